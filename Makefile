@@ -1,0 +1,34 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: install demo test test-all lint faults bench
+
+install: .venv/installed
+
+.venv/installed: pyproject.toml
+	@echo "Installing into .venv ..."
+	@$(PYTHON) -m venv .venv
+	@$(BIN)/python -m pip install --quiet --disable-pip-version-check "uv>=0.9,<1"
+	@$(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python --editable ".[all,dev]"
+	@touch $@
+
+demo: install
+	@$(BIN)/settlement demo
+
+test: install
+	$(BIN)/pytest -q -n 2 --dist loadfile -m "not slow"
+
+test-all: test
+	$(BIN)/pytest -q -n 2 --dist loadfile -m slow
+
+lint: install
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+faults: install
+	FAULT_ROUNDS=200 $(BIN)/pytest -q -s tests/operations/test_faults.py
+
+bench: install
+	$(BIN)/python -m benchmarks

@@ -1,0 +1,1 @@
+"""pandera models of every input table and every result."""

@@ -1,0 +1,61 @@
+"""What the reader must know about a table besides its columns."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
+
+import pandera.polars as pa
+import polars as pl
+
+Scope = Literal["standing", "day", "month", "other"]
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    kind: str
+    dtype: pl.DataType
+    optional: bool
+    about: str
+    expects: str
+
+
+@dataclass(frozen=True)
+class Table:
+    """An input table.
+
+    `scope` says which runs read it: standing tables are read for days and months alike, and
+    `other` ones by no run. `dated_by` names the column that places a row in a period; a table
+    without one is read whole.
+    """
+
+    name: str
+    model: type[pa.DataFrameModel]
+    key: tuple[str, ...]
+    scope: Scope
+    dated_by: str | None = None
+
+    @cached_property
+    def columns(self) -> dict[str, Column]:
+        return {
+            name: Column(
+                name=name,
+                kind=field.metadata["kind"],
+                dtype=dtype,
+                optional=field.nullable,
+                about=field.description,
+                expects=field.metadata["expects"],
+            )
+            for name, field in self.model.to_schema().columns.items()
+            for dtype in [pl.Series(dtype=field.dtype.type).dtype]
+        }
+
+    def empty(self) -> pl.DataFrame:
+        return pl.DataFrame(schema={name: column.dtype for name, column in self.columns.items()})
+
+    def complete(self, frame: pl.DataFrame) -> pl.DataFrame:
+        """The table's columns in order, with the optional ones that `frame` lacks as nulls."""
+        return frame.select(
+            pl.col(name) if name in frame.columns else pl.lit(None, column.dtype).alias(name)
+            for name, column in self.columns.items()
+        )
