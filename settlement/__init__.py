@@ -1,0 +1,22 @@
+"""Settlement of NYISO's ancillary services.
+
+The names in `__all__` are the public API, described in docs/api.md. Everything in the
+sub-modules is internal and may change.
+"""
+
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from settlement.api import InputError, Settlement, SettlementError, read_day, settle_day
+
+__all__ = ["InputError", "Settlement", "SettlementError", "read_day", "settle_day"]
+__version__ = "0.1.0"
+
+
+def __getattr__(name: str) -> Any:
+    # Loaded on first use, so that the command line starts without importing Polars.
+    if name in __all__:
+        from settlement import api
+
+        return getattr(api, name)
+    raise AttributeError(f"module 'settlement' has no attribute {name!r}")

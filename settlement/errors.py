@@ -1,0 +1,52 @@
+"""Refusals: errors that the user can mend, shown without a traceback."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+MOST_PROBLEMS_SHOWN = 40
+
+
+class SettlementError(Exception):
+    """A refusal whose message says what to do."""
+
+
+@dataclass(frozen=True)
+class Problem:
+    """One fault in the input. `absent` marks data that may simply not have arrived yet."""
+
+    file: str
+    message: str
+    row: int | None = None
+    column: str | None = None
+    value: str | None = None
+    absent: bool = False
+
+    def __str__(self) -> str:
+        place = [self.file]
+        if self.row is not None:
+            place.append(f"row {self.row}")
+        if self.column is not None:
+            place.append(f"column {self.column}")
+        if self.value is not None:
+            place.append(f"value {self.value[:60]!r}")
+        return f"{', '.join(place)}: {self.message}"
+
+
+class InputError(SettlementError):
+    """The input was refused; `problems` holds what was found."""
+
+    def __init__(self, subject: str, problems: Sequence[Problem]) -> None:
+        super().__init__(subject, problems)
+        self.subject = subject
+        self.problems = tuple(problems)
+
+    @property
+    def late(self) -> bool:
+        """Whether waiting for more data could mend every problem."""
+        return all(problem.absent for problem in self.problems)
+
+    def __str__(self) -> str:
+        shown = [f"  - {problem}" for problem in self.problems[:MOST_PROBLEMS_SHOWN]]
+        if hidden := len(self.problems) - len(shown):
+            shown.append(f"  ... and {hidden} more problems")
+        return "\n".join([f"The input for {self.subject} was refused:", *shown])

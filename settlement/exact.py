@@ -1,0 +1,70 @@
+"""Exact arithmetic on Polars Decimal columns.
+
+Polars rounds a Decimal product to the larger of its inputs' scales, breaks ties to even, and
+turns Decimal into Float64 at the first float or integer division. So money is multiplied only
+with `times` and divided only with `divide`, once, at the end. Adding, subtracting, comparing
+and summing are exact as they are.
+"""
+
+from decimal import Decimal
+
+import polars as pl
+
+# Room for MW (4 places) × price (4) × a ratio (6) × a multiplier (4), and 20 digits before the
+# point. Polars raises on a Decimal overflow.
+WORKING = pl.Decimal(38, 18)
+
+Operand = pl.Expr | str | Decimal | int
+
+
+def widen(operand: Operand) -> pl.Expr:
+    """A column (by name), an expression or a constant at the working scale."""
+    if isinstance(operand, str):
+        return pl.col(operand).cast(WORKING)
+    if isinstance(operand, pl.Expr):
+        return operand.cast(WORKING)
+    return pl.lit(Decimal(operand)).cast(WORKING)
+
+
+def times(first: Operand, *others: Operand) -> pl.Expr:
+    """The product, exact while the factors have 18 decimal places between them."""
+    product = widen(first)
+    for factor in others:
+        product = product * _as_expression(factor)
+    return product
+
+
+def divide(numerator: Operand, denominator: Operand, places: int) -> pl.Expr:
+    """The quotient, rounded once, half away from zero. Null where the denominator is zero."""
+    top = times(numerator, 10**places).to_physical()
+    bottom = widen(denominator).to_physical()
+    size = pl.when(bottom != 0).then(bottom.abs())
+    whole, rest = top.abs() // size, top.abs() % size
+    units = whole + (rest >= size - rest).cast(pl.Int128)
+    return from_units(pl.when((top < 0) != (bottom < 0)).then(0 - units).otherwise(units), places)
+
+
+def rounded(value: Operand, places: int) -> pl.Expr:
+    """`value` rounded half away from zero."""
+    return widen(value).round(places, mode="half_away_from_zero").cast(pl.Decimal(18, places))
+
+
+def to_units(value: pl.Expr, places: int) -> pl.Expr:
+    """A Decimal of at most `places` places as a whole number of its last place."""
+    return value.cast(pl.Decimal(38, places)).to_physical()
+
+
+def from_units(units: pl.Expr, places: int) -> pl.Expr:
+    """The inverse of `to_units`: 1234 with two places is 12.34."""
+    scaled = units.cast(pl.Decimal(38, places)) * pl.lit(Decimal(1).scaleb(-places))
+    return scaled.cast(pl.Decimal(18, places))
+
+
+def total(amounts: pl.Series) -> Decimal:
+    return Decimal(amounts.sum())
+
+
+def _as_expression(operand: Operand) -> pl.Expr:
+    if isinstance(operand, str):
+        return pl.col(operand)
+    return operand if isinstance(operand, pl.Expr) else pl.lit(Decimal(operand))

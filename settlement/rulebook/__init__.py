@@ -1,0 +1,1 @@
+"""Dated rules: the TOML files here, their loader, and the rules in force on one day."""

@@ -1,0 +1,97 @@
+"""Reads the rulebook's TOML files and chooses the values in force on a day."""
+
+import tomllib
+from collections.abc import Iterator, Mapping
+from datetime import date
+from decimal import Decimal
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from settlement.errors import SettlementError
+from settlement.findings import show
+from settlement.rulebook.overlay import overlay_changes
+from settlement.rulebook.rules import Rule, Rules
+
+Overlay = Path | str | Mapping[str, Any] | None
+
+
+def load_rules(day: date, overlay: Overlay = None, *, base: Rules | None = None) -> Rules:
+    """The rules in force on `day`, or `base`, with an overlay file or mapping laid over them."""
+    in_force = dict((base or _published(day)).by_name)
+    if overlay is not None:
+        origin, document = _read_overlay(overlay)
+        for change in overlay_changes(document, _rulebook(), day, origin):
+            value = _as_text(change.value)
+            if isinstance(value, dict) and change.name in in_force:
+                value = in_force[change.name].value | value
+            since = change.since.isoformat() if change.since else ""
+            in_force[change.name] = Rule(value, change.unit, change.about, "Overlay", since)
+    rules = Rules(in_force)
+    for region, requirement in rules.demand_curves:
+        if region not in rules.regions.names:
+            raise SettlementError(
+                f"demand_curves.{region}.{requirement}: there is no region {region} on {day}."
+            )
+    rules.regions  # noqa: B018  (refuses a malformed tree now, not in mid-run)
+    return rules
+
+
+def stored_rules(day: date, stored: Mapping[str, Mapping[str, Any]]) -> Rules:
+    """A run's own rules. Rules that the rulebook has gained since take their published value."""
+    return Rules(_published(day).by_name | {name: Rule(**rule) for name, rule in stored.items()})
+
+
+def _published(day: date) -> Rules:
+    in_force = {}
+    for name, entry in _rulebook().items():
+        if past := [change for change in entry["history"] if change["from"] <= day]:
+            latest = max(past, key=lambda change: change["from"])
+            in_force[name] = Rule(
+                value=_as_text(latest["value"]),
+                unit=entry["unit"],
+                about=entry["about"],
+                source=latest["source"],
+                since=latest["from"].isoformat(),
+                unverified=latest.get("unverified", ""),
+            )
+    if "regions.NYCA" not in in_force:
+        first = _rulebook()["regions.NYCA"]["history"][0]["from"]
+        raise SettlementError(f"No rules cover {day}: the rulebook begins on {first}.")
+    return Rules(in_force)
+
+
+@cache
+def _rulebook() -> dict[str, dict[str, Any]]:
+    entries: dict[str, dict[str, Any]] = {}
+    for path in sorted(Path(__file__).parent.glob("*.toml")):
+        entries.update(_entries(tomllib.loads(path.read_text("utf-8"), parse_float=Decimal)))
+    return entries
+
+
+def _entries(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, dict[str, Any]]]:
+    for key, child in table.items():
+        if "history" in child:
+            yield prefix + key, child
+        else:
+            yield from _entries(child, f"{prefix}{key}.")
+
+
+def _read_overlay(overlay: Path | str | Mapping[str, Any]) -> tuple[str, Mapping[str, Any]]:
+    if isinstance(overlay, Mapping):
+        return "The rules overlay", overlay
+    try:
+        text = Path(overlay).read_text("utf-8-sig")
+        return str(overlay), tomllib.loads(text, parse_float=Decimal)
+    except OSError as error:
+        raise SettlementError(f"Cannot read the rules file {overlay}: {error.strerror}.") from None
+    except ValueError as error:
+        raise SettlementError(f"{overlay} is not TOML in UTF-8: {error}.") from None
+
+
+def _as_text(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {key: _as_text(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_as_text(item) for item in value]
+    return value if isinstance(value, bool) else show(value)
