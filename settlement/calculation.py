@@ -1,0 +1,92 @@
+"""The price and charge stages: from validated inputs to a run's results, with no I/O."""
+
+from dataclasses import dataclass
+from decimal import Decimal
+
+import polars as pl
+
+from schemas.results import LINE_KEY, Lines
+from settlement.charges.charge import lines_from
+from settlement.charges.day import Day
+from settlement.charges.registry import BY_PERIOD, REVIEWS
+from settlement.charges.worksheet import Worksheet
+from settlement.findings import Findings, Notice
+from settlement.inputs import Inputs
+from settlement.periods import Period
+from settlement.pricing.clearing import clearing_prices
+from settlement.rulebook.rules import Rules
+
+NO_SURPLUS = Decimal("0.00")
+INFORMATIONAL = "informational_lines"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Result:
+    inputs: Inputs
+    rules: Rules
+    lines: pl.DataFrame
+    prices: pl.DataFrame | None
+    reports: dict[str, pl.DataFrame]
+    terms: dict[str, pl.DataFrame]
+    """Each charge's working. It is not stored: computing the run again gives it back."""
+    notices: tuple[Notice, ...]
+    """From pricing and charging. Those from reading are in `inputs`."""
+    recovered_pools: frozenset[str]
+    opening_surplus: Decimal
+    closing_surplus: Decimal
+
+    @property
+    def period(self) -> Period:
+        return self.inputs.period
+
+
+def price(inputs: Inputs, rules: Rules, opening_surplus: Decimal | None) -> Day:
+    """`opening_surplus` is None when the day before has not been settled."""
+    findings = Findings()
+    prices = clearing_prices(inputs, rules, findings)
+    findings.raise_problems(inputs.period)
+    if opening_surplus is None and "loads" in inputs:
+        message = "The day before is not settled, so no regulation surplus is carried in."
+        findings.notice("no_opening_surplus", message)
+    surplus = opening_surplus or NO_SURPLUS
+    return Day(
+        inputs=inputs,
+        rules=rules,
+        findings=findings,
+        prices=prices,
+        opening_surplus=surplus,
+        closing_surplus=surplus,
+    )
+
+
+def charge(sheet: Worksheet) -> Result:
+    """Works through the registry's charges for a day or a month."""
+    terms = {}
+    for entry in BY_PERIOD[sheet.period.kind]:
+        if (working := entry.terms(sheet)) is not None:
+            terms[entry.name] = working
+            sheet.lines[entry] = lines_from(working, entry.name)
+    sheet.findings.raise_problems(sheet.period)
+    for review in REVIEWS[sheet.period.kind]:
+        review(sheet)
+
+    billed = sheet.lines_of(entry for entry in sheet.lines if not entry.informational)
+    shown = sheet.lines_of(entry for entry in sheet.lines if entry.informational)
+    reports = sheet.reports | ({INFORMATIONAL: shown.sort(LINE_KEY)} if shown.height else {})
+    day = sheet if isinstance(sheet, Day) else None
+    return Result(
+        inputs=sheet.inputs,
+        rules=sheet.rules,
+        lines=Lines.validate(billed.sort(LINE_KEY)),
+        prices=day.prices if day else None,
+        reports=reports,
+        terms=terms,
+        notices=tuple(sheet.findings.notices),
+        recovered_pools=frozenset(sheet.recovered_pools),
+        opening_surplus=day.opening_surplus if day else NO_SURPLUS,
+        closing_surplus=day.closing_surplus if day else NO_SURPLUS,
+    )
+
+
+def compute_day(inputs: Inputs, rules: Rules, opening_surplus: Decimal | None) -> Result:
+    return charge(price(inputs, rules, opening_surplus))

@@ -1,0 +1,86 @@
+"""What a charge is, and how its terms become lines."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import polars as pl
+
+from schemas.results import LINE_TYPES
+from settlement.exact import divide, times, widen
+from settlement.pricing.intervals import SECONDS_PER_HOUR
+
+MANUAL = "NYISO Ancillary Services Manual (2005)"
+
+Grain = Literal["hour", "day", "month"]
+Review = Callable[[Any], None]
+"""Looks over a `Day` or a `Month` after its charges, and adds notices or reports but no lines."""
+
+WHO_AND_WHEN = ("participant", "resource", "period_start")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Charge:
+    """An entry of the registry.
+
+    `terms` takes a `Day` or a `Month` and returns the charge's working, or None if the charge
+    does not apply. The working has one or more rows for each line, with these columns:
+
+    - `participant`, `period_start` and, unless the line is a load's, `resource`;
+    - `value`, in dollars, and optionally `quantity`, in `unit`;
+    - optionally `seconds`: `value` and `quantity` are then hourly rates, weighed by seconds/3600;
+    - optionally `divisor`, the same in all of a line's rows, by which the sum of `value` is
+      divided, so that nothing is rounded before the end;
+    - whatever else went into `value`, under names fit to show to an analyst.
+    """
+
+    name: str
+    title: str
+    service: str
+    grain: Grain
+    formula: str
+    source: str
+    inputs: tuple[str, ...]
+    terms: Callable[[Any], pl.DataFrame | None]
+    unit: str = ""
+    pool: str | None = None
+    """The pool that these lines go into, or that they recover."""
+    recovers_pool: bool = False
+    informational: bool = False
+    """Shown on statements, but in no pool, invoice or listing of lines."""
+    unverified: str = ""
+    """What no primary text was at hand for."""
+
+
+def lines_from(terms: pl.DataFrame, charge: str) -> pl.DataFrame:
+    """Sums each line's terms exactly and rounds once. Lines of zero are left out."""
+    defaults = {
+        "resource": pl.lit(""),
+        "quantity": pl.lit(None, LINE_TYPES["quantity"]),
+        "seconds": pl.lit(1),
+        "divisor": pl.lit(1),
+    }
+    per = SECONDS_PER_HOUR if "seconds" in terms.columns else 1
+    has_quantity = pl.col("quantity").is_not_null().any()
+    sums = (
+        terms.lazy()
+        .with_columns(expr.alias(name) for name, expr in defaults.items() if name not in terms)
+        .with_columns(value=times("value", "seconds"), quantity=times("quantity", "seconds"))
+        .group_by(WHO_AND_WHEN)
+        .agg(
+            pl.col("value").sum(),
+            pl.col("divisor").first(),
+            quantity=pl.when(has_quantity).then(pl.col("quantity").sum()),
+            is_whole=pl.col("value").is_not_null().all(),
+        )
+        .with_columns(
+            charge=pl.lit(charge),
+            quantity=divide("quantity", per, 4),
+            amount=divide("value", widen("divisor") * per, 2),
+        )
+        .collect()
+    )
+    # A sum would quietly take a missing term as zero.
+    if not sums["is_whole"].all() or sums["amount"].has_nulls():
+        raise AssertionError(f"{charge} has a term with no value")
+    return sums.filter(pl.col("amount") != 0).select(LINE_TYPES.names())

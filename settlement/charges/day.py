@@ -1,0 +1,72 @@
+"""A market day, laid out for the charges: each resource's schedules beside its prices."""
+
+from dataclasses import dataclass
+from decimal import Decimal
+from functools import cached_property
+
+import polars as pl
+
+from schemas.day import PICKUP_EVENTS
+from settlement.charges.worksheet import Worksheet
+from settlement.pricing.cascade import PRICE_COLUMNS
+from settlement.pricing.intervals import during, intervals_of
+from settlement.rulebook.rules import CAPACITY_PRODUCTS
+
+
+@dataclass(kw_only=True)
+class Day(Worksheet):
+    prices: pl.DataFrame
+    opening_surplus: Decimal
+    closing_surplus: Decimal
+
+    @cached_property
+    def resources(self) -> pl.DataFrame:
+        """The `resources` table, with the `location` whose price each is paid."""
+        return self.inputs["resources"].with_columns(location=pl.coalesce("pocket", "zone"))
+
+    @cached_property
+    def intervals(self) -> pl.DataFrame:
+        """`interval_end, period_start, seconds, suspended`; `period_start` is the hour's."""
+        suspended = during(self.inputs["events"], PICKUP_EVENTS, pl.col("interval_end"))
+        intervals = intervals_of(self.inputs).rename({"hour_start": "period_start"})
+        return intervals.with_columns(suspended=suspended)
+
+    @cached_property
+    def day_ahead(self) -> pl.DataFrame:
+        """A row per `da_schedules` row, with `da_<product>_mw` and `da_<product>_price`."""
+        return self._awards.join(self._owners, on="resource").join(
+            self._prices("da", "period_start"), on=["period_start", "location"]
+        )
+
+    @cached_property
+    def real_time(self) -> pl.DataFrame:
+        """A row per `rt_schedules` row, with its interval and both markets' MW and prices."""
+        schedules = self.inputs["rt_schedules"].rename(
+            {f"{product}_mw": f"rt_{product}_mw" for product in CAPACITY_PRODUCTS}
+        )
+        intervals = self.intervals.join(self._prices("rt", "interval_end"), on="interval_end").join(
+            self._prices("da", "period_start"), on=["period_start", "location"]
+        )
+        no_award = (pl.col(f"da_{product}_mw").fill_null(0) for product in CAPACITY_PRODUCTS)
+        return (
+            schedules.join(self._owners, on="resource", maintain_order="left")
+            .join(intervals, on=["interval_end", "location"], maintain_order="left")
+            .join(self._awards, on=["resource", "period_start"], how="left", maintain_order="left")
+            .with_columns(no_award)
+        )
+
+    @property
+    def _owners(self) -> pl.DataFrame:
+        return self.resources.select("resource", "participant", "location")
+
+    @property
+    def _awards(self) -> pl.DataFrame:
+        megawatts = {f"{name}_mw": f"da_{name}_mw" for name in (*CAPACITY_PRODUCTS, "energy")}
+        return self.inputs["da_schedules"].rename({"hour_start": "period_start", **megawatts})
+
+    def _prices(self, market: str, time: str) -> pl.DataFrame:
+        return self.prices.filter("paid", market=market).select(
+            pl.col("time").alias(time),
+            "location",
+            *(pl.col(product).alias(f"{market}_{product}_price") for product in PRICE_COLUMNS),
+        )

@@ -1,0 +1,142 @@
+"""Payments for regulation (§4.5, §4.6, attachment D).
+
+An interval in a reserve or maximum generation pick-up is suspended (§4.10): it adds nothing to
+any real-time charge here.
+"""
+
+import polars as pl
+
+from settlement.charges.capacity import balancing_terms, day_ahead_terms
+from settlement.charges.charge import MANUAL, WHO_AND_WHEN, Charge
+from settlement.charges.day import Day
+from settlement.charges.performance import regulating_intervals
+from settlement.exact import times
+from settlement.findings import some
+
+SERVICE = "Regulation"
+POOL = "regulation"
+
+_RT_PRICES = ("rt_shadow_prices", "rt_posted_prices")
+
+
+def day_ahead(day: Day) -> pl.DataFrame:
+    return day_ahead_terms(day.day_ahead, "regulation")
+
+
+def balancing(day: Day) -> pl.DataFrame:
+    return balancing_terms(day.real_time.filter(~pl.col("suspended")), "regulation")
+
+
+def performance(day: Day) -> pl.DataFrame:
+    """Per resource and interval: takes back the share 1 − K of what its capacity was worth.
+
+    In 2005 all of it is valued at the real-time price. Later, the MW that were sold day-ahead
+    are valued at the higher of the two prices.
+    """
+    rows = regulating_intervals(day).select(
+        *WHO_AND_WHEN,
+        "interval_end",
+        "seconds",
+        "performance_index",
+        "k",
+        multiplier=pl.lit(day.rules.number("regulation.performance_multiplier")),
+        rt_mw="rt_regulation_mw",
+        da_mw="da_regulation_mw",
+        rt_price="rt_regulation_price",
+        da_price="da_regulation_price",
+    )
+    if day.rules.value("regulation.performance_formula") == "real_time_price":
+        worth = times("rt_mw", "rt_price")
+    else:
+        extra_mw = (pl.col("rt_mw") - pl.col("da_mw")).clip(0)
+        higher_price = pl.max_horizontal("da_price", "rt_price")
+        worth = times(extra_mw, "rt_price") + times(pl.col("rt_mw") - extra_mw, higher_price)
+    missed = 1 - pl.col("k")
+    return rows.filter(pl.col("rt_mw") > 0).with_columns(
+        quantity=-times("rt_mw", missed), value=-times(worth, missed, "multiplier")
+    )
+
+
+def movement(day: Day) -> pl.DataFrame | None:
+    """Per resource and interval: the movement instructed, scaled by performance."""
+    if not day.rules.flag("regulation.pays_movement"):
+        return None
+    rows = regulating_intervals(day)
+    unmeasured = rows.filter(pl.col("movement_mw").is_null())
+    for participant, resources in day.resources_by_owner(unmeasured):
+        message = f"No movement_mw for {some(resources)}, so no regulation movement is paid."
+        day.findings.notice("no_movement", message, participant)
+
+    moved = rows.filter(pl.col("movement_mw") > 0).select(
+        *WHO_AND_WHEN,
+        "interval_end",
+        "movement_mw",
+        "performance_index",
+        "k",
+        movement_price="rt_movement_price",
+    )
+    unpriced = pl.col("movement_price").is_null()
+    day.findings.refuse_rows(
+        moved.filter(unpriced).select(pl.col("interval_end").unique().sort()),
+        None,
+        "has no movement price for the interval ending {interval_end}. Add it.",
+        table=day.inputs.files("rt_posted_prices"),
+    )
+    return moved.filter(~unpriced).with_columns(
+        quantity=times("movement_mw", "k"), value=times("movement_mw", "movement_price", "k")
+    )
+
+
+CHARGES = (
+    Charge(
+        name="regulation_day_ahead",
+        title="Regulation capacity, day-ahead",
+        service=SERVICE,
+        grain="hour",
+        formula="DA MW × DA price",
+        source=f"{MANUAL}, §4.5.1",
+        inputs=("da_schedules", "da_shadow_prices", "da_posted_prices"),
+        terms=day_ahead,
+        unit="MWh",
+        pool=POOL,
+    ),
+    Charge(
+        name="regulation_balancing",
+        title="Regulation capacity, balancing",
+        service=SERVICE,
+        grain="hour",
+        formula="Σ (RT MW − DA MW) × RT price × seconds / 3600",
+        source=f"{MANUAL}, §4.6.3",
+        inputs=("da_schedules", "rt_schedules", *_RT_PRICES, "events"),
+        terms=balancing,
+        unit="MWh",
+        pool=POOL,
+    ),
+    Charge(
+        name="regulation_performance",
+        title="Regulation performance charge",
+        service=SERVICE,
+        grain="hour",
+        formula="−Σ multiplier × (1 − K) × RT MW × RT price × seconds / 3600; from 2013-06-26 the"
+        " MW sold day-ahead are valued at the higher of the DA and RT prices",
+        source=f"{MANUAL}, §4.6.4 and attachment D",
+        inputs=("da_schedules", "rt_schedules", *_RT_PRICES, "events"),
+        terms=performance,
+        unit="MWh",
+        pool=POOL,
+        unverified="the formula from 2013-06-26",
+    ),
+    Charge(
+        name="regulation_movement",
+        title="Regulation movement",
+        service=SERVICE,
+        grain="hour",
+        formula="Σ movement MW × movement price × K",
+        source="Tariff revision of 2013-06-26",
+        inputs=("rt_schedules", *_RT_PRICES, "events"),
+        terms=movement,
+        unit="MW",
+        pool=POOL,
+        unverified="the formula",
+    ),
+)

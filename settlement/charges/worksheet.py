@@ -1,0 +1,62 @@
+"""What a charge works from: a period's inputs and rules, and the lines made so far."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from functools import wraps
+from typing import Any, TypeVar, cast
+
+import polars as pl
+
+from schemas.results import LINE_TYPES
+from settlement.charges.charge import Charge
+from settlement.findings import Findings
+from settlement.inputs import Inputs
+from settlement.periods import Period
+from settlement.rulebook.rules import Rules
+
+
+@dataclass(kw_only=True)
+class Worksheet:
+    inputs: Inputs
+    rules: Rules
+    findings: Findings = field(default_factory=Findings)
+    lines: dict[Charge, pl.DataFrame] = field(default_factory=dict)
+    reports: dict[str, pl.DataFrame] = field(default_factory=dict)
+    """Further results to store with the run, by name."""
+    recovered_pools: set[str] = field(default_factory=set)
+    """The pools that were shared out in full, and so must balance."""
+    shared_work: dict[object, Any] = field(default_factory=dict, repr=False)
+
+    @property
+    def period(self) -> Period:
+        return self.inputs.period
+
+    def lines_of(self, charges: Iterable[Charge]) -> pl.DataFrame:
+        made = [self.lines[charge] for charge in charges if charge in self.lines]
+        return pl.concat([LINE_TYPES.to_frame(), *made])
+
+    def pooled(self, pool: str) -> pl.DataFrame:
+        """The lines that have gone into a pool."""
+        return self.lines_of(c for c in self.lines if c.pool == pool and not c.recovers_pool)
+
+    @staticmethod
+    def resources_by_owner(rows: pl.DataFrame) -> list[tuple[str, list[str]]]:
+        """The resources in `rows`, by participant: a notice must name only its reader's own."""
+        owned = rows.group_by("participant").agg(pl.col("resource").unique().sort())
+        return owned.sort("participant").rows()
+
+
+Sheet = TypeVar("Sheet", bound=Worksheet)
+Work = TypeVar("Work")
+
+
+def once_per_run(work: Callable[[Sheet], Work]) -> Callable[[Sheet], Work]:
+    """For work that several charges share, so that it is done, and gives its notices, once."""
+
+    @wraps(work)
+    def shared(sheet: Sheet) -> Work:
+        if work not in sheet.shared_work:
+            sheet.shared_work[work] = work(sheet)
+        return cast(Work, sheet.shared_work[work])
+
+    return shared

@@ -1,0 +1,90 @@
+"""Shadow prices cascade into clearing prices (Ancillary Services Manual, §6.5 to §6.7).
+
+A product is worth the shadow price of every requirement that it can meet, in every region that
+holds it. Shadow prices here have the columns `time, region, requirement, shadow_price`.
+"""
+
+import polars as pl
+
+from schemas.columns import QUANTITY
+from schemas.prices import REGULATION_REQUIREMENTS
+from settlement.rulebook.rules import RESERVE_PRODUCTS, Rules
+
+PRICE_COLUMNS = (*RESERVE_PRODUCTS, *REGULATION_REQUIREMENTS)
+
+Constraint = tuple[str, str]
+
+
+def constraints_met(product: str, region: str, rules: Rules) -> list[Constraint]:
+    """The (region, requirement) pairs whose shadow prices add up to this price."""
+    if product in REGULATION_REQUIREMENTS:
+        return [(rules.regions.root, product)]
+    return [(r, need) for r in rules.regions.chain(region) for need in rules.products[product]]
+
+
+def regional_prices(shadow_prices: pl.DataFrame, rules: Rules) -> pl.DataFrame:
+    """Each region's own price for each product, a row per time and region."""
+
+    def price(product: str, region: str) -> pl.Expr:
+        met = [" ".join(constraint) for constraint in constraints_met(product, region, rules)]
+        # A constraint with no row is not binding, so here a sum of nothing is rightly zero.
+        return pl.col("shadow_price").filter(pl.col("constraint").is_in(met)).sum().cast(QUANTITY)
+
+    named = shadow_prices.with_columns(constraint=pl.format("{} {}", "region", "requirement"))
+    return pl.concat(
+        named.group_by("time")
+        .agg(price(product, region).alias(product) for product in PRICE_COLUMNS)
+        .select("time", pl.lit(region).alias("region"), *PRICE_COLUMNS)
+        for region in rules.regions.names
+    ).sort("time", maintain_order=True)
+
+
+def located_prices(regional: pl.DataFrame, rules: Rules) -> pl.DataFrame:
+    """The price paid in each zone and load pocket, and beside it any that is only shown."""
+    regions = rules.regions
+    rows = [
+        (location, region, region == regions.paid_region(own))
+        for location, own in regions.locations.items()
+        for region in dict.fromkeys([regions.paid_region(own), own])
+    ]
+    locations = pl.DataFrame(rows, schema=["location", "region", "paid"], orient="row")
+    return regional.join(locations, on="region").select("time", *locations.columns, *PRICE_COLUMNS)
+
+
+def implied_shadow_prices(posted: pl.DataFrame, rules: Rules) -> pl.DataFrame:
+    """The shadow prices that would cascade into the posted ones (`time, zone` and the prices).
+
+    Each is what is left of a posted price after those already found, working inwards and from
+    the lowest product up. Posted prices are rounded, so what is left can be a cent below zero;
+    it is then zero. Long Island's are unknown, as its own price is never posted.
+    """
+    regions = rules.regions
+    table = posted.select(pl.col("time").unique().sort())
+    found: list[Constraint] = []
+    for region in regions.names:
+        zones = [zone for zone, innermost in regions.locations.items() if innermost == region]
+        here = posted.filter(pl.col("zone").is_in(zones)).sort("zone").unique("time", keep="first")
+        if regions.paid_region(region) != region or here.is_empty():
+            continue
+        table = table.join(here.select("time", *PRICE_COLUMNS), on="time", how="left")
+        for product in reversed(PRICE_COLUMNS):
+            met = constraints_met(product, region, rules)
+            if new := [c for c in met if c not in found and c[0] == region]:
+                known = [pl.col(" ".join(c)).fill_null(0) for c in met if c in found]
+                left = sum((-price for price in known), start=pl.col(product))
+                table = table.with_columns(left.clip(0).cast(QUANTITY).alias(" ".join(new[0])))
+                found.append(new[0])
+        table = table.drop(PRICE_COLUMNS)
+    return (
+        pl.concat(
+            table.select(
+                "time",
+                region=pl.lit(region),
+                requirement=pl.lit(requirement),
+                shadow_price=pl.col(f"{region} {requirement}"),
+            )
+            for region, requirement in found
+        )
+        .drop_nulls("shadow_price")
+        .sort("time", maintain_order=True)
+    )

@@ -1,0 +1,43 @@
+"""A day's hours and real-time intervals."""
+
+from collections.abc import Collection
+
+import polars as pl
+
+from schemas.columns import INSTANT
+from settlement.inputs import Inputs
+from settlement.periods import Period
+
+SECONDS_PER_HOUR = 3600
+TIME_COLUMNS = {"da": "hour_start", "rt": "interval_end"}
+
+
+def price_table(inputs: Inputs, market: str) -> str:
+    """The table that a market is settled on: its shadow prices, else the posted ones."""
+    shadow = f"{market}_shadow_prices"
+    return shadow if inputs[shadow].height else f"{market}_posted_prices"
+
+
+def hours_of(period: Period) -> pl.DataFrame:
+    return pl.DataFrame({"hour_start": period.hours}, schema={"hour_start": INSTANT})
+
+
+def hour_of(interval_end: pl.Expr) -> pl.Expr:
+    """The start of the hour that an interval lies in."""
+    return (interval_end - pl.duration(seconds=1)).dt.truncate("1h")
+
+
+def intervals_of(inputs: Inputs) -> pl.DataFrame:
+    """`interval_end, hour_start, seconds`. Each real-time price holds from the stamp before it."""
+    end = pl.col("interval_end")
+    stamps = inputs[price_table(inputs, "rt")].select(end.unique().sort())
+    start = end.shift(fill_value=pl.lit(inputs.period.start, INSTANT))
+    return stamps.with_columns(hour_start=hour_of(end), seconds=(end - start).dt.total_seconds())
+
+
+def during(events: pl.DataFrame, kinds: Collection[str], interval_end: pl.Expr) -> pl.Expr:
+    """Whether an interval ends in (start, end] of an event of one of these kinds."""
+    spans = events.filter(pl.col("kind").is_in(list(kinds))).select("start", "end").iter_rows()
+    return pl.any_horizontal(
+        pl.lit(False), *(interval_end.is_between(start, end, "right") for start, end in spans)
+    )

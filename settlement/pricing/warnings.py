@@ -1,0 +1,82 @@
+"""Notices about prices that look wrong. They are settled as given."""
+
+from decimal import Decimal
+
+import polars as pl
+
+from schemas.columns import QUANTITY
+from settlement.findings import Findings, show
+from settlement.pricing.cascade import PRICE_COLUMNS
+from settlement.rulebook.rules import Rules
+
+CENT = Decimal("0.01")
+_MARKETS = {"da": "day-ahead", "rt": "real-time"}
+
+
+def above_demand_curves(
+    shadow_prices: pl.DataFrame, market: str, rules: Rules, findings: Findings
+) -> None:
+    """No requirement should be bought for more than the top of its demand curve (§4.8, §6.8)."""
+    tops = pl.DataFrame(
+        [(*constraint, steps[-1].price) for constraint, steps in rules.demand_curves.items()],
+        schema={"region": pl.String, "requirement": pl.String, "top": QUANTITY},
+        orient="row",
+    )
+    above = shadow_prices.join(tops, on=["region", "requirement"]).filter(
+        pl.col("shadow_price") > pl.col("top")
+    )
+    for _, rows in above.sort("region", "requirement", "time").group_by(
+        "region", "requirement", maintain_order=True
+    ):
+        first = _first(rows)
+        findings.notice(
+            "above_demand_curve",
+            f"The {_MARKETS[market]} shadow price of {first['region']} {first['requirement']} is"
+            f" above its demand curve's top of ${first['top']} at {rows.height} stamps, first"
+            f" ${first['shadow_price']} at {first['time']}.",
+        )
+
+
+def posted_differ(
+    posted: pl.DataFrame, cascaded: pl.DataFrame, market: str, findings: Findings
+) -> None:
+    if (differences := _differences(posted, cascaded)).height:
+        findings.notice(
+            "posted_price_differs",
+            f"{differences.height} posted {_MARKETS[market]} prices differ by over a cent from"
+            f" the shadow prices, which were settled on. {_example(differences)}",
+        )
+
+
+def broken_cascade(
+    posted: pl.DataFrame, cascaded: pl.DataFrame, market: str, findings: Findings
+) -> None:
+    """`cascaded` comes from the shadow prices that `posted` implies, so the two should agree."""
+    if (differences := _differences(posted, cascaded)).height:
+        findings.notice(
+            "broken_cascade",
+            f"{differences.height} posted {_MARKETS[market]} prices break the cascade by over a"
+            f" cent, and were paid as posted. {_example(differences)}",
+        )
+
+
+def _differences(posted: pl.DataFrame, cascaded: pl.DataFrame) -> pl.DataFrame:
+    def by_product(prices: pl.DataFrame, name: str) -> pl.DataFrame:
+        return prices.unpivot(
+            list(PRICE_COLUMNS), index=["time", "zone"], variable_name="product", value_name=name
+        )
+
+    paid = cascaded.filter("paid").rename({"location": "zone"})
+    key = ["time", "zone", "product"]
+    both = by_product(posted, "posted").join(by_product(paid, "cascaded"), on=key)
+    return both.filter((pl.col("posted") - pl.col("cascaded")).abs() > CENT).sort(key)
+
+
+def _example(differences: pl.DataFrame) -> str:
+    return (
+        "The first is {product} in zone {zone} at {time}: posted ${posted}, cascaded ${cascaded}."
+    ).format_map(_first(differences))
+
+
+def _first(rows: pl.DataFrame) -> dict[str, str]:
+    return {name: show(value) for name, value in rows.row(0, named=True).items()}

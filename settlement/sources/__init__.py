@@ -1,0 +1,1 @@
+"""Finds, reads and normalises input files."""

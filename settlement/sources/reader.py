@@ -1,0 +1,112 @@
+"""The read stage: every file of a source, into one typed frame per table."""
+
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass, field
+
+import polars as pl
+
+from schemas.catalog import TABLES
+from settlement.errors import SettlementError
+from settlement.findings import Findings, some
+from settlement.periods import Period
+from settlement.sources import nyiso
+from settlement.sources.cells import UnreadableFileError, archive_members, number_rows, read_cells
+from settlement.sources.files import MADE_UP, Source, SourceFile
+from settlement.sources.rows import typed_rows
+
+
+@dataclass
+class Reading:
+    """Rows as read, not yet validated. `damaged` tables lost rows or cells to a problem."""
+
+    period: Period
+    wanted: Collection[str]
+    parts: dict[str, list[pl.DataFrame]] = field(default_factory=lambda: defaultdict(list))
+    damaged: set[str] = field(default_factory=set)
+    findings: Findings = field(default_factory=Findings)
+
+    def add(
+        self, table: str, file: str, cells: pl.DataFrame, headers: Mapping[str, str] | None = None
+    ) -> None:
+        problems_before = len(self.findings.problems)
+        rows = typed_rows(cells, TABLES[table], self.period, file, self.findings, headers)
+        if len(self.findings.problems) > problems_before:
+            self.damaged.add(table)
+        if rows is not None:
+            self.parts[table].append(rows)
+
+
+def tables_of(period: Period) -> list[str]:
+    """The tables that a run of this period reads."""
+    return [name for name, table in TABLES.items() if table.scope in ("standing", period.kind)]
+
+
+def read_source(source: Source, period: Period, tables: Collection[str] | None = None) -> Reading:
+    reading = Reading(period, tables or tables_of(period))
+    if passed_over := _read_files(source.files(period), reading):
+        reading.findings.notice(
+            "unknown_file", f"Passed over, as matching no table: {some(passed_over)}."
+        )
+    return reading
+
+
+def read_frames(frames: Mapping[str, pl.DataFrame], period: Period) -> Reading:
+    """Frames are read just as files are, so they may hold text or typed values."""
+    reading = Reading(period, tables_of(period))
+    for name, frame in frames.items():
+        if name not in reading.wanted:
+            known = ", ".join(reading.wanted)
+            raise SettlementError(f"{name!r} is not a table of a {period.kind}. They are: {known}.")
+        if not isinstance(frame, pl.DataFrame):
+            raise SettlementError(f"{name} must be a Polars DataFrame, not {type(frame).__name__}.")
+        reading.add(name, name, number_rows(frame, first=1))
+    return reading
+
+
+def _read_files(files: Iterable[SourceFile], reading: Reading) -> list[str]:
+    """Reads the files that bear on the period, and returns the names of those not recognised."""
+    passed_over = []
+    for file in files:
+        if file.name == MADE_UP:
+            reading.findings.notice("made_up", "This is a sample market: its data is made up.")
+            continue
+        table = file.table or nyiso.table_by_name(file)
+        if not _bears_on(file, reading.period) or (table and table not in reading.wanted):
+            continue
+        try:
+            if file.ending == ".zip":
+                passed_over += _read_files(archive_members(file), reading)
+            elif not (file.ending and _read_file(file, table, reading)):
+                passed_over.append(file.name)
+        except UnreadableFileError as error:
+            if table or file.stem.startswith("oasis"):
+                reading.findings.refuse(file.name, str(error))
+                reading.damaged.add(table or file.name)
+            else:
+                passed_over.append(file.name)
+    return passed_over
+
+
+def _bears_on(file: SourceFile, period: Period) -> bool:
+    span = file.span
+    if span is None:
+        return True
+    if (
+        period.kind == "month"
+        and span.kind == "day"
+        and file.table in ("participants", "resources")
+    ):
+        return False  # a day's own copy; the month takes those from the day's run
+    return period.overlaps(span.first_day, span.last_day)
+
+
+def _read_file(file: SourceFile, table: str | None, reading: Reading) -> bool:
+    cells = read_cells(file)
+    if file.table:
+        reading.add(file.table, file.name, cells)
+        return True
+    table = table or nyiso.table_by_header(cells)
+    if table and table in reading.wanted:
+        reading.add(table, file.name, *nyiso.as_table(cells, table))
+    return table is not None

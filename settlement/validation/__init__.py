@@ -1,0 +1,1 @@
+"""The validate stage: each table against its pandera model, then the tables against each other."""

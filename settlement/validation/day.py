@@ -1,0 +1,193 @@
+"""Checks across the core tables of a day."""
+
+import polars as pl
+
+from schemas.catalog import TABLES
+from schemas.prices import REGULATION_REQUIREMENTS
+from settlement.findings import Findings
+from settlement.inputs import Inputs
+from settlement.pricing.intervals import hours_of, intervals_of, price_table
+from settlement.rulebook.rules import CAPACITY_PRODUCTS, Rules
+from settlement.validation.checks import Check
+
+_DA_PRICES = ("da_shadow_prices", "da_posted_prices")
+_RT_PRICES = ("rt_shadow_prices", "rt_posted_prices")
+
+# Each group needs one of its tables. The second item says where else it may come from.
+REQUIRED_TABLES = {
+    ("participants",): "",
+    ("resources",): "",
+    _DA_PRICES: ", or NYISO's damasp file",
+    _RT_PRICES: ", or NYISO's rtasp file",
+    ("da_schedules",): " (only a header, if there are no awards)",
+    ("rt_schedules",): " (only a header, if there are no schedules)",
+}
+
+
+def _hours_are_whole(inputs: Inputs, rules: Rules, findings: Findings) -> None:
+    for name in inputs.tables:
+        if "hour_start" in TABLES[name].columns:
+            hour = pl.col("hour_start")
+            findings.refuse_rows(
+                inputs.traced(name).filter(hour != hour.dt.truncate("1h")),
+                "hour_start",
+                "is not the start of an hour. Correct the time.",
+            )
+
+
+def _constraints_exist(inputs: Inputs, rules: Rules, findings: Findings) -> None:
+    regions = rules.regions
+    for name in ("da_shadow_prices", "rt_shadow_prices"):
+        rows = inputs.traced(name)
+        findings.refuse_rows(
+            rows.filter(~pl.col("region").is_in(regions.names)),
+            "region",
+            f"is not a reserve region on {inputs.period}. Use one of {', '.join(regions.names)},"
+            " or add it with --rules.",
+        )
+        findings.refuse_rows(
+            rows.filter(
+                pl.col("requirement").is_in(REGULATION_REQUIREMENTS),
+                pl.col("region") != regions.root,
+            ),
+            "region",
+            f"cannot have a {{requirement}} price. Give it for {regions.root}.",
+        )
+    findings.refuse_rows(
+        inputs.traced("resources").filter(~pl.col("pocket").is_in(regions.pockets)),
+        "pocket",
+        "is not a load pocket. Add it with --rules, or leave the cell empty.",
+    )
+    for pocket in regions.pockets:
+        zones = next(regions[r].zones for r in reversed(regions.chain(pocket)) if regions[r].zones)
+        findings.refuse_rows(
+            inputs.traced("resources").filter(~pl.col("zone").is_in(zones), pocket=pocket),
+            "pocket",
+            "does not lie in zone {zone}. Correct the zone or the pocket.",
+        )
+
+
+def _every_hour_is_priced(inputs: Inputs, rules: Rules, findings: Findings) -> None:
+    name = price_table(inputs, "da")
+    findings.refuse_rows(
+        hours_of(inputs.period).join(inputs[name], on="hour_start", how="anti"),
+        None,
+        "has no price for the hour starting {hour_start}. Add a row for it.",
+        table=inputs.files(name),
+        absent=True,
+    )
+
+
+def _intervals_fill_the_day(inputs: Inputs, rules: Rules, findings: Findings) -> None:
+    intervals, files = intervals_of(inputs), inputs.files(price_table(inputs, "rt"))
+    hour_ends = hours_of(inputs.period).select(
+        interval_end=pl.col("hour_start") + pl.duration(hours=1)
+    )
+    findings.refuse_rows(
+        hour_ends.join(intervals, on="interval_end", how="anti"),
+        None,
+        "has no interval ending {interval_end}, so prices are missing. Supply the whole day.",
+        table=files,
+        absent=True,
+    )
+    longest = int(rules.number("intervals.longest_seconds"))
+    findings.refuse_rows(
+        intervals.filter(pl.col("seconds") > longest),
+        None,
+        f"has no stamp in the {{seconds}} s before {{interval_end}}, and at most {longest} s may"
+        " pass. Add the missing prices, or raise the rule intervals.longest_seconds.",
+        table=files,
+        absent=True,
+    )
+
+
+def _posted_prices_cover_resources(inputs: Inputs, rules: Rules, findings: Findings) -> None:
+    locations = inputs["resources"].select(zone=pl.coalesce("pocket", "zone")).unique().sort("zone")
+    for market, time in (("da", "hour_start"), ("rt", "interval_end")):
+        name = f"{market}_posted_prices"
+        if price_table(inputs, market) == name:
+            needed = inputs[name].select(time).unique().sort(time).join(locations, how="cross")
+            findings.refuse_rows(
+                needed.join(inputs[name], on=[time, "zone"], how="anti", maintain_order="left"),
+                None,
+                f"has no price for {{zone}} at {{{time}}}, where a resource lies. Add the row.",
+                table=inputs.files(name),
+                absent=True,
+            )
+
+
+def _schedules_match_intervals(inputs: Inputs, rules: Rules, findings: Findings) -> None:
+    ends = intervals_of(inputs)["interval_end"].implode()
+    findings.refuse_rows(
+        inputs.traced("rt_schedules").filter(~pl.col("interval_end").is_in(ends)),
+        "interval_end",
+        "is not the end of an interval in the real-time prices. Use the prices' stamps.",
+    )
+
+
+def _awards_have_real_time_rows(inputs: Inputs, rules: Rules, findings: Findings) -> None:
+    has_award = pl.any_horizontal(pl.col(f"{product}_mw") > 0 for product in CAPACITY_PRODUCTS)
+    awards = inputs["da_schedules"].filter(has_award).select("resource", "hour_start")
+    key = ["resource", "interval_end"]
+    gaps = awards.join(intervals_of(inputs), on="hour_start").join(
+        inputs["rt_schedules"], on=key, how="anti"
+    )
+    findings.refuse_rows(
+        gaps.sort(key),
+        None,
+        "has no row for {resource} in the interval ending {interval_end}, though it has a"
+        " day-ahead award. Add the row, with zeros if the award was really bought back.",
+        table=inputs.files("rt_schedules"),
+        absent=True,
+    )
+
+
+def _movement_is_whole(inputs: Inputs, rules: Rules, findings: Findings) -> None:
+    if not rules.flag("regulation.pays_movement"):
+        return
+    regulating = inputs.traced("rt_schedules").filter(pl.col("regulation_mw") > 0)
+    given = pl.col("movement_mw").is_not_null()
+    findings.refuse_rows(
+        regulating.filter(~given & given.any().over("resource")),
+        "movement_mw",
+        "is empty, though {resource} regulates here and has movement in other intervals."
+        " Fill it in, with 0 if there was none.",
+    )
+
+
+def _loads_cover_the_day(inputs: Inputs, rules: Rules, findings: Findings) -> None:
+    loads, key = inputs["loads"], ["participant", "hour_start"]
+    if "loads" in inputs and loads.is_empty():
+        message = f"has no rows for {inputs.period}. Add them, or remove the table to settle"
+        findings.refuse(inputs.files("loads"), f"{message} suppliers only.", absent=True)
+    needed = loads.select("participant").unique().join(hours_of(inputs.period), how="cross")
+    findings.refuse_rows(
+        needed.join(loads, on=key, how="anti").sort(key),
+        None,
+        "has no row for {participant} in the hour starting {hour_start}. Add it, with 0 if"
+        " there was no load.",
+        table=inputs.files("loads"),
+        absent=True,
+    )
+
+
+def _events_run_forwards(inputs: Inputs, rules: Rules, findings: Findings) -> None:
+    findings.refuse_rows(
+        inputs.traced("events").filter(pl.col("end") <= pl.col("start")),
+        "end",
+        "is not after the event's start. Correct the times.",
+    )
+
+
+CHECKS = (
+    Check(_hours_are_whole),
+    Check(_constraints_exist),
+    Check(_every_hour_is_priced, _DA_PRICES),
+    Check(_intervals_fill_the_day, _RT_PRICES),
+    Check(_posted_prices_cover_resources, (*_DA_PRICES, *_RT_PRICES, "resources")),
+    Check(_schedules_match_intervals, _RT_PRICES),
+    Check(_awards_have_real_time_rows, (*_RT_PRICES, "rt_schedules")),
+    Check(_movement_is_whole, ("rt_schedules",)),
+    Check(_loads_cover_the_day, ("loads",)),
+    Check(_events_run_forwards),
+)

@@ -1,0 +1,65 @@
+"""Validates one table on its own."""
+
+import pandera.errors
+import polars as pl
+
+from schemas.table import Table
+from settlement.findings import FILE, ROW, Findings
+from settlement.sources.nyiso import VERSION
+
+
+def validated_table(parts: list[pl.DataFrame], table: Table, findings: Findings) -> pl.DataFrame:
+    """The rows of all of a table's files in key order, each once."""
+    rows = pl.concat(parts)
+    _check_model(rows, table, findings)
+    required_key = [name for name in table.key if not table.columns[name].optional]
+    rows = _latest_versions(rows.drop_nulls(required_key), table)
+    return _without_repeats(rows.sort(table.key, maintain_order=True), table, findings)
+
+
+def _check_model(rows: pl.DataFrame, table: Table, findings: Findings) -> None:
+    try:
+        table.model.validate(rows, lazy=True)
+    except pandera.errors.SchemaErrors as errors:
+        # The reader has already named every empty or unreadable cell.
+        failures = errors.failure_cases.filter(pl.col("check") != "not_nullable")
+        for (name,), cases in failures.group_by("column", maintain_order=True):
+            message = f"must be {table.columns[name].expects}."
+            findings.refuse_rows(rows[cases["index"]], name, message)
+
+
+def _latest_versions(rows: pl.DataFrame, table: Table) -> pl.DataFrame:
+    """NYISO's custom reports keep superseded prices beside the corrected ones."""
+    if rows[VERSION].null_count() < rows.height:
+        version = pl.col(VERSION)
+        rows = rows.filter(version.is_null() | (version == version.max().over(table.key)))
+    return rows.drop(VERSION)
+
+
+def _without_repeats(rows: pl.DataFrame, table: Table, findings: Findings) -> pl.DataFrame:
+    def as_row_above(name: str) -> pl.Expr:
+        return pl.col(name).eq_missing(pl.col(name).shift())
+
+    repeats_key = pl.all_horizontal(map(as_row_above, table.key))
+    if not rows.select(repeats_key.any()).item():
+        return rows
+    marked = rows.with_columns(
+        repeats_key=repeats_key,
+        differs_in=pl.coalesce(pl.when(~as_row_above(n)).then(pl.lit(n)) for n in table.columns),
+        other_file=pl.col(FILE).shift(),
+        other_row=pl.col(ROW).shift(),
+    )
+    repeats = marked.filter("repeats_key")
+    key = ", ".join(name for name in table.key if rows[name].null_count() < rows.height)
+    conflicts = repeats.drop_nulls("differs_in")
+    for (name,), group in conflicts.group_by("differs_in", maintain_order=True):
+        message = f"differs from {{other_file}}, row {{other_row}}, which has the same {key}."
+        findings.refuse_rows(group, name, f"{message} Keep the right one.")
+    if identical := repeats.height - conflicts.height:
+        first = repeats.filter(pl.col("differs_in").is_null()).row(0, named=True)
+        findings.notice(
+            "repeated_rows",
+            f"{table.name}: {identical:,} repeated rows were counted once"
+            f" (the first is {first[FILE]}, row {first[ROW]}).",
+        )
+    return marked.filter(~pl.col("repeats_key")).select(rows.columns)
