@@ -1,0 +1,1 @@
+"""The record stage, and everything else that reads or writes Postgres."""

@@ -1,0 +1,137 @@
+"""Writes one result as a new version of its period, unless nothing has changed."""
+
+import hashlib
+import json
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import polars as pl
+import sqlalchemy as sa
+
+from settlement import __version__
+from settlement.calculation import Result
+from settlement.charges.balance import imbalances
+from settlement.errors import SettlementError
+from settlement.ledger import tables
+from settlement.ledger.bulk import copy_in
+from settlement.ledger.frames import content_hash, store_frames
+from settlement.ledger.runs import Run, find_run, get_run
+
+
+class UnbalancedError(SettlementError):
+    """A run's pools do not balance. This is a fault in the program, not in the input."""
+
+
+@dataclass(frozen=True)
+class Recorded:
+    run: Run
+    is_new: bool
+
+
+def record_run(
+    connection: sa.Connection, result: Result, reason: str, basis: Sequence[Run] = ()
+) -> Recorded:
+    """Call inside `writing`. `basis` is the runs that a month was computed from."""
+    _refuse_unbalanced(result)
+    _resolve_failures(connection, result)
+    frames = {("input", name): frame for name, frame in result.inputs.tables.items()}
+    frames |= {("report", name): frame for name, frame in result.reports.items()}
+    hashes = {key: content_hash(frame) for key, frame in frames.items()}
+    lines_hash = content_hash(result.lines)
+    fingerprint = _fingerprint(result, hashes, lines_hash, basis)
+    latest = find_run(connection, result.period)
+    if latest and latest.fingerprint == fingerprint:
+        return Recorded(latest, is_new=False)
+
+    # Where a row stood in which file is kept, but is no reason for a new version.
+    for name, origins in result.inputs.origins.items():
+        frames["origin", name], hashes["origin", name] = origins, content_hash(origins)
+    store_frames(connection, {hashes[key]: frame for key, frame in frames.items()})
+    period = result.period
+    insert = tables.runs.insert().values(
+        period=str(period),
+        kind=period.kind,
+        first_day=period.first_day,
+        last_day=period.last_day,
+        version=latest.version + 1 if latest else 1,
+        reason=reason,
+        fingerprint=fingerprint,
+        lines_hash=lines_hash,
+        line_count=result.lines.height,
+        rules=result.rules.to_json(),
+        program_version=__version__,
+        recovered_pools=sorted(result.recovered_pools),
+        opening_surplus=result.opening_surplus,
+        closing_surplus=result.closing_surplus,
+    )
+    run_id = connection.execute(insert.returning(tables.runs.c.id)).scalar_one()
+    _insert_parts(connection, run_id, result, hashes, basis)
+    return Recorded(get_run(connection, period), is_new=True)
+
+
+def totals_of(lines: pl.DataFrame) -> pl.DataFrame:
+    quantity = pl.col("quantity")
+    return lines.group_by("participant", "charge", maintain_order=True).agg(
+        pl.when(quantity.is_not_null().any()).then(quantity.sum()), pl.col("amount").sum()
+    )
+
+
+def _refuse_unbalanced(result: Result) -> None:
+    if faults := imbalances(
+        result.lines, result.recovered_pools, result.opening_surplus, result.closing_surplus
+    ):
+        raise UnbalancedError(f"{result.period} was not recorded: {'; '.join(faults[:3])}.")
+
+
+def _resolve_failures(connection: sa.Connection, result: Result) -> None:
+    failures = tables.failures
+    still_open = (failures.c.period == str(result.period)) & failures.c.resolved_at.is_(None)
+    connection.execute(failures.update().where(still_open).values(resolved_at=sa.func.now()))
+
+
+def _fingerprint(
+    result: Result, hashes: dict[tuple[str, str], str], lines_hash: str, basis: Sequence[Run]
+) -> str:
+    """Differs between two runs just when their inputs, rules or results do."""
+    identity = {
+        "frames": sorted((*key, digest) for key, digest in hashes.items()),
+        "rules": {name: rule.value for name, rule in result.rules.by_name.items()},
+        "lines": lines_hash,
+        "surplus": [f"{result.opening_surplus:.2f}", f"{result.closing_surplus:.2f}"],
+        "basis": sorted(map(str, basis)),
+    }
+    return hashlib.sha256(json.dumps(identity, sort_keys=True).encode()).hexdigest()
+
+
+def _insert_parts(
+    connection: sa.Connection,
+    run_id: int,
+    result: Result,
+    hashes: dict[tuple[str, str], str],
+    basis: Sequence[Run],
+) -> None:
+    notices = [(True, notice) for notice in result.inputs.notices]
+    notices += [(False, notice) for notice in result.notices]
+    small: dict[sa.Table, list[dict[str, Any]]] = {
+        tables.run_frames: [
+            {"role": role, "name": name, "hash": digest} for (role, name), digest in hashes.items()
+        ],
+        tables.run_basis: [{"basis_run_id": run.id} for run in basis],
+        tables.run_participants: result.inputs["participants"].to_dicts(),
+        tables.notices: [
+            {"position": position, "on_input": on_input, **asdict(notice)}
+            for position, (on_input, notice) in enumerate(notices)
+        ],
+    }
+    for table, rows in small.items():
+        if rows:
+            connection.execute(table.insert().values(run_id=run_id), rows)
+    bulk = {
+        tables.lines: result.lines,
+        tables.run_totals: totals_of(result.lines),
+        tables.prices: result.prices,
+    }
+    for table, frame in bulk.items():
+        if frame is not None:
+            copy_in(connection, table, frame.with_columns(run_id=pl.lit(run_id)))

@@ -1,0 +1,205 @@
+"""Finds runs, and reads back what they stored."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, fields
+from datetime import datetime
+from decimal import Decimal
+from typing import Any
+
+import polars as pl
+import sqlalchemy as sa
+
+from schemas.catalog import TABLES
+from schemas.results import LINE_KEY, LINE_TYPES
+from settlement.errors import SettlementError
+from settlement.findings import Notice
+from settlement.inputs import Inputs
+from settlement.ledger import tables
+from settlement.ledger.bulk import fetch_frame
+from settlement.ledger.frames import load_frame
+from settlement.periods import Period
+from settlement.rulebook.loader import stored_rules
+from settlement.rulebook.rules import Rules
+
+
+class NotFoundError(SettlementError):
+    """The ledger has no such thing."""
+
+
+@dataclass(frozen=True)
+class Run:
+    id: int
+    period: Period
+    version: int
+    reason: str
+    fingerprint: str
+    lines_hash: str
+    line_count: int
+    program_version: str
+    recovered_pools: list[str]
+    opening_surplus: Decimal
+    closing_surplus: Decimal
+    recorded_at: datetime
+
+    def __str__(self) -> str:
+        return f"{self.period} version {self.version}"
+
+
+def list_runs(
+    connection: sa.Connection, within: Period | None = None, *, latest: bool = False
+) -> list[Run]:
+    """The runs of every day and month inside `within`, in date order, a month after its days."""
+    runs = tables.latest_runs if latest else tables.runs
+    inside = (
+        [runs.c.first_day >= within.first_day, runs.c.last_day <= within.last_day] if within else []
+    )
+    return _select_runs(connection, runs, *inside)
+
+
+def find_run(connection: sa.Connection, period: Period, version: int | None = None) -> Run | None:
+    """That version of a period's own run, or else the latest."""
+    runs = tables.latest_runs if version is None else tables.runs
+    of_version = [] if version is None else [runs.c.version == sa.literal(version, sa.Numeric)]
+    found = _select_runs(connection, runs, runs.c.period == str(period), *of_version)
+    return found[0] if found else None
+
+
+def get_run(connection: sa.Connection, period: Period, version: int | None = None) -> Run:
+    if run := find_run(connection, period, version):
+        return run
+    if latest := find_run(connection, period):
+        raise NotFoundError(f"{period} has no version {version}; its latest is {latest.version}.")
+    raise NotFoundError(f"{period} is not settled. Run `settlement settle {period}`.")
+
+
+def runs_covering(
+    connection: sa.Connection, period: Period, version: int | None = None
+) -> list[Run]:
+    """The runs whose lines make up a period: for a month, its days' and its own.
+
+    A given version of a month comes with the versions of the days that it was computed from.
+    """
+    if period.kind == "day":
+        return [get_run(connection, period, version)]
+    if version is not None:
+        own = get_run(connection, period, version)
+        days = [run for run in basis_of(connection, own) if run.period.first_day in period.days]
+        return [*days, own]
+    if found := list_runs(connection, period, latest=True):
+        return found
+    raise NotFoundError(f"Nothing in {period} is settled. Run `settlement backfill {period}`.")
+
+
+def basis_of(connection: sa.Connection, run: Run) -> list[Run]:
+    ids = sa.select(tables.run_basis.c.basis_run_id).where(tables.run_basis.c.run_id == run.id)
+    return _select_runs(connection, tables.runs, tables.runs.c.id.in_(ids))
+
+
+def stale_months(connection: sa.Connection) -> dict[Period, list[str]]:
+    """Each month that must be settled again, with the periods corrected since it last was."""
+    stale: dict[Period, list[str]] = {}
+    for month, corrected in sorted(connection.execute(sa.select(tables.stale_months))):
+        stale.setdefault(Period.parse(month), []).append(corrected)
+    return stale
+
+
+def load_lines(
+    connection: sa.Connection, runs: Sequence[Run], participant: str | None = None
+) -> pl.DataFrame:
+    lines = tables.lines
+    query = sa.select(*lines.c[*LINE_TYPES]).where(lines.c.run_id.in_([run.id for run in runs]))
+    if participant is not None:
+        query = query.where(lines.c.participant == participant)
+    return fetch_frame(connection, query).sort(LINE_KEY)
+
+
+def load_totals(
+    connection: sa.Connection, runs: Sequence[Run], participant: str | None = None
+) -> pl.DataFrame:
+    """`run_id, participant, charge, quantity, amount`."""
+    totals = tables.run_totals
+    query = sa.select(totals).where(totals.c.run_id.in_([run.id for run in runs]))
+    if participant is not None:
+        query = query.where(totals.c.participant == participant)
+    return fetch_frame(connection, query).sort("run_id", "participant", "charge")
+
+
+def load_prices(connection: sa.Connection, run: Run) -> pl.DataFrame:
+    prices = fetch_frame(
+        connection, sa.select(tables.prices).where(tables.prices.c.run_id == run.id)
+    )
+    return prices.drop("run_id").sort("market", "time", "location", ~pl.col("paid"))
+
+
+def load_notices(
+    connection: sa.Connection, run: Run, *, only_on_input: bool = False
+) -> list[Notice]:
+    notices = tables.notices
+    query = sa.select(notices.c.code, notices.c.message, notices.c.participant).where(
+        notices.c.run_id == run.id, notices.c.on_input if only_on_input else sa.true()
+    )
+    return [Notice(*row) for row in connection.execute(query.order_by(notices.c.position))]
+
+
+def load_run_rules(connection: sa.Connection, run: Run) -> Rules:
+    query = sa.select(tables.runs.c.rules).where(tables.runs.c.id == run.id)
+    return stored_rules(run.period.first_day, connection.execute(query).scalar_one())
+
+
+def frame_hashes(connection: sa.Connection, run: Run, role: str) -> dict[str, str]:
+    """The hashes of a run's `input`, `origin` or `report` frames, by name."""
+    links = tables.run_frames
+    query = sa.select(links.c.name, links.c.hash).where(
+        links.c.run_id == run.id, links.c.role == role
+    )
+    return {row.name: row.hash for row in connection.execute(query)}
+
+
+def load_inputs(
+    connection: sa.Connection, run: Run, names: Collection[str] | None = None
+) -> Inputs:
+    """A run's validated inputs: all of them, or only the tables named."""
+
+    def load(role: str) -> dict[str, pl.DataFrame]:
+        hashes = frame_hashes(connection, run, role)
+        return {
+            name: load_frame(connection, hashes[name])
+            for name in TABLES
+            if name in hashes and (names is None or name in names)
+        }
+
+    frames = {name: TABLES[name].complete(frame) for name, frame in load("input").items()}
+    notices = tuple(load_notices(connection, run, only_on_input=True))
+    return Inputs(run.period, frames, load("origin"), notices)
+
+
+def load_report(connection: sa.Connection, run: Run, name: str) -> pl.DataFrame | None:
+    digest = frame_hashes(connection, run, "report").get(name)
+    return load_frame(connection, digest) if digest else None
+
+
+def require_participant(
+    connection: sa.Connection, runs: Sequence[Run], participant: str
+) -> sa.Row[*tuple[Any, ...]]:
+    """The participant's `name`, `address` and `email`, as the last recorded of `runs` has them."""
+    known = tables.run_participants
+    query = sa.select(known).where(
+        known.c.participant == participant, known.c.run_id.in_([run.id for run in runs])
+    )
+    if found := connection.execute(query.order_by(known.c.run_id.desc()).limit(1)).first():
+        return found
+    raise NotFoundError(f"There is no participant {participant!r} in this period.")
+
+
+def _select_runs(
+    connection: sa.Connection, runs: sa.Table, *conditions: sa.ColumnElement[bool]
+) -> list[Run]:
+    query = (
+        sa.select(*runs.c[*(field.name for field in fields(Run))])
+        .where(*conditions)
+        .order_by(runs.c.last_day, runs.c.kind, runs.c.version)
+    )
+    return [
+        Run(**{**row, "period": Period.parse(row["period"])})
+        for row in connection.execute(query).mappings()
+    ]
