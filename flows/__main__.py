@@ -1,0 +1,59 @@
+"""The `settlement` command."""
+
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+from flows import commands
+from settlement import __version__, cli
+from settlement.errors import SettlementError
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"max_content_width": 100},
+)
+app.add_typer(cli.commands)
+app.add_typer(commands.commands)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"ancillary-settlement {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def settlement(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Settle and bill NYISO's ancillary services.
+
+    The ledger is in Postgres: at SETTLEMENT_DATABASE_URL if that is set, or else embedded under
+    SETTLEMENT_HOME (default ./.settlement).
+    """
+
+
+def main() -> None:
+    try:
+        app(prog_name="settlement")
+    except SettlementError as refusal:
+        sys.exit(str(refusal))
+    except BrokenPipeError:
+        # The reader, such as `head`, has seen enough.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except OSError as error:
+        if error.filename is None:
+            raise
+        sys.exit(f"{error.filename}: {error.strerror}.")
+
+
+if __name__ == "__main__":
+    main()

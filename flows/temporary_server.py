@@ -1,0 +1,26 @@
+"""A Prefect server on an inherited socket, which ends when the command that started it does."""
+
+import os
+import socket
+import sys
+import threading
+
+
+def _exit_with_parent() -> None:
+    # The parent holds the other end of standard input, which closes even if it is killed.
+    os.read(sys.stdin.fileno(), 1)
+    os._exit(0)
+
+
+def main() -> None:
+    threading.Thread(target=_exit_with_parent, daemon=True).start()
+    os.environ["PREFECT_SERVER_UI_ENABLED"] = "false"
+    import uvicorn
+    from prefect.server.api.server import create_app
+
+    config = uvicorn.Config(create_app(ephemeral=True, final=True), log_level="warning")
+    uvicorn.Server(config).run(sockets=[socket.socket(fileno=int(sys.argv[1]))])
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,36 @@
+"""The commands that need no Prefect.
+
+A command imports what it needs inside its function, so that `--help` starts at once.
+"""
+
+import typer
+
+from settlement.cli import (
+    audit,
+    db,
+    explain,
+    invoices,
+    listings,
+    monthly,
+    performers,
+    portal,
+    sample,
+    settle,
+    study,
+)
+
+commands = typer.Typer()
+for module in (
+    sample,
+    settle,
+    listings,
+    invoices,
+    audit,
+    explain,
+    monthly,
+    performers,
+    portal,
+    db,
+    study,
+):
+    commands.add_typer(module.commands)

@@ -1,0 +1,5 @@
+"""`diff` and `verify`."""
+
+import typer
+
+commands = typer.Typer()

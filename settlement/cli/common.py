@@ -1,0 +1,55 @@
+"""Options and output that the commands share."""
+
+import sys
+from collections.abc import Iterable
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+if TYPE_CHECKING:
+    import polars as pl
+
+
+class Format(StrEnum):
+    TABLE = "table"
+    CSV = "csv"
+    JSON = "json"
+
+
+PeriodArgument = Annotated[
+    str, typer.Argument(metavar="PERIOD", help="A day (2019-05-29) or a month (2019-05).")
+]
+DayArgument = Annotated[str, typer.Argument(metavar="DAY", help="A market day (2019-05-29).")]
+SourceOption = Annotated[
+    str, typer.Option("--source", metavar="SRC", help="A folder of inputs, or a sources file.")
+]
+RulesOption = Annotated[
+    Path | None, typer.Option("--rules", metavar="FILE", help="A TOML overlay on the rulebook.")
+]
+FormatOption = Annotated[Format, typer.Option("--format", help="How to print the listing.")]
+ParticipantOption = Annotated[
+    str | None, typer.Option("--participant", metavar="P", help="Only this participant.")
+]
+VersionOption = Annotated[
+    int | None, typer.Option("--version", metavar="N", min=1, help="Not the latest version.")
+]
+
+
+def print_frame(frame: "pl.DataFrame", form: Format = Format.TABLE) -> None:
+    from settlement.listing import FORMATS
+
+    sys.stdout.write(FORMATS[form](frame))
+
+
+def progress(message: str) -> None:
+    print(message, file=sys.stderr, flush=True)
+
+
+def print_notices(notices: Iterable[object], most: int = 20) -> None:
+    messages = list(map(str, notices))
+    for message in messages[:most]:
+        progress(f"Notice: {message}")
+    if len(messages) > most:
+        progress(f"... and {len(messages) - most:,} more notices; see `settlement notices`.")

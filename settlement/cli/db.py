@@ -1,0 +1,5 @@
+"""`db`: looking after the database."""
+
+import typer
+
+commands = typer.Typer()

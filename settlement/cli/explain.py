@@ -1,0 +1,5 @@
+"""`explain` and `reconcile`."""
+
+import typer
+
+commands = typer.Typer()

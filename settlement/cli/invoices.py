@@ -1,0 +1,5 @@
+"""Statements, invoices and the journal."""
+
+import typer
+
+commands = typer.Typer()

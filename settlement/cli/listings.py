@@ -1,0 +1,179 @@
+"""`runs`, `lines`, `prices`, `notices` and `rules`."""
+
+from typing import Annotated, Any
+
+import typer
+
+from settlement.cli.common import (
+    DayArgument,
+    Format,
+    FormatOption,
+    ParticipantOption,
+    PeriodArgument,
+    RulesOption,
+    VersionOption,
+    print_frame,
+    progress,
+)
+
+commands = typer.Typer()
+
+
+@commands.command()
+def runs(
+    period: Annotated[
+        str | None, typer.Argument(metavar="[PERIOD]", help="Only this day or month.")
+    ] = None,
+    form: FormatOption = Format.TABLE,
+) -> None:
+    """List every version of each settled day and month."""
+    import polars as pl
+
+    from schemas.columns import INSTANT, MONEY
+    from settlement.ledger.database import open_ledger, reading
+    from settlement.ledger.runs import list_runs, stale_months
+    from settlement.periods import Period
+
+    within = Period.parse(period) if period else None
+    with open_ledger() as engine, reading(engine) as connection:
+        found, stale = list_runs(connection, within), stale_months(connection)
+    latest = {run.period: run.version for run in found}
+    rows = [
+        {
+            **vars(run),
+            "period": str(run.period),
+            "status": "superseded"
+            if run.version < latest[run.period]
+            else ("stale" if run.period in stale else "latest"),
+            "lines": run.line_count,
+        }
+        for run in found
+    ]
+    schema: dict[str, Any] = {
+        "period": pl.String,
+        "version": pl.Int64,
+        "status": pl.String,
+        "lines": pl.Int64,
+        "opening_surplus": MONEY,
+        "closing_surplus": MONEY,
+        "recorded_at": INSTANT,
+        "program_version": pl.String,
+        "reason": pl.String,
+    }
+    print_frame(pl.DataFrame([{name: row[name] for name in schema} for row in rows], schema), form)
+
+
+@commands.command()
+def lines(
+    period: PeriodArgument,
+    participant: ParticipantOption = None,
+    version: VersionOption = None,
+    form: FormatOption = Format.TABLE,
+) -> None:
+    """List a period's lines; for a month, its days' and its own."""
+    from settlement.findings import some
+    from settlement.ledger.database import open_ledger, reading
+    from settlement.ledger.runs import load_lines, require_participant, runs_covering, stale_months
+    from settlement.periods import Period
+
+    listed = Period.parse(period)
+    with open_ledger() as engine, reading(engine) as connection:
+        found = runs_covering(connection, listed, version)
+        if participant is not None:
+            require_participant(connection, found, participant)
+        print_frame(load_lines(connection, found, participant), form)
+        if version is None and listed in stale_months(connection):
+            progress(f"Notice: {listed}'s own lines are stale. Run `settlement settle {listed}`.")
+    expected = {*map(Period.day, listed.days), listed}
+    if unsettled := sorted(map(str, expected - {run.period for run in found})):
+        progress(f"Notice: not yet settled, and so not listed: {some(unsettled)}.")
+
+
+@commands.command()
+def prices(
+    day: DayArgument,
+    market: Annotated[
+        str | None, typer.Option(metavar="da|rt", help="Only day-ahead or real-time.")
+    ] = None,
+    shadow: Annotated[
+        bool, typer.Option("--shadow", help="The shadow prices, given or implied by posted ones.")
+    ] = False,
+    version: VersionOption = None,
+    form: FormatOption = Format.TABLE,
+) -> None:
+    """List a settled day's clearing prices by zone."""
+    import polars as pl
+
+    from settlement.ledger.database import open_ledger, reading
+    from settlement.ledger.runs import get_run, load_inputs, load_prices, load_run_rules
+    from settlement.periods import Period, parse_day
+    from settlement.pricing.clearing import shadow_prices
+
+    if market not in (None, "da", "rt"):
+        raise typer.BadParameter("must be da or rt.", param_hint="--market")
+    period = Period.day(parse_day(day))
+    with open_ledger() as engine, reading(engine) as connection:
+        run = get_run(connection, period, version)
+        if shadow:
+            inputs, in_force = load_inputs(connection, run), load_run_rules(connection, run)
+            listing = pl.concat(
+                shadow_prices(inputs, name, in_force).select(pl.lit(name).alias("market"), pl.all())
+                for name in ("da", "rt")
+            )
+        else:
+            listing = load_prices(connection, run)
+    print_frame(listing.filter(market=market) if market else listing, form)
+
+
+@commands.command()
+def notices(
+    period: PeriodArgument, version: VersionOption = None, form: FormatOption = Format.TABLE
+) -> None:
+    """List the notices recorded with a period's runs."""
+    import polars as pl
+
+    from settlement.ledger.database import open_ledger, reading
+    from settlement.ledger.runs import load_notices, runs_covering
+    from settlement.periods import Period
+
+    listed = Period.parse(period)
+    with open_ledger() as engine, reading(engine) as connection:
+        rows = [
+            (str(run.period), notice.code, notice.participant, notice.message)
+            for run in runs_covering(connection, listed, version)
+            for notice in load_notices(connection, run)
+        ]
+    schema = dict.fromkeys(("period", "code", "participant", "message"), pl.String)
+    print_frame(pl.DataFrame(rows, schema, orient="row"), form)
+
+
+@commands.command()
+def rules(
+    day: Annotated[
+        str | None, typer.Argument(metavar="[DAY]", help="A market day; today if left out.")
+    ] = None,
+    overlay: RulesOption = None,
+    form: FormatOption = Format.TABLE,
+) -> None:
+    """List the rules in force, with their sources and what is unverified."""
+    from datetime import datetime
+
+    import polars as pl
+
+    from settlement.periods import NEW_YORK, parse_day
+    from settlement.rulebook.loader import load_rules
+
+    in_force = load_rules(parse_day(day) if day else datetime.now(NEW_YORK).date(), overlay)
+    listing = pl.DataFrame(
+        {
+            "rule": name,
+            "value": rule.shown,
+            "unit": rule.unit,
+            "since": rule.since,
+            "status": f"unverified: {rule.unverified}" if rule.unverified else "",
+            "source": rule.source,
+            "about": rule.about,
+        }
+        for name, rule in sorted(in_force.by_name.items())
+    )
+    print_frame(listing.drop("about") if form is Format.TABLE else listing, form)

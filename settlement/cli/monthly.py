@@ -1,0 +1,5 @@
+"""Reports of the monthly services."""
+
+import typer
+
+commands = typer.Typer()

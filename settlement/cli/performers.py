@@ -1,0 +1,5 @@
+"""The report of poor performers."""
+
+import typer
+
+commands = typer.Typer()

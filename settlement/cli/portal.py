@@ -1,0 +1,5 @@
+"""`serve` and `token`."""
+
+import typer
+
+commands = typer.Typer()

@@ -1,0 +1,100 @@
+"""`check` and `settle`."""
+
+from typing import TYPE_CHECKING
+
+import typer
+
+from settlement.cli.common import (
+    Format,
+    FormatOption,
+    PeriodArgument,
+    RulesOption,
+    SourceOption,
+    print_frame,
+    print_notices,
+    progress,
+)
+
+if TYPE_CHECKING:
+    import polars as pl
+
+commands = typer.Typer()
+
+
+@commands.command()
+def check(
+    period: PeriodArgument,
+    source: SourceOption,
+    rules: RulesOption = None,
+    form: FormatOption = Format.TABLE,
+) -> None:
+    """Read and validate a period's inputs. Nothing is stored."""
+    import polars as pl
+
+    from settlement.calculation import NO_SURPLUS, compute_day
+    from settlement.periods import Period
+    from settlement.rulebook.loader import load_rules
+    from settlement.sources.locate import open_source
+    from settlement.sources.reader import read_source
+    from settlement.validation.inputs import validate
+
+    checked = Period.parse(period)
+    in_force = load_rules(checked.first_day, rules)
+    inputs = validate(read_source(open_source(source), checked), in_force)
+    notices = inputs.notices
+    if checked.kind == "day":
+        # Some gaps show only when a charge needs the data.
+        notices += compute_day(inputs, in_force, NO_SURPLUS).notices
+    print_notices(notices, most=len(notices))
+    rows = [(name, table.height, inputs.files(name)) for name, table in inputs.tables.items()]
+    print_frame(pl.DataFrame(rows, ["table", "rows", "files"], orient="row"), form)
+    progress(f"The input for {checked} is valid.")
+
+
+@commands.command()
+def settle(
+    period: PeriodArgument,
+    source: SourceOption,
+    rules: RulesOption = None,
+    form: FormatOption = Format.TABLE,
+) -> None:
+    """Settle a day, or a month's own charges, and print the totals."""
+    from settlement import pipeline
+    from settlement.ledger.database import open_ledger, reading
+    from settlement.ledger.runs import load_notices, load_totals, stale_months
+    from settlement.periods import Period
+    from settlement.sources.locate import open_source
+
+    settled, inputs = Period.parse(period), open_source(source)
+    with open_ledger() as engine:
+        own, *carried = pipeline.settle(engine, settled, inputs, rules)
+        with reading(engine) as connection:
+            print_notices(load_notices(connection, own.run))
+            totals = load_totals(connection, [own.run])
+            stale = stale_months(connection)
+    print_frame(totals_by_charge(totals), form)
+    if own.is_new:
+        progress(f"Recorded {own.run}: {own.run.line_count:,} lines.")
+    else:
+        progress(f"Nothing has changed: {own.run} stands.")
+    for later in carried:
+        progress(f"Recorded {later.run}, as the regulation {later.run.reason}.")
+    for month in stale:
+        progress(f"{month} is stale. Run `settlement settle {month}` before invoicing.")
+
+
+def totals_by_charge(totals: "pl.DataFrame") -> "pl.DataFrame":
+    """The sum of each charge, in the registry's order."""
+    import polars as pl
+
+    from settlement.charges.registry import CHARGES
+
+    registry = pl.DataFrame(
+        [(charge.service, charge.name) for charge in CHARGES.values()],
+        ["service", "charge"],
+        orient="row",
+    )
+    sums = totals.group_by("charge").agg(pl.col("amount").sum())
+    return registry.join(sums, on="charge", maintain_order="left").sort(
+        "service", maintain_order=True
+    )

@@ -1,0 +1,5 @@
+"""The studies of shortage pricing."""
+
+import typer
+
+commands = typer.Typer()

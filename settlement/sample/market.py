@@ -1,0 +1,119 @@
+"""The sample's companies, their generators and their load."""
+
+from dataclasses import dataclass
+from datetime import date
+from itertools import product
+
+import numpy as np
+import polars as pl
+
+# Each zone's rough share of the state's load.
+ZONE_SHARES = {
+    "A": 0.095,
+    "B": 0.062,
+    "C": 0.100,
+    "D": 0.032,
+    "E": 0.048,
+    "F": 0.075,
+    "G": 0.060,
+    "H": 0.018,
+    "I": 0.040,
+    "J": 0.335,
+    "K": 0.135,
+}
+NYISO_RESOURCES = 700
+
+_DISTRICTS = {"H": "METRO", "I": "METRO", "J": "METRO", "K": "ISLAND"}
+_ADJECTIVES = (
+    *("Imaginary", "Fictional", "Pretend", "Make-Believe", "Hypothetical", "Notional"),
+    *("Invented", "Mythical", "Unreal", "Fabled", "Storybook", "Supposed"),
+)
+_PLACES = ("Falls", "Harbor", "Ridge", "Valley", "Lakes", "Sound", "Meadow", "Point", "Creek")
+
+
+@dataclass(frozen=True)
+class Market:
+    seed: int
+    participants: pl.DataFrame
+    fleet: pl.DataFrame
+    """The `resources` table, with each unit's `role`, energy `cost` and whether it is `poor`."""
+    customers: pl.DataFrame
+    """`participant, zone, district`, its `share` of the zone's load, and whether it `exports`."""
+
+    def random(self, topic: str, day: date | None = None) -> np.random.Generator:
+        """A stream of its own for each topic and day, so that none disturbs another."""
+        return np.random.default_rng([self.seed, day.toordinal() if day else 0, *topic.encode()])
+
+
+def make_market(resources: int, seed: int) -> Market:
+    random = np.random.default_rng(seed)
+    suppliers = [f"GEN{n + 1:02}" for n in range(max(1, round(resources**0.8 / 3)))]
+    retailers = [f"LSE{n + 1:02}" for n in range(max(4, resources // 7))]
+    return Market(
+        seed=seed,
+        participants=_participants(suppliers, retailers),
+        fleet=_fleet(resources, suppliers, random),
+        # The first supplier also serves load, and so supplies some of its own reserves.
+        customers=_customers([*retailers, suppliers[0]], random),
+    )
+
+
+def _participants(suppliers: list[str], retailers: list[str]) -> pl.DataFrame:
+    pairs = list(product(_PLACES, _ADJECTIVES))
+    rows = []
+    for n, participant in enumerate(suppliers + retailers):
+        lap, index = divmod(n * 13, len(pairs) * 13)
+        place, adjective = pairs[index % len(pairs)]
+        trade = "Power" if participant in suppliers else "Electric"
+        rows.append(
+            {
+                "participant": participant,
+                "name": f"{adjective} {place} {trade}{f' {lap + 1}' if lap else ''} LLC",
+                "address": f"{n + 1} Example Street\nNowhere, NY 00000",
+                "email": f"billing@{participant.lower()}.example",
+            }
+        )
+    return pl.DataFrame(rows)
+
+
+def _fleet(count: int, owners: list[str], random: np.random.Generator) -> pl.DataFrame:
+    number = np.arange(count)
+    regulators = min(count, max(3, round(count * 60 / NYISO_RESOURCES)))
+    others = np.array(["spin", "nonsync", "reserve30", "spin", "energy"])[number % 5]
+    role = np.where(number < regulators, "regulation", others)
+    is_turbine = np.isin(role, ["nonsync", "reserve30"])
+    uol_mw = np.where(is_turbine, random.integers(8, 30, count), random.integers(30, 90, count)) * 5
+    return pl.DataFrame(
+        {
+            "resource": [f"UNIT{n + 1:03}" for n in number],
+            "participant": [owners[n % len(owners)] for n in number],
+            "zone": np.array(list("AJFKGCJDIEKBH"))[number % 13],
+            "uol_mw": uol_mw,
+            "regulation_rate": np.where(role == "regulation", uol_mw // 30 + 2, np.nan),
+            "emergency_rate": uol_mw // 20 + 2,
+            "role": role,
+            "cost": np.where(is_turbine, 70, 16) + random.uniform(0, 14, count).round(2),
+            "poor": number == min(1, count - 1),
+        }
+    ).fill_nan(None)
+
+
+def _customers(participants: list[str], random: np.random.Generator) -> pl.DataFrame:
+    zones = list(ZONE_SHARES)
+    rows = [
+        (
+            participant,
+            zones[(3 * n + k) % len(zones)],
+            random.uniform(0.5, 3),
+            k == 0 and n % 3 == 1,
+        )
+        for n, participant in enumerate(participants)
+        for k in range(4)
+    ]
+    return pl.DataFrame(rows, ["participant", "zone", "size", "exports"], orient="row").select(
+        "participant",
+        "zone",
+        "exports",
+        district=pl.col("zone").replace_strict(_DISTRICTS, default="UPSTATE"),
+        share=pl.col("size") / pl.col("size").sum().over("zone"),
+    )

@@ -1,0 +1,1 @@
+"""Market clearing and market design. Nothing here writes to the ledger."""
