@@ -12,7 +12,19 @@ class Settings(BaseSettings):
     home: Path = Path(".settlement")
     database_url: SecretStr | None = None
 
+    # Printed on statements and invoices.
+    issuer_name: str = "Market Settlement Office"
+    issuer_address: str = ""
+    issuer_contact: str = ""
+    remittance: str = ""
+
     @field_validator("home")
     @classmethod
     def _absolute(cls, home: Path) -> Path:
         return home.expanduser().resolve()
+
+    @field_validator("issuer_address", "issuer_contact", "remittance")
+    @classmethod
+    def _lines(cls, text: str) -> str:
+        """A real line break is awkward to put in an environment file."""
+        return text.replace("\\n", "\n")

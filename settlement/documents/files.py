@@ -1,0 +1,56 @@
+"""The forms that a document comes in, and safe names for its files."""
+
+import hashlib
+import re
+import unicodedata
+import uuid
+from pathlib import Path
+
+from settlement.errors import SettlementError
+
+MEDIA_TYPES = {
+    "html": "text/html; charset=utf-8",
+    "pdf": "application/pdf",
+    "csv": "text/csv; charset=utf-8",
+    "xlsx": "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet",
+}
+FORMS = tuple(MEDIA_TYPES)
+
+_LONGEST_ID = 40
+
+
+def safe_name(text: str) -> str:
+    """`text` as part of a file name or a header: ASCII letters, digits, `-` and `_` only.
+
+    Text that had to be changed gets a digest of itself, so that two ids never share a name.
+    So does lower case, which some file systems do not tell from upper.
+    """
+    letters = unicodedata.normalize("NFKD", text).encode("ascii", "ignore").decode()
+    plain = re.sub(r"[^A-Za-z0-9_-]+", "_", letters).strip("_-")[:_LONGEST_ID]
+    if plain and plain == text == text.upper():
+        return plain
+    return f"{plain or 'id'}-{hashlib.sha256(text.encode()).hexdigest()[:8]}"
+
+
+def statement_file_name(
+    period: object, participant: str, form: str, version: int | None = None
+) -> str:
+    return f"statement-{period}{f'-v{version}' if version else ''}-{safe_name(participant)}.{form}"
+
+
+def invoice_file_name(number: int | None, participant: str, form: str) -> str:
+    """A draft has no number."""
+    return f"invoice-{f'{number:06}' if number else 'draft'}-{safe_name(participant)}.{form}"
+
+
+def write_file(path: Path, content: bytes) -> None:
+    """Whoever opens `path` finds all of the document or none of it."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    partial = path.with_name(f".{uuid.uuid4().hex}.part")
+    try:
+        partial.write_bytes(content)
+        partial.replace(path)
+    except OSError as error:
+        raise SettlementError(f"{path} cannot be written: {error.strerror}.") from None
+    finally:
+        partial.unlink(missing_ok=True)

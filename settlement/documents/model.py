@@ -1,0 +1,72 @@
+"""What a statement or an invoice says, apart from how any one format lays it out."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from decimal import Decimal
+from typing import Literal, NamedTuple, Self
+
+import polars as pl
+
+from settlement.settings import Settings
+
+Cell = str | Decimal | None
+
+
+class Column(NamedTuple):
+    heading: str
+    kind: Literal["text", "code", "quantity", "price", "money"]
+    """`text` takes the width that is left over; a `code` is short, such as a unit or a date."""
+
+
+class Row(NamedTuple):
+    cells: Sequence[Cell]
+    style: Literal["line", "heading", "subtotal", "total"] = "line"
+    """A `heading` has one cell, which spans the table."""
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    columns: Sequence[Column]
+    rows: Sequence[Row]
+    note: str = ""
+
+
+@dataclass(frozen=True)
+class Party:
+    name: str
+    details: Sequence[str]
+
+    @classmethod
+    def of(cls, name: str, *details: str | None) -> Self:
+        return cls(name, [line for text in details for line in (text or "").splitlines() if line])
+
+    @classmethod
+    def issuer(cls, settings: Settings) -> Self:
+        return cls.of(settings.issuer_name, settings.issuer_address, settings.issuer_contact)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Document:
+    title: str
+    reference: str
+    """Tells this document from all others, on every page."""
+    issuer: Party
+    recipient: Party
+    facts: Sequence[tuple[str, str]]
+    warnings: Sequence[str]
+    total_label: str
+    total: Decimal
+    who_pays: str
+    remittance: Sequence[str] = ()
+    summary: Sequence[Section]
+    by_day: Sequence[Section]
+    """Left out of a workbook, whose `listings` hold the same in a form that can be filtered."""
+    notices: Sequence[str] = ()
+    notes: Sequence[str]
+    listings: Mapping[str, pl.DataFrame]
+    """A workbook's further sheets, by name."""
+
+    @property
+    def sections(self) -> list[Section]:
+        return [*self.summary, *self.by_day]

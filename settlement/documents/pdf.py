@@ -1,0 +1,111 @@
+"""A document as PDF/A, the archival form. Typst gets the text as data, never as markup."""
+
+import json
+import re
+import threading
+from collections.abc import Callable
+from functools import cache
+from typing import Any, Final
+
+import typst
+
+from settlement.assets import asset_folder
+from settlement.documents.model import Document, Section
+from settlement.documents.wording import dollars, printed_rows
+
+_STANDARD: Final = "a-2b"
+_LONG_WORD = re.compile(r"\S{36}(?=\S{4})")
+_ZERO_WIDTH_SPACE = "\u200b"
+_UNUSUAL = re.compile(r"[^\n -~]")
+_SPELLED_OUT = (
+    "No installed font has some characters of this document, so it gives their Unicode code points"
+    " in square brackets. Its HTML and XLSX forms show the characters themselves."
+)
+
+# A compiler keeps its fonts and layout between documents, but serves one thread at a time.
+_per_thread = threading.local()
+
+
+def to_pdf(document: Document) -> bytes:
+    content = _content(document)
+    if lacking := unprintable(json.dumps(content, ensure_ascii=False)):
+        code_points = {ord(character): f"[U+{ord(character):04X}]" for character in lacking}
+        content = _each_text(content, lambda text: text.translate(code_points))
+        content["notes"].append(_SPELLED_OUT)
+    if not hasattr(_per_thread, "compiler"):
+        template = asset_folder("templates") / "documents" / "document.typ"
+        _per_thread.compiler = typst.Compiler(template, font_paths=_fonts())
+    # Tags would make a long table ten times as large, and much slower.
+    pdf: bytes = _per_thread.compiler.compile(
+        sys_inputs={"document": json.dumps(content)}, pdf_standards=_STANDARD, pdf_tags=False
+    )
+    return pdf
+
+
+def unprintable(text: str) -> set[str]:
+    """The characters that no font here has. They would print as empty boxes."""
+    return {character for character in set(_UNUSUAL.findall(text)) if not _has_glyph(character)}
+
+
+@cache
+def _fonts() -> typst.Fonts:
+    return typst.Fonts()
+
+
+@cache
+def _has_glyph(character: str) -> bool:
+    """PDF/A forbids a missing glyph, so Typst itself can tell."""
+    probe = typst.Compiler(
+        b"#sys.inputs.character", font_paths=_fonts(), sys_inputs={"character": character}
+    )
+    try:
+        probe.compile(format="pdf", pdf_standards=_STANDARD)
+    except typst.TypstError:
+        return False
+    return True
+
+
+def _content(document: Document) -> dict[str, Any]:
+    prose = {
+        "title": document.title,
+        "reference": document.reference,
+        "issuer": vars(document.issuer),
+        "recipient": vars(document.recipient),
+        "facts": document.facts,
+        "warnings": document.warnings,
+        "total_label": document.total_label,
+        "total": dollars(document.total),
+        "who_pays": document.who_pays,
+        "remittance": document.remittance,
+        "notices": document.notices,
+        "notes": document.notes,
+    }
+    content: dict[str, Any] = _each_text(prose, _breakable)
+    return content | {"sections": list(map(_table, document.sections))}
+
+
+def _table(section: Section) -> dict[str, Any]:
+    """Rows come in runs of one style, which the template places with no work for each cell."""
+    runs: list[dict[str, Any]] = []
+    for style, cells in printed_rows(section):
+        if style == "line" and runs and runs[-1]["style"] == style:
+            runs[-1]["cells"] += cells
+        else:
+            runs.append({"style": style, "cells": cells})
+        if style == "heading":
+            cells[0] = _breakable(cells[0])
+    columns = [column._asdict() for column in section.columns]
+    return {"title": section.title, "note": section.note, "columns": columns, "runs": runs}
+
+
+def _breakable(text: str) -> str:
+    """Lets a word that would run off the page wrap."""
+    return _LONG_WORD.sub(rf"\g<0>{_ZERO_WIDTH_SPACE}", text)
+
+
+def _each_text(content: Any, change: Callable[[str], str]) -> Any:
+    if isinstance(content, str):
+        return change(content)
+    if isinstance(content, dict):
+        return {name: _each_text(value, change) for name, value in content.items()}
+    return [_each_text(item, change) for item in content]

@@ -1,0 +1,183 @@
+"""The tables that statements and invoices share, in the order of the registry of charges."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Sequence
+from decimal import ROUND_HALF_UP, Decimal
+from typing import NamedTuple, TypeVar
+
+import polars as pl
+
+from settlement.charges.registry import CHARGES
+from settlement.documents.model import Cell, Column, Row, Section
+from settlement.exact import divide
+
+NO_RESOURCE = "Load and other amounts of no one resource"
+
+_Key = TypeVar("_Key")
+_Item = TypeVar("_Item")
+_PRICE_PLACES = Decimal("0.0001")
+_PRICED = (
+    Column("Charge", "text"),
+    Column("Quantity", "quantity"),
+    Column("Unit", "code"),
+    Column("Average price", "price"),
+    Column("Amount", "money"),
+)
+
+
+class Entry(NamedTuple):
+    """The lines of one day, or a month's own lines, summed by resource and charge."""
+
+    period: str
+    resource: str
+    charge: str
+    quantity: Decimal | None
+    amount: Decimal
+
+
+class Label(NamedTuple):
+    place: tuple[int, int]
+    service: str
+    title: str
+    unit: str
+
+
+_SERVICES = list(dict.fromkeys(charge.service for charge in CHARGES.values()))
+_LABELS = {
+    name: Label((_SERVICES.index(charge.service), place), charge.service, charge.title, charge.unit)
+    for place, (name, charge) in enumerate(CHARGES.items())
+}
+
+
+def label(charge: str) -> Label:
+    """The ledger may hold a charge that has since left the registry."""
+    return _LABELS.get(charge) or Label((len(_SERVICES), 0), "Other", charge, "")
+
+
+def entries_of(frame: pl.DataFrame) -> list[Entry]:
+    return list(map(Entry._make, frame.select(Entry._fields).iter_rows()))
+
+
+def total_of(entries: Iterable[Entry]) -> Decimal:
+    return sum((entry.amount for entry in entries), Decimal("0.00"))
+
+
+def grouped(items: Iterable[_Item], key: Callable[[_Item], _Key]) -> dict[_Key, list[_Item]]:
+    groups = defaultdict(list)
+    for item in items:
+        groups[key(item)].append(item)
+    return groups
+
+
+def by_charge(entries: Iterable[Entry]) -> list[tuple[Label, list[Entry]]]:
+    groups = grouped(entries, lambda entry: entry.charge)
+    return sorted((label(charge), own) for charge, own in groups.items())
+
+
+def by_service(title: str, entries: Sequence[Entry]) -> Section:
+    rows = []
+    for service, charges in grouped(by_charge(entries), lambda group: group[0].service).items():
+        rows += _priced_group(service, f"Total, {service[0].lower()}{service[1:]}", charges)
+    return Section(title, _PRICED, [*rows, _priced_total("Total", entries)])
+
+
+def by_resource(title: str, entries: Sequence[Entry], note: str = "") -> Section:
+    rows = []
+    for resource, own in _resources(entries):
+        rows += _priced_group(resource, "Subtotal", by_charge(own))
+    return Section(title, _PRICED, [*rows, _priced_total("Total", entries)], note)
+
+
+def by_resource_and_day(title: str, entries: Sequence[Entry]) -> Section:
+    """A row for each resource and day, and a column for each service that is settled daily."""
+    daily = {label(entry.charge) for entry in entries if not _is_monthly(entry.period)}
+    services = list(dict.fromkeys(charge.service for charge in sorted(daily)))
+
+    def across(first: str, own: Sequence[Entry]) -> list[Cell]:
+        sums: dict[str, Decimal] = defaultdict(Decimal)
+        for entry in own:
+            if not _is_monthly(entry.period):
+                sums[label(entry.charge).service] += entry.amount
+        return [first, *map(sums.get, services), total_of(own)]
+
+    rows = []
+    for resource, own in _resources(entries):
+        periods = grouped(own, lambda entry: entry.period)
+        rows.append(Row([resource], "heading"))
+        for period in sorted(periods, key=lambda text: (text[:7], _is_monthly(text), text)):
+            name = f"{period}, monthly services" if _is_monthly(period) else period
+            rows.append(Row(across(name, periods[period])))
+        rows.append(Row(across("Subtotal", own), "subtotal"))
+    columns = [Column("Day", "text"), *(Column(name, "money") for name in (*services, "Amount"))]
+    return Section(title, columns, [*rows, Row(across("Total", entries), "total")])
+
+
+def self_supply(entries: Sequence[Entry]) -> Section | None:
+    """The pools that a participant both supplies and is charged for, each with its net."""
+    pooled = (e for e in entries if e.charge in CHARGES and CHARGES[e.charge].pool)
+    rows = []
+    for own in grouped(pooled, lambda entry: CHARGES[entry.charge].pool).values():
+        sides = grouped(own, lambda entry: CHARGES[entry.charge].recovers_pool)
+        if len(sides) == 2:
+            pool = label(sides[True][0].charge)
+            amounts = map(total_of, (sides[False], sides[True], own))
+            rows.append((pool, Row([pool.title, *amounts])))
+    if not rows:
+        return None
+    columns = [Column(heading, "money") for heading in ("As supplier", "As load", "Net")]
+    return Section(
+        "Self-supply",
+        [Column("Pool recovered by", "text"), *columns],
+        [row for _, row in sorted(rows, key=lambda pair: pair[0])],
+        "Payments for a service, set against the charge for it. Both are in the totals already.",
+    )
+
+
+def described(frame: pl.DataFrame) -> pl.DataFrame:
+    """Adds each row's service, unit and average price, for a workbook."""
+    labels = {name: label(name) for name in frame["charge"].unique()}
+
+    def lookup(part: Callable[[Label], str]) -> pl.Expr:
+        parts = {name: part(found) for name, found in labels.items()}
+        return pl.col("charge").replace(parts)
+
+    return frame.with_columns(
+        service=lookup(lambda found: found.service),
+        unit=lookup(lambda found: found.unit),
+        average_price=divide("amount", "quantity", 4),
+    )
+
+
+def _is_monthly(period: str) -> bool:
+    return len(period) == len("2019-05")
+
+
+def _resources(entries: Iterable[Entry]) -> list[tuple[str, list[Entry]]]:
+    groups = grouped(entries, lambda entry: entry.resource)
+    in_order = sorted(groups, key=lambda resource: (not resource, resource))
+    return [(f"Resource {name}" if name else NO_RESOURCE, groups[name]) for name in in_order]
+
+
+def _priced_group(
+    heading: str, footing: str, charges: Sequence[tuple[Label, list[Entry]]]
+) -> list[Row]:
+    subtotal = total_of(entry for _, own in charges for entry in own)
+    return [
+        Row([heading], "heading"),
+        *(_priced_row(charge, own) for charge, own in charges),
+        Row([footing, None, None, None, subtotal], "subtotal"),
+    ]
+
+
+def _priced_row(charge: Label, entries: Sequence[Entry]) -> Row:
+    amount = total_of(entries)
+    quantities = [entry.quantity for entry in entries if entry.quantity is not None]
+    if len(quantities) < len(entries):
+        return Row([charge.title, None, None, None, amount])
+    quantity = sum(quantities, Decimal(0))
+    price = (amount / quantity).quantize(_PRICE_PLACES, ROUND_HALF_UP) if quantity else None
+    return Row([charge.title, quantity, charge.unit, price, amount])
+
+
+def _priced_total(footing: str, entries: Sequence[Entry]) -> Row:
+    return Row([footing, None, None, None, total_of(entries)], "total")

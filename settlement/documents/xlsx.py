@@ -1,0 +1,148 @@
+"""A document as a workbook: a summary to read, and listings to filter. It holds no formula."""
+
+import io
+from collections.abc import Iterator, Sequence
+from decimal import Decimal
+from typing import Any
+
+import polars as pl
+import xlsxwriter
+
+from settlement.documents.model import Document, Section
+from settlement.listing import as_text
+
+ROWS_PER_SHEET = 1_048_575  # Excel's limit, less the headings
+
+_INK, _TINT = "#1f3a5f", "#eef2f7"
+_NUMBERS = {"money": "#,##0.00", "quantity": "#,##0.0000", "price": "#,##0.0000"}
+_SUMMARY_WIDTHS = (52, 18, 18, 18, 18, 18)
+_STYLES: dict[str, dict[str, Any]] = {
+    "line": {},
+    "title": {"bold": True, "font_size": 16, "font_color": _INK},
+    "section": {"bold": True, "font_size": 12, "font_color": _INK},
+    "columns": {"bold": True, "font_color": "white", "bg_color": _INK},
+    "heading": {"bold": True},
+    "subtotal": {"italic": True, "top": 4},
+    "total": {"bold": True, "top": 1, "bg_color": _TINT},
+    "prose": {"text_wrap": True, "valign": "top"},
+    "warning": {"text_wrap": True, "valign": "top", "bold": True, "font_color": "#8a4b00"},
+}
+
+
+def to_xlsx(document: Document) -> bytes:
+    content = io.BytesIO()
+    with xlsxwriter.Workbook(content, {"in_memory": True}) as workbook:
+        workbook.set_properties({"title": document.reference, "author": document.issuer.name})
+        _write_summary(_Sheet(workbook, "Summary"), document)
+        for name, listing in document.listings.items():
+            for title, part in _sheet_sized(name, listing):
+                _write_listing(_Sheet(workbook, title), part)
+    return content.getvalue()
+
+
+class _Sheet:
+    """A worksheet that is filled from the top down."""
+
+    def __init__(self, workbook: Any, name: str) -> None:
+        self.workbook, self.cells, self.row = workbook, workbook.add_worksheet(name), 0
+        self._formats: dict[tuple[str, str], Any] = {}
+        self.cells.set_landscape()
+        self.cells.fit_to_pages(1, 0)
+        self.cells.set_footer("&L&A&RPage &P of &N")
+
+    def format(self, style: str, kind: str = "text") -> Any:
+        if (style, kind) not in self._formats:
+            number = {"num_format": _NUMBERS[kind], "align": "right"} if kind in _NUMBERS else {}
+            self._formats[style, kind] = self.workbook.add_format(_STYLES[style] | number)
+        return self._formats[style, kind]
+
+    def put(self, row: int, column: int, cell: object, form: Any) -> None:
+        if isinstance(cell, Decimal | int):
+            # A Decimal's own digits are written, with no float between.
+            self.cells.write_number(row, column, cell, form)
+        elif not cell:
+            self.cells.write_blank(row, column, None, form)
+        elif (text := str(cell)).startswith("<r>"):
+            # XlsxWriter would take such a string for its own markup, and not escape it.
+            self.cells.write_rich_string(row, column, "<", "r", text[2:], *filter(None, [form]))
+        else:
+            self.cells.write_string(row, column, text, form)
+
+    def add(self, cells: Sequence[object], style: str = "line", kinds: Sequence[str] = ()) -> None:
+        for column, cell in enumerate(cells):
+            self.put(self.row, column, cell, self.format(style, kinds[column] if kinds else "text"))
+        self.row += 1
+
+    def add_prose(self, text: str, style: str = "prose") -> None:
+        last = len(_SUMMARY_WIDTHS) - 2
+        self.cells.merge_range(self.row, 0, self.row, last, "", self.format(style))
+        # Excel does not fit a row's height to merged cells.
+        self.cells.set_row(self.row, 15 * (1 + len(text) // sum(_SUMMARY_WIDTHS[: last + 1])))
+        self.add([text], style)
+
+    def add_block(self, heading: str, lines: Sequence[str]) -> None:
+        if lines:
+            self.row += 1
+            self.add([heading], "section")
+            for line in lines:
+                self.add_prose(line)
+
+
+def _write_summary(sheet: _Sheet, document: Document) -> None:
+    sheet.cells.hide_gridlines(2)
+    for column, width in enumerate(_SUMMARY_WIDTHS):
+        sheet.cells.set_column(column, column, width)
+    sheet.add([document.title], "title")
+    for warning in document.warnings:
+        sheet.add_prose(warning, "warning")
+    for fact in document.facts:
+        sheet.add(fact)
+    sheet.add([document.total_label, document.total], "total", ["text", "money"])
+    sheet.add_prose(document.who_pays)
+    sheet.add_block("From", [document.issuer.name, *document.issuer.details])
+    sheet.add_block("To", [document.recipient.name, *document.recipient.details])
+    sheet.add_block("How to pay", document.remittance)
+    for section in document.summary:
+        _write_section(sheet, section)
+    sheet.add_block("Notices", document.notices)
+    sheet.add_block("Notes", document.notes)
+
+
+def _write_section(sheet: _Sheet, section: Section) -> None:
+    sheet.row += 1
+    sheet.add([section.title], "section")
+    if section.note:
+        sheet.add_prose(section.note)
+    kinds = [column.kind for column in section.columns]
+    sheet.add([column.heading for column in section.columns], "columns", kinds)
+    for row in section.rows:
+        sheet.add(row.cells, row.style, kinds)
+
+
+def _sheet_sized(name: str, listing: pl.DataFrame) -> Iterator[tuple[str, pl.DataFrame]]:
+    for number, start in enumerate(range(0, max(listing.height, 1), ROWS_PER_SHEET), 1):
+        yield (name if number == 1 else f"{name} {number}"), listing.slice(start, ROWS_PER_SHEET)
+
+
+def _write_listing(sheet: _Sheet, listing: pl.DataFrame) -> None:
+    # A cell's time has no offset, so it could not tell autumn's two one o'clocks apart.
+    listing = listing.with_columns(*as_text(listing.select(pl.selectors.temporal())))
+    kinds = [_kind(dtype) for dtype in listing.dtypes]
+    sheet.add(listing.columns, "columns", kinds)
+    for number, (column, kind) in enumerate(zip(listing, kinds, strict=True)):
+        cells = column.to_list()
+        longest = max(map(len, map(str, [column.name, *cells])))
+        # Cells with no format of their own take their column's.
+        sheet.cells.set_column(number, number, min(longest + 5, 45), sheet.format("line", kind))
+        for row, cell in enumerate(cells, 1):
+            if cell is not None:
+                sheet.put(row, number, cell, None)
+    sheet.cells.freeze_panes(1, 0)
+    sheet.cells.repeat_rows(0)
+    sheet.cells.autofilter(0, 0, listing.height, listing.width - 1)
+
+
+def _kind(dtype: pl.DataType) -> str:
+    if not isinstance(dtype, pl.Decimal):
+        return "text"
+    return "money" if dtype.scale == 2 else "quantity"

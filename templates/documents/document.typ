@@ -1,0 +1,112 @@
+// A statement or an invoice. All its text arrives as JSON strings, which Typst never evaluates.
+#let doc = json(bytes(sys.inputs.document))
+
+#let ink = rgb("1f3a5f")
+#let tint = rgb("eef2f7")
+#let hairline = 0.5pt + rgb("c5cedb")
+#let quiet = rgb("566173")
+
+#set document(title: doc.reference, author: doc.issuer.name)
+// The font comes with Typst. Without ligatures, text can be searched for as it was typed.
+#set text(font: "Libertinus Serif", size: 10pt, number-width: "tabular", ligatures: false)
+#set page(
+  paper: "us-letter",
+  margin: (x: 54pt, top: 54pt, bottom: 66pt),
+  footer: text(8.5pt, quiet, grid(
+    columns: (1fr, auto),
+    column-gutter: 18pt,
+    doc.reference, context [Page #counter(page).display("1 of 1", both: true)],
+  )),
+)
+#show heading: set text(12pt, ink)
+#show heading: set block(above: 20pt, below: 7pt)
+
+#let caption(words) = block(below: 6pt, text(8pt, quiet, tracking: 0.6pt, upper(words)))
+
+#let party(role, who) = {
+  caption(role)
+  (strong(who.name), ..who.details).join(linebreak())
+}
+
+#let figures(section) = {
+  let kinds = section.columns.map(column => column.kind)
+  // Fixed widths spare Typst from measuring every cell.
+  let figure-width = calc.min(84pt, 400pt / (kinds.len() - 1))
+  let cells(run) = {
+    if run.style == "line" {
+      run.cells
+    } else if run.style == "heading" {
+      // As a header, it is repeated on each page that its rows run on to.
+      let cell = grid.cell(colspan: kinds.len(), inset: (top: 8pt), strong(run.cells.first()))
+      (grid.header(level: 2, cell),)
+    } else if run.style == "subtotal" {
+      (grid.hline(stroke: hairline), ..run.cells.map(emph))
+    } else {
+      let cell(words) = grid.cell(fill: tint, inset: (y: 5pt), strong(words))
+      (grid.hline(stroke: 0.9pt + ink), ..run.cells.map(cell))
+    }
+  }
+  heading(section.title)
+  if section.note != "" { block(sticky: true, below: 6pt, text(9pt, quiet, section.note)) }
+  set text(if kinds.len() > 6 { 8.5pt } else { 9.5pt })
+  grid(
+    columns: kinds.map(kind => if kind == "text" { 1fr } else if kind == "code" { 60pt } else { figure-width }),
+    align: kinds.map(kind => if kind in ("text", "code") { left } else { right }),
+    inset: (x: 4pt, y: 3.2pt),
+    grid.header(
+      ..section.columns.map(column => align(bottom, text(quiet, strong(column.heading)))),
+      grid.hline(stroke: 0.9pt + ink),
+    ),
+    ..section.runs.map(cells).join(),
+  )
+}
+
+#let remarks(title, lines) = if lines.len() > 0 {
+  heading(title)
+  text(9pt, quiet, list(..lines))
+}
+
+#grid(
+  columns: (1fr, auto),
+  align: bottom,
+  inset: (bottom: 8pt),
+  stroke: (bottom: 1.5pt + ink),
+  text(22pt, ink, strong(doc.title)), text(11pt, quiet)[Ancillary services],
+)
+
+#for warning in doc.warnings {
+  block(width: 100%, inset: 7pt, spacing: 8pt, fill: rgb("fff4e0"), text(rgb("6b3a00"), warning))
+}
+
+#block(above: 16pt, below: 16pt, grid(
+  columns: (1fr, 1fr, 1.15fr),
+  column-gutter: 18pt,
+  party("From", doc.issuer),
+  party("To", doc.recipient),
+  grid(
+    columns: (auto, 1fr),
+    align: (left, right),
+    column-gutter: 8pt,
+    row-gutter: 6.5pt,
+    ..doc.facts.map(((name, value)) => (text(quiet, name), value)).join(),
+  ),
+))
+
+#block(fill: tint, inset: 12pt, grid(
+  columns: (1fr, auto),
+  column-gutter: 24pt,
+  align: (horizon, horizon + right),
+  text(11pt, doc.who_pays),
+  [#caption(doc.total_label) #text(19pt, ink, strong(doc.total))],
+))
+
+#if doc.remittance.len() > 0 {
+  block(above: 14pt, {
+    caption("How to pay")
+    doc.remittance.join(linebreak())
+  })
+}
+
+#for section in doc.sections { figures(section) }
+#remarks("Notices", doc.notices)
+#remarks("Notes", doc.notes)
