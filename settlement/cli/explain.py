@@ -1,5 +1,62 @@
 """`explain` and `reconcile`."""
 
+import sys
+from enum import StrEnum
+from typing import Annotated
+
 import typer
 
+from settlement.cli.common import PeriodArgument, VersionOption
+
 commands = typer.Typer()
+
+
+class ExplainFormat(StrEnum):
+    TEXT = "text"
+    JSON = "json"
+
+
+@commands.command()
+def explain(
+    period: PeriodArgument,
+    participant: Annotated[
+        str | None, typer.Option(metavar="P", help="The line's participant.")
+    ] = None,
+    resource: Annotated[
+        str | None, typer.Option(metavar="R", help="The line's resource, unless it is a load's.")
+    ] = None,
+    charge: Annotated[str | None, typer.Option(metavar="C", help="The line's charge.")] = None,
+    hour: Annotated[
+        str | None,
+        typer.Option(metavar="H", help="The hour's start (14), or the line's period_start."),
+    ] = None,
+    version: VersionOption = None,
+    as_participant: Annotated[
+        bool, typer.Option("--as-participant", help="Tell nothing of any other participant.")
+    ] = False,
+    form: Annotated[
+        ExplainFormat, typer.Option("--format", help="How to print it.")
+    ] = ExplainFormat.TEXT,
+) -> None:
+    """Take one line down to its causes. Give enough to tell it from the others."""
+    import json
+    from dataclasses import asdict
+
+    from settlement.errors import SettlementError
+    from settlement.explain.find import find_line
+    from settlement.explain.line import explain_line
+    from settlement.explain.text import to_text
+    from settlement.ledger.database import open_ledger, reading
+    from settlement.periods import Period
+
+    within = Period.parse(period)
+    names = {"participant": participant, "resource": resource, "charge": charge, "hour": hour}
+    with open_ledger() as engine, reading(engine) as connection:
+        run, key = find_line(connection, within, version, **names)
+        explanation = explain_line(connection, run, key, for_participant=as_participant)
+    if form is ExplainFormat.JSON:
+        print(json.dumps(asdict(explanation), indent=2))
+    else:
+        sys.stdout.write(to_text(explanation))
+    if not explanation.agrees:
+        raise SettlementError("The stored amount could not be reproduced. Run `settlement verify`.")

@@ -1,0 +1,118 @@
+"""Finds the one line that a user means."""
+
+import re
+from collections.abc import Sequence
+from datetime import datetime
+
+import polars as pl
+import sqlalchemy as sa
+
+from schemas.results import LINE_KEY
+from settlement.calculation import INFORMATIONAL
+from settlement.charges.registry import BY_PERIOD, CHARGES
+from settlement.errors import SettlementError
+from settlement.explain.model import LineKey
+from settlement.ledger.runs import (
+    NotFoundError,
+    Run,
+    load_inputs,
+    load_lines,
+    load_report,
+    runs_covering,
+)
+from settlement.listing import to_table
+from settlement.periods import NEW_YORK, Period, stamp
+
+MOST_LISTED = 25
+
+
+def find_line(
+    connection: sa.Connection,
+    period: Period,
+    version: int | None,
+    *,
+    participant: str | None,
+    resource: str | None,
+    charge: str | None,
+    hour: str | None,
+) -> tuple[Run, LineKey]:
+    """Any of the line's names may be left out, so long as the rest fit only one line."""
+    start = None if hour is None else parse_hour(hour, period)
+    runs = [
+        run
+        for run in runs_covering(connection, period, version)
+        if start is None or run.period.start <= start < run.period.end
+        if charge not in CHARGES or CHARGES[charge] in BY_PERIOD[run.period.kind]
+    ]
+    if not runs:
+        raise NotFoundError(f"No run of {period} holds such a line. {_where_to_look(charge)}")
+    given = {"participant": participant, "resource": resource, "charge": charge}
+    wanted = {name: v for name, v in (given | {"period_start": start}).items() if v is not None}
+    found = [(run, _lines(connection, run, participant).filter(True, **wanted)) for run in runs]
+    lines = pl.concat(rows for _, rows in found)
+    if lines.height == 1:
+        run = next(run for run, rows in found if rows.height)
+        return run, LineKey(*lines.select(LINE_KEY).row(0))
+    if lines.height:
+        raise SettlementError(_choose_among(lines))
+    if charge is not None and charge not in CHARGES:
+        raise NotFoundError(f"There is no charge {charge!r}. They are: {', '.join(CHARGES)}.")
+    # The line may have been left out for coming to zero, which its working will show.
+    owner = participant or _owner(connection, runs, resource)
+    if charge and owner and len(runs) == 1 and (start or CHARGES[charge].grain != "hour"):
+        return runs[0], LineKey(owner, resource or "", charge, start or runs[0].period.start)
+    raise NotFoundError(f"No line of {period} fits. See `settlement lines {period}`.")
+
+
+def parse_hour(text: str, period: Period) -> datetime:
+    """`14`, `14:00`, or a line's `period_start`."""
+    if (clock := re.fullmatch(r"(\d\d?)(?::00)?", text)) and period.kind == "day":
+        fits = [h for h in period.hours if h.astimezone(NEW_YORK).hour == int(clock[1])]
+    else:
+        try:
+            moment = datetime.fromisoformat(text)
+        except ValueError:
+            raise SettlementError(
+                f"--hour must be a period_start such as {stamp(period.start)} or, within a day,"
+                f" an hour from 0 to 23, not {text!r}."
+            ) from None
+        fits = [hour for hour in period.hours if _is_at(hour, moment)]
+    if not fits:
+        raise SettlementError(f"No hour of {period} starts at {text}.")
+    if len(fits) > 1:
+        raise SettlementError(
+            f"The hour {text} occurs twice as the clocks go back."
+            f" Give {' or '.join(map(stamp, fits))}."
+        )
+    return fits[0]
+
+
+def _is_at(hour: datetime, moment: datetime) -> bool:
+    if moment.tzinfo:
+        return hour == moment
+    return hour.astimezone(NEW_YORK).replace(tzinfo=None) == moment
+
+
+def _lines(connection: sa.Connection, run: Run, participant: str | None) -> pl.DataFrame:
+    billed = load_lines(connection, [run], participant)
+    shown = load_report(connection, run, INFORMATIONAL)
+    return billed if shown is None else pl.concat([billed, shown])
+
+
+def _owner(connection: sa.Connection, runs: Sequence[Run], resource: str | None) -> str | None:
+    resources = load_inputs(connection, runs[-1], ["resources"])["resources"]
+    return next(iter(resources.filter(resource=resource or "")["participant"]), None)
+
+
+def _where_to_look(charge: str | None) -> str:
+    if charge in CHARGES and CHARGES[charge] in BY_PERIOD["month"]:
+        return f"{charge} is a month's charge: give a month that is settled."
+    return "See `settlement runs`."
+
+
+def _choose_among(lines: pl.DataFrame) -> str:
+    options = {"period_start": "--hour"}
+    telling = [options.get(name, f"--{name}") for name in LINE_KEY if lines[name].n_unique() > 1]
+    more = f"... and {lines.height - MOST_LISTED:,} more\n" if lines.height > MOST_LISTED else ""
+    listing = to_table(lines.head(MOST_LISTED).drop("quantity"))
+    return f"{listing}{more}{lines.height:,} lines fit. Choose one with {', '.join(telling)}."

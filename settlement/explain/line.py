@@ -1,0 +1,139 @@
+"""Explains one line of a stored run."""
+
+from dataclasses import replace
+from datetime import UTC
+from decimal import Decimal
+
+import polars as pl
+import sqlalchemy as sa
+
+from schemas.catalog import TABLES
+from settlement import __version__, pipeline
+from settlement.calculation import INFORMATIONAL, Result
+from settlement.charges.charge import Charge
+from settlement.charges.registry import CHARGES
+from settlement.errors import SettlementError
+from settlement.explain import origins, performance, pools, prices, working
+from settlement.explain.figures import dollars, to_cents
+from settlement.explain.model import Explanation, LineKey, Part, Section
+from settlement.explain.subject import Subject
+from settlement.inputs import Inputs
+from settlement.ledger import tables
+from settlement.ledger.runs import NotFoundError, Run, basis_of, load_inputs, load_report
+from settlement.periods import stamp
+
+NO_LINE = Decimal("0.00")
+
+
+def explain_line(
+    connection: sa.Connection,
+    run: Run,
+    key: LineKey,
+    *,
+    result: Result | None = None,
+    for_participant: bool = False,
+) -> Explanation:
+    """Takes a line down to its causes. A line left out for rounding to zero is explained too.
+
+    `result` is the run as `pipeline.recompute` gives it, for a caller that keeps one. With
+    `for_participant`, nothing is told of any participant but the line's own.
+    """
+    key = replace(key, period_start=key.period_start.astimezone(UTC))
+    charge, stored = CHARGES.get(key.charge), _stored_amount(connection, run, key)
+    subject, failure = None, f"this program has no charge called {key.charge}."
+    if charge:
+        try:
+            result = result or pipeline.recompute(connection, run)
+            subject = Subject(key, charge, result, for_participant)
+        except SettlementError as refusal:
+            # The refusal may quote anyone's rows.
+            failure = "its inputs are now refused." + ("" if for_participant else f" {refusal}")
+    parts = working.parts(subject) if subject else ()
+    if stored is None and not parts:
+        whose = key.resource or key.participant
+        raise NotFoundError(
+            f"{run} has no {key.charge} line for {whose} starting {stamp(key.period_start)}."
+        )
+
+    amount = stored or NO_LINE
+    exact = working.exact_sum(parts) if subject else None
+    recomputed = None if exact is None else to_cents(exact)
+    sections = [_rule(charge, result)] if charge else []
+    if subject and parts:
+        sections += _causes(subject, parts, _days_inputs(connection, run, subject.charge))
+    return Explanation(
+        period=str(run.period),
+        version=run.version,
+        participant=key.participant,
+        resource=key.resource,
+        charge=key.charge,
+        title=charge.title if charge else key.charge,
+        period_start=stamp(key.period_start),
+        amount=str(amount),
+        recomputed_amount=None if recomputed is None else str(recomputed),
+        agrees=recomputed == amount,
+        warnings=_warnings(run, amount, recomputed, failure),
+        formula=charge.formula if charge else "",
+        source=charge.source if charge else "",
+        unverified=charge.unverified if charge else "",
+        exact_sum=None if exact is None else str(exact),
+        parts=parts,
+        sections=tuple(sections),
+    )
+
+
+def _stored_amount(connection: sa.Connection, run: Run, key: LineKey) -> Decimal | None:
+    if key.charge in CHARGES and CHARGES[key.charge].informational:
+        shown = load_report(connection, run, INFORMATIONAL)
+        found = pl.Series() if shown is None else shown.filter(**vars(key))["amount"]
+        return next(iter(found), None)
+    query = sa.select(tables.lines.c.amount).filter_by(run_id=run.id, **vars(key))
+    return connection.scalar(query)
+
+
+def _days_inputs(connection: sa.Connection, run: Run, charge: Charge) -> list[Inputs]:
+    """The day tables that a month's charge rests on."""
+    names = [name for name in charge.inputs if name in TABLES and TABLES[name].scope == "day"]
+    if run.period.kind == "day" or not names:
+        return []
+    days = [day for day in basis_of(connection, run) if day.period.first_day in run.period.days]
+    return [load_inputs(connection, day, names) for day in days if day.period.kind == "day"]
+
+
+def _causes(subject: Subject, parts: tuple[Part, ...], days: list[Inputs]) -> list[Section]:
+    return [
+        working.working(subject, parts),
+        working.rounding(parts),
+        *pools.sections(subject),
+        *performance.sections(subject),
+        *prices.sections(subject),
+        origins.input_rows(subject, days),
+    ]
+
+
+def _rule(charge: Charge, result: Result | None) -> Section:
+    paragraphs = [charge.formula, f"Source: {charge.source}."]
+    if charge.unverified:
+        paragraphs.append(f"Unverified, as no primary text was at hand: {charge.unverified}.")
+    if charge.informational:
+        paragraphs.append("This amount is for information. It is in no pool and on no invoice.")
+    in_force = result.rules.by_name if result else {}
+    if overlaid := [f"{n} = {r.shown}" for n, r in in_force.items() if r.source == "Overlay"]:
+        paragraphs.append(f"The run was settled with a rules overlay: {'; '.join(overlaid)}.")
+    return Section("rule", "Rule", tuple(paragraphs))
+
+
+def _warnings(
+    run: Run, stored: Decimal, recomputed: Decimal | None, failure: str
+) -> tuple[str, ...]:
+    if recomputed == stored:
+        return ()
+    programs = f"It was recorded by program version {run.program_version}; this is {__version__}."
+    if recomputed is None:
+        return (f"The line cannot be computed again: {failure}", programs)
+    return (
+        f"The ledger holds {dollars(stored)}, but computing the line again from the run's stored"
+        f" inputs and rules gives {dollars(recomputed)}. What follows explains the second amount,"
+        " not the stored one.",
+        programs,
+    )

@@ -1,0 +1,59 @@
+"""An explanation as plain data. `dataclasses.asdict` makes it JSON; every figure is text."""
+
+from dataclasses import dataclass
+from datetime import datetime
+
+
+@dataclass(frozen=True)
+class LineKey:
+    participant: str
+    resource: str
+    """Empty on a load's line."""
+    charge: str
+    period_start: datetime
+
+
+@dataclass(frozen=True)
+class Part:
+    """What one row of the working adds to the line."""
+
+    calculation: str
+    """The formula with the row's numbers in it; empty if the charge gives no arithmetic."""
+    exact: str
+    """Dollars as a fraction, such as `-125/12`."""
+
+
+@dataclass(frozen=True)
+class Section:
+    """Some paragraphs, and then a table if there are `rows`."""
+
+    key: str
+    title: str
+    paragraphs: tuple[str, ...] = ()
+    columns: tuple[str, ...] = ()
+    rows: tuple[tuple[str, ...], ...] = ()
+    numeric: tuple[bool, ...] = ()
+    """Which columns hold numbers."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Explanation:
+    period: str
+    version: int
+    participant: str
+    resource: str
+    charge: str
+    title: str
+    period_start: str
+    amount: str
+    """As the ledger holds it."""
+    recomputed_amount: str | None
+    """The parts' sum, rounded; None if the run could not be computed again."""
+    agrees: bool
+    warnings: tuple[str, ...]
+    formula: str
+    source: str
+    unverified: str
+    exact_sum: str | None
+    parts: tuple[Part, ...]
+    sections: tuple[Section, ...]

@@ -1,0 +1,66 @@
+"""How a resource's performance was measured: the pick-up ratio, and the regulation factor K."""
+
+from collections.abc import Iterator
+from fractions import Fraction
+
+import polars as pl
+
+from settlement.charges.reserves import PAYMENTS
+from settlement.explain.figures import digits, labelled, section
+from settlement.explain.model import Section
+from settlement.explain.subject import Subject
+
+
+def sections(subject: Subject) -> Iterator[Section]:
+    if subject.has("requested_in_day_mw", "delivered_in_day_mw"):
+        yield _pickup_ratio(subject)
+    if subject.has("reserve_payments"):
+        yield _reserve_payments(subject)
+    if subject.has("performance_index", "k", "interval_end"):
+        yield _performance_factor(subject)
+
+
+def _pickup_ratio(subject: Subject) -> Section:
+    row = subject.terms.row(0, named=True)
+    delivered, requested = row["delivered_in_day_mw"], row["requested_in_day_mw"]
+    ratio = min(Fraction(delivered) / Fraction(requested), Fraction(1))
+    pickups = subject.result.inputs["pickups"].filter(resource=subject.key.resource)
+    paragraphs = [
+        f"In the day's pick-ups the resource delivered {digits(delivered)} MW of the"
+        f" {digits(requested)} MW requested, leaving out those in which it tripped. The ratio, at"
+        f" most 1 and not rounded, is {digits(ratio)}.",
+        "It delivered nothing in this hour's pick-ups, so it loses the hour's whole payment."
+        if row["forfeits_all"]
+        else "",
+    ]
+    records = [labelled(pickup) for pickup in pickups.drop("resource").to_dicts()]
+    return section("pickup_ratio", "Pick-up ratio", paragraphs, records, subject.period)
+
+
+def _reserve_payments(subject: Subject) -> Section:
+    key = subject.key
+    lines = subject.result.lines.filter(
+        pl.col("charge").is_in([charge.name for charge in PAYMENTS]),
+        resource=key.resource,
+        period_start=key.period_start,
+    )
+    records = [{"Charge": r["charge"], "Dollars": Fraction(r["amount"])} for r in lines.to_dicts()]
+    paragraphs = ["The adjustment is taken from these lines of the same hour."]
+    return section("reserve_payments", "Reserve payments", paragraphs, records, subject.period)
+
+
+def _performance_factor(subject: Subject) -> Section:
+    inputs = subject.result.inputs
+    scaling = subject.result.rules.by_name["regulation.payment_scaling_factor"]
+    schedules = inputs["rt_schedules"].filter(resource=subject.key.resource)
+    given = set(schedules.drop_nulls("performance_index")["interval_end"])
+    records = [
+        labelled({name: row[name] for name in ("interval_end", "performance_index", "k")})
+        | {"Index from": "rt_schedules" if row["interval_end"] in given else "none given, so 1"}
+        for row in subject.terms.to_dicts()
+    ]
+    paragraphs = [
+        "K = (performance index − PSF) / (1 − PSF), held within 0 and 1, to 6 decimals."
+        f" PSF is {scaling.shown} ({scaling.source})."
+    ]
+    return section("performance", "Performance factor", paragraphs, records, subject.period)

@@ -1,0 +1,111 @@
+"""A share of a pool: what is in the pool, how it is divided, and where its odd cents go."""
+
+from collections.abc import Iterator
+from decimal import Decimal
+from fractions import Fraction
+from typing import Any
+
+import polars as pl
+
+from settlement.charges.registry import CHARGES
+from settlement.explain.arithmetic import Row, with_numbers
+from settlement.explain.figures import digits, dollars, labelled, section
+from settlement.explain.model import Section
+from settlement.explain.subject import Subject
+
+SHARE_COLUMNS = ("pool", "quantity", "total_quantity", "extra_cent")
+
+_LARGEST_REMAINDER = (
+    "Each participant's exact share is cut down to whole cents. The cents left over go, one each,"
+    " to the largest remainders, and a tie to the lower participant id."
+)
+_FROM_TOTALS = (
+    "The pool and the total come from market_totals, and the share is rounded to the nearest cent."
+    " The operator gives the pool's leftover cents to the largest remainders, which totals do not"
+    " reveal, so its amount may differ by one cent."
+)
+
+
+def is_share(subject: Subject) -> bool:
+    return subject.has("pool", "quantity", "total_quantity")
+
+
+def calculation(row: Row) -> str:
+    share = with_numbers("-pool * quantity / total_quantity", row)
+    if "extra_cent" not in row:
+        return share
+    return f"{share}, cut to cents{', plus a leftover cent' if row['extra_cent'] else ''}"
+
+
+def sections(subject: Subject) -> Iterator[Section]:
+    if not is_share(subject):
+        return
+    rows, in_full = subject.terms.to_dicts(), subject.has("extra_cent")
+    paragraphs = [_LARGEST_REMAINDER if in_full else _FROM_TOTALS]
+    if any(row["pool"] < 0 for row in rows):
+        paragraphs.append("A negative pool is a credit.")
+    unit = subject.charge.unit
+    records = [
+        labelled(_place(row))
+        | {"Pool": Fraction(row["pool"]), f"Own {unit}": row["quantity"]}
+        | {f"Total {unit}": row["total_quantity"], **_share(row)}
+        for row in rows
+    ]
+    yield section("share", "Pool and share", paragraphs, records, subject.period)
+    if in_full and len(rows) == 1 and not subject.for_participant:
+        yield from _contents(subject, rows[0])
+        yield _all_shares(subject, rows[0])
+
+
+def _place(row: Row) -> dict[str, Any]:
+    """What tells a line's pools apart, where it has a share in several."""
+    return {
+        name: value
+        for name, value in row.items()
+        if name not in ("participant", "period_start") and not isinstance(value, Decimal | bool)
+    }
+
+
+def _share(row: Row) -> dict[str, Any]:
+    exact = abs(Fraction(row["pool"])) * Fraction(row["quantity"]) / Fraction(row["total_quantity"])
+    if "extra_cent" not in row:
+        return {"Exact share": exact}
+    whole_cents = Fraction(int(exact * 100), 100)
+    return {"Exact share": exact, "In cents": whole_cents, "Leftover cent": row["extra_cent"]}
+
+
+def _contents(subject: Subject, row: Row) -> Iterator[Section]:
+    """Shown where the pool is simply its charges' lines, and not a part of them."""
+    members = [
+        c.name for c in CHARGES.values() if c.pool == subject.charge.pool and not c.recovers_pool
+    ]
+    lines = subject.result.lines.filter(
+        pl.col("charge").is_in(members), pl.col("period_start").is_between(*subject.span, "left")
+    )
+    cost = row.get("cost", row["pool"])
+    if lines.is_empty() or lines["amount"].sum() != cost:
+        return
+    sums = lines.group_by("charge").agg(pl.len(), pl.col("amount").sum()).sort("charge")
+    records = [
+        {"Charge": charge, "Lines": count, "Dollars": Fraction(amount)}
+        for charge, count, amount in sums.iter_rows()
+    ]
+    paragraphs = [f"These lines add up to {dollars(cost)}."]
+    if carried := row.get("surplus_carried_in"):
+        paragraphs.append(f"A surplus of {dollars(carried)} from earlier hours pays part of it.")
+    yield section("pool", "What is in the pool", paragraphs, records, subject.period)
+
+
+def _all_shares(subject: Subject, row: Row) -> Section:
+    same_pool = _place(row) | {"period_start": row["period_start"]}
+    shares = subject.result.terms[subject.charge.name].filter(
+        pl.col(name).eq_missing(value) for name, value in same_pool.items()
+    )
+    records = [
+        {"Participant": other["participant"], subject.charge.unit: other["quantity"]}
+        | _share(other)
+        for other in shares.sort("participant").to_dicts()
+    ]
+    left_over = digits(Decimal(shares["extra_cent"].sum()))
+    paragraphs = [f"Cents left over: {left_over}."]
+    return section("shares", "Every participant's share", paragraphs, records, subject.period)

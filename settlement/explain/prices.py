@@ -1,0 +1,111 @@
+"""The clearing prices in a line, and the shadow prices that add up to each."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import datetime
+from decimal import Decimal
+from fractions import Fraction
+from typing import Any
+
+import polars as pl
+
+from settlement.explain.figures import section
+from settlement.explain.model import Section
+from settlement.explain.subject import Subject
+from settlement.pricing.cascade import PRICE_COLUMNS, Constraint, constraints_met
+from settlement.pricing.clearing import shadow_prices
+from settlement.pricing.intervals import price_table
+
+_PRICE_COLUMN = re.compile(rf"(?:(da|rt)_)?(?:({'|'.join(PRICE_COLUMNS)})_)?price")
+_MARKETS = {"da": "Day-ahead", "rt": "Real-time"}
+
+
+@dataclass(frozen=True)
+class PriceUsed:
+    """One product's price in one market, at each time that the line draws on it."""
+
+    market: str
+    product: str
+    location: str
+    region: str
+    by_time: dict[datetime, Decimal]
+    constraints: list[Constraint]
+
+
+def prices_used(subject: Subject) -> list[PriceUsed]:
+    """The columns of the working that hold the resource's clearing prices, known by their names."""
+    if subject.result.prices is None or not subject.resource:
+        return []
+    location = subject.resource["pocket"] or subject.resource["zone"]
+    paid = subject.result.prices.filter("paid", location=location)
+    used = []
+    for column in subject.terms.columns:
+        named = _PRICE_COLUMN.fullmatch(column)
+        if not named or column == "price":
+            continue
+        market = named[1] or "rt"
+        time = "interval_end" if market == "rt" else "period_start"
+        for product, rows in _by_product(subject, named[2]):
+            if product in PRICE_COLUMNS and time in rows.columns:
+                given = rows.select(time=time, used=column).unique()
+                # A column that only looks like a clearing price is not taken for one.
+                found = given.join(paid.filter(market=market), on="time").sort("time")
+                if (found := found.filter(pl.col("used") == pl.col(product))).height:
+                    region = found["region"][0]
+                    constraints = constraints_met(product, region, subject.result.rules)
+                    by_time = dict(found.select("time", "used").iter_rows())
+                    used.append(PriceUsed(market, product, location, region, by_time, constraints))
+    return used
+
+
+def sections(subject: Subject) -> Iterator[Section]:
+    for price in prices_used(subject):
+        yield _price_section(subject, price)
+
+
+def _by_product(subject: Subject, named: str | None) -> list[tuple[str | None, pl.DataFrame]]:
+    """The product is in the column's name, else in the working, else it is the charge's own."""
+    if named is None and subject.has("product"):
+        groups = subject.terms.group_by("product", maintain_order=True)
+        return [(product, rows) for (product,), rows in groups]
+    prefix = subject.charge.name.partition("_")[0]
+    return [(named or (prefix if prefix in PRICE_COLUMNS else subject.charge.pool), subject.terms)]
+
+
+def _price_section(subject: Subject, price: PriceUsed) -> Section:
+    inputs, rules = subject.result.inputs, subject.result.rules
+    shadow = shadow_prices(inputs, price.market, rules).filter(
+        pl.col("time").is_in(list(price.by_time))
+    )
+    binding = {
+        (row["time"], row["region"], row["requirement"]): Fraction(row["shadow_price"])
+        for row in shadow.to_dicts()
+    }
+    records: list[dict[str, Any]] = []
+    for time, paid in price.by_time.items():
+        addends = {" ".join(c): binding.get((time, *c), Fraction(0)) for c in price.constraints}
+        total = sum(addends.values())
+        records.append(
+            {"Hour start" if price.market == "da" else "Interval end": time}
+            | addends
+            | {"Sum": total, "Price": Fraction(paid)}
+        )
+    is_posted = price_table(inputs, price.market).endswith("posted_prices")
+    paragraphs = [
+        _whose_price(subject, price),
+        "It is paid as NYISO posted it. The shadow prices are those that the posted prices imply."
+        if is_posted
+        else "It is the sum of the shadow prices of every requirement that the product can meet,"
+        " in every region that holds the resource. One that does not bind counts 0.",
+    ]
+    title = f"{_MARKETS[price.market]} {price.product} price"
+    return section(f"{price.market}_{price.product}_price", title, paragraphs, records, subject.period)
+
+
+def _whose_price(subject: Subject, price: PriceUsed) -> str:
+    own = subject.result.rules.regions.locations[price.location]
+    place = f"{'Zone' if price.location == subject.resource['zone'] else 'Pocket'} {price.location}"
+    if own != price.region:
+        return f"{place} lies in {own}, which is paid {price.region}'s price."
+    return f"{place} is paid {price.region}'s price."

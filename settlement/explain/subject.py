@@ -1,0 +1,85 @@
+"""The line being explained, with all that its sections draw on."""
+
+import re
+from dataclasses import dataclass
+from datetime import datetime
+from functools import cached_property
+from typing import Any
+
+import polars as pl
+
+from settlement.calculation import Result
+from settlement.charges.charge import Charge
+from settlement.explain.model import LineKey
+from settlement.periods import NEW_YORK, ONE_HOUR, Period
+
+WITHHELD = "(withheld)"
+
+
+@dataclass(frozen=True)
+class Subject:
+    key: LineKey
+    charge: Charge
+    result: Result
+    for_participant: bool
+    """The reader is the line's participant, and may learn nothing of any other."""
+
+    @property
+    def period(self) -> Period:
+        return self.result.period
+
+    @cached_property
+    def terms(self) -> pl.DataFrame:
+        """The rows of the charge's working that make up this line, in time order."""
+        key, terms = self.key, self.result.terms.get(self.charge.name)
+        if terms is None:
+            return pl.DataFrame()
+        resource = pl.col("resource") if "resource" in terms.columns else pl.lit("")
+        own = terms.filter(
+            resource == key.resource, participant=key.participant, period_start=key.period_start
+        )
+        if self.for_participant:
+            others = pl.selectors.string().exclude("participant", "resource")
+            own = own.with_columns(others.replace(dict.fromkeys(self._others, WITHHELD)))
+        order = own.select(pl.selectors.temporal(), pl.selectors.string()).columns
+        return own.sort(order, maintain_order=True)
+
+    @property
+    def span(self) -> tuple[datetime, datetime]:
+        """When the line's hour, day or month starts and ends."""
+        start = self.key.period_start
+        if self.charge.grain == "hour":
+            return start, start + ONE_HOUR
+        day = start.astimezone(NEW_YORK).date()
+        return start, (Period.day(day) if self.charge.grain == "day" else Period.month_of(day)).end
+
+    @cached_property
+    def resource(self) -> dict[str, Any]:
+        """The resource's row of `resources`; empty for a load's line."""
+        rows = self.result.inputs["resources"].filter(
+            resource=self.key.resource, participant=self.key.participant
+        )
+        return rows.row(-1, named=True) if rows.height else {}
+
+    @cached_property
+    def own_resources(self) -> list[str]:
+        resources = self.result.inputs["resources"]
+        return resources.filter(participant=self.key.participant)["resource"].to_list()
+
+    def discreet(self, text: str) -> str:
+        """For a participant, `text` with every other participant's and resource's id left out."""
+        if self.for_participant:
+            for other in self._others:
+                if other in text:
+                    word = rf"(?<![^\W_]){re.escape(other)}(?![^\W_])"
+                    text = re.sub(word, WITHHELD, text)
+        return text
+
+    @cached_property
+    def _others(self) -> list[str]:
+        inputs = self.result.inputs
+        ids = {*inputs["participants"]["participant"], *inputs["resources"]["resource"]}
+        return sorted(ids - {self.key.participant, *self.own_resources}, key=len, reverse=True)
+
+    def has(self, *columns: str) -> bool:
+        return set(columns) <= set(self.terms.columns)
