@@ -5,7 +5,7 @@ from decimal import Decimal
 
 import polars as pl
 
-from schemas.results import LINE_KEY, Lines
+from schemas.results import LINE_KEY, ClearingPrices, Lines
 from settlement.charges.charge import lines_from
 from settlement.charges.day import Day
 from settlement.charges.registry import BY_PERIOD, REVIEWS
@@ -14,9 +14,11 @@ from settlement.findings import Findings, Notice
 from settlement.inputs import Inputs
 from settlement.periods import Period
 from settlement.pricing.clearing import clearing_prices
+from settlement.pricing.intervals import is_priced
 from settlement.rulebook.rules import Rules
 
 NO_SURPLUS = Decimal("0.00")
+NO_PRICES = ClearingPrices.empty()
 INFORMATIONAL = "informational_lines"
 
 
@@ -43,9 +45,9 @@ class Result:
 def price(inputs: Inputs, rules: Rules, opening_surplus: Decimal | None) -> Day:
     """`opening_surplus` is None when the day before has not been settled."""
     findings = Findings()
-    prices = clearing_prices(inputs, rules, findings)
+    prices = clearing_prices(inputs, rules, findings) if is_priced(inputs) else NO_PRICES
     findings.raise_problems(inputs.period)
-    if opening_surplus is None and "loads" in inputs:
+    if opening_surplus is None and "loads" in inputs and "market_totals" not in inputs:
         message = "The day before is not settled, so no regulation surplus is carried in."
         findings.notice("no_opening_surplus", message)
     surplus = opening_surplus or NO_SURPLUS

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import polars as pl
 
+from settlement.charges.month import Month
 from settlement.charges.worksheet import Worksheet
 from settlement.exact import from_units, times, to_units
 
@@ -20,9 +21,17 @@ def share_pools(
     `pools` has a row for each value of `by`; `weights` may have several for a participant. Each
     gets the floor of its exact share in cents, and the cents left over go to the largest
     remainders, ties to the lower id. The pool called `name` must balance afterwards.
+
+    A participant that settles from the market's totals sees only its own part of the pool and of
+    the load, so nothing is shared.
     """
-    sheet.recovered_pools.add(name)
     pools = pools.filter(pl.col("pool") != 0)
+    if not _is_one_participants_part(sheet):
+        sheet.recovered_pools.add(name)
+    elif pools.height:
+        message = f"market_totals does not give the {name} pool, so no share of it is worked out."
+        sheet.findings.notice("pool_unknown", message)
+        pools = pools.clear()
     weights = (
         weights.group_by(*by, "participant")
         .agg(pl.col("quantity").sum())
@@ -51,3 +60,9 @@ def share_pools(
         .with_columns(value=pl.when(pl.col("pool") > 0).then(-share).otherwise(share))
         .drop("floor", "remainder")
     )
+
+
+def _is_one_participants_part(sheet: Worksheet) -> bool:
+    if isinstance(sheet, Month):
+        return not sheet.daily("market_totals").is_empty()
+    return "market_totals" in sheet.inputs

@@ -9,6 +9,7 @@ from settlement.charges import regulation, reserves
 from settlement.charges.allocation import share_pools
 from settlement.charges.charge import MANUAL, Charge
 from settlement.charges.day import Day
+from settlement.exact import times
 from settlement.pricing.intervals import hours_of
 
 LOAD = pl.col("load_mwh")
@@ -21,6 +22,13 @@ def reserve_charge(day: Day) -> pl.DataFrame | None:
         message = "There is no loads table, so only suppliers' lines are made."
         day.findings.notice("no_loads", message)
         return None
+    if "market_totals" in day.inputs:
+        day.findings.notice(
+            "market_totals",
+            "Load is charged from market_totals, so this run's pools are not expected to balance,"
+            " and each share may differ from the operator's by a cent.",
+        )
+        return _share_of_totals(day, "reserve_pool", LOAD_AND_EXPORTS)
     pools = _hourly_cost(day, reserves.POOL).rename({"cost": "pool"})
     return share_pools(day, reserves.POOL, pools, _weights(day, LOAD_AND_EXPORTS))
 
@@ -29,6 +37,8 @@ def regulation_charge(day: Day) -> pl.DataFrame | None:
     """Per participant and hour. Load is never credited: a surplus offsets the next hour's cost."""
     if "loads" not in day.inputs:
         return None
+    if "market_totals" in day.inputs:
+        return _share_of_totals(day, "regulation_pool", LOAD)
     hours = _hourly_cost(day, regulation.POOL)
     surplus = day.opening_surplus
     carried_in, charged = [], []
@@ -41,6 +51,19 @@ def regulation_charge(day: Day) -> pl.DataFrame | None:
         surplus_carried_in=pl.Series(carried_in, dtype=MONEY), pool=pl.Series(charged, dtype=MONEY)
     )
     return share_pools(day, regulation.POOL, pools, _weights(day, LOAD))
+
+
+def _share_of_totals(day: Day, pool: str, quantity: pl.Expr) -> pl.DataFrame:
+    """The exact share, to be rounded like any line: who gets the leftover cents is not known."""
+    totals = day.inputs["market_totals"].select(
+        period_start="hour_start", pool=pool, total_quantity=quantity
+    )
+    own = _weights(day, quantity).group_by("participant", "period_start").sum()
+    return (
+        own.join(totals, on="period_start")
+        .filter(pl.col("pool") != 0, pl.col("quantity") > 0)
+        .with_columns(value=-times("pool", "quantity"), divisor="total_quantity")
+    )
 
 
 def _hourly_cost(day: Day, pool: str) -> pl.DataFrame:
@@ -64,7 +87,7 @@ CHARGES = (
         grain="hour",
         formula="−pool × (own load + exports) / (all load + exports), by largest remainder",
         source=f"{MANUAL}, §6.10",
-        inputs=("loads",),
+        inputs=("loads", "market_totals"),
         terms=reserve_charge,
         unit="MWh",
         pool=reserves.POOL,
@@ -77,7 +100,7 @@ CHARGES = (
         grain="hour",
         formula="−max(0, cost − surplus carried in) × own load / all load, by largest remainder",
         source=f"{MANUAL}, §4.12",
-        inputs=("loads",),
+        inputs=("loads", "market_totals"),
         terms=regulation_charge,
         unit="MWh",
         pool=regulation.POOL,

@@ -1,4 +1,4 @@
-"""`explain` and `reconcile`."""
+"""`explain`, `reconcile` and `market-totals`."""
 
 import sys
 from enum import StrEnum
@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from settlement.cli.common import PeriodArgument, VersionOption
+from settlement.cli.common import Format, FormatOption, PeriodArgument, VersionOption, print_frame, progress
 
 commands = typer.Typer()
 
@@ -60,3 +60,25 @@ def explain(
         sys.stdout.write(to_text(explanation))
     if not explanation.agrees:
         raise SettlementError("The stored amount could not be reproduced. Run `settlement verify`.")
+
+
+@commands.command()
+def market_totals(
+    period: PeriodArgument, version: VersionOption = None, form: FormatOption = Format.TABLE
+) -> None:
+    """List the market's hourly load and pools, from which a load can check its own charges."""
+    import polars as pl
+
+    from settlement.findings import some
+    from settlement.ledger.database import open_ledger, reading
+    from settlement.ledger.runs import runs_covering
+    from settlement.periods import Period
+    from settlement.reconcile import totals
+
+    listed = Period.parse(period)
+    with open_ledger() as engine, reading(engine) as connection:
+        days = [run for run in runs_covering(connection, listed, version) if run.period.kind == "day"]
+        print_frame(pl.concat(totals.market_totals(connection, run) for run in days), form)
+    settled = {run.period.first_day for run in days}
+    if unsettled := [str(day) for day in listed.days if day not in settled]:
+        progress(f"Notice: not yet settled, and so not listed: {some(unsettled)}.")

@@ -18,6 +18,11 @@ def price_table(inputs: Inputs, market: str) -> str:
     return shadow if inputs[shadow].height else f"{market}_posted_prices"
 
 
+def is_priced(inputs: Inputs) -> bool:
+    """Only a load that settles from the market's totals can do without prices."""
+    return any(inputs[price_table(inputs, market)].height for market in TIME_COLUMNS)
+
+
 def hours_of(period: Period) -> pl.DataFrame:
     return pl.DataFrame({"hour_start": period.hours}, schema={"hour_start": INSTANT})
 

@@ -6,7 +6,7 @@ from schemas.catalog import TABLES
 from schemas.prices import REGULATION_REQUIREMENTS
 from settlement.findings import Findings
 from settlement.inputs import Inputs
-from settlement.pricing.intervals import hours_of, intervals_of, price_table
+from settlement.pricing.intervals import hours_of, intervals_of, is_priced, price_table
 from settlement.rulebook.rules import CAPACITY_PRODUCTS, Rules
 from settlement.validation.checks import Check
 
@@ -14,14 +14,24 @@ _DA_PRICES = ("da_shadow_prices", "da_posted_prices")
 _RT_PRICES = ("rt_shadow_prices", "rt_posted_prices")
 
 # Each group needs one of its tables. The second item says where else it may come from.
-REQUIRED_TABLES = {
-    ("participants",): "",
-    ("resources",): "",
+Required = dict[tuple[str, ...], str]
+_PRICES: Required = {
     _DA_PRICES: ", or NYISO's damasp file",
     _RT_PRICES: ", or NYISO's rtasp file",
+}
+_SUPPLY: Required = {
+    ("resources",): ", or market_totals.csv to settle only a load's own charges",
     ("da_schedules",): " (only a header, if there are no awards)",
     ("rt_schedules",): " (only a header, if there are no schedules)",
 }
+
+
+def required_tables(inputs: Inputs) -> Required:
+    """A load that has the market's totals needs no resources, schedules or prices."""
+    required: Required = {("participants",): ""}
+    if "market_totals" not in inputs or any(inputs[name].height for (name,) in _SUPPLY):
+        return required | _SUPPLY | _PRICES
+    return required | {("loads",): ""} | (_PRICES if is_priced(inputs) else {})
 
 
 def _hours_are_whole(inputs: Inputs, rules: Rules, findings: Findings) -> None:
@@ -68,6 +78,8 @@ def _constraints_exist(inputs: Inputs, rules: Rules, findings: Findings) -> None
 
 
 def _every_hour_is_priced(inputs: Inputs, rules: Rules, findings: Findings) -> None:
+    if not is_priced(inputs):
+        return
     name = price_table(inputs, "da")
     findings.refuse_rows(
         hours_of(inputs.period).join(inputs[name], on="hour_start", how="anti"),
@@ -79,6 +91,8 @@ def _every_hour_is_priced(inputs: Inputs, rules: Rules, findings: Findings) -> N
 
 
 def _intervals_fill_the_day(inputs: Inputs, rules: Rules, findings: Findings) -> None:
+    if not is_priced(inputs):
+        return
     intervals, files = intervals_of(inputs), inputs.files(price_table(inputs, "rt"))
     hour_ends = hours_of(inputs.period).select(
         interval_end=pl.col("hour_start") + pl.duration(hours=1)

@@ -7,12 +7,12 @@ from settlement.findings import FILE, ROW
 from settlement.inputs import Inputs
 from settlement.rulebook.rules import Rules
 from settlement.sources.reader import Reading
-from settlement.validation import day, month, suppliers
+from settlement.validation import day, market_totals, month, suppliers
 from settlement.validation.checks import SHARED_CHECKS
 from settlement.validation.tables import validated_table
 
 _CHECKS = {
-    "day": (*SHARED_CHECKS, *day.CHECKS, *suppliers.CHECKS),
+    "day": (*SHARED_CHECKS, *day.CHECKS, *market_totals.CHECKS, *suppliers.CHECKS),
     "month": (*SHARED_CHECKS, *month.CHECKS),
 }
 
@@ -47,7 +47,7 @@ def _refuse_missing_tables(inputs: Inputs, reading: Reading) -> set[str]:
     missing: set[str] = set()
     if reading.period.kind == "month":
         return missing
-    for group, otherwise in day.REQUIRED_TABLES.items():
+    for group, otherwise in day.required_tables(inputs).items():
         may_be_empty = group[0].endswith("schedules") or group == ("resources",)
         if reading.damaged.isdisjoint(group) and not any(
             name in inputs and (may_be_empty or inputs[name].height) for name in group

@@ -1,0 +1,1 @@
+"""Shadow settlement: compares the ledger's lines with a statement from outside."""
