@@ -6,7 +6,6 @@ from schemas import columns as c
 from schemas.table import Table
 
 
-
 class MarketTotals(pa.DataFrameModel):
     """The whole market's load and pools, so that a load can settle with only its own data.
 

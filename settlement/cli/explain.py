@@ -6,7 +6,14 @@ from typing import Annotated
 
 import typer
 
-from settlement.cli.common import Format, FormatOption, PeriodArgument, VersionOption, print_frame, progress
+from settlement.cli.common import (
+    Format,
+    FormatOption,
+    PeriodArgument,
+    VersionOption,
+    print_frame,
+    progress,
+)
 
 commands = typer.Typer()
 
@@ -77,7 +84,9 @@ def market_totals(
 
     listed = Period.parse(period)
     with open_ledger() as engine, reading(engine) as connection:
-        days = [run for run in runs_covering(connection, listed, version) if run.period.kind == "day"]
+        days = [
+            run for run in runs_covering(connection, listed, version) if run.period.kind == "day"
+        ]
         print_frame(pl.concat(totals.market_totals(connection, run) for run in days), form)
     settled = {run.period.first_day for run in days}
     if unsettled := [str(day) for day in listed.days if day not in settled]:

@@ -30,7 +30,9 @@ def input_rows(subject: Subject, days: Sequence[Inputs]) -> Section:
     """`days` holds the tables that a month's line takes from its days' runs."""
     own = subject.result.inputs
     found = [*_price_rows(subject)]
-    for name in dict.fromkeys([*(["resources"] if subject.resource else []), *subject.charge.inputs]):
+    for name in dict.fromkeys(
+        [*(["resources"] if subject.resource else []), *subject.charge.inputs]
+    ):
         if name in TABLES and name not in _PRICE_TABLES:
             found += [
                 (name, _rows_of(subject, TABLES[name], inputs.traced(name)))

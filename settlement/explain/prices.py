@@ -100,7 +100,9 @@ def _price_section(subject: Subject, price: PriceUsed) -> Section:
         " in every region that holds the resource. One that does not bind counts 0.",
     ]
     title = f"{_MARKETS[price.market]} {price.product} price"
-    return section(f"{price.market}_{price.product}_price", title, paragraphs, records, subject.period)
+    return section(
+        f"{price.market}_{price.product}_price", title, paragraphs, records, subject.period
+    )
 
 
 def _whose_price(subject: Subject, price: PriceUsed) -> str:

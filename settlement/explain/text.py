@@ -14,7 +14,11 @@ INDENT = "  "
 def to_text(explanation: Explanation) -> str:
     blocks = [
         _heading(explanation),
-        *([textwrap.fill(f"WARNING: {' '.join(explanation.warnings)}", WIDTH)] if explanation.warnings else []),
+        *(
+            [textwrap.fill(f"WARNING: {' '.join(explanation.warnings)}", WIDTH)]
+            if explanation.warnings
+            else []
+        ),
         *("\n".join(_lines(section)) for section in explanation.sections),
     ]
     return "\n\n".join(blocks) + "\n"

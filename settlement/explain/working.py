@@ -54,17 +54,19 @@ def rounding(parts: Sequence[Part]) -> Section:
     amount = to_cents(exact)
     total = f"The {len(parts):,} parts add up to" if len(parts) > 1 else "The exact amount is"
     if exact == amount:
-        outcome = "That is whole cents, so nothing is rounded."
+        outcome = "That is whole cents, and needs no further rounding."
     else:
         outcome = f"Rounded once to cents, half away from zero, that is {dollars(amount)}."
     left_out = () if amount else ("A line of zero is left out of the ledger.",)
-    return Section("rounding", "Sum and rounding", (f"{total} {dollars(exact)}. {outcome}", *left_out))
+    return Section(
+        "rounding", "Sum and rounding", (f"{total} {dollars(exact)}. {outcome}", *left_out)
+    )
 
 
 def _is_shown(subject: Subject, name: str) -> bool:
     if pools.is_share(subject) and name in pools.SHARE_COLUMNS:
         return False
-    return name not in _MECHANICS and (name != "quantity" or name in subject.charge.arithmetic)
+    return name not in _MECHANICS and (name != "quantity" or name in subject.arithmetic)
 
 
 def _rate(row: Row) -> Fraction:
@@ -77,7 +79,7 @@ def _exact(row: Row) -> Fraction:
 
 def _arithmetic(subject: Subject, row: Row) -> str:
     """The charge's arithmetic, over the row's seconds. It is shown only if it gives the part."""
-    written = subject.charge.arithmetic
+    written = subject.arithmetic
     if not written or arithmetic.evaluate(written, row) != _rate(row):
         return ""
     return f"({written}) * seconds / {SECONDS_PER_HOUR}" if "seconds" in row else written
