@@ -1,0 +1,84 @@
+"""A study's output: its tables as CSV, and one HTML page that needs no other file."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import datetime
+from decimal import Decimal
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import polars as pl
+
+from settlement.assets import asset_folder
+from settlement.findings import show
+from settlement.listing import to_csv
+from settlement.periods import NEW_YORK
+from settlement.studies.charts import Chart
+from settlement.studies.folder import write_files
+
+PAGE = "report.html"
+MOST_ROWS_SHOWN = 30
+
+
+@dataclass(frozen=True)
+class Section:
+    """Paragraphs, charts and tables, in order. A long table is cut short: the CSV has it all."""
+
+    heading: str
+    parts: Sequence[str | Chart | pl.DataFrame]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Report:
+    study: str
+    """The command's name."""
+    title: str
+    summary: str
+    figures: Mapping[str, str] = field(default_factory=dict)
+    """A few headline figures, by label."""
+    sections: Sequence[Section]
+    notes: Sequence[str] = ()
+    """What the reader must know to trust the figures: made-up data, assumptions, notices."""
+    tables: Mapping[str, pl.DataFrame]
+    """Each is written as NAME.csv."""
+
+    def write(self, folder: Path, files: Mapping[str, str] | None = None) -> Path:
+        """Writes the page, the tables and any other `files` (text, by path in the folder)."""
+        tidy = pl.selectors.float().round(9) + 0.0  # no solver noise, and no negative zero
+        tables = {f"{name}.csv": to_csv(t.with_columns(tidy)) for name, t in self.tables.items()}
+        write_files(folder, self.study, {**tables, **(files or {}), PAGE: self.html()})
+        return folder / PAGE
+
+    def html(self) -> str:
+        templates = jinja2.Environment(
+            loader=jinja2.FileSystemLoader(asset_folder("templates") / "studies"),
+            autoescape=True,
+            undefined=jinja2.StrictUndefined,
+            trim_blocks=True,
+            lstrip_blocks=True,
+        )
+        templates.filters["cell"] = _cell
+        templates.tests["chart"] = lambda part: isinstance(part, Chart)
+        return templates.get_template(PAGE).render(report=self, most_rows=MOST_ROWS_SHOWN)
+
+
+def dollars(amount: Decimal | float) -> str:
+    return f"{'−' if amount < 0 else ''}${abs(amount):,.2f}"
+
+
+def _cell(value: Any) -> str:
+    match value:
+        case bool():
+            return "yes" if value else "no"
+        case int():
+            return f"{value:,}"
+        case float() if 1e-9 < abs(value) < 0.1:
+            return f"{value:.3g}" if abs(value) >= 1e-4 else f"{value:.9f}".rstrip("0")
+        case float():
+            return f"{round(value, 2) + 0:,.2f}"
+        case Decimal():
+            return f"{value:,.2f}" if value == round(value, 2) else f"{value:,f}".rstrip("0")
+        case datetime():
+            return f"{value.astimezone(NEW_YORK):%Y-%m-%d %H:%M %Z}"
+    return show(value)
