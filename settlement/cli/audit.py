@@ -1,5 +1,92 @@
 """`diff` and `verify`."""
 
+from typing import Annotated
+
 import typer
 
+from settlement.cli.common import (
+    Format,
+    FormatOption,
+    ParticipantOption,
+    PeriodArgument,
+    print_frame,
+    progress,
+)
+from settlement.errors import SettlementError
+
 commands = typer.Typer()
+
+MOST_CAUSES_SHOWN = 30
+
+
+@commands.command()
+def diff(
+    period: PeriodArgument,
+    before: Annotated[
+        int | None, typer.Option("--from", metavar="N", min=1, help="The earlier version.")
+    ] = None,
+    after: Annotated[
+        int | None, typer.Option("--to", metavar="N", min=1, help="The later version.")
+    ] = None,
+    participant: ParticipantOption = None,
+    causes: Annotated[
+        bool, typer.Option("--causes", help="List every changed input and rule, and no amounts.")
+    ] = False,
+    form: FormatOption = Format.TABLE,
+) -> None:
+    """Show what changed between two versions, by default the last two, and why."""
+    from settlement.audit.diff import compare_versions
+    from settlement.ledger.database import open_ledger, reading
+    from settlement.ledger.runs import require_participant
+    from settlement.periods import Period
+
+    compared = Period.parse(period)
+    with open_ledger() as engine, reading(engine) as connection:
+        found = compare_versions(connection, compared, before, after, participant)
+        if participant is not None:
+            require_participant(connection, [found.before, found.after], participant)
+    progress(f"{compared}, from version {found.before.version} to {found.after.version}:")
+    print_frame(found.causes if causes else found.amounts, form)
+    if form is Format.TABLE and not causes and found.causes.height:
+        print("\nCaused by:")
+        print_frame(found.causes.head(MOST_CAUSES_SHOWN))
+        if (more := found.causes.height - MOST_CAUSES_SHOWN) > 0:
+            print(f"... and {more:,} more; --causes lists them all.")
+
+
+@commands.command()
+def verify(
+    period: Annotated[
+        str | None, typer.Argument(metavar="[PERIOD]", help="Only this day's or month's runs.")
+    ] = None,
+    recompute: Annotated[
+        bool, typer.Option("--recompute", help="Compute every run again, not just the newest.")
+    ] = False,
+) -> None:
+    """Audit the ledger. Exits non-zero if anything is wrong."""
+    from settlement.audit import verify as audit
+    from settlement.ledger.database import open_ledger, reading
+    from settlement.ledger.runs import NotFoundError, list_runs, stale_months
+    from settlement.periods import Period
+
+    within, count = Period.parse(period) if period else None, 0
+    with open_ledger() as engine, reading(engine) as connection:
+        runs = list_runs(connection, within)
+        if within and not runs:
+            raise NotFoundError(f"Nothing in {within} is settled.")
+        chosen = runs if recompute else sorted(runs, key=lambda run: run.id)[-1:]
+        checks = {
+            f"Lines and pools of {len(runs)} run(s)": audit.line_faults(connection, runs),
+            "Versions and carried surplus": audit.sequence_faults(connection, runs),
+            "Stored inputs and reports": audit.frame_faults(connection, runs),
+            f"{len(chosen)} run(s) computed again": audit.recomputation_faults(connection, chosen),
+            "Append-only triggers": audit.guard_faults(connection),
+        }
+        for title, check in checks.items():
+            faults = list(check)
+            count += len(faults)
+            print(f"{title}: {'FAULT' if faults else 'ok'}", *faults, sep="\n  ", flush=True)
+        for month in stale_months(connection):
+            progress(f"Notice: {month} is stale. Run `settlement settle {month}`.")
+    if count:
+        raise SettlementError(f"The ledger has {count} fault(s).")

@@ -1,0 +1,61 @@
+"""What changed between two versions of a period: the amounts, and the inputs or rules behind it."""
+
+from dataclasses import dataclass
+
+import polars as pl
+import sqlalchemy as sa
+
+from schemas.columns import MONEY
+from settlement.audit.causes import causes_between, no_causes
+from settlement.errors import SettlementError
+from settlement.ledger.runs import Run, get_run, load_totals, runs_covering
+from settlement.periods import Period
+
+
+@dataclass(frozen=True)
+class Difference:
+    before: Run
+    after: Run
+    amounts: pl.DataFrame
+    """`participant, charge, before, after, change`, where the total changed; largest first."""
+    causes: pl.DataFrame
+    """See `causes.CAUSES`."""
+
+
+def compare_versions(
+    connection: sa.Connection,
+    period: Period,
+    before: int | None = None,
+    after: int | None = None,
+    participant: str | None = None,
+) -> Difference:
+    """By default, the latest version against the one before it.
+
+    A month's versions are compared with the days that each was computed from. With
+    `participant`, the result holds nothing but that participant's own and public data.
+    """
+    new = get_run(connection, period, after)
+    if before is None and new.version == 1:
+        raise SettlementError(f"{new} is the first, so there is nothing to compare it with.")
+    old = get_run(connection, period, before or new.version - 1)
+    old_runs, new_runs = (runs_covering(connection, period, run.version) for run in (old, new))
+
+    def totals(runs: list[Run], name: str) -> pl.DataFrame:
+        summed = load_totals(connection, runs, participant).group_by("participant", "charge")
+        return summed.agg(pl.col("amount").sum().cast(MONEY).alias(name))
+
+    amounts = (
+        totals(old_runs, "before")
+        .join(totals(new_runs, "after"), on=["participant", "charge"], how="full", coalesce=True)
+        # A charge with no lines in one version came to zero there.
+        .with_columns(pl.col("before", "after").fill_null(0))
+        .with_columns(change=pl.col("after") - pl.col("before"))
+        .filter(pl.col("change") != 0)
+        .sort(-pl.col("change").abs(), "participant", "charge")
+    )
+    causes = [
+        causes_between(connection, was, now, participant)
+        for was, now in zip(old_runs, new_runs, strict=True)
+        if was.id != now.id
+    ]
+    return Difference(old, new, amounts, pl.concat([no_causes(), *causes]))
