@@ -44,6 +44,7 @@ class DaSchedules(pa.DataFrameModel):
     reserve30_mw: c.Number = c.mw("30-minute reserve")
     regulation_mw: c.Number = c.mw("Regulation capacity")
     energy_mw: c.Number = c.mw("Energy schedule", optional=True, signed=True)
+    synchronised: pl.Boolean = c.flag("Whether the unit is to be on line", optional=True)
 
 
 class RtSchedules(pa.DataFrameModel):
@@ -60,6 +61,14 @@ class RtSchedules(pa.DataFrameModel):
     basepoint_mw: c.Number = c.mw("Dispatch base point", optional=True, signed=True)
     agc_basepoint_mw: c.Number = c.mw("Average AGC base point", optional=True, signed=True)
     actual_mw: c.Number = c.mw("Average metered output", optional=True, signed=True)
+    regulating_seconds: c.Number = c.number(
+        "Time under automatic control, if not the whole interval", 0, 3600, optional=True
+    )
+    synchronised: pl.Boolean = c.flag("Whether the unit was on line", optional=True)
+    derated: pl.Boolean = c.flag("Whether a cut in its schedule was its own doing", optional=True)
+    lost_opportunity_cost: c.Number = c.price(
+        "Energy margin given up, $/MWh, for scarcity pricing", optional=True
+    )
 
 
 class Loads(pa.DataFrameModel):
@@ -90,6 +99,7 @@ class Events(pa.DataFrameModel):
     kind: pl.String = c.keyword("Kind of event", PICKUP_EVENTS + SCARCITY_EVENTS)
     start: c.Instant = c.instant("When it began")
     end: c.Instant = c.instant("When it ended")
+    large_event: pl.Boolean = c.flag("Whether a reserve pick-up was a large one", optional=True)
 
 
 TABLES = (

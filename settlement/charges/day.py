@@ -1,6 +1,6 @@
 """A market day, laid out for the charges: each resource's schedules beside its prices."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from decimal import Decimal
 from functools import cached_property
 
@@ -8,6 +8,8 @@ import polars as pl
 
 from schemas.day import PICKUP_EVENTS
 from settlement.charges.worksheet import Worksheet
+from settlement.findings import some
+from settlement.periods import stamp
 from settlement.pricing.cascade import PRICE_COLUMNS
 from settlement.pricing.intervals import during, intervals_of
 from settlement.rulebook.rules import CAPACITY_PRODUCTS
@@ -18,6 +20,20 @@ class Day(Worksheet):
     prices: pl.DataFrame
     opening_surplus: Decimal
     closing_surplus: Decimal
+    not_made: dict[str, list[str]] = field(default_factory=dict)
+    """The optional inputs that each family of charges went without."""
+
+    def lacks(self, charges: str, *needs: str) -> bool:
+        """Whether any of these tables, or columns of `rt_schedules`, is absent; if so, noted."""
+        schedules = self.inputs["rt_schedules"]
+        missing = [
+            need
+            for need in needs
+            if (schedules[need].drop_nulls() if need in schedules else self.inputs[need]).is_empty()
+        ]
+        if missing:
+            self.not_made[charges] = missing
+        return bool(missing)
 
     @cached_property
     def resources(self) -> pl.DataFrame:
@@ -55,14 +71,41 @@ class Day(Worksheet):
             .with_columns(no_award)
         )
 
+    def commitments(self, market: str) -> pl.DataFrame:
+        """A row per resource and `period_start`. A day-ahead row stands in real time, with no
+        further start, unless a real-time row replaces it."""
+        rows = self.inputs["commitments"].rename({"hour_start": "period_start"})
+        own = rows.filter(market=market)
+        standing = rows.filter(market="da").join(own, on=["resource", "period_start"], how="anti")
+        no_start = pl.lit(0, rows.schema["start_cost"])
+        return pl.concat([own, standing.with_columns(start_cost=no_start)]).drop("market")
+
+    def notify_owners(self, rows: pl.DataFrame, code: str, message: str) -> None:
+        """A notice to each owner in `rows`, which have an `interval_end` or else are hours.
+
+        `message` may name its `{resources}`, and `{where}` in the day the rows lie.
+        """
+        is_real_time = "interval_end" in rows.columns
+        time = pl.col("interval_end" if is_real_time else "period_start")
+        noun, verb = ("interval", "ending") if is_real_time else ("hour", "starting")
+        owners = rows.group_by("participant").agg(
+            pl.col("resource").unique().sort(), count=time.n_unique(), first=time.min()
+        )
+        for participant, resources, count, first in owners.sort("participant").iter_rows():
+            span = f"{count} {noun}s, the first" if count > 1 else f"the {noun}"
+            text = message.format(resources=some(resources), where=f"{span} {verb} {stamp(first)}")
+            self.findings.notice(code, text, participant)
+
     @property
     def _owners(self) -> pl.DataFrame:
         return self.resources.select("resource", "participant", "location")
 
     @property
     def _awards(self) -> pl.DataFrame:
-        megawatts = {f"{name}_mw": f"da_{name}_mw" for name in (*CAPACITY_PRODUCTS, "energy")}
-        return self.inputs["da_schedules"].rename({"hour_start": "period_start", **megawatts})
+        megawatts = {f"da_{name}_mw": f"{name}_mw" for name in (*CAPACITY_PRODUCTS, "energy")}
+        return self.inputs["da_schedules"].select(
+            "resource", period_start="hour_start", **megawatts, da_synchronised="synchronised"
+        )
 
     def _prices(self, market: str, time: str) -> pl.DataFrame:
         return self.prices.filter("paid", market=market).select(

@@ -3,25 +3,73 @@
 import polars as pl
 
 from settlement.charges.day import Day
+from settlement.charges.telemetry import control_errors
 from settlement.charges.worksheet import once_per_run
-from settlement.exact import divide
+from settlement.exact import divide, times, widen
 from settlement.findings import some
+
+REPORT = "performance_indices"
+ASSUMED = "assumed"
+
+_REPORTED = (
+    *("participant", "resource", "interval_end", "seconds", "rt_regulation_mw"),
+    *("performance_index", "k", "index_source", "error_mw", "checks_made", "checks_due"),
+)
 
 
 @once_per_run
 def regulating_intervals(day: Day) -> pl.DataFrame:
-    """The rows of `day.real_time` with regulation or movement, outside pick-ups, and their `k`."""
-    rows = day.real_time.filter(
-        (pl.col("rt_regulation_mw") > 0) | (pl.col("movement_mw") > 0), ~pl.col("suspended")
+    """The rows of `day.real_time` with regulation or movement, outside pick-ups, and their `k`.
+
+    `index_source` says whether the index was `given`, came from `agc`, or is `assumed` to be 1.
+    """
+    rows = (
+        day.real_time.filter(
+            (pl.col("rt_regulation_mw") > 0) | (pl.col("movement_mw") > 0), ~pl.col("suspended")
+        )
+        .join(day.resources.select("resource", "regulation_rate"), on="resource")
+        .join(control_errors(day), on=["resource", "interval_end"], how="left")
     )
     index = pl.col("performance_index")
-    for participant, resources in day.resources_by_owner(rows.filter(index.is_null())):
+    _report_gaps(day, rows.filter(index.is_null()))
+
+    is_measured = (pl.col("checks_made") > 0) | (pl.col("checks_due") == 0)
+    source = pl.when(is_measured).then(pl.lit("agc")).otherwise(pl.lit(ASSUMED))
+    scaling = day.rules.number("regulation.payment_scaling_factor")
+    rows = rows.with_columns(
+        index.fill_null(_index_from_telemetry(day)).fill_null(1),
+        index_source=pl.when(index.is_null()).then(source).otherwise(pl.lit("given")),
+    ).with_columns(k=divide(index - scaling, 1 - scaling, 6).clip(0, 1))
+    if rows.height:
+        day.reports[REPORT] = rows.select(_REPORTED).sort("resource", "interval_end")
+    return rows
+
+
+def _index_from_telemetry(day: Day) -> pl.Expr:
+    """(margin − errors) / margin + grace, times the share of the interval spent regulating.
+
+    The margin is what the unit could have moved in the interval. Both it and the errors are
+    taken 60 times over, so that nothing is divided before the end.
+    """
+    margin = times("regulation_rate", "seconds")
+    allowed = times(margin, 1 + day.rules.number("regulation.index_grace"))
+    kept = (allowed - times("error_mw", 60)).clip(0, margin)
+    seconds = widen("seconds")
+    regulating = widen("regulating_seconds").fill_null(seconds)
+    return divide(times(divide(kept, margin, 6), regulating), seconds, 6)
+
+
+def _report_gaps(day: Day, without_index: pl.DataFrame) -> None:
+    due = pl.col("checks_due")
+    for participant, resources in day.resources_by_owner(without_index.filter(due.is_null())):
         day.findings.notice(
             "no_performance_index",
             f"No performance index for {some(resources)} in some intervals; it is taken as 1.",
             participant,
         )
-    scaling = day.rules.number("regulation.payment_scaling_factor")
-    return rows.with_columns(index.fill_null(1)).with_columns(
-        k=divide(index - scaling, 1 - scaling, 6).clip(0, 1)
+    day.notify_owners(
+        without_index.filter(pl.col("checks_whole") < due),
+        "telemetry_gap",
+        "The agc samples of {resources} have gaps in {where}. The performance index rests on the"
+        " samples that there are, and is 1 where there are none.",
     )

@@ -16,7 +16,7 @@ from settlement.findings import some
 SERVICE = "Regulation"
 POOL = "regulation"
 
-_RT_PRICES = ("rt_shadow_prices", "rt_posted_prices")
+RT_PRICES = ("rt_shadow_prices", "rt_posted_prices")
 
 
 def day_ahead(day: Day) -> pl.DataFrame:
@@ -38,6 +38,7 @@ def performance(day: Day) -> pl.DataFrame:
         "interval_end",
         "seconds",
         "performance_index",
+        "index_source",
         "k",
         multiplier=pl.lit(day.rules.number("regulation.performance_multiplier")),
         rt_mw="rt_regulation_mw",
@@ -45,12 +46,13 @@ def performance(day: Day) -> pl.DataFrame:
         rt_price="rt_regulation_price",
         da_price="da_regulation_price",
     )
-    if day.rules.value("regulation.performance_formula") == "real_time_price":
-        worth = times("rt_mw", "rt_price")
-    else:
-        extra_mw = (pl.col("rt_mw") - pl.col("da_mw")).clip(0)
-        higher_price = pl.max_horizontal("da_price", "rt_price")
-        worth = times(extra_mw, "rt_price") + times(pl.col("rt_mw") - extra_mw, higher_price)
+    at_higher_price = day.rules.value("regulation.performance_formula") == "higher_price"
+    rows = rows.with_columns(
+        extra_mw=(pl.col("rt_mw") - pl.col("da_mw")).clip(0),
+        award_price=pl.max_horizontal("da_price", "rt_price") if at_higher_price else "rt_price",
+    )
+    awarded_mw = pl.col("rt_mw") - pl.col("extra_mw")
+    worth = times("extra_mw", "rt_price") + times(awarded_mw, "award_price")
     missed = 1 - pl.col("k")
     return rows.filter(pl.col("rt_mw") > 0).with_columns(
         quantity=-times("rt_mw", missed), value=-times(worth, missed, "multiplier")
@@ -72,6 +74,7 @@ def movement(day: Day) -> pl.DataFrame | None:
         "interval_end",
         "movement_mw",
         "performance_index",
+        "index_source",
         "k",
         movement_price="rt_movement_price",
     )
@@ -107,7 +110,7 @@ CHARGES = (
         grain="hour",
         formula="Σ (RT MW − DA MW) × RT price × seconds / 3600",
         source=f"{MANUAL}, §4.6.3",
-        inputs=("da_schedules", "rt_schedules", *_RT_PRICES, "events"),
+        inputs=("da_schedules", "rt_schedules", *RT_PRICES, "events"),
         terms=balancing,
         unit="MWh",
         pool=POOL,
@@ -120,7 +123,7 @@ CHARGES = (
         formula="−Σ multiplier × (1 − K) × RT MW × RT price × seconds / 3600; from 2013-06-26 the"
         " MW sold day-ahead are valued at the higher of the DA and RT prices",
         source=f"{MANUAL}, §4.6.4 and attachment D",
-        inputs=("da_schedules", "rt_schedules", *_RT_PRICES, "events"),
+        inputs=("da_schedules", "rt_schedules", "agc", *RT_PRICES, "events"),
         terms=performance,
         unit="MWh",
         pool=POOL,
@@ -133,7 +136,7 @@ CHARGES = (
         grain="hour",
         formula="Σ movement MW × movement price × K",
         source="Tariff revision of 2013-06-26",
-        inputs=("rt_schedules", *_RT_PRICES, "events"),
+        inputs=("rt_schedules", "agc", *RT_PRICES, "events"),
         terms=movement,
         unit="MW",
         pool=POOL,

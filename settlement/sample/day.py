@@ -6,7 +6,7 @@ import polars as pl
 
 from settlement.inputs import Inputs
 from settlement.rulebook.loader import load_rules
-from settlement.sample import prices, schedules
+from settlement.sample import prices, schedules, telemetry
 from settlement.sample.clock import make_clock
 from settlement.sample.market import Market
 
@@ -16,10 +16,12 @@ def day_tables(market: Market, day: date, real: Inputs | None = None) -> dict[st
     rules = load_rules(day)
     clock = make_clock(market, day, real["rt_posted_prices"]["interval_end"] if real else None)
     awards = schedules.da_schedules(market, clock)
+    agc, dispatch = telemetry.regulate(market, clock, schedules.rt_schedules(market, clock, awards))
     zonal_loads = real["zonal_loads"] if real and real["zonal_loads"].height else None
     tables = {
         "da_schedules": awards,
-        "rt_schedules": schedules.rt_schedules(market, clock, awards),
+        "rt_schedules": dispatch,
+        "agc": agc,
         "loads": schedules.loads(market, clock, zonal_loads),
         "pickups": schedules.pickups(market, clock, awards),
         "events": schedules.events(clock),

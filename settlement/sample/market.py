@@ -36,7 +36,8 @@ class Market:
     seed: int
     participants: pl.DataFrame
     fleet: pl.DataFrame
-    """The `resources` table, with each unit's `role`, energy `cost` and whether it is `poor`."""
+    """The `resources` table, with each unit's `role` and energy `cost`, and whether it is a `poor`
+    regulator or `lags` behind its base point."""
     customers: pl.DataFrame
     """`participant, zone, district`, its `share` of the zone's load, and whether it `exports`."""
 
@@ -94,6 +95,7 @@ def _fleet(count: int, owners: list[str], random: np.random.Generator) -> pl.Dat
             "role": role,
             "cost": np.where(is_turbine, 70, 16) + random.uniform(0, 14, count).round(2),
             "poor": number == min(1, count - 1),
+            "lags": (role == "energy") & (number % 30 < 10),
         }
     ).fill_nan(None)
 

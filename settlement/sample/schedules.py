@@ -33,10 +33,12 @@ def da_schedules(market: Market, clock: Clock) -> pl.DataFrame:
         .then(_uol * (0.3 + 0.4 * pl.col("load")))
         .otherwise(0)
         .round(),
+        synchronised=is_running,
     )
 
 
 def rt_schedules(market: Market, clock: Clock, awards: pl.DataFrame) -> pl.DataFrame:
+    """The regulating units' movement and output are left for their telemetry to fill in."""
     random = market.random("real-time", clock.day)
     # Real time mostly keeps to the award. When it departs, it does so for the hour.
     departs = random.random(awards.height) < 0.45
@@ -52,31 +54,20 @@ def rt_schedules(market: Market, clock: Clock, awards: pl.DataFrame) -> pl.DataF
     def noise(low: float, high: float) -> pl.Expr:
         return pl.lit(pl.Series(random.uniform(low, high, rows.height)))
 
-    regulates = pl.col("regulation_mw") > 0
-    index = pl.when("poor").then(noise(0.45, 0.8)).otherwise(noise(0.93, 1.04).clip(0, 1))
-    basepoint = pl.col("basepoint_mw")
-    return (
-        rows.with_columns(
-            (pl.col(*_PRODUCTS) * pl.col("change")).round(1),
-            basepoint_mw=(pl.col("energy_mw") * noise(0.98, 1.02)).round(1),
-        )
-        .with_columns(
-            movement_mw=pl.when(regulates).then(pl.col("regulation_mw") * noise(0.4, 1.6)).round(1),
-            performance_index=pl.when(regulates).then(index).round(3),
-            agc_basepoint_mw=pl.when(regulates)
-            .then(basepoint + pl.col("regulation_mw") * noise(-0.5, 0.5))
-            .round(1),
-        )
-        .select(
-            "resource",
-            "interval_end",
-            *_PRODUCTS,
-            "movement_mw",
-            "performance_index",
-            "basepoint_mw",
-            "agc_basepoint_mw",
-            actual_mw=(pl.coalesce("agc_basepoint_mw", basepoint) * noise(0.99, 1.01)).round(1),
-        )
+    # Around the day's peak, the lagging units fall well below their base points.
+    falls_short = pl.col("lags") & (pl.col("load") > 0.985 * pl.col("load").max())
+    response = pl.when(falls_short).then(noise(0.84, 0.92)).otherwise(noise(0.99, 1.01))
+    basepoint = (pl.col("energy_mw") * noise(0.98, 1.02)).round(1)
+    unmeasured = pl.lit(None, pl.Float64)
+    return rows.select(
+        "resource",
+        "interval_end",
+        (pl.col(*_PRODUCTS) * pl.col("change")).round(1),
+        movement_mw=unmeasured,
+        basepoint_mw=basepoint,
+        agc_basepoint_mw=unmeasured,
+        actual_mw=(basepoint * response).round(1),
+        synchronised="synchronised",
     )
 
 

@@ -1,5 +1,93 @@
 """Checks across the tables of suppliers' telemetry, offers and standing."""
 
+import polars as pl
+
+from settlement.findings import Findings
+from settlement.inputs import Inputs
+from settlement.pricing.intervals import intervals_of
+from settlement.rulebook.rules import Rules
 from settlement.validation.checks import Check
 
-CHECKS: tuple[Check, ...] = ()
+_RT_PRICES = ("rt_shadow_prices", "rt_posted_prices")
+
+
+def _telemetry_has_a_rate(inputs: Inputs, rules: Rules, findings: Findings) -> None:
+    measured = pl.col("resource").is_in(inputs["agc"]["resource"].unique().implode())
+    findings.refuse_rows(
+        inputs.traced("resources").filter(measured, pl.col("regulation_rate").fill_null(0) == 0),
+        "regulation_rate",
+        "must be above 0, as {resource} has agc rows. Give its response rate in MW/min.",
+    )
+
+
+def _regulating_time_fits(inputs: Inputs, rules: Rules, findings: Findings) -> None:
+    rows = inputs.traced("rt_schedules").drop_nulls("regulating_seconds")
+    rows = rows.join(intervals_of(inputs), on="interval_end", maintain_order="left")
+    findings.refuse_rows(
+        rows.filter(pl.col("regulating_seconds") > pl.col("seconds")),
+        "regulating_seconds",
+        "is longer than its interval of {seconds} s. Correct it.",
+    )
+
+
+def _spans_run_forwards(inputs: Inputs, rules: Rules, findings: Findings) -> None:
+    for name in ("exemptions", "disqualifications"):
+        findings.refuse_rows(
+            inputs.traced(name).filter(pl.col("valid_to") < pl.col("valid_from")),
+            "valid_to",
+            "is before valid_from. Correct the dates.",
+        )
+
+
+def _reliability_zones_are_clear(inputs: Inputs, rules: Rules, findings: Findings) -> None:
+    rows = inputs.traced("commitments").drop_nulls("reliability_zones")
+    zones = pl.col("reliability_zones")
+    findings.refuse_rows(
+        rows.filter(~zones.str.contains(r"^([A-K][ ,;]*)+$")),
+        "reliability_zones",
+        "must be zones' capital letters, A to K, such as J or HIJ.",
+    )
+    findings.refuse_rows(
+        rows.filter(zones != zones.first().over("resource", "market")),
+        "reliability_zones",
+        "differs from an earlier hour of {resource}. A guarantee is for a whole day, so name the"
+        " same zones throughout.",
+    )
+
+
+def _emergency_sales_are_whole(inputs: Inputs, rules: Rules, findings: Findings) -> None:
+    sales = inputs.traced("emergency_sales")
+    passed_on = sales.filter(supply="third_party")
+    for column in ("entry_location", "exit_location"):
+        message = "is empty. A third party's energy is charged for its path: name the bus."
+        findings.refuse_rows(passed_on.filter(pl.col(column).is_null()), column, message)
+    findings.refuse_rows(
+        passed_on.filter(pl.col("delivery_cost") > 0),
+        "delivery_cost",
+        "is only for a direct supply. Leave it empty.",
+    )
+    findings.refuse_rows(
+        sales.filter(~pl.col("interval_end").is_in(intervals_of(inputs)["interval_end"].implode())),
+        "interval_end",
+        "is not the end of an interval in the real-time prices. Use the prices' stamps.",
+    )
+    payee = pl.col("credited_to")
+    findings.refuse_rows(
+        sales.filter(~payee.is_in(inputs["participants"]["participant"].implode())),
+        "credited_to",
+        "is not in participants. Add it there, or correct the id.",
+    )
+    findings.refuse_rows(
+        sales.filter(payee.ne_missing(payee.first().over("participant"))),
+        "credited_to",
+        "differs from another sale to {participant} on this day. Name one participant, or none.",
+    )
+
+
+CHECKS = (
+    Check(_telemetry_has_a_rate, ("resources",)),
+    Check(_regulating_time_fits, _RT_PRICES),
+    Check(_spans_run_forwards),
+    Check(_reliability_zones_are_clear),
+    Check(_emergency_sales_are_whole, (*_RT_PRICES, "participants", "emergency_sales")),
+)

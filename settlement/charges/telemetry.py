@@ -1,0 +1,74 @@
+"""Checks each regulating unit's output against its control signal (attachment D)."""
+
+import polars as pl
+
+from schemas.columns import QUANTITY
+from schemas.suppliers import SAMPLE_SECONDS
+from settlement.charges.day import Day
+
+_MICROSECONDS = 1_000_000
+
+
+def control_errors(day: Day) -> pl.DataFrame:
+    """Per resource with telemetry and interval: `error_mw`, and how many checks it rests on.
+
+    Every 30 seconds, output is compared with the base points of the 30 seconds before. Of the
+    `checks_due`, those that found an output and any base point are `checks_made`, and those that
+    found every base point are `checks_whole`.
+    """
+    window = int(day.rules.number("regulation.response_seconds"))
+    samples = day.inputs["agc"].lazy().with_columns(elapsed=elapsed(day, "time"))
+    check, offset = (
+        pl.col("elapsed") // (window * _MICROSECONDS),
+        pl.col("elapsed") % (window * _MICROSECONDS),
+    )
+    bands = samples.group_by("resource", check=check + 1).agg(
+        highest=pl.col("agc_mw").max(), lowest=pl.col("agc_mw").min(), basepoints=pl.len()
+    )
+    actual = pl.col("actual_mw")
+    checks = (
+        samples.filter(offset == 0)
+        .with_columns(check=check)
+        .join(bands, on=["resource", "check"])
+        .with_columns(interval_end=interval_of(day, "time"))
+        .group_by("resource", "interval_end")
+        .agg(
+            error_mw=pl.max_horizontal(actual - pl.col("highest"), pl.col("lowest") - actual)
+            .clip(0)
+            .sum(),
+            checks_made=pl.len(),
+            checks_whole=(pl.col("basepoints") >= window // SAMPLE_SECONDS).sum(),
+        )
+    )
+    return (
+        samples.select(pl.col("resource").unique())
+        .join(moments_due(day, window, "checks_due").lazy(), how="cross")
+        .join(checks, on=["resource", "interval_end"], how="left")
+        .with_columns(
+            pl.col("checks_made", "checks_whole").fill_null(0).cast(pl.Int64),
+            pl.col("error_mw").fill_null(0).cast(QUANTITY),
+        )
+        .collect()
+    )
+
+
+def elapsed(day: Day, time: str) -> pl.Expr:
+    """Microseconds since the day began."""
+    return (pl.col(time) - day.period.start).dt.total_microseconds()
+
+
+def interval_of(day: Day, time: str) -> pl.Expr:
+    """The end of the interval that holds a moment after the day's start."""
+    ends = pl.lit(day.intervals["interval_end"])
+    return ends.gather(ends.search_sorted(pl.col(time), side="left"))
+
+
+def moments_due(day: Day, every: int, name: str, first: int = 1) -> pl.DataFrame:
+    """How many moments each interval holds, of those `every` seconds from the `first` one on.
+
+    The closing midnight is not among them: its sample belongs to the next day.
+    """
+    end = elapsed(day, "interval_end")
+    last = end.clip(upper_bound=end.max() - 1) // (every * _MICROSECONDS)
+    so_far = (last - first + 1).clip(0)
+    return day.intervals.select("interval_end", (so_far - so_far.shift(fill_value=0)).alias(name))
