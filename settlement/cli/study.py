@@ -1,11 +1,151 @@
 """`study`: market design studies. None writes to the ledger."""
 
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
 import typer
 
 from settlement.cli import study_pricing
+from settlement.cli.common import DayArgument, RulesOption, print_frame, progress
+from settlement.errors import SettlementError
+
+if TYPE_CHECKING:
+    from settlement.inputs import Inputs
+    from settlement.rulebook.rules import Rules
 
 studies = typer.Typer(no_args_is_help=True, help="Clear a market, or try a change to its rules.")
-studies.add_typer(study_pricing.commands)
 
 commands = typer.Typer()
 commands.add_typer(studies, name="study")
+
+Out = Annotated[Path, typer.Option("--out", metavar="DIR", help="The folder to write.")]
+Offers = Annotated[
+    Path | None, typer.Option("--source", metavar="DIR", help="A folder of the study's tables.")
+]
+Sample = Annotated[bool, typer.Option("--sample", help="Use a made-up system like New York's.")]
+Template = Annotated[
+    Path | None,
+    typer.Option("--template", metavar="DIR", help="Also write the sample's inputs here, to edit."),
+]
+MipGap = Annotated[
+    float,
+    typer.Option(
+        metavar="SHARE", min=0, max=1, help="Accept a commitment within this share of least cost."
+    ),
+]
+_MIP_GAP = 0.0001
+
+
+@studies.command()
+def clear(
+    day: DayArgument,
+    out: Out,
+    source: Offers = None,
+    sample: Sample = False,
+    template: Template = None,
+    rules: RulesOption = None,
+    mip_gap: MipGap = _MIP_GAP,
+) -> None:
+    """Clear energy, reserves and regulation, and write a source folder to settle."""
+    from settlement.studies.clearing import handover, outcome
+    from settlement.studies.clearing.case import make_case
+    from settlement.studies.clearing.report import clearing_report, source_files
+
+    case = make_case(*_read(day, out, source, sample, template, rules))
+    progress(f"Clearing {case.resources.height:,} resources over {len(case.hours)} hours.")
+    cleared = outcome.clear(case, mip_gap)
+    files = source_files(handover.source_tables(cleared), case.is_made_up)
+    page = clearing_report(cleared, handover.settle(cleared)).write(out, files)
+    print_frame(cleared.costs.drop("hour_start").sum())
+    _finish(cleared.notices, page)
+
+
+@studies.command()
+def dynamic_reserves(
+    day: DayArgument,
+    out: Out,
+    source: Offers = None,
+    sample: Sample = False,
+    template: Template = None,
+    region: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME", help="Make only this region dynamic. May be repeated."),
+    ] = None,
+    rules: RulesOption = None,
+    mip_gap: MipGap = _MIP_GAP,
+) -> None:
+    """Compare static with dynamic reserve requirements: cost, prices and bills.
+
+    A source with schedules and no offers gets only the requirements.
+    """
+    from settlement.studies.clearing.case import make_case
+    from settlement.studies.clearing.handover import source_tables
+    from settlement.studies.clearing.report import source_files
+    from settlement.studies.dynamic import report
+    from settlement.studies.dynamic.comparison import compare
+    from settlement.studies.dynamic.requirements import requirements_of_schedules
+
+    inputs, in_force = _read(day, out, source, sample, template, rules)
+    regions = list(dict.fromkeys(name.upper() for name in region or ()))
+    if "da_schedules" in inputs and "unit_offers" not in inputs:
+        found = requirements_of_schedules(inputs, in_force, regions)
+        page = report.requirements_report(inputs.period, found).write(out)
+        print_frame(found.requirements)
+        _finish(found.notices, page)
+        return
+    case = make_case(inputs, in_force)
+    comparison = compare(case, regions, mip_gap, progress)
+    files = {
+        f"cleared/{name}/{file}": text
+        for name, cleared in comparison.clearings.items()
+        for file, text in source_files(source_tables(cleared), case.is_made_up).items()
+    }
+    page = report.comparison_report(comparison).write(out, files)
+    print_frame(comparison.costs())
+    _finish(comparison.notices, page)
+
+
+studies.add_typer(study_pricing.commands)
+
+
+def _read(
+    day: str,
+    out: Path,
+    source: Path | None,
+    sample: bool,
+    template: Path | None,
+    overlay: Path | None,
+) -> "tuple[Inputs, Rules]":
+    from settlement.findings import Notice
+    from settlement.periods import parse_day
+    from settlement.rulebook.loader import load_rules
+    from settlement.studies.clearing.reading import read_inputs
+    from settlement.studies.clearing.report import source_files
+    from settlement.studies.clearing.sample import sample_tables
+    from settlement.studies.folder import write_files
+    from settlement.studies.tables import MADE_UP_NOTE
+
+    if sample == (source is not None):
+        raise SettlementError("Give either --source DIR or --sample.")
+    if template and not sample:
+        raise SettlementError("--template writes the sample's inputs, so it needs --sample.")
+    if inputs_folder := source or template:
+        inner, outer = sorted((out.resolve(), inputs_folder.resolve()), reverse=True)
+        if inner.is_relative_to(outer):
+            raise SettlementError(
+                f"Keep {out} and {inputs_folder} apart: a folder is read with all that lies in it."
+            )
+    rules = load_rules(parse_day(day), overlay)
+    if source:
+        return read_inputs(day, source), rules
+    tables = sample_tables(parse_day(day), rules)
+    if template:
+        write_files(template, "clear --template", source_files(tables, made_up=True))
+    return replace(read_inputs(day, tables), notices=(Notice("made_up", MADE_UP_NOTE),)), rules
+
+
+def _finish(notices: "tuple[object, ...]", page: Path) -> None:
+    for notice in notices:
+        progress(f"Notice: {notice}")
+    progress(f"The report is {page}.")

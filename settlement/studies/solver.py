@@ -51,6 +51,7 @@ class _Limit:
     rows: Block
     describe: Callable[..., str]
     firmness: float
+    unit: str
 
 
 @dataclass
@@ -94,6 +95,7 @@ class Program:
         upper: ArrayLike = INFINITY,
         describe: Callable[..., str] | None = None,
         firmness: float = 1,
+        unit: str = "MW",
     ) -> Block:
         """Rows, empty until `add` gives them terms.
 
@@ -104,7 +106,7 @@ class Program:
         self.row_lower = np.append(self.row_lower, np.broadcast_to(lower, shape))
         self.row_upper = np.append(self.row_upper, np.broadcast_to(upper, shape))
         if describe:
-            self._limits.append(_Limit(block, describe, firmness))
+            self._limits.append(_Limit(block, describe, firmness, unit))
         return block
 
     def add(self, rows: ArrayLike, variables: ArrayLike, factor: ArrayLike = 1) -> None:
@@ -194,7 +196,7 @@ class Program:
             for at in map(tuple, np.argwhere(np.abs(missed) > _TOLERANCE)):
                 size = f"{abs(missed[at]):,.4f}".rstrip("0").rstrip(".")
                 side = "short" if missed[at] > 0 else "over"
-                faults.append(f"  - {limit.describe(*at)}: {size} MW {side}")
+                faults.append(f"  - {limit.describe(*at)}: {size} {limit.unit} {side}")
         if (hidden := len(faults) - MOST_PROBLEMS_SHOWN) > 0:
             faults[MOST_PROBLEMS_SHOWN:] = [f"  ... and {hidden} more"]
         return InfeasibleError("\n".join(["No schedule meets all of these limits:", *faults]))

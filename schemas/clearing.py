@@ -1,0 +1,149 @@
+"""The tables of a market to clear. A row with no `hour_start` holds in each hour that has none."""
+
+import pandera.polars as pa
+import polars as pl
+
+from schemas import columns as c
+from schemas.prices import RESERVE_REQUIREMENTS
+from schemas.table import Table
+
+
+class _AnyHour(pa.DataFrameModel):
+    hour_start: c.Instant = c.instant("Start of the hour; empty for every hour", optional=True)
+
+
+class UnitOffers(_AnyHour):
+    """A resource's limits, fixed costs and availability bids. A product with no price is not
+    offered, and a resource with no row in an hour is off."""
+
+    resource: pl.String = c.identifier("Resource's id")
+    min_mw: c.Number = c.mw("Least output while on")
+    upper_mw: c.Number = c.mw("Upper limit in the hour, if below uol_mw", optional=True)
+    self_scheduled_mw: c.Number = c.mw("Output that it runs at whatever the price", optional=True)
+    committed: pl.Boolean = c.flag("Whether it is on; empty for the solver to say", optional=True)
+    min_gen_cost: c.Number = c.dollars(
+        "Cost of an hour at min_mw; empty to take it from the energy offer",
+        optional=True,
+        signed=True,
+    )
+    start_cost: c.Number = c.dollars("Cost of a start; empty if there is none", optional=True)
+    min_run_hours: c.Number = c.number("Least hours on after a start", 0, 1000, optional=True)
+    min_down_hours: c.Number = c.number("Least hours off after a stop", 0, 1000, optional=True)
+    spin_price: c.Number = c.price("Spinning reserve, $/MWh", optional=True)
+    sync30_price: c.Number = c.price("30-minute reserve while on, $/MWh", optional=True)
+    nonsync_price: c.Number = c.price("10-minute reserve while off, $/MWh", optional=True)
+    nonsync30_price: c.Number = c.price("30-minute reserve while off, $/MWh", optional=True)
+    regulation_price: c.Number = c.price("Regulation capacity, $/MWh", optional=True)
+    regulation_mw: c.Number = c.mw("Most regulation offered", optional=True)
+
+
+class EnergyOffers(_AnyHour):
+    """Energy offers, a row per step. A step begins where the one below ends, the first at 0."""
+
+    resource: pl.String = c.identifier("Resource's id")
+    up_to_mw: c.Number = c.mw("Output at the top of the step", positive=True)
+    price: c.Number = c.price("Offer for the step, $/MWh", signed=True)
+
+
+class Demand(_AnyHour):
+    """Load to be served at any price. Each participant's zone needs every hour."""
+
+    participant: pl.String = c.identifier("Participant's id")
+    zone: pl.String = c.zone()
+    pocket: pl.String = c.region("Load pocket added by a rules overlay", optional=True)
+    load_mw: c.Number = c.mw("Load bid")
+    forecast_mw: c.Number = c.mw("Forecast load, if it differs from the bid", optional=True)
+
+
+class Requirements(_AnyHour):
+    """Requirements that replace the rulebook's. Regulation has none there, so give it here."""
+
+    region: pl.String = c.region("Reserve region")
+    requirement: pl.String = c.keyword("Constraint", (*RESERVE_REQUIREMENTS, "regulation"))
+    required_mw: c.Number = c.mw("Requirement")
+
+
+class Interfaces(_AnyHour):
+    """Limits on the net flow into a region. One with no row has no limit."""
+
+    region: pl.String = c.region("Reserve region or load pocket")
+    import_mw: c.Number = c.mw("Normal limit, before any contingency")
+    export_mw: c.Number = c.mw("Limit on the flow out; empty if there is none", optional=True)
+    post_emergency_mw: c.Number = c.mw("Emergency limit after the worst loss (N-1)", optional=True)
+    post_normal_mw: c.Number = c.mw("Normal limit after the worst loss (N-1)", optional=True)
+    post_dual_mw: c.Number = c.mw("Normal limit after two losses (N-1-1-0)", optional=True)
+    worst_line: pl.String = c.identifier("The line whose loss is the worst", optional=True)
+
+
+class ContingencyGroups(pa.DataFrameModel):
+    """Resources that can be lost together, such as wind farms on one cable."""
+
+    group: pl.String = c.identifier("Group's name")
+    resource: pl.String = c.identifier("A member")
+    share: c.Number = c.ratio("Share of its schedule that is lost; empty for all", optional=True)
+
+
+class ThunderstormAlerts(pa.DataFrameModel):
+    """Thunderstorm alerts. One covers every hour that it overlaps."""
+
+    start: c.Instant = c.instant("When it begins")
+    end: c.Instant = c.instant("When it ends")
+
+
+class BidZones(pa.DataFrameModel):
+    """What NYISO's masked bid file leaves out about each generator."""
+
+    resource: pl.String = c.identifier("Masked Gen ID")
+    zone: pl.String = c.zone()
+    pocket: pl.String = c.region("Load pocket added by a rules overlay", optional=True)
+    emergency_rate: c.Number = c.mw("Emergency response rate, MW/min", optional=True)
+
+
+class MaskedBids(pa.DataFrameModel):
+    """A day-ahead row of NYISO's masked generator bids, less its curve."""
+
+    resource: pl.String = c.identifier("Masked Gen ID")
+    participant: pl.String = c.identifier("Masked Bidder ID")
+    hour_start: c.Instant = c.instant("Date Time")
+    hours: c.Number = c.number("Duration", 1, 1)
+    upper_mw: c.Number = c.mw("Upper Oper Limit", signed=True)
+    on_dispatch: pl.Boolean = c.flag("On Dispatch")
+    min_mw: c.Number = c.mw("Fixed Min Gen MW", optional=True, signed=True)
+    min_gen_cost: c.Number = c.dollars("Fixed Min Gen Cost", optional=True, signed=True)
+    self_mw1: c.Number = c.mw("Self Commit MW1", optional=True, signed=True)
+    self_mw2: c.Number = c.mw("Self Commit MW2", optional=True, signed=True)
+    self_mw3: c.Number = c.mw("Self Commit MW3", optional=True, signed=True)
+    self_mw4: c.Number = c.mw("Self Commit MW4", optional=True, signed=True)
+    spin_price: c.Number = c.price("10 Min Spin Cost", optional=True)
+    sync30_price: c.Number = c.price("30 Min Spin Cost", optional=True)
+    nonsync_price: c.Number = c.price("10 Min Non-Synch Cost", optional=True)
+    nonsync30_price: c.Number = c.price("30 Min Non-Synch Cost", optional=True)
+    regulation_price: c.Number = c.price("Regulation Cost", optional=True)
+    regulation_mw: c.Number = c.mw("Regulation MW", optional=True)
+
+
+class MaskedSteps(pa.DataFrameModel):
+    """One point of a masked bid's curve."""
+
+    resource: pl.String = c.identifier("Masked Gen ID")
+    hour_start: c.Instant = c.instant("Date Time")
+    up_to_mw: c.Number = c.mw("Dispatch MW", signed=True)
+    price: c.Number = c.price("Dispatch $/MW", signed=True)
+
+
+# Each column's description is its header in NYISO's file.
+MASKED_BIDS = Table("masked_bids", MaskedBids, ("resource", "hour_start"), "other", "hour_start")
+MASKED_STEPS = Table(
+    "masked_steps", MaskedSteps, ("resource", "hour_start", "up_to_mw"), "other", "hour_start"
+)
+
+TABLES = (
+    Table("unit_offers", UnitOffers, ("resource", "hour_start"), "other"),
+    Table("energy_offers", EnergyOffers, ("resource", "hour_start", "up_to_mw"), "other"),
+    Table("demand", Demand, ("participant", "zone", "pocket", "hour_start"), "other"),
+    Table("requirements", Requirements, ("region", "requirement", "hour_start"), "other"),
+    Table("interfaces", Interfaces, ("region", "hour_start"), "other"),
+    Table("contingency_groups", ContingencyGroups, ("group", "resource"), "other"),
+    Table("thunderstorm_alerts", ThunderstormAlerts, ("start",), "other", "start"),
+    Table("bid_zones", BidZones, ("resource",), "other"),
+)

@@ -1,0 +1,1 @@
+"""Clears energy, reserves and regulation together, and hands the result to settlement."""

@@ -1,0 +1,133 @@
+"""A solved market as frames. The solver's floats are rounded here, once, to four decimals."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+from numpy.typing import ArrayLike
+
+from settlement.exact import from_units
+from settlement.findings import Notice
+from settlement.pricing.intervals import hours_of
+from settlement.rulebook.rules import CAPACITY_PRODUCTS
+from settlement.studies.clearing.case import Case
+from settlement.studies.clearing.costs import hourly_costs
+from settlement.studies.clearing.model import MarketModel
+from settlement.studies.clearing.offers import UNIT_HOUR
+from settlement.studies.clearing.requirements import CONSTRAINT_HOUR
+from settlement.studies.solver import MIP_GAP, Solution
+
+_PLACES = 4
+
+
+@dataclass(frozen=True, kw_only=True)
+class Clearing:
+    case: Case
+    schedules: pl.DataFrame
+    """`resource, hour_start, committed, energy_mw` and the MW of each product."""
+    constraints: pl.DataFrame
+    """`region, requirement, hour_start, required_mw, short_mw, shadow_price`."""
+    lbmps: pl.DataFrame
+    """`location, region, hour_start, lbmp`, for each zone and load pocket."""
+    flows: pl.DataFrame
+    """`region, hour_start, inflow_mw, import_mw`."""
+    costs: pl.DataFrame
+    """By `hour_start`: the parts of the `production_cost` as offered, and the `shortage_cost`."""
+    notices: tuple[Notice, ...]
+
+
+def clear(case: Case, mip_gap: float = MIP_GAP) -> Clearing:
+    """Clears a case under its static requirements."""
+    model = MarketModel(case)
+    return outcome(model, model.program.solve(mip_gap), mip_gap)
+
+
+def outcome(model: MarketModel, solution: Solution, mip_gap: float = MIP_GAP) -> Clearing:
+    case, units, values = model.case, model.units, solution.values
+    awards = {f"{p}_mw": values[units.of_product(p)].sum(axis=0) for p in CAPACITY_PRODUCTS}
+    schedules = case.offers.select(UNIT_HOUR).hstack(
+        [
+            pl.Series("committed", values[units.on].ravel() > 0.5),
+            *quantities({"energy_mw": values[units.energy], **awards}),
+        ]
+    )
+    shortages = _shortages(model, solution)
+    notices = list(case.notices)
+    if solution.gap > mip_gap:
+        message = f"The solver ran out of time. A better commitment may save {solution.gap:.2%}."
+        notices.append(Notice("time_limit", message))
+    return Clearing(
+        case=case,
+        schedules=schedules,
+        constraints=_constraints(model, solution, shortages),
+        lbmps=_lbmps(model, solution),
+        flows=_flows(model, solution),
+        costs=hourly_costs(case, schedules, shortages),
+        notices=tuple(notices),
+    )
+
+
+def quantities(columns: Mapping[str, ArrayLike]) -> pl.DataFrame:
+    """Arrays of floats, flattened, as exact columns rounded half away from zero."""
+    scaled = {name: np.ravel(values) * 10**_PLACES for name, values in columns.items()}
+    units = pl.all().round(0, mode="half_away_from_zero").cast(pl.Int64)
+    return pl.DataFrame(scaled).select(from_units(units, _PLACES))
+
+
+def _by_hour(case: Case, labels: Mapping[str, str], **columns: ArrayLike) -> pl.DataFrame:
+    keys = hours_of(case.period).select(
+        *(pl.lit(label).alias(name) for name, label in labels.items()), "hour_start"
+    )
+    return keys.hstack(quantities(columns))
+
+
+def _shortages(model: MarketModel, solution: Solution) -> pl.DataFrame:
+    """MW short on each step of each demand curve, with its `price`."""
+    return pl.concat(
+        _by_hour(
+            model.case,
+            {"region": region, "requirement": requirement},
+            short_mw=solution.values[step],
+            price=model.program.cost[step],
+        )
+        for (region, requirement), steps in model.shortages.items()
+        for step in steps
+    )
+
+
+def _constraints(model: MarketModel, solution: Solution, shortages: pl.DataFrame) -> pl.DataFrame:
+    prices = pl.concat(
+        _by_hour(
+            model.case,
+            {"region": region, "requirement": requirement},
+            shadow_price=solution.duals[rows],
+        )
+        for (region, requirement), rows in model.requirements.items()
+    )
+    short = shortages.group_by(CONSTRAINT_HOUR).agg(pl.sum("short_mw"))
+    for rows in (model.case.areas.requirements, short):
+        prices = prices.join(rows, on=CONSTRAINT_HOUR, how="left", maintain_order="left")
+    # No row means that nothing is required, or that no demand curve allows a shortage.
+    mw = pl.col("required_mw", "short_mw").fill_null(0)
+    return prices.select(*CONSTRAINT_HOUR, mw, "shadow_price")
+
+
+def _lbmps(model: MarketModel, solution: Solution) -> pl.DataFrame:
+    return pl.concat(
+        _by_hour(
+            model.case,
+            {"location": location, "region": region},
+            lbmp=solution.duals[model.balance[region]],
+        )
+        for location, region in model.case.rules.regions.locations.items()
+    )
+
+
+def _flows(model: MarketModel, solution: Solution) -> pl.DataFrame:
+    flows = pl.concat(
+        _by_hour(model.case, {"region": region}, inflow_mw=solution.values[inflow])
+        for region, inflow in model.inflow.items()
+    )
+    limits = model.case.areas.interfaces.select("region", "hour_start", "import_mw")
+    return flows.join(limits, on=["region", "hour_start"], how="left", maintain_order="left")

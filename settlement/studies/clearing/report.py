@@ -1,0 +1,200 @@
+"""The report of `study clear`, and the files of the source folder that it writes."""
+
+from collections.abc import Mapping
+
+import polars as pl
+
+from settlement.calculation import Result
+from settlement.exact import divide, total
+from settlement.listing import as_text
+from settlement.periods import ONE_HOUR
+from settlement.pricing.cascade import regional_prices
+from settlement.rulebook.rules import CAPACITY_PRODUCTS, RESERVE_PRODUCTS
+from settlement.sources.files import MADE_UP
+from settlement.studies.charts import Chart, bar_chart, line_chart
+from settlement.studies.clearing.handover import energy_bills
+from settlement.studies.clearing.last_unit import LastUnitPricing, last_unit_pricing
+from settlement.studies.clearing.outcome import Clearing
+from settlement.studies.report import Report, Section, dollars
+from settlement.studies.tables import MADE_UP_NOTE
+
+PRODUCT_NAMES = {
+    "spin": "Spinning reserve",
+    "nonsync": "10-minute non-synchronised reserve",
+    "reserve30": "30-minute reserve",
+    "regulation": "Regulation",
+}
+ASSUMPTIONS = (
+    "Only the day-ahead market is cleared, by region and with no losses. Real time repeats it, so"
+    " the bills hold no balancing, regulation movement or guarantee.",
+    "The rulebook's static requirements are second-hand and unverified, as are some of its demand"
+    " curves: `settlement rules` marks them.",
+)
+
+
+def clearing_report(clearing: Clearing, settled: Result) -> Report:
+    older, prices, bills = (
+        last_unit_pricing(clearing),
+        product_prices(clearing),
+        _bills(clearing, settled),
+    )
+    paid = settled.lines.filter(pl.col("resource") != "")["amount"]
+    short = clearing.constraints.filter(pl.col("short_mw") > 0)
+    tables = {
+        "schedules": clearing.schedules,
+        "constraints": clearing.constraints,
+        "prices": prices,
+        "flows": clearing.flows,
+        "costs": clearing.costs,
+        "last_unit_prices": older.prices,
+        "last_unit_payments": older.payments,
+        "bills": bills,
+    }
+    return Report(
+        study="clear",
+        title=f"Market clearing for {clearing.case.period}",
+        summary=f"Energy, reserves and regulation from {clearing.case.resources.height:,}"
+        " resources, cleared together at least cost. Prices are the duals, with commitment fixed.",
+        figures={
+            "Production cost": dollars(total(clearing.costs["production_cost"])),
+            "Paid for reserves and regulation": dollars(total(paid)),
+            "Hours with a shortage": str(short["hour_start"].n_unique()),
+        },
+        sections=[
+            _energy(clearing, prices),
+            _reserves(clearing, prices),
+            _constraints(clearing),
+            _older_rule(older),
+            Section(
+                "Each participant's bill",
+                [
+                    "A positive amount is paid to the participant. The ancillary bill is what"
+                    " `settlement settle` gives for this folder; energy at LBMP is only shown.",
+                    bar_chart(
+                        "Ancillary bill", bills.head(24), "participant", "ancillary", unit="$"
+                    ),
+                    bills,
+                ],
+            ),
+        ],
+        notes=[*map(str, clearing.notices), *ASSUMPTIONS],
+        tables={f"study/{name}": rows for name, rows in tables.items()},
+    )
+
+
+def product_prices(clearing: Clearing) -> pl.DataFrame:
+    """`region, hour_start, lbmp` and each product's price: the region's own, even if not paid."""
+    reserves = regional_prices(
+        clearing.constraints.rename({"hour_start": "time"}), clearing.case.rules
+    )
+    key = ["region", "hour_start"]
+    return (
+        reserves.rename({"time": "hour_start"})
+        .join(clearing.lbmps.unique(key), on=key, how="left", maintain_order="left")
+        .select(*key, "lbmp", *CAPACITY_PRODUCTS)
+    )
+
+
+def source_files(tables: Mapping[str, pl.DataFrame], made_up: bool) -> dict[str, str]:
+    """Tables as the reader takes them back, by file name."""
+    files = {
+        f"{name}.csv": as_text(rows).write_csv(float_scientific=False)
+        for name, rows in tables.items()
+    }
+    return files | ({MADE_UP: f"{MADE_UP_NOTE}\n"} if made_up else {})
+
+
+def hourly_chart(
+    title: str, rows: pl.DataFrame, y: str, by: str | None, unit: str, stacked: bool = False
+) -> Chart:
+    """Steps, with the last hour drawn to its end."""
+    hour = pl.col("hour_start")
+    closed = pl.concat([rows, rows.filter(hour == hour.max()).with_columns(hour + ONE_HOUR)])
+    return line_chart(title, closed, "hour_start", y, by=by, unit=unit, steps=True, stacked=stacked)
+
+
+def _energy(clearing: Clearing, prices: pl.DataFrame) -> Section:
+    output = clearing.schedules.join(clearing.case.resources, on="resource").sort("zone")
+    limited = clearing.flows.filter(pl.col("import_mw") > 0).with_columns(
+        use=divide(pl.col("inflow_mw") * 100, "import_mw", 1)
+    )
+    parts = [
+        hourly_chart("LBMP by region", prices.drop_nulls("lbmp"), "lbmp", "region", "$/MWh"),
+        hourly_chart("Output by zone", output, "energy_mw", "zone", "MW", stacked=True),
+    ]
+    if limited.height:
+        parts.append(hourly_chart("Flow into each region", limited, "use", "region", "% of limit"))
+    return Section("Energy", parts)
+
+
+def _reserves(clearing: Clearing, prices: pl.DataFrame) -> Section:
+    awards = clearing.schedules.unpivot(
+        [f"{product}_mw" for product in CAPACITY_PRODUCTS], index="hour_start"
+    ).with_columns(product=pl.col("variable").str.strip_suffix("_mw"))
+    statewide = prices.filter(region=clearing.case.rules.regions.root)
+    return Section(
+        "Reserves and regulation",
+        [
+            "Each region's own price is drawn. Long Island is paid that of the region around it.",
+            *(
+                hourly_chart(f"{PRODUCT_NAMES[p]}: price", prices, p, "region", "$/MWh")
+                for p in RESERVE_PRODUCTS
+            ),
+            hourly_chart("Regulation: price", statewide, "regulation", None, "$/MWh"),
+            hourly_chart("Awards", awards, "value", "product", "MW", stacked=True),
+        ],
+    )
+
+
+def _constraints(clearing: Clearing) -> Section:
+    price, short = pl.col("shadow_price"), pl.col("short_mw")
+    summary = (
+        clearing.constraints.group_by("region", "requirement", maintain_order=True)
+        .agg(
+            most_required_mw=pl.max("required_mw"),
+            hours_binding=(price > 0).sum(),
+            highest_shadow_price=price.max(),
+            hours_short=(short > 0).sum(),
+            most_short_mw=short.max(),
+        )
+        .filter(pl.col("most_required_mw") > 0)
+    )
+    return Section(
+        "Requirements",
+        ["A requirement that is short is priced at its step of the demand curve.", summary],
+    )
+
+
+def _older_rule(older: LastUnitPricing) -> Section:
+    def beside(old: str, dual: str) -> pl.DataFrame:
+        named = older.prices.select("hour_start", pl.col(dual).alias("dual"), older_rule=old)
+        return named.unpivot(index="hour_start").drop_nulls()
+
+    return Section(
+        "The older rule, beside the duals",
+        [
+            "In attachment A of NYISO's Ancillary Services Manual, the last unit on sets one price"
+            " for the state, and spinning reserve is paid that price less the lowest running bid"
+            " among the units that carry it. The duals here are those of the western zones. Under"
+            f" the older rule, spinning reserve earns {dollars(total(older.payments['payment']))}.",
+            hourly_chart("Energy", beside("last_unit_price", "lbmp"), "value", "variable", "$/MWh"),
+            hourly_chart(
+                "Spinning reserve",
+                beside("opportunity_cost", "spin_price"),
+                "value",
+                "variable",
+                "$/MWh",
+            ),
+        ],
+    )
+
+
+def _bills(clearing: Clearing, settled: Result) -> pl.DataFrame:
+    ancillary = settled.lines.group_by("participant").agg(ancillary=pl.sum("amount"))
+    return (
+        energy_bills(clearing)
+        .join(ancillary, on="participant", how="left")
+        # A participant with no line owes nothing.
+        .select("participant", pl.col("ancillary").fill_null(0), energy="amount")
+        .sort(-pl.col("ancillary").abs(), "participant")
+    )

@@ -1,0 +1,1 @@
+"""Dynamic reserve requirements (NYISO, Reserve Enhancements for Constrained Areas, 2022)."""
