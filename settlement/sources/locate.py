@@ -2,8 +2,23 @@
 
 from pathlib import Path
 
+from settlement.errors import SettlementError
 from settlement.sources.files import Folder, Source
 
 
 def open_source(location: str) -> Source:
-    return Folder(Path(location))
+    """A folder, or the places that a sources file lists. Nothing is fetched yet."""
+    if "://" in location:
+        # Not repeated in the message: an address may hold a password.
+        raise SettlementError(
+            "--source takes a folder or a sources file. Put an address in a sources file,"
+            " as docs/sources.md shows."
+        )
+    path = Path(location)
+    if path.is_dir():
+        return Folder(path)
+    if path.suffix.lower() != ".toml":
+        raise SettlementError(f"The source {path} is not a folder, nor a sources file (.toml).")
+    from settlement.sources.pulled.sources_file import read_sources_file
+
+    return read_sources_file(path)

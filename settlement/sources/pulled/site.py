@@ -1,0 +1,130 @@
+"""Tables from NYISO's public site: a day's own file, or else its month's archive."""
+
+import csv
+import io
+import zipfile
+import zlib
+from collections.abc import Collection, Iterator
+from datetime import UTC, date, datetime, time
+from functools import partial
+from typing import Annotated, Literal
+
+import httpx
+from pydantic import Field, field_validator
+
+from settlement.periods import ONE_DAY, Period
+from settlement.settings import Settings
+from settlement.sources.files import SourceFile
+from settlement.sources.pulled.downloads import Downloader, DownloadError
+from settlement.sources.pulled.place import (
+    Place,
+    Setting,
+    filled_in,
+    not_yet,
+    reason_of,
+    secrets_in,
+)
+
+PublicTable = Literal["da_posted_prices", "rt_posted_prices", "da_lbmps", "rt_lbmps", "zonal_loads"]
+
+_FOLDERS: dict[PublicTable, str] = {
+    "da_posted_prices": "damasp",
+    "rt_posted_prices": "rtasp",
+    "da_lbmps": "damlbmp",
+    "rt_lbmps": "realtime",
+    "zonal_loads": "palIntegrated",
+}
+
+
+class NyisoSite(Place):
+    url: Setting = "http://mis.nyiso.com/public/csv"
+    tables: Annotated[list[PublicTable], Field(min_length=1)]
+    lbmps: Annotated[tuple[Literal["zone", "gen"], ...], Field(min_length=1)] = ("zone",)
+    timeout_seconds: Annotated[float, Field(gt=0, le=3600)] = 30
+    retries: Annotated[int, Field(ge=0, le=10)] = 3
+    retry_seconds: Annotated[float, Field(ge=0, le=3600)] = 2
+
+    @field_validator("url")
+    @classmethod
+    def _is_a_web_address(cls, url: str) -> str:
+        try:
+            address = httpx.URL(filled_in(url))
+        except httpx.InvalidURL:
+            address = httpx.URL()
+        if address.scheme not in ("http", "https") or not address.host:
+            raise ValueError("must be an http:// or https:// address")
+        return url
+
+    @property
+    def claimed(self) -> Collection[str]:
+        return self.tables
+
+    def files(self, period: Period) -> Iterator[SourceFile]:
+        for table in dict.fromkeys(self.tables):
+            folder = _FOLDERS[table]
+            reports = [f"{folder}_{kind}" for kind in self.lbmps] if "lbmp" in table else [folder]
+            for report in reports:
+                for day in period.days:
+                    yield SourceFile(_name(report, day), partial(self._fetch, table, report, day))
+
+    def _fetch(self, table: PublicTable, report: str, day: date) -> bytes:
+        period, name = Period.day(day), _name(report, day)
+        if datetime.now(UTC) < period.end and not table.startswith("da_"):
+            raise not_yet(period, name, "is not final until the day is over.")
+        cache = Settings().home / "cache" / "nyiso"
+        downloader = Downloader(cache, self.timeout_seconds, self.retries, self.retry_seconds)
+        folder = f"{filled_in(self.url).rstrip('/')}/{_FOLDERS[table]}"
+        check = partial(_require_whole_day, table, day)
+        try:
+            if daily := downloader.fetch(f"{folder}/{day:%Y%m%d}{report}.csv", check):
+                return daily
+            archive = downloader.fetch(f"{folder}/{day:%Y%m}01{report}_csv.zip", _require_zip)
+            if archive and (member := _member(archive, name.removeprefix("nyiso/"))):
+                check(member)
+                return member
+        except DownloadError as error:
+            reason = reason_of(error, secrets_in(self.url))
+            raise not_yet(period, name, f"could not be fetched ({reason}).") from None
+        raise not_yet(period, name, "is not on NYISO's site, nor in its month's archive.")
+
+
+def _name(report: str, day: date) -> str:
+    return f"nyiso/{day:%Y%m%d}{report}.csv"
+
+
+def _require_zip(content: bytes) -> None:
+    try:
+        if zipfile.ZipFile(io.BytesIO(content)).testzip() is None:
+            return
+    except (zipfile.BadZipFile, zlib.error, EOFError, ValueError):
+        pass
+    raise DownloadError("the month's archive is not a whole zip file")
+
+
+def _member(archive: bytes, name: str) -> bytes | None:
+    members = zipfile.ZipFile(io.BytesIO(archive))
+    found = [path for path in members.namelist() if path.lower().endswith(name.lower())]
+    return members.read(found[0]) if found else None
+
+
+def _require_whole_day(table: PublicTable, day: date, content: bytes) -> None:
+    """A server need not say how long a file is, so the file must show that it is all there."""
+    lines = content.decode("utf-8-sig", "replace").rstrip().splitlines()
+    if not lines or not lines[0].lower().lstrip('" ').startswith("time stamp"):
+        raise DownloadError("what came is not one of NYISO's CSV files")
+    stamps = [line.partition(",")[0].strip('" ') for line in lines[1:]]
+    is_real_time = table.startswith("rt_")
+    end = (
+        datetime.combine(day + ONE_DAY, time()) if is_real_time else datetime.combine(day, time(23))
+    )
+    if not stamps or not stamps[-1].startswith(f"{end:%m/%d/%Y %H:%M}"):
+        raise DownloadError("the file does not end with the day's last time stamp")
+    # Each stamp has a row per location, so the last must have as many as the one before.
+    before = next((stamp for stamp in reversed(stamps) if stamp != stamps[-1]), None)
+    header, last = csv.reader([lines[0], lines[-1]])
+    if (
+        stamps.count(stamps[-1]) < stamps.count(before or "")
+        or len(last) != len(header)
+        or not content.endswith(b"\n")
+    ):
+        raise DownloadError("the file is cut off")

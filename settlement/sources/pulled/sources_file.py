@@ -1,0 +1,105 @@
+"""The sources file: a TOML list of places, and which tables each one supplies."""
+
+import tomllib
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import suppress
+from dataclasses import replace
+from functools import cache
+from pathlib import Path
+
+from pydantic import BaseModel, ConfigDict, ValidationError, ValidationInfo, field_validator
+
+from schemas.catalog import TABLES
+from settlement.errors import SettlementError
+from settlement.periods import Period
+from settlement.sources import nyiso
+from settlement.sources.cells import UnreadableFileError, archive_members, read_cells
+from settlement.sources.files import Folder, SourceFile
+from settlement.sources.pulled.place import Place, TableName
+from settlement.sources.pulled.query import Queries
+from settlement.sources.pulled.site import NyisoSite
+from settlement.sources.pulled.storage import Storage
+
+
+class LocalFolder(Place):
+    path: Path
+    tables: tuple[TableName, ...] = ()
+
+    @field_validator("path")
+    @classmethod
+    def _beside_the_sources_file(cls, path: Path, info: ValidationInfo) -> Path:
+        return Path(info.context or "", path.expanduser())
+
+    @property
+    def claimed(self) -> Collection[str]:
+        return self.tables
+
+    def files(self, period: Period) -> Iterator[SourceFile]:
+        yield from Folder(self.path).files(period)
+
+
+class SourcesFile(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+    folder: list[LocalFolder] = []
+    storage: list[Storage] = []
+    nyiso: list[NyisoSite] = []
+    sql: list[Queries] = []
+
+    @property
+    def places(self) -> list[Place]:
+        return [*self.folder, *self.storage, *self.nyiso, *self.sql]
+
+    def files(self, period: Period) -> Iterator[SourceFile]:
+        unclaimed = set(TABLES).difference(*(place.claimed for place in self.places))
+        for place in self.places:
+            yield from _holding(place.claimed or unclaimed, place.files(period), period)
+
+
+def read_sources_file(path: Path) -> SourcesFile:
+    try:
+        document = tomllib.loads(path.read_text("utf-8-sig"))
+        sources = SourcesFile.model_validate(document, context=path.absolute().parent)
+    except OSError as error:
+        raise SettlementError(f"Cannot read the sources file {path}: {error.strerror}.") from None
+    except ValidationError as error:
+        raise SettlementError("\n".join([f"{path} was refused:", *_faults(error)])) from None
+    except ValueError as error:
+        raise SettlementError(f"{path} is not TOML in UTF-8: {error}.") from None
+    if not sources.places:
+        raise SettlementError(f"{path} lists no [[folder]], [[storage]], [[nyiso]] or [[sql]].")
+    return sources
+
+
+def _faults(error: ValidationError) -> Iterator[str]:
+    """Pydantic's own text is not used, as it quotes the values, passwords included."""
+    for fault in error.errors():
+        where = [str(part + 1) if isinstance(part, int) else part for part in fault["loc"]]
+        message = fault["msg"].removeprefix("Value error, ")
+        if fault["type"] == "extra_forbidden":
+            message = "there is no such setting"
+        elif fault["type"] == "list_type" and len(where) == 1:
+            message = f"begin each entry with [[{where[0]}]], in double brackets"
+        elif fault["type"] == "tuple_type":
+            message = "must be a list, in brackets"
+        yield f"  - {'.'.join(part for part in where if part != '[key]')}: {message}."
+
+
+def _holding(
+    tables: Collection[str], files: Iterable[SourceFile], period: Period
+) -> Iterator[SourceFile]:
+    """Leaves out the files of other tables. A file of no known table is the reader's to report."""
+    for file in files:
+        if file.span and not period.overlaps(file.span.first_day, file.span.last_day):
+            continue
+        table = file.table or nyiso.table_by_name(file)
+        if table is None and file.ending:
+            # Only its content can tell. The reader will want that again.
+            file = replace(file, read=cache(file.read))
+            with suppress(UnreadableFileError):
+                if file.ending == ".zip":
+                    yield from _holding(tables, list(archive_members(file)), period)
+                    continue
+                table = nyiso.table_by_header(read_cells(file))
+        if table is None or table in tables:
+            yield file
