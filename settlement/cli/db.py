@@ -1,5 +1,72 @@
 """`db`: looking after the database."""
 
+from pathlib import Path
+from typing import Annotated
+
 import typer
 
+from settlement.cli.common import progress
+from settlement.errors import SettlementError
+
 commands = typer.Typer()
+db = typer.Typer(no_args_is_help=True, help="Back up, restore, find and stop the database.")
+commands.add_typer(db, name="db")
+
+
+@db.command()
+def backup(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A new file to write.")],
+) -> None:
+    """Write the whole ledger, inputs included, to one file."""
+    from settlement.ledger.backup import back_up
+    from settlement.ledger.database import open_database
+
+    with open_database() as engine:
+        saved = back_up(engine, file)
+    progress(f"Wrote {saved.rows_of('runs'):,} run(s), {saved.rows_of('lines'):,} lines to {file}.")
+
+
+@db.command()
+def restore(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A file that `db backup` wrote.")],
+) -> None:
+    """Load a backup into an empty database."""
+    from settlement.ledger.database import open_database
+    from settlement.ledger.restore import restore
+
+    with open_database() as engine:
+        saved, left_out = restore(engine, file)
+    for table in left_out:
+        progress(f"Notice: {table} is not one of the ledger's tables, and stays in the file only.")
+    progress(f"Restored {saved.rows_of('runs'):,} run(s), {saved.rows_of('lines'):,} lines.")
+
+
+@db.command()
+def url() -> None:
+    """Print the database's URL, with no password, for psql and reporting tools."""
+    from settlement.ledger.database import open_ledger
+
+    with open_ledger() as engine:
+        full = engine.url
+    query = {name: value for name, value in full.query.items() if "password" not in name}
+    plain = full.create(
+        "postgresql", full.username, None, full.host, full.port, full.database, query
+    )
+    # In a URL's query, libpq reads + as itself.
+    print(plain.render_as_string().replace("+", "%20"))
+
+
+@db.command()
+def stop() -> None:
+    """Stop the embedded Postgres. The next command that needs it starts it again."""
+    from settlement.ledger.embedded import EmbeddedPostgres
+    from settlement.settings import Settings
+
+    home = Settings().home
+    server = EmbeddedPostgres(home)
+    if not server.stop():
+        progress(f"No embedded Postgres is running under {home}.")
+    elif server.is_running():
+        raise SettlementError(f"The embedded Postgres under {home} did not stop.")
+    else:
+        progress("Stopped the embedded Postgres.")

@@ -7,6 +7,7 @@ import psycopg
 import sqlalchemy as sa
 
 from settlement.assets import asset_folder
+from settlement.database_urls import parse_database_url
 from settlement.errors import SettlementError
 from settlement.ledger.embedded import EmbeddedPostgres
 from settlement.settings import Settings
@@ -22,20 +23,30 @@ class DatabaseUnavailableError(SettlementError):
 @contextmanager
 def open_ledger(settings: Settings | None = None, *, pool_size: int = 5) -> Iterator[sa.Engine]:
     """An engine on a migrated database. Inside, a lost server becomes a plain refusal."""
+    with open_database(settings, pool_size=pool_size) as engine:
+        migrate(engine)
+        yield engine
+
+
+@contextmanager
+def open_database(settings: Settings | None = None, *, pool_size: int = 5) -> Iterator[sa.Engine]:
+    """Like `open_ledger`, but leaves the database at whatever revision it is."""
     engine = sa.create_engine(
         database_url(settings or Settings()), pool_size=pool_size, pool_pre_ping=True
     )
     sa.event.listen(engine, "connect", _set_formats)
     try:
-        migrate(engine)
         yield engine
     except (sa.exc.OperationalError, psycopg.OperationalError) as error:
         reason = str(getattr(error, "orig", error)).strip().splitlines()[0]
         raise DatabaseUnavailableError(f"The database is not available: {reason}") from None
-    except sa.exc.ProgrammingError as error:
-        if isinstance(error.orig, psycopg.errors.InsufficientPrivilege):
-            reason = error.orig.diag.message_primary or ""
+    except (sa.exc.DBAPIError, psycopg.Error) as error:
+        cause = getattr(error, "orig", error)
+        if isinstance(cause, psycopg.errors.InsufficientPrivilege):
+            reason = cause.diag.message_primary or ""
             raise SettlementError(f"The database user needs more rights: {reason}.") from None
+        if str(cause).startswith("invalid connection option"):
+            raise SettlementError(f"SETTLEMENT_DATABASE_URL has an {str(cause).strip()}.") from None
         raise
     finally:
         engine.dispose()
@@ -47,18 +58,13 @@ def database_url(settings: Settings) -> sa.URL:
         server = EmbeddedPostgres(settings.home)
         server.start()
         return server.url
-    try:
-        url = sa.make_url(settings.database_url.get_secret_value())
-    except (sa.exc.ArgumentError, ValueError):
-        url = None
-    # An unescaped @ would put part of the password in the host's name, and so in messages.
-    if not url or url.get_backend_name() not in ("postgres", "postgresql") or "@" in str(url.host):
+    url = parse_database_url(settings.database_url.get_secret_value())
+    if url is None or url.get_backend_name() != "postgresql":
         raise SettlementError(
             "SETTLEMENT_DATABASE_URL must look like postgresql://user:password@host/database,"
-            " with any @ in the password written as %40."
+            " with any other @ written as %40."
         )
-    timeout = {} if "connect_timeout" in url.query else {"connect_timeout": "15"}
-    return url.set(drivername="postgresql+psycopg").update_query_dict(timeout)
+    return url
 
 
 @contextmanager
@@ -106,14 +112,19 @@ def current_revision(connection: sa.Connection) -> str | None:
     return revision
 
 
-def _is_current(connection: sa.Connection) -> bool:
-    revision, known = current_revision(connection), known_revisions()
+def refuse_newer(revision: str | None, subject: str = "The database") -> None:
+    known = known_revisions()
     if revision is not None and revision not in known:
         raise SettlementError(
-            f"The database is at revision {revision}, newer than this program's {known[-1]}."
+            f"{subject} is at revision {revision}, newer than this program's {known[-1]}."
             " Upgrade ancillary-settlement. Nothing was changed."
         )
-    return revision == known[-1]
+
+
+def _is_current(connection: sa.Connection) -> bool:
+    revision = current_revision(connection)
+    refuse_newer(revision)
+    return revision == known_revisions()[-1]
 
 
 def _set_formats(connection: psycopg.Connection, _: object) -> None:

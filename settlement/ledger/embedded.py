@@ -26,6 +26,7 @@ START_SECONDS = 120
 
 _USER = "settlement"
 _DATABASE = "postgres"
+_SOCKET = ".s.PGSQL.5432"
 _NOBODY = 65534
 _LONGEST_SOCKET_FOLDER = 85  # a socket's whole path is limited to about 100 bytes
 
@@ -58,12 +59,15 @@ class EmbeddedPostgres:
         from filelock import FileLock
 
         with FileLock(self.folder / "start.lock"):
+            # A cleaner of /tmp may have taken a running server's socket.
+            if not self._socket.exists():
+                self.stop()
             self._create()
             deadline = time.monotonic() + START_SECONDS
             failures = 0
             while not self._answers():
                 # A killed server's children take a moment to notice and release its memory.
-                if not self._is_running() and not self._launch():
+                if not self.is_running() and not self._launch():
                     failures += 1
                     time.sleep(0.5)
                 if failures > 20 or time.monotonic() > deadline:
@@ -75,7 +79,7 @@ class EmbeddedPostgres:
 
     def stop(self, mode: str = "fast") -> bool:
         """Stops the server, and says whether it was running."""
-        if not self._is_running():
+        if not self.is_running():
             return False
         self._run("pg_ctl", "stop", "--pgdata", str(self._data), "--mode", mode, "--wait")
         return True
@@ -89,7 +93,7 @@ class EmbeddedPostgres:
             return False
         return True
 
-    def _is_running(self) -> bool:
+    def is_running(self) -> bool:
         import psutil
 
         try:
@@ -119,8 +123,13 @@ class EmbeddedPostgres:
             raise SettlementError(f"{self._data} is for Postgres {found}, not {MAJOR_VERSION}.")
 
     def _launch(self) -> bool:
-        for stale in (self._data / "postmaster.pid", self._socket / ".s.PGSQL.5432.lock"):
-            stale.unlink(missing_ok=True)
+        # Postgres takes these for live ones if a reboot has given their id to another program.
+        left = [self._data / "postmaster.pid", self._socket / f"{_SOCKET}.lock"]
+        left = [path for path in left if path.exists()]
+        if self.is_running():
+            return True  # started by a command that was then killed
+        for path in left:
+            path.unlink(missing_ok=True)
         settings = {
             "listen_addresses": "",
             "port": "5432",
