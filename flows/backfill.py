@@ -1,58 +1,70 @@
 """The backfill flow: settles a range of days, and the months that they complete."""
 
-from dataclasses import dataclass, field
 from datetime import date
+from typing import Any
 
-import sqlalchemy as sa
-from prefect import flow, task
+from prefect import flow
+from prefect.client.schemas.objects import State
 
-from settlement import pipeline
-from settlement.cli.common import progress
+from flows.artifact import publish
+from flows.outcome import Outcome, outcome_of, say
+from flows.settling import Settling
+from flows.workers import start_workers
 from settlement.errors import SettlementError
 from settlement.ledger.database import open_ledger, reading
-from settlement.ledger.recording import Recorded
-from settlement.ledger.runs import find_run
+from settlement.nightly.plan import complete_months
 from settlement.periods import Period, days_between
-from settlement.sources.files import Source
-from settlement.sources.locate import open_source
+from settlement.pipeline import check_locations
 
 
-@dataclass
-class Outcome:
-    recorded: list[Recorded] = field(default_factory=list)
-    failed: dict[Period, str] = field(default_factory=dict)
+def backfill(
+    first: date,
+    last: date,
+    source: str,
+    rules: str | None = None,
+    *,
+    workers: int | None = None,
+    dask: str | None = None,
+) -> Outcome:
+    """Runs the flow, and returns what was recorded and what failed."""
+    # Before the run begins, so that a mistaken address never becomes one of its parameters.
+    source, rules = check_locations(source, rules, last)
+    return outcome_of(backfill_flow(first, last, source, rules, workers, dask, return_state=True))
 
 
-@flow(name="backfill", flow_run_name="backfill {first} to {last}")
-def backfill(first: date, last: date, source: str, rules: str | None = None) -> Outcome:
-    outcome, inputs = Outcome(), open_source(source)
+@flow(name="backfill", flow_run_name="backfill {first} to {last}", persist_result=False)
+def backfill_flow(
+    first: date,
+    last: date,
+    source: str,
+    rules: str | None = None,
+    workers: int | None = None,
+    dask: str | None = None,
+) -> State[Any]:
+    """Settles a range of market days, and the months that they complete.
+
+    Args:
+        first: The first market day.
+        last: The last market day.
+        source: The path of a folder of inputs, or of a sources file.
+        rules: The path of a TOML overlay on the rulebook.
+        workers: How many days to compute at once.
+        dask: The address of a Dask scheduler to compute them on.
+    """
+    if last < first:
+        raise SettlementError(f"The last day, {last}, is before the first, {first}.")
+    source, rules = check_locations(source, rules, last)
     days = days_between(first, last)
     with open_ledger() as engine:
-        for period in [*map(Period.day, days), *sorted(set(map(Period.month_of, days)))]:
-            if period.kind == "month" and not _is_complete(engine, period):
-                continue
-            try:
-                recorded = _settle(engine, period, inputs, rules)
-            except SettlementError as refusal:
-                outcome.failed[period] = str(refusal)
-                progress(f"{period}: refused")
-                continue
-            outcome.recorded += recorded
-            for item in recorded:
-                news = f"{item.run.line_count:,} lines" if item.is_new else "unchanged"
-                progress(f"{item.run}: {news}")
-    return outcome
-
-
-def _settle(engine: sa.Engine, period: Period, source: Source, rules: str | None) -> list[Recorded]:
-    if period.kind == "month":
-        return task(name="settle month")(lambda: pipeline.settle(engine, period, source, rules))()
-    job = pipeline.DayJob(engine, period, source, rules)
-    for stage in job.stages:
-        task(name=stage.__name__, task_run_name=f"{stage.__name__} {period}")(lambda s=stage: s())()
-    return job.recorded
-
-
-def _is_complete(engine: sa.Engine, month: Period) -> bool:
-    with reading(engine) as connection:
-        return all(find_run(connection, Period.day(day)) for day in month.days)
+        settling = Settling(engine, source, rules)
+        with start_workers(workers, dask) as started:
+            settling.days(days, started)
+        with reading(engine) as connection:
+            months = complete_months(connection, set(map(Period.month_of, days)))
+        settling.months(months)
+        outcome = settling.outcome
+        for month in sorted(settling.stale_months() - outcome.failed.keys()):
+            outcome.remark(f"{month} is stale. Run `settlement settle {month}` before invoicing.")
+        publish(engine, "backfill", outcome)
+    say(outcome.summary)
+    return outcome.as_state()

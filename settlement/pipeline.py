@@ -1,13 +1,17 @@
 """A period's passage through the five stages: read, validate, price, charge and record."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, field, replace
+from datetime import date
+from decimal import Decimal
+from pathlib import Path
 
 import sqlalchemy as sa
 
 from settlement import calculation
 from settlement.calculation import Result
 from settlement.charges.day import Day
+from settlement.errors import InputError, Problem
 from settlement.inputs import Inputs
 from settlement.ledger import days, months
 from settlement.ledger.database import reading, writing
@@ -17,6 +21,7 @@ from settlement.periods import Period
 from settlement.rulebook.loader import Overlay, load_rules
 from settlement.rulebook.rules import Rules
 from settlement.sources.files import Source
+from settlement.sources.locate import open_source
 from settlement.sources.reader import Reading, read_source
 from settlement.validation.inputs import validate
 
@@ -24,13 +29,16 @@ from settlement.validation.inputs import validate
 @dataclass
 class DayJob:
     """One day's work. Each stage leaves its frames here for the next, so that a flow can run the
-    stages as tasks without passing frames through Prefect."""
+    stages as tasks without passing frames through Prefect.
 
-    engine: sa.Engine
+    Only `record` needs the ledger, so the stages before it can run on any machine, ahead of the
+    day before. If `opening_surplus` proves wrong, `record` computes the charges again.
+    """
+
     period: Period
     source: Source
     overlay: Overlay = None
-    recorded: list[Recorded] = field(default_factory=list)
+    opening_surplus: Decimal | None = None
 
     _rules: Rules = field(init=False, repr=False)
     _reading: Reading = field(init=False, repr=False)
@@ -40,7 +48,7 @@ class DayJob:
 
     @property
     def stages(self) -> list[Callable[[], None]]:
-        return [self.read, self.validate, self.price, self.charge, self.record]
+        return [self.read, self.validate, self.price, self.charge]
 
     def read(self) -> None:
         self._rules = load_rules(self.period.first_day, self.overlay)
@@ -51,17 +59,20 @@ class DayJob:
         del self._reading
 
     def price(self) -> None:
-        with reading(self.engine) as connection:
-            opening = days.opening_surplus(connection, self.period.first_day)
-        self._day = calculation.price(self._inputs, self._rules, opening)
+        self._day = calculation.price(self._inputs, self._rules, self.opening_surplus)
+        del self._inputs
 
     def charge(self) -> None:
-        self._result = calculation.charge(self._day)
+        # The working is not recorded, and is many times the size of the lines.
+        self._result = replace(calculation.charge(self._day), terms={})
         del self._day
 
-    def record(self) -> None:
-        self.recorded = days.record_day(self.engine, self._result)
-        del self._result, self._inputs
+    def record(self, engine: sa.Engine, expected: Collection[str] = ()) -> list[Recorded]:
+        try:
+            _require(self._result.inputs, expected)
+            return days.record_day(engine, self._result, self.opening_surplus)
+        finally:
+            del self._result
 
 
 def settle(
@@ -69,11 +80,13 @@ def settle(
 ) -> list[Recorded]:
     """Settles a day or a month. The period's own run comes first, then any that it changed."""
     if period.kind == "month":
-        return [_settle_month(engine, period, source, overlay)]
-    job = DayJob(engine, period, source, overlay)
+        return [settle_month(engine, period, source, overlay)]
+    with reading(engine) as connection:
+        opening = days.opening_surplus(connection, period.first_day)
+    job = DayJob(period, source, overlay, opening)
     for stage in job.stages:
         stage()
-    return job.recorded
+    return job.record(engine)
 
 
 def recompute(connection: sa.Connection, run: Run) -> Result:
@@ -83,12 +96,35 @@ def recompute(connection: sa.Connection, run: Run) -> Result:
     return days.recompute_day(connection, run, run.opening_surplus)
 
 
-def _settle_month(engine: sa.Engine, month: Period, source: Source, overlay: Overlay) -> Recorded:
+def settle_month(
+    engine: sa.Engine,
+    month: Period,
+    source: Source,
+    overlay: Overlay,
+    expected: Collection[str] = (),
+) -> Recorded:
     rules = load_rules(month.first_day, overlay)
     inputs = validate(read_source(source, month), rules)
+    _require(inputs, expected)
     with reading(engine) as connection:
         basis = months.month_basis(connection, month)
         inputs = months.with_standing_tables(connection, inputs, basis)
         result = months.compute_month(connection, inputs, rules, basis)
     with writing(engine) as connection:
         return record_run(connection, result, "settled", basis)
+
+
+def check_locations(source: str, rules: str | None, day: date) -> tuple[str, str | None]:
+    """Refuses once what would fail on every day, and gives paths that hold in any process."""
+    open_source(source)
+    load_rules(day, rules or None)
+    return str(Path(source).absolute()), str(Path(rules).absolute()) if rules else None
+
+
+def _require(inputs: Inputs, expected: Collection[str]) -> None:
+    message = (
+        f"has had rows until now, but has none for {inputs.period}. Add them; or, if that is"
+        f" right, run `settlement settle {inputs.period}`."
+    )
+    if missing := [name for name in expected if inputs[name].is_empty()]:
+        raise InputError(str(inputs.period), [Problem(n, message, absent=True) for n in missing])

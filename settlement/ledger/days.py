@@ -5,7 +5,7 @@ from decimal import Decimal
 
 import sqlalchemy as sa
 
-from settlement.calculation import NO_SURPLUS, Result, compute_day
+from settlement.calculation import Result, compute_day
 from settlement.ledger.database import writing
 from settlement.ledger.recording import Recorded, record_run
 from settlement.ledger.runs import Run, find_run, load_inputs, load_run_rules
@@ -18,17 +18,18 @@ def opening_surplus(connection: sa.Connection, day: date) -> Decimal | None:
     return before.closing_surplus if before else None
 
 
-def record_day(engine: sa.Engine, result: Result) -> list[Recorded]:
+def record_day(engine: sa.Engine, result: Result, assumed: Decimal | None) -> list[Recorded]:
     """Records the day, then new versions of any later days whose opening surplus it changes.
 
     All are one transaction, so the chain of surpluses is whole at every moment, and the order
-    in which days are settled never changes the final amounts.
+    in which days are settled never changes the final amounts. `assumed` is the opening surplus
+    that `result` was computed with.
     """
     day = result.period.first_day
     with writing(engine) as connection:
         opening = opening_surplus(connection, day)
-        if (opening or NO_SURPLUS) != result.opening_surplus:
-            # Another process recorded the day before while this one was being computed.
+        if opening != assumed:
+            # The day before was recorded while this one was being computed.
             result = compute_day(result.inputs, result.rules, opening)
         recorded = [record_run(connection, result, "settled")]
         while True:

@@ -1,0 +1,70 @@
+"""Which days and months a night has to settle."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from datetime import date, datetime, timedelta
+
+import sqlalchemy as sa
+
+from settlement.ledger.failures import failed_periods
+from settlement.ledger.runs import list_runs
+from settlement.periods import NEW_YORK, ONE_DAY, Period, days_between
+
+CATCH_UP = timedelta(days=366)
+"""Older days are history, which is for a backfill."""
+
+
+@dataclass(frozen=True)
+class Plan:
+    first_day: date
+    """Where the nightly run's duty begins."""
+    days: list[date]
+    months_to_check: list[Period]
+    """Settled months that end inside the look-back window."""
+
+
+def last_closed_day(now: datetime) -> date:
+    """By New York's calendar, not 24 hours back: its days have 23, 24 or 25."""
+    return now.astimezone(NEW_YORK).date() - ONE_DAY
+
+
+def plan_night(
+    connection: sa.Connection, through: date, look_back: int, since: date | None = None
+) -> Plan:
+    """Every unsettled day from `since`, and the settled ones of the last `look_back` days.
+
+    Without `since`, the duty begins with the first day of the past year that was settled or tried.
+    """
+    known = Period(since or through - CATCH_UP, through)
+    settled = {run.period for run in list_runs(connection, known, latest=True)}
+    tried = settled | failed_periods(connection)
+    seen = [p.first_day for p in tried if p.kind == "day" and p.first_day >= known.first_day]
+    first_day = since or min([through, *seen])
+    window_start = through - timedelta(days=look_back)
+    return Plan(
+        first_day,
+        days=[
+            day
+            for day in days_between(first_day, through)
+            if day >= window_start or Period.day(day) not in settled
+        ],
+        months_to_check=sorted(
+            p for p in settled if p.kind == "month" and p.last_day >= window_start
+        ),
+    )
+
+
+def finished_months(first_day: date, through: date, wait: int) -> list[Period]:
+    """The months from `first_day` that had ended `wait` days before `through`."""
+    cut_off = through - timedelta(days=wait)
+    months = set(map(Period.month_of, days_between(first_day, cut_off)))
+    return sorted(month for month in months if month.last_day <= cut_off)
+
+
+def complete_months(connection: sa.Connection, months: Iterable[Period]) -> list[Period]:
+    """Those whose days are all settled."""
+
+    def settled_days(month: Period) -> int:
+        return sum(run.period.kind == "day" for run in list_runs(connection, month, latest=True))
+
+    return sorted(month for month in months if settled_days(month) == len(month.days))
