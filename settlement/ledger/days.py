@@ -18,7 +18,7 @@ def opening_surplus(connection: sa.Connection, day: date) -> Decimal | None:
     return before.closing_surplus if before else None
 
 
-def record_day(engine: sa.Engine, result: Result, assumed: Decimal | None) -> list[Recorded]:
+def record_day(engine: sa.Engine, result: Result, assumed: Decimal | None = None) -> list[Recorded]:
     """Records the day, then new versions of any later days whose opening surplus it changes.
 
     All are one transaction, so the chain of surpluses is whole at every moment, and the order
