@@ -1,55 +1,42 @@
-"""Turns a file's bytes into a frame of text cells, with each row's number."""
+"""Turns a file of any form into a frame of cells under its own headers, with each row's number."""
 
-import gzip
 import io
-import re
-import zipfile
-import zlib
-from collections.abc import Iterator
-from functools import partial
 
 import polars as pl
 
-from settlement.findings import ROW
-from settlement.sources.files import SourceFile
+from settlement.findings import Findings
+from settlement.sources import limits
+from settlement.sources.delimited import read_delimited
+from settlement.sources.files import OTHER_WORKBOOKS, SourceFile
+from settlement.sources.grid import number_rows
+from settlement.sources.limits import UnreadableFileError
+from settlement.sources.unpacking import content_of
+from settlement.sources.workbook import read_workbook
 
 
-class UnreadableFileError(Exception):
-    """The file as a whole cannot be read. The message says what to do."""
+def read_cells(file: SourceFile, findings: Findings | None = None) -> pl.DataFrame:
+    """A file's first bytes say what it is, as its ending is often wrong."""
+
+    def remark(text: str) -> None:
+        if findings is not None:
+            findings.notice("file_form", f"{file.name} {text}")
+
+    content = content_of(file)
+    if content.startswith(b"PAR1") or file.ending == ".parquet":
+        return _read_parquet(content)
+    if content.startswith(b"\xd0\xcf\x11\xe0") or file.ending in OTHER_WORKBOOKS:
+        raise UnreadableFileError(
+            "is an older, protected or other kind of workbook. Save it as plain XLSX or CSV."
+        )
+    if content.startswith(b"PK\x03\x04") or file.ending == ".xlsx":
+        return read_workbook(content)
+    return read_delimited(content, remark)
 
 
-def read_cells(file: SourceFile) -> pl.DataFrame:
+def _read_parquet(content: bytes) -> pl.DataFrame:
     try:
-        content = file.read()
-        if file.name.lower().endswith(".gz"):
-            content = gzip.decompress(content)
-        if file.ending == ".parquet":
-            return number_rows(pl.read_parquet(content), first=1)
-        if file.ending == ".xlsx":
-            return number_rows(pl.read_excel(content, infer_schema_length=0), first=2)
-        separator = "\t" if ".tsv" in (file.ending or "") else ","
-        return number_rows(pl.read_csv(content, separator=separator, infer_schema=False), first=2)
-    except (OSError, EOFError, zlib.error, zipfile.BadZipFile, pl.exceptions.PolarsError) as error:
-        reason = str(error).splitlines()[0]
-        raise UnreadableFileError(f"cannot be read ({reason}). Save it again.") from None
-
-
-def archive_members(file: SourceFile) -> Iterator[SourceFile]:
-    try:
-        archive = zipfile.ZipFile(io.BytesIO(file.read()))
-    except (OSError, zipfile.BadZipFile):
-        raise UnreadableFileError("is not a whole zip archive. Fetch it again.") from None
-    for member in archive.infolist():
-        if not member.is_dir():
-            yield SourceFile(f"{file.name}/{member.filename}", partial(archive.read, member))
-
-
-def number_rows(frame: pl.DataFrame, first: int) -> pl.DataFrame:
-    """Numbers the rows from `first`, and then drops the empty ones."""
-    numbered = frame.with_row_index(ROW, offset=first)
-    return numbered.filter(pl.any_horizontal(pl.exclude(ROW).is_not_null()))
-
-
-def column_name(header: str) -> str:
-    """`Spin MW` as `spin_mw`."""
-    return re.sub(r"[^a-z0-9]+", "_", header.lower()).strip("_")
+        scan = pl.scan_parquet(io.BytesIO(content))
+        limits.check_shape(scan.select(pl.len()).collect().item(), len(scan.collect_schema()))
+        return number_rows(scan.collect(), first=1)
+    except (OSError, pl.exceptions.PolarsError, pl.exceptions.PanicException):
+        raise UnreadableFileError("is not a whole Parquet file. Save it again.") from None

@@ -15,7 +15,9 @@ from settlement.periods import Period
 MADE_UP = "MADE_UP.txt"
 """Marks a folder of sample data."""
 
-ENDINGS = (".csv", ".tsv", ".csv.gz", ".tsv.gz", ".xlsx", ".parquet", ".zip")
+ENDINGS = (".csv", ".tsv", ".txt", ".csv.gz", ".tsv.gz", ".xlsx", ".xlsm", ".parquet", ".zip")
+# Not read, but a table saved as one of these must not be passed over.
+OTHER_WORKBOOKS = (".xls", ".xlsb", ".ods")
 
 _DATED = re.compile(
     r"(?<!\d)(?P<year>(?:19|20)\d\d)(?P<dash>[-_]?)(?P<month>\d\d)(?:(?P=dash)(?P<day>\d\d))?(?!\d)"
@@ -28,10 +30,14 @@ class SourceFile:
 
     name: str
     read: Callable[[], bytes]
+    size: int | None = None
 
     @property
     def ending(self) -> str | None:
-        return next((ending for ending in ENDINGS if self.name.lower().endswith(ending)), None)
+        return next(
+            (ending for ending in ENDINGS + OTHER_WORKBOOKS if self.name.lower().endswith(ending)),
+            None,
+        )
 
     @property
     def stem(self) -> str:
@@ -42,8 +48,8 @@ class SourceFile:
         """The table that the file is named after, with or without a date."""
         if self.ending in (None, ".zip"):
             return None
-        name = re.sub(r"[\s_-]+", "_", _DATED.sub("", self.stem)).strip("_")
-        name = re.sub(r"_(to|\d+)$", "", name)
+        name = re.sub(r"[\s_()-]+", "_", _DATED.sub("", self.stem)).strip("_")
+        name = re.sub(r"(_to|_\d+)+$", "", name)
         return name if name in TABLES else None
 
     @property
@@ -74,10 +80,14 @@ class Folder:
                 subfolders.clear()
                 continue
             seen.add(real)
-            subfolders[:] = sorted(name for name in subfolders if _may_cover(name, period))
-            for name in sorted(filter(_is_visible, names)):
+            subfolders[:] = sorted(name for name in subfolders if may_cover(name, period))
+            for name in sorted(filter(is_visible, names)):
                 path = Path(folder, name)
-                yield SourceFile(path.relative_to(self.path).as_posix(), path.read_bytes)
+                # A pipe or a device would never end. A broken link is reported if it is read.
+                if path.is_file() or not path.exists():
+                    size = path.stat().st_size if path.exists() else None
+                    inside = os.fsencode(path.relative_to(self.path).as_posix())
+                    yield SourceFile(inside.decode(errors="replace"), path.read_bytes, size)
 
 
 def span_in_name(name: str) -> Period | None:
@@ -96,12 +106,12 @@ def span_in_name(name: str) -> Period | None:
     return Period(min(s.first_day for s in spans), max(s.last_day for s in spans))
 
 
-def _may_cover(name: str, period: Period) -> bool:
+def may_cover(name: str, period: Period) -> bool:
     span = span_in_name(name)
-    return _is_visible(name) and (span is None or period.overlaps(span.first_day, span.last_day))
+    return is_visible(name) and (span is None or period.overlaps(span.first_day, span.last_day))
 
 
-def _is_visible(name: str) -> bool:
+def is_visible(name: str) -> bool:
     """Not a hidden file, nor one that Excel or macOS leaves beside the real one."""
     return not name.startswith((".", "~$", "__MACOSX"))
 

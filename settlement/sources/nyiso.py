@@ -5,8 +5,9 @@ import re
 import polars as pl
 
 from settlement.findings import ROW
-from settlement.sources.cells import UnreadableFileError, column_name
 from settlement.sources.files import SourceFile
+from settlement.sources.headers import column_name
+from settlement.sources.limits import UnreadableFileError
 from settlement.sources.times import TIME_ZONE
 
 VERSION = "price_version"
@@ -81,9 +82,10 @@ def as_table(cells: pl.DataFrame, table: str) -> tuple[pl.DataFrame, dict[str, s
         )
     if table.endswith("posted_prices") and "zone" not in headers:
         return _from_wide(cells, headers), headers
-    renamed = cells.select(ROW, **{name: pl.col(header) for name, header in headers.items()})
+    renamed = pl.DataFrame({ROW: cells[ROW]} | {name: cells[h] for name, h in headers.items()})
     if "zone" in headers:
-        renamed = renamed.filter(~pl.col("zone").is_in(_EXTERNAL_ZONES).fill_null(False))
+        zone = pl.col("zone").cast(pl.String).str.strip_chars().str.to_uppercase()
+        renamed = renamed.filter(~zone.is_in(_EXTERNAL_ZONES).fill_null(False))
     return renamed, headers
 
 

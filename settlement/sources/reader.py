@@ -11,9 +11,12 @@ from settlement.errors import SettlementError
 from settlement.findings import Findings, some
 from settlement.periods import Period
 from settlement.sources import nyiso
-from settlement.sources.cells import UnreadableFileError, archive_members, number_rows, read_cells
+from settlement.sources.cells import read_cells
 from settlement.sources.files import MADE_UP, Source, SourceFile
+from settlement.sources.grid import number_rows
+from settlement.sources.limits import UnreadableFileError
 from settlement.sources.rows import typed_rows
+from settlement.sources.unpacking import archive_members
 
 
 @dataclass
@@ -80,7 +83,7 @@ def _read_files(files: Iterable[SourceFile], reading: Reading) -> list[str]:
             elif not (file.ending and _read_file(file, table, reading)):
                 passed_over.append(file.name)
         except UnreadableFileError as error:
-            if table or file.stem.startswith("oasis"):
+            if table or file.ending == ".zip" or file.stem.startswith("oasis"):
                 reading.findings.refuse(file.name, str(error))
                 reading.damaged.add(table or file.name)
             else:
@@ -102,7 +105,7 @@ def _bears_on(file: SourceFile, period: Period) -> bool:
 
 
 def _read_file(file: SourceFile, table: str | None, reading: Reading) -> bool:
-    cells = read_cells(file)
+    cells = read_cells(file, reading.findings)
     if file.table:
         reading.add(file.table, file.name, cells)
         return True

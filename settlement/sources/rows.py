@@ -9,10 +9,16 @@ from schemas.table import Column, Table
 from settlement.errors import Problem
 from settlement.findings import FILE, ROW, Findings, some
 from settlement.periods import Period
-from settlement.sources import times, values
-from settlement.sources.cells import column_name
+from settlement.sources import dates, numbers, values
+from settlement.sources.grid import DUPLICATE
+from settlement.sources.headers import match_column
 from settlement.sources.nyiso import VERSION
+from settlement.sources.stamps import read_stamps
 from settlement.sources.times import TIME_ZONE
+
+_VERSION = Column(VERSION, "number", pl.Decimal(18, 0), True, "Price version", "a whole number")
+# A row that holds for a stretch of time is dated by both of its ends.
+_SPANS = {"start": ("start", "end"), "valid_from": ("valid_from", "valid_to")}
 
 
 def typed_rows(
@@ -31,16 +37,8 @@ def typed_rows(
     own = Findings(notices=findings.notices)
     rows = _named_columns(cells, table, file, own)
     if rows is not None:
-        rows = rows.with_columns(pl.lit(file).alias(FILE))
-        # Dates come first, so that a bad value on another day does not stop this one.
-        dating = [c for c in table.columns.values() if c.name in _dating_columns(table)]
-        rows = _parse(rows, dating, table, period, own).filter(_in_period(table, period))
-        others = [column for column in table.columns.values() if column not in dating]
-        rows = _parse(rows, others, table, period, own)
-        version = values.trimmed(VERSION) if VERSION in rows.columns else pl.lit(None)
-        rows = rows.select(
-            *table.columns, FILE, ROW, version.cast(pl.Int32, strict=False).alias(VERSION)
-        )
+        parser = _Parser(rows.with_columns(pl.lit(file).alias(FILE)), table, period, own)
+        rows = parser.parse()
     findings.problems += [
         replace(problem, column=(headers or {}).get(problem.column or "", problem.column))
         for problem in own.problems
@@ -51,17 +49,20 @@ def typed_rows(
 def _named_columns(
     cells: pl.DataFrame, table: Table, file: str, findings: Findings
 ) -> pl.DataFrame | None:
-    known = {*table.columns, TIME_ZONE, VERSION, ROW}
     found: dict[str, str] = {}
     unknown, faults = [], []
-    for header in cells.columns:
-        name = column_name(header.split("_duplicated_")[0])
-        if name in found:
-            faults.append(Problem(file, "appears twice. Keep one of them.", column=name))
-        elif name not in known:
+    for header in cells.drop(ROW).columns:
+        name = match_column(header.split(DUPLICATE)[0], [*table.columns, TIME_ZONE, VERSION])
+        if name is None:
             unknown.append(header)
-        elif cells[header].dtype.is_nested() or cells[header].dtype in (pl.Object, pl.Binary):
-            faults.append(Problem(file, "must hold plain values.", column=name))
+        elif name in found:
+            faults.append(Problem(file, "appears twice. Keep one of them.", column=name))
+        elif cells[header].dtype.is_nested() or cells[header].dtype in (
+            pl.Object,
+            pl.Binary,
+            pl.Duration,
+        ):
+            faults.append(Problem(file, "must hold text, numbers or dates.", column=name))
         else:
             found[name] = header
     faults += [
@@ -72,68 +73,70 @@ def _named_columns(
     if unknown:
         findings.notice("unknown_column", f"{file}: no use is made of column {some(unknown)}.")
     findings.problems += faults
-    return None if faults else cells.select(**{name: pl.col(h) for name, h in found.items()})
+    if faults:
+        return None
+    as_text = pl.selectors.by_dtype(pl.Null, pl.Categorical, pl.Enum).cast(pl.String)
+    named = pl.DataFrame([cells[ROW], *(cells[h].alias(name) for name, h in found.items())])
+    return named.with_columns(as_text)
 
 
-def _parse(
-    rows: pl.DataFrame, columns: list[Column], table: Table, period: Period, findings: Findings
-) -> pl.DataFrame:
-    given = [column for column in columns if column.name in rows.columns]
-    plain = [column for column in given if column.kind != "instant"]
-    cells = rows.select(FILE, ROW, *(values.trimmed(column.name) for column in plain))
-    parsed = cells.select(values.parse(pl.col(c.name), c).alias(c.name) for c in plain)
-    for column in plain:
-        _refuse_unread(cells, parsed[column.name], column, findings)
-    return rows.with_columns(
-        *parsed.get_columns(),
-        *(_instants(rows, c, table, period, findings) for c in given if c.kind == "instant"),
-        *(pl.lit(None, c.dtype).alias(c.name) for c in columns if c not in given),
-    )
+class _Parser:
+    """Parses a file column by column, and names each cell that it cannot read."""
 
+    def __init__(
+        self, cells: pl.DataFrame, table: Table, period: Period, findings: Findings
+    ) -> None:
+        self.rows = cells
+        self.table, self.period, self.findings = table, period, findings
+        self.columns = [*table.columns.values(), _VERSION]
+        given = (c.name for c in self.columns if c.kind == "number" and c.name in cells.columns)
+        self.numbers = numbers.NumberReader([cells[name] for name in given])
 
-def _refuse_unread(
-    cells: pl.DataFrame, parsed: pl.Series, column: Column, findings: Findings
-) -> None:
-    if not parsed.has_nulls():
-        return
-    unread = cells.filter(parsed.is_null())
-    is_empty = pl.col(column.name).is_null()
-    findings.refuse_rows(unread.filter(~is_empty), column.name, f"must be {column.expects}.")
-    if not column.optional:
-        message = f"is empty. Fill in {column.expects}; an empty cell is never taken as zero."
-        if column.kind != "number":
-            message = f"is empty. Fill in {column.expects}."
-        findings.refuse_rows(unread.filter(is_empty), column.name, message)
+    def parse(self) -> pl.DataFrame:
+        # Dates come first, so that a bad value on another day does not stop this one.
+        dated_by = self.table.dated_by or ""
+        dating = [c for c in self.columns if c.name in _SPANS.get(dated_by, (dated_by,))]
+        self.rows = self.rows.with_columns(map(self._column, dating))
+        self.rows = self.rows.filter(_in_period(self.table, self.period))
+        self.rows = self.rows.with_columns(self._column(c) for c in self.columns if c not in dating)
+        return self.rows.select(*self.table.columns, FILE, ROW, VERSION)
 
+    def _column(self, column: Column) -> pl.Series:
+        if column.name not in self.rows.columns:
+            return pl.repeat(None, self.rows.height, dtype=column.dtype, eager=True).alias(
+                column.name
+            )
+        cells = self.rows[column.name]
+        if column.kind == "instant":
+            series = [n for n in self.table.key if n != column.name and n in self.rows.columns]
+            parsed = read_stamps(self.rows, column.name, series, self.period, self.findings)
+        elif isinstance(column.dtype, pl.Decimal):
+            parsed = self.numbers.read(cells, column.dtype)
+        else:
+            parsed = values.parse_distinct(cells, column)
+        if parsed.null_count() > (cells.null_count() if column.optional else 0):
+            self._refuse(self.rows.filter(parsed.is_null()), column)
+        return parsed.alias(column.name)
 
-def _instants(
-    rows: pl.DataFrame, column: Column, table: Table, period: Period, findings: Findings
-) -> pl.Series:
-    zones = rows[TIME_ZONE].cast(pl.String) if TIME_ZONE in rows.columns else None
-    rows = rows.hstack(times.readings(rows[column.name], zones))
-    is_faulty = pl.col("fault").is_not_null()
-    findings.refuse_rows(rows.filter(is_faulty), column.name, "{fault}")
-    _refuse_unread(
-        rows.filter(pl.col(column.name).is_null()),
-        rows[column.name].filter(rows[column.name].is_null()),
-        column,
-        findings,
-    )
-    series = [name for name in table.key if name != column.name and name in rows.columns]
-    instants = times.settle_repeated_hour(rows, series)
-    is_unclear = instants.is_null() & rows["earliest"].is_not_null()
-    findings.refuse_rows(
-        rows.filter(is_unclear, pl.col("earliest").is_between(period.start, period.end)),
-        column.name,
-        "occurs twice as the clocks go back, and the order of the rows does not say which is"
-        " meant. Add a time_zone column (EDT or EST), or an offset.",
-    )
-    return pl.select(pl.when(rows["fault"].is_null()).then(instants).alias(column.name)).to_series()
-
-
-def _dating_columns(table: Table) -> tuple[str | None, ...]:
-    spans = {"start": ("start", "end"), "valid_from": ("valid_from", "valid_to")}
-    return spans.get(table.dated_by or "", (table.dated_by,))
+    def _refuse(self, unread: pl.DataFrame, column: Column) -> None:
+        name, cell = column.name, pl.col(column.name)
+        unread = unread.select(FILE, ROW).with_columns(values.trimmed(unread[name]))
+        empty, unread = unread.filter(cell.is_null()), unread.drop_nulls(name)
+        reasons = self.numbers.faults(cell) if column.kind == "number" else []
+        if column.kind in ("date", "month"):
+            is_day_first = (
+                dates.month_first_date(cell).is_null() & dates.day_first_date(cell).is_not_null()
+            )
+            reasons.append((is_day_first, dates.DAY_FIRST))
+        if column.kind != "instant":  # whose faults have been named already
+            for applies, message in [*reasons, (pl.lit(True), f"must be {column.expects}.")]:
+                self.findings.refuse_rows(unread.filter(applies), name, message)
+                unread = unread.filter(~applies.fill_null(False))
+        if not column.optional:
+            never_zero = "; an empty cell is never taken as zero" if column.kind == "number" else ""
+            self.findings.refuse_rows(
+                empty, name, f"is empty. Fill in {column.expects}{never_zero}."
+            )
 
 
 def _in_period(table: Table, period: Period) -> pl.Expr:

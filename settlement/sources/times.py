@@ -3,87 +3,46 @@
 import polars as pl
 
 from schemas.columns import INSTANT
-from settlement.findings import ROW
 from settlement.periods import MARKET_TIME_ZONE
+from settlement.sources import dates
 
 TIME_ZONE = "time_zone"
 
+_ISO = r"^(19|2\d)\d\d-\d\d-\d\dT\d\d:\d\d:[0-5]\d[-+][01]\d:\d\d$"
+# Excel keeps a time as a binary fraction of a day, so it can be a millisecond or so out.
 _STAMP = (
-    r"^(?:(?<y>\d{4})[-/](?<m>\d\d?)[-/](?<d>\d\d?)|(?<us_m>\d\d?)/(?<us_d>\d\d?)/(?<us_y>\d{4}))"
-    r"[T ]+(?<hour>\d\d?):(?<minute>\d\d)(?::(?<second>\d\d)(?:\.0+)?)?"
-    r" ?(?<offset>Z|UTC|EDT|EST|[-+]\d\d(?::?\d\d)?)?$"
+    r"^(?<date>.+?)(?:[T, ]+(?<hour>\d\d?)(?::(?<minute>[0-5]\d)"
+    r"(?::(?<second>[0-5]\d)(?:\.(?:0|00\d*|(?<almost>99\d*)))?)? ?(?<half>AM|PM)?| ?(?<bare>AM|PM))"
+    r" ?(?<offset>Z|UTC|EDT|EST|[-+][01]\d(?::?[0-5]\d)?)?)?$"
 )
 _NAMED_OFFSETS = {"Z": 0, "UTC": 0, "EDT": -240, "EST": -300}
 
 
-def readings(stamps: pl.Series, zones: pl.Series | None = None) -> pl.DataFrame:
-    """The `earliest` and `latest` instant that each stamp can mean, or a `fault`.
+def meanings(distinct: pl.DataFrame) -> pl.DataFrame:
+    """For each `stamp` and `zone`, as text: the `earliest` and `latest` instant that it can mean,
+    or a `fault`, and whether it `has_seconds`.
 
-    The two differ only for a bare wall time in the repeated autumn hour.
+    The two instants differ only for a bare wall time in the repeated autumn hour.
     """
-    given = stamps.rename("stamp").to_frame()
-    if zones is not None:
-        given = given.with_columns(zones.fill_null("").alias("zone"))
-    # A day has few distinct stamps, however many rows it has.
-    distinct = given.unique()
-    zone = pl.col("zone") if zones is not None else pl.lit("")
-    meanings = distinct.hstack(_meanings(distinct.select(stamp=_as_text(stamps.dtype), zone=zone)))
-    joined = given.join(meanings, on=given.columns, how="left", maintain_order="left")
-    return joined.select("earliest", "latest", "fault")
+    stamps = distinct["stamp"]
+    if stamps.str.contains(_ISO).all():
+        instants = stamps.str.to_datetime("%Y-%m-%dT%H:%M:%S%:z", time_unit="us", strict=False)
+        if not instants.has_nulls():
+            clean = pl.DataFrame({"earliest": instants, "latest": instants}).cast(INSTANT)
+            return clean.with_columns(fault=pl.lit(None, pl.String), has_seconds=True)
 
-
-def settle_repeated_hour(rows: pl.DataFrame, series: list[str]) -> pl.Series:
-    """One instant for each row with an `earliest` and a `latest`, or null if order cannot tell.
-
-    A series in time order goes through the repeated hour twice, so its stamps step back exactly
-    once. A series that has rows in only one of the two passes is placed by the order of the whole
-    file, if the whole file is in time order.
-    """
-    earliest = pl.col("earliest")
-    if rows["earliest"].equals(rows["latest"]):
-        return rows["earliest"]
-    rows = rows.sort(ROW).with_columns(whole_file=pl.lit(True))
-    repeated = earliest != pl.col("latest")
-    previous = pl.when(repeated).then(earliest).shift().forward_fill()
-
-    def by_order(steps_back: pl.Expr, group: list[str]) -> pl.Expr:
-        steps = (repeated & steps_back).fill_null(False).cum_sum()
-        instant = pl.when(steps > 0).then("latest").otherwise(earliest)
-        is_clear = (steps.max() == 1) & (instant >= instant.shift()).all()
-        return pl.when(is_clear).then(instant).over(group)
-
-    return rows.select(
-        pl.coalesce(
-            pl.when(~repeated).then(earliest),
-            by_order(earliest <= previous, series or ["whole_file"]),
-            by_order(earliest < previous, ["whole_file"]),
+    tidy = pl.col("stamp").str.normalize("NFKC").str.to_uppercase().str.replace_all(r"\s+", " ")
+    parts = (
+        distinct.with_columns(parts=tidy.str.extract_groups(_STAMP))
+        .unnest("parts")
+        .with_columns(
+            pl.col("hour", "minute", "second").cast(pl.Int64, strict=False),
+            half=pl.coalesce("half", "bare"),
+            label=pl.coalesce("offset", pl.col("zone").str.to_uppercase()),
+            day=dates.calendar_date(pl.col("date")),
         )
-    ).to_series()
-
-
-def _as_text(dtype: pl.DataType) -> pl.Expr:
-    if isinstance(dtype, pl.Datetime):
-        return pl.col("stamp").dt.to_string("%FT%T%.f%:z" if dtype.time_zone else "%FT%T%.f")
-    return pl.col("stamp").cast(pl.String)
-
-
-def _meanings(distinct: pl.DataFrame) -> pl.DataFrame:
-    parts = distinct.select(
-        pl.col("stamp").str.strip_chars().str.to_uppercase().str.extract_groups(_STAMP),
-        pl.col("zone").str.strip_chars().str.to_uppercase(),
-    ).unnest("stamp")
-    wall = pl.format(
-        "{}-{}-{} {}:{}:{}",
-        pl.coalesce("y", "us_y"),
-        pl.coalesce("m", "us_m"),
-        pl.coalesce("d", "us_d"),
-        "hour",
-        "minute",
-        pl.col("second").fill_null("00"),
-    ).str.to_datetime("%Y-%m-%d %H:%M:%S", time_unit="us", strict=False)
-    label = pl.coalesce("offset", pl.col("zone").replace("", None))
-    parts = parts.select(wall=wall, label=label).with_columns(minutes=_offset_minutes())
-
+        .with_columns(wall=_wall_time(), minutes=_offset_minutes())
+    )
     fixed = (pl.col("wall") - pl.duration(minutes="minutes")).dt.replace_time_zone("UTC")
     parts = parts.with_columns(
         pl.coalesce(
@@ -96,13 +55,66 @@ def _meanings(distinct: pl.DataFrame) -> pl.DataFrame:
         .alias(which)
         for which in ("earliest", "latest")
     )
-    return parts.select("earliest", "latest", fault=_fault())
+    return parts.with_columns(fault=_fault()).select(
+        pl.when(pl.col("fault").is_null()).then(pl.col("earliest", "latest")),
+        "fault",
+        has_seconds=pl.col("second").is_not_null(),
+    )
+
+
+def settle_repeated_hour(rows: pl.DataFrame, series: list[str]) -> pl.Series:
+    """One instant for each row with an `earliest` and a `latest`, or null if order cannot tell.
+
+    A series in time order goes through the repeated hour twice, so its stamps step back exactly
+    once. A series that has rows in only one of the two passes is placed by the order of the whole
+    file, if the whole file is in time order.
+    """
+    if rows["earliest"].equals(rows["latest"]):
+        return rows["earliest"]
+    earliest = pl.col("earliest")
+    repeated = earliest != pl.col("latest")
+    previous = pl.when(repeated).then(earliest).shift().forward_fill()
+
+    def by_order(steps_back: pl.Expr, *group: str) -> pl.Expr:
+        steps = (repeated & steps_back).fill_null(False).cum_sum()
+        instant = pl.when(steps > 0).then("latest").otherwise(earliest)
+        is_clear = (steps.max() == 1) & (instant >= instant.shift()).all()
+        # A file of many years goes through the hour once in each.
+        return pl.when(is_clear).then(instant).over(earliest.dt.year(), *group)
+
+    return rows.select(
+        pl.coalesce(
+            pl.when(~repeated).then(earliest),
+            by_order(earliest <= previous, *series),
+            by_order(earliest < previous),
+        )
+    ).to_series()
+
+
+def _wall_time() -> pl.Expr:
+    hour, half = pl.col("hour"), pl.col("half")
+    by_day = (
+        pl.when(half.is_null())
+        .then(hour)
+        .when(hour.is_between(1, 12))
+        .then(hour % 12 + (half == "PM") * 12)
+    )
+    # A spreadsheet drops the time from midnight. A column with no time at all is only dates.
+    by_day = pl.when(hour.is_null() & hour.is_not_null().any()).then(0).otherwise(by_day)
+    seconds = (
+        by_day * 3600
+        + pl.col("minute").fill_null(0) * 60
+        + pl.col("second").fill_null(0)
+        + pl.col("almost").is_not_null()
+    )
+    within_day = pl.when(seconds <= 24 * 3600).then(seconds)
+    return pl.col("day").cast(pl.Datetime("us")) + pl.duration(seconds=within_day)
 
 
 def _offset_minutes() -> pl.Expr:
     label = pl.col("label")
-    hours = label.str.extract(r"^[-+](\d\d)").cast(pl.Int32)
-    minutes = label.str.extract(r"^[-+]\d\d:?(\d\d)$").cast(pl.Int32).fill_null(0)
+    hours = label.str.extract(r"^[-+]([01][0-9])(?::?[0-5][0-9])?$").cast(pl.Int32)
+    minutes = label.str.extract(r"^[-+]..:?([0-9][0-9])$").cast(pl.Int32).fill_null(0)
     sign = pl.when(label.str.starts_with("-")).then(-1).otherwise(1)
     named = label.replace_strict(_NAMED_OFFSETS, default=None, return_dtype=pl.Int32)
     return pl.coalesce(named, sign * (hours * 60 + minutes))
@@ -120,7 +132,11 @@ def _fault() -> pl.Expr:
         & (label != zone_at(instant - pl.duration(seconds=1)))
     )
     return (
-        pl.when(pl.col("wall").is_null())
+        pl.when(pl.col("day").is_null() & dates.day_first_date(pl.col("stamp")).is_not_null())
+        .then(pl.lit(dates.DAY_FIRST))
+        .when(pl.col("stamp").is_null())
+        .then(None)
+        .when(pl.col("wall").is_null())
         .then(pl.lit("is not a time. Write 2019-05-29T14:00:00-04:00, or New York wall time."))
         .when(label.is_not_null() & pl.col("minutes").is_null())
         .then(pl.lit("has an unknown time zone. Write EDT or EST."))

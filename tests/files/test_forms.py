@@ -1,0 +1,210 @@
+"""However a table was saved, it reads as the clean file does, or is refused with the cause."""
+
+import gzip
+import io
+import zipfile
+from datetime import UTC, date, datetime
+from decimal import Decimal
+
+import polars as pl
+import pytest
+import xlsxwriter
+
+from settlement import InputError, read_day
+from settlement.sources import limits
+
+HEADER = "participant,hour_start,zone,load_mwh"
+CLEAN = f"{HEADER}\nCafé,2024-06-03T14:00:00-04:00,J,1234.5\n007,2024-06-03T00:00:00-04:00,A,12\n"
+MEANT = [
+    ("007", datetime(2024, 6, 3, 4, tzinfo=UTC), "A", Decimal(12)),
+    ("Café", datetime(2024, 6, 3, 18, tzinfo=UTC), "J", Decimal("1234.5")),
+]
+
+
+def loads(table):
+    return table.select("participant", "hour_start", "zone", "load_mwh").rows()
+
+
+def stamps(afternoon, midnight):
+    return CLEAN.replace("2024-06-03T14:00:00-04:00", afternoon).replace(
+        "2024-06-03T00:00:00-04:00", midnight
+    )
+
+
+def workbook(*sheets):
+    content = io.BytesIO()
+    with xlsxwriter.Workbook(content, {"default_date_format": "m/d/yy h:mm"}) as book:
+        for rows in sheets:
+            sheet = book.add_worksheet()
+            for number, row in rows.items() if isinstance(rows, dict) else enumerate(rows):
+                sheet.write_row(number, 0, row)
+    return content.getvalue()
+
+
+def zipped(**members):
+    content = io.BytesIO()
+    with zipfile.ZipFile(content, "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, member in members.items():
+            archive.writestr(name.replace("__", "."), member)
+    return content.getvalue()
+
+
+SEMICOLONS = CLEAN.replace(",", ";")
+SAME = {
+    "byte-order mark": CLEAN.encode("utf-8-sig"),
+    "UTF-16": CLEAN.replace(",", "\t").encode("utf-16"),
+    "UTF-16 with no mark": CLEAN.encode("utf-16-le"),
+    "Windows-1252": CLEAN.encode("cp1252"),
+    "decomposed accents": CLEAN.replace("é", "e\u0301"),
+    "decimal commas": SEMICOLONS.replace(".5", ",5"),
+    "points between thousands": SEMICOLONS.replace("1234.5", "1.234,5"),
+    "Excel's separator line": f"sep=;\n{SEMICOLONS}",
+    "CRLF": CLEAN.replace("\n", "\r\n"),
+    "CR": CLEAN.replace("\n", "\r"),
+    "no last line end": CLEAN.rstrip(),
+    "title": f'Loads, as "metered\nExported,2024-06-04\n\n{CLEAN}',
+    "empty rows": CLEAN.replace("\n", "\n\n  \n,,,\n"),
+    "trailing commas": CLEAN.replace("\n", ",,\n"),
+    "trailing commas on some rows": CLEAN.replace("12\n", "12,,\n"),
+    "headers in words": CLEAN.replace(HEADER, " Participant ,HourStart,ZONE,Load (MWh)"),
+    "columns reversed": "\n".join(",".join(line.split(",")[::-1]) for line in CLEAN.split()),
+    "pandas' index": "".join(f"{n or ''},{line}\n" for n, line in enumerate(CLEAN.split())),
+    "spaces": CLEAN.replace(",", " , "),
+    "spaces round quotes": CLEAN.replace(",J,", ', "J" ,'),
+    "dollars": CLEAN.replace("1234.5", '"$1,234.50"'),
+    "exponent": CLEAN.replace("1234.5", "1.2345E+03"),
+    "float noise": CLEAN.replace("1234.5", "1234.4999999999998"),
+    "zone names": CLEAN.replace(",J,", ",n.y.c.,").replace(",A,", ",Zone a,"),
+    "US dates": stamps("6/3/2024 2:00 PM", "6/3/2024 12:00 AM"),
+    "short years, bare midnight": stamps("6/3/24 14:00", "6/3/24"),
+    "24:00": stamps("06/03/2024 14:00", "06/02/2024 24:00"),
+    "month names": stamps("3-Jun-24 2 pm", '"June 3, 2024 00:00"'),
+    "dotted dates": stamps("03.06.2024 14:00", "03.06.2024 00:00"),
+    "other offsets": stamps("2024-06-03T18:00:00.000Z", "2024-06-03 09:30+0530"),
+    "gzip": gzip.compress(CLEAN.encode()),
+}
+
+
+@pytest.mark.parametrize("form", SAME)
+def test_a_saved_form_reads_as_the_clean_file(form, read):
+    assert loads(read("loads.csv", SAME[form])) == MEANT
+
+
+REFUSED = {
+    "may mark thousands or decimals": CLEAN.replace("1234.5", '"1,234"'),
+    "with semicolons between cells": SEMICOLONS.replace("1234.5", "1.234"),
+    "other numbers here have a point": SEMICOLONS.replace(";12\n", ";12,5\n"),
+    "under no header": CLEAN.replace("1234.5", "1,234"),
+    "may be one number": CLEAN.replace("mwh", "mwh,export_mwh").replace("1234.5", "1,234.5,"),
+    "has its day before its month": stamps("23/06/2024 14:00", "23/06/2024 00:00"),
+    "seems to have its day before": stamps("03/06/2024 14:00", "03/06/2024 00:00"),
+    "is not a time": stamps("6/3/2024", "6/3/2024"),
+    "is cut off in row 3": CLEAN[:-8],
+    "quote that does not close": CLEAN.replace("Café", '"Café'),
+    "neither UTF-8 nor Windows-1252": CLEAN.replace("Café", "Энергия").encode("cp1251"),
+    "zero byte": CLEAN.replace("007", "0\x007"),
+    "is empty": "",
+    "web page": "<!DOCTYPE html><title>404</title>",
+    "no header row": CLEAN.split("\n", 1)[1],
+    "above its header": "\n".join(reversed(CLEAN.split())),
+    "appears twice": CLEAN.replace("zone", "zone,Zone").replace(",J,", ",J,J,"),
+    "row 4, column hour_start, value '': is empty": f"{CLEAN}Total,,,1246.5\n",
+    "one line of text": CLEAN.replace("007", "1.23457E+11"),
+    "cannot be read": gzip.compress(CLEAN.encode())[:-9],
+}
+
+
+@pytest.mark.parametrize("reason", REFUSED)
+def test_an_unclear_or_damaged_file_is_refused(reason, read):
+    with pytest.raises(InputError, match=reason):
+        read("loads.csv", REFUSED[reason])
+
+
+@pytest.mark.parametrize(
+    ("cells", "numbers"),
+    [
+        (["(12.00)", "-$3", "$(4.5)", "5-", "\u22126"], ["-12", "-3", "-4.5", "-5", "-6"]),
+        (["1,234", "0.5"], ["1234", "0.5"]),
+        (["1,234", "0,5"], ["1.234", "0.5"]),
+        (["1.234", "0,5"], ["1234", "0.5"]),
+        (["$1,234", "1 234"], ["1234", "1234"]),
+        (["0.00005", "-0.00005", "0.00025", "0.000049999"], ["0.0001", "-0.0001", "0.0003", "0"]),
+    ],
+    ids=str,
+)
+def test_numbers(cells, numbers, read):
+    rows = "".join(f"2024-06-03 0{n}:00\tA\t{cell}\n" for n, cell in enumerate(cells))
+    table = read("da_lbmps.tsv", f"hour_start\tlocation\tlbmp\n{rows}")
+    assert table["lbmp"].to_list() == list(map(Decimal, numbers))
+
+
+def test_rows_are_numbered_as_a_spreadsheet_shows_them(read):
+    with pytest.raises(InputError, match="row 6, column load_mwh, value 'x'"):
+        read("loads.csv", "Title\n\n" + CLEAN.replace("\n007", "\n\n007").replace(",12\n", ",x\n"))
+
+
+SHEET = [
+    ["Metered loads"],
+    [],
+    ["Participant", "Hour Start", "Zone", "Load MWh"],
+    ["Café", datetime(2024, 6, 3, 13, 59, 59, 999000), "j", 1234.4999999999998],  # noqa: DTZ001
+    [61757, date(2024, 6, 3), "WEST", 12],
+]
+
+
+def test_a_workbook_with_notes_date_cells_numeric_ids_and_float_noise(read):
+    table = read("Loads.XLSX", workbook([["Read me"], ["first"]], SHEET))
+    assert loads(table) == [("61757", *MEANT[0][1:]), MEANT[1]]
+
+
+def test_a_workbook_is_refused_where_cells_would_vanish(read):
+    content = io.BytesIO()
+    with xlsxwriter.Workbook(content) as book:
+        sheet = book.add_worksheet()
+        sheet.write_row(0, 0, [*SHEET[2], "export_mwh"])
+        sheet.write_formula(1, 4, "=NA()", None, "#N/A")
+    with pytest.raises(InputError, match="#N/A in cell E2"):
+        read("loads.xlsx", content.getvalue())
+    with pytest.raises(InputError, match="on both sheet"):
+        read("loads.xlsx", workbook(SHEET, SHEET))
+    with pytest.raises(InputError, match="Save it as plain XLSX"):
+        read("loads.xls", b"\xd0\xcf\x11\xe0")
+
+
+def test_parquet_with_typed_columns(read):
+    frame = pl.DataFrame(MEANT, HEADER.split(","), orient="row")
+    content = io.BytesIO()
+    frame.cast({"load_mwh": pl.Float64, "zone": pl.Categorical}).write_parquet(content)
+    assert loads(read("loads.parquet", content.getvalue())) == MEANT
+
+
+def test_files_add_up_and_only_the_periods_are_opened(tmp_path):
+    header, first, second = CLEAN.split()
+    (tmp_path / "2024-06").mkdir()
+    (tmp_path / "2024-06" / "loads_2024-06-03.csv").write_text(f"{header}\n{first}")
+    (tmp_path / "all.zip").write_bytes(
+        zipped(loads__csv=f"{header}\n{second}\nX,2024-06-04 00:00,A,bad")
+    )
+    (tmp_path / "loads_2024-06-04.csv").write_text("never opened")
+    (tmp_path / "~$loads.xlsx").write_text("Excel's lock file")
+    assert loads(read_day("2024-06-03", tmp_path)["loads"]) == MEANT
+
+
+def test_limits_are_refused_before_the_work_is_done(read, monkeypatch):
+    blank = b"\n" * (limits.SMALL_BYTES + 1)
+    for name, content in (
+        ("loads.csv.gz", gzip.compress(blank)),
+        ("a.zip", zipped(loads__csv=blank)),
+    ):
+        with pytest.raises(InputError, match="unpacks to more than the 64 MB"):
+            read(name, content)
+    with pytest.raises(InputError, match="spans more than"):
+        read("loads.xlsx", workbook({0: SHEET[2], 1_000_000: [None] * 9000 + [1]}))
+    with pytest.raises(InputError, match="more than 500 columns"):
+        read("loads.csv", HEADER + ",x" * 600)
+    monkeypatch.setattr(limits, "MOST_ROWS", 2)
+    with pytest.raises(InputError, match="more than 2 rows"):
+        read("loads.csv", CLEAN)
+    monkeypatch.setattr(limits, "MOST_BYTES", 10)
+    with pytest.raises(InputError, match="MB allowed"):
+        read("loads.csv", CLEAN)
