@@ -18,6 +18,10 @@ class Settings(BaseSettings):
     issuer_contact: str = ""
     remittance: str = ""
 
+    @property
+    def invoice_folder(self) -> Path:
+        return self.home / "invoices"
+
     @field_validator("home")
     @classmethod
     def _absolute(cls, home: Path) -> Path:

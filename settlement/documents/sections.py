@@ -11,7 +11,7 @@ from settlement.charges.registry import CHARGES
 from settlement.documents.model import Cell, Column, Row, Section
 from settlement.exact import divide
 
-NO_RESOURCE = "Load and other amounts of no one resource"
+NO_RESOURCE = "Load and other amounts not tied to a resource"
 
 _Key = TypeVar("_Key")
 _Item = TypeVar("_Item")
@@ -60,6 +60,11 @@ def entries_of(frame: pl.DataFrame) -> list[Entry]:
 
 def total_of(entries: Iterable[Entry]) -> Decimal:
     return sum((entry.amount for entry in entries), Decimal("0.00"))
+
+
+def quantity_of(entries: Sequence[Entry]) -> Decimal | None:
+    known = [entry.quantity for entry in entries if entry.quantity is not None]
+    return sum(known, Decimal(0)) if len(known) == len(entries) else None
 
 
 def grouped(items: Iterable[_Item], key: Callable[[_Item], _Key]) -> dict[_Key, list[_Item]]:
@@ -170,13 +175,9 @@ def _priced_group(
 
 
 def _priced_row(charge: Label, entries: Sequence[Entry]) -> Row:
-    amount = total_of(entries)
-    quantities = [entry.quantity for entry in entries if entry.quantity is not None]
-    if len(quantities) < len(entries):
-        return Row([charge.title, None, None, None, amount])
-    quantity = sum(quantities, Decimal(0))
+    quantity, amount = quantity_of(entries), total_of(entries)
     price = (amount / quantity).quantize(_PRICE_PLACES, ROUND_HALF_UP) if quantity else None
-    return Row([charge.title, quantity, charge.unit, price, amount])
+    return Row([charge.title, quantity, None if quantity is None else charge.unit, price, amount])
 
 
 def _priced_total(footing: str, entries: Sequence[Entry]) -> Row:

@@ -101,7 +101,7 @@ def _write_summary(sheet: _Sheet, document: Document) -> None:
     sheet.add_prose(document.who_pays)
     sheet.add_block("From", [document.issuer.name, *document.issuer.details])
     sheet.add_block("To", [document.recipient.name, *document.recipient.details])
-    sheet.add_block("How to pay", document.remittance)
+    sheet.add_block("Remittance", document.remittance)
     for section in document.summary:
         _write_section(sheet, section)
     sheet.add_block("Notices", document.notices)

@@ -21,8 +21,8 @@ def resource_totals(
     query = sa.select(*key, *sums).where(_of(lines, runs)).group_by(*key).order_by(*key)
     if participant is not None:
         query = query.where(lines.c.participant == participant)
-    periods = {run.id: str(run.period) for run in runs}
-    period = pl.col("run_id").replace_strict(periods, return_dtype=pl.String).alias("period")
+    periods = {str(run.id): str(run.period) for run in runs}
+    period = pl.col("run_id").cast(pl.String).replace(periods).alias("period")
     totals = fetch_frame(connection, query).select(period, pl.exclude("run_id"))
     return totals.sort("period", maintain_order=True)
 

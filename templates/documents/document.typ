@@ -102,7 +102,7 @@
 
 #if doc.remittance.len() > 0 {
   block(above: 14pt, {
-    caption("How to pay")
+    caption("Remittance")
     doc.remittance.join(linebreak())
   })
 }

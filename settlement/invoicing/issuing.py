@@ -1,0 +1,182 @@
+"""Issues a round of invoices, with their documents, in one transaction."""
+
+import hashlib
+import os
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from datetime import date
+from itertools import count, repeat
+
+import polars as pl
+import sqlalchemy as sa
+
+from settlement.documents.invoices import render_invoice
+from settlement.documents.model import Party
+from settlement.documents.pdf import unprintable
+from settlement.findings import some
+from settlement.invoicing.billing import Billing, Invoice
+from settlement.invoicing.business_days import business_days_after
+from settlement.invoicing.interest import InterestTerms
+from settlement.invoicing.rates import INTEREST_RATE, Rates, known_rates, posted_rates
+from settlement.invoicing.readiness import check_settled, issue_date
+from settlement.invoicing.unbilled import unbilled_items, unbilled_runs
+from settlement.ledger import invoices as stored
+from settlement.ledger.bulk import copy_in
+from settlement.ledger.database import reading, writing
+from settlement.ledger.runs import Run, get_run, load_run_rules
+from settlement.ledger.summaries import is_made_up
+from settlement.periods import Period
+from settlement.settings import Settings
+from settlement.sources.files import Source
+
+_MOST_THREADS = 4
+
+
+@dataclass(frozen=True)
+class Issued:
+    invoices: list[Invoice]
+    notices: list[str]
+
+    @property
+    def numbers(self) -> list[int]:
+        return [invoice.number for invoice in self.invoices if invoice.number]
+
+    @property
+    def listing(self) -> pl.DataFrame:
+        """With the columns of `list_invoices`."""
+        return pl.DataFrame([invoice.row for invoice in self.invoices], stored.INVOICE_TYPES)
+
+
+def issue_invoices(
+    engine: sa.Engine,
+    closing: Period,
+    *,
+    issued_on: date | None = None,
+    source: Source | None = None,
+    dry_run: bool = False,
+) -> Issued:
+    """Bills all that is unbilled through a month, or through a day. Doing it twice is harmless.
+
+    `source` is read for interest rates alone, on top of those stored with settled months.
+    """
+    posted = posted_rates(source, closing.last_day) if source else {}
+    with (reading if dry_run else writing)(engine) as connection:
+        notices = check_settled(connection, closing)
+        issued_on = issue_date(connection, closing, issued_on)
+        new, replaced = unbilled_runs(connection, closing.last_day)
+        if not new:
+            return Issued([], notices)
+        billing = _billing(connection, closing.last_day, issued_on, new, replaced, posted)
+        items = unbilled_items(connection, new, replaced, billing.interest_terms, billing.due_on)
+        invoices = _invoices(connection, billing, items, numbered=not dry_run)
+        if not dry_run:
+            _record(connection, billing, new, invoices)
+    return Issued(invoices, notices + _notices(billing, invoices))
+
+
+def rendered(invoices: Sequence[Invoice]) -> Iterator[tuple[Invoice, dict[str, bytes]]]:
+    """Each invoice with its documents. Typst frees the interpreter, so threads use more cores."""
+    pool = ThreadPoolExecutor(min(_MOST_THREADS, os.cpu_count() or 1))
+    try:
+        yield from zip(invoices, pool.map(render_invoice, invoices), strict=True)
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _billing(
+    connection: sa.Connection,
+    closing_day: date,
+    issued_on: date,
+    new: Sequence[Run],
+    replaced: Sequence[Run],
+    posted: Rates,
+) -> Billing:
+    settings = Settings()
+    rules = load_run_rules(connection, get_run(connection, Period.day(closing_day)))
+    first_billed = {run.period for run in new} - {run.period for run in replaced}
+    return Billing(
+        first_day=min(first_billed).first_day if first_billed else None,
+        closing_day=closing_day,
+        issued_on=issued_on,
+        due_on=business_days_after(issued_on, int(rules.number("invoices.business_days_to_pay"))),
+        interest_terms=InterestTerms(
+            known_rates(connection, posted) if replaced else (),
+            int(rules.number("invoices.interest_days_per_year")),
+        ),
+        issuer=Party.issuer(settings),
+        remittance=settings.remittance,
+        is_made_up=is_made_up(connection, new),
+    )
+
+
+def _invoices(
+    connection: sa.Connection, billing: Billing, items: pl.DataFrame, *, numbered: bool
+) -> list[Invoice]:
+    """One for each participant with an item, numbered in the order of their ids."""
+    known = {row.participant: row for row in connection.execute(sa.select(stored.participants))}
+    in_order = items.sort(stored.ITEM_ORDER).partition_by("participant")
+    numbers = count(stored.last_number(connection) + 1) if numbered else repeat(None)
+    invoices = []
+    for number, own in zip(numbers, in_order, strict=False):
+        who = known[own["participant"][0]]
+        invoices.append(
+            Invoice(
+                number=number,
+                billing=billing,
+                participant=who.participant,
+                recipient=Party.of(who.name, who.address, who.email),
+                items=own.select(pl.lit(number, pl.Int64).alias("invoice"), pl.all()),
+            )
+        )
+    return invoices
+
+
+def _record(
+    connection: sa.Connection, billing: Billing, runs: Sequence[Run], invoices: Sequence[Invoice]
+) -> None:
+    """The runs are marked as billed even if they changed nobody's amounts."""
+    insert = stored.billings.insert().values(
+        closing_day=billing.closing_day,
+        issued_on=billing.issued_on,
+        due_on=billing.due_on,
+        interest_terms=billing.interest_terms.to_json(),
+    )
+    billing_id = connection.execute(insert.returning(stored.billings.c.id)).scalar_one()
+    for table, rows in (
+        (stored.billed_runs, [{"run_id": run.id} for run in runs]),
+        (stored.invoices, [invoice.row for invoice in invoices]),
+    ):
+        if rows:
+            connection.execute(table.insert().values(billing_id=billing_id), rows)
+    if invoices:
+        items = pl.concat(invoice.items for invoice in invoices)
+        copy_in(connection, stored.items, items.drop("participant"))
+    for invoice, documents in rendered(invoices):
+        connection.execute(
+            stored.documents.insert().values(invoice=invoice.number),
+            [
+                {"form": form, "hash": hashlib.sha256(content).hexdigest(), "content": content}
+                for form, content in documents.items()
+            ],
+        )
+
+
+def _notices(billing: Billing, invoices: Sequence[Invoice]) -> list[str]:
+    """What the operator would want to mend before the invoices are final."""
+    notices = []
+    if not billing.remittance and not billing.is_made_up and any(i.total < 0 for i in invoices):
+        notices.append("SETTLEMENT_REMITTANCE is not set, so the invoices do not say how to pay.")
+    adjusted = any(invoice.subtotals["adjustments"] for invoice in invoices)
+    if adjusted and not billing.interest_terms.rates:
+        notices.append(f"No rate {INTEREST_RATE} is known, so the adjustments bear no interest.")
+    if spelled_out := [
+        invoice.participant
+        for invoice in invoices
+        if unprintable("".join([invoice.recipient.name, *invoice.recipient.details]))
+    ]:
+        notices.append(
+            f"No installed font has all the characters in the name or address of"
+            f" {some(spelled_out)}, so the PDF gives their code points. Install a font that does."
+        )
+    return notices

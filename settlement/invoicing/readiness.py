@@ -1,0 +1,71 @@
+"""Whether the ledger is fit to be invoiced through a closing day."""
+
+from datetime import date, datetime
+
+import sqlalchemy as sa
+
+from settlement.errors import SettlementError
+from settlement.findings import some
+from settlement.ledger.invoices import last_closing_day, last_issue_date
+from settlement.ledger.runs import list_runs, stale_months
+from settlement.periods import NEW_YORK, ONE_DAY, Period, days_between
+
+_REFUSED = "Nothing was invoiced"
+
+
+def check_settled(connection: sa.Connection, closing: Period) -> list[str]:
+    """Refuses a period with a gap or a stale month. Returns notices of what else is left out.
+
+    `closing` is a month, or else the last day of a period that begins after the last closing day.
+    """
+    last = closing.last_day
+    settled = {run.period for run in list_runs(connection, latest=True)}
+    closed = last_closing_day(connection)
+    opened = closed + ONE_DAY if closed else min(settled, default=closing).first_day
+    first = closing.first_day if closing.kind == "month" else min(opened, last)
+
+    def unsettled(start: date, end: date) -> list[str]:
+        return [str(day) for day in days_between(start, end) if Period.day(day) not in settled]
+
+    if missing := unsettled(first, last):
+        raise SettlementError(
+            f"{_REFUSED}: of the days from {first} to {last}, these are not settled:"
+            f" {some(missing, 31)}. Run `settlement backfill {missing[0]} {missing[-1]}`."
+        )
+    if stale := [
+        f"{month} is stale, as {some(corrected)} changed after it was settled."
+        f" Run `settlement settle {month}`."
+        for month, corrected in stale_months(connection).items()
+        if month.first_day <= last
+    ]:
+        raise SettlementError(f"{_REFUSED}: {' '.join(stale)}")
+    if closing not in settled:
+        raise SettlementError(
+            f"{_REFUSED}: the monthly services of {closing} are not settled. Run `settlement settle"
+            f" {closing}`, or bill its days alone with `settlement invoice --through {last}`."
+        )
+
+    months = {Period.month_of(period.first_day) for period in settled}
+    ended = [str(month) for month in sorted(months - settled) if month.last_day <= last]
+    left_out = {
+        "These earlier days are not settled": unsettled(opened, first - ONE_DAY),
+        "The monthly services of these months are not settled": ended,
+    }
+    return [
+        f"{what}, and are left for a later invoice: {some(which)}."
+        for what, which in left_out.items()
+        if which
+    ]
+
+
+def issue_date(connection: sa.Connection, closing: Period, asked: date | None) -> date:
+    """Today in New York, or the date asked for. Dates never go back as numbers go on."""
+    today = datetime.now(NEW_YORK).date()
+    day = asked or today
+    if asked and not closing.last_day <= asked <= today:
+        raise SettlementError(
+            f"{_REFUSED}: the date must be from the closing day, {closing.last_day}, to today."
+        )
+    if (latest := last_issue_date(connection)) and day < latest:
+        raise SettlementError(f"{_REFUSED}: {day} is before the last invoices' date, {latest}.")
+    return day
