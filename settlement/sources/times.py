@@ -12,7 +12,8 @@ _ISO = r"^(19|2\d)\d\d-\d\d-\d\dT\d\d:\d\d:[0-5]\d[-+][01]\d:\d\d$"
 # Excel keeps a time as a binary fraction of a day, so it can be a millisecond or so out.
 _STAMP = (
     r"^(?<date>.+?)(?:[T, ]+(?<hour>\d\d?)(?::(?<minute>[0-5]\d)"
-    r"(?::(?<second>[0-5]\d)(?:\.(?:0|00\d*|(?<almost>99\d*)))?)? ?(?<half>AM|PM)?| ?(?<bare>AM|PM))"
+    r"(?::(?<second>[0-5]\d)(?:\.(?:0|00\d*|(?<almost>99\d*)))?)?"
+    r" ?(?<half>AM|PM)?| ?(?<bare>AM|PM))"
     r" ?(?<offset>Z|UTC|EDT|EST|[-+][01]\d(?::?[0-5]\d)?)?)?$"
 )
 _NAMED_OFFSETS = {"Z": 0, "UTC": 0, "EDT": -240, "EST": -300}
@@ -93,16 +94,16 @@ def settle_repeated_hour(rows: pl.DataFrame, series: list[str]) -> pl.Series:
 
 def _wall_time() -> pl.Expr:
     hour, half = pl.col("hour"), pl.col("half")
-    by_day = (
+    on_clock = (
         pl.when(half.is_null())
         .then(hour)
         .when(hour.is_between(1, 12))
         .then(hour % 12 + (half == "PM") * 12)
     )
     # A spreadsheet drops the time from midnight. A column with no time at all is only dates.
-    by_day = pl.when(hour.is_null() & hour.is_not_null().any()).then(0).otherwise(by_day)
+    hours = pl.when(hour.is_null() & hour.is_not_null().any()).then(0).otherwise(on_clock)
     seconds = (
-        by_day * 3600
+        hours * 3600
         + pl.col("minute").fill_null(0) * 60
         + pl.col("second").fill_null(0)
         + pl.col("almost").is_not_null()
