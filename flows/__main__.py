@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from flows import commands
+from flows import commands, demo
 from settlement import __version__, cli
 from settlement.errors import SettlementError
 
@@ -17,6 +17,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"max_content_width": 100},
 )
+app.add_typer(demo.commands)
 app.add_typer(cli.commands)
 app.add_typer(commands.commands)
 

@@ -65,6 +65,7 @@ def verify(
 ) -> None:
     """Audit the ledger. Exits non-zero if anything is wrong."""
     from settlement.audit import verify as audit
+    from settlement.invoicing.faults import invoice_faults
     from settlement.ledger.database import open_ledger, reading
     from settlement.ledger.runs import NotFoundError, list_runs, stale_months
     from settlement.periods import Period
@@ -80,6 +81,7 @@ def verify(
             "Versions and carried surplus": audit.sequence_faults(connection, runs),
             "Stored inputs and reports": audit.frame_faults(connection, runs),
             f"{len(chosen)} run(s) computed again": audit.recomputation_faults(connection, chosen),
+            "Invoices and their documents": invoice_faults(connection),
             "Append-only triggers": audit.guard_faults(connection),
         }
         for title, check in checks.items():
