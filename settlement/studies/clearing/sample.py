@@ -17,7 +17,7 @@ from settlement.sample.clock import make_clock
 from settlement.sample.market import ZONE_SHARES, Market, make_market
 
 RESOURCES = 80
-_PEAK_MW = 28_000
+_PEAK_MW = 26_000
 _OWNERS_AS_FOR = 30
 
 
@@ -33,21 +33,21 @@ class _Kind(NamedTuple):
 
 
 _KINDS = {
-    "NUCLEAR": _Kind(None, 0.95, 7, 0, None, {"B": 900, "C": 1250, "H": 1000}),
+    "NUCLEAR": _Kind(None, 0.95, 7, 0, None, {"B": 900, "C": 1250, "E": 1100, "H": 1000}),
     "IMPORT": _Kind(None, 0, 11, 0, None, {"D": 1900}),
     "WIND": _Kind(400, 0, 0, 0, None, {"A": 500, "E": 600}),
     "OFFSHORE": _Kind(None, 0, 0, 0, None, {"J": 700, "K": 900}),
-    "HYDRO": _Kind(600, 0, 14, 0.02, 2.5, {"A": 2400, "D": 900, "F": 700}),
-    "CC": _Kind(600, 0.4, 24, 0.012, 4.5, {"C": 2200, "F": 2800, "G": 1900, "J": 3200, "K": 800}),
+    "HYDRO": _Kind(600, 0, 14, 0.02, 2.5, {"A": 2700, "D": 900, "F": 700}),
+    "CC": _Kind(600, 0.4, 24, 0.012, 4.5, {"C": 3400, "F": 2800, "G": 1900, "J": 3200, "K": 800}),
     "STEAM": _Kind(600, 0.2, 40, 0.008, 4, {"C": 900, "G": 1300, "J": 1900, "K": 1100}),
     "GT": _Kind(200, 0.6, 56, 0.08, 3, {"A": 400, "G": 400, "J": 2400, "K": 1800}),
 }
 # Import limit; emergency and normal limits after the worst loss; and after two losses.
 _INTERFACES = {
-    "EAST": (4200, 3900, 3300, None, "Northern Line"),
-    "SENY": (5400, 5000, 4300, None, "Valley Line"),
-    "NYC": (3900, 3600, 3100, 2500, "Harbor Cable"),
-    "LI": (1600, 1400, 1100, None, "Sound Cable"),
+    "EAST": (3400, 3100, 2600, None, "Northern Line"),
+    "SENY": (4600, 4200, 3600, None, "Valley Line"),
+    "NYC": (3400, 3100, 2700, 2200, "Harbor Cable"),
+    "LI": (1400, 1200, 950, None, "Sound Cable"),
 }
 _DEARER_DOWNSTATE = {"F": 1.1, "G": 1.2, "J": 1.35, "K": 1.45}
 
