@@ -15,9 +15,11 @@ from settlement.exact import divide
 from settlement.findings import ROW, Findings, some
 from settlement.inputs import Inputs
 from settlement.periods import Period
-from settlement.sources.cells import UnreadableFileError, archive_members, read_cells
+from settlement.sources.cells import read_cells
 from settlement.sources.files import Folder, SourceFile
+from settlement.sources.limits import UnreadableFileError
 from settlement.sources.rows import typed_rows
+from settlement.sources.unpacking import archive_members
 from settlement.sources.values import trimmed
 from settlement.studies.clearing.offers import UNIT_HOUR
 from settlement.validation.tables import validated_table
@@ -102,7 +104,7 @@ def _day_ahead_cells(
     for file in files:
         try:
             for member in archive_members(file) if file.ending == ".zip" else [file]:
-                cells = read_cells(member)
+                cells = read_cells(member, findings)
                 if missing := sorted(needed - set(cells.columns)):
                     findings.refuse(member.name, f"lacks NYISO's column {some(missing)}.")
                     continue

@@ -18,6 +18,13 @@ WHILE_ON = {"spin": "spin", "sync30": "reserve30", "regulation": "regulation"}
 WHILE_OFF = {"nonsync": "nonsync", "nonsync30": "reserve30"}
 OFFERED = WHILE_ON | WHILE_OFF
 
+# The response rate that limits each, and the rule that says for how many minutes.
+_RAMPS = {
+    "spin": ("emergency_rate", "reserves.response_minutes.spin"),
+    "sync30": ("emergency_rate", "reserves.response_minutes.reserve30_da"),
+    "regulation": ("regulation_rate", "regulation.ramp_minutes"),
+}
+
 # Among equal offers, the better product goes to the unit earlier in the merit order, as in the
 # manual's attachment A.
 _QUALITY = {"spin": 3, "nonsync": 2, "reserve30": 1, "regulation": 1}
@@ -116,8 +123,8 @@ class Units:
     def _ramp_limit(self, offer: str) -> Floats | float:
         if offer in WHILE_OFF:
             return INFINITY
-        minutes = float(self._case.rules.number(f"clearing.{offer}_minutes"))
-        rate = "regulation_rate" if offer == "regulation" else "emergency_rate"
+        rate, rule = _RAMPS[offer]
+        minutes = float(self._case.rules.number(rule))
         limit = self.grid(pl.col(rate).cast(pl.Float64) * minutes, INFINITY)
         if offer == "regulation":
             return np.minimum(limit, self.grid("regulation_mw", INFINITY))
