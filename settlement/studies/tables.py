@@ -1,7 +1,7 @@
 """Reads a study's own tables, from a folder or from frames, as a market day's are read."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from pathlib import Path
@@ -13,8 +13,11 @@ from settlement.errors import SettlementError
 from settlement.findings import FILE, ROW, Findings
 from settlement.inputs import Inputs
 from settlement.periods import Period
-from settlement.sources.cells import UnreadableFileError, column_name, number_rows, read_cells
-from settlement.sources.files import MADE_UP, Folder
+from settlement.sources.cells import read_cells
+from settlement.sources.grid import number_rows
+from settlement.sources.headers import column_name
+from settlement.sources.limits import UnreadableFileError
+from settlement.sources.files import MADE_UP, Folder, SourceFile
 from settlement.sources.rows import typed_rows
 from settlement.validation.tables import validated_table
 
@@ -48,11 +51,34 @@ def read_tables(
     over, so a study's tables can lie in a source folder.
     """
     known, findings = {table.name: table for table in tables}, Findings()
-    parts = defaultdict(list)
     if isinstance(given, Mapping):
         found = _frames(given, known)
     else:
         found = _files(Path(given), known, period, findings)
+    return _validated(found, known, findings, subject, required, period)
+
+
+def read_file(given: Path | pl.DataFrame, table: Table) -> StudyInputs:
+    """One table, from a file of any name or from a frame."""
+    if isinstance(given, pl.DataFrame):
+        return read_tables({table.name: given}, [table], subject=table.name)
+    try:
+        cells = read_cells(SourceFile(given.name, given.read_bytes))
+    except UnreadableFileError as error:
+        raise SettlementError(f"{given} {error}") from None
+    found = [(table.name, given.name, cells)]
+    return _validated(found, {table.name: table}, Findings(), table.name)
+
+
+def _validated(
+    found: Iterable[tuple[str, str, pl.DataFrame]],
+    known: Mapping[str, Table],
+    findings: Findings,
+    subject: str,
+    required: Collection[str] = (),
+    period: Period = ANY_TIME,
+) -> StudyInputs:
+    parts = defaultdict(list)
     for name, file, cells in found:
         if (rows := typed_rows(cells, known[name], period, file, findings)) is not None:
             parts[name].append(rows)
@@ -95,6 +121,6 @@ def _files(
         in_period = span is None or period.overlaps(span.first_day, span.last_day)
         if name in known and in_period and file.ending not in (None, ".zip"):
             try:
-                yield name, file.name, read_cells(file)
+                yield name, file.name, read_cells(file, findings)
             except UnreadableFileError as error:
                 findings.refuse(file.name, str(error))
