@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo test test-all lint faults bench
+.PHONY: install demo test test-all lint docs faults bench
 
 install: .venv/installed
 
@@ -26,6 +26,9 @@ lint: install
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: install
+	$(BIN)/python docs/generate.py
 
 faults: install
 	FAULT_ROUNDS=200 $(BIN)/pytest -q -s tests/operations/test_faults.py

@@ -42,23 +42,37 @@ def stored_rules(day: date, stored: Mapping[str, Mapping[str, Any]]) -> Rules:
     return Rules(_published(day).by_name | {name: Rule(**rule) for name, rule in stored.items()})
 
 
-def _published(day: date) -> Rules:
-    in_force = {}
-    for name, entry in _rulebook().items():
-        if past := [change for change in entry["history"] if change["from"] <= day]:
-            latest = max(past, key=lambda change: change["from"])
-            in_force[name] = Rule(
-                value=_as_text(latest["value"]),
+@cache
+def rule_history() -> dict[str, list[Rule]]:
+    """Every published value of each rule, oldest first."""
+    return {
+        name: [
+            Rule(
+                value=_as_text(change["value"]),
                 unit=entry["unit"],
                 about=entry["about"],
-                source=latest["source"],
-                since=latest["from"].isoformat(),
-                unverified=latest.get("unverified", ""),
+                source=change["source"],
+                since=change["from"].isoformat(),
+                unverified=change.get("unverified", ""),
             )
-    if "regions.NYCA" not in in_force:
-        first = _rulebook()["regions.NYCA"]["history"][0]["from"]
+            for change in sorted(entry["history"], key=lambda change: change["from"])
+        ]
+        for name, entry in _rulebook().items()
+    }
+
+
+def _published(day: date) -> Rules:
+    first = rule_history()["regions.NYCA"][0].since
+    if day.isoformat() < first:
         raise SettlementError(f"No rules cover {day}: the rulebook begins on {first}.")
-    return Rules(in_force)
+    return Rules(
+        {
+            name: rule
+            for name, history in rule_history().items()
+            for rule in history
+            if rule.since <= day.isoformat()
+        }
+    )
 
 
 @cache

@@ -1,0 +1,12 @@
+import importlib
+import sys
+
+NAMES = ("day", "scale", "month", "clearing", "monte_carlo")
+
+if __name__ == "__main__":
+    chosen, sys.argv[1:] = sys.argv[1:] or NAMES, []
+    if unknown := set(chosen) - set(NAMES):
+        sys.exit(f"No benchmark {', '.join(unknown)}. Choose from {', '.join(NAMES)}.")
+    for name in chosen:
+        print(f"\n== {name}", flush=True)
+        importlib.import_module(f"benchmarks.{name}").main()

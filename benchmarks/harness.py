@@ -1,0 +1,94 @@
+"""Times whole processes, each against a ledger of its own."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from statistics import median
+
+SETTLEMENT = str(Path(sys.executable).with_name("settlement"))
+CORE_TABLES = {
+    *("participants", "resources", "da_shadow_prices", "rt_shadow_prices", "da_schedules"),
+    *("rt_schedules", "loads", "pickups", "events", "agc"),
+}
+
+
+@dataclass(frozen=True)
+class Timing:
+    seconds: float
+    peak_mb: float
+    """Of the process itself, or its largest child. Postgres is not counted."""
+    out: str = ""
+
+    def __str__(self) -> str:
+        return f"{self.seconds:.2f} s, {self.peak_mb:,.0f} MB"
+
+
+def timed(*command: object) -> Timing:
+    with tempfile.TemporaryFile("w+") as out, tempfile.TemporaryFile("w+") as err:
+        started = time.perf_counter()
+        process = subprocess.Popen(list(map(str, command)), stdout=out, stderr=err)
+        _, status, usage = os.wait4(process.pid, 0)
+        seconds = time.perf_counter() - started
+        process.returncode = os.waitstatus_to_exitcode(status)
+        out.seek(0)
+        err.seek(0)
+        if process.returncode:
+            sys.exit(f"{command} failed:\n{err.read()}")
+        kilobytes = usage.ru_maxrss / (1024 if sys.platform == "darwin" else 1)
+        return Timing(seconds, kilobytes / 1024, out.read())
+
+
+def settlement(*arguments: object) -> Timing:
+    return timed(SETTLEMENT, *arguments)
+
+
+def typical(timings: Iterable[Timing]) -> Timing:
+    """The median time, and the highest peak."""
+    runs = list(timings)
+    return Timing(median(run.seconds for run in runs), max(run.peak_mb for run in runs))
+
+
+@contextmanager
+def scratch() -> Iterator[Path]:
+    with tempfile.TemporaryDirectory(prefix="bench-") as folder:
+        yield Path(folder)
+
+
+@contextmanager
+def new_ledger() -> Iterator[str]:
+    """An empty embedded ledger, running and migrated, that commands will use. Yields its URL."""
+    os.environ.pop("SETTLEMENT_DATABASE_URL", None)
+    outer = os.environ.get("SETTLEMENT_HOME", "")
+    with scratch() as home:
+        os.environ["SETTLEMENT_HOME"] = str(home)
+        settlement("runs")
+        try:
+            yield settlement("db", "url").out.strip()
+        finally:
+            settlement("db", "stop")
+            os.environ["SETTLEMENT_HOME"] = outer
+
+
+def sample(folder: Path, first: str, last: str, resources: int, *, core_only: bool) -> Path:
+    """`core_only` leaves out the days' bids, LBMPs and other tables of the energy market."""
+    settlement("sample", folder, "--from", first, "--to", last, "--resources", resources)
+    for path in [*folder.glob("*.csv"), *folder.glob("????-??-??/*.csv")]:
+        if core_only and path.stem not in CORE_TABLES and path.stem != "rates":
+            path.unlink()
+    return folder
+
+
+def rows_in(folder: Path, day: str) -> int:
+    return sum(path.read_bytes().count(b"\n") - 1 for path in (folder / day).glob("*.csv"))
+
+
+def report(what: str, found: object, target: str = "") -> None:
+    print(
+        f"{what:<52} {found!s:<28} {f'(target: {target})' if target else ''}".rstrip(), flush=True
+    )
