@@ -1,12 +1,29 @@
 """A month, laid out for the monthly charges."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from datetime import date
+from decimal import Decimal
+from functools import cached_property
 
 import polars as pl
 
+from schemas.columns import INSTANT
 from settlement.charges.worksheet import Worksheet
+from settlement.findings import some
+from settlement.inputs import Inputs
+from settlement.periods import MARKET_TIME_ZONE, ONE_DAY, ONE_HOUR, Period
+from settlement.pricing.intervals import intervals_of
+
+MONTHS_PER_YEAR = 12
+RATE = pl.Decimal(18, 6)
+WITHDRAWALS = ("load_mwh", "export_mwh", "wheel_mwh")
+
+Earlier = Callable[[Period], pl.DataFrame | None]
+
+
+def _unsettled(month: Period) -> None:
+    return None
 
 
 @dataclass(kw_only=True)
@@ -15,12 +32,112 @@ class Month(Worksheet):
     """An input table of one of the month's days, as its run stored it; empty if it had none."""
     day_report: Callable[[date, str], pl.DataFrame | None]
     """A report stored with the run of one of the month's days."""
+    earlier_lines: Earlier = _unsettled
+    """An earlier month's own lines, if it is settled. Asking makes this month rest on that one."""
+    earlier_loads: Earlier = _unsettled
+    """An earlier month's loads, if all its days are settled with them. Likewise."""
     _daily: dict[str, pl.DataFrame] = field(default_factory=dict)
 
     def daily(self, table: str) -> pl.DataFrame:
         """A day's table over the whole month, with each row's `day`."""
         if table not in self._daily:
-            self._daily[table] = pl.concat(
-                self.day_table(day, table).with_columns(day=day) for day in self.period.days
-            )
+            self._daily[table] = self.on_days(table, self.period.days)
         return self._daily[table]
+
+    def on_days(self, table: str, days: Iterable[date]) -> pl.DataFrame:
+        """As `daily`, for one or more of the days: bids and prices are large."""
+        return pl.concat(self.day_table(day, table).with_columns(day=day) for day in days)
+
+    def intervals(self, days: Iterable[date]) -> pl.DataFrame:
+        """`day, interval_end, hour_start, seconds` for one or more of the days."""
+
+        def of(day: date) -> pl.DataFrame:
+            names = ("rt_shadow_prices", "rt_posted_prices")
+            prices = Inputs(Period.day(day), {name: self.day_table(day, name) for name in names})
+            return intervals_of(prices).with_columns(day=day)
+
+        return pl.concat(map(of, days))
+
+    def days_with(self, tables: Iterable[str], days: Iterable[date], otherwise: str) -> list[date]:
+        """Those of `days` that were settled with all of `tables`, with a notice of the rest."""
+        whole = sorted(set(days))
+        for table in tables:
+            if lacking := [day for day in whole if self.day_table(day, table).is_empty()]:
+                named = some(list(map(str, lacking)))
+                message = f"There is no {table} table for {named}, so {otherwise} then."
+                self.findings.notice(f"no_{table}", message)
+                whole = [day for day in whole if day not in lacking]
+        return whole
+
+    def lacks(self, table: str, consequence: str) -> bool:
+        """Whether the table has no rows, in which case a notice gives the consequence."""
+        if is_empty := self.inputs[table].is_empty():
+            message = f"There are no {table} rows for {self.period}, so {consequence}."
+            self.findings.notice(f"no_{table}", message)
+        return is_empty
+
+    def rate(self, name: str) -> Decimal | None:
+        """The latest of `rates` in force on the month's first day."""
+        rows = self.inputs["rates"].filter(pl.col("valid_from") <= self.period.first_day, name=name)
+        return rows.sort("valid_from")["value"][-1] if rows.height else None
+
+    @property
+    def start(self) -> pl.Expr:
+        """The `period_start` of the month's lines."""
+        return pl.lit(self.period.start, INSTANT)
+
+    @cached_property
+    def owners(self) -> pl.DataFrame:
+        """`resource, day, participant, zone, ptid, hours`, for each day that a resource exists."""
+        days = pl.DataFrame(
+            {"day": self.period.days, "hours": [hours_in(Period.day(d)) for d in self.period.days]}
+        )
+        rows = self.inputs["resources"].join(days, how="cross")
+        return rows.filter(holds_on(pl.col("day"))).select(
+            "resource", "day", "participant", "zone", "ptid", "hours"
+        )
+
+    @cached_property
+    def loads(self) -> pl.DataFrame | None:
+        """The month's hourly loads; None where its days were settled for suppliers only."""
+        loads = self.daily("loads")
+        if loads.is_empty():
+            message = "The month's days have no loads, so only suppliers' lines are made."
+            self.findings.notice("no_loads", message)
+            return None
+        if lacking := sorted(set(self.period.days) - set(loads["day"].unique())):
+            self.findings.refuse(
+                "loads",
+                f"was given for some of the month's days, but not {some(list(map(str, lacking)))}."
+                " Settle those again with their loads.",
+                absent=True,
+            )
+        return loads
+
+    def tell_owners(self, rows: pl.DataFrame, code: str, message: str) -> None:
+        """A notice to each row's `participant`. `message` may name its columns in braces."""
+        for row in rows.iter_rows(named=True):
+            self.findings.notice(code, message.format_map(row), row["participant"])
+
+
+def withdrawals(loads: pl.DataFrame, counted: Iterable[str] = WITHDRAWALS) -> pl.DataFrame:
+    """Each participant's total of each counted column of `loads`, and their sum as `quantity`."""
+    totals = loads.group_by("participant").agg(pl.col(counted).sum()).sort("participant")
+    return totals.with_columns(quantity=pl.sum_horizontal(counted))
+
+
+def holds_on(day: pl.Expr) -> pl.Expr:
+    """Whether a row with an optional `valid_from` and `valid_to` holds on the day."""
+    return day.is_between(pl.coalesce("valid_from", day), pl.coalesce("valid_to", day))
+
+
+def market_day(instant: str) -> pl.Expr:
+    return pl.col(instant).dt.convert_time_zone(MARKET_TIME_ZONE).dt.date()
+
+
+def month_before(month: Period) -> Period:
+    return Period.month_of(month.first_day - ONE_DAY)
+
+
+def hours_in(period: Period) -> int:
+    return (period.end - period.start) // ONE_HOUR

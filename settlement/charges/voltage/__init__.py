@@ -1,0 +1,3 @@
+"""Voltage support (§3)."""
+
+SERVICE = "Voltage support"
