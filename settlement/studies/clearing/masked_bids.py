@@ -20,7 +20,6 @@ from settlement.sources.files import Folder, SourceFile
 from settlement.sources.limits import UnreadableFileError
 from settlement.sources.rows import typed_rows
 from settlement.sources.unpacking import archive_members
-from settlement.sources.values import trimmed
 from settlement.studies.clearing.offers import UNIT_HOUR
 from settlement.validation.tables import validated_table
 
@@ -82,7 +81,7 @@ def _read(
     for file, cells in _day_ahead_cells(files, period, findings):
         add(MASKED_BIDS, file, cells, _HEADERS)
         for headers in _STEP_HEADERS:
-            point = (trimmed(headers[name]).is_not_null() for name in ("up_to_mw", "price"))
+            point = (_trimmed(headers[name]).is_not_null() for name in ("up_to_mw", "price"))
             add(MASKED_STEPS, file, cells.filter(pl.any_horizontal(point)), headers)
     if not findings.problems and not any(rows.height for rows in parts[MASKED_BIDS]):
         findings.refuse(files[0].name, f"has no day-ahead bid for {period}.")
@@ -96,7 +95,7 @@ def _day_ahead_cells(
     files: list[SourceFile], period: Period, findings: Findings
 ) -> Iterator[tuple[str, pl.DataFrame]]:
     needed = {_MARKET, *_HEADERS.values(), *(h for step in _STEP_HEADERS for h in step.values())}
-    written = trimmed(_HEADERS["hour_start"])
+    written = _trimmed(_HEADERS["hour_start"])
     hour = written.str.to_datetime("%d%b%Y:%H:%M:%S", time_zone="UTC", strict=False)
     # A stamp that cannot be read stays as it is, for the reader to refuse.
     may_be_today = hour.is_between(period.start, period.end, closed="left").fill_null(True)
@@ -108,10 +107,15 @@ def _day_ahead_cells(
                 if missing := sorted(needed - set(cells.columns)):
                     findings.refuse(member.name, f"lacks NYISO's column {some(missing)}.")
                     continue
-                today = cells.filter(trimmed(_MARKET) == "DAM", may_be_today)
+                today = cells.filter(_trimmed(_MARKET) == "DAM", may_be_today)
                 yield member.name, today.with_columns(as_iso)
         except UnreadableFileError as error:
             findings.refuse(file.name, str(error))
+
+
+def _trimmed(header: str) -> pl.Expr:
+    """NYISO pads its cells with spaces."""
+    return pl.col(header).cast(pl.String).str.strip_chars().replace("", None)
 
 
 def _without_pumping(bids: pl.DataFrame, steps: pl.DataFrame, findings: Findings) -> pl.DataFrame:

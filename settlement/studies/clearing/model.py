@@ -11,7 +11,6 @@ from numpy.typing import NDArray
 
 from settlement.periods import stamp
 from settlement.pricing.cascade import Constraint, constraints_met
-from settlement.pricing.intervals import hours_of
 from settlement.rulebook.rules import CAPACITY_PRODUCTS
 from settlement.studies.clearing.case import Case
 from settlement.studies.clearing.units import Units
@@ -45,9 +44,9 @@ class MarketModel:
 
     def hourly(self, rows: pl.DataFrame, column: str, empty: float) -> Floats:
         """A column of `rows`, which have at most one for each hour."""
-        hours = hours_of(self.case.period)
-        filled = hours.join(rows, on="hour_start", how="left", maintain_order="left")
-        return filled[column].cast(pl.Float64).fill_null(empty).to_numpy()
+        given = dict(zip(rows["hour_start"], rows[column], strict=True))
+        values = (given.get(hour) for hour in self.case.hours)
+        return np.array([empty if value is None else value for value in values], float)
 
     def in_hour(self, limit: str) -> Callable[[int], str]:
         """Describes the rows of an hourly block."""

@@ -1,6 +1,6 @@
 """A solved market as frames. The solver's floats are rounded here, once, to four decimals."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,6 +19,7 @@ from settlement.studies.clearing.requirements import CONSTRAINT_HOUR
 from settlement.studies.solver import MIP_GAP, Solution
 
 _PLACES = 4
+_CONSTRAINT = ["region", "requirement"]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -75,36 +76,26 @@ def quantities(columns: Mapping[str, ArrayLike]) -> pl.DataFrame:
     return pl.DataFrame(scaled).select(from_units(units, _PLACES))
 
 
-def _by_hour(case: Case, labels: Mapping[str, str], **columns: ArrayLike) -> pl.DataFrame:
-    keys = hours_of(case.period).select(
-        *(pl.lit(label).alias(name) for name, label in labels.items()), "hour_start"
-    )
-    return keys.hstack(quantities(columns))
+def _by_hour(
+    case: Case, names: list[str], keys: Iterable[tuple[str, ...]], **columns: ArrayLike
+) -> pl.DataFrame:
+    """A row for each key and hour. Each of `columns` has that shape."""
+    labels = pl.DataFrame(list(keys), dict.fromkeys(names, pl.String), orient="row")
+    rows = labels.join(hours_of(case.period), how="cross", maintain_order="left_right")
+    return rows.hstack(quantities(columns))
 
 
 def _shortages(model: MarketModel, solution: Solution) -> pl.DataFrame:
     """MW short on each step of each demand curve, with its `price`."""
-    return pl.concat(
-        _by_hour(
-            model.case,
-            {"region": region, "requirement": requirement},
-            short_mw=solution.values[step],
-            price=model.program.cost[step],
-        )
-        for (region, requirement), steps in model.shortages.items()
-        for step in steps
-    )
+    keys = [constraint for constraint, curve in model.shortages.items() for _ in curve]
+    steps = np.concatenate(list(model.shortages.values()))
+    short, price = solution.values[steps], model.program.cost[steps]
+    return _by_hour(model.case, _CONSTRAINT, keys, short_mw=short, price=price)
 
 
 def _constraints(model: MarketModel, solution: Solution, shortages: pl.DataFrame) -> pl.DataFrame:
-    prices = pl.concat(
-        _by_hour(
-            model.case,
-            {"region": region, "requirement": requirement},
-            shadow_price=solution.duals[rows],
-        )
-        for (region, requirement), rows in model.requirements.items()
-    )
+    duals = [solution.duals[rows] for rows in model.requirements.values()]
+    prices = _by_hour(model.case, _CONSTRAINT, model.requirements, shadow_price=duals)
     short = shortages.group_by(CONSTRAINT_HOUR).agg(pl.sum("short_mw"))
     for rows in (model.case.areas.requirements, short):
         prices = prices.join(rows, on=CONSTRAINT_HOUR, how="left", maintain_order="left")
@@ -114,20 +105,13 @@ def _constraints(model: MarketModel, solution: Solution, shortages: pl.DataFrame
 
 
 def _lbmps(model: MarketModel, solution: Solution) -> pl.DataFrame:
-    return pl.concat(
-        _by_hour(
-            model.case,
-            {"location": location, "region": region},
-            lbmp=solution.duals[model.balance[region]],
-        )
-        for location, region in model.case.rules.regions.locations.items()
-    )
+    locations = model.case.rules.regions.locations
+    duals = [solution.duals[model.balance[region]] for region in locations.values()]
+    return _by_hour(model.case, ["location", "region"], locations.items(), lbmp=duals)
 
 
 def _flows(model: MarketModel, solution: Solution) -> pl.DataFrame:
-    flows = pl.concat(
-        _by_hour(model.case, {"region": region}, inflow_mw=solution.values[inflow])
-        for region, inflow in model.inflow.items()
-    )
+    inflows = [solution.values[inflow] for inflow in model.inflow.values()]
+    flows = _by_hour(model.case, ["region"], zip(model.inflow), inflow_mw=inflows)
     limits = model.case.areas.interfaces.select("region", "hour_start", "import_mw")
     return flows.join(limits, on=["region", "hour_start"], how="left", maintain_order="left")
