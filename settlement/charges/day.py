@@ -14,6 +14,8 @@ from settlement.pricing.cascade import PRICE_COLUMNS
 from settlement.pricing.intervals import during, intervals_of
 from settlement.rulebook.rules import CAPACITY_PRODUCTS
 
+_SCHEDULES = ("da_schedules", "rt_schedules")
+
 
 @dataclass(kw_only=True)
 class Day(Worksheet):
@@ -24,15 +26,18 @@ class Day(Worksheet):
     """The optional inputs that each family of charges went without."""
 
     def lacks(self, charges: str, *needs: str) -> bool:
-        """Whether any of these tables, or columns of `rt_schedules`, is absent; if so, noted."""
-        schedules = self.inputs["rt_schedules"]
+        """Whether any of these tables, or columns of the schedules, is absent. If so it is noted
+        against `charges`."""
+        columns = {c.name: c for name in _SCHEDULES for c in self.inputs[name]}
         missing = [
             need
             for need in needs
-            if (schedules[need].drop_nulls() if need in schedules else self.inputs[need]).is_empty()
+            if (columns[need].drop_nulls() if need in columns else self.inputs[need]).is_empty()
         ]
         if missing:
-            self.not_made[charges] = missing
+            self.not_made[charges] = list(
+                dict.fromkeys([*self.not_made.get(charges, []), *missing])
+            )
         return bool(missing)
 
     @cached_property
@@ -63,7 +68,12 @@ class Day(Worksheet):
         intervals = self.intervals.join(self._prices("rt", "interval_end"), on="interval_end").join(
             self._prices("da", "period_start"), on=["period_start", "location"]
         )
-        no_award = (pl.col(f"da_{product}_mw").fill_null(0) for product in CAPACITY_PRODUCTS)
+        # With no day-ahead row there is no award. An empty energy_mw in a row stays unknown.
+        has_row = pl.col("da_spin_mw").is_not_null()
+        no_award = (
+            pl.when(has_row).then(f"da_{product}_mw").otherwise(0)
+            for product in (*CAPACITY_PRODUCTS, "energy")
+        )
         return (
             schedules.join(self._owners, on="resource", maintain_order="left")
             .join(intervals, on=["interval_end", "location"], maintain_order="left")
@@ -104,7 +114,7 @@ class Day(Worksheet):
     def _awards(self) -> pl.DataFrame:
         megawatts = {f"da_{name}_mw": f"{name}_mw" for name in (*CAPACITY_PRODUCTS, "energy")}
         return self.inputs["da_schedules"].select(
-            "resource", period_start="hour_start", **megawatts, da_synchronised="synchronised"
+            "resource", period_start="hour_start", **megawatts
         )
 
     def _prices(self, market: str, time: str) -> pl.DataFrame:

@@ -24,7 +24,10 @@ def day_ahead(day: Day) -> pl.DataFrame:
 
 
 def balancing(day: Day) -> pl.DataFrame:
-    return balancing_terms(day.real_time.filter(~pl.col("suspended")), "regulation")
+    suspended = day.intervals.filter("suspended")
+    return balancing_terms(day.real_time, "regulation").join(
+        suspended, on="interval_end", how="anti"
+    )
 
 
 def performance(day: Day) -> pl.DataFrame:
@@ -97,6 +100,7 @@ CHARGES = (
         service=SERVICE,
         grain="hour",
         formula="DA MW × DA price",
+        arithmetic="da_mw * da_price",
         source=f"{MANUAL}, §4.5.1",
         inputs=("da_schedules", "da_shadow_prices", "da_posted_prices"),
         terms=day_ahead,
@@ -109,6 +113,7 @@ CHARGES = (
         service=SERVICE,
         grain="hour",
         formula="Σ (RT MW − DA MW) × RT price × seconds / 3600",
+        arithmetic="(rt_mw - da_mw) * rt_price",
         source=f"{MANUAL}, §4.6.3",
         inputs=("da_schedules", "rt_schedules", *RT_PRICES, "events"),
         terms=balancing,
@@ -122,6 +127,8 @@ CHARGES = (
         grain="hour",
         formula="−Σ multiplier × (1 − K) × RT MW × RT price × seconds / 3600; from 2013-06-26 the"
         " MW sold day-ahead are valued at the higher of the DA and RT prices",
+        arithmetic="-multiplier * (1 - k)"
+        " * (extra_mw * rt_price + (rt_mw - extra_mw) * award_price)",
         source=f"{MANUAL}, §4.6.4 and attachment D",
         inputs=("da_schedules", "rt_schedules", "agc", *RT_PRICES, "events"),
         terms=performance,
@@ -135,6 +142,7 @@ CHARGES = (
         service=SERVICE,
         grain="hour",
         formula="Σ movement MW × movement price × K",
+        arithmetic="movement_mw * movement_price * k",
         source="Tariff revision of 2013-06-26",
         inputs=("rt_schedules", "agc", *RT_PRICES, "events"),
         terms=movement,

@@ -68,6 +68,7 @@ def _payments(product: str, title: str) -> tuple[Charge, Charge]:
         service=SERVICE,
         grain="hour",
         formula="DA MW × DA price",
+        arithmetic="da_mw * da_price",
         source=f"{MANUAL}, §6.6.1",
         inputs=("da_schedules", "da_shadow_prices", "da_posted_prices"),
         terms=lambda day: day_ahead_terms(day.day_ahead, product),
@@ -80,6 +81,7 @@ def _payments(product: str, title: str) -> tuple[Charge, Charge]:
         service=SERVICE,
         grain="hour",
         formula="Σ (RT MW − DA MW) × RT price × seconds / 3600",
+        arithmetic="(rt_mw - da_mw) * rt_price",
         source=f"{MANUAL}, §6.7.3",
         inputs=("da_schedules", "rt_schedules", "rt_shadow_prices", "rt_posted_prices"),
         terms=lambda day: balancing_terms(day.real_time, product),
@@ -100,6 +102,8 @@ CHARGES = (
         grain="hour",
         formula="−reserve payments × (1 − delivered in day / requested in day);"
         " all of them in an hour that delivered nothing",
+        arithmetic="-reserve_payments if forfeits_all else -reserve_payments"
+        " * (1 - min(1, delivered_in_day_mw / requested_in_day_mw))",
         source=f"{MANUAL}, §6.11",
         inputs=("pickups",),
         terms=pickup_adjustment,

@@ -102,6 +102,7 @@ CHARGES = (
         formula="−Σ (base point − actual) × RT regulation price × seconds / 3600, where actual is"
         " below the limit. With T = 3% of the upper operating limit, limit = max(0, min(base point"
         " − T, (900 × previous limit + seconds × (base point − T)) / (900 + seconds)))",
+        arithmetic="-(basepoint_mw - actual_mw) * rt_regulation_price",
         source=f"{MANUAL}, §4.11.1 and §4.11.3",
         inputs=("rt_schedules", *regulation.RT_PRICES, "events", "exemptions", "commitments"),
         terms=undergeneration,
