@@ -7,6 +7,7 @@ from schemas.suppliers import SAMPLE_SECONDS
 from settlement.charges.day import Day
 
 _MICROSECONDS = 1_000_000
+_MOST_WINDOWS = 100_000  # more than a day has seconds
 
 
 def control_errors(day: Day) -> pl.DataFrame:
@@ -17,19 +18,25 @@ def control_errors(day: Day) -> pl.DataFrame:
     found every base point are `checks_whole`.
     """
     window = int(day.rules.number("regulation.response_seconds"))
-    samples = day.inputs["agc"].lazy().with_columns(elapsed=elapsed(day, "time"))
-    check, offset = (
-        pl.col("elapsed") // (window * _MICROSECONDS),
-        pl.col("elapsed") % (window * _MICROSECONDS),
-    )
-    bands = samples.group_by("resource", check=check + 1).agg(
-        highest=pl.col("agc_mw").max(), lowest=pl.col("agc_mw").min(), basepoints=pl.len()
+    samples = day.inputs["agc"]
+    # Validated rows are in order of resource and time, so the windows can be numbered as they
+    # come, and each one's first sample checked against the window before it.
+    unit, nth = pl.col("resource").rle_id(), elapsed(day, "time") // (window * _MICROSECONDS)
+    windows = (
+        samples.lazy()
+        .with_columns(number=(unit.cast(pl.Int64) * _MOST_WINDOWS + nth).set_sorted())
+        .group_by("number", maintain_order=True)
+        .agg(
+            pl.col("resource", "time", "actual_mw").first(),
+            highest=pl.col("agc_mw").max(),
+            lowest=pl.col("agc_mw").min(),
+            basepoints=pl.len(),
+        )
     )
     actual = pl.col("actual_mw")
     checks = (
-        samples.filter(offset == 0)
-        .with_columns(check=check)
-        .join(bands, on=["resource", "check"])
+        windows.with_columns(pl.col("highest", "lowest", "basepoints").shift())
+        .filter(pl.col("number").diff() == 1, elapsed(day, "time") % (window * _MICROSECONDS) == 0)
         .with_columns(interval_end=interval_of(day, "time"))
         .group_by("resource", "interval_end")
         .agg(
@@ -41,7 +48,9 @@ def control_errors(day: Day) -> pl.DataFrame:
         )
     )
     return (
-        samples.select(pl.col("resource").unique())
+        day.resources.lazy()
+        .select("resource")
+        .filter(is_sampled(day))
         .join(moments_due(day, window, "checks_due").lazy(), how="cross")
         .join(checks, on=["resource", "interval_end"], how="left")
         .with_columns(
@@ -50,6 +59,12 @@ def control_errors(day: Day) -> pl.DataFrame:
         )
         .collect()
     )
+
+
+def is_sampled(day: Day) -> pl.Expr:
+    """Whether a row's resource has any telemetry."""
+    runs = day.inputs["agc"]["resource"].rle().struct["value"]
+    return pl.col("resource").is_in(runs.implode())
 
 
 def elapsed(day: Day, time: str) -> pl.Expr:
