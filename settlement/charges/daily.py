@@ -1,6 +1,18 @@
 """The charges of a day, in the order of calculation: a pool's lines before its recovery."""
 
-from settlement.charges import exemptions, regulation, reserves, to_load, undergeneration
+from settlement.charges import (
+    deviation,
+    eligibility,
+    emergency,
+    energy,
+    exemptions,
+    guarantees,
+    price_setters,
+    regulation,
+    reserves,
+    to_load,
+    undergeneration,
+)
 from settlement.charges.charge import Review
 from settlement.charges.day import Day
 
@@ -15,9 +27,15 @@ CHARGES = (
     *reserves.CHARGES,
     *regulation.CHARGES,
     *undergeneration.CHARGES,
+    *deviation.CHARGES,
+    *energy.CHARGES,
     *to_load.CHARGES,
+    *guarantees.CHARGES,
+    *emergency.CHARGES,
 )
 REVIEWS: tuple[Review, ...] = (
+    price_setters.report_price_setters,
+    eligibility.review_schedules,
     exemptions.review_exempt_capacity,
     _say_what_was_not_made,
 )

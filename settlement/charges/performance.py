@@ -2,6 +2,7 @@
 
 import polars as pl
 
+from schemas.columns import INSTANT, QUANTITY
 from settlement.charges.day import Day
 from settlement.charges.telemetry import control_errors
 from settlement.charges.worksheet import once_per_run
@@ -10,10 +11,20 @@ from settlement.findings import some
 
 REPORT = "performance_indices"
 ASSUMED = "assumed"
-
-_REPORTED = (
-    *("participant", "resource", "interval_end", "seconds", "rt_regulation_mw"),
-    *("performance_index", "k", "index_source", "error_mw", "checks_made", "checks_due"),
+TYPES = pl.Schema(
+    {
+        "participant": pl.String(),
+        "resource": pl.String(),
+        "interval_end": INSTANT,
+        "seconds": pl.Int64(),
+        "rt_regulation_mw": QUANTITY,
+        "performance_index": pl.Decimal(18, 6),
+        "k": pl.Decimal(18, 6),
+        "index_source": pl.String(),
+        "error_mw": QUANTITY,
+        "checks_made": pl.Int64(),
+        "checks_due": pl.Int64(),
+    }
 )
 
 
@@ -41,7 +52,9 @@ def regulating_intervals(day: Day) -> pl.DataFrame:
         index_source=pl.when(index.is_null()).then(source).otherwise(pl.lit("given")),
     ).with_columns(k=divide(index - scaling, 1 - scaling, 6).clip(0, 1))
     if rows.height:
-        day.reports[REPORT] = rows.select(_REPORTED).sort("resource", "interval_end")
+        day.reports[REPORT] = (
+            rows.select(TYPES.names()).cast(TYPES).sort("resource", "interval_end")
+        )
     return rows
 
 
