@@ -29,6 +29,11 @@ class Clock:
     """`interval_end, hour_start, load`, and whether reserves are `short` in it."""
     pickup: tuple[datetime, datetime]
 
+    @property
+    def scarcity(self) -> str | None:
+        """The scarcity rule that the day's shortage brings in, on two days of each month."""
+        return {9: "scarcity_a", 19: "scarcity_b"}.get(self.day.day)
+
 
 def make_clock(market: Market, day: date, real_stamps: pl.Series | None = None) -> Clock:
     random, period = market.random("clock", day), Period.day(day)

@@ -4,10 +4,11 @@ from datetime import date
 
 import polars as pl
 
+from schemas.columns import ZONE_NAMES
 from settlement.inputs import Inputs
 from settlement.rulebook.loader import load_rules
-from settlement.sample import prices, schedules, telemetry
-from settlement.sample.clock import make_clock
+from settlement.sample import offers, prices, schedules, telemetry
+from settlement.sample.clock import Clock, make_clock
 from settlement.sample.market import Market
 
 
@@ -25,9 +26,29 @@ def day_tables(market: Market, day: date, real: Inputs | None = None) -> dict[st
         "loads": schedules.loads(market, clock, zonal_loads),
         "pickups": schedules.pickups(market, clock, awards),
         "events": schedules.events(clock),
+        "exemptions": offers.exemptions(market),
+        "disqualifications": offers.disqualifications(market, day),
     }
     if real is None:
         tables |= prices.shadow_prices(market, clock, rules) | prices.lbmps(market, clock)
-    if real is None or (real["da_lbmps"].height and real["rt_lbmps"].height):
-        tables["bids"] = schedules.bids(market, clock)
+    if real is None or _has_lbmps(real, clock):
+        tables["bids"] = offers.bids(market, clock)
+        tables["availability_bids"] = offers.availability_bids(market, clock)
+        tables["commitments"] = offers.commitments(market, clock)
+        if clock.scarcity:
+            tables["emergency_sales"] = schedules.emergency_sales(market, clock)
     return tables
+
+
+def _has_lbmps(real: Inputs, clock: Clock) -> bool:
+    """Whether every zone has an LBMP in every hour and interval, as the charges on bids need."""
+    zones = pl.DataFrame({"location": list(ZONE_NAMES)})
+    return all(
+        times.join(zones, how="cross")
+        .join(real[name], on=[time, "location"], how="anti")
+        .is_empty()
+        for name, times, time in (
+            ("da_lbmps", clock.hours, "hour_start"),
+            ("rt_lbmps", clock.intervals, "interval_end"),
+        )
+    )

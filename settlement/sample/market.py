@@ -37,7 +37,7 @@ class Market:
     participants: pl.DataFrame
     fleet: pl.DataFrame
     """The `resources` table, with each unit's `role` and energy `cost`, and whether it is a `poor`
-    regulator or `lags` behind its base point."""
+    regulator, `lags` behind its base point, or is `committed` by the operator."""
     customers: pl.DataFrame
     """`participant, zone, district`, its `share` of the zone's load, and whether it `exports`."""
 
@@ -49,7 +49,7 @@ class Market:
 def make_market(resources: int, seed: int) -> Market:
     random = np.random.default_rng(seed)
     suppliers = [f"GEN{n + 1:02}" for n in range(max(1, round(resources**0.8 / 3)))]
-    retailers = [f"LSE{n + 1:02}" for n in range(max(4, resources // 7))]
+    retailers = [f"LSE{n + 1:02}" for n in range(_retailers(resources))]
     return Market(
         seed=seed,
         participants=_participants(suppliers, retailers),
@@ -57,6 +57,12 @@ def make_market(resources: int, seed: int) -> Market:
         # The first supplier also serves load, and so supplies some of its own reserves.
         customers=_customers([*retailers, suppliers[0]], random),
     )
+
+
+def _retailers(resources: int) -> int:
+    """A handful in a small market, and 400 beside a fleet of NYISO's size."""
+    size = resources / NYISO_RESOURCES
+    return max(4, round(400 * size * min(size, 1)))
 
 
 def _participants(suppliers: list[str], retailers: list[str]) -> pl.DataFrame:
@@ -84,6 +90,8 @@ def _fleet(count: int, owners: list[str], random: np.random.Generator) -> pl.Dat
     role = np.where(number < regulators, "regulation", others)
     is_turbine = np.isin(role, ["nonsync", "reserve30"])
     uol_mw = np.where(is_turbine, random.integers(8, 30, count), random.integers(30, 90, count)) * 5
+    is_committed = np.isin(number % 30, [5, 14])
+    usual_cost = np.select([is_turbine, is_committed], [70, 28], 16)
     return pl.DataFrame(
         {
             "resource": [f"UNIT{n + 1:03}" for n in number],
@@ -93,8 +101,9 @@ def _fleet(count: int, owners: list[str], random: np.random.Generator) -> pl.Dat
             "regulation_rate": np.where(role == "regulation", uol_mw // 30 + 2, np.nan),
             "emergency_rate": uol_mw // 20 + 2,
             "role": role,
-            "cost": np.where(is_turbine, 70, 16) + random.uniform(0, 14, count).round(2),
+            "cost": usual_cost + random.uniform(0, 14, count).round(2),
             "poor": number == min(1, count - 1),
+            "committed": is_committed,
             "lags": (role == "energy") & (number % 30 < 10),
         }
     ).fill_nan(None)

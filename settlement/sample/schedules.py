@@ -1,4 +1,4 @@
-"""Made-up schedules, loads, bids and pick-ups."""
+"""Made-up schedules, loads and events."""
 
 import numpy as np
 import polars as pl
@@ -7,7 +7,18 @@ from settlement.sample.clock import Clock
 from settlement.sample.market import NYISO_RESOURCES, ZONE_SHARES, Market
 
 _PEAK_MW = 31_000
-_PRODUCTS = ("spin_mw", "nonsync_mw", "reserve30_mw", "regulation_mw")
+# The most of its capacity that a unit in each role sells as each reserve.
+_RESERVE_SHARES = {
+    "spin": {"spin": 0.12, "energy": 0.04, "regulation": 0.025},
+    "nonsync": {"nonsync": 0.6},
+    "reserve30": {
+        "reserve30": 0.8,
+        "nonsync": 0.2,
+        "spin": 0.1,
+        "energy": 0.1,
+        "regulation": 0.025,
+    },
+}
 
 _role, _uol = pl.col("role"), pl.col("uol_mw")
 
@@ -16,19 +27,20 @@ def da_schedules(market: Market, clock: Clock) -> pl.DataFrame:
     rows = market.fleet.join(clock.hours, how="cross")
     random = market.random("day-ahead", clock.day)
     size = pl.lit(pl.Series(random.uniform(0.6, 1, rows.height)))
-    wins = pl.lit(pl.Series(random.random(rows.height) < 0.85))
+    wins = pl.lit(pl.Series(random.random(rows.height) < 0.95))
 
-    def award(offers: pl.Expr, mw: pl.Expr) -> pl.Expr:
-        return pl.when(offers).then(mw * size).otherwise(0).round(1)
+    def reserve(product: str) -> pl.Expr:
+        share = _role.replace_strict(_RESERVE_SHARES[product], default=0.0)
+        return (_uol * share * size * (wins & ~pl.col("lags"))).round(1)
 
     is_running = _role.is_in(["regulation", "spin", "energy"])
     return rows.select(
         "resource",
         "hour_start",
-        spin_mw=award((_role == "spin") & wins, _uol * 0.12),
-        nonsync_mw=award((_role == "nonsync") & wins, _uol * 0.6),
-        reserve30_mw=award((_role == "reserve30") & wins, _uol * 0.8),
-        regulation_mw=award(_role == "regulation", pl.col("regulation_rate") * 4),
+        spin_mw=reserve("spin"),
+        nonsync_mw=reserve("nonsync"),
+        reserve30_mw=reserve("reserve30"),
+        regulation_mw=(pl.col("regulation_rate").fill_null(0) * 4 * size).round(1),
         energy_mw=pl.when(is_running)
         .then(_uol * (0.3 + 0.4 * pl.col("load")))
         .otherwise(0)
@@ -40,10 +52,10 @@ def da_schedules(market: Market, clock: Clock) -> pl.DataFrame:
 def rt_schedules(market: Market, clock: Clock, awards: pl.DataFrame) -> pl.DataFrame:
     """The regulating units' movement and output are left for their telemetry to fill in."""
     random = market.random("real-time", clock.day)
-    # Real time mostly keeps to the award. When it departs, it does so for the hour.
-    departs = random.random(awards.height) < 0.45
+    # Real time departs a little from most awards, and does so for the hour.
+    departs = random.random(awards.height) < 0.95
     hourly = awards.with_columns(
-        change=np.where(departs, random.uniform(0.6, 1.2, len(departs)), 1)
+        change=np.where(departs, random.uniform(0.8, 1.2, len(departs)), 1)
     )
     rows = (
         hourly.join(clock.intervals, on="hour_start")
@@ -57,12 +69,16 @@ def rt_schedules(market: Market, clock: Clock, awards: pl.DataFrame) -> pl.DataF
     # Around the day's peak, the lagging units fall well below their base points.
     falls_short = pl.col("lags") & (pl.col("load") > 0.985 * pl.col("load").max())
     response = pl.when(falls_short).then(noise(0.84, 0.92)).otherwise(noise(0.99, 1.01))
-    basepoint = (pl.col("energy_mw") * noise(0.98, 1.02)).round(1)
+    # In the pick-up, spinning reserve turns into energy.
+    is_called = pl.col("interval_end").is_between(*clock.pickup, closed="right")
+    held = pl.col("spin_mw") * pl.col("change")
+    basepoint = (pl.col("energy_mw") * noise(0.98, 1.02) + is_called * held).round(1)
     unmeasured = pl.lit(None, pl.Float64)
     return rows.select(
         "resource",
         "interval_end",
-        (pl.col(*_PRODUCTS) * pl.col("change")).round(1),
+        (~is_called * held).round(1).alias("spin_mw"),
+        (pl.col("nonsync_mw", "reserve30_mw", "regulation_mw") * pl.col("change")).round(1),
         movement_mw=unmeasured,
         basepoint_mw=basepoint,
         agc_basepoint_mw=unmeasured,
@@ -94,22 +110,6 @@ def loads(market: Market, clock: Clock, real: pl.DataFrame | None = None) -> pl.
     )
 
 
-def bids(market: Market, clock: Clock) -> pl.DataFrame:
-    """Three rising steps per unit, the same in both markets."""
-    steps = pl.DataFrame({"part": [0.4, 0.8, 1.0], "markup": [1.0, 1.25, 1.7]})
-    markets = pl.DataFrame({"market": ["da", "rt"]})
-    rows = market.fleet.join(markets, how="cross").join(clock.hours, how="cross")
-    price = pl.col("cost") * pl.col("markup")
-    return rows.join(steps, how="cross").select(
-        "resource",
-        "market",
-        "hour_start",
-        up_to_mw=(_uol * pl.col("part")).round(1),
-        price=price.round(2),
-        reference_price=(price * 0.95).round(2),
-    )
-
-
 def pickups(market: Market, clock: Clock, awards: pl.DataFrame) -> pl.DataFrame:
     """Every unit that holds 10-minute reserve is called, and about one in five falls short."""
     called = clock.pickup[0]
@@ -128,5 +128,28 @@ def pickups(market: Market, clock: Clock, awards: pl.DataFrame) -> pl.DataFrame:
 
 
 def events(clock: Clock) -> pl.DataFrame:
+    """The day's pick-up. On a day of scarcity it is a large one, and the shortage follows it."""
     start, end = clock.pickup
-    return pl.DataFrame({"kind": ["reserve_pickup"], "start": [start], "end": [end]})
+    rows: list[tuple[object, ...]] = [("reserve_pickup", start, end, clock.scarcity is not None)]
+    if clock.scarcity:
+        rows.append(
+            (clock.scarcity, end, clock.intervals.filter("short")["interval_end"].max(), None)
+        )
+    return pl.DataFrame(rows, ["kind", "start", "end", "large_event"], orient="row")
+
+
+def emergency_sales(market: Market, clock: Clock) -> pl.DataFrame:
+    """While reserves are short, an exporter takes emergency energy: passed on from the west under
+    rule A, and supplied directly under rule B."""
+    is_direct = clock.scarcity == "scarcity_b"
+    return clock.intervals.filter("short").select(
+        participant=pl.lit(market.customers.filter("exports")["participant"][0]),
+        interval_end="interval_end",
+        supply=pl.lit("direct" if is_direct else "third_party"),
+        mw=50,
+        price=180 if is_direct else 95,
+        entry_location=pl.lit(None if is_direct else "A", pl.String),
+        exit_location=pl.lit("F"),
+        delivery_cost=pl.lit(25 if is_direct else None, pl.Int32),
+        credited_to=pl.lit(market.fleet["participant"][0]),
+    )

@@ -10,7 +10,7 @@ from settlement.periods import Period
 from settlement.sample.clock import Clock
 from settlement.sample.market import Market
 
-_GOOD_LAG, _POOR_LAG = 3, 15  # samples by which output trails the signal
+_GOOD_LAG, _POOR_LAG = 3, 9  # samples by which output trails the signal
 
 
 def regulate(
@@ -44,7 +44,7 @@ def regulate(
     drift = rate * (random.normal(0, 0.09, signal.shape) - 0.06 * is_poor)
     output = (np.take_along_axis(signal, heard, axis=1) + drift).round(1)
 
-    stamps = pl.select(time=pl.lit(period.start, INSTANT) + pl.duration(seconds=pl.Series(seconds)))
+    stamps = pl.select(time=pl.lit(period.start, INSTANT) + pl.duration(seconds=pl.lit(seconds)))
     # Each stamp is written out once, not once for every unit.
     agc = units.select("resource").join(as_text(stamps), how="cross", maintain_order="left_right")
     agc = agc.with_columns(agc_mw=signal.ravel(), actual_mw=output.ravel())

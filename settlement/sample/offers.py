@@ -1,0 +1,84 @@
+"""Made-up bids and commitments, and each unit's standing."""
+
+from datetime import date
+
+import polars as pl
+
+from settlement.sample.clock import Clock
+from settlement.sample.market import Market
+
+_role, _uol, _market = pl.col("role"), pl.col("uol_mw"), pl.col("market")
+
+
+def bids(market: Market, clock: Clock) -> pl.DataFrame:
+    """Three rising steps per unit. Only a guarantee needs a day-ahead curve."""
+    steps = pl.DataFrame({"part": [0.4, 0.8, 1.0], "markup": [1.0, 1.25, 1.7]})
+    rows = _hourly(market, clock).filter((_market == "rt") | pl.col("committed"))
+    price = pl.col("cost") * pl.col("markup")
+    return rows.join(steps, how="cross").select(
+        "resource",
+        "market",
+        "hour_start",
+        up_to_mw=(_uol * pl.col("part")).round(1),
+        price=price.round(2),
+        reference_price=(price * 0.95).round(2),
+    )
+
+
+def availability_bids(market: Market, clock: Clock) -> pl.DataFrame:
+    rows = _hourly(market, clock).filter(pl.col("committed") | (_role == "regulation"))
+
+    def bid(share_of_cost: float, offers: pl.Expr) -> pl.Expr:
+        return pl.when(offers).then(pl.col("cost") * share_of_cost).round(2)
+
+    return rows.filter((_market == "da") | (_role == "regulation")).select(
+        "resource",
+        "market",
+        "hour_start",
+        spin_bid=bid(0.08, _market == "da"),
+        reserve30_bid=bid(0.03, _market == "da"),
+        regulation_bid=bid(0.2, _role == "regulation"),
+    )
+
+
+def commitments(market: Market, clock: Clock) -> pl.DataFrame:
+    """The operator commits a few dear units day-ahead, those in the city for its reliability."""
+    rows = _hourly(market, clock).filter("committed", market="da")
+    is_first_hour = pl.col("hour_start") == pl.col("hour_start").min()
+    return rows.select(
+        "resource",
+        "market",
+        "hour_start",
+        mode=pl.lit("iso_flexible"),
+        min_gen_mw=(_uol * 0.3).round(),
+        min_gen_cost=(_uol * 0.3 * pl.col("cost") * 1.3).round(),
+        start_cost=is_first_hour * _uol * 12,
+        reliability_zones=pl.when(zone="J").then("zone"),
+    )
+
+
+def exemptions(market: Market) -> pl.DataFrame:
+    """One of the lagging units sells under a contract from before the market."""
+    return (
+        market.fleet.filter("lags")
+        .slice(1, 1)
+        .select("resource", exemption=pl.repeat("legacy_contract", pl.len()))
+    )
+
+
+def disqualifications(market: Market, day: date) -> pl.DataFrame:
+    """The first lagging unit is barred from reserves, and so sells only energy."""
+    return (
+        market.fleet.filter("lags")
+        .head(1)
+        .select(
+            "resource",
+            service=pl.repeat("reserves", pl.len()),
+            valid_from=pl.repeat(day.replace(day=1), pl.len()),
+        )
+    )
+
+
+def _hourly(market: Market, clock: Clock) -> pl.DataFrame:
+    markets = pl.DataFrame({"market": ["da", "rt"]})
+    return market.fleet.join(markets, how="cross").join(clock.hours, how="cross")
