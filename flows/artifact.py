@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from decimal import Decimal
 
 import polars as pl
@@ -9,6 +10,7 @@ import sqlalchemy as sa
 from prefect.artifacts import create_markdown_artifact
 
 from flows.outcome import Outcome
+from settlement.errors import SettlementError
 from settlement.ledger.database import reading
 from settlement.ledger.runs import Run, load_notices, load_totals
 
@@ -19,6 +21,17 @@ def publish(engine: sa.Engine, key: str, outcome: Outcome) -> None:
     with reading(engine) as connection:
         markdown = "\n".join(_report(connection, outcome))
     create_markdown_artifact(markdown, key=key, description=outcome.summary)
+
+
+@contextmanager
+def publishing_refusals(key: str) -> Iterator[None]:
+    """A run that cannot reach its end still says why."""
+    try:
+        yield
+    except SettlementError as refusal:
+        reasons = [(line,) for line in str(refusal).splitlines()]
+        create_markdown_artifact("\n".join(_table("Stopped", ("Reason",), reasons)), key=key)
+        raise
 
 
 def _report(connection: sa.Connection, outcome: Outcome) -> Iterator[str]:

@@ -1,13 +1,12 @@
 """The backfill flow: settles a range of days, and the months that they complete."""
 
 from datetime import date
-from typing import Any
 
 from prefect import flow
-from prefect.client.schemas.objects import State
 
+from flows.alerts import spare_the_terminal
 from flows.artifact import publish
-from flows.outcome import Outcome, outcome_of, say
+from flows.outcome import IncompleteError, Outcome
 from flows.settling import Settling
 from flows.workers import start_workers
 from settlement.errors import SettlementError
@@ -29,10 +28,18 @@ def backfill(
     """Runs the flow, and returns what was recorded and what failed."""
     # Before the run begins, so that a mistaken address never becomes one of its parameters.
     source, rules = check_locations(source, rules, last)
-    return outcome_of(backfill_flow(first, last, source, rules, workers, dask, return_state=True))
+    try:
+        return backfill_flow(first, last, source, rules, workers, dask)
+    except IncompleteError as incomplete:
+        return incomplete.outcome
 
 
-@flow(name="backfill", flow_run_name="backfill {first} to {last}", persist_result=False)
+@flow(
+    name="backfill",
+    flow_run_name="backfill {first} to {last}",
+    persist_result=False,
+    on_failure=[spare_the_terminal],
+)
 def backfill_flow(
     first: date,
     last: date,
@@ -40,7 +47,7 @@ def backfill_flow(
     rules: str | None = None,
     workers: int | None = None,
     dask: str | None = None,
-) -> State[Any]:
+) -> Outcome:
     """Settles a range of market days, and the months that they complete.
 
     Args:
@@ -66,5 +73,4 @@ def backfill_flow(
         for month in sorted(settling.stale_months() - outcome.failed.keys()):
             outcome.remark(f"{month} is stale. Run `settlement settle {month}` before invoicing.")
         publish(engine, "backfill", outcome)
-    say(outcome.summary)
-    return outcome.as_state()
+    return outcome.concluded()

@@ -1,5 +1,7 @@
-"""`backfill`."""
+"""`backfill` and `schedule`."""
 
+from enum import StrEnum
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -8,6 +10,13 @@ from settlement.cli.common import RulesOption, SourceOption
 from settlement.errors import SettlementError
 
 commands = typer.Typer()
+
+
+class Form(StrEnum):
+    HTML = "html"
+    PDF = "pdf"
+    CSV = "csv"
+    XLSX = "xlsx"
 
 
 @commands.command()
@@ -44,3 +53,90 @@ def backfill(
     outcome = backfill(first_day, last_day, *locations, workers=workers, dask=dask)
     if outcome.failed:
         raise SettlementError(outcome.reasons)
+
+
+@commands.command()
+def schedule(
+    source: SourceOption,
+    rules: RulesOption = None,
+    cron: Annotated[str, typer.Option(help="When to run, in New York's time.")] = "0 6 * * *",
+    once: Annotated[bool, typer.Option("--once", help="Run one night now, and exit.")] = False,
+    through: Annotated[
+        str | None, typer.Option(metavar="DAY", help="With --once: the last day, if not yesterday.")
+    ] = None,
+    since: Annotated[
+        str | None, typer.Option(metavar="DAY", help="Catch up from this day, and no earlier.")
+    ] = None,
+    look_back: Annotated[
+        int, typer.Option(metavar="DAYS", min=0, max=366, help="Check these for changed inputs.")
+    ] = 7,
+    invoice_after: Annotated[
+        int | None,
+        typer.Option(
+            metavar="DAYS", min=0, max=300, help="Close and invoice a month this long after it."
+        ),
+    ] = None,
+    outbox: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="If not SETTLEMENT_HOME/outbox.")
+    ] = None,
+    forms: Annotated[
+        list[Form] | None,
+        typer.Option("--form", help="Of the statements; may be repeated. [default: pdf, csv]"),
+    ] = None,
+    retries: Annotated[
+        int, typer.Option(metavar="N", min=0, max=12, help="More tries when data is late.")
+    ] = 5,
+    retry_seconds: Annotated[
+        int, typer.Option(metavar="N", min=0, max=86_400, help="The first wait, doubled each time.")
+    ] = 300,
+    notify: Annotated[
+        str | None, typer.Option(metavar="TYPE/NAME", help="A Prefect block to tell of failures.")
+    ] = None,
+) -> None:
+    """Serve the nightly flow, and the backfill flow for Prefect's UI.
+
+    Each night settles the last closed day, any missed days, and recent days whose inputs have
+    changed, and writes their statements to the outbox.
+    """
+    from datetime import UTC, datetime
+
+    from flows.night_settings import NightSettings
+    from flows.runtime import use_prefect
+    from settlement.ledger.database import open_ledger
+    from settlement.nightly.plan import closed_day
+    from settlement.periods import parse_day
+    from settlement.pipeline import check_locations
+    from settlement.settings import Settings
+
+    if through and not once:
+        raise typer.BadParameter("needs --once.", param_hint="--through")
+    last_day = closed_day(datetime.now(UTC), parse_day(through) if through else None)
+    source, overlay = check_locations(source, str(rules) if rules else None, last_day)
+    home = Settings().home
+    settings = NightSettings(
+        source=source,
+        rules=overlay,
+        since=parse_day(since) if since else None,
+        look_back=look_back,
+        invoice_after=invoice_after,
+        outbox=str((outbox or home / "outbox").absolute()),
+        forms=[form.value for form in dict.fromkeys(forms or (Form.PDF, Form.CSV))],
+        retries=retries,
+        retry_seconds=retry_seconds,
+        notify=notify,
+    )
+    if not once:
+        # Whatever would fail every night should fail now, while someone is watching.
+        with open_ledger():
+            Path(settings.outbox).mkdir(parents=True, exist_ok=True)
+    use_prefect(home, scheduler=not once)
+    from flows.alerts import load_notifier
+    from flows.nightly import nightly
+    from flows.serving import serve
+
+    if notify:
+        load_notifier(notify)
+    if once:
+        nightly(settings, last_day)
+    else:
+        serve(settings, cron)

@@ -1,15 +1,13 @@
-"""What a flow did, and how that becomes the flow run's state."""
+"""What a flow recorded, and what failed."""
 
 import logging
-from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Self
 
 from prefect import get_run_logger
-from prefect.client.schemas.objects import State
-from prefect.states import Completed, Failed
 
 from settlement.cli.common import progress
+from settlement.errors import SettlementError
 from settlement.ledger.recording import Recorded
 from settlement.periods import Period
 
@@ -42,21 +40,28 @@ class Outcome:
             self.remarks.append(message)
             say(message)
 
-    def as_state(self) -> State[Any]:
+    def forget_failures(self) -> None:
+        """Before another try at the same work."""
+        self.failed.clear()
+        self.late.clear()
+
+    def concluded(self) -> Self:
         """Any failed period fails the flow run, so that Prefect shows it and tells people."""
+        say(self.summary)
         if self.failed:
-            return Failed(message=self.reasons, data=self)
-        return Completed(message=self.summary, data=self)
+            raise IncompleteError(self)
+        return self
 
 
-def outcome_of(state: State[Any]) -> Outcome:
-    """What a flow run did, even if some periods failed. An error that ended it is raised."""
-    result: Callable[..., object] = state.result
-    outcome = result(raise_on_failure=False)
-    if isinstance(outcome, BaseException):
-        raise outcome
-    assert isinstance(outcome, Outcome)
-    return outcome
+class IncompleteError(SettlementError):
+    """A flow ran to its end, but some periods failed."""
+
+    def __init__(self, outcome: Outcome) -> None:
+        super().__init__(outcome)
+        self.outcome = outcome
+
+    def __str__(self) -> str:
+        return self.outcome.reasons
 
 
 def say(message: str, level: int = logging.INFO) -> None:

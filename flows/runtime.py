@@ -5,12 +5,15 @@ import secrets
 import socket
 import subprocess
 import sys
+from http import HTTPStatus
 from pathlib import Path
 
+from settlement.atomic import replacing
 from settlement.cli.common import progress
 from settlement.errors import SettlementError
 
 START_SECONDS = 300
+UI_PORT = 4200
 
 _DEFAULTS = {
     "DO_NOT_TRACK": "1",
@@ -27,38 +30,42 @@ _DEFAULTS = {
 _servers: list[subprocess.Popen[bytes]] = []
 
 
-def use_prefect(home: Path) -> None:
-    """Uses the server at PREFECT_API_URL, or else starts one that ends with this process."""
+def use_prefect(home: Path, *, scheduler: bool = False) -> None:
+    """Uses the server at PREFECT_API_URL, or else starts one that ends with this process.
+
+    With `scheduler`, a server started here also schedules runs and serves Prefect's UI.
+    """
     for name, value in _DEFAULTS.items():
         os.environ.setdefault(name, value)
     if not os.environ.get("PREFECT_API_URL"):
         progress("Starting Prefect ...")
-        _start_server(home / "prefect")
-    elif not _is_healthy(seconds=30):
-        raise SettlementError(
-            "The Prefect server at PREFECT_API_URL does not answer. Start it, or unset the"
-            " variable to use a temporary one."
-        )
+        _start_server(home / "prefect", scheduler)
+    elif not _servers:
+        _check_server()
 
 
-def _start_server(folder: Path) -> None:
+def _start_server(folder: Path, scheduler: bool) -> None:
     from filelock import FileLock
 
     folder.mkdir(mode=0o700, parents=True, exist_ok=True)
     log = folder / "server.log"
-    password = f"settlement:{secrets.token_urlsafe()}"
     # One start at a time: two servers would race to create Prefect's database.
     with FileLock(folder / "start.lock"), log.open("ab") as output:
-        with socket.create_server(("127.0.0.1", 0)) as listener:
+        login = _login(folder / "login")
+        with _listen(UI_PORT if scheduler else 0) as listener:
+            address = f"http://127.0.0.1:{listener.getsockname()[1]}"
             os.environ.update(
                 PREFECT_HOME=str(folder),
-                PREFECT_API_URL=f"http://127.0.0.1:{listener.getsockname()[1]}/api",
-                PREFECT_API_AUTH_STRING=password,
-                PREFECT_SERVER_API_AUTH_STRING=password,
+                PREFECT_API_URL=f"{address}/api",
+                PREFECT_API_AUTH_STRING=login,
+                PREFECT_SERVER_API_AUTH_STRING=login,
+                PREFECT_SERVER_UI_ENABLED=str(scheduler),
+                PREFECT_SERVER_UI_STATIC_DIRECTORY=str(folder / "ui"),
                 NO_PROXY=",".join(filter(None, [os.environ.get("NO_PROXY"), "127.0.0.1"])),
             )
+            arguments = [str(listener.fileno()), "scheduler" if scheduler else "api"]
             server = subprocess.Popen(
-                [sys.executable, "-P", "-m", "flows.temporary_server", str(listener.fileno())],
+                [sys.executable, "-P", "-m", "flows.temporary_server", *arguments],
                 stdin=subprocess.PIPE,
                 stdout=output,
                 stderr=output,
@@ -67,15 +74,46 @@ def _start_server(folder: Path) -> None:
             )
         _servers.append(server)
         # The port is listening already, so this request waits until the server is ready.
-        if not _is_healthy(START_SECONDS):
+        if _status("/health", START_SECONDS) != HTTPStatus.OK:
             raise SettlementError(f"Prefect's temporary server did not start. See {log}.")
+    if scheduler:
+        progress(f"Prefect's UI is at {address}. Its login is in {folder / 'login'}.")
 
 
-def _is_healthy(seconds: int) -> bool:
+def _login(path: Path) -> str:
+    """Whoever reaches a Prefect server can run code through it, so ours wants a password."""
+    if not path.exists():
+        with replacing(path, mode=0o600) as file:
+            file.write(f"settlement:{secrets.token_urlsafe()}\n".encode())
+    return path.read_text().strip()
+
+
+def _listen(port: int) -> socket.socket:
+    try:
+        return socket.create_server(("127.0.0.1", port))
+    except OSError:
+        return socket.create_server(("127.0.0.1", 0))
+
+
+def _check_server() -> None:
+    status = _status("/hello", seconds=30)
+    if status is None or status >= HTTPStatus.INTERNAL_SERVER_ERROR:
+        raise SettlementError(
+            "The Prefect server at PREFECT_API_URL does not answer. Start it, or unset the"
+            " variable to use a temporary one."
+        )
+    if status == HTTPStatus.UNAUTHORIZED and not os.environ.get("PREFECT_API_KEY"):
+        raise SettlementError("The Prefect server wants a login. Check PREFECT_API_AUTH_STRING.")
+    if status == HTTPStatus.NOT_FOUND:
+        raise SettlementError("There is no Prefect API at PREFECT_API_URL. It should end in /api.")
+
+
+def _status(path: str, seconds: int) -> int | None:
     import httpx
 
+    user, _, password = os.environ.get("PREFECT_API_AUTH_STRING", "").partition(":")
+    url = os.environ["PREFECT_API_URL"].rstrip("/") + path
     try:
-        answer = httpx.get(f"{os.environ['PREFECT_API_URL'].rstrip('/')}/health", timeout=seconds)
+        return httpx.get(url, auth=(user, password) if user else None, timeout=seconds).status_code
     except (httpx.HTTPError, httpx.InvalidURL):
-        return False
-    return not answer.is_server_error
+        return None

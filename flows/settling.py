@@ -69,8 +69,6 @@ class Settling:
     @contextmanager
     def attempting(self, period: Period, count: str = "") -> Iterator[None]:
         """Notes a failure against the period, and carries on. A lost ledger ends the flow."""
-        self.outcome.failed.pop(period, None)
-        self.outcome.late.discard(period)
         try:
             yield
         except (sa.exc.OperationalError, psycopg.OperationalError):

@@ -6,7 +6,9 @@ from datetime import date, datetime, timedelta
 
 import sqlalchemy as sa
 
+from settlement.errors import SettlementError
 from settlement.ledger.failures import failed_periods
+from settlement.ledger.invoices import first_due_dates
 from settlement.ledger.runs import list_runs
 from settlement.periods import NEW_YORK, ONE_DAY, Period, days_between
 
@@ -23,9 +25,13 @@ class Plan:
     """Settled months that end inside the look-back window."""
 
 
-def last_closed_day(now: datetime) -> date:
-    """By New York's calendar, not 24 hours back: its days have 23, 24 or 25."""
-    return now.astimezone(NEW_YORK).date() - ONE_DAY
+def closed_day(now: datetime, asked: date | None = None) -> date:
+    """The day asked for, or else the last to have ended in New York."""
+    # By the calendar, not 24 hours back: a market day may have 23 or 25.
+    last = now.astimezone(NEW_YORK).date() - ONE_DAY
+    if asked and asked > last:
+        raise SettlementError(f"{asked} is not over yet. The last closed day is {last}.")
+    return asked or last
 
 
 def plan_night(
@@ -54,11 +60,19 @@ def plan_night(
     )
 
 
-def finished_months(first_day: date, through: date, wait: int) -> list[Period]:
-    """The months from `first_day` that had ended `wait` days before `through`."""
+def months_to_invoice(
+    connection: sa.Connection, first_day: date, through: date, wait: int
+) -> list[Period]:
+    """The complete months that ended `wait` days before `through`, and were never billed.
+
+    A month is invoiced once. Corrections to it go on the next month's invoice.
+    """
     cut_off = through - timedelta(days=wait)
-    months = set(map(Period.month_of, days_between(first_day, cut_off)))
-    return sorted(month for month in months if month.last_day <= cut_off)
+    ended = {Period.month_of(day) for day in days_between(first_day, cut_off)}
+    billed = set(first_due_dates(connection, list(map(str, ended)))["period"])
+    return complete_months(
+        connection, (m for m in ended if m.last_day <= cut_off and str(m) not in billed)
+    )
 
 
 def complete_months(connection: sa.Connection, months: Iterable[Period]) -> list[Period]:

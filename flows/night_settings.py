@@ -1,0 +1,27 @@
+"""What an operator can set for the nightly flow. These are flow parameters: none is a secret."""
+
+from datetime import date
+from typing import Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+
+class NightSettings(BaseModel):
+    model_config = ConfigDict(extra="forbid")
+
+    source: str = Field(description="The path of a folder of inputs, or of a sources file.")
+    rules: str | None = Field(description="The path of a TOML overlay on the rulebook.")
+    since: date | None = Field(description="The first day to catch up from.")
+    look_back: int = Field(ge=0, description="How many settled days to check for changed inputs.")
+    invoice_after: int | None = Field(
+        ge=0, description="Close and invoice a month this many days after its last is settled."
+    )
+    outbox: str = Field(description="The folder for statements and invoices.")
+    forms: list[Literal["html", "pdf", "csv", "xlsx"]] = Field(description="Of the statements.")
+    retries: int = Field(ge=0, description="How many more times to look for late data.")
+    retry_seconds: int = Field(ge=0, description="The first wait. Each is twice the one before.")
+    notify: str | None = Field(description="A notification block, as type/name.")
+
+    @property
+    def waits(self) -> list[int]:
+        return [self.retry_seconds << attempt for attempt in range(self.retries)]
