@@ -18,7 +18,9 @@ from settlement.rulebook.rules import Rules
 from settlement.settings import Settings
 from settlement.sources import nyiso
 from settlement.sources.files import Source, SourceFile
+from settlement.sources.limits import UnreadableFileError
 from settlement.sources.reader import tables_of
+from settlement.sources.unpacking import content_of
 
 
 class Snapshot:
@@ -34,10 +36,12 @@ class Snapshot:
                 continue
             if (file.table or nyiso.table_by_name(file)) not in wanted:
                 continue
-            with suppress(OSError):  # the reader meets it again, and reports it
-                content = file.read() if file.ending else b""
-                parts += [file.name, hashlib.sha256(content).hexdigest()]
-                file = SourceFile(file.name, content.__bytes__)
+            parts.append(file.name)
+            if file.ending:
+                with suppress(UnreadableFileError):  # the reader meets it again, and reports it
+                    content = content_of(file)
+                    parts.append(hashlib.sha256(content).hexdigest())
+                    file = SourceFile(file.name, content.__bytes__)
             self._files.append(file)
         self.digest = hashlib.sha256(json.dumps(parts).encode()).hexdigest()
 

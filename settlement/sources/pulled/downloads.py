@@ -14,6 +14,7 @@ from filelock import FileLock
 
 from settlement import __version__
 from settlement.atomic import replacing
+from settlement.sources.limits import MOST_BYTES
 
 KEEP_SECONDS = 45 * 24 * 3600
 """How long an unused download stays in the cache."""
@@ -78,6 +79,8 @@ class Downloader:
             ) as answer:
                 for part in answer.iter_bytes():
                     content += part
+                    if len(content) > MOST_BYTES:
+                        raise DownloadError("it is far too large")
                     if time.monotonic() > deadline:
                         raise DownloadError("timed out")
         except httpx.HTTPError as error:

@@ -100,7 +100,8 @@ class Queries(Place):
         return connection.execute(sa.text(query), bounds, execution_options={"yield_per": 50_000})
 
     def _reason(self, error: Exception) -> str:
-        return reason_of(getattr(error, "orig", None) or error, secrets_in(self.url))
+        reason = reason_of(getattr(error, "orig", None) or error, secrets_in(self.url))
+        return reason.partition(" (Background on this error")[0]
 
 
 def _as_csv(rows: sa.CursorResult[*tuple[object, ...]]) -> tuple[str, int]:

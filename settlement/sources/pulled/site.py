@@ -1,10 +1,8 @@
 """Tables from NYISO's public site: a day's own file, or else its month's archive."""
 
 import csv
-import io
-import zipfile
-import zlib
 from collections.abc import Collection, Iterator
+from contextlib import suppress
 from datetime import UTC, date, datetime, time
 from functools import partial
 from typing import Annotated, Literal
@@ -15,6 +13,7 @@ from pydantic import Field, field_validator
 from settlement.periods import ONE_DAY, Period
 from settlement.settings import Settings
 from settlement.sources.files import SourceFile
+from settlement.sources.limits import UnreadableFileError
 from settlement.sources.pulled.downloads import Downloader, DownloadError
 from settlement.sources.pulled.place import (
     Place,
@@ -24,6 +23,7 @@ from settlement.sources.pulled.place import (
     reason_of,
     secrets_in,
 )
+from settlement.sources.unpacking import DAMAGE, open_archive
 
 PublicTable = Literal["da_posted_prices", "rt_posted_prices", "da_lbmps", "rt_lbmps", "zonal_loads"]
 
@@ -93,16 +93,14 @@ def _name(report: str, day: date) -> str:
 
 
 def _require_zip(content: bytes) -> None:
-    try:
-        if zipfile.ZipFile(io.BytesIO(content)).testzip() is None:
+    with suppress(UnreadableFileError, *DAMAGE):
+        if open_archive(content, "zip archive").testzip() is None:
             return
-    except (zipfile.BadZipFile, zlib.error, EOFError, ValueError):
-        pass
     raise DownloadError("the month's archive is not a whole zip file")
 
 
 def _member(archive: bytes, name: str) -> bytes | None:
-    members = zipfile.ZipFile(io.BytesIO(archive))
+    members = open_archive(archive, "zip archive")
     found = [path for path in members.namelist() if path.lower().endswith(name.lower())]
     return members.read(found[0]) if found else None
 

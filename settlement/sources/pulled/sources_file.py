@@ -13,12 +13,14 @@ from schemas.catalog import TABLES
 from settlement.errors import SettlementError
 from settlement.periods import Period
 from settlement.sources import nyiso
-from settlement.sources.cells import UnreadableFileError, archive_members, read_cells
+from settlement.sources.cells import read_cells
 from settlement.sources.files import Folder, SourceFile
+from settlement.sources.limits import UnreadableFileError
 from settlement.sources.pulled.place import Place, TableName
 from settlement.sources.pulled.query import Queries
 from settlement.sources.pulled.site import NyisoSite
 from settlement.sources.pulled.storage import Storage
+from settlement.sources.unpacking import archive_members
 
 
 class LocalFolder(Place):

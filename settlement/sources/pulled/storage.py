@@ -11,7 +11,7 @@ from pydantic import Field, field_validator
 
 from settlement.errors import SettlementError
 from settlement.periods import Period
-from settlement.sources.files import SourceFile, _is_visible, _may_cover
+from settlement.sources.files import SourceFile, is_visible, may_cover
 from settlement.sources.pulled.place import (
     Place,
     Setting,
@@ -48,7 +48,8 @@ class Storage(Place):
             system, root = fsspec.url_to_fs(filled_in(self.url), **options)
             found = list(_walk(system, root, "", period))
         for name, entry in found:
-            yield SourceFile(name, partial(self._fetch, system, entry, name, period))
+            fetch = partial(self._fetch, system, entry, name, period)
+            yield SourceFile(name, fetch, entry.get("size"))
 
     def _fetch(self, system: Any, entry: dict[str, Any], name: str, period: Period) -> bytes:
         with self._reaching(period, name):
@@ -78,10 +79,10 @@ def _walk(
         path = entry["name"].rstrip("/")
         name = posixpath.basename(path)
         if entry["type"] != "directory":
-            if _is_visible(name) and path == entry["name"]:
+            if is_visible(name) and path == entry["name"]:
                 yield prefix + name, entry
         # Some stores list a folder among its own contents.
-        elif path != folder.rstrip("/") and _may_cover(name, period):
+        elif path != folder.rstrip("/") and may_cover(name, period):
             yield from _walk(system, path, f"{prefix}{name}/", period)
 
 
