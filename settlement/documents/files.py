@@ -3,9 +3,9 @@
 import hashlib
 import re
 import unicodedata
-import uuid
 from pathlib import Path
 
+from settlement.atomic import replacing
 from settlement.errors import SettlementError
 
 MEDIA_TYPES = {
@@ -44,13 +44,9 @@ def invoice_file_name(number: int | None, participant: str, form: str) -> str:
 
 
 def write_file(path: Path, content: bytes) -> None:
-    """Whoever opens `path` finds all of the document or none of it."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    partial = path.with_name(f".{uuid.uuid4().hex}.part")
     try:
-        partial.write_bytes(content)
-        partial.replace(path)
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with replacing(path) as file:
+            file.write(content)
     except OSError as error:
         raise SettlementError(f"{path} cannot be written: {error.strerror}.") from None
-    finally:
-        partial.unlink(missing_ok=True)

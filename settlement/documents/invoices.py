@@ -4,6 +4,7 @@ import polars as pl
 
 from settlement.documents import sections, wording
 from settlement.documents.html import to_html
+from settlement.documents.listings import item_listing
 from settlement.documents.model import Column, Document, Row, Section
 from settlement.documents.pdf import to_pdf
 from settlement.documents.xlsx import to_xlsx
@@ -40,7 +41,8 @@ def _document(invoice: Invoice) -> Document:
     if "charge" in kinds:
         charges = sections.entries_of(kinds["charge"])
         summary.append(sections.by_service("By service", charges))
-        by_resource.append(sections.by_resource("By resource", charges))
+        if any(entry.resource for entry in charges):
+            by_resource.append(sections.by_resource("By resource", charges))
         by_day.append(sections.by_resource_and_day("By resource and day", charges))
     if "adjustment" in kinds:
         summary.append(_adjustments(kinds["adjustment"]))
@@ -72,7 +74,7 @@ def _document(invoice: Invoice) -> Document:
             "The XLSX and CSV invoices give the quantity and amount of each charge for each"
             " resource and day. The statements list every hour.",
         ],
-        listings={"Items": _listing(invoice.items)},
+        listings=[item_listing(invoice.items)],
     )
 
 
@@ -98,11 +100,12 @@ def _who_pays(invoice: Invoice) -> str:
 
 
 def _remittance(invoice: Invoice) -> list[str]:
-    details = invoice.billing.remittance.splitlines()
+    issuer, details = invoice.billing.issuer.name, invoice.billing.remittance.splitlines()
     if invoice.total >= 0:
-        return ["Nothing is to be paid on this invoice. For others:", *details] if details else []
+        aside = f"You owe nothing on this invoice. When you do, {issuer} is paid at:"
+        return [aside, *details] if details else []
     quote = [f"Please quote invoice {invoice.number} with your payment."] if invoice.number else []
-    return [*(details or [f"Ask {invoice.billing.issuer.name} for remittance details."]), *quote]
+    return [*(details or [f"Ask {issuer} for remittance details."]), *quote]
 
 
 def _summary(invoice: Invoice) -> Section:
@@ -173,11 +176,3 @@ def _interest(invoice: Invoice, items: pl.DataFrame) -> Section:
 def _corrected(month: str, corrects: int | None) -> str:
     link = f"corrects invoice {corrects}" if corrects else "no earlier invoice to this participant"
     return f"{wording.long_period(Period.parse(month))}: {link}"
-
-
-def _listing(items: pl.DataFrame) -> pl.DataFrame:
-    """The ratio of two differences is no price, so an adjustment shows none."""
-    price = pl.when(kind="charge").then("average_price").alias("average_price")
-    return sections.described(items).select(
-        "kind", "period", "resource", "charge", "quantity", "unit", price, "amount", "corrects"
-    )

@@ -1,11 +1,9 @@
 """What a statement or an invoice says, apart from how any one format lays it out."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from typing import Literal, NamedTuple, Self
-
-import polars as pl
 
 from settlement.settings import Settings
 
@@ -30,6 +28,15 @@ class Section:
     columns: Sequence[Column]
     rows: Sequence[Row]
     note: str = ""
+
+
+@dataclass(frozen=True)
+class Listing:
+    """A further sheet of a workbook: plain rows, with no totals to upset a filter."""
+
+    name: str
+    columns: Sequence[Column]
+    rows: Sequence[Sequence[Cell | int]]
 
 
 @dataclass(frozen=True)
@@ -64,8 +71,7 @@ class Document:
     """Left out of a workbook, whose `listings` hold the same in a form that can be filtered."""
     notices: Sequence[str] = ()
     notes: Sequence[str]
-    listings: Mapping[str, pl.DataFrame]
-    """A workbook's further sheets, by name."""
+    listings: Sequence[Listing] = ()
 
     @property
     def sections(self) -> list[Section]:

@@ -9,7 +9,6 @@ import polars as pl
 
 from settlement.charges.registry import CHARGES
 from settlement.documents.model import Cell, Column, Row, Section
-from settlement.exact import divide
 
 NO_RESOURCE = "Load and other amounts not tied to a resource"
 
@@ -55,7 +54,7 @@ def label(charge: str) -> Label:
 
 
 def entries_of(frame: pl.DataFrame) -> list[Entry]:
-    return list(map(Entry._make, frame.select(Entry._fields).iter_rows()))
+    return list(map(Entry, *(frame[name].to_list() for name in Entry._fields)))
 
 
 def total_of(entries: Iterable[Entry]) -> Decimal:
@@ -65,6 +64,10 @@ def total_of(entries: Iterable[Entry]) -> Decimal:
 def quantity_of(entries: Sequence[Entry]) -> Decimal | None:
     known = [entry.quantity for entry in entries if entry.quantity is not None]
     return sum(known, Decimal(0)) if len(known) == len(entries) else None
+
+
+def average_price(quantity: Decimal | None, amount: Decimal) -> Decimal | None:
+    return (amount / quantity).quantize(_PRICE_PLACES, ROUND_HALF_UP) if quantity else None
 
 
 def grouped(items: Iterable[_Item], key: Callable[[_Item], _Key]) -> dict[_Key, list[_Item]]:
@@ -138,21 +141,6 @@ def self_supply(entries: Sequence[Entry]) -> Section | None:
     )
 
 
-def described(frame: pl.DataFrame) -> pl.DataFrame:
-    """Adds each row's service, unit and average price, for a workbook."""
-    labels = {name: label(name) for name in frame["charge"].unique()}
-
-    def lookup(part: Callable[[Label], str]) -> pl.Expr:
-        parts = {name: part(found) for name, found in labels.items()}
-        return pl.col("charge").replace(parts)
-
-    return frame.with_columns(
-        service=lookup(lambda found: found.service),
-        unit=lookup(lambda found: found.unit),
-        average_price=divide("amount", "quantity", 4),
-    )
-
-
 def _is_monthly(period: str) -> bool:
     return len(period) == len("2019-05")
 
@@ -176,7 +164,7 @@ def _priced_group(
 
 def _priced_row(charge: Label, entries: Sequence[Entry]) -> Row:
     quantity, amount = quantity_of(entries), total_of(entries)
-    price = (amount / quantity).quantize(_PRICE_PLACES, ROUND_HALF_UP) if quantity else None
+    price = average_price(quantity, amount)
     return Row([charge.title, quantity, None if quantity is None else charge.unit, price, amount])
 
 

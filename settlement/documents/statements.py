@@ -10,6 +10,7 @@ from settlement.calculation import INFORMATIONAL
 from settlement.documents import sections, wording
 from settlement.documents.files import FORMS
 from settlement.documents.html import to_html
+from settlement.documents.listings import entry_listing, line_listing
 from settlement.documents.model import Document, Party, Section
 from settlement.documents.pdf import to_pdf
 from settlement.documents.xlsx import to_xlsx
@@ -45,13 +46,10 @@ def render_statement(
     if form == "csv":
         return to_csv(load_lines(connection, runs, participant)).encode()
 
-    totals = resource_totals(connection, runs, participant)
-    entries = sections.entries_of(totals)
-    listings = {}
+    entries = sections.entries_of(resource_totals(connection, runs, participant))
+    listings = []
     if form == "xlsx":
-        daily = sections.described(totals.select(sections.Entry._fields))
-        lines = load_lines(connection, runs, participant)
-        listings = {"By resource and day": daily, "Lines": lines}
+        listings = [entry_listing(entries), line_listing(load_lines(connection, runs, participant))]
     issuer = Party.issuer(Settings())
     total = sections.total_of(entries)
     by_day = entries and period.kind == "month"
@@ -85,11 +83,11 @@ def statement_warnings(
     connection: sa.Connection, period: Period, version: int | None, runs: Sequence[Run]
 ) -> list[str]:
     """Why the statement made of `runs` is not the last word on its period."""
-    warnings = []
     if version is not None and (latest := get_run(connection, period).version) != version:
         return [f"This is version {version}. It is superseded by version {latest}."]
     if period.kind == "day":
         return []
+    warnings = []
     settled = {run.period for run in runs}
     if unsettled := [str(day) for day in period.days if Period.day(day) not in settled]:
         warnings.append(f"Incomplete: these days are not settled yet: {some(unsettled, 31)}.")
@@ -122,7 +120,7 @@ def _summary(
     entries: Sequence[sections.Entry], informational: Sequence[sections.Entry]
 ) -> list[Section]:
     found = [sections.by_service("By service", entries), sections.self_supply(entries)]
-    if entries:
+    if any(entry.resource for entry in entries):
         found.append(sections.by_resource("By resource", entries))
     if informational:
         note = "These amounts belong to the energy market's bill. They are in no other total here."

@@ -2,14 +2,12 @@
 
 import io
 from collections.abc import Iterator, Sequence
-from decimal import Decimal
+from dataclasses import replace
 from typing import Any
 
-import polars as pl
 import xlsxwriter
 
-from settlement.documents.model import Document, Section
-from settlement.listing import as_text
+from settlement.documents.model import Document, Listing, Section
 
 ROWS_PER_SHEET = 1_048_575  # Excel's limit, less the headings
 
@@ -34,9 +32,9 @@ def to_xlsx(document: Document) -> bytes:
     with xlsxwriter.Workbook(content, {"in_memory": True}) as workbook:
         workbook.set_properties({"title": document.reference, "author": document.issuer.name})
         _write_summary(_Sheet(workbook, "Summary"), document)
-        for name, listing in document.listings.items():
-            for title, part in _sheet_sized(name, listing):
-                _write_listing(_Sheet(workbook, title), part)
+        for listing in document.listings:
+            for part in _sheet_sized(listing):
+                _write_listing(_Sheet(workbook, part.name), part)
     return content.getvalue()
 
 
@@ -56,17 +54,17 @@ class _Sheet:
             self._formats[style, kind] = self.workbook.add_format(_STYLES[style] | number)
         return self._formats[style, kind]
 
-    def put(self, row: int, column: int, cell: object, form: Any) -> None:
-        if isinstance(cell, Decimal | int):
+    def put(self, row: int, column: int, cell: object, form: Any = None) -> None:
+        if cell is None or cell == "":
+            self.cells.write_blank(row, column, None, form)
+        elif not isinstance(cell, str):
             # A Decimal's own digits are written, with no float between.
             self.cells.write_number(row, column, cell, form)
-        elif not cell:
-            self.cells.write_blank(row, column, None, form)
-        elif (text := str(cell)).startswith("<r>"):
+        elif cell.startswith("<r>"):
             # XlsxWriter would take such a string for its own markup, and not escape it.
-            self.cells.write_rich_string(row, column, "<", "r", text[2:], *filter(None, [form]))
+            self.cells.write_rich_string(row, column, "<", "r", cell[2:], *filter(None, [form]))
         else:
-            self.cells.write_string(row, column, text, form)
+            self.cells.write_string(row, column, cell, form)
 
     def add(self, cells: Sequence[object], style: str = "line", kinds: Sequence[str] = ()) -> None:
         for column, cell in enumerate(cells):
@@ -119,30 +117,26 @@ def _write_section(sheet: _Sheet, section: Section) -> None:
         sheet.add(row.cells, row.style, kinds)
 
 
-def _sheet_sized(name: str, listing: pl.DataFrame) -> Iterator[tuple[str, pl.DataFrame]]:
-    for number, start in enumerate(range(0, max(listing.height, 1), ROWS_PER_SHEET), 1):
-        yield (name if number == 1 else f"{name} {number}"), listing.slice(start, ROWS_PER_SHEET)
+def _sheet_sized(listing: Listing) -> Iterator[Listing]:
+    for number, start in enumerate(range(0, len(listing.rows) or 1, ROWS_PER_SHEET), 1):
+        name = listing.name if number == 1 else f"{listing.name} {number}"
+        yield replace(listing, name=name, rows=listing.rows[start : start + ROWS_PER_SHEET])
 
 
-def _write_listing(sheet: _Sheet, listing: pl.DataFrame) -> None:
-    # A cell's time has no offset, so it could not tell autumn's two one o'clocks apart.
-    listing = listing.with_columns(*as_text(listing.select(pl.selectors.temporal())))
-    kinds = [_kind(dtype) for dtype in listing.dtypes]
-    sheet.add(listing.columns, "columns", kinds)
-    for number, (column, kind) in enumerate(zip(listing, kinds, strict=True)):
-        cells = column.to_list()
-        longest = max(map(len, map(str, [column.name, *cells])))
+def _write_listing(sheet: _Sheet, listing: Listing) -> None:
+    headings, kinds = zip(*listing.columns, strict=True)
+    sheet.add(headings, "columns", kinds)
+    for number, (heading, kind) in enumerate(listing.columns):
+        width = _SUMMARY_WIDTHS[1]
+        if kind == "text":
+            texts = {heading, *(row[number] for row in listing.rows)}
+            width = min(max(len(str(text)) for text in texts) + 4, _SUMMARY_WIDTHS[0])
         # Cells with no format of their own take their column's.
-        sheet.cells.set_column(number, number, min(longest + 5, 45), sheet.format("line", kind))
-        for row, cell in enumerate(cells, 1):
+        sheet.cells.set_column(number, number, width, sheet.format("line", kind))
+    for row, cells in enumerate(listing.rows, 1):
+        for column, cell in enumerate(cells):
             if cell is not None:
-                sheet.put(row, number, cell, None)
+                sheet.put(row, column, cell)
     sheet.cells.freeze_panes(1, 0)
     sheet.cells.repeat_rows(0)
-    sheet.cells.autofilter(0, 0, listing.height, listing.width - 1)
-
-
-def _kind(dtype: pl.DataType) -> str:
-    if not isinstance(dtype, pl.Decimal):
-        return "text"
-    return "money" if dtype.scale == 2 else "quantity"
+    sheet.cells.autofilter(0, 0, len(listing.rows), len(headings) - 1)

@@ -1,7 +1,6 @@
 """Issues a round of invoices, with their documents, in one transaction."""
 
 import hashlib
-import os
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
@@ -30,7 +29,8 @@ from settlement.periods import Period
 from settlement.settings import Settings
 from settlement.sources.files import Source
 
-_MOST_THREADS = 4
+# Typst frees the interpreter for about half of an invoice's time, so more threads would only wait.
+_THREADS = 3
 
 
 @dataclass(frozen=True)
@@ -76,8 +76,8 @@ def issue_invoices(
 
 
 def rendered(invoices: Sequence[Invoice]) -> Iterator[tuple[Invoice, dict[str, bytes]]]:
-    """Each invoice with its documents. Typst frees the interpreter, so threads use more cores."""
-    pool = ThreadPoolExecutor(min(_MOST_THREADS, os.cpu_count() or 1))
+    """Each invoice with its documents."""
+    pool = ThreadPoolExecutor(_THREADS)
     try:
         yield from zip(invoices, pool.map(render_invoice, invoices), strict=True)
     finally:

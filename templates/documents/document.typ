@@ -28,37 +28,51 @@
   (strong(who.name), ..who.details).join(linebreak())
 }
 
+// A cell's padding and its measuring cost Typst more than its text does. So rows are spaced by
+// gutters, and no column's width depends on what is in it.
 #let figures(section) = {
   let kinds = section.columns.map(column => column.kind)
-  // Fixed widths spare Typst from measuring every cell.
-  let figure-width = calc.min(84pt, 400pt / (kinds.len() - 1))
+  let widths = if kinds.slice(1).all(kind => kind == "money") {
+    (text: 1.4fr, money: 1fr)
+  } else {
+    (text: 1fr, code: 46pt, quantity: 68pt, price: 60pt, money: 80pt)
+  }
+  let ruled(stroke, style, cells) = (
+    grid.hline(stroke: stroke),
+    ..cells.map(words => grid.cell(inset: (top: 4pt), style(words))),
+  )
   let cells(run) = {
     if run.style == "line" {
       run.cells
     } else if run.style == "heading" {
       // As a header, it is repeated on each page that its rows run on to.
-      let cell = grid.cell(colspan: kinds.len(), inset: (top: 8pt), strong(run.cells.first()))
-      (grid.header(level: 2, cell),)
+      (grid.header(level: 2, grid.cell(colspan: kinds.len(), inset: (top: 5pt), strong(run.cells.first()))),)
     } else if run.style == "subtotal" {
-      (grid.hline(stroke: hairline), ..run.cells.map(emph))
+      ruled(hairline, words => words, run.cells)
     } else {
-      let cell(words) = grid.cell(fill: tint, inset: (y: 5pt), strong(words))
-      (grid.hline(stroke: 0.9pt + ink), ..run.cells.map(cell))
+      ruled(0.9pt + ink, words => text(ink, strong(words)), run.cells)
     }
   }
-  heading(section.title)
-  if section.note != "" { block(sticky: true, below: 6pt, text(9pt, quiet, section.note)) }
-  set text(if kinds.len() > 6 { 8.5pt } else { 9.5pt })
-  grid(
-    columns: kinds.map(kind => if kind == "text" { 1fr } else if kind == "code" { 60pt } else { figure-width }),
-    align: kinds.map(kind => if kind in ("text", "code") { left } else { right }),
-    inset: (x: 4pt, y: 3.2pt),
-    grid.header(
-      ..section.columns.map(column => align(bottom, text(quiet, strong(column.heading)))),
-      grid.hline(stroke: 0.9pt + ink),
-    ),
-    ..section.runs.map(cells).join(),
-  )
+  let row-count = section.runs.map(run => run.cells.len()).sum() / kinds.len()
+  block(above: 20pt, breakable: row-count > 8, {
+    heading(section.title)
+    if section.note != "" { block(sticky: true, below: 8pt, text(9pt, quiet, section.note)) }
+    set text(if kinds.len() > 5 { 8.5pt } else { 9.5pt })
+    grid(
+      columns: kinds.map(kind => widths.at(kind)),
+      align: kinds.map(kind => if kind in ("text", "code") { left } else { right }),
+      column-gutter: 8pt,
+      row-gutter: 6pt,
+      grid.header(
+        ..section.columns.map(column => grid.cell(
+          inset: (bottom: 4pt),
+          align(bottom, text(quiet, strong(column.heading))),
+        )),
+        grid.hline(y: 0, position: bottom, stroke: 0.9pt + ink),
+      ),
+      ..section.runs.map(cells).join(),
+    )
+  })
 }
 
 #let remarks(title, lines) = if lines.len() > 0 {
