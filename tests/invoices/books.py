@@ -2,12 +2,14 @@
 
 import io
 import re
+from dataclasses import replace
 from datetime import date
 from decimal import Decimal
 from functools import cache
 from html.parser import HTMLParser
 
 import openpyxl
+import polars as pl
 import pypdf
 import sqlalchemy as sa
 
@@ -42,8 +44,25 @@ def result_of(market):
 
 
 @cache
-def _plain_result(day, **figures):
-    return result_of(market_day(day, **figures))
+def _plain_result(**figures):
+    return result_of(market_day("2023-02-01", **figures))
+
+
+def _moved(result, day):
+    """The same result on another winter's day, which is far quicker than settling that day."""
+    period = Period.parse(day)
+
+    def move(frame):
+        return frame.with_columns(pl.selectors.datetime() + (period.start - result.period.start))
+
+    tables = {name: move(table) for name, table in result.inputs.tables.items()}
+    return replace(
+        result,
+        inputs=replace(result.inputs, period=period, tables=tables),
+        lines=move(result.lines),
+        prices=move(result.prices),
+        reports={name: move(report) for name, report in result.reports.items()},
+    )
 
 
 class Books:
@@ -51,7 +70,7 @@ class Books:
         self.engine, self.folder = engine, folder
 
     def settle(self, day, **figures):
-        record_day(self.engine, _plain_result(str(day), **figures))
+        record_day(self.engine, _moved(_plain_result(**figures), str(day)))
 
     def record(self, market):
         record_day(self.engine, result_of(market))
