@@ -61,6 +61,11 @@ def region(about: str, *, optional: bool = False) -> Any:
     return _field("region", about, "a reserve region", optional)
 
 
+def district(about: str, *, optional: bool = False) -> Any:
+    """A transmission district. No table lists them, so two spellings must not make two."""
+    return _field("district", about, "a name of at most 100 characters, in any case", optional)
+
+
 def zone(about: str = "Load zone", *, optional: bool = False) -> Any:
     expects = "a zone's letter (A to K) or NYISO's name for it, such as N.Y.C."
     return _field("zone", about, expects, optional, isin=list(ZONE_NAMES))

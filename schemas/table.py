@@ -26,7 +26,8 @@ class Table:
 
     `scope` says which runs read it: standing tables are read for days and months alike, and
     `other` ones by no run. `dated_by` names the column that places a row in a period; a table
-    without one is read whole.
+    without one is read whole. A `history` is also read for all time before the period, and so
+    may name resources that have since retired.
     """
 
     name: str
@@ -34,6 +35,7 @@ class Table:
     key: tuple[str, ...]
     scope: Scope
     dated_by: str | None = None
+    history: bool = False
 
     @cached_property
     def columns(self) -> dict[str, Column]:

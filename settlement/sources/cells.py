@@ -14,8 +14,13 @@ from settlement.sources.unpacking import content_of
 from settlement.sources.workbook import read_workbook
 
 
-def read_cells(file: SourceFile, findings: Findings | None = None) -> pl.DataFrame:
-    """A file's first bytes say what it is, as its ending is often wrong."""
+def read_cells(
+    file: SourceFile, findings: Findings | None = None, sheet: str | None = None
+) -> pl.DataFrame:
+    """A file's first bytes say what it is, as its ending is often wrong.
+
+    `sheet` chooses among a workbook's sheets, and means nothing for other files.
+    """
 
     def remark(text: str) -> None:
         if findings is not None:
@@ -29,7 +34,7 @@ def read_cells(file: SourceFile, findings: Findings | None = None) -> pl.DataFra
             "is an older, protected or other kind of workbook. Save it as plain XLSX or CSV."
         )
     if content.startswith(b"PK\x03\x04") or file.ending == ".xlsx":
-        return read_workbook(content)
+        return read_workbook(content, sheet)
     return read_delimited(content, remark)
 
 

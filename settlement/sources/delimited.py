@@ -51,7 +51,7 @@ def _layout(top: list[str]) -> tuple[str, int, Row]:
         rows: list[Row] = [_split(line, separator) for line in top]
         if (found := find_header(rows)) and (best is None or found[1] > best[0]):
             best = (found[1], separator, found[0], rows)
-    if best is None or best[0] < (0, 2):
+    if best is None:
         raise UnreadableFileError(NO_HEADER)
     _, separator, index, rows = best
     check_title(rows[:index], rows[index])

@@ -143,6 +143,9 @@ def _in_period(table: Table, period: Period) -> pl.Expr:
     match table.dated_by:
         case None:
             return pl.lit(True)
+        case str(name) if table.history:
+            is_instant = table.columns[name].kind == "instant"
+            return pl.col(name) < period.end if is_instant else pl.col(name) <= period.last_day
         case "start":
             # A span that runs backwards is kept, to be refused.
             start, end = pl.min_horizontal("start", "end"), pl.max_horizontal("start", "end")

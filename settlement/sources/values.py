@@ -6,6 +6,7 @@ from schemas.columns import ZONE_NAMES
 from schemas.table import Column
 from settlement.sources import dates
 
+_ONE_LINE = r"^\P{Cc}{1,100}$"
 _ZONES = {
     "".join(filter(str.isalpha, spelling)): letter
     for letter, name in ZONE_NAMES.items()
@@ -41,9 +42,7 @@ def _parse(cell: pl.Expr, column: Column) -> pl.Expr:
     match column.kind:
         case "id":
             # Excel shows a long numeric id as 1.23457E+11, and saves it so.
-            is_sound = cell.str.contains(r"^\P{Cc}{1,100}$") & ~cell.str.contains(
-                r"^\d\.\d+E\+\d+$"
-            )
+            is_sound = cell.str.contains(_ONE_LINE) & ~cell.str.contains(r"^\d\.\d+E\+\d+$")
             return pl.when(is_sound).then(cell.str.normalize("NFC"))
         case "text":
             is_printable = ~cell.str.contains(r"[\p{Cc}&&[^\n\r\t]]")
@@ -51,8 +50,8 @@ def _parse(cell: pl.Expr, column: Column) -> pl.Expr:
             return pl.when(is_printable & (cell.str.len_chars() <= 1000)).then(tidy)
         case "keyword":
             return capitals.str.to_lowercase().str.replace_all(r"[ -]+", "_")
-        case "region":
-            return capitals
+        case "region" | "district":
+            return pl.when(cell.str.contains(_ONE_LINE)).then(capitals)
         case "zone" | "location":
             letters = capitals.str.replace_all(r"[._ -]", "")
             return letters.replace_strict(_ZONES, default=capitals, return_dtype=pl.String)

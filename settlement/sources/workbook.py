@@ -14,9 +14,11 @@ from settlement.sources.unpacking import DAMAGE, open_archive
 _CELL = rb"<(?:\w+:)?c "
 
 
-def read_workbook(content: bytes) -> pl.DataFrame:
-    """The visible sheet with the likeliest header. Date cells come as wall time, to the
-    millisecond, and numbers to nine decimals, which is past Excel's binary noise."""
+def read_workbook(content: bytes, chosen: str | None = None) -> pl.DataFrame:
+    """The `chosen` sheet, or else the visible one with the likeliest header.
+
+    Date cells come as wall time, and numbers to nine decimals, which is past Excel's binary noise.
+    """
     import fastexcel
 
     try:
@@ -30,6 +32,10 @@ def read_workbook(content: bytes) -> pl.DataFrame:
     except (fastexcel.FastExcelError, *DAMAGE):
         raise UnreadableFileError("is not a whole Excel workbook. Save it again.") from None
 
+    if chosen is not None:
+        if chosen not in grids:
+            raise UnreadableFileError(f"has no sheet {chosen!r}, only {', '.join(grids)}.")
+        grids = {chosen: grids[chosen]}
     tops: dict[str, list[Row]] = {
         n: [*grid.head(ROWS_SEARCHED).rows()] for n, grid in grids.items()
     }

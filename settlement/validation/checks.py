@@ -28,7 +28,8 @@ def known_ids(column: str, register: str) -> Check:
             return
         known = inputs[register][column].implode()
         for name in inputs.tables:
-            if name != register and column in TABLES[name].columns:
+            is_history = name in TABLES and TABLES[name].history
+            if name != register and column in inputs[name].columns and not is_history:
                 strangers = inputs.traced(name).filter(~pl.col(column).is_in(known))
                 findings.refuse_rows(
                     strangers.unique(column, keep="first", maintain_order=True),
