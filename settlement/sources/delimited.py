@@ -51,7 +51,8 @@ def _layout(top: list[str]) -> tuple[str, int, Row]:
         rows: list[Row] = [_split(line, separator) for line in top]
         if (found := find_header(rows)) and (best is None or found[1] > best[0]):
             best = (found[1], separator, found[0], rows)
-    if best is None:
+    # Rows of data look like one column of words when split at the wrong separator.
+    if best is None or (best[0] < (0, 2) and set(top[best[2]]) & set(_SEPARATORS)):
         raise UnreadableFileError(NO_HEADER)
     _, separator, index, rows = best
     check_title(rows[:index], rows[index])
