@@ -90,7 +90,12 @@ def _regulators(day: Day) -> pl.DataFrame:
     )
     samples = _samples(day, rows).join(rates, on=_KEY, maintain_order="left")
     window = int(day.rules.number("regulation.response_seconds")) // SAMPLE_SECONDS
-    errors = control_envelope(samples, window).select(*_KEY, "error_mw").drop_nulls().collect()
+    errors = (
+        control_envelope(samples, window)
+        .select(*_KEY, "error_mw")
+        .drop_nulls()
+        .collect(engine="in-memory")
+    )
     return _averaged(day, rows, errors, first_sample=window, divisor=1)
 
 

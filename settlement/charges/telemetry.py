@@ -57,7 +57,7 @@ def control_errors(day: Day) -> pl.DataFrame:
             pl.col("checks_made", "checks_whole").fill_null(0).cast(pl.Int64),
             pl.col("error_mw").fill_null(0).cast(QUANTITY),
         )
-        .collect()
+        .collect(engine="in-memory")
     )
 
 

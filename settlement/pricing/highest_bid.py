@@ -12,7 +12,7 @@ from settlement.findings import Findings
 from settlement.inputs import Inputs
 from settlement.pricing.cascade import constraints_met
 from settlement.pricing.intervals import intervals_of
-from settlement.pricing.offers import highest, providers
+from settlement.pricing.offers import availability_bids, highest, providers
 from settlement.rulebook.rules import RESERVE_PRODUCTS, Rules
 
 METHOD = "highest_accepted_bid"
@@ -47,7 +47,8 @@ def bid_prices(
 
 
 def _accepted_bids(inputs: Inputs, market: str, rules: Rules, findings: Findings) -> pl.DataFrame:
-    """The highest for each time, region and product."""
+    """The highest for each time, region and product. A day-ahead bid stands in real time unless
+    a real-time bid replaces it."""
     if market == "da":
         schedules = inputs["da_schedules"].with_columns(time="hour_start")
     else:
@@ -55,6 +56,10 @@ def _accepted_bids(inputs: Inputs, market: str, rules: Rules, findings: Findings
         schedules = schedules.rename({"interval_end": "time"})
     rows = providers(inputs, rules, market, schedules).filter(pl.col("product") != "regulation")
     hours = ["resource", "hour_start", "product"]
+    standing = availability_bids(inputs).filter(market="da").select(*hours, standing="bid")
+    rows = rows.join(standing, on=hours, how="left").with_columns(
+        bid=pl.coalesce("bid", "standing")
+    )
     findings.refuse_rows(
         rows.filter(pl.col("bid").is_null()).select(hours).unique().sort(hours),
         None,

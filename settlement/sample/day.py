@@ -26,6 +26,7 @@ def day_tables(market: Market, day: date, real: Inputs | None = None) -> dict[st
         "loads": schedules.loads(market, clock, zonal_loads),
         "pickups": schedules.pickups(market, clock, awards),
         "events": schedules.events(clock),
+        "availability_bids": offers.availability_bids(market, clock),
         "exemptions": offers.exemptions(market),
         "disqualifications": offers.disqualifications(market, day),
     }
@@ -33,7 +34,6 @@ def day_tables(market: Market, day: date, real: Inputs | None = None) -> dict[st
         tables |= prices.shadow_prices(market, clock, rules) | prices.lbmps(market, clock)
     if real is None or _has_lbmps(real, clock):
         tables["bids"] = offers.bids(market, clock)
-        tables["availability_bids"] = offers.availability_bids(market, clock)
         tables["commitments"] = offers.commitments(market, clock)
         if clock.scarcity:
             tables["emergency_sales"] = schedules.emergency_sales(market, clock)

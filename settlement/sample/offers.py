@@ -8,12 +8,13 @@ from settlement.sample.clock import Clock
 from settlement.sample.market import Market
 
 _role, _uol, _market = pl.col("role"), pl.col("uol_mw"), pl.col("market")
+_is_turbine = _role.is_in(["nonsync", "reserve30"])
 
 
 def bids(market: Market, clock: Clock) -> pl.DataFrame:
-    """Three rising steps per unit. Only a guarantee needs a day-ahead curve."""
+    """Three rising steps for each unit that runs. Only a guarantee needs a day-ahead curve."""
     steps = pl.DataFrame({"part": [0.4, 0.8, 1.0], "markup": [1.0, 1.25, 1.7]})
-    rows = _hourly(market, clock).filter((_market == "rt") | pl.col("committed"))
+    rows = _hourly(market, clock).filter(~_is_turbine, (_market == "rt") | pl.col("committed"))
     price = pl.col("cost") * pl.col("markup")
     return rows.join(steps, how="cross").select(
         "resource",
@@ -26,7 +27,8 @@ def bids(market: Market, clock: Clock) -> pl.DataFrame:
 
 
 def availability_bids(market: Market, clock: Clock) -> pl.DataFrame:
-    rows = _hourly(market, clock).filter(pl.col("committed") | (_role == "regulation"))
+    """Every unit bids for reserves day-ahead, and the regulating ones in real time too."""
+    rows = _hourly(market, clock)
 
     def bid(share_of_cost: float, offers: pl.Expr) -> pl.Expr:
         return pl.when(offers).then(pl.col("cost") * share_of_cost).round(2)
@@ -35,8 +37,9 @@ def availability_bids(market: Market, clock: Clock) -> pl.DataFrame:
         "resource",
         "market",
         "hour_start",
-        spin_bid=bid(0.08, _market == "da"),
-        reserve30_bid=bid(0.03, _market == "da"),
+        spin_bid=bid(0.08, (_market == "da") & ~_is_turbine),
+        nonsync_bid=bid(0.025, _is_turbine),
+        reserve30_bid=bid(0.015, _market == "da"),
         regulation_bid=bid(0.2, _role == "regulation"),
     )
 
