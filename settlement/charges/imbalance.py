@@ -108,8 +108,10 @@ CHARGES = (
         grain="month",
         formula="−Σ max(0, load − deliveries) × max(150% of the hour's RT LBMP, $100/MWh)",
         source=f"{MANUAL}, §5.1",
-        inputs=("deliveries", "oatt_customers"),
+        inputs=("deliveries", "oatt_customers", "loads", "rt_lbmps"),
         terms=imbalance_charge,
+        arithmetic="-(load_mwh - delivered_mwh)"
+        " * max(multiplier * lbmp_seconds / 3600, lowest_price)",
         unit="MWh",
     ),
 )

@@ -114,6 +114,11 @@ class Month(Worksheet):
             )
         return loads
 
+    @property
+    def is_whole_market(self) -> bool:
+        """False in one participant's own ledger, whose loads and lines are only its part."""
+        return self.daily("market_totals").is_empty()
+
     def tell_owners(self, rows: pl.DataFrame, code: str, message: str) -> None:
         """A notice to each row's `participant`. `message` may name its columns in braces."""
         for row in rows.iter_rows(named=True):

@@ -27,9 +27,14 @@ def withdrawal_charge(month: Month, tariff: str) -> pl.DataFrame | None:
         return None
     units = billing_units(month, month.period, month.loads, tariff)
     if (posted := rate["posted_rate"].item()) is not None:
-        return _at_posted_rate(month, units, posted, _withdrawal_share(month))
-    return units.join(rate.drop("tariff", "rate_per_mwh"), how="cross").with_columns(
-        period_start=month.start, value=-times("net_costs", "quantity"), divisor="prior_units_mwh"
+        return _at_posted_rate(month, units, posted, _withdrawal_share(month)).with_columns(
+            is_posted=True
+        )
+    return units.join(rate.drop("tariff", "rate_per_mwh", "posted_rate"), how="cross").with_columns(
+        is_posted=False,
+        period_start=month.start,
+        value=-times("net_costs", "quantity"),
+        divisor="prior_units_mwh",
     )
 
 
@@ -101,8 +106,11 @@ def _tariff_charges(tariff: str, units: str) -> tuple[Charge, Charge]:
                 "residuals" if tariff == "oatt" else "oatt_customers",
                 "prior_billing_units",
                 "rates",
+                "loads",
             ),
             terms=partial(withdrawal_charge, tariff=tariff),
+            arithmetic="-posted_rate * share * quantity if is_posted"
+            " else -(costs - penalties - residual) / prior_units_mwh * quantity",
             unit="MWh",
             unverified=_SPLIT,
         ),
@@ -115,6 +123,7 @@ def _tariff_charges(tariff: str, units: str) -> tuple[Charge, Charge]:
             source="Later tariff revision",
             inputs=("injections", "rates"),
             terms=partial(injection_charge, tariff=tariff),
+            arithmetic="-posted_rate * share * quantity",
             unit="MWh",
             unverified=_SPLIT,
         ),
@@ -131,7 +140,7 @@ CHARGES = (
         grain="month",
         formula="−Σ each hour's cost × own load in the area / all load there, by largest remainder",
         source=f"{MANUAL}, §2.3.3",
-        inputs=("local_reliability_costs",),
+        inputs=("local_reliability_costs", "loads"),
         terms=local_reliability_charge,
         unit="MWh",
     ),

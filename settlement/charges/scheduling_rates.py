@@ -96,15 +96,15 @@ def _prior_units(month: Month, tariff: str) -> Decimal | None:
     if given.height:
         return total(given["units_mwh"])
     before = month_before(month.period)
-    loads = month.earlier_loads(before)
+    loads = month.earlier_loads(before) if month.is_whole_market else None
     if loads is not None and (
         units := total(billing_units(month, before, loads, tariff)["quantity"])
     ):
         return units
     month.findings.refuse(
         month.inputs.files("prior_billing_units"),
-        f"the {tariff} scheduling rate needs the billing units of {before}, and the ledger has none"
-        f" for that whole month. Settle the days of {before} with their loads, or add a row here.",
+        f"the {tariff} scheduling rate needs the billing units of {before}, which the ledger lacks."
+        f" Settle the days of {before} with the whole market's loads, or add a row here.",
         absent=True,
     )
     return None

@@ -57,7 +57,7 @@ def with_history_checked(connection: sa.Connection, inputs: Inputs) -> Inputs:
         rows = stored[name].filter(dated_within(table, earlier))
         if lost := rows.join(inputs[name], on=table.key, how="anti").height:
             message = (
-                f"{name} lacks {lost:,} rows that {earlier} was settled on. Keep the whole history"
+                f"{name} lacks {lost:,} of the rows that {earlier} was settled on. Keep its history"
                 f" in a file with no date in its path, or settle {earlier} again without them."
             )
             notices.append(Notice("history_lost", message))

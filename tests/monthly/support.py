@@ -1,6 +1,7 @@
 """Builds small months by hand, with no database."""
 
 from datetime import UTC, datetime, timedelta
+from fractions import Fraction
 from functools import cache
 
 import polars as pl
@@ -9,10 +10,16 @@ from schemas.catalog import TABLES
 from settlement.calculation import charge
 from settlement.charges.balance import imbalances
 from settlement.charges.month import Month
+from settlement.charges.registry import CHARGES
+from settlement.explain.arithmetic import evaluate
+from settlement.findings import Findings
+from settlement.inputs import Inputs
 from settlement.periods import NEW_YORK, Period
 from settlement.rulebook.loader import load_rules
 from settlement.sources.reader import read_frames
-from settlement.validation.inputs import validate
+from settlement.validation.checks import SHARED_CHECKS
+from settlement.validation.inputs import validate_tables
+from settlement.validation.month import CHECKS
 from tests.support import iso
 
 
@@ -31,6 +38,12 @@ def typed(name, rows):
         else pl.col(c.name).cast(c.dtype)
         for c in table.columns.values()
     )
+
+
+@cache
+def _validated(name, period, rows):
+    """Reading is most of a small month's cost, and most tables are the same from test to test."""
+    return validate_tables(read_frames({name: text_frame(list(map(dict, rows)))}, period))[name]
 
 
 @cache
@@ -120,11 +133,21 @@ class MarketMonth:
     def loads(self):
         return pl.concat(self.day_table(day, "loads") for day in self.period.days)
 
+    def inputs(self, rules):
+        tables = {
+            name: _validated(name, self.period, tuple(tuple(row.items()) for row in rows))
+            for name, rows in self.tables.items()
+        }
+        inputs, findings = Inputs(self.period, tables), Findings()
+        for check in (*SHARED_CHECKS, *CHECKS):
+            check.run(inputs, rules, findings)
+        findings.raise_problems(self.period)
+        return inputs
+
     def settle(self, overlay=None):
         rules = load_rules(self.period.first_day, overlay)
-        frames = {name: text_frame(rows) for name, rows in self.tables.items()}
         month = Month(
-            inputs=validate(read_frames(frames, self.period), rules),
+            inputs=self.inputs(rules),
             rules=rules,
             day_table=self.day_table,
             day_report=lambda day, name: None,
@@ -133,7 +156,16 @@ class MarketMonth:
         )
         result = charge(month)
         assert imbalances(result.lines, result.recovered_pools, 0, 0) == []
+        _check_arithmetic(result)
         return result
+
+
+def _check_arithmetic(result):
+    """What `explain` would show gives each term, in exact fractions."""
+    for name, terms in result.terms.items():
+        for row in terms.to_dicts() if CHARGES[name].arithmetic else []:
+            value = Fraction(row["value"]) / Fraction(row.get("divisor", 1))
+            assert evaluate(CHARGES[name].arithmetic, row) == value
 
 
 def charged(result, charge):

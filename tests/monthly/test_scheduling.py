@@ -72,6 +72,13 @@ def test_last_months_units_come_from_its_loads_and_its_customers():
     assert charged(result, SERVICES) == {"LSE": "-200.00", "TRADER": "-60.00"}
 
 
+def test_a_participants_own_ledger_never_takes_its_load_for_the_markets():
+    june = with_costs(customers(), "oatt", cost=850).after(customers("2024-05"))
+    june.on_day("market_totals", 1, hour_start=june.at(1))
+    with pytest.raises(InputError, match="with the whole market's loads"):
+        june.settle()
+
+
 @pytest.mark.parametrize(
     ("month", "withdrawals", "injections"),
     [("2011-12", "-500.00", {}), ("2012-01", "-360.00", {"GEN": "-280.00", "CITY": "-14.00"})],

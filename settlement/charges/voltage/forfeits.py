@@ -51,6 +51,7 @@ def forfeit(month: Month) -> pl.DataFrame | None:
             last_paid_months=pl.Series([", ".join(p) or None for p in proxies], dtype=pl.String),
             last_payments=pl.Series([sum(p.values(), Decimal(0)) for p in proxies], dtype=MONEY),
         )
+        .with_columns(last_payments=pl.when(~pl.col("icap")).then("last_payments"))
         .with_columns(period_start=month.start, value=-in_twelfths, divisor=MONTHS_PER_YEAR)
     )
 
@@ -95,5 +96,6 @@ CHARGES = (
         source=f"{MANUAL}, §3.4",
         inputs=("voltage_responses", "voltage_support", "rates", "earlier_payments"),
         terms=forfeit,
+        arithmetic="-rate_per_mvar_year * mvar * months_forfeited / 12 if icap else -last_payments",
     ),
 )

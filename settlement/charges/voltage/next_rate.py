@@ -22,12 +22,15 @@ def report_next_rate(month: Month) -> None:
     """
     if month.lacks("voltage_forecast", "next year's voltage support rate is not worked out"):
         return
-    if month.loads is None:
+    if month.loads is None or not month.is_whole_market:
+        message = "Next year's voltage support rate needs the whole market, and is not worked out."
+        month.findings.notice("no_next_voltage_rate", message)
         return
     forecast = month.inputs["voltage_forecast"]
     earlier = forecast["earlier_shortfall"].item()
     if earlier is None:
         earlier = _earlier_shortfall(month)
+    month.findings.raise_problems(month.period)
     parts = ("projected_payments", "projected_lost_opportunity", "earlier_shortfall")
     month.reports[REPORT] = (
         forecast.select(
@@ -58,5 +61,4 @@ def _earlier_shortfall(month: Month) -> Decimal:
             " or give earlier_shortfall.",
             absent=True,
         )
-        month.findings.raise_problems(month.period)
     return sum((_shortfall(found) for found in lines.values() if found is not None), Decimal(0))

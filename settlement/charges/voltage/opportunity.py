@@ -27,14 +27,14 @@ def lost_opportunity(month: Month) -> pl.DataFrame | None:
 def replacement_cost(month: Month) -> pl.DataFrame | None:
     """Per failed resource, from its owner on the day of the failure.
 
-    The working gives each order's cost only, as the rest would reveal a rival's bids.
+    The working gives only each order's cost, in cents, as the rest would reveal a rival's bids.
     """
     if (rows := _priced_orders(month)) is None:
         return None
     costs = (
         rows.drop_nulls("replaces")
         .group_by("start", resource="replaces")
-        .agg(value=-times("value", "seconds").sum())
+        .agg(replacement_cost=divide(times("value", "seconds").sum(), SECONDS_PER_HOUR, 2))
         .with_columns(day=market_day("start"))
         .sort("resource", "start")
     )
@@ -51,12 +51,11 @@ def replacement_cost(month: Month) -> pl.DataFrame | None:
     return liable.drop_nulls("participant").select(
         "participant",
         "resource",
-        "value",
+        "replacement_cost",
         period_start=month.start,
         failed_on="day",
         replaced_from="start",
-        replacement_cost=divide(-pl.col("value"), SECONDS_PER_HOUR, 2),
-        divisor=SECONDS_PER_HOUR,
+        value=-pl.col("replacement_cost"),
     )
 
 
@@ -165,8 +164,9 @@ CHARGES = (
         grain="month",
         formula="Σ max(0, RT LBMP × (original MW − new MW) − bid curve between them) × s/3600",
         source=f"{MANUAL}, §3.3.4",
-        inputs=(ORDERS, "voltage_support"),
+        inputs=(ORDERS, "voltage_support", "bids", "rt_lbmps"),
         terms=lost_opportunity,
+        arithmetic="max(0, lbmp * (original_mw - new_mw) - bid_cost)",
         unit="MWh",
     ),
     Charge(
@@ -178,5 +178,6 @@ CHARGES = (
         source=f"{MANUAL}, §3.4.1",
         inputs=("voltage_responses",),
         terms=replacement_cost,
+        arithmetic="-replacement_cost",
     ),
 )

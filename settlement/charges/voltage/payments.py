@@ -120,6 +120,8 @@ CHARGES = (
         source=f"{MANUAL}, §3.3.2, §3.3.3 and §3.5",
         inputs=("voltage_support", "rates", "capability_tests", "voltage_responses"),
         terms=payment,
+        arithmetic="rate_per_mvar_year * mvar / 12 * (hours_eligible / hours_in_month if icap"
+        " else hours_operated / hours_in_month * hours_eligible / hours_in_service)",
         unit="MVAr",
     ),
     Charge(
@@ -129,8 +131,9 @@ CHARGES = (
         grain="month",
         formula="−rate per MWh × (load + exports + wheels)",
         source=f"{MANUAL}, §3.3.5",
-        inputs=("rates",),
+        inputs=("rates", "loads"),
         terms=charge,
+        arithmetic="-rate_per_mwh * quantity",
         unit="MWh",
     ),
 )
