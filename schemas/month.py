@@ -11,7 +11,9 @@ from schemas.table import Table
 class Rates(pa.DataFrameModel):
     """Posted rates. Each holds from its date until the next one of the same name."""
 
-    name: pl.String = c.identifier("Which rate")
+    name: pl.String = pa.Field(
+        description="Which rate", metadata={"kind": "keyword", "expects": "a name, in any case"}
+    )
     valid_from: pl.Date = c.date("First day in force")
     value: c.Number = c.number("The rate", -(10**9), 10**9, places=6)
 
@@ -22,7 +24,7 @@ class BlackStart(pa.DataFrameModel):
     resource: pl.String = c.identifier("Resource's id")
     month: pl.Date = c.month()
     annual_cost: c.Number = c.dollars("Approved cost for a year")
-    district: pl.String = c.identifier("Whose local plan; empty for NYISO's own", optional=True)
+    district: pl.String = c.district("Whose local plan; empty for NYISO's own", optional=True)
     divestiture: pl.Boolean = c.flag("Already paid under a divestiture contract", optional=True)
     paid_since: pl.Date = c.month("First month paid; no forfeit looks further back", optional=True)
 
@@ -53,9 +55,14 @@ TABLES = (
     Table("rates", Rates, ("name", "valid_from"), "month"),
     *voltage.TABLES,
     Table("black_start", BlackStart, ("resource", "month"), "month", "month"),
-    Table("black_start_tests", BlackStartTests, ("resource", "day"), "month"),  # HISTORY day
+    Table("black_start_tests", BlackStartTests, ("resource", "day"), "month", "day", history=True),
     Table(
-        "earlier_payments", EarlierPayments, ("resource", "charge", "month"), "month"
-    ),  # HISTORY month
+        "earlier_payments",
+        EarlierPayments,
+        ("resource", "charge", "month"),
+        "month",
+        "month",
+        history=True,
+    ),
     *scheduling.TABLES,
 )

@@ -81,7 +81,7 @@ class LocalReliabilityCosts(pa.DataFrameModel):
     hour_start: c.Instant = c.instant("Start of the hour")
     zone: pl.String = c.zone()
     amount: c.Number = _cents("Dollars to recover")
-    district: pl.String = c.identifier("Only this district's part of the zone", optional=True)
+    district: pl.String = c.district("Only this district's part of the zone", optional=True)
 
 
 class Deliveries(pa.DataFrameModel):

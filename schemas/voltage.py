@@ -79,11 +79,21 @@ class VoltageForecast(pa.DataFrameModel):
 TABLES = (
     Table("voltage_support", VoltageSupport, ("resource", "month"), "month", "month"),
     Table(
-        "capability_tests", CapabilityTests, ("resource", "day", "direction"), "month"
-    ),  # HISTORY day
+        "capability_tests",
+        CapabilityTests,
+        ("resource", "day", "direction"),
+        "month",
+        "day",
+        history=True,
+    ),
     Table(
-        "voltage_responses", VoltageResponses, ("resource", "time", "kind"), "month"
-    ),  # HISTORY time
+        "voltage_responses",
+        VoltageResponses,
+        ("resource", "time", "kind"),
+        "month",
+        "time",
+        history=True,
+    ),
     Table("voltage_redispatch", VoltageRedispatch, ("resource", "start"), "month", "start"),
     Table("voltage_forecast", VoltageForecast, ("month",), "month", "month"),
 )

@@ -7,7 +7,7 @@ from schemas.table import Table
 from settlement.charges.month import holds_on, hours_in, market_day, month_before
 from settlement.charges.scheduling_rates import POSTED
 from settlement.charges.voltage.payments import PER_MVAR_YEAR, PER_MWH
-from settlement.findings import Findings
+from settlement.findings import Findings, some
 from settlement.inputs import Inputs
 from settlement.periods import Period
 from settlement.pricing.intervals import hours_of
@@ -17,6 +17,7 @@ from settlement.validation.checks import SHARED_CHECKS, Check
 EVENT_TABLES = ("capability_tests", "voltage_responses", "black_start_tests")
 """Read from their beginning, as a test or a failure bears on the months after it."""
 
+_INTEREST = "interest_per_year"  # read by invoices
 _HIGHEST_RATE = 100_000
 
 
@@ -42,8 +43,13 @@ def _rates_are_sane(inputs: Inputs, rules: Rules, findings: Findings) -> None:
     is_voltage = name.is_in([PER_MVAR_YEAR, PER_MWH])
     is_known = is_voltage | name.is_in(list(POSTED.values()))
     rates = inputs.traced("rates")
+    is_misspelt = ~is_known & name.str.contains("^(voltage|scheduling)")
+    unused = rates.filter(~is_known, ~is_misspelt, name != _INTEREST)["name"].unique().sort()
+    if len(unused):
+        findings.notice("unknown_rate", f"rates: no use is made of {some(unused.to_list())}.")
+    # Passing over a misspelt rate would leave an old one in force.
     findings.refuse_rows(
-        rates.filter(~is_known, name.str.contains("(?i)^(voltage|scheduling)")),
+        rates.filter(is_misspelt),
         "name",
         f"is no rate. Use {PER_MVAR_YEAR}, {PER_MWH}, {' or '.join(POSTED.values())}.",
     )

@@ -142,7 +142,7 @@ class MarketMonth:
         for check in (*SHARED_CHECKS, *CHECKS):
             check.run(inputs, rules, findings)
         findings.raise_problems(self.period)
-        return inputs
+        return Inputs(self.period, tables, notices=tuple(findings.notices))
 
     def settle(self, overlay=None):
         rules = load_rules(self.period.first_day, overlay)

@@ -33,6 +33,13 @@ def test_a_month_with_no_tables_says_what_each_service_lacks():
     }
 
 
+def test_rate_names_match_in_any_case_and_an_unused_one_gives_a_notice():
+    market = supplier().rate("Voltage_Support_Per_MVAr_Year", 1200, "2024-01-01")
+    result = market.rate("interest_per_year", "0.05").rate("intrest", "0.05").settle()
+    assert charged(result, PAYMENT) == {"GEN/UNIT": "10000.00"}
+    assert list(map(str, result.inputs.notices)) == ["rates: no use is made of intrest."]
+
+
 def sold_to_no_one():
     market = respond(supplier(), "2024-06-20")
     market.tables["resources"][0]["valid_to"] = "2024-06-19"
