@@ -1,0 +1,116 @@
+"""The mapping file: how an outside statement names its columns, charges and resources."""
+
+import tomllib
+from pathlib import Path
+from typing import Annotated, Literal, Self
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    ValidationError,
+    model_validator,
+)
+
+from settlement.charges.charge import Grain
+from settlement.charges.registry import CHARGES
+from settlement.errors import SettlementError
+
+ColumnName = Literal[
+    "participant",
+    "resource",
+    "charge",
+    "period_start",
+    "hour",
+    "time_zone",
+    "quantity",
+    "price",
+    "amount",
+]
+
+
+def _known(charge: str) -> str:
+    if charge not in CHARGES:
+        raise ValueError(f"there is no charge {charge!r}; they are {', '.join(CHARGES)}")
+    return charge
+
+
+def _listed(names: object) -> object:
+    return [names] if isinstance(names, str) else names
+
+
+Charges = Annotated[list[Annotated[str, AfterValidator(_known)]], BeforeValidator(_listed)]
+
+
+class StatementMapping(BaseModel):
+    """With nothing set, it describes this program's own statement CSV."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+    grain: Grain | None = None
+    """What a row covers. If left out, the form of the dates decides."""
+    hours: Literal["beginning", "ending"] = "beginning"
+    sign: Literal["payments_positive", "charges_positive"] = "payments_positive"
+    opposite_sign: list[str] = []
+    """Codes that are signed the other way from the rest."""
+    leave_out: Charges = []
+    """Our charges that the statement is not meant to hold."""
+    columns: dict[ColumnName, str] = {}
+    charges: dict[str, Charges] = {}
+    """Each billing code, and the charges that it adds up. A code with none is passed over."""
+    resources: dict[str, str] = {}
+
+    @model_validator(mode="after")
+    def _codes_are_clear(self) -> Self:
+        if len({code.upper() for code in self.charges}) < len(self.charges):
+            raise ValueError("two codes under [charges] differ only in case")
+        first_code: dict[str, str] = {}
+        for code, names in self.charges.items():
+            for name in names:
+                if set(self.charges[first_code.setdefault(name, code)]) != set(names):
+                    raise ValueError(
+                        f"codes {first_code[name]!r} and {code!r} both hold {name}, so they must"
+                        " list the same charges"
+                    )
+        if strangers := [code for code in self.opposite_sign if code.upper() not in self.by_code]:
+            raise ValueError(f"opposite_sign names {strangers[0]!r}, which is not under [charges]")
+        return self
+
+    @property
+    def groups(self) -> dict[str, str]:
+        """What each of our charges is compared as: itself, or the sum that a code stands for."""
+        summed = {
+            name: "+".join(sorted({*names})) for names in self.charges.values() for name in names
+        }
+        return {name: summed.get(name, name) for name in CHARGES}
+
+    @property
+    def by_code(self) -> dict[str, str | None]:
+        """The group of each code, in capitals; None if it is passed over. Our names are codes."""
+        groups = self.groups
+        given = {name: [name] for name in CHARGES} | self.charges
+        return {
+            code.upper(): next((groups[name] for name in names if name not in self.leave_out), None)
+            for code, names in given.items()
+        }
+
+
+def load_mapping(path: Path | None) -> StatementMapping:
+    if path is None:
+        return StatementMapping()
+    try:
+        return StatementMapping.model_validate(tomllib.loads(path.read_text("utf-8-sig")))
+    except ValidationError as error:
+        faults = [
+            f"  - {'.'.join(map(str, fault['loc'])).removesuffix('.[key]') or 'the file'}: "
+            + (
+                f"is not a setting. They are {', '.join(StatementMapping.model_fields)}"
+                if fault["type"] == "extra_forbidden"
+                else fault["msg"].removeprefix("Value error, ")
+            )
+            for fault in error.errors()
+        ]
+        raise SettlementError("\n".join([f"The mapping {path} was refused:", *faults])) from None
+    except ValueError as error:
+        raise SettlementError(f"{path} is not TOML in UTF-8: {error}.") from None

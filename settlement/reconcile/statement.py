@@ -1,0 +1,203 @@
+"""Reads an outside statement into our names, times and signs."""
+
+from dataclasses import dataclass
+from typing import get_args
+
+import pandera.polars as pa
+import polars as pl
+
+from schemas import columns as c
+from schemas.table import Table
+from settlement.charges.charge import Grain
+from settlement.findings import FILE, ROW, Findings, some
+from settlement.periods import MARKET_TIME_ZONE, Period
+from settlement.reconcile.mapping import ColumnName, StatementMapping
+from settlement.sources import values
+from settlement.sources.cells import UnreadableFileError, column_name, read_cells
+from settlement.sources.files import SourceFile
+from settlement.sources.rows import typed_rows
+
+_MOST = 10**11
+_REQUIRED = ("charge", "period_start", "amount")
+_USUAL_HEADERS = {"period_start": ("period_start", "hour_start", "date", "day", "month")}
+
+
+class _Rows(pa.DataFrameModel):
+    participant: pl.String = c.identifier("Participant's id", optional=True)
+    resource: pl.String = c.identifier("Resource's id; empty on a load's line", optional=True)
+    charge: pl.String = c.identifier("Billing code")
+    quantity: c.Number = c.number("Quantity billed", -_MOST, _MOST, optional=True)
+    price: c.Number = c.number("Price billed", -_MOST, _MOST, places=6, optional=True)
+    amount: c.Number = c.number("Dollars", -_MOST, _MOST, places=6)
+
+
+class _Hourly(_Rows):
+    period_start: c.Instant = c.instant("The hour")
+
+
+class _Daily(_Rows):
+    period_start: pl.Date = c.date("The day")
+
+
+class _Monthly(_Rows):
+    period_start: pl.Date = c.month()
+
+
+_TABLES = {
+    grain: Table("statement", model, ("participant", "resource", "charge", "period_start"), "other")
+    for grain, model in (("hour", _Hourly), ("day", _Daily), ("month", _Monthly))
+}
+
+
+@dataclass(frozen=True)
+class Statement:
+    name: str
+    grain: Grain
+    rows: pl.DataFrame
+    """`participant, resource, code, charge, period_start, quantity, price, amount, source_row`.
+    `charge` is the group that the code is compared as, or the code itself if it is unknown."""
+    by_resource: bool
+    """Whether it has a resource column. If not, our lines are added up over resources."""
+    notices: tuple[str, ...]
+
+
+def read_statement(file: SourceFile, mapping: StatementMapping, period: Period) -> Statement:
+    findings = Findings()
+    try:
+        given = read_cells(file)
+    except UnreadableFileError as error:
+        findings.refuse(file.name, str(error))
+    else:
+        headers = _headers(given, mapping, file.name, findings)
+    findings.raise_problems("the statement")
+
+    cells = _billed_rows(given, headers, mapping, findings).with_columns(
+        pl.lit(file.name).alias(FILE)
+    )
+    grain = mapping.grain or _grain_of(cells)
+    if grain != "hour":
+        # A day may be written as the midnight that starts it.
+        midnight = r"[T ]00:00(:00)?(-0[45]:?00)?$"
+        cells = cells.with_columns(values.trimmed("period_start").str.replace(midnight, ""))
+    elif "hour" in headers:
+        cells = _with_hour_numbers(cells, headers, mapping, findings)
+    cells = cells.drop(FILE, "hour", strict=False)
+    rows = typed_rows(cells, _TABLES[grain], period, file.name, findings, headers)
+    if rows is not None:
+        ends_hour = mapping.hours == "ending" and "hour" not in headers
+        rows = _timed(rows, grain, ends_hour, headers, findings)
+    findings.raise_problems("the statement")
+    assert rows is not None
+    rows = _in_our_terms(rows, mapping, findings)
+    return Statement(
+        file.name, grain, rows, "resource" in headers, tuple(map(str, findings.notices))
+    )
+
+
+def _headers(
+    cells: pl.DataFrame, mapping: StatementMapping, file: str, findings: Findings
+) -> dict[str, str]:
+    """The file's header for each of our columns that it has."""
+    own = [header for header in cells.columns if header != ROW]
+    claimed = set(map(column_name, mapping.columns.values()))
+    found = {}
+    for name in get_args(ColumnName):
+        mapped = mapping.columns.get(name)
+        usual = [header for header in _USUAL_HEADERS.get(name, [name]) if header not in claimed]
+        fits = [h for h in own if h == mapped] or [
+            header
+            for wanted in ([column_name(mapped)] if mapped else usual)
+            for header in own
+            if column_name(header) == wanted
+        ]
+        if fits:
+            found[name] = fits[0]
+        elif mapped or name in _REQUIRED:
+            findings.refuse(
+                file,
+                f"has no column {mapped or name!r}. Name the one that holds {name} under [columns]"
+                f" in a mapping file. The file's columns are: {some(own, 30)}.",
+            )
+    return found
+
+
+def _billed_rows(
+    given: pl.DataFrame, headers: dict[str, str], mapping: StatementMapping, findings: Findings
+) -> pl.DataFrame:
+    """The cells under our column names, without totals and the codes to be passed over."""
+    says_total = pl.any_horizontal(
+        pl.nth(n).cast(pl.String).str.contains(r"(?i)^\s*(grand |sub-?)?totals?\b")
+        for n in range(given.width)
+    )
+    has_date = values.trimmed(headers["period_start"]).str.contains(r"\d").fill_null(False)
+    is_total = says_total.fill_null(False) & ~has_date
+    if totals := given.filter(is_total)[ROW].to_list():
+        findings.notice("totals", f"Passed over as totals: row {some(list(map(str, totals)))}.")
+    cells = given.filter(~is_total).select(ROW, **{n: pl.col(h) for n, h in headers.items()})
+    passed_over = [code for code, group in mapping.by_code.items() if group is None]
+    return cells.filter(
+        ~values.trimmed("charge").str.to_uppercase().is_in(passed_over).fill_null(False)
+    )
+
+
+def _grain_of(cells: pl.DataFrame) -> Grain:
+    stamps = cells.select(values.trimmed("period_start")).to_series()
+    if "hour" in cells.columns or stamps.str.contains(":").any():
+        return "hour"
+    return "month" if stamps.str.contains(r"^\d{4}-\d\d$").all() and len(stamps) else "day"
+
+
+def _with_hour_numbers(
+    cells: pl.DataFrame, headers: dict[str, str], mapping: StatementMapping, findings: Findings
+) -> pl.DataFrame:
+    """Joins a column of dates and one of hours on the clock into New York wall time."""
+    first = 1 if mapping.hours == "ending" else 0
+    number = values.trimmed("hour").str.extract(r"^(\d\d?)(?:\.0|:00(?::00)?)?$").cast(pl.Int8)
+    is_hour = number.is_between(first, first + 23).fill_null(False)
+    findings.refuse_rows(
+        cells.filter(~is_hour).select(FILE, ROW, pl.col("hour").alias(headers["hour"])),
+        headers["hour"],
+        f"must be an hour {mapping.hours}, from {first} to {first + 23}. Correct it, or set"
+        ' `hours` in the mapping file to "beginning" or "ending".',
+    )
+    day = values.trimmed("period_start").str.replace(r"[T ]00:00(:00)?$", "")
+    return cells.filter(is_hour).with_columns(
+        period_start=pl.format("{} {}:00", day, number - first)
+    )
+
+
+def _timed(
+    rows: pl.DataFrame, grain: Grain, ends_hour: bool, headers: dict[str, str], findings: Findings
+) -> pl.DataFrame:
+    start = pl.col("period_start")
+    if grain != "hour":
+        midnight = start.cast(pl.Datetime("us")).dt.replace_time_zone(MARKET_TIME_ZONE)
+        return rows.with_columns(midnight.dt.convert_time_zone("UTC"))
+    header = headers["period_start"]
+    findings.refuse_rows(
+        rows.filter(start != start.dt.truncate("1h")).select(FILE, ROW, start.alias(header)),
+        header,
+        "is not on the hour. A statement's rows must be hours, days or months.",
+    )
+    return rows.with_columns(start - pl.duration(hours=int(ends_hour)))
+
+
+def _in_our_terms(
+    rows: pl.DataFrame, mapping: StatementMapping, findings: Findings
+) -> pl.DataFrame:
+    # Our own CSV guards text that a spreadsheet would run as a formula with an apostrophe.
+    ids = pl.col("participant", "resource").str.replace(r"^'([=+\-@])", "$1")
+    code = pl.col("code").str.to_uppercase()
+    rows = rows.rename({"charge": "code"}).with_columns(ids)
+    rows = rows.with_columns(charge=code.replace_strict(mapping.by_code, default=None))
+    if unknown := rows.filter(pl.col("charge").is_null())["code"].unique().sort().to_list():
+        findings.notice(
+            "unknown_code", f"The mapping's [charges] has no entry for code {some(unknown, 10)}."
+        )
+    is_opposite = code.is_in([opposite.upper() for opposite in mapping.opposite_sign])
+    is_flipped = is_opposite != (mapping.sign == "charges_positive")
+    return rows.with_columns(
+        pl.col("resource").replace(mapping.resources).fill_null(""),
+        charge=pl.coalesce("charge", "code"),
+        amount=pl.when(is_flipped).then(-pl.col("amount")).otherwise("amount"),
+    )

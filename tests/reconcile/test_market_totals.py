@@ -1,0 +1,118 @@
+"""A participant settles its own load from the market's hourly totals."""
+
+from decimal import Decimal
+
+import pytest
+
+from settlement import InputError
+from tests.support import MarketDay, amounts
+
+
+def with_totals(day, **in_hour_1):
+    for hour in day.hours:
+        totals = {"load_mwh": 300, "export_mwh": 100, "reserve_pool": 0, "regulation_pool": 0}
+        day.add(
+            "market_totals", hour_start=day.at(hour), **totals | (in_hour_1 if hour == 1 else {})
+        )
+    return day
+
+
+def only_load(day):
+    for table in set(day.tables) - {"participants", "loads", "market_totals"}:
+        del day.tables[table]
+    return day
+
+
+def test_a_load_needs_no_resources_schedules_or_prices():
+    day = with_totals(MarketDay().load(export_mwh=20), reserve_pool="1000.05", regulation_pool=200)
+    only_load(day)
+    # 1,000.05 × 120 / 400 = 300.015, and 200 × 100 / 300 = 66.666...
+    assert day.charged("reserve_charge") == {("LSE", 1): "-300.02"}
+    assert day.charged("regulation_charge") == {("LSE", 1): "-66.67"}
+    assert any("not expected to balance" in notice for notice in day.settle().notices)
+
+
+def test_a_negative_reserve_pool_is_a_credit_and_zones_add_up():
+    day = with_totals(MarketDay().load().load(zone="J"), reserve_pool=-10)
+    assert only_load(day).charged("reserve_charge") == {("LSE", 1): "5.00"}
+
+
+def test_a_supplier_with_load_is_charged_from_the_markets_pool_not_its_own(ledger, cli, tmp_path):
+    day = MarketDay().load("GEN").price(1, "spin", da=5).schedule(1, da={"spin_mw": 10})
+    cli("settle", day.day, "--source", with_totals(day, reserve_pool=800).write(tmp_path / "own"))
+    assert amounts(cli("lines", day.day, "--format", "csv").rows) == {
+        ("GEN", "UNIT", "spin_day_ahead", day.at(1)): "50.00",
+        ("GEN", "", "reserve_charge", day.at(1)): "-200.00",
+    }
+    cli("verify")
+    assert "has no market totals" in cli("market-totals", day.day, ok=False).err
+
+
+def without_hour_5(day):
+    del day.tables["market_totals"][5]
+
+
+def with_too_little_load(day):
+    day.tables["market_totals"][5]["load_mwh"] = 99
+
+
+def with_an_empty_pool(day):
+    day.tables["market_totals"][5]["reserve_pool"] = None
+
+
+def without_loads(day):
+    del day.tables["loads"]
+
+
+def without_totals(day):
+    del day.tables["market_totals"]
+
+
+def with_a_resource_but_no_schedules(day):
+    day.tables["resources"] = MarketDay().tables["resources"]
+
+
+@pytest.mark.parametrize(
+    ("spoil", "message"),
+    [
+        (without_hour_5, "has no row for the hour starting 2024-06-03T05:00:00-04:00"),
+        (with_too_little_load, "is less than the 100 MWh that loads has"),
+        (with_an_empty_pool, "never taken as zero"),
+        (without_loads, "Add loads.csv"),
+        (without_totals, "or market_totals.csv"),
+        (with_a_resource_but_no_schedules, "Add da_schedules.csv"),
+    ],
+)
+def test_gaps_are_refused(spoil, message):
+    day = only_load(with_totals(MarketDay().load()))
+    spoil(day)
+    with pytest.raises(InputError, match=message):
+        day.settle()
+
+
+def test_from_the_operators_totals_to_a_reconciled_bill(cli, new_database, monkeypatch, tmp_path):
+    """Three equal loads share $100. The operator gives A the odd cent, which A cannot know."""
+    market = MarketDay().price(1, "spin", da=10).schedule(1, da={"spin_mw": 10})
+    for load in "ABC":
+        market.add("participants", participant=load, name=load).load(load)
+    monkeypatch.setenv("SETTLEMENT_DATABASE_URL", new_database())
+    cli("settle", market.day, "--source", market.write(tmp_path / "market"))
+    totals = cli("market-totals", market.day, "--format", "csv")
+    assert len(totals.rows) == 24
+    assert list(totals.rows[1].values()) == [market.at(1), "300.0000", "0.0000", "100.00", "0.00"]
+    assert sum(Decimal(row["reserve_pool"]) for row in totals.rows) == 100
+    bill = tmp_path / "bill.csv"
+    cli("statement", market.day, "--participant", "A", "--out", bill)
+
+    own = only_load(MarketDay().add("participants", participant="A", name="A").load("A"))
+    (own.write(tmp_path / "own") / "market_totals.csv").write_text(totals.out)
+    monkeypatch.setenv("SETTLEMENT_DATABASE_URL", new_database())
+    cli("settle", own.day, "--source", tmp_path / "own")
+    exact = cli("reconcile", own.day, bill, "--format", "csv", ok=False)
+    assert [(row["ours"], row["theirs"]) for row in exact.rows] == [("-33.33", "-33.34")]
+    assert "--tolerance" in exact.err
+    assert "1 matched" in cli("reconcile", own.day, bill, "--tolerance", "0.01").err
+    explained = cli("explain", own.day).out
+    assert "−100 × 100 / 300" in explained
+    assert "may differ by one cent" in " ".join(explained.split())
+    assert "market_totals.csv" in explained
