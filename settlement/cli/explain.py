@@ -144,7 +144,9 @@ def reconcile(
         print_frame(listed.select(listed.columns[: listed.columns.index("our_quantity")]))
     counts = ", ".join(f"{lines:,} {status}" for status, lines, *_ in found.by_status.iter_rows())
     net = found.lines["difference"].sum()
-    progress(f"{counts}. Statement less ledger: {net}." + (f" Wrote {out}." if out else ""))
+    progress(f"By {statement.grain}: {counts}. Statement less ledger: {net}.")
+    if out:
+        progress(f"Wrote {out}.")
     if found.differences.height:
         raise typer.Exit(DIFFERENCES_FOUND)
 

@@ -5,6 +5,7 @@ from fractions import Fraction
 
 import polars as pl
 
+from settlement.charges import performance
 from settlement.charges.reserves import PAYMENTS
 from settlement.explain.figures import digits, labelled, section
 from settlement.explain.model import Section
@@ -16,7 +17,7 @@ def sections(subject: Subject) -> Iterator[Section]:
         yield _pickup_ratio(subject)
     if subject.has("reserve_payments"):
         yield _reserve_payments(subject)
-    if subject.has("performance_index", "k", "interval_end"):
+    if subject.has("index_source", "k", "interval_end"):
         yield _performance_factor(subject)
 
 
@@ -50,17 +51,29 @@ def _reserve_payments(subject: Subject) -> Section:
 
 
 def _performance_factor(subject: Subject) -> Section:
-    inputs = subject.result.inputs
-    scaling = subject.result.rules.by_name["regulation.payment_scaling_factor"]
-    schedules = inputs["rt_schedules"].filter(resource=subject.key.resource)
-    given = set(schedules.drop_nulls("performance_index")["interval_end"])
-    records = [
-        labelled({name: row[name] for name in ("interval_end", "performance_index", "k")})
-        | {"Index from": "rt_schedules" if row["interval_end"] in given else "none given, so 1"}
-        for row in subject.terms.to_dicts()
-    ]
+    rules = subject.result.rules
+    scaling = rules.by_name["regulation.payment_scaling_factor"]
+    intervals = subject.result.reports[performance.REPORT].filter(
+        pl.col("interval_end").is_in(subject.terms["interval_end"].implode()),
+        resource=subject.key.resource,
+    )
     paragraphs = [
         "K = (performance index − PSF) / (1 − PSF), held within 0 and 1, to 6 decimals."
-        f" PSF is {scaling.shown} ({scaling.source})."
+        f" PSF is {scaling.shown}. Source: {scaling.source}."
     ]
+    shown = ["interval_end", "index_source", "performance_index", "k"]
+    if "given" in intervals["index_source"]:
+        paragraphs.append("A given index is the one in rt_schedules.")
+    if "agc" in intervals["index_source"]:
+        shown[2:2] = ["seconds", "checks_made", "error_mw"]
+        paragraphs.append(
+            f"An index from agc is (margin − error MW) / margin +"
+            f" {rules.by_name['regulation.index_grace'].shown}, held within 0 and 1, times the"
+            " share of the interval spent regulating. The margin is the regulation rate of"
+            f" {digits(subject.resource['regulation_rate'])} MW/min × seconds / 60. Error MW adds"
+            " up how far output lay outside the recent base points at each check."
+        )
+    if performance.ASSUMED in intervals["index_source"]:
+        paragraphs.append("Where no index is given and no telemetry measures it, 1 is assumed.")
+    records = list(map(labelled, intervals.select(shown).to_dicts()))
     return section("performance", "Performance factor", paragraphs, records, subject.period)

@@ -12,9 +12,12 @@ from settlement.charges.charge import Grain
 from settlement.findings import FILE, ROW, Findings, some
 from settlement.periods import MARKET_TIME_ZONE, Period
 from settlement.reconcile.mapping import ColumnName, StatementMapping
-from settlement.sources import values
-from settlement.sources.cells import UnreadableFileError, column_name, read_cells
+from settlement.sources import dates
+from settlement.sources.cells import read_cells
 from settlement.sources.files import SourceFile
+from settlement.sources.grid import DUPLICATE
+from settlement.sources.headers import column_name, match_column
+from settlement.sources.limits import UnreadableFileError
 from settlement.sources.rows import typed_rows
 
 _MOST = 10**11
@@ -64,7 +67,7 @@ class Statement:
 def read_statement(file: SourceFile, mapping: StatementMapping, period: Period) -> Statement:
     findings = Findings()
     try:
-        given = read_cells(file)
+        given = read_cells(file, findings)
     except UnreadableFileError as error:
         findings.refuse(file.name, str(error))
     else:
@@ -74,11 +77,11 @@ def read_statement(file: SourceFile, mapping: StatementMapping, period: Period) 
     cells = _billed_rows(given, headers, mapping, findings).with_columns(
         pl.lit(file.name).alias(FILE)
     )
-    grain = mapping.grain or _grain_of(cells)
+    grain = mapping.grain or _grain_of(cells, headers["period_start"])
     if grain != "hour":
-        # A day may be written as the midnight that starts it.
-        midnight = r"[T ]00:00(:00)?(-0[45]:?00)?$"
-        cells = cells.with_columns(values.trimmed("period_start").str.replace(midnight, ""))
+        # A day may be written as the instant that starts it.
+        midnight = r"[T ]00:00(:00)?-0[45]:?00$"
+        cells = cells.with_columns(_text("period_start").str.replace(midnight, ""))
     elif "hour" in headers:
         cells = _with_hour_numbers(cells, headers, mapping, findings)
     cells = cells.drop(FILE, "hour", strict=False)
@@ -94,31 +97,42 @@ def read_statement(file: SourceFile, mapping: StatementMapping, period: Period) 
     )
 
 
+def _text(column: str) -> pl.Expr:
+    return pl.col(column).cast(pl.String).str.strip_chars().replace("", None)
+
+
 def _headers(
     cells: pl.DataFrame, mapping: StatementMapping, file: str, findings: Findings
 ) -> dict[str, str]:
     """The file's header for each of our columns that it has."""
-    own = [header for header in cells.columns if header != ROW]
-    claimed = set(map(column_name, mapping.columns.values()))
+    own = cells.drop(ROW).columns
     found = {}
     for name in get_args(ColumnName):
-        mapped = mapping.columns.get(name)
-        usual = [header for header in _USUAL_HEADERS.get(name, [name]) if header not in claimed]
-        fits = [h for h in own if h == mapped] or [
-            header
-            for wanted in ([column_name(mapped)] if mapped else usual)
-            for header in own
-            if column_name(header) == wanted
-        ]
-        if fits:
+        fits = _fitting(own, name, mapping)
+        if len(fits) > 1:
+            findings.refuse(file, f"has {len(fits)} columns called {fits[0]!r}. Keep one of them.")
+        elif fits:
             found[name] = fits[0]
-        elif mapped or name in _REQUIRED:
+        elif name in mapping.columns or name in _REQUIRED:
             findings.refuse(
                 file,
-                f"has no column {mapped or name!r}. Name the one that holds {name} under [columns]"
-                f" in a mapping file. The file's columns are: {some(own, 30)}.",
+                f"has no column {mapping.columns.get(name, name)!r}. Name the one that holds {name}"
+                f" under [columns] in a mapping file. The file's columns are: {some(own, 30)}.",
             )
     return found
+
+
+def _fitting(headers: list[str], name: ColumnName, mapping: StatementMapping) -> list[str]:
+    """The headers that the mapping gives for a column, or else that bear its usual name."""
+    plain = {header: header.split(DUPLICATE)[0] for header in headers}
+    if mapped := mapping.columns.get(name):
+        exact = [header for header in headers if plain[header] == mapped]
+        return exact or [h for h in headers if column_name(plain[h]) == column_name(mapped)]
+    claimed = set(map(column_name, mapping.columns.values()))
+    free = [header for header in headers if column_name(plain[header]) not in claimed]
+    usual = _USUAL_HEADERS.get(name, (name,))
+    fits = ([header for header in free if match_column(plain[header], [word])] for word in usual)
+    return next(filter(None, fits), [])
 
 
 def _billed_rows(
@@ -129,22 +143,24 @@ def _billed_rows(
         pl.nth(n).cast(pl.String).str.contains(r"(?i)^\s*(grand |sub-?)?totals?\b")
         for n in range(given.width)
     )
-    has_date = values.trimmed(headers["period_start"]).str.contains(r"\d").fill_null(False)
+    has_date = _text(headers["period_start"]).str.contains(r"\d").fill_null(False)
     is_total = says_total.fill_null(False) & ~has_date
     if totals := given.filter(is_total)[ROW].to_list():
         findings.notice("totals", f"Passed over as totals: row {some(list(map(str, totals)))}.")
     cells = given.filter(~is_total).select(ROW, **{n: pl.col(h) for n, h in headers.items()})
     passed_over = [code for code, group in mapping.by_code.items() if group is None]
-    return cells.filter(
-        ~values.trimmed("charge").str.to_uppercase().is_in(passed_over).fill_null(False)
-    )
+    return cells.filter(~_text("charge").str.to_uppercase().is_in(passed_over).fill_null(False))
 
 
-def _grain_of(cells: pl.DataFrame) -> Grain:
-    stamps = cells.select(values.trimmed("period_start")).to_series()
-    if "hour" in cells.columns or stamps.str.contains(":").any():
+def _grain_of(cells: pl.DataFrame, header: str) -> Grain:
+    """A spreadsheet gives a date a midnight, and a month a first day, so these prove nothing."""
+    stamp = pl.col("period_start")
+    stamps = cells.select(_text("period_start").drop_nulls().unique())
+    not_dates = stamps.filter(dates.date_cell(stamp).is_null())
+    if "hour" in cells.columns or not_dates["period_start"].str.contains(":").any():
         return "hour"
-    return "month" if stamps.str.contains(r"^\d{4}-\d\d$").all() and len(stamps) else "day"
+    months = not_dates.filter(dates.date_cell(stamp, or_month=True).is_not_null())
+    return "month" if months.height or "month" in column_name(header).split("_") else "day"
 
 
 def _with_hour_numbers(
@@ -152,7 +168,7 @@ def _with_hour_numbers(
 ) -> pl.DataFrame:
     """Joins a column of dates and one of hours on the clock into New York wall time."""
     first = 1 if mapping.hours == "ending" else 0
-    number = values.trimmed("hour").str.extract(r"^(\d\d?)(?:\.0|:00(?::00)?)?$").cast(pl.Int8)
+    number = _text("hour").str.extract(r"^(\d\d?)(?:\.0|:00(?::00)?)?$").cast(pl.Int8)
     is_hour = number.is_between(first, first + 23).fill_null(False)
     findings.refuse_rows(
         cells.filter(~is_hour).select(FILE, ROW, pl.col("hour").alias(headers["hour"])),
@@ -160,7 +176,7 @@ def _with_hour_numbers(
         f"must be an hour {mapping.hours}, from {first} to {first + 23}. Correct it, or set"
         ' `hours` in the mapping file to "beginning" or "ending".',
     )
-    day = values.trimmed("period_start").str.replace(r"[T ]00:00(:00)?$", "")
+    day = pl.coalesce(dates.date_cell(_text("period_start")).cast(pl.String), _text("period_start"))
     return cells.filter(is_hour).with_columns(
         period_start=pl.format("{} {}:00", day, number - first)
     )

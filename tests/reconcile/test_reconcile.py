@@ -32,10 +32,12 @@ def test_a_right_statement_matches(reconcile):
     assert columns(reconcile(RIGHT, None, "--all"), "status") == [("matched",)] * 4
 
 
-@pytest.mark.parametrize("who", ["GEN", "LSE"])
-def test_our_own_statement_needs_no_mapping_and_no_participant(who, reconcile, cli, tmp_path):
-    cli("statement", "2024-11-03", "--participant", who, "--out", tmp_path / "own.csv")
-    done = reconcile(tmp_path / "own.csv", period="2024-11-03", who=None)
+@pytest.mark.parametrize(
+    ("who", "name"), [("GEN", "own.csv"), ("LSE", "own.csv"), ("GEN", "own.xlsx")]
+)
+def test_our_own_statement_needs_no_mapping_or_participant(who, name, reconcile, cli, tmp_path):
+    cli("statement", "2024-11-03", "--participant", who, "--out", tmp_path / name)
+    done = reconcile(tmp_path / name, period="2024-11-03", who=None)
     assert f"{4 if who == 'GEN' else 2} matched, 0 different" in done.err
 
 
@@ -135,6 +137,18 @@ ENERGY = []
     assert "4 lines differ only in sign" in reconcile(statement, unsigned, code=DIFFERS).err
 
 
+def test_a_statement_as_an_accountant_saves_it(reconcile, tmp_path):
+    text = """Made-Up Operator: settlement detail
+
+Charge\tDate\tAmount ($)
+reserve_charge\t6/3/2024 1:00 AM\t($50.00)
+reserve_charge\t6/3/2024 2:00 AM\t($1,125.00)
+"""
+    (tmp_path / "bill.csv").write_text(text, encoding="utf-16")
+    done = reconcile(tmp_path / "bill.csv", who="LSE", code=DIFFERS)
+    assert columns(done, "difference", "rows") == [("-1000.00", "5")]
+
+
 def test_stamps_may_end_their_hours(reconcile):
     ending = RIGHT.replace("02:00", "03:00").replace("01:00", "02:00")
     assert "4 matched" in reconcile(ending, 'hours = "ending"').err
@@ -205,7 +219,7 @@ def test_a_month_compares_its_settled_days_and_refuses_the_rest(reconcile):
 @pytest.mark.parametrize(
     ("statement", "mapping", "message"),
     [
-        (RIGHT.replace("50.00", ""), None, "row 2, column amount: is empty"),
+        (RIGHT.replace("50.00", ""), None, "an empty cell is never taken as zero"),
         (RIGHT.replace("50.00", "fifty"), None, "row 2, column amount, value 'fifty'"),
         (RIGHT.replace("01:00", "01:05"), None, "is not on the hour"),
         (RIGHT.replace("amount", "Due"), None, "has no column 'amount'"),
