@@ -71,11 +71,12 @@ def _rows_of(subject: Subject, table: Table, rows: pl.DataFrame) -> pl.DataFrame
     if "lbmp" in table.columns and subject.resource:
         at_bus = rows.filter(pl.col("ptid") == pl.lit(subject.resource["ptid"], pl.String))
         return at_bus if at_bus.height else rows.filter(location=subject.resource["zone"])
-    if table.dated_by is None and "valid_from" in table.key:
-        # Each row holds until the next of the same name.
-        series = [name for name in table.key if name != "valid_from"]
+    if table.name == "rates":
+        # Of the rates in force, the line rests on those that its working holds.
         begun = rows.filter(pl.col("valid_from") <= subject.period.first_day)
-        return begun.sort("valid_from").unique(series, keep="last")
+        figures = {n for column in subject.terms.select(pl.selectors.decimal()) for n in column}
+        in_force = begun.sort("valid_from").unique("name", keep="last")
+        return in_force.filter([rate in figures for rate in in_force["value"]])
     return rows
 
 

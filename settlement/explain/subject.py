@@ -28,10 +28,6 @@ class Subject:
     def period(self) -> Period:
         return self.result.period
 
-    @property
-    def arithmetic(self) -> str:
-        return getattr(self.charge, "arithmetic", "")
-
     @cached_property
     def terms(self) -> pl.DataFrame:
         """The rows of the charge's working that make up this line, in time order."""

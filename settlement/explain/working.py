@@ -66,7 +66,7 @@ def rounding(parts: Sequence[Part]) -> Section:
 def _is_shown(subject: Subject, name: str) -> bool:
     if pools.is_share(subject) and name in pools.SHARE_COLUMNS:
         return False
-    return name not in _MECHANICS and (name != "quantity" or name in subject.arithmetic)
+    return name not in _MECHANICS and (name != "quantity" or name in subject.charge.arithmetic)
 
 
 def _rate(row: Row) -> Fraction:
@@ -79,7 +79,7 @@ def _exact(row: Row) -> Fraction:
 
 def _arithmetic(subject: Subject, row: Row) -> str:
     """The charge's arithmetic, over the row's seconds. It is shown only if it gives the part."""
-    written = subject.arithmetic
+    written = subject.charge.arithmetic
     if not written or arithmetic.evaluate(written, row) != _rate(row):
         return ""
     return f"({written}) * seconds / {SECONDS_PER_HOUR}" if "seconds" in row else written

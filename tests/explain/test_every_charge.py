@@ -1,0 +1,116 @@
+"""For every charge in the registry, the parts of an explanation add up to the stored amount."""
+
+import json
+import re
+from collections import defaultdict
+from dataclasses import asdict
+from decimal import ROUND_HALF_UP, Decimal, localcontext
+from fractions import Fraction
+
+import polars as pl
+import pytest
+import sqlalchemy as sa
+
+from schemas.results import LINE_KEY
+from settlement import pipeline
+from settlement.calculation import INFORMATIONAL
+from settlement.charges.registry import CHARGES
+from settlement.explain.line import explain_line
+from settlement.explain.model import LineKey
+from settlement.explain.text import to_text
+from settlement.ledger.database import reading
+from settlement.ledger.runs import list_runs, load_lines, load_report
+from settlement.periods import Period
+from settlement.sample.writer import write_sample
+from settlement.sources.files import Folder
+from tests.scenarios.test_scenarios import SCENARIOS, days_of, overlay_of, whole_source
+
+pytestmark = pytest.mark.slow
+
+MONTH, FULL_DAY = Period.parse("2024-03"), Period.parse("2024-06-03")
+RUNS_PER_CHARGE = 4
+
+
+def settle_everything(engine, folder):
+    """The scenarios, a day of the usual sample, and a month of a small one."""
+    for scenario in SCENARIOS:
+        source = Folder(whole_source(scenario, folder / scenario.name))
+        for day in days_of(scenario):
+            pipeline.settle(engine, Period.parse(day), source, overlay_of(scenario))
+    write_sample(folder / "day", FULL_DAY.first_day, FULL_DAY.last_day, resources=30, seed=1)
+    pipeline.settle(engine, FULL_DAY, Folder(folder / "day"))
+    write_sample(folder / "month", MONTH.first_day, MONTH.last_day, resources=5, seed=1)
+    for period in (*map(Period.day, MONTH.days), MONTH):
+        pipeline.settle(engine, period, Folder(folder / "month"))
+    # Injections are charged only at a posted rate, and the sample has costs for one tariff.
+    tables = folder / "month" / str(MONTH)
+    (tables / "scheduling_costs.csv").unlink()
+    posted = f"name,valid_from,value\nscheduling_oatt_per_mwh,{MONTH.first_day},0.731\n"
+    (tables / f"rates_{MONTH}.csv").write_text(posted)
+    pipeline.settle(engine, MONTH, Folder(folder / "month"))
+
+
+@pytest.fixture(scope="module")
+def explained(new_database, tmp_path_factory):
+    """By charge, from a few of its runs: the least, middle and greatest stored amount, each with
+    the operator's and the participant's explanation, and the ids of all others."""
+    engine = sa.create_engine(new_database(), poolclass=sa.NullPool)
+    settle_everything(engine, tmp_path_factory.mktemp("sources"))
+    found, runs_used = defaultdict(list), defaultdict(int)
+    with reading(engine) as connection:
+        for run in reversed(list_runs(connection)):
+            stored = [load_lines(connection, [run]), load_report(connection, run, INFORMATIONAL)]
+            lines, result = pl.concat(f for f in stored if f is not None).sort("amount"), None
+            for (charge,), own in lines.group_by("charge"):
+                runs_used[charge] += 1
+                if runs_used[charge] > RUNS_PER_CHARGE and run.period.first_day in MONTH.days:
+                    continue
+                result = result or pipeline.recompute(connection, run)
+                for line in own[sorted({0, own.height // 2, own.height - 1})].to_dicts():
+                    key = LineKey(*(line[name] for name in LINE_KEY))
+                    views = [
+                        explain_line(connection, run, key, result=result, for_participant=discreet)
+                        for discreet in (False, True)
+                    ]
+                    found[charge].append((line["amount"], *views, others(result.inputs, key)))
+    return found
+
+
+def others(inputs, key):
+    theirs = pl.col("participant") != key.participant
+    ids = {*inputs["participants"].filter(theirs)["participant"]}
+    return (ids | {*inputs["resources"].filter(theirs)["resource"]}) - {key.resource}
+
+
+def in_cents(exact):
+    with localcontext(prec=60):
+        dollars = Decimal(exact.numerator) / exact.denominator
+        return dollars.quantize(Decimal("0.01"), ROUND_HALF_UP)
+
+
+@pytest.mark.parametrize("charge", CHARGES)
+def test_the_parts_add_up_to_the_stored_amount(charge, explained):
+    assert explained[charge], f"no scenario or sample has a {charge} line: add one"
+    for stored, line, discreet, _ in explained[charge]:
+        assert in_cents(sum(Fraction(part.exact) for part in line.parts)) == stored
+        assert (line.amount, line.agrees, line.warnings) == (str(stored), True, ())
+        assert discreet.parts == line.parts
+
+
+@pytest.mark.parametrize("charge", CHARGES)
+def test_each_part_is_written_out_and_traced_to_its_rows(charge, explained):
+    """A calculation is shown only if, worked in fractions, it gives the part."""
+    assert explained[charge]
+    for _, line, _, _ in explained[charge]:
+        assert all(part.calculation for part in line.parts), to_text(line)
+        (inputs,) = (section for section in line.sections if section.key == "inputs")
+        assert {table for table, _, _ in inputs.rows} - {"resources"}, to_text(line)
+
+
+@pytest.mark.parametrize("charge", CHARGES)
+def test_a_participant_is_told_of_no_other(charge, explained):
+    assert explained[charge]
+    for _, _, discreet, ids in explained[charge]:
+        told = json.dumps(asdict(discreet), ensure_ascii=False)
+        assert not [name for name in ids if re.search(rf"\b{re.escape(name)}\b", told)]
+        assert not {"pool", "shares"} & {section.key for section in discreet.sections}
