@@ -7,6 +7,7 @@ from decimal import Decimal
 import polars as pl
 import sqlalchemy as sa
 
+from settlement.charges.month import market_day
 from settlement.errors import SettlementError
 from settlement.findings import some
 from settlement.ledger.runs import (
@@ -18,7 +19,7 @@ from settlement.ledger.runs import (
     runs_covering,
     stale_months,
 )
-from settlement.periods import MARKET_TIME_ZONE, Period
+from settlement.periods import Period
 from settlement.reconcile.compare import STATUSES, compare, grain_of, keyed
 from settlement.reconcile.mapping import StatementMapping
 from settlement.reconcile.statement import Statement
@@ -109,7 +110,11 @@ def _of_period(
     rows = statement.rows.filter(inside)
     if outside := statement.rows.height - rows.height:
         if rows.is_empty():
-            raise SettlementError(f"No row of {statement.name} lies in {period}.")
+            days = statement.rows.select(market_day("period_start")).to_series()
+            raise SettlementError(
+                f"No row of {statement.name} is of {period}. Its rows run from {days.min()!s} to"
+                f" {days.max()!s}; slashed dates are read month first."
+            )
         notices.append(f"{outside:,} rows that are not of {period} are left out.")
     return rows
 
@@ -143,8 +148,7 @@ def _refuse_unsettled(
     """A period that is not settled has no amounts, which is not the same as amounts of zero."""
     settled = {run.period for run in runs}
     unsettled = sorted({*map(Period.day, period.days), period} - settled)
-    local_day = pl.col("period_start").dt.convert_time_zone(MARKET_TIME_ZONE).dt.date()
-    days = statement.rows.filter(~_is_monthly(mapping)).select(local_day.unique()).to_series()
+    days = statement.rows.filter(~_is_monthly(mapping)).select(market_day("period_start").unique()).to_series()
     billed = set(map(Period.day, period.days if statement.grain == "month" else days))
     if statement.rows.filter(_is_monthly(mapping)).height:
         billed.add(period)

@@ -91,6 +91,11 @@ UNIT,spin_balancing,2024-06-03 02:00,9,-36.00
     ]
 
 
+def test_a_statement_with_no_rows_lacks_every_line(reconcile):
+    done = reconcile(RIGHT.split()[0] + "\n", code=DIFFERS)
+    assert "0 matched, 0 different, 4 missing" in done.err
+
+
 def test_a_line_billed_twice_is_a_difference(reconcile):
     done = reconcile(RIGHT + "UNIT,spin_balancing,2024-06-03 02:00,-4,-36.00\n", code=DIFFERS)
     assert columns(done, "theirs", "from_quantity", "rows") == [("-72.00", "-36.00", "4, 6")]
@@ -229,7 +234,7 @@ def test_a_month_compares_its_settled_days_and_refuses_the_rest(reconcile):
             "column Due",
         ),
         (RIGHT, '[columns]\nprice = "Rate"', "has no column 'Rate'"),
-        (RIGHT.replace("06-03", "07-03"), None, "No row of statement.csv lies in 2024-06-03"),
+        (RIGHT.replace("06-03", "07-03"), None, "is of 2024-06-03. Its rows run from 2024-07-03"),
         ("charge,date,hour,amount\nx,2024-06-03,24,1", None, "an hour beginning, from 0 to 23"),
         ("participant,charge,day,amount\nX,x,2024-06-03,1", None, "no row of GEN, only of X"),
         ("", None, "statement.csv"),
