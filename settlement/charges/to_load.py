@@ -26,7 +26,8 @@ def reserve_charge(day: Day) -> pl.DataFrame | None:
         day.findings.notice(
             "market_totals",
             "Load is charged from market_totals, so this run's pools are not expected to balance,"
-            " and each share may differ from the operator's by a cent.",
+            " and each share may differ from the operator's by a cent. Only the reserve and"
+            " regulation pools are shared.",
         )
         return _share_of_totals(day, "reserve_pool", LOAD_AND_EXPORTS)
     pools = _hourly_cost(day, reserves.POOL).rename({"cost": "pool"})

@@ -136,7 +136,7 @@ def reconcile(
             write_file(
                 out, dispute_workbook(connection, found, hashlib.sha256(content).hexdigest())
             )
-    print_notices(found.notices)
+    print_notices([*found.notices, *found.hints])
     listed = found.lines if every_line else found.differences
     if form is not Format.TABLE:
         print_frame(listed, form)

@@ -23,6 +23,7 @@ MOST_RANGES = 30
 
 # The pick-up ratio is the whole day's, whichever hour it is applied to.
 _WHOLE_DAY = ("pickups",)
+_PARTIES = ("participant", "credited_to")
 _PRICE_TABLES = {f"{m}_{kind}_prices" for m in TIME_COLUMNS for kind in ("shadow", "posted")}
 
 
@@ -37,7 +38,7 @@ def input_rows(subject: Subject, days: Sequence[Inputs]) -> Section:
             found += [
                 (name, _rows_of(subject, TABLES[name], inputs.traced(name)))
                 for inputs in ([own] if name in own else days)
-                if name in inputs.origins
+                if name in inputs.origins and inputs.origins[name].height
             ]
     numbers: dict[tuple[str, str], set[int]] = {}
     for name, rows in found:
@@ -71,6 +72,9 @@ def _rows_of(subject: Subject, table: Table, rows: pl.DataFrame) -> pl.DataFrame
     if "lbmp" in table.columns and subject.resource:
         at_bus = rows.filter(pl.col("ptid") == pl.lit(subject.resource["ptid"], pl.String))
         return at_bus if at_bus.height else rows.filter(location=subject.resource["zone"])
+    if "lbmp" in table.columns:
+        places = {cell for column in subject.terms.select(pl.selectors.string()) for cell in column}
+        return rows.filter(pl.col("location").is_in(list(places - {None})))
     if table.name == "rates":
         # Of the rates in force, the line rests on those that its working holds.
         begun = rows.filter(pl.col("valid_from") <= subject.period.first_day)
@@ -83,8 +87,8 @@ def _rows_of(subject: Subject, table: Table, rows: pl.DataFrame) -> pl.DataFrame
 def _owned(subject: Subject, table: Table) -> pl.Expr:
     """A line is traced to its own rows and the whole market's, and never to another's."""
     key, tests = subject.key, [pl.lit(True)]
-    if "participant" in table.columns:
-        tests.append(pl.col("participant") == key.participant)
+    if parties := [name for name in _PARTIES if name in table.columns]:
+        tests.append(pl.any_horizontal(pl.col(parties) == key.participant))
     if "resource" in table.columns:
         own = [key.resource] if key.resource else subject.own_resources
         tests.append(pl.col("resource").is_in(own))

@@ -10,15 +10,29 @@ from typing import Any
 
 import polars as pl
 
+from schemas.day import PICKUP_EVENTS
+from schemas.prices import REGULATION_REQUIREMENTS
+from settlement.charges import price_setters
 from settlement.explain.figures import section
 from settlement.explain.model import Section
 from settlement.explain.subject import Subject
 from settlement.pricing.cascade import PRICE_COLUMNS, Constraint, constraints_met
 from settlement.pricing.clearing import shadow_prices
-from settlement.pricing.intervals import price_table
+from settlement.pricing.intervals import TIME_COLUMNS, during, price_table
 
 _PRICE_COLUMN = re.compile(rf"(?:(da|rt)_)?(?:({'|'.join(PRICE_COLUMNS)})_)?price")
 _MARKETS = {"da": "Day-ahead", "rt": "Real-time"}
+_METHODS = {
+    "scarcity_a": "scarcity rule A",
+    "scarcity_b": "scarcity rule B",
+    "highest_accepted_bid": "the highest accepted bid",
+}
+_SUSPENDED = "suspension in a pick-up"
+_SET_OTHERWISE = (
+    "Under scarcity the price rises to the highest lost opportunity cost among the providers that"
+    " count, plus the availability bid for regulation. Where prices go by the highest accepted"
+    " bid, the shadow prices say only which requirements bind."
+)
 
 
 @dataclass(frozen=True)
@@ -45,9 +59,9 @@ def prices_used(subject: Subject) -> list[PriceUsed]:
         if not named or column == "price":
             continue
         market = named[1] or "rt"
-        time = "interval_end" if market == "rt" else "period_start"
+        time = TIME_COLUMNS[market] if subject.has(TIME_COLUMNS[market]) else "period_start"
         for product, rows in _by_product(subject, named[2]):
-            if product in PRICE_COLUMNS and time in rows.columns:
+            if product in PRICE_COLUMNS:
                 given = rows.select(time=time, used=column).unique()
                 # A column that only looks like a clearing price is not taken for one.
                 found = given.join(paid.filter(market=market), on="time").sort("time")
@@ -82,14 +96,14 @@ def _price_section(subject: Subject, price: PriceUsed) -> Section:
         (row["time"], row["region"], row["requirement"]): Fraction(row["shadow_price"])
         for row in shadow.to_dicts()
     }
+    reasons = _reasons(subject, price)
     records: list[dict[str, Any]] = []
     for time, paid in price.by_time.items():
         addends = {" ".join(c): binding.get((time, *c), Fraction(0)) for c in price.constraints}
-        total = sum(addends.values())
         records.append(
             {"Hour start" if price.market == "da" else "Interval end": time}
             | addends
-            | {"Sum": total, "Price": Fraction(paid)}
+            | {"Sum": sum(addends.values()), "Price": Fraction(paid), "Set by": reasons.get(time)}
         )
     is_posted = price_table(inputs, price.market).endswith("posted_prices")
     paragraphs = [
@@ -98,11 +112,29 @@ def _price_section(subject: Subject, price: PriceUsed) -> Section:
         if is_posted
         else "It is the sum of the shadow prices of every requirement that the product can meet,"
         " in every region that holds the resource. One that does not bind counts 0.",
+        _SET_OTHERWISE if set(reasons.values()) - {_SUSPENDED} else "",
     ]
+    key = f"{price.market}_{price.product}_price"
     title = f"{_MARKETS[price.market]} {price.product} price"
-    return section(
-        f"{price.market}_{price.product}_price", title, paragraphs, records, subject.period
-    )
+    return section(key, title, paragraphs, records, subject.period)
+
+
+def _reasons(subject: Subject, price: PriceUsed) -> dict[datetime, str]:
+    """What set the price, at the times when it is not the cascade."""
+    reasons = {}
+    at_its_times = pl.col("time").is_in(list(price.by_time))
+    if (setters := subject.result.reports.get(price_setters.REPORT)) is not None:
+        own = setters.filter(
+            at_its_times, market=price.market, product=price.product, region=price.region
+        )
+        for time, method, resource in own.select("time", "method", "resource").iter_rows():
+            may_name = resource in subject.own_resources or not subject.for_participant
+            reasons[time] = _METHODS[method] + (f" ({resource})" if resource and may_name else "")
+    if price.market == "rt" and price.product in REGULATION_REQUIREMENTS:
+        in_pickup = during(subject.result.inputs["events"], PICKUP_EVENTS, pl.col("time"))
+        suspended = pl.DataFrame({"time": list(price.by_time)}).filter(in_pickup)
+        reasons |= dict.fromkeys(suspended["time"], _SUSPENDED)
+    return reasons
 
 
 def _whose_price(subject: Subject, price: PriceUsed) -> str:

@@ -37,6 +37,8 @@ class Reconciliation:
     lines: pl.DataFrame
     """Both sides, from `compare`."""
     notices: Sequence[str]
+    hints: Sequence[str]
+    """Advice for the user, which has no place in a dispute."""
 
     @property
     def differences(self) -> pl.DataFrame:
@@ -80,7 +82,6 @@ def reconcile(
     lines = pl.concat(load_lines(connection, runs, name) for name in participants)
     ours = keyed(lines, statement, mapping)
     compared = compare(ours, statement, mapping, tolerance)
-    notices += _hints(connection, runs, compared.filter(status="different"))
     return Reconciliation(
         period=period,
         runs=runs,
@@ -90,6 +91,7 @@ def reconcile(
         ours=ours,
         lines=compared,
         notices=notices,
+        hints=_hints(connection, runs, compared.filter(pl.col("status") != "matched")),
     )
 
 
@@ -148,7 +150,11 @@ def _refuse_unsettled(
     """A period that is not settled has no amounts, which is not the same as amounts of zero."""
     settled = {run.period for run in runs}
     unsettled = sorted({*map(Period.day, period.days), period} - settled)
-    days = statement.rows.filter(~_is_monthly(mapping)).select(market_day("period_start").unique()).to_series()
+    days = (
+        statement.rows.filter(~_is_monthly(mapping))
+        .select(market_day("period_start").unique())
+        .to_series()
+    )
     billed = set(map(Period.day, period.days if statement.grain == "month" else days))
     if statement.rows.filter(_is_monthly(mapping)).height:
         billed.add(period)
@@ -160,15 +166,15 @@ def _refuse_unsettled(
         notices.append(f"Not yet settled, and so not compared: {some(list(map(str, unsettled)))}.")
 
 
-def _hints(connection: sa.Connection, runs: Sequence[Run], different: pl.DataFrame) -> list[str]:
+def _hints(connection: sa.Connection, runs: Sequence[Run], differences: pl.DataFrame) -> list[str]:
     hints = []
-    if flipped := different.filter(pl.col("ours") == -pl.col("theirs")).height:
+    if flipped := differences.filter(pl.col("ours") == -pl.col("theirs")).height:
         hints.append(f"{flipped:,} lines differ only in sign. Check `sign` in the mapping file.")
-    if different.height and any(
-        "market_totals" in frame_hashes(connection, r, "input") for r in runs
-    ):
+    from_totals = ("market_totals" in frame_hashes(connection, run, "input") for run in runs)
+    if differences.height and any(from_totals):
         hints.append(
             "Shares worked out from market_totals may differ by a cent an hour through rounding"
-            " alone. Allow for it with --tolerance."
+            " alone; allow for it with --tolerance. No share of another pool is worked out; pass"
+            " over those charges with `leave_out` in the mapping file."
         )
     return hints

@@ -39,6 +39,7 @@ def settle_everything(engine, folder):
             pipeline.settle(engine, Period.parse(day), source, overlay_of(scenario))
     write_sample(folder / "day", FULL_DAY.first_day, FULL_DAY.last_day, resources=30, seed=1)
     pipeline.settle(engine, FULL_DAY, Folder(folder / "day"))
+    pipeline.settle(engine, FULL_DAY, Folder(folder / "day"), {"deviation": {"reinstated": True}})
     write_sample(folder / "month", MONTH.first_day, MONTH.last_day, resources=5, seed=1)
     for period in (*map(Period.day, MONTH.days), MONTH):
         pipeline.settle(engine, period, Folder(folder / "month"))

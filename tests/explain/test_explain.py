@@ -49,6 +49,7 @@ def test_a_balancing_line_down_to_its_shadow_prices_and_rows(settle, explain, cl
         "Interval end": "01:15:00 EDT",
         "NYCA total30": "1.01",
         "EAST spin": "2.00",
+        "Sum": "3.01",
         "Price": "3.01",
     }
     assert [tuple(row.values()) for row in sections["inputs"]["rows"]] == [
@@ -75,6 +76,22 @@ def test_a_posted_price_that_breaks_the_cascade_is_shown_as_paid(settle, explain
     (row,) = sections["da_spin_price"]["rows"]
     assert (row["NYCA total10"], row["Sum"], row["Price"]) == ("5.00", "6.00", "4.00")
     assert sections["inputs"]["rows"][0]["Rows"] == "3"
+
+
+def test_a_scarcity_price_names_its_setter_to_the_operator_alone(settle, explain):
+    day = MarketDay().add("resources", resource="DEAR", participant="LSE", zone="A", uol_mw=50)
+    day.price(1, "spin", rt=5).add("events", kind="scarcity_a", start=day.at(1, 45), end=day.at(2))
+    day.schedule(1, rt={"spin_mw": 10, "lost_opportunity_cost": 20})
+    day.schedule(1, rt={"spin_mw": 10, "lost_opportunity_cost": 300}, resource="DEAR")
+    settle(day)
+    price = explain(DAY, "--resource", "UNIT")["sections"]["rt_spin_price"]
+    assert [(row["Sum"], row["Price"], row["Set by"]) for row in price["rows"][2:]] == [
+        ("5.00", "5.00", ""),
+        ("5.00", "300.00", "scarcity rule A (DEAR)"),
+    ]
+    discreet = explain(DAY, "--resource", "UNIT", "--as-participant")
+    assert column(discreet["sections"]["rt_spin_price"], "Set by")[3] == "scarcity rule A"
+    assert "DEAR" not in json.dumps(discreet)
 
 
 def test_the_pickup_ratio_and_its_origin(settle, explain):

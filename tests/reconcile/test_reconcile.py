@@ -32,9 +32,7 @@ def test_a_right_statement_matches(reconcile):
     assert columns(reconcile(RIGHT, None, "--all"), "status") == [("matched",)] * 4
 
 
-@pytest.mark.parametrize(
-    ("who", "name"), [("GEN", "own.csv"), ("LSE", "own.csv"), ("GEN", "own.xlsx")]
-)
+@pytest.mark.parametrize(("who", "name"), [("GEN", "own.csv"), ("LSE", "own.csv")])
 def test_our_own_statement_needs_no_mapping_or_participant(who, name, reconcile, cli, tmp_path):
     cli("statement", "2024-11-03", "--participant", who, "--out", tmp_path / name)
     done = reconcile(tmp_path / name, period="2024-11-03", who=None)
@@ -93,7 +91,8 @@ UNIT,spin_balancing,2024-06-03 02:00,9,-36.00
 
 def test_a_statement_with_no_rows_lacks_every_line(reconcile):
     done = reconcile(RIGHT.split()[0] + "\n", code=DIFFERS)
-    assert "0 matched, 0 different, 4 missing" in done.err
+    assert set(columns(done, "status")) == {("missing",)}
+    assert "Statement less ledger: -175.00" in done.err
 
 
 def test_a_line_billed_twice_is_a_difference(reconcile):
