@@ -16,7 +16,7 @@ from settlement.periods import Period
 
 _DRAFT = "This is a draft. It has not been issued, and nothing is due on it."
 _SUBTOTALS = {
-    "charges": "Charges and payments billed for the first time",
+    "charges": "Current period",
     "adjustments": "Prior-period adjustments",
     "interest": "Interest on adjustments",
 }
@@ -40,10 +40,11 @@ def _document(invoice: Invoice) -> Document:
     by_resource, by_day = [], []
     if "charge" in kinds:
         charges = sections.entries_of(kinds["charge"])
-        summary.append(sections.by_service("By service", charges))
+        by = "Current period, by" if "adjustment" in kinds else "By"
+        summary.append(sections.by_service(f"{by} service", charges))
         if any(entry.resource for entry in charges):
-            by_resource.append(sections.by_resource("By resource", charges))
-        by_day.append(sections.by_resource_and_day("By resource and day", charges))
+            by_resource.append(sections.by_resource(f"{by} resource", charges))
+        by_day.append(sections.by_resource_and_day(f"{by} resource and day", charges))
     if "adjustment" in kinds:
         summary.append(_adjustments(kinds["adjustment"]))
         adjustments = sections.entries_of(kinds["adjustment"])
@@ -102,7 +103,7 @@ def _who_pays(invoice: Invoice) -> str:
 def _remittance(invoice: Invoice) -> list[str]:
     issuer, details = invoice.billing.issuer.name, invoice.billing.remittance.splitlines()
     if invoice.total >= 0:
-        aside = f"You owe nothing on this invoice. When you do, {issuer} is paid at:"
+        aside = "This invoice needs no payment from you. For your records, our details are:"
         return [aside, *details] if details else []
     quote = [f"Please quote invoice {invoice.number} with your payment."] if invoice.number else []
     return [*(details or [f"Ask {issuer} for remittance details."]), *quote]
@@ -128,7 +129,8 @@ def _adjustments(items: pl.DataFrame) -> Section:
             quantity = sections.quantity_of(own)
             unit = None if quantity is None else charge.unit
             rows.append(Row([charge.title, quantity, unit, sections.total_of(own)]))
-        rows.append(Row(["Subtotal", None, None, sections.total_of(entries)], "subtotal"))
+        if group.height < items.height:
+            rows.append(Row(["Subtotal", None, None, sections.total_of(entries)], "subtotal"))
     columns = [
         Column("Charge", "text"),
         Column("Change in quantity", "quantity"),

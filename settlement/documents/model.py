@@ -1,5 +1,6 @@
 """What a statement or an invoice says, apart from how any one format lays it out."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from decimal import Decimal
@@ -8,6 +9,9 @@ from typing import Literal, NamedTuple, Self
 from settlement.settings import Settings
 
 Cell = str | Decimal | None
+
+# Invisible, and able to make the amount that follows a name read backwards.
+_DIRECTION_CONTROLS = re.compile("[\u202a-\u202e\u2066-\u2069]")
 
 
 class Column(NamedTuple):
@@ -46,7 +50,8 @@ class Party:
 
     @classmethod
     def of(cls, name: str, *details: str | None) -> Self:
-        return cls(name, [line for text in details for line in (text or "").splitlines() if line])
+        lines = [line for text in details for line in (text or "").splitlines() if line]
+        return cls(" ".join(_DIRECTION_CONTROLS.sub("", name).split()), lines)
 
     @classmethod
     def issuer(cls, settings: Settings) -> Self:

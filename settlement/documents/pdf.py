@@ -14,8 +14,6 @@ from settlement.documents.model import Document, Section
 from settlement.documents.wording import dollars, printed_rows
 
 _STANDARD: Final = "a-2b"
-_LONG_WORD = re.compile(r"\S{36}(?=\S{4})")
-_ZERO_WIDTH_SPACE = "\u200b"
 _UNUSUAL = re.compile(r"[^\n -~]")
 _SPELLED_OUT = (
     "No installed font has some characters of this document, so it gives their Unicode code points"
@@ -28,10 +26,20 @@ _per_thread = threading.local()
 
 def to_pdf(document: Document) -> bytes:
     content = _content(document)
-    if lacking := unprintable(json.dumps(content, ensure_ascii=False)):
-        code_points = {ord(character): f"[U+{ord(character):04X}]" for character in lacking}
-        content = _each_text(content, lambda text: text.translate(code_points))
-        content["notes"].append(_SPELLED_OUT)
+    text = _all_text(content)
+    try:
+        return _compiled(_spelled_out(content, unprintable(text)))
+    except typst.TypstError:
+        # A few characters fail only beside others, and no name may hold up a round of invoices.
+        return _compiled(_spelled_out(content, set(_UNUSUAL.findall(text))))
+
+
+def unprintable(text: str) -> set[str]:
+    """The characters that no font here has. They would print as empty boxes."""
+    return {character for character in set(_UNUSUAL.findall(text)) if not _has_glyph(character)}
+
+
+def _compiled(content: dict[str, Any]) -> bytes:
     if not hasattr(_per_thread, "compiler"):
         template = asset_folder("templates") / "documents" / "document.typ"
         _per_thread.compiler = typst.Compiler(template, font_paths=_fonts())
@@ -42,9 +50,12 @@ def to_pdf(document: Document) -> bytes:
     return pdf
 
 
-def unprintable(text: str) -> set[str]:
-    """The characters that no font here has. They would print as empty boxes."""
-    return {character for character in set(_UNUSUAL.findall(text)) if not _has_glyph(character)}
+def _spelled_out(content: dict[str, Any], characters: set[str]) -> dict[str, Any]:
+    if not characters:
+        return content
+    code_points = {ord(character): f"[U+{ord(character):04X}]" for character in characters}
+    spelled: dict[str, Any] = _each_text(content, lambda text: text.translate(code_points))
+    return spelled | {"notes": [*spelled["notes"], _SPELLED_OUT]}
 
 
 @cache
@@ -66,7 +77,7 @@ def _has_glyph(character: str) -> bool:
 
 
 def _content(document: Document) -> dict[str, Any]:
-    prose = {
+    return {
         "title": document.title,
         "reference": document.reference,
         "issuer": vars(document.issuer),
@@ -79,9 +90,8 @@ def _content(document: Document) -> dict[str, Any]:
         "remittance": document.remittance,
         "notices": document.notices,
         "notes": document.notes,
+        "sections": [_table(section) for section in document.sections],
     }
-    content: dict[str, Any] = _each_text(prose, _breakable)
-    return content | {"sections": list(map(_table, document.sections))}
 
 
 def _table(section: Section) -> dict[str, Any]:
@@ -92,15 +102,14 @@ def _table(section: Section) -> dict[str, Any]:
             runs[-1]["cells"] += cells
         else:
             runs.append({"style": style, "cells": cells})
-        if style == "heading":
-            cells[0] = _breakable(cells[0])
     columns = [column._asdict() for column in section.columns]
     return {"title": section.title, "note": section.note, "columns": columns, "runs": runs}
 
 
-def _breakable(text: str) -> str:
-    """Lets a word that would run off the page wrap."""
-    return _LONG_WORD.sub(rf"\g<0>{_ZERO_WIDTH_SPACE}", text)
+def _all_text(content: Any) -> str:
+    if isinstance(content, str):
+        return content
+    return "".join(map(_all_text, content.values() if isinstance(content, dict) else content))
 
 
 def _each_text(content: Any, change: Callable[[str], str]) -> Any:

@@ -7,6 +7,7 @@ from typing import NamedTuple, TypeVar
 
 import polars as pl
 
+from settlement.charges import regulation, reserves
 from settlement.charges.registry import CHARGES
 from settlement.documents.model import Cell, Column, Row, Section
 
@@ -15,6 +16,7 @@ NO_RESOURCE = "Load and other amounts not tied to a resource"
 _Key = TypeVar("_Key")
 _Item = TypeVar("_Item")
 _PRICE_PLACES = Decimal("0.0001")
+_SELF_SUPPLIED = {reserves.POOL: reserves.SERVICE, regulation.POOL: regulation.SERVICE}
 _PRICED = (
     Column("Charge", "text"),
     Column("Quantity", "quantity"),
@@ -115,28 +117,27 @@ def by_resource_and_day(title: str, entries: Sequence[Entry]) -> Section:
         for period in sorted(periods, key=lambda text: (text[:7], _is_monthly(text), text)):
             name = f"{period}, monthly services" if _is_monthly(period) else period
             rows.append(Row(across(name, periods[period])))
-        rows.append(Row(across("Subtotal", own), "subtotal"))
+        if len(periods) > 1 and len(own) < len(entries):
+            rows.append(Row(across("Subtotal", own), "subtotal"))
     columns = [Column("Day", "text"), *(Column(name, "money") for name in (*services, "Amount"))]
     return Section(title, columns, [*rows, Row(across("Total", entries), "total")])
 
 
 def self_supply(entries: Sequence[Entry]) -> Section | None:
-    """The pools that a participant both supplies and is charged for, each with its net."""
-    pooled = (e for e in entries if e.charge in CHARGES and CHARGES[e.charge].pool)
+    """The net of each service that a participant both supplies and is charged for (§6.9)."""
     rows = []
-    for own in grouped(pooled, lambda entry: CHARGES[entry.charge].pool).values():
+    for pool, service in _SELF_SUPPLIED.items():
+        own = [e for e in entries if e.charge in CHARGES and CHARGES[e.charge].pool == pool]
         sides = grouped(own, lambda entry: CHARGES[entry.charge].recovers_pool)
         if len(sides) == 2:
-            pool = label(sides[True][0].charge)
-            amounts = map(total_of, (sides[False], sides[True], own))
-            rows.append((pool, Row([pool.title, *amounts])))
+            rows.append(Row([service, *map(total_of, (sides[False], sides[True], own))]))
     if not rows:
         return None
     columns = [Column(heading, "money") for heading in ("As supplier", "As load", "Net")]
     return Section(
         "Self-supply",
-        [Column("Pool recovered by", "text"), *columns],
-        [row for _, row in sorted(rows, key=lambda pair: pair[0])],
+        [Column("Service", "text"), *columns],
+        rows,
         "Payments for a service, set against the charge for it. Both are in the totals already.",
     )
 

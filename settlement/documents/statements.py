@@ -51,13 +51,14 @@ def render_statement(
     if form == "xlsx":
         listings = [entry_listing(entries), line_listing(load_lines(connection, runs, participant))]
     issuer = Party.issuer(Settings())
+    recipient = Party.of(known.name, known.address, known.email)
     total = sections.total_of(entries)
     by_day = entries and period.kind == "month"
     document = Document(
         title="Settlement statement",
         reference=f"Statement for {period}, {participant}",
         issuer=issuer,
-        recipient=Party.of(known.name, known.address, known.email),
+        recipient=recipient,
         facts=[
             ("Participant", participant),
             (f"Market {period.kind}", wording.long_period(period)),
@@ -69,7 +70,7 @@ def render_statement(
         ],
         total_label="Net amount",
         total=total,
-        who_pays=_who_owes(issuer.name, known.name, total, period),
+        who_pays=_who_owes(issuer.name, recipient.name, total, period),
         summary=_summary(entries, _informational(connection, runs, participant)),
         by_day=[sections.by_resource_and_day("By resource and day", entries)] if by_day else [],
         notices=_notices(connection, period, runs, participant),

@@ -13,7 +13,8 @@ SIGNS = (
 )
 AVERAGES = (
     "An average price is the amount divided by the quantity, over the hours that have an amount."
-    " Amounts are sums of lines that were each rounded to the cent."
+    " Where sales and buy-backs offset each other, as in balancing, both are net figures, and their"
+    " ratio can be far from any market price. Each line is rounded to the cent."
 )
 
 _PATTERNS = {"money": ",.2f", "quantity": ",.4f", "price": ",.4f"}

@@ -6,6 +6,7 @@ from decimal import Decimal
 import polars as pl
 import sqlalchemy as sa
 
+from schemas.catalog import TABLES
 from settlement.errors import SettlementError
 from settlement.findings import show
 from settlement.ledger import tables
@@ -38,7 +39,7 @@ def known_rates(connection: sa.Connection, posted: Rates) -> tuple[tuple[date, D
     )
     rates: Rates = {}
     for digest in connection.scalars(stored).all():
-        rates |= _interest_rates(load_frame(connection, digest))
+        rates |= _interest_rates(TABLES["rates"].complete(load_frame(connection, digest)))
     rates |= posted
     for start, rate in rates.items():
         if not 0 <= rate < 1:

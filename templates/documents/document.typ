@@ -6,6 +6,15 @@
 #let hairline = 0.5pt + rgb("c5cedb")
 #let quiet = rgb("566173")
 
+// Lets a word that is wider than its place break anywhere, and adds no character to it.
+#let wrapped(words) = if words.match(regex("\\S{12}")) == none { words } else {
+  layout(room => {
+    let fits(word) = word.len() < 12 or measure(word).width <= room.width
+    let fitted(word) = if fits(word) { word } else { word.clusters().map(box).join() }
+    words.split(" ").map(fitted).join(" ")
+  })
+}
+
 #set document(title: doc.reference, author: doc.issuer.name)
 // The font comes with Typst. Without ligatures, text can be searched for as it was typed.
 #set text(font: "Libertinus Serif", size: 10pt, number-width: "tabular", ligatures: false)
@@ -15,7 +24,7 @@
   footer: text(8.5pt, quiet, grid(
     columns: (1fr, auto),
     column-gutter: 18pt,
-    doc.reference, context [Page #counter(page).display("1 of 1", both: true)],
+    wrapped(doc.reference), context [Page #counter(page).display("1 of 1", both: true)],
   )),
 )
 #show heading: set text(12pt, ink)
@@ -25,7 +34,7 @@
 
 #let party(role, who) = {
   caption(role)
-  (strong(who.name), ..who.details).join(linebreak())
+  stack(spacing: 0.65em, strong(wrapped(who.name)), ..who.details.map(wrapped))
 }
 
 // A cell's padding and its measuring cost Typst more than its text does. So rows are spaced by
@@ -46,7 +55,8 @@
       run.cells
     } else if run.style == "heading" {
       // As a header, it is repeated on each page that its rows run on to.
-      (grid.header(level: 2, grid.cell(colspan: kinds.len(), inset: (top: 5pt), strong(run.cells.first()))),)
+      let words = strong(wrapped(run.cells.first()))
+      (grid.header(level: 2, grid.cell(colspan: kinds.len(), inset: (top: 5pt), words)),)
     } else if run.style == "subtotal" {
       ruled(hairline, words => words, run.cells)
     } else {
@@ -77,7 +87,7 @@
 
 #let remarks(title, lines) = if lines.len() > 0 {
   heading(title)
-  text(9pt, quiet, list(..lines))
+  text(9pt, quiet, list(..lines.map(wrapped)))
 }
 
 #grid(
@@ -102,7 +112,7 @@
     align: (left, right),
     column-gutter: 8pt,
     row-gutter: 6.5pt,
-    ..doc.facts.map(((name, value)) => (text(quiet, name), value)).join(),
+    ..doc.facts.map(((name, value)) => (text(quiet, name), wrapped(value))).join(),
   ),
 ))
 
@@ -110,14 +120,14 @@
   columns: (1fr, auto),
   column-gutter: 24pt,
   align: (horizon, horizon + right),
-  text(11pt, doc.who_pays),
+  text(11pt, wrapped(doc.who_pays)),
   [#caption(doc.total_label) #text(19pt, ink, strong(doc.total))],
 ))
 
 #if doc.remittance.len() > 0 {
   block(above: 14pt, {
     caption("Remittance")
-    doc.remittance.join(linebreak())
+    stack(spacing: 0.65em, ..doc.remittance.map(wrapped))
   })
 }
 

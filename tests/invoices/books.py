@@ -129,7 +129,7 @@ class Page(HTMLParser):
 
 def pdf_pages(content):
     pages = pypdf.PdfReader(io.BytesIO(content)).pages
-    return [" ".join(page.extract_text().replace("\u200b", "").split()) for page in pages]
+    return [" ".join(page.extract_text().split()) for page in pages]
 
 
 def workbook(content):

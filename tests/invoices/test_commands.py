@@ -14,6 +14,7 @@ def totals(finished):
     return [(row["number"], row["participant"], row["total"]) for row in finished.rows]
 
 
+@pytest.mark.slow
 def test_a_month_bills_what_its_weeks_left(february, cli):
     week = cli("invoice", "--through", "2023-02-07", "--format", "csv")
     assert totals(week) == [("1", "GEN", "350.00"), ("2", "LSE", "-350.00")]
@@ -61,6 +62,7 @@ def test_a_month_needs_its_own_charges_settled(february, cli):
     assert "not settled, and are left for a later invoice: 2023-02." in days_alone.err
 
 
+@pytest.mark.slow
 def test_a_gap_before_the_month_is_named_and_billed_once_it_is_filled(february):
     february.settle("2023-01-30")
     february.settle_month("2023-02")

@@ -62,6 +62,7 @@ def test_a_resource_that_changes_owner_is_billed_to_each_for_its_own_days(books)
     assert books.items(5) == [("adjustment", MONDAY, "spin_day_ahead", "50.00", "3")]
 
 
+@pytest.mark.slow
 def test_an_owner_that_was_never_invoiced_has_no_invoice_to_link_to(billed):
     billed.settle(MONDAY, owner="NEW")
     assert billed.invoice(MONDAY) == {"GEN": (3, "-50.00"), "NEW": (4, "50.00")}
@@ -90,6 +91,7 @@ def test_adjustments_are_shown_by_month_and_charge_beside_new_charges(books):
         assert f"{spin} 10.0000 MWh 5.0000 50.00" in text
 
 
+@pytest.mark.slow
 def test_closing_an_earlier_day_leaves_later_days_alone(billed):
     billed.settle(TUESDAY)
     billed.invoice(TUESDAY)
@@ -107,3 +109,21 @@ def test_amounts_above_100_million_are_exact_in_every_form(books):
     for form in ("html", "pdf", "xlsx"):
         assert "Total -121,932,631,223.75" in shown(books.document(2, form), form)
     assert books.faults() == []
+
+
+def test_a_months_own_charges_are_billed_at_its_end_and_corrected_like_any_other(february):
+    def settle_black_start(annual_cost):
+        february.source()
+        table = f"resource,month,annual_cost\nUNIT,2023-02,{annual_cost}\n"
+        (february.folder / "black_start.csv").write_text(table)
+        february.settle_month("2023-02")
+
+    settle_black_start(1200)
+    assert february.invoice("2023-02-27")["GEN"] == (1, "1350.00")
+    assert february.invoice("2023-02") == {"GEN": (3, "150.00"), "LSE": (4, "-150.00")}
+    by_day = "2023-02-28 50.00 50.00 2023-02, monthly services 100.00 Total 50.00 150.00"
+    assert by_day in shown(february.document(3, "pdf"), "pdf")
+    settle_black_start(1800)
+    assert february.invoice("2023-02")["GEN"] == (5, "50.00")
+    assert february.items(5) == [("adjustment", "2023-02", "black_start_payment", "50.00", "3")]
+    assert february.faults() == []

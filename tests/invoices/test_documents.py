@@ -55,10 +55,8 @@ def test_a_long_invoice_numbers_its_pages_and_lists_every_day(february):
 @pytest.mark.parametrize(
     "text",
     [
-        '<script>alert("&amp;")</script>{{ 7 * 7 }}',
-        '#panic("x") *bold* $x$ \\ ] @ref // _',
-        '=HYPERLINK("x","y")',
-        "<r><t>&</t></r>",
+        '=HYPERLINK("x") #panic("x") *bold* $x$ \\ ] @ref // _ {{ 7 * 7 }}',
+        '<r><t>&amp;</t> <script>alert("x")</script></r>',
         "../../up'; DROP TABLE lines; --%s",
     ],
 )
@@ -99,6 +97,13 @@ def test_characters_that_no_font_has_are_spelled_out_not_dropped(books):
     assert "Power [U+10FFFD] Company" in text
     assert "gives their Unicode code points" in text
     assert "Power \U0010fffd Company" in shown(books.document(1, "html"), "html")
+
+
+def test_invisible_characters_neither_stop_an_invoice_nor_turn_its_amount_round(books):
+    books.record(renamed(name="Power\u202e\nCompany", address="a\tb\ufeff\uffff\u0301 e\u0301"))
+    books.issue(MONDAY)
+    for form in ("html", "pdf", "xlsx"):
+        assert "pays Power Company $50.00" in shown(books.document(1, form), form)
 
 
 @given(st.text(), st.text())

@@ -107,6 +107,7 @@ def test_a_weekly_invoice_takes_a_rate_from_the_source(books, cli):
     assert cli(*weekly, "--source", books.folder).rows[0]["interest"] == "14.00"
 
 
+@pytest.mark.slow
 def test_a_weekly_invoice_takes_earlier_months_rates_and_the_source_overrides_them(february):
     february.settle_month("2023-02", ("2023-01-01", "0.073"), ("2023-03-10", "0.5"))
     february.settle("2023-03-01")

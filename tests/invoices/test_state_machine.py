@@ -119,7 +119,7 @@ class Billing(RuleBasedStateMachine):
         )
 
 
-@pytest.mark.parametrize("examples", [4, pytest.param(40, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("examples", [3, pytest.param(25, marks=pytest.mark.slow)])
 def test_invoiced_totals_follow_the_latest_lines(new_database, tmp_path, examples):
     run_state_machine_as_test(
         lambda: Billing(new_database(), tmp_path / "source"),

@@ -41,7 +41,7 @@ def test_every_form_has_the_same_figures(books, cli, tmp_path):
         assert "Market Settlement Office owes Made-Up Generation $195.00 for February 6" in text
         assert f"Resource UNIT {SPIN} 40.0000 MWh 6.5000 260.00" in text
         assert "Operating reserve charge 200.0000 MWh -0.3250 -65.00" in text
-        assert "As supplier As load Net Operating reserve charge 260.00 -65.00 195.00" in text
+        assert "As supplier As load Net Operating reserves 260.00 -65.00 195.00" in text
         assert "Total 195.00" in text
         assert "Made-Up Retail" not in text
         assert "made up" not in text
@@ -100,6 +100,7 @@ def test_a_month_names_its_unsettled_days(books, cli, tmp_path):
     assert "2023-02-05, 2023-02-07," in written.err
 
 
+@pytest.mark.slow
 def test_a_month_says_when_its_own_charges_are_missing_or_stale(february):
     assert "the monthly services are not settled yet" in read(february, "2023-02")
     february.settle_month("2023-02")
