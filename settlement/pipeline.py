@@ -14,8 +14,8 @@ from settlement.charges.day import Day
 from settlement.errors import InputError, Problem
 from settlement.inputs import Inputs
 from settlement.ledger import days, months
-from settlement.ledger.database import reading, writing
-from settlement.ledger.recording import Recorded, record_run
+from settlement.ledger.database import reading
+from settlement.ledger.recording import Recorded
 from settlement.ledger.runs import Run
 from settlement.periods import Period
 from settlement.rulebook.loader import Overlay, load_rules
@@ -106,12 +106,7 @@ def settle_month(
     rules = load_rules(month.first_day, overlay)
     inputs = validate(read_source(source, month), rules)
     _require(inputs, expected)
-    with reading(engine) as connection:
-        basis = months.month_basis(connection, month)
-        inputs = months.with_standing_tables(connection, inputs, basis)
-        result = months.compute_month(connection, inputs, rules, basis)
-    with writing(engine) as connection:
-        return record_run(connection, result, "settled", basis)
+    return months.record_month(engine, inputs, rules)
 
 
 def check_locations(source: str, rules: str | None, day: date) -> tuple[str, str | None]:
