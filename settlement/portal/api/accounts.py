@@ -1,0 +1,88 @@
+"""A participant's periods, lines, explanations, corrections and invoices."""
+
+from typing import Annotated, Literal
+
+from fastapi import APIRouter, Depends, Query
+
+from settlement.explain.model import Explanation
+from settlement.portal.links import API, PARTICIPANT
+from settlement.portal.paging import Page, Paging
+from settlement.portal.parameters import BeforeQuery, LineName, PeriodPath, VersionQuery
+from settlement.portal.views.accounts import Invoice, PeriodTotal
+from settlement.portal.views.causes import Cause, Correction
+from settlement.portal.views.statements import Line, LineChoice, Statement, statement_of
+from settlement.portal.visits import Visitor, own_account_only
+
+router = APIRouter(
+    prefix=API + PARTICIPANT, tags=["Accounts"], dependencies=[Depends(own_account_only)]
+)
+
+
+@router.get("/statements")
+def list_statements(
+    window: Paging, participant: str, kind: Literal["day", "month"] | None = None
+) -> Page[PeriodTotal]:
+    """The participant's months and days, newest first, each with its net amount."""
+    periods = window.visit.account(participant).periods()
+    return window.of([period for period in periods if kind in (None, period.kind)])
+
+
+@router.get("/statements/{period}")
+def get_statement(
+    visit: Visitor, participant: str, period: PeriodPath, version: VersionQuery = None
+) -> Statement:
+    """A period's totals by service and charge, with its versions and notices."""
+    return statement_of(visit.snapshot, participant, period, version)
+
+
+@router.get("/statements/{period}/lines")
+def list_lines(
+    window: Paging,
+    participant: str,
+    period: PeriodPath,
+    version: VersionQuery = None,
+    charge: str | None = None,
+    resource: str | None = None,
+) -> Page[Line]:
+    """Lines by resource, charge and time. An empty `resource` chooses a load's lines."""
+    choice = LineChoice(window.visit.account(participant), period, version, charge, resource)
+    return window.page(sum(t.lines for t in choice.chosen(choice.by_resource())), choice.lines)
+
+
+@router.get("/statements/{period}/explanation")
+async def explain_line(
+    visit: Visitor, participant: str, period: PeriodPath, line: Annotated[LineName, Query()]
+) -> Explanation:
+    """One line, down to its causes. `period` is the line's own, as the list of lines gives it."""
+    return await visit.explain(period, line.version, line.of(participant))
+
+
+@router.get("/statements/{period}/changes")
+async def get_changes(
+    visit: Visitor,
+    participant: str,
+    period: PeriodPath,
+    before: BeforeQuery = None,
+    after: VersionQuery = None,
+) -> Correction:
+    """The participant's totals that differ between two versions."""
+    return (await visit.compare(participant, period, before, after)).correction
+
+
+@router.get("/statements/{period}/changes/causes")
+async def list_causes(
+    window: Paging,
+    participant: str,
+    period: PeriodPath,
+    before: BeforeQuery = None,
+    after: VersionQuery = None,
+) -> Page[Cause]:
+    """The participant's own inputs, and the public prices and rules, that differ."""
+    compared = await window.visit.compare(participant, period, before, after)
+    return window.page(compared.correction.cause_count, compared.causes)
+
+
+@router.get("/invoices")
+def list_invoices(window: Paging, participant: str) -> Page[Invoice]:
+    """Newest first. A positive total is paid to the participant."""
+    return window.of(window.visit.account(participant).invoices())

@@ -1,0 +1,50 @@
+"""Opening, following and closing disputes."""
+
+from fastapi import APIRouter, Depends
+
+from settlement.ledger.disputes import Dispute, Status, Thread
+from settlement.portal import disputing
+from settlement.portal.links import API, PARTICIPANT
+from settlement.portal.paging import Page, Paging
+from settlement.portal.parameters import Decision, NewDispute, NewMessage, NumberPath
+from settlement.portal.visits import Visitor, operator_only, own_account_only
+
+router = APIRouter(
+    prefix=f"{API}{PARTICIPANT}/disputes",
+    tags=["Disputes"],
+    dependencies=[Depends(own_account_only)],
+)
+
+
+@router.get("")
+def list_disputes(window: Paging, participant: str, status: Status | None = None) -> Page[Dispute]:
+    """Newest first."""
+    return disputing.listed(window, window.visit.account(participant).participant, status)
+
+
+@router.post("", status_code=201)
+def open_dispute(visit: Visitor, participant: str, new: NewDispute) -> Thread:
+    """Disputes one line. If it has an open dispute already, the answer is 409."""
+    return disputing.thread(visit, participant, disputing.open_(visit, participant, new))
+
+
+@router.get("/{number}")
+def get_dispute(visit: Visitor, participant: str, number: NumberPath) -> Thread:
+    """A dispute with its messages."""
+    return disputing.thread(visit, participant, number)
+
+
+@router.post("/{number}/messages", status_code=201)
+def add_message(visit: Visitor, participant: str, number: NumberPath, new: NewMessage) -> Thread:
+    """Either side may write until the dispute is closed."""
+    disputing.write(visit, participant, number, new.text)
+    return disputing.thread(visit, participant, number)
+
+
+@router.post("/{number}/decision", dependencies=[Depends(operator_only)])
+def close_dispute(
+    visit: Visitor, participant: str, number: NumberPath, decision: Decision
+) -> Thread:
+    """For an operator. It closes the dispute for good, and changes no amount."""
+    disputing.close(visit, participant, number, decision)
+    return disputing.thread(visit, participant, number)

@@ -1,0 +1,73 @@
+"""Statements and invoices as files."""
+
+from functools import partial
+from typing import Annotated, Any
+
+from fastapi import APIRouter, Depends, HTTPException, Query, Response
+from starlette.concurrency import run_in_threadpool
+
+from settlement.documents.files import MEDIA_TYPES
+from settlement.periods import Period
+from settlement.portal.links import API, PARTICIPANT
+from settlement.portal.parameters import AnyPeriod, Form, NumberPath, PeriodPath, VersionQuery
+from settlement.portal.views import downloads
+from settlement.portal.visits import Visitor, own_account_only, run_on
+
+LONGEST_RANGE_DAYS = 366
+
+_SLOW_FORMS = ("pdf", "xlsx")
+_DOCUMENT: dict[int | str, dict[str, Any]] = {
+    200: {"content": {kind: {} for kind in MEDIA_TYPES.values()}}
+}
+# An HTML document carries its own styles.
+_DOCUMENT_POLICY = "default-src 'none'; style-src 'unsafe-inline'; frame-ancestors 'none'"
+
+router = APIRouter(
+    prefix=API + PARTICIPANT,
+    tags=["Downloads"],
+    dependencies=[Depends(own_account_only)],
+    default_response_class=Response,
+)
+
+
+@router.get("/statements/{period}.{form}", responses=_DOCUMENT)
+async def download_statement(
+    visit: Visitor, participant: str, period: PeriodPath, form: Form, version: VersionQuery = None
+) -> Response:
+    """A day's or a month's statement. The CSV has the columns of `settlement lines`."""
+    make = partial(downloads.statement_file, visit.snapshot, participant, period, form, version)
+    if form in _SLOW_FORMS or period.kind == "month":
+        return _attached(await run_on(visit.resources.typesetting, make))
+    return _attached(await run_in_threadpool(make))
+
+
+@router.get("/statements.zip", responses={200: {"content": {"application/zip": {}}}})
+async def download_range(
+    visit: Visitor,
+    participant: str,
+    first: Annotated[AnyPeriod, Query(alias="from", description="The first day or month.")],
+    last: Annotated[AnyPeriod, Query(alias="to", description="The last day or month.")],
+    form: Form = "csv",
+) -> Response:
+    """The statements of the days and whole months in a range, and the invoices that close in it."""
+    span = Period(first.first_day, last.last_day)
+    if not 0 <= (span.last_day - span.first_day).days < LONGEST_RANGE_DAYS:
+        raise HTTPException(422, f"A range runs forwards, for at most {LONGEST_RANGE_DAYS} days.")
+    file = await run_on(
+        visit.resources.computing, lambda: downloads.archive(visit.account(participant), span, form)
+    )
+    return _attached(file)
+
+
+@router.get("/invoices/{number}.{form}", responses=_DOCUMENT)
+def download_invoice(visit: Visitor, participant: str, number: NumberPath, form: Form) -> Response:
+    """An invoice, byte for byte as it was issued."""
+    return _attached(downloads.invoice_file(visit.snapshot, participant, number, form))
+
+
+def _attached(file: downloads.File) -> Response:
+    headers = {
+        "Content-Disposition": f'attachment; filename="{file.name}"',
+        "Content-Security-Policy": _DOCUMENT_POLICY,
+    }
+    return Response(file.content, headers=headers, media_type=file.media_type)

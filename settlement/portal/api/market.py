@@ -1,0 +1,110 @@
+"""Prices, which any token may read, and the whole market, which is the operator's."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from fastapi import APIRouter, Depends
+
+from settlement.ledger.disputes import Dispute, Status
+from settlement.portal import disputing
+from settlement.portal.links import API
+from settlement.portal.paging import Page, Paging
+from settlement.portal.parameters import BeforeQuery, DayPath, MonthPath, PeriodPath, VersionQuery
+from settlement.portal.views import market
+from settlement.portal.views.calendar import Calendar, MonthCalendar, Standing
+from settlement.portal.views.causes import Cause, Correction
+from settlement.portal.views.prices import Market, RegionPrice, prices_of
+from settlement.portal.visits import Visitor, operator_only
+
+common = APIRouter(prefix=API, tags=["Any token"])
+router = APIRouter(prefix=f"{API}/market", tags=["Operator"], dependencies=[Depends(operator_only)])
+
+
+@dataclass(frozen=True)
+class Identity:
+    role: Literal["participant", "operator"]
+    participant: str | None
+
+
+@dataclass(frozen=True)
+class MarketPeriod:
+    """A month's balance includes its days'."""
+
+    standing: Standing
+    balance: list[market.PoolBalance]
+    versions: list[market.RunVersion]
+
+
+@common.get("/me")
+async def get_identity(visit: Visitor) -> Identity:
+    """Whose token this is."""
+    holder = visit.holder
+    return Identity("operator" if holder.is_operator else "participant", holder.participant)
+
+
+@common.get("/prices/{day}")
+def list_prices(
+    window: Paging, day: DayPath, market: Market = "da", version: VersionQuery = None
+) -> Page[RegionPrice]:
+    """The clearing prices paid in each region, day-ahead or in real time."""
+    snapshot = window.visit.snapshot
+    return window.of(prices_of(snapshot.engine, snapshot.run(day, version), market))
+
+
+@router.get("/participants")
+def list_participants(window: Paging) -> Page[market.Participant]:
+    """Everyone that any run has listed."""
+    return window.of(market.participants_of(window.visit.snapshot))
+
+
+@router.get("/calendar/{month}")
+def get_calendar(visit: Visitor, month: MonthPath) -> MonthCalendar:
+    """Whether the month and each of its days is settled, failed, stale, missing or not due."""
+    return Calendar(visit.snapshot).month(month)
+
+
+@router.get("/periods/{period}")
+def get_period(visit: Visitor, period: PeriodPath) -> MarketPeriod:
+    """A period's standing, the balance of each pool, and its versions."""
+    snapshot = visit.snapshot
+    return MarketPeriod(
+        Calendar(snapshot).standing(period),
+        market.balance_of(snapshot, period),
+        market.versions_of(snapshot, period),
+    )
+
+
+@router.get("/periods/{period}/participants")
+def list_nets(window: Paging, period: PeriodPath) -> Page[market.ParticipantNet]:
+    """Each participant's net amount."""
+    return window.of(market.participant_nets(window.visit.snapshot, period))
+
+
+@router.get("/periods/{period}/notices")
+def list_notices(window: Paging, period: PeriodPath) -> Page[market.MarketNotice]:
+    """The notices of the versions in force. A month's include its days'."""
+    notices = market.Notices(window.visit.snapshot, period)
+    return window.page(notices.count(), notices.fetch)
+
+
+@router.get("/periods/{period}/changes")
+async def get_market_changes(
+    visit: Visitor, period: PeriodPath, before: BeforeQuery = None, after: VersionQuery = None
+) -> Correction:
+    """Everyone's totals that differ between two versions."""
+    return (await visit.compare(None, period, before, after)).correction
+
+
+@router.get("/periods/{period}/changes/causes")
+async def list_market_causes(
+    window: Paging, period: PeriodPath, before: BeforeQuery = None, after: VersionQuery = None
+) -> Page[Cause]:
+    """Every input and rule that differs between two versions, with its file and row."""
+    compared = await window.visit.compare(None, period, before, after)
+    return window.page(compared.correction.cause_count, compared.causes)
+
+
+@router.get("/disputes")
+def list_all_disputes(window: Paging, status: Status | None = None) -> Page[Dispute]:
+    """Everyone's disputes, newest first."""
+    return disputing.listed(window, None, status)

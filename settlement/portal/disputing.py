@@ -1,0 +1,44 @@
+"""What the dispute pages and the API's dispute routes both do."""
+
+from settlement.ledger import disputes
+from settlement.ledger.database import reading
+from settlement.ledger.disputes import Dispute, Status, Thread
+from settlement.portal.paging import Page, Window
+from settlement.portal.parameters import Decision, NewDispute
+from settlement.portal.visits import Visit
+
+
+def listed(window: Window, participant: str | None, status: Status | None) -> Page[Dispute]:
+    with reading(window.visit.snapshot.engine) as connection:
+        return window.page(
+            disputes.count_disputes(connection, participant, status),
+            lambda offset, limit: disputes.list_disputes(
+                connection, participant, status, offset=offset, limit=limit
+            ),
+        )
+
+
+def thread(visit: Visit, participant: str, number: int) -> Thread:
+    with reading(visit.snapshot.engine) as connection:
+        return disputes.load_thread(connection, participant, number)
+
+
+def open_(visit: Visit, participant: str, new: NewDispute) -> int:
+    run = visit.account(participant).own_run(new.period, new.version)
+    line = new.of(participant)
+    with visit.snapshot.engine.begin() as connection:
+        return disputes.open_dispute(
+            connection, visit.holder, run, line, new.reason, new.expected_amount
+        )
+
+
+def write(visit: Visit, participant: str, number: int, text: str) -> None:
+    with visit.snapshot.engine.begin() as connection:
+        disputes.add_message(connection, visit.holder, participant, number, text)
+
+
+def close(visit: Visit, participant: str, number: int, decision: Decision) -> None:
+    with visit.snapshot.engine.begin() as connection:
+        disputes.close_dispute(
+            connection, visit.holder, participant, number, decision.outcome, decision.text
+        )

@@ -1,0 +1,153 @@
+"""A participant's pages, from its months down to one line's explanation."""
+
+from decimal import Decimal
+from typing import Annotated
+
+from fastapi import APIRouter, Depends, Query, Request, Response
+from starlette.concurrency import run_in_threadpool
+
+from settlement.charges.registry import CHARGES
+from settlement.ledger.disputes import open_dispute_on
+from settlement.periods import NEW_YORK, Period
+from settlement.portal import charts
+from settlement.portal.links import PARTICIPANT
+from settlement.portal.paging import Paging
+from settlement.portal.parameters import BeforeQuery, LineName, PeriodPath, VersionQuery
+from settlement.portal.rendering import render
+from settlement.portal.views.accounts import ZERO
+from settlement.portal.views.prices import Market, Product
+from settlement.portal.views.snapshot import looking_up
+from settlement.portal.views.statements import LineChoice, statement_of
+from settlement.portal.visits import Visitor, own_account_only
+
+router = APIRouter(prefix=PARTICIPANT, dependencies=[Depends(own_account_only)])
+
+
+@router.get("")
+def overview(request: Request, visit: Visitor, participant: str) -> Response:
+    account = visit.account(participant)
+    if not account.months:
+        return render(request, "overview.html", account=account, statement=None)
+    month = Period.parse(account.months[0].period)
+    statement = statement_of(visit.snapshot, participant, month, None)
+    day = statement.days[-1] if statement.days else None
+    run = visit.snapshot.run(Period.parse(day.period)) if day else None
+    return render(
+        request,
+        "overview.html",
+        account=account,
+        statement=statement,
+        month=month,
+        day=day,
+        invoice=next(iter(account.invoices()), None),
+        amounts_chart=charts.amounts_over_time(month, statement.over_time),
+        prices_chart=run and charts.prices_by_region(visit.snapshot.engine, run, "da", "spin"),
+    )
+
+
+@router.get("/statements/{period}")
+def statement(
+    request: Request,
+    visit: Visitor,
+    participant: str,
+    period: PeriodPath,
+    version: VersionQuery = None,
+    market: Market = "da",
+    product: Product = "spin",
+) -> Response:
+    snapshot = visit.snapshot
+    statement = statement_of(snapshot, participant, period, version)
+    if period.kind == "day":
+        run = snapshot.run(period, version)
+        second_chart = charts.prices_by_region(snapshot.engine, run, market, product)
+    else:
+        second_chart = charts.amounts_by_service(statement.services)
+    return render(
+        request,
+        "statement.html",
+        account=visit.account(participant),
+        statement=statement,
+        version=version,
+        market=market,
+        product=product,
+        amounts_chart=charts.amounts_over_time(period, statement.over_time),
+        second_chart=second_chart,
+    )
+
+
+@router.get("/statements/{period}/lines")
+def lines(
+    window: Paging,
+    participant: str,
+    period: PeriodPath,
+    version: VersionQuery = None,
+    charge: str | None = None,
+    resource: str | None = None,
+) -> Response:
+    choice = LineChoice(window.visit.account(participant), period, version, charge, resource)
+    resources = choice.by_resource()
+    chosen = choice.chosen(resources)
+    return render(
+        window.request,
+        "lines.html",
+        account=choice.account,
+        choice=choice,
+        resources=resources,
+        amount=sum((total.amount for total in chosen), ZERO),
+        page=window.page(sum(total.lines for total in chosen), choice.lines),
+    )
+
+
+@router.get("/statements/{period}/explanation")
+async def explanation(
+    request: Request,
+    visit: Visitor,
+    participant: str,
+    period: PeriodPath,
+    line: Annotated[LineName, Query()],
+) -> Response:
+    explained = await visit.explain(period, line.version, line.of(participant))
+
+    def page() -> Response:
+        with looking_up(visit.snapshot.engine) as connection:
+            dispute = open_dispute_on(connection, line.of(participant))
+        is_informational = line.charge in CHARGES and CHARGES[line.charge].informational
+        amount = Decimal(explained.amount)
+        return render(
+            request,
+            "explanation.html",
+            account=visit.account(participant),
+            line=explained,
+            start=line.period_start.astimezone(NEW_YORK),
+            amount=amount,
+            latest_version=visit.snapshot.run(period).version,
+            dispute=dispute,
+            is_billed=bool(amount) and not is_informational,
+        )
+
+    return await run_in_threadpool(page)
+
+
+@router.get("/statements/{period}/changes")
+async def changes(
+    window: Paging,
+    participant: str,
+    period: PeriodPath,
+    before: BeforeQuery = None,
+    after: VersionQuery = None,
+) -> Response:
+    compared = await window.visit.compare(participant, period, before, after)
+    return render(
+        window.request,
+        "changes.html",
+        account=await run_in_threadpool(window.visit.account, participant),
+        correction=compared.correction,
+        page=window.page(compared.correction.cause_count, compared.causes),
+    )
+
+
+@router.get("/invoices")
+def invoices(window: Paging, participant: str) -> Response:
+    account = window.visit.account(participant)
+    page = window.of(account.invoices())
+    return render(window.request, "invoices.html", account=account, page=page)

@@ -1,0 +1,71 @@
+"""The operator's pages."""
+
+from fastapi import APIRouter, Depends, Response
+
+from settlement.ledger.disputes import Status
+from settlement.periods import ONE_DAY, Period
+from settlement.portal import disputing
+from settlement.portal.paging import Paging
+from settlement.portal.parameters import BeforeQuery, Month, PeriodPath, VersionQuery
+from settlement.portal.rendering import render
+from settlement.portal.views import market
+from settlement.portal.views.calendar import Calendar
+from settlement.portal.visits import operator_only
+
+router = APIRouter(prefix="/market", dependencies=[Depends(operator_only)])
+
+
+@router.get("")
+def calendar(window: Paging, month: Month | None = None) -> Response:
+    snapshot = window.visit.snapshot
+    calendar = Calendar(snapshot)
+    month = month or calendar.latest_month
+    return render(
+        window.request,
+        "calendar.html",
+        shown=calendar.month(month),
+        # Weeks start on Sunday.
+        blank_days=month.first_day.isoweekday() % 7,
+        earlier=Period.month_of(month.first_day - ONE_DAY),
+        later=Period.month_of(month.last_day + ONE_DAY),
+        troubles=calendar.troubles(),
+        balance=market.balance_of(snapshot, month),
+        notice_count=market.Notices(snapshot, month).count(),
+        disputes=disputing.listed(window, None, "open"),
+    )
+
+
+@router.get("/periods/{period}")
+def market_period(window: Paging, period: PeriodPath) -> Response:
+    snapshot = window.visit.snapshot
+    notices = market.Notices(snapshot, period)
+    return render(
+        window.request,
+        "market_period.html",
+        standing=Calendar(snapshot).standing(period),
+        balance=market.balance_of(snapshot, period),
+        versions=market.versions_of(snapshot, period),
+        nets=market.participant_nets(snapshot, period),
+        page=window.page(notices.count(), notices.fetch),
+    )
+
+
+@router.get("/periods/{period}/changes")
+async def market_changes(
+    window: Paging, period: PeriodPath, before: BeforeQuery = None, after: VersionQuery = None
+) -> Response:
+    compared = await window.visit.compare(None, period, before, after)
+    page = window.page(compared.correction.cause_count, compared.causes)
+    return render(window.request, "changes.html", correction=compared.correction, page=page)
+
+
+@router.get("/participants")
+def participants(window: Paging) -> Response:
+    page = window.of(market.participants_of(window.visit.snapshot))
+    return render(window.request, "participants.html", page=page)
+
+
+@router.get("/disputes")
+def all_disputes(window: Paging, status: Status | None = None) -> Response:
+    page = disputing.listed(window, None, status)
+    return render(window.request, "disputes.html", page=page, status_shown=status)

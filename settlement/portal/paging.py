@@ -1,0 +1,73 @@
+"""Long lists, a page at a time."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Annotated, Generic, TypeVar
+from urllib.parse import urlencode
+
+from fastapi import Depends, Query, Request
+
+from settlement.portal.visits import Visit
+
+_T = TypeVar("_T")
+
+
+@dataclass(frozen=True)
+class Page(Generic[_T]):
+    """Some of `total` items, after the first `offset`. `next` and `previous` are links, or null."""
+
+    items: list[_T]
+    total: int
+    offset: int
+    next: str | None
+    previous: str | None
+
+
+@dataclass(frozen=True)
+class Window:
+    """A cursor names the runs that the first page saw, so a correction cannot shift later pages."""
+
+    request: Request
+    visit: Visit
+    offset: int
+    limit: int
+
+    def page(self, total: int, fetch: Callable[[int, int], Sequence[_T]]) -> Page[_T]:
+        """`fetch` takes an offset and a limit."""
+        end = self.offset + self.limit
+        return Page(
+            items=list(fetch(self.offset, self.limit)),
+            total=total,
+            offset=self.offset,
+            next=self._link(end) if end < total else None,
+            previous=self._link(max(self.offset - self.limit, 0)) if self.offset else None,
+        )
+
+    def of(self, items: Sequence[_T]) -> Page[_T]:
+        return self.page(len(items), lambda offset, limit: items[offset : offset + limit])
+
+    def _link(self, offset: int) -> str:
+        query = {
+            **self.request.query_params,
+            "cursor": f"{self.visit.snapshot.newest_run}-{offset}",
+        }
+        return f"{self.request.scope['raw_path'].decode('latin-1')}?{urlencode(query)}"
+
+
+async def _window(
+    request: Request,
+    limit: Annotated[int, Query(ge=1, le=1000)] = 100,
+    cursor: Annotated[
+        str | None,
+        Query(pattern=r"^[0-9]{1,15}-[0-9]{1,9}$", description="From `next` or `previous`."),
+    ] = None,
+) -> Window:
+    visit: Visit = request.state.visit
+    if cursor is None:
+        return Window(request, visit, 0, limit)
+    newest_run, offset = map(int, cursor.split("-"))
+    pinned = replace(visit.snapshot, newest_run=min(newest_run, visit.snapshot.newest_run))
+    return Window(request, replace(visit, snapshot=pinned), offset, limit)
+
+
+Paging = Annotated[Window, Depends(_window)]

@@ -1,0 +1,77 @@
+"""Turns any error into an answer. Only words that were written for the visitor get out."""
+
+import logging
+from dataclasses import dataclass
+from http import HTTPStatus
+
+import psycopg
+import sqlalchemy as sa
+from fastapi import Request, Response
+from fastapi.exceptions import RequestValidationError
+from fastapi.responses import JSONResponse, RedirectResponse
+from starlette.exceptions import HTTPException
+
+from settlement.ledger.disputes import DisputeStateError, MessageError
+from settlement.ledger.runs import NotFoundError
+from settlement.portal.links import API
+from settlement.portal.rendering import render
+
+NOT_FOUND = "There is nothing here that this token can see. A period appears once it is settled."
+
+_LOG = logging.getLogger(__name__)
+_UNAVAILABLE = (sa.exc.OperationalError, sa.exc.TimeoutError, psycopg.OperationalError)
+
+
+@dataclass(frozen=True)
+class Refusal:
+    """Why a request was not answered."""
+
+    detail: str
+
+
+async def refusal(request: Request, error: Exception) -> Response:
+    status, detail = _worded(error)
+    headers = dict(getattr(error, "headers", None) or {})
+    if status == HTTPStatus.UNAUTHORIZED:
+        headers["WWW-Authenticate"] = "Bearer"
+    path = request.scope["path"]
+    # A browser that follows a link to a download is better served by a page.
+    if path.startswith((API, "/health")) and "text/html" not in request.headers.get("accept", ""):
+        return JSONResponse(vars(Refusal(detail)), status, headers)
+    if status != HTTPStatus.UNAUTHORIZED:
+        title = HTTPStatus(status).phrase.capitalize()
+        page = render(request, "refusal.html", status, title=title, detail=detail)
+    elif path == "/":
+        return RedirectResponse("/sign-in", HTTPStatus.SEE_OTHER)
+    else:
+        page = render(request, "sign_in.html", status, problem="", then=_asked_for(request))
+    page.headers.update(headers)
+    return page
+
+
+def _worded(error: Exception) -> tuple[int, str]:
+    match error:
+        case NotFoundError() | HTTPException(status_code=404):
+            return 404, NOT_FOUND
+        case HTTPException():
+            return error.status_code, error.detail
+        case RequestValidationError():
+            faults = (f"{fault['loc'][-1]}: {fault['msg']}" for fault in error.errors()[:5])
+            return 422, "; ".join(faults).replace("Value error, ", "")
+        case MessageError():
+            return 422, str(error)
+        case DisputeStateError():
+            return 409, str(error)
+    if isinstance(error, _UNAVAILABLE):
+        _LOG.error("The database is not available: %s", getattr(error, "orig", error))
+        return 503, "The ledger is not available. Try again shortly."
+    _LOG.error("A request failed.", exc_info=error)
+    return 500, "The portal could not answer. The cause is in its log."
+
+
+def _asked_for(request: Request) -> str:
+    """Where to go on to after signing in."""
+    if request.method != "GET":
+        return "/"
+    path, query = (request.scope[part].decode("latin-1") for part in ("raw_path", "query_string"))
+    return f"{path}?{query}" if query else str(path)

@@ -1,0 +1,87 @@
+"""Fills the pages' templates. All text is escaped, and no page has a script."""
+
+from datetime import datetime
+from decimal import Decimal
+from functools import cache
+from typing import Any
+
+import jinja2
+from fastapi import Request
+from fastapi.responses import HTMLResponse
+
+from settlement.assets import asset_folder
+from settlement.documents import wording
+from settlement.documents.sections import label
+from settlement.ledger.disputes import LONGEST_MESSAGE, Dispute
+from settlement.periods import Period
+from settlement.portal.links import API, home_of, link
+from settlement.portal.views.prices import MARKETS, PRODUCTS
+from settlement.portal.views.statements import Line
+from settlement.portal.visits import FORM_KEY
+
+
+def render(request: Request, template: str, status: int = 200, **values: Any) -> HTMLResponse:
+    page = environment().get_template(template)
+    visit = getattr(request.state, "visit", None)
+    issuer = request.app.state.resources.issuer
+    return HTMLResponse(
+        page.render({"visit": visit, "issuer": issuer, "account": None} | values), status
+    )
+
+
+@cache
+def environment() -> jinja2.Environment:
+    templates = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(asset_folder("templates") / "portal"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        auto_reload=False,
+    )
+    templates.filters |= {
+        "dollars": wording.dollars,
+        "signed": _signed,
+        "quantity": _quantity,
+        "long_day": wording.long_day,
+        "long_period": lambda period: wording.long_period(Period.parse(str(period))),
+        "weekday": lambda day: f"{Period.parse(day).first_day:%a}",
+        "moment": _moment,
+        "label": label,
+        "explanation_link": _explanation_link,
+    }
+    templates.globals |= {
+        "link": link,
+        "home_of": home_of,
+        "API": API,
+        "FORM_KEY": FORM_KEY,
+        "FORMS": ("pdf", "csv", "xlsx", "html"),
+        "LONGEST_MESSAGE": LONGEST_MESSAGE,
+        "MARKETS": MARKETS,
+        "PRODUCTS": PRODUCTS,
+        "SIGNS": wording.SIGNS,
+    }
+    return templates
+
+
+def _explanation_link(line: Line | Dispute, home: str) -> str:
+    return link(
+        f"{home}/statements/{line.period}/explanation",
+        charge=line.charge,
+        resource=line.resource or None,
+        period_start=line.period_start.isoformat(),
+        version=line.version,
+    )
+
+
+def _signed(change: Decimal) -> str:
+    return f"{'+' if change > 0 else ''}{wording.dollars(change)}"
+
+
+def _quantity(quantity: Decimal | None) -> str:
+    return "" if quantity is None else f"{quantity:,.4f}"
+
+
+def _moment(instant: datetime) -> str:
+    """With EDT or EST, which tell autumn's two one o'clocks apart."""
+    return f"{instant:%Y-%m-%d %H:%M %Z}"

@@ -1,0 +1,1 @@
+"""What the portal shows, as plain data. The pages render it, and the API returns it as JSON."""

@@ -1,0 +1,134 @@
+"""A participant's account: the periods that it took part in, and its invoices."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date, datetime
+from decimal import Decimal
+from functools import cached_property
+from typing import Literal
+
+import sqlalchemy as sa
+
+from settlement.ledger.runs import NotFoundError, Run
+from settlement.periods import NEW_YORK, Period
+from settlement.portal.views.snapshot import Snapshot, remembered, rows
+
+ZERO = Decimal("0.00")
+
+# A participant that a run lists, and gives no line, came to zero there.
+_NETS = sa.text("""
+SELECT run_id, name, (
+    SELECT coalesce(sum(amount), 0.00) FROM run_totals total
+    WHERE total.run_id = listed.run_id AND total.participant = listed.participant
+) AS net
+FROM run_participants listed WHERE participant = :participant AND run_id <= :newest ORDER BY run_id
+""")
+_INVOICES = sa.text("""
+SELECT number, closing_day, issued_on, due_on, charges, adjustments, interest, total
+FROM report_invoices WHERE participant = :participant ORDER BY number DESC
+""")
+
+
+@dataclass(frozen=True)
+class PeriodTotal:
+    """A month's `net` includes its days'. Its `version` is null until its own run is settled."""
+
+    period: str
+    kind: Literal["day", "month"]
+    version: int | None
+    settled_days: int
+    complete: bool
+    net: Decimal
+
+
+@dataclass(frozen=True)
+class Version:
+    version: int
+    reason: str
+    recorded_at: datetime
+    net: Decimal
+
+
+@dataclass(frozen=True)
+class Invoice:
+    number: int
+    closing_day: date
+    issued_on: date
+    due_on: date
+    charges: Decimal
+    adjustments: Decimal
+    interest: Decimal
+    total: Decimal
+
+
+@dataclass(frozen=True, eq=False)
+class Account:
+    snapshot: Snapshot
+    participant: str
+    name: str
+    nets: dict[int, Decimal]
+    """By the id of each run that lists the participant."""
+
+    def covering(self, period: Period, version: int | None = None) -> list[Run]:
+        runs = self.snapshot.covering(period, version)
+        if not self.took_part(runs):
+            raise NotFoundError(f"There is no statement for {period}.")
+        return runs
+
+    def own_run(self, period: Period, version: int | None = None) -> Run:
+        run = self.snapshot.run(period, version)
+        if not self.took_part([run]):
+            raise NotFoundError(f"There is no statement for {period}.")
+        return run
+
+    def took_part(self, runs: Sequence[Run]) -> bool:
+        return any(run.id in self.nets for run in runs)
+
+    def net(self, runs: Sequence[Run]) -> Decimal:
+        return sum((self.nets[run.id] for run in runs if run.id in self.nets), ZERO)
+
+    def total(self, period: Period, runs: Sequence[Run]) -> PeriodTotal:
+        version = runs[-1].version if runs[-1].period == period else None
+        days = sum(run.period.kind == "day" for run in runs)
+        complete = version is not None and days == len(period.days)
+        return PeriodTotal(str(period), period.kind, version, days, complete, self.net(runs))
+
+    def days_of(self, runs: Sequence[Run]) -> list[PeriodTotal]:
+        days = (run for run in runs if run.period.kind == "day" and run.id in self.nets)
+        return [self.total(run.period, [run]) for run in days]
+
+    @cached_property
+    def months(self) -> list[PeriodTotal]:
+        """Newest first."""
+        months = {Period.month_of(period.first_day) for period in self.snapshot.versions}
+        covered = ((month, self.snapshot.covering(month)) for month in sorted(months, reverse=True))
+        return [self.total(month, runs) for month, runs in covered if self.took_part(runs)]
+
+    def periods(self) -> list[PeriodTotal]:
+        """Newest first, each month before its days."""
+        found = []
+        for month in self.months:
+            days = self.days_of(self.snapshot.covering(Period.parse(month.period)))
+            found += [month, *reversed(days)]
+        return found
+
+    def versions(self, period: Period) -> list[Version]:
+        """Newest first."""
+        return [
+            Version(run.version, run.reason, run.recorded_at.astimezone(NEW_YORK), self.net(runs))
+            for run in reversed(self.snapshot.versions.get(period, []))
+            if self.took_part(runs := self.snapshot.covering(period, run.version))
+        ]
+
+    def invoices(self) -> list[Invoice]:
+        """Newest first."""
+        found = rows(self.snapshot.engine, _INVOICES, participant=self.participant)
+        return [Invoice(*row) for row in found]
+
+
+@remembered(200_000, size=lambda account: len(account.nets))
+def account_of(snapshot: Snapshot, participant: str) -> Account:
+    found = rows(snapshot.engine, _NETS, participant=participant, newest=snapshot.newest_run)
+    if not found:
+        raise NotFoundError("There is no such participant.")
+    return Account(snapshot, participant, found[-1].name, {row.run_id: row.net for row in found})

@@ -1,0 +1,98 @@
+"""Which days and months are settled, and which need an operator."""
+
+from dataclasses import dataclass
+from datetime import UTC, date, datetime
+from typing import Literal
+
+import sqlalchemy as sa
+
+from settlement.ledger.runs import stale_months
+from settlement.nightly.plan import last_closed_day
+from settlement.periods import NEW_YORK, Period
+from settlement.portal.views.market import notice_counts
+from settlement.portal.views.snapshot import Snapshot, looking_up, remembered, rows
+
+Status = Literal["settled", "failed", "stale", "missing", "not_due"]
+
+_FAILURES = sa.text("""
+SELECT DISTINCT ON (period) period, message, failed_at FROM failures
+WHERE resolved_at IS NULL ORDER BY period, id DESC
+""")
+
+
+@dataclass(frozen=True)
+class Failure:
+    message: str
+    failed_at: datetime
+
+
+@dataclass(frozen=True)
+class Standing:
+    """A failed period may still have a `version`, from before the attempt that failed.
+
+    A month is stale when a period that it rests on has been corrected since it was settled. So is
+    the corrected day, until the month is settled again.
+    """
+
+    period: str
+    status: Status
+    version: int | None
+    notices: int
+    failure: Failure | None
+
+
+@dataclass(frozen=True)
+class MonthCalendar:
+    """`month` is the standing of the month's own charges."""
+
+    month: Standing
+    days: list[Standing]
+
+
+class Calendar:
+    def __init__(self, snapshot: Snapshot) -> None:
+        self._snapshot = snapshot
+        self._failures = {
+            Period.parse(period): Failure(message, failed_at.astimezone(NEW_YORK))
+            for period, message, failed_at in rows(snapshot.engine, _FAILURES)
+        }
+        self._stale = _stale_periods(snapshot)
+        self._last_due = last_closed_day(datetime.now(UTC))
+        self._tried = [period.first_day for period in (*snapshot.versions, *self._failures)]
+        self._first_due = min(self._tried, default=date.max)
+
+    @property
+    def latest_month(self) -> Period:
+        return Period.month_of(max(self._tried, default=self._last_due))
+
+    def month(self, month: Period) -> MonthCalendar:
+        days = [self.standing(Period.day(day)) for day in month.days]
+        return MonthCalendar(self.standing(month), days)
+
+    def troubles(self) -> list[Standing]:
+        """Every failed period and stale month, whichever month is in view."""
+        months = {period for period in self._stale if period.kind == "month"}
+        return [self.standing(period) for period in sorted(months | self._failures.keys())]
+
+    def standing(self, period: Period) -> Standing:
+        status, failure = self._status(period), self._failures.get(period)
+        if period not in self._snapshot.versions:
+            return Standing(str(period), status, None, 0, failure)
+        run = self._snapshot.run(period)
+        notices = notice_counts(self._snapshot, Period.month_of(period.first_day))
+        return Standing(str(period), status, run.version, notices.get(run.id, 0), failure)
+
+    def _status(self, period: Period) -> Status:
+        if period in self._failures:
+            return "failed"
+        if period in self._snapshot.versions:
+            return "stale" if period in self._stale else "settled"
+        return "missing" if self._first_due <= period.last_day <= self._last_due else "not_due"
+
+
+@remembered(2)
+def _stale_periods(snapshot: Snapshot) -> set[Period]:
+    with looking_up(snapshot.engine) as connection:
+        months = stale_months(connection)
+    corrected = {Period.parse(text) for texts in months.values() for text in texts}
+    return {*months, *(period for period in corrected if period.kind == "day")}

@@ -1,0 +1,69 @@
+"""Statements and invoices as files, one at a time or in a zip."""
+
+import io
+import zipfile
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from settlement.documents.files import (
+    MEDIA_TYPES,
+    invoice_file_name,
+    safe_name,
+    statement_file_name,
+)
+from settlement.documents.statements import render_statement
+from settlement.ledger.database import reading
+from settlement.ledger.invoices import load_document
+from settlement.ledger.runs import NotFoundError
+from settlement.periods import Period
+from settlement.portal.views.accounts import Account, account_of
+from settlement.portal.views.snapshot import Snapshot, looking_up, remembered
+
+
+class File(NamedTuple):
+    name: str
+    media_type: str
+    content: bytes
+
+
+@remembered(64 * 2**20, size=lambda file: len(file.content))
+def statement_file(
+    snapshot: Snapshot, participant: str, period: Period, form: str, version: int | None
+) -> File:
+    account_of(snapshot, participant).covering(period, version)
+    with reading(snapshot.engine) as connection:
+        content = render_statement(connection, period, participant, form, version)
+    return File(statement_file_name(period, participant, form, version), MEDIA_TYPES[form], content)
+
+
+def invoice_file(snapshot: Snapshot, participant: str, number: int, form: str) -> File:
+    with looking_up(snapshot.engine) as connection:
+        content = load_document(connection, number, form, participant)
+    return File(invoice_file_name(number, participant, form), MEDIA_TYPES[form], content)
+
+
+def archive(account: Account, span: Period, form: str) -> File:
+    """The statements of the days and whole months in `span`, and the invoices that close in it."""
+    days = list(map(Period.day, span.days))
+    absent = [day for day in days if not account.took_part(account.snapshot.covering(day))]
+    if absent == days:
+        raise NotFoundError("No day of this range has a statement.")
+    content = io.BytesIO()
+    with zipfile.ZipFile(content, "w", zipfile.ZIP_DEFLATED) as zipped:
+        for folder, file in _members(account, span, form):
+            zipped.writestr(f"{folder}/{file.name}", file.content)
+        if absent:
+            zipped.writestr("days-without-a-statement.txt", "".join(f"{day}\n" for day in absent))
+    name = f"statements-{span.first_day}-to-{span.last_day}-{safe_name(account.participant)}.zip"
+    return File(name, "application/zip", content.getvalue())
+
+
+def _members(account: Account, span: Period, form: str) -> Iterator[tuple[str, File]]:
+    snapshot, participant = account.snapshot, account.participant
+    for total in reversed(account.periods()):
+        period = Period.parse(total.period)
+        if span.first_day <= period.first_day and period.last_day <= span.last_day:
+            yield f"{period.kind}s", statement_file(snapshot, participant, period, form, None)
+    for invoice in reversed(account.invoices()):
+        if span.overlaps(invoice.closing_day, invoice.closing_day):
+            yield "invoices", invoice_file(snapshot, participant, invoice.number, form)

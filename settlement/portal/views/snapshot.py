@@ -1,0 +1,94 @@
+"""The ledger as one request sees it, and memory of what cannot change."""
+
+import threading
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any, ParamSpec, TypeVar, cast
+
+import sqlalchemy as sa
+from cachetools import LRUCache, cached
+
+from settlement.ledger.runs import NotFoundError, Run, list_runs, runs_covering
+from settlement.periods import Period
+
+NEWEST_RUN = sa.text("SELECT coalesce(max(id), 0) FROM runs")
+
+_P = ParamSpec("_P")
+_T = TypeVar("_T")
+
+
+@contextmanager
+def looking_up(engine: sa.Engine) -> Iterator[sa.Connection]:
+    """A connection with no transaction, which reading immutable runs does not need."""
+    with engine.connect() as connection:
+        yield connection.execution_options(isolation_level="AUTOCOMMIT")
+
+
+def rows(engine: sa.Engine, query: sa.TextClause, **values: object) -> Sequence[Any]:
+    with looking_up(engine) as connection:
+        return connection.execute(query, values).all()
+
+
+def remembered(
+    capacity: int, size: Callable[[Any], int] | None = None
+) -> Callable[[Callable[_P, _T]], Callable[_P, _T]]:
+    """Keeps the results used last, up to `capacity`. One thread computes each; others wait.
+
+    The arguments must settle the result for good: they include a run, or a `Snapshot`.
+    """
+
+    def key(*arguments: Hashable) -> tuple[Hashable, ...]:
+        return tuple(each.id if isinstance(each, Run) else each for each in arguments)
+
+    def decorate(function: Callable[_P, _T]) -> Callable[_P, _T]:
+        keep = cached(LRUCache(capacity, size), key, condition=threading.Condition())
+        return cast(Callable[_P, _T], keep(function))
+
+    return decorate
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """The runs up to `newest_run`. They are recorded one at a time, so no earlier can appear."""
+
+    engine: sa.Engine
+    newest_run: int
+
+    @property
+    def versions(self) -> dict[Period, list[Run]]:
+        """Each settled period's own runs, oldest first. A month comes after its days."""
+        return _versions(self)
+
+    def run(self, period: Period, version: int | None = None) -> Run:
+        for run in reversed(self.versions.get(period, [])):
+            if version in (None, run.version):
+                return run
+        raise NotFoundError(f"{period} has no such version.")
+
+    def covering(self, period: Period, version: int | None = None) -> list[Run]:
+        """As `runs_covering`, but from memory; empty if nothing in the period is settled."""
+        if version is not None:
+            return _covering(self.engine, self.run(period, version))
+        versions, parts = self.versions, dict.fromkeys([*map(Period.day, period.days), period])
+        return [versions[part][-1] for part in parts if part in versions]
+
+
+def ids_of(runs: Sequence[Run]) -> list[int]:
+    return [run.id for run in runs]
+
+
+@remembered(4)
+def _versions(snapshot: Snapshot) -> dict[Period, list[Run]]:
+    versions: dict[Period, list[Run]] = {}
+    with looking_up(snapshot.engine) as connection:
+        for run in list_runs(connection):
+            if run.id <= snapshot.newest_run:
+                versions.setdefault(run.period, []).append(run)
+    return versions
+
+
+@remembered(256)
+def _covering(engine: sa.Engine, run: Run) -> list[Run]:
+    with looking_up(engine) as connection:
+        return runs_covering(connection, run.period, run.version)

@@ -1,0 +1,205 @@
+"""A participant's day or month: its totals by service, over time, and line by line."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from decimal import Decimal
+from typing import Any
+
+import sqlalchemy as sa
+
+from settlement.charges.registry import CHARGES
+from settlement.documents import sections, wording
+from settlement.documents.statements import statement_warnings
+from settlement.ledger.runs import Run
+from settlement.periods import NEW_YORK, Period
+from settlement.portal.views.accounts import ZERO, Account, PeriodTotal, Version, account_of
+from settlement.portal.views.snapshot import Snapshot, ids_of, looking_up, remembered
+
+_OWN = "run_id = ANY(:runs) AND participant = :participant"
+# A quantity that is missing from a part is missing from the sum.
+_SUMS = "CASE WHEN count(quantity) = count(*) THEN sum(quantity) END, sum(amount)"
+_BY_CHARGE = sa.text(f"SELECT charge, {_SUMS} FROM run_totals WHERE {_OWN} GROUP BY charge")
+
+_SERVICES = json.dumps({name: charge.service for name, charge in CHARGES.items()})
+_SERVICE = "coalesce(CAST(:services AS jsonb) ->> charge, 'Other')"
+_BY_HOUR = sa.text(
+    f"SELECT period_start, {_SERVICE}, sum(amount) FROM lines WHERE {_OWN} GROUP BY 1, 2"
+    " ORDER BY 1, 2"
+)
+_BY_RUN = sa.text(
+    f"SELECT run_id, {_SERVICE}, sum(amount) FROM run_totals WHERE {_OWN} GROUP BY 1, 2"
+)
+_NOTICES = sa.text("""
+SELECT run_id, code, participant, message FROM notices
+WHERE run_id = ANY(:runs) AND (participant = :participant OR code = 'made_up') ORDER BY position
+""")
+
+_CHOSEN = f"{_OWN} AND charge = coalesce(:charge, charge)"
+_BY_RESOURCE = sa.text(
+    f"SELECT resource, count(*), sum(amount) FROM lines WHERE {_CHOSEN} GROUP BY 1 ORDER BY 1"
+)
+_LINES = sa.text(f"""
+SELECT run_id, resource, charge, period_start, quantity, amount FROM lines
+WHERE {_CHOSEN} AND resource = coalesce(:resource, resource)
+ORDER BY resource, charge, period_start LIMIT :limit OFFSET :offset
+""")
+
+
+@dataclass(frozen=True)
+class ChargeTotal:
+    charge: str
+    title: str
+    quantity: Decimal | None
+    unit: str
+    amount: Decimal
+
+
+@dataclass(frozen=True)
+class ServiceTotal:
+    service: str
+    amount: Decimal
+    charges: list[ChargeTotal]
+
+
+@dataclass(frozen=True)
+class TimedAmount:
+    """One service in one hour of a day, or on one day of a month."""
+
+    start: datetime
+    service: str
+    amount: Decimal
+
+
+@dataclass(frozen=True)
+class OwnNotice:
+    period: str
+    code: str
+    message: str
+
+
+@dataclass(frozen=True)
+class Statement:
+    """A positive amount is paid to the participant. `over_time` leaves out a month's own lines."""
+
+    participant: str
+    name: str
+    total: PeriodTotal
+    warnings: list[str]
+    services: list[ServiceTotal]
+    over_time: list[TimedAmount]
+    days: list[PeriodTotal]
+    versions: list[Version]
+    notices: list[OwnNotice]
+
+
+@dataclass(frozen=True)
+class ResourceTotal:
+    resource: str
+    lines: int
+    amount: Decimal
+
+
+@dataclass(frozen=True)
+class Line:
+    """`period` and `version` name the line's run. `resource` is empty on a load's line."""
+
+    period: str
+    version: int
+    resource: str
+    charge: str
+    period_start: datetime
+    quantity: Decimal | None
+    amount: Decimal
+
+
+@remembered(1000)
+def statement_of(
+    snapshot: Snapshot, participant: str, period: Period, version: int | None
+) -> Statement:
+    account = account_of(snapshot, participant)
+    runs = account.covering(period, version)
+    own = {"runs": ids_of(runs), "participant": participant, "services": _SERVICES}
+    with looking_up(snapshot.engine) as connection:
+        services = _by_service(connection.execute(_BY_CHARGE, own).all())
+        over_time = _over_time(connection, period, runs, own)
+        notices = connection.execute(_NOTICES, own).all()
+        warnings = statement_warnings(connection, period, version, runs)
+    if any(notice.code == "made_up" for notice in notices):
+        warnings = [wording.MADE_UP, *warnings]
+    return Statement(
+        participant=participant,
+        name=account.name,
+        total=account.total(period, runs),
+        warnings=warnings,
+        services=services,
+        over_time=over_time,
+        days=account.days_of(runs) if period.kind == "month" else [],
+        versions=account.versions(period),
+        notices=[
+            OwnNotice(str(run.period), notice.code, notice.message)
+            for run in runs
+            for notice in notices
+            if notice.run_id == run.id and notice.participant == participant
+        ],
+    )
+
+
+def _by_service(totals: Sequence[Any]) -> list[ServiceTotal]:
+    by_service: dict[str, list[ChargeTotal]] = {}
+    for charge, quantity, amount in sorted(totals, key=lambda row: sections.label(row.charge)):
+        label = sections.label(charge)
+        total = ChargeTotal(charge, label.title, quantity, label.unit, amount)
+        by_service.setdefault(label.service, []).append(total)
+    return [
+        ServiceTotal(service, sum((total.amount for total in charges), ZERO), charges)
+        for service, charges in by_service.items()
+    ]
+
+
+def _over_time(
+    connection: sa.Connection, period: Period, runs: Sequence[Run], own: dict[str, Any]
+) -> list[TimedAmount]:
+    if period.kind == "day":
+        found = list(connection.execute(_BY_HOUR, own).tuples())
+    else:
+        starts = {run.id: run.period.start for run in runs if run.period.kind == "day"}
+        by_run = connection.execute(_BY_RUN, own)
+        found = sorted((starts[run], *rest) for run, *rest in by_run if run in starts)
+    return [TimedAmount(at.astimezone(NEW_YORK), service, amount) for at, service, amount in found]
+
+
+@dataclass(frozen=True)
+class LineChoice:
+    """Some of a statement's lines. None chooses every charge, or every resource."""
+
+    account: Account
+    period: Period
+    version: int | None
+    charge: str | None
+    resource: str | None
+
+    def by_resource(self) -> list[ResourceTotal]:
+        """Of every resource, whichever is chosen."""
+        return [ResourceTotal(*row) for row in self._fetch(_BY_RESOURCE)]
+
+    def chosen(self, totals: Sequence[ResourceTotal]) -> list[ResourceTotal]:
+        return [total for total in totals if self.resource in (None, total.resource)]
+
+    def lines(self, offset: int, limit: int) -> list[Line]:
+        runs = {run.id: (str(run.period), run.version) for run in self._runs()}
+        found = self._fetch(_LINES, offset=offset, limit=limit)
+        return [
+            Line(*runs[run], resource, charge, start.astimezone(NEW_YORK), quantity, amount)
+            for run, resource, charge, start, quantity, amount in found
+        ]
+
+    def _runs(self) -> list[Run]:
+        return self.account.covering(self.period, self.version)
+
+    def _fetch(self, query: sa.TextClause, **window: int) -> Sequence[Any]:
+        own = {"runs": ids_of(self._runs()), "participant": self.account.participant}
+        chosen = {"charge": self.charge, "resource": self.resource}
+        with looking_up(self.account.snapshot.engine) as connection:
+            return connection.execute(query, own | chosen | window).all()
