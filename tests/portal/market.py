@@ -35,7 +35,7 @@ def market_day(day, *, corrected=False):
         {"participant": BUYER, "name": "Walrus Retail"},
     ]
     market.add("resources", resource="ZEBRA-1", participant=RIVAL, zone="J", uol_mw=500)
-    market.price(10, "spin10", da=10).price(11, "spin10", da=20)
+    market.price(10, "spin", da=10).price(11, "spin", da=20)
     market.schedule(10, {"spin_mw": 12 if corrected else 10}).schedule(11, {"spin_mw": 5})
     market.schedule(10, {"spin_mw": "86.47" if corrected else "73.19"}, resource="ZEBRA-1")
     return market.load(ODD, "1234.5").load(BUYER, "3703.5")

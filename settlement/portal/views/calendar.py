@@ -1,14 +1,13 @@
 """Which days and months are settled, and which need an operator."""
 
 from dataclasses import dataclass
-from datetime import UTC, date, datetime
+from datetime import date, datetime
 from typing import Literal
 
 import sqlalchemy as sa
 
 from settlement.ledger.runs import stale_months
-from settlement.nightly.plan import last_closed_day
-from settlement.periods import NEW_YORK, Period
+from settlement.periods import NEW_YORK, ONE_DAY, Period
 from settlement.portal.views.market import notice_counts
 from settlement.portal.views.snapshot import Snapshot, looking_up, remembered, rows
 
@@ -57,7 +56,7 @@ class Calendar:
             for period, message, failed_at in rows(snapshot.engine, _FAILURES)
         }
         self._stale = _stale_periods(snapshot)
-        self._last_due = last_closed_day(datetime.now(UTC))
+        self._last_due = datetime.now(NEW_YORK).date() - ONE_DAY
         self._tried = [period.first_day for period in (*snapshot.versions, *self._failures)]
         self._first_due = min(self._tried, default=date.max)
 
