@@ -23,7 +23,11 @@ def with_standing_tables(connection: sa.Connection, inputs: Inputs, days: Sequen
     stored = [load_inputs(connection, run, lacking) for run in days]
     tables, origins = dict(inputs.tables), dict(inputs.origins)
     for name in lacking:
-        daily = pl.concat(day.traced(name).with_columns(day=day.period.first_day) for day in stored)
+        given = [day for day in stored if name in day]
+        if not given:  # a load's own ledger has no resources
+            tables[name] = TABLES[name].empty()
+            continue
+        daily = pl.concat(day.traced(name).with_columns(day=day.period.first_day) for day in given)
         rows = _spells(daily) if name == "resources" else daily.unique("participant", keep="last")
         rows = rows.sort(TABLES[name].key)
         tables[name], origins[name] = TABLES[name].complete(rows), rows.select(FILE, ROW)
