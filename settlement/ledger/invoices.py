@@ -114,11 +114,13 @@ def last_number(connection: sa.Connection) -> int:
 
 
 def last_closing_day(connection: sa.Connection) -> date | None:
-    return connection.scalar(sa.select(sa.func.max(billings.c.closing_day)))
+    day: date | None = connection.scalar(sa.select(sa.func.max(billings.c.closing_day)))
+    return day
 
 
 def last_issue_date(connection: sa.Connection) -> date | None:
-    return connection.scalar(sa.select(sa.func.max(billings.c.issued_on)))
+    day: date | None = connection.scalar(sa.select(sa.func.max(billings.c.issued_on)))
+    return day
 
 
 def first_due_dates(connection: sa.Connection, periods: Collection[str]) -> pl.DataFrame:
