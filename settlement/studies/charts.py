@@ -97,7 +97,7 @@ def line_chart(
         artists: list[tuple[Any, str]] = []
         every_x = rows.select(pl.col(x).unique().sort())
         floor = np.zeros(every_x.height)
-        for n, (name, series) in enumerate(_series(rows, by)):
+        for n, name, series in _series(rows, by):
             if stacked:
                 top = floor + _totals(series, every_x, y)
                 artist: Any = axes.fill_between(
@@ -149,9 +149,9 @@ def bar_chart(
         artists: list[tuple[Any, str]] = []
         places, thickness = np.arange(labels.height), 0.75 / abreast
         right, left = np.zeros((2, labels.height))
-        for n, (name, series) in enumerate(all_series):
+        for place, (n, name, series) in enumerate(all_series):
             sizes = _totals(series, labels, value)
-            offset = 0 if stacked else (n - (abreast - 1) / 2) * thickness
+            offset = 0 if stacked else (place - (abreast - 1) / 2) * thickness
             start = np.where(sizes < 0, left, right) if stacked else 0
             bars = axes.barh(places + offset, sizes, thickness, start, color=_colour(n))
             right, left = right + sizes.clip(min=0), left + sizes.clip(max=0)
@@ -164,17 +164,21 @@ def bar_chart(
         axes.grid(axis="x")
         _format_numbers(axes.xaxis)
         if rows[value].dtype.is_integer():
-            axes.xaxis.set_major_locator(ticker.MaxNLocator(integer=True))
+            axes.xaxis.set_major_locator(ticker.MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
         return artists
 
     height = max(labels.height * (0.13 + 0.1 * abreast), len(all_series) * 0.2) + 0.8
     return Chart(title, draw, rows.is_empty(), height)
 
 
-def _series(rows: pl.DataFrame, by: str | None) -> list[tuple[str, pl.DataFrame]]:
+def _series(rows: pl.DataFrame, by: str | None) -> list[tuple[int, str, pl.DataFrame]]:
+    """Each with the number of its colour. An Enum's values keep theirs from chart to chart."""
     if by is None:
-        return [("", rows)]
-    return [(str(name), part) for (name,), part in rows.group_by(by, maintain_order=True)]
+        return [(0, "", rows)]
+    parts = {name: part for (name,), part in rows.group_by(by, maintain_order=True)}
+    kind = rows[by].dtype
+    names = kind.categories.to_list() if isinstance(kind, pl.Enum) else parts
+    return [(n, str(name), parts[name]) for n, name in enumerate(names) if name in parts]
 
 
 def _totals(series: pl.DataFrame, places: pl.DataFrame, value: str) -> Any:

@@ -6,8 +6,13 @@ from collections.abc import Mapping
 from os.path import lexists
 from pathlib import Path
 
+import polars as pl
+
 from settlement.errors import SettlementError
 from settlement.findings import some
+from settlement.listing import as_text
+from settlement.sources.files import MADE_UP
+from settlement.studies.tables import MADE_UP_NOTE
 
 MANIFEST = ".study.json"
 
@@ -34,6 +39,28 @@ def write_files(folder: Path, study: str, files: Mapping[str, str]) -> None:
             (folder / name).write_bytes(content)
     except OSError as error:
         raise SettlementError(f"Cannot write to {folder}: {error.strerror}.") from None
+
+
+def source_files(tables: Mapping[str, pl.DataFrame], made_up: bool) -> dict[str, str]:
+    """Tables as the reader takes them back, by file name."""
+    files = {
+        f"{name}.csv": as_text(rows).write_csv(float_scientific=False)
+        for name, rows in tables.items()
+    }
+    return files | ({MADE_UP: f"{MADE_UP_NOTE}\n"} if made_up else {})
+
+
+def write_template(folder: Path, study: str, tables: Mapping[str, pl.DataFrame]) -> None:
+    """A sample's inputs, for the user to edit."""
+    write_files(folder, f"{study} --template", source_files(tables, made_up=True))
+
+
+def keep_apart(out: Path, inputs: Path) -> None:
+    inner, outer = sorted((out.resolve(), inputs.resolve()), reverse=True)
+    if inner.is_relative_to(outer):
+        raise SettlementError(
+            f"Keep {out} and {inputs} apart: a folder is read with all that lies in it."
+        )
 
 
 def _untouched_files(folder: Path, study: str) -> set[str]:

@@ -1,6 +1,6 @@
 """A study's output: its tables as CSV, and one HTML page that needs no other file."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 from decimal import Decimal
@@ -58,7 +58,7 @@ class Report:
             trim_blocks=True,
             lstrip_blocks=True,
         )
-        templates.filters["cell"] = _cell
+        templates.filters["cells"] = _cells
         templates.tests["chart"] = lambda part: isinstance(part, Chart)
         return templates.get_template(PAGE).render(report=self, most_rows=MOST_ROWS_SHOWN)
 
@@ -67,7 +67,16 @@ def dollars(amount: Decimal | float) -> str:
     return f"{'−' if amount < 0 else ''}${abs(amount):,.2f}"
 
 
-def _cell(value: Any) -> str:
+def _cells(rows: pl.DataFrame) -> Iterator[tuple[str, ...]]:
+    """Each row as text. A column's decimals line up: two places, or all that any needs."""
+    columns = []
+    for column in rows.get_columns():
+        is_fine = column.dtype.is_decimal() and (column != column.round(2)).any()
+        columns.append([_cell(value, "" if is_fine else ".2") for value in column])
+    return zip(*columns, strict=True)
+
+
+def _cell(value: Any, places: str) -> str:
     match value:
         case bool():
             return "yes" if value else "no"
@@ -78,7 +87,7 @@ def _cell(value: Any) -> str:
         case float():
             return f"{round(value, 2) + 0:,.2f}"
         case Decimal():
-            return f"{value:,.2f}" if value == round(value, 2) else f"{value:,f}".rstrip("0")
+            return f"{value:,{places}f}"
         case datetime():
             return f"{value.astimezone(NEW_YORK):%Y-%m-%d %H:%M %Z}"
     return show(value)

@@ -28,8 +28,8 @@ def forecasts(nodes: pl.DataFrame, hours: Iterable[int]) -> pl.DataFrame:
         at = hour + minutes / 60
         load = 0.8 + 0.2 * np.cos((at - 17.2) * np.pi / 12)
         solar = 0.75 * np.sin((at - 5.5) * np.pi / 15).clip(0) ** 2 * (abs(at - 13) < 7.5)
-        wind = 0.38 + 0.16 * np.cos((at - 2.4) * np.pi / 12) + 0.05 * np.sin(at * 1.3)
-        return np.select([kind == "load", kind == "solar"], [load, solar], wind)
+        wind = 0.32 + 0.12 * np.cos((at - 2.4) * np.pi / 12) + 0.04 * np.sin(at * 1.3)
+        return np.asarray(np.select([kind == "load", kind == "solar"], [load, solar], wind))
 
     return rows.select(
         pl.Series("time", [midnight(DAY) + int(n) * ONE_HOUR for n in hour]),

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import polars as pl
 
+from schemas.nodal import PRODUCTS
 from settlement.exact import total
 from settlement.periods import NEW_YORK
 from settlement.studies.bills import bills_section
@@ -15,7 +16,8 @@ from settlement.studies.report import Report, Section, dollars
 
 MOST_BUSES_CHARTED = 10
 MOST_BRANCHES_CHARTED = 12
-_PRODUCTS = (
+_PRODUCT = pl.Enum(PRODUCTS)
+_GLOSSARY = (
     "sr is synchronised reserve, secr is offline 30-minute secondary reserve, and the rur products"
     " are reserves for ramping and uncertainty."
 )
@@ -26,7 +28,7 @@ def nodal_report(study: NodalStudy, notes: Sequence[str] = ()) -> Report:
     figures = {"Constraints exceeded": f"{_exceeded(nodal).height:,}"}
     sections = [_constraints(study), _ramping(nodal)]
     if study.system_wide:
-        figures["Exceeded if reserves are system-wide"] = f"{_exceeded(study.system_wide).height:,}"
+        figures["If reserves were system-wide"] = f"{_exceeded(study.system_wide).height:,}"
     if nodal.prices is not None and study.payments is not None:
         reserves = study.payments.filter(charge="reserve_charge")["amount"]
         figures["Paid for reserves"] = dollars(-total(reserves))
@@ -53,7 +55,7 @@ def nodal_report(study: NodalStudy, notes: Sequence[str] = ()) -> Report:
             f"A {market} {'clearing' if study.system_wide else 'dispatch, as given,'} under PJM's"
             f" locational constraints for reserves. Buses: {len(case.grid.buses):,}. Monitored"
             f" branches: {case.grid.branches.height:,}. Target times: {len(case.snapshots):,}, each"
-            f" taken alone and paid for {MINUTES_PAID[case.market]} minutes. {_PRODUCTS}"
+            f" taken alone and paid for {MINUTES_PAID[case.market]} minutes. {_GLOSSARY}"
         ),
         figures=figures,
         notes=[*notes, *map(str, case.notices)],
@@ -76,7 +78,8 @@ def _prices(prices: pl.DataFrame) -> Section:
     )
     reserves = spreads.filter(pl.col("product") != "energy")
     widest = reserves.sort("spread", descending=True, maintain_order=True)["time"][0]
-    then = prices.filter(time=widest)
+    is_congested = (pl.col("congestion_price") != 0).any().over("product")
+    then = prices.filter(time=widest).filter(is_congested).cast({"product": _PRODUCT})
     furthest = (
         then.group_by("bus", maintain_order=True)
         .agg(size=pl.col("congestion_price").abs().sum())
@@ -145,7 +148,9 @@ def _constraints(study: NodalStudy) -> Section:
         parts.append(
             bar_chart(
                 "Worst overload on deployment, if reserves are bought system-wide",
-                overloads.filter(pl.col("branch").is_in(worst.implode())),
+                overloads.filter(pl.col("branch").is_in(worst.implode())).cast(
+                    {"constraint": _PRODUCT}
+                ),
                 "branch",
                 "mw",
                 by="constraint",
@@ -184,4 +189,6 @@ def _payments(payments: pl.DataFrame) -> Section:
 def _over_time(title: str, rows: pl.DataFrame, value: str, unit: str) -> Chart:
     if rows["time"].n_unique() == 1:
         return bar_chart(title, rows, "product", value, unit=unit)
-    return line_chart(title, rows, "time", value, by="product", unit=unit)
+    return line_chart(
+        title, rows.cast({"product": _PRODUCT}), "time", value, by="product", unit=unit
+    )

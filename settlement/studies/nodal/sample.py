@@ -35,7 +35,7 @@ _NODES = (
     ("City", "load", "CITY_RETAIL", 620),
     ("Harbour", "load", "CITY_RETAIL", 200),
     ("Cape", "load", "CAPE_CO_OP", 110),
-    ("Ridge", "wind", "RIDGE_WIND", 300),
+    ("Ridge", "wind", "RIDGE_WIND", 350),
     ("Plain", "solar", "SUNFIELD", 160),
     ("Cape", "solar", "SUNFIELD", 40),
 )
@@ -56,10 +56,13 @@ def sample_grid() -> dict[str, pl.DataFrame]:
         units.select("resource", up_to_mw=pl.col("max_mw") * share, price=pl.col("price") + more)
         for share, more in ((0.5, 0), (0.75, 3), (1.0, 7))
     ).sort("resource", "up_to_mw")
-    forecasts = made_up.forecasts(_frame(_NODES, "bus kind participant peak_mw"), range(24))
+    nodes = _frame(_NODES, "bus kind participant peak_mw")
+    forecasts = made_up.forecasts(nodes, range(24))
+    weights = nodes.filter(kind="load").select("bus", reference_weight="peak_mw")
+    buses = pl.DataFrame({"bus": sorted({bus for ends in _BRANCHES for bus in ends[:2]})})
     trades = _frame(_TRADES, "trade kind bus sink_bus mw price")
     return {
-        "buses": pl.DataFrame({"bus": sorted({bus for ends in _BRANCHES for bus in ends[:2]})}),
+        "buses": buses.join(weights, on="bus", how="left", maintain_order="left"),
         "branches": branches.select(pl.format("{}-{}", "from_bus", "to_bus").alias("branch"), "*"),
         "units": made_up.with_reserve_offers(units.drop("price"), steps),
         "energy_steps": steps,

@@ -1,0 +1,4 @@
+"""Shortages in past prices, and past days under other rules.
+
+After NYISO's "Ancillary Services Shortage Pricing" (2019).
+"""
