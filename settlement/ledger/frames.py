@@ -15,8 +15,10 @@ def content_hash(frame: pl.DataFrame) -> str:
 
     Parquet's own bytes vary with the library that wrote them, so the hash is of a CSV in which
     decimals, dates and times are whole numbers. Columns with no values are left out, so that a
-    new optional column changes no hash.
+    new optional column changes no hash. A frame with no rows is known by its column names.
     """
+    if frame.is_empty():
+        return hashlib.sha256(",".join(sorted(frame.columns)).encode()).hexdigest()
     columns = []
     for column in frame.select(sorted(frame.columns)):
         if column.null_count() == frame.height:
