@@ -68,14 +68,14 @@ def free_port():
         return probe.getsockname()[1]
 
 
-def wait_until(condition, *processes, seconds=600):
+def wait_until(condition, *processes, seconds=600, pause=0.25):
     """The condition's first true value. The processes must stay up until then."""
     deadline = time.monotonic() + seconds
     while not (value := condition()):
         for process in processes:
             assert process.poll() is None, process.log.read_text()
         assert time.monotonic() < deadline, [process.log.read_text() for process in processes]
-        time.sleep(0.25)
+        time.sleep(pause)
     return value
 
 
