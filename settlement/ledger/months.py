@@ -29,20 +29,12 @@ from settlement.periods import Period
 from settlement.rulebook.rules import Rules
 from settlement.validation.month import check_ids
 
-__all__ = [
-    "compute_month",
-    "month_basis",
-    "recompute_month",
-    "record_month",
-    "with_standing_tables",
-]
-
 
 def record_month(engine: sa.Engine, inputs: Inputs, rules: Rules) -> Recorded:
     """Its basis is its days, and only those earlier runs that a charge read: a correction makes
     no later month stale that does not rest on it."""
     with reading(engine) as connection:
-        days = month_basis(connection, inputs.period)
+        days = _settled_days(connection, inputs.period)
         inputs = with_history_checked(connection, with_standing_tables(connection, inputs, days))
         check_ids(inputs, rules)
         latest = _Runs(connection, list_runs(connection, latest=True))
@@ -51,7 +43,7 @@ def record_month(engine: sa.Engine, inputs: Inputs, rules: Rules) -> Recorded:
         return record_run(connection, result, "settled", [*days, *latest.earlier_read.values()])
 
 
-def month_basis(connection: sa.Connection, month: Period) -> list[Run]:
+def _settled_days(connection: sa.Connection, month: Period) -> list[Run]:
     """The latest run of each of the month's days. Refuses a month with an unsettled day."""
     days = [run for run in list_runs(connection, month, latest=True) if run.period.kind == "day"]
     settled = {run.period.first_day for run in days}
