@@ -43,7 +43,7 @@ class Solution:
     """By constraint: what one more unit on its bound adds to the cost."""
     cost: float
     gap: float
-    """The share of the cost that a better choice of integers might still save."""
+    """If time ran out, the share of the cost that other integers might save. Otherwise 0."""
 
 
 @dataclass(frozen=True)
@@ -121,7 +121,8 @@ class Program:
         if not _run(highs):
             raise self._diagnosis()
         if len(integers := _where(self.integer)):
-            gap = highs.getInfo().mip_gap
+            if highs.getModelStatus() == highspy.HighsModelStatus.kTimeLimit:
+                gap = highs.getInfo().mip_gap
             chosen = np.round(highs.getSolution().col_value)[integers]
             highs.changeColsIntegrality(len(integers), integers, np.zeros(len(integers), np.uint8))
             highs.changeColsBounds(len(integers), integers, chosen, chosen)
@@ -163,7 +164,7 @@ class Program:
         rows = _where(np.abs(found.row_dual) > _TOLERANCE)
         values, totals = np.array(found.col_value)[columns], np.array(found.row_value)[rows]
         highs.changeColsBounds(len(columns), columns, values, values)
-        highs.changeRowsBounds(len(rows), rows, totals, totals)
+        highs.changeRowsBounds(len(rows), rows, totals, totals)  # type: ignore[attr-defined]
         highs.changeColsCost(len(self.cost), _numbered(0, len(self.cost)), self.tie_break)
         _run_again(highs)
 

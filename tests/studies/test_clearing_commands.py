@@ -37,6 +37,7 @@ def offers(tmp_path):
     return write(tables, tmp_path / "offers")
 
 
+@pytest.mark.slow
 def test_a_users_offers_clear_to_a_folder_that_settles(cli, ledger, offers, tmp_path):
     out = tmp_path / "out"
     done = cli("study", "clear", DAY, "--source", offers, "--out", out)

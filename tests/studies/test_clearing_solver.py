@@ -1,8 +1,11 @@
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 
+from settlement.errors import SettlementError
+from settlement.studies import solver
 from settlement.studies.solver import InfeasibleError, Program
 
 
@@ -51,6 +54,16 @@ def test_integers_are_fixed_for_pricing():
 def test_an_impossible_limit_is_named_with_its_size(load, fault):
     with pytest.raises(InfeasibleError, match=f"the load: {fault}"):
         two_units(load)[0].solve()
+
+
+def test_running_out_of_time_with_no_solution_is_a_refusal(monkeypatch):
+    monkeypatch.setattr(solver, "TIME_LIMIT_SECONDS", 0)
+    random, program = np.random.default_rng(1), Program()
+    chosen = program.variables(40, cost=random.uniform(1, 9, 40), upper=1, integer=True)
+    rows = program.constraints((10, 1), lower=50)
+    program.add(rows, chosen, random.uniform(1, 9, (10, 40)))
+    with pytest.raises(SettlementError, match="Time limit"):
+        program.solve()
 
 
 def test_a_missing_solver_is_a_refusal_that_names_the_extra():

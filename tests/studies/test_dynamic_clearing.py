@@ -5,6 +5,7 @@ from decimal import Decimal
 import polars as pl
 import pytest
 
+from settlement.periods import ONE_HOUR
 from settlement.rulebook.loader import load_rules
 from settlement.studies.clearing.outcome import outcome
 from settlement.studies.clearing.reading import read_case
@@ -45,19 +46,18 @@ def standby(price, count=20, **more):
     return several(count, 100, 999, committed=False, nonsync_price=price, **more)
 
 
-@pytest.mark.parametrize(("reserve_price", "largest"), [(4, 1800), (25, 100)])
-def test_the_largest_source_runs_only_while_its_saving_pays_for_its_reserve(reserve_price, largest):
+# Each MW from HQ saves $20. With reserve dearer than that, all 31 units share the load equally,
+# and the one unit that holds the reserve is a source of the same size.
+@pytest.mark.parametrize(
+    ("reserve_price", "largest", "lost"),
+    [(4, 1800, "HQ"), (25, round(Decimal(2050) / 31, 4), "A30_0 or A30_1 or A30_10 or 29 more")],
+)
+def test_the_largest_source_runs_while_its_saving_pays_for_reserve(reserve_price, largest, lost):
     units = [unit("HQ", 1800, 10), *several(30, 100, 30), *standby(reserve_price)]
     result, found = dynamic("NYCA", units, 2050)
-    if largest == 1800:
-        assert awards(result, "energy")["HQ"] == 1800
-        assert required(result) == {"NYCA total10": 1800}
-        assert found.requirements["contingency"][0] == "loss of HQ"
-    else:
-        # It is backed down to the level of the other 30 units, which share the load with it.
-        level = Decimal("66.1290")
-        assert set(awards(result, "energy").values()) == {level}
-        assert found.requirements["contingency"][0].endswith(" more")
+    assert awards(result, "energy")["HQ"] == largest
+    assert required(result) == {"NYCA total10": largest}
+    assert found.requirements["contingency"][0] == f"loss of {lost}"
     assert shadow_prices(result) == {"NYCA total10": reserve_price}
 
 
@@ -98,6 +98,15 @@ def test_a_dynamic_shortage_prices_on_the_demand_curve_and_an_alert_lifts_it():
     assert shadow_prices(result) == {"NYC total10": 25}
     assert in_hour(result.constraints, "region", "short_mw") == {"NYC": 100}
     assert shadow_prices(result, 5) == required(result, 5) == {}
+
+
+def test_an_alert_that_lasts_all_day_leaves_nothing_dynamic():
+    storm = [{"start": HOURS[0], "end": HOURS[-1] + ONE_HOUR}]
+    result, found = dynamic(
+        "NYC", [unit("WEST", 900, 20)], {"J": 300}, interfaces=[CITY], thunderstorm_alerts=storm
+    )
+    assert found.requirements.is_empty()
+    assert result.constraints["shadow_price"].sum() == 0
 
 
 def test_a_group_is_covered_as_one_source():

@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 
 import polars as pl
 
-from schemas.catalog import TABLES
 from schemas.columns import QUANTITY
 from settlement.findings import Findings
 from settlement.inputs import Inputs
@@ -16,7 +15,8 @@ from settlement.studies.clearing.requirements import alert_hours, static_require
 from settlement.validation.checks import SHARED_CHECKS
 
 _DEMAND_KEY = ("participant", "zone", "pocket")
-_NAMED_IN = {"demand": "participant", "unit_offers": "resource", "contingency_groups": "resource"}
+# Zones may be listed for generators that do not bid today, and steps have a check of their own.
+_UNCHECKED_IDS = ("bid_zones", "energy_offers")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,7 +40,9 @@ def make_areas(
         if name not in inputs:
             findings.refuse(name, f"nothing was found for {inputs.period}. Add {name}.csv.")
     findings.raise_problems(inputs.period)
-    _check_ids(inputs, rules, findings)
+    checked = {name: rows for name, rows in inputs.tables.items() if name not in _UNCHECKED_IDS}
+    for check in SHARED_CHECKS:
+        check.run(replace(inputs, tables=checked), rules, findings)
 
     regions = rules.regions
     demand = by_hour(inputs, "demand", _DEMAND_KEY, findings)
@@ -78,19 +80,6 @@ def area_totals(rows: pl.DataFrame, regions: RegionTree, **amounts: pl.Expr) -> 
         .group_by(pl.col("area").alias("region"), "hour_start")
         .agg(amount.sum().cast(QUANTITY).alias(name) for name, amount in amounts.items())
     )
-
-
-def _check_ids(inputs: Inputs, rules: Rules, findings: Findings) -> None:
-    catalogued = {name: rows for name, rows in inputs.tables.items() if name in TABLES}
-    for check in SHARED_CHECKS:
-        check.run(replace(inputs, tables=catalogued), rules, findings)
-    for name, column in _NAMED_IN.items():
-        strangers = inputs.traced(name).join(inputs[f"{column}s"], on=column, how="anti")
-        findings.refuse_rows(
-            strangers.unique(column, keep="first", maintain_order=True),
-            column,
-            f"is not in {column}s for {inputs.period}. Add it there, or correct the id.",
-        )
 
 
 def _located(rows: pl.DataFrame, regions: RegionTree, findings: Findings) -> pl.DataFrame:

@@ -6,6 +6,7 @@ its four quarter-hours, or at exactly that when it is not on dispatch.
 """
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 
 import polars as pl
 
@@ -87,6 +88,10 @@ def _read(
         findings.refuse(files[0].name, f"has no day-ahead bid for {period}.")
     findings.raise_problems(period)
     bids, steps = (validated_table(rows, table, findings) for table, rows in parts.items())
+    findings.problems = [
+        replace(problem, column=_HEADERS.get(problem.column or "", problem.column))
+        for problem in findings.problems
+    ]
     findings.raise_problems(period)
     return bids, steps
 

@@ -41,10 +41,10 @@ class Clearing:
 def clear(case: Case, mip_gap: float = MIP_GAP) -> Clearing:
     """Clears a case under its static requirements."""
     model = MarketModel(case)
-    return outcome(model, model.program.solve(mip_gap), mip_gap)
+    return outcome(model, model.program.solve(mip_gap))
 
 
-def outcome(model: MarketModel, solution: Solution, mip_gap: float = MIP_GAP) -> Clearing:
+def outcome(model: MarketModel, solution: Solution) -> Clearing:
     case, units, values = model.case, model.units, solution.values
     awards = {f"{p}_mw": values[units.of_product(p)].sum(axis=0) for p in CAPACITY_PRODUCTS}
     schedules = case.offers.select(UNIT_HOUR).hstack(
@@ -55,7 +55,7 @@ def outcome(model: MarketModel, solution: Solution, mip_gap: float = MIP_GAP) ->
     )
     shortages = _shortages(model, solution)
     notices = list(case.notices)
-    if solution.gap > mip_gap:
+    if solution.gap:
         message = f"The solver ran out of time. A better commitment may save {solution.gap:.2%}."
         notices.append(Notice("time_limit", message))
     return Clearing(

@@ -11,6 +11,7 @@ from settlement.periods import ONE_HOUR
 from settlement.pricing.cascade import regional_prices
 from settlement.rulebook.rules import CAPACITY_PRODUCTS, RESERVE_PRODUCTS
 from settlement.sources.files import MADE_UP
+from settlement.studies.bills import MOST_BARS
 from settlement.studies.charts import Chart, bar_chart, line_chart
 from settlement.studies.clearing.handover import energy_bills
 from settlement.studies.clearing.last_unit import LastUnitPricing, last_unit_pricing
@@ -28,16 +29,14 @@ ASSUMPTIONS = (
     "Only the day-ahead market is cleared, by region and with no losses. Real time repeats it, so"
     " the bills hold no balancing, regulation movement or guarantee.",
     "The rulebook's static requirements are second-hand and unverified, as are some of its demand"
-    " curves: `settlement rules` marks them.",
+    " curves. The listing of rules marks them.",
 )
 
 
 def clearing_report(clearing: Clearing, settled: Result) -> Report:
-    older, prices, bills = (
-        last_unit_pricing(clearing),
-        product_prices(clearing),
-        _bills(clearing, settled),
-    )
+    older, prices = last_unit_pricing(clearing), product_prices(clearing)
+    bills = _bills(clearing, settled)
+    largest = bills.head(MOST_BARS).sort("ancillary", descending=True)
     paid = settled.lines.filter(pl.col("resource") != "")["amount"]
     short = clearing.constraints.filter(pl.col("short_mw") > 0)
     tables = {
@@ -69,9 +68,9 @@ def clearing_report(clearing: Clearing, settled: Result) -> Report:
                 "Each participant's bill",
                 [
                     "A positive amount is paid to the participant. The ancillary bill is what"
-                    " `settlement settle` gives for this folder; energy at LBMP is only shown.",
+                    " this folder settles to. Energy at LBMP is only shown.",
                     bar_chart(
-                        "Ancillary bill", bills.head(24), "participant", "ancillary", unit="$"
+                        "The largest ancillary bills", largest, "participant", "ancillary", unit="$"
                     ),
                     bills,
                 ],
@@ -167,7 +166,9 @@ def _constraints(clearing: Clearing) -> Section:
 
 def _older_rule(older: LastUnitPricing) -> Section:
     def beside(old: str, dual: str) -> pl.DataFrame:
-        named = older.prices.select("hour_start", pl.col(dual).alias("dual"), older_rule=old)
+        named = older.prices.select(
+            "hour_start", pl.col(dual).alias("dual"), pl.col(old).alias("older rule")
+        )
         return named.unpivot(index="hour_start").drop_nulls()
 
     return Section(

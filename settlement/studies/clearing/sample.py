@@ -40,7 +40,7 @@ _KINDS = {
     "HYDRO": _Kind(600, 0, 14, 0.02, 2.5, {"A": 2700, "D": 900, "F": 700}),
     "CC": _Kind(600, 0.4, 24, 0.012, 4.5, {"C": 3400, "F": 2800, "G": 1900, "J": 3200, "K": 800}),
     "STEAM": _Kind(600, 0.2, 40, 0.008, 4, {"C": 900, "G": 1300, "J": 1900, "K": 1100}),
-    "GT": _Kind(200, 0.6, 56, 0.08, 3, {"A": 400, "G": 400, "J": 2400, "K": 1800}),
+    "GT": _Kind(200, 0.6, 42, 0.08, 3, {"A": 400, "G": 400, "J": 2400, "K": 1800}),
 }
 # Import limit; emergency and normal limits after the worst loss; and after two losses.
 _INTERFACES = {

@@ -76,7 +76,7 @@ def compare(
     static = MarketModel(case)
     cap_sources(static)
     progress("Clearing with static requirements.")
-    clearings, dynamic = {STATIC: outcome(static, static.program.solve(mip_gap), mip_gap)}, {}
+    clearings, dynamic = {STATIC: outcome(static, static.program.solve(mip_gap))}, {}
     for name, model in models.items():
         progress(f"Clearing with dynamic requirements: {name}.")
         clearings[name], dynamic[name] = clear_dynamically(model, mip_gap)
@@ -87,7 +87,7 @@ def clear_dynamically(
     model: DynamicModel, mip_gap: float = MIP_GAP
 ) -> tuple[Clearing, DynamicRequirements]:
     """The requirements are worked out again, exactly, from the schedule that was cleared."""
-    case, cleared = model.case, outcome(model, model.program.solve(mip_gap), mip_gap)
+    case, cleared = model.case, outcome(model, model.program.solve(mip_gap))
     notices = (*cleared.notices, *model.findings.notices)
     found = evaluate(
         model.equations, cleared.schedules, case.inputs, case.areas, case.rules, notices

@@ -8,6 +8,7 @@ from collections.abc import Collection
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from schemas.prices import RESERVE_REQUIREMENTS
 from settlement.findings import Findings
@@ -43,7 +44,7 @@ class DynamicModel(MarketModel):
         program, hours = self.program, len(self.case.hours)
         # No floor at zero: awards are never negative, and with one a tie could set a price.
         required = program.variables(hours, lower=-INFINITY)
-        is_dynamic = np.isin(self.case.hours, equations["hour_start"].to_list())
+        is_dynamic = ~np.isnan(self.hourly(equations.unique("hour_start"), "equation", np.nan))
         met = self.requirements[region, requirement][is_dynamic]
         program.row_lower[met] = 0
         program.add(met, required[is_dynamic], -1)
@@ -107,7 +108,7 @@ class DynamicModel(MarketModel):
             for outer in rules.regions.chain(region)[:-1]:
                 program.add(self.requirements[outer, requirement], stranded, -1)
 
-    def _inside(self, area: str) -> np.ndarray:
+    def _inside(self, area: str) -> NDArray[np.bool_]:
         regions = self.case.rules.regions
         within = [name for name in regions.names if area in regions.chain(name)]
         return self.case.resources["region"].is_in(within).to_numpy()
