@@ -80,7 +80,7 @@ class Loads(pa.DataFrameModel):
     load_mwh: c.Number = c.mw("Load")
     export_mwh: c.Number = c.mw("Exports; empty if there are none", optional=True)
     wheel_mwh: c.Number = c.mw("Wheels through; empty if there are none", optional=True)
-    district: pl.String = c.identifier("Transmission district", optional=True)
+    district: pl.String = c.district("Transmission district", optional=True)
 
 
 class Pickups(pa.DataFrameModel):

@@ -80,17 +80,18 @@ def over_bid_curves(day: Day, spans: pl.DataFrame) -> pl.DataFrame:
 def with_production_cost(day: Day, rows: pl.DataFrame, low: pl.Expr, high: pl.Expr) -> pl.DataFrame:
     """Adds the hourly `production_cost` of running at `high` MW instead of `low`.
 
-    It is the minimum generation bid if the unit would otherwise be off, plus the bid curve above
-    minimum generation. `rows` carry their `market`, `min_gen_mw` and `min_gen_cost`.
+    `rows` carry their `market`, `min_gen_mw` and `min_gen_cost`. The last is kept only if the unit
+    would otherwise be off, and added to the `curve_cost` of its bids above minimum generation.
     """
     rows = rows.with_row_index("span")
     spans = rows.select(*_CURVE, "span", low_mw=pl.max_horizontal(low, "min_gen_mw"), high_mw=high)
     curve_costs = (
-        over_bid_curves(day, spans).group_by("span").agg(curve=times("step_mw", "bid").sum())
+        over_bid_curves(day, spans).group_by("span").agg(curve_cost=times("step_mw", "bid").sum())
     )
     comes_on = pl.when((low == 0) & (high > 0)).then("min_gen_cost").otherwise(0)
     return (
         rows.join(curve_costs, on="span", how="left")
-        .with_columns(production_cost=pl.col("curve").fill_null(0) + comes_on)
-        .drop("span", "curve")
+        .with_columns(pl.col("curve_cost").fill_null(0), min_gen_cost=comes_on)
+        .with_columns(production_cost=pl.col("curve_cost") + pl.col("min_gen_cost"))
+        .drop("span")
     )

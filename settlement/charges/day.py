@@ -28,16 +28,10 @@ class Day(Worksheet):
     def lacks(self, charges: str, *needs: str) -> bool:
         """Whether any of these tables, or columns of the schedules, is absent. If so it is noted
         against `charges`."""
-        columns = {c.name: c for name in _SCHEDULES for c in self.inputs[name]}
-        missing = [
-            need
-            for need in needs
-            if (columns[need].drop_nulls() if need in columns else self.inputs[need]).is_empty()
-        ]
+        missing = [need for need in needs if need not in self._given]
         if missing:
-            self.not_made[charges] = list(
-                dict.fromkeys([*self.not_made.get(charges, []), *missing])
-            )
+            noted = self.not_made.setdefault(charges, [])
+            noted += [need for need in missing if need not in noted]
         return bool(missing)
 
     @cached_property
@@ -95,6 +89,8 @@ class Day(Worksheet):
 
         `message` may name its `{resources}`, and `{where}` in the day the rows lie.
         """
+        if rows.is_empty():
+            return
         is_real_time = "interval_end" in rows.columns
         time = pl.col("interval_end" if is_real_time else "period_start")
         noun, verb = ("interval", "ending") if is_real_time else ("hour", "starting")
@@ -105,6 +101,14 @@ class Day(Worksheet):
             span = f"{count} {noun}s, the first" if count > 1 else f"the {noun}"
             text = message.format(resources=some(resources), where=f"{span} {verb} {stamp(first)}")
             self.findings.notice(code, text, participant)
+
+    @cached_property
+    def _given(self) -> set[str]:
+        """The tables that have any row, and the schedules' columns that have any value."""
+        columns = (column for name in _SCHEDULES for column in self.inputs[name])
+        return {name for name, table in self.inputs.tables.items() if table.height} | {
+            column.name for column in columns if column.count()
+        }
 
     @property
     def _owners(self) -> pl.DataFrame:

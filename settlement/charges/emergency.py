@@ -18,7 +18,8 @@ _SALE = ("participant", "period_start", "interval_end")
 
 def energy(day: Day) -> pl.DataFrame | None:
     """Per buyer and interval: a third party's price is passed on, and own cost is marked up."""
-    if day.lacks("emergency energy", "emergency_sales"):
+    # A table with no rows says that nothing was sold, which needs no notice.
+    if "emergency_sales" not in day.inputs and day.lacks("emergency energy", "emergency_sales"):
         return None
     markup = pl.lit(day.rules.number("emergency.direct_multiplier"))
     multiplier = pl.when(supply="direct").then(markup).otherwise(1)

@@ -39,12 +39,9 @@ def day_ahead_margins(day: Day) -> pl.DataFrame:
     energy = require_lbmp(day, at_lbmp(day, energy, "da"), "da")
     energy = with_production_cost(day, energy, pl.lit(0), _da_mw)
     capacity = _by_product(awards, "da_mw", "da_price").filter(_da_mw > 0)
-    products = pl.concat(
-        [
-            energy.with_columns(da_price="lbmp", bid_cost="production_cost").select(shown),
-            _with_bid(day, capacity).with_columns(bid_cost=times(_da_mw, "bid")).select(shown),
-        ]
-    ).with_columns(revenue=times(_da_mw, "da_price"))
+    energy = energy.with_columns(da_price="lbmp", bid_cost="production_cost")
+    capacity = _with_bid(day, capacity).with_columns(bid_cost=times(_da_mw, "bid"))
+    products = _stacked(energy, capacity, shown).with_columns(revenue=times(_da_mw, "da_price"))
     return pl.concat([products, _starts(hours, "participant", *_HOUR)], how="diagonal")
 
 
@@ -91,12 +88,28 @@ def real_time_changes(day: Day) -> pl.DataFrame:
     capacity = moved(_by_product(rows, "da_mw", "rt_mw", "rt_price").filter(~is_suspended))
     capacity = _with_bid(day, capacity).with_columns(bid_cost=times(change, "bid"))
 
-    # A start belongs to the hour's first interval with a base point, and is a sum, not a rate.
-    starting = rows.sort(pl.col("basepoint_mw") <= 0, "interval_end").unique(_HOUR, keep="first")
-    starts = _starts(starting.with_columns(seconds=pl.lit(SECONDS_PER_HOUR, pl.Int64)), *_INTERVAL)
-    products = pl.concat([energy.select(shown), capacity.select(shown)])
-    products = products.with_columns(revenue=times(change, "rt_price"))
-    return pl.concat([products, starts], how="diagonal")
+    products = _stacked(energy, capacity, shown).with_columns(revenue=times(change, "rt_price"))
+    return pl.concat([products, _real_time_starts(day, rows)], how="diagonal")
+
+
+def _real_time_starts(day: Day, rows: pl.DataFrame) -> pl.DataFrame:
+    """A start belongs to its hour's first interval with a base point. It is a sum, not a rate, so
+    it weighs a whole hour."""
+    rows = rows.filter(pl.col("start_cost") > 0)
+    first = (
+        day.real_time.select("resource", "period_start", "interval_end", "basepoint_mw")
+        .join(rows, on="resource", how="semi")
+        .sort(pl.col("basepoint_mw") <= 0, "interval_end", nulls_last=True)
+        .unique(["resource", "period_start"], keep="first")
+    )
+    starting = rows.join(first, on=["resource", "interval_end"], how="semi")
+    return _starts(starting.with_columns(seconds=pl.lit(SECONDS_PER_HOUR, pl.Int64)), *_INTERVAL)
+
+
+def _stacked(energy: pl.DataFrame, capacity: pl.DataFrame, shown: tuple[str, ...]) -> pl.DataFrame:
+    """Both kinds of row, each with the bids that its cost comes from."""
+    parts = [energy.select(*shown, "min_gen_cost", "curve_cost"), capacity.select(*shown, "bid")]
+    return pl.concat(parts, how="diagonal")
 
 
 @once_per_run
@@ -110,7 +123,11 @@ def _bidders(day: Day) -> pl.DataFrame:
 
     awards = day.inputs["da_schedules"].join(units, on="resource")
     has_award = pl.any_horizontal(pl.col(f"{product}_mw") > 0 for product in CAPACITY_PRODUCTS)
-    is_supplier = pl.col("resource").is_in(awards.filter(has_award)["resource"].implode())
+    regulating = day.inputs["rt_schedules"].select("resource", "regulation_mw")
+    sellers = [awards.filter(has_award), regulating.filter(pl.col("regulation_mw") > 0)]
+    is_supplier = pl.col("resource").is_in(
+        pl.concat(s["resource"] for s in sellers).unique().implode()
+    )
     suppliers = of_bidders(day, units.filter(is_supplier), "availability_bids", "guarantee")
     refuse_gaps(
         day,

@@ -35,8 +35,7 @@ def day_tables(market: Market, day: date, real: Inputs | None = None) -> dict[st
     if real is None or _has_lbmps(real, clock):
         tables["bids"] = offers.bids(market, clock)
         tables["commitments"] = offers.commitments(market, clock)
-        if clock.scarcity:
-            tables["emergency_sales"] = schedules.emergency_sales(market, clock)
+        tables["emergency_sales"] = schedules.emergency_sales(market, clock)
     return tables
 
 

@@ -139,10 +139,10 @@ def events(clock: Clock) -> pl.DataFrame:
 
 
 def emergency_sales(market: Market, clock: Clock) -> pl.DataFrame:
-    """While reserves are short, an exporter takes emergency energy: passed on from the west under
+    """On a day of scarcity, an exporter takes emergency energy: passed on from the west under
     rule A, and supplied directly under rule B."""
     is_direct = clock.scarcity == "scarcity_b"
-    return clock.intervals.filter("short").select(
+    return clock.intervals.filter("short", clock.scarcity is not None).select(
         participant=pl.lit(market.customers.filter("exports")["participant"][0]),
         interval_end="interval_end",
         supply=pl.lit("direct" if is_direct else "third_party"),

@@ -103,6 +103,12 @@ def test_a_large_pick_up_is_settled_apart_and_for_any_committed_unit():
     assert guarantees(day) == {"pickup_guarantee": ["800.00"]}
 
 
+def test_a_start_before_a_large_pick_up_is_not_part_of_it():
+    day = started().event("max_gen_pickup", 45, 60)
+    day.tables["commitments"][0]["mode"] = "self_fixed"
+    assert guarantees(day) == {"pickup_guarantee": ["100.00"]}
+
+
 def test_local_reliability_falls_on_all_its_zones_and_no_others():
     day = started().add("participants", participant="CITY", name="Made-Up City Retail")
     day.tables["commitments"][0]["reliability_zones"] = "J, I"
@@ -123,6 +129,7 @@ def test_a_supplier_with_no_availability_bids_is_told_why_it_has_no_guarantee():
     assert "no availability_bids for UNIT" in notices(result, "no_bids")[0][1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("table", "change", "message"),
     [

@@ -14,6 +14,7 @@ def sample(folder, day, resources=30):
     return read_day(day, folder)
 
 
+@pytest.mark.slow
 def test_a_day_of_scarcity_has_the_suppliers_charges_and_balances(tmp_path):
     tables = sample(tmp_path, "2024-07-09")
     settled = settle_day("2024-07-09", tables, opening_surplus=0)
@@ -31,7 +32,7 @@ def test_a_day_of_scarcity_has_the_suppliers_charges_and_balances(tmp_path):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("day", "resources"), [("2005-04-03", 2), ("2013-06-19", 7), ("2022-11-06", 16)]
+    ("day", "resources"), [("2005-04-03", 6), ("2013-06-19", 7), ("2022-11-06", 16)]
 )
 def test_any_sample_day_settles_under_the_optional_rules(tmp_path, day, resources):
     rules = {
