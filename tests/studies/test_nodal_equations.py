@@ -7,6 +7,7 @@ import pytest
 
 from settlement import InputError
 from settlement.studies.nodal.case import read_case
+from settlement.studies.nodal.page import nodal_report
 from settlement.studies.nodal.study import study_nodal
 from tests.studies.grids import FACTORS, at_noon, table, triangle
 
@@ -121,6 +122,13 @@ def test_margins_after_losing_the_bus_that_gives_most_relief(direction):
     worst = {"sr": 65.2 * direction, "secr": 69.2 * direction}
     assert by(flows, "constraint", "worst_flow_mw") == worst
     assert by(flows, "constraint", "margin_mw") == {"sr": 0.8, "secr": -3.2}
+
+
+def test_a_dispatch_with_no_prices_reports_its_flows_and_pays_nothing():
+    report = nodal_report(study_nodal(given()))
+    assert report.figures == {"Constraints exceeded": "1"}
+    assert not {"prices", "payments", "bills"} & set(report.tables)
+    assert "-3.2000" in report.html()
 
 
 def test_congestion_prices():

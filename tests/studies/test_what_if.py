@@ -16,6 +16,7 @@ from settlement.studies.shortage.days import whole_days
 from settlement.studies.shortage.reclearing import cleared_again
 from settlement.studies.shortage.shipped import OVERLAYS
 from settlement.studies.shortage.what_if import study_what_if, with_fixed_schedules
+from settlement.studies.shortage.what_if_page import what_if_report
 from tests.studies.grids import table
 from tests.support import MarketDay, read_csv
 
@@ -207,6 +208,7 @@ def test_with_offers_the_market_is_cleared_again():
     assert study.by("participant").rows() == [("GEN", 0, paid, paid), ("LSE", 0, -paid, -paid)]
     assert set(study.price_changes["before", "after"].rows()) == {(25, 40)}
     assert set(study.clearing["short_mw"]["before", "after"].rows()) == {(80, 0)}
+    assert "was cleared again" in what_if_report(study, "higher-steps").html()
 
 
 def test_an_unknown_overlay_is_refused_with_the_shipped_names(cli, tmp_path):

@@ -28,7 +28,7 @@ def nodal_report(study: NodalStudy, notes: Sequence[str] = ()) -> Report:
     figures = {"Constraints exceeded": f"{_exceeded(nodal).height:,}"}
     sections = [_constraints(study), _ramping(nodal)]
     if study.system_wide:
-        figures["If reserves were system-wide"] = f"{_exceeded(study.system_wide).height:,}"
+        figures["Exceeded if system-wide"] = f"{_exceeded(study.system_wide).height:,}"
     if nodal.prices is not None and study.payments is not None:
         reserves = study.payments.filter(charge="reserve_charge")["amount"]
         figures["Paid for reserves"] = dollars(-total(reserves))

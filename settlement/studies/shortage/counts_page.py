@@ -22,8 +22,8 @@ def shortages_report(study: Shortages) -> Report:
     notes = list(map(str, study.notices))
     if study.intervals.filter(requirement="regulation", on_step=False).height:
         notes.append(
-            "A price alone cannot tell a shortage from a costly offer above the first step. For"
-            " regulation, whose first step is low, the count on a step is the safer one."
+            "Regulation's counts are rough. Its first step is low enough for an offer to pass it,"
+            " and a posted price can fall a little short of the step that set it."
         )
     return Report(
         study="shortages",

@@ -24,6 +24,10 @@ _UNCERTAIN = (
     " how deep the shortage was. The smallest is taken; price_changes.csv has the deepest as"
     " at_most."
 )
+_BUY_BACKS = (
+    "A real-time price bears on the MW that differ from the day-ahead award, so a higher one costs"
+    " a supplier that is buying its award back."
+)
 _MONTHLY = "Only the days' own charges are compared, and none of a month's."
 
 
@@ -69,8 +73,7 @@ def _charges(study: WhatIf) -> Section:
     return Section(
         "By charge and by day",
         [
-            "A real-time price bears on the MW that differ from the day-ahead award, so a higher"
-            " one costs a supplier that is buying its award back.",
+            *([] if study.clearing else [_BUY_BACKS]),
             by_charge,
             bar_chart(
                 "Gained, by those who gain that day",
