@@ -8,7 +8,7 @@ import typer
 
 from settlement.cli import study_pricing
 from settlement.cli.common import DayArgument, RulesOption, print_frame, progress
-from settlement.errors import SettlementError
+from settlement.cli.study_options import Out, Sample, Tables, Template, check_folders, finish
 
 if TYPE_CHECKING:
     from settlement.inputs import Inputs
@@ -19,15 +19,6 @@ studies = typer.Typer(no_args_is_help=True, help="Clear a market, or try a chang
 commands = typer.Typer()
 commands.add_typer(studies, name="study")
 
-Out = Annotated[Path, typer.Option("--out", metavar="DIR", help="The folder to write.")]
-Offers = Annotated[
-    Path | None, typer.Option("--source", metavar="DIR", help="A folder of the study's tables.")
-]
-Sample = Annotated[bool, typer.Option("--sample", help="Use a made-up system like New York's.")]
-Template = Annotated[
-    Path | None,
-    typer.Option("--template", metavar="DIR", help="Also write the sample's inputs here, to edit."),
-]
 MipGap = Annotated[
     float,
     typer.Option(
@@ -41,7 +32,7 @@ _MIP_GAP = 0.0001
 def clear(
     day: DayArgument,
     out: Out,
-    source: Offers = None,
+    source: Tables = None,
     sample: Sample = False,
     template: Template = None,
     rules: RulesOption = None,
@@ -50,7 +41,8 @@ def clear(
     """Clear energy, reserves and regulation, and write a source folder to settle."""
     from settlement.studies.clearing import handover, outcome
     from settlement.studies.clearing.case import make_case
-    from settlement.studies.clearing.report import clearing_report, source_files
+    from settlement.studies.clearing.report import clearing_report
+    from settlement.studies.folder import source_files
 
     case = make_case(*_read(day, out, source, sample, template, rules))
     progress(f"Clearing {case.resources.height:,} resources over {len(case.hours)} hours.")
@@ -58,14 +50,14 @@ def clear(
     files = source_files(handover.source_tables(cleared), case.is_made_up)
     page = clearing_report(cleared, handover.settle(cleared)).write(out, files)
     print_frame(cleared.costs.drop("hour_start").sum())
-    _finish(cleared.notices, page)
+    finish(cleared.notices, page)
 
 
 @studies.command()
 def dynamic_reserves(
     day: DayArgument,
     out: Out,
-    source: Offers = None,
+    source: Tables = None,
     sample: Sample = False,
     template: Template = None,
     region: Annotated[
@@ -81,10 +73,10 @@ def dynamic_reserves(
     """
     from settlement.studies.clearing.case import make_case
     from settlement.studies.clearing.handover import source_tables
-    from settlement.studies.clearing.report import source_files
     from settlement.studies.dynamic import report
     from settlement.studies.dynamic.comparison import compare
     from settlement.studies.dynamic.requirements import requirements_of_schedules
+    from settlement.studies.folder import source_files
 
     inputs, in_force = _read(day, out, source, sample, template, rules)
     regions = list(dict.fromkeys(name.upper() for name in region or ()))
@@ -92,7 +84,7 @@ def dynamic_reserves(
         found = requirements_of_schedules(inputs, in_force, regions)
         page = report.requirements_report(inputs.period, found).write(out)
         print_frame(found.requirements)
-        _finish(found.notices, page)
+        finish(found.notices, page)
         return
     case = make_case(inputs, in_force)
     comparison = compare(case, regions, mip_gap, progress)
@@ -103,7 +95,7 @@ def dynamic_reserves(
     }
     page = report.comparison_report(comparison).write(out, files)
     print_frame(comparison.costs())
-    _finish(comparison.notices, page)
+    finish(comparison.notices, page)
 
 
 studies.add_typer(study_pricing.commands)
@@ -121,31 +113,15 @@ def _read(
     from settlement.periods import parse_day
     from settlement.rulebook.loader import load_rules
     from settlement.studies.clearing.reading import read_inputs
-    from settlement.studies.clearing.report import source_files
     from settlement.studies.clearing.sample import sample_tables
-    from settlement.studies.folder import write_files
+    from settlement.studies.folder import write_template
     from settlement.studies.tables import MADE_UP_NOTE
 
-    if sample == (source is not None):
-        raise SettlementError("Give either --source DIR or --sample.")
-    if template and not sample:
-        raise SettlementError("--template writes the sample's inputs, so it needs --sample.")
-    if inputs_folder := source or template:
-        inner, outer = sorted((out.resolve(), inputs_folder.resolve()), reverse=True)
-        if inner.is_relative_to(outer):
-            raise SettlementError(
-                f"Keep {out} and {inputs_folder} apart: a folder is read with all that lies in it."
-            )
+    check_folders(out, source, sample, template)
     rules = load_rules(parse_day(day), overlay)
     if source:
         return read_inputs(day, source), rules
     tables = sample_tables(parse_day(day), rules)
     if template:
-        write_files(template, "clear --template", source_files(tables, made_up=True))
+        write_template(template, "clear", tables)
     return replace(read_inputs(day, tables), notices=(Notice("made_up", MADE_UP_NOTE),)), rules
-
-
-def _finish(notices: "tuple[object, ...]", page: Path) -> None:
-    for notice in notices:
-        progress(f"Notice: {notice}")
-    progress(f"The report is {page}.")

@@ -1,23 +1,18 @@
-"""The report of `study clear`, and the files of the source folder that it writes."""
-
-from collections.abc import Mapping
+"""The report of `study clear`."""
 
 import polars as pl
 
 from settlement.calculation import Result
 from settlement.exact import divide, total
-from settlement.listing import as_text
 from settlement.periods import ONE_HOUR
 from settlement.pricing.cascade import regional_prices
 from settlement.rulebook.rules import CAPACITY_PRODUCTS, RESERVE_PRODUCTS
-from settlement.sources.files import MADE_UP
 from settlement.studies.bills import MOST_BARS
 from settlement.studies.charts import Chart, bar_chart, line_chart
 from settlement.studies.clearing.handover import energy_bills
 from settlement.studies.clearing.last_unit import LastUnitPricing, last_unit_pricing
 from settlement.studies.clearing.outcome import Clearing
 from settlement.studies.report import Report, Section, dollars
-from settlement.studies.tables import MADE_UP_NOTE
 
 PRODUCT_NAMES = {
     "spin": "Spinning reserve",
@@ -92,15 +87,6 @@ def product_prices(clearing: Clearing) -> pl.DataFrame:
         .join(clearing.lbmps.unique(key), on=key, how="left", maintain_order="left")
         .select(*key, "lbmp", *CAPACITY_PRODUCTS)
     )
-
-
-def source_files(tables: Mapping[str, pl.DataFrame], made_up: bool) -> dict[str, str]:
-    """Tables as the reader takes them back, by file name."""
-    files = {
-        f"{name}.csv": as_text(rows).write_csv(float_scientific=False)
-        for name, rows in tables.items()
-    }
-    return files | ({MADE_UP: f"{MADE_UP_NOTE}\n"} if made_up else {})
 
 
 def hourly_chart(

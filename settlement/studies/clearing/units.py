@@ -105,7 +105,7 @@ class Units:
         mw, dollars = self._by_cell(size), self._by_cell(size * pl.col("price"))
         average = np.divide(dollars, mw, out=np.full(self.shape, INFINITY), where=mw > 0)
         rank = average.argsort(axis=0, kind="stable").argsort(axis=0)
-        return np.linspace(1, 2, self.shape[0])[rank]
+        return np.asarray(1 + rank / self.shape[0])
 
     def _award(self, offer: str, merit: Floats) -> Block:
         price = self.grid(f"{offer}_price")
