@@ -172,6 +172,7 @@ def test_the_printed_energy_price_is_what_more_load_costs_even_at_the_lost_bus()
     assert solved(1).objective - solved(0).objective == pytest.approx(50)
 
 
+@pytest.mark.slow
 def test_duals_agree_with_perturbation_on_rts_gmlc(shared):
     tables = rts_gmlc_tables(shared / "grids" / "rts-gmlc")
     # Tighter limits than its own, so that more kinds of constraint bind.

@@ -157,6 +157,7 @@ def test_each_side_carries_its_own_regulation_surplus(cli, tmp_path):
     ).read_text("utf-8")
 
 
+@pytest.mark.slow
 def test_stored_days_are_studied_under_their_own_rules_and_the_ledger_is_untouched(
     cli, ledger, tmp_path
 ):
