@@ -1,7 +1,7 @@
 import importlib
 import sys
 
-NAMES = ("day", "scale", "month", "clearing", "monte_carlo")
+NAMES = ("day", "telemetry", "scale", "month", "invoices", "clearing", "monte_carlo")
 
 if __name__ == "__main__":
     chosen, sys.argv[1:] = sys.argv[1:] or NAMES, []

@@ -53,6 +53,10 @@ class Table:
         }
 
     def empty(self) -> pl.DataFrame:
+        return self._empty.clone()
+
+    @cached_property
+    def _empty(self) -> pl.DataFrame:
         return pl.DataFrame(schema={name: column.dtype for name, column in self.columns.items()})
 
     def complete(self, frame: pl.DataFrame) -> pl.DataFrame:

@@ -57,6 +57,8 @@ class Charge:
 
 def lines_from(terms: pl.DataFrame, charge: str) -> pl.DataFrame:
     """Sums each line's terms exactly and rounds once. Lines of zero are left out."""
+    if terms.is_empty():
+        return LINE_TYPES.to_frame()
     defaults = {
         "resource": pl.lit(""),
         "quantity": pl.lit(None, LINE_TYPES["quantity"]),

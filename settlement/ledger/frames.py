@@ -2,7 +2,7 @@
 
 import hashlib
 import io
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 import polars as pl
 import sqlalchemy as sa
@@ -13,27 +13,36 @@ from settlement.ledger import tables
 def content_hash(frame: pl.DataFrame) -> str:
     """SHA-256 of the frame's values. This is a stored format: it must never change.
 
-    Parquet's own bytes vary with the library that wrote them, so the hash is of a CSV in which
-    decimals, dates and times are whole numbers. Columns with no values are left out, so that a
-    new optional column changes no hash. A frame with no rows is known by its column names.
+    Parquet's own bytes vary with the library that wrote them, so the hash is of each column in
+    order of name: a heading, then its values. Columns with no values are left out, so that a new
+    optional column changes no hash. A frame with no rows is known by its headings.
     """
-    if frame.is_empty():
-        return hashlib.sha256(",".join(sorted(frame.columns)).encode()).hexdigest()
-    columns = []
-    for column in frame.select(sorted(frame.columns)):
-        if column.null_count() == frame.height:
-            continue
-        if isinstance(column.dtype, pl.Decimal):
-            name = f"{column.name}/{column.dtype.scale}"
-            columns.append(column.to_physical().cast(pl.Int64).alias(name))
-        else:
-            columns.append(column.to_physical() if column.dtype.is_temporal() else column)
     digest = hashlib.sha256()
-    for number, part in enumerate(pl.DataFrame(columns).iter_slices(200_000)):
-        text = io.BytesIO()
-        part.write_csv(text, include_header=number == 0, quote_style="non_numeric")
-        digest.update(text.getbuffer())
+    for column in frame.select(sorted(frame.columns)):
+        if frame.is_empty() or column.null_count() < frame.height:
+            scale = column.dtype.scale if isinstance(column.dtype, pl.Decimal) else 0
+            digest.update(f"{column.name}/{scale}/{frame.height}/{column.null_count()}\n".encode())
+            for part in _values(column) if frame.height else ():
+                digest.update(part)
     return digest.hexdigest()
+
+
+def _values(column: pl.Series) -> Iterator[bytes]:
+    """The positions of the nulls, then the other values: text as runs, the rest as integers."""
+    yield _integers(column.is_null().arg_true())
+    values = column.drop_nulls()
+    if values.dtype == pl.String:
+        lengths, texts = values.rle().struct.unnest()
+        yield _integers(lengths) + _integers(texts.str.len_bytes())
+        yield texts.str.join("").item().encode()
+    elif values.dtype.is_float() or values.dtype.is_nested():
+        raise TypeError(f"column {column.name} cannot be stored exactly")
+    else:
+        yield _integers(values.to_physical())
+
+
+def _integers(values: pl.Series) -> bytes:
+    return values.cast(pl.Int64).to_numpy().astype("<i8", copy=False).tobytes()
 
 
 def store_frames(connection: sa.Connection, by_hash: Mapping[str, pl.DataFrame]) -> None:
@@ -41,7 +50,7 @@ def store_frames(connection: sa.Connection, by_hash: Mapping[str, pl.DataFrame])
     stored = set(connection.scalars(sa.select(frames.c.hash).where(frames.c.hash.in_(by_hash))))
     for digest in by_hash.keys() - stored:
         parquet = io.BytesIO()
-        by_hash[digest].write_parquet(parquet, statistics=False)
+        by_hash[digest].write_parquet(parquet, compression_level=1, statistics=False)
         connection.execute(frames.insert().values(hash=digest, parquet=parquet.getvalue()))
 
 

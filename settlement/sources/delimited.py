@@ -23,7 +23,7 @@ def read_delimited(content: bytes, remark: Callable[[str], None]) -> pl.DataFram
     text, is_guess = as_utf8(content)
     if is_guess:
         remark("is not UTF-8, and was read as Windows-1252.")
-    top = text[: 2**18].decode(errors="ignore").split("\n")[:ROWS_SEARCHED]
+    top = text[: 2**16].decode(errors="ignore").split("\n")[:ROWS_SEARCHED]
     if not any(line.strip() for line in top):
         raise UnreadableFileError("is empty. Export it again; a table with no rows has a header.")
     if re.match(r"\s*<(!doctype|html|\?xml)", "".join(top), re.I):
@@ -47,7 +47,7 @@ def read_delimited(content: bytes, remark: Callable[[str], None]) -> pl.DataFram
 def _layout(top: list[str]) -> tuple[str, int, Row]:
     """The separator that gives the best header, the header's line, and the header."""
     best = None
-    for separator in _SEPARATORS:
+    for separator in [mark for mark in _SEPARATORS if any(mark in line for line in top)] or ",":
         rows: list[Row] = [_split(line, separator) for line in top]
         if (found := find_header(rows)) and (best is None or found[1] > best[0]):
             best = (found[1], separator, found[0], rows)

@@ -24,26 +24,23 @@ def read_stamps(
 
     `series` is the rest of the table's key: within it, no two rows should share a stamp.
     """
-    given = [name, TIME_ZONE] if TIME_ZONE in rows.columns else [name]
     # A day has few distinct stamps, however many rows it has.
-    distinct = rows.select(given).unique()
-    zones = trimmed(distinct[TIME_ZONE]) if TIME_ZONE in given else pl.lit(None, pl.String)
-    text = pl.select(stamp=_as_text(distinct[name]), zone=zones)
-    meant = distinct.hstack(times.meanings(text))
+    stamps, codes = _distinct(rows[name])
+    text = pl.DataFrame({"stamp": _as_text(stamps)}).with_columns(zone=pl.lit(None, pl.String))
+    if TIME_ZONE in rows.columns:
+        zones, zone_codes = _distinct(rows[TIME_ZONE])
+        pairs, codes = _distinct(codes.cast(pl.Int64) * zones.len() + zone_codes)
+        text = text[pairs // zones.len()].with_columns(zone=trimmed(zones)[pairs % zones.len()])
+    meant = times.meanings(text)
+    if (example := _day_first_example(text["stamp"], period)) is not None:
+        message = dates.DAY_FIRST.replace("has", "seems to have", 1)
+        findings.refuse_rows(rows.filter(codes == example).head(1), name, message)
+
     is_plain = meant["fault"].is_null().all() and meant["earliest"].equals(meant["latest"])
-    _refuse_day_first(rows, name, meant.with_columns(text["stamp"]), period, findings)
-
     if is_plain and meant["has_seconds"].all():
-        meant = meant.select(*given, "earliest")
-        return (
-            rows.select(given)
-            .join(meant, on=given, how="left", nulls_equal=True, maintain_order="left")["earliest"]
-            .alias(name)
-        )
+        return meant["earliest"].gather(codes).alias(name)
 
-    rows = rows.select(FILE, ROW, *given, *series).join(
-        meant, on=given, how="left", nulls_equal=True, maintain_order="left"
-    )
+    rows = rows.select(FILE, ROW, name, *series).hstack(meant[codes])
     findings.refuse_rows(rows.drop_nulls("fault"), name, "{fault}")
     rows = rows.with_columns(instant=times.settle_repeated_hour(rows, list(series)))
     near = rows.filter(pl.col("earliest").is_between(period.start, period.end))
@@ -64,19 +61,39 @@ def _as_text(stamps: pl.Series) -> pl.Series:
     return trimmed(stamps)
 
 
-def _refuse_day_first(
-    rows: pl.DataFrame, name: str, meant: pl.DataFrame, period: Period, findings: Findings
-) -> None:
-    """Up to the 12th of a month, a day-first file reads without fault as other days' rows. Its
-    own would then go missing in silence."""
-    if not meant["stamp"].str.contains(r"^\d\d?/").any():
-        return
+def _distinct(cells: pl.Series) -> tuple[pl.Series, pl.Series]:
+    """The distinct cells, and for each cell its position among them."""
+    if cells.dtype == pl.String and cells.len() and not cells.has_nulls():
+        # Several times faster than the general way below.
+        names = pl.Categories.random()
+        coded = cells.cast(pl.Categorical(names)).to_physical()
+        seen = coded.arg_unique()
+        if coded.max() == seen.len() - 1:
+            return cells.gather(seen).gather(coded.gather(seen).arg_sort()), coded
+    distinct = cells.unique().to_frame("cell").with_row_index()
+    coded_rows = cells.to_frame("cell").join(
+        distinct, on="cell", how="left", nulls_equal=True, maintain_order="left"
+    )
+    return distinct["cell"], coded_rows["index"]
+
+
+def _day_first_example(stamps: pl.Series, period: Period) -> int | None:
+    """The position of a stamp that shows the column to be day first, if it seems so.
+
+    Up to the 12th of a month, a day-first file reads without fault as other days' rows. Its own
+    would then go missing in silence.
+    """
+    if not stamps.str.contains(r"^\d\d?/").any():
+        return None
     stamp = pl.col("stamp")
-    both = meant.drop_nulls("stamp").select(
-        name, as_read=dates.month_first_date(stamp), swapped=dates.day_first_date(stamp)
+    both = (
+        stamps.to_frame()
+        .with_row_index()
+        .drop_nulls()
+        .with_columns(as_read=dates.month_first_date(stamp), swapped=dates.day_first_date(stamp))
     )
     if both["swapped"].has_nulls() or both["as_read"].has_nulls():
-        return
+        return None
 
     def within(column: str) -> pl.Expr:
         return pl.col(column).is_between(period.first_day, period.last_day)
@@ -84,15 +101,13 @@ def _refuse_day_first(
     def span(column: str) -> pl.Expr:
         return pl.col(column).max() - pl.col(column).min()
 
-    days = pl.col("swapped").n_unique()
     belongs_if_swapped = within("swapped").any() & ~within("as_read").any()
-    runs_on_if_swapped = (span("swapped") == ONE_DAY * (days - 1)) & (
-        span("as_read") > span("swapped")
+    is_unbroken = span("swapped") == ONE_DAY * (pl.col("swapped").n_unique() - 1)
+    runs_on_if_swapped = is_unbroken & (span("as_read") > span("swapped"))
+    telling = both.filter(
+        belongs_if_swapped | runs_on_if_swapped, pl.col("as_read") != pl.col("swapped")
     )
-    if both.select(belongs_if_swapped | runs_on_if_swapped).item():
-        telling = both.filter(pl.col("as_read") != pl.col("swapped"))
-        example = rows.join(telling, on=name, how="semi", maintain_order="left").head(1)
-        findings.refuse_rows(example, name, dates.DAY_FIRST.replace("has", "seems to have", 1))
+    return telling["index"][0] if telling.height else None
 
 
 def _refuse_lost_seconds(

@@ -14,7 +14,18 @@ def validated_table(parts: list[pl.DataFrame], table: Table, findings: Findings)
     _check_model(rows, table, findings)
     required_key = [name for name in table.key if not table.columns[name].optional]
     rows = _latest_versions(rows.drop_nulls(required_key), table)
+    if _rises_strictly(rows, table.key):
+        return rows
     return _without_repeats(rows.sort(table.key, maintain_order=True), table, findings)
+
+
+def _rises_strictly(rows: pl.DataFrame, key: tuple[str, ...]) -> bool:
+    """Whether the rows are in key order with no repeats, as exported tables usually are."""
+    rises = pl.lit(False)
+    for name in reversed(key):
+        cell, above = pl.col(name), pl.col(name).shift()
+        rises = (cell > above).fill_null(False) | (cell.eq_missing(above) & rises)
+    return bool(rows.select(rises.slice(1).all()).item())
 
 
 def _check_model(rows: pl.DataFrame, table: Table, findings: Findings) -> None:

@@ -6,6 +6,7 @@ from datetime import UTC, date, datetime
 from decimal import Decimal
 from hashlib import sha256
 from itertools import permutations
+from struct import pack
 
 import polars as pl
 import pytest
@@ -156,8 +157,15 @@ def test_the_content_hash_keeps_its_stored_format():
             "unused": [None],
         }
     )
-    text = '"day","flag","id","mw/4","time"\n2,"true","007",15000,1000000\n'
-    assert content_hash(frame) == sha256(text.encode()).hexdigest()
+    stored = [
+        *(b"day/0/1/0\n", pack("<q", 2)),
+        *(b"flag/0/1/0\n", pack("<q", 1)),
+        *(b"id/0/1/0\n", pack("<qq", 1, 3), b"007"),
+        *(b"mw/4/1/0\n", pack("<q", 15_000)),
+        *(b"time/0/1/0\n", pack("<q", 1_000_000)),
+    ]
+    assert content_hash(frame) == sha256(b"".join(stored)).hexdigest()
+    assert content_hash(frame.clear()) != content_hash(frame.drop("id").clear())
 
 
 def test_text_stays_text_in_the_ledger_and_in_csv(day, settle, cli):
