@@ -48,6 +48,7 @@ class StatementMapping(BaseModel):
 
     model_config = ConfigDict(extra="forbid", frozen=True)
 
+    sheet: str | None = None
     grain: Grain | None = None
     """What a row covers. If left out, the form of the dates decides."""
     hours: Literal["beginning", "ending"] = "beginning"

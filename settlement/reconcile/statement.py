@@ -1,5 +1,6 @@
 """Reads an outside statement into our names, times and signs."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import get_args
 
@@ -21,6 +22,7 @@ from settlement.sources.limits import UnreadableFileError
 from settlement.sources.rows import typed_rows
 
 _MOST = 10**11
+_OWN_SHEET = "Lines"  # where this program's own XLSX statements keep theirs
 _REQUIRED = ("charge", "period_start", "amount")
 _USUAL_HEADERS = {"period_start": ("period_start", "hour_start", "date", "day", "month")}
 
@@ -67,7 +69,7 @@ class Statement:
 def read_statement(file: SourceFile, mapping: StatementMapping, period: Period) -> Statement:
     findings = Findings()
     try:
-        given = read_cells(file, findings)
+        given = _cells(file, mapping.sheet, findings)
     except UnreadableFileError as error:
         findings.refuse(file.name, str(error))
     else:
@@ -95,6 +97,13 @@ def read_statement(file: SourceFile, mapping: StatementMapping, period: Period) 
     return Statement(
         file.name, grain, rows, "resource" in headers, tuple(map(str, findings.notices))
     )
+
+
+def _cells(file: SourceFile, sheet: str | None, findings: Findings) -> pl.DataFrame:
+    if sheet is None:
+        with suppress(UnreadableFileError):
+            return read_cells(file, findings, _OWN_SHEET)
+    return read_cells(file, findings, sheet)
 
 
 def _text(column: str) -> pl.Expr:

@@ -32,7 +32,9 @@ def test_a_right_statement_matches(reconcile):
     assert columns(reconcile(RIGHT, None, "--all"), "status") == [("matched",)] * 4
 
 
-@pytest.mark.parametrize(("who", "name"), [("GEN", "own.csv"), ("LSE", "own.csv")])
+@pytest.mark.parametrize(
+    ("who", "name"), [("GEN", "own.csv"), ("LSE", "own.csv"), ("GEN", "own.xlsx")]
+)
 def test_our_own_statement_needs_no_mapping_or_participant(who, name, reconcile, cli, tmp_path):
     cli("statement", "2024-11-03", "--participant", who, "--out", tmp_path / name)
     done = reconcile(tmp_path / name, period="2024-11-03", who=None)
@@ -197,6 +199,12 @@ def test_a_workbook_with_typed_cells_is_read(reconcile, tmp_path):
         )
     book.save(tmp_path / "bill.xlsx")
     assert "2 matched" in reconcile(tmp_path / "bill.xlsx", who="LSE").err
+
+    book.copy_worksheet(book.active)["C2"] = -51
+    book.save(tmp_path / "bill.xlsx")
+    second = reconcile(tmp_path / "bill.xlsx", 'sheet = "Sheet Copy"', who="LSE", code=DIFFERS)
+    assert columns(second, "difference") == [("-1.00",)]
+    assert "Sheet Copy" in reconcile(tmp_path / "bill.xlsx", 'sheet = "No"', who="LSE", code=1).err
 
 
 def test_rows_of_other_days_and_participants_are_left_out(reconcile):
