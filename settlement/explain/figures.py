@@ -33,7 +33,8 @@ def digits(exact: Fraction | Decimal, least: int = 0) -> str:
 
 
 def dollars(exact: Fraction | Decimal) -> str:
-    return f"{'-' if exact < 0 else ''}${digits(max(exact, -exact), 2)}"
+    whole, _, cents = digits(abs(Fraction(exact)), 2).partition(".")
+    return f"{'-' if exact < 0 else ''}${int(whole):,}.{cents}"
 
 
 def to_cents(exact: Fraction) -> Decimal:

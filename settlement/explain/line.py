@@ -20,7 +20,7 @@ from settlement.explain.subject import Subject
 from settlement.inputs import Inputs
 from settlement.ledger import tables
 from settlement.ledger.runs import NotFoundError, Run, basis_of, load_inputs, load_report
-from settlement.periods import stamp
+from settlement.periods import NEW_YORK, Period, stamp
 
 NO_LINE = Decimal("0.00")
 
@@ -60,7 +60,7 @@ def explain_line(
     recomputed = None if exact is None else to_cents(exact)
     sections = [_rule(charge, result)] if charge else []
     if subject and parts:
-        sections += _causes(subject, parts, _days_inputs(connection, run, subject.charge))
+        sections += _causes(subject, parts, _days_inputs(connection, run, subject))
     return Explanation(
         period=str(run.period),
         version=run.version,
@@ -91,13 +91,14 @@ def _stored_amount(connection: sa.Connection, run: Run, key: LineKey) -> Decimal
     return connection.scalar(query)
 
 
-def _days_inputs(connection: sa.Connection, run: Run, charge: Charge) -> list[Inputs]:
-    """The day tables that a month's charge rests on."""
-    names = [name for name in charge.inputs if name in TABLES and TABLES[name].scope == "day"]
+def _days_inputs(connection: sa.Connection, run: Run, subject: Subject) -> list[Inputs]:
+    """The day tables that a month's line rests on, for the days on which it has parts."""
+    names = [name for name in subject.charge.inputs if TABLES[name].scope == "day"]
     if run.period.kind == "day" or not names:
         return []
-    days = [day for day in basis_of(connection, run) if day.period.first_day in run.period.days]
-    return [load_inputs(connection, day, names) for day in days if day.period.kind == "day"]
+    days = {Period.day(hour.astimezone(NEW_YORK).date()) for hour in subject.hours}
+    basis = basis_of(connection, run)
+    return [load_inputs(connection, day, names) for day in basis if day.period in days]
 
 
 def _causes(subject: Subject, parts: tuple[Part, ...], days: list[Inputs]) -> list[Section]:

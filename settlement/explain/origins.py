@@ -17,7 +17,7 @@ from settlement.explain.prices import PriceUsed, prices_used
 from settlement.explain.subject import Subject
 from settlement.findings import FILE, ROW, some
 from settlement.inputs import Inputs
-from settlement.pricing.intervals import TIME_COLUMNS, price_table
+from settlement.pricing.intervals import TIME_COLUMNS, hour_of, price_table
 
 MOST_RANGES = 30
 
@@ -34,7 +34,7 @@ def input_rows(subject: Subject, days: Sequence[Inputs]) -> Section:
     for name in dict.fromkeys(
         [*(["resources"] if subject.resource else []), *subject.charge.inputs]
     ):
-        if name in TABLES and name not in _PRICE_TABLES:
+        if name not in _PRICE_TABLES:
             found += [
                 (name, _rows_of(subject, TABLES[name], inputs.traced(name)))
                 for inputs in ([own] if name in own else days)
@@ -104,7 +104,11 @@ def _timely(subject: Subject, table: Table) -> pl.Expr:
             return pl.lit(True)
         case "start":
             return (pl.col("start") < end) & (pl.col("end") > start)
-        case "interval_end" | "time":
+        case "hour_start":
+            return pl.col("hour_start").is_in(subject.hours)
+        case "interval_end":
+            return hour_of(pl.col("interval_end")).is_in(subject.hours)
+        case "time" if subject.charge.grain == "hour":
             return pl.col(table.dated_by).is_between(start, end, closed="right")
         case name if table.columns[name].kind == "instant":
             return pl.col(name).is_between(start, end, closed="left")

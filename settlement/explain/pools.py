@@ -1,6 +1,6 @@
 """A share of a pool: what is in the pool, how it is divided, and where its odd cents go."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from decimal import Decimal
 from fractions import Fraction
 from typing import Any
@@ -8,8 +8,9 @@ from typing import Any
 import polars as pl
 
 from settlement.charges.registry import CHARGES
+from settlement.exact import total
 from settlement.explain.arithmetic import Row, with_numbers
-from settlement.explain.figures import digits, dollars, labelled, section
+from settlement.explain.figures import dollars, labelled, section
 from settlement.explain.model import Section
 from settlement.explain.subject import Subject
 
@@ -52,9 +53,11 @@ def sections(subject: Subject) -> Iterator[Section]:
         for row in rows
     ]
     yield section("share", "Pool and share", paragraphs, records, subject.period)
-    if in_full and len(rows) == 1 and not subject.for_participant:
-        yield from _contents(subject, rows[0])
-        yield _all_shares(subject, rows[0])
+    if in_full and not subject.for_participant:
+        if subject.charge.pool:
+            yield _contents(subject, rows)
+        if len(rows) == 1:
+            yield _all_shares(subject, rows[0])
 
 
 def _place(row: Row) -> dict[str, Any]:
@@ -74,26 +77,25 @@ def _share(row: Row) -> dict[str, Any]:
     return {"Exact share": exact, "In cents": whole_cents, "Leftover cent": row["extra_cent"]}
 
 
-def _contents(subject: Subject, row: Row) -> Iterator[Section]:
-    """Shown where the pool is simply its charges' lines, and not a part of them."""
+def _contents(subject: Subject, rows: Sequence[Row]) -> Section:
     members = [
         c.name for c in CHARGES.values() if c.pool == subject.charge.pool and not c.recovers_pool
     ]
     lines = subject.result.lines.filter(
         pl.col("charge").is_in(members), pl.col("period_start").is_between(*subject.span, "left")
     )
-    cost = row.get("cost", row["pool"])
-    if lines.is_empty() or lines["amount"].sum() != cost:
-        return
     sums = lines.group_by("charge").agg(pl.len(), pl.col("amount").sum()).sort("charge")
     records = [
         {"Charge": charge, "Lines": count, "Dollars": Fraction(amount)}
         for charge, count, amount in sums.iter_rows()
     ]
-    paragraphs = [f"These lines add up to {dollars(cost)}."]
-    if carried := row.get("surplus_carried_in"):
-        paragraphs.append(f"A surplus of {dollars(carried)} from earlier hours pays part of it.")
-    yield section("pool", "What is in the pool", paragraphs, records, subject.period)
+    cost, shared = total(lines["amount"]), sum(row["pool"] for row in rows)
+    text = f"These lines add up to {dollars(cost)}."
+    if carried := rows[0].get("surplus_carried_in"):
+        text += f" A surplus of {dollars(carried)} from earlier hours pays part of that."
+    elif cost != shared:
+        text += f" Of that, {dollars(shared)} is shared here, and the rest in other lines."
+    return section("pool", "What is in the pool", [text], records, subject.period)
 
 
 def _all_shares(subject: Subject, row: Row) -> Section:
@@ -106,6 +108,5 @@ def _all_shares(subject: Subject, row: Row) -> Section:
         | _share(other)
         for other in shares.sort("participant").to_dicts()
     ]
-    left_over = digits(Decimal(shares["extra_cent"].sum()))
-    paragraphs = [f"Cents left over: {left_over}."]
+    paragraphs = [f"Cents left over: {shares['extra_cent'].sum()}."]
     return section("shares", "Every participant's share", paragraphs, records, subject.period)

@@ -12,6 +12,7 @@ from settlement.calculation import Result
 from settlement.charges.charge import Charge
 from settlement.explain.model import LineKey
 from settlement.periods import NEW_YORK, ONE_HOUR, Period
+from settlement.pricing.intervals import hour_of
 
 WITHHELD = "(withheld)"
 
@@ -52,6 +53,16 @@ class Subject:
             return start, start + ONE_HOUR
         day = start.astimezone(NEW_YORK).date()
         return start, (Period.day(day) if self.charge.grain == "day" else Period.month_of(day)).end
+
+    @cached_property
+    def hours(self) -> list[datetime]:
+        """The hours in which the line has parts: all of its own, unless the working says."""
+        if self.has("hour_start"):
+            return self.terms["hour_start"].drop_nulls().unique().to_list()
+        if self.has("interval_end"):
+            return self.terms.select(hour_of(pl.col("interval_end")).unique()).to_series().to_list()
+        start, end = self.span
+        return [hour for hour in self.period.hours if start <= hour < end]
 
     @cached_property
     def resource(self) -> dict[str, Any]:

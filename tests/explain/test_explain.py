@@ -158,6 +158,15 @@ def test_a_share_of_a_pool_and_its_leftover_cent(settle, explain):
     assert column(sections["shares"], "Leftover cent") == ["yes", "no", "yes"]
 
 
+def test_a_surplus_carried_in_lowers_the_regulation_pool(settle, explain):
+    day = MarketDay().load().price(1, "regulation", da=1, rt=4).price(2, "regulation", da=10)
+    # Hour 1 pays $10 and buys it back for $40. Hour 2 costs $100.
+    settle(day.schedule(1, da={"regulation_mw": 10}, rt={}).schedule(2, da={"regulation_mw": 10}))
+    line = explain(DAY, "--charge", "regulation_charge")
+    assert line["amount"] == "-70.00"
+    assert "add up to $100.00. A surplus of $30.00" in line["sections"]["pool"]["text"]
+
+
 def test_a_participant_learns_the_pool_and_total_but_nothing_of_others(settle, explain):
     settle(rivals())
     line = explain(DAY, "--participant", "LSE", "--as-participant")

@@ -116,3 +116,35 @@ def test_from_the_operators_totals_to_a_reconciled_bill(cli, new_database, monke
     assert "−100 × 100 / 300" in explained
     assert "may differ by one cent" in " ".join(explained.split())
     assert "market_totals.csv" in explained
+
+
+@pytest.mark.slow
+def test_a_month_of_one_participants_own_data(ledger, cli, tmp_path):
+    source, bill = tmp_path / "source", tmp_path / "bill.csv"
+    for number in range(1, 29):
+        day = with_totals(MarketDay(f"2023-02-{number:02}").load(), reserve_pool=10)
+        cli("settle", day.day, "--source", only_load(day).write(source))
+    # 67,200 MWh. Reserves are a quarter of $10 a day, and voltage support is at 5 cents.
+    bill.write_text(
+        "charge,month,quantity,amount\n"
+        "reserve_charge,2023-02,2900,-72.50\n"
+        "voltage_support_charge,2023-02,67200,-4032\n"
+    )
+    assert "not settled: 2023-02." in cli("reconcile", "2023-02", bill, ok=False).err
+
+    (source / "rates.csv").write_text(
+        "name,valid_from,value\nvoltage_support_per_mwh,2023-01-01,0.05"
+    )
+    (source / "local_reliability_costs.csv").write_text(
+        "hour_start,zone,amount\n2023-02-05 10:00,A,900"
+    )
+    settled = cli("settle", "2023-02", "--source", source)
+    assert "does not give the local reliability pool" in settled.err
+    done = cli("reconcile", "2023-02", bill, "--format", "csv", ok=False)
+    assert [(r["charge"], r["ours"], r["from_price"], r["from_quantity"]) for r in done.rows] == [
+        ("voltage_support_charge", "-3360.00", "-672.00", "0.00"),
+        ("reserve_charge", "-70.00", "0.00", "-2.50"),
+    ]
+    explained = cli("explain", "2023-02", "--charge", "voltage_support_charge").out
+    assert "−0.05 × 67200" in explained
+    assert "2023-02-28/loads.csv" in explained

@@ -5,8 +5,6 @@ from datetime import datetime
 import openpyxl
 import pytest
 
-from tests.support import MarketDay
-
 DIFFERS = 3
 RIGHT = """
 resource,charge,period_start,quantity,amount
@@ -269,25 +267,3 @@ def test_bad_options_are_refused(reconcile, tmp_path):
     (bill := tmp_path / "bill.xlsx").write_bytes(b"kept")
     assert "not be the statement" in reconcile(bill, None, "--out", bill, code=2).err
     assert bill.read_bytes() == b"kept"
-
-
-@pytest.mark.slow
-def test_a_monthly_statement(ledger, cli, tmp_path):
-    source = tmp_path / "source"
-    for number in range(1, 29):
-        day = MarketDay(f"2023-02-{number:02}").load()
-        for table in set(day.tables) - {"participants", "loads"}:
-            del day.tables[table]
-        for hour in day.hours:
-            totals = {"load_mwh": 400, "export_mwh": 0, "reserve_pool": 10, "regulation_pool": 0}
-            day.add("market_totals", hour_start=day.at(hour), **totals)
-        cli("settle", day.day, "--source", day.write(source))
-
-    # A quarter of $10 in each of 672 hours.
-    (tmp_path / "bill.csv").write_text(
-        "charge,month,quantity,amount\nreserve_charge,2023-02,67300,-1682.50"
-    )
-    done = cli("reconcile", "2023-02", tmp_path / "bill.csv", "--format", "csv", ok=False)
-    assert columns(done, "ours", "our_quantity", "difference", "from_quantity") == [
-        ("-1680.00", "-67200.0000", "-2.50", "-2.50")
-    ]
