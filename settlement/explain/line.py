@@ -88,7 +88,8 @@ def _stored_amount(connection: sa.Connection, run: Run, key: LineKey) -> Decimal
         found = pl.Series() if shown is None else shown.filter(**vars(key))["amount"]
         return next(iter(found), None)
     query = sa.select(tables.lines.c.amount).filter_by(run_id=run.id, **vars(key))
-    return connection.scalar(query)
+    amount: Decimal | None = connection.scalar(query)
+    return amount
 
 
 def _days_inputs(connection: sa.Connection, run: Run, subject: Subject) -> list[Inputs]:

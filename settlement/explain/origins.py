@@ -38,7 +38,7 @@ def input_rows(subject: Subject, days: Sequence[Inputs]) -> Section:
             found += [
                 (name, _rows_of(subject, TABLES[name], inputs.traced(name)))
                 for inputs in ([own] if name in own else days)
-                if name in inputs.origins and inputs.origins[name].height
+                if name in inputs.origins
             ]
     numbers: dict[tuple[str, str], set[int]] = {}
     for name, rows in found:

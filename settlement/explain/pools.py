@@ -89,7 +89,7 @@ def _contents(subject: Subject, rows: Sequence[Row]) -> Section:
         {"Charge": charge, "Lines": count, "Dollars": Fraction(amount)}
         for charge, count, amount in sums.iter_rows()
     ]
-    cost, shared = total(lines["amount"]), sum(row["pool"] for row in rows)
+    cost, shared = total(lines["amount"]), total(subject.terms["pool"])
     text = f"These lines add up to {dollars(cost)}."
     if carried := rows[0].get("surplus_carried_in"):
         text += f" A surplus of {dollars(carried)} from earlier hours pays part of that."

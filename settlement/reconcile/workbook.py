@@ -12,14 +12,16 @@ from schemas.results import LINE_KEY
 from settlement import __version__, pipeline
 from settlement.charges.registry import BY_PERIOD, CHARGES
 from settlement.documents import wording
-from settlement.documents.model import Column, Document, Party, Row, Section
+from settlement.documents.model import Column, Document, Listing, Party, Row, Section
 from settlement.documents.xlsx import to_xlsx
 from settlement.errors import SettlementError
 from settlement.exact import total
+from settlement.explain.figures import label
 from settlement.explain.line import explain_line
 from settlement.explain.model import Explanation, LineKey
 from settlement.ledger.runs import require_participant
 from settlement.ledger.summaries import is_made_up
+from settlement.listing import as_text
 from settlement.reconcile.reconciliation import Reconciliation
 
 MOST_LINES_WORKED = 200
@@ -29,9 +31,9 @@ _NOTES = (
     "Ours is the amount as we compute it, and theirs the amount on the statement. A difference is"
     " theirs less ours, so a negative one is against the participant.",
     "A missing line is one that we compute and the statement lacks. An unexpected line is on the"
-    " statement alone. `rows` gives the statement's rows, as a spreadsheet numbers them.",
-    "Where both sides have a quantity, from_quantity is the change in it at our average price, and"
-    " from_price is the rest. A quantity has the sign of its amount.",
+    " statement alone. Rows gives the statement's rows, as a spreadsheet numbers them.",
+    'Where both sides have a quantity, "From quantity" is the change in it at our average price, and'
+    ' "From price" is the rest. A quantity has the sign of its amount.',
     f"Working shows how we compute the lines behind the largest differences, up to"
     f" {MOST_LINES_WORKED} of them.",
 )
@@ -66,14 +68,27 @@ def dispute_workbook(connection: sa.Connection, found: Reconciliation, digest: s
         by_day=[],
         notices=found.notices,
         notes=[wording.SIGNS, *_NOTES, f"Runs compared: {', '.join(map(str, found.runs))}."],
-        listings={
-            "Differences": differences,
-            "Working": _working(connection, found),
-            "Rules": _rules(differences),
-            "Matched": found.lines.filter(status="matched").drop("from_price", "from_quantity"),
-        },
+        listings=[
+            _listing("Differences", differences),
+            _listing("Working", _working(connection, found)),
+            _listing("Rules", _rules(differences)),
+            _listing(
+                "Matched", found.lines.filter(status="matched").drop("from_price", "from_quantity")
+            ),
+        ],
     )
     return to_xlsx(document)
+
+
+def _listing(name: str, rows: pl.DataFrame) -> Listing:
+    def column(name: str, dtype: pl.DataType) -> Column:
+        if not isinstance(dtype, pl.Decimal):
+            return Column(label(name), "text")
+        return Column(label(name), "money" if dtype.scale == 2 else "quantity")
+
+    # A cell's time has no offset, so it could not tell autumn's two one o'clocks apart.
+    cells = rows.with_columns(*as_text(rows.select(pl.selectors.temporal())))
+    return Listing(name, [column(*named) for named in rows.schema.items()], cells.rows())
 
 
 def _verdict(count: int, net: Decimal, name: str) -> str:

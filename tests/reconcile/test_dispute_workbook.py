@@ -14,7 +14,8 @@ UNIT,spin_balancing,2024-06-03 02:00,-4,-36.00
 
 def records(sheet):
     header, *rows = sheet.values
-    return [dict(zip(header, row, strict=True)) for row in rows]
+    names = [heading.lower().replace(" ", "_") for heading in header]
+    return [dict(zip(names, row, strict=True)) for row in rows]
 
 
 def cells(book):
