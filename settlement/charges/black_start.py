@@ -132,15 +132,25 @@ def _paid_since_pass(month: Month, failure: dict[str, Any]) -> Iterator[tuple[An
     paid = payment_in(month.pooled(POOL), resource, PAYMENT)
     while True:
         span = Period(max(earlier.first_day, since), min(earlier.last_day, failed_on - ONE_DAY))
-        if paid.amount and hours_in(span) > 0:
+        hours = _hours_in_service(month, resource, span)
+        if paid.amount and hours > 0:
             who = (failure["participant"], resource, failed_on, passed_on)
-            yield *who, str(earlier), paid.amount, paid.quantity, hours_in(span)
+            yield *who, str(earlier), paid.amount, paid.quantity, hours
         earlier = month_before(earlier)
         if earlier.last_day < since:
             return
         if (found := earlier_payment(month, earlier, resource, PAYMENT)) is None:
             return
         paid = found
+
+
+def _hours_in_service(month: Month, resource: str, span: Period) -> int:
+    """A unit may be tested before it enters service. An earlier month's span runs to its end, so
+    there the hours paid are limit enough; this month's may include some after a later pass."""
+    if span.first_day < month.period.first_day:
+        return hours_in(span)
+    in_span = pl.col("day").is_between(span.first_day, span.last_day)
+    return int(month.owners.filter(in_span, resource=resource)["hours"].sum())
 
 
 def charge(month: Month) -> pl.DataFrame | None:

@@ -69,6 +69,15 @@ def test_payment_stops_from_a_failure_until_the_next_pass():
     assert charged(result, "black_start_charge") == {"LSE": "-2340.00", "CITY": "-780.00"}
 
 
+def test_a_new_unit_forfeits_only_the_days_that_it_was_paid_for():
+    market = with_tests(plan(), passed=["2024-06-01", "2024-06-20"], failed=["2024-06-15"])
+    market.tables["resources"][0]["valid_from"] = "2024-06-10"
+    result = market.settle()
+    # Days 10 to 14 and 20 to 30 are paid, and only the first five are taken back.
+    assert charged(result, PAYMENT) == {"GEN/UNIT": "3840.00"}
+    assert charged(result, FORFEIT) == {"GEN/UNIT": "-1200.00"}
+
+
 def test_a_failure_takes_back_earlier_months_and_credits_load():
     april, may = plan("2024-04"), plan("2024-05", annual_cost=120_000)
     june = with_tests(plan(), passed=["2024-04-21"], failed=["2024-06-11"]).after(april, may)

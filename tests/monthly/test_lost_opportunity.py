@@ -45,6 +45,15 @@ def test_the_price_at_its_bus_comes_before_its_zones():
     assert charged(market.settle(), LOST) == {"GEN/SPARE": "4550.00"}
 
 
+def test_a_day_with_only_zonal_prices_uses_them_whatever_other_days_have():
+    market = lowered().lbmps(10, 14, [60] * 4, location="SPARE BUS", ptid="23512")
+    market.tables["resources"][1]["ptid"] = "23512"
+    next_day = {"start": "2024-06-11 14:00", "end": "2024-06-11 15:00"}
+    market.add("voltage_redispatch", **market.tables["voltage_redispatch"][0] | next_day)
+    result = with_hour(market, 11, 14, [50] * 4).settle()
+    assert charged(result, LOST) == {"GEN/SPARE": "7400.00"}  # 4,550 at its bus, then 2,850
+
+
 def test_an_order_over_midnight_pays_each_days_owner():
     market = lowered("2024-06-10 23:30", "2024-06-11 00:15").sell(11, "SPARE")
     result = with_hour(with_hour(market, 10, 23, [50] * 4), 11, 0, [50] * 4).settle()
@@ -63,6 +72,17 @@ def test_the_resource_that_failed_reimburses_it_without_seeing_the_bids():
     assert charged(result, REPLACEMENT) == {"BUYER/UNIT": "-2850.00"}
     assert not {"bid_cost", "lbmp", "new_mw"} & set(result.terms[REPLACEMENT].columns)
     assert "SPARE" not in str(result.terms[REPLACEMENT].rows())
+
+
+def test_several_orders_are_reimbursed_with_one_rounding():
+    market = lowered(end="2024-06-10 14:00:01", replaces="UNIT")
+    for minute in (10, 20):
+        span = {"start": f"2024-06-10 14:{minute}:00", "end": f"2024-06-10 14:{minute}:01"}
+        market.add("voltage_redispatch", **market.tables["voltage_redispatch"][0] | span)
+    result = respond(market, "2024-06-10 13:45").settle()
+    # Three seconds at 2,850 an hour are 2.375, though each alone rounds to 0.79.
+    assert charged(result, LOST) == {"GEN/SPARE": "2.38"}
+    assert charged(result, REPLACEMENT) == {"GEN/UNIT": "-2.38"}
 
 
 def test_a_failure_after_a_contingency_bears_no_replacement_cost():

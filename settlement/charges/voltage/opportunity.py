@@ -27,14 +27,14 @@ def lost_opportunity(month: Month) -> pl.DataFrame | None:
 def replacement_cost(month: Month) -> pl.DataFrame | None:
     """Per failed resource, from its owner on the day of the failure.
 
-    The working gives only each order's cost, in cents, as the rest would reveal a rival's bids.
+    The working gives only each order's cost, as the rest would reveal a rival's bids.
     """
     if (rows := _priced_orders(month)) is None:
         return None
     costs = (
         rows.drop_nulls("replaces")
         .group_by("start", resource="replaces")
-        .agg(replacement_cost=divide(times("value", "seconds").sum(), SECONDS_PER_HOUR, 2))
+        .agg(cost_seconds=times("value", "seconds").sum())
         .with_columns(day=market_day("start"))
         .sort("resource", "start")
     )
@@ -51,11 +51,13 @@ def replacement_cost(month: Month) -> pl.DataFrame | None:
     return liable.drop_nulls("participant").select(
         "participant",
         "resource",
-        "replacement_cost",
+        "cost_seconds",
+        replacement_cost=divide("cost_seconds", SECONDS_PER_HOUR, 4),
         period_start=month.start,
         failed_on="day",
         replaced_from="start",
-        value=-pl.col("replacement_cost"),
+        value=-pl.col("cost_seconds"),
+        divisor=SECONDS_PER_HOUR,
     )
 
 
@@ -83,7 +85,11 @@ def _priced_orders(month: Month) -> pl.DataFrame | None:
         .filter(pl.col("seconds") > 0)
         .sort(_INTERVAL)
     )
-    rows = with_lbmp(rows, month.on_days("rt_lbmps", days), "interval_end")
+    # Day by day, as a bus may be priced on some days and only its zone on others.
+    rows = pl.concat(
+        with_lbmp(rows.filter(day=day), month.day_table(day, "rt_lbmps"), "interval_end")
+        for day in days
+    ).sort(_INTERVAL)
     rows = _with_bid_cost(rows, month.on_days("bids", days))
     if not _is_fully_priced(month, rows):
         return None
@@ -178,6 +184,6 @@ CHARGES = (
         source=f"{MANUAL}, §3.4.1",
         inputs=("voltage_responses",),
         terms=replacement_cost,
-        arithmetic="-replacement_cost",
+        arithmetic="-cost_seconds / 3600",
     ),
 )
