@@ -1,17 +1,18 @@
 """Completes and checks a month's inputs against what the ledger already holds."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import polars as pl
 import sqlalchemy as sa
 
 from schemas.catalog import TABLES
+from schemas.table import Table
 from settlement.charges.month import month_before
-from settlement.findings import FILE, ROW, Notice
+from settlement.findings import FILE, ROW, Notice, some
 from settlement.inputs import Inputs
-from settlement.ledger.runs import Run, find_run, load_inputs
-from settlement.validation.month import EVENT_TABLES, dated_within
+from settlement.ledger.runs import Run, list_runs, load_inputs
+from settlement.validation.month import EVENT_TABLES, dated_within, day_of
 
 _STANDING = ("participants", "resources")
 
@@ -47,22 +48,50 @@ def _spells(daily: pl.DataFrame) -> pl.DataFrame:
 
 
 def with_history_checked(connection: sa.Connection, inputs: Inputs) -> Inputs:
-    """Adds a notice where the source has lost tests or responses that last month was settled on.
+    """Adds notices where other months were settled on other tests or responses than these."""
+    others = [
+        load_inputs(connection, run, EVENT_TABLES)
+        for run in list_runs(connection, latest=True)
+        if run.period.kind == "month" and run.period != inputs.period
+    ]
+    notices = [
+        notice
+        for name in EVENT_TABLES
+        for check in (_history_lost, _history_changed)
+        for notice in check(TABLES[name], inputs, others)
+    ]
+    return replace(inputs, notices=(*inputs.notices, *notices))
 
-    A file in a month's own folder is opened for that month alone, and a failure recorded there
-    would otherwise be forgotten in silence.
-    """
+
+def _history_lost(table: Table, inputs: Inputs, others: Sequence[Inputs]) -> Iterator[Notice]:
+    """A file in a month's own folder is opened for that month alone, and a failure recorded there
+    would otherwise be forgotten in silence."""
     earlier = month_before(inputs.period)
-    if (run := find_run(connection, earlier)) is None:
-        return inputs
-    stored, notices = load_inputs(connection, run, EVENT_TABLES), list(inputs.notices)
-    for name in stored.tables:
-        table = TABLES[name]
-        rows = stored[name].filter(dated_within(table, earlier))
-        if lost := rows.join(inputs[name], on=table.key, how="anti").height:
-            message = (
-                f"{name} lacks {lost:,} of the rows that {earlier} was settled on. Keep its history"
-                f" in a file with no date in its path, or settle {earlier} again without them."
+    for stored in (other for other in others if other.period == earlier):
+        rows = stored[table.name].filter(dated_within(table, earlier))
+        if lost := rows.join(inputs[table.name], on=table.key, how="anti").height:
+            yield Notice(
+                "history_lost",
+                f"{table.name} lacks {lost:,} of the rows that {earlier} was settled on. Keep its"
+                f" history in a file with no date in its path, or settle {earlier} again without"
+                " them.",
             )
-            notices.append(Notice("history_lost", message))
-    return replace(inputs, notices=tuple(notices))
+
+
+def _history_changed(table: Table, inputs: Inputs, others: Sequence[Inputs]) -> Iterator[Notice]:
+    """A failure is charged in its own month and bars payment in later ones, yet each run keeps
+    its own copy of the history, so a change to it makes no other month stale."""
+    rows = inputs[table.name]
+
+    def disagrees(other: Inputs) -> bool:
+        stored = other[table.name]
+        if other.period.first_day > inputs.period.last_day:
+            return not stored.filter(day_of(table) <= inputs.period.last_day).equals(rows)
+        return not set(rows.filter(dated_within(table, other.period)).rows()) <= set(stored.rows())
+
+    if months := [str(other.period) for other in others if disagrees(other)]:
+        yield Notice(
+            "history_changed",
+            f"These months were settled on other rows of {table.name}: {some(months, 12)}."
+            " If the present rows are right, settle them again before invoicing.",
+        )

@@ -145,3 +145,22 @@ def test_inadvertent_balances_do_not_depend_on_the_order_of_settling(ledger, cli
     assert closing() == ["619.0000", "826.0000"]
     assert "has no voltage-rate report" in cli("report", MARCH, "voltage-rate", ok=False).err
     assert "give a month" in cli("report", "2023-03-01", "inadvertent", ok=False).err
+
+
+def test_a_changed_history_names_the_other_months_to_settle_again(ledger, cli, source):
+    def settled(month, *tests):
+        history = ["resource,day,passed", "UNIT,2023-02-01,yes", *tests]
+        folder = source(black_start=black_start(), black_start_tests=history)
+        return cli("settle", month, "--source", folder).err
+
+    retest, late_failure = "UNIT,2023-03-10,yes", "UNIT,2023-02-15,no"
+    for month in (FEBRUARY, MARCH, FEBRUARY):
+        assert "other rows" not in settled(month, retest)
+    # March alone would stop the payments, and leave February's forfeit uncharged.
+    assert "settled on other rows of black_start_tests: 2023-02." in settled(
+        MARCH, late_failure, retest
+    )
+    assert "other rows" not in settled(FEBRUARY, late_failure, retest)
+    # The failure is withdrawn, but March still rests on it.
+    assert "settled on other rows of black_start_tests: 2023-03." in settled(FEBRUARY, retest)
+    assert "other rows" not in settled(MARCH, retest)
