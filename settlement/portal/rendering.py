@@ -21,7 +21,7 @@ from settlement.portal.visits import FORM_KEY
 
 
 def render(request: Request, template: str, status: int = 200, **values: Any) -> HTMLResponse:
-    page = environment().get_template(template)
+    page = _environment().get_template(template)
     visit = getattr(request.state, "visit", None)
     issuer = request.app.state.resources.issuer
     return HTMLResponse(
@@ -29,8 +29,14 @@ def render(request: Request, template: str, status: int = 200, **values: Any) ->
     )
 
 
+def load_templates() -> None:
+    """Compiles them all, so that no visitor waits for it."""
+    for name in _environment().list_templates(["html"]):
+        _environment().get_template(name)
+
+
 @cache
-def environment() -> jinja2.Environment:
+def _environment() -> jinja2.Environment:
     templates = jinja2.Environment(
         loader=jinja2.FileSystemLoader(asset_folder("templates") / "portal"),
         autoescape=True,

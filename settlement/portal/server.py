@@ -1,5 +1,6 @@
 """Runs the portal's workers on one listening socket."""
 
+import gc
 import ipaddress
 import multiprocessing
 import os
@@ -59,10 +60,15 @@ def run(listener: socket.socket, workers: int) -> None:
 
 def worker_app() -> ASGIApp:
     from settlement.portal.app import create_app
+    from settlement.portal.rendering import load_templates
 
     if parent := multiprocessing.parent_process():
         threading.Thread(target=_stop_after, args=[parent], daemon=True).start()
-    return create_app()
+    app = create_app()
+    load_templates()
+    # A full collection would walk every module's objects, and stall requests for 100 ms.
+    gc.freeze()
+    return app
 
 
 def _stop_after(parent: multiprocessing.process.BaseProcess) -> None:

@@ -4,7 +4,7 @@ Spinning reserve costs $10 in hour 10 and $20 in hour 11, so each day:
 
     GEN     UNIT, 10 MW then 5 MW      100.00 + 100.00 =  200.00
     RIVAL   its unit, 73.19 MW at 10   731.90
-    loads   ODD has 1/4 of the load    -(831.90 + 100.00) / 4, and BUYER the rest
+    loads   ODD has 1/4 of the load    -(831.90 + 100.00) / 4, and BUYER the rest, with the odd cent
 
 June 3 is invoiced and then corrected: UNIT had 12 MW in hour 10, and RIVAL's unit 86.47 MW.
 June 4 stands, June 5 is missing, and June 6 failed.
@@ -27,17 +27,21 @@ HOUR_10 = "2024-06-03T10:00:00-04:00"
 
 
 def market_day(day, *, corrected=False):
-    market = MarketDay(day, minutes=60)
+    market = MarketDay(day)
     market.tables["participants"] = [
         {"participant": "GEN", "name": "Made-Up Generation"},
         {"participant": ODD, "name": "<script>alert(1)</script> & Co"},
         {"participant": RIVAL, "name": "Zebra Power"},
         {"participant": BUYER, "name": "Walrus Retail"},
     ]
-    market.add("resources", resource="ZEBRA-1", participant=RIVAL, zone="J", uol_mw=500)
+    market.add(
+        "resources", resource="ZEBRA-1", participant=RIVAL, zone="J", uol_mw=500, regulation_rate=5
+    )
     market.price(10, "spin", da=10).price(11, "spin", da=20)
     market.schedule(10, {"spin_mw": 12 if corrected else 10}).schedule(11, {"spin_mw": 5})
     market.schedule(10, {"spin_mw": "86.47" if corrected else "73.19"}, resource="ZEBRA-1")
+    # This earns nothing, but gives RIVAL a notice, as it reports no movement.
+    market.schedule(12, {"regulation_mw": 1}, resource="ZEBRA-1")
     return market.load(ODD, "1234.5").load(BUYER, "3703.5")
 
 

@@ -1,0 +1,168 @@
+"""Every route, taken from the route table, is asked for what belongs to someone else.
+
+A new route is tested as soon as it exists. If it has a parameter that `VALUES` lacks, or cannot
+be made to answer, these tests fail until it is added.
+"""
+
+import io
+import itertools
+import re
+import zipfile
+from urllib.parse import quote
+
+import pypdf
+import pytest
+from fastapi.routing import iter_route_contexts
+
+from settlement.portal.app import create_app
+from tests.portal.market import BUYER, HOUR_10, ODD, RIVAL
+
+PUBLIC = {"/health", "/sign-in", "/openapi.json", "/static/portal.css", "/static/icon.svg"}
+FOR_ANY_TOKEN = {"/", "/sign-out", "/api/v1/me", "/api/v1/prices/{day}"}
+
+ROUTES = sorted(
+    (method, route.path_format)
+    for route in iter_route_contexts(create_app().routes)
+    for method in route.methods - {"HEAD"}
+)
+GUARDED = [route for route in ROUTES if route[1] not in PUBLIC]
+OF_AN_ACCOUNT = [route for route in GUARDED if "{participant}" in route[1]]
+OPERATORS = [r for r in GUARDED if r not in OF_AN_ACCOUNT and r[1] not in FOR_ANY_TOKEN]
+OPERATORS += [route for route in OF_AN_ACCOUNT if route[1].endswith("/decision")]
+OPEN_TO_A_PARTICIPANT = [r for r in GUARDED if r not in OPERATORS and r[1] != "/sign-out"]
+
+VALUES = {
+    "period": ["2024-06-03", "2024-06"],
+    "day": ["2024-06-03"],
+    "month": ["2024-06"],
+    "form": ["csv", "html", "pdf", "xlsx"],
+    "number": [1, 2, 3, 4],
+}
+LINES = {
+    "GEN": {"charge": "spin_day_ahead", "resource": "UNIT"},
+    RIVAL: {"charge": "spin_day_ahead", "resource": "ZEBRA-1"},
+    ODD: {"charge": "reserve_charge", "resource": ""},
+    BUYER: {"charge": "reserve_charge", "resource": ""},
+}
+# Names, schedules, loads and amounts of RIVAL and BUYER, in either version. See market.py.
+SECRETS = re.compile(
+    r"zebra|walrus|73\.19|86\.47|731\.9|864\.7|3,?703\.5|623\.9|738\.5|698\.9|813\.5", re.IGNORECASE
+)
+
+
+@pytest.fixture(scope="module", autouse=True)
+def disputes(portal):
+    for participant, line in LINES.items():
+        body = {"period": "2024-06-03", "period_start": HOUR_10, **line}
+        body["reason"] = "See the zebra's 73.19" if participant in (RIVAL, BUYER) else "Too low"
+        address = f"/api/v1/participants/{quote(participant, safe='')}/disputes"
+        assert portal.client(participant).post(address, json=body).status_code == 201
+
+
+def ask(client, route, participant, line_of=None):
+    """The answers to a route, for every combination of its parameters."""
+    method, pattern = route
+    values = VALUES | {"participant": [quote(participant, safe="")]}
+    names = re.findall(r"{(\w+)}", pattern)
+    line = LINES[line_of or participant] | {"period_start": HOUR_10}
+    # Routes ignore parameters that are not theirs.
+    query = line | {"from": "2024-06", "to": "2024-06"}
+    body = line | {"period": "2024-06-03", "period_start": "2024-06-03T11:00:00-04:00"}
+    body |= {"reason": "Why?", "text": "Well?", "outcome": "rejected"}
+    if method == "GET":
+        options = {"params": query}
+    elif pattern.startswith("/api/"):
+        options = {"json": body}
+    else:
+        options = {"data": body}
+    return [
+        client.request(method, pattern.format(**dict(zip(names, chosen, strict=True))), **options)
+        for chosen in itertools.product(*(values[name] for name in names))
+    ]
+
+
+def text_of(content):
+    if content.startswith(b"%PDF"):
+        return " ".join(page.extract_text() for page in pypdf.PdfReader(io.BytesIO(content)).pages)
+    if content.startswith(b"PK"):
+        archive = zipfile.ZipFile(io.BytesIO(content))
+        # A workbook's theme is full of numbers that mean nothing.
+        names = [name for name in archive.namelist() if "theme" not in name]
+        return " ".join(name + text_of(archive.read(name)) for name in names)
+    return content.decode()
+
+
+def secrets_in(answers):
+    return {
+        secret
+        for answer in answers
+        for secret in SECRETS.findall(f"{answer.headers} {text_of(answer.content)}")
+    }
+
+
+def as_seen(answers):
+    return [(answer.status_code, answer.text) for answer in answers]
+
+
+@pytest.mark.parametrize("route", GUARDED, ids=" ".join)
+def test_no_token_is_401(portal, route):
+    for client in (portal.stranger(), portal.stranger(authorization="Bearer stl_wrong")):
+        answers = ask(client, route, "GEN")
+        assert {answer.status_code for answer in answers} == {303 if route[1] == "/" else 401}
+        assert not any("Made-Up" in answer.text for answer in answers)
+
+
+@pytest.mark.parametrize("path", sorted(PUBLIC))
+def test_public_routes_tell_nothing(portal, path):
+    answer = portal.stranger().get(path)
+    assert answer.status_code == 200
+    assert not secrets_in([answer])
+    assert not re.search("Made-Up|2024-06", answer.text)
+
+
+@pytest.mark.parametrize("route", OF_AN_ACCOUNT, ids=" ".join)
+def test_anothers_account_looks_like_none(portal, route):
+    client = portal.client("GEN")
+    real, invented = (ask(client, route, whose, RIVAL) for whose in (RIVAL, "NOBODY"))
+    assert {answer.status_code for answer in real} == {404}
+    assert as_seen(real) == as_seen(invented)
+    assert not secrets_in(real)
+
+
+@pytest.mark.parametrize("route", OPERATORS, ids=" ".join)
+def test_the_operators_routes_look_like_none(portal, route):
+    client = portal.client("GEN")
+    nowhere = client.get("/api/v1/nowhere" if route[1].startswith("/api/") else "/nowhere")
+    assert set(as_seen(ask(client, route, "GEN"))) == {(404, nowhere.text)}
+
+
+@pytest.mark.parametrize("route", OPEN_TO_A_PARTICIPANT, ids=" ".join)
+@pytest.mark.parametrize("participant", ["GEN", ODD])
+def test_own_answers_hold_nobody_elses_data(portal, route, participant):
+    answers = ask(portal.client(participant), route, participant)
+    statuses = {answer.status_code for answer in answers}
+    # The second route that opens a dispute finds the first one's.
+    assert statuses & {200, 201, 303, 409}, "the route never answered, so nothing was tested"
+    assert max(statuses) < 500
+    assert not secrets_in(answers)
+
+
+@pytest.mark.parametrize("route", [r for r in OF_AN_ACCOUNT if r not in OPERATORS], ids=" ".join)
+def test_naming_anothers_resource_tells_nothing(portal, route, monkeypatch):
+    monkeypatch.setitem(LINES, "NOBODY", LINES[RIVAL] | {"resource": "NOTHING"})
+    client = portal.client("GEN")
+    real, invented = (ask(client, route, "GEN", whose) for whose in (RIVAL, "NOBODY"))
+    assert [a.status_code for a in real] == [a.status_code for a in invented]
+    assert not secrets_in(real)
+
+
+def test_the_secrets_are_there_to_be_found(portal):
+    """Without this, the tests above could pass by looking for the wrong things."""
+    operator = portal.client(None)
+    reading = [route for route in GUARDED if route[0] == "GET"]
+    answers = [a for r in reading for whose in (RIVAL, BUYER) for a in ask(operator, r, whose)]
+    for ending in (".pdf", ".xlsx", ".zip", "/explanation", "/changes", "/notices"):
+        own = [a for a in answers if a.url.path.endswith(ending) and a.status_code == 200]
+        assert secrets_in(own), ending
+    found = {secret.lower().replace(",", "") for secret in secrets_in(answers)}
+    assert found >= {"zebra", "walrus", "73.19", "86.47", "731.9", "864.7", "3703.5", "738.5"}

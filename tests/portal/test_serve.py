@@ -1,0 +1,120 @@
+"""`settlement serve` as users run it, and a real browser on it."""
+
+import os
+import re
+import shutil
+import socket
+import subprocess
+import sys
+from contextlib import contextmanager
+
+import httpx
+import psutil
+import pytest
+
+from tests.support import ROOT, read_csv
+
+
+@contextmanager
+def served(url):
+    with subprocess.Popen(
+        [sys.executable, "-m", "flows", "serve", "--port", "0"],
+        env=os.environ | {"SETTLEMENT_DATABASE_URL": url},
+        stderr=subprocess.PIPE,
+        text=True,
+    ) as server:
+        try:
+            address = re.search(r"http://\S+", server.stderr.readline())[0]
+            assert httpx.get(f"{address}/health", timeout=300).json() == {"status": "ok"}
+            yield server, address
+        finally:
+            server.terminate()
+
+
+def test_a_port_in_use_is_refused(cli):
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        port = taken.getsockname()[1]
+        assert f"cannot listen on 127.0.0.1:{port}" in cli("serve", "--port", port, ok=False).err
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("stop", ["terminate", "kill"])
+def test_it_listens_on_loopback_and_leaves_no_worker_behind(new_database, stop):
+    with served(new_database()) as (server, address):
+        assert address.startswith("http://127.0.0.1:")
+        workers = psutil.Process(server.pid).children()
+        assert len(workers) >= 2
+        getattr(server, stop)()
+        # The pipe ends only when every worker has gone.
+        said = server.communicate(timeout=120)[1]
+    assert "Traceback" not in said
+    with pytest.raises(httpx.ConnectError):
+        httpx.get(f"{address}/health")
+
+
+@pytest.mark.slow
+def test_a_browser_signs_in_drills_down_downloads_and_disputes(own_portal):
+    playwright = pytest.importorskip("playwright.sync_api", reason="playwright is not installed")
+    if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser")):
+        pytest.skip("there is no chromium on PATH")
+    expect = playwright.expect
+    with playwright.sync_playwright() as driver:
+        page = driver.chromium.launch(executable_path=chromium).new_page()
+        page.set_default_timeout(120_000)
+        expect.set_options(timeout=60_000)
+        requested, complaints = [], []
+        page.on("request", lambda request: requested.append(request.url))
+        page.on("console", lambda message: complaints.append(message.text))
+
+        def sign_in(participant):
+            page.get_by_label("Access token").fill(own_portal.token(participant))
+            page.get_by_role("button", name="Sign in").click()
+
+        def follow(name):
+            page.get_by_role("link", name=name, exact=True).first.click()
+
+        page.goto(own_portal.address)
+        sign_in("GEN")
+        expect(page.get_by_role("heading", level=1)).to_have_text("Made-Up Generation")
+        expect(page.locator("svg.chart")).to_have_count(2)
+        assert page.evaluate("document.cookie") == ""
+        with page.expect_download() as archive:
+            page.get_by_role("button", name="Download zip").click()
+        assert archive.value.suggested_filename == "statements-2024-06-01-to-2024-06-30-GEN.zip"
+
+        follow("$420.00")
+        follow("$220.00")
+        with page.expect_download() as statement:
+            follow("CSV")
+        lines = read_csv(statement.value.path().read_text())
+        assert [line["amount"] for line in lines] == ["120.00", "100.00"]
+
+        page.set_viewport_size({"width": 360, "height": 740})
+        for total, heading in (("$220.00", "June 3, 2024"), ("$120.00", "10-minute spinning")):
+            expect(page.get_by_role("heading", level=1)).to_contain_text(heading)
+            assert page.evaluate("document.documentElement.scrollWidth") == 360
+            follow(total)
+        expect(page.locator("#working")).to_contain_text("12 × 10")
+        page.get_by_label("What is wrong with it?").fill("It was 13 MW.")
+        page.get_by_role("button", name="Open a dispute").click()
+        expect(page.get_by_role("heading", level=1)).to_contain_text("Dispute 1 Open")
+
+        page.get_by_role("button", name="Sign out").click()
+        sign_in(None)
+        follow("GEN, dispute 1")
+        page.get_by_label("Your message").fill("The award stands.")
+        page.get_by_role("button", name="Reject and close").click()
+        expect(page.get_by_role("heading", level=1)).to_contain_text("Dispute 1 Rejected")
+    assert all(url.startswith(own_portal.address) for url in requested)
+    assert complaints == []
+
+
+@pytest.mark.slow
+def test_the_benchmark_reports_each_kind_and_revokes_its_tokens(own_portal, cli, monkeypatch):
+    monkeypatch.setenv("SETTLEMENT_DATABASE_URL", own_portal.url)
+    benchmark = [sys.executable, ROOT / "benchmarks" / "portal.py", "--requests", "60"]
+    printed = subprocess.run(benchmark, capture_output=True, text=True, check=True).stdout
+    assert printed.startswith("2 days, 14 lines, 4 participants; 20 clients")
+    for kind in ("day page", "statement PDF", "first of its day"):
+        assert re.search(rf"^{kind}( +\d+){{4}}", printed, re.MULTILINE)
+    assert {row["status"] for row in cli("token", "list", "--format", "csv").rows} == {"revoked"}
