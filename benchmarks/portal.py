@@ -229,24 +229,33 @@ async def _send(port: int, calls: list[Call], clients: int, pause: float) -> dic
     waiting, timings, chance = iter(calls), defaultdict(list), random.Random(0)
 
     async def client() -> None:
-        reader, writer = await asyncio.open_connection("127.0.0.1", port)
+        writer = None
         for call in waiting:
             await asyncio.sleep(chance.uniform(0, 2 * pause))
             began = time.perf_counter()
-            writer.write(
-                f"GET {call.path} HTTP/1.1\r\nHost: 127.0.0.1\r\n"
-                f"Authorization: Bearer {call.token}\r\n\r\n".encode()
-            )
-            head = await asyncio.wait_for(reader.readuntil(b"\r\n\r\n"), 120)
-            length = re.search(rb"content-length: (\d+)", head)
-            if not length or not head.startswith(b"HTTP/1.1 200"):
-                raise RuntimeError(f"{call.path} gave {head.splitlines()[0].decode()}")
-            await reader.readexactly(int(length[1]))
+            if writer is None or writer.is_closing():
+                reader, writer = await asyncio.open_connection("127.0.0.1", port)
+            await asyncio.wait_for(_exchange(reader, writer, call), 120)
             timings[call.kind].append(1000 * (time.perf_counter() - began))
-        writer.close()
+        if writer:
+            writer.close()
 
     await asyncio.gather(*(client() for _ in range(clients)))
     return timings
+
+
+async def _exchange(reader: asyncio.StreamReader, writer: asyncio.StreamWriter, call: Call) -> None:
+    writer.write(
+        f"GET {call.path} HTTP/1.1\r\nHost: 127.0.0.1\r\n"
+        f"Authorization: Bearer {call.token}\r\n\r\n".encode()
+    )
+    head = (await reader.readuntil(b"\r\n\r\n")).decode().lower()
+    length = re.search(r"content-length: (\d+)", head)
+    if not length or not head.startswith("http/1.1 200"):
+        raise RuntimeError(f"{call.path} gave {head.splitlines()[0]}")
+    await reader.readexactly(int(length[1]))
+    if "connection: close" in head:
+        writer.close()
 
 
 if __name__ == "__main__":

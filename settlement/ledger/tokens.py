@@ -14,7 +14,7 @@ import sqlalchemy as sa
 from settlement.errors import SettlementError
 from settlement.ledger.bulk import fetch_frame
 from settlement.ledger.runs import NotFoundError
-from settlement.ledger.tables import Instant, metadata, run_participants
+from settlement.ledger.tables import Instant, metadata, run_participants, runs
 
 SESSION_LENGTH = timedelta(hours=12)
 
@@ -41,7 +41,8 @@ _STATUS = sa.case(
     (tokens.c.expires_at <= sa.func.now(), "expired"),
     else_="active",
 )
-_ACTIVE = sa.select(tokens.c.id, tokens.c.participant).where(_STATUS == "active")
+_NEWEST_RUN = sa.select(sa.func.coalesce(sa.func.max(runs.c.id), 0)).scalar_subquery()
+_ACTIVE = sa.select(tokens.c.id, tokens.c.participant, _NEWEST_RUN).where(_STATUS == "active")
 _BY_TOKEN = _ACTIVE.where(tokens.c.hash == sa.bindparam("hash"))
 _BY_SESSION = _ACTIVE.join(sessions, sessions.c.token_id == tokens.c.id).where(
     sessions.c.hash == sa.bindparam("hash"), sessions.c.expires_at > sa.func.now()
@@ -54,6 +55,8 @@ class Holder:
 
     token_id: int
     participant: str | None
+    newest_run: int
+    """The ledger's at that moment. Every request needs it, and this saves each a query."""
 
     @property
     def is_operator(self) -> bool:

@@ -82,9 +82,8 @@ class _Scale:
     def _short(self, mark: Decimal) -> str:
         if self._step < 1:
             return dollars(mark)
-        power, suffix = (
-            (6, "M") if self._step >= 10**5 else (3, "k") if self._step >= 500 else (0, "")
-        )
+        power = min(self._step.adjusted() // 3, 2) * 3
+        suffix = {0: "", 3: "k", 6: "M"}[power]
         digits = f"{abs(mark).scaleb(-power).normalize():,f}"
         return f"{'-' if mark < 0 else ''}${digits}{suffix if mark else ''}"
 

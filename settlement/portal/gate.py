@@ -9,7 +9,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from settlement.ledger.tokens import session_holder, token_holder
 from settlement.portal.links import API, routed_path
 from settlement.portal.refusals import refusal
-from settlement.portal.views.snapshot import NEWEST_RUN, Snapshot, looking_up
+from settlement.portal.views.snapshot import Snapshot, looking_up
 from settlement.portal.visits import SESSION_COOKIE, Resources, Visit
 
 PUBLIC_PATHS = frozenset(
@@ -90,6 +90,6 @@ def _identify(request: Request) -> Visit:
             else:
                 holder = token_holder(connection, token.strip())
             if holder:
-                snapshot = Snapshot(resources.engine, connection.scalar(NEWEST_RUN))
+                snapshot = Snapshot(resources.engine, holder.newest_run)
                 return Visit(resources, holder, snapshot, session)
     raise HTTPException(401, "Send an active token as `Authorization: Bearer TOKEN`.")

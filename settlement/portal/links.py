@@ -1,6 +1,7 @@
 """The portal's addresses. A participant's id is free text, and is one segment of a path."""
 
-from urllib.parse import quote, unquote, urlencode
+from functools import lru_cache
+from urllib.parse import quote, unquote
 
 from starlette.convertors import Convertor, register_url_convertor
 
@@ -16,7 +17,7 @@ class _ParticipantId(Convertor[str]):
 
     def to_string(self, value: str) -> str:
         # A browser would resolve `.` and `..`, however they are escaped. No id ends in a space.
-        return quote(f"{value} " if value in (".", "..") else value, safe="")
+        return _escaped(f"{value} " if value in (".", "..") else value)
 
 
 _ID = _ParticipantId()
@@ -36,5 +37,11 @@ def home_of(participant: str) -> str:
 def link(*parts: object, **query: object) -> str:
     """`parts` are trusted pieces of a path. A parameter that is None is left out."""
     path = "/".join(map(str, parts))
-    given = urlencode({name: value for name, value in query.items() if value is not None})
-    return f"{path}?{given}" if given else path
+    given = [f"{name}={_escaped(str(value))}" for name, value in query.items() if value is not None]
+    return f"{path}?{'&'.join(given)}" if given else path
+
+
+@lru_cache(4096)
+def _escaped(text: str) -> str:
+    """A page of lines has hundreds of parameters, but few different ones."""
+    return quote(text, safe="")

@@ -48,6 +48,9 @@ def run(listener: socket.socket, workers: int) -> None:
         access_log=False,
         server_header=False,
         timeout_graceful_shutdown=10,
+        # A connection stays with the worker that accepted it, and one may accept them all. On
+        # connecting again, a client gets whichever worker is free.
+        limit_connection_max_age=1,
         # On a busy machine a worker can take longer than uvicorn's 5 s to start.
         timeout_worker_healthcheck=60,
     )

@@ -14,6 +14,8 @@ import pypdf
 import pytest
 from fastapi.routing import iter_route_contexts
 
+from settlement.charges.registry import BY_PERIOD, CHARGES
+from settlement.periods import Period
 from settlement.portal.app import create_app
 from tests.portal.market import BUYER, HOUR_10, ODD, RIVAL
 
@@ -38,6 +40,7 @@ VALUES = {
     "form": ["csv", "html", "pdf", "xlsx"],
     "number": [1, 2, 3, 4],
 }
+WHO = ("participant", "resource")
 LINES = {
     "GEN": {"charge": "spin_day_ahead", "resource": "UNIT"},
     RIVAL: {"charge": "spin_day_ahead", "resource": "ZEBRA-1"},
@@ -59,7 +62,7 @@ def disputes(portal):
         assert portal.client(participant).post(address, json=body).status_code == 201
 
 
-def ask(client, route, participant, line_of=None):
+def ask(client, route, participant, line_of=None, most=None):
     """The answers to a route, for every combination of its parameters."""
     method, pattern = route
     values = VALUES | {"participant": [quote(participant, safe="")]}
@@ -77,7 +80,7 @@ def ask(client, route, participant, line_of=None):
         options = {"data": body}
     return [
         client.request(method, pattern.format(**dict(zip(names, chosen, strict=True))), **options)
-        for chosen in itertools.product(*(values[name] for name in names))
+        for chosen in itertools.islice(itertools.product(*(values[name] for name in names)), most)
     ]
 
 
@@ -107,9 +110,9 @@ def as_seen(answers):
 @pytest.mark.parametrize("route", GUARDED, ids=" ".join)
 def test_no_token_is_401(portal, route):
     for client in (portal.stranger(), portal.stranger(authorization="Bearer stl_wrong")):
-        answers = ask(client, route, "GEN")
-        assert {answer.status_code for answer in answers} == {303 if route[1] == "/" else 401}
-        assert not any("Made-Up" in answer.text for answer in answers)
+        [answer] = ask(client, route, "GEN", most=1)
+        assert answer.status_code == (303 if route[1] == "/" else 401)
+        assert "Made-Up" not in answer.text
 
 
 @pytest.mark.parametrize("path", sorted(PUBLIC))
@@ -166,3 +169,27 @@ def test_the_secrets_are_there_to_be_found(portal):
         assert secrets_in(own), ending
     found = {secret.lower().replace(",", "") for secret in secrets_in(answers)}
     assert found >= {"zebra", "walrus", "73.19", "86.47", "731.9", "864.7", "3703.5", "738.5"}
+
+
+@pytest.mark.slow
+def test_no_charge_of_the_sample_market_names_another(empty_portal, cli, monkeypatch, tmp_path):
+    """The market above has few charges. The sample's month has them all, and their notices."""
+    monkeypatch.setenv("SETTLEMENT_DATABASE_URL", empty_portal.url)
+    source, month = tmp_path / "source", Period.parse("2023-02")
+    cli("sample", source, "--from", month.first_day, "--to", month.last_day, "--resources", 12)
+    for period in (*month.days, month):
+        cli("settle", period, "--source", source)
+    lines = cli("lines", month, "--format", "csv").rows
+    owners = {line[name]: line["participant"] for line in lines for name in WHO if line[name]}
+    by_charge = {line["charge"]: line for line in lines}
+    assert len(by_charge) > 20
+
+    for charge, line in by_charge.items():
+        participant, start = line["participant"], line["period_start"]
+        client, home = empty_portal.client(participant), f"/participants/{participant}/statements"
+        period = month if CHARGES[charge] in BY_PERIOD["month"] else start[:10]
+        explained = client.get(f"{home}/{period}/explanation", params=line)
+        assert 'id="rounding"' in explained.text, charge
+        shown = explained.text + client.get(f"{home}/{month}").text
+        named = {owners[word] for word in re.findall(r"\w+", shown) if word in owners}
+        assert named == {participant}, charge

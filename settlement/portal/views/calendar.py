@@ -50,14 +50,14 @@ class MonthCalendar:
 
 class Calendar:
     def __init__(self, snapshot: Snapshot) -> None:
-        self._snapshot = snapshot
+        self._snapshot, self._versions = snapshot, snapshot.versions
         self._failures = {
             Period.parse(period): Failure(message, failed_at.astimezone(NEW_YORK))
             for period, message, failed_at in rows(snapshot.engine, _FAILURES)
         }
         self._stale = _stale_periods(snapshot)
         self._last_due = datetime.now(NEW_YORK).date() - ONE_DAY
-        self._tried = [period.first_day for period in (*snapshot.versions, *self._failures)]
+        self._tried = [period.first_day for period in (*self._versions, *self._failures)]
         self._first_due = min(self._tried, default=date.max)
 
     @property
@@ -75,16 +75,16 @@ class Calendar:
 
     def standing(self, period: Period) -> Standing:
         status, failure = self._status(period), self._failures.get(period)
-        if period not in self._snapshot.versions:
+        if period not in self._versions:
             return Standing(str(period), status, None, 0, failure)
-        run = self._snapshot.run(period)
+        run = self._versions[period][-1]
         notices = notice_counts(self._snapshot, Period.month_of(period.first_day))
         return Standing(str(period), status, run.version, notices.get(run.id, 0), failure)
 
     def _status(self, period: Period) -> Status:
         if period in self._failures:
             return "failed"
-        if period in self._snapshot.versions:
+        if period in self._versions:
             return "stale" if period in self._stale else "settled"
         return "missing" if self._first_due <= period.last_day <= self._last_due else "not_due"
 

@@ -12,8 +12,6 @@ from cachetools import LRUCache, cached
 from settlement.ledger.runs import NotFoundError, Run, list_runs, runs_covering
 from settlement.periods import Period
 
-NEWEST_RUN = sa.text("SELECT coalesce(max(id), 0) FROM runs")
-
 _P = ParamSpec("_P")
 _T = TypeVar("_T")
 

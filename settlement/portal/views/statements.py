@@ -24,10 +24,11 @@ _BY_CHARGE = sa.text(f"SELECT charge, {_SUMS} FROM run_totals WHERE {_OWN} GROUP
 
 _SERVICES = json.dumps({name: charge.service for name, charge in CHARGES.items()})
 _SERVICE = "coalesce(CAST(:services AS jsonb) ->> charge, 'Other')"
-_BY_HOUR = sa.text(
-    f"SELECT period_start, {_SERVICE}, sum(amount) FROM lines WHERE {_OWN} GROUP BY 1, 2"
-    " ORDER BY 1, 2"
-)
+_NOT_HOURLY = [name for name, charge in CHARGES.items() if charge.grain != "hour"]
+_BY_HOUR = sa.text(f"""
+SELECT period_start, {_SERVICE}, sum(amount) FROM lines
+WHERE {_OWN} AND charge <> ALL(:not_hourly) GROUP BY 1, 2 ORDER BY 1, 2
+""")
 _BY_RUN = sa.text(
     f"SELECT run_id, {_SERVICE}, sum(amount) FROM run_totals WHERE {_OWN} GROUP BY 1, 2"
 )
@@ -81,7 +82,7 @@ class OwnNotice:
 
 @dataclass(frozen=True)
 class Statement:
-    """A positive amount is paid to the participant. `over_time` leaves out a month's own lines."""
+    """`over_time` leaves out the lines that are for the whole of the day or month."""
 
     participant: str
     name: str
@@ -162,7 +163,7 @@ def _over_time(
     connection: sa.Connection, period: Period, runs: Sequence[Run], own: dict[str, Any]
 ) -> list[TimedAmount]:
     if period.kind == "day":
-        found = list(connection.execute(_BY_HOUR, own).tuples())
+        found = list(connection.execute(_BY_HOUR, own | {"not_hourly": _NOT_HOURLY}).tuples())
     else:
         starts = {run.id: run.period.start for run in runs if run.period.kind == "day"}
         by_run = connection.execute(_BY_RUN, own)
