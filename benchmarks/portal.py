@@ -1,6 +1,6 @@
 """How fast the portal answers 20 clients at once, on a month of 700 resources.
 
-    python benchmarks/portal.py
+    python -m benchmarks.portal
 
 It uses the ledger at SETTLEMENT_DATABASE_URL or SETTLEMENT_HOME, or else a temporary one, and
 builds the month only if the ledger has no day of it. It starts its own portal on 127.0.0.1, and
@@ -17,27 +17,23 @@ import os
 import random
 import re
 import subprocess
-import sys
-import tempfile
 import time
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
-from pathlib import Path
 
 import httpx
 import psutil
 import sqlalchemy as sa
 
+from benchmarks.harness import SETTLEMENT, new_ledger, sample, scratch, settlement
 from settlement.ledger import tables, tokens
 from settlement.ledger.database import open_ledger, reading
-from settlement.ledger.embedded import EmbeddedPostgres
 from settlement.ledger.runs import Run, list_runs
 from settlement.periods import Period, stamp
 from settlement.portal.links import API, home_of, link
 
-COMMAND = [sys.executable, "-m", "flows"]
 TARGET_MS = 200
 
 PAGES = {
@@ -78,19 +74,16 @@ class Call:
     token: str
 
 
-def main(arguments: Sequence[str] | None = None) -> None:
+def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--month", type=Period.parse, default="2024-06")
     parser.add_argument("--resources", type=int, default=700, help="if the month is to be built")
     parser.add_argument("--clients", type=int, default=20)
     parser.add_argument("--requests", type=int, default=3000, help="in each round")
-    options = parser.parse_args(arguments)
+    options = parser.parse_args()
     with ExitStack() as stack:
-        if not {"SETTLEMENT_DATABASE_URL", "SETTLEMENT_HOME"} & os.environ.keys():
-            home = os.environ["SETTLEMENT_HOME"] = stack.enter_context(
-                tempfile.TemporaryDirectory()
-            )
-            stack.callback(EmbeddedPostgres(Path(home)).stop)
+        if not (os.environ.get("SETTLEMENT_DATABASE_URL") or os.environ.get("SETTLEMENT_HOME")):
+            stack.enter_context(new_ledger())
         engine = stack.enter_context(open_ledger())
         days = _settled_days(engine, options.month, options.resources)
         keys = stack.enter_context(_tokens(engine, days[0]))
@@ -114,12 +107,9 @@ def _settled_days(engine: sa.Engine, month: Period, resources: int) -> list[Run]
 
     if not days():
         first, last = str(month.first_day), str(month.last_day)
-        with tempfile.TemporaryDirectory() as source:
-            for step in (
-                ["sample", source, "--from", first, "--to", last, "--resources", str(resources)],
-                ["backfill", str(month), "--source", source],
-            ):
-                subprocess.run([*COMMAND, *step], check=True, stdout=sys.stderr)
+        with scratch() as source:
+            sample(source, first, last, resources, core_only=False)
+            settlement("backfill", month, "--source", source)
     return days()
 
 
@@ -191,7 +181,7 @@ def _measure(title: str, calls: list[Call], clients: int, pause: float) -> None:
         f" of CPU for each, and {memory / 2**20:,.0f} MiB"
     )
     print(f"{'':22}{'requests':>9}{'median':>9}{'p95':>9}{'slowest':>9}  (ms)")
-    for kind in [*(kind for kind in KINDS if kind in timings), *(timings.keys() - KINDS.keys())]:
+    for kind in sorted(timings):
         ms = sorted(timings[kind])
         median, p95 = (ms[math.ceil(share * len(ms)) - 1] for share in (0.5, 0.95))
         verdict = "" if p95 < TARGET_MS else f"  over {TARGET_MS}"
@@ -202,7 +192,7 @@ def _measure(title: str, calls: list[Call], clients: int, pause: float) -> None:
 def _portal() -> Iterator[tuple[int, psutil.Process]]:
     """A new server, with nothing in its memory."""
     with subprocess.Popen(
-        [*COMMAND, "serve", "--port", "0"], stderr=subprocess.PIPE, text=True
+        [SETTLEMENT, "serve", "--port", "0"], stderr=subprocess.PIPE, text=True
     ) as server:
         try:
             assert server.stderr

@@ -23,8 +23,6 @@ from settlement.portal.views.snapshot import rows
 from settlement.portal.visits import QUICK_THREADS, SLOW_THREADS, Resources, own_forms_only
 from settlement.settings import Settings
 
-LARGEST_BODY = 64 * 1024
-
 _DESCRIPTION = """Statements, invoices and disputes for ancillary services.
 
 Amounts are US dollars, written as strings so that they stay exact. A positive amount is paid to
@@ -56,7 +54,6 @@ def create_app(settings: Settings | None = None) -> FastAPI:
         docs_url=None,
         redoc_url=None,
         redirect_slashes=False,
-        max_body_size=LARGEST_BODY,
         telemetry={"tracing": False, "metrics": False, "logs": False, "operation_spans": False},
         generate_unique_id_function=lambda route: route.name,
         exception_handlers={HTTPException: refusal, RequestValidationError: refusal},

@@ -4,6 +4,7 @@ from urllib.parse import urlsplit
 
 from fastapi import HTTPException, Request
 from starlette.concurrency import run_in_threadpool
+from starlette.middleware.body_limit import RequestBodyLimitMiddleware
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from settlement.ledger.tokens import session_holder, token_holder
@@ -15,6 +16,8 @@ from settlement.portal.visits import SESSION_COOKIE, Resources, Visit
 PUBLIC_PATHS = frozenset(
     {"/health", "/sign-in", "/openapi.json", "/static/portal.css", "/static/icon.svg"}
 )
+
+LARGEST_BODY = 64 * 1024
 
 _READING = ("GET", "HEAD")
 _HEADERS = {
@@ -30,7 +33,8 @@ _HEADERS = {
 
 class Gate:
     def __init__(self, app: ASGIApp) -> None:
-        self._app = app
+        # `_admit` refuses a declared length. This stops a body that is sent in chunks.
+        self._app = RequestBodyLimitMiddleware(app, LARGEST_BODY)
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http":
@@ -59,6 +63,8 @@ async def _admit(request: Request) -> None:
         raise HTTPException(403, "A form of another site cannot be sent here.")
     if path not in PUBLIC_PATHS:
         request.state.visit = await run_in_threadpool(_identify, request)
+    if int(request.headers.get("content-length", 0)) > LARGEST_BODY:
+        raise HTTPException(413, f"A request's body may have {LARGEST_BODY:,} bytes at most.")
     # Postgres cannot hold this character, even to look it up.
     if "\0" in path or b"%00" in request.scope["query_string"]:
         raise HTTPException(400, "The address holds a NUL character.")

@@ -68,6 +68,11 @@ def test_a_dispute_is_followed_from_its_reason_to_its_correction(own_portal, tmp
             connection.execute(sa.text(change))
 
 
+def test_a_body_of_undeclared_length_is_bounded_too(portal):
+    chunks, headers = iter([b" " * 40_000] * 2), {"content-type": "application/json"}
+    assert portal.client("GEN").post(DISPUTES, content=chunks, headers=headers).status_code == 413
+
+
 def test_a_line_disputed_many_times_at_once_gets_one_dispute(own_portal):
     gen = own_portal.client("GEN")
     with ThreadPoolExecutor(4) as threads:

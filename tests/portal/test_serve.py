@@ -112,8 +112,8 @@ def test_a_browser_signs_in_drills_down_downloads_and_disputes(own_portal):
 @pytest.mark.slow
 def test_the_benchmark_reports_each_kind_and_revokes_its_tokens(own_portal, cli, monkeypatch):
     monkeypatch.setenv("SETTLEMENT_DATABASE_URL", own_portal.url)
-    benchmark = [sys.executable, ROOT / "benchmarks" / "portal.py", "--requests", "60"]
-    printed = subprocess.run(benchmark, capture_output=True, text=True, check=True).stdout
+    benchmark = [sys.executable, "-m", "benchmarks.portal", "--requests", "60"]
+    printed = subprocess.run(benchmark, cwd=ROOT, capture_output=True, text=True, check=True).stdout
     assert printed.startswith("2 days, 14 lines, 4 participants; 20 clients")
     for kind in ("day page", "statement PDF", "first of its day"):
         assert re.search(rf"^{kind}( +\d+){{4}}", printed, re.MULTILINE)

@@ -162,8 +162,9 @@ def _by_service(totals: Sequence[Any]) -> list[ServiceTotal]:
 def _over_time(
     connection: sa.Connection, period: Period, runs: Sequence[Run], own: dict[str, Any]
 ) -> list[TimedAmount]:
+    found: Sequence[Any]
     if period.kind == "day":
-        found = list(connection.execute(_BY_HOUR, own | {"not_hourly": _NOT_HOURLY}).tuples())
+        found = connection.execute(_BY_HOUR, own | {"not_hourly": _NOT_HOURLY}).all()
     else:
         starts = {run.id: run.period.start for run in runs if run.period.kind == "day"}
         by_run = connection.execute(_BY_RUN, own)
