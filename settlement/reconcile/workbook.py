@@ -32,8 +32,8 @@ _NOTES = (
     " theirs less ours, so a negative one is against the participant.",
     "A missing line is one that we compute and the statement lacks. An unexpected line is on the"
     " statement alone. Rows gives the statement's rows, as a spreadsheet numbers them.",
-    'Where both sides have a quantity, "From quantity" is the change in it at our average price, and'
-    ' "From price" is the rest. A quantity has the sign of its amount.',
+    'Where both sides have a quantity, "From quantity" is the change in it at our average price,'
+    ' and "From price" is the rest. A quantity has the sign of its amount.',
     f"Working shows how we compute the lines behind the largest differences, up to"
     f" {MOST_LINES_WORKED} of them.",
 )
