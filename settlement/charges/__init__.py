@@ -1,1 +1,1 @@
-"""The charge stage: one module per family of charges. Frames in, lines out, no I/O."""
+"""Turns a period's priced inputs into lines. Nothing here touches a file or the ledger."""

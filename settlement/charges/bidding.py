@@ -17,11 +17,16 @@ from settlement.pricing.intervals import TIME_COLUMNS
 _CURVE = ("resource", "market", "hour_start")
 
 
-def of_bidders(day: Day, rows: pl.DataFrame, bids: str, charges: str) -> pl.DataFrame:
-    """The rows of resources that appear in the table of `bids`. The others' owners are told."""
-    has_bids = pl.col("resource").is_in(day.inputs[bids]["resource"].unique().implode())
+def of_bidders(
+    day: Day, rows: pl.DataFrame, bids: str, charges: str, market: str | None = None
+) -> pl.DataFrame:
+    """The rows of resources that appear in the table of `bids`, in `market` if one is named. The
+    others' owners are told."""
+    offers = day.inputs[bids].filter(market=market) if market else day.inputs[bids]
+    wanted = f"{market} {bids}" if market else bids
+    has_bids = pl.col("resource").is_in(offers["resource"].unique().implode())
     for participant, resources in day.resources_by_owner(rows.filter(~has_bids)):
-        message = f"There are no {bids} for {some(resources)}, so no {charges} is worked out."
+        message = f"There are no {wanted} for {some(resources)}, so no {charges} is worked out."
         day.findings.notice("no_bids", message, participant)
     return rows.filter(has_bids)
 

@@ -63,7 +63,7 @@ def revenue_adjustment(day: Day) -> pl.DataFrame | None:
     needs = ("bids", "rt_lbmps", "basepoint_mw", "agc_basepoint_mw", "actual_mw")
     if day.lacks("revenue adjustments", *needs):
         return None
-    rows = of_bidders(day, _regulating(day), "bids", "revenue adjustment")
+    rows = of_bidders(day, _regulating(day), "bids", "revenue adjustment", "rt")
     is_metered = pl.all_horizontal(mw.is_not_null() for mw in (_basepoint, _agc, _actual))
     day.notify_owners(
         rows.filter(~is_metered),
@@ -77,6 +77,14 @@ def revenue_adjustment(day: Day) -> pl.DataFrame | None:
         low_mw=pl.min_horizontal(_basepoint, pl.max_horizontal(_agc, _actual)),
         high_mw=pl.max_horizontal(_basepoint, pl.min_horizontal(_agc, _actual)),
     )
+    # Storage regulates below 0 MW, where no curve can be given.
+    day.notify_owners(
+        spans.filter(pl.col("low_mw") < pl.min_horizontal("high_mw", 0)),
+        "below_bid_curve",
+        "The regulation of {resources} goes below 0 MW in {where}. A bid curve begins at 0, so"
+        " only the part above it has a revenue adjustment.",
+    )
+    spans = spans.with_columns(pl.col("low_mw").clip(0))
     steps = require_lbmp(day, over_bid_curves(day, spans), "rt")
 
     bid, lbmp, reference = pl.col("bid"), pl.col("lbmp"), pl.col("reference_bid")

@@ -94,7 +94,9 @@ def _lacks_bids(day: Day, charges: str, *needs: str) -> bool:
 
 
 def _changes(day: Day) -> pl.DataFrame | None:
-    needs = ("rt_lbmps", "basepoint_mw", "actual_mw")
+    needs = ["rt_lbmps", "basepoint_mw", "actual_mw"]
+    if day.inputs["da_schedules"].height:
+        needs.append("energy_mw")
     if _lacks_bids(day, "real-time guarantees and margin assurance", *needs):
         return None
     return real_time_changes(day)

@@ -31,6 +31,7 @@ _da_mw, _rt_mw = pl.col("da_mw"), pl.col("rt_mw")
 def day_ahead_margins(day: Day) -> pl.DataFrame:
     """Per flexible unit that the operator committed, hour and `product`: `bid_cost`, `revenue`."""
     hours = _committed(day, "da").filter(mode=ISO_FLEXIBLE)
+    _require_whole_commitments(day, hours)
     awards = hours.join(day.day_ahead.drop("participant").rename(_AS_HOUR), on=_HOUR)
     awards = awards.with_columns(market=pl.lit("da"))
     shown = ("participant", *_HOUR, "product", "da_mw", "da_price", "bid_cost")
@@ -43,6 +44,21 @@ def day_ahead_margins(day: Day) -> pl.DataFrame:
     capacity = _with_bid(day, capacity).with_columns(bid_cost=times(_da_mw, "bid"))
     products = _stacked(energy, capacity, shown).with_columns(revenue=times(_da_mw, "da_price"))
     return pl.concat([products, _starts(hours, "participant", *_HOUR)], how="diagonal")
+
+
+def _require_whole_commitments(day: Day, hours: pl.DataFrame) -> None:
+    """An hour left out would keep its profit from offsetting the day's losses."""
+    running = day.inputs["da_schedules"].filter(pl.col("energy_mw") > 0)
+    given = day.inputs["commitments"].filter(market="da")
+    refuse_gaps(
+        day,
+        running.join(hours, on="resource", how="semi").join(given, on=_HOUR, how="left"),
+        pl.col("mode").is_null(),
+        "commitments",
+        _HOUR,
+        "has no da row for {resource} in the hour starting {hour_start}, when it sold energy. Add"
+        " it: the guarantee is for the whole day.",
+    )
 
 
 @once_per_run

@@ -1,7 +1,6 @@
 """Payments for regulation (§4.5, §4.6, attachment D).
 
-An interval in a reserve or maximum generation pick-up is suspended (§4.10): it adds nothing to
-any real-time charge here.
+The real-time market stops during a pick-up (§4.10), so the real-time charges skip those intervals.
 """
 
 import polars as pl

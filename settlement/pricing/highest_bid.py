@@ -1,7 +1,7 @@
-"""Reserve prices by the highest accepted bid (Technical Bulletin 80), the method before 2005.
+"""How reserves were priced until 2005, after Technical Bulletin 80.
 
-Each product in each region can meet some set of the binding requirements. Its price is the
-highest accepted bid among all whose set is contained in its own.
+A supplier is paid the dearest accepted bid that it could have stood in for: that of any bidder
+which meets no binding requirement beyond those that the supplier meets.
 """
 
 from itertools import product as pairs

@@ -1,7 +1,7 @@
 """Real-time prices while scarcity rule A or B applies (§4.6.2, §6.7.2).
 
-Reserve prices rise to the highest lost opportunity cost among the providers that count, and the
-regulation price to the highest availability bid plus lost opportunity cost.
+Each price gets a floor, so that no provider that counts would have done better selling energy.
+For regulation the floor covers the provider's availability bid as well.
 """
 
 import polars as pl

@@ -52,7 +52,24 @@ def test_nothing_is_adjusted_in_a_pick_up():
 def test_a_unit_with_no_bids_is_passed_over_with_a_notice():
     result = regulating(104, 104).unit("OTHER").bid("rt", (200, 30), resource="OTHER").result()
     assert paid(result, ADJUSTMENT) == []
-    assert "no bids for UNIT" in notices(result, "no_bids")[0][1]
+    assert "no rt bids for UNIT" in notices(result, "no_bids")[0][1]
+
+
+def test_a_unit_with_only_day_ahead_bids_is_passed_over_too():
+    result = regulating(104, 104).bid("da", (200, 30)).result()
+    assert paid(result, ADJUSTMENT) == []
+    assert "no rt bids for UNIT" in notices(result, "no_bids")[0][1]
+
+
+def test_storage_is_adjusted_only_above_zero_with_a_notice():
+    day = SupplierDay().lbmp(rt=200).bid("rt", (20, 170, 170))
+    for minute, basepoint in ((15, 4), (30, -2)):
+        day.interval(
+            minute, regulation_mw=10, basepoint_mw=basepoint, agc_basepoint_mw=-6, actual_mw=-6
+        )
+    result = day.result()
+    assert paid(result, ADJUSTMENT) == ["30.00"]  # from 4 MW down to 0
+    assert "2 intervals" in notices(result, "below_bid_curve")[0][1]
 
 
 def test_a_curve_that_stops_short_is_refused():

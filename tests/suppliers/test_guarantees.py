@@ -129,6 +129,21 @@ def test_a_supplier_with_no_availability_bids_is_told_why_it_has_no_guarantee():
     assert "no availability_bids for UNIT" in notices(result, "no_bids")[0][1]
 
 
+def test_an_hour_of_energy_with_no_commitment_is_refused():
+    day = committed({}).schedule(15, {"energy_mw": 100})
+    with pytest.raises(InputError, match="no da row for UNIT in the hour starting 2024-06-03T15"):
+        day.result()
+
+
+def test_no_energy_schedules_stop_the_guarantees_but_a_gap_in_them_stops_the_day():
+    day = reserve_cut()
+    del day.tables["da_schedules"][0]["energy_mw"]
+    assert guarantees(day) == {}
+    assert "margin assurance (energy_mw)" in notices(day.result(), "not_made")[0][1]
+    with pytest.raises(InputError, match="no energy_mw for UNIT"):
+        day.schedule(15, {"energy_mw": 0}).result()
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("table", "change", "message"),
@@ -137,7 +152,6 @@ def test_a_supplier_with_no_availability_bids_is_told_why_it_has_no_guarantee():
         ("da_lbmps", {"location": "B"}, "no LBMP for UNIT's bus or zone"),
         ("bids", {"up_to_mw": 90}, "no da curve for UNIT that spans 0 to 100 MW"),
         ("rt_schedules", {"actual_mw": None}, "no basepoint_mw and actual_mw for UNIT"),
-        ("da_schedules", {"energy_mw": None}, "no energy_mw for UNIT"),
         ("commitments", {"reliability_zones": "NYC"}, "must be zones' capital letters"),
     ],
 )
