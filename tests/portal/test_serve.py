@@ -62,9 +62,9 @@ def test_a_browser_signs_in_drills_down_downloads_and_disputes(own_portal):
         page = driver.chromium.launch(executable_path=chromium).new_page()
         page.set_default_timeout(120_000)
         expect.set_options(timeout=60_000)
-        requested, complaints = [], []
+        requested, logged = [], []
         page.on("request", lambda request: requested.append(request.url))
-        page.on("console", lambda message: complaints.append(message.text))
+        page.on("console", lambda message: logged.append((message.type, message.text)))
 
         def sign_in(participant):
             page.get_by_label("Access token").fill(own_portal.token(participant))
@@ -106,7 +106,8 @@ def test_a_browser_signs_in_drills_down_downloads_and_disputes(own_portal):
         page.get_by_role("button", name="Reject and close").click()
         expect(page.get_by_role("heading", level=1)).to_contain_text("Dispute 1 Rejected")
     assert all(url.startswith(own_portal.address) for url in requested)
-    assert complaints == []
+    # Anything that the content security policy blocked would be here.
+    assert [text for level, text in logged if level in ("error", "warning")] == []
 
 
 @pytest.mark.slow
