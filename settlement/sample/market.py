@@ -111,6 +111,8 @@ def _fleet(count: int, owners: list[str], random: np.random.Generator) -> pl.Dat
 
 def _customers(participants: list[str], random: np.random.Generator) -> pl.DataFrame:
     zones = list(ZONE_SHARES)
+    # A few companies must each serve several zones to cover the state.
+    zones_each = 4 if len(participants) < 100 else 1
     rows = [
         (
             participant,
@@ -119,7 +121,7 @@ def _customers(participants: list[str], random: np.random.Generator) -> pl.DataF
             k == 0 and n % 3 == 1,
         )
         for n, participant in enumerate(participants)
-        for k in range(4)
+        for k in range(zones_each)
     ]
     return pl.DataFrame(rows, ["participant", "zone", "size", "exports"], orient="row").select(
         "participant",

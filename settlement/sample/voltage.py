@@ -12,6 +12,7 @@ _RATES = (
     ("voltage_support_per_mvar_year", date(2002, 1, 1), 3919.0),
     ("voltage_support_per_mvar_year", date(2016, 1, 1), 2592.0),
     ("scheduling_services_per_mwh", date(2002, 1, 1), 0.45),
+    ("interest_per_year", date(2002, 1, 1), 0.085),
 )
 _uol = pl.col("uol_mw")
 
