@@ -25,7 +25,8 @@ def undergeneration(day: Day) -> pl.DataFrame | None:
     )
     time_constant = int(day.rules.number("undergeneration.time_constant"))
     short = rows.with_columns(limit_mw=_penalty_limits(rows, time_constant)).filter(
-        pl.col("actual_mw") < pl.col("limit_mw"),
+        # The limit is never below zero, but the base point of a unit that withdraws is.
+        pl.col("actual_mw") < pl.min_horizontal("limit_mw", "basepoint_mw"),
         pl.col("rt_regulation_mw") == 0,
         ~pl.col("suspended"),
     )

@@ -14,10 +14,10 @@ from settlement.findings import FILE, ROW, Findings
 from settlement.inputs import Inputs
 from settlement.periods import Period
 from settlement.sources.cells import read_cells
+from settlement.sources.files import MADE_UP, Folder, SourceFile
 from settlement.sources.grid import number_rows
 from settlement.sources.headers import column_name
 from settlement.sources.limits import UnreadableFileError
-from settlement.sources.files import MADE_UP, Folder, SourceFile
 from settlement.sources.rows import typed_rows
 from settlement.validation.tables import validated_table
 

@@ -188,7 +188,11 @@ class Model:
             previous = limits.get(unit, max(0, actual - tolerance))
             lagged = Fraction(900 * previous + seconds * (basepoint - tolerance), 900 + seconds)
             limits[unit] = limit = round_to(max(0, min(basepoint - tolerance, lagged)), 4)
-            if actual < limit and not number(row["regulation_mw"]) and not self._is_suspended(end):
+            if (
+                actual < min(limit, basepoint)
+                and not number(row["regulation_mw"])
+                and not self._is_suspended(end)
+            ):
                 price = self._price(self.rt_prices[end], "regulation", unit)
                 self.exact[unit, "undergeneration", hour_of(self.starts[end])] -= (
                     (basepoint - actual) * price * Fraction(seconds, 3600)

@@ -1,0 +1,83 @@
+"""The public Python API of the studies, described in docs/api.md. It needs the `studies` extra.
+
+Each function takes a folder, or a Polars frame for each of its input tables, and returns the
+tables that its command writes, by name.
+"""
+
+from collections.abc import Collection, Mapping
+from datetime import date
+from pathlib import Path
+
+import polars as pl
+
+from settlement.periods import Period, parse_day
+from settlement.rulebook.loader import Overlay
+from settlement.sources.files import Folder
+from settlement.studies.clearing import handover, outcome
+from settlement.studies.clearing.reading import read_case
+from settlement.studies.clearing.report import clearing_report
+from settlement.studies.dynamic.comparison import compare
+from settlement.studies.dynamic.report import comparison_report
+from settlement.studies.lost_load.page import demand_curve_report
+from settlement.studies.lost_load.study import DRAWS, study_demand_curve
+from settlement.studies.nodal.page import nodal_report
+from settlement.studies.nodal.study import study_nodal
+from settlement.studies.report import Report
+from settlement.studies.shortage import days
+from settlement.studies.shortage.counts import study_shortages
+from settlement.studies.shortage.counts_page import shortages_report
+from settlement.studies.shortage.what_if import study_what_if, with_fixed_schedules
+from settlement.studies.shortage.what_if_page import what_if_report
+from settlement.studies.tables import Given
+
+__all__ = ["clear", "demand_curve", "dynamic_reserves", "nodal", "shortages", "what_if"]
+
+Tables = dict[str, pl.DataFrame]
+
+
+def clear(day: date | str, tables: Given, *, rules: Overlay = None) -> Tables:
+    """Clears energy, reserves and regulation, and settles the result."""
+    cleared = outcome.clear(read_case(day, tables, rules))
+    return _tables(clearing_report(cleared, handover.settle(cleared)))
+
+
+def dynamic_reserves(
+    day: date | str, tables: Given, *, regions: Collection[str] = (), rules: Overlay = None
+) -> Tables:
+    """Static requirements against dynamic ones in `regions`, or in the report's four cases."""
+    return _tables(comparison_report(compare(read_case(day, tables, rules), regions)))
+
+
+def nodal(tables: Given, *, market: str = "da") -> Tables:
+    """Prices energy and reserves at every bus, day-ahead (`da`) or in real time (`rt`)."""
+    return _tables(nodal_report(study_nodal(tables, market)))
+
+
+def shortages(period: date | str, tables: Given) -> Tables:
+    """Counts the shortages in a day's or a month's prices."""
+    within = Period.parse(str(period))
+    return _tables(
+        shortages_report(study_shortages(days.priced_days(_history(tables), within), within))
+    )
+
+
+def what_if(period: date | str, tables: Given, *, rules: Overlay) -> Tables:
+    """Each bill of a day or a month under other rules, with the schedules held fixed."""
+    past = days.whole_days(_history(tables), Period.parse(str(period)))
+    return _tables(what_if_report(study_what_if(with_fixed_schedules(past, rules)), "the overlay"))
+
+
+def demand_curve(
+    day: date | str, tables: Given, *, voll: int | None = None, draws: int = DRAWS, seed: int = 1
+) -> Tables:
+    """Reserve demand curves from the value of lost load, in $/MWh."""
+    curves = study_demand_curve(parse_day(str(day)), tables, voll=voll, draws=draws, seed=seed)
+    return _tables(demand_curve_report(curves))
+
+
+def _history(tables: Given) -> days.Given:
+    return tables if isinstance(tables, Mapping) else Folder(Path(tables))
+
+
+def _tables(report: Report) -> Tables:
+    return dict(report.tables)
