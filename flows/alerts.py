@@ -1,6 +1,5 @@
 """Tells people that a flow run has failed."""
 
-import sys
 from typing import Any
 
 from prefect import Flow
@@ -40,10 +39,15 @@ def notify(slug: str | None, message: str) -> None:
 
 
 def notify_of_failure(flow: Flow[..., Any], flow_run: FlowRun, state: State[Any]) -> None:
-    notify(flow_run.parameters["settings"]["notify"], f"{flow_run.name}: {state.message}")
+    notify(flow_run.parameters["settings"]["notify"], _reasons(flow_run, state))
 
 
-def spare_the_terminal(flow: Flow[..., Any], flow_run: FlowRun, state: State[Any]) -> None:
-    """A served run's process ends by printing its error. The traceback is in Prefect's log."""
+def print_reasons(flow: Flow[..., Any], flow_run: FlowRun, state: State[Any]) -> None:
+    """A served run has no command to print its failure for it."""
     if flow_run.deployment_id:
-        sys.tracebacklimit = 0
+        progress(_reasons(flow_run, state))
+
+
+def _reasons(flow_run: FlowRun, state: State[Any]) -> str:
+    message = (state.message or "").removeprefix("Flow run encountered an exception: ")
+    return f"Run {flow_run.name}: {message.removeprefix('IncompleteError: ')}"

@@ -4,7 +4,7 @@ from datetime import date
 
 from prefect import flow
 
-from flows.alerts import spare_the_terminal
+from flows.alerts import print_reasons
 from flows.artifact import publish
 from flows.outcome import IncompleteError, Outcome
 from flows.settling import Settling
@@ -38,7 +38,7 @@ def backfill(
     name="backfill",
     flow_run_name="backfill {first} to {last}",
     persist_result=False,
-    on_failure=[spare_the_terminal],
+    on_failure=[print_reasons],
 )
 def backfill_flow(
     first: date,

@@ -7,7 +7,7 @@ from pathlib import Path
 import sqlalchemy as sa
 from prefect import flow
 
-from flows.alerts import notify, notify_of_failure, spare_the_terminal
+from flows.alerts import notify, notify_of_failure, print_reasons
 from flows.artifact import publish, publishing_refusals
 from flows.night_settings import NightSettings
 from flows.outcome import Outcome, say
@@ -26,8 +26,8 @@ from settlement.sources.locate import open_source
 @flow(
     name="nightly",
     persist_result=False,
-    on_failure=[notify_of_failure, spare_the_terminal],
-    on_crashed=[notify_of_failure],
+    on_failure=[notify_of_failure, print_reasons],
+    on_crashed=[notify_of_failure, print_reasons],
 )
 def nightly(settings: NightSettings, through: date | None = None) -> Outcome:
     """Settles the last closed day, missed days and changed days, and writes their statements.

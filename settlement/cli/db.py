@@ -2,6 +2,7 @@
 
 from pathlib import Path
 from typing import Annotated
+from urllib.parse import quote, urlencode
 
 import typer
 
@@ -44,16 +45,16 @@ def restore(
 @db.command()
 def url() -> None:
     """Print the database's URL, with no password, for psql and reporting tools."""
+    from sqlalchemy import URL
+
     from settlement.ledger.database import open_ledger
 
     with open_ledger() as engine:
         full = engine.url
-    query = {name: value for name, value in full.query.items() if "password" not in name}
-    plain = full.create(
-        "postgresql", full.username, None, full.host, full.port, full.database, query
-    )
-    # In a URL's query, libpq reads + as itself.
-    print(plain.render_as_string().replace("+", "%20"))
+    plain = URL.create("postgresql", full.username, None, full.host, full.port, full.database)
+    options = {name: value for name, value in full.query.items() if "password" not in name}
+    # SQLAlchemy would write a space as +, which libpq reads as itself.
+    print(f"{plain}?{urlencode(options, doseq=True, quote_via=quote)}")
 
 
 @db.command()

@@ -97,7 +97,8 @@ class PrefectApi:
         return self.flow_runs(flow, state=ended)
 
     def artifact(self, run):
-        [found] = self.post("artifacts/filter", artifacts={"flow_run_id": {"any_": [run["id"]]}})
+        wanted = {"flow_run_id": {"any_": [run["id"]]}, "type": {"any_": ["markdown"]}}
+        [found] = self.post("artifacts/filter", artifacts=wanted)
         return found["data"]
 
     def logs(self, run):

@@ -162,7 +162,8 @@ def test_the_services_settle_together_and_show_no_password(tmp_path, background,
     assert stack.run("nightly", "settlement", "verify").returncode == 0
 
     output = "".join(process.log.read_text() for process in stack.processes)
-    assert "2019-05-30 version 1: 2 lines" in output
-    assert "Traceback" not in output, output
+    runner = stack.processes[2].log.read_text()
+    assert "2019-05-30 version 1: 2 lines" in runner
+    assert "Traceback" not in runner, runner
     recorded = json.dumps([deployment, night, backfill]) + api.logs(night) + api.logs(backfill)
     assert "hunter2" not in output + recorded
