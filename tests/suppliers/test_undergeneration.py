@@ -86,6 +86,6 @@ def test_a_plain_day_has_one_notice_of_all_that_was_not_made():
 
 
 def test_a_unit_that_withdraws_less_than_it_was_told_is_not_paid_for_it():
-    day = MarketDay().price(3, "regulation", rt=10)
+    day = SupplierDay().price(3, "regulation", rt=10)
     day.schedule(3, rt={"basepoint_mw": -50, "actual_mw": -40})
     assert day.charged("undergeneration") == {}
