@@ -84,7 +84,7 @@ def sample(folder: Path, first: str, last: str, resources: int, *, core_only: bo
         if core_only and path.stem not in CORE_TABLES and path.stem != "rates":
             path.unlink()
         elif path.stem in ("da_schedules", "rt_schedules", "pickups"):
-            _busier(pl.read_csv(path)).write_csv(path)
+            _busier(pl.read_csv(path, infer_schema_length=None)).write_csv(path)
     return folder
 
 
@@ -92,7 +92,7 @@ def _busier(table: pl.DataFrame) -> pl.DataFrame:
     """The sample's 700 units give 80,000 lines a day; with more awards and failures, 100,000."""
     if "delivered_mw" in table.columns:
         return table.with_columns((pl.col("delivered_mw") * 0.9).round(1))
-    also_nonsync = pl.when(pl.col("resource").str.contains("[0-4]$")).then(pl.col("spin_mw") / 2)
+    also_nonsync = pl.when(pl.col("resource").str.contains("[0-6]$")).then(pl.col("spin_mw") / 2)
     nonsync = pl.max_horizontal("nonsync_mw", also_nonsync).round(1)
     return table.drop("synchronised").with_columns(nonsync_mw=nonsync)
 

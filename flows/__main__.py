@@ -1,5 +1,6 @@
 """The `settlement` command."""
 
+import atexit
 import gc
 import os
 import sys
@@ -47,6 +48,9 @@ def main() -> None:
     # Importing the libraries makes many objects and little garbage; looking for it less often
     # takes a quarter off the start.
     gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
+    # Polars' streaming engine takes half as long again over frames that fit in memory.
+    os.environ.setdefault("POLARS_ENGINE_AFFINITY", "in-memory")
     try:
         app(prog_name="settlement")
     except SettlementError as refusal:

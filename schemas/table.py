@@ -52,6 +52,17 @@ class Table:
             for dtype in [pl.Series(dtype=field.dtype.type).dtype]
         }
 
+    @cached_property
+    def value_checks(self) -> pa.DataFrameSchema:
+        """The model's checks of values, for rows whose types and empty cells are seen to."""
+        return pa.DataFrameSchema(
+            {
+                name: pa.Column(field.dtype, field.checks, nullable=True, required=False)
+                for name, field in self.model.to_schema().columns.items()
+                if field.checks
+            }
+        )
+
     def empty(self) -> pl.DataFrame:
         return self._empty.clone()
 

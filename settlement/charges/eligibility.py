@@ -21,6 +21,8 @@ def review_schedules(day: Day) -> None:
     )
     units = day.resources.select("resource", "participant", "uol_mw", "emergency_rate")
     for market, name, schedules in (("da", "day-ahead", day_ahead), ("rt", "real-time", real_time)):
+        if schedules.is_empty():
+            continue
         breaches = _breaches(day, market)
         offered = day.commitments(market).select("resource", "period_start", "mode", "bid_uol_mw")
         times_of_day = ["period_start", *(["interval_end"] if market == "rt" else [])]

@@ -34,12 +34,15 @@ def regulating_intervals(day: Day) -> pl.DataFrame:
 
     `index_source` says whether the index was `given`, came from `agc`, or is `assumed` to be 1.
     """
-    rows = (
-        day.real_time.filter(
-            (pl.col("rt_regulation_mw") > 0) | (pl.col("movement_mw") > 0), ~pl.col("suspended")
+    rows = day.real_time.filter(
+        (pl.col("rt_regulation_mw") > 0) | (pl.col("movement_mw") > 0), ~pl.col("suspended")
+    )
+    if rows.is_empty():
+        return rows.with_columns(
+            pl.lit(None, t).alias(n) for n, t in TYPES.items() if n not in rows
         )
-        .join(day.resources.select("resource", "regulation_rate"), on="resource")
-        .join(control_errors(day), on=["resource", "interval_end"], how="left")
+    rows = rows.join(day.resources.select("resource", "regulation_rate"), on="resource").join(
+        control_errors(day), on=["resource", "interval_end"], how="left"
     )
     index = pl.col("performance_index")
     _report_gaps(day, rows.filter(index.is_null()))
@@ -51,10 +54,7 @@ def regulating_intervals(day: Day) -> pl.DataFrame:
         index.fill_null(_index_from_telemetry(day)).fill_null(1),
         index_source=pl.when(index.is_null()).then(source).otherwise(pl.lit("given")),
     ).with_columns(k=divide(index - scaling, 1 - scaling, 6).clip(0, 1))
-    if rows.height:
-        day.reports[REPORT] = (
-            rows.select(TYPES.names()).cast(TYPES).sort("resource", "interval_end")
-        )
+    day.reports[REPORT] = rows.select(TYPES.names()).cast(TYPES).sort("resource", "interval_end")
     return rows
 
 

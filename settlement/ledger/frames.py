@@ -3,11 +3,16 @@
 import hashlib
 import io
 from collections.abc import Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from typing import TypeVar
 
 import polars as pl
 import sqlalchemy as sa
 
 from settlement.ledger import tables
+
+Key = TypeVar("Key")
 
 
 def content_hash(frame: pl.DataFrame) -> str:
@@ -45,13 +50,29 @@ def _integers(values: pl.Series) -> bytes:
     return values.cast(pl.Int64).to_numpy().astype("<i8", copy=False).tobytes()
 
 
-def store_frames(connection: sa.Connection, by_hash: Mapping[str, pl.DataFrame]) -> None:
+def content_hashes(frames: Mapping[Key, pl.DataFrame]) -> dict[Key, str]:
+    with ThreadPoolExecutor(pl.thread_pool_size()) as threads:
+        return dict(zip(frames, threads.map(content_hash, frames.values()), strict=True))
+
+
+@contextmanager
+def storing_frames(
+    connection: sa.Connection, by_hash: Mapping[str, pl.DataFrame]
+) -> Iterator[None]:
+    """Stores those that are new, on leaving. They are packed meanwhile, while Postgres is busy."""
     frames = tables.frames
     stored = set(connection.scalars(sa.select(frames.c.hash).where(frames.c.hash.in_(by_hash))))
-    for digest in by_hash.keys() - stored:
-        parquet = io.BytesIO()
-        by_hash[digest].write_parquet(parquet, compression_level=1, statistics=False)
-        connection.execute(frames.insert().values(hash=digest, parquet=parquet.getvalue()))
+    with ThreadPoolExecutor(1) as packer:
+        packed = {key: packer.submit(_parquet, by_hash[key]) for key in by_hash.keys() - stored}
+        yield
+        for digest, parquet in packed.items():
+            connection.execute(frames.insert().values(hash=digest, parquet=parquet.result()))
+
+
+def _parquet(frame: pl.DataFrame) -> bytes:
+    content = io.BytesIO()
+    frame.write_parquet(content, compression_level=1, statistics=False)
+    return content.getvalue()
 
 
 def load_frame(connection: sa.Connection, digest: str) -> pl.DataFrame:

@@ -15,7 +15,7 @@ from settlement.charges.balance import imbalances
 from settlement.errors import SettlementError
 from settlement.ledger import tables
 from settlement.ledger.bulk import copy_in
-from settlement.ledger.frames import content_hash, store_frames
+from settlement.ledger.frames import content_hash, content_hashes, storing_frames
 from settlement.ledger.runs import Run, find_run, get_run
 
 
@@ -37,7 +37,7 @@ def record_run(
     _resolve_failures(connection, result)
     frames = {("input", name): frame for name, frame in result.inputs.tables.items()}
     frames |= {("report", name): frame for name, frame in result.reports.items()}
-    hashes = {key: content_hash(frame) for key, frame in frames.items()}
+    hashes = content_hashes(frames)
     lines_hash = content_hash(result.lines)
     fingerprint = _fingerprint(result, hashes, lines_hash, basis)
     latest = find_run(connection, result.period)
@@ -45,9 +45,8 @@ def record_run(
         return Recorded(latest, is_new=False)
 
     # Where a row stood in which file is kept, but is no reason for a new version.
-    for name, origins in result.inputs.origins.items():
-        frames["origin", name], hashes["origin", name] = origins, content_hash(origins)
-    store_frames(connection, {hashes[key]: frame for key, frame in frames.items()})
+    origins = {("origin", name): frame for name, frame in result.inputs.origins.items()}
+    frames, hashes = frames | origins, hashes | content_hashes(origins)
     period = result.period
     insert = tables.runs.insert().values(
         period=str(period),
@@ -66,6 +65,8 @@ def record_run(
         closing_surplus=result.closing_surplus,
     )
     run_id = connection.execute(insert.returning(tables.runs.c.id)).scalar_one()
+    with storing_frames(connection, {hashes[key]: frame for key, frame in frames.items()}):
+        _copy_bulk(connection, run_id, result)
     _insert_parts(connection, run_id, result, hashes, basis)
     return Recorded(get_run(connection, period), is_new=True)
 
@@ -127,6 +128,9 @@ def _insert_parts(
     for table, rows in small.items():
         if rows:
             connection.execute(table.insert().values(run_id=run_id), rows)
+
+
+def _copy_bulk(connection: sa.Connection, run_id: int, result: Result) -> None:
     bulk = {
         tables.lines: result.lines,
         tables.run_totals: totals_of(result.lines),

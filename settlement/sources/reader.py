@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 
 import polars as pl
@@ -39,6 +40,13 @@ class Reading:
         if rows is not None:
             self.parts[table].append(rows)
 
+    def extend(self, other: "Reading") -> None:
+        for table, parts in other.parts.items():
+            self.parts[table] += parts
+        self.damaged |= other.damaged
+        self.findings.problems += other.findings.problems
+        self.findings.notices += other.findings.notices
+
 
 def tables_of(period: Period) -> list[str]:
     """The tables that a run of this period reads."""
@@ -68,27 +76,41 @@ def read_frames(frames: Mapping[str, pl.DataFrame], period: Period) -> Reading:
 
 
 def _read_files(files: Iterable[SourceFile], reading: Reading) -> list[str]:
-    """Reads the files that bear on the period, and returns the names of those not recognised."""
+    """Reads the files that bear on the period, and returns the names of those not recognised.
+
+    They are read side by side, and gathered in the source's order.
+    """
+
+    def read_apart(file: SourceFile) -> tuple[Reading, list[str]]:
+        own = Reading(reading.period, reading.wanted)
+        return own, _read_any(file, own)
+
     passed_over = []
-    for file in files:
-        if file.name == MADE_UP:
-            reading.findings.notice("made_up", "This is a sample market: its data is made up.")
-            continue
-        table = file.table or nyiso.table_by_name(file)
-        if not _bears_on(file, reading.period) or (table and table not in reading.wanted):
-            continue
-        try:
-            if file.ending == ".zip":
-                passed_over += _read_files(archive_members(file), reading)
-            elif not (file.ending and _read_file(file, table, reading)):
-                passed_over.append(file.name)
-        except UnreadableFileError as error:
-            if table or file.ending == ".zip" or file.stem.startswith("oasis"):
-                reading.findings.refuse(file.name, str(error))
-                reading.damaged.add(table or file.name)
-            else:
-                passed_over.append(file.name)
+    with ThreadPoolExecutor(pl.thread_pool_size()) as threads:
+        for own, unknown in threads.map(read_apart, files):
+            reading.extend(own)
+            passed_over += unknown
     return passed_over
+
+
+def _read_any(file: SourceFile, reading: Reading) -> list[str]:
+    """A file or an archive of them. Returns the names of those not recognised."""
+    table = file.table or nyiso.table_by_name(file)
+    if file.name == MADE_UP:
+        reading.findings.notice("made_up", "This is a sample market: its data is made up.")
+        return []
+    if not _bears_on(file, reading.period) or (table and table not in reading.wanted):
+        return []
+    try:
+        if file.ending == ".zip":
+            return [name for member in archive_members(file) for name in _read_any(member, reading)]
+        return [] if file.ending and _read_file(file, table, reading) else [file.name]
+    except UnreadableFileError as error:
+        if not (table or file.ending == ".zip" or file.stem.startswith("oasis")):
+            return [file.name]
+        reading.findings.refuse(file.name, str(error))
+        reading.damaged.add(table or file.name)
+        return []
 
 
 def _bears_on(file: SourceFile, period: Period) -> bool:

@@ -29,12 +29,12 @@ def _rises_strictly(rows: pl.DataFrame, key: tuple[str, ...]) -> bool:
 
 
 def _check_model(rows: pl.DataFrame, table: Table, findings: Findings) -> None:
+    # The reader has typed each column, and named every empty or unreadable cell.
+    filled = [name for name in table.value_checks.columns if rows[name].null_count() < rows.height]
     try:
-        table.model.validate(rows, lazy=True)
+        table.value_checks.validate(rows.select(filled), lazy=True)
     except pandera.errors.SchemaErrors as errors:
-        # The reader has already named every empty or unreadable cell.
-        failures = errors.failure_cases.filter(pl.col("check") != "not_nullable")
-        for (name,), cases in failures.group_by("column", maintain_order=True):
+        for (name,), cases in errors.failure_cases.group_by("column", maintain_order=True):
             message = f"must be {table.columns[name].expects}."
             findings.refuse_rows(rows[cases["index"]], name, message)
 
