@@ -11,7 +11,6 @@ from benchmarks.harness import Timing, new_ledger, report, sample, scratch, sett
 
 MONTH, FIRST, LAST = "2024-07", "2024-07-01", "2024-07-31"
 LATER_DAYS = [f"2024-08-0{n}" for n in range(1, 6)]
-PARTICIPANTS = 400
 PARTS_OF_A_RUN = {
     "lines": "period_start",
     "prices": "time",
@@ -40,7 +39,7 @@ def main() -> None:
                 invoiced,
                 "30 s for 400",
             )
-            portal.main()
+            portal.main(["--month", MONTH])
             _fill_the_year(connection)
             report("Ledger with a year", f"{_megabytes(connection):,.0f} MB")
             for what, before, after in zip(

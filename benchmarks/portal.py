@@ -74,13 +74,13 @@ class Call:
     token: str
 
 
-def main() -> None:
+def main(arguments: Sequence[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--month", type=Period.parse, default="2024-06")
     parser.add_argument("--resources", type=int, default=700, help="if the month is to be built")
     parser.add_argument("--clients", type=int, default=20)
     parser.add_argument("--requests", type=int, default=3000, help="in each round")
-    options = parser.parse_args()
+    options = parser.parse_args(arguments)
     with ExitStack() as stack:
         if not (os.environ.get("SETTLEMENT_DATABASE_URL") or os.environ.get("SETTLEMENT_HOME")):
             stack.enter_context(new_ledger())

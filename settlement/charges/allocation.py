@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 import polars as pl
 
-from settlement.charges.month import Month
 from settlement.charges.worksheet import Worksheet
 from settlement.exact import from_units, times, to_units
 
@@ -26,7 +25,7 @@ def share_pools(
     the load, so nothing is shared.
     """
     pools = pools.filter(pl.col("pool") != 0)
-    if not _is_one_participants_part(sheet):
+    if sheet.is_whole_market:
         sheet.recovered_pools.add(name)
     elif pools.height:
         message = f"market_totals does not give the {name} pool, so no share of it is worked out."
@@ -60,9 +59,3 @@ def share_pools(
         .with_columns(value=pl.when(pl.col("pool") > 0).then(-share).otherwise(share))
         .drop("floor", "remainder")
     )
-
-
-def _is_one_participants_part(sheet: Worksheet) -> bool:
-    if isinstance(sheet, Month):
-        return not sheet.daily("market_totals").is_empty()
-    return "market_totals" in sheet.inputs

@@ -116,7 +116,6 @@ class Month(Worksheet):
 
     @property
     def is_whole_market(self) -> bool:
-        """False in one participant's own ledger, whose loads and lines are only its part."""
         return self.daily("market_totals").is_empty()
 
     def tell_owners(self, rows: pl.DataFrame, code: str, message: str) -> None:

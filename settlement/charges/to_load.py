@@ -22,7 +22,7 @@ def reserve_charge(day: Day) -> pl.DataFrame | None:
         message = "There is no loads table, so only suppliers' lines are made."
         day.findings.notice("no_loads", message)
         return None
-    if "market_totals" in day.inputs:
+    if not day.is_whole_market:
         day.findings.notice(
             "market_totals",
             "Load is charged from market_totals, so this run's pools are not expected to balance,"
@@ -38,7 +38,7 @@ def regulation_charge(day: Day) -> pl.DataFrame | None:
     """Per participant and hour. Load is never credited: a surplus offsets the next hour's cost."""
     if "loads" not in day.inputs:
         return None
-    if "market_totals" in day.inputs:
+    if not day.is_whole_market:
         return _share_of_totals(day, "regulation_pool", LOAD)
     hours = _hourly_cost(day, regulation.POOL)
     surplus = day.opening_surplus

@@ -31,6 +31,11 @@ class Worksheet:
     def period(self) -> Period:
         return self.inputs.period
 
+    @property
+    def is_whole_market(self) -> bool:
+        """False in one participant's own ledger, whose loads and lines are only its part."""
+        return "market_totals" not in self.inputs
+
     def lines_of(self, charges: Iterable[Charge]) -> pl.DataFrame:
         made = [self.lines[charge] for charge in charges if charge in self.lines]
         return pl.concat([LINE_TYPES.to_frame(), *made])

@@ -7,7 +7,7 @@ import sqlalchemy as sa
 
 from settlement.documents.files import FORMS, invoice_file_name, write_file
 from settlement.invoicing.billing import Invoice
-from settlement.invoicing.issuing import rendered
+from settlement.invoicing.rendering import rendered
 from settlement.ledger.invoices import list_invoices, load_document
 
 

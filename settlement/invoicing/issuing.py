@@ -1,8 +1,7 @@
 """Issues a round of invoices, with their documents, in one transaction."""
 
 import hashlib
-from collections.abc import Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
 from itertools import count, repeat
@@ -10,7 +9,6 @@ from itertools import count, repeat
 import polars as pl
 import sqlalchemy as sa
 
-from settlement.documents.invoices import render_invoice
 from settlement.documents.model import Party
 from settlement.documents.pdf import unprintable
 from settlement.findings import some
@@ -19,6 +17,7 @@ from settlement.invoicing.business_days import business_days_after
 from settlement.invoicing.interest import InterestTerms
 from settlement.invoicing.rates import INTEREST_RATE, Rates, known_rates, posted_rates
 from settlement.invoicing.readiness import check_settled, issue_date
+from settlement.invoicing.rendering import rendered
 from settlement.invoicing.unbilled import unbilled_items, unbilled_runs
 from settlement.ledger import invoices as stored
 from settlement.ledger.bulk import copy_in
@@ -28,9 +27,6 @@ from settlement.ledger.summaries import is_made_up
 from settlement.periods import Period
 from settlement.settings import Settings
 from settlement.sources.files import Source
-
-# Typst frees the interpreter for about half of an invoice's time, so more threads would only wait.
-_THREADS = 3
 
 
 @dataclass(frozen=True)
@@ -73,15 +69,6 @@ def issue_invoices(
         if not dry_run:
             _record(connection, billing, new, invoices)
     return Issued(invoices, notices + _notices(billing, invoices))
-
-
-def rendered(invoices: Sequence[Invoice]) -> Iterator[tuple[Invoice, dict[str, bytes]]]:
-    """Each invoice with its documents."""
-    pool = ThreadPoolExecutor(_THREADS)
-    try:
-        yield from zip(invoices, pool.map(render_invoice, invoices), strict=True)
-    finally:
-        pool.shutdown(cancel_futures=True)
 
 
 def _billing(

@@ -9,7 +9,6 @@ import jinja2
 from fastapi import Request
 from fastapi.responses import HTMLResponse
 
-from settlement.assets import asset_folder
 from settlement.documents import wording
 from settlement.documents.sections import label
 from settlement.ledger.disputes import LONGEST_MESSAGE, Dispute
@@ -18,6 +17,7 @@ from settlement.portal.links import API, home_of, link
 from settlement.portal.views.prices import MARKETS, PRODUCTS
 from settlement.portal.views.statements import Line
 from settlement.portal.visits import FORM_KEY
+from settlement.templating import templates_in
 
 
 def render(request: Request, template: str, status: int = 200, **values: Any) -> HTMLResponse:
@@ -37,14 +37,7 @@ def load_templates() -> None:
 
 @cache
 def _environment() -> jinja2.Environment:
-    templates = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(asset_folder("templates") / "portal"),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-        auto_reload=False,
-    )
+    templates = templates_in("portal")
     templates.filters |= {
         "dollars": wording.dollars,
         "signed": _signed,

@@ -2,11 +2,7 @@
 
 import gc
 import ipaddress
-import multiprocessing
-import os
-import signal
 import socket
-import threading
 from contextlib import suppress
 
 import uvicorn
@@ -14,6 +10,7 @@ from starlette.types import ASGIApp
 from uvicorn.supervisors import Multiprocess
 
 from settlement.errors import SettlementError
+from settlement.workers import stop_with_parent
 
 
 def listen(host: str, port: int) -> socket.socket:
@@ -65,16 +62,9 @@ def worker_app() -> ASGIApp:
     from settlement.portal.app import create_app
     from settlement.portal.rendering import load_templates
 
-    if parent := multiprocessing.parent_process():
-        threading.Thread(target=_stop_after, args=[parent], daemon=True).start()
+    stop_with_parent()
     app = create_app()
     load_templates()
     # A full collection would walk every module's objects, and stall requests for 100 ms.
     gc.freeze()
     return app
-
-
-def _stop_after(parent: multiprocessing.process.BaseProcess) -> None:
-    """A worker that outlived a killed parent would keep the port."""
-    parent.join()
-    os.kill(os.getpid(), signal.SIGTERM)

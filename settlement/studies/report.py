@@ -7,15 +7,14 @@ from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
-import jinja2
 import polars as pl
 
-from settlement.assets import asset_folder
 from settlement.findings import show
 from settlement.listing import to_csv
 from settlement.periods import NEW_YORK
 from settlement.studies.charts import Chart
 from settlement.studies.folder import write_files
+from settlement.templating import templates_in
 
 PAGE = "report.html"
 MOST_ROWS_SHOWN = 30
@@ -51,13 +50,7 @@ class Report:
         return folder / PAGE
 
     def html(self) -> str:
-        templates = jinja2.Environment(
-            loader=jinja2.FileSystemLoader(asset_folder("templates") / "studies"),
-            autoescape=True,
-            undefined=jinja2.StrictUndefined,
-            trim_blocks=True,
-            lstrip_blocks=True,
-        )
+        templates = templates_in("studies")
         templates.filters["cells"] = _cells
         templates.tests["chart"] = lambda part: isinstance(part, Chart)
         return templates.get_template(PAGE).render(report=self, most_rows=MOST_ROWS_SHOWN)

@@ -113,3 +113,21 @@ def test_invisible_characters_neither_stop_an_invoice_nor_turn_its_amount_round(
 def test_file_names_are_plain_and_tell_ids_apart_on_any_file_system(one, other):
     assert re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_-]{0,48}", safe_name(one))
     assert (safe_name(one).lower() == safe_name(other).lower()) == (one == other)
+
+
+@pytest.mark.slow
+def test_a_large_round_gives_each_participant_its_own_documents(books):
+    """Enough for worker processes: 121 equal loads share 10 MW × $121."""
+    market = market_day("2023-02-01", price=121)
+    for number in range(120):
+        market.add("participants", participant=f"L{number:03}", name=f"Retailer {number}")
+        market.load(f"L{number:03}")
+    books.record(market)
+
+    issued = books.invoice("2023-02-01")
+
+    assert len(issued) == 122
+    assert "Retailer 57 pays Market Settlement Office $10.00" in shown(
+        books.document(issued["L057"][0], "pdf"), "pdf"
+    )
+    assert books.faults() == []
