@@ -1,9 +1,11 @@
 import importlib
+import os
 import sys
 
-NAMES = ("day", "telemetry", "scale", "month", "invoices", "clearing", "monte_carlo")
+NAMES = ("day", "telemetry", "scale", "month", "clearing", "monte_carlo")
 
 if __name__ == "__main__":
+    os.environ.setdefault("POLARS_ENGINE_AFFINITY", "in-memory")  # as the command does
     chosen, sys.argv[1:] = sys.argv[1:] or NAMES, []
     if unknown := set(chosen) - set(NAMES):
         sys.exit(f"No benchmark {', '.join(unknown)}. Choose from {', '.join(NAMES)}.")

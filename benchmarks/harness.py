@@ -17,6 +17,7 @@ SETTLEMENT = str(Path(sys.executable).with_name("settlement"))
 CORE_TABLES = {
     *("participants", "resources", "da_shadow_prices", "rt_shadow_prices", "da_schedules"),
     *("rt_schedules", "loads", "pickups", "events", "agc"),
+    *("rates", "voltage_support", "black_start"),
 }
 
 
@@ -78,10 +79,10 @@ def new_ledger() -> Iterator[str]:
 
 
 def sample(folder: Path, first: str, last: str, resources: int, *, core_only: bool) -> Path:
-    """`core_only` leaves out the days' bids, LBMPs and other tables of the energy market."""
+    """`core_only` leaves out bids, LBMPs and the other tables of the smaller charges."""
     settlement("sample", folder, "--from", first, "--to", last, "--resources", resources)
-    for path in [*folder.glob("*.csv"), *folder.glob("????-??-??/*.csv")]:
-        if core_only and path.stem not in CORE_TABLES and path.stem != "rates":
+    for path in list(folder.rglob("*.csv")):
+        if core_only and path.stem not in CORE_TABLES:
             path.unlink()
         elif path.stem in ("da_schedules", "rt_schedules", "pickups"):
             _busier(pl.read_csv(path, infer_schema_length=None)).write_csv(path)

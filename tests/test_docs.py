@@ -65,7 +65,7 @@ def test_every_command_and_flag_shown_exists(cli):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("page", [p for p in PAGES[1:] if script(p)], ids=lambda page: page.name)
+@pytest.mark.parametrize("page", [p for p in PAGES if script(p)], ids=lambda page: page.name)
 def test_a_pages_commands_run(page, prefect_server, tmp_path):
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
     done = subprocess.run(

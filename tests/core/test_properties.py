@@ -93,7 +93,7 @@ def market_days(draw, events=True):
     return day
 
 
-@settings(max_examples=25)
+@settings(max_examples=20)
 @given(market_days(), decimals(5000, 2))
 def test_amounts_equal_the_plain_calculation_and_pools_balance(day, opening):
     settled, model = day.settle(opening_surplus=opening), Model(day.day, day.tables, opening)

@@ -1,0 +1,32 @@
+"""A ledger written by any release opens, whole, in this one.
+
+Each zip is a `settlement db backup` at the database revision in its name, and is never made again.
+It holds the scenario `regulation-surplus`, invoiced, and then corrected and invoiced once more: the
+buy-back price fell from $25 to $20.
+"""
+
+from pathlib import Path
+
+import pytest
+
+from settlement.ledger.database import known_revisions
+
+BACKUPS = sorted(Path(__file__).parent.glob("ledger-*.zip"))
+
+
+def test_the_current_revision_has_a_backup():
+    assert f"ledger-{known_revisions()[-1]}.zip" in [path.name for path in BACKUPS]
+
+
+@pytest.mark.parametrize("backup", BACKUPS, ids=lambda path: path.stem)
+def test_an_earlier_ledger_restores_and_verifies(backup, new_database, cli, monkeypatch, tmp_path):
+    monkeypatch.setenv("SETTLEMENT_DATABASE_URL", new_database(empty=True))
+    cli("db", "restore", backup)
+
+    cli("verify", "--recompute")
+    invoices = cli("invoices", "--out", tmp_path / "invoices", "--format", "csv").rows
+    # Load pays the $200 of June 4 less a surplus of $150, and later less only $100.
+    first = [("GEN", "50.00"), ("LSE1", "-12.50"), ("LSE2", "-37.50")]
+    assert [(row["participant"], row["total"]) for row in invoices] == first * 2
+    assert len(list((tmp_path / "invoices").glob("*.pdf"))) == 6
+    assert "shadow_price" in cli("diff", "2024-06-03").out
