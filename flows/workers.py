@@ -30,7 +30,7 @@ def start_workers(count: int | None = None, dask: str | None = None) -> Iterator
             yield Workers(threads, count)
         return
     try:
-        from prefect_dask import DaskTaskRunner
+        from prefect_dask.task_runners import DaskTaskRunner
     except ImportError:
         raise SettlementError("--dask needs `pip install 'ancillary-settlement[dask]'`.") from None
     with DaskTaskRunner(address=dask) as cluster:
