@@ -83,6 +83,7 @@ def test_a_sound_ledger_verifies(day, settle, cli):
         ("ALTER TABLE lines DISABLE TRIGGER append_only", "append_only on lines is switched off"),
     ],
 )
+@pytest.mark.slow
 def test_verify_finds_tampering(tampering, fault, day, settle, cli, ledger):
     settle(day)
     with ledger.begin() as connection:

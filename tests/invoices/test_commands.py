@@ -56,6 +56,7 @@ def test_an_empty_ledger_has_nothing_to_invoice(ledger, cli):
     assert f"not settled: {MONDAY}." in cli("invoice", "--through", MONDAY, ok=False).err
 
 
+@pytest.mark.slow
 def test_a_month_needs_its_own_charges_settled(february, cli):
     assert "Run `settlement settle 2023-02`" in cli("invoice", "2023-02", ok=False).err
     days_alone = cli("invoice", "--through", "2023-02-28", "--dry-run")
@@ -74,6 +75,7 @@ def test_a_gap_before_the_month_is_named_and_billed_once_it_is_filled(february):
     assert february.items(3, "kind period") == [("charge", "2023-01-31")]
 
 
+@pytest.mark.slow
 def test_a_stale_month_is_never_invoiced(february, cli):
     february.settle_month("2023-02")
     february.settle(MONDAY, spin=12)

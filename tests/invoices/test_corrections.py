@@ -111,6 +111,7 @@ def test_amounts_above_100_million_are_exact_in_every_form(books):
     assert books.faults() == []
 
 
+@pytest.mark.slow
 def test_a_months_own_charges_are_billed_at_its_end_and_corrected_like_any_other(february):
     def settle_black_start(annual_cost):
         february.source()

@@ -70,6 +70,7 @@ def test_interest(principal, rates, first, due, interest):
     assert terms.on(Decimal(principal), day(first), day(due)) == Decimal(interest)
 
 
+@pytest.mark.slow
 def test_an_adjustment_bears_the_rate_stored_with_the_month(february):
     february.settle_month("2023-02", ("2023-01-01", "0.073"))
     february.invoice("2023-02", on="2023-03-20")  # due on the 22nd

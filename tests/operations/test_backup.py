@@ -14,6 +14,8 @@ from settlement.periods import Period
 from settlement.sources.files import Folder
 from tests.operations.helpers import engine_of, regulating_day, rows, surplus_day, write_days
 
+pytestmark = pytest.mark.slow
+
 TABLES = "SELECT tablename FROM pg_tables WHERE schemaname = 'public'"
 GUARDS = """
     SELECT tgname::text, tgrelid::regclass::text, tgenabled::text FROM pg_trigger

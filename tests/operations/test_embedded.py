@@ -31,6 +31,7 @@ def odd_home(tmp_path, monkeypatch):
     shutil.rmtree(Path(server.url.query["host"]).parent)
 
 
+@pytest.mark.slow
 def test_a_long_odd_home_keeps_its_ledger_through_stops_and_crashes(odd_home, cli, tmp_path):
     def periods():
         return [run["period"] for run in cli("runs", "--format", "csv").rows]

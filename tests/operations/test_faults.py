@@ -32,6 +32,8 @@ from tests.operations.helpers import (
     write_days,
 )
 
+pytestmark = pytest.mark.slow
+
 FIRST_SEED, ROUNDS = int(os.environ.get("FAULT_SEED", 0)), int(os.environ.get("FAULT_ROUNDS", 4))
 KINDS = ("kill", "restart", "race", "kill")
 DAYS = ("2024-06-03", "2024-06-04", "2024-06-05")
