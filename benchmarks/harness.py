@@ -84,7 +84,7 @@ def sample(folder: Path, first: str, last: str, resources: int, *, core_only: bo
     for path in list(folder.rglob("*.csv")):
         if core_only and path.stem not in CORE_TABLES:
             path.unlink()
-        elif path.stem in ("da_schedules", "rt_schedules", "pickups"):
+        elif core_only and path.stem in ("da_schedules", "rt_schedules", "pickups"):
             _busier(pl.read_csv(path, infer_schema_length=None)).write_csv(path)
     return folder
 
