@@ -11,6 +11,8 @@ from settlement.charges.registry import BY_PERIOD, CHARGES
 from settlement.errors import SettlementError
 from tests.support import MarketDay
 
+pytestmark = pytest.mark.slow
+
 DAY = "2024-06-03"
 
 

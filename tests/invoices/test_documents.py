@@ -43,6 +43,7 @@ def test_missing_remittance_details_are_pointed_out(books):
     assert "SETTLEMENT_REMITTANCE is not set" in notice
 
 
+@pytest.mark.slow
 def test_a_long_invoice_numbers_its_pages_and_lists_every_day(february):
     february.invoice("2023-02-28")
     pages = pdf_pages(february.document(1, "pdf"))

@@ -136,6 +136,7 @@ def test_only_the_participants_own_notices_and_informational_amounts_are_shown(b
     assert f"{MONDAY}: For the generator." in read(books, "2023-02")
 
 
+@pytest.mark.slow
 def test_lines_beyond_a_sheets_limit_go_on_to_another(february, monkeypatch):
     monkeypatch.setattr(xlsx, "ROWS_PER_SHEET", 20)
     sheets = workbook(statement(february, "2023-02", "xlsx"))

@@ -20,6 +20,8 @@ from settlement.studies.shortage.what_if_page import what_if_report
 from tests.studies.grids import table
 from tests.support import MarketDay, read_csv
 
+pytestmark = pytest.mark.slow
+
 DAY = "2019-07-15"
 
 
@@ -157,7 +159,6 @@ def test_each_side_carries_its_own_regulation_surplus(cli, tmp_path):
     ).read_text("utf-8")
 
 
-@pytest.mark.slow
 def test_stored_days_are_studied_under_their_own_rules_and_the_ledger_is_untouched(
     cli, ledger, tmp_path
 ):
@@ -217,7 +218,6 @@ def test_an_unknown_overlay_is_refused_with_the_shipped_names(cli, tmp_path):
     assert "demand-response-floor, higher-steps, iso-new-england, pjm" in done.err
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     "arguments",
     [
