@@ -5,12 +5,13 @@ counts only while all of those still hold, so it can never hide a correction, an
 only time.
 """
 
-import hashlib
 import json
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
+
+from blake3 import blake3
 
 from settlement.ledger.runs import Run
 from settlement.periods import Period
@@ -40,10 +41,10 @@ class Snapshot:
             if file.ending:
                 with suppress(UnreadableFileError):  # the reader meets it again, and reports it
                     content = content_of(file)
-                    parts.append(hashlib.sha256(content).hexdigest())
+                    parts.append(blake3(content).hexdigest())
                     file = SourceFile(file.name, content.__bytes__)
             self._files.append(file)
-        self.digest = hashlib.sha256(json.dumps(parts).encode()).hexdigest()
+        self.digest = blake3(json.dumps(parts).encode()).hexdigest()
 
     def files(self, period: Period) -> Iterator[SourceFile]:
         """Can be read once: each file is let go as it is handed over."""
@@ -54,7 +55,7 @@ class Snapshot:
 @cache
 def program_digest() -> str:
     """Of the code itself, since a checkout changes without a new version number."""
-    root, digest = Path(__file__).parent.parent, hashlib.sha256()
+    root, digest = Path(__file__).parent.parent, blake3()
     for package in ("schemas", "settlement"):
         for path in sorted((root / package).rglob("*")):
             if path.suffix in (".py", ".toml") and "_data" not in path.relative_to(root).parts:

@@ -135,6 +135,7 @@ class EmbeddedPostgres:
             "port": "5432",
             "unix_socket_directories": f'"{self._socket}"',
             "shared_buffers": "256MB",
+            "work_mem": "32MB",  # a day's lines, which the trigger on them reads again
             "max_wal_size": "2GB",
         }
         options = [f"--{name}={value}" for name, value in settings.items()]

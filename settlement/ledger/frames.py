@@ -1,6 +1,5 @@
 """Frames stored as Parquet, once per content hash."""
 
-import hashlib
 import io
 from collections.abc import Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
@@ -9,6 +8,7 @@ from typing import TypeVar
 
 import polars as pl
 import sqlalchemy as sa
+from blake3 import blake3
 
 from settlement.ledger import tables
 
@@ -16,13 +16,13 @@ Key = TypeVar("Key")
 
 
 def content_hash(frame: pl.DataFrame) -> str:
-    """SHA-256 of the frame's values. This is a stored format: it must never change.
+    """BLAKE3 of the frame's values. This is a stored format: it must never change.
 
     Parquet's own bytes vary with the library that wrote them, so the hash is of each column in
     order of name: a heading, then its values. Columns with no values are left out, so that a new
     optional column changes no hash. A frame with no rows is known by its headings.
     """
-    digest = hashlib.sha256()
+    digest = blake3()
     for column in frame.select(sorted(frame.columns)):
         if frame.is_empty() or column.null_count() < frame.height:
             scale = column.dtype.scale if isinstance(column.dtype, pl.Decimal) else 0
@@ -71,7 +71,7 @@ def storing_frames(
 
 def _parquet(frame: pl.DataFrame) -> bytes:
     content = io.BytesIO()
-    frame.write_parquet(content, compression_level=1, statistics=False)
+    frame.write_parquet(content, compression_level=1, statistics=False, row_group_size=2**20)
     return content.getvalue()
 
 

@@ -16,6 +16,7 @@ from settlement.errors import SettlementError
 from settlement.ledger import tables
 from settlement.ledger.bulk import copy_in
 from settlement.ledger.frames import content_hash, content_hashes, storing_frames
+from settlement.ledger.origins import as_stretches
 from settlement.ledger.runs import Run, find_run, get_run
 
 
@@ -45,7 +46,7 @@ def record_run(
         return Recorded(latest, is_new=False)
 
     # Where a row stood in which file is kept, but is no reason for a new version.
-    origins = {("origin", name): frame for name, frame in result.inputs.origins.items()}
+    origins = {("origin", name): as_stretches(rows) for name, rows in result.inputs.origins.items()}
     frames, hashes = frames | origins, hashes | content_hashes(origins)
     period = result.period
     insert = tables.runs.insert().values(

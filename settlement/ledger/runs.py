@@ -17,6 +17,7 @@ from settlement.inputs import Inputs
 from settlement.ledger import tables
 from settlement.ledger.bulk import fetch_frame
 from settlement.ledger.frames import load_frame
+from settlement.ledger.origins import from_stretches
 from settlement.periods import Period
 from settlement.rulebook.loader import stored_rules
 from settlement.rulebook.rules import Rules
@@ -43,6 +44,29 @@ class Run:
 
     def __str__(self) -> str:
         return f"{self.period} version {self.version}"
+
+
+def ids_of(runs: Sequence[Run]) -> list[int]:
+    return [run.id for run in runs]
+
+
+def of_runs(table: sa.Table) -> sa.ColumnElement[bool]:
+    """Chooses the rows of the runs whose ids are given as `runs` when the query is run."""
+    return table.c.run_id == sa.any_(sa.bindparam("runs", type_=sa.ARRAY(sa.BigInteger)))
+
+
+# The portal runs these for every statement, so they are built and compiled once.
+_LINES = sa.select(*tables.lines.c[*LINE_TYPES]).where(of_runs(tables.lines))
+_OWN_LINES = _LINES.where(tables.lines.c.participant == sa.bindparam("participant")).order_by(
+    *tables.lines.c[*LINE_KEY]
+)
+_PARTICIPANT = (
+    sa.select(tables.run_participants)
+    .where(of_runs(tables.run_participants))
+    .filter_by(participant=sa.bindparam("participant"))
+    .order_by(tables.run_participants.c.run_id.desc())
+    .limit(1)
+)
 
 
 def list_runs(
@@ -106,11 +130,9 @@ def stale_months(connection: sa.Connection) -> dict[Period, list[str]]:
 def load_lines(
     connection: sa.Connection, runs: Sequence[Run], participant: str | None = None
 ) -> pl.DataFrame:
-    lines = tables.lines
-    query = sa.select(*lines.c[*LINE_TYPES]).where(lines.c.run_id.in_([run.id for run in runs]))
-    if participant is not None:
-        query = query.where(lines.c.participant == participant)
-    return fetch_frame(connection, query).sort(LINE_KEY)
+    if participant is None:
+        return fetch_frame(connection, _LINES, runs=ids_of(runs)).sort(LINE_KEY)
+    return fetch_frame(connection, _OWN_LINES, runs=ids_of(runs), participant=participant)
 
 
 def load_totals(
@@ -118,7 +140,7 @@ def load_totals(
 ) -> pl.DataFrame:
     """`run_id, participant, charge, quantity, amount`."""
     totals = tables.run_totals
-    query = sa.select(totals).where(totals.c.run_id.in_([run.id for run in runs]))
+    query = sa.select(totals).where(totals.c.run_id.in_(ids_of(runs)))
     if participant is not None:
         query = query.where(totals.c.participant == participant)
     return fetch_frame(connection, query).sort("run_id", "participant", "charge")
@@ -170,7 +192,8 @@ def load_inputs(
 
     frames = {name: TABLES[name].complete(frame) for name, frame in load("input").items()}
     notices = tuple(load_notices(connection, run, only_on_input=True))
-    return Inputs(run.period, frames, load("origin"), notices)
+    origins = {name: from_stretches(stored) for name, stored in load("origin").items()}
+    return Inputs(run.period, frames, origins, notices)
 
 
 def load_report(connection: sa.Connection, run: Run, name: str) -> pl.DataFrame | None:
@@ -182,11 +205,8 @@ def require_participant(
     connection: sa.Connection, runs: Sequence[Run], participant: str
 ) -> sa.Row[*tuple[Any, ...]]:
     """The participant's `name`, `address` and `email`, as the last recorded of `runs` has them."""
-    known = tables.run_participants
-    query = sa.select(known).where(
-        known.c.participant == participant, known.c.run_id.in_([run.id for run in runs])
-    )
-    if found := connection.execute(query.order_by(known.c.run_id.desc()).limit(1)).first():
+    wanted = {"runs": ids_of(runs), "participant": participant}
+    if found := connection.execute(_PARTICIPANT, wanted).first():
         return found
     raise NotFoundError(f"There is no participant {participant!r} in this period.")
 

@@ -4,19 +4,20 @@ import json
 from dataclasses import replace
 from datetime import UTC, date, datetime
 from decimal import Decimal
-from hashlib import sha256
 from itertools import permutations
 from struct import pack
 
 import polars as pl
 import pytest
 import sqlalchemy as sa
+from blake3 import blake3
 
 from settlement.calculation import compute_day
 from settlement.ledger import recording
 from settlement.ledger.database import reading
 from settlement.ledger.days import record_day
 from settlement.ledger.frames import content_hash
+from settlement.ledger.origins import as_stretches, from_stretches
 from settlement.ledger.runs import get_run, load_inputs
 from settlement.periods import Period
 from settlement.rulebook.loader import load_rules
@@ -165,7 +166,7 @@ def test_the_content_hash_keeps_its_stored_format():
         *(b"mw/4/1/0\n", pack("<q", 15_000)),
         *(b"time/0/1/0\n", pack("<q", 1_000_000)),
     ]
-    assert content_hash(frame) == sha256(b"".join(stored)).hexdigest()
+    assert content_hash(frame) == blake3(b"".join(stored)).hexdigest()
     assert content_hash(frame.clear()) != content_hash(frame.drop("id").clear())
 
 
@@ -177,3 +178,20 @@ def test_text_stays_text_in_the_ledger_and_in_csv(day, settle, cli):
     (line,) = json.loads(cli("lines", day.day, "--participant", odd, "--format", "json").out)
     assert line["participant"] == odd
     assert cli("lines", day.day, "--format", "csv").rows[0]["participant"] == f"'{odd}"
+
+
+@pytest.mark.parametrize(
+    ("rows", "stretches"),
+    [
+        ([], []),
+        ([("a", 2), ("a", 3), ("a", 4)], [("a", 2, 1), ("a", 1, 2)]),
+        (
+            [("a", 9), ("a", 6), ("b", 3), ("b", 3)],
+            [("a", 9, 1), ("a", -3, 1), ("b", -3, 1), ("b", 0, 1)],
+        ),
+    ],
+)
+def test_origins_keep_their_stored_format(rows, stretches):
+    origins = pl.DataFrame(rows, {"source_file": pl.String, "source_row": pl.UInt32}, orient="row")
+    assert as_stretches(origins).rows() == stretches
+    assert from_stretches(as_stretches(origins)).equals(origins)
