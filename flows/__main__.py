@@ -51,6 +51,10 @@ def main() -> None:
     atexit.register(gc.freeze)
     # Polars' streaming engine takes half as long again over frames that fit in memory.
     os.environ.setdefault("POLARS_ENGINE_AFFINITY", "in-memory")
+    # Polars gives freed memory back within a second, and pays to get it again for the next table.
+    os.environ.setdefault("_RJEM_MALLOC_CONF", "dirty_decay_ms:5000")
+    # NumPy's BLAS would keep every core spinning as it starts, for matrices that are all small.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
         app(prog_name="settlement")
     except SettlementError as refusal:

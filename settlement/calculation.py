@@ -74,12 +74,12 @@ def charge(sheet: Worksheet) -> Result:
 
     billed = sheet.lines_of(entry for entry in sheet.lines if not entry.informational)
     shown = sheet.lines_of(entry for entry in sheet.lines if entry.informational)
-    reports = sheet.reports | ({INFORMATIONAL: shown.sort(LINE_KEY)} if shown.height else {})
+    reports = sheet.reports | ({INFORMATIONAL: _in_order(shown)} if shown.height else {})
     day = sheet if isinstance(sheet, Day) else None
     return Result(
         inputs=sheet.inputs,
         rules=sheet.rules,
-        lines=Lines.validate(billed.sort(LINE_KEY)),
+        lines=Lines.validate(_in_order(billed)),
         prices=day.prices if day else None,
         reports=reports,
         terms=terms,
@@ -88,6 +88,13 @@ def charge(sheet: Worksheet) -> Result:
         opening_surplus=day.opening_surplus if day else NO_SURPLUS,
         closing_surplus=day.closing_surplus if day else NO_SURPLUS,
     )
+
+
+def _in_order(lines: pl.DataFrame) -> pl.DataFrame:
+    """By `LINE_KEY`. Ids are few, and sort several times faster by their ranks."""
+    *ids, time = LINE_KEY
+    ranks = (pl.col(name).cast(pl.Enum(lines[name].unique().sort())).to_physical() for name in ids)
+    return lines.sort(*ranks, time)
 
 
 def compute_day(inputs: Inputs, rules: Rules, opening_surplus: Decimal | None) -> Result:

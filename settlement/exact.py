@@ -36,12 +36,14 @@ def times(first: Operand, *others: Operand) -> pl.Expr:
 
 def divide(numerator: Operand, denominator: Operand, places: int) -> pl.Expr:
     """The quotient, rounded once, half away from zero. Null where the denominator is zero."""
-    top = times(numerator, 10**places).to_physical()
-    bottom = widen(denominator).to_physical()
-    size = pl.when(bottom != 0).then(bottom.abs())
-    whole, rest = top.abs() // size, top.abs() % size
-    units = whole + (rest >= size - rest).cast(pl.Int128)
-    return from_units(pl.when((top < 0) != (bottom < 0)).then(0 - units).otherwise(units), places)
+    # As fields of a struct the operands are worked out once, however often they are used.
+    operands = pl.struct(
+        top=times(numerator, 10**places).to_physical(), bottom=widen(denominator).to_physical()
+    )
+    top, bottom = pl.field("top"), pl.field("bottom")
+    size = (top.abs() + bottom.abs() // 2) // bottom.abs()
+    units = pl.when((top < 0) != (bottom < 0)).then(0 - size).otherwise(size)
+    return from_units(operands.struct.with_fields(units=units).struct.field("units"), places)
 
 
 def rounded(value: Operand, places: int) -> pl.Expr:

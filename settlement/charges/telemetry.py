@@ -5,6 +5,7 @@ import polars as pl
 from schemas.columns import QUANTITY
 from schemas.suppliers import SAMPLE_SECONDS
 from settlement.charges.day import Day
+from settlement.exact import from_units
 
 _MICROSECONDS = 1_000_000
 _MOST_WINDOWS = 100_000  # more than a day has seconds
@@ -24,25 +25,32 @@ def control_errors(day: Day) -> pl.DataFrame:
     unit, nth = pl.col("resource").rle_id(), elapsed(day, "time") // (window * _MICROSECONDS)
     windows = (
         samples.lazy()
-        .with_columns(number=(unit.cast(pl.Int64) * _MOST_WINDOWS + nth).set_sorted())
+        .select(
+            number=(unit.cast(pl.Int64) * _MOST_WINDOWS + nth).set_sorted(),
+            row=pl.int_range(pl.len()),
+            signal=pl.col("agc_mw").to_physical().cast(pl.Int64),
+        )
         .group_by("number", maintain_order=True)
         .agg(
-            pl.col("resource", "time", "actual_mw").first(),
-            highest=pl.col("agc_mw").max(),
-            lowest=pl.col("agc_mw").min(),
+            pl.col("row").first(),
+            highest=pl.col("signal").max(),
+            lowest=pl.col("signal").min(),
             basepoints=pl.len(),
         )
+        .collect(engine="in-memory")
     )
-    actual = pl.col("actual_mw")
+    openings = samples.select("resource", "time", "actual_mw")[windows["row"]]
+    actual = pl.col("actual_mw").to_physical().cast(pl.Int64)
+    error = pl.max_horizontal(actual - pl.col("highest"), pl.col("lowest") - actual).clip(0)
     checks = (
-        windows.with_columns(pl.col("highest", "lowest", "basepoints").shift())
+        windows.hstack(openings)
+        .lazy()
+        .with_columns(pl.col("highest", "lowest", "basepoints").shift())
         .filter(pl.col("number").diff() == 1, elapsed(day, "time") % (window * _MICROSECONDS) == 0)
-        .with_columns(interval_end=interval_of(day, "time"))
+        .with_columns(interval_end=interval_of(day, "time"), error=error)
         .group_by("resource", "interval_end")
         .agg(
-            error_mw=pl.max_horizontal(actual - pl.col("highest"), pl.col("lowest") - actual)
-            .clip(0)
-            .sum(),
+            pl.col("error").sum(),
             checks_made=pl.len(),
             checks_whole=(pl.col("basepoints") >= window // SAMPLE_SECONDS).sum(),
         )
@@ -55,8 +63,9 @@ def control_errors(day: Day) -> pl.DataFrame:
         .join(checks, on=["resource", "interval_end"], how="left")
         .with_columns(
             pl.col("checks_made", "checks_whole").fill_null(0).cast(pl.Int64),
-            pl.col("error_mw").fill_null(0).cast(QUANTITY),
+            error_mw=from_units(pl.col("error").fill_null(0), QUANTITY.scale),
         )
+        .drop("error")
         .collect(engine="in-memory")
     )
 

@@ -27,7 +27,9 @@ class NumberReader:
 
     def __init__(self, columns: list[pl.Series]) -> None:
         self._text = [column for column in columns if column.dtype == pl.String]
-        self._has_commas = any(c.str.contains(",", literal=True).any() for c in self._text)
+        # One search of a whole column is much quicker than one of each cell.
+        self._joined = {column.name: column.str.join("\n") for column in self._text}
+        self._has_commas = any(text.str.contains(",").any() for text in self._joined.values())
 
     @cached_property
     def _marks(self) -> set[Mark]:
@@ -38,7 +40,10 @@ class NumberReader:
         # Beside decimal commas, even 1.234 is not what it seems.
         mark: Mark = "," if self._has_commas and self._marks == {","} else "."
         if mark == "." or cells.dtype != pl.String:
-            parsed = text.select(_plain_number(cell, dtype)).to_series()
+            if self._may_need_rounding(cells.name, dtype.scale):
+                parsed = text.select(_plain_number(cell, dtype)).to_series()
+            else:
+                parsed = cells.cast(dtype, strict=False)
             if parsed.null_count() == cells.null_count():
                 return parsed
         plain = _as_plain(cell, mark)
@@ -46,6 +51,10 @@ class NumberReader:
             plain = pl.when(~_is_unclear(cell)).then(plain)
         distinct = text.unique().with_columns(number=_plain_number(plain, dtype))
         return text.join(distinct, on="cell", how="left", maintain_order="left")["number"]
+
+    def _may_need_rounding(self, name: str, places: int) -> bool:
+        text = self._joined.get(name)
+        return text is None or bool(text.str.contains(rf"\.[0-9]{{{places + 1}}}|[eE]").any())
 
     def faults(self, cell: pl.Expr) -> list[tuple[pl.Expr, str]]:
         """Ways for a cell to look like a number and still be refused, and what to say of each."""
