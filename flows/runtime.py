@@ -1,5 +1,6 @@
 """Gives a command a Prefect API to run its flow against. Call it before importing Prefect."""
 
+import importlib
 import os
 import secrets
 import socket
@@ -25,6 +26,15 @@ _DEFAULTS = {
     "PREFECT_RESULTS_PERSIST_BY_DEFAULT": "false",
     # Logs still reach Prefect's UI; the terminal shows our own progress.
     "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "CRITICAL",
+}
+
+# A server for one command has only to record its runs, and shares its cores with them.
+_LEAN_SERVER = {
+    "PREFECT_SERVER_REGISTER_BLOCKS_ON_START": "false",
+    "PREFECT_SERVER_MEMOIZE_BLOCK_AUTO_REGISTRATION": "false",
+    "PREFECT_SERVER_SERVICES_TRIGGERS_ENABLED": "false",
+    "PREFECT_SERVER_SERVICES_EVENT_PERSISTER_ENABLED": "false",
+    "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_BATCH_SIZE": "500",
 }
 
 _servers: list[subprocess.Popen[bytes]] = []
@@ -61,11 +71,12 @@ def _start_server(folder: Path, scheduler: bool) -> None:
                 PREFECT_SERVER_API_AUTH_STRING=login,
                 PREFECT_SERVER_UI_ENABLED=str(scheduler),
                 PREFECT_SERVER_UI_STATIC_DIRECTORY=str(folder / "ui"),
-                NO_PROXY=",".join(filter(None, [os.environ.get("NO_PROXY"), "127.0.0.1"])),
             )
+            _bypass_proxy()
             arguments = [str(listener.fileno()), "scheduler" if scheduler else "api"]
             server = subprocess.Popen(
                 [sys.executable, "-P", "-m", "flows.temporary_server", *arguments],
+                env=({} if scheduler else _LEAN_SERVER) | os.environ,
                 stdin=subprocess.PIPE,
                 stdout=output,
                 stderr=output,
@@ -73,11 +84,19 @@ def _start_server(folder: Path, scheduler: bool) -> None:
                 start_new_session=True,
             )
         _servers.append(server)
+        importlib.import_module("flows.backfill")  # takes seconds, which the server needs anyway
         # The port is listening already, so this request waits until the server is ready.
         if _status("/health", START_SECONDS) != HTTPStatus.OK:
             raise SettlementError(f"Prefect's temporary server did not start. See {log}.")
     if scheduler:
         progress(f"Prefect's UI is at {address}. Its login is in {folder / 'login'}.")
+
+
+def _bypass_proxy() -> None:
+    """For loopback. Programs differ in which spelling of the variable they prefer."""
+    exempt = os.environ.get("no_proxy") or os.environ.get("NO_PROXY")
+    hosts = exempt if exempt == "*" else ",".join(filter(None, [exempt, "127.0.0.1"]))
+    os.environ.update(NO_PROXY=hosts, no_proxy=hosts)
 
 
 def _login(path: Path) -> str:
