@@ -90,17 +90,19 @@ def _settle_and_invoice(engine: "sa.Engine", source: Path, days: Period, issued_
 
 def _write_documents(connection: "sa.Connection", home: Path) -> None:
     from settlement.documents.files import statement_file_name, write_file
+    from settlement.documents.stated_period import StatedPeriod
     from settlement.documents.statements import render_statement
     from settlement.invoicing.export import write_documents
     from settlement.ledger.invoices import list_invoices
 
     invoices = list_invoices(connection)
     write_documents(connection, invoices["number"].to_list(), home / "invoices")
-    for participant in invoices["participant"].unique():
-        for period in (Period.day(CORRECTED_DAY), MONTH):
+    for period in (Period.day(CORRECTED_DAY), MONTH):
+        stated = StatedPeriod(connection, period)
+        for participant in invoices["participant"].unique():
             for form in ("html", "pdf", "csv"):
                 path = home / "statements" / statement_file_name(period, participant, form)
-                write_file(path, render_statement(connection, period, participant, form))
+                write_file(path, render_statement(connection, stated, participant, form))
 
 
 def _print_totals(connection: "sa.Connection") -> None:

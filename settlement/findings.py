@@ -13,6 +13,8 @@ from settlement.periods import stamp
 # Where a row came from. Rows are numbered as a spreadsheet shows them.
 FILE, ROW = "source_file", "source_row"
 MOST_ROWS_NAMED = 5
+MADE_UP_CODE = "made_up"
+"""Of the notice that a source is a sample."""
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@ import calendar
 import re
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, time, timedelta
+from functools import lru_cache
 from typing import Literal, Self
 from zoneinfo import ZoneInfo
 
@@ -31,6 +32,7 @@ class Period:
         return cls(day.replace(day=1), day.replace(day=calendar.monthrange(day.year, day.month)[1]))
 
     @classmethod
+    @lru_cache(1024)
     def parse(cls, text: str) -> Self:
         try:
             if re.fullmatch(r"(19|2\d)\d\d-\d\d-\d\d", text):

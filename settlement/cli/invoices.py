@@ -39,18 +39,18 @@ def statement(
 ) -> None:
     """Write one participant's statement for a day or a month."""
     from settlement.documents.files import FORMS, write_file
-    from settlement.documents.statements import render_statement, statement_warnings
+    from settlement.documents.stated_period import StatedPeriod
+    from settlement.documents.statements import render_statement
     from settlement.ledger.database import open_ledger, reading
-    from settlement.ledger.runs import runs_covering
     from settlement.periods import Period
 
-    stated, form = Period.parse(period), out.suffix.lower().removeprefix(".")
+    asked_for, form = Period.parse(period), out.suffix.lower().removeprefix(".")
     if form not in FORMS:
         raise typer.BadParameter("must end in .html, .pdf, .csv or .xlsx.", param_hint="--out")
     with open_ledger() as engine, reading(engine) as connection:
-        content = render_statement(connection, stated, participant, form, version)
-        runs = runs_covering(connection, stated, version)
-        print_notices(statement_warnings(connection, stated, version, runs))
+        stated = StatedPeriod(connection, asked_for, version)
+        content = render_statement(connection, stated, participant, form)
+    print_notices(stated.caveats)
     write_file(out, content)
     progress(f"Wrote {out}.")
 

@@ -3,54 +3,42 @@
 from collections.abc import Sequence
 from decimal import Decimal
 
-import polars as pl
 import sqlalchemy as sa
 
-from settlement.calculation import INFORMATIONAL
 from settlement.documents import sections, wording
 from settlement.documents.files import FORMS
 from settlement.documents.html import to_html
 from settlement.documents.listings import entry_listing, line_listing
 from settlement.documents.model import Document, Party, Section
 from settlement.documents.pdf import to_pdf
+from settlement.documents.stated_period import OwnNotice, StatedPeriod
 from settlement.documents.xlsx import to_xlsx
 from settlement.errors import SettlementError
 from settlement.findings import some
-from settlement.ledger.runs import (
-    Run,
-    get_run,
-    load_lines,
-    load_report,
-    require_participant,
-    runs_covering,
-    stale_months,
-)
-from settlement.ledger.summaries import is_made_up, own_notices, resource_totals
+from settlement.ledger.runs import Run, load_lines, require_participant
+from settlement.ledger.summaries import own_resource_totals
 from settlement.listing import to_csv
 from settlement.periods import NEW_YORK, Period
-from settlement.settings import Settings
 
 
 def render_statement(
-    connection: sa.Connection,
-    period: Period,
-    participant: str,
-    form: str,
-    version: int | None = None,
+    connection: sa.Connection, stated: StatedPeriod, participant: str, form: str
 ) -> bytes:
     """The statement as `html`, `pdf`, `csv` or `xlsx`. It holds no other participant's data."""
     if form not in FORMS:
         raise SettlementError(f"A statement comes as {', '.join(FORMS)}; not as {form!r}.")
-    runs = runs_covering(connection, period, version)
+    period, runs, issuer = stated.period, stated.runs, stated.issuer
     known = require_participant(connection, runs, participant)
     if form == "csv":
         return to_csv(load_lines(connection, runs, participant)).encode()
 
-    entries = sections.entries_of(resource_totals(connection, runs, participant))
+    periods = {run.id: str(run.period) for run in runs}
+    totals = own_resource_totals(connection, runs, participant)
+    entries = [sections.Entry(periods[run], *rest) for run, _, *rest in totals]
+    entries.sort(key=lambda entry: entry.period)
     listings = []
     if form == "xlsx":
         listings = [entry_listing(entries), line_listing(load_lines(connection, runs, participant))]
-    issuer = Party.issuer(Settings())
     recipient = Party.of(known.name, known.address, known.email)
     total = sections.total_of(entries)
     by_day = entries and period.kind == "month"
@@ -64,42 +52,17 @@ def render_statement(
             (f"Market {period.kind}", wording.long_period(period)),
             *_version_facts(period, runs),
         ],
-        warnings=[
-            *([wording.MADE_UP] if is_made_up(connection, runs) else []),
-            *statement_warnings(connection, period, version, runs),
-        ],
+        warnings=stated.warnings,
         total_label="Net amount",
         total=total,
         who_pays=_who_owes(issuer.name, recipient.name, total, period),
-        summary=_summary(entries, _informational(connection, runs, participant)),
+        summary=_summary(entries, stated.informational(connection, participant)),
         by_day=[sections.by_resource_and_day("By resource and day", entries)] if by_day else [],
-        notices=_notices(connection, period, runs, participant),
+        notices=_notices(period, stated.notices.get(participant, [])),
         notes=[wording.SIGNS, wording.AVERAGES, "The CSV and XLSX statements list every line."],
         listings=listings,
     )
     return {"html": to_html, "pdf": to_pdf, "xlsx": to_xlsx}[form](document)
-
-
-def statement_warnings(
-    connection: sa.Connection, period: Period, version: int | None, runs: Sequence[Run]
-) -> list[str]:
-    """Why the statement made of `runs` is not the last word on its period."""
-    if version is not None and (latest := get_run(connection, period).version) != version:
-        return [f"This is version {version}. It is superseded by version {latest}."]
-    if period.kind == "day":
-        return []
-    warnings = []
-    settled = {run.period for run in runs}
-    if unsettled := [str(day) for day in period.days if Period.day(day) not in settled]:
-        warnings.append(f"Incomplete: these days are not settled yet: {some(unsettled, 31)}.")
-    if period not in settled:
-        warnings.append("Incomplete: the monthly services are not settled yet.")
-    elif corrected := stale_months(connection).get(period):
-        warnings.append(
-            f"Stale: the monthly services were settled before {some(corrected)} changed, and will"
-            " be settled again."
-        )
-    return warnings
 
 
 def _version_facts(period: Period, runs: Sequence[Run]) -> list[tuple[str, str]]:
@@ -129,22 +92,9 @@ def _summary(
     return [section for section in found if section]
 
 
-def _informational(
-    connection: sa.Connection, runs: Sequence[Run], participant: str
-) -> list[sections.Entry]:
-    entries = []
-    for run in runs:
-        if (lines := load_report(connection, run, INFORMATIONAL)) is not None:
-            own = lines.filter(participant=participant).with_columns(period=pl.lit(str(run.period)))
-            entries += sections.entries_of(own)
-    return entries
-
-
-def _notices(
-    connection: sa.Connection, period: Period, runs: Sequence[Run], participant: str
-) -> list[str]:
+def _notices(period: Period, notices: Sequence[OwnNotice]) -> list[str]:
     """A notice that recurs through a month is given once, with its days."""
-    by_message = sections.grouped(own_notices(connection, runs, participant), lambda n: n.message)
+    by_message = sections.grouped(notices, lambda notice: notice.message)
     if period.kind == "day":
         return list(by_message)
     return [

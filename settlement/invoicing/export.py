@@ -1,23 +1,26 @@
 """Writes invoices' documents to a folder."""
 
 from collections.abc import Collection, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import sqlalchemy as sa
 
-from settlement.documents.files import FORMS, invoice_file_name, write_file
+from settlement.documents.files import invoice_file_name, write_file
 from settlement.invoicing.billing import Invoice
 from settlement.invoicing.rendering import rendered
-from settlement.ledger.invoices import list_invoices, load_document
+from settlement.ledger.invoices import document_batches
+
+_WRITERS = 8
 
 
 def write_documents(connection: sa.Connection, numbers: Collection[int], folder: Path) -> None:
     """The stored documents, byte for byte as they were issued."""
-    listed = list_invoices(connection, numbers=numbers)
-    for number, participant in listed.select("number", "participant").iter_rows():
-        for form in FORMS:
-            content = load_document(connection, number, form)
-            write_file(folder / invoice_file_name(number, participant, form), content)
+    # Each file waits for the disk, and those waits can overlap.
+    with ThreadPoolExecutor(_WRITERS) as writers:
+        for batch in document_batches(connection, numbers):
+            paths = [folder / invoice_file_name(d.number, d.participant, d.form) for d in batch]
+            list(writers.map(write_file, paths, [document.content for document in batch]))
 
 
 def write_drafts(drafts: Sequence[Invoice], folder: Path) -> None:

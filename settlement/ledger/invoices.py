@@ -1,6 +1,6 @@
 """The tables of invoices, and what is read from them. The migrations in `sql/` define them."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from datetime import date
 from typing import Any
 
@@ -11,6 +11,7 @@ from sqlalchemy.dialects.postgresql import JSONB
 from schemas.columns import MONEY, QUANTITY
 from settlement.ledger.bulk import fetch_frame
 from settlement.ledger.runs import NotFoundError
+from settlement.ledger.summaries import Rows
 from settlement.ledger.tables import Money, metadata, runs
 from settlement.periods import Period
 
@@ -34,6 +35,8 @@ ITEM_TYPES = pl.Schema(
     }
 )
 ITEM_ORDER = ("participant", "kind", "period", "resource", "charge", "corrects", "accrued_from")
+
+_INVOICES_PER_BATCH = 20
 
 
 def _table(table_name: str, /, **columns: Any) -> sa.Table:
@@ -97,6 +100,16 @@ def load_document(
     if content is None:
         raise NotFoundError(f"There is no invoice {number} as {form}.")
     return content
+
+
+def document_batches(connection: sa.Connection, numbers: Collection[int]) -> Iterator[Rows]:
+    """`number, participant, form, content` of the invoices' documents, a few at a time."""
+    query = sa.select(*invoices.c["number", "participant"], *documents.c["form", "content"])
+    query = query.where(invoices.c.number == documents.c.invoice)
+    wanted = sorted(filter(_is_number, numbers))
+    for start in range(0, len(wanted), _INVOICES_PER_BATCH):
+        batch = wanted[start : start + _INVOICES_PER_BATCH]
+        yield connection.execute(query.where(invoices.c.number.in_(batch))).all()
 
 
 def load_journal(

@@ -6,47 +6,45 @@ from typing import Any
 import polars as pl
 import sqlalchemy as sa
 
+from settlement.findings import MADE_UP_CODE
 from settlement.ledger import tables
 from settlement.ledger.bulk import fetch_frame
-from settlement.ledger.runs import Run
+from settlement.ledger.runs import Run, ids_of, of_runs
+
+Rows = Sequence[sa.Row[*tuple[Any, ...]]]
+
+_lines, _notices = tables.lines, tables.notices
+_KEY = _lines.c["run_id", "participant", "resource", "charge"]
+_SUMS = [sa.func.sum(column).label(column.name) for column in _lines.c["quantity", "amount"]]
+_TOTALS = sa.select(*_KEY, *_SUMS).where(of_runs(_lines)).group_by(*_KEY).order_by(*_KEY)
+_OWN_TOTALS = _TOTALS.where(_lines.c.participant == sa.bindparam("participant"))
 
 
-def resource_totals(
-    connection: sa.Connection, runs: Sequence[Run], participant: str | None = None
-) -> pl.DataFrame:
+def resource_totals(connection: sa.Connection, runs: Sequence[Run]) -> pl.DataFrame:
     """Lines summed in the database: `period, participant, resource, charge, quantity, amount`."""
-    lines = tables.lines
-    key = lines.c["run_id", "participant", "resource", "charge"]
-    sums = [sa.func.sum(column).label(column.name) for column in lines.c["quantity", "amount"]]
-    query = sa.select(*key, *sums).where(_of(lines, runs)).group_by(*key).order_by(*key)
-    if participant is not None:
-        query = query.where(lines.c.participant == participant)
     periods = {str(run.id): str(run.period) for run in runs}
     period = pl.col("run_id").cast(pl.String).replace(periods).alias("period")
-    totals = fetch_frame(connection, query).select(period, pl.exclude("run_id"))
-    return totals.sort("period", maintain_order=True)
+    totals = fetch_frame(connection, _TOTALS, runs=ids_of(runs))
+    return totals.select(period, pl.exclude("run_id")).sort("period", maintain_order=True)
+
+
+def own_resource_totals(connection: sa.Connection, runs: Sequence[Run], participant: str) -> Rows:
+    """One participant's, as plain rows with `run_id` in place of `period`."""
+    return connection.execute(_OWN_TOTALS, {"runs": ids_of(runs), "participant": participant}).all()
 
 
 def is_made_up(connection: sa.Connection, runs: Sequence[Run]) -> bool:
     """Whether any of the runs read a sample source."""
-    notices = tables.notices
-    found = sa.exists().where(_of(notices, runs), notices.c.code == "made_up")
-    return bool(connection.scalar(sa.select(found)))
+    found = sa.exists().where(of_runs(_notices), _notices.c.code == MADE_UP_CODE)
+    return bool(connection.scalar(sa.select(found), {"runs": ids_of(runs)}))
 
 
-def own_notices(
-    connection: sa.Connection, runs: Sequence[Run], participant: str
-) -> Sequence[sa.Row[*tuple[Any, ...]]]:
-    """The `period` and `message` of each notice that the participant may read."""
-    notices = tables.notices
+def addressed_notices(connection: sa.Connection, runs: Sequence[Run]) -> Rows:
+    """`participant, period, code, message` of each notice that a participant may read."""
     query = (
-        sa.select(tables.runs.c.period, notices.c.message)
-        .join_from(notices, tables.runs, tables.runs.c.id == notices.c.run_id)
-        .where(_of(notices, runs), notices.c.participant == participant)
-        .order_by(tables.runs.c.last_day, tables.runs.c.kind, notices.c.position)
+        sa.select(_notices.c.participant, tables.runs.c.period, *_notices.c["code", "message"])
+        .join_from(_notices, tables.runs, tables.runs.c.id == _notices.c.run_id)
+        .where(of_runs(_notices), _notices.c.participant.is_not(None))
+        .order_by(tables.runs.c.last_day, tables.runs.c.kind, _notices.c.position)
     )
-    return connection.execute(query).all()
-
-
-def _of(table: sa.Table, runs: Sequence[Run]) -> sa.ColumnElement[bool]:
-    return table.c.run_id.in_([run.id for run in runs])
+    return connection.execute(query, {"runs": ids_of(runs)}).all()

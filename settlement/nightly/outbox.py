@@ -15,6 +15,7 @@ from filelock import FileLock
 from pydantic import BaseModel, ValidationError
 
 from settlement.documents.files import statement_file_name, write_file
+from settlement.documents.stated_period import StatedPeriod
 from settlement.documents.statements import render_statement
 from settlement.errors import SettlementError
 from settlement.invoicing.export import write_documents
@@ -69,10 +70,11 @@ class Outbox:
         known = tables.run_participants
         query = sa.select(known.c.participant).where(known.c.run_id == run.id)
         participants = connection.scalars(query).all()
+        stated = StatedPeriod(connection, run.period, run.version)
         for participant in participants:
             for form in self.forms:
                 name = statement_file_name(run.period, participant, form, run.version)
-                content = render_statement(connection, run.period, participant, form, run.version)
+                content = render_statement(connection, stated, participant, form)
                 write_file(self.folder / str(run.period) / name, content)
         return len(participants)
 

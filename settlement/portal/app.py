@@ -19,8 +19,9 @@ from settlement.portal.pages import account, entrance
 from settlement.portal.pages import disputes as dispute_pages
 from settlement.portal.pages import market as market_pages
 from settlement.portal.refusals import Refusal, refusal
-from settlement.portal.views.snapshot import rows
-from settlement.portal.visits import QUICK_THREADS, SLOW_THREADS, Resources, own_forms_only
+from settlement.portal.threads import ORDINARY_THREADS, SLOW_THREADS
+from settlement.portal.views.lookups import keeping_a_connection, rows
+from settlement.portal.visits import Resources, own_forms_only
 from settlement.settings import Settings
 
 _DESCRIPTION = """Statements, invoices and disputes for ancillary services.
@@ -39,10 +40,11 @@ def create_app(settings: Settings | None = None) -> FastAPI:
     @asynccontextmanager
     async def lifespan(app: FastAPI) -> AsyncIterator[None]:
         # More threads would only queue for the interpreter, and each would hold a connection.
-        anyio.to_thread.current_default_thread_limiter().total_tokens = QUICK_THREADS
-        with open_ledger(settings, pool_size=QUICK_THREADS + 2 * SLOW_THREADS) as engine:
+        anyio.to_thread.current_default_thread_limiter().total_tokens = ORDINARY_THREADS
+        connections = 1 + ORDINARY_THREADS + 2 * SLOW_THREADS
+        with open_ledger(settings, pool_size=connections) as engine:
             app.state.resources = resources = Resources(engine, settings.issuer_name)
-            with resources.typesetting, resources.computing:
+            with resources.typesetting, resources.computing, keeping_a_connection(engine):
                 yield
 
     app = FastAPI(

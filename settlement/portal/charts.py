@@ -33,10 +33,7 @@ class Tick(NamedTuple):
 
 
 class Bar(NamedTuple):
-    x: int
-    y: int
-    width: int
-    height: int
+    outline: str
     about: str
 
 
@@ -90,15 +87,21 @@ class _Scale:
 
 def amounts_over_time(period: Period, amounts: Sequence[TimedAmount]) -> Chart | None:
     """A bar for each hour of a day or day of a month: payments stacked up, and charges down."""
-    if period.kind == "day":
-        starts, pattern, every = period.hours, "%H:%M", 4
-    else:
-        starts, pattern, every = [Period.day(day).start for day in period.days], "%b %d", 7
-    slots = {start: slot for slot, start in enumerate(starts)}
-    names = [f"{start.astimezone(NEW_YORK):{pattern}}" for start in starts]
+    slots, names = _time_axis(period)
     # In New York's time, autumn's two one o'clocks would be equal.
     parts = [(slots[part.start.astimezone(UTC)], part.service, part.amount) for part in amounts]
-    return _bars(parts, names, every)
+    return _bars(parts, names, 4 if period.kind == "day" else 7)
+
+
+@remembered(512)
+def _time_axis(period: Period) -> tuple[dict[datetime, int], list[str]]:
+    """The slot of each bar's start, and each slot's name."""
+    if period.kind == "day":
+        starts, pattern = period.hours, "%H:%M"
+    else:
+        starts, pattern = [Period.day(day).start for day in period.days], "%b %d"
+    names = [f"{start.astimezone(NEW_YORK):{pattern}}" for start in starts]
+    return {start: slot for slot, start in enumerate(starts)}, names
 
 
 def amounts_by_service(services: Sequence[ServiceTotal]) -> Chart | None:
@@ -126,7 +129,8 @@ def _bars(
     def bar(service: str, slot: int, base: Decimal, amount: Decimal) -> Bar:
         top, bottom = sorted((scale.y(base), scale.y(base + amount)))
         about = f"{names[slot]} {service}: {dollars(amount)}".strip()
-        return Bar(middle(slot) - width // 2, top, width, max(bottom - top, 1), about)
+        left, height = middle(slot) - width // 2, max(bottom - top, 1)
+        return Bar(f"M{left} {top}h{width}v{height}h-{width}z", about)
 
     series = [
         Series(

@@ -3,14 +3,14 @@
 from urllib.parse import urlsplit
 
 from fastapi import HTTPException, Request
-from starlette.concurrency import run_in_threadpool
 from starlette.middleware.body_limit import RequestBodyLimitMiddleware
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from settlement.ledger.tokens import session_holder, token_holder
 from settlement.portal.links import API, routed_path
 from settlement.portal.refusals import refusal
-from settlement.portal.views.snapshot import Snapshot, looking_up
+from settlement.portal.views.lookups import first_look
+from settlement.portal.views.snapshot import Snapshot
 from settlement.portal.visits import SESSION_COOKIE, Resources, Visit
 
 PUBLIC_PATHS = frozenset(
@@ -51,18 +51,18 @@ class Gate:
         scope["path"] = routed_path(scope["raw_path"])
         request = Request(scope)
         try:
-            await _admit(request)
+            _admit(request)
             await self._app(scope, receive, send_hardened)
         except Exception as error:
             await (await refusal(request, error))(scope, receive, send_hardened)
 
 
-async def _admit(request: Request) -> None:
+def _admit(request: Request) -> None:
     path = request.scope["path"]
     if request.method not in _READING and _is_cross_site(request):
         raise HTTPException(403, "A form of another site cannot be sent here.")
     if path not in PUBLIC_PATHS:
-        request.state.visit = await run_in_threadpool(_identify, request)
+        request.state.visit = _identify(request)
     if int(request.headers.get("content-length", 0)) > LARGEST_BODY:
         raise HTTPException(413, f"A request's body may have {LARGEST_BODY:,} bytes at most.")
     # Postgres cannot hold this character, even to look it up.
@@ -90,12 +90,7 @@ def _identify(request: Request) -> Visit:
     takes_cookie = request.method in _READING or not request.scope["path"].startswith(API)
     session = request.cookies.get(SESSION_COOKIE) if takes_cookie and not is_bearer else None
     if is_bearer or session:
-        with looking_up(resources.engine) as connection:
-            if session:
-                holder = session_holder(connection, session)
-            else:
-                holder = token_holder(connection, token.strip())
-            if holder:
-                snapshot = Snapshot(resources.engine, holder.newest_run)
-                return Visit(resources, holder, snapshot, session)
+        holder_of, secret = (session_holder, session) if session else (token_holder, token.strip())
+        if holder := first_look(resources.engine, lambda connection: holder_of(connection, secret)):
+            return Visit(resources, holder, Snapshot(resources.engine, holder.newest_run), session)
     raise HTTPException(401, "Send an active token as `Authorization: Bearer TOKEN`.")

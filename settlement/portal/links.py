@@ -37,6 +37,8 @@ def home_of(participant: str) -> str:
 def link(*parts: object, **query: object) -> str:
     """`parts` are trusted pieces of a path. A parameter that is None is left out."""
     path = "/".join(map(str, parts))
+    if not query:
+        return path
     given = [f"{name}={_escaped(str(value))}" for name, value in query.items() if value is not None]
     return f"{path}?{'&'.join(given)}" if given else path
 

@@ -8,6 +8,7 @@ from typing import Any
 import jinja2
 from fastapi import Request
 from fastapi.responses import HTMLResponse
+from markupsafe import Markup
 
 from settlement.documents import wording
 from settlement.documents.sections import label
@@ -27,6 +28,11 @@ def render(request: Request, template: str, status: int = 200, **values: Any) ->
     return HTMLResponse(
         page.render({"visit": visit, "issuer": issuer, "account": None} | values), status
     )
+
+
+def fragment(template: str, **values: Any) -> Markup:
+    """A part of a page that is the same for every visitor who may see it."""
+    return Markup(_environment().get_template(template).render(values))
 
 
 def load_templates() -> None:
@@ -83,4 +89,4 @@ def _quantity(quantity: Decimal | None) -> str:
 
 def _moment(instant: datetime) -> str:
     """With EDT or EST, which tell autumn's two one o'clocks apart."""
-    return f"{instant:%Y-%m-%d %H:%M %Z}"
+    return f"{instant.isoformat(' ')[:16]} {instant.tzname()}"

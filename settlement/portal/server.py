@@ -1,12 +1,16 @@
 """Runs the portal's workers on one listening socket."""
 
+import asyncio
 import gc
 import ipaddress
 import socket
+import sys
+import time
 from contextlib import suppress
 
 import uvicorn
 from starlette.types import ASGIApp
+from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
 from uvicorn.supervisors import Multiprocess
 
 from settlement.errors import SettlementError
@@ -34,20 +38,29 @@ def is_loopback(listener: socket.socket) -> bool:
     return ipaddress.ip_address(listener.getsockname()[0]).is_loopback
 
 
+class _TakingTurns(HttpToolsProtocol):
+    """A connection stays with the worker that accepts it, and the first to wake would take a whole
+    burst of them. So each stands back for a moment after it has taken one."""
+
+    def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
+        super().connection_made(transport)
+        time.sleep(0.001)
+
+
 def run(listener: socket.socket, workers: int) -> None:
     config = uvicorn.Config(
         f"{__name__}:worker_app",
         factory=True,
         workers=workers,
         lifespan="on",
+        http=_TakingTurns,
         ws="none",
         log_level="warning",
         access_log=False,
         server_header=False,
         timeout_graceful_shutdown=10,
-        # A connection stays with the worker that accepted it, and one may accept them all. On
-        # connecting again, a client gets whichever worker is free.
-        limit_connection_max_age=1,
+        # On connecting again, a client gets whichever worker is free by then.
+        limit_connection_max_age=30,
         # On a busy machine a worker can take longer than uvicorn's 5 s to start.
         timeout_worker_healthcheck=60,
     )
@@ -65,6 +78,10 @@ def worker_app() -> ASGIApp:
     stop_with_parent()
     app = create_app()
     load_templates()
+    app.openapi()  # builds the routes, which the first request would otherwise wait for
     # A full collection would walk every module's objects, and stall requests for 100 ms.
     gc.freeze()
+    gc.set_threshold(20_000)
+    # While a thread makes a workbook, the event loop would wait 5 ms for its turn at each query.
+    sys.setswitchinterval(0.0002)
     return app

@@ -1,13 +1,11 @@
 """Who is asking, and what they may see. Routes take these as dependencies."""
 
-import asyncio
 import hashlib
 import hmac
-from collections.abc import Callable
 from concurrent.futures import Executor, ThreadPoolExecutor
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Annotated, TypeVar
+from typing import Annotated
 
 import sqlalchemy as sa
 from fastapi import Depends, HTTPException, Request
@@ -16,17 +14,13 @@ from settlement.explain.model import Explanation, LineKey
 from settlement.ledger.runs import NotFoundError
 from settlement.ledger.tokens import Holder
 from settlement.periods import Period
+from settlement.portal.threads import SLOW_THREADS, run_on
 from settlement.portal.views.accounts import Account, account_of
 from settlement.portal.views.causes import Comparison, comparison_of, explanation_of
 from settlement.portal.views.snapshot import Snapshot
 
 SESSION_COOKIE = "settlement_session"
 FORM_KEY = "form_key"
-
-QUICK_THREADS = 4
-SLOW_THREADS = 2
-
-_T = TypeVar("_T")
 
 
 @dataclass(frozen=True)
@@ -37,10 +31,6 @@ class Resources:
     issuer: str
     typesetting: Executor = field(default_factory=lambda: ThreadPoolExecutor(SLOW_THREADS))
     computing: Executor = field(default_factory=lambda: ThreadPoolExecutor(SLOW_THREADS))
-
-
-async def run_on(threads: Executor, work: Callable[[], _T]) -> _T:
-    return await asyncio.wrap_future(threads.submit(work))
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@
 #let quiet = rgb("566173")
 
 // Lets a word that is wider than its place break anywhere, and adds no character to it.
-#let wrapped(words) = if words.match(regex("\\S{12}")) == none { words } else {
+#let wrapped(words) = if words.split(" ").all(word => word.len() < 12) { words } else {
   layout(room => {
     let fits(word) = word.len() < 12 or measure(word).width <= room.width
     let fitted(word) = if fits(word) { word } else { word.clusters().map(box).join() }

@@ -5,6 +5,7 @@ import pytest
 
 from settlement.calculation import INFORMATIONAL
 from settlement.documents import xlsx
+from settlement.documents.stated_period import StatedPeriod
 from settlement.documents.statements import render_statement
 from settlement.findings import Notice
 from settlement.ledger.database import reading
@@ -19,7 +20,8 @@ READABLE = ("html", "pdf", "xlsx")
 
 def statement(books, period, form, participant="GEN", version=None):
     with reading(books.engine) as connection:
-        return render_statement(connection, Period.parse(period), participant, form, version)
+        stated = StatedPeriod(connection, Period.parse(period), version)
+        return render_statement(connection, stated, participant, form)
 
 
 def read(books, period, form="html", **options):

@@ -172,3 +172,14 @@ def test_a_lost_database_is_503_until_it_is_back(own_portal, portal):
         admin.execute(sa.text(f"ALTER DATABASE {name} ALLOW_CONNECTIONS true"))
     assert gen.get("/health").json() == {"status": "ok"}
     assert is_let_in(gen)
+
+
+def test_a_restart_of_the_database_between_requests_goes_unnoticed(own_portal, portal):
+    gen, name = own_portal.client("GEN"), own_portal.engine.url.database
+    end_all = "SELECT pg_terminate_backend(pid, 9000) FROM pg_stat_activity WHERE datname = :name"
+    # The first is answered on the event loop, and the others on threads with their own connections.
+    paths = ("/participants/GEN/invoices", "/participants/GEN/disputes", "/health")
+    with portal.engine.execution_options(isolation_level="AUTOCOMMIT").connect() as admin:
+        for path in paths * 2:
+            assert gen.get(path).status_code == 200
+            admin.execute(sa.text(end_all), {"name": name})

@@ -91,9 +91,9 @@ def test_bars_stack_from_zero_to_scale():
     # The plot is 212 high, from 10 down to 222: 53 for each $100.
     assert chart.up == [(222, "-$100"), (169, "$0"), (116, "$100"), (63, "$200"), (10, "$300")]
     reserves, regulation = chart.series
-    assert [(bar.y, bar.height) for bar in reserves.bars] == [(63, 106)]
-    assert [(bar.y, bar.height) for bar in regulation.bars] == [(10, 53), (169, 53)]
-    assert reserves.bars[0].x == regulation.bars[0].x < regulation.bars[1].x
+    # 25 hours share a width of 450 from 62. Each has 18, and its bar the middle 15.
+    assert [bar.outline for bar in reserves.bars] == ["M82 63h15v106h-15z"]
+    assert [bar.outline for bar in regulation.bars] == ["M82 10h15v53h-15z", "M100 169h15v53h-15z"]
     assert (reserves.figure, regulation.figure) == ("$200.00", "$0.00")
 
 

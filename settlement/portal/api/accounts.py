@@ -8,6 +8,7 @@ from settlement.explain.model import Explanation
 from settlement.portal.links import API, PARTICIPANT
 from settlement.portal.paging import Page, Paging
 from settlement.portal.parameters import BeforeQuery, LineName, PeriodPath, VersionQuery
+from settlement.portal.threads import quick, quick_for_a_day
 from settlement.portal.views.accounts import Invoice, PeriodTotal
 from settlement.portal.views.causes import Cause, Correction
 from settlement.portal.views.statements import Line, LineChoice, Statement, statement_of
@@ -19,6 +20,7 @@ router = APIRouter(
 
 
 @router.get("/statements")
+@quick
 def list_statements(
     window: Paging, participant: str, kind: Literal["day", "month"] | None = None
 ) -> Page[PeriodTotal]:
@@ -28,6 +30,7 @@ def list_statements(
 
 
 @router.get("/statements/{period}")
+@quick
 def get_statement(
     visit: Visitor, participant: str, period: PeriodPath, version: VersionQuery = None
 ) -> Statement:
@@ -36,6 +39,7 @@ def get_statement(
 
 
 @router.get("/statements/{period}/lines")
+@quick_for_a_day
 def list_lines(
     window: Paging,
     participant: str,
@@ -83,6 +87,7 @@ async def list_causes(
 
 
 @router.get("/invoices")
+@quick
 def list_invoices(window: Paging, participant: str) -> Page[Invoice]:
     """Newest first. A positive total is paid to the participant."""
     return window.of(window.visit.account(participant).invoices())

@@ -4,14 +4,14 @@ from functools import partial
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Depends, HTTPException, Query, Response
-from starlette.concurrency import run_in_threadpool
 
 from settlement.documents.files import MEDIA_TYPES
 from settlement.periods import Period
 from settlement.portal.links import API, PARTICIPANT
 from settlement.portal.parameters import AnyPeriod, Form, NumberPath, PeriodPath, VersionQuery
+from settlement.portal.threads import run_on
 from settlement.portal.views import downloads
-from settlement.portal.visits import Visitor, own_account_only, run_on
+from settlement.portal.visits import Visitor, own_account_only
 
 LONGEST_RANGE_DAYS = 366
 
@@ -38,7 +38,7 @@ async def download_statement(
     make = partial(downloads.statement_file, visit.snapshot, participant, period, form, version)
     if form in _SLOW_FORMS or period.kind == "month":
         return _attached(await run_on(visit.resources.typesetting, make))
-    return _attached(await run_in_threadpool(make))
+    return _attached(make())
 
 
 @router.get("/statements.zip", responses={200: {"content": {"application/zip": {}}}})

@@ -14,9 +14,10 @@ from settlement.portal.links import PARTICIPANT
 from settlement.portal.paging import Paging
 from settlement.portal.parameters import BeforeQuery, LineName, PeriodPath, VersionQuery
 from settlement.portal.rendering import render
+from settlement.portal.threads import quick, quick_for_a_day
 from settlement.portal.views.accounts import ZERO
+from settlement.portal.views.lookups import looking_up
 from settlement.portal.views.prices import Market, Product
-from settlement.portal.views.snapshot import looking_up
 from settlement.portal.views.statements import LineChoice, statement_of
 from settlement.portal.visits import Visitor, own_account_only
 
@@ -24,6 +25,7 @@ router = APIRouter(prefix=PARTICIPANT, dependencies=[Depends(own_account_only)])
 
 
 @router.get("")
+@quick
 def overview(request: Request, visit: Visitor, participant: str) -> Response:
     account = visit.account(participant)
     if not account.months:
@@ -46,6 +48,7 @@ def overview(request: Request, visit: Visitor, participant: str) -> Response:
 
 
 @router.get("/statements/{period}")
+@quick
 def statement(
     request: Request,
     visit: Visitor,
@@ -76,6 +79,7 @@ def statement(
 
 
 @router.get("/statements/{period}/lines")
+@quick_for_a_day
 def lines(
     window: Paging,
     participant: str,
@@ -147,6 +151,7 @@ async def changes(
 
 
 @router.get("/invoices")
+@quick
 def invoices(window: Paging, participant: str) -> Response:
     account = window.visit.account(participant)
     page = window.of(account.invoices())

@@ -1,21 +1,25 @@
 """The operator's pages."""
 
 from fastapi import APIRouter, Depends, Response
+from markupsafe import Markup
 
 from settlement.ledger.disputes import Status
 from settlement.periods import ONE_DAY, Period
 from settlement.portal import disputing
 from settlement.portal.paging import Paging
 from settlement.portal.parameters import BeforeQuery, Month, PeriodPath, VersionQuery
-from settlement.portal.rendering import render
+from settlement.portal.rendering import fragment, render
+from settlement.portal.threads import quick, quick_for_a_day
 from settlement.portal.views import market
 from settlement.portal.views.calendar import Calendar
+from settlement.portal.views.snapshot import Snapshot, remembered
 from settlement.portal.visits import operator_only
 
 router = APIRouter(prefix="/market", dependencies=[Depends(operator_only)])
 
 
 @router.get("")
+@quick
 def calendar(window: Paging, month: Month | None = None) -> Response:
     snapshot = window.visit.snapshot
     calendar = Calendar(snapshot)
@@ -36,6 +40,7 @@ def calendar(window: Paging, month: Month | None = None) -> Response:
 
 
 @router.get("/periods/{period}")
+@quick_for_a_day
 def market_period(window: Paging, period: PeriodPath) -> Response:
     snapshot = window.visit.snapshot
     notices = market.Notices(snapshot, period)
@@ -45,9 +50,15 @@ def market_period(window: Paging, period: PeriodPath) -> Response:
         standing=Calendar(snapshot).standing(period),
         balance=market.balance_of(snapshot, period),
         versions=market.versions_of(snapshot, period),
-        nets=market.participant_nets(snapshot, period),
+        participants=_participants_card(snapshot, period),
         page=window.page(notices.count(), notices.fetch),
     )
+
+
+@remembered(64)
+def _participants_card(snapshot: Snapshot, period: Period) -> Markup:
+    """Hundreds of rows, which take longer to draw than all the rest of their page."""
+    return fragment("nets.html", period=period, nets=market.participant_nets(snapshot, period))
 
 
 @router.get("/periods/{period}/changes")

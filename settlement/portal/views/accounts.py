@@ -11,7 +11,8 @@ import sqlalchemy as sa
 
 from settlement.ledger.runs import NotFoundError, Run
 from settlement.periods import NEW_YORK, Period
-from settlement.portal.views.snapshot import Snapshot, remembered, rows
+from settlement.portal.views.lookups import rows
+from settlement.portal.views.snapshot import Snapshot, remembered
 
 ZERO = Decimal("0.00")
 
@@ -100,8 +101,7 @@ class Account:
     @cached_property
     def months(self) -> list[PeriodTotal]:
         """Newest first."""
-        months = {Period.month_of(period.first_day) for period in self.snapshot.versions}
-        covered = ((month, self.snapshot.covering(month)) for month in sorted(months, reverse=True))
+        covered = self.snapshot.months.items()
         return [self.total(month, runs) for month, runs in covered if self.took_part(runs)]
 
     def periods(self) -> list[PeriodTotal]:
@@ -131,4 +131,4 @@ def account_of(snapshot: Snapshot, participant: str) -> Account:
     found = rows(snapshot.engine, _NETS, participant=participant, newest=snapshot.newest_run)
     if not found:
         raise NotFoundError("There is no such participant.")
-    return Account(snapshot, participant, found[-1].name, {row.run_id: row.net for row in found})
+    return Account(snapshot, participant, found[-1].name, {run: net for run, _, net in found})

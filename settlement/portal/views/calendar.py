@@ -8,8 +8,9 @@ import sqlalchemy as sa
 
 from settlement.ledger.runs import stale_months
 from settlement.periods import NEW_YORK, ONE_DAY, Period
+from settlement.portal.views.lookups import looking_up, rows
 from settlement.portal.views.market import notice_counts
-from settlement.portal.views.snapshot import Snapshot, looking_up, remembered, rows
+from settlement.portal.views.snapshot import Snapshot, remembered
 
 Status = Literal["settled", "failed", "stale", "missing", "not_due"]
 

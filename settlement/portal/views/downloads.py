@@ -12,12 +12,12 @@ from settlement.documents.files import (
     statement_file_name,
 )
 from settlement.documents.statements import render_statement
-from settlement.ledger.database import reading
 from settlement.ledger.invoices import load_document
 from settlement.ledger.runs import NotFoundError
 from settlement.periods import Period
 from settlement.portal.views.accounts import Account, account_of
-from settlement.portal.views.snapshot import Snapshot, looking_up, remembered
+from settlement.portal.views.lookups import looking_up
+from settlement.portal.views.snapshot import Snapshot, remembered, stated_period
 
 
 class File(NamedTuple):
@@ -31,8 +31,9 @@ def statement_file(
     snapshot: Snapshot, participant: str, period: Period, form: str, version: int | None
 ) -> File:
     account_of(snapshot, participant).covering(period, version)
-    with reading(snapshot.engine) as connection:
-        content = render_statement(connection, period, participant, form, version)
+    stated = stated_period(snapshot, period, version)
+    with looking_up(snapshot.engine) as connection:
+        content = render_statement(connection, stated, participant, form)
     return File(statement_file_name(period, participant, form, version), MEDIA_TYPES[form], content)
 
 

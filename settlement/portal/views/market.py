@@ -9,9 +9,11 @@ import sqlalchemy as sa
 
 from settlement.charges import regulation
 from settlement.charges.registry import CHARGES
+from settlement.ledger.runs import ids_of
 from settlement.periods import NEW_YORK, Period
 from settlement.portal.views.accounts import ZERO
-from settlement.portal.views.snapshot import Snapshot, ids_of, remembered, rows
+from settlement.portal.views.lookups import rows
+from settlement.portal.views.snapshot import Snapshot, remembered
 
 NO_POOL = "none"
 

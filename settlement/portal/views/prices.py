@@ -9,7 +9,8 @@ import sqlalchemy as sa
 
 from settlement.ledger.runs import Run
 from settlement.periods import NEW_YORK
-from settlement.portal.views.snapshot import remembered, rows
+from settlement.portal.views.lookups import rows
+from settlement.portal.views.snapshot import remembered
 
 Market = Literal["da", "rt"]
 Product = Literal["spin", "nonsync", "reserve30", "regulation"]

@@ -1,31 +1,20 @@
 """The ledger as one request sees it, and memory of what cannot change."""
 
 import threading
-from collections.abc import Callable, Hashable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from typing import Any, ParamSpec, TypeVar, cast
 
 import sqlalchemy as sa
 from cachetools import LRUCache, cached
 
+from settlement.documents.stated_period import StatedPeriod
 from settlement.ledger.runs import NotFoundError, Run, list_runs, runs_covering
 from settlement.periods import Period
+from settlement.portal.views.lookups import looking_up
 
 _P = ParamSpec("_P")
 _T = TypeVar("_T")
-
-
-@contextmanager
-def looking_up(engine: sa.Engine) -> Iterator[sa.Connection]:
-    """A connection with no transaction, which reading immutable runs does not need."""
-    with engine.connect() as connection:
-        yield connection.execution_options(isolation_level="AUTOCOMMIT")
-
-
-def rows(engine: sa.Engine, query: sa.TextClause, **values: object) -> Sequence[Any]:
-    with looking_up(engine) as connection:
-        return connection.execute(query, values).all()
 
 
 def remembered(
@@ -58,6 +47,11 @@ class Snapshot:
         """Each settled period's own runs, oldest first. A month comes after its days."""
         return _versions(self)
 
+    @property
+    def months(self) -> dict[Period, list[Run]]:
+        """Each month with anything settled, newest first, and the runs that cover it."""
+        return _months(self)
+
     def run(self, period: Period, version: int | None = None) -> Run:
         for run in reversed(self.versions.get(period, [])):
             if version in (None, run.version):
@@ -68,12 +62,15 @@ class Snapshot:
         """As `runs_covering`, but from memory; empty if nothing in the period is settled."""
         if version is not None:
             return _covering(self.engine, self.run(period, version))
-        versions, parts = self.versions, dict.fromkeys([*map(Period.day, period.days), period])
-        return [versions[part][-1] for part in parts if part in versions]
+        if period.kind == "month":
+            return self.months.get(period, [])
+        return self.versions.get(period, [])[-1:]
 
 
-def ids_of(runs: Sequence[Run]) -> list[int]:
-    return [run.id for run in runs]
+@remembered(128)
+def stated_period(snapshot: Snapshot, period: Period, version: int | None) -> StatedPeriod:
+    with looking_up(snapshot.engine) as connection:
+        return StatedPeriod(connection, period, version, snapshot.covering(period, version))
 
 
 @remembered(4)
@@ -84,6 +81,14 @@ def _versions(snapshot: Snapshot) -> dict[Period, list[Run]]:
             if run.id <= snapshot.newest_run:
                 versions.setdefault(run.period, []).append(run)
     return versions
+
+
+@remembered(4)
+def _months(snapshot: Snapshot) -> dict[Period, list[Run]]:
+    months: dict[Period, list[Run]] = {}
+    for period, runs in snapshot.versions.items():
+        months.setdefault(Period.month_of(period.first_day), []).append(runs[-1])
+    return dict(reversed(months.items()))
 
 
 @remembered(256)

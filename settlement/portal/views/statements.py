@@ -10,12 +10,13 @@ from typing import Any
 import sqlalchemy as sa
 
 from settlement.charges.registry import CHARGES
-from settlement.documents import sections, wording
-from settlement.documents.statements import statement_warnings
-from settlement.ledger.runs import Run
+from settlement.documents import sections
+from settlement.documents.stated_period import OwnNotice
+from settlement.ledger.runs import Run, ids_of
 from settlement.periods import NEW_YORK, Period
 from settlement.portal.views.accounts import ZERO, Account, PeriodTotal, Version, account_of
-from settlement.portal.views.snapshot import Snapshot, ids_of, looking_up, remembered
+from settlement.portal.views.lookups import looking_up
+from settlement.portal.views.snapshot import Snapshot, remembered, stated_period
 
 _OWN = "run_id = ANY(:runs) AND participant = :participant"
 # A quantity that is missing from a part is missing from the sum.
@@ -32,10 +33,6 @@ WHERE {_OWN} AND charge <> ALL(:not_hourly) GROUP BY 1, 2 ORDER BY 1, 2
 _BY_RUN = sa.text(
     f"SELECT run_id, {_SERVICE}, sum(amount) FROM run_totals WHERE {_OWN} GROUP BY 1, 2"
 )
-_NOTICES = sa.text("""
-SELECT run_id, code, participant, message FROM notices
-WHERE run_id = ANY(:runs) AND (participant = :participant OR code = 'made_up') ORDER BY position
-""")
 
 _CHOSEN = f"{_OWN} AND charge = coalesce(:charge, charge)"
 _BY_RESOURCE = sa.text(
@@ -71,13 +68,6 @@ class TimedAmount:
     start: datetime
     service: str
     amount: Decimal
-
-
-@dataclass(frozen=True)
-class OwnNotice:
-    period: str
-    code: str
-    message: str
 
 
 @dataclass(frozen=True)
@@ -125,25 +115,17 @@ def statement_of(
     with looking_up(snapshot.engine) as connection:
         services = _by_service(connection.execute(_BY_CHARGE, own).all())
         over_time = _over_time(connection, period, runs, own)
-        notices = connection.execute(_NOTICES, own).all()
-        warnings = statement_warnings(connection, period, version, runs)
-    if any(notice.code == "made_up" for notice in notices):
-        warnings = [wording.MADE_UP, *warnings]
+    stated = stated_period(snapshot, period, version)
     return Statement(
         participant=participant,
         name=account.name,
         total=account.total(period, runs),
-        warnings=warnings,
+        warnings=stated.warnings,
         services=services,
         over_time=over_time,
         days=account.days_of(runs) if period.kind == "month" else [],
         versions=account.versions(period),
-        notices=[
-            OwnNotice(str(run.period), notice.code, notice.message)
-            for run in runs
-            for notice in notices
-            if notice.run_id == run.id and notice.participant == participant
-        ],
+        notices=stated.notices.get(participant, []),
     )
 
 

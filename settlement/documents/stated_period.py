@@ -1,0 +1,87 @@
+"""What every participant's statement for a period shares, read from the ledger once."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import polars as pl
+import sqlalchemy as sa
+
+from settlement.calculation import INFORMATIONAL
+from settlement.documents import wording
+from settlement.documents.model import Party
+from settlement.documents.sections import Entry
+from settlement.findings import some
+from settlement.ledger.runs import Run, get_run, load_report, runs_covering, stale_months
+from settlement.ledger.summaries import addressed_notices, is_made_up
+from settlement.periods import Period
+from settlement.settings import Settings
+
+
+@dataclass(frozen=True)
+class OwnNotice:
+    period: str
+    code: str
+    message: str
+
+
+class StatedPeriod:
+    """By default, `runs` are those that cover the period now."""
+
+    def __init__(
+        self,
+        connection: sa.Connection,
+        period: Period,
+        version: int | None = None,
+        runs: Sequence[Run] = (),
+    ) -> None:
+        self.period = period
+        self.runs = runs or runs_covering(connection, period, version)
+        self.issuer = Party.issuer(Settings())
+        self.caveats = _caveats(connection, period, version, self.runs)
+        made_up = [wording.MADE_UP] if is_made_up(connection, self.runs) else []
+        self.warnings = [*made_up, *self.caveats]
+        self.notices: dict[str, list[OwnNotice]] = {}
+        for participant, *notice in addressed_notices(connection, self.runs):
+            self.notices.setdefault(participant, []).append(OwnNotice(*notice))
+        self._informational: dict[str, list[Entry]] | None = None
+
+    def informational(self, connection: sa.Connection, participant: str) -> list[Entry]:
+        """Everyone's are stored together, so they are read when the first statement needs them."""
+        if self._informational is None:
+            self._informational = _informational(connection, self.runs)
+        return self._informational.get(participant, [])
+
+
+def _caveats(
+    connection: sa.Connection, period: Period, version: int | None, runs: Sequence[Run]
+) -> list[str]:
+    """Why the statement made of `runs` is not the last word on its period."""
+    if version is not None and (latest := get_run(connection, period).version) != version:
+        return [f"This is version {version}. It is superseded by version {latest}."]
+    if period.kind == "day":
+        return []
+    warnings = []
+    settled = {run.period for run in runs}
+    if unsettled := [str(day) for day in period.days if Period.day(day) not in settled]:
+        warnings.append(f"Incomplete: these days are not settled yet: {some(unsettled, 31)}.")
+    if period not in settled:
+        warnings.append("Incomplete: the monthly services are not settled yet.")
+    elif corrected := stale_months(connection).get(period):
+        warnings.append(
+            f"Stale: the monthly services were settled before {some(corrected)} changed, and will"
+            " be settled again."
+        )
+    return warnings
+
+
+def _informational(connection: sa.Connection, runs: Sequence[Run]) -> dict[str, list[Entry]]:
+    entries, quantity = defaultdict(list), pl.col("quantity")
+    for run in runs:
+        if (lines := load_report(connection, run, INFORMATIONAL)) is not None:
+            sums = lines.group_by("participant", "resource", "charge", maintain_order=True).agg(
+                pl.when(quantity.is_not_null().all()).then(quantity.sum()), pl.col("amount").sum()
+            )
+            for participant, *entry in sums.iter_rows():
+                entries[participant].append(Entry(str(run.period), *entry))
+    return entries
