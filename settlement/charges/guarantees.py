@@ -22,7 +22,7 @@ _IN_LARGE_PICKUP = pl.col("event_start").is_not_null()
 
 def day_ahead_guarantee(day: Day) -> pl.DataFrame | None:
     """Per resource, hour and product: bid cost less revenue, if the day's sum is positive."""
-    if _lacks_bids(day, "day-ahead guarantees", "da_lbmps", "energy_mw"):
+    if _is_not_made(day, "day-ahead guarantees", "da_lbmps", "energy_mw"):
         return None
     rows = day_ahead_margins(day).with_columns(period_start=day.period.start, value=_SHORTFALL)
     return rows.filter(pl.col("value").sum().over("resource") > 0)
@@ -88,8 +88,10 @@ def local_guarantee_charge(day: Day) -> pl.DataFrame | None:
     return share_pools(day, POOL, local, withdrawals, by=("period_start", "zones"))
 
 
-def _lacks_bids(day: Day, charges: str, *needs: str) -> bool:
+def _is_not_made(day: Day, charges: str, *needs: str) -> bool:
     """A day with no commitments at all gets one mention, not one for each guarantee."""
+    if not day.rules.flag("guarantees.paid"):
+        return True
     return day.lacks("guarantees", "commitments", "bids") or day.lacks(charges, *needs)
 
 
@@ -97,7 +99,7 @@ def _changes(day: Day) -> pl.DataFrame | None:
     needs = ["rt_lbmps", "basepoint_mw", "actual_mw"]
     if day.inputs["da_schedules"].height:
         needs.append("energy_mw")
-    if _lacks_bids(day, "real-time guarantees and margin assurance", *needs):
+    if _is_not_made(day, "real-time guarantees and margin assurance", *needs):
         return None
     return real_time_changes(day)
 

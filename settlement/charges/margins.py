@@ -59,6 +59,15 @@ def _require_whole_commitments(day: Day, hours: pl.DataFrame) -> None:
         "has no da row for {resource} in the hour starting {hour_start}, when it sold energy. Add"
         " it: the guarantee is for the whole day.",
     )
+    refuse_gaps(
+        day,
+        hours.filter(pl.col("start_cost") > 0).join(day.inputs["da_schedules"], _HOUR, "left"),
+        pl.col("spin_mw").is_null(),
+        "da_schedules",
+        _HOUR,
+        "has no row for {resource} in the hour starting {hour_start}, when it was started. Add it:"
+        " what it sold counts against its guarantee.",
+    )
 
 
 @once_per_run

@@ -59,14 +59,24 @@ class Month(Worksheet):
         return pl.concat(map(of, days))
 
     def days_with(self, tables: Iterable[str], days: Iterable[date], otherwise: str) -> list[date]:
-        """Those of `days` that were settled with all of `tables`, with a notice of the rest."""
+        """Those of `days` that were settled with all of `tables`.
+
+        A table that no day of the month has gets a notice. One that only some days lack is a gap.
+        """
         whole = sorted(set(days))
         for table in tables:
-            if lacking := [day for day in whole if self.day_table(day, table).is_empty()]:
-                named = some(list(map(str, lacking)))
+            if not (lacking := [day for day in whole if self.day_table(day, table).is_empty()]):
+                continue
+            named = some(list(map(str, lacking)))
+            if any(self.day_table(day, table).height for day in self.period.days):
+                message = (
+                    f"was given for some of the month's days, but not {named}, which needs it."
+                )
+                self.findings.refuse(table, f"{message} Add it, and settle again.", absent=True)
+            else:
                 message = f"There is no {table} table for {named}, so {otherwise} then."
                 self.findings.notice(f"no_{table}", message)
-                whole = [day for day in whole if day not in lacking]
+            whole = [day for day in whole if day not in lacking]
         return whole
 
     def lacks(self, table: str, consequence: str) -> bool:

@@ -80,6 +80,10 @@ def movement(day: Day) -> pl.DataFrame | None:
         "k",
         movement_price="rt_movement_price",
     )
+    shadow_prices = day.inputs["rt_shadow_prices"]
+    if moved.height and shadow_prices.height and "movement" not in shadow_prices["requirement"]:
+        message = "rt_shadow_prices has no movement row all day, so movement is priced at $0."
+        day.findings.notice("no_movement_price", message)
     unpriced = pl.col("movement_price").is_null()
     day.findings.refuse_rows(
         moved.filter(unpriced).select(pl.col("interval_end").unique().sort()),

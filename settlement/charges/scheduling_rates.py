@@ -49,18 +49,19 @@ def scheduling_rates(month: Month) -> pl.DataFrame:
     """A row for each tariff that has a rate: from its costs, or else a posted one."""
     rows = []
     for tariff, name in POSTED.items():
-        costs, posted = month.inputs["scheduling_costs"].filter(tariff=tariff), month.rate(name)
-        if costs.height:
+        items, posted = month.inputs["scheduling_costs"].filter(tariff=tariff), month.rate(name)
+        if items.filter(kind="cost").height:
             if month.loads is not None:
-                rows.append(_computed(month, tariff, costs))
-        elif posted is not None:
+                rows.append(_computed(month, tariff, items))
+            continue
+        lacking = f"scheduling_costs has no cost for the {tariff} tariff in {month.period}"
+        if items.height:
+            month.findings.notice("costs_unused", f"{lacking}, so its other rows are passed over.")
+        if posted is not None:
             rows.append({"tariff": tariff, "posted_rate": posted})
         else:
-            month.findings.notice(
-                "no_scheduling_rate",
-                f"There are no scheduling_costs rows for the {tariff} tariff in {month.period}, and"
-                f" no {name} in rates, so its scheduling charge is not made.",
-            )
+            message = f"{lacking}, and rates has no {name}, so its scheduling charge is not made."
+            month.findings.notice("no_scheduling_rate", message)
     rates = pl.DataFrame([row for row in rows if row], _FIGURES).with_columns(
         rate_per_mwh=pl.coalesce("posted_rate", divide("net_costs", "prior_units_mwh", 6))
     )

@@ -62,6 +62,14 @@ def _rates_are_sane(inputs: Inputs, rules: Rules, findings: Findings) -> None:
     )
 
 
+def _voltage_support_has_a_rate(inputs: Inputs, rules: Rules, findings: Findings) -> None:
+    first_day, rates = inputs.period.first_day, inputs["rates"]
+    in_force = rates.filter(pl.col("valid_from") <= first_day, name=PER_MVAR_YEAR)
+    if inputs["voltage_support"].height and rates.height and in_force.is_empty():
+        message = f"has no {PER_MVAR_YEAR} in force on {first_day}. Add a row for it."
+        findings.refuse(inputs.files("rates"), message)
+
+
 def _suppliers_fit_the_month(inputs: Inputs, rules: Rules, findings: Findings) -> None:
     hours = hours_in(inputs.period)
     findings.refuse_rows(
@@ -177,6 +185,7 @@ def _customer_dates_run_forwards(inputs: Inputs, rules: Rules, findings: Finding
 
 CHECKS = (
     Check(_rates_are_sane),
+    Check(_voltage_support_has_a_rate, ("rates",)),
     Check(_suppliers_fit_the_month),
     Check(_tests_can_be_judged, ("capability_tests",)),
     Check(_events_have_owners, ("resources", *EVENT_TABLES)),

@@ -106,3 +106,20 @@ def test_real_posted_prices_survive_the_trip_to_shadow_prices_and_back(first, la
     assert both.height == len(period.hours) * 11
     for product in (*PRODUCTS, "regulation"):
         assert (both[product] - both[f"{product}_right"]).abs().max() <= Decimal("0.01")
+
+
+def test_movement_with_no_shadow_price_all_day_gets_a_notice():
+    day = MarketDay().schedule(14, {"regulation_mw": 5}, {"regulation_mw": 5, "movement_mw": 3})
+    assert any("movement is priced at $0" in text for text in day.settle().notices)
+    day.price(2, "movement", rt=1)
+    assert not any("movement is priced at $0" in text for text in day.settle().notices)
+
+
+@pytest.mark.parametrize("zone", ["J", "K"])
+def test_one_inner_zones_posted_prices_are_paid_and_imply_no_shadow_price(day, zone):
+    day.tables["resources"][0]["zone"] = zone
+    del post(day, spin=30, regulation=9).tables["da_shadow_prices"]
+    for row in day.tables["da_posted_prices"]:
+        row["zone"] = zone
+    assert day.charged("spin_day_ahead") == {("UNIT", 14): "300.00"}
+    assert not any("cascade" in text or "demand curve" in text for text in day.settle().notices)

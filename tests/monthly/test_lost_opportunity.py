@@ -122,7 +122,11 @@ def test_overlapping_orders_are_refused():
         market.add("voltage_redispatch", **again).settle()
 
 
-def test_a_day_with_no_energy_prices_gives_a_notice():
-    result = lowered("2024-06-20 14:00", "2024-06-20 15:00").settle()
+def test_energy_prices_that_one_day_lacks_are_a_gap_and_that_all_lack_a_notice():
+    market = lowered("2024-06-20 14:00", "2024-06-20 15:00")
+    with pytest.raises(InputError, match=r"rt_lbmps.*but not 2024-06-20"):
+        market.settle()
+    market.daily = {key: rows for key, rows in market.daily.items() if key[0] != "rt_lbmps"}
+    result = market.settle()
     assert charged(result, LOST) == {}
     assert "no rt_lbmps table for 2024-06-20" in told(result, "no_rt_lbmps")[0][1]

@@ -123,3 +123,12 @@ def test_local_reliability_falls_on_load_in_the_area_and_hour():
     market.add(costs, hour_start=market.at(6, 14), zone="J", amount=1)
     with pytest.raises(InputError, match="no one to share the local reliability pool"):
         market.settle()
+
+
+@pytest.mark.parametrize("kind", ["penalty", "guarantee"])
+def test_other_rows_do_not_stand_in_for_missing_costs(kind):
+    market = with_costs(customers(), "services", 1000, **{kind: 100})
+    assert charged(market.settle(), SERVICES) == {}
+    result = market.rate("scheduling_services_per_mwh", "0.30").settle()
+    assert charged(result, SERVICES)["LSE"] == "-216.00"  # 72% of $0.30, on 1,000 MWh
+    assert told(result, "costs_unused")

@@ -132,3 +132,10 @@ def test_a_supplier_never_paid_before_has_nothing_to_forfeit():
     result = respond(without_icap("2024-06", 720, paid_since="2024-06"), "2024-06-05").settle()
     assert charged(result, FORFEIT) == {}
     assert "forfeits 0 earlier payments" in told(result, "few_payments_to_forfeit")[0][1]
+
+
+def test_a_later_failure_on_the_last_paid_day_is_forfeited_too():
+    market = respond(supplier(), "2024-05-29", "2024-05-30", "2024-06-10 10:00")
+    result = respond(market, "2024-06-10 15:00", "2024-06-11", kind="contingency").settle()
+    assert charged(result, FORFEIT) == {"GEN/UNIT": "-60000.00"}  # a twelfth for each kind
+    assert report(result, "disqualifications", "disqualified_on") == [("2024-06-10",)]

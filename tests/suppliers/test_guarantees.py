@@ -160,3 +160,15 @@ def test_a_gap_is_refused_and_never_taken_as_zero(table, change, message):
     day.tables[table][0] |= change
     with pytest.raises(InputError, match=message):
         day.result()
+
+
+def test_a_start_is_not_guaranteed_without_its_hours_schedule():
+    day = committed({}).commit(hour=9, start_cost=5000)
+    with pytest.raises(InputError, match=r"da_schedules.*no row for UNIT.*T09:00.*was started"):
+        day.result()
+
+
+def test_an_overlay_can_switch_the_guarantees_off():
+    day = reserve_cut()
+    assert day.charged("margin_assurance") == {("UNIT", 14): "60.00"}
+    assert day.charged("margin_assurance", rules={"guarantees": {"paid": False}}) == {}

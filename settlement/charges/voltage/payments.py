@@ -20,16 +20,12 @@ def suppliers(month: Month) -> pl.DataFrame | None:
     consequence = "voltage support is neither paid nor forfeited"
     if month.lacks("voltage_support", consequence) or month.lacks("rates", consequence):
         return None
-    if (rate := month.rate(PER_MVAR_YEAR)) is None:
-        message = f"has no {PER_MVAR_YEAR} in force on {month.period.first_day}. Add a row for it."
-        month.findings.refuse(month.inputs.files("rates"), message)
-        return None
     mvar = pl.col("lagging_mvar")
     if month.rules.flag("voltage_support.pays_leading"):
         mvar += pl.col("leading_mvar").abs()
     return month.inputs["voltage_support"].with_columns(
         mvar=pl.min_horizontal(mvar, "contract_mvar").cast(QUANTITY),
-        rate_per_mvar_year=pl.lit(rate, RATE),
+        rate_per_mvar_year=pl.lit(month.rate(PER_MVAR_YEAR), RATE),
     )
 
 
@@ -123,6 +119,7 @@ CHARGES = (
         arithmetic="rate_per_mvar_year * mvar / 12 * (hours_eligible / hours_in_month if icap"
         " else hours_operated / hours_in_month * hours_eligible / hours_in_service)",
         unit="MVAr",
+        unverified="paying for leading MVAr from 2016",
     ),
     Charge(
         name="voltage_support_charge",

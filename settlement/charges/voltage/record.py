@@ -42,7 +42,8 @@ class Record:
     def add(self, failure: Failure) -> None:
         """Takes the next failure in order of time."""
         current = self.disqualifications[-1] if self.disqualifications else None
-        if current and not current.is_over_by(failure.day):
+        is_last_paid_day = current is not None and failure.day == current.disqualified_on
+        if current and not is_last_paid_day and not current.is_over_by(failure.day):
             # It is not being paid, so it forfeits nothing, but its clean days start again.
             current.last_failure_on = failure.day
             self._set_reinstatement(current)
@@ -58,7 +59,7 @@ class Record:
             return  # these count by the day
         self.counted[failure] = len(recent) + 1
         limit = "steady_state_days" if is_steady_state else "contingencies"
-        if self.counted[failure] >= self._rule(f"disqualifying_{limit}"):
+        if not is_last_paid_day and self.counted[failure] >= self._rule(f"disqualifying_{limit}"):
             new = Disqualification(
                 failure.kind, failure.day, failure.day, self._retest(failure.day)
             )
