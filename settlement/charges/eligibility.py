@@ -5,6 +5,7 @@ import polars as pl
 from schemas.suppliers import FIXED_MODES
 from settlement.charges.day import Day
 from settlement.exact import times
+from settlement.pricing.offers import IS_SYNCHRONISED
 from settlement.rulebook.rules import CAPACITY_PRODUCTS
 
 _spin, _nonsync, _reserve30, _regulation = (pl.col(f"{name}_mw") for name in CAPACITY_PRODUCTS)
@@ -44,7 +45,6 @@ def review_schedules(day: Day) -> None:
 
 def _breaches(day: Day, market: str) -> dict[str, tuple[pl.Expr, str]]:
     """Each notice's code, with its test and its wording."""
-    synchronised = pl.when(_spin > 0).then(True).otherwise("synchronised")
     committed = _reserves + _regulation + pl.col("energy_mw").fill_null(0)
 
     def above_rate(megawatts: pl.Expr, rule: str, what: str) -> tuple[pl.Expr, str]:
@@ -63,7 +63,7 @@ def _breaches(day: Day, market: str) -> dict[str, tuple[pl.Expr, str]]:
         ),
         "above_spin_limit": above_rate(_spin, "spin", "spinning reserve"),
         "above_reserve30_limit": above_rate(
-            pl.when(synchronised).then(_reserve30),
+            pl.when(IS_SYNCHRONISED).then(_reserve30),
             f"reserve30_{market}",
             "synchronised 30-minute reserve",
         ),

@@ -18,7 +18,7 @@ from settlement.charges.day import Day
 from settlement.charges.worksheet import once_per_run
 from settlement.exact import times, widen
 from settlement.pricing.intervals import SECONDS_PER_HOUR
-from settlement.pricing.offers import availability_bids
+from settlement.pricing.offers import HAS_AWARD, availability_bids
 from settlement.rulebook.rules import CAPACITY_PRODUCTS
 
 _HOUR = ("resource", "hour_start")
@@ -147,9 +147,8 @@ def _bidders(day: Day) -> pl.DataFrame:
     units = of_bidders(day, units.join(commitments, on="resource", how="semi"), "bids", "guarantee")
 
     awards = day.inputs["da_schedules"].join(units, on="resource")
-    has_award = pl.any_horizontal(pl.col(f"{product}_mw") > 0 for product in CAPACITY_PRODUCTS)
     regulating = day.inputs["rt_schedules"].select("resource", "regulation_mw")
-    sellers = [awards.filter(has_award), regulating.filter(pl.col("regulation_mw") > 0)]
+    sellers = [awards.filter(HAS_AWARD), regulating.filter(pl.col("regulation_mw") > 0)]
     is_supplier = pl.col("resource").is_in(
         pl.concat(s["resource"] for s in sellers).unique().implode()
     )

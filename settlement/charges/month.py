@@ -69,10 +69,8 @@ class Month(Worksheet):
                 continue
             named = some(list(map(str, lacking)))
             if any(self.day_table(day, table).height for day in self.period.days):
-                message = (
-                    f"was given for some of the month's days, but not {named}, which needs it."
-                )
-                self.findings.refuse(table, f"{message} Add it, and settle again.", absent=True)
+                message = f"was given for some of the month's days, but not {named}."
+                self.findings.refuse(table, f"{message} Settle those again with it.", absent=True)
             else:
                 message = f"There is no {table} table for {named}, so {otherwise} then."
                 self.findings.notice(f"no_{table}", message)

@@ -120,7 +120,7 @@ def _rule(charge: Charge, result: Result | None) -> Section:
     if charge.informational:
         paragraphs.append("This amount is for information. It is in no pool and on no invoice.")
     in_force = result.rules.by_name if result else {}
-    if overlaid := [f"{n} = {r.shown}" for n, r in in_force.items() if r.source == "Overlay"]:
+    if overlaid := [f"{n} = {r.shown}" for n, r in in_force.items() if r.is_overlaid]:
         paragraphs.append(f"The run was settled with a rules overlay: {'; '.join(overlaid)}.")
     return Section("rule", "Rule", tuple(paragraphs))
 

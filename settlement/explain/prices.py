@@ -17,7 +17,7 @@ from settlement.explain.figures import section
 from settlement.explain.model import Section
 from settlement.explain.subject import Subject
 from settlement.pricing.cascade import PRICE_COLUMNS, Constraint, constraints_met
-from settlement.pricing.clearing import shadow_prices
+from settlement.pricing.clearing import shadow_prices, untraced_times
 from settlement.pricing.intervals import TIME_COLUMNS, during, price_table
 
 _PRICE_COLUMN = re.compile(rf"(?:(da|rt)_)?(?:({'|'.join(PRICE_COLUMNS)})_)?price")
@@ -28,6 +28,7 @@ _METHODS = {
     "highest_accepted_bid": "the highest accepted bid",
 }
 _SUSPENDED = "suspension in a pick-up"
+_UNTRACED = "None is implied where the regions around this one have no posted price."
 _SET_OTHERWISE = (
     "Under scarcity the price rises to the highest lost opportunity cost among the providers that"
     " count, plus the availability bid for regulation. Where prices go by the highest accepted"
@@ -97,13 +98,14 @@ def _price_section(subject: Subject, price: PriceUsed) -> Section:
         for row in shadow.to_dicts()
     }
     reasons = _reasons(subject, price)
+    untraced = set(untraced_times(inputs, price.market, price.location, rules))
     records: list[dict[str, Any]] = []
     for time, paid in price.by_time.items():
         addends = {" ".join(c): binding.get((time, *c), Fraction(0)) for c in price.constraints}
         records.append(
             {"Hour start" if price.market == "da" else "Interval end": time}
-            | addends
-            | {"Sum": sum(addends.values()), "Price": Fraction(paid), "Set by": reasons.get(time)}
+            | ({} if time in untraced else addends | {"Sum": sum(addends.values())})
+            | {"Price": Fraction(paid), "Set by": reasons.get(time)}
         )
     is_posted = price_table(inputs, price.market).endswith("posted_prices")
     paragraphs = [
@@ -112,6 +114,7 @@ def _price_section(subject: Subject, price: PriceUsed) -> Section:
         if is_posted
         else "It is the sum of the shadow prices of every requirement that the product can meet,"
         " in every region that holds the resource. One that does not bind counts 0.",
+        _UNTRACED if untraced.intersection(price.by_time) else "",
         _SET_OTHERWISE if set(reasons.values()) - {_SUSPENDED} else "",
     ]
     key = f"{price.market}_{price.product}_price"

@@ -6,13 +6,17 @@ holds it. Shadow prices here have the columns `time, region, requirement, shadow
 
 import polars as pl
 
-from schemas.columns import QUANTITY
+from schemas.columns import INSTANT, QUANTITY
 from schemas.prices import REGULATION_REQUIREMENTS
 from settlement.rulebook.rules import RESERVE_PRODUCTS, Rules
 
 PRICE_COLUMNS = (*RESERVE_PRODUCTS, *REGULATION_REQUIREMENTS)
 
 Constraint = tuple[str, str]
+
+_SHADOW_TYPES = pl.Schema(
+    {"time": INSTANT, "region": pl.String(), "requirement": pl.String(), "shadow_price": QUANTITY}
+)
 
 
 def constraints_met(product: str, region: str, rules: Rules) -> list[Constraint]:
@@ -51,6 +55,33 @@ def located_prices(regional: pl.DataFrame, rules: Rules) -> pl.DataFrame:
     return regional.join(locations, on="region").select("time", *locations.columns, *PRICE_COLUMNS)
 
 
+def outer_gaps(posted: pl.DataFrame, rules: Rules) -> pl.DataFrame:
+    """`time, zone, outer` for each posted row whose price is built on that of an `outer` region
+    with no row at that time. Such a price cannot be taken apart into shadow prices."""
+    regions = rules.regions
+    needs = [
+        (zone, outer)
+        for zone, own in regions.locations.items()
+        for outer in regions.chain(regions.paid_region(own))
+        if regions.own_zones(outer)
+    ]
+    priced = posted.select("time", outer=pl.col("zone").replace_strict(regions.locations))
+    return (
+        posted.select("time", "zone")
+        .join(
+            pl.DataFrame(needs, ["zone", "outer"], orient="row"),
+            on="zone",
+            maintain_order="left_right",
+        )
+        .join(priced, on=["time", "outer"], how="anti", maintain_order="left")
+    )
+
+
+def traceable(posted: pl.DataFrame, rules: Rules) -> pl.DataFrame:
+    """The posted rows that imply shadow prices."""
+    return posted.join(outer_gaps(posted, rules), on=["time", "zone"], how="anti")
+
+
 def implied_shadow_prices(posted: pl.DataFrame, rules: Rules) -> pl.DataFrame:
     """The shadow prices that would cascade into the posted ones (`time, zone` and the prices).
 
@@ -58,7 +89,9 @@ def implied_shadow_prices(posted: pl.DataFrame, rules: Rules) -> pl.DataFrame:
     the lowest product up. Posted prices are rounded, so what is left can be a cent below zero;
     it is then zero. Long Island's are unknown, as its own price is never posted.
     """
-    regions = rules.regions
+    regions, posted = rules.regions, traceable(posted, rules)
+    if posted.is_empty():
+        return _SHADOW_TYPES.to_frame()
     table = posted.select(pl.col("time").unique().sort())
     found: list[Constraint] = []
     for region in regions.names:

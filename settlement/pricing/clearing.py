@@ -1,5 +1,7 @@
 """A day's clearing prices in both markets."""
 
+from datetime import datetime
+
 import polars as pl
 
 from schemas.day import PICKUP_EVENTS
@@ -34,6 +36,14 @@ def shadow_prices(inputs: Inputs, market: str, rules: Rules) -> pl.DataFrame:
     return cascade.implied_shadow_prices(_timed(inputs, market, "posted"), rules)
 
 
+def untraced_times(inputs: Inputs, market: str, location: str, rules: Rules) -> list[datetime]:
+    """When the location's price is paid as posted, and no shadow prices are known for it."""
+    if _timed(inputs, market, "shadow").height:
+        return []
+    gaps = cascade.outer_gaps(_timed(inputs, market, "posted"), rules)
+    return gaps.filter(zone=location)["time"].to_list()
+
+
 def price_setters(inputs: Inputs, rules: Rules) -> pl.DataFrame:
     """Each price that a supplier set, by the highest accepted bid or under scarcity.
 
@@ -54,7 +64,7 @@ def _market_prices(
     warnings.above_demand_curves(cascading, market, rules, findings)
     cascaded = cascade.located_prices(cascade.regional_prices(cascading, rules), rules)
     if not has_shadow:
-        warnings.broken_cascade(posted, cascaded, market, findings)
+        warnings.broken_cascade(cascade.traceable(posted, rules), cascaded, market, findings)
     ordinary = cascaded if has_shadow else _as_posted(posted, rules)
     ordinary = prices = ordinary.select(pl.lit(market).alias("market"), pl.all())
 

@@ -11,10 +11,10 @@ from settlement.findings import Findings
 from settlement.inputs import Inputs
 from settlement.pricing.energy import bid_steps, with_lbmp
 from settlement.pricing.intervals import during, intervals_of
-from settlement.pricing.offers import highest, providers
+from settlement.pricing.offers import IS_SYNCHRONISED, highest, providers
 from settlement.rulebook.rules import RESERVE_PRODUCTS, Rules
 
-RULE_A, RULE_B = SCARCITY_EVENTS
+_RULE_A = "scarcity_a"
 
 # For each figure that a provider may lack: the table that should give it, and what to say.
 _GAPS = {
@@ -83,12 +83,11 @@ def _reserve_floors(
     regions = rules.regions
 
     def lies_in(column: str, outer: str) -> pl.Expr:
-        return pl.col(column).is_in([r for r in regions.names if outer in regions.chain(r)])
+        return pl.col(column).is_in(regions.inside(outer))
 
     from_east, in_east = lies_in("own_region", "EAST"), lies_in("region", "EAST")
-    is_rule_a = pl.col("method") == RULE_A
-    synchronised = pl.when(pl.col("spin_mw") > 0).then(True).otherwise("synchronised")
-    rows = rows.with_columns(synchronised=synchronised, price="cost").filter(
+    is_rule_a = pl.col("method") == _RULE_A
+    rows = rows.with_columns(synchronised=IS_SYNCHRONISED, price="cost").filter(
         pl.col("product").is_in(["spin", "reserve30"]),
         pl.col("synchronised").fill_null(True),
         ~lies_in("own_region", "LI"),

@@ -11,7 +11,7 @@ from typing import Any
 from settlement.errors import SettlementError
 from settlement.findings import show
 from settlement.rulebook.overlay import overlay_changes
-from settlement.rulebook.rules import Rule, Rules
+from settlement.rulebook.rules import OVERLAY, Rule, Rules
 
 Overlay = Path | str | Mapping[str, Any] | None
 
@@ -26,7 +26,7 @@ def load_rules(day: date, overlay: Overlay = None, *, base: Rules | None = None)
             if isinstance(value, dict) and change.name in in_force:
                 value = in_force[change.name].value | value
             since = change.since.isoformat() if change.since else ""
-            in_force[change.name] = Rule(value, change.unit, change.about, "Overlay", since)
+            in_force[change.name] = Rule(value, change.unit, change.about, OVERLAY, since)
     rules = Rules(in_force)
     for region, requirement in rules.demand_curves:
         if region not in rules.regions.names:

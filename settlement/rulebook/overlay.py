@@ -12,7 +12,8 @@ from decimal import Decimal
 from itertools import pairwise
 from typing import Any
 
-from schemas.prices import REQUIREMENTS
+from schemas.columns import MAX_MW
+from schemas.prices import REQUIREMENTS, RESERVE_REQUIREMENTS
 from settlement.errors import SettlementError
 
 Entry = Mapping[str, Any]
@@ -106,6 +107,10 @@ def _check_value(name: str, value: Any, entry: Entry) -> None:
         _check_number(value, entry.get("min", 0), entry.get("max", _LARGEST))
         if entry.get("whole") and value % 1:
             raise ValueError(f"{value} must be a whole number.")
+        if "multiple_of" in entry and value % entry["multiple_of"]:
+            raise ValueError(f"{value} must be a multiple of {entry['multiple_of']}.")
+    elif isinstance(published, Mapping):
+        _check_by_requirement(value)
     elif not isinstance(value, type(published)):
         raise ValueError(f"{value!r} must have the form of the published {published!r}.")
     elif choices := entry.get("choices"):
@@ -121,6 +126,15 @@ def _check_number(value: Any, low: Decimal | int = 0, high: Decimal | int = _LAR
         raise ValueError(f"{value} must be from {low} to {high:,}.")
     if value != round(value, _PLACES):
         raise ValueError(f"{value} must have at most {_PLACES} decimal places.")
+
+
+def _check_by_requirement(value: Any) -> None:
+    if not isinstance(value, Mapping) or not set(value) <= set(RESERVE_REQUIREMENTS):
+        raise ValueError(
+            f"write a table with a number for any of {', '.join(RESERVE_REQUIREMENTS)}."
+        )
+    for figure in value.values():
+        _check_number(figure, high=MAX_MW)
 
 
 def _check_region(value: Any) -> None:

@@ -51,9 +51,25 @@ class RegionTree:
             chain.insert(0, parent)
         return chain
 
+    def inside(self, outer: str) -> list[str]:
+        """The region and all that it holds."""
+        return [name for name in self.names if outer in self.chain(name)]
+
+    def own_zones(self, name: str) -> list[str]:
+        """Its zones that lie in no region inside it."""
+        return [zone for zone in self[name].zones if self.locations[zone] == name]
+
+    def zones_around(self, pocket: str) -> tuple[str, ...]:
+        """The zones in which a load pocket's resources may lie."""
+        return next(self[name].zones for name in reversed(self.chain(pocket)) if self[name].zones)
+
     def paid_region(self, name: str) -> str:
-        """The region whose price a supplier in this one is paid."""
-        return self[name].paid_as or name
+        """The region whose price a supplier in this one is paid. A region inside one that is paid
+        another's price is paid that too, unless it has a `paid_as` of its own."""
+        for region in (self[each] for each in reversed(self.chain(name))):
+            if region.paid_as:
+                return name if region.paid_as == region.name else region.paid_as
+        return name
 
     def _check(self, region: Region) -> None:
         chain = self.chain(region.name)

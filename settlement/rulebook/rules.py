@@ -9,6 +9,8 @@ from settlement.rulebook.regions import Region, RegionTree
 
 RESERVE_PRODUCTS = ("spin", "nonsync", "reserve30")
 CAPACITY_PRODUCTS = (*RESERVE_PRODUCTS, "regulation")
+OVERLAY = "Overlay"
+"""The source of a value that a user has set."""
 
 
 @dataclass(frozen=True)
@@ -21,6 +23,10 @@ class Rule:
     source: str
     since: str
     unverified: str = ""
+
+    @property
+    def is_overlaid(self) -> bool:
+        return self.source == OVERLAY
 
     @property
     def shown(self) -> str:
@@ -48,6 +54,11 @@ class Rules:
 
     def flag(self, name: str) -> bool:
         return bool(self.value(name))
+
+    def by_requirement(self, name: str) -> dict[str, Decimal]:
+        """A rule that holds a figure for each requirement. Empty if the day has no such rule."""
+        given = self.value(name) if name in self.by_name else {}
+        return {requirement: Decimal(figure) for requirement, figure in given.items()}
 
     def under(self, prefix: str) -> dict[str, Any]:
         """The values whose names begin with `prefix` and a dot, by the rest of their name."""

@@ -56,7 +56,7 @@ class Report:
         return templates.get_template(PAGE).render(report=self, most_rows=MOST_ROWS_SHOWN)
 
 
-def dollars(amount: Decimal | float) -> str:
+def dollars(amount: Decimal) -> str:
     return f"{'−' if amount < 0 else ''}${abs(amount):,.2f}"
 
 

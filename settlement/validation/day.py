@@ -7,7 +7,8 @@ from schemas.prices import REGULATION_REQUIREMENTS
 from settlement.findings import Findings
 from settlement.inputs import Inputs
 from settlement.pricing.intervals import hours_of, intervals_of, is_priced, price_table
-from settlement.rulebook.rules import CAPACITY_PRODUCTS, Rules
+from settlement.pricing.offers import HAS_AWARD
+from settlement.rulebook.rules import Rules
 from settlement.validation.checks import Check
 
 _DA_PRICES = ("da_shadow_prices", "da_posted_prices")
@@ -69,7 +70,7 @@ def _constraints_exist(inputs: Inputs, rules: Rules, findings: Findings) -> None
         "is not a load pocket. Add it with --rules, or leave the cell empty.",
     )
     for pocket in regions.pockets:
-        zones = next(regions[r].zones for r in reversed(regions.chain(pocket)) if regions[r].zones)
+        zones = regions.zones_around(pocket)
         findings.refuse_rows(
             inputs.traced("resources").filter(~pl.col("zone").is_in(zones), pocket=pocket),
             "pocket",
@@ -140,8 +141,7 @@ def _schedules_match_intervals(inputs: Inputs, rules: Rules, findings: Findings)
 
 
 def _awards_have_real_time_rows(inputs: Inputs, rules: Rules, findings: Findings) -> None:
-    has_award = pl.any_horizontal(pl.col(f"{product}_mw") > 0 for product in CAPACITY_PRODUCTS)
-    awards = inputs["da_schedules"].filter(has_award).select("resource", "hour_start")
+    awards = inputs["da_schedules"].filter(HAS_AWARD).select("resource", "hour_start")
     key = ["resource", "interval_end"]
     gaps = awards.join(intervals_of(inputs), on="hour_start").join(
         inputs["rt_schedules"], on=key, how="anti"

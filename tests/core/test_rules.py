@@ -79,6 +79,10 @@ def test_an_overlay_can_pay_long_island_its_own_price(day):
         ("demand_curves.NOWHERE.spin = [{ price = 1 }]", "no region NOWHERE"),
         ('regions.POCKET = { within = "NYC", zones = ["A"] }', "zones outside NYC"),
         ('regions.POCKET = { within = "POCKET" }', "cannot lie within"),
+        ("regulation.response_seconds = 20", "must be a multiple of 6"),
+        ('requirements.static.NYCA = { total10 = "lots" }', "must be a number"),
+        ("requirements.static.NYCA = { total10 = -1 }", "must be from 0"),
+        ("dynamic_reserves.multipliers.LI = { total60 = 1 }", "a number for any of spin"),
         ("not toml", "is not TOML"),
     ],
 )
@@ -94,3 +98,11 @@ def test_a_run_keeps_its_own_rules_and_gains_those_added_since():
     rules = stored_rules(JUNE, stored)
     assert not rules.flag("regulation.pays_movement")
     assert rules.number("intervals.longest_seconds") == 900
+
+
+@pytest.mark.parametrize(("own", "amount"), [({}, "50.00"), ({"paid_as": "FORK"}, "70.00")])
+def test_a_pocket_of_long_island_is_paid_as_long_island_is(day, own, amount):
+    day.tables["resources"][0] |= {"zone": "K", "pocket": "FORK"}
+    day.price(14, "spin", da=2, region="LI")
+    overlay = {"regions": {"FORK": {"within": "LI", **own}}}
+    assert day.charged("spin_day_ahead", rules=overlay) == {("UNIT", 14): amount}

@@ -83,7 +83,7 @@ def area_totals(rows: pl.DataFrame, regions: RegionTree, **amounts: pl.Expr) -> 
 
 
 def _located(rows: pl.DataFrame, regions: RegionTree, findings: Findings) -> pl.DataFrame:
-    places = [f"{p} {zone}" for p in regions.pockets for zone in regions[_host(p, regions)].zones]
+    places = [f"{p} {zone}" for p in regions.pockets for zone in regions.zones_around(p)]
     findings.refuse_rows(
         once_each(rows.filter(~pl.format("{} {}", "pocket", "zone").is_in(places))),
         "pocket",
@@ -91,10 +91,6 @@ def _located(rows: pl.DataFrame, regions: RegionTree, findings: Findings) -> pl.
     )
     location = pl.coalesce("pocket", "zone")
     return rows.with_columns(region=location.replace_strict(regions.locations, default=None))
-
-
-def _host(pocket: str, regions: RegionTree) -> str:
-    return next(name for name in reversed(regions.chain(pocket)) if regions[name].zones)
 
 
 def _refuse_other_regions(rows: pl.DataFrame, allowed: list[str], findings: Findings) -> None:

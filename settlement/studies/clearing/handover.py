@@ -10,6 +10,7 @@ from schemas.columns import INSTANT
 from settlement.calculation import NO_SURPLUS, Result, compute_day
 from settlement.exact import rounded, times
 from settlement.pricing.intervals import hour_of
+from settlement.pricing.offers import HAS_AWARD
 from settlement.rulebook.rules import CAPACITY_PRODUCTS
 from settlement.sources.reader import read_frames
 from settlement.studies.clearing.outcome import Clearing
@@ -20,8 +21,7 @@ _AWARDS = [f"{product}_mw" for product in CAPACITY_PRODUCTS]
 
 def source_tables(clearing: Clearing) -> dict[str, pl.DataFrame]:
     case = clearing.case
-    has_award = pl.any_horizontal(pl.col(_AWARDS) > 0)
-    schedules = clearing.schedules.filter(has_award | (pl.col("energy_mw") > 0))
+    schedules = clearing.schedules.filter(HAS_AWARD | (pl.col("energy_mw") > 0))
     # Every hour needs a price, so NYCA's rows stay even at zero.
     shadow_prices = clearing.constraints.filter(
         (pl.col("shadow_price") > 0) | (pl.col("region") == case.rules.regions.root)

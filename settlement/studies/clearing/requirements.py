@@ -1,12 +1,8 @@
 """Static reserve requirements, from the rulebook and the user's own table."""
 
-from collections.abc import Mapping
-from decimal import Decimal
-
 import polars as pl
 
-from schemas.columns import INSTANT, MAX_MW, QUANTITY
-from schemas.prices import RESERVE_REQUIREMENTS
+from schemas.columns import INSTANT, QUANTITY
 from settlement.errors import SettlementError
 from settlement.findings import Findings
 from settlement.inputs import Inputs
@@ -32,8 +28,8 @@ def static_requirements(
     first, last = (rules.number(f"requirements.{end}_on_peak_hour") for end in ("first", "last"))
     rows = []
     for region in rules.regions.names:
-        off_peak = by_requirement(rules, f"requirements.static.{region}")
-        on_peak = off_peak | by_requirement(rules, f"requirements.on_peak.{region}")
+        off_peak = rules.by_requirement(f"requirements.static.{region}")
+        on_peak = off_peak | rules.by_requirement(f"requirements.on_peak.{region}")
         for hour in period.hours:
             needs = on_peak if first <= hour.astimezone(NEW_YORK).hour <= last else off_peak
             rows += [(region, requirement, hour, mw) for requirement, mw in needs.items()]
@@ -59,24 +55,10 @@ def alert_hours(inputs: Inputs, rules: Rules, findings: Findings) -> pl.DataFram
     return lifted.cast(pl.String).to_frame().join(hours.select(hour.unique()), how="cross")
 
 
-def by_requirement(rules: Rules, name: str) -> dict[str, Decimal]:
-    """A rule that holds a figure for each requirement. Empty if the day has no such rule."""
-    given: Mapping[str, object] = rules.value(name) if name in rules.by_name else {}
-    figures = pl.Series([str(value) for value in given.values()], dtype=pl.String)
-    numbers = figures.cast(QUANTITY, strict=False)
-    is_sound = not numbers.has_nulls() and numbers.is_between(0, MAX_MW).all()
-    if not is_sound or not set(given) <= set(RESERVE_REQUIREMENTS):
-        raise SettlementError(
-            f"The rule {name} takes a number from 0 to {MAX_MW:,} for each of"
-            f" {', '.join(RESERVE_REQUIREMENTS)}, not: {rules.by_name[name].shown}."
-        )
-    return dict(zip(given, numbers, strict=True))
-
-
 def listed_regions(rules: Rules, name: str) -> list[str]:
     """The regions that a rule lists, less those that the rulebook gains only after this day."""
     listed, regions = rules.value(name), rules.regions.names
-    is_overlaid = rules.by_name[name].source == "Overlay"
+    is_overlaid = rules.by_name[name].is_overlaid
     if is_overlaid and (unknown := [region for region in listed if region not in regions]):
         raise SettlementError(f"The rule {name} names {unknown[0]}, which is not a region.")
     return [region for region in regions if region in listed]

@@ -23,7 +23,7 @@ from settlement.pricing.intervals import hours_of
 from settlement.rulebook.rules import CAPACITY_PRODUCTS, Rules
 from settlement.studies.clearing.areas import Areas, area_totals, nesting
 from settlement.studies.clearing.hourly import once_each
-from settlement.studies.clearing.requirements import by_requirement, with_pockets
+from settlement.studies.clearing.requirements import with_pockets
 
 AREA_HOUR = ["region", "hour_start"]
 
@@ -149,8 +149,8 @@ def area_loads(areas: Areas, rules: Rules) -> pl.DataFrame:
 
 
 def _multipliers(region: str, rules: Rules) -> dict[str, Decimal]:
-    own = by_requirement(rules, f"dynamic_reserves.multipliers.{region}")
-    return own or by_requirement(rules, "dynamic_reserves.other_multipliers")
+    own = rules.by_requirement(f"dynamic_reserves.multipliers.{region}")
+    return own or rules.by_requirement("dynamic_reserves.other_multipliers")
 
 
 def _check(

@@ -109,8 +109,7 @@ class DynamicModel(MarketModel):
                 program.add(self.requirements[outer, requirement], stranded, -1)
 
     def _inside(self, area: str) -> NDArray[np.bool_]:
-        regions = self.case.rules.regions
-        within = [name for name in regions.names if area in regions.chain(name)]
+        within = self.case.rules.regions.inside(area)
         return self.case.resources["region"].is_in(within).to_numpy()
 
 

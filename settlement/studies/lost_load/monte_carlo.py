@@ -28,6 +28,7 @@ def simulated_lolp(risks: Risks, most_mw: int, draws: int, seed: int) -> dict[st
     return {name: (draws - tally.cumsum()[:-1]) / draws for name, tally in tallies.items()}
 
 
-def sampling_bound(draws: int, confidence: float = 0.999) -> float:
-    """How far a whole simulated curve can lie from the true one (Dvoretzky, Kiefer, Wolfowitz)."""
-    return float(np.sqrt(np.log(2 / (1 - confidence)) / (2 * draws)))
+def sampling_bound(draws: int) -> float:
+    """How far a whole simulated curve can lie from the true one, 999 times in 1,000
+    (Dvoretzky, Kiefer, Wolfowitz)."""
+    return float(np.sqrt(np.log(2 / 0.001) / (2 * draws)))

@@ -10,7 +10,7 @@ import polars as pl
 
 from schemas.shortage import VALUED_REQUIREMENTS
 from settlement.errors import SettlementError
-from settlement.exact import rounded
+from settlement.exact import divide, times
 from settlement.findings import show
 from settlement.rulebook.loader import Overlay, load_rules
 from settlement.rulebook.rules import Rules
@@ -102,7 +102,10 @@ def study_demand_curve(
             }
         )
         for name in required
-    ).with_columns(value=pl.col("simulated") * float(value))
+    )
+    # From the whole number of draws, so that prices are exact.
+    worth = times((pl.col("simulated") * draws).round().cast(pl.Int64), value)
+    valued = lolp.with_columns(worth_of_draws=worth)
     return DemandCurves(
         day=day,
         rules=rules,
@@ -111,15 +114,15 @@ def study_demand_curve(
         draws=draws,
         seed=seed,
         required_mw=required,
-        lolp=lolp.with_columns(value=rounded("value", 2)),
+        lolp=lolp.with_columns(value=divide(worth, draws, 2)),
         steps=pl.concat(
-            _steps(lolp.filter(requirement=n), mw, step_mw) for n, mw in required.items()
+            _steps(valued.filter(requirement=n), mw, step_mw, draws) for n, mw in required.items()
         ),
     )
 
 
 def _required_mw(rules: Rules, requirement: str) -> int:
-    mw = math.ceil(Decimal(rules.value("requirements.static.NYCA")[requirement]))
+    mw = math.ceil(rules.by_requirement("requirements.static.NYCA")[requirement])
     if not 0 < mw <= _LARGEST_REQUIREMENT_MW:
         raise SettlementError(
             f"NYCA's {requirement} requirement must be from 1 to {_LARGEST_REQUIREMENT_MW:,} MW."
@@ -127,14 +130,15 @@ def _required_mw(rules: Rules, requirement: str) -> int:
     return mw
 
 
-def _steps(lolp: pl.DataFrame, required_mw: int, step_mw: int) -> pl.DataFrame:
+def _steps(lolp: pl.DataFrame, required_mw: int, step_mw: int, draws: int) -> pl.DataFrame:
     """Each step is priced at the mean value of its MW. Neighbours with one price are merged."""
     short = pl.col("short_mw")
     return (
         lolp.with_columns(short_mw=required_mw - pl.col("reserve_mw"))
         .filter(short > 0)
         .group_by("requirement", step=(short - 1) // step_mw)
-        .agg(low=short.min() - 1, high=short.max(), price=rounded(pl.col("value").mean(), 2))
+        .agg(low=short.min() - 1, high=short.max(), worth=pl.sum("worth_of_draws"))
+        .with_columns(price=divide("worth", times(pl.col("high") - pl.col("low"), draws), 2))
         .group_by("requirement", "price")
         .agg(from_short_mw=pl.col("low").min(), to_short_mw=pl.col("high").max())
         .select("requirement", "from_short_mw", "to_short_mw", "price")

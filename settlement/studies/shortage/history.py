@@ -12,6 +12,7 @@ from settlement.errors import SettlementError
 from settlement.findings import Findings
 from settlement.inputs import Inputs
 from settlement.periods import stamp
+from settlement.pricing import cascade
 from settlement.pricing.cascade import Constraint
 from settlement.pricing.clearing import shadow_prices
 from settlement.pricing.intervals import TIME_COLUMNS, during, hour_of
@@ -88,18 +89,10 @@ def past_prices(
 
 def _require_outer_regions(inputs: Inputs, market: str, rules: Rules) -> None:
     """Without an outer region's posted price, its shortage would be put down to an inner one."""
-    regions, time = rules.regions, TIME_COLUMNS[market]
-    posted = inputs[f"{market}_posted_prices"].select(
-        time, region=pl.col("zone").replace_strict(regions.locations)
-    )
-    for outer in regions.names:
-        zones = [zone for zone, innermost in regions.locations.items() if innermost == outer]
-        inner = [name for name in regions.names if outer in regions.chain(name)[:-1]]
-        lacking = posted.filter(pl.col("region").is_in(inner)).join(
-            posted.filter(region=outer), on=time, how="anti"
+    name = f"{market}_posted_prices"
+    gaps = cascade.outer_gaps(inputs[name].rename({TIME_COLUMNS[market]: "time"}), rules)
+    for time, _, outer in gaps.head(1).iter_rows():
+        raise SettlementError(
+            f"The shadow prices of {outer} cannot be worked out at {stamp(time)}. Add a row to"
+            f" {name} for one of zones {', '.join(rules.regions.own_zones(outer))}."
         )
-        if zones and lacking.height:
-            raise SettlementError(
-                f"The shadow prices of {outer} cannot be worked out at {stamp(lacking[time][0])}."
-                f" Add a row to {market}_posted_prices for one of zones {', '.join(zones)}."
-            )

@@ -77,7 +77,7 @@ def _repriced(
 
 def _required(rules: Rules, constraint: Constraint) -> Decimal:
     region, requirement = constraint
-    return Decimal(rules.under("requirements.static").get(region, {}).get(requirement, 0))
+    return rules.by_requirement(f"requirements.static.{region}").get(requirement, Decimal(0))
 
 
 def _shadow(prices: pl.DataFrame, column: str) -> pl.DataFrame:
