@@ -9,10 +9,10 @@ from flows.artifact import publish
 from flows.outcome import IncompleteError, Outcome
 from flows.settling import Settling
 from flows.workers import start_workers
-from settlement.errors import SettlementError
 from settlement.ledger.database import open_ledger, reading
+from settlement.ledger.runs import stale_notice
 from settlement.nightly.plan import complete_months
-from settlement.periods import Period, days_between
+from settlement.periods import Period
 from settlement.pipeline import check_locations
 
 
@@ -58,10 +58,8 @@ def backfill_flow(
         workers: How many days to compute at once.
         dask: The address of a Dask scheduler to compute them on.
     """
-    if last < first:
-        raise SettlementError(f"The last day, {last}, is before the first, {first}.")
+    days = Period.spanning(first, last).days
     source, rules = check_locations(source, rules, last)
-    days = days_between(first, last)
     with open_ledger() as engine:
         settling = Settling(engine, source, rules)
         with start_workers(workers, dask) as started:
@@ -71,6 +69,6 @@ def backfill_flow(
         settling.months(months)
         outcome = settling.outcome
         for month in sorted(settling.stale_months() - outcome.failed.keys()):
-            outcome.remark(f"{month} is stale. Run `settlement settle {month}` before invoicing.")
+            outcome.remark(stale_notice(month))
         publish(engine, "backfill", outcome)
     return outcome.concluded()

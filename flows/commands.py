@@ -39,18 +39,16 @@ def backfill(
     Run it again to resume: days whose files have not changed are passed over.
     """
     from flows.runtime import use_prefect
-    from settlement.periods import Period
+    from settlement.periods import parse_span
     from settlement.pipeline import check_locations
     from settlement.settings import Settings
 
-    first_day, last_day = Period.parse(first).first_day, Period.parse(last or first).last_day
-    if last_day < first_day:
-        raise SettlementError(f"The last day, {last_day}, is before the first, {first_day}.")
-    locations = check_locations(source, str(rules) if rules else None, last_day)
+    span = parse_span(first, last)
+    locations = check_locations(source, str(rules) if rules else None, span.last_day)
     use_prefect(Settings().home)
     from flows.backfill import backfill
 
-    outcome = backfill(first_day, last_day, *locations, workers=workers, dask=dask)
+    outcome = backfill(span.first_day, span.last_day, *locations, workers=workers, dask=dask)
     if outcome.failed:
         raise SettlementError(outcome.reasons)
 
@@ -104,13 +102,15 @@ def schedule(
     from flows.runtime import use_prefect
     from settlement.ledger.database import open_ledger
     from settlement.nightly.plan import closed_day
-    from settlement.periods import parse_day
+    from settlement.periods import Period, parse_day
     from settlement.pipeline import check_locations
     from settlement.settings import Settings
 
     if through and not once:
         raise typer.BadParameter("needs --once.", param_hint="--through")
     last_day = closed_day(datetime.now(UTC), parse_day(through) if through else None)
+    if since and once:
+        Period.spanning(parse_day(since), last_day)
     source, overlay = check_locations(source, str(rules) if rules else None, last_day)
     home = Settings().home
     settings = NightSettings(

@@ -10,6 +10,10 @@ RESERVE_REQUIREMENTS = ("spin", "total10", "total30")
 REGULATION_REQUIREMENTS = ("regulation", "movement")
 REQUIREMENTS = RESERVE_REQUIREMENTS + REGULATION_REQUIREMENTS
 
+# A market is priced by either of its two tables.
+DA_PRICES = ("da_shadow_prices", "da_posted_prices")
+RT_PRICES = ("rt_shadow_prices", "rt_posted_prices")
+
 
 class _ShadowPrices(pa.DataFrameModel):
     region: pl.String = c.region("Reserve region")

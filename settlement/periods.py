@@ -18,7 +18,7 @@ ONE_HOUR = timedelta(hours=1)
 
 @dataclass(frozen=True, order=True)
 class Period:
-    """A market day or a calendar month."""
+    """A market day or a calendar month, which can be settled; or any other span of days."""
 
     first_day: date
     last_day: date
@@ -30,6 +30,12 @@ class Period:
     @classmethod
     def month_of(cls, day: date) -> Self:
         return cls(day.replace(day=1), day.replace(day=calendar.monthrange(day.year, day.month)[1]))
+
+    @classmethod
+    def spanning(cls, first: date, last: date) -> Self:
+        if last < first:
+            raise SettlementError(f"The last day, {last}, is before the first, {first}.")
+        return cls(first, last)
 
     @classmethod
     @lru_cache(1024)
@@ -69,7 +75,10 @@ class Period:
         return first_day <= self.last_day and self.first_day <= last_day
 
     def __str__(self) -> str:
-        return self.first_day.isoformat() if self.kind == "day" else f"{self.first_day:%Y-%m}"
+        if self.kind == "day":
+            return self.first_day.isoformat()
+        is_month = self == self.month_of(self.first_day)
+        return f"{self.first_day:%Y-%m}" if is_month else f"{self.first_day} to {self.last_day}"
 
 
 def parse_day(text: str) -> date:
@@ -77,6 +86,26 @@ def parse_day(text: str) -> date:
     if period.kind != "day":
         raise SettlementError(f"{text!r} is a month; give a day, such as {period.first_day}.")
     return period.first_day
+
+
+def parse_month(text: str) -> Period:
+    period = Period.parse(text)
+    if period.kind != "month":
+        raise SettlementError(f"{text!r} is a day; give a month, such as {text[:7]}.")
+    return period
+
+
+def parse_span(first: str, last: str | None) -> Period:
+    """From the start of one day or month to the end of another, or of the same."""
+    return Period.spanning(Period.parse(first).first_day, Period.parse(last or first).last_day)
+
+
+def month_before(month: Period) -> Period:
+    return Period.month_of(month.first_day - ONE_DAY)
+
+
+def hours_in(period: Period) -> int:
+    return (period.end - period.start) // ONE_HOUR
 
 
 def midnight(day: date) -> datetime:

@@ -10,10 +10,10 @@ from schemas.columns import MONEY, QUANTITY
 from settlement.charges.allocation import share_pools
 from settlement.charges.charge import MANUAL, Charge
 from settlement.charges.earlier_payments import earlier_payment, payment_in
-from settlement.charges.month import MONTHS_PER_YEAR, Month, hours_in, month_before, withdrawals
+from settlement.charges.month import MONTHS_PER_YEAR, Month, withdrawals
 from settlement.exact import divide, times
 from settlement.findings import some
-from settlement.periods import ONE_DAY, Period
+from settlement.periods import ONE_DAY, Period, hours_in, month_before
 
 SERVICE = "Black start"
 POOL = "black_start"

@@ -5,6 +5,7 @@ They then take the place of undergeneration. An interval's average error is roun
 
 import polars as pl
 
+from schemas.prices import RT_PRICES
 from schemas.suppliers import SAMPLE_SECONDS
 from settlement.charges import regulation
 from settlement.charges.charge import MANUAL, WHO_AND_WHEN, Charge
@@ -203,7 +204,7 @@ CHARGES = (
         " 3600; only under the rule deviation.reinstated",
         arithmetic="-average_error_mw * rt_regulation_price",
         source=f"{MANUAL}, §4.9 and attachment D",
-        inputs=("agc", "rt_schedules", *regulation.RT_PRICES, "events", "exemptions"),
+        inputs=("agc", "rt_schedules", *RT_PRICES, "events", "exemptions"),
         terms=regulation_deviation,
         unit="MWh",
         pool=regulation.POOL,
@@ -219,7 +220,7 @@ CHARGES = (
         arithmetic="-(average_error_mw - tolerance_mw) * rt_regulation_price",
         source=f"{MANUAL}, §4.11.2 and attachment D",
         inputs=(
-            *("rt_schedules", "agc", "control_area_indices", *regulation.RT_PRICES),
+            *("rt_schedules", "agc", "control_area_indices", *RT_PRICES),
             *("events", "exemptions", "commitments"),
         ),
         terms=dispatch_deviation,

@@ -5,9 +5,9 @@ from decimal import Decimal
 
 import polars as pl
 
-from settlement.charges.month import Month, hours_in
+from settlement.charges.month import Month
 from settlement.exact import total
-from settlement.periods import Period
+from settlement.periods import Period, hours_in
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,9 @@ from datetime import date
 import polars as pl
 
 from schemas.columns import QUANTITY
-from settlement.charges.month import Month, market_day
+from settlement.charges.month import Month
 from settlement.periods import MARKET_TIME_ZONE, ONE_DAY
+from settlement.pricing.intervals import market_day
 from settlement.rulebook.rules import Rules
 
 REPORT = "inadvertent"

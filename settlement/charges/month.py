@@ -9,11 +9,12 @@ from functools import cached_property
 import polars as pl
 
 from schemas.columns import INSTANT
+from schemas.prices import RT_PRICES
 from settlement.charges.worksheet import Worksheet
 from settlement.findings import some
 from settlement.inputs import Inputs
-from settlement.periods import MARKET_TIME_ZONE, ONE_DAY, ONE_HOUR, Period
-from settlement.pricing.intervals import intervals_of
+from settlement.periods import Period, hours_in
+from settlement.pricing.intervals import holds_on, intervals_of
 
 MONTHS_PER_YEAR = 12
 RATE = pl.Decimal(18, 6)
@@ -52,8 +53,9 @@ class Month(Worksheet):
         """`day, interval_end, hour_start, seconds` for one or more of the days."""
 
         def of(day: date) -> pl.DataFrame:
-            names = ("rt_shadow_prices", "rt_posted_prices")
-            prices = Inputs(Period.day(day), {name: self.day_table(day, name) for name in names})
+            prices = Inputs(
+                Period.day(day), {name: self.day_table(day, name) for name in RT_PRICES}
+            )
             return intervals_of(prices).with_columns(day=day)
 
         return pl.concat(map(of, days))
@@ -136,20 +138,3 @@ def withdrawals(loads: pl.DataFrame, counted: Iterable[str] = WITHDRAWALS) -> pl
     """Each participant's total of each counted column of `loads`, and their sum as `quantity`."""
     totals = loads.group_by("participant").agg(pl.col(counted).sum()).sort("participant")
     return totals.with_columns(quantity=pl.sum_horizontal(counted))
-
-
-def holds_on(day: pl.Expr) -> pl.Expr:
-    """Whether a row with an optional `valid_from` and `valid_to` holds on the day."""
-    return day.is_between(pl.coalesce("valid_from", day), pl.coalesce("valid_to", day))
-
-
-def market_day(instant: str) -> pl.Expr:
-    return pl.col(instant).dt.convert_time_zone(MARKET_TIME_ZONE).dt.date()
-
-
-def month_before(month: Period) -> Period:
-    return Period.month_of(month.first_day - ONE_DAY)
-
-
-def hours_in(period: Period) -> int:
-    return (period.end - period.start) // ONE_HOUR

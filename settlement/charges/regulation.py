@@ -5,6 +5,7 @@ The real-time market stops during a pick-up (§4.10), so the real-time charges s
 
 import polars as pl
 
+from schemas.prices import RT_PRICES
 from settlement.charges.capacity import balancing_terms, day_ahead_terms
 from settlement.charges.charge import MANUAL, WHO_AND_WHEN, Charge
 from settlement.charges.day import Day
@@ -14,8 +15,6 @@ from settlement.findings import some
 
 SERVICE = "Regulation"
 POOL = "regulation"
-
-RT_PRICES = ("rt_shadow_prices", "rt_posted_prices")
 
 
 def day_ahead(day: Day) -> pl.DataFrame:

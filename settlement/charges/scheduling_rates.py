@@ -6,10 +6,11 @@ import polars as pl
 
 from schemas.columns import MONEY, QUANTITY
 from schemas.scheduling import COUNTED_ELSEWHERE, TARIFFS
-from settlement.charges.month import RATE, WITHDRAWALS, Month, holds_on, month_before, withdrawals
+from settlement.charges.month import RATE, WITHDRAWALS, Month, withdrawals
 from settlement.charges.worksheet import once_per_run
 from settlement.exact import divide, total
-from settlement.periods import Period
+from settlement.periods import Period, month_before
+from settlement.pricing.intervals import holds_on
 
 REPORT = "scheduling_rates"
 POSTED = {tariff: f"scheduling_{tariff}_per_mwh" for tariff in TARIFFS}

@@ -3,6 +3,7 @@
 import numpy as np
 import polars as pl
 
+from schemas.prices import RT_PRICES
 from settlement.charges import regulation
 from settlement.charges.charge import MANUAL, WHO_AND_WHEN, Charge
 from settlement.charges.day import Day
@@ -105,7 +106,7 @@ CHARGES = (
         " − T, (900 × previous limit + seconds × (base point − T)) / (900 + seconds)))",
         arithmetic="-(basepoint_mw - actual_mw) * rt_regulation_price",
         source=f"{MANUAL}, §4.11.1 and §4.11.3",
-        inputs=("rt_schedules", *regulation.RT_PRICES, "events", "exemptions", "commitments"),
+        inputs=("rt_schedules", *RT_PRICES, "events", "exemptions", "commitments"),
         terms=undergeneration,
         unit="MWh",
         pool=regulation.POOL,

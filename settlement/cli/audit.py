@@ -10,6 +10,7 @@ from settlement.cli.common import (
     ParticipantOption,
     PeriodArgument,
     print_frame,
+    print_notices,
     progress,
 )
 from settlement.errors import SettlementError
@@ -67,7 +68,7 @@ def verify(
     from settlement.audit import verify as audit
     from settlement.invoicing.faults import invoice_faults
     from settlement.ledger.database import open_ledger, reading
-    from settlement.ledger.runs import NotFoundError, list_runs, stale_months
+    from settlement.ledger.runs import NotFoundError, list_runs, stale_months, stale_notice
     from settlement.periods import Period
 
     within, count = Period.parse(period) if period else None, 0
@@ -89,6 +90,6 @@ def verify(
             count += len(faults)
             print(f"{title}: {'FAULT' if faults else 'ok'}", *faults, sep="\n  ", flush=True)
         for month in stale_months(connection):
-            progress(f"Notice: {month} is stale. Run `settlement settle {month}`.")
+            print_notices([stale_notice(month)])
     if count:
         raise SettlementError(f"The ledger has {count} fault(s).")

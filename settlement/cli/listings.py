@@ -13,6 +13,7 @@ from settlement.cli.common import (
     RulesOption,
     VersionOption,
     print_frame,
+    print_notices,
     progress,
 )
 
@@ -73,7 +74,13 @@ def lines(
     """List a period's lines; for a month, its days' and its own."""
     from settlement.findings import some
     from settlement.ledger.database import open_ledger, reading
-    from settlement.ledger.runs import load_lines, require_participant, runs_covering, stale_months
+    from settlement.ledger.runs import (
+        load_lines,
+        require_participant,
+        runs_covering,
+        stale_months,
+        stale_notice,
+    )
     from settlement.periods import Period
 
     listed = Period.parse(period)
@@ -83,7 +90,7 @@ def lines(
             require_participant(connection, found, participant)
         print_frame(load_lines(connection, found, participant), form)
         if version is None and listed in stale_months(connection):
-            progress(f"Notice: {listed}'s own lines are stale. Run `settlement settle {listed}`.")
+            print_notices([stale_notice(listed)])
     expected = {*map(Period.day, listed.days), listed}
     if unsettled := sorted(map(str, expected - {run.period for run in found})):
         progress(f"Notice: not yet settled, and so not listed: {some(unsettled)}.")

@@ -5,7 +5,14 @@ from typing import Annotated
 
 import typer
 
-from settlement.cli.common import Format, FormatOption, VersionOption, print_frame, progress
+from settlement.cli.common import (
+    Format,
+    FormatOption,
+    VersionOption,
+    print_frame,
+    print_notices,
+    progress,
+)
 
 commands = typer.Typer()
 
@@ -31,12 +38,10 @@ def report(
     from settlement.errors import SettlementError
     from settlement.ledger.database import open_ledger, reading
     from settlement.ledger.months import reports_before
-    from settlement.ledger.runs import get_run, load_report, stale_months
-    from settlement.periods import Period
+    from settlement.ledger.runs import get_run, load_report, stale_months, stale_notice
+    from settlement.periods import parse_month
 
-    period, stored_as = Period.parse(month), name.replace("-", "_")
-    if period.kind != "month":
-        raise SettlementError(f"{month} is a day; give a month, such as {month[:7]}.")
+    period, stored_as = parse_month(month), name.replace("-", "_")
     with open_ledger() as engine, reading(engine) as connection:
         run = get_run(connection, period, version)
         if (rows := load_report(connection, run, stored_as)) is None:
@@ -52,5 +57,5 @@ def report(
                     " through settled months."
                 )
         if version is None and period in stale_months(connection):
-            progress(f"Notice: {period} is stale. Run `settlement settle {period}`.")
+            print_notices([stale_notice(period)])
     print_frame(rows, form)

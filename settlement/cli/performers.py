@@ -11,7 +11,7 @@ from settlement.cli.common import (
     ParticipantOption,
     VersionOption,
     print_frame,
-    progress,
+    print_notices,
 )
 
 commands = typer.Typer()
@@ -60,7 +60,6 @@ def performers(
 ) -> None:
     """List a settled month's poor performers in regulation and reserves."""
     from settlement.charges.performers import REPORT, TYPES
-    from settlement.errors import SettlementError
     from settlement.ledger.database import open_ledger, reading
     from settlement.ledger.runs import (
         get_run,
@@ -68,18 +67,17 @@ def performers(
         require_participant,
         runs_covering,
         stale_months,
+        stale_notice,
     )
-    from settlement.periods import Period
+    from settlement.periods import parse_month
 
-    period = Period.parse(month)
-    if period.kind != "month":
-        raise SettlementError(f"{month!r} is a day; give a month, such as {month[:7]}.")
+    period = parse_month(month)
     with open_ledger() as engine, reading(engine) as connection:
         run = get_run(connection, period, version)
         if participant is not None:
             require_participant(connection, runs_covering(connection, period, version), participant)
         listing = load_report(connection, run, REPORT)
         if version is None and period in stale_months(connection):
-            progress(f"Notice: this list is stale. Run `settlement settle {period}`.")
+            print_notices([stale_notice(period)])
     listing = TYPES.to_frame() if listing is None else listing
     print_frame(listing if participant is None else listing.filter(participant=participant), form)

@@ -61,7 +61,7 @@ def settle(
     """Settle a day, or a month's own charges, and print the totals."""
     from settlement import pipeline
     from settlement.ledger.database import open_ledger, reading
-    from settlement.ledger.runs import load_notices, load_totals, stale_months
+    from settlement.ledger.runs import load_notices, load_totals, stale_months, stale_notice
     from settlement.periods import Period
     from settlement.sources.locate import open_source
 
@@ -80,11 +80,11 @@ def settle(
     for later in carried:
         progress(f"Recorded {later.run}, as the regulation {later.run.reason}.")
     for month in stale:
-        progress(f"{month} is stale. Run `settlement settle {month}` before invoicing.")
+        progress(stale_notice(month))
 
 
 def totals_by_charge(totals: "pl.DataFrame") -> "pl.DataFrame":
-    """The sum of each charge, in the registry's order."""
+    """The sum of each charge, by service and then in the registry's order."""
     import polars as pl
 
     from settlement.charges.registry import CHARGES

@@ -101,17 +101,14 @@ def what_if(
 
 
 def _period(first: str, last: str | None, out: Path, source: str | None, sample: bool) -> "Period":
-    from settlement.periods import Period
+    from settlement.periods import parse_span
     from settlement.studies.folder import keep_apart
 
     if source and sample:
         raise SettlementError("Give --source or --sample, or neither for the ledger's days.")
     if source:
         keep_apart(out, Path(source))
-    period = Period(Period.parse(first).first_day, Period.parse(last or first).last_day)
-    if period.last_day < period.first_day:
-        raise SettlementError(f"The last day, {period.last_day}, is before {period.first_day}.")
-    return period
+    return parse_span(first, last)
 
 
 def _days(

@@ -1,6 +1,5 @@
 """Issues a round of invoices, with their documents, in one transaction."""
 
-import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
@@ -17,10 +16,9 @@ from settlement.invoicing.business_days import business_days_after
 from settlement.invoicing.interest import InterestTerms
 from settlement.invoicing.rates import INTEREST_RATE, Rates, known_rates, posted_rates
 from settlement.invoicing.readiness import check_settled, issue_date
-from settlement.invoicing.rendering import rendered
+from settlement.invoicing.recording import record_billing
 from settlement.invoicing.unbilled import unbilled_items, unbilled_runs
 from settlement.ledger import invoices as stored
-from settlement.ledger.bulk import copy_in
 from settlement.ledger.database import reading, writing
 from settlement.ledger.runs import Run, get_run, load_run_rules
 from settlement.ledger.summaries import is_made_up
@@ -66,9 +64,10 @@ def issue_invoices(
         billing = _billing(connection, closing.last_day, issued_on, new, replaced, posted)
         items = unbilled_items(connection, new, replaced, billing.interest_terms, billing.due_on)
         invoices = _invoices(connection, billing, items, numbered=not dry_run)
+        unrated_from = _unrated_from(connection, billing, replaced)
         if not dry_run:
-            _record(connection, billing, new, invoices)
-    return Issued(invoices, notices + _notices(billing, invoices))
+            record_billing(connection, billing, new, invoices)
+    return Issued(invoices, notices + _notices(billing, invoices, unrated_from))
 
 
 def _billing(
@@ -119,37 +118,17 @@ def _invoices(
     return invoices
 
 
-def _record(
-    connection: sa.Connection, billing: Billing, runs: Sequence[Run], invoices: Sequence[Invoice]
-) -> None:
-    """The runs are marked as billed even if they changed nobody's amounts."""
-    insert = stored.billings.insert().values(
-        closing_day=billing.closing_day,
-        issued_on=billing.issued_on,
-        due_on=billing.due_on,
-        interest_terms=billing.interest_terms.to_json(),
-    )
-    billing_id = connection.execute(insert.returning(stored.billings.c.id)).scalar_one()
-    for table, rows in (
-        (stored.billed_runs, [{"run_id": run.id} for run in runs]),
-        (stored.invoices, [invoice.row for invoice in invoices]),
-    ):
-        if rows:
-            connection.execute(table.insert().values(billing_id=billing_id), rows)
-    if invoices:
-        items = pl.concat(invoice.items for invoice in invoices)
-        copy_in(connection, stored.items, items.drop("participant"))
-    for invoice, documents in rendered(invoices):
-        connection.execute(
-            stored.documents.insert().values(invoice=invoice.number),
-            [
-                {"form": form, "hash": hashlib.sha256(content).hexdigest(), "content": content}
-                for form, content in documents.items()
-            ],
-        )
+def _unrated_from(
+    connection: sa.Connection, billing: Billing, replaced: Sequence[Run]
+) -> date | None:
+    """The first day on which an adjustment would bear interest, if no rate is known for it."""
+    due = stored.first_due_dates(connection, [str(run.period) for run in replaced])
+    first: date | None = min(due["first_due_on"], default=None)
+    is_unrated = first and first < billing.due_on and billing.interest_terms.rate_on(first) is None
+    return first if is_unrated else None
 
 
-def _notices(billing: Billing, invoices: Sequence[Invoice]) -> list[str]:
+def _notices(billing: Billing, invoices: Sequence[Invoice], unrated_from: date | None) -> list[str]:
     """What the operator would want to mend before the invoices are final."""
     notices = []
     if not billing.remittance and not billing.is_made_up and any(i.total < 0 for i in invoices):
@@ -157,6 +136,12 @@ def _notices(billing: Billing, invoices: Sequence[Invoice]) -> list[str]:
     adjusted = any(invoice.subtotals["adjustments"] for invoice in invoices)
     if adjusted and not billing.interest_terms.rates:
         notices.append(f"No rate {INTEREST_RATE} is known, so the adjustments bear no interest.")
+    elif adjusted and unrated_from:
+        first_rate = billing.interest_terms.rates[0][0]
+        notices.append(
+            f"The first rate {INTEREST_RATE} is of {first_rate}, so the adjustments bear no interest"
+            f" from {unrated_from} until then."
+        )
     if spelled_out := [
         invoice.participant
         for invoice in invoices

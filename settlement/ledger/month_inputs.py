@@ -8,10 +8,10 @@ import sqlalchemy as sa
 
 from schemas.catalog import TABLES
 from schemas.table import Table
-from settlement.charges.month import month_before
 from settlement.findings import FILE, ROW, Notice, some
 from settlement.inputs import Inputs
 from settlement.ledger.runs import Run, list_runs, load_inputs
+from settlement.periods import month_before
 from settlement.validation.month import EVENT_TABLES, dated_within, day_of
 
 _STANDING = ("participants", "resources")

@@ -8,7 +8,7 @@ import polars as pl
 import sqlalchemy as sa
 
 from settlement.calculation import Result, charge
-from settlement.charges.month import Month, month_before
+from settlement.charges.month import Month
 from settlement.errors import SettlementError
 from settlement.findings import some
 from settlement.inputs import Inputs
@@ -25,7 +25,7 @@ from settlement.ledger.runs import (
     load_report,
     load_run_rules,
 )
-from settlement.periods import Period
+from settlement.periods import Period, month_before
 from settlement.rulebook.rules import Rules
 from settlement.validation.month import check_ids
 

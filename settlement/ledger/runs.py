@@ -127,6 +127,10 @@ def stale_months(connection: sa.Connection) -> dict[Period, list[str]]:
     return stale
 
 
+def stale_notice(month: Period) -> str:
+    return f"{month} is stale. Run `settlement settle {month}` before invoicing."
+
+
 def load_lines(
     connection: sa.Connection, runs: Sequence[Run], participant: str | None = None
 ) -> pl.DataFrame:

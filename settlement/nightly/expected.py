@@ -2,7 +2,6 @@
 
 import sqlalchemy as sa
 
-from schemas.catalog import TABLES
 from settlement.ledger import tables
 from settlement.ledger.runs import get_run, load_inputs
 from settlement.periods import Period
@@ -22,6 +21,5 @@ def expected_tables(connection: sa.Connection, period: Period) -> list[str]:
     )
     if nearest is None:
         return []
-    names = [name for name in _RECURRING if name in TABLES]
-    inputs = load_inputs(connection, get_run(connection, Period.parse(nearest)), names)
-    return [name for name in names if inputs[name].height]
+    inputs = load_inputs(connection, get_run(connection, Period.parse(nearest)), _RECURRING)
+    return [name for name in _RECURRING if inputs[name].height]

@@ -37,13 +37,14 @@ def closed_day(now: datetime, asked: date | None = None) -> date:
 def plan_night(
     connection: sa.Connection, through: date, look_back: int, since: date | None = None
 ) -> Plan:
-    """Every unsettled day from `since`, and the settled ones of the last `look_back` days.
+    """Every unsettled or failed day from `since`, and the settled ones of the last `look_back` days.
 
     Without `since`, the duty begins with the first day of the past year that was settled or tried.
     """
     known = Period(since or through - CATCH_UP, through)
     settled = {run.period for run in list_runs(connection, known, latest=True)}
-    tried = settled | failed_periods(connection)
+    failed = failed_periods(connection)
+    tried, done = settled | failed, settled - failed
     seen = [p.first_day for p in tried if p.kind == "day" and p.first_day >= known.first_day]
     first_day = since or min([through, *seen])
     window_start = through - timedelta(days=look_back)
@@ -52,7 +53,7 @@ def plan_night(
         days=[
             day
             for day in days_between(first_day, through)
-            if day >= window_start or Period.day(day) not in settled
+            if day >= window_start or Period.day(day) not in done
         ],
         months_to_check=sorted(
             p for p in settled if p.kind == "month" and p.last_day >= window_start

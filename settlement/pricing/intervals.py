@@ -6,7 +6,7 @@ import polars as pl
 
 from schemas.columns import INSTANT
 from settlement.inputs import Inputs
-from settlement.periods import Period
+from settlement.periods import MARKET_TIME_ZONE, Period
 
 SECONDS_PER_HOUR = 3600
 TIME_COLUMNS = {"da": "hour_start", "rt": "interval_end"}
@@ -46,3 +46,13 @@ def during(events: pl.DataFrame, kinds: Collection[str], interval_end: pl.Expr) 
     return pl.any_horizontal(
         pl.lit(False), *(interval_end.is_between(start, end, "right") for start, end in spans)
     )
+
+
+def market_day(instant: str | pl.Expr) -> pl.Expr:
+    instants = pl.col(instant) if isinstance(instant, str) else instant
+    return instants.dt.convert_time_zone(MARKET_TIME_ZONE).dt.date()
+
+
+def holds_on(day: pl.Expr) -> pl.Expr:
+    """Whether a row with an optional `valid_from` and `valid_to` holds on the day."""
+    return day.is_between(pl.coalesce("valid_from", day), pl.coalesce("valid_to", day))

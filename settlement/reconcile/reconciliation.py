@@ -7,7 +7,6 @@ from decimal import Decimal
 import polars as pl
 import sqlalchemy as sa
 
-from settlement.charges.month import market_day
 from settlement.errors import SettlementError
 from settlement.findings import some
 from settlement.ledger.runs import (
@@ -18,8 +17,10 @@ from settlement.ledger.runs import (
     require_participant,
     runs_covering,
     stale_months,
+    stale_notice,
 )
 from settlement.periods import Period
+from settlement.pricing.intervals import market_day
 from settlement.reconcile.compare import STATUSES, compare, grain_of, keyed
 from settlement.reconcile.mapping import StatementMapping
 from settlement.reconcile.statement import Statement
@@ -77,7 +78,7 @@ def reconcile(
     statement = replace(statement, rows=rows.filter(pl.col("participant").is_in(participants)))
     _refuse_unsettled(statement, mapping, period, runs, notices)
     if version is None and period in stale_months(connection):
-        notices.append(f"{period}'s own lines are stale. Run `settlement settle {period}`.")
+        notices.append(stale_notice(period))
 
     lines = pl.concat(load_lines(connection, runs, name) for name in participants)
     ours = keyed(lines, statement, mapping)
@@ -133,6 +134,8 @@ def _participants(
         candidates = [chosen]
     else:
         candidates = named or load_totals(connection, runs)["participant"].unique().to_list()
+        for name in named:
+            require_participant(connection, runs, name)
     if len(named) > 1 and rows["participant"].has_nulls():
         raise SettlementError("Some rows of the statement name no participant. Fill them in.")
     if not named and len(candidates) != 1:

@@ -4,8 +4,7 @@ from datetime import date, timedelta
 
 import polars as pl
 
-from settlement.charges.month import hours_in, month_before
-from settlement.periods import ONE_DAY, ONE_HOUR, Period
+from settlement.periods import ONE_DAY, ONE_HOUR, Period, hours_in, month_before
 from settlement.sample.market import Market
 
 _RATES = (

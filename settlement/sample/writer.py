@@ -11,7 +11,7 @@ from schemas.catalog import TABLES
 from settlement.errors import SettlementError
 from settlement.inputs import Inputs
 from settlement.listing import as_text
-from settlement.periods import Period, days_between
+from settlement.periods import Period
 from settlement.rulebook.loader import load_rules
 from settlement.sample.day import day_tables
 from settlement.sample.market import make_market
@@ -31,11 +31,11 @@ def write_sample(
     folder: Path, first: date, last: date, resources: int, seed: int, prices: Path | None = None
 ) -> list[date]:
     """Writes standing tables at the top, and a folder for each day and each month."""
-    if last < first:
-        raise SettlementError(f"The last day, {last}, is before the first, {first}.")
+    days = Period.spanning(first, last).days
     load_rules(first)
-    days = days_between(first, last)
     real = {day: _real_tables(prices, day) for day in days} if prices else {}
+    if not prices and (folder / "nyiso").exists():
+        raise SettlementError(f"{folder} holds real prices. Give --prices again, or a new folder.")
     claim_folder(folder)
     market = make_market(resources, seed)
     fleet = market.fleet.select(

@@ -3,7 +3,7 @@
 import polars as pl
 
 from schemas.catalog import TABLES
-from schemas.prices import REGULATION_REQUIREMENTS
+from schemas.prices import DA_PRICES, REGULATION_REQUIREMENTS, RT_PRICES
 from settlement.findings import Findings
 from settlement.inputs import Inputs
 from settlement.pricing.intervals import hours_of, intervals_of, is_priced, price_table
@@ -11,14 +11,11 @@ from settlement.pricing.offers import HAS_AWARD
 from settlement.rulebook.rules import Rules
 from settlement.validation.checks import Check
 
-_DA_PRICES = ("da_shadow_prices", "da_posted_prices")
-_RT_PRICES = ("rt_shadow_prices", "rt_posted_prices")
-
 # Each group needs one of its tables. The second item says where else it may come from.
 Required = dict[tuple[str, ...], str]
 _PRICES: Required = {
-    _DA_PRICES: ", or NYISO's damasp file",
-    _RT_PRICES: ", or NYISO's rtasp file",
+    DA_PRICES: ", or NYISO's damasp file",
+    RT_PRICES: ", or NYISO's rtasp file",
 }
 _SUPPLY: Required = {
     ("resources",): ", or market_totals.csv to settle only a load's own charges",
@@ -196,11 +193,11 @@ def _events_run_forwards(inputs: Inputs, rules: Rules, findings: Findings) -> No
 CHECKS = (
     Check(_hours_are_whole),
     Check(_constraints_exist),
-    Check(_every_hour_is_priced, _DA_PRICES),
-    Check(_intervals_fill_the_day, _RT_PRICES),
-    Check(_posted_prices_cover_resources, (*_DA_PRICES, *_RT_PRICES, "resources")),
-    Check(_schedules_match_intervals, _RT_PRICES),
-    Check(_awards_have_real_time_rows, (*_RT_PRICES, "rt_schedules")),
+    Check(_every_hour_is_priced, DA_PRICES),
+    Check(_intervals_fill_the_day, RT_PRICES),
+    Check(_posted_prices_cover_resources, (*DA_PRICES, *RT_PRICES, "resources")),
+    Check(_schedules_match_intervals, RT_PRICES),
+    Check(_awards_have_real_time_rows, (*RT_PRICES, "rt_schedules")),
     Check(_movement_is_whole, ("rt_schedules",)),
     Check(_loads_cover_the_day, ("loads",)),
     Check(_events_run_forwards),

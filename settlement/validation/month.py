@@ -4,13 +4,12 @@ import polars as pl
 
 from schemas.catalog import TABLES
 from schemas.table import Table
-from settlement.charges.month import holds_on, hours_in, market_day, month_before
 from settlement.charges.scheduling_rates import POSTED
 from settlement.charges.voltage.payments import PER_MVAR_YEAR, PER_MWH
 from settlement.findings import Findings, some
 from settlement.inputs import Inputs
-from settlement.periods import Period
-from settlement.pricing.intervals import hours_of
+from settlement.periods import Period, hours_in, month_before
+from settlement.pricing.intervals import holds_on, hours_of, market_day
 from settlement.rulebook.rules import Rules
 from settlement.validation.checks import SHARED_CHECKS, Check
 

@@ -2,13 +2,12 @@
 
 import polars as pl
 
+from schemas.prices import RT_PRICES
 from settlement.findings import Findings
 from settlement.inputs import Inputs
 from settlement.pricing.intervals import intervals_of
 from settlement.rulebook.rules import Rules
 from settlement.validation.checks import Check
-
-_RT_PRICES = ("rt_shadow_prices", "rt_posted_prices")
 
 
 def _telemetry_has_a_rate(inputs: Inputs, rules: Rules, findings: Findings) -> None:
@@ -86,8 +85,8 @@ def _emergency_sales_are_whole(inputs: Inputs, rules: Rules, findings: Findings)
 
 CHECKS = (
     Check(_telemetry_has_a_rate, ("resources",)),
-    Check(_regulating_time_fits, _RT_PRICES),
+    Check(_regulating_time_fits, RT_PRICES),
     Check(_spans_run_forwards),
     Check(_reliability_zones_are_clear),
-    Check(_emergency_sales_are_whole, (*_RT_PRICES, "participants", "emergency_sales")),
+    Check(_emergency_sales_are_whole, (*RT_PRICES, "participants", "emergency_sales")),
 )

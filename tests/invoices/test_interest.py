@@ -104,6 +104,10 @@ def test_a_weekly_invoice_takes_a_rate_from_the_source(books, cli):
     assert without.rows[0]["interest"] == "0.00"
     assert "the adjustments bear no interest" in without.err
 
+    late = cli(*weekly, "--dry-run", "--source", books.source(("2023-02-12", "0.073")).path)
+    assert late.rows[0]["interest"] == "8.00"  # $2 a day, from the 12th until the 16th
+    assert "no interest from 2023-02-09 until then" in late.err
+
     books.source(("2023-01-01", "0.073"))
     assert cli(*weekly, "--source", books.folder).rows[0]["interest"] == "14.00"
 

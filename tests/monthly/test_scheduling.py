@@ -2,8 +2,8 @@
 
 import pytest
 
-from settlement.charges.month import month_before
 from settlement.errors import InputError
+from settlement.periods import month_before
 from tests.monthly.support import MarketMonth, charged, report, told
 from tests.support import iso
 

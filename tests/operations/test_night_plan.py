@@ -40,6 +40,8 @@ def test_a_day_that_is_not_over_is_refused(cli):
     arguments = ("schedule", "--source", ".", "--through", "2999-01-01")
     assert "is not over yet" in cli(*arguments, "--once", ok=False).err
     assert "needs --once" in cli(*arguments, ok=False).err
+    backwards = ("--once", "--since", "2024-08-01", "--through", "2024-07-01")
+    assert "is before the first" in cli(*arguments[:3], *backwards, ok=False).err
 
 
 @pytest.fixture
@@ -72,6 +74,9 @@ def test_a_night_takes_every_gap_and_looks_back_over_recent_days(ledger, settle)
     assert planned(look_back=0) == [6, 9, 10]
     assert planned(since=date(2024, 6, 3)) == [3, 4, 6, 8, 9, 10]
     assert planned(look_back=7, since=date(2024, 6, 8)) == [8, 9, 10]
+    with writing(ledger) as connection:
+        note_failure(connection, Period.parse("2024-06-05"), "a bad correction")
+    assert planned(look_back=0) == [5, 6, 9, 10]
 
 
 def test_the_outbox_gets_each_version_once_even_after_a_crash(

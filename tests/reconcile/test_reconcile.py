@@ -267,3 +267,11 @@ def test_bad_options_are_refused(reconcile, tmp_path):
     (bill := tmp_path / "bill.xlsx").write_bytes(b"kept")
     assert "not be the statement" in reconcile(bill, None, "--out", bill, code=2).err
     assert bill.read_bytes() == b"kept"
+
+
+def test_a_participant_that_the_ledger_does_not_know_is_refused(reconcile):
+    statement = """
+participant,resource,charge,period_start,amount
+Acme LLC,UNIT,spin_day_ahead,2024-06-03 01:00,50
+"""
+    assert "no participant 'Acme LLC'" in reconcile(statement, who=None, code=1).err

@@ -11,11 +11,12 @@ import polars as pl
 from schemas.columns import MONEY
 from settlement.charges.charge import MANUAL, Charge
 from settlement.charges.earlier_payments import earlier_payment
-from settlement.charges.month import MONTHS_PER_YEAR, Month, month_before
+from settlement.charges.month import MONTHS_PER_YEAR, Month
 from settlement.charges.voltage import SERVICE
 from settlement.charges.voltage.payments import PAYMENT, suppliers
 from settlement.charges.voltage.standing import RESPONSES, paid_failures
 from settlement.exact import times
+from settlement.periods import month_before
 
 
 def forfeit(month: Month) -> pl.DataFrame | None:

@@ -2,8 +2,8 @@
 
 import polars as pl
 
-from settlement.charges.month import market_day
 from settlement.exact import times, widen
+from settlement.pricing.intervals import market_day
 from settlement.rulebook.rules import Rules
 
 

@@ -3,14 +3,14 @@
 import polars as pl
 
 from settlement.charges.charge import MANUAL, Charge
-from settlement.charges.month import Month, market_day
+from settlement.charges.month import Month
 from settlement.charges.voltage import SERVICE
 from settlement.charges.voltage.standing import counted_failures, paid_failures, supplier_days
 from settlement.charges.worksheet import once_per_run
 from settlement.exact import divide, times
 from settlement.periods import Period
 from settlement.pricing.energy import bid_steps, mw_of_step, with_lbmp
-from settlement.pricing.intervals import SECONDS_PER_HOUR
+from settlement.pricing.intervals import SECONDS_PER_HOUR, market_day
 
 ORDERS = "voltage_redispatch"
 _NOT_PAID = "no lost opportunity cost of voltage support is paid"

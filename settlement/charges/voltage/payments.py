@@ -4,11 +4,12 @@ import polars as pl
 
 from schemas.columns import QUANTITY
 from settlement.charges.charge import MANUAL, Charge
-from settlement.charges.month import MONTHS_PER_YEAR, RATE, Month, hours_in, withdrawals
+from settlement.charges.month import MONTHS_PER_YEAR, RATE, Month, withdrawals
 from settlement.charges.voltage import SERVICE
 from settlement.charges.voltage.standing import TESTS, recent_tests, supplier_days
 from settlement.charges.worksheet import once_per_run
 from settlement.exact import divide, times
+from settlement.periods import hours_in
 
 PAYMENT = "voltage_support_payment"
 PER_MVAR_YEAR, PER_MWH = "voltage_support_per_mvar_year", "voltage_support_per_mwh"

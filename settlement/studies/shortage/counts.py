@@ -13,10 +13,16 @@ from settlement.exact import divide
 from settlement.findings import Findings, Notice, some
 from settlement.inputs import Inputs
 from settlement.periods import MARKET_TIME_ZONE, ONE_HOUR, Period
-from settlement.pricing.intervals import SECONDS_PER_HOUR, TIME_COLUMNS, hour_of, price_table
+from settlement.pricing.intervals import (
+    SECONDS_PER_HOUR,
+    TIME_COLUMNS,
+    hour_of,
+    market_day,
+    price_table,
+)
 from settlement.rulebook.rules import Rules
 from settlement.studies.shortage.curves import shortage_at
-from settlement.studies.shortage.days import PRICE_TABLES, PastDay, market_day, span
+from settlement.studies.shortage.days import PRICE_TABLES, PastDay
 from settlement.studies.shortage.history import CONSTRAINT, curve_of, past_prices, tolerance_of
 
 REQUIREMENT = ("market", *CONSTRAINT)
@@ -54,7 +60,7 @@ def study_shortages(
                 short = _short(inputs, market, rules, calls, findings)
                 all_short.append(stamps.join(short, on="time").drop("time"))
     if not all_stamps:
-        raise SettlementError(f"No shadow or posted prices were found for {span(period)}.")
+        raise SettlementError(f"No shadow or posted prices were found for {period!s}.")
 
     stamps = pl.concat(all_stamps)
     _review_gaps(stamps, period, findings)

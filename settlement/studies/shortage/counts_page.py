@@ -6,7 +6,6 @@ from settlement.periods import MARKET_TIME_ZONE
 from settlement.studies.charts import bar_chart, line_chart
 from settlement.studies.report import Report, Section
 from settlement.studies.shortage.counts import Shortages
-from settlement.studies.shortage.days import span
 
 _NAME = pl.format("{} {} ({})", "region", "requirement", "market").alias("name")
 _STEP = pl.format("${}", pl.col("step_price").cast(pl.String).str.replace(r"\.?0*$", ""))
@@ -27,7 +26,7 @@ def shortages_report(study: Shortages) -> Report:
         )
     return Report(
         study="shortages",
-        title=f"Shortages, {span(study.period)}",
+        title=f"Shortages, {study.period!s}",
         summary=(
             "A requirement is counted as short when its shadow price reaches the first step of the"
             " demand curve in force that day. da is the day-ahead market, counted in hours, and rt"

@@ -9,12 +9,13 @@ import polars as pl
 import sqlalchemy as sa
 
 from schemas.catalog import TABLES
-from settlement.errors import InputError, SettlementError
+from schemas.prices import DA_PRICES, RT_PRICES
+from settlement.errors import SettlementError
 from settlement.findings import some
 from settlement.inputs import Inputs
 from settlement.ledger.runs import list_runs, load_inputs, load_run_rules
-from settlement.periods import MARKET_TIME_ZONE, Period
-from settlement.pricing.intervals import hour_of
+from settlement.periods import Period
+from settlement.pricing.intervals import hour_of, market_day
 from settlement.rulebook.loader import Overlay, load_rules
 from settlement.rulebook.rules import Rules
 from settlement.sources.files import Source
@@ -22,10 +23,10 @@ from settlement.sources.reader import read_frames, read_source
 from settlement.studies.tables import read_tables
 from settlement.validation.inputs import validate, validate_tables
 
-PRICE_TABLES = ("da_shadow_prices", "da_posted_prices", "rt_shadow_prices", "rt_posted_prices")
+PRICE_TABLES = (*DA_PRICES, *RT_PRICES)
 _HISTORY = (*PRICE_TABLES, "events")
 
-Given = Source | Mapping[str, pl.DataFrame]
+DaysGiven = Source | Mapping[str, pl.DataFrame]
 
 
 @dataclass(frozen=True)
@@ -40,16 +41,7 @@ class PastDay:
         return self.inputs.period.first_day
 
 
-def span(period: Period) -> str:
-    first, last = period.first_day, period.last_day
-    return str(first) if first == last else f"{first} to {last}"
-
-
-def market_day(hour_start: pl.Expr) -> pl.Expr:
-    return hour_start.dt.convert_time_zone(MARKET_TIME_ZONE).dt.date()
-
-
-def whole_days(given: Given, period: Period, overlay: Overlay = None) -> Iterator[PastDay]:
+def whole_days(given: DaysGiven, period: Period, overlay: Overlay = None) -> Iterator[PastDay]:
     """Each day with all that settling it needs, read when it is asked for."""
     for day in map(Period.day, period.days):
         rules = load_rules(day.first_day, overlay)
@@ -57,16 +49,13 @@ def whole_days(given: Given, period: Period, overlay: Overlay = None) -> Iterato
         yield PastDay(validate(reading, rules), rules)
 
 
-def priced_days(given: Given, period: Period, overlay: Overlay = None) -> Iterator[PastDay]:
+def priced_days(given: DaysGiven, period: Period, overlay: Overlay = None) -> Iterator[PastDay]:
     """Prices and events alone. One report may hold years, so the period is read at once."""
-    try:
-        if isinstance(given, Mapping):
-            tables = [TABLES[name] for name in _HISTORY]
-            read: Inputs = read_tables(given, tables, subject=span(period), period=period)
-        else:
-            read = validate_tables(read_source(given, period, _HISTORY))
-    except InputError as refusal:
-        raise InputError(span(period), refusal.problems) from None
+    if isinstance(given, Mapping):
+        tables = [TABLES[name] for name in _HISTORY]
+        read: Inputs = read_tables(given, tables, subject=str(period), period=period)
+    else:
+        read = validate_tables(read_source(given, period, _HISTORY))
     by_day: dict[date, dict[str, pl.DataFrame]] = {}
     for name in PRICE_TABLES:
         hour = pl.col("hour_start") if name.startswith("da") else hour_of(pl.col("interval_end"))

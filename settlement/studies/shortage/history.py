@@ -15,10 +15,9 @@ from settlement.periods import stamp
 from settlement.pricing import cascade
 from settlement.pricing.cascade import Constraint
 from settlement.pricing.clearing import shadow_prices
-from settlement.pricing.intervals import TIME_COLUMNS, during, hour_of
+from settlement.pricing.intervals import TIME_COLUMNS, during, hour_of, market_day
 from settlement.rulebook.rules import Rules
 from settlement.studies.shortage.curves import Curve, floored, shortage_at
-from settlement.studies.shortage.days import market_day
 from settlement.studies.tables import read_file
 
 FLOOR = "shortages.demand_response_floor"

@@ -7,7 +7,6 @@ from settlement.studies.bills import bills_section
 from settlement.studies.charts import bar_chart
 from settlement.studies.report import Report, Section, dollars
 from settlement.studies.shortage.counts import REQUIREMENT
-from settlement.studies.shortage.days import span
 from settlement.studies.shortage.what_if import WhatIf
 
 MOST_DAYS_CHARTED = 31
@@ -46,7 +45,7 @@ def what_if_report(study: WhatIf, overlay: str) -> Report:
     return Report(
         study="what-if",
         title=f"What if: {overlay}",
-        summary=f"Ancillary service bills for {span(study.period)}, before and after the overlay.",
+        summary=f"Ancillary service bills for {study.period!s}, before and after the overlay.",
         figures={
             "Gained, by those who gain": dollars(total(change.filter(change > 0))),
             "Lost, by those who lose": dollars(-total(change.filter(change < 0))),

@@ -1,0 +1,43 @@
+"""Writes a round of invoices, with their items and documents, to the ledger."""
+
+import hashlib
+from collections.abc import Sequence
+
+import polars as pl
+import sqlalchemy as sa
+
+from settlement.invoicing.billing import Billing, Invoice
+from settlement.invoicing.rendering import rendered
+from settlement.ledger import invoices as stored
+from settlement.ledger.bulk import copy_in
+from settlement.ledger.runs import Run
+
+
+def record_billing(
+    connection: sa.Connection, billing: Billing, runs: Sequence[Run], invoices: Sequence[Invoice]
+) -> None:
+    """The runs are marked as billed even if they changed nobody's amounts."""
+    insert = stored.billings.insert().values(
+        closing_day=billing.closing_day,
+        issued_on=billing.issued_on,
+        due_on=billing.due_on,
+        interest_terms=billing.interest_terms.to_json(),
+    )
+    billing_id = connection.execute(insert.returning(stored.billings.c.id)).scalar_one()
+    for table, rows in (
+        (stored.billed_runs, [{"run_id": run.id} for run in runs]),
+        (stored.invoices, [invoice.row for invoice in invoices]),
+    ):
+        if rows:
+            connection.execute(table.insert().values(billing_id=billing_id), rows)
+    if invoices:
+        items = pl.concat(invoice.items for invoice in invoices)
+        copy_in(connection, stored.items, items.drop("participant"))
+    for invoice, documents in rendered(invoices):
+        connection.execute(
+            stored.documents.insert().values(invoice=invoice.number),
+            [
+                {"form": form, "hash": hashlib.sha256(content).hexdigest(), "content": content}
+                for form, content in documents.items()
+            ],
+        )
