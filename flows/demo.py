@@ -66,11 +66,11 @@ def demo() -> None:
 
 def _refuse_other_runs(connection: "sa.Connection") -> None:
     """Nothing can be taken out of a ledger, so made-up runs must not join real ones."""
-    from settlement.ledger.runs import list_runs, load_notices
+    from settlement.ledger.runs import list_runs
+    from settlement.ledger.summaries import is_made_up
 
     for run in list_runs(connection, latest=True):
-        is_made_up = any(notice.code == "made_up" for notice in load_notices(connection, run))
-        if not is_made_up or run.period.first_day not in MONTH.days:
+        if not is_made_up(connection, [run]) or run.period.first_day not in MONTH.days:
             raise SettlementError(
                 f"This ledger already holds {run.period}, and the demo needs one of its own. Set"
                 " SETTLEMENT_HOME to a new folder, and leave SETTLEMENT_DATABASE_URL unset."

@@ -7,6 +7,9 @@ from schemas import columns as c
 from schemas import scheduling, voltage
 from schemas.table import Table
 
+INTEREST_RATE = "interest_per_year"
+"""The name in `rates` of the rate that invoices read."""
+
 
 class Rates(pa.DataFrameModel):
     """Posted rates. Each holds from its date until the next one of the same name."""

@@ -32,10 +32,7 @@ class Snapshot:
         parts = [program_digest(), json.dumps(rules.to_json(), sort_keys=True)]
         wanted = {*tables_of(period), None}
         for file in source.files(period):
-            span = file.span or period
-            if not period.overlaps(span.first_day, span.last_day):
-                continue
-            if (file.table or nyiso.table_by_name(file)) not in wanted:
+            if not file.may_hold(period) or (file.table or nyiso.table_by_name(file)) not in wanted:
                 continue
             parts.append(file.name)
             if file.ending:

@@ -7,6 +7,7 @@ and summing are exact as they are.
 """
 
 from decimal import Decimal
+from fractions import Fraction
 
 import polars as pl
 
@@ -60,6 +61,12 @@ def from_units(units: pl.Expr, places: int) -> pl.Expr:
     """The inverse of `to_units`: 1234 with two places is 12.34."""
     scaled = units.cast(pl.Decimal(38, places)) * pl.lit(Decimal(1).scaleb(-places))
     return scaled.cast(pl.Decimal(18, places))
+
+
+def to_cents(exact: Fraction) -> Decimal:
+    """For the few sums that are worked out in fractions. Rounded half away from zero."""
+    cents = int(abs(exact) * 100 + Fraction(1, 2))
+    return Decimal(-cents if exact < 0 else cents).scaleb(-2)
 
 
 def total(amounts: pl.Series) -> Decimal:

@@ -13,8 +13,6 @@ from settlement.periods import stamp
 # Where a row came from. Rows are numbered as a spreadsheet shows them.
 FILE, ROW = "source_file", "source_row"
 MOST_ROWS_NAMED = 5
-MADE_UP_CODE = "made_up"
-"""Of the notice that a source is a sample."""
 
 
 @dataclass(frozen=True)
@@ -27,6 +25,9 @@ class Notice:
 
     def __str__(self) -> str:
         return self.message
+
+
+MADE_UP_NOTICE = Notice("made_up", "This is a sample: its data is made up.")
 
 
 @dataclass

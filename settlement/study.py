@@ -75,7 +75,7 @@ def demand_curve(
     return _tables(demand_curve_report(curves))
 
 
-def _history(tables: Given) -> days.Given:
+def _history(tables: Given) -> days.DaysGiven:
     return tables if isinstance(tables, Mapping) else Folder(Path(tables))
 
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import polars as pl
 import sqlalchemy as sa
 
-from schemas.columns import MONEY
 from settlement.audit.causes import causes_between, no_causes
+from settlement.bills import compare_bills
 from settlement.errors import SettlementError
 from settlement.ledger.runs import Run, get_run, load_totals, runs_covering
 from settlement.periods import Period
@@ -40,16 +40,11 @@ def compare_versions(
     old = get_run(connection, period, before or new.version - 1)
     old_runs, new_runs = (runs_covering(connection, period, run.version) for run in (old, new))
 
-    def totals(runs: list[Run], name: str) -> pl.DataFrame:
-        summed = load_totals(connection, runs, participant).group_by("participant", "charge")
-        return summed.agg(pl.col("amount").sum().cast(MONEY).alias(name))
-
+    old_totals, new_totals = (
+        load_totals(connection, runs, participant) for runs in (old_runs, new_runs)
+    )
     amounts = (
-        totals(old_runs, "before")
-        .join(totals(new_runs, "after"), on=["participant", "charge"], how="full", coalesce=True)
-        # A charge with no lines in one version came to zero there.
-        .with_columns(pl.col("before", "after").fill_null(0))
-        .with_columns(change=pl.col("after") - pl.col("before"))
+        compare_bills(old_totals, new_totals, by=("participant", "charge"))
         .filter(pl.col("change") != 0)
         .sort(-pl.col("change").abs(), "participant", "charge")
     )

@@ -6,6 +6,7 @@ import polars as pl
 
 from settlement.charges.worksheet import Worksheet
 from settlement.exact import from_units, times, to_units
+from settlement.findings import Findings
 
 
 def share_pools(
@@ -14,34 +15,50 @@ def share_pools(
     pools: pl.DataFrame,
     weights: pl.DataFrame,
     by: Sequence[str] = ("period_start",),
+    *,
+    must_balance: bool = True,
+) -> pl.DataFrame:
+    """`largest_remainder` for the pool called `name`, whose lines must then add up to zero.
+
+    A participant that settles from the market's totals sees only its own part of the pool and of
+    the load, so nothing is shared.
+    """
+    if not sheet.is_whole_market:
+        if pools.filter(pl.col("pool") != 0).height:
+            unknown = f"market_totals does not give the {name} pool"
+            sheet.findings.notice("pool_unknown", f"{unknown}, so no share of it is worked out.")
+        pools = pools.clear()
+    elif must_balance:
+        sheet.recovered_pools.add(name)
+    return largest_remainder(name, pools, weights, by, sheet.findings, sheet.inputs.files("loads"))
+
+
+def largest_remainder(
+    name: str,
+    pools: pl.DataFrame,
+    weights: pl.DataFrame,
+    by: Sequence[str],
+    findings: Findings,
+    load_files: str,
 ) -> pl.DataFrame:
     """The terms that recover each `pool` from the participants, in proportion to `quantity`.
 
     `pools` has a row for each value of `by`; `weights` may have several for a participant. Each
     gets the floor of its exact share in cents, and the cents left over go to the largest
-    remainders, ties to the lower id. The pool called `name` must balance afterwards.
-
-    A participant that settles from the market's totals sees only its own part of the pool and of
-    the load, so nothing is shared.
+    remainders, ties to the lower id. A pool that no one shares is a problem with `load_files`.
     """
     pools = pools.filter(pl.col("pool") != 0)
-    if sheet.is_whole_market:
-        sheet.recovered_pools.add(name)
-    elif pools.height:
-        message = f"market_totals does not give the {name} pool, so no share of it is worked out."
-        sheet.findings.notice("pool_unknown", message)
-        pools = pools.clear()
     weights = (
         weights.group_by(*by, "participant")
         .agg(pl.col("quantity").sum())
         .filter(pl.col("quantity") > 0)
     )
     place = ", ".join(f"{{{column}}}" for column in by)
-    sheet.findings.refuse_rows(
+    findings.refuse_rows(
         pools.join(weights, on=by, how="anti").sort(by),
         None,
         f"has no one to share the {name} pool of ${{pool}} at {place}. Add the missing load.",
-        table=sheet.inputs.files("loads"),
+        table=load_files,
     )
 
     total, cents = pl.col("total_quantity"), to_units(pl.col("pool").abs(), 2)

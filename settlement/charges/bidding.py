@@ -10,7 +10,6 @@ import polars as pl
 
 from settlement.charges.day import Day
 from settlement.exact import times
-from settlement.findings import some
 from settlement.pricing.energy import bid_steps, mw_of_step, with_lbmp
 from settlement.pricing.intervals import TIME_COLUMNS
 
@@ -25,9 +24,8 @@ def of_bidders(
     offers = day.inputs[bids].filter(market=market) if market else day.inputs[bids]
     wanted = f"{market} {bids}" if market else bids
     has_bids = pl.col("resource").is_in(offers["resource"].unique().implode())
-    for participant, resources in day.resources_by_owner(rows.filter(~has_bids)):
-        message = f"There are no {wanted} for {some(resources)}, so no {charges} is worked out."
-        day.findings.notice("no_bids", message, participant)
+    message = f"There are no {wanted} for {{resources}}, so no {charges} is worked out."
+    day.tell_each_owner_once(rows.filter(~has_bids), "no_bids", message)
     return rows.filter(has_bids)
 
 

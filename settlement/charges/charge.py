@@ -44,7 +44,8 @@ class Charge:
     terms: Callable[[Any], pl.DataFrame | None]
     arithmetic: str = ""
     """One row's `value` over its `divisor`, before any `seconds`, as a Python expression of the
-    terms' columns. `explain` writes it out with the real numbers. A pool's share needs none."""
+    terms' columns, with `+ - * / <`, `min`, `max` and `if`. `explain` writes it out with the real
+    numbers. A pool's share needs none."""
     unit: str = ""
     pool: str | None = None
     """The pool that these lines go into, or that they recover."""

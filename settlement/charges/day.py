@@ -8,8 +8,7 @@ import polars as pl
 
 from schemas.day import PICKUP_EVENTS
 from settlement.charges.worksheet import Worksheet
-from settlement.findings import some
-from settlement.periods import stamp
+from settlement.periods import MARKET_TIME_ZONE
 from settlement.pricing.cascade import PRICE_COLUMNS
 from settlement.pricing.intervals import during, intervals_of
 from settlement.rulebook.rules import CAPACITY_PRODUCTS
@@ -84,7 +83,7 @@ class Day(Worksheet):
         no_start = pl.lit(0, rows.schema["start_cost"])
         return pl.concat([own, standing.with_columns(start_cost=no_start)]).drop("market")
 
-    def notify_owners(self, rows: pl.DataFrame, code: str, message: str) -> None:
+    def tell_owners_when(self, rows: pl.DataFrame, code: str, message: str) -> None:
         """A notice to each owner in `rows`, which have an `interval_end` or else are hours.
 
         `message` may name its `{resources}`, and `{where}` in the day the rows lie.
@@ -94,13 +93,11 @@ class Day(Worksheet):
         is_real_time = "interval_end" in rows.columns
         time = pl.col("interval_end" if is_real_time else "period_start")
         noun, verb = ("interval", "ending") if is_real_time else ("hour", "starting")
-        owners = rows.group_by("participant").agg(
-            pl.col("resource").unique().sort(), count=time.n_unique(), first=time.min()
-        )
-        for participant, resources, count, first in owners.sort("participant").iter_rows():
-            span = f"{count} {noun}s, the first" if count > 1 else f"the {noun}"
-            text = message.format(resources=some(resources), where=f"{span} {verb} {stamp(first)}")
-            self.findings.notice(code, text, participant)
+        count = time.n_unique()
+        span = pl.when(count > 1).then(pl.format(f"{{}} {noun}s, the first", count))
+        first = time.min().dt.convert_time_zone(MARKET_TIME_ZONE).dt.to_string("%FT%T%:z")
+        where = pl.format(f"{{}} {verb} {{}}", span.otherwise(pl.lit(f"the {noun}")), first)
+        self.tell_each_owner_once(rows, code, message, where=where)
 
     @cached_property
     def _given(self) -> set[str]:

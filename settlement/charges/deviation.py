@@ -185,7 +185,7 @@ def _averaged(
         .join(moments_due(day, SAMPLE_SECONDS, "samples_due", first_sample), on="interval_end")
         .with_columns(average_error_mw=divide("error_mw", pl.col("samples") * divisor, 4))
     )
-    day.notify_owners(
+    day.tell_owners_when(
         rows.filter(pl.col("samples").fill_null(0) < pl.col("samples_due")),
         "deviation_gap",
         "The agc samples of {resources} have gaps in {where}. The deviation charge rests on the"

@@ -40,7 +40,7 @@ def review_schedules(day: Day) -> None:
         )
         for code, (_, fault) in breaches.items():
             message = f"The {name} schedule of {{resources}} {fault} in {{where}}."
-            day.notify_owners(found.filter(code), code, f"{message} It is settled as given.")
+            day.tell_owners_when(found.filter(code), code, f"{message} It is settled as given.")
 
 
 def _breaches(day: Day, market: str) -> dict[str, tuple[pl.Expr, str]]:

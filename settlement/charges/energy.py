@@ -65,7 +65,7 @@ def revenue_adjustment(day: Day) -> pl.DataFrame | None:
         return None
     rows = of_bidders(day, _regulating(day), "bids", "revenue adjustment", "rt")
     is_metered = pl.all_horizontal(mw.is_not_null() for mw in (_basepoint, _agc, _actual))
-    day.notify_owners(
+    day.tell_owners_when(
         rows.filter(~is_metered),
         "no_agc_basepoint",
         "The basepoint_mw, agc_basepoint_mw or actual_mw of {resources} is empty in {where}. No"
@@ -78,7 +78,7 @@ def revenue_adjustment(day: Day) -> pl.DataFrame | None:
         high_mw=pl.max_horizontal(_basepoint, pl.min_horizontal(_agc, _actual)),
     )
     # Storage regulates below 0 MW, where no curve can be given.
-    day.notify_owners(
+    day.tell_owners_when(
         spans.filter(pl.col("low_mw") < pl.min_horizontal("high_mw", 0)),
         "below_bid_curve",
         "The regulation of {resources} goes below 0 MW in {where}. A bid curve begins at 0, so"
@@ -91,7 +91,7 @@ def revenue_adjustment(day: Day) -> pl.DataFrame | None:
     limit = day.rules.number("regulation.reference_bid_limit")
     is_up = _agc > _basepoint
     is_limited = pl.when(is_up).then(bid > lbmp).otherwise(bid < lbmp)
-    day.notify_owners(
+    day.tell_owners_when(
         steps.filter(is_limited, reference.is_null()),
         "no_reference_bid",
         "The bids of {resources} have no reference_price in {where}, so they count without limit"
@@ -119,7 +119,7 @@ def _valued(day: Day, rows: pl.DataFrame, kind: str) -> pl.DataFrame:
     """An amount that is only shown stops no day: an hour with a gap is left out, and reported."""
     rows = rows.with_columns(value=times("quantity", "lbmp"))
     is_gap = pl.col("value").is_null()
-    day.notify_owners(
+    day.tell_owners_when(
         rows.filter(is_gap),
         "energy_not_shown",
         f"The {kind} energy of {{resources}} lacks an LBMP or a MW figure in {{where}}. It is not"

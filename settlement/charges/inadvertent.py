@@ -1,15 +1,14 @@
 """Inadvertent interchange with neighbouring control areas (§5.2). It is repaid in kind, on-peak
 for on-peak and off-peak for off-peak, so its accounts are in MWh and make no lines."""
 
-import calendar
 from collections.abc import Iterable
-from datetime import date
 
 import polars as pl
 
 from schemas.columns import QUANTITY
 from settlement.charges.month import Month
-from settlement.periods import MARKET_TIME_ZONE, ONE_DAY
+from settlement.holidays import nerc_holidays
+from settlement.periods import MARKET_TIME_ZONE
 from settlement.pricing.intervals import market_day
 from settlement.rulebook.rules import Rules
 
@@ -75,19 +74,3 @@ def _is_on_peak(year: int, rules: Rules) -> pl.Expr:
     hour = pl.col("hour_start").dt.convert_time_zone(MARKET_TIME_ZONE).dt.hour()
     day = market_day("hour_start")
     return hour.is_between(first, last) & (day.dt.weekday() < 7) & ~day.is_in(nerc_holidays(year))
-
-
-def nerc_holidays(year: int) -> list[date]:
-    """Six a year. One on a Sunday is kept on the Monday; one on a Saturday stays there."""
-
-    def nth(weekday: int, month: int, index: int) -> date:
-        days = [week[weekday] for week in calendar.monthcalendar(year, month) if week[weekday]]
-        return date(year, month, days[index])
-
-    fixed = (date(year, 1, 1), date(year, 7, 4), date(year, 12, 25))
-    return [
-        *(day + ONE_DAY if day.weekday() == calendar.SUNDAY else day for day in fixed),
-        nth(calendar.MONDAY, 5, -1),  # Memorial Day
-        nth(calendar.MONDAY, 9, 0),  # Labor Day
-        nth(calendar.THURSDAY, 11, 3),  # Thanksgiving
-    ]

@@ -128,11 +128,6 @@ class Month(Worksheet):
     def is_whole_market(self) -> bool:
         return self.daily("market_totals").is_empty()
 
-    def tell_owners(self, rows: pl.DataFrame, code: str, message: str) -> None:
-        """A notice to each row's `participant`. `message` may name its columns in braces."""
-        for row in rows.iter_rows(named=True):
-            self.findings.notice(code, message.format_map(row), row["participant"])
-
 
 def withdrawals(loads: pl.DataFrame, counted: Iterable[str] = WITHDRAWALS) -> pl.DataFrame:
     """Each participant's total of each counted column of `loads`, and their sum as `quantity`."""

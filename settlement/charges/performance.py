@@ -7,7 +7,6 @@ from settlement.charges.day import Day
 from settlement.charges.telemetry import control_errors
 from settlement.charges.worksheet import once_per_run
 from settlement.exact import divide, times, widen
-from settlement.findings import some
 
 REPORT = "performance_indices"
 ASSUMED = "assumed"
@@ -74,13 +73,12 @@ def _index_from_telemetry(day: Day) -> pl.Expr:
 
 def _report_gaps(day: Day, without_index: pl.DataFrame) -> None:
     due = pl.col("checks_due")
-    for participant, resources in day.resources_by_owner(without_index.filter(due.is_null())):
-        day.findings.notice(
-            "no_performance_index",
-            f"No performance index for {some(resources)} in some intervals; it is taken as 1.",
-            participant,
-        )
-    day.notify_owners(
+    day.tell_each_owner_once(
+        without_index.filter(due.is_null()),
+        "no_performance_index",
+        "No performance index for {resources} in some intervals; it is taken as 1.",
+    )
+    day.tell_owners_when(
         without_index.filter(pl.col("checks_whole") < due),
         "telemetry_gap",
         "The agc samples of {resources} have gaps in {where}. The performance index rests on the"

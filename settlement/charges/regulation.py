@@ -11,7 +11,6 @@ from settlement.charges.charge import MANUAL, WHO_AND_WHEN, Charge
 from settlement.charges.day import Day
 from settlement.charges.performance import regulating_intervals
 from settlement.exact import times
-from settlement.findings import some
 
 SERVICE = "Regulation"
 POOL = "regulation"
@@ -66,9 +65,8 @@ def movement(day: Day) -> pl.DataFrame | None:
         return None
     rows = regulating_intervals(day)
     unmeasured = rows.filter(pl.col("movement_mw").is_null())
-    for participant, resources in day.resources_by_owner(unmeasured):
-        message = f"No movement_mw for {some(resources)}, so no regulation movement is paid."
-        day.findings.notice("no_movement", message, participant)
+    message = "No movement_mw for {resources}, so no regulation movement is paid."
+    day.tell_each_owner_once(unmeasured, "no_movement", message)
 
     moved = rows.filter(pl.col("movement_mw") > 0).select(
         *WHO_AND_WHEN,

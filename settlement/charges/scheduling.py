@@ -84,9 +84,10 @@ def local_reliability_charge(month: Month) -> pl.DataFrame | None:
         loads.select("participant", "hour_start", area=area, quantity="load_mwh").drop_nulls()
         for area in (whole_zone, district)
     )
-    shares = share_pools(month, "local reliability", pools, weights, by=("hour_start", "area"))
     # Shared to the cent like a pool, but with no payment lines to balance against.
-    month.recovered_pools.discard("local reliability")
+    shares = share_pools(
+        month, "local reliability", pools, weights, ("hour_start", "area"), must_balance=False
+    )
     return shares.with_columns(period_start=month.start)
 
 

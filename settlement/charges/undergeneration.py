@@ -50,7 +50,7 @@ def dispatched_intervals(day: Day) -> pl.DataFrame:
         *("interval_end", "seconds", "suspended", "basepoint_mw", "actual_mw"),
         *("rt_regulation_mw", "rt_regulation_price"),
     )
-    day.notify_owners(
+    day.tell_owners_when(
         rows.filter(~is_whole, (has_basepoint | has_output).any().over("resource")),
         "dispatch_gap",
         "The basepoint_mw or actual_mw of {resources} is empty in {where}. No shortfall or"

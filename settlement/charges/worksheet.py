@@ -9,7 +9,7 @@ import polars as pl
 
 from schemas.results import LINE_TYPES
 from settlement.charges.charge import Charge
-from settlement.findings import Findings
+from settlement.findings import Findings, some
 from settlement.inputs import Inputs
 from settlement.periods import Period
 from settlement.rulebook.rules import Rules
@@ -44,11 +44,18 @@ class Worksheet:
         """The lines that have gone into a pool."""
         return self.lines_of(c for c in self.lines if c.pool == pool and not c.recovers_pool)
 
-    @staticmethod
-    def resources_by_owner(rows: pl.DataFrame) -> list[tuple[str, list[str]]]:
-        """The resources in `rows`, by participant: a notice must name only its reader's own."""
-        owned = rows.group_by("participant").agg(pl.col("resource").unique().sort())
-        return owned.sort("participant").rows()
+    def tell_owners(self, rows: pl.DataFrame, code: str, message: str) -> None:
+        """A notice to each row's `participant`. `message` may name its columns in braces."""
+        for row in rows.iter_rows(named=True):
+            self.findings.notice(code, message.format_map(row), row["participant"])
+
+    def tell_each_owner_once(
+        self, rows: pl.DataFrame, code: str, message: str, **summaries: pl.Expr
+    ) -> None:
+        """`message` may name the owner's `{resources}` in `rows`, and any of the `summaries`."""
+        owners = rows.group_by("participant").agg(pl.col("resource").unique().sort(), **summaries)
+        names = pl.Series([some(own) for own in owners["resource"].to_list()], dtype=pl.String)
+        self.tell_owners(owners.with_columns(resources=names).sort("participant"), code, message)
 
 
 Sheet = TypeVar("Sheet", bound=Worksheet)

@@ -109,13 +109,12 @@ def _read(
     template: Path | None,
     overlay: Path | None,
 ) -> "tuple[Inputs, Rules]":
-    from settlement.findings import Notice
+    from settlement.findings import MADE_UP_NOTICE
     from settlement.periods import parse_day
     from settlement.rulebook.loader import load_rules
     from settlement.studies.clearing.reading import read_inputs
     from settlement.studies.clearing.sample import sample_tables
     from settlement.studies.folder import write_template
-    from settlement.studies.tables import MADE_UP_NOTE
 
     check_folders(out, source, sample, template)
     rules = load_rules(parse_day(day), overlay)
@@ -124,4 +123,4 @@ def _read(
     tables = sample_tables(parse_day(day), rules)
     if template:
         write_template(template, "clear", tables)
-    return replace(read_inputs(day, tables), notices=(Notice("made_up", MADE_UP_NOTE),)), rules
+    return replace(read_inputs(day, tables), notices=(MADE_UP_NOTICE,)), rules

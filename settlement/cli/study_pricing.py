@@ -34,12 +34,12 @@ def nodal(
     ] = Market.DAY_AHEAD,
 ) -> None:
     """Price energy and reserves at every bus, under PJM's locational constraints."""
+    from settlement.findings import MADE_UP_NOTICE
     from settlement.studies.folder import keep_apart, write_template
     from settlement.studies.nodal.page import nodal_report
     from settlement.studies.nodal.rts_gmlc import NOTE, rts_gmlc_tables
     from settlement.studies.nodal.sample import sample_grid
     from settlement.studies.nodal.study import study_nodal
-    from settlement.studies.tables import MADE_UP_NOTE
 
     if source and rts_gmlc:
         raise SettlementError("Give either --source DIR or --rts-gmlc DIR.")
@@ -52,7 +52,7 @@ def nodal(
         tables = rts_gmlc_tables(rts_gmlc) if rts_gmlc else sample_grid()
         if template:
             write_template(template, "nodal", tables)
-        study, notes = study_nodal(tables, market), [NOTE if rts_gmlc else MADE_UP_NOTE]
+        study, notes = study_nodal(tables, market), [NOTE if rts_gmlc else MADE_UP_NOTICE.message]
     report = nodal_report(study, notes)
     page = report.write(out)
     print_frame(study.nodal.services if study.bills is None else study.bills)
@@ -78,12 +78,12 @@ def demand_curve(
     step_mw: Annotated[int, typer.Option(metavar="MW", min=1, help="Width of each step.")] = 100,
 ) -> None:
     """Build reserve demand curves from the value of lost load, and save them as an overlay."""
+    from settlement.findings import MADE_UP_NOTICE
     from settlement.periods import parse_day
     from settlement.studies.folder import write_template
     from settlement.studies.lost_load.page import OVERLAY, demand_curve_report
     from settlement.studies.lost_load.sample import sample_risks
     from settlement.studies.lost_load.study import study_demand_curve
-    from settlement.studies.tables import MADE_UP_NOTE
 
     check_folders(out, source, sample, template)
     study = study_demand_curve(
@@ -97,7 +97,7 @@ def demand_curve(
     )
     if template:
         write_template(template, "demand-curve", sample_risks())
-    report = demand_curve_report(study, [MADE_UP_NOTE] if sample else [])
+    report = demand_curve_report(study, [MADE_UP_NOTICE.message] if sample else [])
     page = report.write(out, {OVERLAY: study.overlay()})
     print_frame(study.steps)
     finish(report.notes, page)

@@ -11,20 +11,14 @@ from settlement.explain.figures import digits, label
 
 Row = Mapping[str, Any]
 
-_FUNCTIONS: dict[str, Callable[..., Any]] = {"min": min, "max": max, "abs": abs}
+_FUNCTIONS: dict[str, Callable[..., Any]] = {"min": min, "max": max}
 _OPERATORS: dict[type[ast.AST], Callable[..., Any]] = {
     ast.Add: operator.add,
     ast.Sub: operator.sub,
     ast.Mult: operator.mul,
     ast.Div: operator.truediv,
     ast.USub: operator.neg,
-    ast.Not: operator.not_,
     ast.Lt: operator.lt,
-    ast.LtE: operator.le,
-    ast.Gt: operator.gt,
-    ast.GtE: operator.ge,
-    ast.Eq: operator.eq,
-    ast.NotEq: operator.ne,
 }
 
 
@@ -55,16 +49,12 @@ def _value(node: ast.expr, row: Row) -> Any:
     match node:
         case ast.Name(name):
             return Fraction(row[name]) if type(row[name]) in (int, Decimal) else row[name]
-        case ast.Constant(str(word)):
-            return word
         case ast.Constant(number):
             return Fraction(str(number))
         case ast.UnaryOp(sign, operand):
             return _OPERATORS[type(sign)](_value(operand, row))
         case ast.BinOp(left, sign, right) | ast.Compare(left, [sign], [right]):
             return _OPERATORS[type(sign)](_value(left, row), _value(right, row))
-        case ast.BoolOp(joint, tests):
-            return (all if isinstance(joint, ast.And) else any)(_value(test, row) for test in tests)
         case ast.IfExp(test, then, otherwise):
             return _value(then if _value(test, row) else otherwise, row)
         case ast.Call(ast.Name(function), arguments):

@@ -37,12 +37,6 @@ def dollars(exact: Fraction | Decimal) -> str:
     return f"{'-' if exact < 0 else ''}${int(whole):,}.{cents}"
 
 
-def to_cents(exact: Fraction) -> Decimal:
-    """Rounded half away from zero."""
-    cents = int(abs(exact) * 100 + Fraction(1, 2))
-    return Decimal(-cents if exact < 0 else cents).scaleb(-2)
-
-
 def cell(value: Any, period: Period) -> str:
     """A time within the day being explained needs no date."""
     match value:

@@ -13,8 +13,9 @@ from settlement.calculation import INFORMATIONAL, Result
 from settlement.charges.charge import Charge
 from settlement.charges.registry import CHARGES
 from settlement.errors import SettlementError
+from settlement.exact import to_cents
 from settlement.explain import origins, performance, pools, prices, working
-from settlement.explain.figures import dollars, to_cents
+from settlement.explain.figures import dollars
 from settlement.explain.model import Explanation, LineKey, Part, Section
 from settlement.explain.subject import Subject
 from settlement.inputs import Inputs

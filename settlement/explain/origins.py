@@ -10,6 +10,7 @@ from itertools import groupby
 import polars as pl
 
 from schemas.catalog import TABLES
+from schemas.prices import DA_PRICES, RT_PRICES
 from schemas.table import Table
 from settlement.explain.figures import section
 from settlement.explain.model import Section
@@ -24,7 +25,7 @@ MOST_RANGES = 30
 # The pick-up ratio is the whole day's, whichever hour it is applied to.
 _WHOLE_DAY = ("pickups",)
 _PARTIES = ("participant", "credited_to")
-_PRICE_TABLES = {f"{m}_{kind}_prices" for m in TIME_COLUMNS for kind in ("shadow", "posted")}
+_PRICE_TABLES = {*DA_PRICES, *RT_PRICES}
 
 
 def input_rows(subject: Subject, days: Sequence[Inputs]) -> Section:

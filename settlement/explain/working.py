@@ -5,9 +5,10 @@ from fractions import Fraction
 from typing import Any
 
 from settlement.charges.charge import WHO_AND_WHEN
+from settlement.exact import to_cents
 from settlement.explain import arithmetic, pools
 from settlement.explain.arithmetic import Row
-from settlement.explain.figures import cell, dollars, label, labelled, section, to_cents
+from settlement.explain.figures import cell, dollars, label, labelled, section
 from settlement.explain.model import Part, Section
 from settlement.explain.subject import Subject
 from settlement.pricing.intervals import SECONDS_PER_HOUR

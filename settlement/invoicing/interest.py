@@ -9,6 +9,7 @@ from functools import lru_cache
 from itertools import groupby
 from typing import Any, Self
 
+from settlement.exact import to_cents
 from settlement.periods import ONE_DAY, days_between
 
 
@@ -20,9 +21,7 @@ class InterestTerms:
 
     def on(self, principal: Decimal, first_day: date, due_on: date) -> Decimal:
         """The interest from `first_day` up to `due_on`, rounded once, half away from zero."""
-        cents = Fraction(principal) * _growth(self, first_day, due_on) * 100
-        size = int(abs(cents) + Fraction(1, 2))
-        return Decimal(size if cents > 0 else -size).scaleb(-2)
+        return to_cents(Fraction(principal) * _growth(self, first_day, due_on))
 
     def rate_on(self, day: date) -> Decimal | None:
         return next((rate for start, rate in reversed(self.rates) if start <= day), None)

@@ -8,13 +8,14 @@ from itertools import count, repeat
 import polars as pl
 import sqlalchemy as sa
 
+from schemas.month import INTEREST_RATE
 from settlement.documents.model import Party
 from settlement.documents.pdf import unprintable
 from settlement.findings import some
+from settlement.holidays import business_days_after
 from settlement.invoicing.billing import Billing, Invoice
-from settlement.invoicing.business_days import business_days_after
 from settlement.invoicing.interest import InterestTerms
-from settlement.invoicing.rates import INTEREST_RATE, Rates, known_rates, posted_rates
+from settlement.invoicing.rates import Rates, known_rates, posted_rates
 from settlement.invoicing.readiness import check_settled, issue_date
 from settlement.invoicing.recording import record_billing
 from settlement.invoicing.unbilled import unbilled_items, unbilled_runs
@@ -139,8 +140,8 @@ def _notices(billing: Billing, invoices: Sequence[Invoice], unrated_from: date |
     elif adjusted and unrated_from:
         first_rate = billing.interest_terms.rates[0][0]
         notices.append(
-            f"The first rate {INTEREST_RATE} is of {first_rate}, so the adjustments bear no interest"
-            f" from {unrated_from} until then."
+            f"The first rate {INTEREST_RATE} is of {first_rate}, so the adjustments bear no"
+            f" interest from {unrated_from} until then."
         )
     if spelled_out := [
         invoice.participant

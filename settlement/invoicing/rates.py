@@ -7,6 +7,7 @@ import polars as pl
 import sqlalchemy as sa
 
 from schemas.catalog import TABLES
+from schemas.month import INTEREST_RATE
 from settlement.errors import SettlementError
 from settlement.findings import show
 from settlement.ledger import tables
@@ -15,8 +16,6 @@ from settlement.periods import Period
 from settlement.sources.files import Source
 from settlement.sources.reader import read_source
 from settlement.validation.inputs import validate_tables
-
-INTEREST_RATE = "interest_per_year"
 
 Rates = dict[date, Decimal]
 

@@ -6,7 +6,7 @@ from typing import Any
 import polars as pl
 import sqlalchemy as sa
 
-from settlement.findings import MADE_UP_CODE
+from settlement.findings import MADE_UP_NOTICE
 from settlement.ledger import tables
 from settlement.ledger.bulk import fetch_frame
 from settlement.ledger.runs import Run, ids_of, of_runs
@@ -35,7 +35,7 @@ def own_resource_totals(connection: sa.Connection, runs: Sequence[Run], particip
 
 def is_made_up(connection: sa.Connection, runs: Sequence[Run]) -> bool:
     """Whether any of the runs read a sample source."""
-    found = sa.exists().where(of_runs(_notices), _notices.c.code == MADE_UP_CODE)
+    found = sa.exists().where(of_runs(_notices), _notices.c.code == MADE_UP_NOTICE.code)
     return bool(connection.scalar(sa.select(found), {"runs": ids_of(runs)}))
 
 

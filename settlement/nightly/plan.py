@@ -37,7 +37,7 @@ def closed_day(now: datetime, asked: date | None = None) -> date:
 def plan_night(
     connection: sa.Connection, through: date, look_back: int, since: date | None = None
 ) -> Plan:
-    """Every unsettled or failed day from `since`, and the settled ones of the last `look_back` days.
+    """Every unsettled or failed day from `since`, and all of the last `look_back` days.
 
     Without `since`, the duty begins with the first day of the past year that was settled or tried.
     """

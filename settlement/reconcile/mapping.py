@@ -1,6 +1,5 @@
 """The mapping file: how an outside statement names its columns, charges and resources."""
 
-import tomllib
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
@@ -16,6 +15,7 @@ from pydantic import (
 from settlement.charges.charge import Grain
 from settlement.charges.registry import CHARGES
 from settlement.errors import SettlementError
+from settlement.toml_files import read_toml
 
 ColumnName = Literal[
     "participant",
@@ -101,7 +101,7 @@ def load_mapping(path: Path | None) -> StatementMapping:
     if path is None:
         return StatementMapping()
     try:
-        return StatementMapping.model_validate(tomllib.loads(path.read_text("utf-8-sig")))
+        return StatementMapping.model_validate(read_toml(path, "mapping"))
     except ValidationError as error:
         faults = [
             f"  - {'.'.join(map(str, fault['loc'])).removesuffix('.[key]') or 'the file'}: "
@@ -113,5 +113,3 @@ def load_mapping(path: Path | None) -> StatementMapping:
             for fault in error.errors()
         ]
         raise SettlementError("\n".join([f"The mapping {path} was refused:", *faults])) from None
-    except ValueError as error:
-        raise SettlementError(f"{path} is not TOML in UTF-8: {error}.") from None

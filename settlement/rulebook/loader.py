@@ -12,6 +12,7 @@ from settlement.errors import SettlementError
 from settlement.findings import show
 from settlement.rulebook.overlay import overlay_changes
 from settlement.rulebook.rules import OVERLAY, Rule, Rules
+from settlement.toml_files import read_toml
 
 Overlay = Path | str | Mapping[str, Any] | None
 
@@ -94,13 +95,7 @@ def _entries(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, dic
 def _read_overlay(overlay: Path | str | Mapping[str, Any]) -> tuple[str, Mapping[str, Any]]:
     if isinstance(overlay, Mapping):
         return "The rules overlay", overlay
-    try:
-        text = Path(overlay).read_text("utf-8-sig")
-        return str(overlay), tomllib.loads(text, parse_float=Decimal)
-    except OSError as error:
-        raise SettlementError(f"Cannot read the rules file {overlay}: {error.strerror}.") from None
-    except ValueError as error:
-        raise SettlementError(f"{overlay} is not TOML in UTF-8: {error}.") from None
+    return str(overlay), read_toml(Path(overlay), "rules", Decimal)
 
 
 def _as_text(value: Any) -> Any:

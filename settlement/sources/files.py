@@ -58,6 +58,11 @@ class SourceFile:
         spans = map(span_in_name, reversed(PurePosixPath(self.name).parts))
         return next((span for span in spans if span), None)
 
+    def may_hold(self, period: Period) -> bool:
+        """False if its path says that it is for other days."""
+        span = self.span
+        return span is None or period.overlaps(span.first_day, span.last_day)
+
 
 class Source(Protocol):
     def files(self, period: Period) -> Iterable[SourceFile]:

@@ -8,8 +8,9 @@ from dataclasses import dataclass, field
 import polars as pl
 
 from schemas.catalog import TABLES
+from schemas.table import Table
 from settlement.errors import SettlementError
-from settlement.findings import Findings, some
+from settlement.findings import MADE_UP_NOTICE, Findings, some
 from settlement.periods import Period
 from settlement.sources import nyiso
 from settlement.sources.cells import read_cells
@@ -25,7 +26,7 @@ class Reading:
     """Rows as read, not yet validated. `damaged` tables lost rows or cells to a problem."""
 
     period: Period
-    wanted: Collection[str]
+    wanted: Mapping[str, Table]
     parts: dict[str, list[pl.DataFrame]] = field(default_factory=lambda: defaultdict(list))
     damaged: set[str] = field(default_factory=set)
     findings: Findings = field(default_factory=Findings)
@@ -34,7 +35,7 @@ class Reading:
         self, table: str, file: str, cells: pl.DataFrame, headers: Mapping[str, str] | None = None
     ) -> None:
         problems_before = len(self.findings.problems)
-        rows = typed_rows(cells, TABLES[table], self.period, file, self.findings, headers)
+        rows = typed_rows(cells, self.wanted[table], self.period, file, self.findings, headers)
         if len(self.findings.problems) > problems_before:
             self.damaged.add(table)
         if rows is not None:
@@ -48,13 +49,13 @@ class Reading:
         self.findings.notices += other.findings.notices
 
 
-def tables_of(period: Period) -> list[str]:
+def tables_of(period: Period) -> dict[str, Table]:
     """The tables that a run of this period reads."""
-    return [name for name, table in TABLES.items() if table.scope in ("standing", period.kind)]
+    return {name: t for name, t in TABLES.items() if t.scope in ("standing", period.kind)}
 
 
 def read_source(source: Source, period: Period, tables: Collection[str] | None = None) -> Reading:
-    reading = Reading(period, tables or tables_of(period))
+    reading = Reading(period, {name: TABLES[name] for name in tables or tables_of(period)})
     if passed_over := _read_files(source.files(period), reading):
         reading.findings.notice(
             "unknown_file", f"Passed over, as matching no table: {some(passed_over)}."
@@ -62,13 +63,15 @@ def read_source(source: Source, period: Period, tables: Collection[str] | None =
     return reading
 
 
-def read_frames(frames: Mapping[str, pl.DataFrame], period: Period) -> Reading:
+def read_frames(
+    frames: Mapping[str, pl.DataFrame], period: Period, tables: Mapping[str, Table] | None = None
+) -> Reading:
     """Frames are read just as files are, so they may hold text or typed values."""
-    reading = Reading(period, tables_of(period))
+    reading = Reading(period, tables or tables_of(period))
     for name, frame in frames.items():
         if name not in reading.wanted:
-            known = ", ".join(reading.wanted)
-            raise SettlementError(f"{name!r} is not a table of a {period.kind}. They are: {known}.")
+            whole, known = "this study" if tables else f"a {period.kind}", ", ".join(reading.wanted)
+            raise SettlementError(f"{name!r} is not a table of {whole}. They are: {known}.")
         if not isinstance(frame, pl.DataFrame):
             raise SettlementError(f"{name} must be a Polars DataFrame, not {type(frame).__name__}.")
         reading.add(name, name, number_rows(frame, first=1))
@@ -97,7 +100,7 @@ def _read_any(file: SourceFile, reading: Reading) -> list[str]:
     """A file or an archive of them. Returns the names of those not recognised."""
     table = file.table or nyiso.table_by_name(file)
     if file.name == MADE_UP:
-        reading.findings.notice("made_up", "This is a sample market: its data is made up.")
+        reading.findings.notices.append(MADE_UP_NOTICE)
         return []
     if not _bears_on(file, reading.period) or (table and table not in reading.wanted):
         return []
@@ -114,16 +117,11 @@ def _read_any(file: SourceFile, reading: Reading) -> list[str]:
 
 
 def _bears_on(file: SourceFile, period: Period) -> bool:
-    span = file.span
-    if span is None:
-        return True
-    if (
-        period.kind == "month"
-        and span.kind == "day"
-        and file.table in ("participants", "resources")
-    ):
-        return False  # a day's own copy; the month takes those from the day's run
-    return period.overlaps(span.first_day, span.last_day)
+    # A month takes a day's own copy of these from the day's run.
+    is_days_own = (
+        file.span and file.span.kind == "day" and file.table in ("participants", "resources")
+    )
+    return file.may_hold(period) and not (period.kind == "month" and is_days_own)
 
 
 def _read_file(file: SourceFile, table: str | None, reading: Reading) -> bool:

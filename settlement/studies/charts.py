@@ -14,7 +14,7 @@ import numpy as np
 import polars as pl
 
 from settlement.errors import SettlementError
-from settlement.periods import NEW_YORK
+from settlement.periods import NEW_YORK, ONE_HOUR
 
 try:
     import matplotlib
@@ -210,3 +210,12 @@ def _format_times(axis: Axis) -> None:
     axis.set_major_formatter(
         dates.ConciseDateFormatter(locator, tz=NEW_YORK, show_offset=False)  # type: ignore[no-untyped-call]
     )
+
+
+def hourly_chart(
+    title: str, rows: pl.DataFrame, y: str, by: str | None, unit: str, stacked: bool = False
+) -> Chart:
+    """Steps, with the last hour drawn to its end."""
+    hour = pl.col("hour_start")
+    closed = pl.concat([rows, rows.filter(hour == hour.max()).with_columns(hour + ONE_HOUR)])
+    return line_chart(title, closed, "hour_start", y, by=by, unit=unit, steps=True, stacked=stacked)

@@ -9,10 +9,9 @@ from pathlib import Path
 import polars as pl
 
 from settlement.errors import SettlementError
-from settlement.findings import some
+from settlement.findings import MADE_UP_NOTICE, some
 from settlement.listing import as_text
 from settlement.sources.files import MADE_UP
-from settlement.studies.tables import MADE_UP_NOTE
 
 MANIFEST = ".study.json"
 
@@ -47,7 +46,7 @@ def source_files(tables: Mapping[str, pl.DataFrame], made_up: bool) -> dict[str,
         f"{name}.csv": as_text(rows).write_csv(float_scientific=False)
         for name, rows in tables.items()
     }
-    return files | ({MADE_UP: f"{MADE_UP_NOTE}\n"} if made_up else {})
+    return files | ({MADE_UP: f"{MADE_UP_NOTICE}\n"} if made_up else {})
 
 
 def write_template(folder: Path, study: str, tables: Mapping[str, pl.DataFrame]) -> None:

@@ -1,7 +1,6 @@
 """Reads a study's own tables, from a folder or from frames, as a market day's are read."""
 
-from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from pathlib import Path
@@ -9,22 +8,19 @@ from pathlib import Path
 import polars as pl
 
 from schemas.table import Table
-from settlement.errors import SettlementError
-from settlement.findings import FILE, ROW, Findings
+from settlement.findings import MADE_UP_NOTICE
 from settlement.inputs import Inputs
 from settlement.periods import Period
 from settlement.sources.cells import read_cells
 from settlement.sources.files import MADE_UP, Folder, SourceFile
-from settlement.sources.grid import number_rows
 from settlement.sources.headers import column_name
 from settlement.sources.limits import UnreadableFileError
-from settlement.sources.rows import typed_rows
-from settlement.validation.tables import validated_table
+from settlement.sources.reader import Reading, read_frames
+from settlement.validation.inputs import checked_tables
 
 Given = Path | str | Mapping[str, pl.DataFrame]
 
 ANY_TIME = Period(date(1900, 1, 1), date(2999, 12, 31))
-MADE_UP_NOTE = "This is a sample: its data is made up."
 
 
 @dataclass(frozen=True)
@@ -50,77 +46,50 @@ def read_tables(
     In a folder, a table is a file named after it, with or without a date. Other files are passed
     over, so a study's tables can lie in a source folder.
     """
-    known, findings = {table.name: table for table in tables}, Findings()
+    known = {table.name: table for table in tables}
     if isinstance(given, Mapping):
-        found = _frames(given, known)
-    else:
-        found = _files(Path(given), known, period, findings)
-    return _validated(found, known, findings, subject, required, period)
+        return _validated(read_frames(given, period, known), subject, required)
+    reading = Reading(period, known)
+    for file in Folder(Path(given)).files(period):
+        _read_named(file, reading)
+    return _validated(reading, subject, required)
 
 
-def read_file(given: Path | pl.DataFrame, table: Table) -> StudyInputs:
-    """One table, from a file of any name or from a frame."""
-    if isinstance(given, pl.DataFrame):
-        return read_tables({table.name: given}, [table], subject=table.name)
+def read_file(path: Path, table: Table) -> StudyInputs:
+    """One table, from a file of any name."""
+    reading = Reading(ANY_TIME, {table.name: table})
+    _read(SourceFile(path.name, path.read_bytes), table.name, reading)
+    return _validated(reading, table.name)
+
+
+def _read_named(file: SourceFile, reading: Reading) -> None:
+    if file.name == MADE_UP:
+        reading.findings.notices.append(MADE_UP_NOTICE)
+    name = column_name(file.stem)
+    if file.span and name not in reading.wanted:
+        name = name.strip("_0123456789")
+    if (
+        name in reading.wanted
+        and file.may_hold(reading.period)
+        and file.ending not in (None, ".zip")
+    ):
+        _read(file, name, reading)
+
+
+def _read(file: SourceFile, table: str, reading: Reading) -> None:
     try:
-        cells = read_cells(SourceFile(given.name, given.read_bytes))
+        reading.add(table, file.name, read_cells(file, reading.findings))
     except UnreadableFileError as error:
-        raise SettlementError(f"{given} {error}") from None
-    found = [(table.name, given.name, cells)]
-    return _validated(found, {table.name: table}, Findings(), table.name)
+        reading.findings.refuse(file.name, str(error))
 
 
-def _validated(
-    found: Iterable[tuple[str, str, pl.DataFrame]],
-    known: Mapping[str, Table],
-    findings: Findings,
-    subject: str,
-    required: Collection[str] = (),
-    period: Period = ANY_TIME,
-) -> StudyInputs:
-    parts = defaultdict(list)
-    for name, file, cells in found:
-        if (rows := typed_rows(cells, known[name], period, file, findings)) is not None:
-            parts[name].append(rows)
-    unreadable = bool(findings.problems)
-    read = {name: validated_table(rows, known[name], findings) for name, rows in parts.items()}
+def _validated(reading: Reading, subject: str, required: Collection[str] = ()) -> StudyInputs:
+    findings = reading.findings
+    is_readable, read = not findings.problems, checked_tables(reading)
     for name in required:
-        if not unreadable and (name not in read or read[name].is_empty()):
-            columns = [c.name for c in known[name].columns.values() if not c.optional]
+        if is_readable and (name not in read or read[name].is_empty()):
+            columns = [c.name for c in reading.wanted[name].columns.values() if not c.optional]
             findings.refuse(name, f"no rows were found. Add {name}.csv: {', '.join(columns)}.")
     findings.raise_problems(subject)
-    return StudyInputs(
-        period,
-        {name: rows.drop(FILE, ROW) for name, rows in read.items()},
-        {name: rows.select(FILE, ROW) for name, rows in read.items()},
-        tuple(findings.notices),
-        known,
-    )
-
-
-def _frames(
-    frames: Mapping[str, pl.DataFrame], known: Collection[str]
-) -> Iterator[tuple[str, str, pl.DataFrame]]:
-    for name, frame in frames.items():
-        if name not in known:
-            raise SettlementError(f"{name!r} is not among the study's tables: {', '.join(known)}.")
-        if not isinstance(frame, pl.DataFrame):
-            raise SettlementError(f"{name} must be a Polars DataFrame, not {type(frame).__name__}.")
-        yield name, name, number_rows(frame, first=1)
-
-
-def _files(
-    folder: Path, known: Collection[str], period: Period, findings: Findings
-) -> Iterator[tuple[str, str, pl.DataFrame]]:
-    for file in Folder(folder).files(period):
-        if file.name == MADE_UP:
-            findings.notice("made_up", MADE_UP_NOTE)
-        name, span = column_name(file.stem), file.span
-        if span and name not in known:
-            name = name.strip("_0123456789")
-        in_period = span is None or period.overlaps(span.first_day, span.last_day)
-        if name in known and in_period and file.ending not in (None, ".zip"):
-            try:
-                yield name, file.name, read_cells(file, findings)
-            except UnreadableFileError as error:
-                findings.refuse(file.name, str(error))
+    notices = tuple(findings.notices)
+    return StudyInputs(reading.period, read.tables, read.origins, notices, reading.wanted)

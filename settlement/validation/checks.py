@@ -42,10 +42,6 @@ def known_ids(column: str, register: str) -> Check:
 
 def _ownership_is_clear(inputs: Inputs, rules: Rules, findings: Findings) -> None:
     resources = inputs.traced("resources")
-    backwards = pl.col("valid_to") < pl.col("valid_from")
-    findings.refuse_rows(
-        resources.filter(backwards), "valid_to", "is before valid_from. Correct the dates."
-    )
     earlier_ends_first = pl.col("valid_to").shift() < pl.col("valid_from")
     overlaps = (pl.col("resource") == pl.col("resource").shift()) & ~earlier_ends_first.fill_null(
         False

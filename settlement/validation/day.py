@@ -182,14 +182,6 @@ def _loads_cover_the_day(inputs: Inputs, rules: Rules, findings: Findings) -> No
     )
 
 
-def _events_run_forwards(inputs: Inputs, rules: Rules, findings: Findings) -> None:
-    findings.refuse_rows(
-        inputs.traced("events").filter(pl.col("end") <= pl.col("start")),
-        "end",
-        "is not after the event's start. Correct the times.",
-    )
-
-
 CHECKS = (
     Check(_hours_are_whole),
     Check(_constraints_exist),
@@ -200,5 +192,4 @@ CHECKS = (
     Check(_awards_have_real_time_rows, (*RT_PRICES, "rt_schedules")),
     Check(_movement_is_whole, ("rt_schedules",)),
     Check(_loads_cover_the_day, ("loads",)),
-    Check(_events_run_forwards),
 )

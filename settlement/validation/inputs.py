@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 
-from schemas.catalog import TABLES
 from settlement.findings import FILE, ROW
 from settlement.inputs import Inputs
 from settlement.rulebook.rules import Rules
@@ -18,7 +17,7 @@ _CHECKS = {
 
 
 def validate(reading: Reading, rules: Rules) -> Inputs:
-    inputs, findings = _tables(reading), reading.findings
+    inputs, findings = checked_tables(reading), reading.findings
     untrusted = reading.damaged | _refuse_missing_tables(inputs, reading)
     for check in _CHECKS[reading.period.kind]:
         if untrusted.isdisjoint(check.trusts):
@@ -29,14 +28,15 @@ def validate(reading: Reading, rules: Rules) -> Inputs:
 
 def validate_tables(reading: Reading) -> Inputs:
     """Each table against its own model only, for uses that need no whole market day."""
-    inputs = _tables(reading)
+    inputs = checked_tables(reading)
     reading.findings.raise_problems(reading.period)
     return replace(inputs, notices=tuple(reading.findings.notices))
 
 
-def _tables(reading: Reading) -> Inputs:
+def checked_tables(reading: Reading) -> Inputs:
+    """Each table against its own model. Problems are left in the reading's findings."""
     tables, origins = {}, {}
-    for name, table in TABLES.items():
+    for name, table in reading.wanted.items():
         if name in reading.parts:
             rows = validated_table(reading.parts[name], table, reading.findings)
             tables[name], origins[name] = rows.drop(FILE, ROW), rows.select(FILE, ROW)

@@ -3,6 +3,7 @@
 import polars as pl
 
 from schemas.catalog import TABLES
+from schemas.month import INTEREST_RATE
 from schemas.table import Table
 from settlement.charges.scheduling_rates import POSTED
 from settlement.charges.voltage.payments import PER_MVAR_YEAR, PER_MWH
@@ -16,7 +17,6 @@ from settlement.validation.checks import SHARED_CHECKS, Check
 EVENT_TABLES = ("capability_tests", "voltage_responses", "black_start_tests")
 """Read from their beginning, as a test or a failure bears on the months after it."""
 
-_INTEREST = "interest_per_year"  # read by invoices
 _HIGHEST_RATE = 100_000
 
 
@@ -43,7 +43,7 @@ def _rates_are_sane(inputs: Inputs, rules: Rules, findings: Findings) -> None:
     is_known = is_voltage | name.is_in(list(POSTED.values()))
     rates = inputs.traced("rates")
     is_misspelt = ~is_known & name.str.contains("^(voltage|scheduling)")
-    unused = rates.filter(~is_known, ~is_misspelt, name != _INTEREST)["name"].unique().sort()
+    unused = rates.filter(~is_known, ~is_misspelt, name != INTEREST_RATE)["name"].unique().sort()
     if len(unused):
         findings.notice("unknown_rate", f"rates: no use is made of {some(unused.to_list())}.")
     # Passing over a misspelt rate would leave an old one in force.
@@ -136,7 +136,6 @@ def _redispatch_lowers_output(inputs: Inputs, rules: Rules, findings: Findings) 
     orders = inputs.traced("voltage_redispatch")
     start, end = pl.col("start"), pl.col("end")
     faults = (
-        ("end", end <= start, "is not after the start. Correct the times."),
         ("new_mw", pl.col("new_mw") >= pl.col("original_mw"), "is not below original_mw."),
         (
             "start",
@@ -174,14 +173,6 @@ def _hours_are_covered(inputs: Inputs, rules: Rules, findings: Findings) -> None
         )
 
 
-def _customer_dates_run_forwards(inputs: Inputs, rules: Rules, findings: Findings) -> None:
-    findings.refuse_rows(
-        inputs.traced("oatt_customers").filter(pl.col("valid_to") < pl.col("valid_from")),
-        "valid_to",
-        "is before valid_from. Correct the dates.",
-    )
-
-
 CHECKS = (
     Check(_rates_are_sane),
     Check(_voltage_support_has_a_rate, ("rates",)),
@@ -191,5 +182,4 @@ CHECKS = (
     Check(_failed_units_have_a_plan, ("black_start",)),
     Check(_redispatch_lowers_output),
     Check(_hours_are_covered, ("residuals", "interchange")),
-    Check(_customer_dates_run_forwards),
 )

@@ -29,15 +29,6 @@ def _regulating_time_fits(inputs: Inputs, rules: Rules, findings: Findings) -> N
     )
 
 
-def _spans_run_forwards(inputs: Inputs, rules: Rules, findings: Findings) -> None:
-    for name in ("exemptions", "disqualifications"):
-        findings.refuse_rows(
-            inputs.traced(name).filter(pl.col("valid_to") < pl.col("valid_from")),
-            "valid_to",
-            "is before valid_from. Correct the dates.",
-        )
-
-
 def _reliability_zones_are_clear(inputs: Inputs, rules: Rules, findings: Findings) -> None:
     rows = inputs.traced("commitments").drop_nulls("reliability_zones")
     zones = pl.col("reliability_zones")
@@ -86,7 +77,6 @@ def _emergency_sales_are_whole(inputs: Inputs, rules: Rules, findings: Findings)
 CHECKS = (
     Check(_telemetry_has_a_rate, ("resources",)),
     Check(_regulating_time_fits, RT_PRICES),
-    Check(_spans_run_forwards),
     Check(_reliability_zones_are_clear),
     Check(_emergency_sales_are_whole, (*RT_PRICES, "participants", "emergency_sales")),
 )

@@ -12,6 +12,7 @@ def validated_table(parts: list[pl.DataFrame], table: Table, findings: Findings)
     """The rows of all of a table's files in key order, each once."""
     rows = pl.concat(parts)
     _check_model(rows, table, findings)
+    _check_spans(rows, findings)
     required_key = [name for name in table.key if not table.columns[name].optional]
     rows = _latest_versions(rows.drop_nulls(required_key), table)
     if _rises_strictly(rows, table.key):
@@ -37,6 +38,15 @@ def _check_model(rows: pl.DataFrame, table: Table, findings: Findings) -> None:
         for (name,), cases in errors.failure_cases.group_by("column", maintain_order=True):
             message = f"must be {table.columns[name].expects}."
             findings.refuse_rows(rows[cases["index"]], name, message)
+
+
+def _check_spans(rows: pl.DataFrame, findings: Findings) -> None:
+    if {"start", "end"} <= set(rows.columns):
+        backwards = rows.filter(pl.col("end") <= pl.col("start"))
+        findings.refuse_rows(backwards, "end", "is not after the start. Correct the times.")
+    if {"valid_from", "valid_to"} <= set(rows.columns):
+        backwards = rows.filter(pl.col("valid_to") < pl.col("valid_from"))
+        findings.refuse_rows(backwards, "valid_to", "is before valid_from. Correct the dates.")
 
 
 def _latest_versions(rows: pl.DataFrame, table: Table) -> pl.DataFrame:

@@ -92,7 +92,7 @@ TWO = "2024-06-03 14:00"
             "another row for the same days",
             False,
         ),
-        (add("events", kind="reserve_pickup", start=TWO, end=TWO), "not after the event's", False),
+        (add("events", kind="reserve_pickup", start=TWO, end=TWO), "not after the start", False),
         (
             add("pickups", resource="UNIT", time=TWO, requested_mw=0, delivered_mw=0, tripped=0),
             "above 0",

@@ -4,7 +4,7 @@ from decimal import Decimal
 import pytest
 
 from settlement.errors import SettlementError
-from settlement.invoicing.business_days import business_days_after
+from settlement.holidays import business_days_after
 from settlement.invoicing.interest import InterestTerms
 from tests.invoices.books import shown
 

@@ -4,8 +4,9 @@ from datetime import date
 
 import pytest
 
-from settlement.charges.inadvertent import nerc_holidays, with_balances
+from settlement.charges.inadvertent import with_balances
 from settlement.errors import InputError
+from settlement.holidays import nerc_holidays
 from tests.monthly.support import MarketMonth, charged, report, told
 from tests.support import iso
 

@@ -175,7 +175,7 @@ def test_files_are_named_with_the_row_that_a_spreadsheet_shows(tmp_path):
     ],
 )
 def test_a_malformed_requirement_rule_is_named(overlay):
-    with pytest.raises(SettlementError, match=f"The rule requirements.{next(iter(overlay))}"):
+    with pytest.raises(SettlementError, match=f"requirements.{next(iter(overlay))}"):
         read_case(DAY, market([BASE], 50), {"requirements": overlay})
 
 

@@ -83,10 +83,11 @@ def test_each_day_is_read_against_its_own_curve():
     assert steps(shortages(*days)) == [(False, 25, 2, 1), (False, 40, 1, 1)]
 
 
-def test_a_demand_response_call_floors_the_curve():
+def test_a_demand_response_call_floors_the_curve(tmp_path):
     day = with_prices(MarketDay(DAY), 15, [300, 500, 750, 0, 500])
     expected = [(False, 200, 1, 0), (True, 500, 1, 1), (True, 750, 1, 1)]
-    calls = read_calls(pl.DataFrame({"start": [day.at(15)], "end": [day.at(16)]}))
+    (tmp_path / "calls.csv").write_text(f"start,end\n{day.at(15)},{day.at(16)}\n")
+    calls = read_calls(tmp_path / "calls.csv")
     assert steps(shortages(day, calls=calls)) == expected
     day.add("events", kind="scarcity_a", start=day.at(15), end=day.at(16))
     assert steps(shortages(day)) == expected

@@ -10,7 +10,7 @@ import pytest
 
 from schemas.catalog import TABLES
 from settlement import InputError, SettlementError
-from settlement.studies.bills import compare_bills
+from settlement.bills import compare_bills
 from settlement.studies.charts import bar_chart, line_chart
 from settlement.studies.folder import write_files
 from settlement.studies.report import Report, Section

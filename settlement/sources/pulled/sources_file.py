@@ -1,6 +1,5 @@
 """The sources file: a TOML list of places, and which tables each one supplies."""
 
-import tomllib
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
@@ -21,6 +20,7 @@ from settlement.sources.pulled.query import Queries
 from settlement.sources.pulled.site import NyisoSite
 from settlement.sources.pulled.storage import Storage
 from settlement.sources.unpacking import archive_members
+from settlement.toml_files import read_toml
 
 
 class LocalFolder(Place):
@@ -59,15 +59,11 @@ class SourcesFile(BaseModel):
 
 
 def read_sources_file(path: Path) -> SourcesFile:
+    document = read_toml(path, "sources")
     try:
-        document = tomllib.loads(path.read_text("utf-8-sig"))
         sources = SourcesFile.model_validate(document, context=path.absolute().parent)
-    except OSError as error:
-        raise SettlementError(f"Cannot read the sources file {path}: {error.strerror}.") from None
     except ValidationError as error:
         raise SettlementError("\n".join([f"{path} was refused:", *_faults(error)])) from None
-    except ValueError as error:
-        raise SettlementError(f"{path} is not TOML in UTF-8: {error}.") from None
     if not sources.places:
         raise SettlementError(f"{path} lists no [[folder]], [[storage]], [[nyiso]] or [[sql]].")
     return sources
@@ -92,7 +88,7 @@ def _holding(
 ) -> Iterator[SourceFile]:
     """Leaves out the files of other tables. A file of no known table is the reader's to report."""
     for file in files:
-        if file.span and not period.overlaps(file.span.first_day, file.span.last_day):
+        if not file.may_hold(period):
             continue
         table = file.table or nyiso.table_by_name(file)
         if table is None and file.ending:

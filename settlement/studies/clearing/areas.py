@@ -57,7 +57,7 @@ def make_areas(
     _refuse_other_regions(
         given.filter(pl.col("requirement") != "regulation"), regions.names, findings
     )
-    alerts = alert_hours(inputs, rules, findings)
+    alerts = alert_hours(inputs, rules)
     return Areas(
         resources=_located(inputs.traced("resources"), regions, findings),
         demand=_located(demand, regions, findings),

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import polars as pl
 
-from settlement.findings import Findings, Notice
+from settlement.findings import MADE_UP_NOTICE, Findings, Notice
 from settlement.inputs import Inputs
 from settlement.periods import Period
 from settlement.rulebook.rules import Rules
@@ -36,7 +36,7 @@ class Case:
 
     @property
     def is_made_up(self) -> bool:
-        return any(notice.code == "made_up" for notice in self.notices)
+        return any(notice.code == MADE_UP_NOTICE.code for notice in self.notices)
 
     @property
     def resources(self) -> pl.DataFrame:

@@ -37,7 +37,7 @@ def source_tables(clearing: Clearing) -> dict[str, pl.DataFrame]:
         "da_shadow_prices": shadow_prices,
         "da_lbmps": clearing.lbmps,
         "rt_schedules": _in_real_time(
-            schedules.filter(has_award).with_columns(performance_index=performs), clearing
+            schedules.filter(HAS_AWARD).with_columns(performance_index=performs), clearing
         ),
         "rt_shadow_prices": _in_real_time(shadow_prices, clearing),
         "rt_lbmps": _in_real_time(clearing.lbmps, clearing),

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from settlement.exact import from_units
 from settlement.findings import Notice
+from settlement.pricing.cascade import regional_prices
 from settlement.pricing.intervals import hours_of
 from settlement.rulebook.rules import CAPACITY_PRODUCTS
 from settlement.studies.clearing.case import Case
@@ -115,3 +116,16 @@ def _flows(model: MarketModel, solution: Solution) -> pl.DataFrame:
     flows = _by_hour(model.case, ["region"], zip(model.inflow), inflow_mw=inflows)
     limits = model.case.areas.interfaces.select("region", "hour_start", "import_mw")
     return flows.join(limits, on=["region", "hour_start"], how="left", maintain_order="left")
+
+
+def product_prices(clearing: Clearing) -> pl.DataFrame:
+    """`region, hour_start, lbmp` and each product's price: the region's own, even if not paid."""
+    reserves = regional_prices(
+        clearing.constraints.rename({"hour_start": "time"}), clearing.case.rules
+    )
+    key = ["region", "hour_start"]
+    return (
+        reserves.rename({"time": "hour_start"})
+        .join(clearing.lbmps.unique(key), on=key, how="left", maintain_order="left")
+        .select(*key, "lbmp", *CAPACITY_PRODUCTS)
+    )

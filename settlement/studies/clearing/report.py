@@ -4,14 +4,12 @@ import polars as pl
 
 from settlement.calculation import Result
 from settlement.exact import divide, total
-from settlement.periods import ONE_HOUR
-from settlement.pricing.cascade import regional_prices
 from settlement.rulebook.rules import CAPACITY_PRODUCTS, RESERVE_PRODUCTS
 from settlement.studies.bills import MOST_BARS
-from settlement.studies.charts import Chart, bar_chart, line_chart
+from settlement.studies.charts import bar_chart, hourly_chart
 from settlement.studies.clearing.handover import energy_bills
 from settlement.studies.clearing.last_unit import LastUnitPricing, last_unit_pricing
-from settlement.studies.clearing.outcome import Clearing
+from settlement.studies.clearing.outcome import Clearing, product_prices
 from settlement.studies.report import Report, Section, dollars
 
 PRODUCT_NAMES = {
@@ -74,28 +72,6 @@ def clearing_report(clearing: Clearing, settled: Result) -> Report:
         notes=[*map(str, clearing.notices), *ASSUMPTIONS],
         tables={f"study/{name}": rows for name, rows in tables.items()},
     )
-
-
-def product_prices(clearing: Clearing) -> pl.DataFrame:
-    """`region, hour_start, lbmp` and each product's price: the region's own, even if not paid."""
-    reserves = regional_prices(
-        clearing.constraints.rename({"hour_start": "time"}), clearing.case.rules
-    )
-    key = ["region", "hour_start"]
-    return (
-        reserves.rename({"time": "hour_start"})
-        .join(clearing.lbmps.unique(key), on=key, how="left", maintain_order="left")
-        .select(*key, "lbmp", *CAPACITY_PRODUCTS)
-    )
-
-
-def hourly_chart(
-    title: str, rows: pl.DataFrame, y: str, by: str | None, unit: str, stacked: bool = False
-) -> Chart:
-    """Steps, with the last hour drawn to its end."""
-    hour = pl.col("hour_start")
-    closed = pl.concat([rows, rows.filter(hour == hour.max()).with_columns(hour + ONE_HOUR)])
-    return line_chart(title, closed, "hour_start", y, by=by, unit=unit, steps=True, stacked=stacked)
 
 
 def _energy(clearing: Clearing, prices: pl.DataFrame) -> Section:

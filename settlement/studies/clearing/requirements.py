@@ -4,7 +4,6 @@ import polars as pl
 
 from schemas.columns import INSTANT, QUANTITY
 from settlement.errors import SettlementError
-from settlement.findings import Findings
 from settlement.inputs import Inputs
 from settlement.periods import NEW_YORK, ONE_HOUR, Period
 from settlement.pricing.intervals import hours_of
@@ -41,14 +40,9 @@ def static_requirements(
     )
 
 
-def alert_hours(inputs: Inputs, rules: Rules, findings: Findings) -> pl.DataFrame:
+def alert_hours(inputs: Inputs, rules: Rules) -> pl.DataFrame:
     """`region, hour_start` for each hour that a thunderstorm alert overlaps."""
-    alerts, hour = inputs.traced("thunderstorm_alerts"), pl.col("hour_start")
-    findings.refuse_rows(
-        alerts.filter(pl.col("end") <= pl.col("start")),
-        "end",
-        "is not after the alert's start. Correct the times.",
-    )
+    alerts, hour = inputs["thunderstorm_alerts"], pl.col("hour_start")
     overlaps = (hour < pl.col("end")) & (hour + ONE_HOUR > pl.col("start"))
     hours = hours_of(inputs.period).join(alerts, how="cross").filter(overlaps)
     lifted = pl.Series("region", with_pockets(rules, "requirements.lifted_in_thunderstorms"))

@@ -31,8 +31,7 @@ _QUALITY = {"spin": 3, "nonsync": 2, "reserve30": 1, "regulation": 1}
 
 
 class Units:
-    """`on`, `energy` and `awards[offer]` are variables. `headroom` and `footroom` are the rows, at
-    most 0, that a further upward or downward product of a running unit would be added to."""
+    """`on`, `energy` and `awards[offer]` are variables."""
 
     def __init__(self, case: Case, program: Program) -> None:
         self._case, self._program = case, program
@@ -43,7 +42,7 @@ class Units:
         self.energy = self._energy()
         merit = self._merit_order()
         self.awards = {offer: self._award(offer, merit) for offer in OFFERED}
-        self.headroom, self.footroom = self._operating_range()
+        self._operating_range()
         self._starts_and_stops()
 
     def grid(self, column: str | pl.Expr, empty: float = np.nan) -> Floats:
@@ -138,7 +137,7 @@ class Units:
         program.add(rows, variables[needed])
         program.add(rows, self.on.ravel()[cells[needed]], -program.upper[variables[needed]])
 
-    def _operating_range(self) -> tuple[Block, Block]:
+    def _operating_range(self) -> None:
         program = self._program
         headroom = program.constraints(self.shape, upper=0)
         program.add(headroom, [self.energy, *(self.awards[offer] for offer in WHILE_ON)])
@@ -154,7 +153,6 @@ class Units:
         program.add(footroom, self.awards["regulation"], generates)
         program.add(footroom, self.energy, -1)
         program.add(footroom, self.on, self._least)
-        return headroom, footroom
 
     def _starts_and_stops(self) -> None:
         """Nothing is known of the day before, so the first hour has no start and no stop."""

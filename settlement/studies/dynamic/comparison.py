@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 
 import polars as pl
 
+from settlement.bills import compare_bills
 from settlement.calculation import Result
 from settlement.exact import total
 from settlement.findings import Notice
-from settlement.studies.bills import compare_bills
 from settlement.studies.clearing.case import Case
 from settlement.studies.clearing.handover import energy_bills, settle
 from settlement.studies.clearing.model import MarketModel

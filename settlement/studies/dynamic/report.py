@@ -6,13 +6,9 @@ from settlement.exact import divide
 from settlement.periods import Period
 from settlement.rulebook.rules import CAPACITY_PRODUCTS
 from settlement.studies.bills import bills_section
-from settlement.studies.charts import bar_chart
-from settlement.studies.clearing.report import (
-    ASSUMPTIONS,
-    PRODUCT_NAMES,
-    hourly_chart,
-    product_prices,
-)
+from settlement.studies.charts import bar_chart, hourly_chart
+from settlement.studies.clearing.outcome import product_prices
+from settlement.studies.clearing.report import ASSUMPTIONS, PRODUCT_NAMES
 from settlement.studies.dynamic.comparison import STATIC, Comparison, stacked
 from settlement.studies.dynamic.requirements import DynamicRequirements
 from settlement.studies.report import Report, Section, dollars

@@ -3,11 +3,9 @@
 import polars as pl
 
 from schemas.columns import MONEY, QUANTITY
-from settlement.charges.allocation import share_pools
-from settlement.charges.worksheet import Worksheet
+from settlement.charges.allocation import largest_remainder
 from settlement.exact import divide, times
 from settlement.findings import Findings
-from settlement.rulebook.rules import Rules
 from settlement.studies.nodal.case import MINUTES_PAID, SUBJECT, Case
 from settlement.studies.nodal.outcome import Outcome
 from settlement.studies.nodal.ramps import net_load
@@ -47,9 +45,9 @@ def _reserve_charges(case: Case, paid: pl.DataFrame) -> pl.DataFrame:
     reserves = paid.filter(pl.col("charge") != "energy")
     pools = reserves.group_by("time").agg(pool=pl.col("amount").sum())
     loads = case.inputs["forecasts"].filter(kind="load").rename({"now_mw": "quantity"})
-    sheet = Worksheet(inputs=case.inputs, rules=Rules({}), findings=Findings())
-    shares = share_pools(sheet, "reserve", pools, loads, by=("time",))
-    sheet.findings.raise_problems(SUBJECT)
+    findings, files = Findings(), case.inputs.files("forecasts")
+    shares = largest_remainder("reserve", pools, loads, ("time",), findings, files)
+    findings.raise_problems(SUBJECT)
     return shares.select(
         "time", "participant", charge=pl.lit("reserve_charge"), amount=pl.col("value").cast(MONEY)
     )

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from settlement.studies.bills import compare_bills
+from settlement.bills import compare_bills
 from settlement.studies.nodal import outcome, ramps
 from settlement.studies.nodal.case import Case, read_case
 from settlement.studies.nodal.outcome import Outcome

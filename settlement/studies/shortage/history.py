@@ -27,13 +27,9 @@ CONSTRAINT = ("region", "requirement")
 _IMPLIED_TOLERANCE = Decimal("0.02")
 
 
-def read_calls(given: Path | pl.DataFrame) -> pl.DataFrame:
-    """Demand response calls, from a file or a frame of `start, end`."""
-    inputs, findings = read_file(given, CALLS), Findings()
-    backwards = inputs.traced(CALLS.name).filter(pl.col("end") <= pl.col("start"))
-    findings.refuse_rows(backwards, "end", "must be after start.")
-    findings.raise_problems("the demand response calls")
-    return inputs[CALLS.name]
+def read_calls(file: Path) -> pl.DataFrame:
+    """Demand response calls: `start, end`."""
+    return read_file(file, CALLS)[CALLS.name]
 
 
 def tolerance_of(inputs: Inputs, market: str) -> Decimal:

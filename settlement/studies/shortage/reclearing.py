@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import polars as pl
 
+from settlement.bills import compare_bills
 from settlement.periods import Period
 from settlement.rulebook.loader import Overlay, load_rules
-from settlement.studies.bills import compare_bills
 from settlement.studies.clearing import handover
 from settlement.studies.clearing.case import make_case
 from settlement.studies.clearing.outcome import Clearing, clear

@@ -7,7 +7,7 @@ from datetime import UTC, date, datetime, time, timedelta
 import polars as pl
 
 from schemas.shortage import CALLS
-from settlement.findings import Notice
+from settlement.findings import MADE_UP_NOTICE
 from settlement.periods import NEW_YORK, Period
 from settlement.rulebook.loader import Overlay, load_rules
 from settlement.sample.clock import make_clock
@@ -16,9 +16,7 @@ from settlement.sample.market import Market, make_market
 from settlement.sample.prices import shadow_prices
 from settlement.studies.shortage.days import PastDay, priced_days, whole_days
 from settlement.studies.shortage.history import CONSTRAINT, FLOORED
-from settlement.studies.tables import MADE_UP_NOTE
 
-_NOTICE = Notice("made_up", MADE_UP_NOTE)
 _RESOURCES, _FRIDAY = 30, 4
 # How many times a day each requirement runs short, on average.
 _EPISODES = {
@@ -42,7 +40,7 @@ def sample_days(period: Period, overlay: Overlay, *, prices_only: bool) -> Itera
             }
         tables["rt_shadow_prices"] = _with_shortages(tables["rt_shadow_prices"], market, day)
         for past in (priced_days if prices_only else whole_days)(tables, Period.day(day), overlay):
-            yield replace(past, inputs=replace(past.inputs, notices=(_NOTICE,)))
+            yield replace(past, inputs=replace(past.inputs, notices=(MADE_UP_NOTICE,)))
 
 
 def sample_calls(period: Period) -> pl.DataFrame:

@@ -8,19 +8,19 @@ from decimal import Decimal
 import polars as pl
 
 from schemas.columns import MONEY
+from settlement.bills import compare_bills
 from settlement.calculation import Result, compute_day
-from settlement.findings import Findings, Notice
+from settlement.findings import MADE_UP_NOTICE, Findings, Notice
 from settlement.periods import Period
 from settlement.rulebook.loader import Overlay, load_rules
 from settlement.rulebook.rules import Rules
-from settlement.studies.bills import compare_bills
 from settlement.studies.shortage.days import PastDay
 from settlement.studies.shortage.repricing import repriced_day
 
 _TOTAL = ("day", "participant", "charge")
 _RULE_COLUMNS = ("rule", "unit", "before", "after")
 # Notices that bear on the comparison. The rest are the day's own, and `settle` shows them.
-_RELEVANT = ("made_up", "no_floor", "not_made", "no_loads", "time_limit", "zonal_demand")
+_RELEVANT = (MADE_UP_NOTICE.code, "no_floor", "not_made", "no_loads", "time_limit", "zonal_demand")
 
 
 @dataclass(frozen=True)
