@@ -110,12 +110,13 @@ def _as_plain(cell: pl.Expr, mark: Mark) -> pl.Expr:
 
 def refuse_unclear_points(cells: pl.DataFrame) -> None:
     """Semicolons come from countries where 1.234 is over a thousand, so it needs another clue."""
-    long = cells.unpivot(index=ROW)
+    # Prefixed, as a column of the file may be called `value` too.
+    long = cells.select(ROW, pl.exclude(ROW).name.prefix("_")).unpivot(index=ROW)
     unclear = long.filter(_size_and_sign(pl.col("value"))[0].str.contains(r"^[1-9]\d{0,2}\.\d{3}$"))
     if unclear.height and not _decimal_marks(long["value"]):
         row, column, value = unclear.row(0)
         raise UnreadableFileError(
-            f"has {value} in row {row}, column {column}, and with semicolons between cells that"
+            f"has {value} in row {row}, column {column[1:]}, and with semicolons between cells that"
             " point may mark thousands or decimals. Save the file with commas between cells."
         )
 

@@ -51,7 +51,9 @@ def _parse(cell: pl.Expr, column: Column) -> pl.Expr:
         case "keyword":
             return capitals.str.to_lowercase().str.replace_all(r"[ -]+", "_")
         case "region" | "district":
-            return pl.when(cell.str.contains(_ONE_LINE)).then(capitals)
+            return pl.when(cell.str.contains(_ONE_LINE)).then(
+                capitals.str.replace(r"(\w)\.$", "$1")
+            )
         case "zone" | "location":
             letters = capitals.str.replace_all(r"[._ -]", "")
             return letters.replace_strict(_ZONES, default=capitals, return_dtype=pl.String)

@@ -90,6 +90,13 @@ def test_a_saved_form_reads_as_the_clean_file(form, read):
     assert loads(read("loads.csv", SAME[form])) == MEANT
 
 
+def test_a_district_is_one_name_however_it_is_typed(read):
+    typed = f"{HEADER},district\n" + "".join(
+        f"LSE,2024-06-03 0{hour}:00,J,1,{name}\n" for hour, name in enumerate(["Con Ed.", "CON ED"])
+    )
+    assert read("loads.csv", typed)["district"].to_list() == ["CON ED", "CON ED"]
+
+
 REFUSED = {
     "may mark thousands or decimals": CLEAN.replace("1234.5", '"1,234"'),
     "with semicolons between cells": SEMICOLONS.replace("1234.5", "1.234"),
