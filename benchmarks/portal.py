@@ -26,6 +26,7 @@ from dataclasses import dataclass
 import httpx
 import psutil
 import sqlalchemy as sa
+import uvloop
 
 from benchmarks.harness import SETTLEMENT, new_ledger, sample, scratch, settlement
 from settlement.ledger import tables, tokens
@@ -172,7 +173,7 @@ def _explanations(
 def _measure(title: str, calls: list[Call], clients: int, pause: float) -> None:
     with _portal() as (port, server):
         began, cpu_before = time.perf_counter(), _cpu_seconds(server)
-        timings = asyncio.run(_send(port, calls, clients, pause))
+        timings = uvloop.run(_send(port, calls, clients, pause))
         seconds, cpu = time.perf_counter() - began, _cpu_seconds(server) - cpu_before
         memory = sum(worker.memory_info().rss for worker in server.children())
     print(
@@ -181,8 +182,9 @@ def _measure(title: str, calls: list[Call], clients: int, pause: float) -> None:
         f" of CPU for each, and {memory / 2**20:,.0f} MiB"
     )
     print(f"{'':22}{'requests':>9}{'median':>9}{'p95':>9}{'slowest':>9}  (ms)")
-    for kind in sorted(timings):
-        ms = sorted(timings[kind])
+    together = [ms for of_kind in timings.values() for ms in of_kind]
+    for kind, taken in [*sorted(timings.items()), ("all together", together)]:
+        ms = sorted(taken)
         median, p95 = (ms[math.ceil(share * len(ms)) - 1] for share in (0.5, 0.95))
         verdict = "" if p95 < TARGET_MS else f"  over {TARGET_MS}"
         print(f"{kind:22}{len(ms):9,}{median:9.0f}{p95:9.0f}{ms[-1]:9.0f}{verdict}", flush=True)
@@ -221,11 +223,13 @@ async def _send(port: int, calls: list[Call], clients: int, pause: float) -> dic
     async def client() -> None:
         writer = None
         for call in waiting:
-            await asyncio.sleep(chance.uniform(0, 2 * pause))
+            if pause:
+                await asyncio.sleep(chance.uniform(0, 2 * pause))
             began = time.perf_counter()
             if writer is None or writer.is_closing():
                 reader, writer = await asyncio.open_connection("127.0.0.1", port)
-            await asyncio.wait_for(_exchange(reader, writer, call), 120)
+            async with asyncio.timeout(120):
+                await _exchange(reader, writer, call)
             timings[call.kind].append(1000 * (time.perf_counter() - began))
         if writer:
             writer.close()

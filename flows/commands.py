@@ -34,9 +34,10 @@ def backfill(
         str | None, typer.Option(metavar="ADDRESS", help="Compute on this Dask scheduler.")
     ] = None,
 ) -> None:
-    """Settle a range of days, and the months that they complete, as a Prefect flow.
+    """Settle a range of days, as a Prefect flow.
 
-    Run it again to resume: days whose files have not changed are passed over.
+    The months that they complete are settled too. Run it again to resume: days whose files have
+    not changed are passed over.
     """
     from flows.runtime import use_prefect
     from settlement.periods import parse_span
@@ -91,7 +92,7 @@ def schedule(
         str | None, typer.Option(metavar="TYPE/NAME", help="A Prefect block to tell of failures.")
     ] = None,
 ) -> None:
-    """Serve the nightly flow, and the backfill flow for Prefect's UI.
+    """Serve the nightly flow, and backfill for Prefect's UI.
 
     Each night settles the last closed day, any missed days, and recent days whose inputs have
     changed, and writes their statements to the outbox.

@@ -32,7 +32,7 @@ _ISSUER = {
 
 @commands.command()
 def demo() -> None:
-    """Settle and invoice a made-up month, then correct a day of it."""
+    """Settle, invoice and correct a made-up month."""
     from flows.runtime import use_prefect
     from settlement.ledger.database import open_ledger, reading
     from settlement.ledger.invoices import last_closing_day

@@ -84,7 +84,7 @@ def _start_server(folder: Path, scheduler: bool) -> None:
                 start_new_session=True,
             )
         _servers.append(server)
-        importlib.import_module("flows.backfill")  # takes seconds, which the server needs anyway
+        importlib.import_module("prefect.flow_engine")  # slow, and the server needs time too
         # The port is listening already, so this request waits until the server is ready.
         if _status("/health", START_SECONDS) != HTTPStatus.OK:
             raise SettlementError(f"Prefect's temporary server did not start. See {log}.")

@@ -35,7 +35,10 @@ def diff(
     ] = False,
     form: FormatOption = Format.TABLE,
 ) -> None:
-    """Show what changed between two versions, by default the last two, and why."""
+    """Show what changed between two versions, and why.
+
+    By default they are the last two.
+    """
     from settlement.audit.diff import compare_versions
     from settlement.ledger.database import open_ledger, reading
     from settlement.ledger.runs import require_participant

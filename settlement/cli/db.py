@@ -44,7 +44,10 @@ def restore(
 
 @db.command()
 def url() -> None:
-    """Print the database's URL, with no password, for psql and reporting tools."""
+    """Print the database's URL, with no password.
+
+    It is for psql and reporting tools.
+    """
     from sqlalchemy import URL
 
     from settlement.ledger.database import open_ledger

@@ -153,7 +153,10 @@ def journal(
     ] = None,
     form: FormatOption = Format.TABLE,
 ) -> None:
-    """List the invoices as balanced debits and credits, for a general ledger."""
+    """List the invoices as debits and credits.
+
+    They balance, and are for a general ledger.
+    """
     from settlement.ledger.database import open_ledger, reading
     from settlement.ledger.invoices import load_journal
     from settlement.periods import Period

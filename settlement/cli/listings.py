@@ -162,7 +162,7 @@ def rules(
     overlay: RulesOption = None,
     form: FormatOption = Format.TABLE,
 ) -> None:
-    """List the rules in force, with their sources and what is unverified."""
+    """List the rules in force, and which are unverified."""
     from datetime import datetime
 
     import polars as pl

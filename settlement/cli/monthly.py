@@ -33,7 +33,10 @@ def report(
     version: VersionOption = None,
     form: FormatOption = Format.TABLE,
 ) -> None:
-    """List a month's rates, voltage tests, disqualifications or inadvertent interchange."""
+    """List one of a settled month's reports.
+
+    They cover rates, voltage tests, disqualifications and inadvertent interchange.
+    """
     from settlement.charges.inadvertent import with_balances
     from settlement.errors import SettlementError
     from settlement.ledger.database import open_ledger, reading

@@ -28,7 +28,7 @@ def performance(
     version: VersionOption = None,
     form: FormatOption = Format.TABLE,
 ) -> None:
-    """List a settled day's regulation performance index, by resource and interval."""
+    """List a settled day's regulation performance indices."""
     from settlement.charges import deviation
     from settlement.charges import performance as indices
     from settlement.errors import SettlementError
@@ -58,7 +58,7 @@ def performers(
     version: VersionOption = None,
     form: FormatOption = Format.TABLE,
 ) -> None:
-    """List a settled month's poor performers in regulation and reserves."""
+    """List a settled month's poor performers."""
     from settlement.charges.performers import REPORT, TYPES
     from settlement.ledger.database import open_ledger, reading
     from settlement.ledger.runs import (

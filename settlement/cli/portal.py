@@ -83,7 +83,7 @@ def list_(form: FormatOption = Format.TABLE) -> None:
 def revoke(
     token_id: Annotated[int, typer.Argument(metavar="ID", help="As `token list` shows it.")],
 ) -> None:
-    """End a token at once, and sign out every browser that used it."""
+    """End a token at once, and sign out its browsers."""
     from settlement.ledger.database import open_ledger
     from settlement.ledger.tokens import revoke_token
 

@@ -102,7 +102,10 @@ def reconcile(
 def market_totals(
     period: PeriodArgument, version: VersionOption = None, form: FormatOption = Format.TABLE
 ) -> None:
-    """List the market's hourly load and pools, from which a load can check its own charges."""
+    """List the market's hourly load and pools.
+
+    From these a load can check its own charges.
+    """
     import polars as pl
 
     from settlement.findings import some

@@ -58,7 +58,7 @@ def settle(
     rules: RulesOption = None,
     form: FormatOption = Format.TABLE,
 ) -> None:
-    """Settle a day, or a month's own charges, and print the totals."""
+    """Settle a day, or a month's own charges."""
     from settlement import pipeline
     from settlement.ledger.database import open_ledger, reading
     from settlement.ledger.runs import load_notices, load_totals, stale_months, stale_notice

@@ -38,7 +38,10 @@ def clear(
     rules: RulesOption = None,
     mip_gap: MipGap = _MIP_GAP,
 ) -> None:
-    """Clear energy, reserves and regulation, and write a source folder to settle."""
+    """Clear energy, reserves and regulation.
+
+    The output is a source folder, ready to settle.
+    """
     from settlement.studies.clearing import handover, outcome
     from settlement.studies.clearing.case import make_case
     from settlement.studies.clearing.report import clearing_report
@@ -67,7 +70,7 @@ def dynamic_reserves(
     rules: RulesOption = None,
     mip_gap: MipGap = _MIP_GAP,
 ) -> None:
-    """Compare static with dynamic reserve requirements: cost, prices and bills.
+    """Compare static with dynamic reserve requirements.
 
     A source with schedules and no offers gets only the requirements.
     """

@@ -47,7 +47,7 @@ def shortages(
     calls: Calls = None,
     rules: BaseRules = None,
 ) -> None:
-    """Count shortages in past prices, by requirement and demand curve step."""
+    """Count the shortages in past prices."""
     from settlement.studies.shortage.counts import study_shortages
     from settlement.studies.shortage.counts_page import shortages_report
 

@@ -33,7 +33,10 @@ def nodal(
         Market, typer.Option(help="Day-ahead counts virtual trades; real time pays for 5 minutes.")
     ] = Market.DAY_AHEAD,
 ) -> None:
-    """Price energy and reserves at every bus, under PJM's locational constraints."""
+    """Price energy and reserves at every bus.
+
+    The locational constraints are PJM's.
+    """
     from settlement.findings import MADE_UP_NOTICE
     from settlement.studies.folder import keep_apart, write_template
     from settlement.studies.nodal.page import nodal_report
@@ -77,7 +80,10 @@ def demand_curve(
     seed: Annotated[int, typer.Option(metavar="N", min=0, help="Chooses the draws.")] = 1,
     step_mw: Annotated[int, typer.Option(metavar="MW", min=1, help="Width of each step.")] = 100,
 ) -> None:
-    """Build reserve demand curves from the value of lost load, and save them as an overlay."""
+    """Build demand curves from the value of lost load.
+
+    They are saved as a rules overlay.
+    """
     from settlement.findings import MADE_UP_NOTICE
     from settlement.periods import parse_day
     from settlement.studies.folder import write_template

@@ -141,6 +141,8 @@ def _reasons(subject: Subject, price: PriceUsed) -> dict[datetime, str]:
 
 
 def _whose_price(subject: Subject, price: PriceUsed) -> str:
+    if price.product in REGULATION_REQUIREMENTS:
+        return "It is the same in every zone."
     own = subject.result.rules.regions.locations[price.location]
     place = f"{'Zone' if price.location == subject.resource['zone'] else 'Pocket'} {price.location}"
     if own != price.region:

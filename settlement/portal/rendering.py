@@ -38,7 +38,8 @@ def fragment(template: str, **values: Any) -> Markup:
 def load_templates() -> None:
     """Compiles them all, so that no visitor waits for it."""
     for name in _environment().list_templates(["html"]):
-        _environment().get_template(name)
+        template = _environment().get_template(name)
+        template.globals = dict(template.globals)  # copied for each page, and slow as a ChainMap
 
 
 @cache

@@ -253,3 +253,18 @@ def test_anothers_resource_is_answered_like_one_that_does_not_exist(resource, se
     assert refusal.replace(resource, "X") == (
         f"{DAY} version 1 has no spin_day_ahead line for X starting {DAY}T01:00:00-04:00."
     )
+
+
+def test_a_lone_zones_posted_price_is_shown_with_no_shadow_prices(settle, explain, cli):
+    day = spinning()
+    day.tables["resources"][0]["zone"] = "K"
+    del day.tables["da_shadow_prices"]
+    for hour in day.hours:
+        others = {"nonsync": 0, "reserve30": 0, "regulation": 0}
+        day.add("da_posted_prices", hour_start=day.at(hour), zone="K", spin=7, **others)
+    settle(day)
+
+    price = explain(DAY, "--charge", "spin_day_ahead")["sections"]["da_spin_price"]
+    assert price["rows"] == [{"Hour start": "01:00:00 EDT", "Price": "7.00"}]
+    assert "None is implied" in price["text"]
+    assert cli("prices", DAY, "--shadow", "--market", "da", "--format", "csv").rows == []
