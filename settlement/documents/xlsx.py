@@ -8,6 +8,7 @@ from typing import Any
 import xlsxwriter
 
 from settlement.documents.model import Document, Listing, Section
+from settlement.documents.xlsx_rows import with_rows
 
 ROWS_PER_SHEET = 1_048_575  # Excel's limit, less the headings
 
@@ -32,10 +33,11 @@ def to_xlsx(document: Document) -> bytes:
     with xlsxwriter.Workbook(content, {"in_memory": True}) as workbook:
         workbook.set_properties({"title": document.reference, "author": document.issuer.name})
         _write_summary(_Sheet(workbook, "Summary"), document)
-        for listing in document.listings:
-            for part in _sheet_sized(listing):
-                _write_listing(_Sheet(workbook, part.name), part)
-    return content.getvalue()
+        listings = [part for listing in document.listings for part in _sheet_sized(listing)]
+        for listing in listings:
+            _lay_out_listing(_Sheet(workbook, listing.name), listing)
+    rows_by_sheet = {number: listing.rows for number, listing in enumerate(listings, 2)}
+    return with_rows(content.getvalue(), rows_by_sheet)
 
 
 class _Sheet:
@@ -54,7 +56,7 @@ class _Sheet:
             self._formats[style, kind] = self.workbook.add_format(_STYLES[style] | number)
         return self._formats[style, kind]
 
-    def put(self, row: int, column: int, cell: object, form: Any = None) -> None:
+    def _put(self, row: int, column: int, cell: object, form: Any) -> None:
         if cell is None or cell == "":
             self.cells.write_blank(row, column, None, form)
         elif not isinstance(cell, str):
@@ -62,13 +64,15 @@ class _Sheet:
             self.cells.write_number(row, column, cell, form)
         elif cell.startswith("<r>"):
             # XlsxWriter would take such a string for its own markup, and not escape it.
-            self.cells.write_rich_string(row, column, "<", "r", cell[2:], *filter(None, [form]))
+            self.cells.write_rich_string(row, column, "<", "r", cell[2:], form)
         else:
             self.cells.write_string(row, column, cell, form)
 
     def add(self, cells: Sequence[object], style: str = "line", kinds: Sequence[str] = ()) -> None:
         for column, cell in enumerate(cells):
-            self.put(self.row, column, cell, self.format(style, kinds[column] if kinds else "text"))
+            self._put(
+                self.row, column, cell, self.format(style, kinds[column] if kinds else "text")
+            )
         self.row += 1
 
     def add_prose(self, text: str, style: str = "prose") -> None:
@@ -123,7 +127,7 @@ def _sheet_sized(listing: Listing) -> Iterator[Listing]:
         yield replace(listing, name=name, rows=listing.rows[start : start + ROWS_PER_SHEET])
 
 
-def _write_listing(sheet: _Sheet, listing: Listing) -> None:
+def _lay_out_listing(sheet: _Sheet, listing: Listing) -> None:
     headings, kinds = zip(*listing.columns, strict=True)
     sheet.add(headings, "columns", kinds)
     for number, (heading, kind) in enumerate(listing.columns):
@@ -131,12 +135,7 @@ def _write_listing(sheet: _Sheet, listing: Listing) -> None:
         if kind == "text":
             texts = {heading, *(row[number] for row in listing.rows)}
             width = min(max(len(str(text)) for text in texts) + 4, _SUMMARY_WIDTHS[0])
-        # Cells with no format of their own take their column's.
         sheet.cells.set_column(number, number, width, sheet.format("line", kind))
-    for row, cells in enumerate(listing.rows, 1):
-        for column, cell in enumerate(cells):
-            if cell is not None:
-                sheet.put(row, column, cell)
     sheet.cells.freeze_panes(1, 0)
     sheet.cells.repeat_rows(0)
     sheet.cells.autofilter(0, 0, len(listing.rows), len(headings) - 1)

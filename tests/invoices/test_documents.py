@@ -1,12 +1,18 @@
 """What an invoice says, and that participants' text stays text in each form."""
 
+import io
 import re
+import zipfile
+from decimal import Decimal
 
+import polars as pl
 import pytest
 from hypothesis import example, given
 from hypothesis import strategies as st
 
 from settlement.documents.files import safe_name
+from settlement.documents.model import Column, Document, Listing, Party
+from settlement.documents.xlsx import to_xlsx
 from tests.invoices.books import Page, market_day, pdf_pages, shown, workbook
 
 MONDAY = "2023-02-06"
@@ -79,6 +85,29 @@ def test_text_stays_text(books, cli, tmp_path, text):
     assert sheets["Items"]["C2"].value == text
     guarded = f"'{text}" if text.startswith("=") else text
     assert books.items(1, "participant resource") == [(guarded, guarded)]
+
+
+def test_a_listings_cells_come_back_as_they_were_given():
+    texts = [" a ", "<&>\"'", "=1+1", "_x0041_", "bell\x07", "two\nlines", "東京"]
+    rows = [(text, Decimal("1234567890123456.78"), None, 7) for text in texts]
+    kinds = ("text", "money", "price", "text")
+    listing = Listing("Rows", [Column(f"c{n}", kind) for n, kind in enumerate(kinds)], rows)
+    nobody, blank = Party("Nobody", []), dict.fromkeys(("facts", "warnings", "notes"), ())
+    content = to_xlsx(
+        Document(
+            **dict.fromkeys(("title", "reference", "total_label", "who_pays"), "Test"),
+            **blank | {"summary": (), "by_day": (), "listings": [listing]},
+            issuer=nobody,
+            recipient=nobody,
+            total=Decimal(0),
+        )
+    )
+    assert pl.read_excel(io.BytesIO(content), sheet_name="Rows")["c0"].to_list() == texts
+    sheet = workbook(content)["Rows"]
+    assert (sheet.dimensions, sheet["B8"].number_format) == ("A1:D8", "#,##0.00")
+    assert (sheet["C8"].value, sheet["D8"].value) == (None, 7)
+    written = zipfile.ZipFile(io.BytesIO(content)).read("xl/worksheets/sheet2.xml")
+    assert written.count(b"<v>1234567890123456.78</v>") == len(texts)
 
 
 def test_a_long_accented_name_is_printed_in_full(books):
