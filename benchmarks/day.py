@@ -4,6 +4,7 @@ import csv
 import sys
 
 from benchmarks.harness import (
+    floor,
     new_ledger,
     report,
     rows_in,
@@ -28,10 +29,8 @@ def main() -> None:
             count = next(
                 csv.DictReader(settlement("runs", day, "--format", "csv").out.splitlines())
             )["lines"]
-            floors.append(
-                timed(sys.executable, "-m", "benchmarks.floor", source, day, url, run, count)
-            )
-        ours, floor = typical(settles), typical(floors)
+            floors.append(floor(source, day, url, run, count))
+        ours, least = typical(settles), typical(floors)
 
         listed = settlement("lines", DAYS[0], "--format", "csv").out.splitlines()
         lines = {tuple(row[name] for name in KEPT) for row in csv.DictReader(listed)}
@@ -39,9 +38,9 @@ def main() -> None:
         are_identical = lines == set(map(tuple, csv.reader(plain.out.splitlines())))
 
         report("Rows in, lines out", f"{rows_in(source, DAYS[0]):,}; {len(lines):,}")
-        report("Floor", floor)
+        report("Floor", least)
         report("settle", ours, "1,000 MB")
-        report("settle over floor", f"{ours.seconds / floor.seconds:.1f} times", "4, aim 2")
+        report("settle over floor", f"{ours.seconds / least.seconds:.1f} times", "4, aim 2")
         report("Plain Python", plain)
         report("Plain Python over settle", f"{plain.seconds / ours.seconds:.1f} times", "10")
         report("Lines identical", are_identical)

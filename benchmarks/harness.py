@@ -51,6 +51,10 @@ def settlement(*arguments: object) -> Timing:
     return timed(SETTLEMENT, *arguments)
 
 
+def floor(source: Path, day: str, url: str, run: int, lines: object) -> Timing:
+    return timed(sys.executable, "-m", "benchmarks.floor", source, day, url, run, lines)
+
+
 def typical(timings: Iterable[Timing]) -> Timing:
     """The median time, and the highest peak."""
     runs = list(timings)

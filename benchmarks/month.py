@@ -7,7 +7,16 @@ import psycopg
 from psycopg import sql
 
 from benchmarks import portal
-from benchmarks.harness import Timing, new_ledger, report, sample, scratch, settlement, typical
+from benchmarks.harness import (
+    Timing,
+    floor,
+    new_ledger,
+    report,
+    sample,
+    scratch,
+    settlement,
+    typical,
+)
 
 MONTH, FIRST, LAST = "2024-07", "2024-07-01", "2024-07-31"
 LATER_DAYS = [f"2024-08-0{n}" for n in range(1, 6)]
@@ -24,8 +33,10 @@ PARTS_OF_A_RUN = {
 def main() -> None:
     with scratch() as folder:
         source = sample(folder / "source", FIRST, LATER_DAYS[-1], 700, core_only=True)
-        with new_ledger():
+        with new_ledger() as url:
             settlement("settle", LAST, "--source", source)
+            # The targets are in seconds, and this says how fast the machine is.
+            report("Floor", typical(floor(source, LAST, url, run, 100_000) for run in range(5)))
             young = _daily_work(source, folder)
         with new_ledger() as url, psycopg.connect(url, autocommit=True) as connection:
             empty = _megabytes(connection)
