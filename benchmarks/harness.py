@@ -4,7 +4,6 @@ import os
 import subprocess
 import sys
 import tempfile
-import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -33,18 +32,13 @@ class Timing:
 
 
 def timed(*command: object) -> Timing:
-    with tempfile.TemporaryFile("w+") as out, tempfile.TemporaryFile("w+") as err:
-        started = time.perf_counter()
-        process = subprocess.Popen(list(map(str, command)), stdout=out, stderr=err)
-        _, status, usage = os.wait4(process.pid, 0)
-        seconds = time.perf_counter() - started
-        process.returncode = os.waitstatus_to_exitcode(status)
-        out.seek(0)
-        err.seek(0)
-        if process.returncode:
-            sys.exit(f"{command} failed:\n{err.read()}")
-        kilobytes = usage.ru_maxrss / (1024 if sys.platform == "darwin" else 1)
-        return Timing(seconds, kilobytes / 1024, out.read())
+    watched = [sys.executable, "-m", "benchmarks.stopwatch", *map(str, command)]
+    done = subprocess.run(watched, capture_output=True, text=True, check=False)
+    if done.returncode:
+        sys.exit(f"{command} failed:\n{done.stderr}")
+    out, _, figures = done.stdout.rstrip().rpartition("\n")
+    seconds, peak_mb = map(float, figures.split())
+    return Timing(seconds, peak_mb, out)
 
 
 def settlement(*arguments: object) -> Timing:
