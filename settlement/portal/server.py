@@ -1,19 +1,17 @@
 """Runs the portal's workers on one listening socket."""
 
-import asyncio
 import gc
 import ipaddress
 import socket
 import sys
-import time
 from contextlib import suppress
 
 import uvicorn
 from starlette.types import ASGIApp
-from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
 from uvicorn.supervisors import Multiprocess
 
 from settlement.errors import SettlementError
+from settlement.portal.connection import Connection
 from settlement.workers import stop_with_parent
 
 
@@ -38,22 +36,13 @@ def is_loopback(listener: socket.socket) -> bool:
     return ipaddress.ip_address(listener.getsockname()[0]).is_loopback
 
 
-class _TakingTurns(HttpToolsProtocol):
-    """A connection stays with the worker that accepts it, and the first to wake would take a whole
-    burst of them. So each stands back for a moment after it has taken one."""
-
-    def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
-        super().connection_made(transport)
-        time.sleep(0.001)
-
-
 def run(listener: socket.socket, workers: int) -> None:
     config = uvicorn.Config(
         f"{__name__}:worker_app",
         factory=True,
         workers=workers,
         lifespan="on",
-        http=_TakingTurns,
+        http=Connection,
         ws="none",
         log_level="warning",
         access_log=False,

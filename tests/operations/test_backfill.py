@@ -1,6 +1,9 @@
 import os
+import socket
+import sqlite3
 import subprocess
 import sys
+from contextlib import closing
 from datetime import date
 
 import pytest
@@ -190,3 +193,23 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_same_ledger(
     assert len(output.splitlines()) == 1 + len(days) + 4, output
     assert owed_by_load(ledger) == dict.fromkeys(june(5, 6, 7), "-100.00") | {days[3]: "-50.00"}
     assert history(ledger) == settled_in_order(new_database, source, days[:-1])
+
+
+@pytest.mark.slow
+def test_a_passing_server_records_every_task_and_is_reached_with_no_proxy(
+    ledger, command, home, tmp_path
+):
+    source = regulating_day("2024-06-03").write(tmp_path / "source")
+    with socket.socket() as nobody:
+        nobody.bind(("127.0.0.1", 0))
+        proxy = {"http_proxy": f"http://127.0.0.1:{nobody.getsockname()[1]}", "no_proxy": "corp"}
+        command("backfill", "2024-06-03", "--source", source, env=proxy)
+
+    def completed():
+        with closing(sqlite3.connect(home / "prefect" / "prefect.db", timeout=60)) as recorded:
+            query = "SELECT name FROM task_run WHERE state_type = 'COMPLETED'"
+            return {name.split()[0] for (name,) in recorded.execute(query)}
+
+    # The server writes its last batch as it stops, just after the command does.
+    wait_until(lambda: "record" in completed(), seconds=60)
+    assert completed() == {"compute", "read", "validate", "price", "charge", "record"}

@@ -53,6 +53,16 @@ def test_it_listens_on_loopback_and_leaves_no_worker_behind(new_database, stop):
 
 
 @pytest.mark.slow
+def test_headers_without_end_are_refused(new_database):
+    with served(new_database()) as (_, address):
+        port = httpx.URL(address).port
+        with socket.create_connection(("127.0.0.1", port), timeout=60) as connection:
+            connection.sendall(b"GET /health HTTP/1.1\r\nX-Long: " + b"a" * 70_000)
+            assert connection.recv(100).startswith(b"HTTP/1.1 400")
+        assert httpx.post(f"{address}/sign-in", content=b"a" * 70_000).status_code == 413
+
+
+@pytest.mark.slow
 def test_a_browser_signs_in_drills_down_downloads_and_disputes(own_portal):
     playwright = pytest.importorskip("playwright.sync_api", reason="playwright is not installed")
     if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser")):

@@ -1,0 +1,33 @@
+"""One client's connection: uvicorn's fast HTTP protocol, with two things that it lacks."""
+
+import asyncio
+import time
+
+from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
+
+LARGEST_HEAD = 64 * 1024
+
+
+class Connection(HttpToolsProtocol):
+    _head_bytes = 0
+
+    def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
+        """A connection stays with the worker that accepts it, and the first to wake would take a
+        whole burst of them. So each stands back for a moment after it has taken one."""
+        super().connection_made(transport)
+        time.sleep(0.001)
+
+    def data_received(self, data: bytes) -> None:
+        """The parser would keep headers without end, before anyone has shown a token."""
+        self._head_bytes += len(data)
+        super().data_received(data)
+        if self._head_bytes > LARGEST_HEAD and not self.transport.is_closing():
+            self.send_400_response("The request's headers are too large.")
+
+    def on_body(self, body: bytes) -> None:
+        self._head_bytes -= len(body)
+        super().on_body(body)
+
+    def on_message_complete(self) -> None:
+        self._head_bytes = 0
+        super().on_message_complete()
