@@ -152,6 +152,6 @@ def test_the_command_reports_a_history_with_no_shortage(cli, tmp_path):
     refused = cli(
         "study", "shortages", "2019-08", "--source", source, "--out", tmp_path / "o", ok=False
     )
-    assert "No shadow or posted prices were found for 2019-08-01 to 2019-08-31" in refused.err
+    assert "No shadow or posted prices were found for 2019-08." in refused.err
     refused = cli("study", "shortages", DAY, "--source", source, "--out", source / "out", ok=False)
     assert "apart" in refused.err
