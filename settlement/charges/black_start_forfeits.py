@@ -44,10 +44,11 @@ def forfeit(month: Month, pool: str, payment: str) -> pl.DataFrame | None:
         .filter(~pl.col("divestiture").fill_null(False))
         .sort("resource", "day")
     )
+    lines = month.pooled(pool)
     parts = [
         part
         for failure in failures.to_dicts()
-        for part in _paid_since_pass(month, failure, month.pooled(pool), payment)
+        for part in _paid_since_pass(month, failure, lines, payment)
     ]
     if not parts:
         return None

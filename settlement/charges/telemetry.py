@@ -5,7 +5,7 @@ import polars as pl
 from schemas.columns import QUANTITY
 from schemas.suppliers import SAMPLE_SECONDS
 from settlement.charges.day import Day
-from settlement.exact import from_units
+from settlement.exact import from_units, to_units
 
 _MICROSECONDS = 1_000_000
 _MOST_WINDOWS = 100_000  # more than a day has seconds
@@ -28,7 +28,7 @@ def control_errors(day: Day) -> pl.DataFrame:
         .select(
             number=(unit.cast(pl.Int64) * _MOST_WINDOWS + nth).set_sorted(),
             row=pl.int_range(pl.len()),
-            signal=pl.col("agc_mw").to_physical().cast(pl.Int64),
+            signal=to_units(pl.col("agc_mw"), QUANTITY.scale).cast(pl.Int64),
         )
         .group_by("number", maintain_order=True)
         .agg(
@@ -40,7 +40,7 @@ def control_errors(day: Day) -> pl.DataFrame:
         .collect(engine="in-memory")
     )
     openings = samples.select("resource", "time", "actual_mw")[windows["row"]]
-    actual = pl.col("actual_mw").to_physical().cast(pl.Int64)
+    actual = to_units(pl.col("actual_mw"), QUANTITY.scale).cast(pl.Int64)
     error = pl.max_horizontal(actual - pl.col("highest"), pl.col("lowest") - actual).clip(0)
     checks = (
         windows.hstack(openings)

@@ -95,7 +95,7 @@ def implied_shadow_prices(posted: pl.DataFrame, rules: Rules) -> pl.DataFrame:
     table = posted.select(pl.col("time").unique().sort())
     found: list[Constraint] = []
     for region in regions.names:
-        zones = [zone for zone, innermost in regions.locations.items() if innermost == region]
+        zones = regions.own_zones(region)
         here = posted.filter(pl.col("zone").is_in(zones)).sort("zone").unique("time", keep="first")
         if regions.paid_region(region) != region or here.is_empty():
             continue

@@ -11,12 +11,9 @@ from settlement.calculation import NO_SURPLUS, Result, compute_day
 from settlement.exact import rounded, times
 from settlement.pricing.intervals import hour_of
 from settlement.pricing.offers import HAS_AWARD
-from settlement.rulebook.rules import CAPACITY_PRODUCTS
 from settlement.sources.reader import read_frames
 from settlement.studies.clearing.outcome import Clearing
 from settlement.validation.inputs import validate
-
-_AWARDS = [f"{product}_mw" for product in CAPACITY_PRODUCTS]
 
 
 def source_tables(clearing: Clearing) -> dict[str, pl.DataFrame]:

@@ -60,7 +60,7 @@ def study_shortages(
                 short = _short(inputs, market, rules, calls, findings)
                 all_short.append(stamps.join(short, on="time").drop("time"))
     if not all_stamps:
-        raise SettlementError(f"No shadow or posted prices were found for {period!s}.")
+        raise SettlementError(f"No shadow or posted prices were found for {period}.")
 
     stamps = pl.concat(all_stamps)
     _review_gaps(stamps, period, findings)

@@ -26,7 +26,7 @@ def shortages_report(study: Shortages) -> Report:
         )
     return Report(
         study="shortages",
-        title=f"Shortages, {study.period!s}",
+        title=f"Shortages, {study.period}",
         summary=(
             "A requirement is counted as short when its shadow price reaches the first step of the"
             " demand curve in force that day. da is the day-ahead market, counted in hours, and rt"

@@ -45,7 +45,7 @@ def what_if_report(study: WhatIf, overlay: str) -> Report:
     return Report(
         study="what-if",
         title=f"What if: {overlay}",
-        summary=f"Ancillary service bills for {study.period!s}, before and after the overlay.",
+        summary=f"Ancillary service bills for {study.period}, before and after the overlay.",
         figures={
             "Gained, by those who gain": dollars(total(change.filter(change > 0))),
             "Lost, by those who lose": dollars(-total(change.filter(change < 0))),
