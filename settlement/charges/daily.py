@@ -6,7 +6,6 @@ from settlement.charges import (
     emergency,
     energy,
     exemptions,
-    guarantees,
     price_setters,
     regulation,
     reserves,
@@ -15,6 +14,7 @@ from settlement.charges import (
 )
 from settlement.charges.charge import Review
 from settlement.charges.day import Day
+from settlement.charges.guarantees import payments as guarantees
 
 
 def _say_what_was_not_made(day: Day) -> None:

@@ -3,7 +3,7 @@
 import pytest
 
 from settlement import InputError
-from settlement.charges.guarantees import PAYMENTS
+from settlement.charges.guarantees.payments import PAYMENTS
 from tests.suppliers.helpers import SupplierDay, notices, paid
 
 

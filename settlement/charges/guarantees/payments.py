@@ -8,7 +8,8 @@ import polars as pl
 from settlement.charges.allocation import share_pools
 from settlement.charges.charge import MANUAL, Charge
 from settlement.charges.day import Day
-from settlement.charges.margins import day_ahead_margins, real_time_changes
+from settlement.charges.guarantees.day_ahead import day_ahead_margins
+from settlement.charges.guarantees.real_time import real_time_changes
 from settlement.charges.to_load import LOAD_AND_EXPORTS
 from settlement.charges.worksheet import once_per_run
 from settlement.exact import times, widen

@@ -1,0 +1,61 @@
+"""What a committed unit's day-ahead awards cost by its own bids, and what they earned."""
+
+import polars as pl
+
+from schemas.suppliers import ISO_FLEXIBLE
+from settlement.charges.bidding import at_lbmp, refuse_gaps, require_lbmp, with_production_cost
+from settlement.charges.day import Day
+from settlement.charges.guarantees.committed import (
+    AS_HOUR,
+    UNIT_HOUR,
+    by_product,
+    committed,
+    stacked,
+    starts,
+    with_bid,
+)
+from settlement.exact import times
+
+_da_mw = pl.col("da_mw")
+
+
+def day_ahead_margins(day: Day) -> pl.DataFrame:
+    """Per flexible unit that the operator committed, hour and `product`: `bid_cost`, `revenue`."""
+    hours = committed(day, "da").filter(mode=ISO_FLEXIBLE)
+    _require_whole_commitments(day, hours)
+    awards = hours.join(day.day_ahead.drop("participant").rename(AS_HOUR), on=UNIT_HOUR)
+    awards = awards.with_columns(market=pl.lit("da"))
+    shown = ("participant", *UNIT_HOUR, "product", "da_mw", "da_price", "bid_cost")
+
+    energy = awards.with_columns(product=pl.lit("energy"), da_mw="da_energy_mw").filter(_da_mw > 0)
+    energy = require_lbmp(day, at_lbmp(day, energy, "da"), "da")
+    energy = with_production_cost(day, energy, pl.lit(0), _da_mw)
+    capacity = by_product(awards, "da_mw", "da_price").filter(_da_mw > 0)
+    energy = energy.with_columns(da_price="lbmp", bid_cost="production_cost")
+    capacity = with_bid(day, capacity).with_columns(bid_cost=times(_da_mw, "bid"))
+    products = stacked(energy, capacity, shown).with_columns(revenue=times(_da_mw, "da_price"))
+    return pl.concat([products, starts(hours, "participant", *UNIT_HOUR)], how="diagonal")
+
+
+def _require_whole_commitments(day: Day, hours: pl.DataFrame) -> None:
+    """An hour left out would keep its profit from offsetting the day's losses."""
+    running = day.inputs["da_schedules"].filter(pl.col("energy_mw") > 0)
+    given = day.inputs["commitments"].filter(market="da")
+    refuse_gaps(
+        day,
+        running.join(hours, on="resource", how="semi").join(given, on=UNIT_HOUR, how="left"),
+        pl.col("mode").is_null(),
+        "commitments",
+        UNIT_HOUR,
+        "has no da row for {resource} in the hour starting {hour_start}, when it sold energy. Add"
+        " it: the guarantee is for the whole day.",
+    )
+    refuse_gaps(
+        day,
+        hours.filter(pl.col("start_cost") > 0).join(day.inputs["da_schedules"], UNIT_HOUR, "left"),
+        pl.col("spin_mw").is_null(),
+        "da_schedules",
+        UNIT_HOUR,
+        "has no row for {resource} in the hour starting {hour_start}, when it was started. Add it:"
+        " what it sold counts against its guarantee.",
+    )
