@@ -46,6 +46,16 @@ def test_a_folder_of_other_files_is_left_alone(cli, tmp_path):
     assert (tmp_path / "participants.csv").read_text() == "mine"
 
 
+def test_made_up_prices_are_not_mixed_with_real_ones(cli, tmp_path):
+    folder = tmp_path / "sample"
+    cli("sample", folder, "--from", DAY, "--resources", 1)
+    (folder / "nyiso").mkdir()
+    before = contents(folder)
+    refused = cli("sample", folder, "--from", DAY, "--resources", 2, ok=False)
+    assert "Give --prices again" in refused.err
+    assert contents(folder) == before
+
+
 def test_the_demo_refuses_a_ledger_with_real_runs(day, settle, command):
     settle(day)
     assert "needs one of its own" in command("demo", ok=False).err
