@@ -135,6 +135,22 @@ def test_an_hour_of_energy_with_no_commitment_is_refused():
         day.result()
 
 
+def test_an_hour_of_reserves_with_no_commitment_is_refused():
+    day = reserve_cut().schedule(13, {"energy_mw": 0, "nonsync_mw": 60})
+    with pytest.raises(InputError, match="no da row for UNIT in the hour starting 2024-06-03T13"):
+        day.result()
+
+
+def test_a_profitable_real_time_hour_cannot_be_left_out():
+    """It earns 50 × 70 − (1,000 + 30 × 80) = 100, against the 900 of the hour before."""
+    day = started().lbmp(rt=70, hour=15).bid("rt", (50, 80), hour=15)
+    day.schedule(15, rt={"basepoint_mw": 50, "actual_mw": 50})
+    with pytest.raises(InputError, match="no row for UNIT in the hour starting 2024-06-03T15"):
+        day.result()
+    day.commit("rt", hour=15, min_gen_mw=20, min_gen_cost=1000)
+    assert guarantees(day) == {"real_time_guarantee": ["800.00"]}
+
+
 def test_no_energy_schedules_stop_the_guarantees_but_a_gap_in_them_stops_the_day():
     day = reserve_cut()
     del day.tables["da_schedules"][0]["energy_mw"]

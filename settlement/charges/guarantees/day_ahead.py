@@ -15,6 +15,7 @@ from settlement.charges.guarantees.committed import (
     with_bid,
 )
 from settlement.exact import times
+from settlement.pricing.offers import HAS_AWARD
 
 _da_mw = pl.col("da_mw")
 
@@ -39,15 +40,15 @@ def day_ahead_margins(day: Day) -> pl.DataFrame:
 
 def _require_whole_commitments(day: Day, hours: pl.DataFrame) -> None:
     """An hour left out would keep its profit from offsetting the day's losses."""
-    running = day.inputs["da_schedules"].filter(pl.col("energy_mw") > 0)
+    selling = day.inputs["da_schedules"].filter((pl.col("energy_mw") > 0) | HAS_AWARD)
     given = day.inputs["commitments"].filter(market="da")
     refuse_gaps(
         day,
-        running.join(hours, on="resource", how="semi").join(given, on=UNIT_HOUR, how="left"),
+        selling.join(hours, on="resource", how="semi").join(given, on=UNIT_HOUR, how="left"),
         pl.col("mode").is_null(),
         "commitments",
         UNIT_HOUR,
-        "has no da row for {resource} in the hour starting {hour_start}, when it sold energy. Add"
+        "has no da row for {resource} in the hour starting {hour_start}, when it has an award. Add"
         " it: the guarantee is for the whole day.",
     )
     refuse_gaps(

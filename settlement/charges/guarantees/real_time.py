@@ -18,6 +18,7 @@ from settlement.charges.guarantees.committed import (
 from settlement.charges.worksheet import once_per_run
 from settlement.exact import times
 from settlement.pricing.intervals import SECONDS_PER_HOUR
+from settlement.rulebook.rules import CAPACITY_PRODUCTS
 
 _INTERVAL = ("participant", *UNIT_HOUR, "interval_end", "seconds", "event_start")
 
@@ -33,6 +34,7 @@ def real_time_changes(day: Day) -> pl.DataFrame:
     counts only if the operator had committed the unit as flexible and it did not trip or derate.
     In a large pick-up, known by its `event_start`, every committed unit counts.
     """
+    _require_whole_commitments(day)
     rows = _intervals(day)
     shown = (*_INTERVAL, "product", "da_mw", "rt_mw", "rt_price", "bid_cost")
     change = _rt_mw - _da_mw
@@ -69,6 +71,26 @@ def real_time_changes(day: Day) -> pl.DataFrame:
 
     products = stacked(energy, capacity, shown).with_columns(revenue=times(change, "rt_price"))
     return pl.concat([products, _real_time_starts(day, rows)], how="diagonal")
+
+
+def _require_whole_commitments(day: Day) -> None:
+    """An hour left out would lose its margin assurance, and its profit would offset no loss."""
+    given = committed(day, "rt")
+    megawatts = (f"{m}_{product}_mw" for m in ("da", "rt") for product in CAPACITY_PRODUCTS)
+    scheduled = (
+        day.real_time.join(given.filter(mode=ISO_FLEXIBLE), on="resource", how="semi")
+        .filter(pl.max_horizontal("basepoint_mw", "da_energy_mw", *megawatts) > 0)
+        .select("resource", hour_start="period_start")
+    )
+    refuse_gaps(
+        day,
+        scheduled.join(given, on=UNIT_HOUR, how="left"),
+        pl.col("mode").is_null(),
+        "commitments",
+        UNIT_HOUR,
+        "has no row for {resource} in the hour starting {hour_start}, when it was scheduled in real"
+        " time. Add it: the guarantee is for the whole day.",
+    )
 
 
 def _real_time_starts(day: Day, rows: pl.DataFrame) -> pl.DataFrame:
