@@ -104,7 +104,8 @@ def _check_value(name: str, value: Any, entry: Entry) -> None:
         if not isinstance(value, bool):
             raise ValueError(f"{value!r} must be true or false.")
     elif isinstance(published, int | Decimal):
-        _check_number(value, entry.get("min", 0), entry.get("max", _LARGEST))
+        places = entry.get("places", _PLACES)
+        _check_number(value, entry.get("min", 0), entry.get("max", _LARGEST), places)
         if entry.get("whole") and value % 1:
             raise ValueError(f"{value} must be a whole number.")
         if "multiple_of" in entry and value % entry["multiple_of"]:
@@ -119,13 +120,15 @@ def _check_value(name: str, value: Any, entry: Entry) -> None:
                 raise ValueError(f"{item!r} must be one of {', '.join(choices)}.")
 
 
-def _check_number(value: Any, low: Decimal | int = 0, high: Decimal | int = _LARGEST) -> None:
+def _check_number(
+    value: Any, low: Decimal | int = 0, high: Decimal | int = _LARGEST, places: int = _PLACES
+) -> None:
     if isinstance(value, bool) or not isinstance(value, int | Decimal):
         raise ValueError(f"{value!r} must be a number (in Python, an int or a Decimal).")
     if not Decimal(value).is_finite() or not low <= value <= high:
         raise ValueError(f"{value} must be from {low} to {high:,}.")
-    if value != round(value, _PLACES):
-        raise ValueError(f"{value} must have at most {_PLACES} decimal places.")
+    if value != round(value, places):
+        raise ValueError(f"{value} must have at most {places} decimal places.")
 
 
 def _check_by_requirement(value: Any) -> None:

@@ -35,6 +35,9 @@ def test_the_scaling_factor_lowers_k(day):
     )
     overlay = {"regulation": {"payment_scaling_factor": Decimal("0.25")}}
     assert day.charged("regulation_performance", rules=overlay) == {("UNIT", 3): "-8800.01"}
+    # K = 0.466667 / 0.666667 = 0.700000; −1.1 × 0.3 × 1,000 MW × $30.
+    overlay = {"regulation": {"payment_scaling_factor": Decimal("0.333333")}}
+    assert day.charged("regulation_performance", rules=overlay) == {("UNIT", 3): "-9900.00"}
 
 
 def test_the_switch_pays_an_undelivered_hour_at_the_days_ratio(day):
