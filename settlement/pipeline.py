@@ -119,7 +119,7 @@ def check_locations(source: str, rules: str | None, day: date) -> tuple[str, str
 def _require(inputs: Inputs, expected: Collection[str]) -> None:
     message = (
         f"has had rows until now, but has none for {inputs.period}. Add them; or, if that is"
-        f" right, run `settlement settle {inputs.period}`."
+        f" right, run `settlement settle {inputs.period} --source SRC`."
     )
     if missing := [name for name in expected if inputs[name].is_empty()]:
         raise InputError(str(inputs.period), [Problem(n, message, absent=True) for n in missing])

@@ -30,11 +30,12 @@ def check_settled(connection: sa.Connection, closing: Period) -> list[str]:
     if missing := unsettled(first, last):
         raise SettlementError(
             f"{_REFUSED}: of the days from {first} to {last}, these are not settled:"
-            f" {some(missing, 31)}. Run `settlement backfill {missing[0]} {missing[-1]}`."
+            f" {some(missing, 31)}."
+            f" Run `settlement backfill {missing[0]} {missing[-1]} --source SRC`."
         )
     if stale := [
         f"{month} is stale, as {some(corrected)} changed after it was settled."
-        f" Run `settlement settle {month}`."
+        f" Run `settlement settle {month} --source SRC`."
         for month, corrected in stale_months(connection).items()
         if month.first_day <= last
     ]:
@@ -42,7 +43,8 @@ def check_settled(connection: sa.Connection, closing: Period) -> list[str]:
     if closing not in settled:
         raise SettlementError(
             f"{_REFUSED}: the monthly services of {closing} are not settled. Run `settlement settle"
-            f" {closing}`, or bill its days alone with `settlement invoice --through {last}`."
+            f" {closing} --source SRC`, or bill its days alone with"
+            f" `settlement invoice --through {last}`."
         )
 
     months = {Period.month_of(period.first_day) for period in settled}

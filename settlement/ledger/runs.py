@@ -93,7 +93,7 @@ def get_run(connection: sa.Connection, period: Period, version: int | None = Non
         return run
     if latest := find_run(connection, period):
         raise NotFoundError(f"{period} has no version {version}; its latest is {latest.version}.")
-    raise NotFoundError(f"{period} is not settled. Run `settlement settle {period}`.")
+    raise NotFoundError(f"{period} is not settled. Run `settlement settle {period} --source SRC`.")
 
 
 def runs_covering(
@@ -111,7 +111,9 @@ def runs_covering(
         return [*days, own]
     if found := list_runs(connection, period, latest=True):
         return found
-    raise NotFoundError(f"Nothing in {period} is settled. Run `settlement backfill {period}`.")
+    raise NotFoundError(
+        f"Nothing in {period} is settled. Run `settlement backfill {period} --source SRC`."
+    )
 
 
 def basis_of(connection: sa.Connection, run: Run) -> list[Run]:
@@ -128,7 +130,7 @@ def stale_months(connection: sa.Connection) -> dict[Period, list[str]]:
 
 
 def stale_notice(month: Period) -> str:
-    return f"{month} is stale. Run `settlement settle {month}` before invoicing."
+    return f"{month} is stale. Run `settlement settle {month} --source SRC` before invoicing."
 
 
 def load_lines(

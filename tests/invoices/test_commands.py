@@ -58,7 +58,7 @@ def test_an_empty_ledger_has_nothing_to_invoice(ledger, cli):
 
 @pytest.mark.slow
 def test_a_month_needs_its_own_charges_settled(february, cli):
-    assert "Run `settlement settle 2023-02`" in cli("invoice", "2023-02", ok=False).err
+    assert "Run `settlement settle 2023-02 --source SRC`" in cli("invoice", "2023-02", ok=False).err
     days_alone = cli("invoice", "--through", "2023-02-28", "--dry-run")
     assert "not settled, and are left for a later invoice: 2023-02." in days_alone.err
 
