@@ -122,7 +122,18 @@ class Month(Worksheet):
                 " Settle those again with their loads.",
                 absent=True,
             )
+        else:
+            self._report_absent_loads(loads)
         return loads
+
+    def _report_absent_loads(self, loads: pl.DataFrame) -> None:
+        """A customer may join or leave in mid-month, but its day may also have been left out."""
+        served = loads.filter(pl.col("load_mwh") > 0).select("participant").unique()
+        days = loads.group_by("participant").agg(pl.col("day").unique())
+        for participant, own in days.join(served, on="participant").sort("participant").rows():
+            if absent := [str(day) for day in self.period.days if day not in own]:
+                message = f"{participant} has no loads on {some(absent)}, so none is counted then."
+                self.findings.notice("load_gap", message, participant)
 
     @property
     def is_whole_market(self) -> bool:

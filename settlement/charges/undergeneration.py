@@ -50,10 +50,11 @@ def dispatched_intervals(day: Day) -> pl.DataFrame:
         *("interval_end", "seconds", "suspended", "basepoint_mw", "actual_mw"),
         *("rt_regulation_mw", "rt_regulation_price"),
     )
+    metered = rows.filter((has_basepoint | has_output).any().over("resource"))
     day.tell_owners_when(
-        rows.filter(~is_whole, (has_basepoint | has_output).any().over("resource")),
+        pl.concat([metered.filter(~is_whole), _absent_intervals(day, metered)], how="diagonal"),
         "dispatch_gap",
-        "The basepoint_mw or actual_mw of {resources} is empty in {where}. No shortfall or"
+        "The basepoint_mw or actual_mw of {resources} is missing in {where}. No shortfall or"
         " deviation is charged there.",
     )
     return (
@@ -61,6 +62,20 @@ def dispatched_intervals(day: Day) -> pl.DataFrame:
         .join(day.resources.select("resource", "uol_mw"), on="resource")
         .sort("resource", "interval_end")
     )
+
+
+def _absent_intervals(day: Day, rows: pl.DataFrame) -> pl.DataFrame:
+    """The intervals that have no row, in the hours in which a unit has some."""
+    intervals = day.intervals.select("period_start", "interval_end")
+    partial_hours = (
+        rows.group_by(WHO_AND_WHEN)
+        .len("given")
+        .join(intervals.group_by("period_start").len("due"), on="period_start")
+        .filter(pl.col("given") < pl.col("due"))
+        .select(WHO_AND_WHEN)
+    )
+    due = partial_hours.join(intervals, on="period_start")
+    return due.join(rows, on=["resource", "interval_end"], how="anti")
 
 
 def _penalty_limits(rows: pl.DataFrame, time_constant: int) -> pl.Expr:

@@ -3,10 +3,11 @@
 import polars as pl
 
 from schemas.catalog import TABLES
+from schemas.day import PICKUP_EVENTS
 from schemas.prices import DA_PRICES, REGULATION_REQUIREMENTS, RT_PRICES
 from settlement.findings import Findings
 from settlement.inputs import Inputs
-from settlement.pricing.intervals import hours_of, intervals_of, is_priced, price_table
+from settlement.pricing.intervals import during, hours_of, intervals_of, is_priced, price_table
 from settlement.pricing.offers import HAS_AWARD
 from settlement.rulebook.rules import Rules
 from settlement.validation.checks import Check
@@ -158,8 +159,9 @@ def _movement_is_whole(inputs: Inputs, rules: Rules, findings: Findings) -> None
         return
     regulating = inputs.traced("rt_schedules").filter(pl.col("regulation_mw") > 0)
     given = pl.col("movement_mw").is_not_null()
+    is_suspended = during(inputs["events"], PICKUP_EVENTS, pl.col("interval_end"))
     findings.refuse_rows(
-        regulating.filter(~given & given.any().over("resource")),
+        regulating.filter(~given & given.any().over("resource") & ~is_suspended),
         "movement_mw",
         "is empty, though {resource} regulates here and has movement in other intervals."
         " Fill it in, with 0 if there was none.",
@@ -182,6 +184,21 @@ def _loads_cover_the_day(inputs: Inputs, rules: Rules, findings: Findings) -> No
     )
 
 
+def _loads_keep_their_zones(inputs: Inputs, rules: Rules, findings: Findings) -> None:
+    """An export may last only some hours. Load that stops is more likely a lost row."""
+    hours = hours_of(inputs.period).height
+    zones = inputs["loads"].group_by("participant", "zone")
+    zones = zones.agg(pl.col("load_mwh").sum(), hours=pl.col("hour_start").n_unique())
+    partial = zones.filter(pl.col("load_mwh") > 0, pl.col("hours") < hours)
+    for participant, zone, _, given in partial.sort("participant", "zone").iter_rows():
+        findings.notice(
+            "load_gap",
+            f"{participant} has loads in zone {zone} for only {given} of the day's {hours} hours,"
+            " and is charged for none there in the rest.",
+            participant,
+        )
+
+
 CHECKS = (
     Check(_hours_are_whole),
     Check(_constraints_exist),
@@ -190,6 +207,7 @@ CHECKS = (
     Check(_posted_prices_cover_resources, (*DA_PRICES, *RT_PRICES, "resources")),
     Check(_schedules_match_intervals, RT_PRICES),
     Check(_awards_have_real_time_rows, (*RT_PRICES, "rt_schedules")),
-    Check(_movement_is_whole, ("rt_schedules",)),
+    Check(_movement_is_whole, ("rt_schedules", "events")),
     Check(_loads_cover_the_day, ("loads",)),
+    Check(_loads_keep_their_zones, ("loads",)),
 )

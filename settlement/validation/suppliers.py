@@ -3,7 +3,7 @@
 import polars as pl
 
 from schemas.prices import RT_PRICES
-from settlement.findings import Findings
+from settlement.findings import Findings, some
 from settlement.inputs import Inputs
 from settlement.pricing.intervals import intervals_of
 from settlement.rulebook.rules import Rules
@@ -74,9 +74,22 @@ def _emergency_sales_are_whole(inputs: Inputs, rules: Rules, findings: Findings)
     )
 
 
+def _buses_are_priced(inputs: Inputs, rules: Rules, findings: Findings) -> None:
+    """Where other units' buses have LBMPs, one that has none may be a mistyped id."""
+    units = inputs["resources"].drop_nulls("ptid").sort("participant", "resource")
+    for name in ("da_lbmps", "rt_lbmps"):
+        unpriced = units.filter(~pl.col("ptid").is_in(inputs[name]["ptid"].unique().implode()))
+        if unpriced.height < units.height:
+            owners = unpriced.group_by("participant", maintain_order=True).agg("resource")
+            for owner, own in owners.rows():
+                message = f"The ptid of {some(own)} is not in {name}, so the zone's LBMP is used."
+                findings.notice("unpriced_bus", message, owner)
+
+
 CHECKS = (
     Check(_telemetry_has_a_rate, ("resources",)),
     Check(_regulating_time_fits, RT_PRICES),
     Check(_reliability_zones_are_clear),
+    Check(_buses_are_priced),
     Check(_emergency_sales_are_whole, (*RT_PRICES, "participants", "emergency_sales")),
 )

@@ -78,6 +78,14 @@ def test_a_month_with_loads_on_only_some_days_is_refused():
         market.settle()
 
 
+def test_a_customer_is_told_of_days_on_which_it_has_no_loads():
+    market = MarketMonth().rate("voltage_support_per_mwh", 1)
+    for day in range(1, 31):
+        market.load("LSE", 100, day=day).load("LSE" if day == 9 else "CITY", 100, "J", day=day)
+    gaps = [(n.participant, n.message) for n in market.settle().notices if n.code == "load_gap"]
+    assert gaps == [("CITY", "CITY has no loads on 2024-06-09, so none is counted then.")]
+
+
 def test_history_may_name_a_retired_resource_and_later_rows_are_left_for_later():
     market = with_tests(with_tests(supplier(), "2023-07-01"), "2024-07-01")
     result = with_tests(market, "2019-07-01", {"resource": "GONE"}, {"resource": "GONE"}).settle()

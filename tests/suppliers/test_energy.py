@@ -38,6 +38,13 @@ def test_a_bus_price_comes_before_the_zones():
     assert paid(day.bid("rt", (200, 230, 230)).result(), ADJUSTMENT) == ["10.00"]
 
 
+def test_a_bus_with_no_price_among_priced_ones_gives_a_notice():
+    day = regulating(104, 104).unit(ptid="23513").unit("OTHER", ptid="23512")
+    assert "ptid" not in " ".join(day.settle().notices)
+    day.lbmp(rt=220, location="OTHER_BUS", ptid="23512")
+    assert "The ptid of UNIT is not in rt_lbmps" in " ".join(day.settle().notices)
+
+
 def test_a_bid_with_no_reference_counts_in_full_with_a_notice():
     result = regulating(104, 104).bid("rt", (200, 900)).result()
     assert paid(result, ADJUSTMENT) == ["700.00"]

@@ -32,8 +32,12 @@ def test_regulating_and_suspended_intervals_are_free_but_carry_the_limit():
     assert paid(day.result(), "undergeneration") == ["-30.00"]
 
 
-def test_an_empty_output_is_reported_and_not_taken_as_zero():
-    result = dispatched((100, 100), (100, None), (100, 80)).result()
+@pytest.mark.parametrize("missing", ["cell", "row"])
+def test_a_missing_output_is_reported_and_not_taken_as_zero(missing):
+    day = dispatched((100, 100), (100, None), (100, 80), (100, 100))
+    if missing == "row":
+        del day.tables["rt_schedules"][1]
+    result = day.result()
     assert paid(result, "undergeneration") == ["-20.00"]
     ((owner, message),) = notices(result, "dispatch_gap")
     assert owner == "GEN"
