@@ -1,5 +1,6 @@
 """The public Python API: settle a day from frames, with no database."""
 
+import logging
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date
@@ -34,9 +35,14 @@ class Settlement:
 
 
 def read_day(day: date | str, source: Path | str) -> dict[str, pl.DataFrame]:
-    """A day's tables from a source folder, typed, by name, ready to edit and settle."""
-    reading = read_source(Folder(Path(source)), Period.day(parse_day(str(day))))
-    return validate_tables(reading).tables
+    """A day's tables from a source folder, typed, by name, ready to edit and settle.
+
+    Notices about the files, such as one that was passed over, are logged as warnings.
+    """
+    inputs = validate_tables(read_source(Folder(Path(source)), Period.day(parse_day(str(day)))))
+    for notice in inputs.notices:
+        logging.getLogger("settlement").warning("%s", notice)
+    return inputs.tables
 
 
 def settle_day(

@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import dataclass
+from datetime import time
 from typing import get_args
 
 import pandera.polars as pa
@@ -102,8 +103,8 @@ def read_statement(file: SourceFile, mapping: StatementMapping, period: Period) 
 def _cells(file: SourceFile, sheet: str | None, findings: Findings) -> pl.DataFrame:
     if sheet is None:
         with suppress(UnreadableFileError):
-            return read_cells(file, findings, _OWN_SHEET)
-    return read_cells(file, findings, sheet)
+            return read_cells(file, findings, sheet=_OWN_SHEET)
+    return read_cells(file, findings, sheet=sheet)
 
 
 def _text(column: str) -> pl.Expr:
@@ -177,7 +178,7 @@ def _with_hour_numbers(
 ) -> pl.DataFrame:
     """Joins a column of dates and one of hours on the clock into New York wall time."""
     first = 1 if mapping.hours == "ending" else 0
-    number = _text("hour").str.extract(r"^(\d\d?)(?:\.0|:00(?::00)?)?$").cast(pl.Int8)
+    number = _hour_number(_text("hour"), first)
     is_hour = number.is_between(first, first + 23).fill_null(False)
     findings.refuse_rows(
         cells.filter(~is_hour).select(FILE, ROW, pl.col("hour").alias(headers["hour"])),
@@ -186,9 +187,21 @@ def _with_hour_numbers(
         ' `hours` in the mapping file to "beginning" or "ending".',
     )
     day = pl.coalesce(dates.date_cell(_text("period_start")).cast(pl.String), _text("period_start"))
-    return cells.filter(is_hour).with_columns(
-        period_start=pl.format("{} {}:00", day, number - first)
-    )
+    # In spring the hour that starts at 01:00 ends at 03:00, and is numbered either 2 or 3.
+    two_oclock = dates.date_cell(_text("period_start")).dt.combine(time(2))
+    is_skipped = two_oclock.dt.replace_time_zone(MARKET_TIME_ZONE, non_existent="null").is_null()
+    ends_skipped_hour = is_skipped & (number == 3) & ~(number == 2).any().over(day) & bool(first)
+    start = pl.when(ends_skipped_hour).then(1).otherwise(number - first)
+    return cells.filter(is_hour).with_columns(period_start=pl.format("{} {}:00", day, start))
+
+
+def _hour_number(hour: pl.Expr, first: int) -> pl.Expr:
+    """`14`, `14:00` or `2:00 PM`. Midnight is 24 where hours count from 1."""
+    form = r"^(?<number>\d\d?)(?:\.0|:00(?::00)?)? ?(?<half>AM|PM)?$"
+    parts = hour.str.to_uppercase().str.extract_groups(form).struct
+    number, half = parts.field("number").cast(pl.Int32), parts.field("half")
+    on_clock = (number % 12 + (half == "PM") * 12 - first) % 24 + first
+    return pl.when(half.is_null()).then(number).when(number.is_between(1, 12)).then(on_clock)
 
 
 def _timed(

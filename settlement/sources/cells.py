@@ -4,6 +4,7 @@ import io
 
 import polars as pl
 
+from schemas.table import Table
 from settlement.findings import Findings
 from settlement.sources import limits
 from settlement.sources.delimited import read_delimited
@@ -15,10 +16,15 @@ from settlement.sources.workbook import read_workbook
 
 
 def read_cells(
-    file: SourceFile, findings: Findings | None = None, sheet: str | None = None
+    file: SourceFile,
+    findings: Findings | None = None,
+    *,
+    table: Table | None = None,
+    sheet: str | None = None,
 ) -> pl.DataFrame:
     """A file's first bytes say what it is, as its ending is often wrong.
 
+    `table` is the one that the file is named after, if any.
     `sheet` chooses among a workbook's sheets, and means nothing for other files.
     """
 
@@ -34,8 +40,8 @@ def read_cells(
             "is an older, protected or other kind of workbook. Save it as plain XLSX or CSV."
         )
     if content.startswith(b"PK\x03\x04") or file.ending == ".xlsx":
-        return read_workbook(content, sheet)
-    return read_delimited(content, remark)
+        return read_workbook(content, table, sheet, remark)
+    return read_delimited(content, table, remark)
 
 
 def _read_parquet(content: bytes) -> pl.DataFrame:

@@ -14,6 +14,11 @@ _MARKS = {
     codecs.BOM_UTF8: "utf-8-sig",
 }
 _SAVE_AS = "Save it as CSV UTF-8."
+# Western text has accents here and there. Runs of high bytes, other than quotes, dashes and spaces,
+# mean another code page. A UTF-8 accent or quote means a UTF-8 file with a damaged spot.
+_FOREIGN = re.compile(
+    rb"[^\x00-\x7f\x91-\x94\x96\x97\xa0\xab\xbb]{3}|\xc3[\x80-\xbf]|\xe2\x80|[\x81\x8d\x8f\x90\x9d]"
+)
 
 
 def as_utf8(content: bytes) -> tuple[bytes, bool]:
@@ -46,10 +51,7 @@ def _marked_encoding(content: bytes) -> str | None:
 
 
 def _from_windows_1252(content: bytes, error: UnicodeError) -> bytes:
-    # Western text has accents here and there. Runs of high bytes mean another code page, and a
-    # UTF-8 accent means a UTF-8 file with a damaged spot.
-    foreign = re.search(rb"[\x80-\x9f\xa1-\xff]{3}|\xc3[\x80-\xbf]|[\x81\x8d\x8f\x90\x9d]", content)
-    if foreign:
+    if _FOREIGN.search(content):
         line = content.count(b"\n", 0, getattr(error, "start", 0)) + 1
         raise UnreadableFileError(f"is neither UTF-8 nor Windows-1252 at line {line}. {_SAVE_AS}")
     return content.decode("cp1252").encode()

@@ -17,7 +17,8 @@ def check_title(above: list[Row], header: Row) -> None:
     """What stands above the header is passed over, so it must not be rows of the table."""
     width = sum(map(bool, header))
     for number, row in enumerate(above, 1):
-        if is_data(row) and sum(map(bool, row)) > max(2, width // 2):
+        has_labels = any(cell.strip().endswith(":") for cell in row if cell)
+        if is_data(row) and not has_labels and sum(map(bool, row)) > max(2, width // 2):
             raise UnreadableFileError(f"has data in row {number}, above its header. Move it down.")
 
 

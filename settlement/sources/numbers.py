@@ -79,8 +79,8 @@ def _decimal_marks(cells: pl.Series) -> set[Mark]:
     cell = pl.col(cells.name)
     size, _ = _size_and_sign(cell)
     fits = {mark: size.str.contains(pattern) for mark, pattern in _WRITTEN.items()}
-    # An amount with a dollar sign is written the American way unless it cannot be.
-    in_dollars = cell.str.contains("$", literal=True) & size.str.contains("[.,]")
+    # An amount after a dollar sign is written the American way unless it cannot be.
+    in_dollars = cell.str.contains(r"\$.*\d") & size.str.contains("[.,]")
     point, comma = (
         cells.unique()
         .to_frame()
@@ -110,6 +110,8 @@ def _as_plain(cell: pl.Expr, mark: Mark) -> pl.Expr:
 
 def refuse_unclear_points(cells: pl.DataFrame) -> None:
     """Semicolons come from countries where 1.234 is over a thousand, so it needs another clue."""
+    if cells.width == 1:
+        return
     # Prefixed, as a column of the file may be called `value` too.
     long = cells.select(ROW, pl.exclude(ROW).name.prefix("_")).unpivot(index=ROW)
     unclear = long.filter(_size_and_sign(pl.col("value"))[0].str.contains(r"^[1-9]\d{0,2}\.\d{3}$"))
@@ -126,6 +128,7 @@ def _size_and_sign(cell: pl.Expr) -> tuple[pl.Expr, pl.Expr]:
         cell.str.normalize("NFKC")
         .str.to_uppercase()
         .str.replace_many({"−": "-", "–": "-", "’": "'"})
+        .str.replace(r"^\s*\$\s*-\s*$", "0")  # as Excel's accounting format shows it
         .str.replace(r"\$", "")
         .str.strip_chars()
     )

@@ -11,6 +11,8 @@ from settlement.sources.limits import UnreadableFileError
 from settlement.sources.times import TIME_ZONE
 
 VERSION = "price_version"
+MASKED_BIDS = "biddata_genbids"
+"""In the name of a file of generators' bids."""
 
 _BY_NAME = {
     "damasp": "da_posted_prices",
@@ -19,6 +21,7 @@ _BY_NAME = {
     "realtime": "rt_lbmps",
     "palintegrated": "zonal_loads",
 }
+VERSIONED_TABLES = frozenset(_BY_NAME.values())
 
 # Headers vary between the daily files, the custom reports and the years. The first match wins.
 _HEADERS = {
@@ -43,6 +46,9 @@ _WIDE_AREAS = {"west": "ABCDE", "east": "FGHIJK", "seny": "GHIJK"}
 
 
 def table_by_name(file: SourceFile) -> str | None:
+    # "Realtime" alone is a word that anyone's file may begin with.
+    if re.match(r"realtime[^a-z]+(?!zone|gen|csv)[a-z]", file.stem):
+        return None
     found = re.match(rf"(?:\d{{8}})?({'|'.join(_BY_NAME)})(?![a-z])", file.stem)
     return _BY_NAME[found[1]] if found else None
 

@@ -41,6 +41,11 @@ class Reading:
         if rows is not None:
             self.parts[table].append(rows)
 
+    def pass_over(self, files: list[str]) -> None:
+        if files:
+            message = f"Passed over, as matching no table: {some(files)}."
+            self.findings.notice("unknown_file", message)
+
     def extend(self, other: "Reading") -> None:
         for table, parts in other.parts.items():
             self.parts[table] += parts
@@ -56,10 +61,7 @@ def tables_of(period: Period) -> dict[str, Table]:
 
 def read_source(source: Source, period: Period, tables: Collection[str] | None = None) -> Reading:
     reading = Reading(period, {name: TABLES[name] for name in tables or tables_of(period)})
-    if passed_over := _read_files(source.files(period), reading):
-        reading.findings.notice(
-            "unknown_file", f"Passed over, as matching no table: {some(passed_over)}."
-        )
+    reading.pass_over(_read_files(source.files(period), reading))
     return reading
 
 
@@ -125,7 +127,7 @@ def _bears_on(file: SourceFile, period: Period) -> bool:
 
 
 def _read_file(file: SourceFile, table: str | None, reading: Reading) -> bool:
-    cells = read_cells(file, reading.findings)
+    cells = read_cells(file, reading.findings, table=reading.wanted.get(file.table or ""))
     if file.table:
         reading.add(file.table, file.name, cells)
         return True

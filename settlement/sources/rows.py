@@ -12,7 +12,7 @@ from settlement.periods import Period
 from settlement.sources import dates, numbers, values
 from settlement.sources.grid import DUPLICATE
 from settlement.sources.headers import match_column
-from settlement.sources.nyiso import VERSION
+from settlement.sources.nyiso import VERSION, VERSIONED_TABLES
 from settlement.sources.stamps import read_stamps
 from settlement.sources.times import TIME_ZONE
 
@@ -51,8 +51,9 @@ def _named_columns(
 ) -> pl.DataFrame | None:
     found: dict[str, str] = {}
     unknown, faults = [], []
+    names = [*table.columns, TIME_ZONE, *([VERSION] if table.name in VERSIONED_TABLES else [])]
     for header in cells.drop(ROW).columns:
-        name = match_column(header.split(DUPLICATE)[0], [*table.columns, TIME_ZONE, VERSION])
+        name = match_column(header.split(DUPLICATE)[0], names)
         if name is None:
             unknown.append(header)
         elif name in found:
@@ -96,10 +97,18 @@ class _Parser:
         # Dates come first, so that a bad value on another day does not stop this one.
         dated_by = self.table.dated_by or ""
         dating = [c for c in self.columns if c.name in _SPANS.get(dated_by, (dated_by,))]
+        self._refuse_day_first([c.name for c in dating if c.kind == "date"])
         self.rows = self.rows.with_columns(map(self._column, dating))
         self.rows = self.rows.filter(_in_period(self.table, self.period))
         self.rows = self.rows.with_columns(self._column(c) for c in self.columns if c not in dating)
         return self.rows.select(*self.table.columns, FILE, ROW, VERSION)
+
+    def _refuse_day_first(self, names: list[str]) -> None:
+        given = {name: values.trimmed(self.rows[name]) for name in names if name in self.rows}
+        if given and (example := dates.day_first_among(pl.concat(given.values()), self.period)):
+            name = next(name for name, cells in given.items() if example in cells)
+            row = self.rows.filter(given[name] == example).head(1)
+            self.findings.refuse_rows(row, name, dates.SEEMS_DAY_FIRST)
 
     def _column(self, column: Column) -> pl.Series:
         if column.name not in self.rows.columns:
@@ -124,10 +133,7 @@ class _Parser:
         empty, unread = unread.filter(cell.is_null()), unread.drop_nulls(name)
         reasons = self.numbers.faults(cell) if column.kind == "number" else []
         if column.kind in ("date", "month"):
-            is_day_first = (
-                dates.month_first_date(cell).is_null() & dates.day_first_date(cell).is_not_null()
-            )
-            reasons.append((is_day_first, dates.DAY_FIRST))
+            reasons.append((dates.is_day_first(cell), dates.DAY_FIRST))
         if column.kind != "instant":  # whose faults have been named already
             for applies, message in [*reasons, (pl.lit(True), f"must be {column.expects}.")]:
                 self.findings.refuse_rows(unread.filter(applies), name, message)

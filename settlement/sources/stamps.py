@@ -33,8 +33,7 @@ def read_stamps(
         text = text[pairs // zones.len()].with_columns(zone=trimmed(zones)[pairs % zones.len()])
     meant = times.meanings(text)
     if (example := _day_first_example(text["stamp"], period)) is not None:
-        message = dates.DAY_FIRST.replace("has", "seems to have", 1)
-        findings.refuse_rows(rows.filter(codes == example).head(1), name, message)
+        findings.refuse_rows(rows.filter(codes == example).head(1), name, dates.SEEMS_DAY_FIRST)
 
     is_plain = meant["fault"].is_null().all() and meant["earliest"].equals(meant["latest"])
     if is_plain and meant["has_seconds"].all():
@@ -83,16 +82,7 @@ def _day_first_example(stamps: pl.Series, period: Period) -> int | None:
     Up to the 12th of a month, a day-first file reads without fault as other days' rows. Its own
     would then go missing in silence.
     """
-    if not stamps.str.contains(r"^\d\d?/").any():
-        return None
-    stamp = pl.col("stamp")
-    both = (
-        stamps.to_frame()
-        .with_row_index()
-        .drop_nulls()
-        .with_columns(as_read=dates.month_first_date(stamp), swapped=dates.day_first_date(stamp))
-    )
-    if both["swapped"].has_nulls() or both["as_read"].has_nulls():
+    if (both := dates.read_both_ways(stamps)) is None:
         return None
 
     def within(column: str) -> pl.Expr:
@@ -116,14 +106,20 @@ def _refuse_lost_seconds(
     """Excel saves 13:06:38 as 13:06, which changes the lengths of two intervals or merges them."""
     advice = "Use the original file, or format the column as m/d/yyyy h:mm:ss before saving."
     rows = rows.drop_nulls("instant")
-    as_excel_saves = pl.col(name).cast(pl.String).str.contains("/")
+    as_excel_saves = pl.col(name).cast(pl.String).str.contains(r"^\s*\d{4}-").not_()
     off_grid = pl.col("instant").dt.epoch("s") % _GRID_SECONDS != 0
     repeats = ~pl.struct("instant", *series).is_first_distinct()
     collided = rows.filter(repeats & (as_excel_saves | off_grid.any()))
-    shifted = rows.filter(off_grid & as_excel_saves) if name == "interval_end" else rows.clear()
+    shifted = rows.filter(off_grid) if name == "interval_end" else rows.clear()
     if collided.height:
         message = "has no seconds, and repeats an earlier row's stamp: the seconds seem lost."
         findings.refuse_rows(collided.head(1), name, f"{message} {advice}")
-    elif shifted.height:
+    elif (by_excel := shifted.filter(as_excel_saves)).height:
         message = "is off the five-minute grid but has no seconds, which seem to have been lost."
-        findings.refuse_rows(shifted.head(1), name, f"{message} {advice}")
+        findings.refuse_rows(by_excel.head(1), name, f"{message} {advice}")
+    elif shifted.height:
+        findings.notice(
+            "file_form",
+            f"{shifted[FILE][0]} has no seconds, though row {shifted[ROW][0]} is off the"
+            " five-minute grid. If they were lost, the intervals' lengths are wrong.",
+        )

@@ -33,6 +33,7 @@ def meanings(distinct: pl.DataFrame) -> pl.DataFrame:
             return clean.with_columns(fault=pl.lit(None, pl.String), has_seconds=True)
 
     tidy = pl.col("stamp").str.normalize("NFKC").str.to_uppercase().str.replace_all(r"\s+", " ")
+    tidy = tidy.str.replace(r"([AP])\.M\.?", "${1}M")
     parts = (
         distinct.with_columns(parts=tidy.str.extract_groups(_STAMP))
         .unnest("parts")
@@ -132,11 +133,14 @@ def _fault() -> pl.Expr:
         & (label != zone_at(instant))
         & (label != zone_at(instant - pl.duration(seconds=1)))
     )
+    stamp = pl.col("stamp")
     return (
-        pl.when(pl.col("day").is_null() & dates.day_first_date(pl.col("stamp")).is_not_null())
+        pl.when(dates.is_day_first(stamp))
         .then(pl.lit(dates.DAY_FIRST))
-        .when(pl.col("stamp").is_null())
+        .when(stamp.is_null())
         .then(None)
+        .when(pl.col("wall").is_null() & stamp.str.contains(r":\d\d:\d\d\.\d"))
+        .then(pl.lit("has a fraction of a second. Round the times to whole seconds."))
         .when(pl.col("wall").is_null())
         .then(pl.lit("is not a time. Write 2019-05-29T14:00:00-04:00, or New York wall time."))
         .when(label.is_not_null() & pl.col("minutes").is_null())

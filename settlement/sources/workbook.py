@@ -2,19 +2,24 @@
 
 import re
 import zipfile
+from collections.abc import Callable
 
 import polars as pl
 
+from schemas.table import Table
+from settlement.findings import some
 from settlement.sources import limits
 from settlement.sources.grid import NO_HEADER, check_title, named_columns
-from settlement.sources.headers import ROWS_SEARCHED, Row, find_header
+from settlement.sources.headers import ROWS_SEARCHED, Row, find_header, is_data, match_column
 from settlement.sources.limits import UnreadableFileError
 from settlement.sources.unpacking import DAMAGE, open_archive
 
 _CELL = rb"<(?:\w+:)?c "
 
 
-def read_workbook(content: bytes, chosen: str | None = None) -> pl.DataFrame:
+def read_workbook(
+    content: bytes, table: Table | None, chosen: str | None, remark: Callable[[str], None]
+) -> pl.DataFrame:
     """The `chosen` sheet, or else the visible one with the likeliest header.
 
     Date cells come as wall time, and numbers to nine decimals, which is past Excel's binary noise.
@@ -37,19 +42,39 @@ def read_workbook(content: bytes, chosen: str | None = None) -> pl.DataFrame:
             raise UnreadableFileError(f"has no sheet {chosen!r}, only {', '.join(grids)}.")
         grids = {chosen: grids[chosen]}
     tops: dict[str, list[Row]] = {
-        n: [*grid.head(ROWS_SEARCHED).rows()] for n, grid in grids.items()
+        name: [*grid.head(ROWS_SEARCHED).rows()] for name, grid in grids.items() if grid.height
     }
+    name, index = _table_sheet(tops, table)
+    if others := [repr(other) for other in tops if other != name]:
+        remark(f"was read from sheet {name!r}. No use is made of {some(others)}.")
+    check_title(tops[name][:index], tops[name][index])
+    return named_columns(grids[name].slice(index + 1), tops[name][index], first_row=index + 2)
+
+
+def _table_sheet(tops: dict[str, list[Row]], table: Table | None) -> tuple[str, int]:
+    """The sheet that holds the table, and its header's index. No other may seem to hold it too."""
     found = {name: header for name, top in tops.items() if (header := find_header(top))}
     if not found:
         raise UnreadableFileError(NO_HEADER)
-    name = max(found, key=lambda name: found[name][1])
-    index, score = found[name]
-    if twins := [other for other in found if other != name and found[other][1] == score]:
+    required = {c.name for c in table.columns.values() if not c.optional} if table else set()
+
+    def is_whole(name: str) -> bool:
+        header = tops[name][found[name][0]]
+        return bool(required) and required <= {match_column(h, required) for h in header if h}
+
+    best = max(found, key=lambda name: (is_whole(name), found[name][1]))
+
+    def is_twin(name: str) -> bool:
+        if name in found:
+            return is_whole(name) if is_whole(best) else found[name][1] == found[best][1]
+        # Rows that run on to a further sheet may have no header there.
+        return any(is_data(row) and sum(map(bool, row)) >= len(required) > 2 for row in tops[name])
+
+    if twins := [name for name in tops if name != best and is_twin(name)]:
         raise UnreadableFileError(
-            f"has a table on both sheet {name!r} and sheet {twins[0]!r}. Keep one to a file."
+            f"has a table on both sheet {best!r} and sheet {twins[0]!r}. Keep one to a file."
         )
-    check_title(tops[name][:index], tops[name][index])
-    return named_columns(grids[name].slice(index + 1), tops[name][index], first_row=index + 2)
+    return best, found[best][0]
 
 
 def _check_sheets(archive: zipfile.ZipFile) -> None:

@@ -11,6 +11,7 @@ from schemas.table import Table
 from settlement.findings import MADE_UP_NOTICE
 from settlement.inputs import Inputs
 from settlement.periods import Period
+from settlement.sources import nyiso
 from settlement.sources.cells import read_cells
 from settlement.sources.files import MADE_UP, Folder, SourceFile
 from settlement.sources.headers import column_name
@@ -43,15 +44,15 @@ def read_tables(
 ) -> StudyInputs:
     """Refuses the input for `subject` with every problem found. `required` tables need a row.
 
-    In a folder, a table is a file named after it, with or without a date. Other files are passed
-    over, so a study's tables can lie in a source folder.
+    In a folder, a table is a file named after it, with or without a date. A market day's files and
+    NYISO's may lie among them. Any other that could be a table is passed over with a notice.
     """
     known = {table.name: table for table in tables}
     if isinstance(given, Mapping):
         return _validated(read_frames(given, period, known), subject, required)
     reading = Reading(period, known)
-    for file in Folder(Path(given)).files(period):
-        _read_named(file, reading)
+    files = [file for file in Folder(Path(given)).files(period) if file.may_hold(period)]
+    reading.pass_over([file.name for file in files if not _read_named(file, reading)])
     return _validated(reading, subject, required)
 
 
@@ -62,23 +63,25 @@ def read_file(path: Path, table: Table) -> StudyInputs:
     return _validated(reading, table.name)
 
 
-def _read_named(file: SourceFile, reading: Reading) -> None:
+def _read_named(file: SourceFile, reading: Reading) -> bool:
+    """Reads the file if it is one of the study's tables. False if it may be a misnamed one."""
     if file.name == MADE_UP:
         reading.findings.notices.append(MADE_UP_NOTICE)
+        return True
     name = column_name(file.stem)
     if file.span and name not in reading.wanted:
         name = name.strip("_0123456789")
-    if (
-        name in reading.wanted
-        and file.may_hold(reading.period)
-        and file.ending not in (None, ".zip")
-    ):
+    if name in reading.wanted and file.ending not in (None, ".zip"):
         _read(file, name, reading)
+        return True
+    is_nyisos = nyiso.table_by_name(file) or nyiso.MASKED_BIDS in file.stem
+    return bool(file.ending is None or file.table or is_nyisos)
 
 
 def _read(file: SourceFile, table: str, reading: Reading) -> None:
     try:
-        reading.add(table, file.name, read_cells(file, reading.findings))
+        cells = read_cells(file, reading.findings, table=reading.wanted[table])
+        reading.add(table, file.name, cells)
     except UnreadableFileError as error:
         reading.findings.refuse(file.name, str(error))
 

@@ -120,6 +120,28 @@ def test_a_gap_in_movement_is_not_taken_as_zero(day):
     assert [problem.column for problem in problems(day)] == ["movement_mw"]
 
 
+def test_movement_is_not_needed_while_regulation_is_suspended(day):
+    day.price(3, "movement", rt=1).schedule(3, rt={"regulation_mw": 5, "movement_mw": 2})
+    day.tables["rt_schedules"][-1]["movement_mw"] = None
+    day.add("events", kind="reserve_pickup", start=day.at(3, 45), end=day.at(4))
+    assert day.charged("regulation_movement") == {("UNIT", 3): "6.00"}
+
+
+def test_load_that_stops_in_one_zone_gives_a_notice(day):
+    day.add("loads", participant="LSE", hour_start=day.at(9), zone="D", load_mwh=0, export_mwh=5)
+    day.load(zone="J")
+    assert not [notice for notice in day.settle().notices if "for only" in notice]
+    day.tables["loads"].pop()
+    assert "LSE has loads in zone J for only 23 of the day's 24" in " ".join(day.settle().notices)
+
+
+def test_a_version_column_does_not_choose_between_schedules(day):
+    award = day.tables["da_schedules"][0]
+    day.tables["da_schedules"] = [award | {"spin_mw": n, "price_version": n} for n in (1, 2)]
+    (problem,) = problems(day)
+    assert "Keep the right one" in problem.message
+
+
 def test_what_is_taken_on_trust_gives_a_notice(day):
     day.schedule(3, rt={"regulation_mw": 5, "colour": "red"})
     day.tables["loads"].append(day.tables["loads"][14])

@@ -81,6 +81,9 @@ SAME = {
     "month names": stamps("3-Jun-24 2 pm", '"June 3, 2024 00:00"'),
     "dotted dates": stamps("03.06.2024 14:00", "03.06.2024 00:00"),
     "other offsets": stamps("2024-06-03T18:00:00.000Z", "2024-06-03 09:30+0530"),
+    "US dates with dashes": stamps("06-03-2024 2:00 p.m.", "06-03-2024 00:00"),
+    "a title of labels": f"From:,6/3/2024,To:,6/4/2024\n{CLEAN}",
+    "wrapped headings": CLEAN.replace("hour_start", '"Hour\nStart"').replace("_mwh", " MWh"),
     "gzip": gzip.compress(CLEAN.encode()),
 }
 
@@ -103,6 +106,15 @@ REFUSED = {
     "other numbers here have a point": SEMICOLONS.replace(";12\n", ";12,5\n"),
     "under no header": CLEAN.replace("1234.5", "1,234"),
     "may be one number": CLEAN.replace("mwh", "mwh,export_mwh").replace("1234.5", "1,234.5,"),
+    "and 1,234 may be one": CLEAN.replace("mwh", "mwh,export_mwh")
+    .replace("1234.5", "1,234,")
+    .replace(",12\n", ",12,\n"),
+    "and -1,234.50 may be": CLEAN.replace("mwh", "mwh,note").replace("1234.5", "-1,234.50,"),
+    r"has 1.234 \$ in row 2": SEMICOLONS.replace("1234.5", "1.234 $"),
+    "has 18.500 in row 2": SEMICOLONS.replace("mwh", "mwh;change").replace("1234.5", "18.500;1,5"),
+    "fraction of a second": stamps("2024-06-03T14:00:00.250-04:00", "2024-06-03 00:00"),
+    "value '6/3/2024 noon': is not a time": stamps("6/3/2024 noon", "6/3/2024 0:00"),
+    "value '03-06-2024 .* seems to have": stamps("03-06-2024 14:00", "03-06-2024 00:00"),
     "has its day before its month": stamps("23/06/2024 14:00", "23/06/2024 00:00"),
     "seems to have its day before": stamps("03/06/2024 14:00", "03/06/2024 00:00"),
     "is not a time": stamps("6/3/2024", "6/3/2024"),
@@ -135,6 +147,7 @@ def test_an_unclear_or_damaged_file_is_refused(reason, read):
         (["1,234", "0,5"], ["1.234", "0.5"]),
         (["1.234", "0,5"], ["1234", "0.5"]),
         (["$1,234", "1 234"], ["1234", "1234"]),
+        ([" $-   ", " $1,234.50 "], ["0", "1234.5"]),
         (["0.00005", "-0.00005", "0.00025", "0.000049999"], ["0.0001", "-0.0001", "0.0003", "0"]),
     ],
     ids=str,
@@ -143,6 +156,58 @@ def test_numbers(cells, numbers, read):
     rows = "".join(f"2024-06-03 0{n}:00\tA\t{cell}\n" for n, cell in enumerate(cells))
     table = read("da_lbmps.tsv", f"hour_start\tlocation\tlbmp\n{rows}")
     assert table["lbmp"].to_list() == list(map(Decimal, numbers))
+
+
+def test_trailing_commas_beside_numbers_of_three_digits_shift_nothing(read):
+    rows = "A,2024-06-03 00:00,J,120,119.5,\nB,2024-06-03 00:00,J,90,80,\n"
+    table = read("loads.csv", f"{HEADER},export_mwh\n{rows}")
+    assert table.select("load_mwh", "export_mwh").rows() == [(120, Decimal("119.5")), (90, 80)]
+
+
+def test_a_row_with_more_cells_than_the_others_gives_a_notice(read, caplog):
+    read("loads.csv", CLEAN.replace("12\n", "12,\n"))
+    assert "loads.csv has more cells in row 3 than its header" in caplog.text
+
+
+def test_curly_quotes_beside_an_accent_are_windows_1252(read):
+    name = "“Café”\u2019s"
+    table = read("participants.csv", f"participant,name\nLSE,{name}\n".encode("cp1252"))
+    assert table["name"].to_list() == [name]
+
+
+def test_a_name_keeps_its_line_break_under_a_wrapped_heading(read):
+    table = read("participants.csv", '"Partici\npant",name\nLSE,"Made-Up\nRetail"\n')
+    assert table["name"].to_list() == ["Made-Up\nRetail"]
+
+
+def sold(last_day, first_day):
+    return (
+        "resource,participant,zone,uol_mw,valid_from,valid_to\n"
+        f"UNIT,SELLER,A,50,,{last_day}\nUNIT,BUYER,A,50,{first_day},\n"
+    )
+
+
+def test_dates_that_gather_in_the_month_only_day_first_are_refused(read):
+    with pytest.raises(InputError, match="valid_from, value '04/06/2024': seems to have its day"):
+        read("resources.csv", sold("03/06/2024", "04/06/2024"))
+    month_first = read("resources.csv", sold("06/03/2024", "06/04/2024"))
+    assert month_first["participant"].to_list() == ["SELLER"]
+    firsts = read("resources.csv", sold("2/1/2024", "3/1/2024"), day="2024-01-15")
+    assert firsts["participant"].to_list() == ["SELLER"]
+
+
+def test_lost_seconds_are_refused_as_excel_writes_them_and_noticed_otherwise(read, caplog):
+    prices = "interval_end,location,lbmp\n{} 13:06,A,30\n".format
+    with pytest.raises(InputError, match="seem to have been lost"):
+        read("rt_lbmps.csv", prices("03.06.2024"))
+    read("rt_lbmps.csv", prices("2024-06-03"))
+    assert "rt_lbmps.csv has no seconds, though row 2" in caplog.text
+
+
+def test_a_file_that_is_passed_over_is_named(tmp_path, caplog):
+    (tmp_path / "realtime_notes.csv").write_text("who,what\nme,nothing\n")
+    assert read_day("2024-06-03", tmp_path) == {}
+    assert "matching no table: realtime_notes.csv" in caplog.text
 
 
 def test_rows_are_numbered_as_a_spreadsheet_shows_them(read):
@@ -162,6 +227,20 @@ SHEET = [
 def test_a_workbook_with_notes_date_cells_numeric_ids_and_float_noise(read):
     table = read("Loads.XLSX", workbook([["Read me"], ["first"]], SHEET))
     assert loads(table) == [("61757", *MEANT[0][1:]), MEANT[1]]
+
+
+def test_another_sheet_is_named_as_unused_even_if_it_is_wider(read, caplog):
+    lookup = [["Participant", "Name", "Address", "Email", "Zone"], ["Café", "a", "b", "c", "J"]]
+    assert read("loads.xlsx", workbook(lookup, SHEET)).height == 2
+    assert "from sheet 'Sheet2'. No use is made of 'Sheet1'" in caplog.text
+
+
+@pytest.mark.parametrize(
+    "second", [[[*SHEET[2], "Notes"], SHEET[3]], SHEET[3:]], ids=["other columns", "no header"]
+)
+def test_a_table_that_runs_on_to_a_second_sheet_is_refused(second, read):
+    with pytest.raises(InputError, match="on both sheet"):
+        read("loads.xlsx", workbook(SHEET, second))
 
 
 def test_a_workbook_is_refused_where_cells_would_vanish(read):

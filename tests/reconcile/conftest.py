@@ -25,10 +25,10 @@ def two_units(day="2024-06-03"):
 
 @pytest.fixture(scope="session")
 def settled_once(new_database, tmp_path_factory):
-    """A ledger of an ordinary day and the day that the clocks go back. No test writes to it."""
+    """A ledger of an ordinary day and those of both clock changes. No test writes to it."""
     url = new_database()
     engine = sa.create_engine(url, poolclass=sa.NullPool)
-    for day in ("2024-06-03", "2024-11-03"):
+    for day in ("2024-03-10", "2024-06-03", "2024-11-03"):
         source = two_units(day).write(tmp_path_factory.mktemp("source"))
         pipeline.settle(engine, Period.parse(day), Folder(source))
     return url

@@ -175,6 +175,23 @@ def test_charges_can_be_left_out(reconcile):
     assert "1 matched, 0 d" in reconcile(statement, 'leave_out = "spin_balancing"').err
 
 
+@pytest.mark.parametrize(
+    ("day", "hours", "first", "second"),
+    [
+        ("2024-06-03", "beginning", "1:00 AM", "2 am"),
+        ("2024-06-03", "ending", "2:00 AM", "3"),
+        ("2024-03-10", "ending", "2", "4"),
+        ("2024-03-10", "ending", "3", "4"),
+    ],
+)
+def test_ways_to_number_the_hours(day, hours, first, second, reconcile):
+    rows = f"reserve_charge,{day},{first},-50\nreserve_charge,{day},{second},-125"
+    done = reconcile(
+        f"charge,date,hour,amount\n{rows}", f'hours = "{hours}"', period=day, who="LSE"
+    )
+    assert "2 matched, 0 different" in done.err
+
+
 def test_the_repeated_hour_is_told_apart_by_order(reconcile):
     statement = (
         "charge,date,hour,amount\nreserve_charge,2024-11-03,1,{}\nreserve_charge,2024-11-03,1,{}"

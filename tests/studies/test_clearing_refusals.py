@@ -7,7 +7,7 @@ import pytest
 
 from settlement.errors import InputError, SettlementError
 from settlement.studies.clearing.outcome import clear
-from settlement.studies.clearing.reading import read_case
+from settlement.studies.clearing.reading import read_case, read_inputs
 from settlement.studies.solver import InfeasibleError
 from tests.studies.clearing_cases import (
     DAY,
@@ -154,6 +154,14 @@ def test_an_hour_with_no_load_or_no_limit_is_not_taken_as_zero_or_unlimited():
         [start, "2021-08-05T23:00:00-04:00. Add one, or a row with no hour."]
         for start in ("demand: has no row for LSE in A", "interfaces: has no row for LI")
     ]
+
+
+def test_a_misnamed_table_is_passed_over_with_a_notice(tmp_path):
+    folder = write(with_unit(), tmp_path / "offers")
+    for name in ("interface.csv", "loads.csv", "README.md"):
+        (folder / name).write_text("not read")
+    (notice,) = read_inputs(DAY, folder).notices
+    assert notice.message == "Passed over, as matching no table: interface.csv."
 
 
 def test_files_are_named_with_the_row_that_a_spreadsheet_shows(tmp_path):

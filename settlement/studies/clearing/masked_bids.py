@@ -16,6 +16,7 @@ from settlement.exact import divide
 from settlement.findings import ROW, Findings, some
 from settlement.inputs import Inputs
 from settlement.periods import Period
+from settlement.sources import nyiso
 from settlement.sources.cells import read_cells
 from settlement.sources.files import Folder, SourceFile
 from settlement.sources.limits import UnreadableFileError
@@ -40,7 +41,7 @@ def bid_files(folder: Folder, period: Period) -> list[SourceFile]:
     return [
         file
         for file in folder.files(period)
-        if "biddata_genbids" in file.stem
+        if nyiso.MASKED_BIDS in file.stem
         and file.ending
         and (file.span is None or month.overlaps(file.span.first_day, file.span.last_day))
     ]
