@@ -187,8 +187,8 @@ def _loads_cover_the_day(inputs: Inputs, rules: Rules, findings: Findings) -> No
 def _loads_keep_their_zones(inputs: Inputs, rules: Rules, findings: Findings) -> None:
     """An export may last only some hours. Load that stops is more likely a lost row."""
     hours = hours_of(inputs.period).height
-    zones = inputs["loads"].group_by("participant", "zone")
-    zones = zones.agg(pl.col("load_mwh").sum(), hours=pl.col("hour_start").n_unique())
+    by_zone = inputs["loads"].group_by("participant", "zone")
+    zones = by_zone.agg(pl.col("load_mwh").sum(), hours=pl.col("hour_start").n_unique())
     partial = zones.filter(pl.col("load_mwh") > 0, pl.col("hours") < hours)
     for participant, zone, _, given in partial.sort("participant", "zone").iter_rows():
         findings.notice(
