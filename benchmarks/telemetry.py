@@ -27,18 +27,16 @@ def main() -> None:
         inputs = validate(read_source(Folder(folder), Period.day(DAY)), usual)
     report("agc rows", f"{inputs['agc'].height:,}")
 
-    for what, rules, steps, target in (
+    for what, rules, steps in (
         (
             "Performance index and undergeneration",
             usual,
             (performance.regulating_intervals, undergeneration.undergeneration),
-            "under 1 s",
         ),
         (
             "Deviation charges, if reinstated",
             reinstated,
             (deviation.regulation_deviation, deviation.dispatch_deviation),
-            "",
         ),
     ):
         day = calculation.price(inputs, rules, None)
@@ -47,7 +45,7 @@ def main() -> None:
         for step in steps:
             step(day)
         seconds, cpu = time.perf_counter() - started, time.process_time() - cpu_started
-        report(what, f"{seconds:.2f} s, {cpu:.2f} s of CPU", target)
+        report(what, f"{seconds:.2f} s, {cpu:.2f} s of CPU", "under 1 s")
 
 
 if __name__ == "__main__":
