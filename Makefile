@@ -31,7 +31,7 @@ docs: install
 	$(BIN)/python docs/generate.py
 
 faults: install
-	FAULT_ROUNDS=200 $(BIN)/pytest -q -s tests/operations/test_faults.py
+	FAULT_ROUNDS=200 $(BIN)/pytest -q -s tests/flows/test_faults.py
 
 bench: install
 	$(BIN)/python -m benchmarks

@@ -1,4 +1,4 @@
-# Postgres, a Prefect server, the nightly runner and the portal. See docs/operations.md.
+# Postgres, a Prefect server, the nightly runner and the portal. See docs/operator/operations.md.
 name: settlement
 
 x-program: &program

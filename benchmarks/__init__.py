@@ -1,1 +1,1 @@
-"""Benchmarks. `python -m benchmarks [NAME ...]` runs them; docs/performance.md has the figures."""
+"""`python -m benchmarks [NAME ...]` runs them; docs/contributor/performance.md has the figures."""

@@ -8,10 +8,10 @@ from datetime import date
 
 import polars as pl
 
+from settlement.market_design.clearing.outcome import clear
+from settlement.market_design.clearing.reading import read_case
+from settlement.market_design.clearing.sample import sample_tables
 from settlement.rulebook.loader import load_rules
-from settlement.studies.clearing.outcome import clear
-from settlement.studies.clearing.reading import read_case
-from settlement.studies.clearing.sample import sample_tables
 
 DAY = date(2021, 8, 5)
 UNITS = 700

@@ -9,10 +9,10 @@ from decimal import Decimal
 
 import numpy as np
 
-from settlement.studies.lost_load.convolution import convolved_lolp
-from settlement.studies.lost_load.monte_carlo import sampling_bound, simulated_lolp
-from settlement.studies.lost_load.risks import read_risks
-from settlement.studies.lost_load.sample import sample_risks
+from settlement.market_design.lost_load.convolution import convolved_lolp
+from settlement.market_design.lost_load.monte_carlo import sampling_bound, simulated_lolp
+from settlement.market_design.lost_load.risks import read_risks
+from settlement.market_design.lost_load.sample import sample_risks
 
 UNITS_AT_RISK = 700
 DRAWS = (1_000_000, 10_000_000)

@@ -29,10 +29,10 @@ import sqlalchemy as sa
 import uvloop
 
 from benchmarks.harness import SETTLEMENT, new_ledger, sample, scratch, settlement
+from settlement.core.periods import Period, stamp
 from settlement.ledger import tables, tokens
-from settlement.ledger.database import open_ledger, reading
+from settlement.ledger.postgres.database import open_ledger, reading
 from settlement.ledger.runs import Run, list_runs
-from settlement.periods import Period, stamp
 from settlement.portal.links import API, home_of, link
 
 TARGET_MS = 200

@@ -7,15 +7,15 @@ import time
 from datetime import date
 
 from benchmarks.harness import report, scratch
-from settlement import calculation
-from settlement.charges import deviation, performance, undergeneration
-from settlement.periods import Period
+from settlement.charges.regulation import deviation, performance, undergeneration
+from settlement.core.periods import Period
+from settlement.pipeline import calculation
 from settlement.rulebook.loader import load_rules
 from settlement.sample.market import NYISO_RESOURCES
 from settlement.sample.writer import write_sample
 from settlement.sources.files import Folder
 from settlement.sources.reader import read_source
-from settlement.validation.inputs import validate
+from settlement.validation.validator import validate
 
 DAY = date(2024, 7, 16)
 

@@ -45,11 +45,14 @@ def code(names: Iterable[str]) -> str:
 def charge_entry(charge: Charge) -> str:
     pool = f"{'recovers' if charge.recovers_pool else 'goes into'} the `{charge.pool}` pool"
     kind = "shown on statements but not billed" if charge.informational else "in no pool"
+    path = Path(inspect.getfile(inspect.unwrap(getattr(charge.terms, "func", charge.terms))))
+    module = f"{path.parent.name}/{path.name}"
     facts = {
         "Formula": charge.formula,
         "Inputs": code(charge.inputs),
         "Source": charge.source,
         "Unverified": charge.unverified or "no",
+        "Code": f"[{module}](../../settlement/charges/{module})",
     }
     return "\n".join(
         [
@@ -113,7 +116,8 @@ def rulebook_page() -> list[str]:
 def pages() -> dict[Path, str]:
     writers = {"charges": charges_page, "tables": tables_page, "rulebook": rulebook_page}
     return {
-        Path(__file__).with_name(f"{name}.md"): "\n\n".join([GENERATED, *write()]) + "\n"
+        Path(__file__).parent / "reference" / f"{name}.md": "\n\n".join([GENERATED, *write()])
+        + "\n"
         for name, write in writers.items()
     }
 

@@ -10,9 +10,11 @@ import typer
 
 from flows import commands, demo
 from settlement import __version__, cli
-from settlement.errors import SettlementError
+from settlement.cli.tasks import CommandsByTask
+from settlement.core.errors import SettlementError
 
 app = typer.Typer(
+    cls=CommandsByTask,
     no_args_is_help=True,
     add_completion=False,
     rich_markup_mode=None,

@@ -8,7 +8,7 @@ from prefect.blocks.core import Block
 from prefect.client.schemas.objects import FlowRun, State
 
 from settlement.cli.common import progress
-from settlement.errors import SettlementError
+from settlement.core.errors import SettlementError
 
 LONGEST_MESSAGE = 3000  # chat services refuse much more
 

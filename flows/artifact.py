@@ -10,8 +10,8 @@ import sqlalchemy as sa
 from prefect.artifacts import create_markdown_artifact
 
 from flows.outcome import Outcome
-from settlement.errors import SettlementError
-from settlement.ledger.database import reading
+from settlement.core.errors import SettlementError
+from settlement.ledger.postgres.database import reading
 from settlement.ledger.runs import Run, load_notices, load_totals
 
 MOST_ROWS = 400

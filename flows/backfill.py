@@ -9,11 +9,11 @@ from flows.artifact import publish
 from flows.outcome import IncompleteError, Outcome
 from flows.settling import Settling
 from flows.workers import start_workers
-from settlement.ledger.database import open_ledger, reading
+from settlement.core.periods import Period
+from settlement.ledger.postgres.database import open_ledger, reading
 from settlement.ledger.runs import stale_notice
 from settlement.nightly.plan import complete_months
-from settlement.periods import Period
-from settlement.pipeline import check_locations
+from settlement.pipeline.runner import check_locations
 
 
 def backfill(

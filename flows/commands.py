@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from settlement.cli.common import RulesOption, SourceOption
-from settlement.errors import SettlementError
+from settlement.core.errors import SettlementError
 
 commands = typer.Typer()
 
@@ -40,9 +40,9 @@ def backfill(
     not changed are passed over.
     """
     from flows.runtime import use_prefect
-    from settlement.periods import parse_span
-    from settlement.pipeline import check_locations
-    from settlement.settings import Settings
+    from settlement.core.periods import parse_span
+    from settlement.pipeline.runner import check_locations
+    from settlement.system.settings import Settings
 
     span = parse_span(first, last)
     locations = check_locations(source, str(rules) if rules else None, span.last_day)
@@ -101,11 +101,11 @@ def schedule(
 
     from flows.night_settings import NightSettings
     from flows.runtime import use_prefect
-    from settlement.ledger.database import open_ledger
+    from settlement.core.periods import Period, parse_day
+    from settlement.ledger.postgres.database import open_ledger
     from settlement.nightly.plan import closed_day
-    from settlement.periods import Period, parse_day
-    from settlement.pipeline import check_locations
-    from settlement.settings import Settings
+    from settlement.pipeline.runner import check_locations
+    from settlement.system.settings import Settings
 
     if through and not once:
         raise typer.BadParameter("needs --once.", param_hint="--through")

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 import typer
 
 from settlement.cli.common import print_frame, progress
-from settlement.errors import SettlementError
-from settlement.periods import Period
+from settlement.core.errors import SettlementError
+from settlement.core.periods import Period
 
 if TYPE_CHECKING:
     import sqlalchemy as sa
@@ -34,11 +34,11 @@ _ISSUER = {
 def demo() -> None:
     """Settle, invoice and correct a made-up month."""
     from flows.runtime import use_prefect
-    from settlement.ledger.database import open_ledger, reading
     from settlement.ledger.invoices import last_closing_day
+    from settlement.ledger.postgres.database import open_ledger, reading
     from settlement.sample.correction import correct_meter
     from settlement.sample.writer import write_sample
-    from settlement.settings import Settings
+    from settlement.system.settings import Settings
 
     for name, value in _ISSUER.items():
         os.environ.setdefault(name, value)

@@ -14,12 +14,12 @@ from flows.outcome import Outcome, say
 from flows.settling import Settling
 from flows.stages import run_as_task
 from flows.workers import start_workers
+from settlement.core.periods import Period
 from settlement.invoicing.issuing import issue_invoices
-from settlement.ledger.database import DatabaseUnavailableError, open_ledger, reading
+from settlement.ledger.postgres.database import DatabaseUnavailableError, open_ledger, reading
 from settlement.nightly.outbox import Outbox
 from settlement.nightly.plan import closed_day, months_to_invoice, plan_night
-from settlement.periods import Period
-from settlement.pipeline import check_locations
+from settlement.pipeline.runner import check_locations
 from settlement.sources.locate import open_source
 
 

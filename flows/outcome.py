@@ -7,9 +7,9 @@ from typing import Self
 from prefect import get_run_logger
 
 from settlement.cli.common import progress
-from settlement.errors import SettlementError
+from settlement.core.errors import SettlementError
+from settlement.core.periods import Period
 from settlement.ledger.recording import Recorded
-from settlement.periods import Period
 
 
 @dataclass

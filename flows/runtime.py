@@ -9,9 +9,9 @@ import sys
 from http import HTTPStatus
 from pathlib import Path
 
-from settlement.atomic import replacing
 from settlement.cli.common import progress
-from settlement.errors import SettlementError
+from settlement.core.errors import SettlementError
+from settlement.system.atomic import replacing
 
 START_SECONDS = 300
 UI_PORT = 4200

@@ -15,8 +15,8 @@ from flows.night_settings import NightSettings
 from flows.nightly import nightly
 from settlement import __version__
 from settlement.cli.common import progress
-from settlement.errors import SettlementError
-from settlement.periods import MARKET_TIME_ZONE
+from settlement.core.errors import SettlementError
+from settlement.core.periods import MARKET_TIME_ZONE
 
 DEPLOYMENT = "settlement"
 

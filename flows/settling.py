@@ -19,17 +19,17 @@ from prefect.futures import PrefectFuture
 from flows.outcome import Outcome, say
 from flows.stages import Computed, compute, run_as_task
 from flows.workers import Workers
-from settlement import pipeline
-from settlement.calculation import NO_SURPLUS
-from settlement.checkpoints import checkpoint_of, program_digest, save_checkpoint
-from settlement.errors import InputError, SettlementError
-from settlement.ledger.database import reading, writing
-from settlement.ledger.days import opening_surplus
+from settlement.core.errors import InputError, SettlementError
+from settlement.core.periods import ONE_DAY, Period
 from settlement.ledger.failures import failed_periods, note_failure
+from settlement.ledger.postgres.database import reading, writing
 from settlement.ledger.recording import Recorded
 from settlement.ledger.runs import Run, find_run, get_run, stale_months
 from settlement.nightly.expected import expected_tables
-from settlement.periods import ONE_DAY, Period
+from settlement.pipeline import runner
+from settlement.pipeline.calculation import NO_SURPLUS
+from settlement.pipeline.checkpoints import checkpoint_of, program_digest, save_checkpoint
+from settlement.pipeline.days import opening_surplus
 from settlement.sources.locate import open_source
 
 
@@ -112,7 +112,7 @@ class Settling:
         return run_as_task(
             "settle month",
             month,
-            lambda: [pipeline.settle_month(self.engine, month, source, self.rules, expected)],
+            lambda: [runner.settle_month(self.engine, month, source, self.rules, expected)],
         )
 
     def _expected(self, period: Period) -> Collection[str]:

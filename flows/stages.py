@@ -9,10 +9,10 @@ from typing import Any, TypeVar
 from prefect import Task, task
 from prefect.cache_policies import NO_CACHE
 
-from settlement.checkpoints import Snapshot, program_digest
-from settlement.errors import SettlementError
-from settlement.periods import Period
-from settlement.pipeline import DayJob
+from settlement.core.errors import SettlementError
+from settlement.core.periods import Period
+from settlement.pipeline.checkpoints import Snapshot, program_digest
+from settlement.pipeline.runner import DayJob
 from settlement.rulebook.loader import load_rules
 from settlement.sources.locate import open_source
 

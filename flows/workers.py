@@ -8,7 +8,7 @@ from typing import Any
 
 from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
 
-from settlement.errors import SettlementError
+from settlement.core.errors import SettlementError
 
 # Polars works outside Python's lock and on every core, so a few threads fill a machine.
 MOST_THREADS_BY_DEFAULT = 4

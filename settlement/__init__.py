@@ -1,16 +1,17 @@
 """Settlement of NYISO's ancillary services.
 
-The names in `__all__` are the public API, described in docs/api.md. Everything in the
+The names in `__all__` are the public API, described in docs/reference/api.md. Everything in the
 sub-modules is internal and may change.
 """
 
 from typing import TYPE_CHECKING, Any
 
+from settlement.core.version import __version__ as __version__
+
 if TYPE_CHECKING:
     from settlement.api import InputError, Settlement, SettlementError, read_day, settle_day
 
 __all__ = ["InputError", "Settlement", "SettlementError", "read_day", "settle_day"]
-__version__ = "0.1.0"
 
 
 def __getattr__(name: str) -> Any:

@@ -10,13 +10,13 @@ from typing import Any
 
 import polars as pl
 
-from settlement.calculation import compute_day
-from settlement.errors import InputError, SettlementError
-from settlement.periods import MARKET_TIME_ZONE, Period, parse_day
+from settlement.core.errors import InputError, SettlementError
+from settlement.core.periods import MARKET_TIME_ZONE, Period, parse_day
+from settlement.pipeline.calculation import compute_day
 from settlement.rulebook.loader import load_rules
 from settlement.sources.files import Folder
 from settlement.sources.reader import read_frames, read_source
-from settlement.validation.inputs import validate, validate_tables
+from settlement.validation.validator import validate, validate_tables
 
 __all__ = ["InputError", "Settlement", "SettlementError", "read_day", "settle_day"]
 

@@ -1,7 +1,7 @@
-"""The public Python API of the studies, described in docs/api.md. It needs the `studies` extra.
+"""The public Python API of the studies, described in docs/reference/api.md.
 
-Each function takes a folder, or a Polars frame for each of its input tables, and returns the
-tables that its command writes, by name.
+It needs the `studies` extra. Each function takes a folder, or a Polars frame for each of its input
+tables, and returns the tables that its command writes, by name.
 """
 
 from collections.abc import Collection, Mapping
@@ -10,25 +10,25 @@ from pathlib import Path
 
 import polars as pl
 
-from settlement.periods import Period, parse_day
+from settlement.core.periods import Period, parse_day
+from settlement.market_design.clearing import handover, outcome
+from settlement.market_design.clearing.reading import read_case
+from settlement.market_design.clearing.report import clearing_report
+from settlement.market_design.dynamic.comparison import compare
+from settlement.market_design.dynamic.report import comparison_report
+from settlement.market_design.lost_load.page import demand_curve_report
+from settlement.market_design.lost_load.study import DRAWS, study_demand_curve
+from settlement.market_design.nodal.page import nodal_report
+from settlement.market_design.nodal.study import study_nodal
+from settlement.market_design.report import Report
+from settlement.market_design.shortage import days
+from settlement.market_design.shortage.counts import study_shortages
+from settlement.market_design.shortage.counts_page import shortages_report
+from settlement.market_design.shortage.what_if import study_what_if, with_fixed_schedules
+from settlement.market_design.shortage.what_if_page import what_if_report
+from settlement.market_design.tables import Given
 from settlement.rulebook.loader import Overlay
 from settlement.sources.files import Folder
-from settlement.studies.clearing import handover, outcome
-from settlement.studies.clearing.reading import read_case
-from settlement.studies.clearing.report import clearing_report
-from settlement.studies.dynamic.comparison import compare
-from settlement.studies.dynamic.report import comparison_report
-from settlement.studies.lost_load.page import demand_curve_report
-from settlement.studies.lost_load.study import DRAWS, study_demand_curve
-from settlement.studies.nodal.page import nodal_report
-from settlement.studies.nodal.study import study_nodal
-from settlement.studies.report import Report
-from settlement.studies.shortage import days
-from settlement.studies.shortage.counts import study_shortages
-from settlement.studies.shortage.counts_page import shortages_report
-from settlement.studies.shortage.what_if import study_what_if, with_fixed_schedules
-from settlement.studies.shortage.what_if_page import what_if_report
-from settlement.studies.tables import Given
 
 __all__ = ["clear", "demand_curve", "dynamic_reserves", "nodal", "shortages", "what_if"]
 

@@ -14,9 +14,11 @@ import sqlalchemy as sa
 from hypothesis import HealthCheck, settings
 
 from flows.__main__ import main
-from settlement.ledger.database import migrate, open_ledger
-from settlement.ledger.embedded import EmbeddedPostgres
-from tests.support import SHARED, read_csv
+from settlement.ledger.postgres.database import migrate, open_ledger
+from settlement.ledger.postgres.embedded import EmbeddedPostgres
+from tests.support import SHARED, MarketDay, read_csv
+
+pytest_plugins = ["tests.services"]
 
 settings.register_profile(
     "seeded",
@@ -162,5 +164,21 @@ def command():
             timeout=900,
         )
         return _finished(done.returncode, done.stdout, done.stderr, ok)
+
+    return run
+
+
+@pytest.fixture
+def day():
+    """UNIT is paid 10 MW × $5 = $50 for spinning reserve at 14:00, and LSE owes it."""
+    return MarketDay().price(14, "spin", da=5).schedule(14, da={"spin_mw": 10}).load()
+
+
+@pytest.fixture
+def settle(cli, ledger, tmp_path):
+    """Writes a `MarketDay` as a source folder, and settles it."""
+
+    def run(day, *options, ok=True):
+        return cli("settle", day.day, "--source", day.write(tmp_path / "source"), *options, ok=ok)
 
     return run

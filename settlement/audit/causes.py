@@ -6,10 +6,10 @@ import sqlalchemy as sa
 from schemas import prices
 from schemas.catalog import TABLES
 from schemas.table import Table
-from settlement.findings import FILE, ROW
-from settlement.inputs import Inputs
+from settlement.core.findings import FILE, ROW
+from settlement.core.inputs import Inputs
+from settlement.core.listing import as_text
 from settlement.ledger.runs import Run, basis_of, frame_hashes, load_inputs, load_run_rules
-from settlement.listing import as_text
 
 CAUSES = pl.Schema(
     dict.fromkeys(

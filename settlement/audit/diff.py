@@ -6,10 +6,10 @@ import polars as pl
 import sqlalchemy as sa
 
 from settlement.audit.causes import causes_between, no_causes
-from settlement.bills import compare_bills
-from settlement.errors import SettlementError
+from settlement.core.bills import compare_bills
+from settlement.core.errors import SettlementError
+from settlement.core.periods import Period
 from settlement.ledger.runs import Run, get_run, load_totals, runs_covering
-from settlement.periods import Period
 
 
 @dataclass(frozen=True)

@@ -7,15 +7,15 @@ import polars as pl
 import sqlalchemy as sa
 
 from schemas.results import LINE_KEY
-from settlement.calculation import NO_SURPLUS
 from settlement.charges.balance import imbalances
-from settlement.errors import SettlementError
+from settlement.core.errors import SettlementError
 from settlement.ledger import tables
-from settlement.ledger.days import opening_surplus
 from settlement.ledger.frames import content_hash, load_frame
 from settlement.ledger.recording import totals_of
 from settlement.ledger.runs import Run, load_lines, load_prices, load_totals
-from settlement.pipeline import recompute
+from settlement.pipeline.calculation import NO_SURPLUS
+from settlement.pipeline.days import opening_surplus
+from settlement.pipeline.runner import recompute
 
 
 def line_faults(connection: sa.Connection, runs: Sequence[Run]) -> Iterator[str]:

@@ -7,8 +7,8 @@ import polars as pl
 
 from settlement.charges import regulation
 from settlement.charges.registry import CHARGES
-from settlement.exact import total
-from settlement.periods import stamp
+from settlement.core.exact import total
+from settlement.core.periods import stamp
 
 
 def imbalances(

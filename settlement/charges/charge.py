@@ -7,7 +7,7 @@ from typing import Any, Literal
 import polars as pl
 
 from schemas.results import LINE_TYPES
-from settlement.exact import divide, times, widen
+from settlement.core.exact import divide, times, widen
 from settlement.pricing.intervals import SECONDS_PER_HOUR
 
 MANUAL = "NYISO Ancillary Services Manual (2005)"

@@ -1,20 +1,17 @@
 """The charges of a day, in the order of calculation: a pool's lines before its recovery."""
 
-from settlement.charges import (
-    deviation,
-    eligibility,
-    emergency,
-    energy,
-    exemptions,
-    price_setters,
-    regulation,
-    reserves,
-    to_load,
-    undergeneration,
-)
 from settlement.charges.charge import Review
 from settlement.charges.day import Day
+from settlement.charges.emergency_energy import sales as emergency_sales
 from settlement.charges.guarantees import payments as guarantees
+from settlement.charges.operating_reserves import energy as reserve_energy
+from settlement.charges.operating_reserves import payments as reserve_payments
+from settlement.charges.operating_reserves import to_load as reserves_to_load
+from settlement.charges.regulation import deviation, exemptions, undergeneration
+from settlement.charges.regulation import energy as regulation_energy
+from settlement.charges.regulation import payments as regulation_payments
+from settlement.charges.regulation import to_load as regulation_to_load
+from settlement.charges.reviews import eligibility, price_setters
 
 
 def _say_what_was_not_made(day: Day) -> None:
@@ -24,14 +21,16 @@ def _say_what_was_not_made(day: Day) -> None:
 
 
 CHARGES = (
-    *reserves.CHARGES,
-    *regulation.CHARGES,
+    *reserve_payments.CHARGES,
+    *regulation_payments.CHARGES,
     *undergeneration.CHARGES,
     *deviation.CHARGES,
-    *energy.CHARGES,
-    *to_load.CHARGES,
+    *regulation_energy.CHARGES,
+    *reserve_energy.CHARGES,
+    *reserves_to_load.CHARGES,
+    *regulation_to_load.CHARGES,
     *guarantees.CHARGES,
-    *emergency.CHARGES,
+    *emergency_sales.CHARGES,
 )
 REVIEWS: tuple[Review, ...] = (
     price_setters.report_price_setters,

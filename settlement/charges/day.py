@@ -8,7 +8,7 @@ import polars as pl
 
 from schemas.day import PICKUP_EVENTS
 from settlement.charges.worksheet import Worksheet
-from settlement.periods import MARKET_TIME_ZONE
+from settlement.core.periods import MARKET_TIME_ZONE
 from settlement.pricing.cascade import PRICE_COLUMNS
 from settlement.pricing.intervals import during, intervals_of
 from settlement.rulebook.rules import CAPACITY_PRODUCTS

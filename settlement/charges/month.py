@@ -11,9 +11,9 @@ import polars as pl
 from schemas.columns import INSTANT
 from schemas.prices import RT_PRICES
 from settlement.charges.worksheet import Worksheet
-from settlement.findings import some
-from settlement.inputs import Inputs
-from settlement.periods import Period, hours_in
+from settlement.core.findings import some
+from settlement.core.inputs import Inputs
+from settlement.core.periods import Period, hours_in
 from settlement.pricing.intervals import holds_on, intervals_of
 
 MONTHS_PER_YEAR = 12

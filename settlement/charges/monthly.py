@@ -1,8 +1,11 @@
 """The charges of a month, in the order of calculation."""
 
-from settlement.charges import black_start, imbalance, inadvertent, performers, scheduling
+from settlement.charges.black_start import payments as black_start
 from settlement.charges.charge import Charge, Review
-from settlement.charges.voltage import forfeits, next_rate, opportunity, payments, standing
+from settlement.charges.energy_imbalance import imbalance, inadvertent
+from settlement.charges.reviews import performers
+from settlement.charges.scheduling_and_dispatch import tariffs as scheduling
+from settlement.charges.voltage_support import forfeits, next_rate, opportunity, payments, standing
 
 CHARGES: tuple[Charge, ...] = (
     *payments.CHARGES,

@@ -9,9 +9,9 @@ import polars as pl
 
 from schemas.results import LINE_TYPES
 from settlement.charges.charge import Charge
-from settlement.findings import Findings, some
-from settlement.inputs import Inputs
-from settlement.periods import Period
+from settlement.core.findings import Findings, some
+from settlement.core.inputs import Inputs
+from settlement.core.periods import Period
 from settlement.rulebook.rules import Rules
 
 

@@ -7,6 +7,7 @@ import typer
 
 from settlement.cli import (
     audit,
+    check,
     db,
     explain,
     invoices,
@@ -23,6 +24,7 @@ from settlement.cli import (
 commands = typer.Typer()
 for module in (
     sample,
+    check,
     settle,
     listings,
     invoices,

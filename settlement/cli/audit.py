@@ -13,7 +13,7 @@ from settlement.cli.common import (
     print_notices,
     progress,
 )
-from settlement.errors import SettlementError
+from settlement.core.errors import SettlementError
 
 commands = typer.Typer()
 
@@ -40,9 +40,9 @@ def diff(
     By default they are the last two.
     """
     from settlement.audit.diff import compare_versions
-    from settlement.ledger.database import open_ledger, reading
+    from settlement.core.periods import Period
+    from settlement.ledger.postgres.database import open_ledger, reading
     from settlement.ledger.runs import require_participant
-    from settlement.periods import Period
 
     compared = Period.parse(period)
     with open_ledger() as engine, reading(engine) as connection:
@@ -69,10 +69,10 @@ def verify(
 ) -> None:
     """Audit the ledger. Exits non-zero if anything is wrong."""
     from settlement.audit import verify as audit
+    from settlement.core.periods import Period
     from settlement.invoicing.faults import invoice_faults
-    from settlement.ledger.database import open_ledger, reading
+    from settlement.ledger.postgres.database import open_ledger, reading
     from settlement.ledger.runs import NotFoundError, list_runs, stale_months, stale_notice
-    from settlement.periods import Period
 
     within, count = Period.parse(period) if period else None, 0
     with open_ledger() as engine, reading(engine) as connection:

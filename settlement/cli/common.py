@@ -38,7 +38,7 @@ VersionOption = Annotated[
 
 
 def print_frame(frame: "pl.DataFrame", form: Format = Format.TABLE) -> None:
-    from settlement.listing import FORMATS
+    from settlement.core.listing import FORMATS
 
     sys.stdout.write(FORMATS[form](frame))
 

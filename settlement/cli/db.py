@@ -7,7 +7,7 @@ from urllib.parse import quote, urlencode
 import typer
 
 from settlement.cli.common import progress
-from settlement.errors import SettlementError
+from settlement.core.errors import SettlementError
 
 commands = typer.Typer()
 db = typer.Typer(no_args_is_help=True, help="Back up, restore, find and stop the database.")
@@ -19,8 +19,8 @@ def backup(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="A new file to write.")],
 ) -> None:
     """Write the whole ledger, inputs included, to one file."""
-    from settlement.ledger.backup import back_up
-    from settlement.ledger.database import open_database
+    from settlement.ledger.backups.backup import back_up
+    from settlement.ledger.postgres.database import open_database
 
     with open_database() as engine:
         saved = back_up(engine, file)
@@ -32,8 +32,8 @@ def restore(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="A file that `db backup` wrote.")],
 ) -> None:
     """Load a backup into an empty database."""
-    from settlement.ledger.database import open_database
-    from settlement.ledger.restore import restore
+    from settlement.ledger.backups.restore import restore
+    from settlement.ledger.postgres.database import open_database
 
     with open_database() as engine:
         saved, left_out = restore(engine, file)
@@ -50,7 +50,7 @@ def url() -> None:
     """
     from sqlalchemy import URL
 
-    from settlement.ledger.database import open_ledger
+    from settlement.ledger.postgres.database import open_ledger
 
     with open_ledger() as engine:
         full = engine.url
@@ -63,8 +63,8 @@ def url() -> None:
 @db.command()
 def stop() -> None:
     """Stop the embedded Postgres. The next command that needs it starts it again."""
-    from settlement.ledger.embedded import EmbeddedPostgres
-    from settlement.settings import Settings
+    from settlement.ledger.postgres.embedded import EmbeddedPostgres
+    from settlement.system.settings import Settings
 
     home = Settings().home
     server = EmbeddedPostgres(home)

@@ -45,12 +45,12 @@ def explain(
     import json
     from dataclasses import asdict
 
-    from settlement.errors import SettlementError
+    from settlement.core.errors import SettlementError
+    from settlement.core.periods import Period
     from settlement.explain.find import find_line
     from settlement.explain.line import explain_line
     from settlement.explain.text import to_text
-    from settlement.ledger.database import open_ledger, reading
-    from settlement.periods import Period
+    from settlement.ledger.postgres.database import open_ledger, reading
 
     within = Period.parse(period)
     names = {"participant": participant, "resource": resource, "charge": charge, "hour": hour}

@@ -15,10 +15,10 @@ from settlement.cli.common import (
     print_notices,
     progress,
 )
-from settlement.errors import SettlementError
+from settlement.core.errors import SettlementError
 
 if TYPE_CHECKING:
-    from settlement.periods import Period
+    from settlement.core.periods import Period
 
 commands = typer.Typer()
 
@@ -38,11 +38,11 @@ def statement(
     version: VersionOption = None,
 ) -> None:
     """Write one participant's statement for a day or a month."""
+    from settlement.core.periods import Period
     from settlement.documents.files import FORMS, write_file
     from settlement.documents.stated_period import StatedPeriod
     from settlement.documents.statements import render_statement
-    from settlement.ledger.database import open_ledger, reading
-    from settlement.periods import Period
+    from settlement.ledger.postgres.database import open_ledger, reading
 
     asked_for, form = Period.parse(period), out.suffix.lower().removeprefix(".")
     if form not in FORMS:
@@ -79,12 +79,12 @@ def invoice(
     form: FormatOption = Format.TABLE,
 ) -> None:
     """Issue invoices for all that is owed and not yet billed."""
+    from settlement.core.periods import parse_day
     from settlement.invoicing.export import write_documents, write_drafts
     from settlement.invoicing.issuing import issue_invoices
-    from settlement.ledger.database import open_ledger, reading
-    from settlement.periods import parse_day
-    from settlement.settings import Settings
+    from settlement.ledger.postgres.database import open_ledger, reading
     from settlement.sources.locate import open_source
+    from settlement.system.settings import Settings
 
     closing = _closing(month, through)
     issued_on = parse_day(dated) if dated else None
@@ -127,10 +127,10 @@ def invoices(
     form: FormatOption = Format.TABLE,
 ) -> None:
     """List the issued invoices. A positive total is paid to the participant."""
+    from settlement.core.periods import Period
     from settlement.invoicing.export import write_documents
-    from settlement.ledger.database import open_ledger, reading
     from settlement.ledger.invoices import list_invoices
-    from settlement.periods import Period
+    from settlement.ledger.postgres.database import open_ledger, reading
 
     within = Period.parse(period) if period else None
     numbers = None if number is None else [number]
@@ -157,9 +157,9 @@ def journal(
 
     They balance, and are for a general ledger.
     """
-    from settlement.ledger.database import open_ledger, reading
+    from settlement.core.periods import Period
     from settlement.ledger.invoices import load_journal
-    from settlement.periods import Period
+    from settlement.ledger.postgres.database import open_ledger, reading
 
     closing_in, issued_in = (Period.parse(text) if text else None for text in (period, issued))
     with open_ledger() as engine, reading(engine) as connection:
@@ -167,7 +167,7 @@ def journal(
 
 
 def _closing(month: str | None, through: str | None) -> "Period":
-    from settlement.periods import Period, parse_day
+    from settlement.core.periods import Period, parse_day
 
     if through and not month:
         return Period.day(parse_day(through))

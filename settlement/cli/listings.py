@@ -31,9 +31,9 @@ def runs(
     import polars as pl
 
     from schemas.columns import INSTANT, MONEY
-    from settlement.ledger.database import open_ledger, reading
+    from settlement.core.periods import Period
+    from settlement.ledger.postgres.database import open_ledger, reading
     from settlement.ledger.runs import list_runs, stale_months
-    from settlement.periods import Period
 
     within = Period.parse(period) if period else None
     with open_ledger() as engine, reading(engine) as connection:
@@ -72,8 +72,9 @@ def lines(
     form: FormatOption = Format.TABLE,
 ) -> None:
     """List a period's lines; for a month, its days' and its own."""
-    from settlement.findings import some
-    from settlement.ledger.database import open_ledger, reading
+    from settlement.core.findings import some
+    from settlement.core.periods import Period
+    from settlement.ledger.postgres.database import open_ledger, reading
     from settlement.ledger.runs import (
         load_lines,
         require_participant,
@@ -81,7 +82,6 @@ def lines(
         stale_months,
         stale_notice,
     )
-    from settlement.periods import Period
 
     listed = Period.parse(period)
     with open_ledger() as engine, reading(engine) as connection:
@@ -111,9 +111,9 @@ def prices(
     """List a settled day's clearing prices by zone."""
     import polars as pl
 
-    from settlement.ledger.database import open_ledger, reading
+    from settlement.core.periods import Period, parse_day
+    from settlement.ledger.postgres.database import open_ledger, reading
     from settlement.ledger.runs import get_run, load_inputs, load_prices, load_run_rules
-    from settlement.periods import Period, parse_day
     from settlement.pricing.clearing import shadow_prices
 
     if market not in (None, "da", "rt"):
@@ -139,9 +139,9 @@ def notices(
     """List the notices recorded with a period's runs."""
     import polars as pl
 
-    from settlement.ledger.database import open_ledger, reading
+    from settlement.core.periods import Period
+    from settlement.ledger.postgres.database import open_ledger, reading
     from settlement.ledger.runs import load_notices, runs_covering
-    from settlement.periods import Period
 
     listed = Period.parse(period)
     with open_ledger() as engine, reading(engine) as connection:
@@ -167,7 +167,7 @@ def rules(
 
     import polars as pl
 
-    from settlement.periods import NEW_YORK, parse_day
+    from settlement.core.periods import NEW_YORK, parse_day
     from settlement.rulebook.loader import load_rules
 
     in_force = load_rules(parse_day(day) if day else datetime.now(NEW_YORK).date(), overlay)

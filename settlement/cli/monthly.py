@@ -37,12 +37,17 @@ def report(
 
     They cover rates, voltage tests, disqualifications and inadvertent interchange.
     """
-    from settlement.charges.inadvertent import with_balances
-    from settlement.errors import SettlementError
-    from settlement.ledger.database import open_ledger, reading
-    from settlement.ledger.months import reports_before
-    from settlement.ledger.runs import get_run, load_report, stale_months, stale_notice
-    from settlement.periods import parse_month
+    from settlement.charges.energy_imbalance.inadvertent import with_balances
+    from settlement.core.errors import SettlementError
+    from settlement.core.periods import parse_month
+    from settlement.ledger.postgres.database import open_ledger, reading
+    from settlement.ledger.runs import (
+        get_run,
+        load_report,
+        reports_before,
+        stale_months,
+        stale_notice,
+    )
 
     period, stored_as = parse_month(month), name.replace("-", "_")
     with open_ledger() as engine, reading(engine) as connection:
@@ -50,7 +55,7 @@ def report(
         if (rows := load_report(connection, run, stored_as)) is None:
             raise SettlementError(
                 f"{run} has no {name} report, as it was settled without the tables for one."
-                " docs/monthly-services.md lists them."
+                " docs/reference/monthly-services.md lists them."
             )
         if name is Report.INADVERTENT:
             rows = with_balances(rows, reports_before(connection, period, stored_as))

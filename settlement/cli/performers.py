@@ -29,12 +29,12 @@ def performance(
     form: FormatOption = Format.TABLE,
 ) -> None:
     """List a settled day's regulation performance indices."""
-    from settlement.charges import deviation
-    from settlement.charges import performance as indices
-    from settlement.errors import SettlementError
-    from settlement.ledger.database import open_ledger, reading
+    from settlement.charges.regulation import deviation
+    from settlement.charges.regulation import performance as indices
+    from settlement.core.errors import SettlementError
+    from settlement.core.periods import Period, parse_day
+    from settlement.ledger.postgres.database import open_ledger, reading
     from settlement.ledger.runs import get_run, load_report, require_participant
-    from settlement.periods import Period, parse_day
 
     if control_area and participant is not None:
         raise typer.BadParameter("cannot go with --control-area.", param_hint="--participant")
@@ -59,8 +59,9 @@ def performers(
     form: FormatOption = Format.TABLE,
 ) -> None:
     """List a settled month's poor performers."""
-    from settlement.charges.performers import REPORT, TYPES
-    from settlement.ledger.database import open_ledger, reading
+    from settlement.charges.reviews.performers import REPORT, TYPES
+    from settlement.core.periods import parse_month
+    from settlement.ledger.postgres.database import open_ledger, reading
     from settlement.ledger.runs import (
         get_run,
         load_report,
@@ -69,7 +70,6 @@ def performers(
         stale_months,
         stale_notice,
     )
-    from settlement.periods import parse_month
 
     period = parse_month(month)
     with open_ledger() as engine, reading(engine) as connection:

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from settlement.cli.common import Format, FormatOption, print_frame, progress
-from settlement.errors import SettlementError
+from settlement.core.errors import SettlementError
 
 commands = typer.Typer()
 token = typer.Typer(no_args_is_help=True, help="Create, list and revoke tokens for the portal.")
@@ -27,7 +27,7 @@ def serve(
     ] = 2,
 ) -> None:
     """Serve the portal and its HTTP API until stopped."""
-    from settlement.ledger.database import open_ledger
+    from settlement.ledger.postgres.database import open_ledger
     from settlement.portal import server
 
     with server.listen(host, port) as listener:
@@ -56,7 +56,7 @@ def create(
     label: Annotated[str, typer.Option(metavar="TEXT", help="Who or what it is for.")] = "",
 ) -> None:
     """Print a new token. Only its hash is stored, so it cannot be shown again."""
-    from settlement.ledger.database import open_ledger
+    from settlement.ledger.postgres.database import open_ledger
     from settlement.ledger.tokens import create_token
 
     if operator == (participant is not None):
@@ -72,7 +72,7 @@ def create(
 @token.command("list")
 def list_(form: FormatOption = Format.TABLE) -> None:
     """List every token's id, holder and status."""
-    from settlement.ledger.database import open_ledger, reading
+    from settlement.ledger.postgres.database import open_ledger, reading
     from settlement.ledger.tokens import list_tokens
 
     with open_ledger() as engine, reading(engine) as connection:
@@ -84,7 +84,7 @@ def revoke(
     token_id: Annotated[int, typer.Argument(metavar="ID", help="As `token list` shows it.")],
 ) -> None:
     """End a token at once, and sign out its browsers."""
-    from settlement.ledger.database import open_ledger
+    from settlement.ledger.postgres.database import open_ledger
     from settlement.ledger.tokens import revoke_token
 
     with open_ledger() as engine, engine.begin() as connection:
@@ -93,7 +93,7 @@ def revoke(
 
 
 def _expiry(text: str) -> datetime:
-    from settlement.periods import Period, parse_day
+    from settlement.core.periods import Period, parse_day
 
     now = datetime.now(UTC)
     if life := re.fullmatch(r"([0-9]{1,5})([dh])", text):

@@ -55,9 +55,9 @@ def reconcile(
     """Compare a period's lines with a statement from outside. Exits with 3 if they differ."""
     import hashlib
 
+    from settlement.core.periods import Period
     from settlement.documents.files import write_file
-    from settlement.ledger.database import open_ledger, reading
-    from settlement.periods import Period
+    from settlement.ledger.postgres.database import open_ledger, reading
     from settlement.reconcile import reconciliation
     from settlement.reconcile.mapping import load_mapping
     from settlement.reconcile.statement import read_statement
@@ -108,10 +108,10 @@ def market_totals(
     """
     import polars as pl
 
-    from settlement.findings import some
-    from settlement.ledger.database import open_ledger, reading
+    from settlement.core.findings import some
+    from settlement.core.periods import Period
+    from settlement.ledger.postgres.database import open_ledger, reading
     from settlement.ledger.runs import runs_covering
-    from settlement.periods import Period
     from settlement.reconcile import totals
 
     listed = Period.parse(period)

@@ -26,7 +26,7 @@ def sample(
     ] = None,
 ) -> None:
     """Write a made-up market as a source folder."""
-    from settlement.periods import parse_day
+    from settlement.core.periods import parse_day
     from settlement.sample.writer import write_sample
 
     days = write_sample(

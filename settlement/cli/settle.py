@@ -1,4 +1,4 @@
-"""`check` and `settle`."""
+"""`settle`."""
 
 from typing import TYPE_CHECKING
 
@@ -22,36 +22,6 @@ commands = typer.Typer()
 
 
 @commands.command()
-def check(
-    period: PeriodArgument,
-    source: SourceOption,
-    rules: RulesOption = None,
-    form: FormatOption = Format.TABLE,
-) -> None:
-    """Read and validate a period's inputs. Nothing is stored."""
-    import polars as pl
-
-    from settlement.calculation import NO_SURPLUS, compute_day
-    from settlement.periods import Period
-    from settlement.rulebook.loader import load_rules
-    from settlement.sources.locate import open_source
-    from settlement.sources.reader import read_source
-    from settlement.validation.inputs import validate
-
-    checked = Period.parse(period)
-    in_force = load_rules(checked.first_day, rules)
-    inputs = validate(read_source(open_source(source), checked), in_force)
-    notices = inputs.notices
-    if checked.kind == "day":
-        # Some gaps show only when a charge needs the data.
-        notices += compute_day(inputs, in_force, NO_SURPLUS).notices
-    print_notices(notices, most=len(notices))
-    rows = [(name, table.height, inputs.files(name)) for name, table in inputs.tables.items()]
-    print_frame(pl.DataFrame(rows, ["table", "rows", "files"], orient="row"), form)
-    progress(f"The input for {checked} is valid.")
-
-
-@commands.command()
 def settle(
     period: PeriodArgument,
     source: SourceOption,
@@ -59,15 +29,15 @@ def settle(
     form: FormatOption = Format.TABLE,
 ) -> None:
     """Settle a day, or a month's own charges."""
-    from settlement import pipeline
-    from settlement.ledger.database import open_ledger, reading
+    from settlement.core.periods import Period
+    from settlement.ledger.postgres.database import open_ledger, reading
     from settlement.ledger.runs import load_notices, load_totals, stale_months, stale_notice
-    from settlement.periods import Period
+    from settlement.pipeline import runner
     from settlement.sources.locate import open_source
 
     settled, inputs = Period.parse(period), open_source(source)
     with open_ledger() as engine:
-        own, *carried = pipeline.settle(engine, settled, inputs, rules)
+        own, *carried = runner.settle(engine, settled, inputs, rules)
         with reading(engine) as connection:
             print_notices(load_notices(connection, own.run))
             totals = load_totals(connection, [own.run])

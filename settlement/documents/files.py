@@ -5,8 +5,8 @@ import re
 import unicodedata
 from pathlib import Path
 
-from settlement.atomic import replacing
-from settlement.errors import SettlementError
+from settlement.core.errors import SettlementError
+from settlement.system.atomic import replacing
 
 MEDIA_TYPES = {
     "html": "text/html; charset=utf-8",

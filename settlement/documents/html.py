@@ -6,7 +6,7 @@ import jinja2
 
 from settlement.documents.model import Document
 from settlement.documents.wording import dollars, printed_rows
-from settlement.templating import templates_in
+from settlement.system.templating import templates_in
 
 
 def to_html(document: Document) -> bytes:

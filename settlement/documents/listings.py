@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import polars as pl
 
+from settlement.core.listing import as_text
 from settlement.documents.model import Cell, Column, Listing
 from settlement.documents.sections import Entry, average_price, entries_of, label
-from settlement.listing import as_text
 
 _WHAT = (Column("resource", "text"), Column("charge", "text"))
 _QUANTITY, _AMOUNT = Column("quantity", "quantity"), Column("amount", "money")

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from decimal import Decimal
 from typing import Literal, NamedTuple, Self
 
-from settlement.settings import Settings
+from settlement.system.settings import Settings
 
 Cell = str | Decimal | None
 

@@ -9,9 +9,9 @@ from typing import Any, Final
 
 import typst
 
-from settlement.assets import asset_folder
 from settlement.documents.model import Document, Section
 from settlement.documents.wording import dollars, printed_rows
+from settlement.system.assets import asset_folder
 
 _STANDARD: Final = "a-2b"
 _UNUSUAL = re.compile(r"[^\n -~]")

@@ -7,7 +7,7 @@ from typing import NamedTuple, TypeVar
 
 import polars as pl
 
-from settlement.charges import regulation, reserves
+from settlement.charges import operating_reserves, regulation
 from settlement.charges.registry import CHARGES
 from settlement.documents.model import Cell, Column, Row, Section
 
@@ -16,7 +16,10 @@ NO_RESOURCE = "Load and other amounts not tied to a resource"
 _Key = TypeVar("_Key")
 _Item = TypeVar("_Item")
 _PRICE_PLACES = Decimal("0.0001")
-_SELF_SUPPLIED = {reserves.POOL: reserves.SERVICE, regulation.POOL: regulation.SERVICE}
+_SELF_SUPPLIED = {
+    operating_reserves.POOL: operating_reserves.SERVICE,
+    regulation.POOL: regulation.SERVICE,
+}
 _PRICED = (
     Column("Charge", "text"),
     Column("Quantity", "quantity"),

@@ -7,15 +7,15 @@ from dataclasses import dataclass
 import polars as pl
 import sqlalchemy as sa
 
-from settlement.calculation import INFORMATIONAL
+from settlement.charges.result import INFORMATIONAL
+from settlement.core.findings import some
+from settlement.core.periods import Period
 from settlement.documents import wording
 from settlement.documents.model import Party
 from settlement.documents.sections import Entry
-from settlement.findings import some
 from settlement.ledger.runs import Run, get_run, load_report, runs_covering, stale_months
 from settlement.ledger.summaries import addressed_notices, is_made_up
-from settlement.periods import Period
-from settlement.settings import Settings
+from settlement.system.settings import Settings
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,10 @@ from decimal import Decimal
 
 import sqlalchemy as sa
 
+from settlement.core.errors import SettlementError
+from settlement.core.findings import some
+from settlement.core.listing import to_csv
+from settlement.core.periods import NEW_YORK, Period
 from settlement.documents import sections, wording
 from settlement.documents.files import FORMS
 from settlement.documents.html import to_html
@@ -13,12 +17,8 @@ from settlement.documents.model import Document, Party, Section
 from settlement.documents.pdf import to_pdf
 from settlement.documents.stated_period import OwnNotice, StatedPeriod
 from settlement.documents.xlsx import to_xlsx
-from settlement.errors import SettlementError
-from settlement.findings import some
 from settlement.ledger.runs import Run, load_lines, require_participant
 from settlement.ledger.summaries import own_resource_totals
-from settlement.listing import to_csv
-from settlement.periods import NEW_YORK, Period
 
 
 def render_statement(

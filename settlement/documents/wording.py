@@ -3,8 +3,8 @@
 from datetime import date
 from decimal import Decimal
 
+from settlement.core.periods import Period
 from settlement.documents.model import Cell, Section
-from settlement.periods import Period
 
 MADE_UP = "This is a sample. Its companies and figures are made up, and nothing is owed."
 SIGNS = (

@@ -6,9 +6,9 @@ from decimal import Decimal
 from fractions import Fraction
 from typing import Any
 
+from settlement.core.findings import show
+from settlement.core.periods import NEW_YORK, Period
 from settlement.explain.model import Section
-from settlement.findings import show
-from settlement.periods import NEW_YORK, Period
 
 MOST_PLACES = 8
 

@@ -8,10 +8,12 @@ import polars as pl
 import sqlalchemy as sa
 
 from schemas.results import LINE_KEY
-from settlement.calculation import INFORMATIONAL
 from settlement.charges.registry import BY_PERIOD, CHARGES
-from settlement.errors import SettlementError
-from settlement.explain.model import LineKey
+from settlement.charges.result import INFORMATIONAL
+from settlement.core.errors import SettlementError
+from settlement.core.line_key import LineKey
+from settlement.core.listing import to_table
+from settlement.core.periods import NEW_YORK, Period, stamp
 from settlement.ledger.runs import (
     NotFoundError,
     Run,
@@ -20,8 +22,6 @@ from settlement.ledger.runs import (
     load_report,
     runs_covering,
 )
-from settlement.listing import to_table
-from settlement.periods import NEW_YORK, Period, stamp
 
 MOST_LISTED = 25
 

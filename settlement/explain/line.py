@@ -8,20 +8,22 @@ import polars as pl
 import sqlalchemy as sa
 
 from schemas.catalog import TABLES
-from settlement import __version__, pipeline
-from settlement.calculation import INFORMATIONAL, Result
 from settlement.charges.charge import Charge
 from settlement.charges.registry import CHARGES
-from settlement.errors import SettlementError
-from settlement.exact import to_cents
+from settlement.charges.result import INFORMATIONAL, Result
+from settlement.core.errors import SettlementError
+from settlement.core.exact import to_cents
+from settlement.core.inputs import Inputs
+from settlement.core.line_key import LineKey
+from settlement.core.periods import NEW_YORK, Period, stamp
+from settlement.core.version import __version__
 from settlement.explain import origins, performance, pools, prices, working
 from settlement.explain.figures import dollars
-from settlement.explain.model import Explanation, LineKey, Part, Section
+from settlement.explain.model import Explanation, Part, Section
 from settlement.explain.subject import Subject
-from settlement.inputs import Inputs
 from settlement.ledger import tables
 from settlement.ledger.runs import NotFoundError, Run, basis_of, load_inputs, load_report
-from settlement.periods import NEW_YORK, Period, stamp
+from settlement.pipeline import runner
 
 NO_LINE = Decimal("0.00")
 
@@ -44,7 +46,7 @@ def explain_line(
     subject, failure = None, f"this program has no charge called {key.charge}."
     if charge:
         try:
-            result = result or pipeline.recompute(connection, run)
+            result = result or runner.recompute(connection, run)
             subject = Subject(key, charge, result, for_participant)
         except SettlementError as refusal:
             # The refusal may quote anyone's rows.

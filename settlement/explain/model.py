@@ -1,16 +1,6 @@
 """An explanation as plain data. `dataclasses.asdict` makes it JSON; every figure is text."""
 
 from dataclasses import dataclass
-from datetime import datetime
-
-
-@dataclass(frozen=True)
-class LineKey:
-    participant: str
-    resource: str
-    """Empty on a load's line."""
-    charge: str
-    period_start: datetime
 
 
 @dataclass(frozen=True)

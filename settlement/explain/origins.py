@@ -12,12 +12,12 @@ import polars as pl
 from schemas.catalog import TABLES
 from schemas.prices import DA_PRICES, RT_PRICES
 from schemas.table import Table
+from settlement.core.findings import FILE, ROW, some
+from settlement.core.inputs import Inputs
 from settlement.explain.figures import section
 from settlement.explain.model import Section
 from settlement.explain.prices import PriceUsed, prices_used
 from settlement.explain.subject import Subject
-from settlement.findings import FILE, ROW, some
-from settlement.inputs import Inputs
 from settlement.pricing.intervals import TIME_COLUMNS, hour_of, price_table
 
 MOST_RANGES = 30

@@ -5,8 +5,8 @@ from fractions import Fraction
 
 import polars as pl
 
-from settlement.charges import performance
-from settlement.charges.reserves import PAYMENTS
+from settlement.charges.operating_reserves.payments import PAYMENTS
+from settlement.charges.regulation import performance
 from settlement.explain.figures import digits, labelled, section
 from settlement.explain.model import Section
 from settlement.explain.subject import Subject

@@ -8,7 +8,7 @@ from typing import Any
 import polars as pl
 
 from settlement.charges.registry import CHARGES
-from settlement.exact import total
+from settlement.core.exact import total
 from settlement.explain.arithmetic import Row, with_numbers
 from settlement.explain.figures import dollars, labelled, section
 from settlement.explain.model import Section

@@ -12,7 +12,7 @@ import polars as pl
 
 from schemas.day import PICKUP_EVENTS
 from schemas.prices import REGULATION_REQUIREMENTS
-from settlement.charges import price_setters
+from settlement.charges.reviews import price_setters
 from settlement.explain.figures import section
 from settlement.explain.model import Section
 from settlement.explain.subject import Subject

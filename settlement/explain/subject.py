@@ -8,10 +8,10 @@ from typing import Any
 
 import polars as pl
 
-from settlement.calculation import Result
 from settlement.charges.charge import Charge
-from settlement.explain.model import LineKey
-from settlement.periods import NEW_YORK, ONE_HOUR, Period
+from settlement.charges.result import Result
+from settlement.core.line_key import LineKey
+from settlement.core.periods import NEW_YORK, ONE_HOUR, Period
 from settlement.pricing.intervals import hour_of
 
 WITHHELD = "(withheld)"

@@ -5,7 +5,7 @@ from fractions import Fraction
 from typing import Any
 
 from settlement.charges.charge import WHO_AND_WHEN
-from settlement.exact import to_cents
+from settlement.core.exact import to_cents
 from settlement.explain import arithmetic, pools
 from settlement.explain.arithmetic import Row
 from settlement.explain.figures import cell, dollars, label, labelled, section

@@ -7,8 +7,8 @@ from functools import cached_property
 
 import polars as pl
 
+from settlement.core.exact import total
 from settlement.documents.model import Party
-from settlement.exact import total
 from settlement.invoicing.interest import InterestTerms
 
 

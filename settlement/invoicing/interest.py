@@ -9,8 +9,8 @@ from functools import lru_cache
 from itertools import groupby
 from typing import Any, Self
 
-from settlement.exact import to_cents
-from settlement.periods import ONE_DAY, days_between
+from settlement.core.exact import to_cents
+from settlement.core.periods import ONE_DAY, days_between
 
 
 @dataclass(frozen=True)

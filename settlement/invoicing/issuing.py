@@ -9,10 +9,11 @@ import polars as pl
 import sqlalchemy as sa
 
 from schemas.month import INTEREST_RATE
+from settlement.core.findings import some
+from settlement.core.holidays import business_days_after
+from settlement.core.periods import Period
 from settlement.documents.model import Party
 from settlement.documents.pdf import unprintable
-from settlement.findings import some
-from settlement.holidays import business_days_after
 from settlement.invoicing.billing import Billing, Invoice
 from settlement.invoicing.interest import InterestTerms
 from settlement.invoicing.rates import Rates, known_rates, posted_rates
@@ -20,12 +21,11 @@ from settlement.invoicing.readiness import check_settled, issue_date
 from settlement.invoicing.recording import record_billing
 from settlement.invoicing.unbilled import unbilled_items, unbilled_runs
 from settlement.ledger import invoices as stored
-from settlement.ledger.database import reading, writing
+from settlement.ledger.postgres.database import reading, writing
 from settlement.ledger.runs import Run, get_run, load_run_rules
 from settlement.ledger.summaries import is_made_up
-from settlement.periods import Period
-from settlement.settings import Settings
 from settlement.sources.files import Source
+from settlement.system.settings import Settings
 
 
 @dataclass(frozen=True)

@@ -8,14 +8,14 @@ import sqlalchemy as sa
 
 from schemas.catalog import TABLES
 from schemas.month import INTEREST_RATE
-from settlement.errors import SettlementError
-from settlement.findings import show
+from settlement.core.errors import SettlementError
+from settlement.core.findings import show
+from settlement.core.periods import Period
 from settlement.ledger import tables
 from settlement.ledger.frames import load_frame
-from settlement.periods import Period
 from settlement.sources.files import Source
 from settlement.sources.reader import read_source
-from settlement.validation.inputs import validate_tables
+from settlement.validation.validator import validate_tables
 
 Rates = dict[date, Decimal]
 

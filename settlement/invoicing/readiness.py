@@ -4,11 +4,11 @@ from datetime import date, datetime
 
 import sqlalchemy as sa
 
-from settlement.errors import SettlementError
-from settlement.findings import some
+from settlement.core.errors import SettlementError
+from settlement.core.findings import some
+from settlement.core.periods import NEW_YORK, ONE_DAY, Period, days_between
 from settlement.ledger.invoices import last_closing_day, last_issue_date
 from settlement.ledger.runs import list_runs, stale_months
-from settlement.periods import NEW_YORK, ONE_DAY, Period, days_between
 
 _REFUSED = "Nothing was invoiced"
 

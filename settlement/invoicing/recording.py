@@ -9,7 +9,7 @@ import sqlalchemy as sa
 from settlement.invoicing.billing import Billing, Invoice
 from settlement.invoicing.rendering import rendered
 from settlement.ledger import invoices as stored
-from settlement.ledger.bulk import copy_in
+from settlement.ledger.postgres.bulk import copy_in
 from settlement.ledger.runs import Run
 
 

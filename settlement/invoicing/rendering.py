@@ -6,9 +6,9 @@ import os
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor
 
-from settlement.documents.invoices import render_invoice
 from settlement.invoicing.billing import Invoice
-from settlement.workers import stop_with_parent
+from settlement.invoicing.document import render_invoice
+from settlement.system.processes import stop_with_parent
 
 # Half of an invoice's time is spent in Python, so threads share a core. A process takes as long to
 # start as some thirty invoices take to render.

@@ -1,1 +1,1 @@
-"""The record stage, and everything else that reads or writes Postgres."""
+"""Stores and fetches: everything that reads or writes Postgres. It works out no amount."""

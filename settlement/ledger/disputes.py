@@ -11,11 +11,11 @@ from typing import Any, Literal
 
 import sqlalchemy as sa
 
-from settlement.errors import SettlementError
-from settlement.explain.model import LineKey
+from settlement.core.errors import SettlementError
+from settlement.core.line_key import LineKey
+from settlement.core.periods import NEW_YORK
 from settlement.ledger.runs import NotFoundError, Run
 from settlement.ledger.tokens import Holder
-from settlement.periods import NEW_YORK
 
 LONGEST_MESSAGE = 4000
 MOST_MESSAGES = 200

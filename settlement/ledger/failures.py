@@ -2,8 +2,8 @@
 
 import sqlalchemy as sa
 
+from settlement.core.periods import Period
 from settlement.ledger.tables import failures
-from settlement.periods import Period
 
 _IS_OPEN = failures.c.resolved_at.is_(None)
 

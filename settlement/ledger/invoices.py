@@ -9,11 +9,11 @@ import sqlalchemy as sa
 from sqlalchemy.dialects.postgresql import JSONB
 
 from schemas.columns import MONEY, QUANTITY
-from settlement.ledger.bulk import fetch_frame
+from settlement.core.periods import Period
+from settlement.ledger.postgres.bulk import fetch_frame
 from settlement.ledger.runs import NotFoundError
 from settlement.ledger.summaries import Rows
 from settlement.ledger.tables import Money, metadata, runs
-from settlement.periods import Period
 
 INVOICE_TYPES = pl.Schema(
     {

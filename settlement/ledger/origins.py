@@ -6,7 +6,7 @@ Row numbers nearly always rise by a steady step, so a million of them are a few 
 
 import polars as pl
 
-from settlement.findings import FILE, ROW
+from settlement.core.findings import FILE, ROW
 
 
 def as_stretches(origins: pl.DataFrame) -> pl.DataFrame:

@@ -9,19 +9,13 @@ from typing import Any
 import polars as pl
 import sqlalchemy as sa
 
-from settlement import __version__
-from settlement.calculation import Result
-from settlement.charges.balance import imbalances
-from settlement.errors import SettlementError
+from settlement.charges.result import Result
+from settlement.core.version import __version__
 from settlement.ledger import tables
-from settlement.ledger.bulk import copy_in
 from settlement.ledger.frames import content_hash, content_hashes, storing_frames
 from settlement.ledger.origins import as_stretches
+from settlement.ledger.postgres.bulk import copy_in
 from settlement.ledger.runs import Run, find_run, get_run
-
-
-class UnbalancedError(SettlementError):
-    """A run's pools do not balance. This is a fault in the program, not in the input."""
 
 
 @dataclass(frozen=True)
@@ -30,11 +24,10 @@ class Recorded:
     is_new: bool
 
 
-def record_run(
+def store_run(
     connection: sa.Connection, result: Result, reason: str, basis: Sequence[Run] = ()
 ) -> Recorded:
     """Call inside `writing`. `basis` is the runs that a month was computed from."""
-    _refuse_unbalanced(result)
     _resolve_failures(connection, result)
     frames = {("input", name): frame for name, frame in result.inputs.tables.items()}
     frames |= {("report", name): frame for name, frame in result.reports.items()}
@@ -77,13 +70,6 @@ def totals_of(lines: pl.DataFrame) -> pl.DataFrame:
     return lines.group_by("participant", "charge", maintain_order=True).agg(
         pl.when(quantity.is_not_null().any()).then(quantity.sum()), pl.col("amount").sum()
     )
-
-
-def _refuse_unbalanced(result: Result) -> None:
-    if faults := imbalances(
-        result.lines, result.recovered_pools, result.opening_surplus, result.closing_surplus
-    ):
-        raise UnbalancedError(f"{result.period} was not recorded: {'; '.join(faults[:3])}.")
 
 
 def _resolve_failures(connection: sa.Connection, result: Result) -> None:

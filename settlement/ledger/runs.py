@@ -1,6 +1,6 @@
 """Finds runs, and reads back what they stored."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, fields
 from datetime import datetime
 from decimal import Decimal
@@ -11,14 +11,14 @@ import sqlalchemy as sa
 
 from schemas.catalog import TABLES
 from schemas.results import LINE_KEY, LINE_TYPES
-from settlement.errors import SettlementError
-from settlement.findings import Notice
-from settlement.inputs import Inputs
+from settlement.core.errors import SettlementError
+from settlement.core.findings import Notice
+from settlement.core.inputs import Inputs
+from settlement.core.periods import Period, month_before
 from settlement.ledger import tables
-from settlement.ledger.bulk import fetch_frame
 from settlement.ledger.frames import load_frame
 from settlement.ledger.origins import from_stretches
-from settlement.periods import Period
+from settlement.ledger.postgres.bulk import fetch_frame
 from settlement.rulebook.loader import stored_rules
 from settlement.rulebook.rules import Rules
 
@@ -229,3 +229,11 @@ def _select_runs(
         Run(**{**row, "period": Period.parse(row["period"])})
         for row in connection.execute(query).mappings()
     ]
+
+
+def reports_before(connection: sa.Connection, month: Period, name: str) -> Iterator[pl.DataFrame]:
+    """A report from each month before this one, latest first, as far as the first gap."""
+    while run := find_run(connection, month := month_before(month)):
+        if (report := load_report(connection, run, name)) is None:
+            return
+        yield report

@@ -6,9 +6,9 @@ from typing import Any
 import polars as pl
 import sqlalchemy as sa
 
-from settlement.findings import MADE_UP_NOTICE
+from settlement.core.findings import MADE_UP_NOTICE
 from settlement.ledger import tables
-from settlement.ledger.bulk import fetch_frame
+from settlement.ledger.postgres.bulk import fetch_frame
 from settlement.ledger.runs import Run, ids_of, of_runs
 
 Rows = Sequence[sa.Row[*tuple[Any, ...]]]

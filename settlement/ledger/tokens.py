@@ -11,8 +11,8 @@ from datetime import datetime, timedelta
 import polars as pl
 import sqlalchemy as sa
 
-from settlement.errors import SettlementError
-from settlement.ledger.bulk import fetch_frame
+from settlement.core.errors import SettlementError
+from settlement.ledger.postgres.bulk import fetch_frame
 from settlement.ledger.runs import NotFoundError
 from settlement.ledger.tables import Instant, metadata, run_participants, runs
 

@@ -2,9 +2,9 @@
 
 import sqlalchemy as sa
 
+from settlement.core.periods import Period
 from settlement.ledger import tables
 from settlement.ledger.runs import get_run, load_inputs
-from settlement.periods import Period
 
 # A market that has these has them in every period. Were one merely late, settling without it
 # would leave whole charges out.

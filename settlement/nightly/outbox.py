@@ -14,16 +14,16 @@ import sqlalchemy as sa
 from filelock import FileLock
 from pydantic import BaseModel, ValidationError
 
+from settlement.core.errors import SettlementError
+from settlement.core.periods import Period
 from settlement.documents.files import statement_file_name, write_file
 from settlement.documents.stated_period import StatedPeriod
 from settlement.documents.statements import render_statement
-from settlement.errors import SettlementError
 from settlement.invoicing.export import write_documents
 from settlement.ledger import tables
-from settlement.ledger.database import reading
 from settlement.ledger.invoices import last_number
+from settlement.ledger.postgres.database import reading
 from settlement.ledger.runs import Run, find_run, list_runs
-from settlement.periods import Period
 
 
 class Mark(BaseModel):

@@ -6,11 +6,11 @@ from datetime import date, datetime, timedelta
 
 import sqlalchemy as sa
 
-from settlement.errors import SettlementError
+from settlement.core.errors import SettlementError
+from settlement.core.periods import NEW_YORK, ONE_DAY, Period, days_between
 from settlement.ledger.failures import failed_periods
 from settlement.ledger.invoices import first_due_dates
 from settlement.ledger.runs import list_runs
-from settlement.periods import NEW_YORK, ONE_DAY, Period, days_between
 
 CATCH_UP = timedelta(days=366)
 """Older days are history, which is for a backfill."""

@@ -11,8 +11,8 @@ from fastapi.exceptions import RequestValidationError
 from fastapi.security import HTTPBearer
 from starlette.exceptions import HTTPException
 
-from settlement import __version__
-from settlement.ledger.database import open_ledger
+from settlement.core.version import __version__
+from settlement.ledger.postgres.database import open_ledger
 from settlement.portal.api import accounts, disputes, downloads, market
 from settlement.portal.gate import Gate
 from settlement.portal.pages import account, entrance
@@ -22,7 +22,7 @@ from settlement.portal.refusals import Refusal, refusal
 from settlement.portal.threads import ORDINARY_THREADS, SLOW_THREADS
 from settlement.portal.views.lookups import keeping_a_connection, rows
 from settlement.portal.visits import Resources, own_forms_only
-from settlement.settings import Settings
+from settlement.system.settings import Settings
 
 _DESCRIPTION = """Statements, invoices and disputes for ancillary services.
 

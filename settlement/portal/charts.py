@@ -11,9 +11,9 @@ from typing import NamedTuple
 import sqlalchemy as sa
 
 from settlement.charges.registry import CHARGES
+from settlement.core.periods import NEW_YORK, Period
 from settlement.documents.wording import dollars
 from settlement.ledger.runs import Run
-from settlement.periods import NEW_YORK, Period
 from settlement.portal.views.accounts import ZERO
 from settlement.portal.views.prices import Market, Product, RegionPrice, prices_of
 from settlement.portal.views.snapshot import remembered

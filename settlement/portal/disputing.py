@@ -1,8 +1,8 @@
 """What the dispute pages and the API's dispute routes both do."""
 
 from settlement.ledger import disputes
-from settlement.ledger.database import reading
 from settlement.ledger.disputes import Dispute, Status, Thread
+from settlement.ledger.postgres.database import reading
 from settlement.portal.paging import Page, Window
 from settlement.portal.parameters import Decision, NewDispute
 from settlement.portal.visits import Visit

@@ -14,10 +14,10 @@ from pydantic import (
     field_validator,
 )
 
-from settlement.errors import SettlementError
-from settlement.explain.model import LineKey
+from settlement.core.errors import SettlementError
+from settlement.core.line_key import LineKey
+from settlement.core.periods import Period
 from settlement.ledger.disputes import Outcome
-from settlement.periods import Period
 
 _LARGEST = 2**31 - 1
 

@@ -10,15 +10,15 @@ from fastapi import Request
 from fastapi.responses import HTMLResponse
 from markupsafe import Markup
 
+from settlement.core.periods import Period
 from settlement.documents import wording
 from settlement.documents.sections import label
 from settlement.ledger.disputes import LONGEST_MESSAGE, Dispute
-from settlement.periods import Period
 from settlement.portal.links import API, home_of, link
 from settlement.portal.views.prices import MARKETS, PRODUCTS
 from settlement.portal.views.statements import Line
 from settlement.portal.visits import FORM_KEY
-from settlement.templating import templates_in
+from settlement.system.templating import templates_in
 
 
 def render(request: Request, template: str, status: int = 200, **values: Any) -> HTMLResponse:

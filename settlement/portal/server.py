@@ -10,9 +10,9 @@ import uvicorn
 from starlette.types import ASGIApp
 from uvicorn.supervisors import Multiprocess
 
-from settlement.errors import SettlementError
+from settlement.core.errors import SettlementError
 from settlement.portal.connection import Connection
-from settlement.workers import stop_with_parent
+from settlement.system.processes import stop_with_parent
 
 
 def listen(host: str, port: int) -> socket.socket:

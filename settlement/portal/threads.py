@@ -8,7 +8,7 @@ from typing import ParamSpec, TypeVar, cast
 
 from starlette.concurrency import run_in_threadpool
 
-from settlement.periods import Period
+from settlement.core.periods import Period
 
 ORDINARY_THREADS = 4
 SLOW_THREADS = 2

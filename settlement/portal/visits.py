@@ -10,10 +10,11 @@ from typing import Annotated
 import sqlalchemy as sa
 from fastapi import Depends, HTTPException, Request
 
-from settlement.explain.model import Explanation, LineKey
+from settlement.core.line_key import LineKey
+from settlement.core.periods import Period
+from settlement.explain.model import Explanation
 from settlement.ledger.runs import NotFoundError
 from settlement.ledger.tokens import Holder
-from settlement.periods import Period
 from settlement.portal.threads import SLOW_THREADS, run_on
 from settlement.portal.views.accounts import Account, account_of
 from settlement.portal.views.causes import Comparison, comparison_of, explanation_of

@@ -7,8 +7,8 @@ import polars as pl
 from schemas.day import PICKUP_EVENTS
 from schemas.prices import REGULATION_REQUIREMENTS
 from schemas.results import ClearingPrices
-from settlement.findings import Findings
-from settlement.inputs import Inputs
+from settlement.core.findings import Findings
+from settlement.core.inputs import Inputs
 from settlement.pricing import cascade, highest_bid, scarcity, warnings
 from settlement.pricing.cascade import PRICE_COLUMNS
 from settlement.pricing.intervals import TIME_COLUMNS, during

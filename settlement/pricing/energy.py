@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from settlement.exact import Operand, widen
+from settlement.core.exact import Operand, widen
 
 
 def with_lbmp(rows: pl.DataFrame, lbmps: pl.DataFrame, time: str) -> pl.DataFrame:

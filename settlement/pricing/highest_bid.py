@@ -8,8 +8,8 @@ from itertools import product as pairs
 
 import polars as pl
 
-from settlement.findings import Findings
-from settlement.inputs import Inputs
+from settlement.core.findings import Findings
+from settlement.core.inputs import Inputs
 from settlement.pricing.cascade import constraints_met
 from settlement.pricing.intervals import intervals_of
 from settlement.pricing.offers import availability_bids, highest, providers

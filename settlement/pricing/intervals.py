@@ -5,8 +5,8 @@ from collections.abc import Collection
 import polars as pl
 
 from schemas.columns import INSTANT
-from settlement.inputs import Inputs
-from settlement.periods import MARKET_TIME_ZONE, Period
+from settlement.core.inputs import Inputs
+from settlement.core.periods import MARKET_TIME_ZONE, Period
 
 SECONDS_PER_HOUR = 3600
 TIME_COLUMNS = {"da": "hour_start", "rt": "interval_end"}

@@ -3,7 +3,7 @@
 import polars as pl
 
 from schemas.columns import INSTANT, QUANTITY
-from settlement.inputs import Inputs
+from settlement.core.inputs import Inputs
 from settlement.rulebook.rules import CAPACITY_PRODUCTS, Rules
 
 SETTER_KEY = ("market", "time", "region", "product")

@@ -7,8 +7,8 @@ For regulation the floor covers the provider's availability bid as well.
 import polars as pl
 
 from schemas.day import PICKUP_EVENTS, SCARCITY_EVENTS
-from settlement.findings import Findings
-from settlement.inputs import Inputs
+from settlement.core.findings import Findings
+from settlement.core.inputs import Inputs
 from settlement.pricing.energy import bid_steps, with_lbmp
 from settlement.pricing.intervals import during, intervals_of
 from settlement.pricing.offers import IS_SYNCHRONISED, highest, providers

@@ -5,7 +5,7 @@ from decimal import Decimal
 import polars as pl
 
 from schemas.columns import QUANTITY
-from settlement.findings import Findings, show
+from settlement.core.findings import Findings, show
 from settlement.pricing.cascade import PRICE_COLUMNS
 from settlement.rulebook.rules import Rules
 

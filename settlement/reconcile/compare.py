@@ -9,9 +9,9 @@ from schemas.columns import MONEY
 from schemas.results import LINE_KEY
 from settlement.charges.charge import Grain
 from settlement.charges.registry import CHARGES
-from settlement.exact import divide, rounded, times
-from settlement.findings import ROW
-from settlement.periods import MARKET_TIME_ZONE
+from settlement.core.exact import divide, rounded, times
+from settlement.core.findings import ROW
+from settlement.core.periods import MARKET_TIME_ZONE
 from settlement.reconcile.mapping import StatementMapping
 from settlement.reconcile.statement import Statement
 

@@ -14,8 +14,8 @@ from pydantic import (
 
 from settlement.charges.charge import Grain
 from settlement.charges.registry import CHARGES
-from settlement.errors import SettlementError
-from settlement.toml_files import read_toml
+from settlement.core.errors import SettlementError
+from settlement.system.toml_files import read_toml
 
 ColumnName = Literal[
     "participant",

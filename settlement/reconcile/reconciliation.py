@@ -7,8 +7,9 @@ from decimal import Decimal
 import polars as pl
 import sqlalchemy as sa
 
-from settlement.errors import SettlementError
-from settlement.findings import some
+from settlement.core.errors import SettlementError
+from settlement.core.findings import some
+from settlement.core.periods import Period
 from settlement.ledger.runs import (
     Run,
     frame_hashes,
@@ -19,7 +20,6 @@ from settlement.ledger.runs import (
     stale_months,
     stale_notice,
 )
-from settlement.periods import Period
 from settlement.pricing.intervals import market_day
 from settlement.reconcile.compare import STATUSES, compare, grain_of, keyed
 from settlement.reconcile.mapping import StatementMapping

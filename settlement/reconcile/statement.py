@@ -11,15 +11,15 @@ import polars as pl
 from schemas import columns as c
 from schemas.table import Table
 from settlement.charges.charge import Grain
-from settlement.findings import FILE, ROW, Findings, some
-from settlement.periods import MARKET_TIME_ZONE, Period
+from settlement.core.findings import FILE, ROW, Findings, some
+from settlement.core.periods import MARKET_TIME_ZONE, Period
 from settlement.reconcile.mapping import ColumnName, StatementMapping
-from settlement.sources import dates
-from settlement.sources.cells import read_cells
 from settlement.sources.files import SourceFile
-from settlement.sources.grid import DUPLICATE
-from settlement.sources.headers import column_name, match_column
-from settlement.sources.limits import UnreadableFileError
+from settlement.sources.formats.cells import read_cells
+from settlement.sources.formats.grid import DUPLICATE
+from settlement.sources.formats.headers import column_name, match_column
+from settlement.sources.formats.limits import UnreadableFileError
+from settlement.sources.parsing import dates
 from settlement.sources.rows import typed_rows
 
 _MOST = 10**11

@@ -4,10 +4,10 @@ import polars as pl
 import sqlalchemy as sa
 
 from schemas.columns import MONEY, QUANTITY
-from settlement.charges import regulation, reserves
-from settlement.errors import SettlementError
+from settlement.charges import operating_reserves, regulation
+from settlement.core.errors import SettlementError
 from settlement.ledger import tables
-from settlement.ledger.bulk import fetch_frame
+from settlement.ledger.postgres.bulk import fetch_frame
 from settlement.ledger.runs import Run, load_inputs
 
 _POOLS = {"reserve_pool": "reserve_charge", "regulation_pool": "regulation_charge"}
@@ -15,7 +15,7 @@ _POOLS = {"reserve_pool": "reserve_charge", "regulation_pool": "regulation_charg
 
 def market_totals(connection: sa.Connection, run: Run) -> pl.DataFrame:
     """A row for each hour of a day's run. A pool is what its loads were charged, in all."""
-    if not {reserves.POOL, regulation.POOL} <= set(run.recovered_pools):
+    if not {operating_reserves.POOL, regulation.POOL} <= set(run.recovered_pools):
         raise SettlementError(
             f"{run} was not settled with the whole market's loads, so it has no market totals."
         )

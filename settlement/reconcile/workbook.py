@@ -9,19 +9,21 @@ import sqlalchemy as sa
 
 from schemas.columns import INSTANT, MONEY
 from schemas.results import LINE_KEY
-from settlement import __version__, pipeline
 from settlement.charges.registry import BY_PERIOD, CHARGES
+from settlement.core.errors import SettlementError
+from settlement.core.exact import total
+from settlement.core.line_key import LineKey
+from settlement.core.listing import as_text
+from settlement.core.version import __version__
 from settlement.documents import wording
 from settlement.documents.model import Column, Document, Listing, Party, Row, Section
 from settlement.documents.xlsx import to_xlsx
-from settlement.errors import SettlementError
-from settlement.exact import total
 from settlement.explain.figures import label
 from settlement.explain.line import explain_line
-from settlement.explain.model import Explanation, LineKey
+from settlement.explain.model import Explanation
 from settlement.ledger.runs import require_participant
 from settlement.ledger.summaries import is_made_up
-from settlement.listing import as_text
+from settlement.pipeline import runner
 from settlement.reconcile.reconciliation import Reconciliation
 
 MOST_LINES_WORKED = 200
@@ -160,7 +162,7 @@ def _explanations(
         own = [
             k for k in keys if k.charge in charges and period.start <= k.period_start < period.end
         ]
-        result = pipeline.recompute(connection, run) if own else None
+        result = runner.recompute(connection, run) if own else None
         for key in own:
             yield key, explain_line(connection, run, key, result=result, for_participant=True)
 

@@ -8,11 +8,11 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from settlement.errors import SettlementError
-from settlement.findings import show
+from settlement.core.errors import SettlementError
+from settlement.core.findings import show
 from settlement.rulebook.overlay import overlay_changes
 from settlement.rulebook.rules import OVERLAY, Rule, Rules
-from settlement.toml_files import read_toml
+from settlement.system.toml_files import read_toml
 
 Overlay = Path | str | Mapping[str, Any] | None
 

@@ -14,7 +14,7 @@ from typing import Any
 
 from schemas.columns import MAX_MW
 from schemas.prices import REQUIREMENTS, RESERVE_REQUIREMENTS
-from settlement.errors import SettlementError
+from settlement.core.errors import SettlementError
 
 Entry = Mapping[str, Any]
 

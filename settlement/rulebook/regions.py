@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from schemas.columns import ZONE_NAMES
-from settlement.errors import SettlementError
+from settlement.core.errors import SettlementError
 
 
 @dataclass(frozen=True)

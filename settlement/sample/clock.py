@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from schemas.columns import INSTANT
-from settlement.periods import MARKET_TIME_ZONE, Period
+from settlement.core.periods import MARKET_TIME_ZONE, Period
 from settlement.pricing.intervals import hour_of, hours_of
 from settlement.sample.market import Market
 

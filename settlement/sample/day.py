@@ -5,7 +5,7 @@ from datetime import date
 import polars as pl
 
 from schemas.columns import ZONE_NAMES
-from settlement.inputs import Inputs
+from settlement.core.inputs import Inputs
 from settlement.rulebook.loader import load_rules
 from settlement.sample import offers, prices, schedules, telemetry
 from settlement.sample.clock import Clock, make_clock

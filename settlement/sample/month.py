@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from settlement.periods import ONE_DAY, ONE_HOUR, Period, hours_in, month_before
+from settlement.core.periods import ONE_DAY, ONE_HOUR, Period, hours_in, month_before
 from settlement.pricing.intervals import hours_of
 from settlement.sample.market import NYISO_RESOURCES, Market
 from settlement.sample.voltage import voltage_tables

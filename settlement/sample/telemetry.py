@@ -5,8 +5,8 @@ import polars as pl
 
 from schemas.columns import INSTANT
 from schemas.suppliers import SAMPLE_SECONDS
-from settlement.listing import as_text
-from settlement.periods import Period
+from settlement.core.listing import as_text
+from settlement.core.periods import Period
 from settlement.sample.clock import Clock
 from settlement.sample.market import Market
 

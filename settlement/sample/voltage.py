@@ -4,7 +4,7 @@ from datetime import date, timedelta
 
 import polars as pl
 
-from settlement.periods import ONE_DAY, ONE_HOUR, Period, hours_in, month_before
+from settlement.core.periods import ONE_DAY, ONE_HOUR, Period, hours_in, month_before
 from settlement.sample.market import Market
 
 _RATES = (

@@ -8,17 +8,17 @@ from pathlib import Path
 import polars as pl
 
 from schemas.catalog import TABLES
-from settlement.errors import SettlementError
-from settlement.inputs import Inputs
-from settlement.listing import as_text
-from settlement.periods import Period
+from settlement.core.errors import SettlementError
+from settlement.core.inputs import Inputs
+from settlement.core.listing import as_text
+from settlement.core.periods import Period
 from settlement.rulebook.loader import load_rules
 from settlement.sample.day import day_tables
 from settlement.sample.market import make_market
 from settlement.sample.month import month_tables
 from settlement.sources.files import MADE_UP, Folder
 from settlement.sources.reader import read_source
-from settlement.validation.inputs import validate_tables
+from settlement.validation.validator import validate_tables
 
 _NYISO_TABLES = ("da_posted_prices", "rt_posted_prices", "da_lbmps", "rt_lbmps", "zonal_loads")
 _NOTE = (

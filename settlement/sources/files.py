@@ -9,8 +9,8 @@ from pathlib import Path, PurePosixPath
 from typing import Protocol
 
 from schemas.catalog import TABLES
-from settlement.errors import SettlementError
-from settlement.periods import Period
+from settlement.core.errors import SettlementError
+from settlement.core.periods import Period
 
 MADE_UP = "MADE_UP.txt"
 """Marks a folder of sample data."""

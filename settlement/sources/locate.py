@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from settlement.errors import SettlementError
+from settlement.core.errors import SettlementError
 from settlement.sources.files import Folder, Source
 
 
@@ -12,7 +12,7 @@ def open_source(location: str) -> Source:
         # Not repeated in the message: an address may hold a password.
         raise SettlementError(
             "--source takes a folder or a sources file. Put an address in a sources file,"
-            " as docs/sources.md shows."
+            " as docs/operator/sources.md shows."
         )
     path = Path(location)
     if path.is_dir():

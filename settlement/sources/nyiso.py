@@ -4,11 +4,11 @@ import re
 
 import polars as pl
 
-from settlement.findings import ROW
+from settlement.core.findings import ROW
 from settlement.sources.files import SourceFile
-from settlement.sources.headers import column_name
-from settlement.sources.limits import UnreadableFileError
-from settlement.sources.times import TIME_ZONE
+from settlement.sources.formats.headers import column_name
+from settlement.sources.formats.limits import UnreadableFileError
+from settlement.sources.parsing.times import TIME_ZONE
 
 VERSION = "price_version"
 MASKED_BIDS = "biddata_genbids"

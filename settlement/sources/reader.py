@@ -9,16 +9,16 @@ import polars as pl
 
 from schemas.catalog import TABLES
 from schemas.table import Table
-from settlement.errors import SettlementError
-from settlement.findings import MADE_UP_NOTICE, Findings, some
-from settlement.periods import Period
+from settlement.core.errors import SettlementError
+from settlement.core.findings import MADE_UP_NOTICE, Findings, some
+from settlement.core.periods import Period
 from settlement.sources import nyiso
-from settlement.sources.cells import read_cells
 from settlement.sources.files import MADE_UP, Source, SourceFile
-from settlement.sources.grid import number_rows
-from settlement.sources.limits import UnreadableFileError
+from settlement.sources.formats.cells import read_cells
+from settlement.sources.formats.grid import number_rows
+from settlement.sources.formats.limits import UnreadableFileError
+from settlement.sources.formats.unpacking import archive_members
 from settlement.sources.rows import typed_rows
-from settlement.sources.unpacking import archive_members
 
 
 @dataclass

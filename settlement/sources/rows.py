@@ -6,15 +6,15 @@ from dataclasses import replace
 import polars as pl
 
 from schemas.table import Column, Table
-from settlement.errors import Problem
-from settlement.findings import FILE, ROW, Findings, some
-from settlement.periods import Period
-from settlement.sources import dates, numbers, values
-from settlement.sources.grid import DUPLICATE
-from settlement.sources.headers import match_column
+from settlement.core.errors import Problem
+from settlement.core.findings import FILE, ROW, Findings, some
+from settlement.core.periods import Period
+from settlement.sources.formats.grid import DUPLICATE
+from settlement.sources.formats.headers import match_column
 from settlement.sources.nyiso import VERSION, VERSIONED_TABLES
-from settlement.sources.stamps import read_stamps
-from settlement.sources.times import TIME_ZONE
+from settlement.sources.parsing import dates, numbers, values
+from settlement.sources.parsing.stamps import read_stamps
+from settlement.sources.parsing.times import TIME_ZONE
 
 _VERSION = Column(VERSION, "number", pl.Decimal(18, 0), True, "Price version", "a whole number")
 # A row that holds for a stretch of time is dated by both of its ends.

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import polars as pl
 
 from schemas.catalog import TABLES
-from settlement.findings import Findings
-from settlement.inputs import Inputs
+from settlement.core.findings import Findings
+from settlement.core.inputs import Inputs
 from settlement.rulebook.rules import Rules
 
 

@@ -5,8 +5,8 @@ import polars as pl
 from schemas.catalog import TABLES
 from schemas.day import PICKUP_EVENTS
 from schemas.prices import DA_PRICES, REGULATION_REQUIREMENTS, RT_PRICES
-from settlement.findings import Findings
-from settlement.inputs import Inputs
+from settlement.core.findings import Findings
+from settlement.core.inputs import Inputs
 from settlement.pricing.intervals import during, hours_of, intervals_of, is_priced, price_table
 from settlement.pricing.offers import HAS_AWARD
 from settlement.rulebook.rules import Rules

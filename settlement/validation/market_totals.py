@@ -2,8 +2,8 @@
 
 import polars as pl
 
-from settlement.findings import Findings
-from settlement.inputs import Inputs
+from settlement.core.findings import Findings
+from settlement.core.inputs import Inputs
 from settlement.pricing.intervals import hours_of
 from settlement.rulebook.rules import Rules
 from settlement.validation.checks import Check

@@ -5,11 +5,11 @@ import polars as pl
 from schemas.catalog import TABLES
 from schemas.month import INTEREST_RATE
 from schemas.table import Table
-from settlement.charges.scheduling_rates import POSTED
-from settlement.charges.voltage.payments import PER_MVAR_YEAR, PER_MWH
-from settlement.findings import Findings, some
-from settlement.inputs import Inputs
-from settlement.periods import Period, hours_in, month_before
+from settlement.charges.scheduling_and_dispatch.rates import POSTED
+from settlement.charges.voltage_support.payments import PER_MVAR_YEAR, PER_MWH
+from settlement.core.findings import Findings, some
+from settlement.core.inputs import Inputs
+from settlement.core.periods import Period, hours_in, month_before
 from settlement.pricing.intervals import holds_on, hours_of, market_day
 from settlement.rulebook.rules import Rules
 from settlement.validation.checks import SHARED_CHECKS, Check

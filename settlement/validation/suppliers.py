@@ -3,8 +3,8 @@
 import polars as pl
 
 from schemas.prices import RT_PRICES
-from settlement.findings import Findings, some
-from settlement.inputs import Inputs
+from settlement.core.findings import Findings, some
+from settlement.core.inputs import Inputs
 from settlement.pricing.intervals import intervals_of
 from settlement.rulebook.rules import Rules
 from settlement.validation.checks import Check

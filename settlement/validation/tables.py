@@ -4,7 +4,7 @@ import pandera.errors
 import polars as pl
 
 from schemas.table import Table
-from settlement.findings import FILE, ROW, Findings
+from settlement.core.findings import FILE, ROW, Findings
 from settlement.sources.nyiso import VERSION
 
 

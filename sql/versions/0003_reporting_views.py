@@ -1,4 +1,4 @@
-"""Views for reporting tools. docs/reporting.md describes their columns."""
+"""Views for reporting tools. docs/operator/reporting.md describes their columns."""
 
 from alembic import op
 

@@ -4,16 +4,6 @@ import pytest
 
 
 @pytest.fixture
-def settle(ledger, cli, tmp_path):
-    """Settles a `MarketDay` into the ledger."""
-
-    def run(day, *options):
-        cli("settle", day.day, "--source", day.write(tmp_path / "source"), *options)
-
-    return run
-
-
-@pytest.fixture
 def explain(cli):
     """A line's explanation as JSON, with `sections` by key and each table's rows as dicts."""
 

@@ -12,15 +12,15 @@ import pytest
 import sqlalchemy as sa
 
 from schemas.results import LINE_KEY
-from settlement import pipeline
-from settlement.calculation import INFORMATIONAL
 from settlement.charges.registry import CHARGES
+from settlement.charges.result import INFORMATIONAL
+from settlement.core.line_key import LineKey
+from settlement.core.periods import Period
 from settlement.explain.line import explain_line
-from settlement.explain.model import LineKey
 from settlement.explain.text import to_text
-from settlement.ledger.database import reading
+from settlement.ledger.postgres.database import reading
 from settlement.ledger.runs import list_runs, load_lines, load_report
-from settlement.periods import Period
+from settlement.pipeline import runner
 from settlement.sample.writer import write_sample
 from settlement.sources.files import Folder
 from tests.scenarios.test_scenarios import SCENARIOS, days_of, overlay_of, whole_source
@@ -36,19 +36,19 @@ def settle_everything(engine, folder):
     for scenario in SCENARIOS:
         source = Folder(whole_source(scenario, folder / scenario.name))
         for day in days_of(scenario):
-            pipeline.settle(engine, Period.parse(day), source, overlay_of(scenario))
+            runner.settle(engine, Period.parse(day), source, overlay_of(scenario))
     write_sample(folder / "day", FULL_DAY.first_day, FULL_DAY.last_day, resources=30, seed=1)
-    pipeline.settle(engine, FULL_DAY, Folder(folder / "day"))
-    pipeline.settle(engine, FULL_DAY, Folder(folder / "day"), {"deviation": {"reinstated": True}})
+    runner.settle(engine, FULL_DAY, Folder(folder / "day"))
+    runner.settle(engine, FULL_DAY, Folder(folder / "day"), {"deviation": {"reinstated": True}})
     write_sample(folder / "month", MONTH.first_day, MONTH.last_day, resources=5, seed=1)
     for period in (*map(Period.day, MONTH.days), MONTH):
-        pipeline.settle(engine, period, Folder(folder / "month"))
+        runner.settle(engine, period, Folder(folder / "month"))
     # Injections are charged only at a posted rate, and the sample has costs for one tariff.
     tables = folder / "month" / str(MONTH)
     (tables / "scheduling_costs.csv").unlink()
     posted = f"name,valid_from,value\nscheduling_oatt_per_mwh,{MONTH.first_day},0.731\n"
     (tables / f"rates_{MONTH}.csv").write_text(posted)
-    pipeline.settle(engine, MONTH, Folder(folder / "month"))
+    runner.settle(engine, MONTH, Folder(folder / "month"))
 
 
 @pytest.fixture(scope="module")
@@ -66,7 +66,7 @@ def explained(new_database, tmp_path_factory):
                 runs_used[charge] += 1
                 if runs_used[charge] > RUNS_PER_CHARGE and run.period.first_day in MONTH.days:
                     continue
-                result = result or pipeline.recompute(connection, run)
+                result = result or runner.recompute(connection, run)
                 for line in own[sorted({0, own.height // 2, own.height - 1})].to_dicts():
                     key = LineKey(*(line[name] for name in LINE_KEY))
                     views = [

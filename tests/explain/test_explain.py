@@ -6,9 +6,9 @@ from dataclasses import replace
 import polars as pl
 import pytest
 
-from settlement import pipeline
 from settlement.charges.registry import BY_PERIOD, CHARGES
-from settlement.errors import SettlementError
+from settlement.core.errors import SettlementError
+from settlement.pipeline import runner
 from tests.support import MarketDay
 
 pytestmark = pytest.mark.slow
@@ -217,7 +217,7 @@ def test_an_amount_that_cannot_be_reproduced_is_said_to_be(settle, explain, cli,
     def refuse(connection, run):
         raise SettlementError("row 7 of LSE is wrong")
 
-    monkeypatch.setattr(pipeline, "recompute", refuse)
+    monkeypatch.setattr(runner, "recompute", refuse)
     assert "row 7" in explain(DAY, "--resource", "UNIT", ok=False)["warnings"][0]
     discreet = explain(DAY, "--resource", "UNIT", "--as-participant", ok=False)
     assert discreet["recomputed_amount"] is None

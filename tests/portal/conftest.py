@@ -7,11 +7,11 @@ import httpx
 import pytest
 import uvicorn
 
-from settlement.ledger.database import open_ledger
+from settlement.ledger.postgres.database import open_ledger
 from settlement.ledger.tokens import create_token
 from settlement.portal.app import create_app
 from settlement.portal.server import address_of, listen
-from settlement.settings import Settings
+from settlement.system.settings import Settings
 from tests.portal import market
 
 # Each client would otherwise load every root certificate.

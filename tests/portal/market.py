@@ -12,11 +12,11 @@ June 4 stands, June 5 is missing, and June 6 failed.
 
 from datetime import date
 
-from settlement import pipeline
+from settlement.core.periods import Period
 from settlement.invoicing.issuing import issue_invoices
-from settlement.ledger.database import writing
 from settlement.ledger.failures import note_failure
-from settlement.periods import Period
+from settlement.ledger.postgres.database import writing
+from settlement.pipeline import runner
 from settlement.sources.locate import open_source
 from tests.support import MarketDay
 
@@ -46,7 +46,7 @@ def market_day(day, *, corrected=False):
 
 
 def settle(engine, market, folder):
-    pipeline.settle(engine, Period.parse(market.day), open_source(str(market.write(folder))))
+    runner.settle(engine, Period.parse(market.day), open_source(str(market.write(folder))))
 
 
 def build(engine, folder):

@@ -3,8 +3,8 @@ from decimal import Decimal
 import pytest
 import sqlalchemy as sa
 
-from settlement import pipeline
-from settlement.periods import Period
+from settlement.core.periods import Period
+from settlement.pipeline import runner
 from settlement.sources.locate import open_source
 from tests.portal import market
 from tests.support import MarketDay
@@ -94,14 +94,14 @@ def test_a_month_is_stale_from_a_correction_until_it_is_settled_again(empty_port
         market.settle(engine, market.market_day(day), tmp_path)
     operator, gen = empty_portal.client(None), empty_portal.client("GEN")
     assert statuses(operator, month)["2023-02"] == "missing"
-    pipeline.settle(engine, month, open_source(str(tmp_path)))
+    runner.settle(engine, month, open_source(str(tmp_path)))
     market.settle(engine, market.market_day("2023-02-14", corrected=True), tmp_path)
     troubled = {period: s for period, s in statuses(operator, month).items() if s != "settled"}
     assert troubled == {"2023-02": "stale", "2023-02-14": "stale"}
     statement = "/api/v1/participants/GEN/statements/2023-02"
     assert "Stale" in gen.get(statement).json()["warnings"][0]
 
-    pipeline.settle(engine, month, open_source(str(tmp_path)))
+    runner.settle(engine, month, open_source(str(tmp_path)))
     assert set(statuses(operator, month).values()) == {"settled"}
     # 28 days of $200, and then $20 more.
     assert [v["net"] for v in gen.get(statement).json()["versions"]] == ["5620.00", "5600.00"]

@@ -8,7 +8,7 @@ from urllib.parse import urljoin
 
 import pytest
 
-from settlement.periods import NEW_YORK, Period
+from settlement.core.periods import NEW_YORK, Period
 from settlement.portal import charts
 from settlement.portal.views.snapshot import remembered
 from settlement.portal.views.statements import TimedAmount

@@ -15,7 +15,7 @@ import pytest
 from fastapi.routing import iter_route_contexts
 
 from settlement.charges.registry import BY_PERIOD, CHARGES
-from settlement.periods import Period
+from settlement.core.periods import Period
 from settlement.portal.app import create_app
 from tests.portal.market import BUYER, HOUR_10, ODD, RIVAL
 

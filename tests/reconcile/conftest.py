@@ -1,8 +1,8 @@
 import pytest
 import sqlalchemy as sa
 
-from settlement import pipeline
-from settlement.periods import Period
+from settlement.core.periods import Period
+from settlement.pipeline import runner
 from settlement.sources.files import Folder
 from tests.support import MarketDay
 
@@ -30,7 +30,7 @@ def settled_once(new_database, tmp_path_factory):
     engine = sa.create_engine(url, poolclass=sa.NullPool)
     for day in ("2024-03-10", "2024-06-03", "2024-11-03"):
         source = two_units(day).write(tmp_path_factory.mktemp("source"))
-        pipeline.settle(engine, Period.parse(day), Folder(source))
+        runner.settle(engine, Period.parse(day), Folder(source))
     return url
 
 

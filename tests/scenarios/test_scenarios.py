@@ -8,12 +8,13 @@ import polars as pl
 import pytest
 
 from settlement import read_day
-from settlement.calculation import INFORMATIONAL, compute_day
-from settlement.periods import Period
+from settlement.charges.result import INFORMATIONAL
+from settlement.core.periods import Period
+from settlement.pipeline.calculation import compute_day
 from settlement.rulebook.loader import load_rules
 from settlement.sources.files import Folder
 from settlement.sources.reader import read_source
-from settlement.validation.inputs import validate
+from settlement.validation.validator import validate
 from tests.support import MarketDay, amounts, iso, read_csv
 
 SCENARIOS = sorted(path.parent for path in Path(__file__).parent.glob("*/expected_lines.csv"))

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from settlement.ledger.database import known_revisions
+from settlement.ledger.postgres.database import known_revisions
 
 BACKUPS = sorted(Path(__file__).parent.glob("ledger-*.zip"))
 

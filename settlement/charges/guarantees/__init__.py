@@ -2,3 +2,5 @@
 
 A bid curve begins at 0 MW, so only generation counts here: a withdrawal is taken as 0.
 """
+
+SERVICE = "Guarantees"

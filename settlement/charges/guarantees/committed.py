@@ -3,10 +3,10 @@
 import polars as pl
 
 from schemas.suppliers import ISO_FLEXIBLE
-from settlement.charges.bidding import of_bidders, refuse_gaps
+from settlement.charges.common.bidding import of_bidders, refuse_gaps
 from settlement.charges.day import Day
 from settlement.charges.worksheet import once_per_run
-from settlement.exact import widen
+from settlement.core.exact import widen
 from settlement.pricing.offers import HAS_AWARD, availability_bids
 from settlement.rulebook.rules import CAPACITY_PRODUCTS
 

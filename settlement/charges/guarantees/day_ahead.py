@@ -3,7 +3,12 @@
 import polars as pl
 
 from schemas.suppliers import ISO_FLEXIBLE
-from settlement.charges.bidding import at_lbmp, refuse_gaps, require_lbmp, with_production_cost
+from settlement.charges.common.bidding import (
+    at_lbmp,
+    refuse_gaps,
+    require_lbmp,
+    with_production_cost,
+)
 from settlement.charges.day import Day
 from settlement.charges.guarantees.committed import (
     AS_HOUR,
@@ -14,7 +19,7 @@ from settlement.charges.guarantees.committed import (
     starts,
     with_bid,
 )
-from settlement.exact import times
+from settlement.core.exact import times
 from settlement.pricing.offers import HAS_AWARD
 
 _da_mw = pl.col("da_mw")

@@ -5,16 +5,16 @@ from collections.abc import Callable
 
 import polars as pl
 
-from settlement.charges.allocation import share_pools
 from settlement.charges.charge import MANUAL, Charge
+from settlement.charges.common.allocation import share_pools
+from settlement.charges.common.to_load import LOAD_AND_EXPORTS
 from settlement.charges.day import Day
+from settlement.charges.guarantees import SERVICE
 from settlement.charges.guarantees.day_ahead import day_ahead_margins
 from settlement.charges.guarantees.real_time import real_time_changes
-from settlement.charges.to_load import LOAD_AND_EXPORTS
 from settlement.charges.worksheet import once_per_run
-from settlement.exact import times, widen
+from settlement.core.exact import times, widen
 
-SERVICE = "Guarantees"
 POOL = "guarantees"
 
 _SHORTFALL = pl.col("bid_cost") - pl.col("revenue")

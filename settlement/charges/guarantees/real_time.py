@@ -4,7 +4,12 @@ import polars as pl
 
 from schemas.columns import INSTANT
 from schemas.suppliers import ISO_FLEXIBLE
-from settlement.charges.bidding import at_lbmp, refuse_gaps, require_lbmp, with_production_cost
+from settlement.charges.common.bidding import (
+    at_lbmp,
+    refuse_gaps,
+    require_lbmp,
+    with_production_cost,
+)
 from settlement.charges.day import Day
 from settlement.charges.guarantees.committed import (
     UNIT_HOUR,
@@ -16,7 +21,7 @@ from settlement.charges.guarantees.committed import (
     with_bid,
 )
 from settlement.charges.worksheet import once_per_run
-from settlement.exact import times
+from settlement.core.exact import times
 from settlement.pricing.intervals import SECONDS_PER_HOUR
 from settlement.rulebook.rules import CAPACITY_PRODUCTS
 

@@ -5,8 +5,8 @@ from typing import Annotated, Any
 
 from fastapi import APIRouter, Depends, HTTPException, Query, Response
 
+from settlement.core.periods import Period
 from settlement.documents.files import MEDIA_TYPES
-from settlement.periods import Period
 from settlement.portal.links import API, PARTICIPANT
 from settlement.portal.parameters import AnyPeriod, Form, NumberPath, PeriodPath, VersionQuery
 from settlement.portal.threads import run_on

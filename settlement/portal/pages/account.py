@@ -7,8 +7,8 @@ from fastapi import APIRouter, Depends, Query, Request, Response
 from starlette.concurrency import run_in_threadpool
 
 from settlement.charges.registry import CHARGES
+from settlement.core.periods import NEW_YORK, Period
 from settlement.ledger.disputes import open_dispute_on
-from settlement.periods import NEW_YORK, Period
 from settlement.portal import charts
 from settlement.portal.links import PARTICIPANT
 from settlement.portal.paging import Paging

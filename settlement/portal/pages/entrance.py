@@ -8,11 +8,11 @@ from typing import Annotated
 from fastapi import APIRouter, Form, Request, Response
 from fastapi.responses import RedirectResponse
 
-from settlement.assets import asset_folder
 from settlement.ledger import tokens
 from settlement.portal.links import home_of
 from settlement.portal.rendering import render
 from settlement.portal.visits import SESSION_COOKIE, Visitor
+from settlement.system.assets import asset_folder
 
 # A browser reads `//host` and `/\host` as another site.
 _OWN_ADDRESS = re.compile(r"/(?![/\\])[!-~]*")

@@ -3,8 +3,8 @@
 from fastapi import APIRouter, Depends, Response
 from markupsafe import Markup
 
+from settlement.core.periods import ONE_DAY, Period
 from settlement.ledger.disputes import Status
-from settlement.periods import ONE_DAY, Period
 from settlement.portal import disputing
 from settlement.portal.paging import Paging
 from settlement.portal.parameters import BeforeQuery, Month, PeriodPath, VersionQuery

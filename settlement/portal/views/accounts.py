@@ -9,8 +9,8 @@ from typing import Literal
 
 import sqlalchemy as sa
 
+from settlement.core.periods import NEW_YORK, Period
 from settlement.ledger.runs import NotFoundError, Run
-from settlement.periods import NEW_YORK, Period
 from settlement.portal.views.lookups import rows
 from settlement.portal.views.snapshot import Snapshot, remembered
 

@@ -6,8 +6,8 @@ from typing import Literal
 
 import sqlalchemy as sa
 
+from settlement.core.periods import NEW_YORK, ONE_DAY, Period
 from settlement.ledger.runs import stale_months
-from settlement.periods import NEW_YORK, ONE_DAY, Period
 from settlement.portal.views.lookups import looking_up, rows
 from settlement.portal.views.market import notice_counts
 from settlement.portal.views.snapshot import Snapshot, remembered

@@ -6,16 +6,17 @@ from decimal import Decimal
 
 import sqlalchemy as sa
 
-from settlement import pipeline
 from settlement.audit.diff import compare_versions
-from settlement.calculation import Result
+from settlement.charges.result import Result
+from settlement.core.errors import SettlementError
+from settlement.core.line_key import LineKey
+from settlement.core.periods import Period
 from settlement.documents.sections import label
-from settlement.errors import SettlementError
 from settlement.explain.line import explain_line
-from settlement.explain.model import Explanation, LineKey
-from settlement.ledger.database import reading
+from settlement.explain.model import Explanation
+from settlement.ledger.postgres.database import reading
 from settlement.ledger.runs import Run
-from settlement.periods import Period
+from settlement.pipeline import runner
 from settlement.portal.views.accounts import ZERO, account_of
 from settlement.portal.views.snapshot import Snapshot, remembered
 
@@ -119,7 +120,7 @@ def explanation_of(engine: sa.Engine, run: Run, line: LineKey, *, in_full: bool)
 def _recomputed(engine: sa.Engine, run: Run) -> Result | None:
     try:
         with reading(engine) as connection:
-            return pipeline.recompute(connection, run)
+            return runner.recompute(connection, run)
     except SettlementError as refusal:
         # It may quote anyone's rows. Given no result, `explain_line` words a safe warning.
         logging.getLogger(__name__).warning("%s cannot be computed again: %s", run, refusal)

@@ -5,6 +5,7 @@ import zipfile
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from settlement.core.periods import Period
 from settlement.documents.files import (
     MEDIA_TYPES,
     invoice_file_name,
@@ -14,7 +15,6 @@ from settlement.documents.files import (
 from settlement.documents.statements import render_statement
 from settlement.ledger.invoices import load_document
 from settlement.ledger.runs import NotFoundError
-from settlement.periods import Period
 from settlement.portal.views.accounts import Account, account_of
 from settlement.portal.views.lookups import looking_up
 from settlement.portal.views.snapshot import Snapshot, remembered, stated_period

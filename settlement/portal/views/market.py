@@ -9,8 +9,8 @@ import sqlalchemy as sa
 
 from settlement.charges import regulation
 from settlement.charges.registry import CHARGES
+from settlement.core.periods import NEW_YORK, Period
 from settlement.ledger.runs import ids_of
-from settlement.periods import NEW_YORK, Period
 from settlement.portal.views.accounts import ZERO
 from settlement.portal.views.lookups import rows
 from settlement.portal.views.snapshot import Snapshot, remembered

@@ -7,8 +7,8 @@ from typing import Literal
 
 import sqlalchemy as sa
 
+from settlement.core.periods import NEW_YORK
 from settlement.ledger.runs import Run
-from settlement.periods import NEW_YORK
 from settlement.portal.views.lookups import rows
 from settlement.portal.views.snapshot import remembered
 

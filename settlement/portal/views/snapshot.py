@@ -8,9 +8,9 @@ from typing import Any, ParamSpec, TypeVar, cast
 import sqlalchemy as sa
 from cachetools import LRUCache, cached
 
+from settlement.core.periods import Period
 from settlement.documents.stated_period import StatedPeriod
 from settlement.ledger.runs import NotFoundError, Run, list_runs, runs_covering
-from settlement.periods import Period
 from settlement.portal.views.lookups import looking_up
 
 _P = ParamSpec("_P")

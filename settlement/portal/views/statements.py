@@ -10,10 +10,10 @@ from typing import Any
 import sqlalchemy as sa
 
 from settlement.charges.registry import CHARGES
+from settlement.core.periods import NEW_YORK, Period
 from settlement.documents import sections
 from settlement.documents.stated_period import OwnNotice
 from settlement.ledger.runs import Run, ids_of
-from settlement.periods import NEW_YORK, Period
 from settlement.portal.views.accounts import ZERO, Account, PeriodTotal, Version, account_of
 from settlement.portal.views.lookups import looking_up
 from settlement.portal.views.snapshot import Snapshot, remembered, stated_period

@@ -12,9 +12,9 @@ from pathlib import Path
 import httpx
 from filelock import FileLock
 
-from settlement import __version__
-from settlement.atomic import replacing
-from settlement.sources.limits import MOST_BYTES
+from settlement.core.version import __version__
+from settlement.sources.formats.limits import MOST_BYTES
+from settlement.system.atomic import replacing
 
 KEEP_SECONDS = 45 * 24 * 3600
 """How long an unused download stays in the cache."""

@@ -9,8 +9,8 @@ from typing import Annotated
 from pydantic import AfterValidator, BaseModel, ConfigDict
 
 from schemas.catalog import TABLES
-from settlement.errors import InputError, Problem
-from settlement.periods import Period
+from settlement.core.errors import InputError, Problem
+from settlement.core.periods import Period
 from settlement.sources.files import SourceFile
 
 _VARIABLE = re.compile(r"\$\{(\w+)\}")

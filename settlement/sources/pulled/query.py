@@ -9,9 +9,8 @@ from typing import Annotated
 import sqlalchemy as sa
 from pydantic import Field, field_validator
 
-from settlement.database_urls import parse_database_url
-from settlement.errors import InputError, Problem, SettlementError
-from settlement.periods import Period
+from settlement.core.errors import InputError, Problem, SettlementError
+from settlement.core.periods import Period
 from settlement.sources.files import SourceFile
 from settlement.sources.pulled.place import (
     Place,
@@ -22,6 +21,7 @@ from settlement.sources.pulled.place import (
     reason_of,
     secrets_in,
 )
+from settlement.system.database_urls import parse_database_url
 
 # With no rows, these would say that nothing was scheduled. More likely they are not loaded yet.
 _SELDOM_EMPTY = ("resources", "da_schedules", "rt_schedules")

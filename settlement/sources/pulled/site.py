@@ -10,10 +10,10 @@ from typing import Annotated, Literal
 import httpx
 from pydantic import Field, field_validator
 
-from settlement.periods import ONE_DAY, Period
-from settlement.settings import Settings
+from settlement.core.periods import ONE_DAY, Period
 from settlement.sources.files import SourceFile
-from settlement.sources.limits import UnreadableFileError
+from settlement.sources.formats.limits import UnreadableFileError
+from settlement.sources.formats.unpacking import DAMAGE, open_archive
 from settlement.sources.pulled.downloads import Downloader, DownloadError
 from settlement.sources.pulled.place import (
     Place,
@@ -23,7 +23,7 @@ from settlement.sources.pulled.place import (
     reason_of,
     secrets_in,
 )
-from settlement.sources.unpacking import DAMAGE, open_archive
+from settlement.system.settings import Settings
 
 PublicTable = Literal["da_posted_prices", "rt_posted_prices", "da_lbmps", "rt_lbmps", "zonal_loads"]
 

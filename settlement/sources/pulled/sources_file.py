@@ -9,18 +9,18 @@ from pathlib import Path
 from pydantic import BaseModel, ConfigDict, ValidationError, ValidationInfo, field_validator
 
 from schemas.catalog import TABLES
-from settlement.errors import SettlementError
-from settlement.periods import Period
+from settlement.core.errors import SettlementError
+from settlement.core.periods import Period
 from settlement.sources import nyiso
-from settlement.sources.cells import read_cells
 from settlement.sources.files import Folder, SourceFile
-from settlement.sources.limits import UnreadableFileError
+from settlement.sources.formats.cells import read_cells
+from settlement.sources.formats.limits import UnreadableFileError
+from settlement.sources.formats.unpacking import archive_members
 from settlement.sources.pulled.place import Place, TableName
 from settlement.sources.pulled.query import Queries
 from settlement.sources.pulled.site import NyisoSite
 from settlement.sources.pulled.storage import Storage
-from settlement.sources.unpacking import archive_members
-from settlement.toml_files import read_toml
+from settlement.system.toml_files import read_toml
 
 
 class LocalFolder(Place):

@@ -9,8 +9,8 @@ from typing import Any
 
 from pydantic import Field, field_validator
 
-from settlement.errors import SettlementError
-from settlement.periods import Period
+from settlement.core.errors import SettlementError
+from settlement.core.periods import Period
 from settlement.sources.files import SourceFile, is_visible, may_cover
 from settlement.sources.pulled.place import (
     Place,

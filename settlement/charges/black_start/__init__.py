@@ -1,0 +1,3 @@
+"""Black start (§7)."""
+
+SERVICE = "Black start"

@@ -1,0 +1,3 @@
+"""Emergency energy (2019 shortage report, appendix C)."""
+
+SERVICE = "Emergency energy"

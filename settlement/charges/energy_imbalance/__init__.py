@@ -1,0 +1,3 @@
+"""Energy imbalance and inadvertent interchange (§5)."""
+
+SERVICE = "Energy imbalance"

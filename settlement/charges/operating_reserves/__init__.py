@@ -1,0 +1,4 @@
+"""Operating reserves (§6)."""
+
+SERVICE = "Operating reserves"
+POOL = "reserves"

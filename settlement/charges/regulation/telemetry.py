@@ -1,0 +1,98 @@
+"""Checks each regulating unit's output against its control signal (attachment D)."""
+
+import polars as pl
+
+from schemas.columns import QUANTITY
+from schemas.suppliers import SAMPLE_SECONDS
+from settlement.charges.day import Day
+from settlement.core.exact import from_units, to_units
+
+_MICROSECONDS = 1_000_000
+_MOST_WINDOWS = 100_000  # more than a day has seconds
+
+
+def control_errors(day: Day) -> pl.DataFrame:
+    """Per resource with telemetry and interval: `error_mw`, and how many checks it rests on.
+
+    Every 30 seconds, output is compared with the base points of the 30 seconds before. Of the
+    `checks_due`, those that found an output and any base point are `checks_made`, and those that
+    found every base point are `checks_whole`.
+    """
+    window = int(day.rules.number("regulation.response_seconds"))
+    samples = day.inputs["agc"]
+    # Validated rows are in order of resource and time, so the windows can be numbered as they
+    # come, and each one's first sample checked against the window before it.
+    unit, nth = pl.col("resource").rle_id(), elapsed(day, "time") // (window * _MICROSECONDS)
+    windows = (
+        samples.lazy()
+        .select(
+            number=(unit.cast(pl.Int64) * _MOST_WINDOWS + nth).set_sorted(),
+            row=pl.int_range(pl.len()),
+            signal=to_units(pl.col("agc_mw"), QUANTITY.scale).cast(pl.Int64),
+        )
+        .group_by("number", maintain_order=True)
+        .agg(
+            pl.col("row").first(),
+            highest=pl.col("signal").max(),
+            lowest=pl.col("signal").min(),
+            basepoints=pl.len(),
+        )
+        .collect(engine="in-memory")
+    )
+    openings = samples.select("resource", "time", "actual_mw")[windows["row"]]
+    actual = to_units(pl.col("actual_mw"), QUANTITY.scale).cast(pl.Int64)
+    error = pl.max_horizontal(actual - pl.col("highest"), pl.col("lowest") - actual).clip(0)
+    checks = (
+        windows.hstack(openings)
+        .lazy()
+        .with_columns(pl.col("highest", "lowest", "basepoints").shift())
+        .filter(pl.col("number").diff() == 1, elapsed(day, "time") % (window * _MICROSECONDS) == 0)
+        .with_columns(interval_end=interval_of(day, "time"), error=error)
+        .group_by("resource", "interval_end")
+        .agg(
+            pl.col("error").sum(),
+            checks_made=pl.len(),
+            checks_whole=(pl.col("basepoints") >= window // SAMPLE_SECONDS).sum(),
+        )
+    )
+    return (
+        day.resources.lazy()
+        .select("resource")
+        .filter(is_sampled(day))
+        .join(moments_due(day, window, "checks_due").lazy(), how="cross")
+        .join(checks, on=["resource", "interval_end"], how="left")
+        .with_columns(
+            pl.col("checks_made", "checks_whole").fill_null(0).cast(pl.Int64),
+            error_mw=from_units(pl.col("error").fill_null(0), QUANTITY.scale),
+        )
+        .drop("error")
+        .collect(engine="in-memory")
+    )
+
+
+def is_sampled(day: Day) -> pl.Expr:
+    """Whether a row's resource has any telemetry."""
+    runs = day.inputs["agc"]["resource"].rle().struct["value"]
+    return pl.col("resource").is_in(runs.implode())
+
+
+def elapsed(day: Day, time: str) -> pl.Expr:
+    """Microseconds since the day began."""
+    return (pl.col(time) - day.period.start).dt.total_microseconds()
+
+
+def interval_of(day: Day, time: str) -> pl.Expr:
+    """The end of the interval that holds a moment after the day's start."""
+    ends = pl.lit(day.intervals["interval_end"])
+    return ends.gather(ends.search_sorted(pl.col(time), side="left"))
+
+
+def moments_due(day: Day, every: int, name: str, first: int = 1) -> pl.DataFrame:
+    """How many moments each interval holds, of those `every` seconds from the `first` one on.
+
+    The closing midnight is not among them: its sample belongs to the next day.
+    """
+    end = elapsed(day, "interval_end")
+    last = end.clip(upper_bound=end.max() - 1) // (every * _MICROSECONDS)
+    so_far = (last - first + 1).clip(0)
+    return day.intervals.select("interval_end", (so_far - so_far.shift(fill_value=0)).alias(name))

@@ -1,0 +1,130 @@
+"""The charge on a unit that does not regulate and stays below its base point (§4.11.1)."""
+
+import numpy as np
+import polars as pl
+
+from schemas.prices import RT_PRICES
+from settlement.charges import regulation
+from settlement.charges.charge import MANUAL, WHO_AND_WHEN, Charge
+from settlement.charges.day import Day
+from settlement.charges.regulation.exemptions import without_exempt
+from settlement.core.exact import from_units, times, to_units
+
+# The tolerance is a ratio of a MW figure, four places each.
+_PLACES = 8
+_LIMIT_PLACES = 4
+
+
+def undergeneration(day: Day) -> pl.DataFrame | None:
+    """Per resource and interval: the whole shortfall, once output is below the penalty limit."""
+    if day.rules.flag("deviation.reinstated"):
+        return None
+    if day.lacks("undergeneration", "basepoint_mw", "actual_mw"):
+        return None
+    rows = dispatched_intervals(day).with_columns(
+        tolerance_mw=times("uol_mw", day.rules.number("undergeneration.tolerance"))
+    )
+    time_constant = int(day.rules.number("undergeneration.time_constant"))
+    short = rows.with_columns(limit_mw=_penalty_limits(rows, time_constant)).filter(
+        # The limit is never below zero, but the base point of a unit that withdraws is.
+        pl.col("actual_mw") < pl.min_horizontal("limit_mw", "basepoint_mw"),
+        pl.col("rt_regulation_mw") == 0,
+        ~pl.col("suspended"),
+    )
+    shortfall = pl.col("basepoint_mw") - pl.col("actual_mw")
+    return without_exempt(day, short).select(
+        *WHO_AND_WHEN,
+        *("interval_end", "seconds", "basepoint_mw", "actual_mw", "tolerance_mw", "limit_mw"),
+        "rt_regulation_price",
+        quantity=-shortfall,
+        value=-times(shortfall, "rt_regulation_price"),
+    )
+
+
+def dispatched_intervals(day: Day) -> pl.DataFrame:
+    """The rows of `day.real_time` that have a base point and an output, in time order."""
+    has_basepoint, has_output = (pl.col(c).is_not_null() for c in ("basepoint_mw", "actual_mw"))
+    is_whole = has_basepoint & has_output
+    rows = day.real_time.select(
+        *WHO_AND_WHEN,
+        *("interval_end", "seconds", "suspended", "basepoint_mw", "actual_mw"),
+        *("rt_regulation_mw", "rt_regulation_price"),
+    )
+    metered = rows.filter((has_basepoint | has_output).any().over("resource"))
+    day.tell_owners_when(
+        pl.concat([metered.filter(~is_whole), _absent_intervals(day, metered)], how="diagonal"),
+        "dispatch_gap",
+        "The basepoint_mw or actual_mw of {resources} is missing in {where}. No shortfall or"
+        " deviation is charged there.",
+    )
+    return (
+        rows.filter(is_whole)
+        .join(day.resources.select("resource", "uol_mw"), on="resource")
+        .sort("resource", "interval_end")
+    )
+
+
+def _absent_intervals(day: Day, rows: pl.DataFrame) -> pl.DataFrame:
+    """The intervals that have no row, in the hours in which a unit has some."""
+    intervals = day.intervals.select("period_start", "interval_end")
+    partial_hours = (
+        rows.group_by(WHO_AND_WHEN)
+        .len("given")
+        .join(intervals.group_by("period_start").len("due"), on="period_start")
+        .filter(pl.col("given") < pl.col("due"))
+        .select(WHO_AND_WHEN)
+    )
+    due = partial_hours.join(intervals, on="period_start")
+    return due.join(rows, on=["resource", "interval_end"], how="anti")
+
+
+def _penalty_limits(rows: pl.DataFrame, time_constant: int) -> pl.Expr:
+    """The limit falls at once with the base point, and lags behind it on the way up.
+
+    Each limit rests on the one before, so this steps through time for all units at once, in
+    whole numbers.
+    """
+
+    def less_tolerance(megawatts: str) -> pl.Expr:
+        return to_units(pl.col(megawatts) - pl.col("tolerance_mw"), _PLACES).cast(pl.Int64)
+
+    columns = rows.select(
+        step=pl.int_range(pl.len()).over("resource"),
+        unit=pl.col("resource").rle_id().cast(pl.Int64),
+        seconds="seconds",
+        target=less_tolerance("basepoint_mw"),
+        opening=less_tolerance("actual_mw").clip(0),
+    )
+    step, unit, seconds, target, opening = (column.to_numpy() for column in columns)
+    grid = np.zeros((2, step.max(initial=0) + 1, unit.max(initial=-1) + 1), np.int64)
+    grid[:, step, unit] = seconds, target
+
+    last_place = 10 ** (_PLACES - _LIMIT_PLACES)
+    limits, previous = np.empty_like(grid[0]), opening[step == 0]
+    for n, (length, goal) in enumerate(zip(*grid, strict=True)):
+        # A unit with fewer rows than the rest is padded with zeros, which must not divide.
+        weight = np.maximum(time_constant + length, 1)
+        weighted = np.minimum(goal * weight, time_constant * previous + length * goal).clip(0)
+        limits[n] = (weighted + weight * last_place // 2) // (weight * last_place)
+        previous = limits[n] * last_place
+    return from_units(pl.lit(pl.Series(limits[step, unit])), _LIMIT_PLACES)
+
+
+CHARGES = (
+    Charge(
+        name="undergeneration",
+        title="Persistent undergeneration charge",
+        service=regulation.SERVICE,
+        grain="hour",
+        formula="−Σ (base point − actual) × RT regulation price × seconds / 3600, where actual is"
+        " below the limit. With T = 3% of the upper operating limit, limit = max(0, min(base point"
+        " − T, (900 × previous limit + seconds × (base point − T)) / (900 + seconds)))",
+        arithmetic="-(basepoint_mw - actual_mw) * rt_regulation_price",
+        source=f"{MANUAL}, §4.11.1 and §4.11.3",
+        inputs=("rt_schedules", *RT_PRICES, "events", "exemptions", "commitments"),
+        terms=undergeneration,
+        unit="MWh",
+        pool=regulation.POOL,
+        unverified="the recurrence of the limit",
+    ),
+)

@@ -1,0 +1,1 @@
+"""Looks over a period after its charges, for notices and reports but no lines."""

@@ -1,0 +1,3 @@
+"""Scheduling, system control and dispatch (§2)."""
+
+SERVICE = "Scheduling and dispatch"

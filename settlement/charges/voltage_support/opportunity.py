@@ -1,0 +1,193 @@
+"""Lost opportunity cost (§3.3.4), and its reimbursement by a resource that failed (§3.4.1)."""
+
+import polars as pl
+
+from settlement.charges.charge import MANUAL, Charge
+from settlement.charges.month import Month
+from settlement.charges.voltage_support import SERVICE
+from settlement.charges.voltage_support.standing import (
+    counted_failures,
+    paid_failures,
+    supplier_days,
+)
+from settlement.charges.worksheet import once_per_run
+from settlement.core.exact import divide, times
+from settlement.core.periods import Period
+from settlement.pricing.energy import bid_steps, mw_of_step, with_lbmp
+from settlement.pricing.intervals import SECONDS_PER_HOUR, market_day
+
+ORDERS = "voltage_redispatch"
+_NOT_PAID = "no lost opportunity cost of voltage support is paid"
+_INTERVAL = ("resource", "start", "interval_end")
+
+
+def lost_opportunity(month: Month) -> pl.DataFrame | None:
+    """Per owner and resource, with a row for each interval of each order."""
+    rows = _priced_orders(month)
+    # Whose failure lay behind an order is not its recipient's business.
+    return None if rows is None else rows.drop("replaces")
+
+
+def replacement_cost(month: Month) -> pl.DataFrame | None:
+    """Per failed resource, from its owner on the day of the failure.
+
+    The working gives only each order's cost, as the rest would reveal a rival's bids.
+    """
+    if (rows := _priced_orders(month)) is None:
+        return None
+    costs = (
+        rows.drop_nulls("replaces")
+        .group_by("start", resource="replaces")
+        .agg(cost_seconds=times("value", "seconds").sum())
+        .with_columns(day=market_day("start"))
+        .sort("resource", "start")
+    )
+    if costs.is_empty():
+        return None
+    key = ["resource", "day"]
+    liable = costs.join(_liable(month), on=key, how="left", maintain_order="left")
+    for resource, day in liable.filter(pl.col("participant").is_null()).select(key).iter_rows():
+        month.findings.notice(
+            "replacement_not_reimbursed",
+            f"{resource} does not reimburse its replacement on {day}: it had no steady-state"
+            " failure that day while being paid.",
+        )
+    return liable.drop_nulls("participant").select(
+        "participant",
+        "resource",
+        "cost_seconds",
+        replacement_cost=divide("cost_seconds", SECONDS_PER_HOUR, 4),
+        period_start=month.start,
+        failed_on="day",
+        replaced_from="start",
+        value=-pl.col("cost_seconds"),
+        divisor=SECONDS_PER_HOUR,
+    )
+
+
+def _liable(month: Month) -> pl.DataFrame:
+    """`resource, day, participant` for the steady-state failures that bear replacement cost."""
+    own = paid_failures(month).filter(kind="steady_state").select("resource", "day", "participant")
+    # An order may run on from last month. Its part in this one falls on the present owner.
+    first_day = month.period.first_day
+    owners = month.owners.filter(day=first_day).select("resource", "participant")
+    earlier = counted_failures(month).filter(pl.col("day") < first_day, kind="steady_state")
+    return pl.concat([own, earlier.select("resource", "day").join(owners, on="resource")])
+
+
+@once_per_run
+def _priced_orders(month: Month) -> pl.DataFrame | None:
+    if month.lacks(ORDERS, _NOT_PAID) or (orders := _orders_by_day(month)).is_empty():
+        return None
+    if not (days := month.days_with(("rt_lbmps", "bids"), orders["day"], _NOT_PAID)):
+        return None
+    interval_start = pl.col("interval_end") - pl.duration(seconds="seconds")
+    overlap = pl.min_horizontal("end", "interval_end") - pl.max_horizontal("start", interval_start)
+    rows = (
+        orders.join(month.intervals(days), on="day")
+        .with_columns(seconds=overlap.dt.total_seconds())
+        .filter(pl.col("seconds") > 0)
+        .sort(_INTERVAL)
+    )
+    # Day by day, as a bus may be priced on some days and only its zone on others.
+    rows = pl.concat(
+        with_lbmp(rows.filter(day=day), month.day_table(day, "rt_lbmps"), "interval_end")
+        for day in days
+    ).sort(_INTERVAL)
+    rows = _with_bid_cost(rows, month.on_days("bids", days))
+    if not _is_fully_priced(month, rows):
+        return None
+    lowered = pl.col("original_mw") - pl.col("new_mw")
+    return rows.select(
+        "participant",
+        *_INTERVAL,
+        "seconds",
+        "original_mw",
+        "new_mw",
+        "lbmp",
+        "bid_cost",
+        "replaces",
+        period_start=month.start,
+        quantity=lowered,
+        # Where running would have lost money, no opportunity was lost and nothing is owed.
+        value=(times("lbmp", lowered) - pl.col("bid_cost")).clip(0),
+    )
+
+
+def _orders_by_day(month: Month) -> pl.DataFrame:
+    """A row for each of the month's days that an order touches, if the resource is paid then."""
+    orders = month.inputs.traced(ORDERS).join(month.owners, on="resource")
+    days = [Period.day(day) for day in month.period.days]
+    bounds = pl.DataFrame(
+        [(day.first_day, day.start, day.end) for day in days], ["day", "from", "to"], orient="row"
+    )
+    orders = orders.join(bounds, on="day").filter(
+        pl.col("start") < pl.col("to"), pl.col("end") > pl.col("from")
+    )
+    key = ["resource", "day"]
+    paid = supplier_days(month).filter(pl.col("unpaid").is_null())
+    month.tell_owners(
+        orders.join(paid, on=key, how="anti").unique(key).sort(key),
+        "lost_opportunity_unpaid",
+        "{resource} is paid no lost opportunity cost on {day}, when it is not an eligible supplier"
+        " of voltage support.",
+    )
+    return orders.join(paid, on=key, how="semi")
+
+
+def _with_bid_cost(rows: pl.DataFrame, bids: pl.DataFrame) -> pl.DataFrame:
+    """Adds the hourly `bid_cost` of the MW given up, and the top of the real-time curve."""
+    steps = bid_steps(bids.join(rows, on="resource", how="semi").drop("day"), "rt")
+    costs = (
+        rows.join(steps, on=["resource", "hour_start"])
+        .group_by(_INTERVAL)
+        .agg(
+            bid_cost=times(mw_of_step("new_mw", "original_mw"), "price").sum(),
+            top_mw=pl.col("up_to_mw").max(),
+        )
+    )
+    return rows.join(costs, on=_INTERVAL, how="left", maintain_order="left")
+
+
+def _is_fully_priced(month: Month, rows: pl.DataFrame) -> bool:
+    gaps = {
+        "has no real-time LBMP in the interval ending {interval_end}": pl.col("lbmp").is_null(),
+        "has no real-time bid up to {original_mw} MW in the hour starting {hour_start}": (
+            pl.col("top_mw").fill_null(0) < pl.col("original_mw")
+        ),
+    }
+    for gap, is_gap in gaps.items():
+        month.findings.refuse_rows(
+            rows.filter(is_gap).unique(["resource", "start"], keep="first", maintain_order=True),
+            "resource",
+            f"{gap}. Add it, and settle {{day}} again.",
+            table=ORDERS,
+        )
+    return rows.filter(pl.any_horizontal(gaps.values())).is_empty()
+
+
+CHARGES = (
+    Charge(
+        name="voltage_support_lost_opportunity",
+        title="Voltage support lost opportunity cost",
+        service=SERVICE,
+        grain="month",
+        formula="Σ max(0, RT LBMP × (original MW − new MW) − bid curve between them) × s/3600",
+        source=f"{MANUAL}, §3.3.4",
+        inputs=(ORDERS, "voltage_support", "bids", "rt_lbmps"),
+        terms=lost_opportunity,
+        arithmetic="max(0, lbmp * (original_mw - new_mw) - bid_cost)",
+        unit="MWh",
+    ),
+    Charge(
+        name="voltage_support_replacement",
+        title="Voltage support replacement cost",
+        service=SERVICE,
+        grain="month",
+        formula="−lost opportunity cost paid to its replacements after a steady-state failure",
+        source=f"{MANUAL}, §3.4.1",
+        inputs=("voltage_responses",),
+        terms=replacement_cost,
+        arithmetic="-cost_seconds / 3600",
+    ),
+)

@@ -1,0 +1,12 @@
+"""`study`: market design studies. None writes to the ledger."""
+
+import typer
+
+from settlement.cli.study import clearing, history, pricing
+
+studies = typer.Typer(no_args_is_help=True, help="Clear a market, or try a change to its rules.")
+for module in (clearing, pricing, history):
+    studies.add_typer(module.commands)
+
+commands = typer.Typer()
+commands.add_typer(studies, name="study")

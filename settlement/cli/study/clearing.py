@@ -1,0 +1,122 @@
+"""`study clear` and `study dynamic-reserves`."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from settlement.cli.common import DayArgument, RulesOption, print_frame, progress
+from settlement.cli.study.options import Out, Sample, Tables, Template, check_folders, finish
+
+if TYPE_CHECKING:
+    from settlement.core.inputs import Inputs
+    from settlement.rulebook.rules import Rules
+
+commands = typer.Typer()
+
+MipGap = Annotated[
+    float,
+    typer.Option(
+        metavar="SHARE", min=0, max=1, help="Accept a commitment within this share of least cost."
+    ),
+]
+_MIP_GAP = 0.0001
+
+
+@commands.command()
+def clear(
+    day: DayArgument,
+    out: Out,
+    source: Tables = None,
+    sample: Sample = False,
+    template: Template = None,
+    rules: RulesOption = None,
+    mip_gap: MipGap = _MIP_GAP,
+) -> None:
+    """Clear energy, reserves and regulation.
+
+    The output is a source folder, ready to settle.
+    """
+    from settlement.market_design.clearing import handover, outcome
+    from settlement.market_design.clearing.case import make_case
+    from settlement.market_design.clearing.report import clearing_report
+    from settlement.market_design.folder import source_files
+
+    case = make_case(*_read(day, out, source, sample, template, rules))
+    progress(f"Clearing {case.resources.height:,} resources over {len(case.hours)} hours.")
+    cleared = outcome.clear(case, mip_gap)
+    files = source_files(handover.source_tables(cleared), case.is_made_up)
+    page = clearing_report(cleared, handover.settle(cleared)).write(out, files)
+    print_frame(cleared.costs.drop("hour_start").sum())
+    finish(cleared.notices, page)
+
+
+@commands.command()
+def dynamic_reserves(
+    day: DayArgument,
+    out: Out,
+    source: Tables = None,
+    sample: Sample = False,
+    template: Template = None,
+    region: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME", help="Make only this region dynamic. May be repeated."),
+    ] = None,
+    rules: RulesOption = None,
+    mip_gap: MipGap = _MIP_GAP,
+) -> None:
+    """Compare static with dynamic reserve requirements.
+
+    A source with schedules and no offers gets only the requirements.
+    """
+    from settlement.market_design.clearing.case import make_case
+    from settlement.market_design.clearing.handover import source_tables
+    from settlement.market_design.dynamic import report
+    from settlement.market_design.dynamic.comparison import compare
+    from settlement.market_design.dynamic.requirements import requirements_of_schedules
+    from settlement.market_design.folder import source_files
+
+    inputs, in_force = _read(day, out, source, sample, template, rules)
+    regions = list(dict.fromkeys(name.upper() for name in region or ()))
+    if "da_schedules" in inputs and "unit_offers" not in inputs:
+        found = requirements_of_schedules(inputs, in_force, regions)
+        page = report.requirements_report(inputs.period, found).write(out)
+        print_frame(found.requirements)
+        finish(found.notices, page)
+        return
+    case = make_case(inputs, in_force)
+    comparison = compare(case, regions, mip_gap, progress)
+    files = {
+        f"cleared/{name}/{file}": text
+        for name, cleared in comparison.clearings.items()
+        for file, text in source_files(source_tables(cleared), case.is_made_up).items()
+    }
+    page = report.comparison_report(comparison).write(out, files)
+    print_frame(comparison.costs())
+    finish(comparison.notices, page)
+
+
+def _read(
+    day: str,
+    out: Path,
+    source: Path | None,
+    sample: bool,
+    template: Path | None,
+    overlay: Path | None,
+) -> "tuple[Inputs, Rules]":
+    from settlement.core.findings import MADE_UP_NOTICE
+    from settlement.core.periods import parse_day
+    from settlement.market_design.clearing.reading import read_inputs
+    from settlement.market_design.clearing.sample import sample_tables
+    from settlement.market_design.folder import write_template
+    from settlement.rulebook.loader import load_rules
+
+    check_folders(out, source, sample, template)
+    rules = load_rules(parse_day(day), overlay)
+    if source:
+        return read_inputs(day, source), rules
+    tables = sample_tables(parse_day(day), rules)
+    if template:
+        write_template(template, "clear", tables)
+    return replace(read_inputs(day, tables), notices=(MADE_UP_NOTICE,)), rules

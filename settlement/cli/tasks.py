@@ -1,0 +1,30 @@
+"""Lists the commands in `--help` under the task that each serves."""
+
+from typing import Any
+
+from typer.core import TyperGroup
+
+TASKS = {
+    "Try it": ("demo", "sample"),
+    "Settle": ("check", "settle", "backfill", "schedule"),
+    "Bill": ("statement", "invoice", "invoices", "journal"),
+    "Check an amount": ("reconcile", "explain", "diff", "verify"),
+    "Look up": (
+        *("runs", "lines", "prices", "notices", "rules"),
+        *("report", "performance", "performers", "market-totals"),
+    ),
+    "Run the service": ("serve", "token", "db"),
+    "Design a market": ("study",),
+}
+
+
+class CommandsByTask(TyperGroup):
+    """Typer's own panels need Rich, which is slow to load."""
+
+    def format_commands(self, ctx: Any, formatter: Any) -> None:
+        width = max(map(len, self.commands))
+        room = formatter.width - width - 4
+        for task, names in TASKS.items():
+            rows = [(n.ljust(width), self.commands[n].get_short_help_str(room)) for n in names]
+            with formatter.section(task):
+                formatter.write_dl(rows)

@@ -1,0 +1,1 @@
+"""What every stage speaks of: periods, exact money, inputs, refusals and notices."""

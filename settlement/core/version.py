@@ -1,0 +1,3 @@
+"""The program's version, which every run and backup records."""
+
+__version__ = "0.1.0"

@@ -1,0 +1,117 @@
+"""Loads a backup into an empty database, in one transaction."""
+
+import hashlib
+import secrets
+import zipfile
+import zlib
+from pathlib import Path
+
+import psycopg
+import sqlalchemy as sa
+from psycopg import sql
+
+from settlement.core.errors import SettlementError
+from settlement.ledger.backups.backup import (
+    BLOCK_BYTES,
+    MANIFEST,
+    Manifest,
+    SavedTable,
+    member_name,
+)
+from settlement.ledger.postgres import catalog
+from settlement.ledger.postgres.bulk import driver
+from settlement.ledger.postgres.database import current_revision, refuse_newer, upgrade, writing
+
+# What zipfile and pydantic raise on bytes that are not what was written.
+_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, KeyError, OSError, RuntimeError, ValueError)
+
+
+def restore(engine: sa.Engine, path: Path) -> tuple[Manifest, list[str]]:
+    """The backup's manifest, and the tables in it that were left out as not the ledger's."""
+    with path.open("rb") as file:
+        try:
+            archive = zipfile.ZipFile(file)
+            manifest = _checked_manifest(archive)
+        except _DAMAGE:
+            raise SettlementError(
+                f"{path} is damaged, or is not a backup that this version can read."
+                " Nothing was restored."
+            ) from None
+        refuse_newer(manifest.revision, "The backup")
+        try:
+            with writing(engine) as connection:
+                return manifest, _restore(connection, archive, manifest)
+        except (psycopg.DataError, psycopg.IntegrityError, psycopg.errors.UndefinedColumn) as error:
+            reason = error.diag.message_primary
+            raise SettlementError(f"{path} does not fit: {reason}. Nothing was restored.") from None
+
+
+def _checked_manifest(archive: zipfile.ZipFile) -> Manifest:
+    manifest = Manifest.model_validate_json(archive.read(MANIFEST))
+    for table in manifest.tables:
+        digest = hashlib.sha256()
+        with archive.open(member_name(table.name)) as member:
+            while block := member.read(BLOCK_BYTES):
+                digest.update(block)
+        if digest.hexdigest() != table.sha256:
+            raise zipfile.BadZipFile(table.name)
+    return manifest
+
+
+def _restore(connection: sa.Connection, archive: zipfile.ZipFile, manifest: Manifest) -> list[str]:
+    revision = current_revision(connection)
+    refuse_newer(revision)
+    tables = catalog.table_columns(connection)
+    if filled := [table for table in tables if catalog.has_rows(connection, table)]:
+        raise SettlementError(
+            f"The database is not empty: {', '.join(filled[:3])} has rows. Restore into a new"
+            " database, or a new SETTLEMENT_HOME. Nothing was changed."
+        )
+    if revision is None or revision <= manifest.revision:
+        return _load_and_upgrade(connection, archive, manifest)
+    # Any command migrates an empty database, and migrations do not run backwards. So an older
+    # backup is brought up to date in a schema of its own, and its rows are then moved.
+    upgrade(connection)
+    aside = f"restoring_{secrets.token_hex(4)}"
+    search_path = connection.scalar(sa.select(sa.func.current_setting("search_path")))
+    catalog.execute(connection, sql.SQL("CREATE SCHEMA {}"), aside)
+    connection.execute(sa.select(sa.func.set_config("search_path", aside, True)))
+    left_out = _load_and_upgrade(connection, archive, manifest)
+    tables, sequences = catalog.table_columns(connection), catalog.sequence_values(connection)
+    connection.execute(sa.select(sa.func.set_config("search_path", search_path, True)))
+    move = sql.SQL("INSERT INTO {0} ({1}) OVERRIDING SYSTEM VALUE SELECT {1} FROM {2}.{0}")
+    with catalog.unguarded(connection, list(tables)):
+        for table, columns in tables.items():
+            catalog.execute(connection, move, table, catalog.column_list(columns), aside)
+    catalog.set_sequences(connection, sequences)
+    catalog.execute(connection, sql.SQL("DROP SCHEMA {} CASCADE"), aside)
+    return left_out
+
+
+def _load_and_upgrade(
+    connection: sa.Connection, archive: zipfile.ZipFile, manifest: Manifest
+) -> list[str]:
+    upgrade(connection, manifest.revision)
+    existing = catalog.table_columns(connection)
+    tables = [table for table in manifest.tables if table.name in existing]
+    with catalog.unguarded(connection, [table.name for table in tables]):
+        for table in tables:
+            _load_table(connection, archive, table)
+    catalog.set_sequences(connection, manifest.sequences)
+    upgrade(connection)
+    return [table.name for table in manifest.tables if table.name not in existing]
+
+
+def _load_table(connection: sa.Connection, archive: zipfile.ZipFile, table: SavedTable) -> None:
+    statement = sql.SQL("COPY {} ({}) FROM STDIN").format(
+        sql.Identifier(table.name), catalog.column_list(table.columns)
+    )
+    with (
+        archive.open(member_name(table.name)) as member,
+        driver(connection).cursor() as cursor,
+        cursor.copy(statement) as copy,
+    ):
+        while block := member.read(BLOCK_BYTES):
+            copy.write(block)
+    # Without statistics, the first queries on a large table get poor plans.
+    catalog.execute(connection, sql.SQL("ANALYZE {}"), table.name)

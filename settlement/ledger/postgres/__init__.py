@@ -1,0 +1,1 @@
+"""Reaching Postgres: connections, the embedded server and bulk transfer."""

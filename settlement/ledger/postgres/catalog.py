@@ -1,0 +1,74 @@
+"""What Postgres's own catalog says the ledger holds, so that no list of tables need be kept."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import sqlalchemy as sa
+from psycopg import sql
+
+from settlement.ledger.postgres.bulk import driver
+
+_TABLES = """
+SELECT relname, array_agg(attname::text ORDER BY attnum)
+FROM pg_class JOIN pg_attribute ON attrelid = pg_class.oid
+WHERE relnamespace = (SELECT oid FROM pg_namespace WHERE nspname = current_schema())
+    AND relkind = 'r' AND relname <> 'alembic_version'
+    AND attnum > 0 AND NOT attisdropped AND attgenerated = ''
+GROUP BY relname ORDER BY relname
+"""
+_FOREIGN_KEYS = """
+SELECT relname, conname, pg_get_constraintdef(pg_constraint.oid)
+FROM pg_constraint JOIN pg_class ON pg_class.oid = conrelid
+WHERE contype = 'f' AND relname = ANY(:tables) AND pg_table_is_visible(conrelid)
+"""
+_SEQUENCES = "SELECT sequencename, last_value FROM pg_sequences WHERE schemaname = current_schema()"
+
+
+def table_columns(connection: sa.Connection) -> dict[str, list[str]]:
+    """Each table's columns, but for those that Postgres computes."""
+    return dict(connection.execute(sa.text(_TABLES)).all())
+
+
+def sequence_values(connection: sa.Connection) -> dict[str, int | None]:
+    """The last number that each sequence gave out."""
+    return dict(connection.execute(sa.text(_SEQUENCES)).all())
+
+
+def set_sequences(connection: sa.Connection, values: dict[str, int | None]) -> None:
+    for name in sequence_values(connection):
+        if (value := values.get(name)) is not None:
+            connection.execute(sa.select(sa.func.setval(sa.func.quote_ident(name), value)))
+
+
+def has_rows(connection: sa.Connection, table: str) -> bool:
+    return bool(connection.scalar(sa.select(sa.exists().select_from(sa.table(table)))))
+
+
+def column_list(columns: list[str]) -> sql.Composable:
+    return sql.SQL(", ").join(map(sql.Identifier, columns))
+
+
+def execute(connection: sa.Connection, template: sql.SQL, *parts: str | sql.Composable) -> None:
+    """Runs a statement whose placeholders are names, or pieces of SQL composed already."""
+    pieces = (sql.Identifier(part) if isinstance(part, str) else part for part in parts)
+    driver(connection).execute(template.format(*pieces))
+
+
+@contextmanager
+def unguarded(connection: sa.Connection, tables: list[str]) -> Iterator[None]:
+    """Lets tables be filled in any order, past the triggers that seal them.
+
+    It needs only the tables' owner, and no other transaction sees the guards down. Putting the
+    foreign keys back checks every row.
+    """
+    keys = connection.execute(sa.text(_FOREIGN_KEYS), {"tables": tables}).all()
+    for table, name, _ in keys:
+        execute(connection, sql.SQL("ALTER TABLE {} DROP CONSTRAINT {}"), table, name)
+    for table in tables:
+        execute(connection, sql.SQL("ALTER TABLE {} DISABLE TRIGGER USER"), table)
+    yield
+    for table in tables:
+        execute(connection, sql.SQL("ALTER TABLE {} ENABLE TRIGGER USER"), table)
+    for table, name, definition in keys:
+        restored = sql.SQL("ALTER TABLE {} ADD CONSTRAINT {} {}")
+        execute(connection, restored, table, name, sql.SQL(definition))

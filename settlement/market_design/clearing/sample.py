@@ -1,0 +1,170 @@
+"""A made-up system shaped like New York's on a day of heavy load.
+
+Cheap supply lies upstate, behind interfaces that bind. Commitment is given, except that of the gas
+turbines, which is left to the solver.
+"""
+
+from datetime import date
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from settlement.core.periods import MARKET_TIME_ZONE
+from settlement.rulebook.regions import RegionTree
+from settlement.rulebook.rules import Rules
+from settlement.sample.clock import make_clock
+from settlement.sample.market import ZONE_SHARES, Market, make_market
+
+RESOURCES = 80
+_PEAK_MW = 26_000
+_OWNERS_AS_FOR = 30
+
+
+class _Kind(NamedTuple):
+    usual_mw: int | None
+    """None for a single source, however many units the sample has."""
+    minimum: float
+    price: float
+    ramp: float
+    """Share of its size per minute."""
+    reserve_price: float | None
+    mw_by_zone: dict[str, int]
+
+
+_KINDS = {
+    "NUCLEAR": _Kind(None, 0.95, 7, 0, None, {"B": 900, "C": 1250, "E": 1100, "H": 1000}),
+    "IMPORT": _Kind(None, 0, 11, 0, None, {"D": 1900}),
+    "WIND": _Kind(400, 0, 0, 0, None, {"A": 500, "E": 600}),
+    "OFFSHORE": _Kind(None, 0, 0, 0, None, {"J": 700, "K": 900}),
+    "HYDRO": _Kind(600, 0, 14, 0.02, 2.5, {"A": 2700, "D": 900, "F": 700}),
+    "CC": _Kind(600, 0.4, 24, 0.012, 4.5, {"C": 3400, "F": 2800, "G": 1900, "J": 3200, "K": 800}),
+    "STEAM": _Kind(600, 0.2, 40, 0.008, 4, {"C": 900, "G": 1300, "J": 1900, "K": 1100}),
+    "GT": _Kind(200, 0.6, 42, 0.08, 3, {"A": 400, "G": 400, "J": 2400, "K": 1800}),
+}
+# Import limit; emergency and normal limits after the worst loss; and after two losses.
+_INTERFACES = {
+    "EAST": (3400, 3100, 2600, None, "Northern Line"),
+    "SENY": (4600, 4200, 3600, None, "Valley Line"),
+    "NYC": (3400, 3100, 2700, 2200, "Harbor Cable"),
+    "LI": (1400, 1200, 950, None, "Sound Cable"),
+}
+_DEARER_DOWNSTATE = {"F": 1.1, "G": 1.2, "J": 1.35, "K": 1.45}
+
+
+def sample_tables(day: date, rules: Rules, resources: int = RESOURCES) -> dict[str, pl.DataFrame]:
+    """The tables of a case, just as a user would give them."""
+    market = make_market(_OWNERS_AS_FOR, seed=1)
+    fleet = _fleet(market, resources)
+    hours = make_clock(market, day).hours.with_columns(
+        load=pl.col("load") / pl.col("load").max(),
+        clock=pl.col("hour_start").dt.convert_time_zone(MARKET_TIME_ZONE).dt.hour(),
+    )
+    offshore = fleet.filter(kind="OFFSHORE")
+    return {
+        "participants": market.participants.select("participant", "name"),
+        "resources": fleet.select(
+            "resource", "participant", "zone", "uol_mw", "regulation_rate", "emergency_rate"
+        ),
+        "unit_offers": _unit_offers(fleet, hours, market.random("wind", day)),
+        "energy_offers": _energy_offers(fleet),
+        "demand": _demand(market, hours, market.random("peak", day).uniform(0.97, 1.02)),
+        "requirements": hours.select(
+            "hour_start",
+            region=pl.lit(rules.regions.root),
+            requirement=pl.lit("regulation"),
+            required_mw=pl.when(pl.col("clock").is_between(5, 21)).then(250).otherwise(175),
+        ),
+        "interfaces": _interfaces(rules.regions),
+        "contingency_groups": offshore.select(
+            pl.lit("Offshore wind").alias("group"), "resource", share=0.9
+        ),
+    }
+
+
+def _fleet(market: Market, count: int) -> pl.DataFrame:
+    plants = [(k, zone, mw) for k, kind in _KINDS.items() for zone, mw in kind.mw_by_zone.items()]
+    # Each plant has one unit, and the rest go to the plants that are many units in size.
+    weights = np.cumsum([mw / (_KINDS[k].usual_mw or np.inf) for k, _, mw in plants])
+    extra = np.diff(np.round(weights / weights[-1] * max(0, count - len(plants))), prepend=0)
+    owners = market.fleet["participant"].unique().sort()
+    random, rows = market.random("offers"), list[dict[str, object]]()
+    for (name, zone, mw), units in zip(plants, extra.astype(int) + 1, strict=True):
+        kind, dearer = _KINDS[name], _DEARER_DOWNSTATE.get(zone, 1)
+        for number, share in enumerate(random.dirichlet(np.full(units, 40)), start=1):
+            size = max(1, round(mw * share))
+            regulates = name in ("HYDRO", "CC") and number % 2 == 1
+            rows.append(
+                {
+                    "resource": f"{name}_{zone}{number:02}",
+                    "participant": owners[len(rows) % len(owners)],
+                    "zone": zone,
+                    "kind": name,
+                    "number": number,
+                    "uol_mw": size,
+                    "min_mw": round(size * kind.minimum, 1),
+                    "emergency_rate": round(size * kind.ramp, 2) or None,
+                    "regulation_rate": round(size * kind.ramp / 2, 2) if regulates else None,
+                    "price": round(kind.price * dearer * random.uniform(0.85, 1.2), 2),
+                    "reserve_price": kind.reserve_price
+                    and round(kind.reserve_price * dearer * random.uniform(0.5, 1.6), 2),
+                }
+            )
+    return pl.DataFrame(rows, infer_schema_length=None)
+
+
+def _unit_offers(
+    fleet: pl.DataFrame, hours: pl.DataFrame, random: np.random.Generator
+) -> pl.DataFrame:
+    price, is_turbine = pl.col("reserve_price"), pl.col("kind") == "GT"
+    is_quick = pl.col("number") % 2 == 0
+    offers = fleet.select(
+        "resource",
+        "min_mw",
+        committed=pl.when(~is_turbine).then(True),
+        start_cost=pl.when(is_turbine).then(pl.col("uol_mw") * 6),
+        min_run_hours=pl.when(is_turbine).then(2),
+        spin_price=pl.when(~is_turbine).then(price),
+        sync30_price=pl.when(~is_turbine).then(price * 0.7).round(2),
+        nonsync_price=pl.when(is_turbine & is_quick).then(price),
+        nonsync30_price=pl.when(is_turbine & ~is_quick).then(price * 0.7).round(2),
+        regulation_price=pl.when(pl.col("regulation_rate") > 0).then(price * 2),
+    )
+    breeze = 0.7 + 0.25 * np.cos((hours["clock"].to_numpy() - random.uniform(0, 6)) * np.pi / 12)
+    wind = (
+        fleet.filter(pl.col("kind").is_in(["WIND", "OFFSHORE"]))
+        .join(hours.with_columns(breeze=breeze), how="cross")
+        .select("resource", "hour_start", "min_mw", upper_mw=(pl.col("uol_mw") * pl.col("breeze")))
+        .with_columns(pl.col("upper_mw").round(1), committed=True)
+    )
+    steady = offers.join(wind, on="resource", how="anti", maintain_order="left")
+    return pl.concat([steady, wind], how="diagonal").select(
+        "resource", "hour_start", pl.exclude("resource", "hour_start")
+    )
+
+
+def _energy_offers(fleet: pl.DataFrame) -> pl.DataFrame:
+    steps = pl.DataFrame({"share": [0.6, 0.85, 1.0], "markup": [1.0, 1.12, 1.3]})
+    return fleet.join(steps, how="cross").select(
+        "resource",
+        up_to_mw=(pl.col("uol_mw") * pl.col("share")).round(2),
+        price=(pl.col("price") * pl.col("markup")).round(2),
+    )
+
+
+def _demand(market: Market, hours: pl.DataFrame, weather: float) -> pl.DataFrame:
+    zone_mw = pl.col("zone").replace_strict(ZONE_SHARES) * pl.col("load") * _PEAK_MW * weather
+    load = zone_mw * pl.col("share")
+    return market.customers.join(hours, how="cross").select(
+        "participant",
+        "zone",
+        "hour_start",
+        load_mw=load.round(1),
+        forecast_mw=(load * 1.01).round(1),
+    )
+
+
+def _interfaces(regions: RegionTree) -> pl.DataFrame:
+    limits = ["import_mw", "post_emergency_mw", "post_normal_mw", "post_dual_mw", "worst_line"]
+    rows = [(region, *row) for region, row in _INTERFACES.items() if region in regions.names]
+    return pl.DataFrame(rows, ["region", *limits], orient="row")

@@ -1,0 +1,122 @@
+"""The report of `study what-if`."""
+
+import polars as pl
+
+from settlement.core.exact import divide, total
+from settlement.market_design.bills import bills_section
+from settlement.market_design.charts import bar_chart
+from settlement.market_design.report import Report, Section, dollars
+from settlement.market_design.shortage.counts import REQUIREMENT
+from settlement.market_design.shortage.what_if import WhatIf
+
+MOST_DAYS_CHARTED = 31
+_FIXED = (
+    "Schedules and energy prices are held fixed, since no offers were given. A real market would"
+    " answer a higher curve by buying more reserve, so this tends to overstate a rise in price."
+)
+_CLEARED = (
+    "Offers were given, so each day's day-ahead market was cleared again and schedules move. Real"
+    " time repeats it, with no demand response calls."
+)
+_UNCERTAIN = (
+    "For {count:,} prices the new curve has a break within the old step, and a price does not show"
+    " how deep the shortage was. The smallest is taken; price_changes.csv has the deepest as"
+    " at_most."
+)
+_BUY_BACKS = (
+    "A real-time price bears on the MW that differ from the day-ahead award, so a higher one costs"
+    " a supplier that is buying its award back."
+)
+_MONTHLY = "Only the days' own charges are compared, and none of a month's."
+
+
+def what_if_report(study: WhatIf, overlay: str) -> Report:
+    bills, prices = study.by("participant"), study.price_changes
+    change = bills["change"]
+    notes = [_CLEARED if study.clearing else _FIXED, _MONTHLY, *map(str, study.notices)]
+    if not study.clearing and (count := (prices["at_most"] != prices["after"]).sum()):
+        notes.insert(1, _UNCERTAIN.format(count=count))
+    if len(set(study.closing_surplus)) > 1:
+        before, after = map(dollars, study.closing_surplus)
+        notes.append(f"The regulation surplus carried out goes from {before} to {after}.")
+    sections = [bills_section(bills), _charges(study), _prices(prices)]
+    if study.clearing:
+        sections += _clearing(study.clearing)
+    return Report(
+        study="what-if",
+        title=f"What if: {overlay}",
+        summary=f"Ancillary service bills for {study.period}, before and after the overlay.",
+        figures={
+            "Gained, by those who gain": dollars(total(change.filter(change > 0))),
+            "Lost, by those who lose": dollars(-total(change.filter(change < 0))),
+            "Shadow prices changed": f"{(prices['after'] != prices['before']).sum():,}",
+        },
+        notes=notes,
+        sections=[Section("Rules set by the overlay", [study.rule_changes]), *sections],
+        tables={
+            "bills": bills,
+            "totals": study.totals,
+            "price_changes": prices,
+            "rule_changes": study.rule_changes,
+            **study.clearing,
+        },
+    )
+
+
+def _charges(study: WhatIf) -> Section:
+    by_charge = study.by("charge").filter(pl.col("change") != 0)
+    period = "%F" if len(study.period.days) <= MOST_DAYS_CHARTED else "%Y-%m"
+    gains = study.by("day", "participant").select(
+        pl.col("day").dt.to_string(period), pl.col("change").clip(0)
+    )
+    return Section(
+        "By charge and by day",
+        [
+            *([] if study.clearing else [_BUY_BACKS]),
+            by_charge,
+            bar_chart(
+                "Gained, by those who gain that day",
+                gains if by_charge.height and len(study.period.days) > 1 else gains.clear(),
+                "day",
+                "change",
+                unit="$",
+            ),
+        ],
+    )
+
+
+def _prices(prices: pl.DataFrame) -> Section:
+    def mean(column: str) -> pl.Expr:
+        return divide(pl.col(column).sum(), pl.len(), 2).alias(f"mean_{column}")
+
+    summary = (
+        prices.filter(pl.col("after") != pl.col("before"))
+        .group_by(REQUIREMENT)
+        .agg(pl.len().alias("prices"), mean("before"), mean("after"))
+        .sort(REQUIREMENT)
+    )
+    sides = summary.select(
+        name=pl.format("{} {} ({})", "region", "requirement", "market"),
+        before="mean_before",
+        after="mean_after",
+    ).unpivot(index="name")
+    title = "Mean of the shadow prices that change"
+    chart = bar_chart(title, sides, "name", "value", by="variable", unit="$/MWh")
+    return Section("Shadow prices", [chart, summary])
+
+
+def _clearing(tables: dict[str, pl.DataFrame]) -> list[Section]:
+    costs = tables["costs"].drop("hour_start").group_by("case", maintain_order=True).sum()
+    short = tables["short_mw"].group_by("region", "requirement", maintain_order=True)
+    energy = tables["energy_bills"].drop("day").group_by("participant").sum().sort("participant")
+    return [
+        Section(
+            "The clearing",
+            [
+                costs,
+                "MWh short, in the hours whose shortage changes:",
+                short.agg(pl.col("before", "after").sum()),
+            ],
+        ),
+        bills_section(energy, "Energy at LBMP, which is no part of the bills above"),
+    ]

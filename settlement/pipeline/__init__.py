@@ -1,0 +1,1 @@
+"""Runs a period through the five stages: read, validate, price, charge and record."""

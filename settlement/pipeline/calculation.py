@@ -1,0 +1,79 @@
+"""The price and charge stages: from validated inputs to a run's results, with no I/O."""
+
+from decimal import Decimal
+
+import polars as pl
+
+from schemas.results import LINE_KEY, ClearingPrices, Lines
+from settlement.charges.charge import lines_from
+from settlement.charges.day import Day
+from settlement.charges.registry import BY_PERIOD, REVIEWS
+from settlement.charges.result import INFORMATIONAL, Result
+from settlement.charges.worksheet import Worksheet
+from settlement.core.findings import Findings
+from settlement.core.inputs import Inputs
+from settlement.pricing.clearing import clearing_prices
+from settlement.pricing.intervals import is_priced
+from settlement.rulebook.rules import Rules
+
+NO_SURPLUS = Decimal("0.00")
+NO_PRICES = ClearingPrices.empty()
+
+
+def price(inputs: Inputs, rules: Rules, opening_surplus: Decimal | None) -> Day:
+    """`opening_surplus` is None when the day before has not been settled."""
+    findings = Findings()
+    prices = clearing_prices(inputs, rules, findings) if is_priced(inputs) else NO_PRICES
+    findings.raise_problems(inputs.period)
+    if opening_surplus is None and "loads" in inputs and "market_totals" not in inputs:
+        message = "The day before is not settled, so no regulation surplus is carried in."
+        findings.notice("no_opening_surplus", message)
+    surplus = opening_surplus or NO_SURPLUS
+    return Day(
+        inputs=inputs,
+        rules=rules,
+        findings=findings,
+        prices=prices,
+        opening_surplus=surplus,
+        closing_surplus=surplus,
+    )
+
+
+def charge(sheet: Worksheet) -> Result:
+    """Works through the registry's charges for a day or a month."""
+    terms = {}
+    for entry in BY_PERIOD[sheet.period.kind]:
+        if (working := entry.terms(sheet)) is not None:
+            terms[entry.name] = working
+            sheet.lines[entry] = lines_from(working, entry.name)
+    sheet.findings.raise_problems(sheet.period)
+    for review in REVIEWS[sheet.period.kind]:
+        review(sheet)
+
+    billed = sheet.lines_of(entry for entry in sheet.lines if not entry.informational)
+    shown = sheet.lines_of(entry for entry in sheet.lines if entry.informational)
+    reports = sheet.reports | ({INFORMATIONAL: _in_order(shown)} if shown.height else {})
+    day = sheet if isinstance(sheet, Day) else None
+    return Result(
+        inputs=sheet.inputs,
+        rules=sheet.rules,
+        lines=Lines.validate(_in_order(billed)),
+        prices=day.prices if day else None,
+        reports=reports,
+        terms=terms,
+        notices=tuple(sheet.findings.notices),
+        recovered_pools=frozenset(sheet.recovered_pools),
+        opening_surplus=day.opening_surplus if day else NO_SURPLUS,
+        closing_surplus=day.closing_surplus if day else NO_SURPLUS,
+    )
+
+
+def _in_order(lines: pl.DataFrame) -> pl.DataFrame:
+    """By `LINE_KEY`. Ids are few, and sort several times faster by their ranks."""
+    *ids, time = LINE_KEY
+    ranks = (pl.col(name).cast(pl.Enum(lines[name].unique().sort())).to_physical() for name in ids)
+    return lines.sort(*ranks, time)
+
+
+def compute_day(inputs: Inputs, rules: Rules, opening_surplus: Decimal | None) -> Result:
+    return charge(price(inputs, rules, opening_surplus))

@@ -1,0 +1,48 @@
+"""Records a day, and keeps the regulation surplus flowing through the days after it."""
+
+from datetime import date
+from decimal import Decimal
+
+import sqlalchemy as sa
+
+from settlement.charges.result import Result
+from settlement.core.periods import ONE_DAY, Period
+from settlement.ledger.postgres.database import writing
+from settlement.ledger.recording import Recorded
+from settlement.ledger.runs import Run, find_run, load_inputs, load_run_rules
+from settlement.pipeline.calculation import compute_day
+from settlement.pipeline.recording import record_run
+
+
+def opening_surplus(connection: sa.Connection, day: date) -> Decimal | None:
+    """The closing surplus of the day before; None if that day is not settled."""
+    before = find_run(connection, Period.day(day - ONE_DAY))
+    return before.closing_surplus if before else None
+
+
+def record_day(engine: sa.Engine, result: Result, assumed: Decimal | None = None) -> list[Recorded]:
+    """Records the day, then new versions of any later days whose opening surplus it changes.
+
+    All are one transaction, so the chain of surpluses is whole at every moment, and the order
+    in which days are settled never changes the final amounts. `assumed` is the opening surplus
+    that `result` was computed with.
+    """
+    day = result.period.first_day
+    with writing(engine) as connection:
+        opening = opening_surplus(connection, day)
+        if opening != assumed:
+            # The day before was recorded while this one was being computed.
+            result = compute_day(result.inputs, result.rules, opening)
+        recorded = [record_run(connection, result, "settled")]
+        while True:
+            before = recorded[-1].run
+            after = find_run(connection, Period.day(before.period.first_day + ONE_DAY))
+            if after is None or after.opening_surplus == before.closing_surplus:
+                return recorded
+            carried = recompute_day(connection, after, before.closing_surplus)
+            recorded.append(record_run(connection, carried, f"surplus of {before.period} changed"))
+
+
+def recompute_day(connection: sa.Connection, run: Run, opening: Decimal) -> Result:
+    """A day computed again from its run's stored inputs and rules."""
+    return compute_day(load_inputs(connection, run), load_run_rules(connection, run), opening)

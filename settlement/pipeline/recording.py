@@ -1,0 +1,26 @@
+"""The record stage: a result is proved to balance, and then stored."""
+
+from collections.abc import Sequence
+
+import sqlalchemy as sa
+
+from settlement.charges.balance import imbalances
+from settlement.charges.result import Result
+from settlement.core.errors import SettlementError
+from settlement.ledger.recording import Recorded, store_run
+from settlement.ledger.runs import Run
+
+
+class UnbalancedError(SettlementError):
+    """A run's pools do not balance. This is a fault in the program, not in the input."""
+
+
+def record_run(
+    connection: sa.Connection, result: Result, reason: str, basis: Sequence[Run] = ()
+) -> Recorded:
+    """Call inside `writing`. `basis` is the runs that a month was computed from."""
+    if faults := imbalances(
+        result.lines, result.recovered_pools, result.opening_surplus, result.closing_surplus
+    ):
+        raise UnbalancedError(f"{result.period} was not recorded: {'; '.join(faults[:3])}.")
+    return store_run(connection, result, reason, basis)

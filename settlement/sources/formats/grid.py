@@ -1,0 +1,58 @@
+"""Turns a grid of cells, as a sheet or a text file has them, into named columns."""
+
+import polars as pl
+
+from settlement.core.findings import ROW
+from settlement.sources.formats import limits
+from settlement.sources.formats.headers import Row, is_data
+from settlement.sources.formats.limits import UnreadableFileError
+
+DUPLICATE = "_duplicated_"
+"""Follows a header that an earlier column has too."""
+
+NO_HEADER = "has no header row. Put the column names above the data."
+
+
+def check_title(above: list[Row], header: Row) -> None:
+    """What stands above the header is passed over, so it must not be rows of the table."""
+    width = sum(map(bool, header))
+    for number, row in enumerate(above, 1):
+        has_labels = any(cell.strip().endswith(":") for cell in row if cell)
+        if is_data(row) and not has_labels and sum(map(bool, row)) > max(2, width // 2):
+            raise UnreadableFileError(f"has data in row {number}, above its header. Move it down.")
+
+
+def named_columns(body: pl.DataFrame, header: Row, first_row: int) -> pl.DataFrame:
+    """`body` holds the rows under `header`, the first of them being `first_row` of the file."""
+    names: dict[str, str] = {}
+    for position, column in enumerate(body):
+        name = (header[position] or "").strip() if position < len(header) else ""
+        if name:
+            is_repeat = name == ROW or name in names.values()
+            names[column.name] = f"{name}{DUPLICATE}{position}" if is_repeat else name
+        # The first column may be the unnamed index that pandas writes.
+        elif position and (filled := (column.str.strip_chars() != "").arg_true()).len():
+            raise UnreadableFileError(
+                f"has {column[filled[0]]!r:.60} in row {filled[0] + first_row}, under no header."
+                " Name the column, or put quotes round values that hold the separator."
+            )
+    limits.check_shape(body.height, len(names))
+    return number_rows(body.select(names.keys()).rename(names), first_row)
+
+
+def number_rows(frame: pl.DataFrame, first: int) -> pl.DataFrame:
+    """Numbers the rows from `first`, and then drops the empty ones."""
+    columns = [column for column in frame if column.name != ROW]
+    numbered = pl.DataFrame(columns).with_row_index(ROW, offset=first)
+    is_empty = pl.repeat(True, frame.height, eager=True)
+    for column in columns:
+        is_empty &= _is_blank(column)
+        if not is_empty.any():
+            return numbered
+    return numbered.filter(~is_empty) if columns else numbered
+
+
+def _is_blank(column: pl.Series) -> pl.Series:
+    if column.dtype == pl.String:
+        return ~column.str.contains(r"\S").fill_null(False)
+    return column.is_null()

@@ -1,0 +1,125 @@
+"""Reads a column of time stamps, and refuses it where it could mean something else."""
+
+from collections.abc import Sequence
+
+import polars as pl
+
+from settlement.core.findings import FILE, ROW, Findings
+from settlement.core.periods import ONE_DAY, Period
+from settlement.sources.parsing import dates, times
+from settlement.sources.parsing.times import TIME_ZONE
+from settlement.sources.parsing.values import trimmed
+
+_GRID_SECONDS = 300
+
+
+def read_stamps(
+    rows: pl.DataFrame,
+    name: str,
+    series: Sequence[str],
+    period: Period,
+    findings: Findings,
+) -> pl.Series:
+    """The column's instants; null where one is empty or refused.
+
+    `series` is the rest of the table's key: within it, no two rows should share a stamp.
+    """
+    # A day has few distinct stamps, however many rows it has.
+    stamps, codes = _distinct(rows[name])
+    text = pl.DataFrame({"stamp": _as_text(stamps)}).with_columns(zone=pl.lit(None, pl.String))
+    if TIME_ZONE in rows.columns:
+        zones, zone_codes = _distinct(rows[TIME_ZONE])
+        pairs, codes = _distinct(codes.cast(pl.Int64) * zones.len() + zone_codes)
+        text = text[pairs // zones.len()].with_columns(zone=trimmed(zones)[pairs % zones.len()])
+    meant = times.meanings(text)
+    if (example := _day_first_example(text["stamp"], period)) is not None:
+        findings.refuse_rows(rows.filter(codes == example).head(1), name, dates.SEEMS_DAY_FIRST)
+
+    is_plain = meant["fault"].is_null().all() and meant["earliest"].equals(meant["latest"])
+    if is_plain and meant["has_seconds"].all():
+        return meant["earliest"].gather(codes).alias(name)
+
+    rows = rows.select(FILE, ROW, name, *series).hstack(meant[codes])
+    findings.refuse_rows(rows.drop_nulls("fault"), name, "{fault}")
+    rows = rows.with_columns(instant=times.settle_repeated_hour(rows, list(series)))
+    near = rows.filter(pl.col("earliest").is_between(period.start, period.end))
+    findings.refuse_rows(
+        near.filter(pl.col("instant").is_null()),
+        name,
+        "occurs twice as the clocks go back, and the order of the rows does not say which is"
+        " meant. Add a time_zone column (EDT or EST), or an offset.",
+    )
+    if name != "hour_start" and not meant["has_seconds"].any():
+        _refuse_lost_seconds(near, name, series, findings)
+    return rows["instant"].alias(name)
+
+
+def _as_text(stamps: pl.Series) -> pl.Series:
+    if isinstance(stamps.dtype, pl.Datetime):
+        return stamps.dt.to_string("%FT%T%.f%:z" if stamps.dtype.time_zone else "%FT%T%.f")
+    return trimmed(stamps)
+
+
+def _distinct(cells: pl.Series) -> tuple[pl.Series, pl.Series]:
+    """The distinct cells, and for each cell its position among them."""
+    if cells.dtype == pl.String and cells.len() and not cells.has_nulls():
+        # Several times faster than the general way below.
+        names = pl.Categories.random()
+        coded = cells.cast(pl.Categorical(names)).to_physical()
+        seen = coded.arg_unique()
+        if coded.max() == seen.len() - 1:
+            return cells.gather(seen).gather(coded.gather(seen).arg_sort()), coded
+    distinct = cells.unique().to_frame("cell").with_row_index()
+    coded_rows = cells.to_frame("cell").join(
+        distinct, on="cell", how="left", nulls_equal=True, maintain_order="left"
+    )
+    return distinct["cell"], coded_rows["index"]
+
+
+def _day_first_example(stamps: pl.Series, period: Period) -> int | None:
+    """The position of a stamp that shows the column to be day first, if it seems so.
+
+    Up to the 12th of a month, a day-first file reads without fault as other days' rows. Its own
+    would then go missing in silence.
+    """
+    if (both := dates.read_both_ways(stamps)) is None:
+        return None
+
+    def within(column: str) -> pl.Expr:
+        return pl.col(column).is_between(period.first_day, period.last_day)
+
+    def span(column: str) -> pl.Expr:
+        return pl.col(column).max() - pl.col(column).min()
+
+    belongs_if_swapped = within("swapped").any() & ~within("as_read").any()
+    is_unbroken = span("swapped") == ONE_DAY * (pl.col("swapped").n_unique() - 1)
+    runs_on_if_swapped = is_unbroken & (span("as_read") > span("swapped"))
+    telling = both.filter(
+        belongs_if_swapped | runs_on_if_swapped, pl.col("as_read") != pl.col("swapped")
+    )
+    return telling["index"][0] if telling.height else None
+
+
+def _refuse_lost_seconds(
+    rows: pl.DataFrame, name: str, series: Sequence[str], findings: Findings
+) -> None:
+    """Excel saves 13:06:38 as 13:06, which changes the lengths of two intervals or merges them."""
+    advice = "Use the original file, or format the column as m/d/yyyy h:mm:ss before saving."
+    rows = rows.drop_nulls("instant")
+    as_excel_saves = pl.col(name).cast(pl.String).str.contains(r"^\s*\d{4}-").not_()
+    off_grid = pl.col("instant").dt.epoch("s") % _GRID_SECONDS != 0
+    repeats = ~pl.struct("instant", *series).is_first_distinct()
+    collided = rows.filter(repeats & (as_excel_saves | off_grid.any()))
+    shifted = rows.filter(off_grid) if name == "interval_end" else rows.clear()
+    if collided.height:
+        message = "has no seconds, and repeats an earlier row's stamp: the seconds seem lost."
+        findings.refuse_rows(collided.head(1), name, f"{message} {advice}")
+    elif (by_excel := shifted.filter(as_excel_saves)).height:
+        message = "is off the five-minute grid but has no seconds, which seem to have been lost."
+        findings.refuse_rows(by_excel.head(1), name, f"{message} {advice}")
+    elif shifted.height:
+        findings.notice(
+            "file_form",
+            f"{shifted[FILE][0]} has no seconds, though row {shifted[ROW][0]} is off the"
+            " five-minute grid. If they were lost, the intervals' lengths are wrong.",
+        )

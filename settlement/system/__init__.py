@@ -1,0 +1,1 @@
+"""What the program needs of its machine: settings, shipped files and processes."""

@@ -1,0 +1,163 @@
+"""docker-compose.yml, read and then run as plain processes. No Docker engine is used."""
+
+import json
+import os
+import re
+import subprocess
+import sys
+from datetime import datetime, timedelta
+from pathlib import Path
+
+import pytest
+import yaml
+
+from settlement.ledger.postgres import embedded
+from tests.operating import PrefectApi, free_port, regulating_day, wait_until, write_days
+from tests.support import NEW_YORK, ROOT
+
+TEXT = (ROOT / "docker-compose.yml").read_text()
+COMPOSE = yaml.safe_load(TEXT)
+# Awkward on purpose: none may need escaping, and none may be shown.
+SECRETS = {
+    "POSTGRES_PASSWORD": "root-hunter2",
+    "LEDGER_PASSWORD": "l@dger/'hunter2%",
+    "PREFECT_DATABASE_PASSWORD": "pr@fect/'hunter2",
+    "PREFECT_LOGIN": "admin:ui-hunter2",
+}
+
+
+@pytest.mark.parametrize("name", COMPOSE["services"])
+def test_each_service_is_checked_restarted_and_published_on_loopback_only(name):
+    service = COMPOSE["services"][name]
+    assert service["healthcheck"]["test"][0] == "CMD"
+    assert service["restart"] == "unless-stopped"
+    assert all(port.startswith("127.0.0.1:") for port in service.get("ports", []))
+    user = (
+        service.get("user") or re.search(r"^USER (.+)", (ROOT / "Dockerfile").read_text(), re.M)[1]
+    )
+    assert user not in ("root", "0")
+    for variable, value in service["environment"].items():
+        if re.search("PASSWORD|AUTH", variable):
+            assert re.fullmatch(r"\$\{\w+:\?[^}]+\}", value), f"{variable} has a default"
+
+
+def postgres_folder():
+    """Prefect needs pg_trgm, which the embedded Postgres lacks."""
+    found = sorted(Path("/usr/share/postgresql").glob("*/extension/pg_trgm.control"))
+    if not found or int(found[-1].parts[-3]) < 15:
+        pytest.skip("needs Debian's postgresql package, version 15 or later")
+    return Path("/usr/lib/postgresql", found[-1].parts[-3], "bin")
+
+
+class Stack:
+    """The services, with each host, port and volume moved onto this machine's loopback."""
+
+    def __init__(self, folder, background):
+        self.folder, self.background, self.processes = folder, background, []
+        self.ports = {port: free_port() for port in ("5432", "4200", "8080", "8000")}
+
+    def local(self, value):
+        value = re.sub(r"\$\{(\w+):([-?])([^}]*)\}", lambda v: SECRETS.get(v[1], v[3]), value)
+        value = re.sub(
+            r"0\.0\.0\.0|^postgres$|(?<=[@/])(postgres|prefect)(?=:)", "127.0.0.1", value
+        )
+        value = re.sub(r"\b(5432|4200|8080|8000)\b", lambda p: str(self.ports[p[0]]), value)
+        return re.sub(r"^/(?=data|inputs)", f"{self.folder}/", value)
+
+    def environment(self, name):
+        image = {"SETTLEMENT_HOME": "/data", "PREFECT_HOME": f"/data/{name}", "DO_NOT_TRACK": "1"}
+        settings = image | COMPOSE["services"][name]["environment"]
+        path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+        return {key: self.local(value) for key, value in settings.items()} | {"PATH": path}
+
+    def run(self, name, *command, **options):
+        environment = os.environ | self.environment(name)
+        return subprocess.run(command, env=environment, capture_output=True, text=True, **options)
+
+    def up(self, name, *command):
+        service = COMPOSE["services"][name]
+        command = command or map(self.local, service["command"])
+        self.processes.append(self.background(*command, env=self.environment(name)))
+
+    def wait_for(self, name):
+        check = list(map(self.local, COMPOSE["services"][name]["healthcheck"]["test"][1:]))
+        wait_until(lambda: self.run(name, *check).returncode == 0, *self.processes, pause=2)
+
+    def up_postgres(self):
+        """What the official image does: initdb, start, and run the file that it was given."""
+        binaries, data, port = postgres_folder(), self.folder / "postgres", self.ports["5432"]
+        data.mkdir()
+        embedded._give_to_server(data)
+        as_server = embedded._as_unprivileged()
+        initdb = ("--username=postgres", "--auth-host=scram-sha-256", "--no-sync", "-E", "UTF8")
+        self.run("postgres", *as_server, binaries / "initdb", *initdb, data, check=True, cwd="/")
+        socket = f"@settlement-test-{port}"
+        self.up(
+            "postgres",
+            *as_server,
+            binaries / "postgres",
+            "-D",
+            data,
+            "-p",
+            port,
+            "-h",
+            "127.0.0.1",
+            "-k",
+            socket,
+        )
+        self.wait_for("postgres")
+        psql = ("-h", socket, "-p", str(port), "-U", "postgres", "-v", "ON_ERROR_STOP=1")
+        script = COMPOSE["configs"]["databases"]["content"]
+        self.run("postgres", binaries / "psql", *psql, input=script, check=True)
+
+
+@pytest.mark.slow
+def test_the_services_settle_together_and_show_no_password(tmp_path, background, cli):
+    stack = Stack(tmp_path, background)
+    stack.up_postgres()
+    stack.up("prefect")
+
+    # Meanwhile, move a ledger from the embedded Postgres to this older server.
+    today = datetime.now(NEW_YORK).date()
+    days = ["2019-05-29", "2019-05-30", str(today - timedelta(1)), str(today)]
+    source = write_days(tmp_path / "inputs", *map(regulating_day, days))
+    cli("settle", days[0], "--source", source)
+    cli("invoice", "--through", days[0])
+    cli("db", "backup", tmp_path / "ledger.zip")
+    restored = stack.run("nightly", "settlement", "db", "restore", tmp_path / "ledger.zip")
+    assert "Restored 1 run(s)" in restored.stderr
+
+    stack.wait_for("prefect")
+    for name in ("nightly", "portal"):
+        stack.up(name)
+    for name in ("nightly", "portal"):
+        stack.wait_for(name)
+
+    api = PrefectApi(stack.local("http://prefect:4200/api"), SECRETS["PREFECT_LOGIN"])
+    planned = wait_until(lambda: api.flow_runs("nightly"))
+    starts = [datetime.fromisoformat(run["expected_start_time"]) for run in planned]
+    assert {f"{start.astimezone(NEW_YORK):%H:%M}" for start in starts} == {"06:00"}
+
+    # As the UI's button does. The 31st has no data.
+    for flow, parameters in (
+        ("nightly", {}),
+        ("backfill", {"first": days[1], "last": "2019-05-31"}),
+    ):
+        [deployment] = api.post("deployments/filter", flows={"name": {"any_": [flow]}})
+        api.post(f"deployments/{deployment['id']}/create_flow_run", parameters=parameters)
+    night, backfill = (
+        wait_until(lambda flow=flow: api.finished(flow), *stack.processes, pause=2)[0]
+        for flow in ("nightly", "backfill")
+    )
+    assert (night["state_type"], backfill["state_type"]) == ("COMPLETED", "FAILED")
+    assert "Failed: 2019-05-31." in backfill["state"]["message"]
+    assert "| regulation_charge | -100.00 |" in api.artifact(backfill)
+    assert list((tmp_path / "data" / "outbox").glob("*/statement-*-LSE.pdf"))
+    assert stack.run("nightly", "settlement", "verify").returncode == 0
+
+    output = "".join(process.log.read_text() for process in stack.processes)
+    runner = stack.processes[2].log.read_text()
+    assert "2019-05-30 version 1: 2 lines" in runner
+    assert "Traceback" not in runner, runner
+    recorded = json.dumps([deployment, night, backfill]) + api.logs(night) + api.logs(backfill)
+    assert "hunter2" not in output + recorded

@@ -1,0 +1,211 @@
+import io
+import json
+import stat
+import zipfile
+
+import psycopg
+import pytest
+import sqlalchemy as sa
+
+from settlement.core.periods import Period
+from settlement.invoicing.issuing import issue_invoices
+from settlement.ledger.postgres import database
+from settlement.pipeline import runner
+from settlement.sources.files import Folder
+from tests.operating import engine_of, regulating_day, rows, surplus_day, write_days
+
+pytestmark = pytest.mark.slow
+
+TABLES = "SELECT tablename FROM pg_tables WHERE schemaname = 'public'"
+GUARDS = """
+    SELECT tgname::text, tgrelid::regclass::text, tgenabled::text FROM pg_trigger
+    WHERE NOT tgisinternal
+    UNION ALL SELECT conname, conrelid::regclass::text, pg_get_constraintdef(oid)
+    FROM pg_constraint WHERE contype = 'f'
+    UNION ALL SELECT nspname, '', '' FROM pg_namespace
+"""
+
+
+def contents(url):
+    engine = engine_of(url)
+    return {
+        table: sorted(rows(engine, f'SELECT "{table}"::text FROM "{table}"'))
+        for (table,) in rows(engine, TABLES)
+    }
+
+
+@pytest.fixture(scope="module")
+def source(tmp_path_factory):
+    days = surplus_day("2024-06-03"), regulating_day("2024-06-04", price=30)
+    days[1].tables["participants"][0] |= {"name": "Ünï \\N\t'Co'", "address": "1 Road\n\\.\nTown"}
+    return write_days(tmp_path_factory.mktemp("source"), *days)
+
+
+@pytest.fixture(scope="module")
+def original(new_database, source):
+    """The URL of a ledger with two days and their invoices."""
+    engine = engine_of(url := new_database())
+    for day in ("2024-06-03", "2024-06-04"):
+        runner.settle(engine, Period.parse(day), Folder(source))
+    assert issue_invoices(engine, Period.parse("2024-06-04")).numbers == [1, 2]
+    return url
+
+
+@pytest.fixture
+def db(cli, monkeypatch):
+    def run(url, *arguments, ok=True):
+        monkeypatch.setenv("SETTLEMENT_DATABASE_URL", url)
+        return cli("db", *arguments, ok=ok).err
+
+    return run
+
+
+@pytest.fixture
+def backup(db, original, tmp_path):
+    db(original, "backup", tmp_path / "ledger.zip")
+    return tmp_path / "ledger.zip"
+
+
+@pytest.fixture
+def target(new_database):
+    """An empty database, as the user who owns it and is no superuser."""
+    url = sa.make_url(new_database(empty=True))
+    with engine_of(url).begin() as connection:
+        connection.exec_driver_sql(f"CREATE ROLE {url.database}_owner LOGIN")
+        connection.exec_driver_sql(f"ALTER DATABASE {url.database} OWNER TO {url.database}_owner")
+    return url.set(username=f"{url.database}_owner").render_as_string()
+
+
+def test_a_restored_ledger_is_the_same_sealed_and_goes_on(
+    original, backup, target, source, db, cli
+):
+    assert stat.S_IMODE(backup.stat().st_mode) == 0o600
+    assert "Restored 2 run(s)" in db(target, "restore", backup)
+    assert contents(target) == contents(original)
+    assert sorted(rows(engine_of(target), GUARDS)) == sorted(rows(engine_of(original), GUARDS))
+    cli("verify", "--recompute")
+    with pytest.raises(sa.exc.IntegrityError), engine_of(target).begin() as connection:
+        connection.exec_driver_sql("INSERT INTO run_totals VALUES (1, 'GEN', 'late', 0, 1)")
+
+    cli("settle", "2024-06-05", "--source", regulating_day("2024-06-05").write(backup.parent))
+    issued = cli("invoice", "--through", "2024-06-05", "--format", "csv").rows
+    assert [(row["number"], row["total"]) for row in issued] == [("3", "100.00"), ("4", "-100.00")]
+
+
+@pytest.mark.parametrize("is_migrated", [False, True])
+def test_a_backup_from_an_older_revision_is_brought_up_to_date(
+    is_migrated, new_database, original, target, db, cli, source, tmp_path
+):
+    old = new_database(empty=True)
+    with engine_of(old).begin() as connection:
+        database.upgrade(connection, "0001")
+    runner.settle(engine_of(old), Period.parse("2024-06-03"), Folder(source))
+    db(old, "backup", tmp_path / "old.zip")
+    saved = contents(old)
+    assert saved.pop("alembic_version") == [("(0001)",)]
+
+    if is_migrated:
+        database.migrate(engine_of(target))
+    db(target, "restore", tmp_path / "old.zip")
+    restored = contents(target)
+    assert {table: restored[table] for table in saved} == saved
+    assert restored.keys() == contents(original).keys()
+    assert sorted(rows(engine_of(target), GUARDS)) == sorted(rows(engine_of(original), GUARDS))
+    cli("settle", "2024-06-04", "--source", source)
+
+
+def test_a_users_own_table_does_not_stop_a_restore(new_database, original, target, db, tmp_path):
+    with engine_of(url := new_database(original)).begin() as connection:
+        connection.exec_driver_sql('CREATE TABLE "my; notes" AS SELECT 1 AS "a""b"')
+    db(url, "backup", tmp_path / "ledger.zip")
+    assert "my; notes is not one of" in db(target, "restore", tmp_path / "ledger.zip")
+    assert contents(target) == contents(original)
+
+
+def test_a_ledger_is_never_restored_over(new_database, original, backup, db):
+    url = new_database(original)
+    assert "not empty" in db(url, "restore", backup, ok=False)
+    assert contents(url) == contents(original)
+
+
+def test_a_backup_replaces_no_file_and_needs_a_ledger(original, backup, target, db, tmp_path):
+    before = backup.read_bytes()
+    assert "exists" in db(original, "backup", backup, ok=False)
+    assert backup.read_bytes() == before
+    assert "no ledger" in db(target, "backup", tmp_path / "empty.zip", ok=False)
+    assert "no folder" in db(original, "backup", tmp_path / "a" / "b.zip", ok=False)
+    assert list(tmp_path.iterdir()) == [backup]
+
+
+def repacked(content, name, change):
+    packed = io.BytesIO()
+    with zipfile.ZipFile(io.BytesIO(content)) as old, zipfile.ZipFile(packed, "w") as new:
+        for member in old.namelist():
+            new.writestr(member, change(old.read(member)) if member == name else old.read(member))
+    return packed.getvalue()
+
+
+def test_a_damaged_backup_is_refused_and_leaves_nothing(backup, target, db):
+    whole = backup.read_bytes()
+    middle = len(whole) // 2
+    for damaged in (
+        b"",
+        whole[:middle],
+        whole[:middle] + bytes(8) + whole[middle + 8 :],
+        repacked(whole, "tables/lines.tsv", lambda text: text.replace(b"250.00", b"260.00")),
+        repacked(whole, "manifest.json", lambda text: b"{}"),
+    ):
+        backup.write_bytes(damaged)
+        assert "is damaged" in db(target, "restore", backup, ok=False)
+    assert contents(target) == {}
+
+
+def test_a_backup_whose_rows_do_not_hold_together_is_refused(backup, target, db):
+    def without_runs(text):
+        manifest = json.loads(text)
+        manifest["tables"] = [table for table in manifest["tables"] if table["name"] != "runs"]
+        return json.dumps(manifest)
+
+    backup.write_bytes(repacked(backup.read_bytes(), "manifest.json", without_runs))
+    assert "does not fit" in db(target, "restore", backup, ok=False)
+    assert contents(target) == {}
+
+
+def test_a_newer_database_or_backup_is_refused(new_database, backup, target, db, cli, tmp_path):
+    with engine_of(newer := new_database()).begin() as connection:
+        connection.exec_driver_sql("UPDATE alembic_version SET version_num = '9999'")
+    assert "newer than this program" in db(newer, "backup", tmp_path / "new.zip", ok=False)
+    assert "newer than this program" in db(newer, "restore", backup, ok=False)
+    assert "newer than this program" in cli("runs", ok=False).err
+
+    head = f'"{database.known_revisions()[-1]}"'.encode()
+    backup.write_bytes(
+        repacked(backup.read_bytes(), "manifest.json", lambda text: text.replace(head, b'"9999"'))
+    )
+    assert "The backup is at revision 9999" in db(target, "restore", backup, ok=False)
+
+
+def test_the_url_is_printed_without_its_password(original, cli, monkeypatch):
+    url = sa.make_url(original).set(password="hunter2").update_query_dict({"password": "hunter2"})
+    monkeypatch.setenv("SETTLEMENT_DATABASE_URL", url.render_as_string(hide_password=False))
+    printed = cli("db", "url").out
+    assert "hunter2" not in printed
+    with psycopg.connect(printed.strip()) as connection:
+        assert connection.execute("SELECT count(*) FROM runs").fetchone() == (2,)
+
+
+@pytest.mark.parametrize(
+    "url",
+    [
+        "postgresql://me:hunter2@/db?host={missing}",
+        "postgresql://me:hunter2@/db?host={missing}&sslmod=require",
+        "postgresql://me:x@hunter2/y@/db?host={missing}",
+        "mysql://me:hunter2@/db",
+        "hunter2",
+    ],
+)
+def test_no_refusal_shows_the_password(url, cli, monkeypatch, tmp_path):
+    monkeypatch.setenv("SETTLEMENT_DATABASE_URL", url.format(missing=tmp_path / "no"))
+    refusal = cli("runs", ok=False).err
+    assert "SETTLEMENT_DATABASE_URL" in refusal or "not available" in refusal
+    assert "hunter2" not in refusal

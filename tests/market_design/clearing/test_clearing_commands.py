@@ -1,0 +1,125 @@
+"""`study clear` and `study dynamic-reserves`, from the command line to the ledger."""
+
+from collections import Counter
+from decimal import Decimal
+
+import pytest
+
+from settlement.core.periods import Period, parse_day
+from settlement.market_design.clearing.handover import settle
+from settlement.market_design.clearing.outcome import clear
+from settlement.market_design.clearing.reading import read_case
+from settlement.market_design.clearing.sample import sample_tables
+from settlement.rulebook.loader import load_rules
+from tests.market_design.clearing.cases import DAY, REGIONS, market, scheduled, unit, write
+from tests.support import read_csv
+
+NAME = "<b>Co, $1$"
+
+
+def billed(cli, day, folder):
+    cli("settle", day, "--source", folder)
+    totals = Counter()
+    for line in cli("lines", day, "--format", "csv").rows:
+        totals[line["participant"]] += Decimal(line["amount"])
+    return dict(totals)
+
+
+def table(path):
+    return read_csv(path.read_text())
+
+
+@pytest.fixture
+def offers(tmp_path):
+    """30 MW of spinning reserve at $2, and nothing else required."""
+    needs = {f"{region} {r}": 0 for region in REGIONS for r in ("spin", "total10", "total30")}
+    tables = market([unit(NAME, 100, 20, spin_price=2)], 50, needs | {"NYCA spin": 30})
+    return write(tables, tmp_path / "offers")
+
+
+@pytest.mark.slow
+def test_a_users_offers_clear_to_a_folder_that_settles(cli, ledger, offers, tmp_path):
+    out = tmp_path / "out"
+    done = cli("study", "clear", DAY, "--source", offers, "--out", out)
+    assert str(Decimal("24.00") * (50 * 20 + 30 * 2)) in done.out
+    assert billed(cli, DAY, out) == {NAME: 30 * 2 * 24, "LSE": -30 * 2 * 24}
+    assert not (out / "MADE_UP.txt").exists()
+    page = (out / "report.html").read_text()
+    assert "<svg" in page
+    assert "&lt;b&gt;Co, $1$" in page
+    assert "<b>Co" not in page
+
+
+@pytest.mark.slow
+def test_a_users_files_are_never_overwritten(cli, offers, tmp_path):
+    out = tmp_path / "out"
+    out.mkdir()
+    (out / "loads.csv").write_text("mine")
+    assert "loads.csv" in cli("study", "clear", DAY, "--source", offers, "--out", out, ok=False).err
+    assert [(path.name, path.read_text()) for path in out.iterdir()] == [("loads.csv", "mine")]
+
+
+@pytest.mark.parametrize("study", ["clear", "dynamic-reserves"])
+@pytest.mark.parametrize(
+    ("options", "says"),
+    [
+        ("--out out", "either --source DIR or --sample"),
+        ("--out out --sample --source offers", "either --source DIR or --sample"),
+        ("--out out --source offers --template t", "needs --sample"),
+        ("--out offers --source offers", "apart"),
+        ("--out offers/out --source offers", "apart"),
+        ("--out out --sample --template out/t", "apart"),
+        ("--out out --source nowhere", "not a folder"),
+    ],
+)
+def test_options_that_cannot_work_write_nothing(cli, tmp_path, monkeypatch, study, options, says):
+    monkeypatch.chdir(tmp_path)
+    assert says in cli("study", study, DAY, *options.split(), ok=False).err
+    assert list(tmp_path.iterdir()) == []
+
+
+@pytest.mark.slow
+def test_schedules_alone_get_their_requirements(cli, tmp_path):
+    source = write(scheduled({"G": {"zone": "A", "energy_mw": 100}}, 100), tmp_path / "source")
+    cli("study", "dynamic-reserves", DAY, "--source", source, "--out", tmp_path / "out")
+    rows = table(tmp_path / "out/requirements.csv")
+    assert {(r["requirement"], Decimal(r["required_mw"]), r["contingency"]) for r in rows} == {
+        ("spin", 50, "loss of G"),
+        ("total10", 100, "loss of G"),
+        ("total30", 200, "loss of G"),
+    }
+
+
+@pytest.mark.slow
+def test_the_sample_settles_to_its_reported_bills_and_its_template_clears_alike(
+    cli, ledger, tmp_path
+):
+    out, again, template = tmp_path / "out", tmp_path / "again", tmp_path / "template"
+    first = cli("study", "clear", "--sample", DAY, "--out", out, "--template", template)
+    reported = {r["participant"]: Decimal(r["ancillary"]) for r in table(out / "study/bills.csv")}
+    assert billed(cli, DAY, out) == reported
+    assert sum(reported.values()) == 0
+    assert cli("study", "clear", DAY, "--source", template, "--out", again).out == first.out
+    assert (out / "MADE_UP.txt").exists()
+    assert (again / "MADE_UP.txt").exists()
+
+
+@pytest.mark.slow
+def test_the_sample_runs_the_reports_four_cases(cli, ledger, tmp_path):
+    out = tmp_path / "out"
+    cli("study", "dynamic-reserves", "--sample", DAY, "--out", out)
+    cases = [row["case"] for row in table(out / "costs.csv")]
+    assert cases == ["static", "NYCA", "SENY", "NYCA+SENY", "all"]
+    bills = [row for row in table(out / "bills.csv") if row["case"] == "all"]
+    for case, column in (("static", "before"), ("all", "after")):
+        reported = {row["participant"]: Decimal(row[column]) for row in bills}
+        assert billed(cli, DAY, out / "cleared" / case) == reported
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("day", ["2010-03-14", "2017-11-05"])
+def test_the_sample_clears_under_older_regions_as_the_clocks_change(day):
+    day = parse_day(day)
+    lines = settle(clear(read_case(day, sample_tables(day, load_rules(day), 40)))).lines
+    assert sorted(set(lines["period_start"])) == Period.day(day).hours
+    assert lines["amount"].sum() == 0
