@@ -29,6 +29,7 @@ class Day(Worksheet):
         against `charges`."""
         missing = [need for need in needs if need not in self._given]
         if missing:
+            self.wants(*missing)
             noted = self.not_made.setdefault(charges, [])
             noted += [need for need in missing if need not in noted]
         return bool(missing)

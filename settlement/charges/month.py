@@ -74,6 +74,7 @@ class Month(Worksheet):
                 message = f"was given for some of the month's days, but not {named}."
                 self.findings.refuse(table, f"{message} Settle those again with it.", absent=True)
             else:
+                self.wants(table)
                 message = f"There is no {table} table for {named}, so {otherwise} then."
                 self.findings.notice(f"no_{table}", message)
             whole = [day for day in whole if day not in lacking]
@@ -82,6 +83,7 @@ class Month(Worksheet):
     def lacks(self, table: str, consequence: str) -> bool:
         """Whether the table has no rows, in which case a notice gives the consequence."""
         if is_empty := self.inputs[table].is_empty():
+            self.wants(table)
             message = f"There are no {table} rows for {self.period}, so {consequence}."
             self.findings.notice(f"no_{table}", message)
         return is_empty
@@ -107,9 +109,15 @@ class Month(Worksheet):
             "resource", "day", "participant", "zone", "ptid", "hours"
         )
 
-    @cached_property
+    @property
     def loads(self) -> pl.DataFrame | None:
         """The month's hourly loads; None where its days were settled for suppliers only."""
+        if self._loads is None:
+            self.wants("loads")
+        return self._loads
+
+    @cached_property
+    def _loads(self) -> pl.DataFrame | None:
         loads = self.daily("loads")
         if loads.is_empty():
             message = "The month's days have no loads, so only suppliers' lines are made."

@@ -11,6 +11,10 @@ from settlement.core.periods import Period
 from settlement.rulebook.rules import Rules
 
 INFORMATIONAL = "informational_lines"
+OMISSIONS = "omissions"
+OMISSION_TYPES = pl.Schema(
+    {"charge": pl.String(), "wants": pl.String(), "resource": pl.String(), "made": pl.Boolean()}
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -22,6 +26,10 @@ class Result:
     reports: dict[str, pl.DataFrame]
     terms: dict[str, pl.DataFrame]
     """Each charge's working. It is not stored: computing the run again gives it back."""
+    omissions: pl.DataFrame
+    """A row for each charge and each table or column that it `wants`. `resource` is null unless
+    only that one lacked it. A charge that was `made` all the same rests on an assumption, or
+    covers only the resources that had the input."""
     notices: tuple[Notice, ...]
     """From pricing and charging. Those from reading are in `inputs`."""
     recovered_pools: frozenset[str]

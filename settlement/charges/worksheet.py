@@ -25,6 +25,8 @@ class Worksheet:
     """Further results to store with the run, by name."""
     recovered_pools: set[str] = field(default_factory=set)
     """The pools that were shared out in full, and so must balance."""
+    wanted: list[tuple[str, str | None]] = field(default_factory=list)
+    """Each input that the charge in hand went without, and the resource if it was only one's."""
     shared_work: dict[object, Any] = field(default_factory=dict, repr=False)
 
     @property
@@ -35,6 +37,10 @@ class Worksheet:
     def is_whole_market(self) -> bool:
         """False in one participant's own ledger, whose loads and lines are only its part."""
         return "market_totals" not in self.inputs
+
+    def wants(self, *inputs: str, resources: Iterable[str | None] = (None,)) -> None:
+        """Notes tables or columns that the charge in hand needed, and was not given."""
+        self.wanted += [(name, resource) for resource in resources for name in inputs]
 
     def lines_of(self, charges: Iterable[Charge]) -> pl.DataFrame:
         made = [self.lines[charge] for charge in charges if charge in self.lines]
@@ -68,7 +74,10 @@ def once_per_run(work: Callable[[Sheet], Work]) -> Callable[[Sheet], Work]:
     @wraps(work)
     def shared(sheet: Sheet) -> Work:
         if work not in sheet.shared_work:
-            sheet.shared_work[work] = work(sheet)
-        return cast(Work, sheet.shared_work[work])
+            before = len(sheet.wanted)
+            sheet.shared_work[work] = work(sheet), sheet.wanted[before:]
+        done, wanted = sheet.shared_work[work]
+        sheet.wanted += wanted  # each charge that shares the work shares its wants
+        return cast(Work, done)
 
     return shared

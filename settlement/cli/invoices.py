@@ -1,7 +1,7 @@
-"""Statements, invoices and the journal."""
+"""`statement`, `invoices` and `journal`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
@@ -16,9 +16,6 @@ from settlement.cli.common import (
     progress,
 )
 from settlement.core.errors import SettlementError
-
-if TYPE_CHECKING:
-    from settlement.core.periods import Period
 
 commands = typer.Typer()
 
@@ -53,67 +50,6 @@ def statement(
     print_notices(stated.caveats)
     write_file(out, content)
     progress(f"Wrote {out}.")
-
-
-@commands.command()
-def invoice(
-    month: Annotated[
-        str | None, typer.Argument(metavar="[MONTH]", help="Close with this month (2019-05).")
-    ] = None,
-    through: Annotated[
-        str | None, typer.Option(metavar="DAY", help="Close with this day instead.")
-    ] = None,
-    dry_run: Annotated[
-        bool, typer.Option("--dry-run", help="Preview the invoices, and issue none.")
-    ] = False,
-    dated: Annotated[
-        str | None, typer.Option("--date", metavar="DAY", help="The date of issue, if not today.")
-    ] = None,
-    source: Annotated[
-        str | None, typer.Option(metavar="SRC", help="Read newer interest rates from here.")
-    ] = None,
-    out: Annotated[
-        Path | None,
-        typer.Option(metavar="DIR", help="For the documents, if not SETTLEMENT_HOME/invoices."),
-    ] = None,
-    form: FormatOption = Format.TABLE,
-) -> None:
-    """Issue invoices for all that is owed and not yet billed."""
-    from settlement.core.periods import parse_day
-    from settlement.invoicing.export import write_documents, write_drafts
-    from settlement.invoicing.issuing import issue_invoices
-    from settlement.ledger.postgres.database import open_ledger, reading
-    from settlement.sources.locate import open_source
-    from settlement.system.settings import Settings
-
-    closing = _closing(month, through)
-    issued_on = parse_day(dated) if dated else None
-    rates = open_source(source) if source else None
-    folder = out or Settings().invoice_folder
-    if out or not dry_run:
-        # A folder that cannot be made must stop the invoices before they are final.
-        folder.mkdir(parents=True, exist_ok=True)
-    with open_ledger() as engine:
-        issued = issue_invoices(engine, closing, issued_on=issued_on, source=rates, dry_run=dry_run)
-        print_notices(issued.notices)
-        if not issued.invoices:
-            progress(f"Nothing is unbilled through {closing.last_day}, so there is no invoice.")
-        elif dry_run:
-            progress(f"Dry run: {len(issued.invoices):,} invoice(s) would be issued.")
-            if out:
-                write_drafts(issued.invoices, out)
-                progress(f"The drafts are in {out}.")
-        else:
-            first, last = issued.numbers[0], issued.numbers[-1]
-            progress(
-                f"Issued invoice {first}."
-                if first == last
-                else f"Issued invoices {first} to {last}."
-            )
-            with reading(engine) as connection:
-                write_documents(connection, issued.numbers, folder)
-            progress(f"The documents are in {folder}.")
-    print_frame(issued.listing, form)
 
 
 @commands.command()
@@ -164,13 +100,3 @@ def journal(
     closing_in, issued_in = (Period.parse(text) if text else None for text in (period, issued))
     with open_ledger() as engine, reading(engine) as connection:
         print_frame(load_journal(connection, closing_in, issued_in), form)
-
-
-def _closing(month: str | None, through: str | None) -> "Period":
-    from settlement.core.periods import Period, parse_day
-
-    if through and not month:
-        return Period.day(parse_day(through))
-    if month and not through and (closing := Period.parse(month)).kind == "month":
-        return closing
-    raise SettlementError("Give either a month (2019-05) or a closing day (--through 2019-05-07).")

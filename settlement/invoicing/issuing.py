@@ -15,9 +15,10 @@ from settlement.core.periods import Period
 from settlement.documents.model import Party
 from settlement.documents.pdf import unprintable
 from settlement.invoicing.billing import Billing, Invoice
+from settlement.invoicing.dates import issue_date
+from settlement.invoicing.gate.passing import Waiver, pass_gate
 from settlement.invoicing.interest import InterestTerms
 from settlement.invoicing.rates import Rates, known_rates, posted_rates
-from settlement.invoicing.readiness import check_settled, issue_date
 from settlement.invoicing.recording import record_billing
 from settlement.invoicing.unbilled import unbilled_items, unbilled_runs
 from settlement.ledger import invoices as stored
@@ -50,14 +51,16 @@ def issue_invoices(
     issued_on: date | None = None,
     source: Source | None = None,
     dry_run: bool = False,
+    waiver: Waiver | None = None,
 ) -> Issued:
     """Bills all that is unbilled through a month, or through a day. Doing it twice is harmless.
 
     `source` is read for interest rates alone, on top of those stored with settled months.
+    `waiver` is a person's leave to go on despite some of what would stop the invoices.
     """
     posted = posted_rates(source, closing.last_day) if source else {}
     with (reading if dry_run else writing)(engine) as connection:
-        notices = check_settled(connection, closing)
+        notices = pass_gate(connection, closing, waiver, dry_run=dry_run)
         issued_on = issue_date(connection, closing, issued_on)
         new, replaced = unbilled_runs(connection, closing.last_day)
         if not new:

@@ -9,7 +9,7 @@ from typing import Any
 import polars as pl
 import sqlalchemy as sa
 
-from settlement.charges.result import Result
+from settlement.charges.result import OMISSIONS, Result
 from settlement.core.version import __version__
 from settlement.ledger import tables
 from settlement.ledger.frames import content_hash, content_hashes, storing_frames
@@ -38,9 +38,11 @@ def store_run(
     if latest and latest.fingerprint == fingerprint:
         return Recorded(latest, is_new=False)
 
-    # Where a row stood in which file is kept, but is no reason for a new version.
-    origins = {("origin", name): as_stretches(rows) for name, rows in result.inputs.origins.items()}
-    frames, hashes = frames | origins, hashes | content_hashes(origins)
+    # Where a row stood in which file, and what the charges went without, are kept with the run.
+    # Neither is a reason for a new version.
+    notes = {("origin", name): as_stretches(rows) for name, rows in result.inputs.origins.items()}
+    notes["report", OMISSIONS] = result.omissions
+    frames, hashes = frames | notes, hashes | content_hashes(notes)
     period = result.period
     insert = tables.runs.insert().values(
         period=str(period),

@@ -8,7 +8,7 @@ from schemas.results import LINE_KEY, ClearingPrices, Lines
 from settlement.charges.charge import lines_from
 from settlement.charges.day import Day
 from settlement.charges.registry import BY_PERIOD, REVIEWS
-from settlement.charges.result import INFORMATIONAL, Result
+from settlement.charges.result import INFORMATIONAL, OMISSION_TYPES, Result
 from settlement.charges.worksheet import Worksheet
 from settlement.core.findings import Findings
 from settlement.core.inputs import Inputs
@@ -42,10 +42,13 @@ def price(inputs: Inputs, rules: Rules, opening_surplus: Decimal | None) -> Day:
 def charge(sheet: Worksheet) -> Result:
     """Works through the registry's charges for a day or a month."""
     terms = {}
+    omissions: set[tuple[str, str, str | None, bool]] = set()
     for entry in BY_PERIOD[sheet.period.kind]:
+        sheet.wanted.clear()
         if (working := entry.terms(sheet)) is not None:
             terms[entry.name] = working
             sheet.lines[entry] = lines_from(working, entry.name)
+        omissions |= {(entry.name, *want, working is not None) for want in sheet.wanted}
     sheet.findings.raise_problems(sheet.period)
     for review in REVIEWS[sheet.period.kind]:
         review(sheet)
@@ -61,6 +64,7 @@ def charge(sheet: Worksheet) -> Result:
         prices=day.prices if day else None,
         reports=reports,
         terms=terms,
+        omissions=pl.DataFrame(list(omissions), OMISSION_TYPES, orient="row").sort(pl.all()),
         notices=tuple(sheet.findings.notices),
         recovered_pools=frozenset(sheet.recovered_pools),
         opening_surplus=day.opening_surplus if day else NO_SURPLUS,

@@ -24,6 +24,7 @@ def share_pools(
     the load, so nothing is shared.
     """
     if not sheet.is_whole_market:
+        sheet.wants("market_totals")
         if pools.filter(pl.col("pool") != 0).height:
             unknown = f"market_totals does not give the {name} pool"
             sheet.findings.notice("pool_unknown", f"{unknown}, so no share of it is worked out.")

@@ -23,6 +23,7 @@ def pickup_adjustment(day: Day) -> pl.DataFrame | None:
     """
     pickups = day.inputs["pickups"]
     if pickups.is_empty():
+        day.wants("pickups")
         return None
     whole_day = (
         pickups.filter(~pl.col("tripped"))

@@ -17,6 +17,7 @@ from settlement.charges.operating_reserves import POOL, SERVICE
 def reserve_charge(day: Day) -> pl.DataFrame | None:
     """Per participant and hour. A negative pool is a credit."""
     if "loads" not in day.inputs:
+        day.wants("loads")
         message = "There is no loads table, so only suppliers' lines are made."
         day.findings.notice("no_loads", message)
         return None

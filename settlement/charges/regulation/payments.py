@@ -63,6 +63,7 @@ def movement(day: Day) -> pl.DataFrame | None:
         return None
     rows = regulating_intervals(day)
     unmeasured = rows.filter(pl.col("movement_mw").is_null())
+    day.wants("movement_mw", resources=unmeasured["resource"].unique())
     message = "No movement_mw for {resources}, so no regulation movement is paid."
     day.tell_each_owner_once(unmeasured, "no_movement", message)
 

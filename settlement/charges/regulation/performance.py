@@ -53,6 +53,8 @@ def regulating_intervals(day: Day) -> pl.DataFrame:
         index.fill_null(_index_from_telemetry(day)).fill_null(1),
         index_source=pl.when(index.is_null()).then(source).otherwise(pl.lit("given")),
     ).with_columns(k=divide(index - scaling, 1 - scaling, 6).clip(0, 1))
+    assumed = rows.filter(index_source=ASSUMED)["resource"].unique()
+    day.wants("performance_index", resources=assumed)
     day.reports[REPORT] = rows.select(TYPES.names()).cast(TYPES).sort("resource", "interval_end")
     return rows
 

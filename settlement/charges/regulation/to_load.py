@@ -20,6 +20,7 @@ from settlement.charges.regulation import POOL, SERVICE
 def regulation_charge(day: Day) -> pl.DataFrame | None:
     """Per participant and hour. Load is never credited: a surplus offsets the next hour's cost."""
     if "loads" not in day.inputs:
+        day.wants("loads")
         return None
     if not day.is_whole_market:
         return share_of_totals(day, "regulation_pool", LOAD)

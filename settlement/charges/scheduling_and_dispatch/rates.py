@@ -61,6 +61,7 @@ def scheduling_rates(month: Month) -> pl.DataFrame:
         if posted is not None:
             rows.append({"tariff": tariff, "posted_rate": posted})
         else:
+            month.wants("scheduling_costs")
             message = f"{lacking}, and rates has no {name}, so its scheduling charge is not made."
             month.findings.notice("no_scheduling_rate", message)
     rates = pl.DataFrame([row for row in rows if row], _FIGURES).with_columns(

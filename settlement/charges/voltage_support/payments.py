@@ -96,6 +96,7 @@ def _give_notices(month: Month, units: pl.DataFrame) -> None:
 def charge(month: Month) -> pl.DataFrame | None:
     """Per participant. It does not balance the payments: the gap goes into next year's rate."""
     if (rate := month.rate(PER_MWH)) is None:
+        month.wants("rates")
         message = f"No {PER_MWH} is in force in rates, so voltage support is not charged."
         month.findings.notice("no_voltage_support_rate", message)
         return None

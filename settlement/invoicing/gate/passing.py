@@ -1,19 +1,28 @@
 """Whether the ledger is fit to be invoiced through a closing day."""
 
-from datetime import date, datetime
+from dataclasses import dataclass
+from datetime import date
 
 import sqlalchemy as sa
 
 from settlement.core.errors import SettlementError
 from settlement.core.findings import some
-from settlement.core.periods import NEW_YORK, ONE_DAY, Period, days_between
-from settlement.ledger.invoices import last_closing_day, last_issue_date
+from settlement.core.periods import ONE_DAY, Period, days_between
+from settlement.ledger.invoices import last_closing_day
 from settlement.ledger.runs import list_runs, stale_months
 
 _REFUSED = "Nothing was invoiced"
 
 
-def check_settled(connection: sa.Connection, closing: Period) -> list[str]:
+@dataclass(frozen=True)
+class Waiver:
+    causes: tuple[str, ...]
+    reason: str
+
+
+def pass_gate(
+    connection: sa.Connection, closing: Period, waiver: Waiver | None, *, dry_run: bool
+) -> list[str]:
     """Refuses a period with a gap or a stale month. Returns notices of what else is left out.
 
     `closing` is a month, or else the last day of a period that begins after the last closing day.
@@ -58,16 +67,3 @@ def check_settled(connection: sa.Connection, closing: Period) -> list[str]:
         for what, which in left_out.items()
         if which
     ]
-
-
-def issue_date(connection: sa.Connection, closing: Period, asked: date | None) -> date:
-    """Today in New York, or the date asked for. Dates never go back as numbers go on."""
-    today = datetime.now(NEW_YORK).date()
-    day = asked or today
-    if asked and not closing.last_day <= asked <= today:
-        raise SettlementError(
-            f"{_REFUSED}: the date must be from the closing day, {closing.last_day}, to today."
-        )
-    if (latest := last_issue_date(connection)) and day < latest:
-        raise SettlementError(f"{_REFUSED}: {day} is before the last invoices' date, {latest}.")
-    return day

@@ -1,0 +1,1 @@
+"""The one gate before any invoice, by hand or by night."""
