@@ -8,6 +8,7 @@ from schemas.table import Table
 
 PICKUP_EVENTS = ("reserve_pickup", "max_gen_pickup")
 SCARCITY_EVENTS = ("scarcity_a", "scarcity_b")
+STORAGE = "storage"
 
 
 class Participants(pa.DataFrameModel):
@@ -32,6 +33,8 @@ class Resources(pa.DataFrameModel):
     emergency_rate: c.Number = c.mw("Emergency response rate, MW/min", optional=True)
     valid_from: pl.Date = c.date("First day that the row holds", optional=True)
     valid_to: pl.Date = c.date("Last day that the row holds", optional=True)
+    kind: pl.String = c.keyword("A generator if empty", ("generator", STORAGE), optional=True)
+    energy_mwh: c.Number = c.mw("Energy that storage holds when full", optional=True, positive=True)
 
 
 class DaSchedules(pa.DataFrameModel):

@@ -2,7 +2,11 @@
 
 import polars as pl
 
+from schemas.day import STORAGE
 from settlement.core.exact import Operand, widen
+
+IS_STORAGE = pl.col("kind").eq_missing(STORAGE)
+"""Of a row of `resources`."""
 
 
 def with_lbmp(rows: pl.DataFrame, lbmps: pl.DataFrame, time: str) -> pl.DataFrame:
@@ -21,11 +25,22 @@ def with_lbmp(rows: pl.DataFrame, lbmps: pl.DataFrame, time: str) -> pl.DataFram
     )
 
 
-def bid_steps(bids: pl.DataFrame, market: str) -> pl.DataFrame:
-    """One market's curves: `resource, hour_start, from_mw, up_to_mw, price, reference_price`."""
+def bid_steps(
+    bids: pl.DataFrame, market: str, resources: pl.DataFrame | None = None
+) -> pl.DataFrame:
+    """One market's curves: `resource, hour_start, from_mw, up_to_mw, price, reference_price`.
+
+    A curve begins at 0 MW, but that of storage in `resources` at minus its operating limit.
+    """
     curve = ["resource", "hour_start"]
     steps = bids.filter(market=market).drop("market").sort(*curve, "up_to_mw")
-    return steps.with_columns(from_mw=pl.col("up_to_mw").shift().over(curve).fill_null(0))
+    start = pl.col("up_to_mw").shift().over(curve)
+    if resources is not None and (storage := resources.filter(IS_STORAGE)).height:
+        limit = pl.col("resource").replace_strict(
+            storage["resource"], storage["uol_mw"], default=None
+        )
+        start = start.fill_null(-limit)
+    return steps.with_columns(from_mw=start.fill_null(0))
 
 
 def mw_of_step(low: Operand, high: Operand) -> pl.Expr:

@@ -60,8 +60,9 @@ def scarcity_floors(inputs: Inputs, rules: Rules, findings: Findings) -> pl.Data
 def _with_opportunity_costs(inputs: Inputs, schedules: pl.DataFrame) -> pl.DataFrame:
     """Where no cost is given, it is the LBMP less the bid for the next MW, or else nothing."""
     key, basepoint = ["resource", "interval_end"], pl.col("basepoint_mw")
+    steps = bid_steps(inputs["bids"], "rt", inputs["resources"])
     next_step = (
-        schedules.join(bid_steps(inputs["bids"], "rt"), on=["resource", "hour_start"])
+        schedules.join(steps, on=["resource", "hour_start"])
         .filter(basepoint.is_between("from_mw", "up_to_mw", closed="left"))
         .select(*key, energy_bid="price")
     )

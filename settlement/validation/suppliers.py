@@ -5,6 +5,7 @@ import polars as pl
 from schemas.prices import RT_PRICES
 from settlement.core.findings import Findings, some
 from settlement.core.inputs import Inputs
+from settlement.pricing.energy import IS_STORAGE
 from settlement.pricing.intervals import intervals_of
 from settlement.rulebook.rules import Rules
 from settlement.validation.checks import Check
@@ -26,6 +27,28 @@ def _regulating_time_fits(inputs: Inputs, rules: Rules, findings: Findings) -> N
         rows.filter(pl.col("regulating_seconds") > pl.col("seconds")),
         "regulating_seconds",
         "is longer than its interval of {seconds} s. Correct it.",
+    )
+
+
+def _only_storage_withdraws(inputs: Inputs, rules: Rules, findings: Findings) -> None:
+    resources, top = inputs.traced("resources"), pl.col("up_to_mw")
+    findings.refuse_rows(
+        resources.filter(~IS_STORAGE, pl.col("energy_mwh").is_not_null()),
+        "energy_mwh",
+        "is only for storage. Give {resource} the kind storage, or leave this empty.",
+    )
+    units = resources.select("resource", "kind", "uol_mw")
+    steps = inputs.traced("bids").filter(top <= 0).join(units, "resource", maintain_order="left")
+    findings.refuse_rows(
+        steps.filter(~IS_STORAGE),
+        "up_to_mw",
+        "must be above 0, where a generator's curve begins. If {resource} is storage, give it that"
+        " kind in resources.",
+    )
+    findings.refuse_rows(
+        steps.filter(IS_STORAGE, top < -pl.col("uol_mw")),
+        "up_to_mw",
+        "is below -{uol_mw}, where the curve of {resource} begins. Correct it, or the uol_mw.",
     )
 
 
@@ -89,6 +112,7 @@ def _buses_are_priced(inputs: Inputs, rules: Rules, findings: Findings) -> None:
 CHECKS = (
     Check(_telemetry_has_a_rate, ("resources",)),
     Check(_regulating_time_fits, RT_PRICES),
+    Check(_only_storage_withdraws, ("resources",)),
     Check(_reliability_zones_are_clear),
     Check(_buses_are_priced),
     Check(_emergency_sales_are_whole, (*RT_PRICES, "participants", "emergency_sales")),
