@@ -114,6 +114,7 @@ def prices(
     from settlement.core.periods import Period, parse_day
     from settlement.ledger.postgres.database import open_ledger, reading
     from settlement.ledger.runs import get_run, load_inputs, load_prices, load_run_rules
+    from settlement.pricing.cascade import with_curve_price
     from settlement.pricing.clearing import shadow_prices
 
     if market not in (None, "da", "rt"):
@@ -124,7 +125,9 @@ def prices(
         if shadow:
             inputs, in_force = load_inputs(connection, run), load_run_rules(connection, run)
             listing = pl.concat(
-                shadow_prices(inputs, name, in_force).select(pl.lit(name).alias("market"), pl.all())
+                with_curve_price(shadow_prices(inputs, name, in_force), in_force).select(
+                    pl.lit(name).alias("market"), pl.all()
+                )
                 for name in ("da", "rt")
             )
         else:

@@ -8,6 +8,7 @@ import polars as pl
 
 from schemas.columns import INSTANT, QUANTITY
 from schemas.prices import REGULATION_REQUIREMENTS
+from settlement.core.exact import rounded, times
 from settlement.rulebook.rules import RESERVE_PRODUCTS, Rules
 
 PRICE_COLUMNS = (*RESERVE_PRODUCTS, *REGULATION_REQUIREMENTS)
@@ -53,6 +54,33 @@ def located_prices(regional: pl.DataFrame, rules: Rules) -> pl.DataFrame:
     ]
     locations = pl.DataFrame(rows, schema=["location", "region", "paid"], orient="row")
     return regional.join(locations, on="region").select("time", *locations.columns, *PRICE_COLUMNS)
+
+
+def with_curve_price(shadow_prices: pl.DataFrame, rules: Rules) -> pl.DataFrame:
+    """Adds the `curve_price`, which is what meets the requirement's demand curve.
+
+    Regulation is bought together with the movement expected of it, so its curve meets the capacity
+    price plus a multiple of the movement price. Movement has no curve of its own.
+    """
+    price, is_regulation = pl.col("shadow_price"), pl.col("requirement") == "regulation"
+    movement = shadow_prices.filter(requirement="movement").select("time", "region", movement=price)
+    # A movement price with no capacity price beside it still has a price on regulation's curve.
+    unlisted = movement.join(shadow_prices.filter(is_regulation), ["time", "region"], "anti")
+    unlisted = unlisted.select("time", "region").with_columns(requirement=pl.lit("regulation"))
+    rows = pl.concat([shadow_prices, unlisted], how="diagonal").with_columns(price.fill_null(0))
+    multiplier = rules.number("regulation.movement_multiplier")
+    with_movement = rounded(price + times(pl.col("movement").fill_null(0), multiplier), 4)
+    return (
+        rows.join(movement, on=["time", "region"], how="left", maintain_order="left")
+        .with_columns(
+            curve_price=pl.when(is_regulation)
+            .then(with_movement)
+            .when(pl.col("requirement") != "movement")
+            .then(price)
+        )
+        .drop("movement")
+        .sort("time", maintain_order=True)
+    )
 
 
 def outer_gaps(posted: pl.DataFrame, rules: Rules) -> pl.DataFrame:

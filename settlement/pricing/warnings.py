@@ -6,7 +6,7 @@ import polars as pl
 
 from schemas.columns import QUANTITY
 from settlement.core.findings import Findings, show
-from settlement.pricing.cascade import PRICE_COLUMNS
+from settlement.pricing.cascade import PRICE_COLUMNS, with_curve_price
 from settlement.rulebook.rules import Rules
 
 CENT = Decimal("0.01")
@@ -22,18 +22,23 @@ def above_demand_curves(
         schema={"region": pl.String, "requirement": pl.String, "top": QUANTITY},
         orient="row",
     )
-    above = shadow_prices.join(tops, on=["region", "requirement"]).filter(
-        pl.col("shadow_price") > pl.col("top")
+    above = (
+        with_curve_price(shadow_prices, rules)
+        .join(tops, on=["region", "requirement"])
+        .filter(pl.col("curve_price") > pl.col("top"))
     )
+    multiplier = show(rules.number("regulation.movement_multiplier"))
     for _, rows in above.sort("region", "requirement", "time").group_by(
         "region", "requirement", maintain_order=True
     ):
         first = _first(rows)
+        parts = f" That is ${first['shadow_price']} plus {multiplier} times the movement price."
         findings.notice(
             "above_demand_curve",
             f"The {_MARKETS[market]} shadow price of {first['region']} {first['requirement']} is"
             f" above its demand curve's top of ${first['top']} at {rows.height} stamps, first"
-            f" ${first['shadow_price']} at {first['time']}.",
+            f" ${first['curve_price']} at {first['time']}."
+            + ("" if first["curve_price"] == first["shadow_price"] else parts),
         )
 
 

@@ -92,6 +92,28 @@ class Rules:
             )
         return curves
 
+    def second_tier_mw(self, region: str, requirement: str, clock_hour: int) -> Decimal:
+        """What is wanted beyond the static requirement in the hour that begins then."""
+        first, last = (self.number(f"requirements.{n}_second_tier_hour") for n in ("first", "last"))
+        if not first - 1 <= clock_hour <= last + 1:
+            return Decimal(0)
+        tier = "second_tier" if first <= clock_hour <= last else "second_tier_shoulder"
+        return self.by_requirement(f"requirements.{tier}.{region}").get(requirement, Decimal(0))
+
+    def tiered_curve(self, region: str, requirement: str, tier_mw: Decimal) -> tuple[Step, ...]:
+        """The demand curve of a requirement that includes a second tier of `tier_mw`.
+
+        The tier goes short first, and is never worth more than the requirement beneath it.
+        """
+        curve = self.demand_curves.get((region, requirement), ())
+        if not curve or not tier_mw:
+            return curve
+        tier = Step(min(self.number("requirements.second_tier_price"), curve[0].price), tier_mw)
+        deeper = (
+            Step(s.price, None if s.short_mw is None else s.short_mw + tier_mw) for s in curve
+        )
+        return (tier, *deeper)
+
     def to_json(self) -> dict[str, dict[str, Any]]:
         return {name: asdict(rule) for name, rule in self.by_name.items()}
 
