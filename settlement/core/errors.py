@@ -10,6 +10,14 @@ class SettlementError(Exception):
     """A refusal whose message says what to do."""
 
 
+class OutageError(SettlementError):
+    """Something is out of reach, and is expected to come back. A night tries again."""
+
+
+class LockTimeoutError(OutageError):
+    """Someone else held a lock for longer than SETTLEMENT_LOCK_SECONDS."""
+
+
 @dataclass(frozen=True)
 class Problem:
     """One fault in the input. `absent` marks data that may simply not have arrived yet."""
@@ -50,3 +58,18 @@ class InputError(SettlementError):
         if hidden := len(self.problems) - len(shown):
             shown.append(f"  ... and {hidden} more problems")
         return "\n".join([f"The input for {self.subject} was refused:", *shown])
+
+
+class SourceUnreachableError(OutageError, InputError):
+    """A source could not be looked at, so nothing is known of what it holds.
+
+    It is `late`, as waiting may mend it. It never shows that a period's files are gone.
+    """
+
+    @classmethod
+    def at(cls, subject: object, place: object, message: str) -> "SourceUnreachableError":
+        return cls(str(subject), [Problem(str(place), message, absent=True)])
+
+    def __str__(self) -> str:
+        places = [f"  - {problem}" for problem in self.problems]
+        return "\n".join([f"The input for {self.subject} cannot be reached:", *places])

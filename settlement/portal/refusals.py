@@ -4,14 +4,13 @@ import logging
 from dataclasses import dataclass
 from http import HTTPStatus
 
-import psycopg
-import sqlalchemy as sa
 from fastapi import Request, Response
 from fastapi.exceptions import RequestValidationError
 from fastapi.responses import JSONResponse, RedirectResponse
 from starlette.exceptions import HTTPException
 
 from settlement.ledger.disputes import DisputeStateError, MessageError
+from settlement.ledger.postgres.outages import outage_behind
 from settlement.ledger.runs import NotFoundError
 from settlement.portal.links import API
 from settlement.portal.rendering import render
@@ -19,7 +18,6 @@ from settlement.portal.rendering import render
 NOT_FOUND = "There is nothing here that this token can see. A period appears once it is settled."
 
 _LOG = logging.getLogger(__name__)
-_UNAVAILABLE = (sa.exc.OperationalError, sa.exc.TimeoutError, psycopg.OperationalError)
 
 
 @dataclass(frozen=True)
@@ -62,8 +60,8 @@ def _worded(error: Exception) -> tuple[int, str]:
             return 422, str(error)
         case DisputeStateError():
             return 409, str(error)
-    if isinstance(error, _UNAVAILABLE):
-        _LOG.error("The database is not available: %s", getattr(error, "orig", error))
+    if outage := outage_behind(error):
+        _LOG.error("%s", outage)
         return 503, "The ledger is not available. Try again shortly."
     _LOG.error("A request failed.", exc_info=error)
     return 500, "The portal could not answer. The cause is in its log."

@@ -1,9 +1,14 @@
 """Settings, from `SETTLEMENT_*` environment variables."""
 
+from contextlib import suppress
 from pathlib import Path
 
 from pydantic import SecretStr, field_validator
 from pydantic_settings import BaseSettings, SettingsConfigDict
+
+from settlement.core.errors import SettlementError
+
+_LONGEST_WAIT_SECONDS = 86_400
 
 
 class Settings(BaseSettings):
@@ -11,6 +16,8 @@ class Settings(BaseSettings):
 
     home: Path = Path(".settlement")
     database_url: SecretStr | None = None
+    database_schema: str | None = None
+    lock_seconds: float = 120
 
     # Printed on statements and invoices.
     issuer_name: str = "Market Settlement Office"
@@ -26,6 +33,16 @@ class Settings(BaseSettings):
     @classmethod
     def _absolute(cls, home: Path) -> Path:
         return home.expanduser().resolve()
+
+    @field_validator("lock_seconds", mode="before")
+    @classmethod
+    def _a_wait(cls, seconds: str | float) -> float:
+        with suppress(ValueError):
+            if 0.001 <= float(seconds) <= _LONGEST_WAIT_SECONDS:
+                return float(seconds)
+        raise SettlementError(
+            f"SETTLEMENT_LOCK_SECONDS must be a number above 0, up to {_LONGEST_WAIT_SECONDS}."
+        )
 
     @field_validator("issuer_address", "issuer_contact", "remittance")
     @classmethod

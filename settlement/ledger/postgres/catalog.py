@@ -12,7 +12,7 @@ _TABLES = """
 SELECT relname, array_agg(attname::text ORDER BY attnum)
 FROM pg_class JOIN pg_attribute ON attrelid = pg_class.oid
 WHERE relnamespace = (SELECT oid FROM pg_namespace WHERE nspname = current_schema())
-    AND relkind = 'r' AND relname <> 'alembic_version'
+    AND relkind IN ('r', 'p') AND NOT relispartition AND relname <> 'alembic_version'
     AND attnum > 0 AND NOT attisdropped AND attgenerated = ''
 GROUP BY relname ORDER BY relname
 """
@@ -21,7 +21,16 @@ SELECT relname, conname, pg_get_constraintdef(pg_constraint.oid)
 FROM pg_constraint JOIN pg_class ON pg_class.oid = conrelid
 WHERE contype = 'f' AND relname = ANY(:tables) AND pg_table_is_visible(conrelid)
 """
-_SEQUENCES = "SELECT sequencename, last_value FROM pg_sequences WHERE schemaname = current_schema()"
+_SEQUENCES = """
+SELECT sequencename, last_value, numbered.relname, attname
+FROM pg_sequences
+JOIN pg_namespace ON nspname = schemaname
+JOIN pg_class own ON own.relname = sequencename AND own.relnamespace = pg_namespace.oid
+LEFT JOIN pg_depend ON classid = 'pg_class'::regclass AND objid = own.oid AND deptype = 'i'
+LEFT JOIN pg_class numbered ON numbered.oid = refobjid AND has_table_privilege(refobjid, 'SELECT')
+LEFT JOIN pg_attribute ON attrelid = refobjid AND attnum = refobjsubid
+WHERE schemaname = current_schema()
+"""
 
 
 def table_columns(connection: sa.Connection) -> dict[str, list[str]]:
@@ -30,14 +39,32 @@ def table_columns(connection: sa.Connection) -> dict[str, list[str]]:
 
 
 def sequence_values(connection: sa.Connection) -> dict[str, int | None]:
-    """The last number that each sequence gave out."""
-    return dict(connection.execute(sa.text(_SEQUENCES)).all())
+    """The last number that each sequence gave out, or that the table it numbers has used.
+
+    To a role without rights to a sequence, Postgres shows it as never used.
+    """
+    values = {}
+    for name, last, table, column in connection.execute(sa.text(_SEQUENCES)).all():
+        values[name] = last
+        if table:
+            highest = sa.select(sa.func.max(sa.column(column))).select_from(sa.table(table))
+            values[name] = _greatest(last, connection.scalar(highest))
+    return values
 
 
 def set_sequences(connection: sa.Connection, values: dict[str, int | None]) -> None:
-    for name in sequence_values(connection):
-        if (value := values.get(name)) is not None:
-            connection.execute(sa.select(sa.func.setval(sa.func.quote_ident(name), value)))
+    """Moves each sequence on to its value here, and in any case past its table's rows."""
+    mine = sa.text(
+        "SELECT setval(quote_ident(:name), :value)"
+        " WHERE has_sequence_privilege(quote_ident(:name), 'UPDATE')"
+    )
+    for name, used in sequence_values(connection).items():
+        if value := _greatest(values.get(name), used):
+            connection.execute(mine, {"name": name, "value": value})
+
+
+def _greatest(*numbers: int | None) -> int | None:
+    return max((number for number in numbers if number is not None), default=None)
 
 
 def has_rows(connection: sa.Connection, table: str) -> bool:

@@ -3,11 +3,14 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-import psycopg
 import sqlalchemy as sa
 
-from settlement.core.errors import SettlementError
+from settlement.core.errors import LockTimeoutError, SettlementError
+from settlement.ledger.postgres import catalog
+from settlement.ledger.postgres.connections import create_engine
 from settlement.ledger.postgres.embedded import EmbeddedPostgres
+from settlement.ledger.postgres.outages import DatabaseUnavailableError as DatabaseUnavailableError
+from settlement.ledger.postgres.outages import as_refusals
 from settlement.system.assets import asset_folder
 from settlement.system.database_urls import parse_database_url
 from settlement.system.settings import Settings
@@ -15,9 +18,17 @@ from settlement.system.settings import Settings
 # Held by whoever migrates, records or invoices, so that these happen one at a time.
 _WRITER_LOCK = 0x4E5949534F
 
-
-class DatabaseUnavailableError(SettlementError):
-    """The server cannot be reached, or went away. Whatever was being written was rolled back."""
+# A shorter limit that the server or the role sets is kept.
+_LIMIT_WAITS = sa.text("""
+SELECT set_config('lock_timeout', :limit, true)
+WHERE current_setting('lock_timeout')::interval NOT BETWEEN '1ms' AND CAST(:limit AS text)::interval
+""")
+_WRITER = sa.text("""
+SELECT pid, usename, application_name, host(client_addr), coalesce(xact_start, backend_start)
+FROM pg_locks LEFT JOIN pg_stat_activity USING (pid)
+WHERE locktype = 'advisory' AND granted AND (classid::bigint << 32 | objid::bigint) = :lock
+    AND database = (SELECT oid FROM pg_database WHERE datname = current_database())
+""")
 
 
 @contextmanager
@@ -31,23 +42,11 @@ def open_ledger(settings: Settings | None = None, *, pool_size: int = 5) -> Iter
 @contextmanager
 def open_database(settings: Settings | None = None, *, pool_size: int = 5) -> Iterator[sa.Engine]:
     """Like `open_ledger`, but leaves the database at whatever revision it is."""
-    engine = sa.create_engine(
-        database_url(settings or Settings()), pool_size=pool_size, pool_pre_ping=True
-    )
-    sa.event.listen(engine, "connect", _set_formats)
+    settings = settings or Settings()
+    engine = create_engine(database_url(settings), settings, pool_size)
     try:
-        yield engine
-    except (sa.exc.OperationalError, psycopg.OperationalError) as error:
-        reason = str(getattr(error, "orig", error)).strip().splitlines()[0]
-        raise DatabaseUnavailableError(f"The database is not available: {reason}") from None
-    except (sa.exc.DBAPIError, psycopg.Error) as error:
-        cause = getattr(error, "orig", error)
-        if isinstance(cause, psycopg.errors.InsufficientPrivilege):
-            reason = cause.diag.message_primary or ""
-            raise SettlementError(f"The database user needs more rights: {reason}.") from None
-        if str(cause).startswith("invalid connection option"):
-            raise SettlementError(f"SETTLEMENT_DATABASE_URL has an {str(cause).strip()}.") from None
-        raise
+        with as_refusals():
+            yield engine
     finally:
         engine.dispose()
 
@@ -70,16 +69,51 @@ def database_url(settings: Settings) -> sa.URL:
 @contextmanager
 def writing(engine: sa.Engine) -> Iterator[sa.Connection]:
     """A transaction that is the ledger's only writer until it ends."""
-    with engine.execution_options(isolation_level="READ COMMITTED").begin() as connection:
-        connection.execute(sa.select(sa.func.pg_advisory_xact_lock(_WRITER_LOCK)))
-        yield connection
+    has_lock = False
+    try:
+        with _transaction(engine, "READ COMMITTED") as connection:
+            connection.execute(sa.select(sa.func.pg_advisory_xact_lock(_WRITER_LOCK)))
+            has_lock = True
+            yield connection
+    except LockTimeoutError:
+        if has_lock:
+            raise
+        raise LockTimeoutError(_blocked_by_writer(engine)) from None
 
 
 @contextmanager
 def reading(engine: sa.Engine) -> Iterator[sa.Connection]:
     """A transaction that sees the ledger as it stood at one moment."""
-    with engine.execution_options(isolation_level="REPEATABLE READ").begin() as connection:
+    with _transaction(engine, "REPEATABLE READ") as connection:
         yield connection
+
+
+@contextmanager
+def _transaction(engine: sa.Engine, isolation: str) -> Iterator[sa.Connection]:
+    seconds = engine.get_execution_options().get("lock_seconds") or Settings().lock_seconds
+    with as_refusals(), engine.execution_options(isolation_level=isolation).begin() as connection:
+        connection.execute(_LIMIT_WAITS, {"limit": f"{round(seconds * 1000)}ms"})
+        yield connection
+
+
+def _blocked_by_writer(engine: sa.Engine) -> str:
+    with reading(engine) as connection:
+        holder = connection.execute(_WRITER, {"lock": _WRITER_LOCK}).first()
+    message = "Timed out waiting for the ledger's writer lock (SETTLEMENT_LOCK_SECONDS)."
+    if holder is None:
+        return f"{message} It is free again now."
+    pid, user, program, address, since = holder
+    # Postgres hides another user's address and times.
+    known = [
+        f"user {user}",
+        program and f"program {program!r}",
+        address and f"from {address}",
+        since and f"since {since:%Y-%m-%d %H:%M:%S %Z}",
+    ]
+    return (
+        f"{message} Postgres process {pid} holds it: {', '.join(filter(None, known))}."
+        f" Let it finish; or, if it is stuck, run SELECT pg_terminate_backend({pid})."
+    )
 
 
 def known_revisions() -> list[str]:
@@ -87,12 +121,14 @@ def known_revisions() -> list[str]:
 
 
 def migrate(engine: sa.Engine) -> None:
-    with engine.connect() as connection:
+    with reading(engine) as connection:
         if _is_current(connection):
             return
     with writing(engine) as connection:
         if not _is_current(connection):
             upgrade(connection)
+            # A backup made without rights to the sequences may once have been restored here.
+            catalog.set_sequences(connection, {})
 
 
 def upgrade(connection: sa.Connection, revision: str = "head") -> None:
@@ -125,9 +161,3 @@ def _is_current(connection: sa.Connection) -> bool:
     revision = current_revision(connection)
     refuse_newer(revision)
     return revision == known_revisions()[-1]
-
-
-def _set_formats(connection: psycopg.Connection, _: object) -> None:
-    """COPY speaks text, so its formats must not follow the server's settings."""
-    connection.execute("SET TIME ZONE 'UTC'; SET DateStyle = 'ISO'; SET client_encoding = 'UTF8'")
-    connection.commit()

@@ -19,7 +19,8 @@ from pathlib import Path
 import psycopg
 import sqlalchemy as sa
 
-from settlement.core.errors import SettlementError
+from settlement.core.errors import OutageError, SettlementError
+from settlement.system.locks import file_lock
 
 MAJOR_VERSION = "18"
 START_SECONDS = 120
@@ -56,9 +57,7 @@ class EmbeddedPostgres:
             _private_folder(folder)
         if self._answers():
             return
-        from filelock import FileLock
-
-        with FileLock(self.folder / "start.lock"):
+        with file_lock(self.folder / "start.lock", longer_by=START_SECONDS):
             # A cleaner of /tmp may have taken a running server's socket.
             if not self._socket.exists():
                 self.stop()
@@ -71,7 +70,7 @@ class EmbeddedPostgres:
                     failures += 1
                     time.sleep(0.5)
                 if failures > 20 or time.monotonic() > deadline:
-                    raise SettlementError(
+                    raise OutageError(
                         f"The embedded Postgres did not start. See {self._log}, or set"
                         " SETTLEMENT_DATABASE_URL to use another server."
                     )
