@@ -3,7 +3,8 @@
 from pathlib import Path
 
 from settlement.core.errors import SettlementError
-from settlement.sources.files import Folder, Source
+from settlement.sources.files import Source
+from settlement.sources.pulled.mounts import MountedFolder, require_present
 
 
 def open_source(location: str) -> Source:
@@ -15,8 +16,9 @@ def open_source(location: str) -> Source:
             " as docs/operator/sources.md shows."
         )
     path = Path(location)
+    require_present(path)
     if path.is_dir():
-        return Folder(path)
+        return MountedFolder(path)
     if path.suffix.lower() != ".toml":
         raise SettlementError(f"The source {path} is not a folder, nor a sources file (.toml).")
     from settlement.sources.pulled.sources_file import read_sources_file

@@ -10,11 +10,11 @@ from email.utils import parsedate_to_datetime
 from pathlib import Path
 
 import httpx
-from filelock import FileLock
 
 from settlement.core.version import __version__
 from settlement.sources.formats.limits import MOST_BYTES
 from settlement.system.atomic import replacing
+from settlement.system.locks import file_lock
 
 KEEP_SECONDS = 45 * 24 * 3600
 """How long an unused download stays in the cache."""
@@ -25,6 +25,14 @@ _TIMEOUTS_PER_DOWNLOAD = 10
 
 class DownloadError(Exception):
     """What came is not the file."""
+
+
+class WithheldError(DownloadError):
+    """The server refused the file, or sent a page in its place. Some say "not here" that way."""
+
+
+class _ForbiddenError(WithheldError):
+    """Asking again would get the same answer."""
 
 
 @dataclass(frozen=True)
@@ -43,11 +51,15 @@ class Downloader:
         self.cache.mkdir(mode=0o700, parents=True, exist_ok=True)
         entry = self.cache / hashlib.sha256(url.encode()).hexdigest()
         # Days settled side by side want the same monthly archive. One fetches it.
-        with FileLock(self.cache / f"{entry.name[:2]}.lock"):
+        one_download = self.timeout_seconds * _TIMEOUTS_PER_DOWNLOAD
+        with file_lock(self.cache / f"{entry.name[:2]}.lock", longer_by=one_download):
             for attempt in range(self.retries):
-                with suppress(DownloadError):
+                try:
                     return self._attempt(url, entry, check)
-                time.sleep(self.retry_seconds * 2**attempt)
+                except _ForbiddenError:
+                    raise
+                except DownloadError:
+                    time.sleep(self.retry_seconds * 2**attempt)
             return self._attempt(url, entry, check)
 
     def _attempt(self, url: str, entry: Path, check: Callable[[bytes], object]) -> bytes | None:
@@ -58,6 +70,8 @@ class Downloader:
         if answer.status_code == httpx.codes.NOT_MODIFIED and conditions:
             entry.touch()
             return cached
+        if answer.status_code == httpx.codes.FORBIDDEN:
+            raise _ForbiddenError("the server answered 403")
         if answer.status_code != httpx.codes.OK:
             raise DownloadError(f"the server answered {answer.status_code}")
         check(content)

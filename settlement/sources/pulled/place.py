@@ -70,5 +70,5 @@ class Place(BaseModel):
 
 
 def not_yet(period: Period, file: str, message: str) -> InputError:
-    """A refusal that waiting may mend."""
+    """The place was reached, and does not have the file."""
     return InputError(str(period), [Problem(file, message, absent=True)])

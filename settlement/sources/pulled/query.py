@@ -9,7 +9,7 @@ from typing import Annotated
 import sqlalchemy as sa
 from pydantic import Field, field_validator
 
-from settlement.core.errors import InputError, Problem, SettlementError
+from settlement.core.errors import InputError, Problem, SettlementError, SourceUnreachableError
 from settlement.core.periods import Period
 from settlement.sources.files import SourceFile
 from settlement.sources.pulled.place import (
@@ -57,8 +57,8 @@ class Queries(Place):
         try:
             connection = self._engine().connect()
         except sa.exc.DBAPIError as error:
-            reason = self._reason(error)
-            raise not_yet(period, name, f"the database is not available ({reason}).") from None
+            message = f"the database is not available ({self._reason(error)})."
+            raise SourceUnreachableError.at(period, name, message) from None
         try:
             with connection:  # never committed
                 text, count = _as_csv(self._run(connection, self.queries[table], period))
@@ -68,7 +68,9 @@ class Queries(Place):
                 and isinstance(error, sa.exc.OperationalError)
             )
             message = f"the query failed ({self._reason(error)})."
-            raise InputError(str(period), [Problem(name, message, absent=was_cut_off)]) from None
+            if was_cut_off:
+                raise SourceUnreachableError.at(period, name, message) from None
+            raise InputError(str(period), [Problem(name, message)]) from None
         if not count and table in _SELDOM_EMPTY and table not in self.may_be_empty:
             message = f"the query gave no rows. If that can be right, add {table} to may_be_empty."
             raise not_yet(period, name, message)
@@ -90,7 +92,7 @@ class Queries(Place):
     ) -> sa.CursorResult[*tuple[object, ...]]:
         if connection.dialect.name == "postgresql":
             connection.exec_driver_sql("SET TRANSACTION READ ONLY")
-            connection.exec_driver_sql(f"SET statement_timeout = '{self.timeout_seconds}s'")
+            connection.exec_driver_sql(f"SET LOCAL statement_timeout = '{self.timeout_seconds}s'")
         bounds = {
             "first_day": period.first_day,
             "last_day": period.last_day,

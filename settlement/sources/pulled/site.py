@@ -10,11 +10,12 @@ from typing import Annotated, Literal
 import httpx
 from pydantic import Field, field_validator
 
+from settlement.core.errors import SourceUnreachableError
 from settlement.core.periods import ONE_DAY, Period
 from settlement.sources.files import SourceFile
 from settlement.sources.formats.limits import UnreadableFileError
 from settlement.sources.formats.unpacking import DAMAGE, open_archive
-from settlement.sources.pulled.downloads import Downloader, DownloadError
+from settlement.sources.pulled.downloads import Downloader, DownloadError, WithheldError
 from settlement.sources.pulled.place import (
     Place,
     Setting,
@@ -71,21 +72,35 @@ class NyisoSite(Place):
         period, name = Period.day(day), _name(report, day)
         if datetime.now(UTC) < period.end and not table.startswith("da_"):
             raise not_yet(period, name, "is not final until the day is over.")
+        try:
+            content = self._download(table, report, day)
+        except DownloadError as error:
+            message = f"could not be fetched ({reason_of(error, secrets_in(self.url))})."
+            raise SourceUnreachableError.at(period, name, message) from None
+        if content is None:
+            raise not_yet(period, name, "is not on NYISO's site, nor in its month's archive.")
+        return content
+
+    def _download(self, table: PublicTable, report: str, day: date) -> bytes | None:
+        """None only if the site plainly says that it has the day in neither place."""
         cache = Settings().home / "cache" / "nyiso"
         downloader = Downloader(cache, self.timeout_seconds, self.retries, self.retry_seconds)
         folder = f"{filled_in(self.url).rstrip('/')}/{_FOLDERS[table]}"
         check = partial(_require_whole_day, table, day)
+        name, withheld = f"{day:%Y%m%d}{report}.csv", None
+        # Any other failure may hide a correction that the archive does not have yet.
         try:
-            if daily := downloader.fetch(f"{folder}/{day:%Y%m%d}{report}.csv", check):
+            if daily := downloader.fetch(f"{folder}/{name}", check):
                 return daily
-            archive = downloader.fetch(f"{folder}/{day:%Y%m}01{report}_csv.zip", _require_zip)
-            if archive and (member := _member(archive, name.removeprefix("nyiso/"))):
-                check(member)
-                return member
-        except DownloadError as error:
-            reason = reason_of(error, secrets_in(self.url))
-            raise not_yet(period, name, f"could not be fetched ({reason}).") from None
-        raise not_yet(period, name, "is not on NYISO's site, nor in its month's archive.")
+        except WithheldError as error:
+            withheld = error
+        archive = downloader.fetch(f"{folder}/{day:%Y%m}01{report}_csv.zip", _require_zip)
+        if archive and (member := _member(archive, name)) is not None:
+            check(member)
+            return member
+        if withheld:
+            raise withheld
+        return None
 
 
 def _name(report: str, day: date) -> str:
@@ -108,6 +123,8 @@ def _member(archive: bytes, name: str) -> bytes | None:
 def _require_whole_day(table: PublicTable, day: date, content: bytes) -> None:
     """A server need not say how long a file is, so the file must show that it is all there."""
     lines = content.decode("utf-8-sig", "replace").rstrip().splitlines()
+    if lines and "".join(lines[:20]).lstrip().startswith("<"):
+        raise WithheldError("what came is a web page")
     if not lines or not lines[0].lower().lstrip('" ').startswith("time stamp"):
         raise DownloadError("what came is not one of NYISO's CSV files")
     stamps = [line.partition(",")[0].strip('" ') for line in lines[1:]]

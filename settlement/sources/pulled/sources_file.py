@@ -12,10 +12,11 @@ from schemas.catalog import TABLES
 from settlement.core.errors import SettlementError
 from settlement.core.periods import Period
 from settlement.sources import nyiso
-from settlement.sources.files import Folder, SourceFile
+from settlement.sources.files import SourceFile
 from settlement.sources.formats.cells import read_cells
 from settlement.sources.formats.limits import UnreadableFileError
 from settlement.sources.formats.unpacking import archive_members
+from settlement.sources.pulled.mounts import MountedFolder
 from settlement.sources.pulled.place import Place, TableName
 from settlement.sources.pulled.query import Queries
 from settlement.sources.pulled.site import NyisoSite
@@ -37,7 +38,7 @@ class LocalFolder(Place):
         return self.tables
 
     def files(self, period: Period) -> Iterator[SourceFile]:
-        yield from Folder(self.path).files(period)
+        yield from MountedFolder(self.path).files(period)
 
 
 class SourcesFile(BaseModel):

@@ -9,15 +9,15 @@ from typing import Any
 
 from pydantic import Field, field_validator
 
-from settlement.core.errors import SettlementError
+from settlement.core.errors import SettlementError, SourceUnreachableError
 from settlement.core.periods import Period
 from settlement.sources.files import SourceFile, is_visible, may_cover
+from settlement.sources.pulled.mounts import BARE
 from settlement.sources.pulled.place import (
     Place,
     Setting,
     TableName,
     filled_in,
-    not_yet,
     reason_of,
     secrets_in,
 )
@@ -47,6 +47,9 @@ class Storage(Place):
             options = uncached | _filled_in_throughout(self.options)
             system, root = fsspec.url_to_fs(filled_in(self.url), **options)
             found = list(_walk(system, root, "", period))
+            is_bare = not found and not system.ls(root)
+        if is_bare:
+            raise SourceUnreachableError.at(period, "storage", BARE)
         for name, entry in found:
             fetch = partial(self._fetch, system, entry, name, period)
             yield SourceFile(name, fetch, entry.get("size"))
@@ -55,8 +58,11 @@ class Storage(Place):
         with self._reaching(period, name):
             content: bytes = system.cat_file(entry["name"])
         if entry.get("size") not in (None, len(content)) and not entry.get("islink"):
-            message = f"came as {len(content):,} bytes but is listed as {entry['size']:,}."
-            raise not_yet(period, name, f"{message} It was cut off, or is still being written.")
+            message = (
+                f"came as {len(content):,} bytes but is listed as {entry['size']:,}."
+                " It was cut off, or is still being written."
+            )
+            raise SourceUnreachableError.at(period, name, message)
         return content
 
     @contextmanager
@@ -69,7 +75,8 @@ class Storage(Place):
                 raise SettlementError(f"Cannot use the storage for {period}: {reason}.") from None
             if isinstance(error, FileNotFoundError):
                 reason = f"not found: {reason}"
-            raise not_yet(period, name, f"could not be fetched ({reason}).") from None
+            message = f"could not be fetched ({reason})."
+            raise SourceUnreachableError.at(period, name, message) from None
 
 
 def _walk(
