@@ -1,13 +1,16 @@
 """`db`: looking after the database."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 from urllib.parse import quote, urlencode
 
 import typer
 
 from settlement.cli.common import progress
 from settlement.core.errors import SettlementError
+
+if TYPE_CHECKING:
+    from settlement.ledger.backups.archive import Manifest
 
 commands = typer.Typer()
 db = typer.Typer(no_args_is_help=True, help="Back up, restore, find and stop the database.")
@@ -18,13 +21,13 @@ commands.add_typer(db, name="db")
 def backup(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="A new file to write.")],
 ) -> None:
-    """Write the whole ledger, inputs included, to one file."""
+    """Write the whole ledger, inputs included, to one file, and check it."""
     from settlement.ledger.backups.backup import back_up
     from settlement.ledger.postgres.database import open_database
 
     with open_database() as engine:
         saved = back_up(engine, file)
-    progress(f"Wrote {saved.rows_of('runs'):,} run(s), {saved.rows_of('lines'):,} lines to {file}.")
+    progress(f"Wrote {_contents(saved)} to {file}. It reads back whole.")
 
 
 @db.command()
@@ -39,7 +42,11 @@ def restore(
         saved, left_out = restore(engine, file)
     for table in left_out:
         progress(f"Notice: {table} is not one of the ledger's tables, and stays in the file only.")
-    progress(f"Restored {saved.rows_of('runs'):,} run(s), {saved.rows_of('lines'):,} lines.")
+    progress(f"Restored {_contents(saved)}.")
+
+
+def _contents(saved: "Manifest") -> str:
+    return f"{saved.rows_of('runs'):,} run(s), {saved.rows_of('lines'):,} lines"
 
 
 @db.command()

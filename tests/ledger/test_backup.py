@@ -1,3 +1,4 @@
+import hashlib
 import io
 import json
 import stat
@@ -7,12 +8,16 @@ import psycopg
 import pytest
 import sqlalchemy as sa
 
+from settlement.core.errors import OutageError, SettlementError
 from settlement.core.periods import Period
 from settlement.invoicing.issuing import issue_invoices
-from settlement.ledger.postgres import database
+from settlement.ledger.backups import backup as backup_module
+from settlement.ledger.backups.rotation import back_up_and_rotate
+from settlement.ledger.postgres import catalog, database
 from settlement.pipeline import runner
 from settlement.sources.files import Folder
 from tests.operating import engine_of, regulating_day, rows, surplus_day, write_days
+from tests.support import ROOT
 
 pytestmark = pytest.mark.slow
 
@@ -160,14 +165,27 @@ def test_a_damaged_backup_is_refused_and_leaves_nothing(backup, target, db):
     assert contents(target) == {}
 
 
-def test_a_backup_whose_rows_do_not_hold_together_is_refused(backup, target, db):
+def test_a_backup_without_one_of_the_ledgers_tables_is_refused(backup, target, db):
     def without_runs(text):
         manifest = json.loads(text)
         manifest["tables"] = [table for table in manifest["tables"] if table["name"] != "runs"]
         return json.dumps(manifest)
 
     backup.write_bytes(repacked(backup.read_bytes(), "manifest.json", without_runs))
-    assert "does not fit" in db(target, "restore", backup, ok=False)
+    assert "it lacks runs" in db(target, "restore", backup, ok=False)
+    assert contents(target) == {}
+
+
+def test_a_backup_with_lines_of_no_run_is_refused(backup, target, db):
+    def with_no_runs(text):
+        manifest = json.loads(text)
+        [runs] = [table for table in manifest["tables"] if table["name"] == "runs"]
+        runs.update(rows=0, sha256=hashlib.sha256().hexdigest())
+        return json.dumps(manifest)
+
+    emptied = repacked(backup.read_bytes(), "tables/runs.tsv", lambda text: b"")
+    backup.write_bytes(repacked(emptied, "manifest.json", with_no_runs))
+    assert "foreign key" in db(target, "restore", backup, ok=False)
     assert contents(target) == {}
 
 
@@ -209,3 +227,143 @@ def test_no_refusal_shows_the_password(url, cli, monkeypatch, tmp_path):
     refusal = cli("runs", ok=False).err
     assert "SETTLEMENT_DATABASE_URL" in refusal or "not available" in refusal
     assert "hunter2" not in refusal
+
+
+def test_the_migrations_name_every_table_that_a_backup_must_hold(new_database):
+    with engine_of(new_database(empty=True)).begin() as connection:
+        for revision in database.known_revisions():
+            database.upgrade(connection, revision)
+            assert database.ledger_tables(revision) == catalog.table_columns(connection).keys()
+
+
+def altered(url, *statements):
+    with engine_of(url).begin() as connection:
+        for statement in statements:
+            connection.exec_driver_sql(statement)
+    return url
+
+
+@pytest.fixture
+def reader(new_database, original):
+    """A copy of the ledger: its owner's URL, and that of a role which may only SELECT tables."""
+    url = sa.make_url(copy := new_database(original))
+    role = f"{url.database}_reader"
+    altered(
+        copy, f"CREATE ROLE {role} LOGIN", f"GRANT SELECT ON ALL TABLES IN SCHEMA public TO {role}"
+    )
+    return copy, url.set(username=role).render_as_string()
+
+
+def settles_a_third_day(cli, folder):
+    cli("settle", "2024-06-05", "--source", regulating_day("2024-06-05").write(folder / "more"))
+    return len(cli("invoice", "--through", "2024-06-05", "--format", "csv").rows) == 2
+
+
+def test_a_role_with_only_select_makes_a_whole_backup(reader, original, target, db, cli, tmp_path):
+    db(reader[1], "backup", tmp_path / "ledger.zip")
+    manifest = json.loads(zipfile.ZipFile(tmp_path / "ledger.zip").read("manifest.json"))
+    assert manifest["sequences"]["runs_id_seq"] == 2
+    db(target, "restore", tmp_path / "ledger.zip")
+    assert contents(target) == contents(original)
+    assert settles_a_third_day(cli, tmp_path)
+
+
+@pytest.mark.parametrize("is_migrated", [False, True])
+def test_an_old_backup_with_null_sequences_goes_on(is_migrated, target, db, cli, tmp_path):
+    def without_sequences(text):
+        manifest = json.loads(text)
+        return json.dumps(manifest | {"sequences": dict.fromkeys(manifest["sequences"])})
+
+    stored = (ROOT / "tests/stored/ledger-0004.zip").read_bytes()
+    (tmp_path / "old.zip").write_bytes(repacked(stored, "manifest.json", without_sequences))
+    if is_migrated:
+        database.migrate(engine_of(target))
+    db(target, "restore", tmp_path / "old.zip")
+    assert settles_a_third_day(cli, tmp_path)
+
+
+def test_upgrading_mends_a_ledger_whose_sequences_lag(new_database):
+    engine = engine_of(new_database(empty=True))
+    with engine.begin() as connection:
+        database.upgrade(connection, "0004")
+        connection.exec_driver_sql("INSERT INTO failures VALUES (7, '2024-06-03', 'restored')")
+    database.migrate(engine)
+    assert rows(engine, "SELECT nextval('failures_id_seq')") == [(8,)]
+
+
+@pytest.mark.parametrize(
+    ("change", "complaint"),
+    [
+        ("ALTER TABLE lines ENABLE ROW LEVEL SECURITY", "row-level security"),
+        ("ALTER TABLE alembic_version ENABLE ROW LEVEL SECURITY", "row-level security"),
+        ("REVOKE SELECT ON tokens FROM {role}", "permission denied for table tokens"),
+        ("REVOKE USAGE ON SCHEMA public FROM PUBLIC", "none is open to this user"),
+        ("CREATE SCHEMA attic; ALTER TABLE prices SET SCHEMA attic", "lacks prices"),
+    ],
+)
+def test_a_backup_that_would_miss_rows_is_refused(change, complaint, reader, db, tmp_path):
+    altered(reader[0], change.format(role=sa.make_url(reader[1]).username))
+    assert complaint in db(reader[1], "backup", tmp_path / "ledger.zip", ok=False)
+    assert list(tmp_path.iterdir()) == []
+
+
+def test_a_schema_of_the_owners_name_hides_nothing(new_database, original, target, db, tmp_path):
+    url = altered(
+        new_database(original), "CREATE SCHEMA settlement", "CREATE TABLE settlement.runs (id int)"
+    )
+    db(url, "backup", tmp_path / "ledger.zip")
+    db(target, "restore", tmp_path / "ledger.zip")
+    assert contents(target) == contents(original)
+
+
+def test_a_file_that_does_not_read_back_is_no_backup(original, db, tmp_path, monkeypatch):
+    save = backup_module._save
+
+    def onto_a_bad_disk(connection, file, label):
+        manifest = save(connection, file, label)
+        file.seek(file.tell() // 2)
+        file.write(bytes(64))
+        return manifest
+
+    monkeypatch.setattr(backup_module, "_save", onto_a_bad_disk)
+    assert "did not read back" in db(original, "backup", tmp_path / "ledger.zip", ok=False)
+    assert list(tmp_path.iterdir()) == []
+
+
+def test_rotation_deletes_only_its_own_oldest(original, backup, target, db, tmp_path):
+    engine, folder = engine_of(original), tmp_path / "backups"
+    first = back_up_and_rotate(engine, folder, keep=2).written
+    others = {
+        folder / "ledger-20200101T000000.000000Z.zip": backup.read_bytes(),  # made by hand
+        folder / "ledger-20200102T000000.000000Z.zip": first.read_bytes(),  # a kept copy
+        folder / "ledger-20200103T000000.000000Z.zip": b"not a zip",
+        folder / "notes.txt": b"",
+    }
+    for path, content in others.items():
+        path.write_bytes(content)
+    second, third = (back_up_and_rotate(engine, folder, keep=2) for _ in range(2))
+    assert (second.deleted, third.deleted) == ([], [first])
+    assert set(folder.glob("[!.]*")) == {*others, second.written, third.written}
+    db(target, "restore", third.written)
+    assert contents(target) == contents(original)
+
+
+def test_rotation_never_trades_a_good_backup_for_a_worse_one(
+    new_database, original, reader, tmp_path
+):
+    ahead = engine_of(new_database(original))
+    source = Folder(regulating_day("2024-06-05").write(tmp_path / "more"))
+    runner.settle(ahead, Period.parse("2024-06-05"), source)
+    good = back_up_and_rotate(ahead, tmp_path / "backups", keep=1).written
+
+    altered(reader[0], "ALTER TABLE lines ENABLE ROW LEVEL SECURITY")
+    with pytest.raises(SettlementError, match="row-level"):
+        back_up_and_rotate(engine_of(reader[1]), good.parent, keep=1)
+    for emptied_or_rolled_back in (new_database(), original):
+        back_up_and_rotate(engine_of(emptied_or_rolled_back), good.parent, keep=1)
+    assert good.exists()
+
+
+def test_backups_wait_for_their_share(original, tmp_path):
+    with pytest.raises(OutageError, match="cannot be kept"):
+        back_up_and_rotate(engine_of(original), tmp_path / "share" / "backups", keep=1)

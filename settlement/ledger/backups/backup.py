@@ -1,88 +1,87 @@
-"""Writes the whole ledger to one file.
-
-The file is a zip of each table in COPY's text form, with a manifest. It holds no schema: the
-migrations rebuild that. So, unlike pg_dump's output, it loads into an older Postgres too.
-"""
+"""Writes the whole ledger to one file, or else refuses."""
 
 import hashlib
 import zipfile
 from pathlib import Path
-from typing import Literal
+from typing import BinaryIO
 
 import sqlalchemy as sa
 from psycopg import sql
-from pydantic import BaseModel
 
 from settlement.core.errors import SettlementError
+from settlement.core.findings import some
 from settlement.core.version import __version__
+from settlement.ledger.backups.archive import (
+    BLOCK_BYTES,
+    MANIFEST,
+    DamagedBackupError,
+    Manifest,
+    SavedTable,
+    lacking_tables,
+    member_name,
+    open_checked,
+)
 from settlement.ledger.postgres import catalog
 from settlement.ledger.postgres.bulk import driver
 from settlement.ledger.postgres.database import current_revision, reading, refuse_newer
 from settlement.system.atomic import replacing
 
-MANIFEST = "manifest.json"
-BLOCK_BYTES = 1 << 20
+_NO_BACKUP = "No backup was written."
 
 
-class SavedTable(BaseModel):
-    name: str
-    columns: list[str]
-    rows: int
-    sha256: str
+def back_up(engine: sa.Engine, path: Path, label: bytes = b"") -> Manifest:
+    """Saves the ledger as it stood at one moment. Settling can go on meanwhile.
 
-
-class Manifest(BaseModel):
-    """This is a stored format: a backup must restore in every later version."""
-
-    format: Literal["ancillary-settlement backup 1"] = "ancillary-settlement backup 1"
-    program_version: str
-    revision: str
-    tables: list[SavedTable]
-    sequences: dict[str, int | None]
-
-    def rows_of(self, table: str) -> int:
-        return sum(saved.rows for saved in self.tables if saved.name == table)
-
-
-def member_name(table: str) -> str:
-    return f"tables/{table}.tsv"
-
-
-def back_up(engine: sa.Engine, path: Path) -> Manifest:
-    """Saves the ledger as it stood at one moment. Settling can go on meanwhile."""
+    The file gets its name only once it has been read back. `label` is the zip's comment.
+    """
     if path.exists():
         raise SettlementError(f"{path} exists, and a backup replaces nothing. Choose a new name.")
     if not path.parent.is_dir():
         raise SettlementError(f"There is no folder {path.parent} to write the backup in.")
-    with reading(engine) as connection:
-        revision = current_revision(connection)
-        refuse_newer(revision)
-        if revision is None:
-            raise SettlementError(
-                "There is no ledger to back up. Check SETTLEMENT_HOME and SETTLEMENT_DATABASE_URL."
-            )
-        with (
-            replacing(path, mode=0o600) as file,
-            zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,
-        ):
-            manifest = Manifest(
-                program_version=__version__,
-                revision=revision,
-                tables=[
-                    _save_table(connection, archive, name, columns)
-                    for name, columns in catalog.table_columns(connection).items()
-                ],
-                sequences=catalog.sequence_values(connection),
-            )
-            archive.writestr(MANIFEST, manifest.model_dump_json(indent=2))
+    try:
+        with replacing(path, mode=0o600, durable=True) as file:
+            with reading(engine) as connection:
+                manifest = _save(connection, file, label)
+            file.flush()
+            with Path(file.name).open("rb") as written:
+                open_checked(written)
+    except DamagedBackupError:
+        raise SettlementError(f"{path} did not read back as it was written. {_NO_BACKUP}") from None
+    except OSError as error:
+        raise SettlementError(f"{path} cannot be written: {error.strerror}. {_NO_BACKUP}") from None
+    return manifest
+
+
+def _save(connection: sa.Connection, file: BinaryIO, label: bytes) -> Manifest:
+    # A policy that would hide rows from this role is then an error, not a filter.
+    connection.exec_driver_sql("SET LOCAL row_security = off")
+    revision = current_revision(connection)
+    refuse_newer(revision)
+    if revision is None:
+        raise SettlementError(
+            "There is no ledger to back up. Check SETTLEMENT_HOME and SETTLEMENT_DATABASE_URL."
+        )
+    tables = catalog.table_columns(connection)
+    if lacking := lacking_tables(revision, tables):
+        raise SettlementError(f"The ledger's schema lacks {some(lacking)}. {_NO_BACKUP}")
+    with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+        archive.comment = label
+        manifest = Manifest(
+            program_version=__version__,
+            revision=revision,
+            tables=[_save_table(connection, archive, *table) for table in tables.items()],
+            sequences=catalog.sequence_values(connection),
+        )
+        archive.writestr(MANIFEST, manifest.model_dump_json(indent=2))
     return manifest
 
 
 def _save_table(
     connection: sa.Connection, archive: zipfile.ZipFile, name: str, columns: list[str]
 ) -> SavedTable:
-    statement = sql.SQL("COPY {} ({}) TO STDOUT").format(
-        sql.Identifier(name), catalog.column_list(columns)
+    # Through a query, so that a table's partitions come too.
+    statement = sql.SQL("COPY (SELECT {} FROM {}) TO STDOUT").format(
+        catalog.column_list(columns), sql.Identifier(name)
     )
     digest, block = hashlib.sha256(), bytearray()
     with (
@@ -90,13 +89,13 @@ def _save_table(
         driver(connection).cursor() as cursor,
         cursor.copy(statement) as copy,
     ):
-        rows = 0
         for row in copy:
-            rows += 1
             digest.update(row)
             block += row
             if len(block) > BLOCK_BYTES:
                 member.write(block)
                 block.clear()
         member.write(block)
+    # Postgres's own count, for the file to be checked against.
+    rows = connection.execute(sa.select(sa.func.count()).select_from(sa.table(name))).scalar_one()
     return SavedTable(name=name, columns=columns, rows=rows, sha256=digest.hexdigest())

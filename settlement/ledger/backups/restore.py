@@ -1,9 +1,7 @@
 """Loads a backup into an empty database, in one transaction."""
 
-import hashlib
 import secrets
 import zipfile
-import zlib
 from pathlib import Path
 
 import psycopg
@@ -11,33 +9,34 @@ import sqlalchemy as sa
 from psycopg import sql
 
 from settlement.core.errors import SettlementError
-from settlement.ledger.backups.backup import (
+from settlement.core.findings import some
+from settlement.ledger.backups.archive import (
     BLOCK_BYTES,
-    MANIFEST,
+    DamagedBackupError,
     Manifest,
     SavedTable,
+    lacking_tables,
     member_name,
+    open_checked,
 )
 from settlement.ledger.postgres import catalog
 from settlement.ledger.postgres.bulk import driver
 from settlement.ledger.postgres.database import current_revision, refuse_newer, upgrade, writing
-
-# What zipfile and pydantic raise on bytes that are not what was written.
-_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, KeyError, OSError, RuntimeError, ValueError)
 
 
 def restore(engine: sa.Engine, path: Path) -> tuple[Manifest, list[str]]:
     """The backup's manifest, and the tables in it that were left out as not the ledger's."""
     with path.open("rb") as file:
         try:
-            archive = zipfile.ZipFile(file)
-            manifest = _checked_manifest(archive)
-        except _DAMAGE:
-            raise SettlementError(
-                f"{path} is damaged, or is not a backup that this version can read."
-                " Nothing was restored."
-            ) from None
+            archive, manifest = open_checked(file)
+        except DamagedBackupError as damage:
+            raise SettlementError(f"{path} is {damage}. Nothing was restored.") from None
         refuse_newer(manifest.revision, "The backup")
+        if lacking := lacking_tables(manifest.revision, [table.name for table in manifest.tables]):
+            raise SettlementError(
+                f"{path} does not fit: it is not a whole ledger, as it lacks {some(lacking)}."
+                " Nothing was restored."
+            )
         try:
             with writing(engine) as connection:
                 return manifest, _restore(connection, archive, manifest)
@@ -46,19 +45,8 @@ def restore(engine: sa.Engine, path: Path) -> tuple[Manifest, list[str]]:
             raise SettlementError(f"{path} does not fit: {reason}. Nothing was restored.") from None
 
 
-def _checked_manifest(archive: zipfile.ZipFile) -> Manifest:
-    manifest = Manifest.model_validate_json(archive.read(MANIFEST))
-    for table in manifest.tables:
-        digest = hashlib.sha256()
-        with archive.open(member_name(table.name)) as member:
-            while block := member.read(BLOCK_BYTES):
-                digest.update(block)
-        if digest.hexdigest() != table.sha256:
-            raise zipfile.BadZipFile(table.name)
-    return manifest
-
-
 def _restore(connection: sa.Connection, archive: zipfile.ZipFile, manifest: Manifest) -> list[str]:
+    connection.exec_driver_sql("SET LOCAL row_security = off")  # hidden rows are still rows
     revision = current_revision(connection)
     refuse_newer(revision)
     tables = catalog.table_columns(connection)

@@ -1,7 +1,9 @@
 """Opens the ledger's database and keeps its schema current."""
 
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 
 import sqlalchemy as sa
 
@@ -117,7 +119,18 @@ def _blocked_by_writer(engine: sa.Engine) -> str:
 
 
 def known_revisions() -> list[str]:
-    return sorted(path.name[:4] for path in (asset_folder("sql") / "versions").glob("[0-9]*.py"))
+    return list(_migrations())
+
+
+def ledger_tables(revision: str) -> set[str]:
+    """The tables that the migrations up to that one make."""
+    scripts = [path.read_text("utf-8") for name, path in _migrations().items() if name <= revision]
+    return {table for script in scripts for table in re.findall(r"CREATE TABLE (\w+) \(", script)}
+
+
+def _migrations() -> dict[str, Path]:
+    paths = sorted((asset_folder("sql") / "versions").glob("[0-9]*.py"))
+    return {path.name[:4]: path for path in paths}
 
 
 def migrate(engine: sa.Engine) -> None:
