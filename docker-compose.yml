@@ -1,4 +1,4 @@
-# Postgres, a Prefect server, the nightly runner and the portal. See docs/operator/operations.md.
+# Postgres, a Prefect server, the nightly runner and the portal. See docs/operator/deployment.md.
 name: settlement
 
 x-program: &program
@@ -10,10 +10,7 @@ x-program: &program
   logging: &logging
     driver: local # rotates, unlike the default
 
-x-ledger: &ledger
-  # The password is kept out of the URL, so it may hold any character.
-  SETTLEMENT_DATABASE_URL: postgresql://settlement@postgres:5432/settlement
-  PGPASSWORD: ${LEDGER_PASSWORD:?set LEDGER_PASSWORD in .env}
+x-issuer: &issuer
   SETTLEMENT_ISSUER_NAME: ${SETTLEMENT_ISSUER_NAME:-}
   SETTLEMENT_ISSUER_ADDRESS: ${SETTLEMENT_ISSUER_ADDRESS:-}
   SETTLEMENT_ISSUER_CONTACT: ${SETTLEMENT_ISSUER_CONTACT:-}
@@ -35,6 +32,7 @@ services:
     environment:
       POSTGRES_PASSWORD: ${POSTGRES_PASSWORD:?set POSTGRES_PASSWORD in .env}
       LEDGER_PASSWORD: ${LEDGER_PASSWORD:?set LEDGER_PASSWORD in .env}
+      PORTAL_PASSWORD: ${PORTAL_PASSWORD:?set PORTAL_PASSWORD in .env}
       PREFECT_DATABASE_PASSWORD: ${PREFECT_DATABASE_PASSWORD:?set PREFECT_DATABASE_PASSWORD in .env}
     configs:
       - source: databases
@@ -73,7 +71,11 @@ services:
     # Add --invoice-after, --notify and the rest here.
     command: [settlement, schedule, --source, "${SOURCE:-/inputs}"]
     environment:
-      <<: *ledger
+      <<: *issuer
+      # The password is kept out of the URL, so it may hold any character.
+      SETTLEMENT_DATABASE_URL: postgresql://settlement@postgres:5432/settlement
+      PGPASSWORD: ${LEDGER_PASSWORD:?set LEDGER_PASSWORD in .env}
+      SETTLEMENT_PORTAL_ROLE: portal
       PREFECT_API_URL: http://prefect:4200/api
       PREFECT_API_AUTH_STRING: ${PREFECT_LOGIN:?set PREFECT_LOGIN in .env, as user:password}
       # For the health check, which fails when the runner stops polling for work.
@@ -93,26 +95,34 @@ services:
   portal:
     <<: *program
     command: [settlement, serve, --host, 0.0.0.0, --port, "8000"]
-    environment: *ledger
+    environment:
+      <<: *issuer
+      # This role reads the ledger, and writes only sessions and disputes.
+      SETTLEMENT_DATABASE_URL: postgresql://portal@postgres:5432/settlement
+      PGPASSWORD: ${PORTAL_PASSWORD:?set PORTAL_PASSWORD in .env}
     ports: ["127.0.0.1:8000:8000"]
     depends_on:
       postgres: { condition: service_healthy }
+      nightly: { condition: service_healthy } # which migrates the ledger, and grants the role
     healthcheck:
       <<: *checks
       test: [CMD, python, -c, *fetch, "http://127.0.0.1:8000/health"]
 
 configs:
   databases:
-    # Neither user is a superuser, and neither can open the other's database.
+    # No user is a superuser, and each can open only the database that it works in.
     content: |
       \getenv ledger_password LEDGER_PASSWORD
+      \getenv portal_password PORTAL_PASSWORD
       \getenv prefect_password PREFECT_DATABASE_PASSWORD
       SET log_min_error_statement = panic;
       CREATE ROLE settlement LOGIN PASSWORD :'ledger_password';
+      CREATE ROLE portal LOGIN PASSWORD :'portal_password';
       CREATE ROLE prefect LOGIN PASSWORD :'prefect_password';
       CREATE DATABASE settlement OWNER settlement;
       CREATE DATABASE prefect OWNER prefect;
       REVOKE ALL ON DATABASE settlement, prefect FROM PUBLIC;
+      GRANT CONNECT ON DATABASE settlement TO portal;
 
 volumes:
   postgres:

@@ -17,6 +17,7 @@ class Settings(BaseSettings):
     home: Path = Path(".settlement")
     database_url: SecretStr | None = None
     database_schema: str | None = None
+    portal_role: str | None = None
     lock_seconds: float = 120
 
     # Printed on statements and invoices.

@@ -5,11 +5,15 @@ import os
 import re
 import subprocess
 import sys
+import tomllib
 from datetime import datetime, timedelta
+from importlib import metadata
 from pathlib import Path
 
 import pytest
 import yaml
+from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
 
 from settlement.ledger.postgres import embedded
 from tests.operating import PrefectApi, free_port, regulating_day, wait_until, write_days
@@ -21,6 +25,7 @@ COMPOSE = yaml.safe_load(TEXT)
 SECRETS = {
     "POSTGRES_PASSWORD": "root-hunter2",
     "LEDGER_PASSWORD": "l@dger/'hunter2%",
+    "PORTAL_PASSWORD": "p@rtal/'hunter2",
     "PREFECT_DATABASE_PASSWORD": "pr@fect/'hunter2",
     "PREFECT_LOGIN": "admin:ui-hunter2",
 }
@@ -39,6 +44,37 @@ def test_each_service_is_checked_restarted_and_published_on_loopback_only(name):
     for variable, value in service["environment"].items():
         if re.search("PASSWORD|AUTH", variable):
             assert re.fullmatch(r"\$\{\w+:\?[^}]+\}", value), f"{variable} has a default"
+
+
+def test_the_image_pins_all_that_it_installs_within_the_projects_bounds():
+    assert "-c /source/constraints.txt" in (ROOT / "Dockerfile").read_text()
+    assert "!constraints.txt" in (ROOT / ".dockerignore").read_text().split()
+    lines = (ROOT / "constraints.txt").read_text().splitlines()
+    assert [line for line in lines if not re.fullmatch(r"[a-z0-9-]+==[\w.]+", line)] == []
+    pins = dict(line.split("==") for line in lines)
+
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    wanted = [*project["dependencies"], *project["optional-dependencies"]["dask"]]
+    waiting, seen = [Requirement(line) for line in wanted], set()
+    while waiting:
+        need = waiting.pop()
+        name = canonicalize_name(need.name)
+        assert name in pins, f"{name} is not pinned: see docs/operator/deployment.md"
+        assert need.specifier.contains(pins[name], prereleases=True), f"{name}=={pins[name]}"
+        if (name, *need.extras) not in seen:
+            seen.add((name, *need.extras))
+            waiting += needs_of(name, pins[name], need.extras)
+
+
+def needs_of(name, version, extras):
+    """What a package requires on the image's Python, if that very version is installed here."""
+    found = [d for d in metadata.distributions(name=name) if d.version == version]
+    image = {"python_version": "3.11", "python_full_version": "3.11.99", "sys_platform": "linux"}
+    return [
+        need
+        for need in map(Requirement, found[0].requires or [] if found else [])
+        if not need.marker or any(need.marker.evaluate(image | {"extra": e}) for e in {"", *extras})
+    ]
 
 
 def postgres_folder():
@@ -130,8 +166,9 @@ def test_the_services_settle_together_and_show_no_password(tmp_path, background,
     stack.wait_for("prefect")
     for name in ("nightly", "portal"):
         stack.up(name)
-    for name in ("nightly", "portal"):
         stack.wait_for(name)
+    as_portal = stack.run("portal", "settlement", "settle", days[1], "--source", source)
+    assert "needs more rights" in as_portal.stderr
 
     api = PrefectApi(stack.local("http://prefect:4200/api"), SECRETS["PREFECT_LOGIN"])
     planned = wait_until(lambda: api.flow_runs("nightly"))

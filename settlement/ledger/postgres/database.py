@@ -8,7 +8,7 @@ from pathlib import Path
 import sqlalchemy as sa
 
 from settlement.core.errors import LockTimeoutError, SettlementError
-from settlement.ledger.postgres import catalog
+from settlement.ledger.postgres import catalog, roles
 from settlement.ledger.postgres.connections import create_engine
 from settlement.ledger.postgres.embedded import EmbeddedPostgres
 from settlement.ledger.postgres.outages import DatabaseUnavailableError as DatabaseUnavailableError
@@ -36,8 +36,11 @@ WHERE locktype = 'advisory' AND granted AND (classid::bigint << 32 | objid::bigi
 @contextmanager
 def open_ledger(settings: Settings | None = None, *, pool_size: int = 5) -> Iterator[sa.Engine]:
     """An engine on a migrated database. Inside, a lost server becomes a plain refusal."""
+    settings = settings or Settings()
     with open_database(settings, pool_size=pool_size) as engine:
         migrate(engine)
+        if settings.portal_role:
+            _admit_portal(engine, settings.portal_role)
         yield engine
 
 
@@ -142,6 +145,15 @@ def migrate(engine: sa.Engine) -> None:
             upgrade(connection)
             # A backup made without rights to the sequences may once have been restored here.
             catalog.set_sequences(connection, {})
+
+
+def _admit_portal(engine: sa.Engine, role: str) -> None:
+    """Looked at on every opening, as a migration or a restore brings tables without the rights."""
+    with reading(engine) as connection:
+        if not roles.lacking_rights(connection, role):
+            return
+    with writing(engine) as connection:
+        roles.grant_portal(connection, role)
 
 
 def upgrade(connection: sa.Connection, revision: str = "head") -> None:
