@@ -12,7 +12,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from settlement.core.errors import InputError
+from settlement.core.errors import InputError, OutageError
 from settlement.core.periods import Period
 from settlement.sources.locate import open_source
 from tests.operating import free_port
@@ -89,10 +89,11 @@ def pull(site, sources_file):
     return pull
 
 
-def refusal_of(pull, **options):
+def refusal_of(pull, is_outage=True, **options):
     with pytest.raises(InputError) as refusal:
         pull(**options)
     assert refusal.value.late
+    assert isinstance(refusal.value, OutageError) == is_outage
     return str(refusal.value)
 
 
@@ -132,12 +133,12 @@ def test_the_months_archive_stands_in_once_the_daily_file_is_gone(site, pull):
 @pytest.mark.parametrize("files", [{}, {MONTHLY: zipped({"20240602damasp.csv": b"x"})}])
 def test_a_day_that_is_not_published_is_late(files, site, pull):
     site.files = files
-    assert "is not on NYISO's site" in refusal_of(pull)
+    assert "is not on NYISO's site" in refusal_of(pull, is_outage=False)
 
 
 def test_todays_real_time_prices_are_not_even_asked_for(site, pull):
     tomorrow = datetime.now(NEW_YORK).date() + timedelta(1)
-    assert "not final" in refusal_of(pull, day=tomorrow, table="rt_posted_prices")
+    assert "not final" in refusal_of(pull, False, day=tomorrow, table="rt_posted_prices")
     assert site.log == []
 
 
@@ -193,6 +194,23 @@ def test_a_bad_answer_is_tried_again_and_never_taken_for_data(mishap, site, pull
     assert "could not be fetched" in refusal_of(pull)
 
 
+@pytest.mark.parametrize(("status", "tries"), [(403, 1), (200, 3)])
+def test_a_withheld_daily_file_leads_to_the_archive(status, tries, site, pull):
+    withheld = [lambda handler: handler.answer(status, ERROR_PAGE)] * tries
+    site.files[MONTHLY], site.mishaps = zipped({"20240603damasp.csv": WHOLE}), [*withheld]
+    assert pull() == WHOLE
+    assert site.log == [(DAILY, status)] * tries + [(MONTHLY, 200)]
+    # With no archive either, the file may well exist: that is no proof that it is gone.
+    site.files, site.mishaps = {}, [*withheld]
+    assert "could not be fetched" in refusal_of(pull)
+
+
+@pytest.mark.parametrize("mishap", ["server error", "hung up", "cut after a row"])
+def test_the_archive_never_stands_in_for_a_daily_file_that_may_be_newer(mishap, site, pull):
+    site.files[MONTHLY], site.mishaps = zipped({"20240603damasp.csv": WHOLE}), [MISHAPS[mishap]] * 3
+    assert "could not be fetched" in refusal_of(pull)
+
+
 @pytest.mark.parametrize("archive", [ERROR_PAGE, zipped({"20240603damasp.csv": WHOLE})[:-30]])
 def test_a_broken_archive_is_refused(archive, site, pull):
     site.files[MONTHLY] = archive
@@ -209,7 +227,7 @@ def test_a_silent_server_times_out(site, pull):
     assert "timed out" in refusal_of(pull, timeout=0.1)
 
 
-def test_a_site_that_is_down_is_late_and_its_password_is_not_shown(site, pull):
+def test_a_site_that_is_down_is_an_outage_and_its_password_is_not_shown(site, pull):
     site.url = f"http://reader:hunter2@127.0.0.1:{free_port()}"
     assert "hunter2" not in refusal_of(pull)
 

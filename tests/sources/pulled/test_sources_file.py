@@ -1,6 +1,7 @@
 """The sources file, and tables from SQL queries and from storage."""
 
 import json
+import shutil
 import sqlite3
 import zipfile
 from contextlib import closing
@@ -12,7 +13,7 @@ from urllib.parse import unquote, urlsplit
 import pytest
 import sqlalchemy as sa
 
-from settlement.core.errors import InputError, SettlementError
+from settlement.core.errors import InputError, OutageError, SettlementError
 from settlement.core.periods import Period
 from settlement.sources.locate import open_source
 from settlement.sources.reader import read_source
@@ -129,12 +130,13 @@ def test_a_query_cannot_change_the_users_database(meters):
     assert rows(meters.engine, "SELECT count(*) FROM meter") == [(73,)]
 
 
-def test_a_wrong_query_is_invalid_but_a_slow_one_is_late(meters):
+def test_a_wrong_query_is_invalid_but_a_slow_one_is_an_outage(meters):
     wrong = refusal_of(meters("SELECT * FROM metre"), InputError)
     assert 'query/loads.csv: the query failed (relation "metre" does not exist)' in str(wrong)
     assert not wrong.late
     assert "required for bind parameter 'day'" in str(refusal_of(meters("SELECT :day")))
-    assert refusal_of(meters("SELECT pg_sleep(60)::text", more="timeout_seconds = 1")).late
+    slow = meters("SELECT pg_sleep(60)::text", more="timeout_seconds = 1")
+    assert "statement timeout" in str(refusal_of(slow, OutageError))
 
 
 def test_no_rows_of_schedules_is_late_unless_that_is_allowed(meters):
@@ -142,15 +144,17 @@ def test_no_rows_of_schedules_is_late_unless_that_is_allowed(meters):
         "SELECT '' resource, hour_start, 0 spin_mw, 0 nonsync_mw, 0 reserve30_mw, 0 regulation_mw"
         " FROM meter WHERE false"
     )
-    assert refusal_of(meters(query, "da_schedules")).late
+    refusal = refusal_of(meters(query, "da_schedules"))
+    assert refusal.late
+    assert not isinstance(refusal, OutageError)
     allowed = read(meters(query, "da_schedules", 'may_be_empty = ["da_schedules"]'))
     assert allowed.tables["da_schedules"].is_empty()
 
 
-def test_a_database_that_is_down_is_late_and_its_password_is_not_shown(sources_file):
+def test_a_database_that_is_down_is_an_outage_and_its_password_is_not_shown(sources_file):
     url = sa.URL.create("postgresql", "me", "hunter2", "127.0.0.1", free_port())
     text = f"[[sql]]\nurl = '{url.render_as_string(False)}'\nqueries.loads = 'SELECT 1'"
-    refusal = refusal_of(sources_file(text))
+    refusal = refusal_of(sources_file(text), OutageError)
     assert refusal.late
     assert "hunter2" not in str(refusal)
 
@@ -206,9 +210,9 @@ def test_storage_reads_as_a_folder_does_and_sees_new_files(store):
     assert read(store.source, "2024-06-05")["da_schedules"]["regulation_mw"].to_list() == [10]
 
 
-def test_storage_that_is_down_is_late_and_its_token_is_not_shown(store):
+def test_storage_that_is_down_is_an_outage_and_its_token_is_not_shown(store):
     store.is_down = True
-    refusal = refusal_of(store.source)
+    refusal = refusal_of(store.source, OutageError)
     assert refusal.late
     assert "503" in str(refusal)
     assert "hunter2" not in str(refusal)
@@ -216,7 +220,13 @@ def test_storage_that_is_down_is_late_and_its_token_is_not_shown(store):
 
 def test_a_cut_off_object_is_not_taken_for_data(store):
     store.lost_bytes = 2
-    assert "cut off" in str(refusal_of(store.source, InputError))
+    assert "cut off" in str(refusal_of(store.source, OutageError))
+
+
+def test_storage_with_nothing_in_it_is_an_outage(store):
+    shutil.rmtree(store.folder)
+    store.folder.mkdir()
+    assert "not mounted" in str(refusal_of(store.source, OutageError))
 
 
 def test_an_unknown_kind_of_storage_is_refused(sources_file):
