@@ -21,10 +21,14 @@ def with_standing_tables(connection: sa.Connection, inputs: Inputs, days: Sequen
     """Takes participants and resources from the days' runs where the source has none."""
     if not (lacking := [name for name in _STANDING if name not in inputs]):
         return inputs
-    stored = [load_inputs(connection, run, lacking) for run in days]
+    return with_standing_from(inputs, [load_inputs(connection, run, lacking) for run in days])
+
+
+def with_standing_from(inputs: Inputs, days: Sequence[Inputs]) -> Inputs:
+    """The same from the days' inputs, which need not be stored."""
     tables, origins = dict(inputs.tables), dict(inputs.origins)
-    for name in lacking:
-        given = [day for day in stored if name in day]
+    for name in (name for name in _STANDING if name not in inputs):
+        given = [day for day in days if name in day]
         if not given:  # a load's own ledger has no resources
             tables[name] = TABLES[name].empty()
             continue
