@@ -9,7 +9,10 @@ from settlement.invoicing.interest import InterestTerms
 
 _GAPS = """
 SELECT before + 1 AS first, number - 1 AS last
-FROM (SELECT number, lag(number, 1, 0) OVER (ORDER BY number) AS before FROM invoices) AS numbered
+FROM (
+    SELECT number, lag(number, 1, 0) OVER (ORDER BY number) AS before
+    FROM (SELECT number FROM invoices UNION SELECT number FROM lost_invoices) AS used
+) AS numbered
 WHERE number <> before + 1
 """
 

@@ -34,13 +34,14 @@ _SELECT = """
 SELECT dispute.participant, dispute.number, dispute.status, run.period, run.version,
     dispute.resource, dispute.charge, dispute.period_start, dispute.amount,
     dispute.expected_amount, latest.version AS latest_version,
-    -- A line that a later version leaves out came to zero there.
+    -- A line that a later version leaves out, or that is withdrawn, came to zero.
     coalesce(line.amount, 0.00) AS latest_amount, dispute.opened_at, dispute.closed_at
 FROM disputes dispute
 JOIN runs run ON run.id = dispute.run_id
-JOIN latest_runs latest ON latest.period = run.period
+JOIN newest_runs latest ON latest.period = run.period
 LEFT JOIN lines line
-    ON (line.run_id, line.participant, line.resource, line.charge, line.period_start)
+    ON NOT latest.is_withdrawn
+    AND (line.run_id, line.participant, line.resource, line.charge, line.period_start)
     = (latest.id, dispute.participant, dispute.resource, dispute.charge, dispute.period_start)
 """
 _LIST = sa.text(

@@ -2,7 +2,6 @@
 
 from collections.abc import Collection, Iterator
 from datetime import date
-from typing import Any
 
 import polars as pl
 import sqlalchemy as sa
@@ -10,10 +9,11 @@ from sqlalchemy.dialects.postgresql import JSONB
 
 from schemas.columns import MONEY, QUANTITY
 from settlement.core.periods import Period
+from settlement.ledger.books.tables import lost_invoices
 from settlement.ledger.postgres.bulk import fetch_frame
 from settlement.ledger.runs import NotFoundError
 from settlement.ledger.summaries import Rows
-from settlement.ledger.tables import Money, metadata, runs
+from settlement.ledger.tables import Money, runs, table
 
 INVOICE_TYPES = pl.Schema(
     {
@@ -39,26 +39,22 @@ ITEM_ORDER = ("participant", "kind", "period", "resource", "charge", "corrects",
 _INVOICES_PER_BATCH = 20
 
 
-def _table(table_name: str, /, **columns: Any) -> sa.Table:
-    return sa.Table(table_name, metadata, *(sa.Column(*column) for column in columns.items()))
-
-
 _DATES = dict.fromkeys(("closing_day", "issued_on", "due_on"), sa.Date)
 _WHO = {"number": sa.Integer, "participant": sa.Text, "name": sa.Text}
 _TOTALS = dict.fromkeys(("charges", "adjustments", "interest", "total"), Money)
 
-billings = _table("billings", id=sa.BigInteger, **_DATES, interest_terms=JSONB)
-billed_runs = _table("billed_runs", run_id=sa.BigInteger, billing_id=sa.BigInteger)
-invoices = _table("invoices", **_WHO, billing_id=sa.BigInteger, **_TOTALS)
-items = _table("invoice_items", invoice=sa.Integer, period=sa.Text)
-documents = _table(
+billings = table("billings", id=sa.BigInteger, **_DATES, interest_terms=JSONB)
+billed_runs = table("billed_runs", run_id=sa.BigInteger, billing_id=sa.BigInteger)
+invoices = table("invoices", **_WHO, billing_id=sa.BigInteger, **_TOTALS)
+items = table("invoice_items", invoice=sa.Integer, period=sa.Text)
+documents = table(
     "invoice_documents", invoice=sa.Integer, form=sa.Text, hash=sa.Text, content=sa.LargeBinary
 )
-participants = _table(
+participants = table(
     "report_participants", participant=sa.Text, name=sa.Text, address=sa.Text, email=sa.Text
 )
-_listed = _table("report_invoices", **_WHO, **_DATES, **_TOTALS)
-_journal = _table(
+_listed = table("report_invoices", **_WHO, **_DATES, **_TOTALS)
+_journal = table(
     "report_journal",
     invoice=sa.Integer,
     issued_on=sa.Date,
@@ -123,7 +119,9 @@ def load_journal(
 
 
 def last_number(connection: sa.Connection) -> int:
-    return connection.scalar(sa.select(sa.func.max(invoices.c.number))) or 0
+    """The last that was used, even by an invoice that is lost."""
+    lasts = (sa.select(sa.func.max(each.c.number)) for each in (invoices, lost_invoices))
+    return max(connection.scalar(last) or 0 for last in lasts)
 
 
 def last_closing_day(connection: sa.Connection) -> date | None:

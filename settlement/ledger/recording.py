@@ -10,12 +10,15 @@ import polars as pl
 import sqlalchemy as sa
 
 from settlement.charges.result import OMISSIONS, Result
+from settlement.core.errors import SettlementError
+from settlement.core.periods import Period
 from settlement.core.version import __version__
 from settlement.ledger import tables
+from settlement.ledger.books.periods import closed_months
 from settlement.ledger.frames import content_hash, content_hashes, storing_frames
 from settlement.ledger.origins import as_stretches
 from settlement.ledger.postgres.bulk import copy_in
-from settlement.ledger.runs import Run, find_run, get_run
+from settlement.ledger.runs import Run, find_run, get_run, newest_run
 
 
 @dataclass(frozen=True)
@@ -28,7 +31,7 @@ def store_run(
     connection: sa.Connection, result: Result, reason: str, basis: Sequence[Run] = ()
 ) -> Recorded:
     """Call inside `writing`. `basis` is the runs that a month was computed from."""
-    _resolve_failures(connection, result)
+    resolve_failures(connection, result.period)
     frames = {("input", name): frame for name, frame in result.inputs.tables.items()}
     frames |= {("report", name): frame for name, frame in result.reports.items()}
     hashes = content_hashes(frames)
@@ -37,6 +40,7 @@ def store_run(
     latest = find_run(connection, result.period)
     if latest and latest.fingerprint == fingerprint:
         return Recorded(latest, is_new=False)
+    _keep_surplus_of_closed_month(connection, result, latest)
 
     # Where a row stood in which file, and what the charges went without, are kept with the run.
     # Neither is a reason for a new version.
@@ -44,12 +48,13 @@ def store_run(
     notes["report", OMISSIONS] = result.omissions
     frames, hashes = frames | notes, hashes | content_hashes(notes)
     period = result.period
+    before = latest or newest_run(connection, period)
     insert = tables.runs.insert().values(
         period=str(period),
         kind=period.kind,
         first_day=period.first_day,
         last_day=period.last_day,
-        version=latest.version + 1 if latest else 1,
+        version=before.version + 1 if before else 1,
         reason=reason,
         fingerprint=fingerprint,
         lines_hash=lines_hash,
@@ -74,9 +79,25 @@ def totals_of(lines: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def _resolve_failures(connection: sa.Connection, result: Result) -> None:
+def _keep_surplus_of_closed_month(
+    connection: sa.Connection, result: Result, latest: Run | None
+) -> None:
+    """Only the open side of such a change would be billed, and the market would not balance."""
+    day, month = result.period.first_day, Period.month_of(result.period.first_day)
+    opening, closing = (latest.opening_surplus, latest.closing_surplus) if latest else (0, 0)
+    carried_in = day == month.first_day and latest is not None and result.opening_surplus != opening
+    carried_out = day == month.last_day and result.closing_surplus != closing
+    if (carried_in or carried_out) and month in closed_months(connection):
+        raise SettlementError(
+            f"Nothing was recorded: it would change the regulation surplus carried"
+            f" {'into' if carried_in else 'out of'} {month}, which is closed. Run"
+            f" `settlement books reopen {month} --reason TEXT` first."
+        )
+
+
+def resolve_failures(connection: sa.Connection, period: Period) -> None:
     failures = tables.failures
-    still_open = (failures.c.period == str(result.period)) & failures.c.resolved_at.is_(None)
+    still_open = (failures.c.period == str(period)) & failures.c.resolved_at.is_(None)
     connection.execute(failures.update().where(still_open).values(resolved_at=sa.func.now()))
 
 

@@ -60,12 +60,12 @@ _LINES = sa.select(*tables.lines.c[*LINE_TYPES]).where(of_runs(tables.lines))
 _OWN_LINES = _LINES.where(tables.lines.c.participant == sa.bindparam("participant")).order_by(
     *tables.lines.c[*LINE_KEY]
 )
-_PARTICIPANT = (
-    sa.select(tables.run_participants)
-    .where(of_runs(tables.run_participants))
-    .filter_by(participant=sa.bindparam("participant"))
-    .order_by(tables.run_participants.c.run_id.desc())
-    .limit(1)
+_PARTICIPANT = sa.select(tables.known_participants).where(
+    tables.known_participants.c.participant == sa.bindparam("participant"),
+    sa.exists().where(
+        of_runs(tables.run_participants),
+        tables.run_participants.c.participant == sa.bindparam("participant"),
+    ),
 )
 
 
@@ -81,17 +81,29 @@ def list_runs(
 
 
 def find_run(connection: sa.Connection, period: Period, version: int | None = None) -> Run | None:
-    """That version of a period's own run, or else the latest."""
+    """That version of a period's own run, or else the one in force: none if it is withdrawn."""
     runs = tables.latest_runs if version is None else tables.runs
     of_version = [] if version is None else [runs.c.version == sa.literal(version, sa.Numeric)]
     found = _select_runs(connection, runs, runs.c.period == str(period), *of_version)
     return found[0] if found else None
 
 
+def newest_run(connection: sa.Connection, period: Period) -> Run | None:
+    """A period's last version, whether it is in force or withdrawn."""
+    found = _select_runs(connection, tables.runs, tables.runs.c.period == str(period))
+    return found[-1] if found else None
+
+
 def get_run(connection: sa.Connection, period: Period, version: int | None = None) -> Run:
     if run := find_run(connection, period, version):
         return run
-    if latest := find_run(connection, period):
+    latest = newest_run(connection, period)
+    if latest and version is None:
+        raise NotFoundError(
+            f"{period} is withdrawn; its last version was {latest.version}. To bring it back, run"
+            f" `settlement settle {period} --source SRC`."
+        )
+    if latest:
         raise NotFoundError(f"{period} has no version {version}; its latest is {latest.version}.")
     raise NotFoundError(f"{period} is not settled. Run `settlement settle {period} --source SRC`.")
 
@@ -122,7 +134,7 @@ def basis_of(connection: sa.Connection, run: Run) -> list[Run]:
 
 
 def stale_months(connection: sa.Connection) -> dict[Period, list[str]]:
-    """Each month that must be settled again, with the periods corrected since it last was."""
+    """Each open month that must be settled again, with the periods changed since it last was."""
     stale: dict[Period, list[str]] = {}
     for month, corrected in sorted(connection.execute(sa.select(tables.stale_months))):
         stale.setdefault(Period.parse(month), []).append(corrected)
@@ -210,7 +222,7 @@ def load_report(connection: sa.Connection, run: Run, name: str) -> pl.DataFrame 
 def require_participant(
     connection: sa.Connection, runs: Sequence[Run], participant: str
 ) -> sa.Row[*tuple[Any, ...]]:
-    """The participant's `name`, `address` and `email`, as the last recorded of `runs` has them."""
+    """The present `name`, `address` and `email` of a participant that one of `runs` lists."""
     wanted = {"runs": ids_of(runs), "participant": participant}
     if found := connection.execute(_PARTICIPANT, wanted).first():
         return found

@@ -1,5 +1,7 @@
 """The tables and views of runs, for building queries. The migrations in `sql/` define them."""
 
+from typing import Any
+
 import sqlalchemy as sa
 from sqlalchemy.dialects.postgresql import ARRAY, JSONB
 
@@ -8,6 +10,10 @@ metadata = sa.MetaData()
 Instant = sa.DateTime(timezone=True)
 Money = sa.Numeric(18, 2)
 Quantity = sa.Numeric(18, 4)
+
+
+def table(table_name: str, /, **columns: Any) -> sa.Table:
+    return sa.Table(table_name, metadata, *(sa.Column(*column) for column in columns.items()))
 
 
 def _runs(name: str) -> sa.Table:
@@ -33,9 +39,8 @@ def _runs(name: str) -> sa.Table:
     )
 
 
-def _of_run(table_name: str, /, **columns: sa.types.TypeEngine) -> sa.Table:  # type: ignore[type-arg]
-    rest = (sa.Column(name, kind) for name, kind in columns.items())
-    return sa.Table(table_name, metadata, sa.Column("run_id", sa.BigInteger), *rest)
+def _of_run(table_name: str, /, **columns: Any) -> sa.Table:
+    return table(table_name, run_id=sa.BigInteger, **columns)
 
 
 _text = sa.Text()
@@ -49,6 +54,9 @@ run_frames = _of_run("run_frames", role=_text, name=_text, hash=_text)
 run_basis = _of_run("run_basis", basis_run_id=sa.BigInteger())
 run_participants = _of_run(
     "run_participants", participant=_text, name=_text, address=_text, email=_text
+)
+known_participants = table(
+    "known_participants", participant=_text, name=_text, address=_text, email=_text
 )
 lines = _of_run(
     "lines",

@@ -1,0 +1,35 @@
+"""Periods that are withdrawn or unbilled, and months that are closed."""
+
+import sqlalchemy as sa
+
+from settlement.core.periods import Period
+from settlement.ledger.books import tables
+
+
+def withdrawn_periods(connection: sa.Connection) -> set[Period]:
+    """Those taken out of force, and not settled since."""
+    runs = tables.newest_runs
+    return set(
+        map(Period.parse, connection.scalars(sa.select(runs.c.period).where(runs.c.is_withdrawn)))
+    )
+
+
+def closed_months(connection: sa.Connection) -> set[Period]:
+    return set(map(Period.parse, connection.scalars(sa.select(tables.closed_months.c.month))))
+
+
+def unbilled_periods(connection: sa.Connection, *, closed: bool = False) -> list[Period]:
+    """Those settled, corrected, withdrawn or voided since they were last billed, in date order.
+
+    They are of the open months; or else of the `closed` ones, which no invoice will take up.
+    """
+    view = tables.unbilled_periods
+    query = sa.select(view.c.period).where(view.c.is_closed == closed)
+    return sorted(map(Period.parse, connection.scalars(query)))
+
+
+def closed_notice(month: Period) -> str:
+    return (
+        f"{month} is closed, so no correction to it is billed. To bill it, run"
+        f" `settlement books reopen {month} --reason TEXT`."
+    )
