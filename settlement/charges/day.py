@@ -9,6 +9,7 @@ import polars as pl
 from schemas.day import PICKUP_EVENTS
 from settlement.charges.worksheet import Worksheet
 from settlement.core.periods import MARKET_TIME_ZONE
+from settlement.pricing.buses import at_bus_prices
 from settlement.pricing.cascade import PRICE_COLUMNS
 from settlement.pricing.intervals import during, intervals_of
 from settlement.rulebook.rules import CAPACITY_PRODUCTS
@@ -36,7 +37,8 @@ class Day(Worksheet):
 
     @cached_property
     def resources(self) -> pl.DataFrame:
-        """The `resources` table, with the `location` whose price each is paid."""
+        """The `resources` table, with the `location` whose price each is paid, unless its bus
+        has reserve prices of its own."""
         return self.inputs["resources"].with_columns(location=pl.coalesce("pocket", "zone"))
 
     @cached_property
@@ -49,9 +51,10 @@ class Day(Worksheet):
     @cached_property
     def day_ahead(self) -> pl.DataFrame:
         """A row per `da_schedules` row, with `da_<product>_mw` and `da_<product>_price`."""
-        return self._awards.join(self._owners, on="resource").join(
+        rows = self._awards.join(self._owners, on="resource").join(
             self._prices("da", "period_start"), on=["period_start", "location"]
         )
+        return at_bus_prices(rows, self.inputs, "da", "period_start")
 
     @cached_property
     def real_time(self) -> pl.DataFrame:
@@ -68,12 +71,14 @@ class Day(Worksheet):
             pl.when(has_row).then(f"da_{product}_mw").otherwise(0)
             for product in (*CAPACITY_PRODUCTS, "energy")
         )
-        return (
+        rows = (
             schedules.join(self._owners, on="resource", maintain_order="left")
             .join(intervals, on=["interval_end", "location"], maintain_order="left")
             .join(self._awards, on=["resource", "period_start"], how="left", maintain_order="left")
             .with_columns(no_award)
         )
+        rows = at_bus_prices(rows, self.inputs, "da", "period_start")
+        return at_bus_prices(rows, self.inputs, "rt", "interval_end")
 
     def commitments(self, market: str) -> pl.DataFrame:
         """A row per resource and `period_start`. A day-ahead row stands in real time, with no

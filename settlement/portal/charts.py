@@ -1,7 +1,7 @@
 """Lays out the charts, which `charts.html` draws as SVG. Figures stay Decimal to the last."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
 from decimal import Decimal
@@ -15,7 +15,14 @@ from settlement.core.periods import NEW_YORK, Period
 from settlement.documents.wording import dollars
 from settlement.ledger.runs import Run
 from settlement.portal.views.accounts import ZERO
-from settlement.portal.views.prices import Market, Product, RegionPrice, prices_of
+from settlement.portal.views.prices import (
+    BusPrice,
+    Market,
+    Product,
+    RegionPrice,
+    bus_prices_of,
+    prices_of,
+)
 from settlement.portal.views.snapshot import remembered
 from settlement.portal.views.statements import ServiceTotal, TimedAmount
 
@@ -155,9 +162,27 @@ def prices_by_region(engine: sa.Engine, run: Run, market: Market, product: Produ
     regions: dict[str, list[RegionPrice]] = defaultdict(list)
     for price in prices_of(engine, run, market):
         regions[price.region].append(price)
-    if not regions:
+    return _stepped(run, regions, product)
+
+
+@remembered(512)
+def prices_by_bus(
+    engine: sa.Engine, run: Run, participant: str, market: Market, product: Product
+) -> Chart | None:
+    """A stepped line for each of the participant's priced buses, as far as the colours go."""
+    buses: dict[str, list[BusPrice]] = defaultdict(list)
+    if product != "regulation":
+        for price in bus_prices_of(engine, run, participant, market):
+            buses[price.ptid].append(price)
+    return _stepped(run, dict(list(buses.items())[:_COLOURS]), product)
+
+
+def _stepped(
+    run: Run, places: Mapping[str, Sequence[RegionPrice | BusPrice]], product: Product
+) -> Chart | None:
+    if not places:
         return None
-    values = {name: [getattr(price, product) for price in own] for name, own in regions.items()}
+    values = {name: [getattr(price, product) for price in own] for name, own in places.items()}
     scale = _Scale(value for own in values.values() for value in own)
     start, seconds = run.period.start, (run.period.end - run.period.start) // _SECOND
 
@@ -165,13 +190,13 @@ def prices_by_region(engine: sa.Engine, run: Run, market: Market, product: Produ
         return LEFT + (instant - start) // _SECOND * (RIGHT - LEFT) // seconds
 
     def path(name: str) -> str:
-        steps = zip(regions[name], values[name], strict=True)
+        steps = zip(places[name], values[name], strict=True)
         rest = "".join(f"V{scale.y(value)}H{x(price.end)}" for price, value in steps)
-        return f"M{x(regions[name][0].start)} {scale.y(values[name][0])}{rest}"
+        return f"M{x(places[name][0].start)} {scale.y(values[name][0])}{rest}"
 
-    dearest_first = sorted(regions, key=lambda name: (-sum(values[name]), name))
+    dearest_first = sorted(places, key=lambda name: (-sum(values[name]), name))
     series = [
-        Series(name, sorted(regions).index(name) % _COLOURS, path=path(name))
+        Series(name, sorted(places).index(name) % _COLOURS, path=path(name))
         for name in dearest_first
     ]
     hours = run.period.hours[::4]

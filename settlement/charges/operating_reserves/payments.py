@@ -2,10 +2,12 @@
 
 import polars as pl
 
+from schemas.prices import RT_PRICES
 from settlement.charges.charge import MANUAL, WHO_AND_WHEN, Charge
 from settlement.charges.common.capacity import balancing_terms, day_ahead_terms
 from settlement.charges.day import Day
 from settlement.charges.operating_reserves import POOL, SERVICE
+from settlement.charges.operating_reserves.buses import note_bus_prices
 from settlement.core.exact import times
 
 _PRODUCTS = {
@@ -61,6 +63,14 @@ def pickup_adjustment(day: Day) -> pl.DataFrame | None:
 
 
 def _payments(product: str, title: str) -> tuple[Charge, Charge]:
+    def awarded(day: Day) -> pl.DataFrame:
+        note_bus_prices(day, "da")
+        return day_ahead_terms(day.day_ahead, product)
+
+    def balanced(day: Day) -> pl.DataFrame:
+        note_bus_prices(day, "rt")
+        return balancing_terms(day.real_time, product)
+
     day_ahead = Charge(
         name=f"{product}_day_ahead",
         title=f"{title}, day-ahead",
@@ -69,8 +79,8 @@ def _payments(product: str, title: str) -> tuple[Charge, Charge]:
         formula="DA MW × DA price",
         arithmetic="da_mw * da_price",
         source=f"{MANUAL}, §6.6.1",
-        inputs=("da_schedules", "da_shadow_prices", "da_posted_prices"),
-        terms=lambda day: day_ahead_terms(day.day_ahead, product),
+        inputs=("da_schedules", "da_shadow_prices", "da_posted_prices", "da_bus_prices"),
+        terms=awarded,
         unit="MWh",
         pool=POOL,
     )
@@ -82,8 +92,8 @@ def _payments(product: str, title: str) -> tuple[Charge, Charge]:
         formula="Σ (RT MW − DA MW) × RT price × seconds / 3600",
         arithmetic="(rt_mw - da_mw) * rt_price",
         source=f"{MANUAL}, §6.7.3",
-        inputs=("da_schedules", "rt_schedules", "rt_shadow_prices", "rt_posted_prices"),
-        terms=lambda day: balancing_terms(day.real_time, product),
+        inputs=("da_schedules", "rt_schedules", *RT_PRICES, "rt_bus_prices"),
+        terms=balanced,
         unit="MWh",
         pool=POOL,
     )

@@ -7,10 +7,11 @@ from fastapi import APIRouter, Depends, Query
 from settlement.explain.model import Explanation
 from settlement.portal.links import API, PARTICIPANT
 from settlement.portal.paging import Page, Paging
-from settlement.portal.parameters import BeforeQuery, LineName, PeriodPath, VersionQuery
+from settlement.portal.parameters import BeforeQuery, DayPath, LineName, PeriodPath, VersionQuery
 from settlement.portal.threads import quick, quick_for_a_day
 from settlement.portal.views.accounts import Invoice, PeriodTotal
 from settlement.portal.views.causes import Cause, Correction
+from settlement.portal.views.prices import BusPrice, Market, bus_prices_of
 from settlement.portal.views.statements import Line, LineChoice, Statement, statement_of
 from settlement.portal.visits import Visitor, own_account_only
 
@@ -84,6 +85,21 @@ async def list_causes(
     """The participant's own inputs, and the public prices and rules, that differ."""
     compared = await window.visit.compare(participant, period, before, after)
     return window.page(compared.correction.cause_count, compared.causes)
+
+
+@router.get("/bus-prices/{day}")
+def list_bus_prices(
+    window: Paging,
+    participant: str,
+    day: DayPath,
+    market: Market = "da",
+    version: VersionQuery = None,
+) -> Page[BusPrice]:
+    """The reserve prices at the participant's own buses, where the day has any."""
+    window.visit.account(participant)  # refuses one that the ledger does not know
+    snapshot = window.visit.snapshot
+    run = snapshot.run(day, version)
+    return window.of(bus_prices_of(snapshot.engine, run, participant, market))
 
 
 @router.get("/invoices")

@@ -60,8 +60,10 @@ def statement(
 ) -> Response:
     snapshot = visit.snapshot
     statement = statement_of(snapshot, participant, period, version)
+    bus_chart = None
     if period.kind == "day":
         run = snapshot.run(period, version)
+        bus_chart = charts.prices_by_bus(snapshot.engine, run, participant, market, product)
         second_chart = charts.prices_by_region(snapshot.engine, run, market, product)
     else:
         second_chart = charts.amounts_by_service(statement.services)
@@ -75,6 +77,7 @@ def statement(
         product=product,
         amounts_chart=charts.amounts_over_time(period, statement.over_time),
         second_chart=second_chart,
+        bus_chart=bus_chart,
     )
 
 
