@@ -76,12 +76,17 @@ class ZonalLoads(_Hourly):
 
 
 class Bids(pa.DataFrameModel):
-    """Energy bid curves, a row per step. A step begins where the one below ends, the first at 0."""
+    """Energy bid curves, a row per step. A step begins where the one below ends.
+
+    The first begins at 0, or for storage at minus its upper operating limit.
+    """
 
     resource: pl.String = c.identifier("Resource's id")
     market: pl.String = c.keyword("Day-ahead or real-time", ("da", "rt"))
     hour_start: c.Instant = c.instant("Start of the hour")
-    up_to_mw: c.Number = c.mw("Output at the top of the step", positive=True)
+    up_to_mw: c.Number = c.mw(
+        "Output at the top of the step; for a generator, above 0", signed=True
+    )
     price: c.Number = c.price("Bid for the step, $/MWh", signed=True)
     reference_price: c.Number = c.price("Reference bid, $/MWh", optional=True, signed=True)
 
