@@ -36,6 +36,8 @@ class Table:
     scope: Scope
     dated_by: str | None = None
     history: bool = False
+    occasional: bool = False
+    """Rightly absent from a quiet period. Nights wait for any other that is usually there."""
 
     @cached_property
     def columns(self) -> dict[str, Column]:
