@@ -6,12 +6,18 @@ from settlement.core.findings import FILE, ROW
 from settlement.core.inputs import Inputs
 from settlement.rulebook.rules import Rules
 from settlement.sources.reader import Reading
-from settlement.validation import day, market_totals, month, suppliers
+from settlement.validation import bus_prices, day, market_totals, month, suppliers
 from settlement.validation.checks import SHARED_CHECKS
 from settlement.validation.tables import validated_table
 
 _CHECKS = {
-    "day": (*SHARED_CHECKS, *day.CHECKS, *market_totals.CHECKS, *suppliers.CHECKS),
+    "day": (
+        *SHARED_CHECKS,
+        *day.CHECKS,
+        *market_totals.CHECKS,
+        *suppliers.CHECKS,
+        *bus_prices.CHECKS,
+    ),
     "month": (*SHARED_CHECKS, *month.CHECKS),
 }
 
