@@ -8,8 +8,10 @@ import typer
 
 from settlement.cli.common import (
     PeriodArgument,
+    RulesOption,
     VersionOption,
 )
+from settlement.cli.own_data import OwnSourceOption, settled_runs
 
 commands = typer.Typer()
 
@@ -34,6 +36,8 @@ def explain(
         typer.Option(metavar="H", help="The hour's start (14), or the line's period_start."),
     ] = None,
     version: VersionOption = None,
+    source: OwnSourceOption = None,
+    rules: RulesOption = None,
     as_participant: Annotated[
         bool, typer.Option("--as-participant", help="Tell nothing of any other participant.")
     ] = False,
@@ -48,15 +52,14 @@ def explain(
     from settlement.core.errors import SettlementError
     from settlement.core.periods import Period
     from settlement.explain.find import find_line
-    from settlement.explain.line import explain_line
+    from settlement.explain.line import explain as explained
     from settlement.explain.text import to_text
-    from settlement.ledger.postgres.database import open_ledger, reading
 
     within = Period.parse(period)
     names = {"participant": participant, "resource": resource, "charge": charge, "hour": hour}
-    with open_ledger() as engine, reading(engine) as connection:
-        run, key = find_line(connection, within, version, **names)
-        explanation = explain_line(connection, run, key, for_participant=as_participant)
+    with settled_runs(within, source, rules, version) as covering:
+        run, key = find_line(covering.runs, within, **names)
+        explanation = explained(run, key, for_participant=as_participant)
     if form is ExplainFormat.JSON:
         print(json.dumps(asdict(explanation), indent=2))
     else:

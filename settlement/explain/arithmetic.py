@@ -5,6 +5,7 @@ import operator
 from collections.abc import Callable, Mapping
 from decimal import Decimal
 from fractions import Fraction
+from functools import cache
 from typing import Any
 
 from settlement.explain.figures import digits, label
@@ -23,7 +24,7 @@ _OPERATORS: dict[type[ast.AST], Callable[..., Any]] = {
 
 
 def evaluate(arithmetic: str, row: Row) -> Fraction:
-    return Fraction(_value(_parse(arithmetic), row))
+    return Fraction(_value(_parsed(arithmetic), row))
 
 
 def with_numbers(arithmetic: str, row: Row) -> str:
@@ -39,6 +40,11 @@ def with_numbers(arithmetic: str, row: Row) -> str:
 def with_names(arithmetic: str, row: Row) -> str:
     """`(rt_mw - da_mw) * rt_price` as `(RT MW − DA MW) × RT price`."""
     return _written(arithmetic, row, label)
+
+
+@cache
+def _parsed(arithmetic: str) -> ast.expr:
+    return _parse(arithmetic)
 
 
 def _parse(arithmetic: str) -> ast.expr:

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from datetime import datetime
 
 import polars as pl
-import sqlalchemy as sa
 
 from schemas.results import LINE_KEY
 from settlement.charges.registry import BY_PERIOD, CHARGES
@@ -14,33 +13,26 @@ from settlement.core.errors import SettlementError
 from settlement.core.line_key import LineKey
 from settlement.core.listing import to_table
 from settlement.core.periods import NEW_YORK, Period, stamp
-from settlement.ledger.runs import (
-    NotFoundError,
-    Run,
-    load_inputs,
-    load_lines,
-    load_report,
-    runs_covering,
-)
+from settlement.explain.settled import Settled
+from settlement.ledger.runs import NotFoundError
 
 MOST_LISTED = 25
 
 
 def find_line(
-    connection: sa.Connection,
+    covering: Sequence[Settled],
     period: Period,
-    version: int | None,
     *,
     participant: str | None,
     resource: str | None,
     charge: str | None,
     hour: str | None,
-) -> tuple[Run, LineKey]:
+) -> tuple[Settled, LineKey]:
     """Any of the line's names may be left out, so long as the rest fit only one line."""
     start = None if hour is None else parse_hour(hour, period)
     runs = [
         run
-        for run in runs_covering(connection, period, version)
+        for run in covering
         if start is None or run.period.start <= start < run.period.end
         if charge not in CHARGES or CHARGES[charge] in BY_PERIOD[run.period.kind]
     ]
@@ -48,7 +40,7 @@ def find_line(
         raise NotFoundError(f"No run of {period} holds such a line. {_where_to_look(charge)}")
     given = {"participant": participant, "resource": resource, "charge": charge}
     wanted = {name: v for name, v in (given | {"period_start": start}).items() if v is not None}
-    found = [(run, _lines(connection, run, participant).filter(True, **wanted)) for run in runs]
+    found = [(run, _lines(run, participant).filter(True, **wanted)) for run in runs]
     lines = pl.concat(rows for _, rows in found)
     if lines.height == 1:
         run = next(run for run, rows in found if rows.height)
@@ -58,10 +50,11 @@ def find_line(
     if charge is not None and charge not in CHARGES:
         raise NotFoundError(f"There is no charge {charge!r}. They are: {', '.join(CHARGES)}.")
     # The line may have been left out for coming to zero, which its working will show.
-    owner = participant or _owner(connection, runs, resource)
+    owner = participant or _owner(runs, resource)
     if charge and owner and len(runs) == 1 and (start or CHARGES[charge].grain != "hour"):
         return runs[0], LineKey(owner, resource or "", charge, start or runs[0].period.start)
-    raise NotFoundError(f"No line of {period} fits. See `settlement lines {period}`.")
+    listing = f" See `settlement lines {period}`." if runs[0].version else ""
+    raise NotFoundError(f"No line of {period} fits.{listing}")
 
 
 def parse_hour(text: str, period: Period) -> datetime:
@@ -93,14 +86,13 @@ def _is_at(hour: datetime, moment: datetime) -> bool:
     return hour.astimezone(NEW_YORK).replace(tzinfo=None) == moment
 
 
-def _lines(connection: sa.Connection, run: Run, participant: str | None) -> pl.DataFrame:
-    billed = load_lines(connection, [run], participant)
-    shown = load_report(connection, run, INFORMATIONAL)
+def _lines(run: Settled, participant: str | None) -> pl.DataFrame:
+    billed, shown = run.lines(participant), run.report(INFORMATIONAL)
     return billed if shown is None else pl.concat([billed, shown])
 
 
-def _owner(connection: sa.Connection, runs: Sequence[Run], resource: str | None) -> str | None:
-    resources = load_inputs(connection, runs[-1], ["resources"])["resources"]
+def _owner(runs: Sequence[Settled], resource: str | None) -> str | None:
+    resources = runs[-1].inputs(["resources"])["resources"]
     return next(iter(resources.filter(resource=resource or "")["participant"]), None)
 
 

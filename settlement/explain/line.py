@@ -1,16 +1,15 @@
-"""Explains one line of a stored run."""
+"""Explains one line of a settled period."""
 
 from dataclasses import replace
 from datetime import UTC
 from decimal import Decimal
 
-import polars as pl
 import sqlalchemy as sa
 
 from schemas.catalog import TABLES
 from settlement.charges.charge import Charge
 from settlement.charges.registry import CHARGES
-from settlement.charges.result import INFORMATIONAL, Result
+from settlement.charges.result import Result
 from settlement.core.errors import SettlementError
 from settlement.core.exact import to_cents
 from settlement.core.inputs import Inputs
@@ -20,10 +19,9 @@ from settlement.core.version import __version__
 from settlement.explain import origins, performance, pools, prices, working
 from settlement.explain.figures import dollars
 from settlement.explain.model import Explanation, Part, Section
+from settlement.explain.settled import Settled, Stored
 from settlement.explain.subject import Subject
-from settlement.ledger import tables
-from settlement.ledger.runs import NotFoundError, Run, basis_of, load_inputs, load_report
-from settlement.pipeline import runner
+from settlement.ledger.runs import NotFoundError, Run
 
 NO_LINE = Decimal("0.00")
 
@@ -36,17 +34,22 @@ def explain_line(
     result: Result | None = None,
     for_participant: bool = False,
 ) -> Explanation:
+    """`explain` for a run in the ledger. `result` is the run as `pipeline.recompute` gives it,
+    for a caller that keeps one."""
+    return explain(Stored(connection, run, result), key, for_participant=for_participant)
+
+
+def explain(run: Settled, key: LineKey, *, for_participant: bool = False) -> Explanation:
     """Takes a line down to its causes. A line left out for rounding to zero is explained too.
 
-    `result` is the run as `pipeline.recompute` gives it, for a caller that keeps one. With
-    `for_participant`, nothing is told of any participant but the line's own.
+    With `for_participant`, nothing is told of any participant but the line's own.
     """
     key = replace(key, period_start=key.period_start.astimezone(UTC))
-    charge, stored = CHARGES.get(key.charge), _stored_amount(connection, run, key)
-    subject, failure = None, f"this program has no charge called {key.charge}."
+    charge, stored = CHARGES.get(key.charge), run.amount(key)
+    result, subject, failure = None, None, f"this program has no charge called {key.charge}."
     if charge:
         try:
-            result = result or runner.recompute(connection, run)
+            result = run.result()
             subject = Subject(key, charge, result, for_participant)
         except SettlementError as refusal:
             # The refusal may quote anyone's rows.
@@ -63,7 +66,7 @@ def explain_line(
     recomputed = None if exact is None else to_cents(exact)
     sections = [_rule(charge, result)] if charge else []
     if subject and parts:
-        sections += _causes(subject, parts, _days_inputs(connection, run, subject))
+        sections += _causes(subject, parts, _days_inputs(run, subject))
     return Explanation(
         period=str(run.period),
         version=run.version,
@@ -85,24 +88,13 @@ def explain_line(
     )
 
 
-def _stored_amount(connection: sa.Connection, run: Run, key: LineKey) -> Decimal | None:
-    if key.charge in CHARGES and CHARGES[key.charge].informational:
-        shown = load_report(connection, run, INFORMATIONAL)
-        found = pl.Series() if shown is None else shown.filter(**vars(key))["amount"]
-        return next(iter(found), None)
-    query = sa.select(tables.lines.c.amount).filter_by(run_id=run.id, **vars(key))
-    amount: Decimal | None = connection.scalar(query)
-    return amount
-
-
-def _days_inputs(connection: sa.Connection, run: Run, subject: Subject) -> list[Inputs]:
+def _days_inputs(run: Settled, subject: Subject) -> list[Inputs]:
     """The day tables that a month's line rests on, for the days on which it has parts."""
     names = [name for name in subject.charge.inputs if TABLES[name].scope == "day"]
     if run.period.kind == "day" or not names:
         return []
     days = {Period.day(hour.astimezone(NEW_YORK).date()) for hour in subject.hours}
-    basis = basis_of(connection, run)
-    return [load_inputs(connection, day, names) for day in basis if day.period in days]
+    return [day.inputs(names) for day in run.basis() if day.period in days]
 
 
 def _causes(subject: Subject, parts: tuple[Part, ...], days: list[Inputs]) -> list[Section]:
@@ -129,7 +121,7 @@ def _rule(charge: Charge, result: Result | None) -> Section:
 
 
 def _warnings(
-    run: Run, stored: Decimal, recomputed: Decimal | None, failure: str
+    run: Settled, stored: Decimal, recomputed: Decimal | None, failure: str
 ) -> tuple[str, ...]:
     if recomputed == stored:
         return ()

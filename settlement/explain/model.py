@@ -29,14 +29,15 @@ class Section:
 @dataclass(frozen=True, kw_only=True)
 class Explanation:
     period: str
-    version: int
+    version: int | None
+    """None for a period that was settled in memory."""
     participant: str
     resource: str
     charge: str
     title: str
     period_start: str
     amount: str
-    """As the ledger holds it."""
+    """As it was settled."""
     recomputed_amount: str | None
     """The parts' sum, rounded; None if the run could not be computed again."""
     agrees: bool

@@ -28,10 +28,11 @@ def _heading(line: Explanation) -> str:
     amount = Decimal(line.amount)
     direction = "owed by" if amount < 0 else "paid to"
     resource = f" for {line.resource}" if line.resource else ""
+    version = f" version {line.version}" if line.version else ""
     return (
         f"{line.title} ({line.charge})\n"
         f"{dollars(amount)}, {direction} {line.participant}{resource}\n"
-        f"Starting {line.period_start}, in {line.period} version {line.version}"
+        f"Starting {line.period_start}, in {line.period}{version}"
     )
 
 

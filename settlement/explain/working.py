@@ -58,7 +58,7 @@ def rounding(parts: Sequence[Part]) -> Section:
         outcome = "That is whole cents, and needs no further rounding."
     else:
         outcome = f"Rounded once to cents, half away from zero, that is {dollars(amount)}."
-    left_out = () if amount else ("A line of zero is left out of the ledger.",)
+    left_out = () if amount else ("A line of zero is left out.",)
     return Section(
         "rounding", "Sum and rounding", (f"{total} {dollars(exact)}. {outcome}", *left_out)
     )

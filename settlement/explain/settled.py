@@ -1,0 +1,157 @@
+"""A settled day or month, read alike whether it is in the ledger or only in memory."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
+from decimal import Decimal
+from typing import Protocol, Self
+
+import polars as pl
+import sqlalchemy as sa
+
+from settlement.charges.registry import CHARGES
+from settlement.charges.result import INFORMATIONAL, OMISSIONS, Result
+from settlement.core.errors import InputError
+from settlement.core.findings import Notice
+from settlement.core.inputs import Inputs
+from settlement.core.line_key import LineKey
+from settlement.core.periods import Period
+from settlement.core.version import __version__
+from settlement.ledger import runs, tables
+from settlement.pipeline import runner
+from settlement.pipeline.in_memory import InMemory
+
+
+class Settled(Protocol):
+    """One day's run, or one month's own."""
+
+    period: Period
+    version: int | None
+    program_version: str
+    recovered_pools: Collection[str]
+
+    def lines(self, participant: str | None = None) -> pl.DataFrame: ...
+
+    def amount(self, key: LineKey) -> Decimal | None:
+        """Of a line, or of an amount that is shown for information."""
+
+    def inputs(self, names: Collection[str]) -> Inputs:
+        """At least these tables, as far as they were given."""
+
+    def report(self, name: str) -> pl.DataFrame | None: ...
+
+    def notices(self) -> Sequence[Notice]: ...
+
+    def result(self) -> Result:
+        """With each charge's working. A stored run is computed again, and may be refused."""
+
+    def basis(self) -> Sequence["Settled"]:
+        """The runs that a month was computed from."""
+
+
+class Stored:
+    def __init__(
+        self, connection: sa.Connection, run: runs.Run, result: Result | None = None
+    ) -> None:
+        self._connection, self._run, self._result = connection, run, result
+        self.period, self.program_version = run.period, run.program_version
+        self.version: int | None = run.version
+        self.recovered_pools: Collection[str] = run.recovered_pools
+
+    def __str__(self) -> str:
+        return str(self._run)
+
+    def lines(self, participant: str | None = None) -> pl.DataFrame:
+        return runs.load_lines(self._connection, [self._run], participant)
+
+    def amount(self, key: LineKey) -> Decimal | None:
+        if _is_informational(key):
+            return _amount_in(self.report(INFORMATIONAL), key)
+        query = sa.select(tables.lines.c.amount).filter_by(run_id=self._run.id, **vars(key))
+        amount: Decimal | None = self._connection.scalar(query)
+        return amount
+
+    def inputs(self, names: Collection[str]) -> Inputs:
+        return runs.load_inputs(self._connection, self._run, names)
+
+    def report(self, name: str) -> pl.DataFrame | None:
+        return runs.load_report(self._connection, self._run, name)
+
+    def notices(self) -> Sequence[Notice]:
+        return runs.load_notices(self._connection, self._run)
+
+    def result(self) -> Result:
+        # Not kept: a month of a whole market's working would fill the memory.
+        return self._result or runner.recompute(self._connection, self._run)
+
+    def basis(self) -> Sequence[Settled]:
+        return [Stored(self._connection, run) for run in runs.basis_of(self._connection, self._run)]
+
+
+class Unstored:
+    def __init__(self, result: Result, days: Sequence[Settled] = ()) -> None:
+        self._result, self._days = result, days
+        self.period, self.program_version = result.period, __version__
+        self.version: int | None = None
+        self.recovered_pools: Collection[str] = result.recovered_pools
+
+    def __str__(self) -> str:
+        return str(self.period)
+
+    def lines(self, participant: str | None = None) -> pl.DataFrame:
+        lines = self._result.lines
+        return lines if participant is None else lines.filter(participant=participant)
+
+    def amount(self, key: LineKey) -> Decimal | None:
+        shown = self.report(INFORMATIONAL) if _is_informational(key) else self._result.lines
+        return _amount_in(shown, key)
+
+    def inputs(self, names: Collection[str]) -> Inputs:
+        return self._result.inputs
+
+    def report(self, name: str) -> pl.DataFrame | None:
+        return self._result.omissions if name == OMISSIONS else self._result.reports.get(name)
+
+    def notices(self) -> Sequence[Notice]:
+        return [*self._result.inputs.notices, *self._result.notices]
+
+    def result(self) -> Result:
+        return self._result
+
+    def basis(self) -> Sequence[Settled]:
+        return self._days
+
+
+@dataclass(frozen=True)
+class Covering:
+    """The runs whose lines make up a period: for a month, its days' and then its own."""
+
+    period: Period
+    runs: Sequence[Settled]
+    awaited: Mapping[Period, InputError] = field(default_factory=dict)
+    """The periods that could not be settled in memory for want of data."""
+    is_stale: bool = False
+    """Whether a month in the ledger rests on days that have since been corrected."""
+
+    @classmethod
+    def stored(cls, connection: sa.Connection, period: Period, version: int | None) -> Self:
+        covering = runs.runs_covering(connection, period, version)
+        is_stale = version is None and period in runs.stale_months(connection)
+        return cls(period, [Stored(connection, run) for run in covering], is_stale=is_stale)
+
+    @classmethod
+    def in_memory(cls, settled: InMemory) -> Self:
+        days = [Unstored(day) for day in settled.days]
+        month = [Unstored(settled.month, days)] if settled.month else []
+        return cls(settled.period, [*days, *month], settled.awaited)
+
+    @property
+    def is_stored(self) -> bool:
+        return self.runs[0].version is not None
+
+
+def _is_informational(key: LineKey) -> bool:
+    return key.charge in CHARGES and CHARGES[key.charge].informational
+
+
+def _amount_in(lines: pl.DataFrame | None, key: LineKey) -> Decimal | None:
+    return None if lines is None else next(iter(lines.filter(**vars(key))["amount"]), None)
