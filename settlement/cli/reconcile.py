@@ -16,6 +16,7 @@ from settlement.cli.common import (
     print_notices,
     progress,
 )
+from settlement.cli.own_data import settled_runs
 
 commands = typer.Typer()
 
@@ -106,20 +107,15 @@ def market_totals(
 
     From these a load can check its own charges.
     """
-    import polars as pl
-
     from settlement.core.findings import some
     from settlement.core.periods import Period
-    from settlement.ledger.postgres.database import open_ledger, reading
-    from settlement.ledger.runs import runs_covering
     from settlement.reconcile import totals
 
     listed = Period.parse(period)
-    with open_ledger() as engine, reading(engine) as connection:
-        days = [
-            run for run in runs_covering(connection, listed, version) if run.period.kind == "day"
-        ]
-        print_frame(pl.concat(totals.market_totals(connection, run) for run in days), form)
-    settled = {run.period.first_day for run in days}
-    if unsettled := [str(day) for day in listed.days if day not in settled]:
+    with settled_runs(listed, None, None, version) as covering:
+        print_frame(totals.market_totals(covering), form)
+    settled = {run.period for run in covering.runs}
+    if unsettled := [str(day) for day in listed.days if Period.day(day) not in settled]:
         progress(f"Notice: not yet settled, and so not listed: {some(unsettled)}.")
+    if listed not in settled or covering.is_stale:
+        progress(f"Notice: the month's own pools are left out until {listed} is settled afresh.")

@@ -14,7 +14,7 @@ from settlement.explain.figures import dollars, labelled, section
 from settlement.explain.model import Section
 from settlement.explain.subject import Subject
 
-SHARE_COLUMNS = ("pool", "quantity", "total_quantity", "extra_cent")
+SHARE_COLUMNS = ("pool", "quantity", "total_quantity", "extra_cent", "posted_per_mwh")
 
 _LARGEST_REMAINDER = (
     "Each participant's exact share is cut down to whole cents. The cents left over go, one each,"
@@ -25,6 +25,10 @@ _FROM_TOTALS = (
     " The operator gives the pool's leftover cents to the largest remainders, which totals do not"
     " reveal, so its amount may differ by one cent."
 )
+_FROM_RATE = (
+    "The $/MWh comes from market_totals, as the operator posted it. If it was rounded for posting,"
+    " the operator's amount may differ by that rounding times the MWh."
+)
 
 
 def is_share(subject: Subject) -> bool:
@@ -32,6 +36,8 @@ def is_share(subject: Subject) -> bool:
 
 
 def calculation(row: Row) -> str:
+    if row["pool"] is None:
+        return with_numbers("-posted_per_mwh * quantity", row)
     share = with_numbers("-pool * quantity / total_quantity", row)
     if "extra_cent" not in row:
         return share
@@ -42,13 +48,20 @@ def sections(subject: Subject) -> Iterator[Section]:
     if not is_share(subject):
         return
     rows, in_full = subject.terms.to_dicts(), subject.has("extra_cent")
-    paragraphs = [_LARGEST_REMAINDER if in_full else _FROM_TOTALS]
-    if any(row["pool"] < 0 for row in rows):
+    in_dollars = [row["pool"] for row in rows if row["pool"] is not None]
+    paragraphs = [_LARGEST_REMAINDER if in_full else _FROM_TOTALS] if in_dollars else []
+    if len(in_dollars) < len(rows):
+        paragraphs.append(_FROM_RATE)
+    if any(pool < 0 for pool in in_dollars):
         paragraphs.append("A negative pool is a credit.")
     unit = subject.charge.unit
     records = [
         labelled(_place(row))
-        | {"Pool": Fraction(row["pool"]), f"Own {unit}": row["quantity"]}
+        | {
+            "Pool": row["pool"] and Fraction(row["pool"]),
+            f"Posted $/{unit}": row.get("posted_per_mwh"),
+        }
+        | {f"Own {unit}": row["quantity"]}
         | {f"Total {unit}": row["total_quantity"], **_share(row)}
         for row in rows
     ]
@@ -65,11 +78,14 @@ def _place(row: Row) -> dict[str, Any]:
     return {
         name: value
         for name, value in row.items()
-        if name not in ("participant", "period_start") and not isinstance(value, Decimal | bool)
+        if name not in ("participant", "period_start", *SHARE_COLUMNS)
+        and not isinstance(value, Decimal | bool)
     }
 
 
 def _share(row: Row) -> dict[str, Any]:
+    if row["pool"] is None:
+        return {"Exact share": abs(Fraction(row["posted_per_mwh"])) * Fraction(row["quantity"])}
     exact = abs(Fraction(row["pool"])) * Fraction(row["quantity"]) / Fraction(row["total_quantity"])
     if "extra_cent" not in row:
         return {"Exact share": exact}

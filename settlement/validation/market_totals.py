@@ -1,12 +1,22 @@
 """Checks of the market's hourly totals against a participant's own load."""
 
+import re
+
 import polars as pl
 
+from settlement.charges.common.from_totals import NO_AREAS, POOLS, areas_in
 from settlement.core.findings import Findings
 from settlement.core.inputs import Inputs
 from settlement.pricing.intervals import hours_of
 from settlement.rulebook.rules import Rules
 from settlement.validation.checks import Check
+
+# The form of an area's name. A misspelt zone would hold no one's load, and so charge nothing.
+_AREAS = {
+    "local_guarantee_charge": "[A-K]+",
+    "black_start_local_charge": ".+",
+    "local_reliability_charge": "[A-K](, .+)?",
+}
 
 
 def _totals_cover_the_day(inputs: Inputs, rules: Rules, findings: Findings) -> None:
@@ -37,4 +47,55 @@ def _totals_hold_own_load(inputs: Inputs, rules: Rules, findings: Findings) -> N
         )
 
 
-CHECKS = (Check(_totals_cover_the_day, ("market_totals",)), Check(_totals_hold_own_load))
+def _pools_are_whole(inputs: Inputs, rules: Rules, findings: Findings) -> None:
+    """A pool may be left out altogether, but not for some hours, nor without its MWh."""
+    if "market_totals" not in inputs:
+        return
+    totals = inputs.traced("market_totals")
+    needed = {}
+    for pool in (pool for pool in POOLS.values() if not pool.is_local):
+        dollars, is_given = pool.columns[0], pl.any_horizontal(pl.col(pool.columns).is_not_null())
+        if pool.grain == "hour":
+            findings.refuse_rows(
+                totals.filter(~is_given, is_given.any()),
+                dollars,
+                "is empty, though other hours have it. Fill it in; an empty cell is never taken"
+                " as zero.",
+            )
+        if totals[dollars].count():
+            needed |= dict.fromkeys(pool.quantity.meta.root_names(), dollars)
+    for column, dollars in needed.items():
+        findings.refuse_rows(
+            totals.filter(pl.col(column).is_null()),
+            column,
+            f"is empty, and {dollars} is shared by it. Fill it in; an empty cell is never taken"
+            " as zero.",
+        )
+
+
+def _areas_can_be_read(inputs: Inputs, rules: Rules, findings: Findings) -> None:
+    if "market_totals" not in inputs:
+        return
+    totals = inputs.traced("market_totals")
+    for name, form in _AREAS.items():
+        (column,) = POOLS[name].columns
+        unread = [
+            text
+            for text in totals[column].drop_nulls().unique()
+            if (areas := areas_in(text)) is None
+            or not all(re.fullmatch(form, str(area["area"])) for area in areas)
+        ]
+        findings.refuse_rows(
+            totals.filter(pl.col(column).is_in(unread)),
+            column,
+            f"must be `{NO_AREAS}`, or name each area once as in `J = 1600.00 / 52000; K = 0.03`:"
+            " dollars over everyone's MWh, or else a posted $/MWh. A zone is its letter.",
+        )
+
+
+CHECKS = (
+    Check(_totals_cover_the_day, ("market_totals",)),
+    Check(_totals_hold_own_load),
+    Check(_pools_are_whole, ("market_totals",)),
+    Check(_areas_can_be_read),
+)

@@ -99,7 +99,13 @@ def test_from_the_operators_totals_to_a_reconciled_bill(cli, new_database, monke
     cli("settle", market.day, "--source", market.write(tmp_path / "market"))
     totals = cli("market-totals", market.day, "--format", "csv")
     assert len(totals.rows) == 24
-    assert list(totals.rows[1].values()) == [market.at(1), "300.0000", "0.0000", "100.00", "0.00"]
+    assert list(totals.rows[1].values())[:5] == [
+        market.at(1),
+        "300.0000",
+        "0.0000",
+        "100.00",
+        "0.00",
+    ]
     assert sum(Decimal(row["reserve_pool"]) for row in totals.rows) == 100
     bill = tmp_path / "bill.csv"
     cli("statement", market.day, "--participant", "A", "--out", bill)

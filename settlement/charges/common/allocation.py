@@ -20,14 +20,11 @@ def share_pools(
 ) -> pl.DataFrame:
     """`largest_remainder` for the pool called `name`, whose lines must then add up to zero.
 
-    A participant that settles from the market's totals sees only its own part of the pool and of
-    the load, so nothing is shared.
+    One participant's data holds only its own part of the pool and of the load, so nothing is
+    shared from it: see `or_from_totals`.
     """
     if not sheet.is_whole_market:
         sheet.wants("market_totals")
-        if pools.filter(pl.col("pool") != 0).height:
-            unknown = f"market_totals does not give the {name} pool"
-            sheet.findings.notice("pool_unknown", f"{unknown}, so no share of it is worked out.")
         pools = pools.clear()
     elif must_balance:
         sheet.recovered_pools.add(name)

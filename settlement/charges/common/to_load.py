@@ -3,24 +3,10 @@
 import polars as pl
 
 from settlement.charges.day import Day
-from settlement.core.exact import times
 from settlement.pricing.intervals import hours_of
 
 LOAD = pl.col("load_mwh")
 LOAD_AND_EXPORTS = pl.col("load_mwh") + pl.col("export_mwh").fill_null(0)
-
-
-def share_of_totals(day: Day, pool: str, quantity: pl.Expr) -> pl.DataFrame:
-    """The exact share, to be rounded like any line: who gets the leftover cents is not known."""
-    totals = day.inputs["market_totals"].select(
-        period_start="hour_start", pool=pool, total_quantity=quantity
-    )
-    own = load_weights(day, quantity).group_by("participant", "period_start").sum()
-    return (
-        own.join(totals, on="period_start")
-        .filter(pl.col("pool") != 0, pl.col("quantity") > 0)
-        .with_columns(value=-times("pool", "quantity"), divisor="total_quantity")
-    )
 
 
 def hourly_cost(day: Day, pool: str) -> pl.DataFrame:

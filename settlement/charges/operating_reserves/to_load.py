@@ -4,16 +4,13 @@ import polars as pl
 
 from settlement.charges.charge import MANUAL, Charge
 from settlement.charges.common.allocation import share_pools
-from settlement.charges.common.to_load import (
-    LOAD_AND_EXPORTS,
-    hourly_cost,
-    load_weights,
-    share_of_totals,
-)
+from settlement.charges.common.from_totals import or_from_totals
+from settlement.charges.common.to_load import LOAD_AND_EXPORTS, hourly_cost, load_weights
 from settlement.charges.day import Day
 from settlement.charges.operating_reserves import POOL, SERVICE
 
 
+@or_from_totals("reserve_charge")
 def reserve_charge(day: Day) -> pl.DataFrame | None:
     """Per participant and hour. A negative pool is a credit."""
     if "loads" not in day.inputs:
@@ -21,14 +18,6 @@ def reserve_charge(day: Day) -> pl.DataFrame | None:
         message = "There is no loads table, so only suppliers' lines are made."
         day.findings.notice("no_loads", message)
         return None
-    if not day.is_whole_market:
-        day.findings.notice(
-            "market_totals",
-            "Load is charged from market_totals, so this run's pools are not expected to balance,"
-            " and each share may differ from the operator's by a cent. Only the reserve and"
-            " regulation pools are shared.",
-        )
-        return share_of_totals(day, "reserve_pool", LOAD_AND_EXPORTS)
     pools = hourly_cost(day, POOL).rename({"cost": "pool"})
     return share_pools(day, POOL, pools, load_weights(day, LOAD_AND_EXPORTS))
 

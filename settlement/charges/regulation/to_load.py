@@ -7,23 +7,18 @@ import polars as pl
 from schemas.columns import MONEY
 from settlement.charges.charge import MANUAL, Charge
 from settlement.charges.common.allocation import share_pools
-from settlement.charges.common.to_load import (
-    LOAD,
-    hourly_cost,
-    load_weights,
-    share_of_totals,
-)
+from settlement.charges.common.from_totals import or_from_totals
+from settlement.charges.common.to_load import LOAD, hourly_cost, load_weights
 from settlement.charges.day import Day
 from settlement.charges.regulation import POOL, SERVICE
 
 
+@or_from_totals("regulation_charge")
 def regulation_charge(day: Day) -> pl.DataFrame | None:
     """Per participant and hour. Load is never credited: a surplus offsets the next hour's cost."""
     if "loads" not in day.inputs:
         day.wants("loads")
         return None
-    if not day.is_whole_market:
-        return share_of_totals(day, "regulation_pool", LOAD)
     hours = hourly_cost(day, POOL)
     surplus = day.opening_surplus
     carried_in, charged = [], []

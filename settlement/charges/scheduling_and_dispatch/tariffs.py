@@ -10,6 +10,7 @@ import polars as pl
 
 from settlement.charges.charge import MANUAL, Charge
 from settlement.charges.common.allocation import share_pools
+from settlement.charges.common.from_totals import or_from_totals
 from settlement.charges.month import RATE, Month
 from settlement.charges.scheduling_and_dispatch import SERVICE
 from settlement.charges.scheduling_and_dispatch.rates import (
@@ -74,6 +75,7 @@ def _at_posted_rate(
     )
 
 
+@or_from_totals("local_reliability_charge")
 def local_reliability_charge(month: Month) -> pl.DataFrame | None:
     """Per participant, with a row for each hour and area in which it had load."""
     name = "local_reliability_costs"
@@ -145,7 +147,7 @@ CHARGES = (
         grain="month",
         formula="−Σ each hour's cost × own load in the area / all load there, by largest remainder",
         source=f"{MANUAL}, §2.3.3",
-        inputs=("local_reliability_costs", "loads"),
+        inputs=("local_reliability_costs", "loads", "market_totals"),
         terms=local_reliability_charge,
         unit="MWh",
     ),
