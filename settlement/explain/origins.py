@@ -9,6 +9,7 @@ from itertools import groupby
 
 import polars as pl
 
+from schemas.bus_prices import BUS_PRICES
 from schemas.catalog import TABLES
 from schemas.prices import DA_PRICES, RT_PRICES
 from schemas.table import Table
@@ -25,7 +26,7 @@ MOST_RANGES = 30
 # The pick-up ratio is the whole day's, whichever hour it is applied to.
 _WHOLE_DAY = ("pickups",)
 _PARTIES = ("participant", "credited_to")
-_PRICE_TABLES = {*DA_PRICES, *RT_PRICES}
+_PRICE_TABLES = {*DA_PRICES, *RT_PRICES, *BUS_PRICES.values()}
 
 
 def input_rows(subject: Subject, days: Sequence[Inputs]) -> Section:
@@ -56,12 +57,14 @@ def input_rows(subject: Subject, days: Sequence[Inputs]) -> Section:
 def _price_rows(subject: Subject) -> Iterator[tuple[str, pl.DataFrame]]:
     inputs = subject.result.inputs
     for price in prices_used(subject):
-        name = price_table(inputs, price.market)
+        name = BUS_PRICES[price.market] if price.bus else price_table(inputs, price.market)
         at_its_times = pl.col(TIME_COLUMNS[price.market]).is_in(list(price.by_time))
         yield name, inputs.traced(name).filter(at_its_times, _in_price(price, TABLES[name]))
 
 
 def _in_price(price: PriceUsed, table: Table) -> pl.Expr:
+    if price.bus:
+        return pl.col("ptid") == price.bus
     if "zone" in table.columns:
         return pl.col("zone") == price.location
     met = [" ".join(constraint) for constraint in price.constraints]

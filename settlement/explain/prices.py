@@ -16,9 +16,11 @@ from settlement.charges.reviews import price_setters
 from settlement.explain.figures import section
 from settlement.explain.model import Section
 from settlement.explain.subject import Subject
+from settlement.pricing.buses import bus_prices
 from settlement.pricing.cascade import PRICE_COLUMNS, Constraint, constraints_met
 from settlement.pricing.clearing import shadow_prices, untraced_times
 from settlement.pricing.intervals import TIME_COLUMNS, during, price_table
+from settlement.rulebook.rules import RESERVE_PRODUCTS
 
 _PRICE_COLUMN = re.compile(rf"(?:(da|rt)_)?(?:({'|'.join(PRICE_COLUMNS)})_)?price")
 _MARKETS = {"da": "Day-ahead", "rt": "Real-time"}
@@ -46,6 +48,8 @@ class PriceUsed:
     region: str
     by_time: dict[datetime, Decimal]
     constraints: list[Constraint]
+    bus: str | None = None
+    """The resource's bus, if its price is paid in place of the location's."""
 
 
 def prices_used(subject: Subject) -> list[PriceUsed]:
@@ -64,19 +68,27 @@ def prices_used(subject: Subject) -> list[PriceUsed]:
         for product, rows in _by_product(subject, named[2]):
             if product in PRICE_COLUMNS:
                 given = rows.select(time=time, used=column).unique()
+                in_market, bus = paid.filter(market=market), None
+                at_bus = bus_prices(subject.result.inputs, market)
+                at_bus = at_bus.filter(resource=subject.key.resource)
+                if product in RESERVE_PRODUCTS and at_bus.height:
+                    in_market = in_market.update(at_bus.select("time", product), on="time")
+                    bus = subject.resource["ptid"]
                 # A column that only looks like a clearing price is not taken for one.
-                found = given.join(paid.filter(market=market), on="time").sort("time")
+                found = given.join(in_market, on="time").sort("time")
                 if (found := found.filter(pl.col("used") == pl.col(product))).height:
                     region = found["region"][0]
                     constraints = constraints_met(product, region, subject.result.rules)
                     by_time = dict(found.select("time", "used").iter_rows())
-                    used.append(PriceUsed(market, product, location, region, by_time, constraints))
+                    used.append(
+                        PriceUsed(market, product, location, region, by_time, constraints, bus)
+                    )
     return used
 
 
 def sections(subject: Subject) -> Iterator[Section]:
     for price in prices_used(subject):
-        yield _price_section(subject, price)
+        yield (_price_section if price.bus is None else _bus_section)(subject, price)
 
 
 def _by_product(subject: Subject, named: str | None) -> list[tuple[str | None, pl.DataFrame]]:
@@ -117,6 +129,29 @@ def _price_section(subject: Subject, price: PriceUsed) -> Section:
         _UNTRACED if untraced.intersection(price.by_time) else "",
         _SET_OTHERWISE if set(reasons.values()) - {_SUSPENDED} else "",
     ]
+    return _titled(subject, price, paragraphs, records)
+
+
+def _bus_section(subject: Subject, price: PriceUsed) -> Section:
+    assert subject.result.prices is not None
+    by_zone = subject.result.prices.filter("paid", market=price.market, location=price.location)
+    replaced = dict(by_zone.select("time", price.product).iter_rows())
+    records = [
+        {
+            "Hour start" if price.market == "da" else "Interval end": time,
+            "Zone's price": Fraction(replaced[time]),
+            "Difference at the bus": Fraction(paid - replaced[time]),
+            "Price": Fraction(paid),
+        }
+        for time, paid in price.by_time.items()
+    ]
+    whose = f"Bus {price.bus} has a price of its own, paid as given in place of the zone's."
+    return _titled(subject, price, [whose], records)
+
+
+def _titled(
+    subject: Subject, price: PriceUsed, paragraphs: list[str], records: list[dict[str, Any]]
+) -> Section:
     key = f"{price.market}_{price.product}_price"
     title = f"{_MARKETS[price.market]} {price.product} price"
     return section(key, title, paragraphs, records, subject.period)
