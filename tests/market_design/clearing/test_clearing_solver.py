@@ -5,14 +5,15 @@ import numpy as np
 import pytest
 
 from settlement.core.errors import SettlementError
-from settlement.market_design import solver
-from settlement.market_design.solver import InfeasibleError, Program
+from settlement.market_design.solver import InfeasibleError, Program, highs
 
 
 def two_units(load, costs=(10, 30), **options):
     program = Program()
     output = program.variables(2, cost=costs, upper=100, **options)
-    balance = program.constraints(1, lower=load, upper=load, describe=lambda _: "the load")
+    balance = program.constraints(
+        1, lower=load, upper=load, raised=1, describe=lambda _: "the load"
+    )
     program.add(balance, output)
     return program, output, balance
 
@@ -38,6 +39,50 @@ def test_a_tie_break_never_raises_the_cost():
     assert program.solve().values[output] == pytest.approx([100, 50])
 
 
+def test_variables_that_are_alike_share_equally():
+    program, output, _ = two_units(150, costs=10)
+    assert program.solve().values[output] == pytest.approx([75, 75])
+
+
+@pytest.mark.parametrize(("load", "price"), [(0, 10), (100, 30), (200, 30)])
+@pytest.mark.parametrize("costs", [(10, 30), (30, 10)])
+def test_at_a_corner_the_dual_is_the_next_units_cost_or_else_the_lasts(load, price, costs):
+    program, _, balance = two_units(load, costs)
+    assert program.solve().duals[balance] == pytest.approx([price])
+
+
+def test_a_row_that_can_move_neither_way_has_no_price():
+    program, _, balance = two_units(200, lower=100)
+    assert program.solve().duals[balance] == pytest.approx([0])
+
+
+@pytest.mark.parametrize(
+    ("raised", "duals"), [((2, 1), [5, 0]), ((1, 2), [0, 5]), ((1, 1), [2.5, 2.5])]
+)
+def test_a_price_that_two_rows_could_carry_goes_to_the_one_raised_more(raised, duals):
+    program = Program()
+    rows = program.constraints(2, lower=40, raised=raised)
+    program.add(rows, program.variables(1, cost=5))
+    assert program.solve().duals[rows] == pytest.approx(duals)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_the_order_of_rows_and_variables_changes_nothing(seed):
+    random = np.random.default_rng(seed)
+    matrix, cost = random.integers(0, 2, (5, 12)), random.integers(1, 3, 12)
+
+    def solved(rows, columns):
+        program = Program()
+        variables = program.variables(12, cost=cost[columns], upper=1)
+        needs = program.constraints((5, 1), lower=matrix[rows].sum(1, keepdims=True) // 2, raised=1)
+        program.add(needs, variables, matrix[rows][:, columns])
+        found = program.solve()
+        return [*found.values[np.argsort(columns)], *found.duals[np.argsort(rows)]]
+
+    shuffled = solved(random.permutation(5), random.permutation(12))
+    assert shuffled == solved(np.arange(5), np.arange(12))
+
+
 def test_integers_are_fixed_for_pricing():
     program, output, balance = two_units(150)
     on = program.variables(1, cost=500, upper=1, integer=True)
@@ -57,7 +102,7 @@ def test_an_impossible_limit_is_named_with_its_size(load, fault):
 
 
 def test_running_out_of_time_with_no_solution_is_a_refusal(monkeypatch):
-    monkeypatch.setattr(solver, "TIME_LIMIT_SECONDS", 0)
+    monkeypatch.setattr(highs, "TIME_LIMIT_SECONDS", 0)
     random, program = np.random.default_rng(1), Program()
     chosen = program.variables(40, cost=random.uniform(1, 9, 40), upper=1, integer=True)
     rows = program.constraints((10, 1), lower=50)

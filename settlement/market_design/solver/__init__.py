@@ -1,0 +1,21 @@
+"""Linear and mixed-integer programs, built from sparse arrays and solved by HiGHS.
+
+A solution depends only on the program's figures, never on the order in which they were added:
+
+- Among the cheapest solutions, `tie_break` chooses. Variables that nothing tells apart are equal.
+- Where several sets of duals fit, they are those of the program with each row `raised` a little:
+  the cost of one more unit. A row that cannot be raised is lowered, for the cost of the last.
+"""
+
+from settlement.core.errors import SettlementError
+
+try:
+    from settlement.market_design.solver.form import INFINITY, Block, Floats
+    from settlement.market_design.solver.program import MIP_GAP, InfeasibleError, Program, Solution
+except ModuleNotFoundError as missing:
+    raise SettlementError(
+        f"This study needs {missing.name}, which comes with the `studies` extra:"
+        " pip install 'ancillary-settlement[studies]'"
+    ) from None
+
+__all__ = ["INFINITY", "MIP_GAP", "Block", "Floats", "InfeasibleError", "Program", "Solution"]
