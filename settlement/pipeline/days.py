@@ -10,7 +10,7 @@ from settlement.core.periods import ONE_DAY, Period
 from settlement.ledger.postgres.database import writing
 from settlement.ledger.recording import Recorded
 from settlement.ledger.runs import Run, find_run, load_inputs, load_run_rules
-from settlement.pipeline.calculation import compute_day
+from settlement.pipeline.calculation import NO_SURPLUS, compute_day
 from settlement.pipeline.recording import record_run
 
 
@@ -33,14 +33,21 @@ def record_day(engine: sa.Engine, result: Result, assumed: Decimal | None = None
         if opening != assumed:
             # The day before was recorded while this one was being computed.
             result = compute_day(result.inputs, result.rules, opening)
-        recorded = [record_run(connection, result, "settled")]
-        while True:
-            before = recorded[-1].run
-            after = find_run(connection, Period.day(before.period.first_day + ONE_DAY))
-            if after is None or after.opening_surplus == before.closing_surplus:
-                return recorded
-            carried = recompute_day(connection, after, before.closing_surplus)
-            recorded.append(record_run(connection, carried, f"surplus of {before.period} changed"))
+        recorded = record_run(connection, result, "settled")
+        return [recorded, *carry_surplus(connection, day)]
+
+
+def carry_surplus(connection: sa.Connection, day: date) -> list[Recorded]:
+    """After `day` is recorded or withdrawn: new versions of the days whose opening it changes."""
+    recorded = []
+    while after := find_run(connection, Period.day(day + ONE_DAY)):
+        opening = opening_surplus(connection, day + ONE_DAY) or NO_SURPLUS
+        if after.opening_surplus == opening:
+            break
+        carried = recompute_day(connection, after, opening)
+        recorded.append(record_run(connection, carried, f"surplus of {day} changed"))
+        day += ONE_DAY
+    return recorded
 
 
 def recompute_day(connection: sa.Connection, run: Run, opening: Decimal) -> Result:
