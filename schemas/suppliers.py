@@ -11,6 +11,7 @@ SAMPLE_SECONDS = 6
 ISO_FLEXIBLE = "iso_flexible"
 FLEXIBLE_MODES = (ISO_FLEXIBLE, "self_flexible")
 FIXED_MODES = ("iso_fixed", "self_fixed")
+SELF_COMMITTED_MODES = ("self_flexible", "self_fixed")
 
 LIMITED_RESOURCE = "limited_resource"
 EXEMPTIONS = (

@@ -4,6 +4,7 @@ from settlement.charges.charge import Review
 from settlement.charges.day import Day
 from settlement.charges.emergency_energy import sales as emergency_sales
 from settlement.charges.guarantees import payments as guarantees
+from settlement.charges.guarantees import recovery as guarantees_to_load
 from settlement.charges.operating_reserves import energy as reserve_energy
 from settlement.charges.operating_reserves import payments as reserve_payments
 from settlement.charges.operating_reserves import to_load as reserves_to_load
@@ -29,12 +30,14 @@ CHARGES = (
     *reserve_energy.CHARGES,
     *reserves_to_load.CHARGES,
     *regulation_to_load.CHARGES,
-    *guarantees.CHARGES,
+    *guarantees.PAYMENTS,
+    *guarantees_to_load.CHARGES,
     *emergency_sales.CHARGES,
 )
 REVIEWS: tuple[Review, ...] = (
     price_setters.report_price_setters,
     eligibility.review_schedules,
     exemptions.review_exempt_capacity,
+    ended_rules.review_scarcity,
     _say_what_was_not_made,
 )

@@ -3,10 +3,11 @@
 import polars as pl
 
 from schemas.prices import RT_PRICES
+from settlement.charges.guarantees.zones import paying_zones
 from settlement.core.findings import Findings, some
 from settlement.core.inputs import Inputs
 from settlement.pricing.energy import IS_STORAGE
-from settlement.pricing.intervals import intervals_of
+from settlement.pricing.intervals import TIME_COLUMNS, intervals_of
 from settlement.rulebook.rules import Rules
 from settlement.validation.checks import Check
 
@@ -60,12 +61,8 @@ def _reliability_zones_are_clear(inputs: Inputs, rules: Rules, findings: Finding
         "reliability_zones",
         "must be zones' capital letters, A to K, such as J or HIJ.",
     )
-    findings.refuse_rows(
-        rows.filter(zones != zones.first().over("resource", "market")),
-        "reliability_zones",
-        "differs from an earlier hour of {resource}. A guarantee is for a whole day, so name the"
-        " same zones throughout.",
-    )
+    for market in TIME_COLUMNS if rows.height else ():
+        paying_zones(inputs, market, findings)
 
 
 def _emergency_sales_are_whole(inputs: Inputs, rules: Rules, findings: Findings) -> None:

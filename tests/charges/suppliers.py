@@ -2,6 +2,7 @@
 
 from decimal import Decimal
 
+from settlement.charges.guarantees.payments import PAYMENTS
 from settlement.core.periods import Period
 from settlement.pipeline.calculation import compute_day
 from settlement.rulebook.loader import load_rules
@@ -79,3 +80,9 @@ def column(frame, name):
 def paid(result, charge):
     """A charge's amounts as text, in order of participant, resource and time."""
     return [str(amount) for amount in result.lines.filter(charge=charge)["amount"]]
+
+
+def guarantees(day):
+    """The amounts of each guarantee that the day pays."""
+    result = day.result()
+    return {charge.name: amounts for charge in PAYMENTS if (amounts := paid(result, charge.name))}

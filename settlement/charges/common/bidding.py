@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import polars as pl
 
 from settlement.charges.day import Day
-from settlement.core.exact import times
+from settlement.core.exact import divide, times
 from settlement.pricing.energy import bid_steps, mw_of_step, with_lbmp
 from settlement.pricing.intervals import TIME_COLUMNS
 
@@ -24,6 +24,7 @@ def of_bidders(
     offers = day.inputs[bids].filter(market=market) if market else day.inputs[bids]
     wanted = f"{market} {bids}" if market else bids
     has_bids = pl.col("resource").is_in(offers["resource"].unique().implode())
+    day.wants(bids, resources=rows.filter(~has_bids)["resource"].unique())
     message = f"There are no {wanted} for {{resources}}, so no {charges} is worked out."
     day.tell_each_owner_once(rows.filter(~has_bids), "no_bids", message)
     return rows.filter(has_bids)
@@ -55,10 +56,11 @@ def refuse_gaps(
 def over_bid_curves(day: Day, spans: pl.DataFrame) -> pl.DataFrame:
     """Splits each span from `low_mw` to `high_mw` over the steps of its `market`'s bid curve.
 
-    Each step that it crosses gives a row with `step_mw`, `bid` and `reference_bid`.
+    No span may begin below its curve. Each step that it crosses gives a row with `step_mw`, `bid`
+    and `reference_bid`.
     """
     steps = pl.concat(
-        bid_steps(day.inputs["bids"], market).with_columns(market=pl.lit(market))
+        bid_steps(day.inputs["bids"], market, day.resources).with_columns(market=pl.lit(market))
         for market in TIME_COLUMNS
     ).rename({"price": "bid", "reference_price": "reference_bid"})
     tops = steps.group_by(_CURVE).agg(top_mw=pl.col("up_to_mw").max())
@@ -66,11 +68,11 @@ def over_bid_curves(day: Day, spans: pl.DataFrame) -> pl.DataFrame:
     covered = refuse_gaps(
         day,
         spans.filter(low < high).join(tops, on=_CURVE, how="left"),
-        (low < 0) | (high > pl.col("top_mw").fill_null(0)),
+        (high > pl.col("top_mw")).fill_null(True),
         "bids",
         (*_CURVE, "low_mw", "high_mw"),
         "has no {market} curve for {resource} that spans {low_mw} to {high_mw} MW in the hour"
-        " starting {hour_start}. Add the steps; a curve begins at 0.",
+        " starting {hour_start}. Add the steps.",
     )
     return (
         covered.join(steps, on=_CURVE)
@@ -80,21 +82,28 @@ def over_bid_curves(day: Day, spans: pl.DataFrame) -> pl.DataFrame:
     )
 
 
+def share_of_minimum(output: pl.Expr) -> pl.Expr:
+    """How much of its `min_gen_mw` a unit has reached. Any output at all reaches a minimum of 0."""
+    minimum = pl.col("min_gen_mw")
+    return divide(output.clip(0, minimum), minimum, 6).fill_null((output > 0).cast(pl.Int8))
+
+
 def with_production_cost(day: Day, rows: pl.DataFrame, low: pl.Expr, high: pl.Expr) -> pl.DataFrame:
     """Adds the hourly `production_cost` of running at `high` MW instead of `low`.
 
-    `rows` carry their `market`, `min_gen_mw` and `min_gen_cost`. The last is kept only if the unit
-    would otherwise be off, and added to the `curve_cost` of its bids above minimum generation.
+    `rows` carry their `market`, `min_gen_mw` and `min_gen_cost`. That cost counts in the
+    `min_gen_share` which lies between the two outputs, so a trickle cannot earn all of it. Above
+    minimum generation the bids give the `curve_cost`.
     """
     rows = rows.with_row_index("span")
     spans = rows.select(*_CURVE, "span", low_mw=pl.max_horizontal(low, "min_gen_mw"), high_mw=high)
     curve_costs = (
         over_bid_curves(day, spans).group_by("span").agg(curve_cost=times("step_mw", "bid").sum())
     )
-    comes_on = pl.when((low == 0) & (high > 0)).then("min_gen_cost").otherwise(0)
+    share = share_of_minimum(high) - share_of_minimum(low)
     return (
         rows.join(curve_costs, on="span", how="left")
-        .with_columns(pl.col("curve_cost").fill_null(0), min_gen_cost=comes_on)
-        .with_columns(production_cost=pl.col("curve_cost") + pl.col("min_gen_cost"))
+        .with_columns(pl.col("curve_cost").fill_null(0), min_gen_share=share)
+        .with_columns(production_cost=times("min_gen_cost", "min_gen_share") + pl.col("curve_cost"))
         .drop("span")
     )

@@ -1,6 +1,7 @@
 """Bid production cost guarantees and margin assurance.
 
-A bid curve begins at 0 MW, so only generation counts here: a withdrawal is taken as 0.
+They are for generators alone, so a withdrawal is taken as 0 MW. Storage has none.
 """
 
 SERVICE = "Guarantees"
+POOL = "guarantees"

@@ -2,16 +2,22 @@
 
 import polars as pl
 
-from schemas.suppliers import ISO_FLEXIBLE
+from schemas.suppliers import FLEXIBLE_MODES, ISO_FLEXIBLE
 from settlement.charges.common.bidding import of_bidders, refuse_gaps
 from settlement.charges.day import Day
 from settlement.charges.worksheet import once_per_run
-from settlement.core.exact import widen
+from settlement.core.exact import times, widen
+from settlement.pricing.energy import IS_STORAGE
 from settlement.pricing.offers import HAS_AWARD, availability_bids
 from settlement.rulebook.rules import CAPACITY_PRODUCTS
 
 UNIT_HOUR = ("resource", "hour_start")
 AS_HOUR = {"period_start": "hour_start"}
+
+IS_FLEXIBLE = pl.col("mode").is_in(FLEXIBLE_MODES)
+IS_GUARANTEED = pl.col("mode") == ISO_FLEXIBLE
+"""The cost guarantees are only for hours in which the operator committed a flexible unit."""
+HAS_SOLD = (pl.col("energy_mw") > 0) | HAS_AWARD
 
 
 def committed(day: Day, market: str) -> pl.DataFrame:
@@ -23,9 +29,12 @@ def _bidders(day: Day) -> pl.DataFrame:
     """`participant, resource` of the units that may have a guarantee and gave the bids for it."""
     commitments = day.inputs["commitments"]
     if large_pickups(day).is_empty():
-        commitments = commitments.filter(mode=ISO_FLEXIBLE)
-    units = day.resources.select("participant", "resource")
-    units = of_bidders(day, units.join(commitments, on="resource", how="semi"), "bids", "guarantee")
+        commitments = commitments.filter(IS_FLEXIBLE)
+    units = day.resources.join(commitments, on="resource", how="semi")
+    message = "No guarantee or margin assurance is worked out for storage, such as {resources}."
+    day.tell_each_owner_once(units.filter(IS_STORAGE), "storage_not_guaranteed", message)
+    generators = units.filter(~IS_STORAGE).select("participant", "resource")
+    units = of_bidders(day, generators, "bids", "guarantee")
 
     awards = day.inputs["da_schedules"].join(units, on="resource")
     regulating = day.inputs["rt_schedules"].select("resource", "regulation_mw")
@@ -44,6 +53,11 @@ def _bidders(day: Day) -> pl.DataFrame:
         " needs. Fill it in, with 0 if there was none.",
     )
     return pl.concat([units.filter(~is_supplier), suppliers])
+
+
+def in_hours(hours: pl.DataFrame) -> pl.Expr:
+    """Whether a row's unit and hour are among these."""
+    return pl.struct(UNIT_HOUR).is_in(hours.select(pl.struct(UNIT_HOUR)).to_series().implode())
 
 
 def large_pickups(day: Day) -> pl.DataFrame:
@@ -76,13 +90,13 @@ def with_bid(day: Day, rows: pl.DataFrame) -> pl.DataFrame:
     return refuse_gaps(day, rows, pl.col("bid").is_null(), "availability_bids", key, message)
 
 
-def starts(rows: pl.DataFrame, *kept: str) -> pl.DataFrame:
+def starts(rows: pl.DataFrame, *kept: str, share: str | int = 1) -> pl.DataFrame:
     return rows.filter(pl.col("start_cost") > 0).select(
-        *kept, product=pl.lit("start"), bid_cost=widen("start_cost"), revenue=widen(0)
+        *kept, product=pl.lit("start"), bid_cost=times("start_cost", share), revenue=widen(0)
     )
 
 
 def stacked(energy: pl.DataFrame, capacity: pl.DataFrame, shown: tuple[str, ...]) -> pl.DataFrame:
     """Both kinds of row, each with the bids that its cost comes from."""
-    parts = [energy.select(*shown, "min_gen_cost", "curve_cost"), capacity.select(*shown, "bid")]
-    return pl.concat(parts, how="diagonal")
+    energy = energy.select(*shown, "min_gen_cost", "min_gen_share", "curve_cost")
+    return pl.concat([energy, capacity.select(*shown, "bid")], how="diagonal")

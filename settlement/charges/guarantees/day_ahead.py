@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from schemas.suppliers import ISO_FLEXIBLE
+from schemas.suppliers import SELF_COMMITTED_MODES
 from settlement.charges.common.bidding import (
     at_lbmp,
     refuse_gaps,
@@ -12,6 +12,8 @@ from settlement.charges.common.bidding import (
 from settlement.charges.day import Day
 from settlement.charges.guarantees.committed import (
     AS_HOUR,
+    HAS_SOLD,
+    IS_GUARANTEED,
     UNIT_HOUR,
     by_product,
     committed,
@@ -20,14 +22,13 @@ from settlement.charges.guarantees.committed import (
     with_bid,
 )
 from settlement.core.exact import times
-from settlement.pricing.offers import HAS_AWARD
 
 _da_mw = pl.col("da_mw")
 
 
 def day_ahead_margins(day: Day) -> pl.DataFrame:
     """Per flexible unit that the operator committed, hour and `product`: `bid_cost`, `revenue`."""
-    hours = committed(day, "da").filter(mode=ISO_FLEXIBLE)
+    hours = _without_own_commitments(day, committed(day, "da"))
     _require_whole_commitments(day, hours)
     awards = hours.join(day.day_ahead.drop("participant").rename(AS_HOUR), on=UNIT_HOUR)
     awards = awards.with_columns(market=pl.lit("da"))
@@ -43,9 +44,23 @@ def day_ahead_margins(day: Day) -> pl.DataFrame:
     return pl.concat([products, starts(hours, "participant", *UNIT_HOUR)], how="diagonal")
 
 
+def _without_own_commitments(day: Day, hours: pl.DataFrame) -> pl.DataFrame:
+    """The guaranteed hours. A unit that committed itself for energy in any hour has none that day,
+    as it could otherwise keep its good hours and claim its bad ones."""
+    running = day.inputs["da_schedules"].filter(pl.col("energy_mw") > 0)
+    own = hours.filter(pl.col("mode").is_in(SELF_COMMITTED_MODES)).join(running, UNIT_HOUR, "semi")
+    guaranteed = hours.filter(IS_GUARANTEED)
+    day.tell_owners_when(
+        own.join(guaranteed, "resource", "semi").rename({"hour_start": "period_start"}),
+        "self_committed",
+        "There is no day-ahead guarantee for {resources}, self-committed for energy in {where}.",
+    )
+    return guaranteed.join(own, on="resource", how="anti")
+
+
 def _require_whole_commitments(day: Day, hours: pl.DataFrame) -> None:
     """An hour left out would keep its profit from offsetting the day's losses."""
-    selling = day.inputs["da_schedules"].filter((pl.col("energy_mw") > 0) | HAS_AWARD)
+    selling = day.inputs["da_schedules"].filter(HAS_SOLD)
     given = day.inputs["commitments"].filter(market="da")
     refuse_gaps(
         day,

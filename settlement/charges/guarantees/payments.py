@@ -1,24 +1,21 @@
-"""Payments that keep a flexible unit whole when it does as the operator says, and their recovery
-(§4.5.2, §4.6.4, §6.6.2, §6.7.4). The manual states the promises; the formulas are unverified."""
+"""Payments that keep a flexible unit whole when it does as the operator says.
 
-from collections.abc import Callable
+The manual states the promises (§4.5.2, §4.6.4, §6.6.2, §6.7.4); the formulas are unverified.
+"""
 
 import polars as pl
 
 from settlement.charges.charge import MANUAL, Charge
-from settlement.charges.common.allocation import share_pools
-from settlement.charges.common.to_load import LOAD_AND_EXPORTS
 from settlement.charges.day import Day
-from settlement.charges.guarantees import SERVICE
+from settlement.charges.guarantees import POOL, SERVICE
+from settlement.charges.guarantees.committed import IS_GUARANTEED
 from settlement.charges.guarantees.day_ahead import day_ahead_margins
+from settlement.charges.guarantees.intervals import IN_LARGE_PICKUP
 from settlement.charges.guarantees.real_time import real_time_changes
 from settlement.charges.worksheet import once_per_run
 from settlement.core.exact import times, widen
 
-POOL = "guarantees"
-
 _SHORTFALL = pl.col("bid_cost") - pl.col("revenue")
-_IN_LARGE_PICKUP = pl.col("event_start").is_not_null()
 
 
 def day_ahead_guarantee(day: Day) -> pl.DataFrame | None:
@@ -37,7 +34,7 @@ def margin_assurance(day: Day) -> pl.DataFrame | None:
         return None
     is_cut = pl.col("rt_mw") < pl.col("da_mw")
     rows = (
-        changes.filter(~_IN_LARGE_PICKUP, pl.col("product") != "start")
+        changes.filter(~IN_LARGE_PICKUP, pl.col("product") != "start")
         .drop("event_start")
         .rename({"hour_start": "period_start"})
         .with_columns(value=pl.when(is_cut).then(_SHORTFALL).otherwise(_SHORTFALL.clip(None, 0)))
@@ -53,7 +50,7 @@ def real_time_guarantee(day: Day) -> pl.DataFrame | None:
         return None
     key = ["resource", "interval_end", "product"]
     rows = (
-        changes.filter(~_IN_LARGE_PICKUP)
+        changes.filter(IS_GUARANTEED, ~IN_LARGE_PICKUP)
         .drop("event_start")
         .join(assured.select(*key, margin_assured="value"), on=key, how="left")
         .with_columns(pl.col("margin_assured").fill_null(widen(0)), period_start=day.period.start)
@@ -66,27 +63,9 @@ def pickup_guarantee(day: Day) -> pl.DataFrame | None:
     """The same for each large pick-up alone, so that no other hour's profit is set against it."""
     if (changes := _changes(day)) is None:
         return None
-    rows = changes.filter(_IN_LARGE_PICKUP)
+    rows = changes.filter(IN_LARGE_PICKUP)
     rows = rows.with_columns(period_start=day.period.start, value=_SHORTFALL)
     return _where_positive(rows, "event_start")
-
-
-def guarantee_charge(day: Day) -> pl.DataFrame | None:
-    """Per participant: the day's guarantees, other than those for local reliability."""
-    if (pools := _pools(day)) is None:
-        return None
-    statewide = pools.filter(pl.col("zones").is_null()).drop("zones")
-    return share_pools(day, POOL, statewide, _withdrawals(day))
-
-
-def local_guarantee_charge(day: Day) -> pl.DataFrame | None:
-    """Per participant and group of zones that a unit was committed for."""
-    if (pools := _pools(day)) is None:
-        return None
-    local = pools.drop_nulls("zones")
-    withdrawals = _withdrawals(day).join(local.select("zones"), how="cross")
-    withdrawals = withdrawals.filter(pl.col("zones").str.contains(pl.col("zone"), literal=True))
-    return share_pools(day, POOL, local, withdrawals, by=("period_start", "zones"))
 
 
 def _is_not_made(day: Day, charges: str, *needs: str) -> bool:
@@ -109,48 +88,6 @@ def _where_positive(rows: pl.DataFrame, *within: str) -> pl.DataFrame:
     return rows.filter(times("value", "seconds").sum().over("resource", *within) > 0)
 
 
-@once_per_run
-def _pools(day: Day) -> pl.DataFrame | None:
-    """The day's guarantees by the `zones` that pay for them, which is null for the whole state."""
-    if "loads" not in day.inputs or day.pooled(POOL).is_empty():
-        return None
-    letters = pl.col("reliability_zones").str.extract_all("[A-K]").list.unique().list.sort()
-    parts = []
-    for market, charges in (("da", PAYMENTS[:1]), ("rt", PAYMENTS[1:])):
-        named = day.commitments(market).drop_nulls("reliability_zones")
-        zones = named.unique("resource", keep="first").select(
-            "resource", zones=letters.list.join("")
-        )
-        parts.append(day.lines_of(charges).join(zones, on="resource", how="left"))
-    pools = pl.concat(parts).group_by("zones").agg(pool=pl.col("amount").sum())
-    return pools.with_columns(period_start=day.period.start)
-
-
-def _withdrawals(day: Day) -> pl.DataFrame:
-    return day.inputs["loads"].select(
-        "participant", "zone", period_start=day.period.start, quantity=LOAD_AND_EXPORTS
-    )
-
-
-def _recovery(
-    name: str, title: str, whose: str, terms: Callable[[Day], pl.DataFrame | None]
-) -> Charge:
-    return Charge(
-        name=name,
-        title=title,
-        service=SERVICE,
-        grain="day",
-        formula=f"−pool × (own load + exports) / (all load + exports){whose}, by largest remainder",
-        source=f"{MANUAL}, §2.2.1",
-        inputs=("loads", "commitments"),
-        terms=terms,
-        unit="MWh",
-        pool=POOL,
-        recovers_pool=True,
-        unverified="the allocation",
-    )
-
-
 _BIDS = ("commitments", "bids", "availability_bids", "da_schedules")
 _REAL_TIME = (*_BIDS, "rt_schedules", "rt_lbmps", "rt_shadow_prices", "rt_posted_prices", "events")
 
@@ -161,7 +98,7 @@ PAYMENTS = (
         service=SERVICE,
         grain="day",
         formula="max(0, bid cost of energy, minimum generation, starts and availability − energy"
-        " and ancillary revenue)",
+        " and ancillary revenue); none for a unit that committed itself for energy in any hour",
         arithmetic="bid_cost - revenue",
         source=f"{MANUAL}, §4.5.2 and §6.6.2",
         inputs=(*_BIDS, "da_lbmps", "da_shadow_prices", "da_posted_prices"),
@@ -175,7 +112,8 @@ PAYMENTS = (
         service=SERVICE,
         grain="hour",
         formula="max(0, Σ (DA MW − RT MW) × (RT price − DA bid) × seconds / 3600 over the"
-        " operator's cuts, less the margin gained on its raises)",
+        " operator's cuts, less the margin gained on its raises); no cut counts in an hour whose"
+        " energy bid was raised",
         arithmetic="bid_cost - revenue if rt_mw < da_mw else min(0, bid_cost - revenue)",
         source=f"{MANUAL}, §4.6.4 and §6.7.4",
         inputs=(*_REAL_TIME, "pickups"),
@@ -189,7 +127,8 @@ PAYMENTS = (
         service=SERVICE,
         grain="day",
         formula="max(0, added starts + Σ (change in bid cost − change in revenue) × seconds / 3600"
-        " − margin assurance), outside large pick-ups",
+        " − margin assurance), outside large pick-ups. Starts and minimum generation count in the"
+        " share of minimum generation reached",
         arithmetic="bid_cost - revenue - margin_assured",
         source=f"{MANUAL}, §4.6.4 and §6.7.4",
         inputs=(*_REAL_TIME, "pickups"),
@@ -210,16 +149,5 @@ PAYMENTS = (
         terms=pickup_guarantee,
         pool=POOL,
         unverified="the formula",
-    ),
-)
-
-CHARGES = (
-    *PAYMENTS,
-    _recovery("guarantee_charge", "Guarantee charge", "", guarantee_charge),
-    _recovery(
-        "local_guarantee_charge",
-        "Guarantee charge, local reliability",
-        " in the zones concerned",
-        local_guarantee_charge,
     ),
 )

@@ -3,21 +3,16 @@
 import pytest
 
 from settlement import InputError
-from settlement.charges.guarantees.payments import PAYMENTS
-from tests.charges.suppliers import SupplierDay, notices, paid
+from tests.charges.suppliers import SupplierDay, guarantees, notices, paid
 
 
 def committed(rt, lbmp=30, mode="iso_flexible", **award):
-    """UNIT bids $30 and sells 100 MW at $30 day-ahead, so that it is owed nothing for that."""
+    """UNIT bids $30 and sells 100 MW at $30 day-ahead, so that it is owed nothing for that.
+    In real time it asks $40 for more."""
     day = SupplierDay().commit("da", mode).lbmp(da=30, rt=lbmp)
-    day.bid("da", (200, 30)).bid("rt", (200, 40))
+    day.bid("da", (200, 30)).bid("rt", (100, 30), (200, 40))
     steady = {"basepoint_mw": 100, "actual_mw": 100}
     return day.schedule(14, {"energy_mw": 100, **award}, steady | award | rt)
-
-
-def guarantees(day):
-    result = day.result()
-    return {charge.name: amounts for charge in PAYMENTS if (amounts := paid(result, charge.name))}
 
 
 def test_one_hours_profit_offsets_anothers_loss_day_ahead():
