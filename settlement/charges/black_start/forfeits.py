@@ -28,7 +28,8 @@ _FORFEITS = pl.Schema(
 
 def forfeit(month: Month, pool: str, payment: str) -> pl.DataFrame | None:
     """Per resource. Its owner on the day of the failure gives back what was paid to anyone for
-    the days since the last pass, under the charge called `payment` in `pool`."""
+    the days since the last pass, under the charge called `payment` in `pool`. A unit that has
+    since come under a divestiture contract gives that back too."""
     if month.inputs["black_start"].is_empty():
         return None
     failures = (
@@ -41,7 +42,6 @@ def forfeit(month: Month, pool: str, payment: str) -> pl.DataFrame | None:
         .filter(~pl.col("passed"), pl.col("passed_before").fill_null(True))
         .join(month.owners, on=["resource", "day"])
         .join(month.inputs["black_start"], on="resource")
-        .filter(~pl.col("divestiture").fill_null(False))
         .sort("resource", "day")
     )
     lines = month.pooled(pool)

@@ -12,7 +12,7 @@ from settlement.charges.voltage_support.standing import (
 )
 from settlement.charges.worksheet import once_per_run
 from settlement.core.exact import divide, times
-from settlement.core.periods import Period
+from settlement.core.periods import ONE_DAY, Period
 from settlement.pricing.energy import bid_steps, mw_of_step, with_lbmp
 from settlement.pricing.intervals import SECONDS_PER_HOUR, market_day
 
@@ -40,17 +40,25 @@ def replacement_cost(month: Month) -> pl.DataFrame | None:
         .group_by("start", resource="replaces")
         .agg(cost_seconds=times("value", "seconds").sum())
         .with_columns(day=market_day("start"))
-        .sort("resource", "start")
+        .sort("start", "resource")
     )
     if costs.is_empty():
         return None
     key = ["resource", "day"]
-    liable = costs.join(_liable(month), on=key, how="left", maintain_order="left")
+    # A failure late in the day is made good by orders that begin after midnight.
+    liable = costs.join_asof(
+        _liable(month).sort("failed_on"),
+        left_on="day",
+        right_on="failed_on",
+        by="resource",
+        tolerance=ONE_DAY,
+        check_sortedness=False,
+    )
     for resource, day in liable.filter(pl.col("participant").is_null()).select(key).iter_rows():
         month.findings.notice(
             "replacement_not_reimbursed",
             f"{resource} does not reimburse its replacement on {day}: it had no steady-state"
-            " failure that day while being paid.",
+            " failure that day or the day before while being paid.",
         )
     return liable.drop_nulls("participant").select(
         "participant",
@@ -58,7 +66,7 @@ def replacement_cost(month: Month) -> pl.DataFrame | None:
         "cost_seconds",
         replacement_cost=divide("cost_seconds", SECONDS_PER_HOUR, 4),
         period_start=month.start,
-        failed_on="day",
+        failed_on="failed_on",
         replaced_from="start",
         value=-pl.col("cost_seconds"),
         divisor=SECONDS_PER_HOUR,
@@ -66,13 +74,14 @@ def replacement_cost(month: Month) -> pl.DataFrame | None:
 
 
 def _liable(month: Month) -> pl.DataFrame:
-    """`resource, day, participant` for the steady-state failures that bear replacement cost."""
+    """`resource, failed_on, participant` for the steady-state failures that bear its cost."""
     own = paid_failures(month).filter(kind="steady_state").select("resource", "day", "participant")
     # An order may run on from last month. Its part in this one falls on the present owner.
     first_day = month.period.first_day
     owners = month.owners.filter(day=first_day).select("resource", "participant")
     earlier = counted_failures(month).filter(pl.col("day") < first_day, kind="steady_state")
-    return pl.concat([own, earlier.select("resource", "day").join(owners, on="resource")])
+    failures = pl.concat([own, earlier.select("resource", "day").join(owners, on="resource")])
+    return failures.rename({"day": "failed_on"})
 
 
 @once_per_run
@@ -184,7 +193,8 @@ CHARGES = (
         title="Voltage support replacement cost",
         service=SERVICE,
         grain="month",
-        formula="−lost opportunity cost paid to its replacements after a steady-state failure",
+        formula="−lost opportunity cost paid to its replacements, under orders that begin on the"
+        " day of a steady-state failure or the day after",
         source=f"{MANUAL}, §3.4.1",
         inputs=("voltage_responses",),
         terms=replacement_cost,

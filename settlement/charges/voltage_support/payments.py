@@ -17,17 +17,32 @@ PER_MVAR_YEAR, PER_MWH = "voltage_support_per_mvar_year", "voltage_support_per_m
 
 @once_per_run
 def suppliers(month: Month) -> pl.DataFrame | None:
-    """`voltage_support`, with the `mvar` paid for and the `rate_per_mvar_year`."""
+    """`voltage_support`, with the `mvar` paid for and the `rate_per_mvar_year`.
+
+    Capability is what a test has shown (§3.3.1), so no more is paid in either direction than the
+    best valid test's `tested_<direction>_mvar`.
+    """
     consequence = "voltage support is neither paid nor forfeited"
     if month.lacks("voltage_support", consequence) or month.lacks("rates", consequence):
         return None
-    mvar = pl.col("lagging_mvar")
-    if month.rules.flag("voltage_support.pays_leading"):
-        mvar += pl.col("leading_mvar").abs()
-    return month.inputs["voltage_support"].with_columns(
+    units, valid = month.inputs["voltage_support"], recent_tests(month).filter("counts_for_year")
+    for direction in _paid_directions(month):
+        best = pl.col("mvar").abs().max().alias(f"tested_{direction}_mvar")
+        tested = valid.filter(direction=direction).group_by("resource").agg(best)
+        units = units.join(tested, on="resource", how="left", maintain_order="left")
+    mvar = pl.sum_horizontal(
+        pl.min_horizontal(pl.col(f"{direction}_mvar").abs(), f"tested_{direction}_mvar")
+        for direction in _paid_directions(month)
+    )
+    return units.with_columns(
         mvar=pl.min_horizontal(mvar, "contract_mvar").cast(QUANTITY),
         rate_per_mvar_year=pl.lit(month.rate(PER_MVAR_YEAR), RATE),
     )
+
+
+def _paid_directions(month: Month) -> tuple[str, ...]:
+    pays_leading = month.rules.flag("voltage_support.pays_leading")
+    return ("lagging", "leading") if pays_leading else ("lagging",)
 
 
 def payment(month: Month) -> pl.DataFrame | None:
@@ -76,21 +91,16 @@ def _give_notices(month: Month, units: pl.DataFrame) -> None:
         "{resource} is not paid for voltage support on {days} of the month's days, from {first}:"
         " {unpaid}.",
     )
-    shown = (
-        recent_tests(month)
-        .filter("counts_for_year")
-        .group_by("resource", "direction")
-        .agg(shown=pl.col("mvar").abs().max())
-    )
-    claimed = pl.when(direction="lagging").then("lagging_mvar").otherwise("leading_mvar").abs()
-    month.tell_owners(
-        units.join(shown, on="resource")
-        .filter(claimed > pl.col("shown"))
-        .join(days.select("resource", "participant").unique(), on="resource")
-        .sort("resource", "direction", "participant"),
-        "capability_above_test",
-        "{resource} is settled on more {direction} MVAr than any test of this year or last showed.",
-    )
+    owned = units.join(days.select("resource", "participant").unique(), on="resource")
+    for direction in _paid_directions(month):
+        month.tell_owners(
+            owned.filter(
+                pl.col(f"{direction}_mvar").abs() > pl.col(f"tested_{direction}_mvar")
+            ).sort("resource", "participant"),
+            "capability_above_test",
+            f"{{resource}} claims more {direction} MVAr than any valid test of this year or last"
+            " showed. Only what was tested is paid.",
+        )
 
 
 def charge(month: Month) -> pl.DataFrame | None:
@@ -114,8 +124,9 @@ CHARGES = (
         service=SERVICE,
         grain="month",
         formula="rate × MVAr / 12 × share of the month eligible; if not ICAP, × hours operated /"
-        " hours in the month. MVAr is lagging, from 2016 plus leading, at most the contract's",
-        source=f"{MANUAL}, §3.3.2, §3.3.3 and §3.5",
+        " hours in the month. MVAr is lagging, from 2016 plus leading, each at most its best valid"
+        " test, and together at most the contract's",
+        source=f"{MANUAL}, §3.3.1 to §3.3.3, and §3.5",
         inputs=("voltage_support", "rates", "capability_tests", "voltage_responses"),
         terms=payment,
         arithmetic="rate_per_mvar_year * mvar / 12 * (hours_eligible / hours_in_month if icap"

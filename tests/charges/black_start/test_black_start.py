@@ -49,9 +49,11 @@ def test_a_district_with_no_load_is_refused():
         plan(district="NOWHERE").settle()
 
 
-def test_a_divested_unit_gets_nothing_and_forfeits_nothing():
-    result = with_tests(plan(divestiture=True), failed=["2024-06-11"]).settle()
-    assert result.lines.is_empty()
+def test_a_divested_unit_gets_nothing_and_still_forfeits_what_it_was_paid_before():
+    june = with_tests(plan(divestiture=True), passed=["2024-04-01"], failed=["2024-06-11"])
+    result = june.after(plan("2024-04"), plan("2024-05", divestiture=True)).settle()
+    assert charged(result, PAYMENT) == {}
+    assert charged(result, FORFEIT) == {"GEN/UNIT": "-7200.00"}
     assert told(result, "black_start_divestiture")[0][0] == "GEN"
 
 

@@ -74,6 +74,30 @@ def test_the_resource_that_failed_reimburses_it_without_seeing_the_bids():
     assert "SPARE" not in str(result.terms[REPLACEMENT].rows())
 
 
+@pytest.mark.parametrize(
+    ("failed", "reimbursed"),
+    [
+        ("2024-06-09 23:45", {"GEN/UNIT": "-2850.00"}),  # by its owner when it failed
+        ("2024-06-08 23:45", {}),
+        ("2024-06-11 00:15", {}),
+    ],
+)
+def test_a_failure_before_midnight_is_liable_for_the_next_days_orders(failed, reimbursed):
+    result = respond(lowered(replaces="UNIT").sell(10), failed).settle()
+    assert charged(result, REPLACEMENT) == reimbursed
+
+
+def test_failures_on_both_days_reimburse_an_order_once():
+    market = respond(lowered(replaces="UNIT").sell(10), "2024-06-09 23:45", "2024-06-10 13:00")
+    assert charged(market.settle(), REPLACEMENT) == {"BUYER/UNIT": "-2850.00"}
+
+
+def test_a_failure_in_last_months_last_hour_is_liable_too():
+    market = lowered("2024-06-01 00:00", "2024-06-01 00:30", replaces="UNIT")
+    result = respond(with_hour(market, 1, 0, [50] * 4), "2024-05-31 23:45").settle()
+    assert charged(result, REPLACEMENT) == {"GEN/UNIT": "-1425.00"}
+
+
 def test_several_orders_are_reimbursed_with_one_rounding():
     market = lowered(end="2024-06-10 14:00:01", replaces="UNIT")
     for minute in (10, 20):

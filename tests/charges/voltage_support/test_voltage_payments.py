@@ -96,12 +96,29 @@ def test_a_peak_period_may_run_over_the_new_year():
     assert not charged(with_tests(supplier(), "2023-07-01").settle(winter), PAYMENT)
 
 
-def test_more_capability_than_was_tested_is_paid_with_a_notice():
-    result = with_tests(supplier(), "2023-07-01", {"mvar": 69}).settle()
-    assert charged(result, PAYMENT) == {"GEN/UNIT": "30000.00"}
+def test_no_more_is_paid_in_either_direction_than_its_best_valid_test():
+    market = with_tests(supplier(), "2023-07-01", {"mvar": 60}, {"mvar": -90})
+    with_tests(market, "2023-08-01", {"mvar": 50})
+    with_tests(market, "2022-07-01")  # too old
+    with_tests(market, "2024-01-10")  # out of season
+    result = with_tests(market, "2023-09-01", {"held_minutes": 59}).settle()
+    assert charged(result, PAYMENT) == {"GEN/UNIT": "27000.00"}  # 60 + 30 MVAr
     ((reader, message),) = told(result, "capability_above_test")
     assert reader == "GEN"
     assert "more lagging MVAr" in message
+
+
+def test_a_forfeit_is_of_the_tested_capability_too():
+    market = with_tests(supplier(), "2023-07-01", {"mvar": 10}, {"mvar": -5})
+    result = respond(market, "2024-06-10").settle()
+    assert charged(result, "voltage_support_forfeit") == {"GEN/UNIT": "-4500.00"}
+
+
+@pytest.mark.parametrize(("month", "count"), [("2026-04", 0), ("2026-05", 1)])
+def test_under_order_904_the_mvar_given_are_paid_with_a_notice(month, count):
+    result = supplier(month).settle()
+    assert charged(result, PAYMENT) == {"GEN/UNIT": "30000.00"}
+    assert ["Order 904" in text for _, text in told(result, "ended_rule")] == [True] * count
 
 
 def test_customers_pay_on_load_exports_and_wheels():
