@@ -12,7 +12,7 @@ from settlement.charges.regulation import deviation, exemptions, undergeneration
 from settlement.charges.regulation import energy as regulation_energy
 from settlement.charges.regulation import payments as regulation_payments
 from settlement.charges.regulation import to_load as regulation_to_load
-from settlement.charges.reviews import eligibility, price_setters
+from settlement.charges.reviews import eligibility, ended_rules, price_setters
 
 
 def _say_what_was_not_made(day: Day) -> None:

@@ -3,7 +3,7 @@
 from settlement.charges.black_start import payments as black_start
 from settlement.charges.charge import Charge, Review
 from settlement.charges.energy_imbalance import imbalance, inadvertent
-from settlement.charges.reviews import performers
+from settlement.charges.reviews import ended_rules, performers
 from settlement.charges.scheduling_and_dispatch import tariffs as scheduling
 from settlement.charges.voltage_support import forfeits, next_rate, opportunity, payments, standing
 
@@ -20,4 +20,5 @@ REVIEWS: tuple[Review, ...] = (
     next_rate.report_next_rate,
     inadvertent.report_accounts,
     performers.review_performers,
+    ended_rules.review_voltage_support,
 )

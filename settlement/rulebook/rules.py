@@ -11,6 +11,8 @@ RESERVE_PRODUCTS = ("spin", "nonsync", "reserve30")
 CAPACITY_PRODUCTS = (*RESERVE_PRODUCTS, "regulation")
 OVERLAY = "Overlay"
 """The source of a value that a user has set."""
+ENDED_RULE = "ended_rule"
+"""The code of a notice that a rule has left the tariff. It goes on everyone's statement."""
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from settlement.charges.day import Day
 from settlement.charges.regulation.envelope import control_envelope
 from settlement.charges.regulation.exemptions import without_exempt
 from settlement.charges.regulation.telemetry import elapsed, interval_of, is_sampled, moments_due
-from settlement.charges.regulation.undergeneration import dispatched_intervals
+from settlement.charges.regulation.undergeneration import OUTPUT, dispatched_intervals
 from settlement.charges.worksheet import once_per_run
 from settlement.core.exact import divide, rounded, times
 
@@ -139,15 +139,19 @@ def _with_dispatch_errors(day: Day, rows: pl.DataFrame) -> pl.DataFrame:
     ramp = int(day.rules.number("deviation.ramp_seconds"))
     previous, seconds = pl.col("previous_basepoint_mw"), pl.col("seconds")
 
+    # A unit that is told to withdraw is not drawing station service.
+    withdraws = pl.min_horizontal(previous, "basepoint_mw") < 0
+    output = pl.when(withdraws).then("actual_mw").otherwise(OUTPUT)
+
     def scaled_error(reached: pl.Expr, whole: pl.Expr | int) -> pl.Expr:
         """The error `whole` times over, when `reached / whole` of the ramp is done."""
-        behind = times(previous - pl.col("actual_mw"), whole)
+        behind = times(previous - output, whole)
         return (behind + times(pl.col("basepoint_mw") - previous, reached)).abs()
 
     since_start = seconds - (pl.col("interval_end") - pl.col("time")).dt.total_seconds()
     samples = (
         _samples(day, rows)
-        .join(rows.select(*_KEY, "seconds", "basepoint_mw", previous), on=_KEY)
+        .join(rows.select(*_KEY, "seconds", "is_storage", "basepoint_mw", previous), on=_KEY)
         .filter(since_start > 0)
         .with_columns(error_mw=scaled_error(since_start.clip(None, ramp), ramp))
     )

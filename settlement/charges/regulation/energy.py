@@ -13,6 +13,7 @@ from settlement.charges.common.shown_energy import ENERGY_AMOUNTS, INTERVAL, val
 from settlement.charges.day import Day
 from settlement.charges.worksheet import once_per_run
 from settlement.core.exact import times
+from settlement.pricing.energy import IS_STORAGE
 
 _basepoint, _agc, _actual = map(pl.col, ("basepoint_mw", "agc_basepoint_mw", "actual_mw"))
 
@@ -38,6 +39,8 @@ def revenue_adjustment(day: Day) -> pl.DataFrame | None:
     if day.lacks("revenue adjustments", *needs):
         return None
     rows = of_bidders(day, _regulating(day), "bids", "revenue adjustment", "rt")
+    for name in ("basepoint_mw", "agc_basepoint_mw", "actual_mw"):
+        day.wants(name, resources=rows.filter(pl.col(name).is_null())["resource"].unique())
     is_metered = pl.all_horizontal(mw.is_not_null() for mw in (_basepoint, _agc, _actual))
     day.tell_owners_when(
         rows.filter(~is_metered),
@@ -51,15 +54,7 @@ def revenue_adjustment(day: Day) -> pl.DataFrame | None:
         low_mw=pl.min_horizontal(_basepoint, pl.max_horizontal(_agc, _actual)),
         high_mw=pl.max_horizontal(_basepoint, pl.min_horizontal(_agc, _actual)),
     )
-    # Storage regulates below 0 MW, where no curve can be given.
-    day.tell_owners_when(
-        spans.filter(pl.col("low_mw") < pl.min_horizontal("high_mw", 0)),
-        "below_bid_curve",
-        "The regulation of {resources} goes below 0 MW in {where}. A bid curve begins at 0, so"
-        " only the part above it has a revenue adjustment.",
-    )
-    spans = spans.with_columns(pl.col("low_mw").clip(0))
-    steps = require_lbmp(day, over_bid_curves(day, spans), "rt")
+    steps = require_lbmp(day, over_bid_curves(day, _within_curves(day, spans)), "rt")
 
     bid, lbmp, reference = pl.col("bid"), pl.col("lbmp"), pl.col("reference_bid")
     limit = day.rules.number("regulation.reference_bid_limit")
@@ -80,6 +75,19 @@ def revenue_adjustment(day: Day) -> pl.DataFrame | None:
         moved_mw=pl.when(is_up).then("step_mw").otherwise(-pl.col("step_mw")),
         counted_bid=pl.when(~is_limited).then(bid).when(is_up).then(capped).otherwise(floored),
     ).with_columns(quantity="moved_mw", value=times("moved_mw", pl.col("counted_bid") - lbmp))
+
+
+def _within_curves(day: Day, spans: pl.DataFrame) -> pl.DataFrame:
+    """No bid can be given for what lies below the beginning of a curve."""
+    bottom = pl.when(IS_STORAGE).then(-pl.col("uol_mw")).otherwise(0)
+    spans = spans.join(day.resources.select("resource", bottom_mw=bottom), on="resource")
+    day.tell_owners_when(
+        spans.filter(pl.col("low_mw") < pl.min_horizontal("high_mw", "bottom_mw")),
+        "below_bid_curve",
+        "The regulation of {resources} goes below the bid curve in {where}, and that part has no"
+        " revenue adjustment. A curve begins at 0 MW, or at minus uol_mw if the kind is storage.",
+    )
+    return spans.with_columns(low_mw=pl.max_horizontal("low_mw", "bottom_mw"))
 
 
 @once_per_run

@@ -9,10 +9,14 @@ from settlement.charges.charge import MANUAL, WHO_AND_WHEN, Charge
 from settlement.charges.day import Day
 from settlement.charges.regulation.exemptions import without_exempt
 from settlement.core.exact import from_units, times, to_units
+from settlement.pricing.energy import IS_STORAGE
 
 # The tolerance is a ratio of a MW figure, four places each.
 _PLACES = 8
 _LIMIT_PLACES = 4
+
+OUTPUT = pl.when("is_storage").then("actual_mw").otherwise(pl.col("actual_mw").clip(0))
+"""What a generator draws is station service, and no shortfall. Storage is held to its charging."""
 
 
 def undergeneration(day: Day) -> pl.DataFrame | None:
@@ -22,20 +26,20 @@ def undergeneration(day: Day) -> pl.DataFrame | None:
     if day.lacks("undergeneration", "basepoint_mw", "actual_mw"):
         return None
     rows = dispatched_intervals(day).with_columns(
-        tolerance_mw=times("uol_mw", day.rules.number("undergeneration.tolerance"))
+        output_mw=OUTPUT,
+        tolerance_mw=times("uol_mw", day.rules.number("undergeneration.tolerance")),
     )
     time_constant = int(day.rules.number("undergeneration.time_constant"))
     short = rows.with_columns(limit_mw=_penalty_limits(rows, time_constant)).filter(
-        # The limit is never below zero, but the base point of a unit that withdraws is.
-        pl.col("actual_mw") < pl.min_horizontal("limit_mw", "basepoint_mw"),
+        pl.col("output_mw") < pl.col("limit_mw"),
         pl.col("rt_regulation_mw") == 0,
         ~pl.col("suspended"),
     )
-    shortfall = pl.col("basepoint_mw") - pl.col("actual_mw")
+    shortfall = pl.col("basepoint_mw") - pl.col("output_mw")
     return without_exempt(day, short).select(
         *WHO_AND_WHEN,
-        *("interval_end", "seconds", "basepoint_mw", "actual_mw", "tolerance_mw", "limit_mw"),
-        "rt_regulation_price",
+        *("interval_end", "seconds", "basepoint_mw", "actual_mw", "output_mw"),
+        *("tolerance_mw", "limit_mw", "rt_regulation_price"),
         quantity=-shortfall,
         value=-times(shortfall, "rt_regulation_price"),
     )
@@ -50,6 +54,10 @@ def dispatched_intervals(day: Day) -> pl.DataFrame:
         *("interval_end", "seconds", "suspended", "basepoint_mw", "actual_mw"),
         *("rt_regulation_mw", "rt_regulation_price"),
     )
+    unscheduled = set(day.resources["resource"]) - set(rows["resource"].unique())
+    for name in ("basepoint_mw", "actual_mw"):
+        unmetered = rows.filter(pl.col(name).is_null())["resource"].unique()
+        day.wants(name, resources=[*unmetered, *unscheduled])
     metered = rows.filter((has_basepoint | has_output).any().over("resource"))
     day.tell_owners_when(
         pl.concat([metered.filter(~is_whole), _absent_intervals(day, metered)], how="diagonal"),
@@ -59,7 +67,7 @@ def dispatched_intervals(day: Day) -> pl.DataFrame:
     )
     return (
         rows.filter(is_whole)
-        .join(day.resources.select("resource", "uol_mw"), on="resource")
+        .join(day.resources.select("resource", "uol_mw", is_storage=IS_STORAGE), on="resource")
         .sort("resource", "interval_end")
     )
 
@@ -79,7 +87,8 @@ def _absent_intervals(day: Day, rows: pl.DataFrame) -> pl.DataFrame:
 
 
 def _penalty_limits(rows: pl.DataFrame, time_constant: int) -> pl.Expr:
-    """The limit falls at once with the base point, and lags behind it on the way up.
+    """The limit falls at once with the base point, and lags behind it on the way up. A
+    generator's never falls below 0.
 
     Each limit rests on the one before, so this steps through time for all units at once, in
     whole numbers.
@@ -93,19 +102,22 @@ def _penalty_limits(rows: pl.DataFrame, time_constant: int) -> pl.Expr:
         unit=pl.col("resource").rle_id().cast(pl.Int64),
         seconds="seconds",
         target=less_tolerance("basepoint_mw"),
-        opening=less_tolerance("actual_mw").clip(0),
+        opening=less_tolerance("output_mw"),
+        floor=pl.when("is_storage").then(np.iinfo(np.int64).min).otherwise(0).cast(pl.Int64),
     )
-    step, unit, seconds, target, opening = (column.to_numpy() for column in columns)
+    step, unit, seconds, target, opening, floor = (column.to_numpy() for column in columns)
     grid = np.zeros((2, step.max(initial=0) + 1, unit.max(initial=-1) + 1), np.int64)
     grid[:, step, unit] = seconds, target
 
     last_place = 10 ** (_PLACES - _LIMIT_PLACES)
-    limits, previous = np.empty_like(grid[0]), opening[step == 0]
+    limits, floor = np.empty_like(grid[0]), floor[step == 0]
+    previous = np.maximum(opening[step == 0], floor)
     for n, (length, goal) in enumerate(zip(*grid, strict=True)):
         # A unit with fewer rows than the rest is padded with zeros, which must not divide.
         weight = np.maximum(time_constant + length, 1)
-        weighted = np.minimum(goal * weight, time_constant * previous + length * goal).clip(0)
-        limits[n] = (weighted + weight * last_place // 2) // (weight * last_place)
+        weighted = np.minimum(goal * weight, time_constant * previous + length * goal).clip(floor)
+        size = (np.abs(weighted) + weight * last_place // 2) // (weight * last_place)
+        limits[n] = np.sign(weighted) * size
         previous = limits[n] * last_place
     return from_units(pl.lit(pl.Series(limits[step, unit])), _LIMIT_PLACES)
 
@@ -118,13 +130,14 @@ CHARGES = (
         grain="hour",
         formula="−Σ (base point − actual) × RT regulation price × seconds / 3600, where actual is"
         " below the limit. With T = 3% of the upper operating limit, limit = max(0, min(base point"
-        " − T, (900 × previous limit + seconds × (base point − T)) / (900 + seconds)))",
-        arithmetic="-(basepoint_mw - actual_mw) * rt_regulation_price",
+        " − T, (900 × previous limit + seconds × (base point − T)) / (900 + seconds))). A"
+        " generator's output below 0 counts as 0; storage has no floor on output or limit",
+        arithmetic="-(basepoint_mw - output_mw) * rt_regulation_price",
         source=f"{MANUAL}, §4.11.1 and §4.11.3",
         inputs=("rt_schedules", *RT_PRICES, "events", "exemptions", "commitments"),
         terms=undergeneration,
         unit="MWh",
         pool=regulation.POOL,
-        unverified="the recurrence of the limit",
+        unverified="the recurrence of the limit, and how it applies to storage",
     ),
 )

@@ -20,7 +20,9 @@ def review_schedules(day: Day) -> None:
         .rename({"basepoint_mw": "energy_mw"})
         .join(day.intervals.select("interval_end", "period_start"), on="interval_end")
     )
-    units = day.resources.select("resource", "participant", "uol_mw", "emergency_rate")
+    units = day.resources.select(
+        "resource", "participant", "uol_mw", "emergency_rate", "energy_mwh"
+    )
     for market, name, schedules in (("da", "day-ahead", day_ahead), ("rt", "real-time", real_time)):
         if schedules.is_empty():
             continue
@@ -56,6 +58,7 @@ def _breaches(day: Day, market: str) -> dict[str, tuple[pl.Expr, str]]:
         barred = day.inputs["disqualifications"].filter(service=service)["resource"]
         return pl.col("resource").is_in(barred.implode())
 
+    held = day.rules.number("reserves.storage_minutes")
     return {
         "above_operating_limit": (
             committed > pl.coalesce("bid_uol_mw", "uol_mw"),
@@ -66,6 +69,10 @@ def _breaches(day: Day, market: str) -> dict[str, tuple[pl.Expr, str]]:
             pl.when(IS_SYNCHRONISED).then(_reserve30),
             f"reserve30_{market}",
             "synchronised 30-minute reserve",
+        ),
+        "above_stored_energy": (
+            times(_reserves, held) > times("energy_mwh", 60),
+            f"has more reserves than its energy_mwh could hold for {held} minutes",
         ),
         "disqualified": (
             (is_barred("reserves") & (_reserves > 0))

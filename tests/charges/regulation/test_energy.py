@@ -68,7 +68,7 @@ def test_a_unit_with_only_day_ahead_bids_is_passed_over_too():
     assert "no rt bids for UNIT" in notices(result, "no_bids")[0][1]
 
 
-def test_storage_is_adjusted_only_above_zero_with_a_notice():
+def test_a_generator_is_adjusted_only_above_zero_with_a_notice():
     day = SupplierDay().lbmp(rt=200).bid("rt", (20, 170, 170))
     for minute, basepoint in ((15, 4), (30, -2)):
         day.interval(

@@ -15,9 +15,9 @@ def dispatched(*intervals, minutes=15):
 
 def test_the_limit_lags_a_rise_and_follows_a_fall_at_once():
     # From 35: (3 × 35 + 185) / 4, (3 × 72.5 + 185) / 4, (3 × 100.625 + 185) / 4 = 121.71875.
-    day = dispatched((200, 50), (200, 50), (200, 50), (70, 50), (10, -1), minutes=5)
+    day = dispatched((200, 50), (200, 50), (200, 50), (70, 50), minutes=5)
     terms = day.result().terms["undergeneration"].sort("interval_end")
-    assert column(terms, "limit_mw") == ["72.5", "100.625", "121.7188", "55", "0"]
+    assert column(terms, "limit_mw") == ["72.5", "100.625", "121.7188", "55"]
 
 
 def test_output_at_the_limit_is_free_and_below_it_pays_for_the_whole_shortfall():
@@ -87,6 +87,28 @@ def test_a_plain_day_has_one_notice_of_all_that_was_not_made():
     assert "undergeneration (basepoint_mw, actual_mw)" in message
     assert "guarantees (commitments, bids)" in message
     assert "emergency energy (emergency_sales)" in message
+
+
+def test_station_service_counts_as_no_output():
+    assert paid(dispatched((0, -2), (10, -2)).result(), "undergeneration") == []
+    # The limit is (0 + 85) / 2, and the shortfall 100 MW, not 102.
+    assert paid(dispatched((0, -2), (100, -2)).result(), "undergeneration") == ["-100.00"]
+
+
+@pytest.mark.parametrize(
+    ("basepoint", "actual", "charged"),
+    [(0, -15, []), (0, -16, ["-16.00"]), (-100, -115, []), (-100, -116, ["-16.00"])],
+)
+def test_storage_keeps_its_tolerance_while_it_idles_or_charges(basepoint, actual, charged):
+    day = dispatched((basepoint, basepoint), (basepoint, actual)).unit(kind="storage")
+    assert paid(day.result(), "undergeneration") == charged
+
+
+def test_the_limit_of_storage_lags_below_zero_and_rounds_away_from_it():
+    # From −115.0001: (−115.0001 − 15) / 2 = −65.00005, then (−65.0001 − 15) / 2 = −40.00005.
+    day = dispatched((0, "-100.0001"), (0, -100)).unit(kind="storage")
+    terms = day.result().terms["undergeneration"].sort("interval_end")
+    assert column(terms, "limit_mw") == ["-65.0001", "-40.0001"]
 
 
 def test_a_unit_that_withdraws_less_than_it_was_told_is_not_paid_for_it():
