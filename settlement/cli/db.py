@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from settlement.ledger.backups.archive import Manifest
 
 commands = typer.Typer()
-db = typer.Typer(no_args_is_help=True, help="Back up, restore, find and stop the database.")
+db = typer.Typer(no_args_is_help=True, help="Back up, restore, resume, find and stop the database.")
 commands.add_typer(db, name="db")
 
 
@@ -36,13 +36,49 @@ def restore(
 ) -> None:
     """Load a backup into an empty database."""
     from settlement.ledger.backups.restore import restore
-    from settlement.ledger.postgres.database import open_database
+    from settlement.ledger.postgres.database import open_database, open_ledger
+    from settlement.nightly.recovery.comparison import mismatch
 
     with open_database() as engine:
         saved, left_out = restore(engine, file)
     for table in left_out:
         progress(f"Notice: {table} is not one of the ledger's tables, and stays in the file only.")
     progress(f"Restored {_contents(saved)}.")
+    with open_ledger() as engine:
+        if found := mismatch(engine):
+            progress(f"Notice: {found}")
+
+
+@db.command()
+def resume(
+    reason: Annotated[str, typer.Option(metavar="TEXT", help="What happened. It is recorded.")],
+    outbox: Annotated[
+        list[Path] | None,
+        typer.Option(metavar="DIR", help="Also an outbox, or invoices, that are on no record."),
+    ] = None,
+    forget: Annotated[
+        list[Path] | None,
+        typer.Option(metavar="DIR", help="An outbox or home on record that is another ledger's."),
+    ] = None,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Say what would be done, and do nothing.")
+    ] = False,
+) -> None:
+    """Go on from a ledger that lacks documents that were sent.
+
+    Those invoices are cancelled, their numbers stay used, and changed statements go out again.
+    """
+    from settlement.ledger.postgres.database import open_ledger
+    from settlement.nightly.recovery.resuming import resume
+
+    with open_ledger() as engine:
+        done = resume(engine, reason, folders=outbox or (), forget=forget or (), dry_run=dry_run)
+    if not done.lost:
+        progress("The ledger holds all that is known to have been sent. Nothing was lost.")
+        return
+    print("\n".join(done.report))
+    if dry_run:
+        progress("Dry run: nothing was changed.")
 
 
 def _contents(saved: "Manifest") -> str:

@@ -1,18 +1,15 @@
 """The folder that statements and invoices are put in, for something else to send.
 
-It keeps its own note of how far it has got. So whatever empties it gets each document once, and
-a night that was killed leaves its documents to the next.
+It keeps its own register of what it has been given. So whatever empties it gets each document
+once, a night that was killed leaves its documents to the next, and a restored ledger is found out.
 """
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
 
 import sqlalchemy as sa
-from filelock import FileLock
-from pydantic import BaseModel, ValidationError
 
 from settlement.core.errors import SettlementError
 from settlement.core.periods import Period
@@ -21,16 +18,27 @@ from settlement.documents.stated_period import StatedPeriod
 from settlement.documents.statements import render_statement
 from settlement.invoicing.export import write_documents
 from settlement.ledger import tables
+from settlement.ledger.backups.losses import highest_lost_versions
+from settlement.ledger.failures import failed_periods
 from settlement.ledger.invoices import last_number
 from settlement.ledger.postgres.database import reading
 from settlement.ledger.runs import Run, find_run, list_runs
+from settlement.nightly.recovery import traces
+from settlement.nightly.recovery.by_hand import issued_invoices, register_issued, register_outbox
+from settlement.nightly.recovery.cancellations import write_cancellations
+from settlement.nightly.recovery.comparison import require_in_step
+from settlement.nightly.recovery.register import (
+    IN_OUTBOX,
+    Register,
+    SentStatement,
+    keeping,
+    load_register,
+)
 
-
-class Mark(BaseModel):
-    """The last run and the last invoice dealt with. Both are numbered in the order recorded."""
-
-    run: int
-    invoice: int
+_REPLACES = (
+    "Our records were restored from a backup. This statement replaces every earlier one for the"
+    " period, including any with the same or a higher version number."
+)
 
 
 @dataclass(frozen=True)
@@ -39,38 +47,66 @@ class Outbox:
     forms: Sequence[str]
 
     def prepare(self, engine: sa.Engine, day: date) -> None:
-        """Call before settling `day`. A new outbox begins there, not with all of history."""
-        with self._locked(), reading(engine) as connection:
-            newest = connection.scalar(sa.select(sa.func.max(tables.runs.c.id))) or 0
-            invoice = last_number(connection)
-            if mark := self._mark():
-                # A restored ledger may have gone back in time.
-                self._move(Mark(run=min(mark.run, newest), invoice=min(mark.invoice, invoice)))
-            else:
-                settled = find_run(connection, Period.day(day))
-                self._move(Mark(run=settled.id - 1 if settled else newest, invoice=invoice))
+        """Call before settling `day`. A new outbox begins there, not with all of history.
+
+        It refuses a ledger that lacks what has been sent.
+        """
+        with keeping(self._path):
+            register_outbox(self.folder)
+            require_in_step(engine, [self.folder])
+            with reading(engine) as connection:
+                register = load_register(self._path) or _beginning_with(connection, day)
+                if register.format == 1:
+                    register, _ = traces.in_full(connection, self._path, register, [])
+                register.add_invoices(issued_invoices(connection))
+            register.save(self._path)
+            register_issued(engine, self.folder)
 
     def fill(self, engine: sa.Engine) -> tuple[int, int]:
         """Writes what is new, and returns how many statements and invoices that was."""
-        with self._locked(), reading(engine) as connection:
-            mark, statements = self._mark(), 0
-            if mark is None:
-                raise SettlementError(f"{self._mark_file} was removed during the run.")
-            for run in sorted(list_runs(connection, latest=True), key=lambda run: run.id):
-                if run.id > mark.run:
-                    statements += self._write_statements(connection, run)
-                    self._move(Mark(run=run.id, invoice=mark.invoice))
-                    mark.run = run.id
-            numbers = range(mark.invoice + 1, last_number(connection) + 1)
-            write_documents(connection, numbers, self.folder / "invoices")
-            self._move(Mark(run=mark.run, invoice=mark.invoice + len(numbers)))
+        with keeping(self._path):
+            register = load_register(self._path)
+            if register is None or register.format == 1:
+                raise SettlementError(f"{self._path} was removed or replaced during the run.")
+            require_in_step(engine, [self.folder])
+            register_issued(engine, self.folder)
+            with reading(engine) as connection:
+                # A number is registered before any document bears it.
+                issued = issued_invoices(connection)
+                register.add_invoices(issued)
+                register.cancelled += write_cancellations(
+                    connection, self.folder, register.cancelled
+                )
+                register.save(self._path)
+
+                statements = self._write_new_statements(connection, register)
+                numbers = [sent.number for sent in issued if sent.number > register.invoice]
+                write_documents(connection, numbers, self.folder / "invoices")
+                register.invoice = max([register.invoice, *numbers])
+                register.save(self._path)
         return statements, len(numbers)
 
-    def _write_statements(self, connection: sa.Connection, run: Run) -> int:
+    def _write_new_statements(self, connection: sa.Connection, register: Register) -> int:
+        count, failed, lost = 0, failed_periods(connection), highest_lost_versions(connection)
+        for run in sorted(list_runs(connection, latest=True), key=lambda run: run.id):
+            sent = register.statements.get(str(run.period))
+            # A backup's version is older than the one sent, and waits until it is settled again.
+            is_in_doubt = sent and sent.recorded_at > run.recorded_at and run.period in failed
+            if (sent and sent.is_of(run)) or is_in_doubt:
+                continue
+            is_reissued = run.version <= lost.get(str(run.period), 0)
+            count += self._write_statements(connection, run, [_REPLACES] if is_reissued else [])
+            register.statements[str(run.period)] = SentStatement.of(run)
+            register.run = run.id
+            register.save(self._path)
+        return count
+
+    def _write_statements(self, connection: sa.Connection, run: Run, warnings: list[str]) -> int:
         known = tables.run_participants
         query = sa.select(known.c.participant).where(known.c.run_id == run.id)
         participants = connection.scalars(query).all()
         stated = StatedPeriod(connection, run.period, run.version)
+        stated.warnings += warnings
         for participant in participants:
             for form in self.forms:
                 name = statement_file_name(run.period, participant, form, run.version)
@@ -78,27 +114,18 @@ class Outbox:
                 write_file(self.folder / str(run.period) / name, content)
         return len(participants)
 
-    @contextmanager
-    def _locked(self) -> Iterator[None]:
-        try:
-            self.folder.mkdir(parents=True, exist_ok=True)
-            with FileLock(self.folder / ".lock"):
-                yield
-        except OSError as error:
-            message = f"The outbox {self.folder} cannot be written: {error.strerror}."
-            raise SettlementError(message) from None
-
     @property
-    def _mark_file(self) -> Path:
-        return self.folder / ".written.json"
+    def _path(self) -> Path:
+        return self.folder / IN_OUTBOX
 
-    def _mark(self) -> Mark | None:
-        try:
-            return Mark.model_validate_json(self._mark_file.read_bytes())
-        except FileNotFoundError:
-            return None
-        except ValidationError:
-            raise SettlementError(f"{self._mark_file} is damaged. Remove it.") from None
 
-    def _move(self, mark: Mark) -> None:
-        write_file(self._mark_file, mark.model_dump_json().encode())
+def _beginning_with(connection: sa.Connection, day: date) -> Register:
+    """All that was recorded before the day's run counts as dealt with."""
+    settled = find_run(connection, Period.day(day))
+    earlier = [run for run in list_runs(connection) if not settled or run.id < settled.id]
+    return Register(
+        format=2,
+        run=max((run.id for run in earlier), default=0),
+        invoice=last_number(connection),
+        statements={str(run.period): SentStatement.of(run) for run in earlier},
+    )

@@ -1,0 +1,69 @@
+"""What the ledger stores and fetches so that, after a restore, it can tell what it has lost."""
+
+from collections.abc import Collection, Sequence
+from pathlib import Path
+from typing import Any
+
+import sqlalchemy as sa
+
+from settlement.system.people import recorded_by
+
+_ISSUED = sa.text("""
+SELECT number, participant, total, issued_on, billings.recorded_at,
+    ARRAY(SELECT hash FROM invoice_documents WHERE invoice = number ORDER BY form) AS hashes
+FROM invoices JOIN billings ON billings.id = billing_id
+ORDER BY number
+""")
+_VERSIONS = sa.text("""
+SELECT period, version, fingerprint FROM runs
+UNION ALL SELECT period, version, fingerprint FROM lost_versions
+""")
+_ADD_LOST_VERSION = sa.text("""
+INSERT INTO lost_versions (period, version, fingerprint, reason, recorded_by)
+VALUES (:period, :version, :fingerprint, :reason, :who)
+""")
+
+
+def issued(connection: sa.Connection) -> Sequence[Any]:
+    """`number, participant, total, issued_on, recorded_at`, and its documents' `hashes`."""
+    return connection.execute(_ISSUED).all()
+
+
+def participants(connection: sa.Connection) -> Sequence[str]:
+    query = sa.text("SELECT DISTINCT participant FROM run_participants ORDER BY participant")
+    return connection.scalars(query).all()
+
+
+def billed_run_ids(connection: sa.Connection) -> set[int]:
+    return set(connection.scalars(sa.text("SELECT run_id FROM billed_runs")))
+
+
+def versions_accounted_for(connection: sa.Connection) -> set[tuple[str, int, str]]:
+    """`period, version, fingerprint` of each run, and of each that is known to be lost."""
+    return {(row.period, row.version, row.fingerprint) for row in connection.execute(_VERSIONS)}
+
+
+def highest_lost_versions(connection: sa.Connection) -> dict[str, int]:
+    query = sa.text("SELECT period, max(version) FROM lost_versions GROUP BY period")
+    return dict(connection.execute(query).all())
+
+
+def add_lost_version(
+    connection: sa.Connection, period: str, version: int, fingerprint: str, reason: str
+) -> None:
+    row = {"period": period, "version": version, "fingerprint": fingerprint, "reason": reason}
+    connection.execute(_ADD_LOST_VERSION, row | {"who": recorded_by()})
+
+
+def known_registers(connection: sa.Connection) -> list[Path]:
+    return list(map(Path, connection.scalars(sa.text("SELECT path FROM registers"))))
+
+
+def add_registers(connection: sa.Connection, paths: Collection[Path]) -> None:
+    add = sa.text("INSERT INTO registers VALUES (:path) ON CONFLICT DO NOTHING")
+    connection.execute(add, [{"path": str(path)} for path in paths])
+
+
+def remove_registers(connection: sa.Connection, paths: Collection[Path]) -> None:
+    remove = sa.text("DELETE FROM registers WHERE path = ANY(:paths)")
+    connection.execute(remove, {"paths": list(map(str, paths))})

@@ -1,0 +1,1 @@
+"""Keeps a restored ledger from contradicting the documents that have already gone out."""

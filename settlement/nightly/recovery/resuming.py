@@ -1,0 +1,130 @@
+"""The way on from a ledger that is behind what was sent: it takes note of what it has lost."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from pathlib import Path
+
+import sqlalchemy as sa
+
+from settlement.core.errors import SettlementError
+from settlement.core.findings import some
+from settlement.core.periods import Period
+from settlement.ledger.backups import losses
+from settlement.ledger.books.lost import LostInvoice, record_lost_invoices
+from settlement.ledger.failures import note_failure
+from settlement.ledger.invoices import last_number
+from settlement.ledger.postgres.database import reading, writing
+from settlement.ledger.runs import list_runs
+from settlement.nightly.recovery.cancellations import FOLDER, write_cancellations
+from settlement.nightly.recovery.comparison import Mismatch, Sent
+from settlement.nightly.recovery.register import IN_HOME, keeping, load_register
+from settlement.system.settings import Settings
+
+
+@dataclass(frozen=True)
+class Resumed:
+    lost: Mismatch
+    to_settle: list[Period]
+    """Each has an open failure now, so that nothing is invoiced on what the backup had of it."""
+    next_number: int
+
+    @property
+    def report(self) -> list[str]:
+        lines = list(self.lost.findings)
+        for invoice in self.lost.invoices:
+            total = "an unknown total" if invoice.total is None else f"a total of {invoice.total}"
+            whose = invoice.participant or "an unknown participant"
+            lines.append(f"Cancelled: invoice {invoice.number}, to {whose}, with {total}.")
+        if self.lost.reused:
+            numbers = some(list(map(str, sorted(self.lost.reused))), 10)
+            lines.append(f"Voided, for their numbers: this ledger's own invoices {numbers}.")
+        if self.lost.invoices:
+            lines.append(
+                f"Notices for the participants go to {Settings().home / FOLDER} and to the outbox."
+                " Record again any payment that was made on those invoices."
+            )
+        if self.to_settle:
+            periods = some(list(map(str, self.to_settle)), 10)
+            lines.append(f"To be settled again before any invoice: {periods}.")
+        return [*lines, f"The next invoice is number {self.next_number}."]
+
+
+def resume(
+    engine: sa.Engine,
+    reason: str,
+    *,
+    folders: Collection[Path] = (),
+    forget: Collection[Path] = (),
+    dry_run: bool = False,
+) -> Resumed:
+    """Doing it twice is harmless, and finishes the work of one that was killed.
+
+    `folders` are outboxes or folders of invoices that are on no record. `forget` are outboxes or
+    homes on record that belong to another ledger.
+    """
+    if not reason.strip() or not reason.isprintable():
+        raise SettlementError("--reason must be one line that says what happened.")
+    if missing := [folder for folder in folders if not folder.is_dir()]:
+        raise SettlementError(f"{missing[0]} is not a folder.")
+    forget = [folder.resolve() for folder in forget]
+    with reading(engine) as connection:
+        known = losses.known_registers(connection)
+    sent = Sent.read(known, folders, forget)
+    with (reading if dry_run else writing)(engine) as connection:
+        lost = sent.compare(connection)
+        to_settle = _to_settle(connection, lost)
+        if not dry_run:
+            losses.remove_registers(connection, [path for path in known if path.parent in forget])
+            _accept(connection, lost, to_settle, reason.strip())
+        used = [last_number(connection), *(invoice.number for invoice in lost.invoices)]
+    if not dry_run:
+        _update_files(engine, lost, forget)
+    return Resumed(lost, to_settle, max(used) + 1)
+
+
+def _to_settle(connection: sa.Connection, lost: Mismatch) -> list[Period]:
+    """The periods of which the ledger has an older version than was sent, or may have."""
+    latest = {str(run.period): run for run in list_runs(connection, latest=True)}
+    periods = {
+        Period.parse(period)
+        for period, sent in lost.statements.items()
+        if period not in latest or latest[period].recorded_at < sent.recorded_at
+    }
+    if lost.has_unnamed_runs:
+        billed = losses.billed_run_ids(connection)
+        periods |= {run.period for run in latest.values() if run.id not in billed}
+    return sorted(periods)
+
+
+def _accept(
+    connection: sa.Connection, lost: Mismatch, to_settle: list[Period], reason: str
+) -> None:
+    invoices = [LostInvoice(i.number, i.participant, i.total, i.issued_on) for i in lost.invoices]
+    record_lost_invoices(connection, invoices, reason)
+    # A number that has stood for two invoices can stand for neither.
+    for number in sorted(lost.reused):
+        raise SettlementError(f"Invoice {number} was issued twice. Restore the backup again.")
+    for period, sent in lost.statements.items():
+        losses.add_lost_version(connection, period, sent.version, sent.fingerprint, reason)
+    for due in to_settle:
+        note_failure(
+            connection,
+            due,
+            f"{due} may have been corrected since the backup that the ledger was restored from."
+            f" Run `settlement settle {due} --source SRC`, or wait for the night.",
+        )
+
+
+def _update_files(engine: sa.Engine, lost: Mismatch, forget: Collection[Path]) -> None:
+    settings = Settings()
+    for path, register in lost.rewritten.items():
+        if path.parent in lost.places:
+            with keeping(path):
+                register.save(path)
+    if forget:
+        with keeping(path := settings.home / IN_HOME):
+            if own := load_register(path):
+                own.outboxes = [outbox for outbox in own.outboxes if outbox not in forget]
+                own.save(path)
+    with reading(engine) as connection:
+        write_cancellations(connection, settings.home)
