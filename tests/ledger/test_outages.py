@@ -37,8 +37,8 @@ def test_a_held_writer_lock_times_out_and_names_its_holder(ledger, settle, impat
 
 def test_a_locked_table_times_out_a_reader(ledger, cli, impatient, tmp_path):
     with ledger.begin() as holder:
-        holder.exec_driver_sql("LOCK TABLE runs")
-        for command in (["runs"], ["db", "backup", tmp_path / "ledger.zip"]):
+        holder.exec_driver_sql("LOCK TABLE runs, tokens")
+        for command in (["runs"], ["db", "backup", tmp_path / "a.zip"], ["token", "revoke", 1]):
             assert "Timed out" in cli(*command, ok=False).err
 
 
@@ -61,10 +61,11 @@ def test_a_wait_must_have_an_end(seconds, cli, monkeypatch):
     assert "SETTLEMENT_LOCK_SECONDS must be" in cli("runs", ok=False).err
 
 
-def test_a_read_only_database_is_an_outage_that_passes(ledger, settle, cli):
+def test_a_read_only_database_is_an_outage_that_passes(ledger, settle, cli, tmp_path):
     run(ledger, "ALTER DATABASE {database} SET default_transaction_read_only = on")
     assert "read-only" in settle(regulating_day(DAY), ok=False).err
     cli("runs")
+    cli("db", "backup", tmp_path / "ledger.zip")
     note = sa.text("INSERT INTO failures (period, message) VALUES ('2024-06-03', 'late')")
     with open_ledger() as engine:
         with pytest.raises(OutageError, match="read-only"), writing(engine) as connection:

@@ -42,19 +42,31 @@ def create_engine(url: sa.URL, settings: Settings, pool_size: int) -> sa.Engine:
         connect_args={key: value for key, value in defaults.items() if key not in url.query},
         execution_options={"lock_seconds": settings.lock_seconds},
     )
-    sa.event.listen(engine, "connect", partial(_set_up, settings.database_schema), insert=True)
+    sa.event.listen(engine, "connect", partial(_set_up, settings), insert=True)
     sa.event.listen(engine, "handle_error", _leave_a_demoted_server)
     return engine
 
 
-def _set_up(named: str | None, connection: psycopg.Connection, _: object) -> None:
+def limit_on_waits(seconds: float, *, is_local: bool) -> str:
+    """A statement that sets `lock_timeout`, unless the server or the role has a shorter one."""
+    limit = f"'{round(seconds * 1000)}ms'"
+    return (
+        f"SELECT set_config('lock_timeout', {limit}, {is_local})"
+        f" WHERE current_setting('lock_timeout')::interval NOT BETWEEN '1ms' AND {limit}"
+    )
+
+
+def _set_up(settings: Settings, connection: psycopg.Connection, _: object) -> None:
     connection.execute(_FORMATS)
     [(process, search_path, ledgers)] = connection.execute(_SURROUNDINGS)
     # A pooler makes up the process id that it greets a client with.
     is_pooled = process != connection.info.backend_pid
     if is_pooled:
         connection.prepare_threshold = None  # the next transaction may be another process's
-    schema = named or _ledger_schema(search_path, ledgers)
+    else:
+        # For the queries outside `reading` and `writing`, which set it for themselves.
+        connection.execute(limit_on_waits(settings.lock_seconds, is_local=False))
+    schema = settings.database_schema or _ledger_schema(search_path, ledgers)
     if schema and not is_pooled:
         connection.execute(sql.SQL("SET search_path = {}").format(sql.Identifier(schema)))
     elif schema and search_path[:1] != [schema]:

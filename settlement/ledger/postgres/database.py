@@ -9,7 +9,7 @@ import sqlalchemy as sa
 
 from settlement.core.errors import LockTimeoutError, SettlementError
 from settlement.ledger.postgres import catalog, roles
-from settlement.ledger.postgres.connections import create_engine
+from settlement.ledger.postgres.connections import create_engine, limit_on_waits
 from settlement.ledger.postgres.embedded import EmbeddedPostgres
 from settlement.ledger.postgres.outages import DatabaseUnavailableError as DatabaseUnavailableError
 from settlement.ledger.postgres.outages import as_refusals
@@ -20,11 +20,6 @@ from settlement.system.settings import Settings
 # Held by whoever migrates, records or invoices, so that these happen one at a time.
 _WRITER_LOCK = 0x4E5949534F
 
-# A shorter limit that the server or the role sets is kept.
-_LIMIT_WAITS = sa.text("""
-SELECT set_config('lock_timeout', :limit, true)
-WHERE current_setting('lock_timeout')::interval NOT BETWEEN '1ms' AND CAST(:limit AS text)::interval
-""")
 _WRITER = sa.text("""
 SELECT pid, usename, application_name, host(client_addr), coalesce(xact_start, backend_start)
 FROM pg_locks LEFT JOIN pg_stat_activity USING (pid)
@@ -97,7 +92,7 @@ def reading(engine: sa.Engine) -> Iterator[sa.Connection]:
 def _transaction(engine: sa.Engine, isolation: str) -> Iterator[sa.Connection]:
     seconds = engine.get_execution_options().get("lock_seconds") or Settings().lock_seconds
     with as_refusals(), engine.execution_options(isolation_level=isolation).begin() as connection:
-        connection.execute(_LIMIT_WAITS, {"limit": f"{round(seconds * 1000)}ms"})
+        connection.exec_driver_sql(limit_on_waits(seconds, is_local=True))
         yield connection
 
 

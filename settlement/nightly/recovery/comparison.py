@@ -70,8 +70,9 @@ class Mismatch:
                 "The ledger is behind its outbox or differs from it, as after a restore. It was"
                 f" compared with {some(sorted(map(str, self.places)))}.",
                 *(f"  - {finding}" for finding in self.findings),
-                "Check that this is the right database, and restore a newer backup if there is"
-                f" one. To go on from this one, run `settlement db resume --reason TEXT{options}`.",
+                "Check that this is the right database and the right outbox, and restore a newer"
+                " backup if there is one; see docs/operator/recovery.md."
+                f" To go on from this one, run `settlement db resume --reason TEXT{options}`.",
             ]
         )
 
