@@ -4,6 +4,7 @@ import polars as pl
 import sqlalchemy as sa
 
 from schemas import prices
+from schemas.bus_prices import BUS_PRICES
 from schemas.catalog import TABLES
 from schemas.table import Table
 from settlement.core.findings import FILE, ROW
@@ -68,6 +69,9 @@ def _visible_rows(inputs: Inputs, name: str, participant: str | None) -> pl.Data
         )
     if participant is None or name in _PUBLIC_TABLES:
         return rows
+    if name in BUS_PRICES.values():
+        own = inputs["resources"].filter(participant=participant)
+        return rows.join(own, on="ptid", how="semi")
     if "participant" in rows.columns:
         return rows.filter(participant=participant)
     if "resource" in rows.columns:

@@ -105,6 +105,9 @@ def prices(
     shadow: Annotated[
         bool, typer.Option("--shadow", help="The shadow prices, given or implied by posted ones.")
     ] = False,
+    buses: Annotated[
+        bool, typer.Option("--buses", help="The reserve prices paid by bus, for each resource.")
+    ] = False,
     version: VersionOption = None,
     form: FormatOption = Format.TABLE,
 ) -> None:
@@ -114,15 +117,21 @@ def prices(
     from settlement.core.periods import Period, parse_day
     from settlement.ledger.postgres.database import open_ledger, reading
     from settlement.ledger.runs import get_run, load_inputs, load_prices, load_run_rules
+    from settlement.pricing.buses import bus_prices
     from settlement.pricing.cascade import with_curve_price
     from settlement.pricing.clearing import shadow_prices
 
     if market not in (None, "da", "rt"):
         raise typer.BadParameter("must be da or rt.", param_hint="--market")
+    if shadow and buses:
+        raise typer.BadParameter("cannot go with --shadow.", param_hint="--buses")
     period = Period.day(parse_day(day))
     with open_ledger() as engine, reading(engine) as connection:
         run = get_run(connection, period, version)
-        if shadow:
+        if buses:
+            inputs = load_inputs(connection, run, ["resources", "da_bus_prices", "rt_bus_prices"])
+            listing = pl.concat(bus_prices(inputs, name) for name in ("da", "rt"))
+        elif shadow:
             inputs, in_force = load_inputs(connection, run), load_run_rules(connection, run)
             listing = pl.concat(
                 with_curve_price(shadow_prices(inputs, name, in_force), in_force).select(
