@@ -1,3 +1,4 @@
 """The program's version, which every run and backup records."""
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
+FIRST_RELEASE = "0.1.0"
