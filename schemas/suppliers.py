@@ -45,7 +45,9 @@ class Commitments(_HourlyOffer):
         "Committed by the operator or by itself; flexible or fixed", FLEXIBLE_MODES + FIXED_MODES
     )
     min_gen_mw: c.Number = c.mw("Minimum generation; the bid curve counts only above it")
-    min_gen_cost: c.Number = c.dollars("Minimum generation bid, $ for an hour of running")
+    min_gen_cost: c.Number = c.dollars(
+        "Minimum generation bid, $ for an hour of running", signed=True
+    )
     start_cost: c.Number = c.dollars("Bid cost of the starts that this market added in the hour")
     bid_uol_mw: c.Number = c.mw("Upper operating limit bid for the hour", optional=True)
     reliability_zones: pl.String = c.text(

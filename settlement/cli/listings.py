@@ -32,20 +32,23 @@ def runs(
 
     from schemas.columns import INSTANT, MONEY
     from settlement.core.periods import Period
+    from settlement.ledger.books.periods import withdrawn_periods
     from settlement.ledger.postgres.database import open_ledger, reading
     from settlement.ledger.runs import list_runs, stale_months
 
     within = Period.parse(period) if period else None
     with open_ledger() as engine, reading(engine) as connection:
         found, stale = list_runs(connection, within), stale_months(connection)
+        withdrawn = withdrawn_periods(connection)
     latest = {run.period: run.version for run in found}
+    standing = dict.fromkeys(stale, "stale") | dict.fromkeys(withdrawn, "withdrawn")
     rows = [
         {
             **vars(run),
             "period": str(run.period),
             "status": "superseded"
             if run.version < latest[run.period]
-            else ("stale" if run.period in stale else "latest"),
+            else standing.get(run.period, "latest"),
             "lines": run.line_count,
         }
         for run in found
