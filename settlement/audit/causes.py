@@ -1,4 +1,4 @@
-"""The input cells, rules and carried amounts in which two runs of a period differ."""
+"""The input cells, rules, formulas and carried amounts in which two runs of a period differ."""
 
 import polars as pl
 import sqlalchemy as sa
@@ -7,10 +7,12 @@ from schemas import prices
 from schemas.bus_prices import BUS_PRICES
 from schemas.catalog import TABLES
 from schemas.table import Table
+from settlement.charges.corrections.catalog import corrections_since
 from settlement.core.findings import FILE, ROW
 from settlement.core.inputs import Inputs
 from settlement.core.listing import as_text
 from settlement.ledger.runs import Run, basis_of, frame_hashes, load_inputs, load_run_rules
+from settlement.pipeline.outdated import outdated
 
 CAUSES = pl.Schema(
     dict.fromkeys(
@@ -33,7 +35,10 @@ def causes_between(
     old_hashes, new_hashes = (frame_hashes(connection, run, "input") for run in (old, new))
     changed = [name for name in TABLES if old_hashes.get(name) != new_hashes.get(name)]
     versions = [load_inputs(connection, run, [*changed, "resources"]) for run in (old, new)]
-    parts = [no_causes(), pl.DataFrame(_other_causes(connection, old, new), CAUSES)]
+    others = _corrected_rules(connection, old, new, participant) + _other_causes(
+        connection, old, new
+    )
+    parts = [no_causes(), pl.DataFrame(others, CAUSES)]
     for name in changed:
         before, after = (_visible_rows(inputs, name, participant) for inputs in versions)
         parts.append(_changed_rows(before, after, TABLES[name]))
@@ -41,6 +46,23 @@ def causes_between(
     if participant is not None:
         causes = causes.with_columns(file=None, row=None)
     return causes.cast(CAUSES)
+
+
+def _corrected_rules(
+    connection: sa.Connection, old: Run, new: Run, participant: str | None
+) -> list[dict[str, str | None]]:
+    """The corrections that one run has and the other lacks, if they change the earlier's lines."""
+    earlier, later = sorted((old, new), key=lambda run: run.version)
+    if earlier.program_version == later.program_version:
+        return []
+    found = outdated(connection, earlier)
+    whose = {} if participant is None else {"participant": participant}
+    side = "after" if later is new else "before"
+    return [
+        {"cause": "corrected rule", "key": each.name, side: each.rule}
+        for each in (found.corrections(**whose) if found else [])
+        if each not in corrections_since(later.program_version)
+    ]
 
 
 def _other_causes(connection: sa.Connection, old: Run, new: Run) -> list[dict[str, str | None]]:

@@ -16,6 +16,7 @@ from settlement.documents.stated_period import OwnNotice
 from settlement.ledger.runs import Run, ids_of
 from settlement.portal.views.accounts import ZERO, Account, PeriodTotal, Version, account_of
 from settlement.portal.views.lookups import looking_up
+from settlement.portal.views.outdated import outdated_warnings
 from settlement.portal.views.snapshot import Snapshot, remembered, stated_period
 
 _OWN = "run_id = ANY(:runs) AND participant = :participant"
@@ -116,11 +117,13 @@ def statement_of(
         services = _by_service(connection.execute(_BY_CHARGE, own).all())
         over_time = _over_time(connection, period, runs, own)
     stated = stated_period(snapshot, period, version)
+    is_superseded = version is not None and version != snapshot.run(period).version
+    outdated = [] if is_superseded else outdated_warnings(snapshot, period, participant)
     return Statement(
         participant=participant,
         name=account.name,
         total=account.total(period, runs),
-        warnings=stated.warnings,
+        warnings=[*stated.warnings, *outdated],
         services=services,
         over_time=over_time,
         days=account.days_of(runs) if period.kind == "month" else [],
