@@ -47,8 +47,8 @@ def sequence_values(connection: sa.Connection) -> dict[str, int | None]:
     for name, last, table, column in connection.execute(sa.text(_SEQUENCES)).all():
         values[name] = last
         if table:
-            highest = sa.select(sa.func.max(sa.column(column))).select_from(sa.table(table))
-            values[name] = _greatest(last, connection.scalar(highest))
+            highest = sa.select(sa.func.max(sa.column(column, sa.BigInteger)))
+            values[name] = _greatest(last, connection.scalar(highest.select_from(sa.table(table))))
     return values
 
 
