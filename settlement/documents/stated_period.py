@@ -11,6 +11,7 @@ from settlement.charges.result import INFORMATIONAL
 from settlement.core.findings import some
 from settlement.core.periods import Period
 from settlement.documents import wording
+from settlement.documents.bus_prices import price_ranges
 from settlement.documents.model import Party
 from settlement.documents.sections import Entry
 from settlement.ledger.runs import Run, get_run, load_report, runs_covering, stale_months
@@ -44,6 +45,7 @@ class StatedPeriod:
         self.notices: dict[str, list[OwnNotice]] = {}
         for participant, *notice in addressed_notices(connection, self.runs):
             self.notices.setdefault(participant, []).append(OwnNotice(*notice))
+        self.bus_prices = price_ranges(connection, self.runs)
         self._informational: dict[str, list[Entry]] | None = None
 
     def informational(self, connection: sa.Connection, participant: str) -> list[Entry]:

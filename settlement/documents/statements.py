@@ -10,6 +10,7 @@ from settlement.core.findings import some
 from settlement.core.listing import to_csv
 from settlement.core.periods import NEW_YORK, Period
 from settlement.documents import sections, wording
+from settlement.documents.bus_prices import bus_prices
 from settlement.documents.files import FORMS
 from settlement.documents.html import to_html
 from settlement.documents.listings import entry_listing, line_listing
@@ -56,7 +57,11 @@ def render_statement(
         total_label="Net amount",
         total=total,
         who_pays=_who_owes(issuer.name, recipient.name, total, period),
-        summary=_summary(entries, stated.informational(connection, participant)),
+        summary=_summary(
+            entries,
+            stated.informational(connection, participant),
+            bus_prices(stated.bus_prices, participant, entries),
+        ),
         by_day=[sections.by_resource_and_day("By resource and day", entries)] if by_day else [],
         notices=_notices(period, stated.notices.get(participant, [])),
         notes=[wording.SIGNS, wording.AVERAGES, "The CSV and XLSX statements list every line."],
@@ -81,11 +86,14 @@ def _who_owes(issuer: str, participant: str, total: Decimal, period: Period) -> 
 
 
 def _summary(
-    entries: Sequence[sections.Entry], informational: Sequence[sections.Entry]
+    entries: Sequence[sections.Entry],
+    informational: Sequence[sections.Entry],
+    by_bus: Section | None,
 ) -> list[Section]:
     found = [sections.by_service("By service", entries), sections.self_supply(entries)]
     if any(entry.resource for entry in entries):
         found.append(sections.by_resource("By resource", entries))
+    found.append(by_bus)
     if informational:
         note = "These amounts belong to the energy market's bill. They are in no other total here."
         found.append(sections.by_resource("For information only", informational, note))
