@@ -111,6 +111,6 @@ TABLES = (
     Table("da_schedules", DaSchedules, ("resource", "hour_start"), "day", "hour_start"),
     Table("rt_schedules", RtSchedules, ("resource", "interval_end"), "day", "interval_end"),
     Table("loads", Loads, ("participant", "zone", "district", "hour_start"), "day", "hour_start"),
-    Table("pickups", Pickups, ("resource", "time"), "day", "time"),
-    Table("events", Events, ("kind", "start"), "day", "start"),
+    Table("pickups", Pickups, ("resource", "time"), "day", "time", occasional=True),
+    Table("events", Events, ("kind", "start"), "day", "start", occasional=True),
 )

@@ -126,5 +126,5 @@ TABLES = (
         "valid_from",
     ),
     Table("control_area_indices", ControlAreaIndices, ("day",), "day", "day"),
-    Table("emergency_sales", EmergencySales, _SALE, "day", "interval_end"),
+    Table("emergency_sales", EmergencySales, _SALE, "day", "interval_end", occasional=True),
 )

@@ -94,6 +94,13 @@ TABLES = (
         "time",
         history=True,
     ),
-    Table("voltage_redispatch", VoltageRedispatch, ("resource", "start"), "month", "start"),
-    Table("voltage_forecast", VoltageForecast, ("month",), "month", "month"),
+    Table(
+        "voltage_redispatch",
+        VoltageRedispatch,
+        ("resource", "start"),
+        "month",
+        "start",
+        occasional=True,
+    ),
+    Table("voltage_forecast", VoltageForecast, ("month",), "month", "month", occasional=True),
 )
