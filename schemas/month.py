@@ -8,7 +8,8 @@ from schemas import scheduling, voltage
 from schemas.table import Table
 
 INTEREST_RATE = "interest_per_year"
-"""The name in `rates` of the rate that invoices read."""
+OVERDUE_RATE = "overdue_interest_per_year"
+"""The names in `rates` of those that invoices read: on corrections, and on what is paid late."""
 
 
 class Rates(pa.DataFrameModel):

@@ -69,6 +69,9 @@ class Document:
     warnings: Sequence[str]
     total_label: str
     total: Decimal
+    """Signed, as a workbook shows it beside `total_label`."""
+    direction: str
+    """Which way the total runs. A page shows this in place of the sign."""
     who_pays: str
     remittance: Sequence[str] = ()
     summary: Sequence[Section]

@@ -14,7 +14,8 @@ from settlement.documents import wording
 from settlement.documents.bus_prices import price_ranges
 from settlement.documents.model import Party
 from settlement.documents.sections import Entry
-from settlement.ledger.runs import Run, get_run, load_report, runs_covering, stale_months
+from settlement.ledger.books.periods import closed_months, unbilled_periods
+from settlement.ledger.runs import Run, find_run, load_report, runs_covering, stale_months
 from settlement.ledger.summaries import addressed_notices, is_made_up
 from settlement.system.settings import Settings
 
@@ -59,11 +60,22 @@ def _caveats(
     connection: sa.Connection, period: Period, version: int | None, runs: Sequence[Run]
 ) -> list[str]:
     """Why the statement made of `runs` is not the last word on its period."""
-    if version is not None and (latest := get_run(connection, period).version) != version:
-        return [f"This is version {version}. It is superseded by version {latest}."]
-    if period.kind == "day":
-        return []
+    if version is not None:
+        if (latest := find_run(connection, period)) is None:
+            return [
+                f"This is version {version}. The period is withdrawn, and nothing is owed for it."
+            ]
+        if latest.version != version:
+            return [f"This is version {version}. It is superseded by version {latest.version}."]
     warnings = []
+    if Period.month_of(period.first_day) in closed_months(connection):
+        held = set(unbilled_periods(connection, closed=True))
+        if changed := [str(run.period) for run in runs if run.period in held]:
+            warnings.append(
+                f"The month is closed, so what changed in {some(changed)} is not billed."
+            )
+    if period.kind == "day":
+        return warnings
     settled = {run.period for run in runs}
     if unsettled := [str(day) for day in period.days if Period.day(day) not in settled]:
         warnings.append(f"Incomplete: these days are not settled yet: {some(unsettled, 31)}.")

@@ -56,6 +56,7 @@ def render_statement(
         warnings=stated.warnings,
         total_label="Net amount",
         total=total,
+        direction=wording.direction(total),
         who_pays=_who_owes(issuer.name, recipient.name, total, period),
         summary=_summary(
             entries,

@@ -1,7 +1,9 @@
 """Figures, dates and stock sentences, as people read them."""
 
+from collections.abc import Iterable
 from datetime import date
 from decimal import Decimal
+from itertools import groupby
 
 from settlement.core.periods import Period
 from settlement.documents.model import Cell, Section
@@ -17,11 +19,29 @@ AVERAGES = (
     " ratio can be far from any market price. Each line is rounded to the cent."
 )
 
+_NUMBERS = ("no", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine")
 _PATTERNS = {"money": ",.2f", "quantity": ",.4f", "price": ",.4f"}
 
 
 def dollars(amount: Decimal) -> str:
     return f"{'-' if amount < 0 else ''}${abs(amount):,.2f}"
+
+
+def direction(amount: Decimal) -> str:
+    """To go with the amount's size. With its sign as well, it would be a double negative."""
+    return "Owed to you" if amount > 0 else "Owed by you" if amount < 0 else "Nothing owed"
+
+
+def counted(count: int, noun: str) -> str:
+    spelled = _NUMBERS[count] if count < len(_NUMBERS) else f"{count:,}"
+    return f"{spelled} {noun}{'' if count == 1 else 's'}"
+
+
+def numbers(some: Iterable[int]) -> str:
+    """`1, 3 to 6`."""
+    in_order = enumerate(sorted(set(some)))
+    runs = [[n for _, n in run] for _, run in groupby(in_order, lambda pair: pair[1] - pair[0])]
+    return ", ".join(f"{run[0]} to {run[-1]}" if run[1:] else str(run[0]) for run in runs)
 
 
 def long_day(day: date) -> str:

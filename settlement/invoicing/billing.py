@@ -1,6 +1,7 @@
 """A round of invoices, as worked out and before it is stored."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from datetime import date
 from decimal import Decimal
 from functools import cached_property
@@ -9,7 +10,8 @@ import polars as pl
 
 from settlement.core.exact import total
 from settlement.documents.model import Party
-from settlement.invoicing.interest import InterestTerms
+from settlement.invoicing.interest.terms import InterestTerms, Rates
+from settlement.ledger.books.stamps import today
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -21,10 +23,23 @@ class Billing:
     closing_day: date
     issued_on: date
     due_on: date
+    months_until_final: int = 0
+    posted_rates: Mapping[str, Rates] = field(default_factory=dict)
+    """Those read from a source for this round, by name. Later rounds go on using them."""
     interest_terms: InterestTerms
+    overdue_terms: InterestTerms
     issuer: Party
-    remittance: str
+    remittance: str = ""
     is_made_up: bool
+
+
+@dataclass(frozen=True)
+class Voided:
+    """The invoice that a credit note reverses."""
+
+    number: int
+    issued_on: date
+    reason: str
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,6 +52,10 @@ class Invoice:
     participant: str
     recipient: Party
     items: pl.DataFrame
+    met: Decimal = Decimal("0.00")
+    """The part that cash on the account, or a set-off, meets at once."""
+    remarks: Sequence[str] = ()
+    voids: Voided | None = None
 
     @cached_property
     def subtotals(self) -> dict[str, Decimal]:
@@ -47,6 +66,32 @@ class Invoice:
     @property
     def total(self) -> Decimal:
         return sum(self.subtotals.values(), Decimal(0))
+
+    @property
+    def open(self) -> Decimal:
+        return Decimal("0.00") if self.voids else self.total - self.met
+
+    @property
+    def title(self) -> str:
+        """Only a document that asks for money is called an invoice."""
+        if self.voids:
+            return "Credit note"
+        if self.total <= 0:
+            return "Invoice"
+        return "Payment advice" if self.subtotals["charges"] > 0 else "Credit advice"
+
+    @property
+    def status(self) -> str:
+        """As `report_invoice_status` will have it once the invoice is stored."""
+        if not self.open:
+            return "credit_note" if self.voids else "paid"
+        if self.billing.due_on < today():
+            return "overdue"
+        return "part_paid" if self.met else "open"
+
+    @property
+    def numbered_items(self) -> pl.DataFrame:
+        return self.items.select(pl.lit(self.number, pl.Int64).alias("invoice"), pl.all())
 
     @property
     def row(self) -> dict[str, object]:
@@ -60,4 +105,7 @@ class Invoice:
             "due_on": self.billing.due_on,
             **self.subtotals,
             "total": self.total,
+            "paid": self.met,
+            "open": self.open,
+            "status": self.status,
         }

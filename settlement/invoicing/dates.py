@@ -1,24 +1,49 @@
-"""The date that a round of invoices bears."""
+"""The dates that a round of invoices bears."""
 
-from datetime import date, datetime
+from datetime import date
 
 import sqlalchemy as sa
 
 from settlement.core.errors import SettlementError
-from settlement.core.periods import NEW_YORK, Period
-from settlement.ledger.invoices import last_issue_date
+from settlement.core.findings import some
+from settlement.core.periods import Period
+from settlement.ledger.books.periods import closed_months
+from settlement.ledger.books.stamps import today
+from settlement.ledger.invoices import standing_invoices
 
 _REFUSED = "Nothing was invoiced"
 
 
 def issue_date(connection: sa.Connection, closing: Period, asked: date | None) -> date:
-    """Today in New York, or the date asked for. Dates never go back as numbers go on."""
-    today = datetime.now(NEW_YORK).date()
-    day = asked or today
-    if asked and not closing.last_day <= asked <= today:
+    """Today in New York, or the date asked for. Among invoices that stand, dates never go back."""
+    day = asked or today()
+    if asked and not closing.last_day <= asked <= today():
         raise SettlementError(
             f"{_REFUSED}: the date must be from the closing day, {closing.last_day}, to today."
         )
-    if (latest := last_issue_date(connection)) and day < latest:
-        raise SettlementError(f"{_REFUSED}: {day} is before the last invoices' date, {latest}.")
+    dated = standing_invoices.c
+    query = sa.select(dated.number, dated.issued_on).where(dated.issued_on > day)
+    if later := connection.execute(query.order_by(dated.number)).all():
+        raise SettlementError(
+            f"{_REFUSED}: {day} is before the last invoices' date, {later[-1].issued_on}. Dated"
+            f" later are: {some([str(invoice.number) for invoice in later], 10)}. If that is a"
+            " mistake, void them with `settlement books void`."
+        )
     return day
+
+
+def refuse_closed_dates(connection: sa.Connection, closing_day: date, issued_on: date) -> None:
+    """Either date would add to the journal of a closed month."""
+    closed = closed_months(connection)
+    for what, day in (("close on", closing_day), ("be dated", issued_on)):
+        if (month := Period.month_of(day)) in closed:
+            raise SettlementError(
+                f"{_REFUSED}: {month} is closed, so no invoice can {what} {day}. Choose a later"
+                f" day, or run `settlement books reopen {month} --reason TEXT`."
+            )
+
+
+def is_later_than(day: date, months: int, after: date) -> bool:
+    """Whether `day` comes more than so many calendar months after another."""
+    whole_months = (day.year - after.year) * 12 + day.month - after.month
+    return (whole_months, day.day) > (months, after.day)

@@ -1,25 +1,27 @@
 """An invoice's documents."""
 
+from collections.abc import Iterator
+
 import polars as pl
 
 from settlement.core.exact import total
-from settlement.core.findings import show
 from settlement.core.listing import to_csv
-from settlement.core.periods import Period
 from settlement.documents import sections, wording
 from settlement.documents.html import to_html
 from settlement.documents.listings import item_listing
 from settlement.documents.model import Column, Document, Row, Section
 from settlement.documents.pdf import to_pdf
 from settlement.documents.xlsx import to_xlsx
+from settlement.invoicing import item_tables
+from settlement.invoicing.agreed import AGREED
 from settlement.invoicing.billing import Invoice
+from settlement.invoicing.interest.overdue import OVERDUE_INTEREST
 
 _DRAFT = "This is a draft. It has not been issued, and nothing is due on it."
-_SUBTOTALS = {
-    "charges": "Current period",
-    "adjustments": "Prior-period adjustments",
-    "interest": "Interest on adjustments",
-}
+_CSV = (
+    *("invoice", "participant", "kind", "period", "resource", "service", "charge"),
+    *("quantity", "amount", "corrects"),
+)
 
 
 def render_invoice(invoice: Invoice) -> dict[str, bytes]:
@@ -28,31 +30,37 @@ def render_invoice(invoice: Invoice) -> dict[str, bytes]:
     return {
         "html": to_html(document),
         "pdf": to_pdf(document),
-        "csv": to_csv(invoice.items.drop("principal", "accrued_from")).encode(),
+        "csv": to_csv(invoice.numbered_items.select(_CSV)).encode(),
         "xlsx": to_xlsx(document),
     }
 
 
 def _document(invoice: Invoice) -> Document:
-    billing = invoice.billing
-    kinds = {kind: own for (kind,), own in invoice.items.partition_by("kind", as_dict=True).items()}
-    summary = [_summary(invoice)] if set(kinds) != {"charge"} else []
+    billing, items = invoice.billing, invoice.items
+    # An agreed amount is an adjustment, but has no resource or day, and so a table of its own.
+    part = pl.when(pl.col("charge") == AGREED).then("charge").otherwise("kind")
+    parts = {str(name): own for (name,), own in items.group_by(part.alias("part"))}
+    summary = [_summary(invoice)] if set(parts) != {"charge"} else []
     by_resource, by_day = [], []
-    if "charge" in kinds:
-        charges = sections.entries_of(kinds["charge"])
-        by = "Current period, by" if "adjustment" in kinds else "By"
+    if "charge" in parts:
+        charges = sections.entries_of(parts["charge"])
+        by = "Current period, by" if "adjustment" in parts else "By"
         summary.append(sections.by_service(f"{by} service", charges))
         if any(entry.resource for entry in charges):
             by_resource.append(sections.by_resource(f"{by} resource", charges))
         by_day.append(sections.by_resource_and_day(f"{by} resource and day", charges))
-    if "adjustment" in kinds:
-        summary.append(_adjustments(kinds["adjustment"]))
-        adjustments = sections.entries_of(kinds["adjustment"])
+    if "adjustment" in parts:
+        summary.append(item_tables.corrections(parts["adjustment"]))
+        adjustments = sections.entries_of(parts["adjustment"])
         by_day.append(sections.by_resource_and_day("Adjustments by resource and day", adjustments))
-    if "interest" in kinds:
-        summary.append(_interest(invoice, kinds["interest"]))
+    if AGREED in parts:
+        summary.append(item_tables.agreed(parts[AGREED]))
+    if "interest" in parts:
+        summary += item_tables.interest(parts["interest"], billing)
 
-    title = f"Invoice {invoice.number}" if invoice.number else "Draft invoice"
+    title = (
+        f"{invoice.title} {invoice.number}" if invoice.number else f"Draft {invoice.title.lower()}"
+    )
     return Document(
         title=title,
         reference=f"{title}, {invoice.participant}",
@@ -62,11 +70,13 @@ def _document(invoice: Invoice) -> Document:
         warnings=[
             *([] if invoice.number else [_DRAFT]),
             *([wording.MADE_UP] if billing.is_made_up else []),
+            *invoice.remarks,
         ],
         total_label="Invoice total",
         total=invoice.total,
-        who_pays=_who_pays(invoice),
-        remittance=_remittance(invoice),
+        direction="Amount reversed" if invoice.voids else wording.direction(invoice.total),
+        who_pays=" ".join(_who_pays(invoice)),
+        remittance=[] if invoice.voids else _remittance(invoice),
         summary=[*summary, *by_resource],
         by_day=by_day,
         notes=[
@@ -75,7 +85,7 @@ def _document(invoice: Invoice) -> Document:
             "The XLSX and CSV invoices give the quantity and amount of each charge for each"
             " resource and day. The statements list every hour.",
         ],
-        listings=[item_listing(invoice.items)],
+        listings=[item_listing(items)],
     )
 
 
@@ -85,24 +95,40 @@ def _facts(invoice: Invoice) -> list[tuple[str, str]]:
         "Billed from": billing.first_day,
         "Closing day": billing.closing_day,
         "Issued on": billing.issued_on,
-        "Due on": billing.due_on,
+        "Due on": None if invoice.voids else billing.due_on,
     }
     dated = [(name, wording.long_day(day)) for name, day in days.items() if day]
-    return [("Participant", invoice.participant), *dated]
+    voids = [("Voids invoice", str(invoice.voids.number))] if invoice.voids else []
+    return [("Participant", invoice.participant), *voids, *dated]
 
 
-def _who_pays(invoice: Invoice) -> str:
-    issuer, participant = invoice.billing.issuer.name, invoice.recipient.name
+def _who_pays(invoice: Invoice) -> Iterator[str]:
+    if voided := invoice.voids:
+        yield (
+            f"This reverses invoice {voided.number} of {wording.long_day(voided.issued_on)} in"
+            " full. Nothing is due on either, and what was paid stays on the account."
+            f" Reason: {voided.reason}"
+        )
+        return
     if not invoice.total:
-        return "The items of this invoice cancel out. No payment is due either way."
-    payer, payee = (participant, issuer) if invoice.total < 0 else (issuer, participant)
-    amount, due = wording.dollars(abs(invoice.total)), wording.long_day(invoice.billing.due_on)
-    return f"{payer} pays {payee} {amount} by {due}."
+        yield "The items of this invoice cancel out."
+    elif invoice.met:
+        yield (
+            f"Of this, {wording.dollars(abs(invoice.met))} is met by earlier payments or set off"
+            " against open invoices."
+        )
+    if not invoice.open:
+        yield "No payment is due either way."
+        return
+    issuer, participant = invoice.billing.issuer.name, invoice.recipient.name
+    payer, payee = (participant, issuer) if invoice.open < 0 else (issuer, participant)
+    amount, due = wording.dollars(abs(invoice.open)), wording.long_day(invoice.billing.due_on)
+    yield f"{payer} pays {payee} {amount} by {due}."
 
 
 def _remittance(invoice: Invoice) -> list[str]:
     issuer, details = invoice.billing.issuer.name, invoice.billing.remittance.splitlines()
-    if invoice.total >= 0:
+    if invoice.open >= 0:
         aside = "This invoice needs no payment from you. For your records, our details are:"
         return [aside, *details] if details else []
     quote = [f"Please quote invoice {invoice.number} with your payment."] if invoice.number else []
@@ -110,71 +136,14 @@ def _remittance(invoice: Invoice) -> list[str]:
 
 
 def _summary(invoice: Invoice) -> Section:
-    rows = [Row([_SUBTOTALS[name], amount]) for name, amount in invoice.subtotals.items()]
-    return Section(
-        "Summary",
-        [Column("", "text"), Column("Amount", "money")],
-        [*rows, Row(["Invoice total", invoice.total], "total")],
-    )
-
-
-def _adjustments(items: pl.DataFrame) -> Section:
-    """By month and charge, under the invoice that each corrects."""
-    linked = items.with_columns(month=pl.col("period").str.head(7)).sort("month", "corrects")
-    rows = []
-    for (month, corrects), group in linked.group_by("month", "corrects", maintain_order=True):
-        entries = sections.entries_of(group)
-        rows.append(Row([_corrected(month, corrects)], "heading"))
-        for charge, own in sections.by_charge(entries):
-            quantity = sections.quantity_of(own)
-            unit = None if quantity is None else charge.unit
-            rows.append(Row([charge.title, quantity, unit, sections.total_of(own)]))
-        if group.height < items.height:
-            rows.append(Row(["Subtotal", None, None, sections.total_of(entries)], "subtotal"))
-    columns = [
-        Column("Charge", "text"),
-        Column("Change in quantity", "quantity"),
-        Column("Unit", "code"),
-        Column("Amount", "money"),
-    ]
-    return Section(
-        "Prior-period adjustments",
-        columns,
-        [*rows, Row(["Total", None, None, total(items["amount"])], "total")],
-        "Each is what the period now comes to, less all that was billed for it before.",
-    )
-
-
-def _interest(invoice: Invoice, items: pl.DataFrame) -> Section:
-    terms, due_on = invoice.billing.interest_terms, invoice.billing.due_on
+    items, subtotals = invoice.items, invoice.subtotals
+    agreed, overdue = (items.filter(charge=name)["amount"] for name in (AGREED, OVERDUE_INTEREST))
     rows = [
-        Row(
-            [_corrected(month, corrects), principal, str(start), str((due_on - start).days), amount]
-        )
-        for month, corrects, principal, start, amount in items.select(
-            "period", "corrects", "principal", "accrued_from", "amount"
-        ).iter_rows()
+        Row(["Current period", subtotals["charges"]]),
+        Row(["Prior-period adjustments", subtotals["adjustments"] - total(agreed)]),
+        *([Row(["Write-offs and agreed amounts", total(agreed)])] if len(agreed) else []),
+        Row(["Interest on adjustments", subtotals["interest"] - total(overdue)]),
+        *([Row(["Interest on overdue invoices", total(overdue)])] if len(overdue) else []),
+        Row(["Invoice total", invoice.total], "total"),
     ]
-    rates = "; ".join(
-        f"{show(rate * 100)}% from {wording.long_day(start)}"
-        for start, rate in terms.in_force(min(items["accrued_from"]), due_on)
-    )
-    columns = [
-        Column("On the adjustment of", "text"),
-        Column("Principal", "money"),
-        Column("From", "code"),
-        Column("Days", "quantity"),
-        Column("Interest", "money"),
-    ]
-    return Section(
-        "Interest",
-        columns,
-        [*rows, Row(["Total", None, None, None, invoice.subtotals["interest"]], "total")],
-        f"From the day the period first fell due to this invoice's due date, at 1/"
-        f"{terms.days_per_year} of the annual rate a day, compounded quarterly. Rates: {rates}.",
-    )
-
-
-def _corrected(month: str, corrects: int | None) -> str:
-    link = f"corrects invoice {corrects}" if corrects else "no earlier invoice to this participant"
-    return f"{wording.long_period(Period.parse(month))}: {link}"
+    return Section("Summary", [Column("", "text"), Column("Amount", "money")], rows)

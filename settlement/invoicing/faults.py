@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import sqlalchemy as sa
 
 from settlement.documents.files import FORMS
-from settlement.invoicing.interest import InterestTerms
+from settlement.invoicing.interest.terms import InterestTerms
 
 _GAPS = """
 SELECT before + 1 AS first, number - 1 AS last
@@ -34,31 +34,61 @@ WHERE part.stated <> part.summed
 ORDER BY number
 """
 
-# Over all its invoices, each period must have been billed just its last billed version's lines.
+# Over all its invoices, each period must have been billed just its last billed version's lines,
+# or nothing if that billing reversed it. A credit note since then is made good by the next one.
 _LINES = """
 SELECT period, participant, charge, sum(billed) AS billed, sum(owed) AS owed
 FROM (
     SELECT period, participant, resource, charge, amount AS billed, 0.00 AS owed
     FROM invoice_items LEFT JOIN invoices ON number = invoice
-    WHERE kind <> 'interest'
+    LEFT JOIN last_billed last USING (period)
+    WHERE kind <> 'interest' AND adjustment IS NULL AND NOT (
+        invoice IN (SELECT credit_note FROM voids) AND invoices.billing_id > last.billing_id
+    )
     UNION ALL
     SELECT period, own.participant, own.resource, own.charge, 0.00, own.amount
-    FROM (
-        SELECT period, max(run_id) AS id FROM billed_runs JOIN runs ON id = run_id GROUP BY period
-    ) AS run, LATERAL (
+    FROM last_billed run, LATERAL (
         SELECT participant, resource, charge, sum(amount) AS amount
-        FROM lines WHERE run_id = run.id GROUP BY 1, 2, 3
+        FROM lines WHERE lines.run_id = run.run_id GROUP BY 1, 2, 3
     ) AS own
+    WHERE NOT is_reversal
 ) AS sides
 GROUP BY period, participant, resource, charge
 HAVING sum(billed) <> sum(owed)
 ORDER BY period, participant, resource, charge
 """
 
+_CREDIT_NOTES = """
+SELECT DISTINCT credit_note, voids.invoice
+FROM voids
+JOIN invoice_items item ON item.invoice IN (voids.invoice, credit_note)
+JOIN invoices ON number = item.invoice
+GROUP BY credit_note, voids.invoice, participant, kind, period, resource, charge
+HAVING sum(amount) <> 0
+ORDER BY credit_note
+"""
+
+_AGREED = """
+SELECT id, agreed.participant, agreed.amount, sum(item.amount)
+FROM adjustments agreed
+JOIN invoice_items item ON adjustment = id
+JOIN standing_invoices billed ON number = invoice
+GROUP BY id
+HAVING sum(item.amount) <> agreed.amount OR bool_or(billed.participant <> agreed.participant)
+ORDER BY id
+"""
+
+# Interest on an overdue invoice is left out: it rests on payments, some recorded only later.
 _INTEREST = """
-SELECT invoice, principal, accrued_from, amount, due_on, interest_terms
-FROM invoice_items JOIN invoices ON number = invoice JOIN billings ON id = billing_id
-WHERE kind = 'interest'
+SELECT invoice, principal, accrued_from, coalesce(accrued_to, billing.due_on) AS accrued_to,
+    amount + coalesce(billed_before, 0.00) AS billed,
+    billing.interest_terms || jsonb_build_object('days_per_year', year) AS terms
+FROM invoice_items JOIN invoices ON number = invoice JOIN billings billing ON id = billing_id,
+LATERAL (
+    SELECT interest_terms -> 'days_per_year' AS year FROM invoices JOIN billings ON id = billing_id
+    WHERE number = coalesce(interest_on, invoice)
+) AS of_the_correction
+WHERE kind = 'interest' AND charge = 'interest'
 ORDER BY invoice
 """
 
@@ -91,10 +121,14 @@ def _faults(connection: sa.Connection) -> Iterator[str]:
             f"{participant} was invoiced ${billed} for {charge} in {period}, but the lines billed"
             f" add up to ${owed}"
         )
+    for credit_note, number in connection.execute(sa.text(_CREDIT_NOTES)):
+        yield f"credit note {credit_note} does not reverse invoice {number}"
+    for number, participant, agreed, billed in connection.execute(sa.text(_AGREED)):
+        yield f"adjustment {number} is ${agreed} for {participant}, but was invoiced as ${billed}"
     for item in connection.execute(sa.text(_INTEREST)):
-        terms = InterestTerms.from_json(item.interest_terms)
-        if (due := terms.on(item.principal, item.accrued_from, item.due_on)) != item.amount:
-            yield f"invoice {item.invoice} has interest of ${item.amount} where ${due} accrued"
+        terms = InterestTerms.from_json(item.terms)
+        if (due := terms.on(item.principal, item.accrued_from, item.accrued_to)) != item.billed:
+            yield f"invoice {item.invoice} has interest of ${item.billed} where ${due} accrued"
     for number, form, is_missing in connection.execute(sa.text(_DOCUMENTS), {"forms": list(FORMS)}):
         fault = "is missing" if is_missing else "does not match its hash"
         yield f"the {form.upper()} of invoice {number} {fault}"

@@ -1,30 +1,36 @@
 """Issues a round of invoices, with their documents, in one transaction."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date
-from itertools import count, repeat
 
 import polars as pl
 import sqlalchemy as sa
 
-from schemas.month import INTEREST_RATE
-from settlement.core.findings import some
+from schemas.month import INTEREST_RATE, OVERDUE_RATE
+from settlement.core.exact import total
 from settlement.core.holidays import business_days_after
 from settlement.core.periods import Period
 from settlement.documents.model import Party
-from settlement.documents.pdf import unprintable
+from settlement.invoicing import remarks
+from settlement.invoicing.agreed import AGREED, agreed_items
+from settlement.invoicing.allocation import Account, Bill, allocate, load_accounts
 from settlement.invoicing.billing import Billing, Invoice
-from settlement.invoicing.dates import issue_date
+from settlement.invoicing.dates import issue_date, refuse_closed_dates
 from settlement.invoicing.gate.passing import Waiver, pass_gate
-from settlement.invoicing.interest import InterestTerms
-from settlement.invoicing.rates import Rates, known_rates, posted_rates
+from settlement.invoicing.interest import corrections
+from settlement.invoicing.interest.overdue import on_overdue_invoices
+from settlement.invoicing.interest.rates import Posted, known_terms, posted_rates
+from settlement.invoicing.interest.terms import InterestTerms
 from settlement.invoicing.recording import record_billing
-from settlement.invoicing.unbilled import unbilled_items, unbilled_runs
+from settlement.invoicing.unbilled import Unbilled, unbilled_through
 from settlement.ledger import invoices as stored
+from settlement.ledger.books.lost import not_replaced
 from settlement.ledger.postgres.database import reading, writing
-from settlement.ledger.runs import Run, get_run, load_run_rules
+from settlement.ledger.runs import find_run, load_run_rules
 from settlement.ledger.summaries import is_made_up
+from settlement.ledger.tables import known_participants
+from settlement.rulebook.loader import load_rules
 from settlement.sources.files import Source
 from settlement.system.settings import Settings
 
@@ -58,101 +64,102 @@ def issue_invoices(
     `source` is read for interest rates alone, on top of those stored with settled months.
     `waiver` is a person's leave to go on despite some of what would stop the invoices.
     """
-    posted = posted_rates(source, closing.last_day) if source else {}
+    closing_day = closing.last_day
+    posted = posted_rates(source, closing_day) if source else {}
     with (reading if dry_run else writing)(engine) as connection:
         notices = pass_gate(connection, closing, waiver, dry_run=dry_run)
+        notices += remarks.on_closed_months(connection, closing_day)
         issued_on = issue_date(connection, closing, issued_on)
-        new, replaced = unbilled_runs(connection, closing.last_day)
-        if not new:
+        unbilled, accounts = unbilled_through(connection, closing_day), load_accounts(connection)
+        billing = _billing(connection, closing_day, issued_on, unbilled, posted)
+        items = _items(connection, billing, unbilled, accounts)
+        if items.is_empty() and not unbilled.runs and not unbilled.withdrawn:
             return Issued([], notices)
-        billing = _billing(connection, closing.last_day, issued_on, new, replaced, posted)
-        items = unbilled_items(connection, new, replaced, billing.interest_terms, billing.due_on)
-        invoices = _invoices(connection, billing, items, numbered=not dry_run)
-        unrated_from = _unrated_from(connection, billing, replaced)
+        refuse_closed_dates(connection, closing_day, issued_on)
+        late = remarks.late_corrections(unbilled, billing)
+        invoices = _invoices(connection, billing, items, accounts, late, numbered=not dry_run)
         if not dry_run:
-            record_billing(connection, billing, new, invoices)
-    return Issued(invoices, notices + _notices(billing, invoices, unrated_from))
+            record_billing(connection, billing, invoices, unbilled.runs, unbilled.withdrawn)
+            allocate(connection, [invoice.participant for invoice in invoices])
+    notices += remarks.on_late_corrections(late, billing)
+    return Issued(invoices, [*notices, *remarks.before_issuing(billing, invoices)])
 
 
 def _billing(
     connection: sa.Connection,
     closing_day: date,
     issued_on: date,
-    new: Sequence[Run],
-    replaced: Sequence[Run],
-    posted: Rates,
+    unbilled: Unbilled,
+    posted: Posted,
 ) -> Billing:
     settings = Settings()
-    rules = load_run_rules(connection, get_run(connection, Period.day(closing_day)))
-    first_billed = {run.period for run in new} - {run.period for run in replaced}
+    last = find_run(connection, Period.day(closing_day))
+    rules = load_run_rules(connection, last) if last else load_rules(closing_day)
+    year = int(rules.number("invoices.interest_days_per_year"))
+    is_corrected = unbilled.first_bills.height or corrections.has_corrections(connection)
     return Billing(
-        first_day=min(first_billed).first_day if first_billed else None,
+        first_day=unbilled.first_day,
         closing_day=closing_day,
         issued_on=issued_on,
         due_on=business_days_after(issued_on, int(rules.number("invoices.business_days_to_pay"))),
-        interest_terms=InterestTerms(
-            known_rates(connection, posted) if replaced else (),
-            int(rules.number("invoices.interest_days_per_year")),
-        ),
+        months_until_final=int(rules.number("invoices.months_until_final")),
+        posted_rates=posted,
+        interest_terms=known_terms(connection, INTEREST_RATE, posted, year)
+        if is_corrected
+        else InterestTerms((), year),
+        overdue_terms=known_terms(connection, OVERDUE_RATE, posted, year),
         issuer=Party.issuer(settings),
         remittance=settings.remittance,
-        is_made_up=is_made_up(connection, new),
+        is_made_up=is_made_up(connection, unbilled.runs or ([last] if last else [])),
     )
 
 
+def _items(
+    connection: sa.Connection, billing: Billing, unbilled: Unbilled, accounts: Mapping[str, Account]
+) -> pl.DataFrame:
+    closing_day, terms = billing.closing_day, billing.interest_terms
+    parts = [
+        unbilled.items,
+        agreed_items(connection, closing_day),
+        corrections.on_new_corrections(unbilled.items, terms, billing.due_on),
+        corrections.on_earlier_corrections(connection, terms),
+        on_overdue_invoices(
+            connection, accounts, billing.overdue_terms, closing_day, billing.issued_on
+        ),
+    ]
+    return pl.concat(parts).sort(stored.ITEM_ORDER)
+
+
 def _invoices(
-    connection: sa.Connection, billing: Billing, items: pl.DataFrame, *, numbered: bool
+    connection: sa.Connection,
+    billing: Billing,
+    items: pl.DataFrame,
+    accounts: Mapping[str, Account],
+    late: pl.DataFrame,
+    *,
+    numbered: bool,
 ) -> list[Invoice]:
     """One for each participant with an item, numbered in the order of their ids."""
-    known = {row.participant: row for row in connection.execute(sa.select(stored.participants))}
-    in_order = items.sort(stored.ITEM_ORDER).partition_by("participant")
-    numbers = count(stored.last_number(connection) + 1) if numbered else repeat(None)
+    known = {row.participant: row for row in connection.execute(sa.select(known_participants))}
+    lost, late_for = not_replaced(connection), late.partition_by("participant", as_dict=True)
     invoices = []
-    for number, own in zip(numbers, in_order, strict=False):
-        who = known[own["participant"][0]]
+    first_number = stored.last_number(connection) + 1
+    for number, own in enumerate(items.partition_by("participant"), first_number):
+        who = known[participant := own["participant"][0]]
+        agreed = total(own["amount"].filter(own["charge"] == AGREED))
+        bill = Bill(number, billing.issued_on, total(own["amount"]), agreed)
+        said = remarks.on_lost_invoices(lost.get(participant, []))
+        if (participant,) in late_for:
+            said += remarks.on_late_corrections(late_for[participant,], billing)
         invoices.append(
             Invoice(
-                number=number,
+                number=number if numbered else None,
                 billing=billing,
-                participant=who.participant,
+                participant=participant,
                 recipient=Party.of(who.name, who.address, who.email),
-                items=own.select(pl.lit(number, pl.Int64).alias("invoice"), pl.all()),
+                items=own,
+                met=accounts[participant].would_meet(bill),
+                remarks=said,
             )
         )
     return invoices
-
-
-def _unrated_from(
-    connection: sa.Connection, billing: Billing, replaced: Sequence[Run]
-) -> date | None:
-    """The first day on which an adjustment would bear interest, if no rate is known for it."""
-    due = stored.first_due_dates(connection, [str(run.period) for run in replaced])
-    first: date | None = min(due["first_due_on"], default=None)
-    is_unrated = first and first < billing.due_on and billing.interest_terms.rate_on(first) is None
-    return first if is_unrated else None
-
-
-def _notices(billing: Billing, invoices: Sequence[Invoice], unrated_from: date | None) -> list[str]:
-    """What the operator would want to mend before the invoices are final."""
-    notices = []
-    if not billing.remittance and not billing.is_made_up and any(i.total < 0 for i in invoices):
-        notices.append("SETTLEMENT_REMITTANCE is not set, so the invoices do not say how to pay.")
-    adjusted = any(invoice.subtotals["adjustments"] for invoice in invoices)
-    if adjusted and not billing.interest_terms.rates:
-        notices.append(f"No rate {INTEREST_RATE} is known, so the adjustments bear no interest.")
-    elif adjusted and unrated_from:
-        first_rate = billing.interest_terms.rates[0][0]
-        notices.append(
-            f"The first rate {INTEREST_RATE} is of {first_rate}, so the adjustments bear no"
-            f" interest from {unrated_from} until then."
-        )
-    if spelled_out := [
-        invoice.participant
-        for invoice in invoices
-        if unprintable("".join([invoice.recipient.name, *invoice.recipient.details]))
-    ]:
-        notices.append(
-            f"No installed font has all the characters in the name or address of"
-            f" {some(spelled_out)}, so the PDF gives their code points. Install a font that does."
-        )
-    return notices

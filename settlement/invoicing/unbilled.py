@@ -1,88 +1,65 @@
-"""All that is owed through a closing day, less all that was billed."""
+"""The lines that are in force through a closing day, less all that was billed for them."""
 
-from collections.abc import Sequence
+from dataclasses import dataclass
 from datetime import date
 
 import polars as pl
 import sqlalchemy as sa
 
-from schemas.columns import MONEY
 from settlement.documents.sections import label
-from settlement.invoicing.interest import InterestTerms
-from settlement.ledger.invoices import (
-    ITEM_TYPES,
-    billed_runs,
-    first_due_dates,
-    original_invoices,
-)
+from settlement.invoicing.first_bills import first_bills
+from settlement.ledger.books.tables import unbilled_periods
+from settlement.ledger.invoices import billed_totals, item_frame
 from settlement.ledger.runs import Run, list_runs
 from settlement.ledger.summaries import resource_totals
 
 _ITEM_KEY = ("participant", "period", "resource", "charge")
 
 
-def unbilled_runs(connection: sa.Connection, closing_day: date) -> tuple[list[Run], list[Run]]:
-    """The latest runs that no billing has covered, and the billed versions that they replace."""
-    billed_ids = set(connection.scalars(sa.select(billed_runs.c.run_id)))
-    runs = [run for run in list_runs(connection) if run.period.last_day <= closing_day]
-    latest = {run.period: run for run in runs}
-    billed = {run.period: run for run in runs if run.id in billed_ids}
-    new = [run for run in latest.values() if run.id not in billed_ids]
-    return new, [billed[run.period] for run in new if run.period in billed]
+@dataclass(frozen=True)
+class Unbilled:
+    """The open periods that have changed since they were last billed."""
+
+    runs: list[Run]
+    withdrawn: list[Run]
+    items: pl.DataFrame
+    first_bills: pl.DataFrame
+
+    @property
+    def first_day(self) -> date | None:
+        """The earliest day billed for the first time. None if there are only corrections."""
+        again = set(self.first_bills["period"]) - set(self.items.filter(kind="charge")["period"])
+        new = [run.period.first_day for run in self.runs if str(run.period) not in again]
+        return min(new, default=None)
 
 
-def unbilled_items(
-    connection: sa.Connection,
-    new: Sequence[Run],
-    replaced: Sequence[Run],
-    terms: InterestTerms,
-    due_on: date,
-) -> pl.DataFrame:
-    """Every participant's items. A period that was billed before gives adjustments."""
-    corrected = [str(run.period) for run in replaced]
-    differences = _differences(connection, new, replaced)
+def unbilled_through(connection: sa.Connection, closing_day: date) -> Unbilled:
+    """A period that stands billed to a participant gives adjustments, and any other charges."""
+    view = unbilled_periods
+    query = sa.select(view).where(view.c.last_day <= closing_day, ~view.c.is_closed)
+    periods = {row.run_id: row for row in connection.execute(query)}
+    newest = [run for run in list_runs(connection) if run.id in periods]
+    runs = [run for run in newest if not periods[run.id].is_withdrawn]
+    billed = [row.period for row in periods.values() if row.was_billed]
+
+    first = first_bills(connection, billed)
+    differences = _less(resource_totals(connection, runs), billed_totals(connection, billed))
     services = {charge: label(charge).service for charge in differences["charge"].unique()}
-    is_adjustment = pl.col("period").is_in(corrected)
-    items = differences.join(
-        original_invoices(connection, corrected), on=["participant", "period"], how="left"
-    ).with_columns(
-        kind=pl.when(is_adjustment).then(pl.lit("adjustment")).otherwise(pl.lit("charge")),
+    is_first = pl.col("first_due_on").is_null()
+    items = differences.join(first, on=["participant", "period"], how="left").with_columns(
+        kind=pl.when(is_first).then(pl.lit("charge")).otherwise(pl.lit("adjustment")),
         service=pl.col("charge").replace(services),
     )
-    adjustments = items.filter(is_adjustment).join(
-        first_due_dates(connection, corrected), on="period"
-    )
-    parts = [ITEM_TYPES.to_frame(), items, _interest(adjustments, terms, due_on)]
-    return pl.concat(parts, how="diagonal_relaxed").cast(ITEM_TYPES)
+    withdrawn = [run for run in newest if periods[run.id].is_withdrawn]
+    return Unbilled(runs, withdrawn, item_frame(items), first)
 
 
-def _differences(
-    connection: sa.Connection, new: Sequence[Run], replaced: Sequence[Run]
-) -> pl.DataFrame:
+def _less(owed: pl.DataFrame, billed: pl.DataFrame) -> pl.DataFrame:
     """A line that has vanished, or passed to another owner, comes out as its own reversal."""
     quantity, amount = pl.col("quantity"), pl.col("amount")
-    reversed_ = resource_totals(connection, replaced).with_columns(-quantity, -amount)
     return (
-        pl.concat([resource_totals(connection, new), reversed_])
+        pl.concat([owed, billed.with_columns(-quantity, -amount)])
         .group_by(_ITEM_KEY)
         .agg(pl.when(quantity.is_not_null().all()).then(quantity.sum()), amount.sum())
         .filter(amount != 0)
     )
-
-
-def _interest(adjustments: pl.DataFrame, terms: InterestTerms, due_on: date) -> pl.DataFrame:
-    """An item for each month and corrected invoice, running from when that was due."""
-    principals = adjustments.group_by(
-        "participant", pl.col("period").str.head(7), "corrects", accrued_from="first_due_on"
-    ).agg(principal=pl.col("amount").sum())
-    amounts = [
-        terms.on(principal, first_day, due_on)
-        for principal, first_day in principals.select("principal", "accrued_from").iter_rows()
-    ]
-    return principals.with_columns(
-        amount=pl.Series(amounts, dtype=MONEY),
-        kind=pl.lit("interest"),
-        resource=pl.lit(""),
-        service=pl.lit("Interest"),
-        charge=pl.lit("interest"),
-    ).filter(pl.col("amount") != 0)

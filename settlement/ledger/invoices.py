@@ -1,7 +1,8 @@
 """The tables of invoices, and what is read from them. The migrations in `sql/` define them."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from datetime import date
+from typing import Any
 
 import polars as pl
 import sqlalchemy as sa
@@ -9,18 +10,19 @@ from sqlalchemy.dialects.postgresql import JSONB
 
 from schemas.columns import MONEY, QUANTITY
 from settlement.core.periods import Period
-from settlement.ledger.books.tables import lost_invoices
+from settlement.ledger.books.tables import adjustments, invoice_status, lost_invoices
 from settlement.ledger.postgres.bulk import fetch_frame
 from settlement.ledger.runs import NotFoundError
 from settlement.ledger.summaries import Rows
-from settlement.ledger.tables import Money, runs, table
+from settlement.ledger.tables import Money, Quantity, runs, table
 
 INVOICE_TYPES = pl.Schema(
     {
         "number": pl.Int64(),
         **dict.fromkeys(("participant", "name"), pl.String()),
         **dict.fromkeys(("closing_day", "issued_on", "due_on"), pl.Date()),
-        **dict.fromkeys(("charges", "adjustments", "interest", "total"), MONEY),
+        **dict.fromkeys(("charges", "adjustments", "interest", "total", "paid", "open"), MONEY),
+        "status": pl.String(),
     }
 )
 ITEM_TYPES = pl.Schema(
@@ -31,10 +33,16 @@ ITEM_TYPES = pl.Schema(
         "amount": MONEY,
         "corrects": pl.Int64(),
         "principal": MONEY,
-        "accrued_from": pl.Date(),
+        **dict.fromkeys(("accrued_from", "accrued_to", "first_due_on"), pl.Date()),
+        **dict.fromkeys(("interest_on", "adjustment"), pl.Int64()),
+        "billed_before": MONEY,
+        "reason": pl.String(),
     }
 )
-ITEM_ORDER = ("participant", "kind", "period", "resource", "charge", "corrects", "accrued_from")
+ITEM_ORDER = (
+    *("participant", "kind", "period", "resource", "charge"),
+    *("interest_on", "corrects", "accrued_from", "adjustment"),
+)
 
 _INVOICES_PER_BATCH = 20
 
@@ -43,10 +51,28 @@ _DATES = dict.fromkeys(("closing_day", "issued_on", "due_on"), sa.Date)
 _WHO = {"number": sa.Integer, "participant": sa.Text, "name": sa.Text}
 _TOTALS = dict.fromkeys(("charges", "adjustments", "interest", "total"), Money)
 
-billings = table("billings", id=sa.BigInteger, **_DATES, interest_terms=JSONB)
-billed_runs = table("billed_runs", run_id=sa.BigInteger, billing_id=sa.BigInteger)
+billings = table(
+    "billings",
+    id=sa.BigInteger,
+    **_DATES,
+    **dict.fromkeys(("interest_terms", "overdue_terms", "posted_rates"), JSONB),
+)
+standing_billings = table("standing_billings", id=sa.BigInteger, **_DATES)
+billed_runs = table(
+    "billed_runs", run_id=sa.BigInteger, billing_id=sa.BigInteger, is_reversal=sa.Boolean
+)
 invoices = table("invoices", **_WHO, billing_id=sa.BigInteger, **_TOTALS)
-items = table("invoice_items", invoice=sa.Integer, period=sa.Text)
+standing_invoices = table(
+    "standing_invoices", **_WHO, billing_id=sa.BigInteger, **_DATES, total=Money
+)
+items = table(
+    "invoice_items",
+    **dict.fromkeys(("invoice", "corrects", "interest_on", "adjustment"), sa.Integer),
+    **dict.fromkeys(("kind", "period", "resource", "service", "charge"), sa.Text),
+    quantity=Quantity,
+    **dict.fromkeys(("amount", "principal", "billed_before"), Money),
+    **dict.fromkeys(("accrued_from", "accrued_to", "first_due_on"), sa.Date),
+)
 documents = table(
     "invoice_documents", invoice=sa.Integer, form=sa.Text, hash=sa.Text, content=sa.LargeBinary
 )
@@ -62,6 +88,7 @@ _journal = table(
     **dict.fromkeys(("participant", "account", "kind", "month", "charge"), sa.Text),
     debit=Money,
     credit=Money,
+    reference=sa.Text,
 )
 
 
@@ -73,7 +100,9 @@ def list_invoices(
     numbers: Collection[int] | None = None,
 ) -> pl.DataFrame:
     """Issued invoices in number order, with the columns of `INVOICE_TYPES`."""
-    query = sa.select(_listed).where(_within(_listed.c.closing_day, closing_in))
+    query = sa.select(_listed, *invoice_status.c["paid", "open", "status"]).where(
+        invoice_status.c.number == _listed.c.number, _within(_listed.c.closing_day, closing_in)
+    )
     if participant is not None:
         query = query.where(_listed.c.participant == participant)
     if numbers is not None:
@@ -111,11 +140,23 @@ def document_batches(connection: sa.Connection, numbers: Collection[int]) -> Ite
 def load_journal(
     connection: sa.Connection, closing_in: Period | None = None, issued_in: Period | None = None
 ) -> pl.DataFrame:
-    """Each invoice's debits and credits, ending with its receivable or payable."""
+    """Each invoice's debits and credits, ending with its total; then cash, and then accruals."""
     query = sa.select(_journal).where(
         _within(_journal.c.closing_day, closing_in), _within(_journal.c.issued_on, issued_in)
     )
-    return fetch_frame(connection, query).sort("invoice", "kind", "month", "account", "charge")
+    is_accrual, entry = pl.col("kind") == "accrual", ("issued_on", "participant", "reference")
+    return fetch_frame(connection, query).sort(
+        is_accrual,
+        "invoice",
+        *entry,
+        "kind",
+        "month",
+        "account",
+        "charge",
+        "debit",
+        "credit",
+        nulls_last=True,
+    )
 
 
 def last_number(connection: sa.Connection) -> int:
@@ -125,52 +166,53 @@ def last_number(connection: sa.Connection) -> int:
 
 
 def last_closing_day(connection: sa.Connection) -> date | None:
-    day: date | None = connection.scalar(sa.select(sa.func.max(billings.c.closing_day)))
-    return day
-
-
-def last_issue_date(connection: sa.Connection) -> date | None:
-    day: date | None = connection.scalar(sa.select(sa.func.max(billings.c.issued_on)))
+    """A round that is wholly void does not count."""
+    day: date | None = connection.scalar(sa.select(sa.func.max(standing_billings.c.closing_day)))
     return day
 
 
 def first_due_dates(connection: sa.Connection, periods: Collection[str]) -> pl.DataFrame:
-    """`period, first_due_on`: when each period's first bill fell due."""
+    """`period, first_due_on`: when each period's first bill fell due, of those that stand."""
     query = (
-        sa.select(runs.c.period, sa.func.min(billings.c.due_on).label("first_due_on"))
+        sa.select(runs.c.period, sa.func.min(standing_billings.c.due_on).label("first_due_on"))
         .join_from(billed_runs, runs, runs.c.id == billed_runs.c.run_id)
-        .join(billings, billings.c.id == billed_runs.c.billing_id)
+        .join(standing_billings, standing_billings.c.id == billed_runs.c.billing_id)
         .where(runs.c.period.in_(periods))
         .group_by(runs.c.period)
     )
     return fetch_frame(connection, query)
 
 
-def original_invoices(connection: sa.Connection, periods: Collection[str]) -> pl.DataFrame:
-    """`participant, period, corrects`: the invoice that a correction of each period links to.
+def item_frame(rows: pl.DataFrame | Iterable[Mapping[str, Any]]) -> pl.DataFrame:
+    """With the columns of `ITEM_TYPES`, null where not given. An item of nothing is left out."""
+    given = rows if isinstance(rows, pl.DataFrame) else pl.DataFrame(list(rows), ITEM_TYPES)
+    return given.filter(pl.col("amount") != 0).select(
+        (pl.col(name) if name in given else pl.lit(None)).cast(kind).alias(name)
+        for name, kind in ITEM_TYPES.items()
+    )
 
-    That is the participant's invoice from the period's first billing. If it had none then, it is
-    the first with an item for the period.
-    """
-    first_billing = sa.func.min(billed_runs.c.billing_id).over(partition_by=runs.c.period)
-    covered = (
-        sa.select(runs.c.period, billed_runs.c.billing_id, first_billing.label("first_billing_id"))
-        .join_from(billed_runs, runs, runs.c.id == billed_runs.c.run_id)
-        .where(runs.c.period.in_(periods))
-        .subquery()
-    )
-    has_item = sa.exists().where(
-        items.c.invoice == invoices.c.number, items.c.period == covered.c.period
-    )
+
+def load_items(connection: sa.Connection, number: int) -> pl.DataFrame:
     query = (
-        sa.select(
-            invoices.c.participant,
-            covered.c.period,
-            sa.func.min(invoices.c.number).label("corrects"),
-        )
-        .join_from(covered, invoices, invoices.c.billing_id == covered.c.billing_id)
-        .where((covered.c.billing_id == covered.c.first_billing_id) | has_item)
-        .group_by(invoices.c.participant, covered.c.period)
+        sa.select(invoices.c.participant, items, adjustments.c.reason)
+        .join_from(items, invoices, invoices.c.number == items.c.invoice)
+        .outerjoin(adjustments, adjustments.c.id == items.c.adjustment)
+        .where(items.c.invoice == number)
+    )
+    return item_frame(fetch_frame(connection, query)).sort(ITEM_ORDER)
+
+
+def billed_totals(connection: sa.Connection, periods: Collection[str]) -> pl.DataFrame:
+    """What stands billed for these periods' lines, with the columns of `resource_totals`."""
+    key = (items.c.period, standing_invoices.c.participant, items.c.resource, items.c.charge)
+    is_known = sa.func.count(items.c.quantity) == sa.func.count()
+    quantity = sa.case((is_known, sa.func.sum(items.c.quantity))).label("quantity")
+    query = (
+        sa.select(*key, quantity, sa.func.sum(items.c.amount).label("amount"))
+        .join_from(items, standing_invoices, standing_invoices.c.number == items.c.invoice)
+        .where(items.c.period.in_(periods), items.c.kind != "interest")
+        .where(items.c.adjustment.is_(None))
+        .group_by(*key)
     )
     return fetch_frame(connection, query)
 

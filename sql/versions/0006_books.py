@@ -89,7 +89,7 @@ ALTER TABLE billed_runs
     ADD COLUMN is_reversal boolean NOT NULL DEFAULT false;
 COMMENT ON COLUMN billed_runs.is_reversal IS 'The run was withdrawn, and brought down to nothing';
 
-ALTER TABLE billings ADD COLUMN posted_rates jsonb;
+ALTER TABLE billings ADD COLUMN overdue_terms jsonb, ADD COLUMN posted_rates jsonb;
 COMMENT ON COLUMN billings.posted_rates IS 'The rates read from a source. Null before revision 6';
 
 ALTER TABLE invoice_items

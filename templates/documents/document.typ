@@ -121,7 +121,7 @@
   column-gutter: 24pt,
   align: (horizon, horizon + right),
   text(11pt, wrapped(doc.who_pays)),
-  [#caption(doc.total_label) #text(19pt, ink, strong(doc.total))],
+  [#caption(doc.direction) #text(19pt, ink, strong(doc.total))],
 ))
 
 #if doc.remittance.len() > 0 {

@@ -99,7 +99,7 @@ def test_a_stale_month_is_never_invoiced(february, cli):
     ],
 )
 def test_bad_arguments_are_refused(books, cli, arguments, refusal):
-    books.settle(MONDAY, spin=0)
+    books.settle(MONDAY)
     books.invoice(MONDAY, on="2023-02-10")
     assert refusal in cli("invoice", *arguments, ok=False).err
 

@@ -5,7 +5,7 @@ import pytest
 
 from settlement.core.errors import SettlementError
 from settlement.core.holidays import business_days_after
-from settlement.invoicing.interest import InterestTerms
+from settlement.invoicing.interest.terms import InterestTerms
 from tests.invoicing.books import shown
 
 day = date.fromisoformat

@@ -1,9 +1,13 @@
 """Periods that are withdrawn or unbilled, and months that are closed."""
 
+from collections.abc import Iterable
+from datetime import date
+
 import sqlalchemy as sa
 
 from settlement.core.periods import Period
 from settlement.ledger.books import tables
+from settlement.ledger.books.stamps import RecordError
 
 
 def withdrawn_periods(connection: sa.Connection) -> set[Period]:
@@ -16,6 +20,16 @@ def withdrawn_periods(connection: sa.Connection) -> set[Period]:
 
 def closed_months(connection: sa.Connection) -> set[Period]:
     return set(map(Period.parse, connection.scalars(sa.select(tables.closed_months.c.month))))
+
+
+def require_open(connection: sa.Connection, days: Iterable[date], refused: str) -> None:
+    """Refuses what would change the books of a closed month."""
+    if closed := closed_months(connection) & set(map(Period.month_of, days)):
+        month = min(closed)
+        raise RecordError(
+            f"{refused}, as {month} is closed. To change its books, run"
+            f" `settlement books reopen {month} --reason TEXT`."
+        )
 
 
 def unbilled_periods(connection: sa.Connection, *, closed: bool = False) -> list[Period]:

@@ -1,4 +1,4 @@
-"""Interest on adjustments: simple from day to day, compounded at each calendar quarter's end."""
+"""Interest is simple from day to day, compounded at each calendar quarter's end."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -12,6 +12,8 @@ from typing import Any, Self
 from settlement.core.exact import to_cents
 from settlement.core.periods import ONE_DAY, days_between
 
+Rates = dict[date, Decimal]
+
 
 @dataclass(frozen=True)
 class InterestTerms:
@@ -21,7 +23,10 @@ class InterestTerms:
 
     def on(self, principal: Decimal, first_day: date, due_on: date) -> Decimal:
         """The interest from `first_day` up to `due_on`, rounded once, half away from zero."""
-        return to_cents(Fraction(principal) * _growth(self, first_day, due_on))
+        return to_cents(self.exactly(principal, first_day, due_on))
+
+    def exactly(self, principal: Decimal, first_day: date, due_on: date) -> Fraction:
+        return Fraction(principal) * _growth(self, first_day, due_on)
 
     def rate_on(self, day: date) -> Decimal | None:
         return next((rate for start, rate in reversed(self.rates) if start <= day), None)
@@ -32,18 +37,35 @@ class InterestTerms:
         return earlier[-1:] + [posted for posted in self.rates if first_day < posted[0] < due_on]
 
     def to_json(self) -> dict[str, Any]:
-        rates = {str(start): str(rate) for start, rate in self.rates}
-        return {"rates": rates, "days_per_year": self.days_per_year}
+        return {"rates": rates_to_json(dict(self.rates)), "days_per_year": self.days_per_year}
 
     @classmethod
     def from_json(cls, stored: Mapping[str, Any]) -> Self:
-        rates = sorted(
-            (date.fromisoformat(day), Decimal(rate)) for day, rate in stored["rates"].items()
-        )
-        return cls(tuple(rates), stored["days_per_year"])
+        return cls(tuple(sorted(rates_from_json(stored["rates"]).items())), stored["days_per_year"])
 
 
-@lru_cache(maxsize=1024)
+def rates_to_json(rates: Rates) -> dict[str, str]:
+    return {str(start): str(rate) for start, rate in rates.items()}
+
+
+def rates_from_json(stored: Mapping[str, str]) -> Rates:
+    return {date.fromisoformat(start): Decimal(rate) for start, rate in stored.items()}
+
+
+def interest_item(participant: str, month: str, charge: str, amount: Decimal) -> dict[str, Any]:
+    """What every item of interest has. Its working is added to this."""
+    return {
+        "participant": participant,
+        "kind": "interest",
+        "period": month,
+        "resource": "",
+        "service": "Interest",
+        "charge": charge,
+        "amount": amount,
+    }
+
+
+@lru_cache(maxsize=8192)
 def _growth(terms: InterestTerms, first_day: date, due_on: date) -> Fraction:
     """The exact interest on one dollar. A day before the first rate bears none."""
     balance = Fraction(1)

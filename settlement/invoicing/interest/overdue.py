@@ -1,0 +1,82 @@
+"""Interest on what participants pay late, from the due date until each part is met."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from datetime import date
+from decimal import Decimal
+from fractions import Fraction
+
+import polars as pl
+import sqlalchemy as sa
+
+from settlement.core.exact import to_cents
+from settlement.core.periods import Period
+from settlement.invoicing.allocation import Account
+from settlement.invoicing.interest.terms import InterestTerms, interest_item
+from settlement.ledger.invoices import item_frame
+
+OVERDUE_INTEREST = "overdue_interest"
+
+# Interest compounds where it accrues, so the part of an invoice that bills it bears none itself.
+# A void invoice comes up too, to give back what it bore.
+_DEBTS = sa.text("""
+WITH billed AS (
+    SELECT invoice, interest_on, amount FROM invoice_items
+    WHERE kind <> 'charge' AND charge = 'overdue_interest'
+        AND invoice IN (SELECT number FROM standing_invoices)
+)
+SELECT number, participant, due_on, coalesce(borne.amount, 0.00) AS billed,
+    CASE WHEN number IN (SELECT number FROM standing_invoices)
+        THEN least(total - least(coalesce(own.amount, 0), 0), 0.00) ELSE 0.00 END AS principal
+FROM report_invoices
+LEFT JOIN (SELECT invoice AS number, sum(amount) AS amount FROM billed GROUP BY 1) AS own
+    USING (number)
+LEFT JOIN (SELECT interest_on AS number, sum(amount) AS amount FROM billed GROUP BY 1) AS borne
+    USING (number)
+WHERE total < 0
+""")
+
+
+def on_overdue_invoices(
+    connection: sa.Connection,
+    accounts: Mapping[str, Account],
+    terms: InterestTerms,
+    closing_day: date,
+    until: date,
+) -> pl.DataFrame:
+    """An item for each invoice whose interest up to `until` is not what was billed for it.
+
+    So a payment that is recorded late takes interest off, and one that is reversed puts it on.
+    """
+    if not terms.rates:
+        return item_frame([])
+    met: dict[int, list[tuple[date, Decimal]]] = defaultdict(list)
+    for account in accounts.values():
+        for number, day, amount in account.in_hindsight():
+            met[number].append((day, amount))
+    month, items = str(Period.month_of(closing_day)), []
+    for debt in connection.execute(_DEBTS):
+        owed = _accrued(terms, debt.principal, debt.due_on, met[debt.number], until)
+        items.append(
+            interest_item(debt.participant, month, OVERDUE_INTEREST, owed - debt.billed)
+            | {
+                "principal": debt.principal,
+                "accrued_from": debt.due_on,
+                "accrued_to": until,
+                "interest_on": debt.number,
+                "billed_before": debt.billed,
+            }
+        )
+    return item_frame(items)
+
+
+def _accrued(
+    terms: InterestTerms, debt: Decimal, due_on: date, met: list[tuple[date, Decimal]], until: date
+) -> Decimal:
+    """The debt and what met it are negative. The sum is rounded once."""
+    interest = Fraction(0)
+    for day, amount in [*met, (until, debt)]:
+        part = max(amount, debt)
+        interest += terms.exactly(part, due_on, min(day, until))
+        debt -= part
+    return to_cents(interest)

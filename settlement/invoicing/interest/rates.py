@@ -1,0 +1,93 @@
+"""Finds the interest rates that have been posted in the `rates` table."""
+
+from collections.abc import Mapping
+from datetime import date, datetime
+from decimal import Decimal
+
+import polars as pl
+import sqlalchemy as sa
+
+from schemas.catalog import TABLES
+from schemas.month import INTEREST_RATE, OVERDUE_RATE
+from settlement.core.errors import SettlementError
+from settlement.core.findings import show
+from settlement.core.periods import Period
+from settlement.invoicing.interest.terms import InterestTerms, Rates, rates_from_json
+from settlement.ledger.frames import load_frame
+from settlement.sources.files import Source
+from settlement.sources.reader import read_source
+from settlement.validation.validator import validate_tables
+
+Posted = Mapping[str, Rates]
+"""By the name of the rate."""
+
+_OF_MONTHS = sa.text("""
+SELECT hash, max(recorded_at) FILTER (WHERE id IN (SELECT id FROM latest_runs)) AS in_force_since
+FROM run_frames JOIN runs ON id = run_id WHERE role = 'input' AND name = 'rates' GROUP BY hash
+""")
+_OF_BILLINGS = sa.text("""
+SELECT recorded_at, posted_rates, interest_terms, overdue_terms FROM standing_billings ORDER BY id
+""")
+
+
+def posted_rates(source: Source, closing_day: date) -> Posted:
+    """The rates in a source now, which may be newer than any settled month's."""
+    reading = read_source(source, Period.month_of(closing_day), ["rates"])
+    posted = _by_name(validate_tables(reading)["rates"])
+    for name, rates in posted.items():
+        _refuse_percentages(name, rates)
+    return posted
+
+
+def known_terms(
+    connection: sa.Connection, name: str, posted: Posted, days_per_year: int
+) -> InterestTerms:
+    """The rates of every settled month, of each source that a round read, and then `posted`.
+
+    Of two for one date, the one that came later holds.
+    """
+    arrivals: list[tuple[datetime, Rates]] = []
+    ever_settled: set[tuple[date, Decimal]] = set()
+    for digest, in_force_since in connection.execute(_OF_MONTHS).all():
+        stored = _by_name(TABLES["rates"].complete(load_frame(connection, digest)))[name]
+        ever_settled |= stored.items()
+        if in_force_since:
+            arrivals.append((in_force_since, stored))
+    last_used: Rates = {}
+    for billing in connection.execute(_OF_BILLINGS):
+        terms = billing.interest_terms if name == INTEREST_RATE else billing.overdue_terms
+        used = rates_from_json(terms["rates"]) if terms else {}
+        last_used = used or last_used
+        if billing.posted_rates is None:
+            # The first release kept only the rates used. Those that no month had were a source's.
+            read = dict(used.items() - ever_settled)
+        else:
+            read = rates_from_json(billing.posted_rates.get(name, {}))
+        arrivals.append((billing.recorded_at, read))
+
+    rates: Rates = {}
+    for _, arrived in sorted(arrivals, key=lambda arrival: arrival[0]):
+        rates |= arrived
+    rates |= posted.get(name, {})
+    # A table that has gone, or lost its oldest rows, does not say that those days bore nothing.
+    first = min(rates, default=date.max)
+    rates |= {start: rate for start, rate in last_used.items() if start < first}
+    _refuse_percentages(name, rates)
+    return InterestTerms(tuple(sorted(rates.items())), days_per_year)
+
+
+def _by_name(table: pl.DataFrame) -> Posted:
+    return {
+        name: dict(table.filter(name=name).select("valid_from", "value").iter_rows())
+        for name in (INTEREST_RATE, OVERDUE_RATE)
+    }
+
+
+def _refuse_percentages(name: str, rates: Rates) -> None:
+    for start, rate in rates.items():
+        if not 0 <= rate < 1:
+            raise SettlementError(
+                f"The rate {name} from {start} is {show(rate)}. It must be a fraction from"
+                " 0 to below 1, such as 0.085 for 8.5%. Mend the rates table, and give its source"
+                " with --source or settle the month again."
+            )
