@@ -1,7 +1,5 @@
 """Writes one result as a new version of its period, unless nothing has changed."""
 
-import hashlib
-import json
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
@@ -15,6 +13,7 @@ from settlement.core.periods import Period
 from settlement.core.version import __version__
 from settlement.ledger import tables
 from settlement.ledger.books.periods import closed_months
+from settlement.ledger.fingerprints import Identity, repeats
 from settlement.ledger.frames import content_hash, content_hashes, storing_frames
 from settlement.ledger.origins import as_stretches
 from settlement.ledger.postgres.bulk import copy_in
@@ -36,9 +35,9 @@ def store_run(
     frames |= {("report", name): frame for name, frame in result.reports.items()}
     hashes = content_hashes(frames)
     lines_hash = content_hash(result.lines)
-    fingerprint = _fingerprint(result, hashes, lines_hash, basis)
+    identity = Identity.of(result, hashes, lines_hash, basis)
     latest = find_run(connection, result.period)
-    if latest and latest.fingerprint == fingerprint:
+    if latest and repeats(connection, latest, identity, frames):
         return Recorded(latest, is_new=False)
     _keep_surplus_of_closed_month(connection, result, latest)
 
@@ -56,7 +55,7 @@ def store_run(
         last_day=period.last_day,
         version=before.version + 1 if before else 1,
         reason=reason,
-        fingerprint=fingerprint,
+        fingerprint=identity.fingerprint,
         lines_hash=lines_hash,
         line_count=result.lines.height,
         rules=result.rules.to_json(),
@@ -99,20 +98,6 @@ def resolve_failures(connection: sa.Connection, period: Period) -> None:
     failures = tables.failures
     still_open = (failures.c.period == str(period)) & failures.c.resolved_at.is_(None)
     connection.execute(failures.update().where(still_open).values(resolved_at=sa.func.now()))
-
-
-def _fingerprint(
-    result: Result, hashes: dict[tuple[str, str], str], lines_hash: str, basis: Sequence[Run]
-) -> str:
-    """Differs between two runs just when their inputs, rules or results do."""
-    identity = {
-        "frames": sorted((*key, digest) for key, digest in hashes.items()),
-        "rules": {name: rule.value for name, rule in result.rules.by_name.items()},
-        "lines": lines_hash,
-        "surplus": [f"{result.opening_surplus:.2f}", f"{result.closing_surplus:.2f}"],
-        "basis": sorted(map(str, basis)),
-    }
-    return hashlib.sha256(json.dumps(identity, sort_keys=True).encode()).hexdigest()
 
 
 def _insert_parts(
