@@ -10,6 +10,7 @@ from settlement.core.findings import MADE_UP_NOTICE
 from settlement.ledger import tables
 from settlement.ledger.postgres.bulk import fetch_frame
 from settlement.ledger.runs import Run, ids_of, of_runs
+from settlement.rulebook.rules import ENDED_RULE
 
 Rows = Sequence[sa.Row[*tuple[Any, ...]]]
 
@@ -40,11 +41,16 @@ def is_made_up(connection: sa.Connection, runs: Sequence[Run]) -> bool:
 
 
 def addressed_notices(connection: sa.Connection, runs: Sequence[Run]) -> Rows:
-    """`participant, period, code, message` of each notice that a participant may read."""
+    """`participant, period, code, message` of each notice that a participant may read. One of an
+    ended rule is for every participant in its run."""
+    everyone = tables.run_participants
+    is_for_all = (everyone.c.run_id == _notices.c.run_id) & (_notices.c.code == ENDED_RULE)
+    reader = sa.func.coalesce(_notices.c.participant, everyone.c.participant)
     query = (
-        sa.select(_notices.c.participant, tables.runs.c.period, *_notices.c["code", "message"])
+        sa.select(reader, tables.runs.c.period, *_notices.c["code", "message"])
         .join_from(_notices, tables.runs, tables.runs.c.id == _notices.c.run_id)
-        .where(of_runs(_notices), _notices.c.participant.is_not(None))
+        .outerjoin(everyone, is_for_all)
+        .where(of_runs(_notices), reader.is_not(None))
         .order_by(tables.runs.c.last_day, tables.runs.c.kind, _notices.c.position)
     )
     return connection.execute(query, {"runs": ids_of(runs)}).all()
