@@ -41,6 +41,8 @@ class Listing:
     name: str
     columns: Sequence[Column]
     rows: Sequence[Sequence[Cell | int]]
+    printed_widths: Sequence[int] = ()
+    """For a sheet that is read on paper: only this many columns print, and their text wraps."""
 
 
 @dataclass(frozen=True)
@@ -70,10 +72,12 @@ class Document:
     total_label: str
     total: Decimal
     """Signed, as a workbook shows it beside `total_label`."""
-    direction: str
+    direction: str = ""
     """Which way the total runs. A page shows this in place of the sign."""
     who_pays: str
     remittance: Sequence[str] = ()
+    cover_note: Sequence[str] = ()
+    """Paragraphs to the recipient, which only a workbook shows."""
     summary: Sequence[Section]
     by_day: Sequence[Section]
     """Left out of a workbook, whose `listings` hold the same in a form that can be filtered."""

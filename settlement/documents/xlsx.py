@@ -19,11 +19,12 @@ _STYLES: dict[str, dict[str, Any]] = {
     "line": {},
     "title": {"bold": True, "font_size": 16, "font_color": _INK},
     "section": {"bold": True, "font_size": 12, "font_color": _INK},
-    "columns": {"bold": True, "font_color": "white", "bg_color": _INK},
+    "columns": {"bold": True, "text_wrap": True, "font_color": "white", "bg_color": _INK},
     "heading": {"bold": True},
     "subtotal": {"italic": True, "top": 4},
     "total": {"bold": True, "top": 1, "bg_color": _TINT},
     "prose": {"text_wrap": True, "valign": "top"},
+    "wrapped": {"text_wrap": True, "valign": "top", "bottom": 1, "bottom_color": _TINT},
     "warning": {"text_wrap": True, "valign": "top", "bold": True, "font_color": "#8a4b00"},
 }
 
@@ -103,6 +104,7 @@ def _write_summary(sheet: _Sheet, document: Document) -> None:
     sheet.add_prose(document.who_pays)
     sheet.add_block("From", [document.issuer.name, *document.issuer.details])
     sheet.add_block("To", [document.recipient.name, *document.recipient.details])
+    sheet.add_block("Cover note", document.cover_note)
     sheet.add_block("Remittance", document.remittance)
     for section in document.summary:
         _write_section(sheet, section)
@@ -131,11 +133,15 @@ def _lay_out_listing(sheet: _Sheet, listing: Listing) -> None:
     headings, kinds = zip(*listing.columns, strict=True)
     sheet.add(headings, "columns", kinds)
     for number, (heading, kind) in enumerate(listing.columns):
-        width = _SUMMARY_WIDTHS[1]
-        if kind == "text":
+        width, style = _SUMMARY_WIDTHS[1], "line"
+        if number < len(listing.printed_widths):
+            width, style = listing.printed_widths[number], "wrapped"
+        elif kind == "text":
             texts = {heading, *(row[number] for row in listing.rows)}
             width = min(max(len(str(text)) for text in texts) + 4, _SUMMARY_WIDTHS[0])
-        sheet.cells.set_column(number, number, width, sheet.format("line", kind))
+        sheet.cells.set_column(number, number, width, sheet.format(style, kind))
+    if listing.printed_widths:
+        sheet.cells.print_area(0, 0, len(listing.rows), len(listing.printed_widths) - 1)
     sheet.cells.freeze_panes(1, 0)
     sheet.cells.repeat_rows(0)
     sheet.cells.autofilter(0, 0, len(listing.rows), len(headings) - 1)
