@@ -31,7 +31,7 @@ from settlement.pricing.intervals import (
 from settlement.rulebook.rules import Rules
 
 REQUIREMENT = ("market", *CONSTRAINT)
-_DISTINCT = (*CONSTRAINT, "shadow_price", "floored")
+_DISTINCT = (*CONSTRAINT, "shadow_price", "floored", "tier_mw")
 _STEP = pl.Schema({"step": pl.Int64(), "step_price": QUANTITY, "on_step": pl.Boolean()})
 _MARKETS = {"da": "day-ahead", "rt": "real-time"}
 
@@ -132,14 +132,13 @@ def _short(
             " Correct the name, or add the region with --rules."
         )
     found = []
-    for region, requirement, price, has_floor in distinct.iter_rows():
-        curve = curve_of(rules, (region, requirement), has_floor)
+    for row in distinct.iter_rows():
+        region, requirement, price, has_floor, tier_mw = row
+        curve = curve_of(rules, (region, requirement), has_floor, tier_mw)
         if at := shortage_at(curve, price, tolerance):
-            found.append(
-                (region, requirement, price, has_floor, at.step, at.step_price, at.on_step)
-            )
+            found.append((*row, at.step, at.step_price, at.on_step))
     steps = pl.DataFrame(found, {**distinct.schema, **_STEP}, orient="row")
-    return prices.join(steps, on=_DISTINCT).drop("floored")
+    return prices.join(steps, on=_DISTINCT).drop("floored", "tier_mw", "for_movement")
 
 
 def _review_gaps(stamps: pl.DataFrame, period: Period, findings: Findings) -> None:

@@ -22,7 +22,7 @@ def shortages_report(study: Shortages) -> Report:
     if study.intervals.filter(requirement="regulation", on_step=False).height:
         notes.append(
             "Regulation's counts are rough. Its first step is low enough for an offer to pass it,"
-            " and a posted price can fall a little short of the step that set it."
+            " and a day-ahead price lacks the part that was for movement."
         )
     return Report(
         study="shortages",

@@ -11,7 +11,7 @@ from schemas.shortage import CALLS
 from settlement.core.errors import SettlementError
 from settlement.core.findings import Findings
 from settlement.core.inputs import Inputs
-from settlement.core.periods import stamp
+from settlement.core.periods import MARKET_TIME_ZONE, stamp
 from settlement.market_design.shortage.curves import Curve, floored, shortage_at
 from settlement.market_design.tables import read_file
 from settlement.pricing import cascade
@@ -36,15 +36,20 @@ def tolerance_of(inputs: Inputs, market: str) -> Decimal:
     return Decimal(0) if inputs[f"{market}_shadow_prices"].height else _IMPLIED_TOLERANCE
 
 
-def curve_of(rules: Rules, constraint: Constraint, with_floor: bool) -> Curve:
-    curve = rules.demand_curves.get(constraint, ())
+def curve_of(
+    rules: Rules, constraint: Constraint, with_floor: bool, tier_mw: Decimal = Decimal(0)
+) -> Curve:
+    curve = rules.tiered_curve(*constraint, tier_mw)
     return floored(curve, rules.number(FLOOR)) if with_floor else curve
 
 
 def past_prices(
     inputs: Inputs, market: str, rules: Rules, calls: pl.DataFrame | None, findings: Findings
 ) -> pl.DataFrame:
-    """`time, region, requirement, shadow_price, in_call, floored`.
+    """`time, region, requirement, shadow_price, for_movement, tier_mw, in_call, floored`.
+
+    `shadow_price` is what met the demand curve, so regulation's includes a part `for_movement`.
+    `tier_mw` is the second tier that the requirement had in that hour.
 
     `in_call` marks NYCA's real-time 30-minute price during a demand response call: one of `calls`,
     or a scarcity event. `floored` is whether its curve then had the floor.
@@ -60,7 +65,17 @@ def past_prices(
         pl.col("requirement") == FLOORED[1],
         during(pl.concat(spans), SCARCITY_EVENTS, pl.col("time")),
     )
-    prices = shadow_prices(inputs, market, rules).with_columns(in_call=in_call)
+    prices = (
+        cascade.with_curve_price(shadow_prices(inputs, market, rules), rules)
+        .drop_nulls("curve_price")
+        .with_columns(
+            shadow_price="curve_price",
+            for_movement=pl.col("curve_price") - pl.col("shadow_price"),
+            tier_mw=second_tier_mw(market, rules),
+            in_call=in_call,
+        )
+        .drop("curve_price")
+    )
 
     # A price on a step that the floor would have raised shows that the day had no floor.
     plain, tolerance = curve_of(rules, FLOORED, False), tolerance_of(inputs, market)
@@ -80,6 +95,22 @@ def past_prices(
     is_below = pl.col("shadow_price").is_in(pl.Series(below_floor, dtype=QUANTITY).implode())
     had_none = (is_below & pl.col("in_call")).any().over(market_day(hour_of(pl.col("time"))))
     return prices.with_columns(floored=pl.col("in_call") & ~had_none)
+
+
+def second_tier_mw(market: str, rules: Rules) -> pl.Expr:
+    """For a row's `region`, `requirement` and `time`."""
+    hour = pl.col("time") if market == "da" else hour_of(pl.col("time"))
+    clock_hour = hour.dt.convert_time_zone(MARKET_TIME_ZONE).dt.hour()
+    tiers = {
+        f"{region} {requirement} {each}": megawatts
+        for region, requirement in rules.demand_curves
+        for each in range(24)
+        if (megawatts := rules.second_tier_mw(region, requirement, each))
+    }
+    if not tiers:
+        return pl.lit(0, QUANTITY)
+    key = pl.format("{} {} {}", *CONSTRAINT, clock_hour)
+    return key.replace_strict(tiers, default=0, return_dtype=QUANTITY)
 
 
 def _require_outer_regions(inputs: Inputs, market: str, rules: Rules) -> None:

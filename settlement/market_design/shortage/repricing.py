@@ -5,6 +5,7 @@ from decimal import Decimal
 
 import polars as pl
 
+from schemas.bus_prices import BUS_PRICES
 from schemas.columns import INSTANT, QUANTITY
 from settlement.core.findings import Findings
 from settlement.core.inputs import Inputs
@@ -15,6 +16,7 @@ from settlement.market_design.shortage.history import (
     FLOOR,
     curve_of,
     past_prices,
+    second_tier_mw,
     tolerance_of,
 )
 from settlement.pricing import cascade
@@ -22,8 +24,8 @@ from settlement.pricing.cascade import PRICE_COLUMNS, Constraint
 from settlement.pricing.intervals import TIME_COLUMNS, price_table
 from settlement.rulebook.rules import Rules
 
-_DISTINCT = (*CONSTRAINT, "shadow_price", "in_call", "floored")
-_PRICING_RULES = ("demand_curves.", "regions.", "products.", "requirements.static.", FLOOR)
+_DISTINCT = (*CONSTRAINT, "shadow_price", "in_call", "floored", "tier_mw", "new_tier_mw")
+_PRICING_RULES = ("demand_curves.", "regions.", "products.", "requirements.", FLOOR)
 _CHANGES = pl.Schema(
     {"market": pl.String(), "time": INSTANT, "region": pl.String(), "requirement": pl.String()}
     | dict.fromkeys(("before", "after", "at_most"), QUANTITY)
@@ -37,15 +39,18 @@ def repriced_day(
     changed = (name for name, rule in rules.by_name.items() if rule != past.rules.by_name.get(name))
     if not any(name.startswith(_PRICING_RULES) for name in changed):
         return past.inputs, _CHANGES.to_frame()
+    if any(past.inputs[name].height for name in BUS_PRICES.values()):
+        message = "Reserve prices given by bus are paid as they were, whatever the curves."
+        findings.notice("bus_prices_held", message)
     tables, changes = dict(past.inputs.tables), []
     for market, time in TIME_COLUMNS.items():
         prices = _repriced(past, market, rules, calls, findings)
         moves = (pl.col("after") != pl.col("before")) | (pl.col("at_most") != pl.col("before"))
-        changes.append(prices.filter(moves).select(pl.lit(market).alias("market"), pl.all()))
+        changes.append(prices.filter(moves).with_columns(market=pl.lit(market))[_CHANGES.names()])
         name = price_table(past.inputs, market)
         given = tables[name].rename({time: "time"})
         if "shadow_price" in given:
-            moved = given.update(_shadow(prices, "after"), on=["time", *CONSTRAINT])
+            moved = given.update(_shadow(prices, "after"), ["time", *CONSTRAINT], "full")
             # Posted prices beside them are only compared with them, and are now out of date.
             tables.pop(f"{market}_posted_prices", None)
         else:
@@ -59,19 +64,33 @@ def _repriced(
     past: PastDay, market: str, rules: Rules, calls: pl.DataFrame | None, findings: Findings
 ) -> pl.DataFrame:
     prices = past_prices(past.inputs, market, past.rules, calls, findings)
+    prices = prices.with_columns(new_tier_mw=second_tier_mw(market, rules))
     distinct, tolerance = prices.select(_DISTINCT).unique(), tolerance_of(past.inputs, market)
     # A day that had no floor gets one only from an overlay that asks for it.
     sets_floor = rules.by_name[FLOOR] != past.rules.by_name[FLOOR]
     ranges = []
-    for region, requirement, price, in_call, had_floor in distinct.iter_rows():
+    for (
+        region,
+        requirement,
+        price,
+        in_call,
+        had_floor,
+        tier_mw,
+        new_tier_mw,
+    ) in distinct.iter_rows():
         constraint = (region, requirement)
-        old = curve_of(past.rules, constraint, had_floor)
-        new = curve_of(rules, constraint, had_floor or (in_call and sets_floor))
+        old = curve_of(past.rules, constraint, had_floor, tier_mw)
+        new = curve_of(rules, constraint, had_floor or (in_call and sets_floor), new_tier_mw)
         added_mw = _required(rules, constraint) - _required(past.rules, constraint)
-        ranges.append(reprice(price, old, new, tolerance, added_mw))
+        ranges.append(reprice(price, old, new, tolerance, added_mw + new_tier_mw - tier_mw))
     bounds = pl.DataFrame(ranges, {"after": QUANTITY, "at_most": QUANTITY}, orient="row")
     return prices.join(distinct.hstack(bounds), on=_DISTINCT, maintain_order="left").select(
-        "time", *CONSTRAINT, pl.col("shadow_price").alias("before"), "after", "at_most"
+        "time",
+        *CONSTRAINT,
+        pl.col("shadow_price").alias("before"),
+        "after",
+        "at_most",
+        "for_movement",
     )
 
 
@@ -81,7 +100,9 @@ def _required(rules: Rules, constraint: Constraint) -> Decimal:
 
 
 def _shadow(prices: pl.DataFrame, column: str) -> pl.DataFrame:
-    return prices.select("time", *CONSTRAINT, shadow_price=column)
+    """The movement price stays as it was, so regulation's capacity price takes all the change."""
+    apart = (pl.col(column) - pl.col("for_movement")).clip(0).cast(QUANTITY)
+    return prices.select("time", *CONSTRAINT, shadow_price=apart)
 
 
 def _moved_posted(

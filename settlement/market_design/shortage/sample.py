@@ -55,7 +55,7 @@ def _call(day: date) -> tuple[datetime, datetime]:
 
 def _with_shortages(prices: pl.DataFrame, market: Market, day: date) -> pl.DataFrame:
     """The call's prices have no floor, so that a what-if can show what one does."""
-    random, curves = market.random("shortages", day), load_rules(day).demand_curves
+    random, rules = market.random("shortages", day), load_rules(day)
     stamps = prices["interval_end"].unique().sort()
     episodes = [
         (constraint, stamps.slice(int(random.normal(0.68, 0.08) * len(stamps)), length))
@@ -67,8 +67,20 @@ def _with_shortages(prices: pl.DataFrame, market: Market, day: date) -> pl.DataF
     rows = [
         (end, *constraint, float(curve[min(random.geometric(0.6), len(curve)) - 1].price))
         for constraint, ends in episodes
-        for curve in [curves[constraint]]
+        for curve in [rules.demand_curves[constraint]]
         for end in ends
     ]
     short = pl.DataFrame(rows, prices.schema, orient="row")
+    # Regulation's step is met by its capacity price and its movement together.
+    multiplier = float(rules.number("regulation.movement_multiplier"))
+    movement = prices.filter(requirement="movement").select(
+        "interval_end",
+        pl.col("requirement").replace("movement", "regulation"),
+        for_movement=pl.col("shadow_price") * multiplier,
+    )
+    short = (
+        short.join(movement, ["interval_end", "requirement"], "left", maintain_order="left")
+        .with_columns((pl.col("shadow_price") - pl.col("for_movement").fill_null(0)).round(2))
+        .drop("for_movement")
+    )
     return pl.concat([prices, short]).unique(["interval_end", *CONSTRAINT], keep="last")

@@ -155,3 +155,26 @@ def test_the_command_reports_a_history_with_no_shortage(cli, tmp_path):
     assert "No shadow or posted prices were found for 2019-08." in refused.err
     refused = cli("study", "shortages", DAY, "--source", source, "--out", source / "out", ok=False)
     assert "apart" in refused.err
+
+
+def test_regulation_is_short_by_its_price_with_movement():
+    day = MarketDay(DAY).price(6, "regulation", rt="524.87").price(6, "movement", rt="0.01")
+    day.price(7, "regulation", rt="21.10").price(7, "movement", rt="0.30")
+    assert steps(shortages(day)) == [(False, 25, 4, 4), (False, 525, 4, 4)]
+
+
+def test_senys_second_tier_is_short_only_in_the_hours_that_have_it():
+    day = MarketDay("2024-07-15")
+    for hour, price in ((5, 40), (6, 40), (12, 500), (22, 40), (23, 40)):
+        day.price(hour, "total30", rt=price, region="SENY")
+    assert steps(shortages(day)) == [(False, 40, 8, 8), (False, 500, 4, 4)]
+
+
+def test_nyisos_own_regulation_shortages_lie_on_the_steps(shared):
+    period = Period.parse("2019-05-29")
+    study = study_shortages(priced_days(Folder(shared / "nyiso" / str(period)), period), period)
+    short = study.intervals.filter(market="rt", requirement="regulation")
+    assert short["shadow_price", "step_price", "on_step"].rows() == [
+        (525, 525, True),
+        (25, 25, True),
+    ]
