@@ -12,6 +12,8 @@ from settlement.pricing.intervals import hour_of, hours_of
 from settlement.sample.market import Market
 
 FIVE_MINUTES = timedelta(minutes=5)
+_CLOCK_HOUR = pl.col("hour_start").dt.convert_time_zone(MARKET_TIME_ZONE).dt.hour()
+IS_DAYTIME = _CLOCK_HOUR.is_between(7, 22)
 
 # Load in each hour of the clock as a share of the day's peak.
 _LOAD_SHAPE = (
@@ -39,9 +41,8 @@ def make_clock(market: Market, day: date, real_stamps: pl.Series | None = None) 
     random, period = market.random("clock", day), Period.day(day)
     summer = np.cos((day.timetuple().tm_yday - 200) / 365 * 2 * np.pi)
     peak = (0.72 + 0.18 * max(summer, -0.3 * summer)) * (0.92 if day.weekday() > 4 else 1)
-    clock_hour = pl.col("hour_start").dt.convert_time_zone(MARKET_TIME_ZONE).dt.hour()
     hours = hours_of(period).with_columns(
-        load=clock_hour.replace_strict(dict(enumerate(_LOAD_SHAPE)))
+        load=_CLOCK_HOUR.replace_strict(dict(enumerate(_LOAD_SHAPE)))
         * (peak * random.uniform(0.94, 1.06))
     )
 

@@ -33,6 +33,7 @@ def day_tables(market: Market, day: date, real: Inputs | None = None) -> dict[st
     if real is None:
         tables |= prices.shadow_prices(market, clock, rules) | prices.lbmps(market, clock)
     if real is None or _has_lbmps(real, clock):
+        market = offers.at_fuel_prices(market, clock, (real or tables)["da_lbmps"])
         tables["bids"] = offers.bids(market, clock)
         tables["commitments"] = offers.commitments(market, clock)
         tables["emergency_sales"] = schedules.emergency_sales(market, clock)

@@ -7,6 +7,8 @@ from itertools import product
 import numpy as np
 import polars as pl
 
+from schemas.day import STORAGE
+
 # Each zone's rough share of the state's load.
 ZONE_SHARES = {
     "A": 0.095,
@@ -23,6 +25,7 @@ ZONE_SHARES = {
 }
 NYISO_RESOURCES = 700
 
+_BATTERY_MW, _BATTERY_HOURS = 60, 4
 _DISTRICTS = {"H": "METRO", "I": "METRO", "J": "METRO", "K": "ISLAND"}
 _ADJECTIVES = (
     *("Imaginary", "Fictional", "Pretend", "Make-Believe", "Hypothetical", "Notional"),
@@ -37,7 +40,7 @@ class Market:
     participants: pl.DataFrame
     fleet: pl.DataFrame
     """The `resources` table, with each unit's `role` and energy `cost`, and whether it is a `poor`
-    regulator, `lags` behind its base point, or is `committed` by the operator."""
+    regulator, `lags` behind its base point, or is `committed` by the operator each morning."""
     customers: pl.DataFrame
     """`participant, zone, district`, its `share` of the zone's load, and whether it `exports`."""
 
@@ -54,8 +57,8 @@ def make_market(resources: int, seed: int) -> Market:
         seed=seed,
         participants=_participants(suppliers, retailers),
         fleet=_fleet(resources, suppliers, random),
-        # The first supplier also serves load, and so supplies some of its own reserves.
-        customers=_customers([*retailers, suppliers[0]], random),
+        # The last supplier also serves load, and so supplies some of its own reserves.
+        customers=_customers([*retailers, suppliers[-1]], random),
     )
 
 
@@ -90,7 +93,9 @@ def _fleet(count: int, owners: list[str], random: np.random.Generator) -> pl.Dat
     role = np.where(number < regulators, "regulation", others)
     is_turbine = np.isin(role, ["nonsync", "reserve30"])
     uol_mw = np.where(is_turbine, random.integers(8, 30, count), random.integers(30, 90, count)) * 5
-    is_committed = np.isin(number % 30, [5, 14])
+    is_committed = np.isin(number % 30, [5, 14]) & (role != "regulation")
+    is_battery = (number % 30 == 2) & (role == "regulation")
+    uol_mw = np.where(is_battery, _BATTERY_MW, uol_mw)
     usual_cost = np.select([is_turbine, is_committed], [70, 28], 16)
     return pl.DataFrame(
         {
@@ -100,6 +105,8 @@ def _fleet(count: int, owners: list[str], random: np.random.Generator) -> pl.Dat
             "uol_mw": uol_mw,
             "regulation_rate": np.where(role == "regulation", uol_mw // 30 + 2, np.nan),
             "emergency_rate": uol_mw // 20 + 2,
+            "kind": np.where(is_battery, STORAGE, "generator"),
+            "energy_mwh": np.where(is_battery, _BATTERY_MW * _BATTERY_HOURS, np.nan),
             "role": role,
             "cost": usual_cost + random.uniform(0, 14, count).round(2),
             "poor": number == min(1, count - 1),

@@ -1,26 +1,42 @@
 """Made-up bids and commitments, and each unit's standing."""
 
+from dataclasses import replace
 from datetime import date
 
 import polars as pl
 
-from settlement.sample.clock import Clock
+from settlement.pricing.energy import IS_STORAGE
+from settlement.sample.clock import IS_DAYTIME, Clock
 from settlement.sample.market import Market
 
 _role, _uol, _market = pl.col("role"), pl.col("uol_mw"), pl.col("market")
 _is_turbine = _role.is_in(["nonsync", "reserve30"])
 
 
+def at_fuel_prices(market: Market, clock: Clock, da_lbmps: pl.DataFrame) -> Market:
+    """The committed units are near the margin, so their costs follow the day's energy price.
+
+    They earn a little on most days. On every fifth they just fail to, and need a guarantee.
+    """
+    share = 0.83 if clock.day.day % 5 == 4 else 0.72
+    usual = pl.col("lbmp").cast(pl.Float64).mean().round(2).clip(5)
+    costs = da_lbmps.filter(IS_DAYTIME).group_by(zone="location").agg(cost=usual * share)
+    dear = market.fleet.filter("committed").select("resource", "zone").join(costs, on="zone")
+    return replace(market, fleet=market.fleet.update(dear, on="resource"))
+
+
 def bids(market: Market, clock: Clock) -> pl.DataFrame:
-    """Three rising steps for each unit that runs. Only a guarantee needs a day-ahead curve."""
+    """Three rising steps for each unit that runs, of which a battery's first is for charging.
+    Only a guarantee needs a day-ahead curve."""
     steps = pl.DataFrame({"part": [0.4, 0.8, 1.0], "markup": [1.0, 1.25, 1.7]})
+    part = pl.when(IS_STORAGE, part=0.4).then(0).otherwise("part")
     rows = _hourly(market, clock).filter(~_is_turbine, (_market == "rt") | pl.col("committed"))
     price = pl.col("cost") * pl.col("markup")
     return rows.join(steps, how="cross").select(
         "resource",
         "market",
         "hour_start",
-        up_to_mw=(_uol * pl.col("part")).round(1),
+        up_to_mw=(_uol * part).round(1),
         price=price.round(2),
         reference_price=(price * 0.95).round(2),
     )
@@ -45,8 +61,8 @@ def availability_bids(market: Market, clock: Clock) -> pl.DataFrame:
 
 
 def commitments(market: Market, clock: Clock) -> pl.DataFrame:
-    """The operator commits a few dear units day-ahead, those in the city for its reliability."""
-    rows = _hourly(market, clock).filter("committed", market="da")
+    """The operator starts a few dear units each morning, those in the city for its reliability."""
+    rows = _hourly(market, clock).filter("committed", IS_DAYTIME, market="da")
     is_first_hour = pl.col("hour_start") == pl.col("hour_start").min()
     return rows.select(
         "resource",

@@ -3,7 +3,8 @@
 import numpy as np
 import polars as pl
 
-from settlement.sample.clock import Clock
+from settlement.pricing.energy import IS_STORAGE
+from settlement.sample.clock import IS_DAYTIME, Clock
 from settlement.sample.market import NYISO_RESOURCES, ZONE_SHARES, Market
 
 _PEAK_MW = 31_000
@@ -29,11 +30,16 @@ def da_schedules(market: Market, clock: Clock) -> pl.DataFrame:
     size = pl.lit(pl.Series(random.uniform(0.6, 1, rows.height)))
     wins = pl.lit(pl.Series(random.random(rows.height) < 0.95))
 
+    is_off = pl.col("committed") & ~IS_DAYTIME
+
     def reserve(product: str) -> pl.Expr:
         share = _role.replace_strict(_RESERVE_SHARES[product], default=0.0)
-        return (_uol * share * size * (wins & ~pl.col("lags"))).round(1)
+        return (_uol * share * size * (wins & ~pl.col("lags") & ~is_off)).round(1)
 
-    is_running = _role.is_in(["regulation", "spin", "energy"])
+    is_running = _role.is_in(["regulation", "spin", "energy"]) & ~is_off
+    # A battery charges through the night, and gives most of it back at the peak.
+    level = pl.col("load") / pl.col("load").max()
+    cycle = pl.when(level < 0.72).then(-0.4).when(level > 0.975).then(0.35).otherwise(0)
     return rows.select(
         "resource",
         "hour_start",
@@ -41,7 +47,9 @@ def da_schedules(market: Market, clock: Clock) -> pl.DataFrame:
         nonsync_mw=reserve("nonsync"),
         reserve30_mw=reserve("reserve30"),
         regulation_mw=(pl.col("regulation_rate").fill_null(0) * 4 * size).round(1),
-        energy_mw=pl.when(is_running)
+        energy_mw=pl.when(IS_STORAGE)
+        .then(_uol * cycle)
+        .when(is_running)
         .then(_uol * (0.3 + 0.4 * pl.col("load")))
         .otherwise(0)
         .round(),
@@ -151,5 +159,5 @@ def emergency_sales(market: Market, clock: Clock) -> pl.DataFrame:
         entry_location=pl.lit(None if is_direct else "A", pl.String),
         exit_location=pl.lit("F"),
         delivery_cost=pl.lit(25 if is_direct else None, pl.Int32),
-        credited_to=pl.lit(market.fleet["participant"][0]),
+        credited_to=pl.lit(market.fleet["participant"].max()),
     )

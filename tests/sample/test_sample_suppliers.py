@@ -18,7 +18,8 @@ def sample(folder, day, resources=30):
 def test_a_day_of_scarcity_has_the_suppliers_charges_and_balances(tmp_path):
     tables = sample(tmp_path, "2024-07-09")
     settled = settle_day("2024-07-09", tables, opening_surplus=0)
-    assert settled.notices == ()
+    (ended,) = settled.notices
+    assert ended.startswith("Scarcity rules A and B were replaced")
     assert tables["agc"].height == 3 * 14_400
     assert settled.lines["amount"].sum() == -settled.closing_surplus
     assert set(settled.lines["charge"]) >= {
@@ -28,6 +29,25 @@ def test_a_day_of_scarcity_has_the_suppliers_charges_and_balances(tmp_path):
     charged = settled.lines.filter(charge="regulation_performance").group_by("resource")
     poor, *others = charged.agg(pl.col("amount").sum()).sort("amount")["amount"]
     assert poor < 10 * sum(others)
+
+
+@pytest.mark.slow
+def test_guarantees_are_small_a_battery_cycles_and_the_first_supplier_serves_no_load(tmp_path):
+    tables = sample(tmp_path, "2024-07-14", 20)  # one of the days on which fuel is dear
+    lines = settle_day("2024-07-14", tables).lines
+    paid = lines.filter(pl.col("resource") != "")
+    guaranteed = paid.filter(pl.col("charge").str.contains("guarantee|assurance"))
+    assert 0 < guaranteed["amount"].sum() * 8 < paid["amount"].sum()
+
+    starts = tables["commitments"].filter(pl.col("start_cost") > 0)
+    before = starts.select("resource", pl.col("hour_start").dt.offset_by("-1h"))
+    idle = before.join(tables["da_schedules"], on=["resource", "hour_start"])
+    assert idle["energy_mw"].to_list() == [0, 0]
+
+    (battery,) = tables["resources"].filter(kind="storage").to_dicts()
+    held = tables["da_schedules"].filter(resource=battery["resource"])["energy_mw"].cum_sum()
+    assert -battery["energy_mwh"] <= held.min() < held[-1] <= 0
+    assert lines.filter(participant="GEN01", resource="").is_empty()
 
 
 @pytest.mark.slow
