@@ -9,6 +9,7 @@ from settlement.charges.black_start import SERVICE
 from settlement.charges.black_start.forfeits import forfeit
 from settlement.charges.charge import MANUAL, Charge
 from settlement.charges.common.allocation import share_pools
+from settlement.charges.common.from_totals import or_from_totals
 from settlement.charges.month import MONTHS_PER_YEAR, Month, withdrawals
 from settlement.core.exact import times
 from settlement.core.findings import some
@@ -75,6 +76,7 @@ def _say_who_is_not_paid(month: Month, rows: pl.DataFrame) -> None:
         )
 
 
+@or_from_totals("black_start_charge")
 def charge(month: Month) -> pl.DataFrame | None:
     """Per participant: NYISO's own plan, shared by all load. A negative pool is a credit."""
     if month.inputs["black_start"].is_empty() or month.loads is None:
@@ -84,6 +86,7 @@ def charge(month: Month) -> pl.DataFrame | None:
     return share_pools(month, POOL, pools, weights)
 
 
+@or_from_totals("black_start_local_charge")
 def local_charge(month: Month) -> pl.DataFrame | None:
     """Per participant: each district's plan, shared by the load in that district."""
     pools = _pools(month).drop_nulls("district")
@@ -141,7 +144,7 @@ CHARGES = (
         grain="month",
         formula="−pool of NYISO's plan × own load / all load, by largest remainder",
         source=f"{MANUAL}, §7.3",
-        inputs=("black_start", "loads"),
+        inputs=("black_start", "loads", "market_totals"),
         terms=charge,
         unit="MWh",
         pool=POOL,
@@ -154,7 +157,7 @@ CHARGES = (
         grain="month",
         formula="−Σ each district's pool × own load there / all load there, by largest remainder",
         source=f"{MANUAL}, §7.3",
-        inputs=("black_start", "loads"),
+        inputs=("black_start", "loads", "market_totals"),
         terms=local_charge,
         unit="MWh",
         pool=POOL,
