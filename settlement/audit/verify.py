@@ -8,22 +8,36 @@ import sqlalchemy as sa
 
 from schemas.results import LINE_KEY
 from settlement.charges.balance import imbalances
-from settlement.core.errors import SettlementError
+from settlement.charges.result import Result
+from settlement.core.errors import InputError, SettlementError
 from settlement.ledger import tables
-from settlement.ledger.frames import content_hash, load_frame
+from settlement.ledger.books.periods import withdrawn_periods
+from settlement.ledger.fingerprints import Identity
+from settlement.ledger.integrity import are_its_lines, is_sound
 from settlement.ledger.recording import totals_of
-from settlement.ledger.runs import Run, load_lines, load_prices, load_totals
+from settlement.ledger.runs import Run, list_runs, load_lines, load_prices, load_totals
 from settlement.pipeline.calculation import NO_SURPLUS
 from settlement.pipeline.days import opening_surplus
+from settlement.pipeline.outdated import (
+    Outdated,
+    corrections_in_reach,
+    differing_lines,
+    outdated,
+    remedy,
+)
 from settlement.pipeline.runner import recompute
+
+_UNREADABLE = (SettlementError, pl.exceptions.PolarsError, sa.exc.NoResultFound, OSError)
 
 
 def line_faults(connection: sa.Connection, runs: Sequence[Run]) -> Iterator[str]:
-    """Each run's lines are those recorded, its pools balance, and its totals are their sums."""
+    """Each run is as it was recorded, its pools balance, and its totals are its lines' sums."""
     for run in runs:
         lines = load_lines(connection, [run])
-        if lines.height != run.line_count or content_hash(lines) != run.lines_hash:
+        if not are_its_lines(run, lines):
             yield f"{run}: its lines do not match the hash recorded with them."
+        if Identity.stored(connection, run).fingerprint != run.fingerprint:
+            yield f"{run}: its hashes, rules or program version do not match its fingerprint."
         for fault in imbalances(
             lines, run.recovered_pools, run.opening_surplus, run.closing_surplus
         ):
@@ -39,7 +53,9 @@ def sequence_faults(connection: sa.Connection, runs: Sequence[Run]) -> Iterator[
         expected = earlier.version + 1 if earlier and earlier.period == run.period else 1
         if run.version != expected:
             yield f"{run.period}: version {expected} is missing."
-    for run in {run.period: run for run in runs if run.period.kind == "day"}.values():
+    withdrawn = withdrawn_periods(connection)
+    days = (run for run in runs if run.period.kind == "day" and run.period not in withdrawn)
+    for run in {run.period: run for run in days}.values():
         left = opening_surplus(connection, run.period.first_day) or NO_SURPLUS
         if run.opening_surplus != left:
             yield f"{run}: opens with a surplus of ${run.opening_surplus}, but ${left} was left."
@@ -50,32 +66,58 @@ def frame_faults(connection: sa.Connection, runs: Sequence[Run]) -> Iterator[str
     links, by_id = tables.run_frames, {run.id: run for run in runs}
     query = sa.select(links).where(links.c.run_id.in_(by_id)).order_by(links.c.run_id.desc())
     for digest, link in {link.hash: link for link in connection.execute(query)}.items():
-        try:
-            is_sound = content_hash(load_frame(connection, digest)) == digest
-        except (
-            pl.exceptions.PolarsError,
-            pl.exceptions.PanicException,
-            sa.exc.NoResultFound,
-            OSError,
-        ):
-            is_sound = False
-        if not is_sound:
+        if not is_sound(connection, digest):
             yield f"{by_id[link.run_id]}: its {link.role} {link.name} does not match its hash."
 
 
-def recomputation_faults(connection: sa.Connection, runs: Sequence[Run]) -> Iterator[str]:
-    """Each run gives the same lines and prices when computed again from what it stored."""
-    for run in runs:
-        try:
-            again = recompute(connection, run)
-        except (SettlementError, pl.exceptions.PolarsError, sa.exc.NoResultFound) as error:
-            yield f"{run}: cannot be computed again: {error}"
-            continue
-        both = load_lines(connection, [run]).join(again.lines, on=LINE_KEY, how="full")
-        if differing := both.filter(pl.col("amount").ne_missing(pl.col("amount_right"))).height:
-            yield f"{run}: computed again, {differing:,} of its lines differ."
-        if again.prices is not None and again.prices.rows() != load_prices(connection, run).rows():
+class Recomputation:
+    """Computes runs again from what they stored. Each must give the same lines and prices, but
+    for what a formula corrected since has changed: that is no fault, and goes into `outdated`."""
+
+    def __init__(self, connection: sa.Connection, runs: Sequence[Run], *, every: bool) -> None:
+        """Unless `every` run is wanted: the newest, and those in force that may be outdated."""
+        self._connection = connection
+        self.outdated: list[str] = []
+        newest = max((run.id for run in runs), default=None)
+        in_force = {run.id for run in list_runs(connection, latest=True)}
+        self.runs = [
+            run
+            for run in runs
+            if every or run.id == newest or (run.id in in_force and self._may_be_outdated(run))
+        ]
+
+    def faults(self) -> Iterator[str]:
+        for run in self.runs:
+            try:
+                again = recompute(self._connection, run)
+            except _UNREADABLE as error:
+                found = outdated(self._connection, run) if isinstance(error, InputError) else None
+                if found:
+                    self._note(found, f" {error}\n ")
+                else:
+                    yield f"{run}: cannot be computed again: {error}"
+            else:
+                yield from self._differences(run, again)
+
+    def _differences(self, run: Run, again: Result) -> Iterator[str]:
+        differing = differing_lines(self._connection, run, again)
+        if differing.height and (found := outdated(self._connection, run, again)):
+            self._note(found)
+            differing = differing.join(found.lines, on=LINE_KEY, how="anti")
+        if differing.height:
+            yield f"{run}: computed again, {differing.height:,} of its lines differ."
+        prices = again.prices
+        if prices is not None and prices.rows() != load_prices(self._connection, run).rows():
             yield f"{run}: computed again, its prices differ."
+
+    def _note(self, found: Outdated, detail: str = "") -> None:
+        self.outdated.append(f"{found.finding()}{detail} {remedy(self._connection, found.run)}")
+
+    def _may_be_outdated(self, run: Run) -> bool:
+        try:
+            return bool(corrections_in_reach(self._connection, run))
+        except _UNREADABLE:
+            return True
 
 
 def guard_faults(connection: sa.Connection) -> Iterator[str]:
@@ -86,3 +128,7 @@ def guard_faults(connection: sa.Connection) -> Iterator[str]:
     )
     for trigger, table in connection.execute(disabled):
         yield f"The trigger {trigger} on {table} is switched off."
+
+
+def recomputation_faults(connection: sa.Connection, runs: Sequence[Run]) -> Iterator[str]:
+    return Recomputation(connection, runs, every=True).faults()
