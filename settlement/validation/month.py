@@ -3,7 +3,7 @@
 import polars as pl
 
 from schemas.catalog import TABLES
-from schemas.month import INTEREST_RATE
+from schemas.month import INTEREST_RATE, OVERDUE_RATE
 from schemas.table import Table
 from settlement.charges.scheduling_and_dispatch.rates import POSTED
 from settlement.charges.voltage_support.payments import PER_MVAR_YEAR, PER_MWH
@@ -42,15 +42,18 @@ def _rates_are_sane(inputs: Inputs, rules: Rules, findings: Findings) -> None:
     is_voltage = name.is_in([PER_MVAR_YEAR, PER_MWH])
     is_known = is_voltage | name.is_in(list(POSTED.values()))
     rates = inputs.traced("rates")
-    is_misspelt = ~is_known & name.str.contains("^(voltage|scheduling)")
-    unused = rates.filter(~is_known, ~is_misspelt, name != INTEREST_RATE)["name"].unique().sort()
+    names = [PER_MVAR_YEAR, PER_MWH, *POSTED.values(), INTEREST_RATE, OVERDUE_RATE]
+    is_misspelt = ~name.is_in(names) & name.str.contains(
+        "^(voltage|scheduling|interest|overdue|late)"
+    )
+    unused = rates.filter(~name.is_in(names), ~is_misspelt)["name"].unique().sort()
     if len(unused):
         findings.notice("unknown_rate", f"rates: no use is made of {some(unused.to_list())}.")
     # Passing over a misspelt rate would leave an old one in force.
     findings.refuse_rows(
         rates.filter(is_misspelt),
         "name",
-        f"is no rate. Use {PER_MVAR_YEAR}, {PER_MWH}, {' or '.join(POSTED.values())}.",
+        f"is no rate. Use one of {', '.join(names)}.",
     )
     # A rate per MWh may be a credit, after a year of collecting too much.
     lowest = pl.when(name == PER_MVAR_YEAR).then(0).otherwise(-_HIGHEST_RATE)

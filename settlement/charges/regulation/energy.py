@@ -112,6 +112,7 @@ CHARGES = (
         terms=revenue_adjustment,
         unit="MWh",
         pool=regulation.POOL,
+        unverified="how it applies to storage",
     ),
     Charge(
         name="regulation_energy",

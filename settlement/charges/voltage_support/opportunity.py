@@ -199,5 +199,6 @@ CHARGES = (
         inputs=("voltage_responses",),
         terms=replacement_cost,
         arithmetic="-cost_seconds / 3600",
+        unverified="how long after a failure its replacements are reimbursed",
     ),
 )
