@@ -1,5 +1,8 @@
 """`check`."""
 
+import sys
+from typing import Annotated
+
 import typer
 
 from settlement.cli.common import (
@@ -22,25 +25,43 @@ def check(
     source: SourceOption,
     rules: RulesOption = None,
     form: FormatOption = Format.TABLE,
+    files: Annotated[
+        bool, typer.Option("--files", help="Print a row per file and sheet, not per table.")
+    ] = False,
 ) -> None:
-    """Read and validate a period's inputs. Nothing is stored."""
+    """Read and validate a period's inputs, and account for every file. Nothing is stored."""
     import polars as pl
 
+    from settlement.core.listing import to_table
     from settlement.core.periods import Period
     from settlement.pipeline.calculation import NO_SURPLUS, compute_day
     from settlement.rulebook.loader import load_rules
+    from settlement.sources.listing import files_listing
     from settlement.sources.locate import open_source
     from settlement.sources.reader import read_source
+    from settlement.sources.suggestion import suggested_mapping
     from settlement.validation.validator import validate
 
     checked = Period.parse(period)
     in_force = load_rules(checked.first_day, rules)
-    inputs = validate(read_source(open_source(source), checked), in_force)
+    reading = read_source(open_source(source), checked)
+    # Where a program reads the output, what is meant for people goes to standard error.
+    show = print if form == Format.TABLE else progress
+    if files:
+        print_frame(files_listing(reading), form)
+    else:
+        show(to_table(files_listing(reading)))
+    if mapping := suggested_mapping(reading):
+        show(f"{mapping}\n")
+    sys.stdout.flush()
+
+    inputs = validate(reading, in_force)
     notices = inputs.notices
     if checked.kind == "day":
         # Some gaps show only when a charge needs the data.
         notices += compute_day(inputs, in_force, NO_SURPLUS).notices
     print_notices(notices, most=len(notices))
-    rows = [(name, table.height, inputs.files(name)) for name, table in inputs.tables.items()]
-    print_frame(pl.DataFrame(rows, ["table", "rows", "files"], orient="row"), form)
+    if not files:
+        rows = [(name, table.height, inputs.files(name)) for name, table in inputs.tables.items()]
+        print_frame(pl.DataFrame(rows, ["table", "rows", "files"], orient="row"), form)
     progress(f"The input for {checked} is valid.")

@@ -14,6 +14,13 @@ from settlement.core.periods import stamp
 FILE, ROW = "source_file", "source_row"
 MOST_ROWS_NAMED = 5
 
+# Where hours run across the page, a row of the table gathers cells from several rows of the file.
+HEADING = "source_heading"
+
+
+def row_of(column: str | None) -> str:
+    return f"{ROW} of {column}"
+
 
 @dataclass(frozen=True)
 class Notice:
@@ -60,7 +67,9 @@ class Findings:
             value = cells.get(column) if column else None
             file = row.get(FILE) or table
             text = message.format_map(cells)
-            self.problems.append(Problem(file, text, row.get(ROW), column, value, absent))
+            gathered = row.get(row_of(column))
+            place = (gathered, row[HEADING]) if gathered else (row.get(ROW), column)
+            self.problems.append(Problem(file, text, *place, value, absent))
         if rows.height > MOST_ROWS_NAMED:
             file = rows[FILE][MOST_ROWS_NAMED] if FILE in rows.columns else table
             more = f"and {rows.height - MOST_ROWS_NAMED:,} more like the above"

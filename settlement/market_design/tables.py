@@ -1,6 +1,6 @@
 """Reads a study's own tables, from a folder or from frames, as a market day's are read."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from pathlib import Path
@@ -8,15 +8,14 @@ from pathlib import Path
 import polars as pl
 
 from schemas.table import Table
-from settlement.core.findings import MADE_UP_NOTICE
 from settlement.core.inputs import Inputs
 from settlement.core.periods import Period
 from settlement.sources import nyiso
-from settlement.sources.files import MADE_UP, Folder, SourceFile
+from settlement.sources.files import MAPPING, Folder, Source, SourceFile
 from settlement.sources.formats.cells import read_cells
-from settlement.sources.formats.headers import column_name
 from settlement.sources.formats.limits import UnreadableFileError
-from settlement.sources.reader import Reading, read_frames
+from settlement.sources.lone_workbook import WORKBOOK_ENDINGS, LoneWorkbook
+from settlement.sources.reader import Reading, read_frames, read_source
 from settlement.validation.validator import checked_tables
 
 Given = Path | str | Mapping[str, pl.DataFrame]
@@ -44,46 +43,38 @@ def read_tables(
 ) -> StudyInputs:
     """Refuses the input for `subject` with every problem found. `required` tables need a row.
 
-    In a folder, a table is a file named after it, with or without a date. A market day's files and
-    NYISO's may lie among them. Any other that could be a table is passed over with a notice.
+    A table is a file or a sheet named after it. A market day's files and NYISO's may lie among
+    them. Any other that could be a table is passed over with a notice.
     """
     known = {table.name: table for table in tables}
     if isinstance(given, Mapping):
         return _validated(read_frames(given, period, known), subject, required)
-    reading = Reading(period, known)
-    files = [file for file in Folder(Path(given)).files(period) if file.may_hold(period)]
-    reading.pass_over([file.name for file in files if not _read_named(file, reading)])
-    return _validated(reading, subject, required)
+    path = Path(given)
+    source = LoneWorkbook(path) if path.suffix.lower() in WORKBOOK_ENDINGS else Folder(path)
+    return _validated(read_source(_Tables(source), period, known), subject, required)
 
 
 def read_file(path: Path, table: Table) -> StudyInputs:
     """One table, from a file of any name."""
     reading = Reading(ANY_TIME, {table.name: table})
-    _read(SourceFile(path.name, path.read_bytes), table.name, reading)
+    try:
+        cells = read_cells(SourceFile(path.name, path.read_bytes), reading.findings, table=table)
+        reading.add(table.name, path.name, cells)
+    except UnreadableFileError as error:
+        reading.refuse(table.name, path.name, str(error))
     return _validated(reading, table.name)
 
 
-def _read_named(file: SourceFile, reading: Reading) -> bool:
-    """Reads the file if it is one of the study's tables. False if it may be a misnamed one."""
-    if file.name == MADE_UP:
-        reading.findings.notices.append(MADE_UP_NOTICE)
-        return True
-    name = column_name(file.stem)
-    if file.span and name not in reading.wanted:
-        name = name.strip("_0123456789")
-    if name in reading.wanted and file.ending not in (None, ".zip"):
-        _read(file, name, reading)
-        return True
-    is_nyisos = nyiso.table_by_name(file) or nyiso.MASKED_BIDS in file.stem
-    return bool(file.ending is None or file.table or is_nyisos)
+@dataclass(frozen=True)
+class _Tables:
+    """Leaves out what a study's folder may well hold besides: reports, and NYISO's masked bids."""
 
+    source: Source
 
-def _read(file: SourceFile, table: str, reading: Reading) -> None:
-    try:
-        cells = read_cells(file, reading.findings, table=reading.wanted[table])
-        reading.add(table, file.name, cells)
-    except UnreadableFileError as error:
-        reading.findings.refuse(file.name, str(error))
+    def files(self, period: Period) -> Iterator[SourceFile]:
+        for file in self.source.files(period):
+            if (file.ending or file.name == MAPPING) and nyiso.MASKED_BIDS not in file.stem:
+                yield file
 
 
 def _validated(reading: Reading, subject: str, required: Collection[str] = ()) -> StudyInputs:

@@ -2,9 +2,11 @@
 
 import os
 import re
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+import zipfile
+from collections.abc import Callable, Collection, Iterable, Iterator
+from dataclasses import dataclass, replace
 from datetime import date
+from functools import lru_cache
 from pathlib import Path, PurePosixPath
 from typing import Protocol
 
@@ -14,6 +16,8 @@ from settlement.core.periods import Period
 
 MADE_UP = "MADE_UP.txt"
 """Marks a folder of sample data."""
+MAPPING = "mapping.toml"
+"""At the top of a source, it gives the user's own names."""
 
 ENDINGS = (".csv", ".tsv", ".txt", ".csv.gz", ".tsv.gz", ".xlsx", ".xlsm", ".parquet", ".zip")
 # Not read, but a table saved as one of these must not be passed over.
@@ -31,6 +35,12 @@ class SourceFile:
     name: str
     read: Callable[[], bytes]
     size: int | None = None
+    is_dated: bool = True
+    """False where it is known to be wanted whatever date its path carries."""
+    place: int = 0
+    """Which entry of a sources file it came from. Each has a mapping of its own."""
+    tables: frozenset[str] | None = None
+    """The only tables to take from it, if others come from elsewhere."""
 
     @property
     def ending(self) -> str | None:
@@ -48,15 +58,13 @@ class SourceFile:
         """The table that the file is named after, with or without a date."""
         if self.ending in (None, ".zip"):
             return None
-        name = re.sub(r"[\s_()-]+", "_", _DATED.sub("", self.stem)).strip("_")
-        name = re.sub(r"(_to|_\d+)+$", "", name)
-        return name if name in TABLES else None
+        return next((name for name in plain_names(self.stem) if name in TABLES), None)
 
     @property
     def span(self) -> Period | None:
         """The days that the path says the file is for: the innermost date in it decides."""
-        spans = map(span_in_name, reversed(PurePosixPath(self.name).parts))
-        return next((span for span in spans if span), None)
+        spans = map(span_in_name, reversed(self.name.split("/")))
+        return next((span for span in spans if span), None) if self.is_dated else None
 
     def may_hold(self, period: Period) -> bool:
         """False if its path says that it is for other days."""
@@ -66,7 +74,7 @@ class SourceFile:
 
 class Source(Protocol):
     def files(self, period: Period) -> Iterable[SourceFile]:
-        """The files that may hold rows of `period`. Others are harmless."""
+        """The files that may hold rows of `period`. Others are counted, and not opened."""
 
 
 @dataclass(frozen=True)
@@ -74,27 +82,68 @@ class Folder:
     path: Path
 
     def files(self, period: Period) -> Iterator[SourceFile]:
+        """Every folder is listed: one named for another day may hold a file named for this one."""
         if not self.path.is_dir():
             raise SettlementError(f"The source {self.path} is not a folder.")
-        seen = set()
-        walk = os.walk(self.path, onerror=_refuse_folder, followlinks=True)
-        for folder, subfolders, names in walk:
-            # A link may lead back to a folder already walked.
-            real = Path(folder).resolve()
-            if real in seen:
-                subfolders.clear()
-                continue
-            seen.add(real)
-            subfolders[:] = sorted(name for name in subfolders if may_cover(name, period))
+
+        def refuse(error: OSError) -> None:
+            inside = Path(error.filename).relative_to(self.path).as_posix()
+            if SourceFile(inside, bytes).may_hold(period):
+                raise SettlementError(f"Cannot list {error.filename}: {error.strerror}.")
+
+        for folder, subfolders, names in os.walk(self.path, onerror=refuse, followlinks=True):
+            here = Path(folder)
+            subfolders[:] = sorted(
+                name for name in subfolders if is_visible(name) and not _leads_back(here / name)
+            )
+            prefix = "".join(f"{part}/" for part in here.relative_to(self.path).parts)
             for name in sorted(filter(is_visible, names)):
-                path = Path(folder, name)
-                # A pipe or a device would never end. A broken link is reported if it is read.
-                if path.is_file() or not path.exists():
-                    size = path.stat().st_size if path.exists() else None
-                    inside = os.fsencode(path.relative_to(self.path).as_posix())
-                    yield SourceFile(inside.decode(errors="replace"), path.read_bytes, size)
+                if file := file_at(here / name, prefix + name, period):
+                    yield file
 
 
+def file_at(path: Path, name: str, period: Period) -> SourceFile | None:
+    """None for a pipe or a device, which would never end. A broken link is reported if read."""
+    file = SourceFile(os.fsencode(name).decode(errors="replace"), path.read_bytes)
+    if not file.may_hold(period):
+        if file.ending != ".zip" or not _holds_a_file_of(path, period):
+            return file
+        file = replace(file, is_dated=False)
+    if path.is_file():
+        return replace(file, size=path.stat().st_size)
+    return None if path.exists() else file
+
+
+def _leads_back(folder: Path) -> bool:
+    """Whether it is a link to a folder that the walk has come through."""
+    if not folder.is_symlink():
+        return False
+    real = folder.resolve()
+    return any(real == parent.resolve() for parent in folder.absolute().parents)
+
+
+def _holds_a_file_of(archive: Path, period: Period) -> bool:
+    """An archive's name hides no more than a folder's. Only its index is read."""
+    if not archive.is_file():
+        return False
+    try:
+        with zipfile.ZipFile(archive) as opened:
+            spans = [SourceFile(name, bytes).span for name in opened.namelist()]
+    except (OSError, ValueError, RuntimeError, zipfile.BadZipFile):
+        return False
+    return any(span and period.overlaps(span.first_day, span.last_day) for span in spans)
+
+
+def plain_names(name: str) -> Collection[str]:
+    """`Loads 2019-05-29 (2)` as it stands, then without its date, then without its number too."""
+    whole, undated = (
+        re.sub(r"[\s_()-]+", "_", text).strip("_")
+        for text in (name.casefold(), _DATED.sub("", name.casefold()))
+    )
+    return dict.fromkeys([whole, undated, re.sub(r"(_to|_\d+)+$", "", undated)]).keys()
+
+
+@lru_cache(4096)
 def span_in_name(name: str) -> Period | None:
     """The day, month or range of them that a file's or folder's name carries."""
     spans = []
@@ -103,8 +152,8 @@ def span_in_name(name: str) -> Period | None:
             first = date(int(found["year"]), int(found["month"]), int(found["day"] or 1))
         except ValueError:
             continue
-        # NYISO names a month's archive after its first day.
-        is_month = not found["day"] or name.lower().endswith("_csv.zip")
+        # NYISO names a month's archive, and so the folder that it unpacks to, after its first day.
+        is_month = not found["day"] or (first.day == 1 and "_csv" in name.lower())
         spans.append(Period.month_of(first) if is_month else Period.day(first))
     if not spans:
         return None
@@ -119,7 +168,3 @@ def may_cover(name: str, period: Period) -> bool:
 def is_visible(name: str) -> bool:
     """Not a hidden file, nor one that Excel or macOS leaves beside the real one."""
     return not name.startswith((".", "~$", "__MACOSX"))
-
-
-def _refuse_folder(error: OSError) -> None:
-    raise SettlementError(f"Cannot list {error.filename}: {error.strerror}.")

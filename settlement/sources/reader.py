@@ -1,57 +1,34 @@
 """The read stage: every file of a source, into one typed frame per table."""
 
-from collections import defaultdict
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, field
+from dataclasses import replace
+from datetime import date
+from functools import cache
 
 import polars as pl
 
 from schemas.catalog import TABLES
 from schemas.table import Table
 from settlement.core.errors import SettlementError
-from settlement.core.findings import MADE_UP_NOTICE, Findings, some
+from settlement.core.findings import MADE_UP_NOTICE, some
 from settlement.core.periods import Period
-from settlement.sources import nyiso
-from settlement.sources.files import MADE_UP, Source, SourceFile
-from settlement.sources.formats.cells import read_cells
+from settlement.sources.files import MADE_UP, MAPPING, Source, SourceFile
+from settlement.sources.formats.encodings import as_utf8
 from settlement.sources.formats.grid import number_rows
 from settlement.sources.formats.limits import UnreadableFileError
-from settlement.sources.formats.unpacking import archive_members
-from settlement.sources.rows import typed_rows
+from settlement.sources.formats.unpacking import archive_members, content_of
+from settlement.sources.frames import Frame, as_polars
+from settlement.sources.mapping import NO_MAPPING, MappingError, SourceMapping, parse_mapping
+from settlement.sources.pieces import NO_TABLE, Piece, Sorter
+from settlement.sources.precedence import gather
+from settlement.sources.reading import USED_AS_MAPPING, Entry, Reading
 
+__all__ = ["Reading", "files_bearing_on", "read_days", "read_frames", "read_source", "tables_of"]
 
-@dataclass
-class Reading:
-    """Rows as read, not yet validated. `damaged` tables lost rows or cells to a problem."""
-
-    period: Period
-    wanted: Mapping[str, Table]
-    parts: dict[str, list[pl.DataFrame]] = field(default_factory=lambda: defaultdict(list))
-    damaged: set[str] = field(default_factory=set)
-    findings: Findings = field(default_factory=Findings)
-
-    def add(
-        self, table: str, file: str, cells: pl.DataFrame, headers: Mapping[str, str] | None = None
-    ) -> None:
-        problems_before = len(self.findings.problems)
-        rows = typed_rows(cells, self.wanted[table], self.period, file, self.findings, headers)
-        if len(self.findings.problems) > problems_before:
-            self.damaged.add(table)
-        if rows is not None:
-            self.parts[table].append(rows)
-
-    def pass_over(self, files: list[str]) -> None:
-        if files:
-            message = f"Passed over, as matching no table: {some(files)}."
-            self.findings.notice("unknown_file", message)
-
-    def extend(self, other: "Reading") -> None:
-        for table, parts in other.parts.items():
-            self.parts[table] += parts
-        self.damaged |= other.damaged
-        self.findings.problems += other.findings.problems
-        self.findings.notices += other.findings.notices
+Wanted = Collection[str] | Mapping[str, Table] | None
+"""Tables by name, or tables that need not be in the catalog. None means the period's own."""
+Opened = dict[tuple[int, str], list[Piece]]
 
 
 def tables_of(period: Period) -> dict[str, Table]:
@@ -59,14 +36,18 @@ def tables_of(period: Period) -> dict[str, Table]:
     return {name: t for name, t in TABLES.items() if t.scope in ("standing", period.kind)}
 
 
-def read_source(source: Source, period: Period, tables: Collection[str] | None = None) -> Reading:
-    reading = Reading(period, {name: TABLES[name] for name in tables or tables_of(period)})
-    reading.pass_over(_read_files(source.files(period), reading))
-    return reading
+def read_source(source: Source, period: Period, tables: Wanted = None) -> Reading:
+    return _read(source, period, tables, None)
+
+
+def read_days(source: Source, days: Iterable[date]) -> Iterator[Reading]:
+    """Each day as `read_source` gives it, but a file of many days is opened only once."""
+    opened: Opened = {}
+    return (_read(source, Period.day(day), None, opened) for day in days)
 
 
 def read_frames(
-    frames: Mapping[str, pl.DataFrame], period: Period, tables: Mapping[str, Table] | None = None
+    frames: Mapping[str, Frame], period: Period, tables: Mapping[str, Table] | None = None
 ) -> Reading:
     """Frames are read just as files are, so they may hold text or typed values."""
     reading = Reading(period, tables or tables_of(period))
@@ -74,64 +55,134 @@ def read_frames(
         if name not in reading.wanted:
             whole, known = "this study" if tables else f"a {period.kind}", ", ".join(reading.wanted)
             raise SettlementError(f"{name!r} is not a table of {whole}. They are: {known}.")
-        if not isinstance(frame, pl.DataFrame):
-            raise SettlementError(f"{name} must be a Polars DataFrame, not {type(frame).__name__}.")
-        reading.add(name, name, number_rows(frame, first=1))
+        reading.add(name, name, number_rows(as_polars(name, frame), first=1))
     return reading
 
 
-def _read_files(files: Iterable[SourceFile], reading: Reading) -> list[str]:
-    """Reads the files that bear on the period, and returns the names of those not recognised.
-
-    They are read side by side, and gathered in the source's order.
-    """
-
-    def read_apart(file: SourceFile) -> tuple[Reading, list[str]]:
-        own = Reading(reading.period, reading.wanted)
-        return own, _read_any(file, own)
-
-    passed_over = []
-    with ThreadPoolExecutor(pl.thread_pool_size()) as threads:
-        for own, unknown in threads.map(read_apart, files):
-            reading.extend(own)
-            passed_over += unknown
-    return passed_over
+def files_bearing_on(source: Source, period: Period) -> list[SourceFile]:
+    """The files that decide what `read_source` gives. Those that it would not open are empty."""
+    reading = Reading(period, tables_of(period))
+    files, sorters = _listed(source, reading)
+    bearing = []
+    for file in files:
+        unopened = None if _is_mapping(file) else sorters[file.place].by_name(file)
+        if not (unopened and unopened.is_expected):
+            bearing.append(replace(file, read=bytes, size=0) if unopened else file)
+    return bearing
 
 
-def _read_any(file: SourceFile, reading: Reading) -> list[str]:
-    """A file or an archive of them. Returns the names of those not recognised."""
-    table = file.table or nyiso.table_by_name(file)
-    if file.name == MADE_UP:
+def _read(source: Source, period: Period, tables: Wanted, opened: Opened | None) -> Reading:
+    """Files are read side by side, and gathered in the source's order."""
+    if not isinstance(tables, Mapping):
+        tables = {name: TABLES[name] for name in tables or tables_of(period)}
+    reading = Reading(period, tables)
+    files, sorters = _listed(source, reading)
+    # Without its mapping, a source would be refused for every name in it.
+    reading.findings.raise_problems(period)
+
+    def read_apart(file: SourceFile) -> list[tuple[Piece, Reading]]:
+        sorter = sorters[file.place]
+        return [
+            (piece if piece.table == "events" else replace(piece, cells=None), own)
+            for piece in _pieces(file, period, sorter, opened)
+            for own in [_read_piece(piece, period, sorter)]
+        ]
+
+    if any(file.name == MADE_UP for file in files):
         reading.findings.notices.append(MADE_UP_NOTICE)
-        return []
-    if not _bears_on(file, reading.period) or (table and table not in reading.wanted):
-        return []
+    with ThreadPoolExecutor(pl.thread_pool_size()) as threads:
+        read = threads.map(read_apart, (file for file in files if not _is_mapping(file)))
+        gather(reading, [each for pieces in read for each in pieces])
+    _notice_passed_over(reading)
+    return reading
+
+
+def _listed(source: Source, reading: Reading) -> tuple[list[SourceFile], dict[int, Sorter]]:
+    """The period's files, and for each place that they come from, what knows its names."""
+    files, mappings = [], {}
+    for file in source.files(reading.period):
+        if not file.may_hold(reading.period):
+            reading.other_periods.append(file.name)
+            continue
+        if _is_mapping(file):
+            file = replace(file, read=cache(file.read))
+            mappings[file.place] = _mapping(file, reading)
+        files.append(file)
+    reading.mapping = next(iter(mappings.values()), NO_MAPPING)
+    places = {file.place for file in files}
+    return files, {n: Sorter(reading.wanted, mappings.get(n, NO_MAPPING)) for n in places}
+
+
+def _is_mapping(file: SourceFile) -> bool:
+    return file.name.lower() == MAPPING
+
+
+def _mapping(file: SourceFile, reading: Reading) -> SourceMapping:
     try:
-        if file.ending == ".zip":
-            return [name for member in archive_members(file) for name in _read_any(member, reading)]
-        return [] if file.ending and _read_file(file, table, reading) else [file.name]
-    except UnreadableFileError as error:
-        if not (table or file.ending == ".zip" or file.stem.startswith("oasis")):
-            return [file.name]
-        reading.findings.refuse(file.name, str(error))
-        reading.damaged.add(table or file.name)
-        return []
+        mapping = parse_mapping(as_utf8(content_of(file))[0].decode(), reading.wanted)
+    except (MappingError, UnreadableFileError) as error:
+        for fault in error.args:
+            reading.findings.refuse(file.name, fault)
+        return NO_MAPPING
+    note = USED_AS_MAPPING if mapping else "is a bill's mapping, not a source's"
+    reading.entries.append(Entry(file.name, note=note, is_missed=not mapping))
+    return mapping or NO_MAPPING
 
 
-def _bears_on(file: SourceFile, period: Period) -> bool:
-    # A month takes a day's own copy of these from the day's run.
-    is_days_own = (
-        file.span and file.span.kind == "day" and file.table in ("participants", "resources")
-    )
-    return file.may_hold(period) and not (period.kind == "month" and is_days_own)
+def _pieces(
+    file: SourceFile, period: Period, sorter: Sorter, opened: Opened | None
+) -> Sequence[Piece]:
+    """A file, a workbook's sheets, or all that an archive holds."""
+    if file.name == MADE_UP:
+        return [Piece(file.name, why_not="marks the source as made up", is_expected=True)]
+    if not file.may_hold(period):
+        return [Piece(file.name, span=file.span)]
+    if piece := sorter.by_name(file):
+        return [piece]
+    if file.ending == ".zip":
+        try:
+            members = list(archive_members(file))
+        except UnreadableFileError as error:
+            return [Piece(file.name, fault=str(error))]
+        inside = [piece for member in members for piece in _pieces(member, period, sorter, opened)]
+        return inside or [Piece(file.name, why_not="is empty")]
+    is_one_days = file.span is not None and file.span.kind == "day"
+    if opened is None or is_one_days:
+        pieces = sorter.pieces(file)
+    elif (pieces := opened.get((file.place, file.name), [])) == []:
+        pieces = opened[file.place, file.name] = sorter.pieces(file)
+    return [replace(piece, span=piece.span or file.span) for piece in pieces]
 
 
-def _read_file(file: SourceFile, table: str | None, reading: Reading) -> bool:
-    cells = read_cells(file, reading.findings, table=reading.wanted.get(file.table or ""))
-    if file.table:
-        reading.add(file.table, file.name, cells)
-        return True
-    table = table or nyiso.table_by_header(cells)
-    if table and table in reading.wanted:
-        reading.add(table, file.name, *nyiso.as_table(cells, table))
-    return table is not None
+def _read_piece(piece: Piece, period: Period, sorter: Sorter) -> Reading:
+    own = Reading(period, sorter.wanted, mapping=sorter.mapping)
+    own.findings.notices += piece.remarks
+    span, is_month = piece.span, period == Period.month_of(period.first_day)
+    if span and not period.overlaps(span.first_day, span.last_day):
+        own.other_periods.append(piece.name)
+    elif is_month and span and span.kind == "day" and piece.table in ("participants", "resources"):
+        own.entries.append(Entry(piece.name, note="is one day's, and is taken from that day's run"))
+    elif piece.fault:
+        own.refuse(piece.table, piece.name, piece.fault)
+    elif piece.table and piece.cells is not None:
+        own.add(piece.table, piece.name, piece.cells)
+    else:
+        cells = None if piece.cells is None else piece.cells.head(1000)
+        own.entries.append(
+            Entry(piece.name, None, None, piece.why_not, not piece.is_expected, cells)
+        )
+    return own
+
+
+def _notice_passed_over(reading: Reading) -> None:
+    by_reason: dict[str, list[str]] = {}
+    for entry in reading.entries:
+        if entry.is_missed:
+            reason = NO_TABLE if entry.note.startswith(NO_TABLE) else entry.note
+            by_reason.setdefault(reason, []).append(entry.file)
+    for reason, files in by_reason.items():
+        if reason == NO_TABLE:
+            message = f"Passed over, as matching no table: {some(files)}."
+        else:
+            message = f"Passed over {some(files)}: {'each' if files[1:] else 'it'} {reason}."
+        reading.findings.notice("unknown_file", message)

@@ -6,12 +6,13 @@ from dataclasses import replace
 import polars as pl
 
 from schemas.table import Column, Table
-from settlement.core.errors import Problem
-from settlement.core.findings import FILE, ROW, Findings, some
+from settlement.core.findings import FILE, HEADING, ROW, Findings, row_of
 from settlement.core.periods import Period
-from settlement.sources.formats.grid import DUPLICATE
 from settlement.sources.formats.headers import match_column
-from settlement.sources.nyiso import VERSION, VERSIONED_TABLES
+from settlement.sources.layouts.columns import HOUR_NUMBERS, VERSION, match_headers, plain
+from settlement.sources.layouts.products import may_be_blank
+from settlement.sources.layouts.standard import standard_rows
+from settlement.sources.mapping import NO_MAPPING, SourceMapping
 from settlement.sources.parsing import dates, numbers, values
 from settlement.sources.parsing.stamps import read_stamps
 from settlement.sources.parsing.times import TIME_ZONE
@@ -28,6 +29,7 @@ def typed_rows(
     file: str,
     findings: Findings,
     headers: Mapping[str, str] | None = None,
+    mapping: SourceMapping = NO_MAPPING,
 ) -> pl.DataFrame | None:
     """The period's rows with their file and row numbers; None if the header is unusable.
 
@@ -35,63 +37,39 @@ def typed_rows(
     file's own name for a column, for messages.
     """
     own = Findings(notices=findings.notices)
-    rows = _named_columns(cells, table, file, own)
+    columns = match_headers(cells.drop(ROW).columns, table, mapping)
+    rows = standard_rows(cells, columns, period, file, mapping, own)
     if rows is not None:
-        parser = _Parser(rows.with_columns(pl.lit(file).alias(FILE)), table, period, own)
-        rows = parser.parse()
+        # Figures of every day, and not only those kept, show the file's decimal mark.
+        ours = {header: name for name, header in columns.found.items()}
+        figures = [cells[header].alias(ours.get(header, header)) for header in columns.numbers]
+        rows = _Parser(rows, table, period, numbers.NumberReader(figures), own).parse()
+    theirs = {n: plain(h) for n, h in columns.found.items() if not match_column(h, [n])}
+    theirs["hour"] = next((columns.found[n] for n in HOUR_NUMBERS if n in columns.found), "hour")
+    theirs |= headers or {}
     findings.problems += [
-        replace(problem, column=(headers or {}).get(problem.column or "", problem.column))
+        replace(problem, column=theirs.get(problem.column or "", problem.column))
         for problem in own.problems
     ]
     return rows
-
-
-def _named_columns(
-    cells: pl.DataFrame, table: Table, file: str, findings: Findings
-) -> pl.DataFrame | None:
-    found: dict[str, str] = {}
-    unknown, faults = [], []
-    names = [*table.columns, TIME_ZONE, *([VERSION] if table.name in VERSIONED_TABLES else [])]
-    for header in cells.drop(ROW).columns:
-        name = match_column(header.split(DUPLICATE)[0], names)
-        if name is None:
-            unknown.append(header)
-        elif name in found:
-            faults.append(Problem(file, "appears twice. Keep one of them.", column=name))
-        elif cells[header].dtype.is_nested() or cells[header].dtype in (
-            pl.Object,
-            pl.Binary,
-            pl.Duration,
-        ):
-            faults.append(Problem(file, "must hold text, numbers or dates.", column=name))
-        else:
-            found[name] = header
-    faults += [
-        Problem(file, f"is missing. Add it ({column.about}).", column=name)
-        for name, column in table.columns.items()
-        if name not in found and not column.optional
-    ]
-    if unknown:
-        findings.notice("unknown_column", f"{file}: no use is made of column {some(unknown)}.")
-    findings.problems += faults
-    if faults:
-        return None
-    as_text = pl.selectors.by_dtype(pl.Null, pl.Categorical, pl.Enum).cast(pl.String)
-    named = pl.DataFrame([cells[ROW], *(cells[h].alias(name) for name, h in found.items())])
-    return named.with_columns(as_text)
 
 
 class _Parser:
     """Parses a file column by column, and names each cell that it cannot read."""
 
     def __init__(
-        self, cells: pl.DataFrame, table: Table, period: Period, findings: Findings
+        self,
+        cells: pl.DataFrame,
+        table: Table,
+        period: Period,
+        reader: numbers.NumberReader,
+        findings: Findings,
     ) -> None:
         self.rows = cells
         self.table, self.period, self.findings = table, period, findings
         self.columns = [*table.columns.values(), _VERSION]
-        given = (c.name for c in self.columns if c.kind == "number" and c.name in cells.columns)
-        self.numbers = numbers.NumberReader([cells[name] for name in given])
+        self.numbers = reader
+        self.blanks: list[tuple[str, pl.DataFrame]] = []
 
     def parse(self) -> pl.DataFrame:
         # Dates come first, so that a bad value on another day does not stop this one.
@@ -101,7 +79,23 @@ class _Parser:
         self.rows = self.rows.with_columns(map(self._column, dating))
         self.rows = self.rows.filter(_in_period(self.table, self.period))
         self.rows = self.rows.with_columns(self._column(c) for c in self.columns if c not in dating)
-        return self.rows.select(*self.table.columns, FILE, ROW, VERSION)
+        self._refuse_blanks()
+        # What the layout has noted about a row goes with it, to validation.
+        own = [*self.table.columns, FILE, ROW, VERSION]
+        noted = [name for name in self.rows.columns if name not in (*own, TIME_ZONE)]
+        return self.rows.select(*own, *noted)
+
+    def _refuse_blanks(self) -> None:
+        """A sheet that leaves its zeros out has many, all for one cause."""
+        if self.blanks:
+            more = sum(rows.height for _, rows in self.blanks) - 1
+            name, rows = min(self.blanks, key=lambda blank: blank[1][ROW][0])
+            self.findings.refuse_rows(
+                rows.head(1),
+                name,
+                f"is empty{f', like {more:,} more MW cells' if more else ''}, and is never taken"
+                " as zero unless you say so. Fill it in, or put blank_mw = 0 in mapping.toml.",
+            )
 
     def _refuse_day_first(self, names: list[str]) -> None:
         given = {name: values.trimmed(self.rows[name]) for name in names if name in self.rows}
@@ -129,7 +123,8 @@ class _Parser:
 
     def _refuse(self, unread: pl.DataFrame, column: Column) -> None:
         name, cell = column.name, pl.col(column.name)
-        unread = unread.select(FILE, ROW).with_columns(values.trimmed(unread[name]))
+        place = [n for n in (FILE, ROW, HEADING, row_of(name)) if n in unread]
+        unread = unread.select(place).with_columns(values.trimmed(unread[name]))
         empty, unread = unread.filter(cell.is_null()), unread.drop_nulls(name)
         reasons = self.numbers.faults(cell) if column.kind == "number" else []
         if column.kind in ("date", "month"):
@@ -138,7 +133,9 @@ class _Parser:
             for applies, message in [*reasons, (pl.lit(True), f"must be {column.expects}.")]:
                 self.findings.refuse_rows(unread.filter(applies), name, message)
                 unread = unread.filter(~applies.fill_null(False))
-        if not column.optional:
+        if name in may_be_blank(self.table):
+            self.blanks += [(name, empty)] if empty.height else []
+        elif not column.optional:
             never_zero = "; an empty cell is never taken as zero" if column.kind == "number" else ""
             self.findings.refuse_rows(
                 empty, name, f"is empty. Fill in {column.expects}{never_zero}."

@@ -5,7 +5,7 @@ import polars as pl
 from schemas.catalog import TABLES
 from schemas.day import PICKUP_EVENTS
 from schemas.prices import DA_PRICES, REGULATION_REQUIREMENTS, RT_PRICES
-from settlement.core.findings import Findings
+from settlement.core.findings import FILE, ROW, Findings
 from settlement.core.inputs import Inputs
 from settlement.pricing.intervals import during, hours_of, intervals_of, is_priced, price_table
 from settlement.pricing.offers import HAS_AWARD
@@ -144,10 +144,13 @@ def _awards_have_real_time_rows(inputs: Inputs, rules: Rules, findings: Findings
     gaps = awards.join(intervals_of(inputs), on="hour_start").join(
         inputs["rt_schedules"], on=key, how="anti"
     )
+    # An hour that is missing is one cause, however many intervals it has.
+    hours = gaps.sort(key).group_by("resource", "hour_start", maintain_order=True)
+    more = pl.when(pl.len() > 1).then(pl.format(", nor in {} more of that hour", pl.len() - 1))
     findings.refuse_rows(
-        gaps.sort(key),
+        hours.agg(pl.col("interval_end").first(), more=more),
         None,
-        "has no row for {resource} in the interval ending {interval_end}, though it has a"
+        "has no row for {resource} in the interval ending {interval_end}{more}, though it has a"
         " day-ahead award. Add the row, with zeros if the award was really bought back.",
         table=inputs.files("rt_schedules"),
         absent=True,
@@ -160,8 +163,9 @@ def _movement_is_whole(inputs: Inputs, rules: Rules, findings: Findings) -> None
     regulating = inputs.traced("rt_schedules").filter(pl.col("regulation_mw") > 0)
     given = pl.col("movement_mw").is_not_null()
     is_suspended = during(inputs["events"], PICKUP_EVENTS, pl.col("interval_end"))
+    gaps = regulating.filter(~given & given.any().over("resource") & ~is_suspended)
     findings.refuse_rows(
-        regulating.filter(~given & given.any().over("resource") & ~is_suspended),
+        gaps.unique([FILE, ROW], keep="first", maintain_order=True) if FILE in gaps else gaps,
         "movement_mw",
         "is empty, though {resource} regulates here and has movement in other intervals."
         " Fill it in, with 0 if there was none.",

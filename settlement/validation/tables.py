@@ -5,19 +5,19 @@ import polars as pl
 
 from schemas.table import Table
 from settlement.core.findings import FILE, ROW, Findings
-from settlement.sources.nyiso import VERSION
+from settlement.sources.layouts.columns import VERSION
 
 
 def validated_table(parts: list[pl.DataFrame], table: Table, findings: Findings) -> pl.DataFrame:
     """The rows of all of a table's files in key order, each once."""
-    rows = pl.concat(parts)
+    rows = pl.concat(parts, how="diagonal")
     _check_model(rows, table, findings)
     _check_spans(rows, findings)
     required_key = [name for name in table.key if not table.columns[name].optional]
     rows = _latest_versions(rows.drop_nulls(required_key), table)
     if _rises_strictly(rows, table.key):
         return rows
-    return _without_repeats(rows.sort(table.key, maintain_order=True), table, findings)
+    return without_repeats(rows.sort(table.key, maintain_order=True), table, findings)
 
 
 def _rises_strictly(rows: pl.DataFrame, key: tuple[str, ...]) -> bool:
@@ -57,7 +57,9 @@ def _latest_versions(rows: pl.DataFrame, table: Table) -> pl.DataFrame:
     return rows.drop(VERSION)
 
 
-def _without_repeats(rows: pl.DataFrame, table: Table, findings: Findings) -> pl.DataFrame:
+def without_repeats(rows: pl.DataFrame, table: Table, findings: Findings) -> pl.DataFrame:
+    """`rows` are in key order."""
+
     def as_row_above(name: str) -> pl.Expr:
         return pl.col(name).eq_missing(pl.col(name).shift())
 

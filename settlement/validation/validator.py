@@ -2,12 +2,15 @@
 
 from dataclasses import replace
 
-from settlement.core.findings import FILE, ROW
+from settlement.core.findings import FILE, ROW, some
 from settlement.core.inputs import Inputs
 from settlement.rulebook.rules import Rules
+from settlement.sources import nyiso
+from settlement.sources.files import SourceFile
 from settlement.sources.reader import Reading
-from settlement.validation import bus_prices, day, market_totals, month, suppliers
+from settlement.validation import bus_prices, day, market_totals, month, ownership, suppliers
 from settlement.validation.checks import SHARED_CHECKS
+from settlement.validation.schedules import real_time_schedules
 from settlement.validation.tables import validated_table
 
 _CHECKS = {
@@ -15,6 +18,7 @@ _CHECKS = {
         *SHARED_CHECKS,
         *day.CHECKS,
         *market_totals.CHECKS,
+        *ownership.CHECKS,
         *suppliers.CHECKS,
         *bus_prices.CHECKS,
     ),
@@ -24,6 +28,8 @@ _CHECKS = {
 
 def validate(reading: Reading, rules: Rules) -> Inputs:
     inputs, findings = checked_tables(reading), reading.findings
+    if reading.period.kind == "day" and "participants" not in reading.damaged:
+        inputs = ownership.with_sole_participant(inputs)
     untrusted = reading.damaged | _refuse_missing_tables(inputs, reading)
     for check in _CHECKS[reading.period.kind]:
         if untrusted.isdisjoint(check.trusts):
@@ -41,24 +47,50 @@ def validate_tables(reading: Reading) -> Inputs:
 
 def checked_tables(reading: Reading) -> Inputs:
     """Each table against its own model. Problems are left in the reading's findings."""
-    tables, origins = {}, {}
-    for name, table in reading.wanted.items():
-        if name in reading.parts:
-            rows = validated_table(reading.parts[name], table, reading.findings)
-            tables[name], origins[name] = rows.drop(FILE, ROW), rows.select(FILE, ROW)
-    return Inputs(reading.period, tables, origins)
+    given = {name: table for name, table in reading.wanted.items() if name in reading.parts}
+    rows = {
+        name: validated_table(reading.parts[name], table, reading.findings)
+        for name, table in given.items()
+        if name != "rt_schedules"
+    }
+    if "rt_schedules" in given:
+        rows["rt_schedules"] = real_time_schedules(reading, rows)
+    return Inputs(
+        reading.period,
+        tables={name: rows[name].select(*table.columns) for name, table in given.items()},
+        origins={name: rows[name].select(FILE, ROW) for name in given},
+    )
 
 
 def _refuse_missing_tables(inputs: Inputs, reading: Reading) -> set[str]:
     missing: set[str] = set()
     if reading.period.kind == "month":
         return missing
-    for group, otherwise in day.required_tables(inputs).items():
+    required = day.required_tables(inputs)
+    if "participants" not in inputs and not {"resources", "loads"} & inputs.tables.keys():
+        # They may well name the only participant, once they are there.
+        missing.update(("participants",))
+        del required[("participants",)]
+    passed_over = [entry.file for entry in reading.entries if entry.is_missed]
+    for group, otherwise in required.items():
         may_be_empty = group[0].endswith("schedules") or group == ("resources",)
         if reading.damaged.isdisjoint(group) and not any(
             name in inputs and (may_be_empty or inputs[name].height) for name in group
         ):
             message = f"nothing was found for {reading.period}. Add {group[0]}.csv{otherwise}."
+            if others := [name for name in reading.other_periods if _table_of(name) in group]:
+                message += f" Named for other days, and so not opened: {some(others[::-1], 2)}."
+            if passed_over:
+                message += (
+                    f" Passed over: {some(passed_over, 10)}. `settlement check` says why, and"
+                    " suggests a mapping."
+                )
+                passed_over = []
             reading.findings.refuse(group[0], message, absent=True)
             missing.update(group)
     return missing
+
+
+def _table_of(name: str) -> str | None:
+    file = SourceFile(name, bytes)
+    return file.table or nyiso.table_by_name(file)

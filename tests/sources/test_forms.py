@@ -126,7 +126,7 @@ REFUSED = {
     "web page": "<!DOCTYPE html><title>404</title>",
     "no header row": CLEAN.split("\n", 1)[1],
     "above its header": "\n".join(reversed(CLEAN.split())),
-    "appears twice": CLEAN.replace("zone", "zone,Zone").replace(",J,", ",J,J,"),
+    "appears twice": CLEAN.replace("zone", "ZONE,Zone").replace(",J,", ",J,J,"),
     "row 4, column hour_start, value '': is empty": f"{CLEAN}Total,,,1246.5\n",
     "one line of text": CLEAN.replace("007", "1.23457E+11"),
     "cannot be read": gzip.compress(CLEAN.encode())[:-9],

@@ -1,6 +1,8 @@
 """Turns a file of any form into a frame of cells under its own headers, with each row's number."""
 
 import io
+from collections.abc import Callable
+from functools import partial
 
 import polars as pl
 
@@ -10,9 +12,11 @@ from settlement.sources.files import OTHER_WORKBOOKS, SourceFile
 from settlement.sources.formats import limits
 from settlement.sources.formats.delimited import read_delimited
 from settlement.sources.formats.grid import number_rows
+from settlement.sources.formats.headers import Matcher
 from settlement.sources.formats.limits import UnreadableFileError
 from settlement.sources.formats.unpacking import content_of
-from settlement.sources.formats.workbook import read_workbook
+from settlement.sources.formats.workbook import Workbook
+from settlement.sources.layouts.columns import match_headers
 
 
 def read_cells(
@@ -22,16 +26,25 @@ def read_cells(
     table: Table | None = None,
     sheet: str | None = None,
 ) -> pl.DataFrame:
-    """A file's first bytes say what it is, as its ending is often wrong.
+    """The one table in a file, which is `table` if that is known.
 
-    `table` is the one that the file is named after, if any.
     `sheet` chooses among a workbook's sheets, and means nothing for other files.
     """
+    match = partial(match_headers, table=table) if table else None
+    remark = remarks_on(file.name, findings or Findings())
+    opened = open_file(file, match, remark)
+    if not isinstance(opened, Workbook):
+        return opened
+    if sheet is not None and sheet not in opened.visible:
+        raise UnreadableFileError(f"has no sheet {sheet!r}, only {', '.join(opened.visible)}.")
+    chosen = opened.choose([sheet] if sheet else opened.visible, match, remark)
+    return opened.cells(chosen, match)
 
-    def remark(text: str) -> None:
-        if findings is not None:
-            findings.notice("file_form", f"{file.name} {text}")
 
+def open_file(
+    file: SourceFile, match: Matcher | None, remark: Callable[[str], None]
+) -> pl.DataFrame | Workbook:
+    """A file's first bytes say what it is, as its ending is often wrong."""
     content = content_of(file)
     if content.startswith(b"PAR1") or file.ending == ".parquet":
         return _read_parquet(content)
@@ -40,8 +53,13 @@ def read_cells(
             "is an older, protected or other kind of workbook. Save it as plain XLSX or CSV."
         )
     if content.startswith(b"PK\x03\x04") or file.ending == ".xlsx":
-        return read_workbook(content, table, sheet, remark)
-    return read_delimited(content, table, remark)
+        return Workbook(content)
+    return read_delimited(content, match, remark)
+
+
+def remarks_on(file: str, findings: Findings) -> Callable[[str], None]:
+    """Takes what was taken on trust in reading a file."""
+    return lambda text: findings.notice("file_form", f"{file} {text}")
 
 
 def _read_parquet(content: bytes) -> pl.DataFrame:

@@ -9,12 +9,11 @@ from itertools import islice
 import numpy as np
 import polars as pl
 
-from schemas.table import Table
 from settlement.core.findings import ROW
 from settlement.sources.formats import limits
 from settlement.sources.formats.encodings import as_utf8
 from settlement.sources.formats.grid import NO_HEADER, check_title, named_columns
-from settlement.sources.formats.headers import ROWS_SEARCHED, Row, find_header, match_column
+from settlement.sources.formats.headers import ROWS_SEARCHED, Matcher, Row, find_header
 from settlement.sources.formats.limits import UnreadableFileError
 from settlement.sources.formats.ragged import irregular_rows
 from settlement.sources.parsing import numbers
@@ -25,7 +24,7 @@ _ROW = re.compile(rb'(?:(?<![^,;\t|\n])"[A-Za-z][^",;\t|]{0,80}"(?![^,;\t|\n])|[
 
 
 def read_delimited(
-    content: bytes, table: Table | None, remark: Callable[[str], None]
+    content: bytes, match: Matcher | None, remark: Callable[[str], None]
 ) -> pl.DataFrame:
     """`remark` is told of anything that was taken on trust."""
     text, is_guess = as_utf8(content)
@@ -48,13 +47,9 @@ def read_delimited(
         body = irregular_rows(text.decode(), separator, header, index + 1, remark)
     cells = named_columns(body, header, first_row=index + 2)
     if separator == ";":
-        numbers.refuse_unclear_points(_number_columns(cells, table) if table else cells)
+        use = match(cells.drop(ROW).columns) if match else None
+        numbers.refuse_unclear_points(cells[[ROW, *use.numbers]] if use and use.numbers else cells)
     return cells
-
-
-def _number_columns(cells: pl.DataFrame, table: Table) -> pl.DataFrame:
-    names = [column.name for column in table.columns.values() if column.kind == "number"]
-    return cells[[ROW, *(header for header in cells.columns if match_column(header, names))]]
 
 
 def _layout(top: list[str]) -> tuple[str, int, Row]:

@@ -27,7 +27,8 @@ def as_utf8(content: bytes) -> tuple[bytes, bool]:
     is_guess = False
     if encoding or not content.isascii():
         try:
-            content = content.decode(encoding or "utf-8").encode()
+            # Files joined end to end bring their byte-order marks along.
+            content = content.decode(encoding or "utf-8").replace("\n\ufeff", "\n").encode()
         except UnicodeError as error:
             if encoding:
                 raise UnreadableFileError(f"is not whole {encoding} text. {_SAVE_AS}") from None

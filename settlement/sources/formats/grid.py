@@ -37,7 +37,27 @@ def named_columns(body: pl.DataFrame, header: Row, first_row: int) -> pl.DataFra
                 " Name the column, or put quotes round values that hold the separator."
             )
     limits.check_shape(body.height, len(names))
-    return number_rows(body.select(names.keys()).rename(names), first_row)
+    cells = number_rows(body.select(names.keys()).rename(names), first_row)
+    return _without_repeated_headers(cells)
+
+
+def _without_repeated_headers(cells: pl.DataFrame) -> pl.DataFrame:
+    """Files joined end to end bring their headers along."""
+    headers = [name.split(DUPLICATE)[0] for name in cells.columns[1:]]
+    if len(headers) < 2:
+        return cells
+    spellings = [*headers, *(f" {header}" for header in headers), f"{headers[0]} "]
+    repeats = []
+    for number, *row in cells.filter(cells.to_series(1).is_in(spellings)).iter_rows():
+        again = [(cell or "").strip() for cell in row]
+        if again == headers:
+            repeats.append(number)
+        elif sum(cell in headers for cell in again) * 2 > len(headers):
+            raise UnreadableFileError(
+                f"has another header in row {number}, whose columns differ from the first's."
+                " Keep the two parts in separate files."
+            )
+    return cells.filter(~pl.col(ROW).is_in(repeats)) if repeats else cells
 
 
 def number_rows(frame: pl.DataFrame, first: int) -> pl.DataFrame:

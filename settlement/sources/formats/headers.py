@@ -2,8 +2,9 @@
 
 import re
 import unicodedata
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from functools import cache
+from typing import Protocol
 
 from schemas.catalog import TABLES
 
@@ -12,6 +13,22 @@ Row = Sequence[str | None]
 ROWS_SEARCHED = 50
 
 _NYISO_NAMES = ("time_stamp", "time_zone", "zone_name", "zone_ptid", "eastern_date_hour")
+
+
+class Use(Protocol):
+    """What a table makes of a row of headers."""
+
+    @property
+    def used(self) -> Collection[str]: ...
+
+    @property
+    def numbers(self) -> Collection[str]: ...
+
+    @property
+    def is_whole(self) -> bool: ...
+
+
+Matcher = Callable[[Sequence[str]], Use]
 
 
 def column_name(header: str) -> str:
@@ -47,8 +64,14 @@ def find_header(rows: Sequence[Row]) -> tuple[int, tuple[int, int]] | None:
 
 
 def is_data(row: Row) -> bool:
-    """Whether the row has a number, date or time in a cell of its own."""
-    return any(re.fullmatch(r"[-+$(]*\d[-+\d.,:/ TZ)]*", cell.strip()) for cell in row if cell)
+    """Whether the row has a number, date or time in a cell of its own.
+
+    Beside a date's heading, the numbers of a day's hours are headings too.
+    """
+    cells = [cell.strip() for cell in row if cell]
+    figures = [cell for cell in cells if re.fullmatch(r"[-+$(]*\d[-+\d.,:/ TZ)]*", cell)]
+    counts_hours = len(figures) >= 23 and all(re.fullmatch(r"[012]?\d", cell) for cell in figures)
+    return bool(figures) and not (counts_hours and "date" in " ".join(cells).lower())
 
 
 def _filled(row: Row) -> int:

@@ -10,7 +10,7 @@ from itertools import islice
 import polars as pl
 
 from settlement.sources.formats import limits
-from settlement.sources.formats.headers import Row
+from settlement.sources.formats.headers import Row, is_data
 from settlement.sources.formats.limits import UnreadableFileError
 
 _SPLIT_NUMBER = re.compile(r"(?:^|,) *([-+($]*[1-9]\d{0,2},\d{3}(?:\.\d+)?\)?) *(?:,|$)")
@@ -34,6 +34,8 @@ def irregular_rows(
         while batch := list(islice(reader, 100_000)):
             for row in batch:
                 number += 1
+                if len(row) < width or "\n" in "".join(row):
+                    _refuse_swallowed(row, number, separator, width)
                 if "".join(row).strip():
                     if len(row) < width:
                         short.append(number)
@@ -53,6 +55,22 @@ def irregular_rows(
         remark(f"has {len(short):,} short rows, first row {short[0]}; their last cells are empty.")
     shifts.judge(len(header), remark)
     return pl.concat(parts).select(pl.all().replace("", None))
+
+
+def _refuse_swallowed(row: list[str], number: int, separator: str, width: int) -> None:
+    """Two stray quotes, such as ditto marks, make one cell of all that lies between them."""
+    edges = (separator, "\n")
+    is_between_dittos = any(
+        text.startswith(edges) and text.endswith(edges) and separator in text
+        for text in (cell.strip(" ") for cell in row)
+    )
+    lines = [line.split(separator) for line in separator.join(row).split("\n")]
+    holds_rows = sum(len(line) >= width and is_data(line[:2]) for line in lines) > 1
+    if is_between_dittos or holds_rows:
+        raise UnreadableFileError(
+            f"has a stray quote in row {number}, such as a ditto mark, which swallows the cells up"
+            " to the next one. Remove both."
+        )
 
 
 @dataclass

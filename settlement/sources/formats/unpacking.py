@@ -6,6 +6,7 @@ import lzma
 import zipfile
 import zlib
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from pathlib import PurePosixPath
 
@@ -59,4 +60,5 @@ def archive_members(file: SourceFile) -> Iterator[SourceFile]:
     archive = open_archive(content_of(file), "zip archive")
     for member in archive.infolist():
         if not member.is_dir() and all(map(is_visible, PurePosixPath(member.filename).parts)):
-            yield SourceFile(f"{file.name}/{member.filename}", partial(archive.read, member))
+            name, read = f"{file.name}/{member.filename}", partial(archive.read, member)
+            yield replace(file, name=name, read=read, size=None, is_dated=True)

@@ -1,118 +1,165 @@
-"""Reads the table in an Excel workbook."""
+"""Reads the sheets of an Excel workbook, each only when it is asked for."""
 
 import re
 import zipfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from xml.etree import ElementTree
 
 import polars as pl
 
-from schemas.table import Table
 from settlement.core.findings import some
 from settlement.sources.formats import limits
 from settlement.sources.formats.grid import NO_HEADER, check_title, named_columns
-from settlement.sources.formats.headers import (
-    ROWS_SEARCHED,
-    Row,
-    find_header,
-    is_data,
-    match_column,
-)
+from settlement.sources.formats.headers import ROWS_SEARCHED, Matcher, Row, find_header, is_data
 from settlement.sources.formats.limits import UnreadableFileError
 from settlement.sources.formats.unpacking import DAMAGE, open_archive
 
 _CELL = rb"<(?:\w+:)?c "
+# What fastexcel would read as an empty cell.
+_VANISHING = {
+    rb'[^>]*\bt="e"': "an error such as #N/A",
+    rb"[^>]*><(?:\w+:)?f\b[^>]*(?:/>|>[^<]*</(?:\w+:)?f>)(?:<v ?/>|<v></v>)?</": (
+        "a formula that was never calculated"
+    ),
+}
 
 
-def read_workbook(
-    content: bytes, table: Table | None, chosen: str | None, remark: Callable[[str], None]
-) -> pl.DataFrame:
-    """The `chosen` sheet, or else the visible one with the likeliest header.
+@dataclass(frozen=True)
+class _Sheet:
+    grid: pl.DataFrame
+    first_column: int
+    """Where the grid begins, counting column A as 1."""
+    faults: list[tuple[str, int, str]]
+    """The column's letters, the row, and what is wrong with the cell."""
 
-    Date cells come as wall time, and numbers to nine decimals, which is past Excel's binary noise.
-    """
+    @property
+    def top(self) -> list[Row]:
+        return [*self.grid.head(ROWS_SEARCHED).rows()]
+
+
+class Workbook:
+    """Date cells come as wall time, and numbers to nine decimals, past Excel's binary noise."""
+
+    def __init__(self, content: bytes) -> None:
+        import fastexcel
+
+        self._archive = open_archive(content, "Excel workbook")
+        with _whole():
+            listed = list(_worksheets(self._archive))
+            self._book = fastexcel.read_excel(content)
+        self._parts = {name: part for name, part, _ in listed}
+        self._loaded: dict[str, _Sheet] = {}
+        self.names = list(self._parts)
+        self.visible = [name for name, _, is_visible in listed if is_visible]
+
+    def cells(self, name: str, match: Matcher | None = None) -> pl.DataFrame:
+        """A broken cell is refused, unless `match` shows that its column is not used."""
+        sheet = self._sheet(name)
+        top = sheet.top
+        if (found := find_header(top)) is None:
+            raise UnreadableFileError(NO_HEADER if sheet.grid.height else "is empty.")
+        index, header = found[0], top[found[0]]
+        headers = [(cell or "").strip() for cell in header]
+        use = match(headers) if match and sheet.faults else None
+        by_column = dict(enumerate(headers, sheet.first_column))
+        for letters, row, fault in sheet.faults:
+            heading = by_column.get(_column_number(letters))
+            if not (use and use.is_whole) or (row > index and heading in use.used):
+                raise UnreadableFileError(
+                    f"has {fault} in cell {letters}{row}. Give the cell a value, or clear it."
+                )
+        check_title(top[:index], header)
+        return named_columns(sheet.grid.slice(index + 1), header, first_row=index + 2)
+
+    def choose(
+        self, names: Sequence[str], match: Matcher | None, remark: Callable[[str], None]
+    ) -> str:
+        """The one of these sheets that holds the table. No other may seem to hold it too."""
+        tops = {name: top for name in names if (top := self._sheet(name).top)}
+        found = {name: header for name, top in tops.items() if (header := find_header(top))}
+        if not found:
+            raise UnreadableFileError(NO_HEADER)
+        headers = {name: [h.strip() for h in tops[name][found[name][0]] if h] for name in found}
+        whole = {name for name in found if match and match(headers[name]).is_whole}
+        best = max(found, key=lambda name: (name in whole, found[name][1]))
+        width = len(match(headers[best]).used) if match else 0
+
+        def is_twin(name: str) -> bool:
+            if name in found:
+                return name in whole if whole else found[name][1] == found[best][1]
+            # Rows that run on to a further sheet may have no header there.
+            filled = (sum(map(bool, row)) for row in tops[name] if is_data(row))
+            return width > 2 and max(filled, default=0) >= min(width, 4)
+
+        others = [name for name in tops if name != best]
+        if twins := list(filter(is_twin, others)):
+            raise UnreadableFileError(
+                f"has a table on both sheet {best!r} and sheet {twins[0]!r}. Keep one to a file,"
+                " or name each sheet after its table."
+            )
+        if others:
+            remark(f"was read from sheet {best!r}. No use is made of {some([*map(repr, others)])}.")
+        return best
+
+    def is_empty(self, name: str) -> bool:
+        with suppress(UnreadableFileError):
+            return self._sheet(name).grid.is_empty()
+        return False
+
+    def _sheet(self, name: str) -> _Sheet:
+        if name not in self._loaded:
+            with _whole():
+                xml = self._archive.read(self._parts[name])
+                _check_size(xml)
+                sheet = self._book.load_sheet(name, header_row=None, skip_rows=0, dtypes="string")
+                first = min((c.absolute_index for c in sheet.selected_columns), default=0) + 1
+                self._loaded[name] = _Sheet(sheet.to_polars(), first, list(_faults(xml)))
+        return self._loaded[name]
+
+
+@contextmanager
+def _whole() -> Iterator[None]:
     import fastexcel
 
     try:
-        _check_sheets(open_archive(content, "Excel workbook"))
-        book = fastexcel.read_excel(content)
-        sheets = [
-            book.load_sheet(name, header_row=None, skip_rows=0, dtypes="string")
-            for name in book.sheet_names
-        ]
-        grids = {sheet.name: sheet.to_polars() for sheet in sheets if sheet.visible == "visible"}
-    except (fastexcel.FastExcelError, *DAMAGE):
+        yield
+    except (fastexcel.FastExcelError, ElementTree.ParseError, LookupError, *DAMAGE):
         raise UnreadableFileError("is not a whole Excel workbook. Save it again.") from None
 
-    if chosen is not None:
-        if chosen not in grids:
-            raise UnreadableFileError(f"has no sheet {chosen!r}, only {', '.join(grids)}.")
-        grids = {chosen: grids[chosen]}
-    tops: dict[str, list[Row]] = {
-        name: [*grid.head(ROWS_SEARCHED).rows()] for name, grid in grids.items() if grid.height
-    }
-    name, index = _table_sheet(tops, table)
-    if others := [repr(other) for other in tops if other != name]:
-        remark(f"was read from sheet {name!r}. No use is made of {some(others)}.")
-    check_title(tops[name][:index], tops[name][index])
-    return named_columns(grids[name].slice(index + 1), tops[name][index], first_row=index + 2)
+
+def _worksheets(archive: zipfile.ZipFile) -> Iterator[tuple[str, str, bool]]:
+    """Each sheet's name, its part of the archive, and whether it is visible. Charts are none."""
+    links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
+    targets = {link.attrib["Id"]: link.attrib["Target"] for link in links}
+    for sheet in ElementTree.fromstring(archive.read("xl/workbook.xml")).iterfind(".//{*}sheet"):
+        link = {name.rpartition("}")[2]: value for name, value in sheet.attrib.items()}["id"]
+        part = "xl/" + targets[link].removeprefix("/").removeprefix("xl/")
+        if "chartsheets/" not in part:
+            yield sheet.attrib["name"], part, sheet.get("state", "visible") == "visible"
 
 
-def _table_sheet(tops: dict[str, list[Row]], table: Table | None) -> tuple[str, int]:
-    """The sheet that holds the table, and its header's index. No other may seem to hold it too."""
-    found = {name: header for name, top in tops.items() if (header := find_header(top))}
-    if not found:
-        raise UnreadableFileError(NO_HEADER)
-    required = {c.name for c in table.columns.values() if not c.optional} if table else set()
+def _faults(xml: bytes) -> Iterator[tuple[str, int, str]]:
+    for pattern, fault in _VANISHING.items():
+        for cell in re.finditer(_CELL + rb'(?![^>]*t="str")r="([A-Z]+)(\d{1,12})"' + pattern, xml):
+            yield cell[1].decode(), int(cell[2]), fault
 
-    def is_whole(name: str) -> bool:
-        header = tops[name][found[name][0]]
-        return bool(required) and required <= {match_column(h, required) for h in header if h}
 
-    best = max(found, key=lambda name: (is_whole(name), found[name][1]))
-
-    def is_twin(name: str) -> bool:
-        if name in found:
-            return is_whole(name) if is_whole(best) else found[name][1] == found[best][1]
-        # Rows that run on to a further sheet may have no header there.
-        return any(is_data(row) and sum(map(bool, row)) >= len(required) > 2 for row in tops[name])
-
-    if twins := [name for name in tops if name != best and is_twin(name)]:
+def _check_size(xml: bytes) -> None:
+    """A sheet is held as a full rectangle, however few of its cells are filled."""
+    far = re.findall(_CELL + rb'r="([A-Z]{2,})\d+"[^>/]*>', xml)
+    width = max((_column_number(letters.decode()) for letters in set(far)), default=26)
+    height = max(map(int, re.findall(rb'row r="(\d{1,12})"', xml)), default=0)
+    if width * height > limits.MOST_SHEET_CELLS:
         raise UnreadableFileError(
-            f"has a table on both sheet {best!r} and sheet {twins[0]!r}. Keep one to a file."
+            f"has a sheet that spans more than {limits.MOST_SHEET_CELLS:,} cells."
+            " Clear the stray cells, or save it as CSV."
         )
-    return best, found[best][0]
 
 
-def _check_sheets(archive: zipfile.ZipFile) -> None:
-    """Looks for what fastexcel would read as an empty cell, or run out of memory on."""
-    for member in archive.namelist():
-        if not re.fullmatch(r"xl/worksheets/[^/]+\.xml", member):
-            continue
-        xml = archive.read(member)
-        faults = {
-            rb'[^>]*\bt="e"': "an error such as #N/A",
-            rb"[^>]*><(?:\w+:)?f\b[^>]*(?:/>|>[^<]*</(?:\w+:)?f>)(?:<v ?/>|<v></v>)?</": (
-                "a formula that was never calculated"
-            ),
-        }
-        for pattern, fault in faults.items():
-            if cell := re.search(_CELL + rb'(?![^>]*t="str")r="(\w+)"' + pattern, xml):
-                raise UnreadableFileError(
-                    f"has {fault} in cell {cell[1].decode()}. Give the cell a value, or clear it."
-                )
-        # A sheet is held as a full rectangle, however few of its cells are filled.
-        far = re.findall(_CELL + rb'r="([A-Z]{2,})\d+"[^>/]*>', xml)
-        width = max(map(_column_number, set(far)), default=26)
-        height = max(map(int, re.findall(rb'row r="(\d{1,12})"', xml)), default=0)
-        if width * height > limits.MOST_SHEET_CELLS:
-            raise UnreadableFileError(
-                f"has a sheet that spans more than {limits.MOST_SHEET_CELLS:,} cells."
-                " Clear the stray cells, or save it as CSV."
-            )
-
-
-def _column_number(letters: bytes) -> int:
+def _column_number(letters: str) -> int:
     number = 0
     for letter in letters[:8]:
-        number = number * 26 + letter - ord("A") + 1
+        number = number * 26 + ord(letter) - ord("A") + 1
     return number

@@ -32,7 +32,7 @@ def read_stamps(
         pairs, codes = _distinct(codes.cast(pl.Int64) * zones.len() + zone_codes)
         text = text[pairs // zones.len()].with_columns(zone=trimmed(zones)[pairs % zones.len()])
     meant = times.meanings(text)
-    if (example := _day_first_example(text["stamp"], period)) is not None:
+    if (example := day_first_example(text["stamp"], period)) is not None:
         findings.refuse_rows(rows.filter(codes == example).head(1), name, dates.SEEMS_DAY_FIRST)
 
     is_plain = meant["fault"].is_null().all() and meant["earliest"].equals(meant["latest"])
@@ -76,7 +76,7 @@ def _distinct(cells: pl.Series) -> tuple[pl.Series, pl.Series]:
     return distinct["cell"], coded_rows["index"]
 
 
-def _day_first_example(stamps: pl.Series, period: Period) -> int | None:
+def day_first_example(stamps: pl.Series, period: Period) -> int | None:
     """The position of a stamp that shows the column to be day first, if it seems so.
 
     Up to the 12th of a month, a day-first file reads without fault as other days' rows. Its own

@@ -81,8 +81,9 @@ def settle_repeated_hour(rows: pl.DataFrame, series: list[str]) -> pl.Series:
         steps = (repeated & steps_back).fill_null(False).cum_sum()
         instant = pl.when(steps > 0).then("latest").otherwise(earliest)
         is_clear = (steps.max() == 1) & (instant >= instant.shift()).all()
-        # A file of many years goes through the hour once in each.
-        return pl.when(is_clear).then(instant).over(earliest.dt.year(), *group)
+        # Only the day's own rows need be in order: daily files may be joined in any.
+        day = earliest.dt.convert_time_zone(MARKET_TIME_ZONE).dt.date()
+        return pl.when(is_clear).then(instant).over(day, *group)
 
     return rows.select(
         pl.coalesce(

@@ -1,0 +1,1 @@
+"""From the layouts in which people keep a table to its own columns."""

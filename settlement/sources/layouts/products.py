@@ -1,0 +1,67 @@
+"""Products that a schedule leaves out, and MW cells that it leaves empty."""
+
+import polars as pl
+
+from schemas.table import Table
+from settlement.core.findings import FILE, ROW, Findings, row_of, some
+from settlement.sources.layouts.columns import plain
+from settlement.sources.layouts.usual_names import PRODUCTS, SCHEDULES, resembles
+from settlement.sources.parsing.values import trimmed
+
+_OPTIONAL_MW = ("energy_mw", "movement_mw")
+
+
+def unsold(product: str) -> str:
+    """The column that marks a zero which the file did not give."""
+    return f"{product} unsold"
+
+
+def may_be_blank(table: Table) -> tuple[str, ...]:
+    """The required cells that `blank_mw` is for. A limit or a meter's sample is never one."""
+    return PRODUCTS if table.name in SCHEDULES else ("load_mwh",) if table.name == "loads" else ()
+
+
+def with_blanks_as_zero(rows: pl.DataFrame, table: Table) -> pl.DataFrame:
+    """An optional figure that a resource never gives is still not given."""
+
+    def filled(name: str) -> pl.Expr:
+        cells = pl.lit(trimmed(rows[name]))
+        is_given = pl.col(name).cast(pl.String).str.contains(r"\S").any().over("resource")
+        is_zero = pl.lit(True) if name not in _OPTIONAL_MW else is_given
+        return pl.when(is_zero).then(cells.fill_null("0")).alias(name)
+
+    optional = _OPTIONAL_MW if table.name in SCHEDULES else ()
+    return rows.with_columns(filled(n) for n in (*may_be_blank(table), *optional) if n in rows)
+
+
+def with_unsold_products(rows: pl.DataFrame, findings: Findings) -> pl.DataFrame:
+    """None is sold of a product that has no column, or that has no row for a resource."""
+    if (absent := [name for name in PRODUCTS if name not in rows]) and rows.height:
+        message = f"{rows[FILE][0]} has nothing for {some(absent)}: none is taken to be sold."
+        findings.notice("unsold_products", message)
+    for name in PRODUCTS:
+        if name in absent:
+            rows = rows.with_columns(pl.lit("0").alias(name), pl.lit(True).alias(unsold(name)))
+        elif row_of(name) in rows:
+            has_no_row = pl.col(row_of(name)).is_null()
+            rows = rows.with_columns(
+                pl.when(has_no_row).then(pl.lit("0")).otherwise(name).alias(name),
+                has_no_row.alias(unsold(name)),
+            )
+    return rows
+
+
+def lookalikes(unknown: pl.DataFrame, found: list[str]) -> dict[str, str]:
+    """Each product with no column, and an unknown column of figures that may be meant for it."""
+    figures = [
+        column.name
+        for column in unknown.drop(ROW, strict=False)
+        if (column.dtype == pl.String or column.dtype.is_numeric())
+        and column.cast(pl.String).str.contains(r"^\s*[0.,]*[1-9][\d.,]*\s*$").any()
+    ]
+    return {
+        name: header
+        for name in PRODUCTS
+        for header in reversed(figures)
+        if name not in found and resembles(plain(header), name)
+    }

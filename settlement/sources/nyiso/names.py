@@ -1,0 +1,66 @@
+"""What a file's name says about which of NYISO's reports it is."""
+
+import re
+from dataclasses import dataclass
+
+from settlement.sources.files import SourceFile, plain_names
+
+MASKED_BIDS = "biddata_genbids"
+"""In the name of a file of generators' bids."""
+
+_REPORTS = {
+    "damasp": "da_posted_prices",
+    "rtasp": "rt_posted_prices",
+    r"damlbmp(_zone|_gen)?": "da_lbmps",
+    # "Realtime" alone is a word that anyone's file may have in its name.
+    r"realtime_(zone|gen)|^realtime(?=(_csv)?$)": "rt_lbmps",
+    "palintegrated": "zonal_loads",
+    r"real_?time_?events": "events",
+}
+_OTHER_REPORTS = {
+    r"ref(erence)?_?bus|refbus\w*": "NYISO's price at the reference bus",
+    r"rtc\w*|ham(lbmp|asp)?|real_time_commitment|(look|hour)_?ahead|advisory|forecast": (
+        "a look-ahead price"
+    ),
+    r"rtlbmp|twi|time_weighted": "NYISO's hourly average of the real-time price",
+    r"^realtime_(zone|gen)_lbmp$": "NYISO's price of the moment",
+}
+_MARKETS = {"da": r"dam?|day_?ahead", "rt": r"rt[dm]?|real_?time"}
+
+
+@dataclass(frozen=True)
+class Naming:
+    table: str | None = None
+    is_exact: bool = False
+    """Whether it is the very name that NYISO gives, so that the file can be nothing else."""
+    other: str | None = None
+    """What it is, if it is a report that is not settled on."""
+    market: str | None = None
+
+
+def naming(stem: str) -> Naming:
+    """`stem` is a file's name without its ending, or a sheet's."""
+    *_, name = plain_names(stem)
+
+    def says(pattern: str) -> bool:
+        return re.search(rf"(?<![a-z])({pattern})(?![a-z])", name) is not None
+
+    if other := next((what for pattern, what in _OTHER_REPORTS.items() if says(pattern)), None):
+        return Naming(other=other)
+    for pattern, table in _REPORTS.items():
+        if says(pattern):
+            return Naming(table, re.fullmatch(rf"(\d+_?)?({pattern})(_csv)?", name) is not None)
+    if re.match(r"\d{8}[a-z]", stem.lower()):
+        return Naming(other="another of NYISO's reports")
+    markets = [market for market, pattern in _MARKETS.items() if says(pattern)]
+    return Naming(market=markets[0] if len(markets) == 1 else None)
+
+
+def naming_of(file: SourceFile) -> Naming:
+    """A file named by its date alone goes by its folder, as in `rtasp/2019-05-29.csv`."""
+    names = [file.stem, *reversed(file.name.removesuffix(".zip").split("/")[:-1])]
+    return naming(next((name for name in names if re.search("[A-Za-z]", name)), ""))
+
+
+def table_by_name(file: SourceFile) -> str | None:
+    return naming_of(file).table

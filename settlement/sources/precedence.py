@@ -1,0 +1,71 @@
+"""Where a source gives something twice, takes it from the file that is surer of it."""
+
+from collections.abc import Sequence
+
+import polars as pl
+
+from settlement.core.findings import FILE, MADE_UP_NOTICE
+from settlement.sources.pieces import Piece
+from settlement.sources.reading import Entry, Reading
+
+EXAMPLE_PREFIX = "EXAMPLE_"
+"""Begins the id of each resource in the sample workbook."""
+
+
+def gather(reading: Reading, read: Sequence[tuple[Piece, Reading]]) -> None:
+    """Adds what was read from each piece, in the source's order."""
+    sure = Reading(reading.period, reading.wanted)
+    for piece, own in read:
+        if not (piece.is_inferred or piece.is_example):
+            sure.extend(own)
+    for piece, own in read:
+        if piece.is_example and piece.table:
+            _add_example(reading, piece, own, sure)
+        elif piece.is_inferred and piece.table:
+            _add_inferred(reading, piece.name, piece.table, own, sure)
+        else:
+            reading.extend(own)
+    if logs := [piece.name for piece, _ in read if piece.is_event_log]:
+        _drop_logged_twice(reading, logs)
+
+
+def _add_inferred(reading: Reading, file: str, table: str, own: Reading, sure: Reading) -> None:
+    place = "location" if table.endswith("lbmps") else "zone"
+    for rows in own.parts.get(table, []):
+        for other in sure.parts.get(table, []):
+            if rows[place].is_in(other[place].implode()).any():
+                note = f"has NYISO's headers but not its name, and {other[FILE][0]} has both"
+                reading.entries.append(Entry(file, note=note, is_missed=True))
+                return
+    reading.extend(own)
+    if any(rows.height for rows in own.parts.get(table, [])):
+        message = f"{file} has not NYISO's name, and was taken for {table} by its stamps."
+        reading.findings.notice("file_form", message)
+
+
+def _add_example(reading: Reading, piece: Piece, own: Reading, sure: Reading) -> None:
+    """Made-up prices let the sample workbook settle as it comes. No real unit is paid them."""
+    units = [unit for rows in sure.parts.get("resources", []) for unit in rows["resource"]]
+    is_priced = any(e.rows for e in sure.entries if e.table and e.table.endswith("_prices"))
+    if is_priced or not all(unit and unit.startswith(EXAMPLE_PREFIX) for unit in units):
+        note = "is made up, and prices only the example units, where there are no other prices"
+        reading.entries.append(Entry(piece.name, note=note))
+        return
+    reading.extend(own)
+    if MADE_UP_NOTICE not in reading.findings.notices:
+        reading.findings.notices.append(MADE_UP_NOTICE)
+
+
+def _drop_logged_twice(reading: Reading, logs: Sequence[str]) -> None:
+    """A pick-up that the user's own `events` has too is taken from there, not from the log."""
+    parts = reading.parts.get("events", [])
+    own = [rows.filter(~pl.col(FILE).is_in(logs)) for rows in parts]
+    spans = [
+        span for rows in own for span in rows.select("kind", "start", "end").drop_nulls().rows()
+    ]
+    overlaps = (
+        (pl.col("kind") == kind) & (pl.col("start") < end) & (pl.col("end") > start)
+        for kind, start, end in spans
+    )
+    is_twice = pl.col(FILE).is_in(logs) & pl.any_horizontal(pl.lit(False), *overlaps)
+    parts[:] = [rows.filter(~is_twice.fill_null(False)) for rows in parts]

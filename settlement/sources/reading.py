@@ -1,0 +1,98 @@
+"""What has been read for a period, and what became of each file and sheet."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import polars as pl
+
+from schemas.table import Table
+from settlement.core.findings import ROW, Findings
+from settlement.core.periods import Period
+from settlement.sources.formats.limits import UnreadableFileError
+from settlement.sources.layouts.columns import VERSIONED_TABLES, match_headers
+from settlement.sources.mapping import NO_MAPPING, SourceMapping
+from settlement.sources.nyiso.headers import match_layout
+from settlement.sources.nyiso.reports import as_table
+from settlement.sources.rows import typed_rows
+
+REFUSED = "refused"
+USED_AS_MAPPING = "gives your own names"
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A file or sheet that was read as `table`, or else the `note` says why not."""
+
+    file: str
+    table: str | None = None
+    rows: int | None = None
+    """Of the period."""
+    note: str = ""
+    is_missed: bool = False
+    """Whether it was passed over though it may have been meant to count."""
+    cells: pl.DataFrame | None = field(default=None, repr=False, compare=False)
+    """Kept where something in it was not recognised, to guess a mapping from."""
+
+    @property
+    def is_passed_over(self) -> bool:
+        return self.table is None and self.note not in (REFUSED, USED_AS_MAPPING)
+
+
+@dataclass
+class Reading:
+    """Rows as read, not yet validated. `damaged` tables lost rows or cells to a problem."""
+
+    period: Period
+    wanted: Mapping[str, Table]
+    parts: dict[str, list[pl.DataFrame]] = field(default_factory=lambda: defaultdict(list))
+    damaged: set[str] = field(default_factory=set)
+    findings: Findings = field(default_factory=Findings)
+    mapping: SourceMapping = NO_MAPPING
+    entries: list[Entry] = field(default_factory=list)
+    other_periods: list[str] = field(default_factory=list)
+    """The files whose names say that they are for other days."""
+
+    def add(self, table: str, file: str, cells: pl.DataFrame) -> None:
+        """Types the cells, under whichever headers they have, and keeps the period's rows."""
+        before = len(self.findings.problems), len(self.findings.notices)
+        try:
+            rows = self._typed(self.wanted[table], file, cells)
+        except UnreadableFileError as error:
+            self.refuse(table, file, str(error))
+            return
+        is_sound = len(self.findings.problems) == before[0]
+        if not is_sound:
+            self.damaged.add(table)
+        if rows is not None:
+            self.parts[table].append(rows)
+        is_plain = is_sound and len(self.findings.notices) == before[1]
+        count, note = None if rows is None else rows.height, "" if is_sound else REFUSED
+        self.entries.append(Entry(file, table, count, note, cells=None if is_plain else cells))
+
+    def refuse(self, table: str | None, file: str, message: str) -> None:
+        self.findings.refuse(file, message)
+        self.damaged.add(table or file)
+        self.entries.append(Entry(file, table, note=REFUSED))
+
+    def extend(self, other: "Reading") -> None:
+        for table, parts in other.parts.items():
+            self.parts[table] += parts
+        self.damaged |= other.damaged
+        self.findings.problems += other.findings.problems
+        self.findings.notices += other.findings.notices
+        self.entries += other.entries
+        self.other_periods += other.other_periods
+
+    def _typed(self, table: Table, file: str, cells: pl.DataFrame) -> pl.DataFrame | None:
+        headers = cells.drop(ROW).columns
+        is_public = table.name in (*VERSIONED_TABLES, "events")
+        match = match_layout(headers) if is_public else None
+        if match is None or match_headers(headers, table, self.mapping).is_whole:
+            return typed_rows(cells, table, self.period, file, self.findings, mapping=self.mapping)
+        if not any(map(table.name.endswith, match.holds)):
+            raise UnreadableFileError(
+                f"is named as {table.name}, but has another report's headers."
+            )
+        cells, theirs = as_table(cells, match, table, self.period, file, self.findings)
+        return typed_rows(cells, table, self.period, file, self.findings, theirs)
