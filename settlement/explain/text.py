@@ -31,7 +31,7 @@ def _heading(line: Explanation) -> str:
     version = f" version {line.version}" if line.version else ""
     return (
         f"{line.title} ({line.charge})\n"
-        f"{dollars(amount)}, {direction} {line.participant}{resource}\n"
+        f"{dollars(abs(amount))}, {direction} {line.participant}{resource}\n"
         f"Starting {line.period_start}, in {line.period}{version}"
     )
 
