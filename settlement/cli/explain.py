@@ -64,5 +64,5 @@ def explain(
         print(json.dumps(asdict(explanation), indent=2))
     else:
         sys.stdout.write(to_text(explanation))
-    if not explanation.agrees:
+    if not (explanation.agrees or explanation.outdated):
         raise SettlementError("The stored amount could not be reproduced. Run `settlement verify`.")

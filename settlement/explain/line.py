@@ -65,6 +65,10 @@ def explain(run: Settled, key: LineKey, *, for_participant: bool = False) -> Exp
     exact = working.exact_sum(parts) if subject else None
     recomputed = None if exact is None else to_cents(exact)
     sections = [_rule(charge, result)] if charge else []
+    outdated: tuple[str, ...] = ()
+    if recomputed != amount:
+        # A working that does not add up to the stored amount would only mislead.
+        outdated, parts, exact = run.outdated(key, result), (), None
     if subject and parts:
         sections += _causes(subject, parts, _days_inputs(run, subject))
     return Explanation(
@@ -78,7 +82,8 @@ def explain(run: Settled, key: LineKey, *, for_participant: bool = False) -> Exp
         amount=str(amount),
         recomputed_amount=None if recomputed is None else str(recomputed),
         agrees=recomputed == amount,
-        warnings=_warnings(run, amount, recomputed, failure),
+        outdated=bool(outdated),
+        warnings=_warnings(run, amount, recomputed, failure, outdated),
         formula=charge.formula if charge else "",
         source=charge.source if charge else "",
         unverified=charge.unverified if charge else "",
@@ -121,16 +126,21 @@ def _rule(charge: Charge, result: Result | None) -> Section:
 
 
 def _warnings(
-    run: Settled, stored: Decimal, recomputed: Decimal | None, failure: str
+    run: Settled,
+    stored: Decimal,
+    recomputed: Decimal | None,
+    failure: str,
+    outdated: tuple[str, ...],
 ) -> tuple[str, ...]:
     if recomputed == stored:
         return ()
     programs = f"It was recorded by program version {run.program_version}; this is {__version__}."
+    reasons = outdated or (programs,)
     if recomputed is None:
-        return (f"The line cannot be computed again: {failure}", programs)
+        return (f"The line cannot be computed again: {failure}", *reasons)
     return (
         f"The ledger holds {dollars(stored)}, but computing the line again from the run's stored"
-        f" inputs and rules gives {dollars(recomputed)}. What follows explains the second amount,"
-        " not the stored one.",
-        programs,
+        f" inputs and rules gives {dollars(recomputed)}. No working is shown, as none would"
+        " add up to the stored amount.",
+        *reasons,
     )

@@ -41,6 +41,9 @@ class Explanation:
     recomputed_amount: str | None
     """The parts' sum, rounded; None if the run could not be computed again."""
     agrees: bool
+    """If not, there are no `parts` and no working."""
+    outdated: bool = False
+    """It does not agree because a formula has been corrected since, which is no fault."""
     warnings: tuple[str, ...]
     formula: str
     source: str

@@ -19,6 +19,7 @@ from settlement.core.version import __version__
 from settlement.ledger import runs, tables
 from settlement.pipeline import runner
 from settlement.pipeline.in_memory import InMemory
+from settlement.pipeline.outdated import outdated, remedy
 
 
 class Settled(Protocol):
@@ -46,6 +47,9 @@ class Settled(Protocol):
 
     def basis(self) -> Sequence["Settled"]:
         """The runs that a month was computed from."""
+
+    def outdated(self, key: LineKey, result: Result | None) -> tuple[str, ...]:
+        """If a formula corrected since would change the line: that, and what to do about it."""
 
 
 class Stored:
@@ -86,6 +90,12 @@ class Stored:
     def basis(self) -> Sequence[Settled]:
         return [Stored(self._connection, run) for run in runs.basis_of(self._connection, self._run)]
 
+    def outdated(self, key: LineKey, result: Result | None) -> tuple[str, ...]:
+        found = outdated(self._connection, self._run, result)
+        if found is None or not found.concerns(**vars(key)):
+            return ()
+        return found.finding(**vars(key)), remedy(self._connection, self._run)
+
 
 class Unstored:
     def __init__(self, result: Result, days: Sequence[Settled] = ()) -> None:
@@ -119,6 +129,9 @@ class Unstored:
 
     def basis(self) -> Sequence[Settled]:
         return self._days
+
+    def outdated(self, key: LineKey, result: Result | None) -> tuple[str, ...]:
+        return ()
 
 
 @dataclass(frozen=True)
