@@ -6,6 +6,7 @@ import polars as pl
 
 from settlement.charges.charge import MANUAL, Charge
 from settlement.charges.common.allocation import share_pools
+from settlement.charges.common.from_totals import or_from_totals
 from settlement.charges.common.to_load import LOAD, LOAD_AND_EXPORTS
 from settlement.charges.day import Day
 from settlement.charges.guarantees import POOL, SERVICE
@@ -14,6 +15,7 @@ from settlement.charges.guarantees.zones import paying_zones
 from settlement.charges.worksheet import once_per_run
 
 
+@or_from_totals("guarantee_charge")
 def guarantee_charge(day: Day) -> pl.DataFrame | None:
     """Per participant: the day's guarantees, other than those for local reliability."""
     if (pools := _pools(day)) is None:
@@ -22,6 +24,7 @@ def guarantee_charge(day: Day) -> pl.DataFrame | None:
     return share_pools(day, POOL, statewide, _weights(day, LOAD_AND_EXPORTS))
 
 
+@or_from_totals("local_guarantee_charge")
 def local_guarantee_charge(day: Day) -> pl.DataFrame | None:
     """Per participant and group of zones that a unit was committed for. An export only passes
     through a zone, and so bears none of it."""
@@ -37,6 +40,7 @@ def local_guarantee_charge(day: Day) -> pl.DataFrame | None:
 def _pools(day: Day) -> pl.DataFrame | None:
     """The day's guarantees by the `zones` that pay for them, which is null for the whole state."""
     if "loads" not in day.inputs or day.pooled(POOL).is_empty():
+        day.wants(*(name for name in ("loads", "commitments") if day.inputs[name].is_empty()))
         return None
     parts = [
         day.lines_of(charges).join(
@@ -64,7 +68,7 @@ def _recovery(
         grain="day",
         formula=f"−pool × {share}, by largest remainder",
         source=f"{MANUAL}, §2.2.1",
-        inputs=("loads", "commitments"),
+        inputs=("loads", "commitments", "market_totals"),
         terms=terms,
         unit="MWh",
         pool=POOL,
