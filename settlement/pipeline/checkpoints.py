@@ -8,6 +8,7 @@ only time.
 import json
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
@@ -16,11 +17,10 @@ from blake3 import blake3
 from settlement.core.periods import Period
 from settlement.ledger.runs import Run
 from settlement.rulebook.rules import Rules
-from settlement.sources import nyiso
 from settlement.sources.files import Source, SourceFile
 from settlement.sources.formats.limits import UnreadableFileError
 from settlement.sources.formats.unpacking import content_of
-from settlement.sources.reader import tables_of
+from settlement.sources.reader import files_bearing_on
 from settlement.system.settings import Settings
 
 
@@ -30,16 +30,12 @@ class Snapshot:
     def __init__(self, source: Source, period: Period, rules: Rules) -> None:
         self._files: list[SourceFile] = []
         parts = [program_digest(), json.dumps(rules.to_json(), sort_keys=True)]
-        wanted = {*tables_of(period), None}
-        for file in source.files(period):
-            if not file.may_hold(period) or (file.table or nyiso.table_by_name(file)) not in wanted:
-                continue
-            parts.append(file.name)
-            if file.ending:
-                with suppress(UnreadableFileError):  # the reader meets it again, and reports it
-                    content = content_of(file)
-                    parts.append(blake3(content).hexdigest())
-                    file = SourceFile(file.name, content.__bytes__)
+        for file in files_bearing_on(source, period):
+            parts.append(f"{file.name} {file.place} {sorted(file.tables or ())}")
+            with suppress(UnreadableFileError):  # the reader meets it again, and reports it
+                content = content_of(file)
+                parts.append(blake3(content).hexdigest())
+                file = replace(file, read=content.__bytes__, size=None)
             self._files.append(file)
         self.digest = blake3(json.dumps(parts).encode()).hexdigest()
 
