@@ -2,15 +2,15 @@
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
 from decimal import Decimal
 
+import httpx
 import polars as pl
 import sqlalchemy as sa
 from prefect.artifacts import create_markdown_artifact
 
 from flows.outcome import Outcome
-from settlement.core.errors import SettlementError
+from settlement.cli.common import progress
 from settlement.ledger.postgres.database import reading
 from settlement.ledger.runs import Run, load_notices, load_totals
 
@@ -20,25 +20,27 @@ MOST_ROWS = 400
 def publish(engine: sa.Engine, key: str, outcome: Outcome) -> None:
     with reading(engine) as connection:
         markdown = "\n".join(_report(connection, outcome))
-    create_markdown_artifact(markdown, key=key, description=outcome.summary)
+    _create(markdown, key, outcome.summary)
 
 
-@contextmanager
-def publishing_refusals(key: str) -> Iterator[None]:
+def publish_refusal(key: str, reason: str) -> None:
     """A run that cannot reach its end still says why."""
+    reasons = [(line,) for line in reason.splitlines()]
+    _create("\n".join(_table("Stopped", ("Reason",), reasons)), key)
+
+
+def _create(markdown: str, key: str, description: str | None = None) -> None:
     try:
-        yield
-    except SettlementError as refusal:
-        reasons = [(line,) for line in str(refusal).splitlines()]
-        create_markdown_artifact("\n".join(_table("Stopped", ("Reason",), reasons)), key=key)
-        raise
+        create_markdown_artifact(markdown, key=key, description=description)
+    except httpx.HTTPError:
+        progress("Prefect's server did not take this run's report.")
 
 
 def _report(connection: sa.Connection, outcome: Outcome) -> Iterator[str]:
     yield outcome.summary
     failures = [
         (period, line.strip(" -"))
-        for period, message in outcome.failed.items()
+        for period, message in (*outcome.failed.items(), *outcome.overdue.items())
         for line in message.splitlines()
     ]
     yield from _table("Failed", ("Period", "Reason"), failures)

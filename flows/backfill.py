@@ -7,11 +7,12 @@ from prefect import flow
 from flows.alerts import print_reasons
 from flows.artifact import publish
 from flows.outcome import IncompleteError, Outcome
+from flows.runtime import refusing_if_server_is_lost
 from flows.settling import Settling
 from flows.workers import start_workers
 from settlement.core.periods import Period
+from settlement.invoicing.gate.causes import warnings_after
 from settlement.ledger.postgres.database import open_ledger, reading
-from settlement.ledger.runs import stale_notice
 from settlement.nightly.plan import complete_months
 from settlement.pipeline.runner import check_locations
 
@@ -24,12 +25,14 @@ def backfill(
     *,
     workers: int | None = None,
     dask: str | None = None,
+    accept_losses: bool = False,
 ) -> Outcome:
     """Runs the flow, and returns what was recorded and what failed."""
     # Before the run begins, so that a mistaken address never becomes one of its parameters.
     source, rules = check_locations(source, rules, last)
     try:
-        return backfill_flow(first, last, source, rules, workers, dask)
+        with refusing_if_server_is_lost():
+            return backfill_flow(first, last, source, rules, workers, dask, accept_losses)
     except IncompleteError as incomplete:
         return incomplete.outcome
 
@@ -47,6 +50,7 @@ def backfill_flow(
     rules: str | None = None,
     workers: int | None = None,
     dask: str | None = None,
+    accept_losses: bool = False,
 ) -> Outcome:
     """Settles a range of market days, and the months that they complete.
 
@@ -57,18 +61,21 @@ def backfill_flow(
         rules: The path of a TOML overlay on the rulebook.
         workers: How many days to compute at once.
         dask: The address of a Dask scheduler to compute them on.
+        accept_losses: Record new versions even where they lack data that the last ones had.
     """
     days = Period.spanning(first, last).days
     source, rules = check_locations(source, rules, last)
     with open_ledger() as engine:
-        settling = Settling(engine, source, rules)
+        settling = Settling(engine, source, rules, "none" if accept_losses else "losses")
         with start_workers(workers, dask) as started:
             settling.days(days, started)
         with reading(engine) as connection:
             months = complete_months(connection, set(map(Period.month_of, days)))
         settling.months(months)
         outcome = settling.outcome
-        for month in sorted(settling.stale_months() - outcome.failed.keys()):
-            outcome.remark(stale_notice(month))
+        with reading(engine) as connection:
+            # A failure of its own is listed at the end.
+            for warning in [] if outcome.failed else warnings_after(connection, outcome.changed):
+                outcome.remark(warning)
         publish(engine, "backfill", outcome)
     return outcome.concluded()

@@ -2,12 +2,17 @@
 
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from settlement.cli.common import RulesOption, SourceOption
 from settlement.core.errors import SettlementError
+
+if TYPE_CHECKING:
+    from datetime import date
+
+    from flows.night_settings import NightSettings
 
 commands = typer.Typer()
 
@@ -33,6 +38,10 @@ def backfill(
     dask: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Compute on this Dask scheduler.")
     ] = None,
+    accept_losses: Annotated[
+        bool,
+        typer.Option("--accept-losses", help="Go on where a settled period has lost data."),
+    ] = False,
 ) -> None:
     """Settle a range of days, as a Prefect flow.
 
@@ -49,7 +58,14 @@ def backfill(
     use_prefect(Settings().home)
     from flows.backfill import backfill
 
-    outcome = backfill(span.first_day, span.last_day, *locations, workers=workers, dask=dask)
+    outcome = backfill(
+        span.first_day,
+        span.last_day,
+        *locations,
+        workers=workers,
+        dask=dask,
+        accept_losses=accept_losses,
+    )
     if outcome.failed:
         raise SettlementError(outcome.reasons)
 
@@ -91,6 +107,15 @@ def schedule(
     notify: Annotated[
         str | None, typer.Option(metavar="TYPE/NAME", help="A Prefect block to tell of failures.")
     ] = None,
+    timeout: Annotated[
+        int, typer.Option(metavar="SECONDS", min=1, help="The longest that one try may take.")
+    ] = 7200,
+    backups: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Back the ledger up here after each night.")
+    ] = None,
+    keep_backups: Annotated[
+        int, typer.Option(metavar="N", min=1, help="How many of those backups to keep.")
+    ] = 14,
 ) -> None:
     """Serve the nightly flow, and backfill for Prefect's UI.
 
@@ -100,7 +125,7 @@ def schedule(
     from datetime import UTC, datetime
 
     from flows.night_settings import NightSettings
-    from flows.runtime import use_prefect
+    from flows.runtime import PrefectDownError
     from settlement.core.periods import Period, parse_day
     from settlement.ledger.postgres.database import open_ledger
     from settlement.nightly.plan import closed_day
@@ -112,7 +137,9 @@ def schedule(
     last_day = closed_day(datetime.now(UTC), parse_day(through) if through else None)
     if since and once:
         Period.spanning(parse_day(since), last_day)
-    source, overlay = check_locations(source, str(rules) if rules else None, last_day)
+    source, overlay = check_locations(
+        source, str(rules) if rules else None, last_day, may_return=once
+    )
     home = Settings().home
     settings = NightSettings(
         source=source,
@@ -125,19 +152,35 @@ def schedule(
         retries=retries,
         retry_seconds=retry_seconds,
         notify=notify,
+        timeout=timeout,
+        backups=str(backups.absolute()) if backups else None,
+        keep_backups=keep_backups,
     )
     if not once:
         # Whatever would fail every night should fail now, while someone is watching.
         with open_ledger():
             Path(settings.outbox).mkdir(parents=True, exist_ok=True)
-    use_prefect(home, scheduler=not once)
+    try:
+        _run_nights(settings, home, last_day if once else None, cron)
+    except PrefectDownError as outage:
+        from flows import alerts
+
+        alerts.notify(notify, f"Night of {last_day}: {outage}")
+        raise
+
+
+def _run_nights(settings: "NightSettings", home: Path, only: "date | None", cron: str) -> None:
+    from flows.runtime import refusing_if_server_is_lost, use_prefect
+
+    use_prefect(home, scheduler=only is None)
     from flows.alerts import load_notifier
     from flows.nightly import nightly
     from flows.serving import serve
 
-    if notify:
-        load_notifier(notify)
-    if once:
-        nightly(settings, last_day)
-    else:
-        serve(settings, cron)
+    with refusing_if_server_is_lost():
+        if settings.notify:
+            load_notifier(settings.notify)
+        if only:
+            nightly(settings, only)
+        else:
+            serve(settings, cron)

@@ -21,6 +21,11 @@ class NightSettings(BaseModel):
     retries: int = Field(ge=0, description="How many more times to look for late data.")
     retry_seconds: int = Field(ge=0, description="The first wait. Each is twice the one before.")
     notify: str | None = Field(description="A notification block, as type/name.")
+    timeout: int = Field(default=7200, gt=0, description="The seconds that one try may take.")
+    backups: str | None = Field(
+        default=None, description="The folder for a backup after each night."
+    )
+    keep_backups: int = Field(default=14, gt=0, description="How many of those to keep.")
 
     @property
     def waits(self) -> list[int]:

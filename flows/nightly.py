@@ -1,33 +1,36 @@
 """The nightly flow: brings the ledger and the outbox up to the last closed day."""
 
-import time
+import logging
+from contextlib import suppress
+from dataclasses import dataclass, field
 from datetime import UTC, date, datetime
-from pathlib import Path
+from typing import Any
 
-import sqlalchemy as sa
-from prefect import flow
+from prefect import flow, task
+from prefect.cache_policies import NO_CACHE
+from prefect.runtime import flow_run
 
-from flows.alerts import notify, notify_of_failure, print_reasons
-from flows.artifact import publish, publishing_refusals
+from flows.alerts import ending_after, notify, notify_of_crash, print_reasons
+from flows.artifact import publish, publish_refusal
 from flows.night_settings import NightSettings
-from flows.outcome import Outcome, say
-from flows.settling import Settling
-from flows.stages import run_as_task
-from flows.workers import start_workers
-from settlement.core.periods import Period
-from settlement.invoicing.issuing import issue_invoices
-from settlement.ledger.postgres.database import DatabaseUnavailableError, open_ledger, reading
-from settlement.nightly.outbox import Outbox
-from settlement.nightly.plan import closed_day, months_to_invoice, plan_night
-from settlement.pipeline.runner import check_locations
-from settlement.sources.locate import open_source
+from flows.night_work import note_night, work_through_night
+from flows.outcome import IncompleteError, Outcome, say
+from flows.runtime import hush_background_workers
+from settlement.core.errors import OutageError, SettlementError
+from settlement.ledger.postgres.database import open_ledger
+from settlement.nightly.plan import closed_day
+
+
+def _run_name() -> str:
+    return f"night of {flow_run.parameters.get('through') or closed_day(datetime.now(UTC))}"
 
 
 @flow(
     name="nightly",
+    flow_run_name=_run_name,
     persist_result=False,
-    on_failure=[notify_of_failure, print_reasons],
-    on_crashed=[notify_of_failure, print_reasons],
+    on_failure=[print_reasons],
+    on_crashed=[notify_of_crash, print_reasons],
 )
 def nightly(settings: NightSettings, through: date | None = None) -> Outcome:
     """Settles the last closed day, missed days and changed days, and writes their statements.
@@ -36,59 +39,80 @@ def nightly(settings: NightSettings, through: date | None = None) -> Outcome:
         settings: What `settlement schedule` was given.
         through: The last day to settle, if not the last closed one.
     """
-    outcome, waits, has_told = Outcome(), settings.waits, False
-    with publishing_refusals("nightly"):
-        through = closed_day(datetime.now(UTC), through)
-        check_locations(settings.source, settings.rules, through)
-        while True:
-            # Each try does all that it can, so late data holds up nothing but its own day.
-            try:
-                with open_ledger() as engine:
-                    _try_night(engine, settings, through, outcome)
-                    if not (outcome.late and waits):
-                        publish(engine, "nightly", outcome)
-                        break
-            except DatabaseUnavailableError as error:
-                if not waits:
-                    raise
-                say(str(error))
-            if outcome.failed.keys() - outcome.late and not has_told:
-                notify(settings.notify, outcome.reasons)  # waiting will not mend these
-                has_told = True
-            say(f"Trying again in {waits[0]:,} s.")
-            time.sleep(waits.pop(0))
-    return outcome.concluded()
+    hush_background_workers()
+    tries = _Tries(settings, closed_day(datetime.now(UTC), through))
+    try:
+        return tries.run()
+    except Exception as error:
+        reason = tries.reason_for(error)
+        # Here and not in a hook, which runs only if Prefect's server takes the new state.
+        is_stopped = not isinstance(error, IncompleteError)
+        also = f"\n{tries.outcome.reasons}" if is_stopped else ""
+        notify(settings.notify, f"Night of {tries.through}: {reason}{also}".strip())
+        if is_stopped:
+            publish_refusal("nightly", reason)
+            with suppress(SettlementError), open_ledger() as engine:
+                note_night(engine, settings, tries.through, None, reason)
+        if isinstance(error, TimeoutError):
+            raise OutageError(reason) from None
+        raise
 
 
-def _try_night(engine: sa.Engine, settings: NightSettings, through: date, outcome: Outcome) -> None:
-    outcome.forget_failures()
-    outbox = Outbox(Path(settings.outbox), settings.forms)
-    outbox.prepare(engine, through)
-    settling = Settling(engine, settings.source, settings.rules, outcome, unattended=True)
-    with reading(engine) as connection:
-        plan = plan_night(connection, through, settings.look_back, settings.since)
-    with start_workers() as workers:
-        settling.days(plan.days, workers)
+@dataclass
+class _Tries:
+    """Each try does all that it can, so late data holds up nothing but its own day."""
 
-    closing: list[Period] = []
-    if settings.invoice_after is not None:
-        with reading(engine) as connection:
-            closing = months_to_invoice(connection, plan.first_day, through, settings.invoice_after)
-    settling.months([*plan.months_to_check, *closing], and_stale=True)
-    for month in closing:
-        if month in outcome.failed:
-            break  # the next month's invoice would bill this one's days without its own charges
-        with settling.attempting(month):
-            _invoice(engine, month, settings.source, outcome)
+    settings: NightSettings
+    through: date
+    outcome: Outcome = field(default_factory=Outcome)
+    retried: int = 0
+    has_told: bool = False
 
-    statements, invoices = run_as_task("fill outbox", through, lambda: outbox.fill(engine))
-    if statements or invoices:
-        say(f"Wrote {statements:,} statement(s) and {invoices:,} invoice(s) to {outbox.folder}.")
+    def run(self) -> Outcome:
+        @task(
+            name="night",
+            task_run_name=f"night of {self.through}",
+            cache_policy=NO_CACHE,
+            retries=self.settings.retries,
+            retry_delay_seconds=list(map(float, self.settings.waits)) or None,
+            retry_condition_fn=self._before_retrying,
+            timeout_seconds=self.settings.timeout,
+        )
+        def night() -> None:
+            self._try()
 
+        night()
+        return self.outcome
 
-def _invoice(engine: sa.Engine, month: Period, source: str, outcome: Outcome) -> None:
-    rates = open_source(source)
-    issued = run_as_task("invoice", month, lambda: issue_invoices(engine, month, source=rates))
-    outcome.remark(f"{month} is closed, with {len(issued.numbers):,} invoice(s).")
-    for notice in issued.notices:
-        outcome.remark(notice)
+    def reason_for(self, error: BaseException) -> str:
+        if isinstance(error, TimeoutError):
+            return f"It was stopped after {self.settings.timeout:,} s (--timeout)."
+        is_refusal = isinstance(error, SettlementError)
+        return str(error) if is_refusal else f"It failed unexpectedly ({type(error).__name__})."
+
+    def _try(self) -> None:
+        self.outcome.forget_failures()
+        may_retry = self.retried < self.settings.retries
+        with (
+            ending_after(self.settings.timeout, self.settings.notify, f"Night of {self.through}"),
+            open_ledger() as engine,
+        ):
+            work_through_night(engine, self.settings, self.through, self.outcome, may_retry)
+            if self.outcome.late and may_retry:
+                raise IncompleteError(self.outcome)
+            publish(engine, "nightly", self.outcome)
+        self.outcome.concluded()
+
+    def _before_retrying(self, task: Any, task_run: Any, state: Any) -> bool:
+        """Prefect asks this while retries are left. Only what may mend itself gets one."""
+        error, outcome = state.result(raise_on_failure=False), self.outcome
+        if isinstance(error, OutageError | TimeoutError):
+            say(self.reason_for(error), logging.WARNING)
+        elif not (isinstance(error, IncompleteError) and outcome.late):
+            return False
+        if outcome.needs_a_person and not self.has_told:
+            notify(self.settings.notify, f"Night of {self.through}: {outcome.reasons}")
+            self.has_told = True
+        say(f"Trying again in {self.settings.waits[self.retried]:,} s.")
+        self.retried += 1
+        return True

@@ -17,7 +17,9 @@ class Outcome:
     recorded: list[Recorded] = field(default_factory=list)
     failed: dict[Period, str] = field(default_factory=dict)
     late: set[Period] = field(default_factory=set)
-    """Those of `failed` that more data, or another try, may mend."""
+    """The periods that more data, or another try, may mend."""
+    overdue: dict[Period, str] = field(default_factory=dict)
+    """Months that a night should have invoiced, and why it did not."""
     remarks: list[str] = field(default_factory=list)
 
     @property
@@ -32,8 +34,17 @@ class Outcome:
 
     @property
     def reasons(self) -> str:
-        periods = ", ".join(map(str, self.failed))
-        return "\n".join([*dict.fromkeys(self.failed.values()), f"Failed: {periods}."])
+        """Empty if nothing went wrong."""
+        messages = [*dict.fromkeys(self.failed.values()), *self.overdue.values()]
+        for heading, periods in (("Not invoiced", self.overdue), ("Failed", self.failed)):
+            if periods:
+                messages.append(f"{heading}: {', '.join(map(str, periods))}.")
+        return "\n".join(messages)
+
+    @property
+    def needs_a_person(self) -> bool:
+        """Whether anything failed that waiting will not mend."""
+        return bool(self.failed.keys() - self.late)
 
     def remark(self, message: str) -> None:
         if message not in self.remarks:
@@ -44,11 +55,12 @@ class Outcome:
         """Before another try at the same work."""
         self.failed.clear()
         self.late.clear()
+        self.overdue.clear()
 
     def concluded(self) -> Self:
         """Any failed period fails the flow run, so that Prefect shows it and tells people."""
         say(self.summary)
-        if self.failed:
+        if self.reasons:
             raise IncompleteError(self)
         return self
 

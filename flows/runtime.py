@@ -1,17 +1,21 @@
 """Gives a command a Prefect API to run its flow against. Call it before importing Prefect."""
 
 import importlib
+import logging
 import os
 import secrets
 import socket
 import subprocess
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from http import HTTPStatus
 from pathlib import Path
 
 from settlement.cli.common import progress
-from settlement.core.errors import SettlementError
+from settlement.core.errors import OutageError, SettlementError
 from settlement.system.atomic import replacing
+from settlement.system.locks import file_lock
 
 START_SECONDS = 300
 UI_PORT = 4200
@@ -26,6 +30,7 @@ _DEFAULTS = {
     "PREFECT_RESULTS_PERSIST_BY_DEFAULT": "false",
     # Logs still reach Prefect's UI; the terminal shows our own progress.
     "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "CRITICAL",
+    "PREFECT_INTERNAL_LOGGING_LEVEL": "CRITICAL",
 }
 
 # A server for one command has only to record its runs, and shares its cores with them.
@@ -40,6 +45,10 @@ _LEAN_SERVER = {
 _servers: list[subprocess.Popen[bytes]] = []
 
 
+class PrefectDownError(OutageError):
+    """Prefect's server does not answer."""
+
+
 def use_prefect(home: Path, *, scheduler: bool = False) -> None:
     """Uses the server at PREFECT_API_URL, or else starts one that ends with this process.
 
@@ -47,6 +56,7 @@ def use_prefect(home: Path, *, scheduler: bool = False) -> None:
     """
     for name, value in _DEFAULTS.items():
         os.environ.setdefault(name, value)
+    hush_background_workers()
     if not os.environ.get("PREFECT_API_URL"):
         progress("Starting Prefect ...")
         _start_server(home / "prefect", scheduler)
@@ -54,13 +64,39 @@ def use_prefect(home: Path, *, scheduler: bool = False) -> None:
         _check_server()
 
 
-def _start_server(folder: Path, scheduler: bool) -> None:
-    from filelock import FileLock
+def hush_background_workers() -> None:
+    """They would print a traceback for each batch of logs that a lost server does not take."""
+    logging.raiseExceptions = False
 
+
+def server_answers() -> bool:
+    status = _status("/health", seconds=10)
+    return status is not None and status < HTTPStatus.INTERNAL_SERVER_ERROR
+
+
+@contextmanager
+def refusing_if_server_is_lost() -> Iterator[None]:
+    """Prefect raises many kinds of error when its server goes, so the server itself is asked."""
+    import httpx
+
+    try:
+        yield
+    except SettlementError:
+        raise
+    except Exception as error:
+        if not isinstance(error, httpx.TransportError) and server_answers():
+            raise
+        raise PrefectDownError(
+            "The Prefect server stopped answering during the run. What was recorded stands:"
+            " `settlement status` says what is left."
+        ) from None
+
+
+def _start_server(folder: Path, scheduler: bool) -> None:
     folder.mkdir(mode=0o700, parents=True, exist_ok=True)
     log = folder / "server.log"
     # One start at a time: two servers would race to create Prefect's database.
-    with FileLock(folder / "start.lock"), log.open("ab") as output:
+    with file_lock(folder / "start.lock", longer_by=START_SECONDS), log.open("ab") as output:
         login = _login(folder / "login")
         with _listen(UI_PORT if scheduler else 0) as listener:
             address = f"http://127.0.0.1:{listener.getsockname()[1]}"
@@ -117,7 +153,7 @@ def _listen(port: int) -> socket.socket:
 def _check_server() -> None:
     status = _status("/hello", seconds=30)
     if status is None or status >= HTTPStatus.INTERNAL_SERVER_ERROR:
-        raise SettlementError(
+        raise PrefectDownError(
             "The Prefect server at PREFECT_API_URL does not answer. Start it, or unset the"
             " variable to use a temporary one."
         )

@@ -1,24 +1,34 @@
 """Serves the nightly and backfill flows as Prefect deployments."""
 
 import asyncio
-from contextlib import suppress
+import os
+import threading
+import time
+from collections.abc import Callable
+from contextlib import redirect_stdout, suppress
+from pathlib import Path
 from typing import Any
 
 from prefect.client.schemas.schedules import CronSchedule
 from prefect.exceptions import TerminationSignal
 from prefect.runner import Runner
 from prefect.schedules import Cron
+from prefect.settings import PREFECT_RUNNER_SERVER_ENABLE, temporary_settings
 from prefect.types.entrypoint import EntrypointType
 
+from flows.alerts import notify
 from flows.backfill import backfill_flow
 from flows.night_settings import NightSettings
 from flows.nightly import nightly
+from flows.runtime import server_answers
 from settlement import __version__
 from settlement.cli.common import progress
 from settlement.core.errors import SettlementError
 from settlement.core.periods import MARKET_TIME_ZONE
 
 DEPLOYMENT = "settlement"
+LOOK_SECONDS = 10
+MISSES_TO_TELL = 3
 
 
 def serve(settings: NightSettings, cron: str) -> None:
@@ -30,6 +40,20 @@ def serve(settings: NightSettings, cron: str) -> None:
     # Left unpaused, a night missed while this is down shows as late, and runs on its return.
     # Two at once, so that a long backfill does not hold up the night.
     runner = Runner(name=DEPLOYMENT, pause_on_shutdown=False, limit=2)
+    _deploy(runner, settings, cron)
+    progress(f"Serving nightly/{DEPLOYMENT} at '{cron}' in New York, and backfill/{DEPLOYMENT}.")
+    threading.Thread(target=_watch_server, args=[settings.notify], daemon=True).start()
+    with suppress(KeyboardInterrupt, TerminationSignal):
+        _run_until_server_is_lost(runner, lambda: None)
+        # The runner's health check is served from its first start on.
+        with temporary_settings({PREFECT_RUNNER_SERVER_ENABLE: False}):
+            while True:
+                time.sleep(LOOK_SECONDS)
+                if server_answers():
+                    _run_until_server_is_lost(runner, lambda: _deploy(runner, settings, cron))
+
+
+def _deploy(runner: Runner, settings: NightSettings, cron: str) -> None:
     common: dict[str, Any] = {
         "name": DEPLOYMENT,
         "version": __version__,
@@ -44,6 +68,30 @@ def serve(settings: NightSettings, cron: str) -> None:
     runner.add_flow(
         backfill_flow, parameters={"source": settings.source, "rules": settings.rules}, **common
     )
-    progress(f"Serving nightly/{DEPLOYMENT} at '{cron}' in New York, and backfill/{DEPLOYMENT}.")
-    with suppress(KeyboardInterrupt, TerminationSignal):
-        asyncio.run(runner.start())
+
+
+def _run_until_server_is_lost(runner: Runner, prepare: Callable[[], None]) -> None:
+    try:
+        prepare()
+        # As the runner gives up, it prints each failed request's traceback to standard output.
+        with Path(os.devnull).open("w") as nowhere, redirect_stdout(nowhere):
+            asyncio.run(runner.start())
+    except Exception as error:
+        progress(f"The runner has stopped ({type(error).__name__}), and will start again.")
+    else:
+        raise KeyboardInterrupt  # it was asked to stop
+
+
+def _watch_server(slug: str | None) -> None:
+    """No night starts without Prefect's server, so no night could say that it is down."""
+    misses = 0
+    while True:
+        time.sleep(LOOK_SECONDS)
+        if server_answers():
+            if misses >= MISSES_TO_TELL:
+                progress("Prefect's server answers again. Missed nights run now.")
+            misses = 0
+        elif (misses := misses + 1) == MISSES_TO_TELL:
+            message = "Prefect's server does not answer. No night runs until it is back."
+            progress(message)
+            notify(slug, message)

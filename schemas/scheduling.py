@@ -114,18 +114,27 @@ class InadvertentBalances(pa.DataFrameModel):
     off_peak_mwh: c.Number = _energy("Off-peak balance", signed=True)
 
 
-def _of_month(name: str, model: type[pa.DataFrameModel], dated_by: str, *key: str) -> Table:
-    return Table(name, model, (*key, dated_by), "month", dated_by)
+def _of_month(
+    name: str, model: type[pa.DataFrameModel], dated_by: str, *key: str, occasional: bool = False
+) -> Table:
+    return Table(name, model, (*key, dated_by), "month", dated_by, occasional=occasional)
 
 
 TABLES = (
     _of_month("scheduling_costs", SchedulingCosts, "rate_month", "tariff", "kind", "item"),
     _of_month("residuals", Residuals, "rate_month", "hour_start"),
-    _of_month("prior_billing_units", PriorBillingUnits, "rate_month", "tariff"),
+    _of_month("prior_billing_units", PriorBillingUnits, "rate_month", "tariff", occasional=True),
     Table("oatt_customers", OattCustomers, ("participant", "valid_from"), "month"),
     _of_month("injections", Injections, "month", "participant"),
-    _of_month("local_reliability_costs", LocalReliabilityCosts, "hour_start", "zone", "district"),
+    _of_month(
+        "local_reliability_costs",
+        LocalReliabilityCosts,
+        "hour_start",
+        "zone",
+        "district",
+        occasional=True,
+    ),
     _of_month("deliveries", Deliveries, "hour_start", "participant", "zone"),
     _of_month("interchange", Interchange, "hour_start", "neighbour"),
-    _of_month("inadvertent_balances", InadvertentBalances, "month", "neighbour"),
+    _of_month("inadvertent_balances", InadvertentBalances, "month", "neighbour", occasional=True),
 )

@@ -19,6 +19,7 @@ from settlement.cli import (
     reconcile,
     sample,
     settle,
+    status,
     study,
 )
 
@@ -37,6 +38,7 @@ for module in (
     performers,
     portal,
     db,
+    status,
     study,
 ):
     commands.add_typer(module.commands)

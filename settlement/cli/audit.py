@@ -10,7 +10,6 @@ from settlement.cli.common import (
     ParticipantOption,
     PeriodArgument,
     print_frame,
-    print_notices,
     progress,
 )
 from settlement.core.errors import SettlementError
@@ -71,20 +70,22 @@ def verify(
     from settlement.audit import verify as audit
     from settlement.core.periods import Period
     from settlement.invoicing.faults import invoice_faults
+    from settlement.invoicing.gate.causes import open_causes
     from settlement.ledger.postgres.database import open_ledger, reading
-    from settlement.ledger.runs import NotFoundError, list_runs, stale_months, stale_notice
+    from settlement.ledger.runs import NotFoundError, list_runs
+    from settlement.nightly.recovery.comparison import mismatch
 
     within, count = Period.parse(period) if period else None, 0
     with open_ledger() as engine, reading(engine) as connection:
         runs = list_runs(connection, within)
         if within and not runs:
             raise NotFoundError(f"Nothing in {within} is settled.")
-        chosen = runs if recompute else sorted(runs, key=lambda run: run.id)[-1:]
+        again = audit.Recomputation(connection, runs, every=recompute)
         checks = {
             f"Lines and pools of {len(runs)} run(s)": audit.line_faults(connection, runs),
             "Versions and carried surplus": audit.sequence_faults(connection, runs),
             "Stored inputs and reports": audit.frame_faults(connection, runs),
-            f"{len(chosen)} run(s) computed again": audit.recomputation_faults(connection, chosen),
+            f"{len(again.runs)} run(s) computed again": again.faults(),
             "Invoices and their documents": invoice_faults(connection),
             "Append-only triggers": audit.guard_faults(connection),
         }
@@ -92,7 +93,10 @@ def verify(
             faults = list(check)
             count += len(faults)
             print(f"{title}: {'FAULT' if faults else 'ok'}", *faults, sep="\n  ", flush=True)
-        for month in stale_months(connection):
-            print_notices([stale_notice(month)])
+        if again.outdated:
+            print("Outdated, which is no fault:", *again.outdated, sep="\n  ", flush=True)
+        # These are no faults in what is stored, so they do not set the exit code.
+        causes = [*open_causes(connection), *filter(None, [mismatch(engine)])]
+        print(f"Fit to invoice: {'NO' if causes else 'yes'}", *causes, sep="\n  ", flush=True)
     if count:
         raise SettlementError(f"The ledger has {count} fault(s).")

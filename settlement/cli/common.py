@@ -23,7 +23,10 @@ PeriodArgument = Annotated[
 ]
 DayArgument = Annotated[str, typer.Argument(metavar="DAY", help="A market day (2019-05-29).")]
 SourceOption = Annotated[
-    str, typer.Option("--source", metavar="SRC", help="A folder of inputs, or a sources file.")
+    str,
+    typer.Option(
+        "--source", metavar="SRC", help="A folder of inputs, a workbook, or a sources file."
+    ),
 ]
 RulesOption = Annotated[
     Path | None, typer.Option("--rules", metavar="FILE", help="A TOML overlay on the rulebook.")
@@ -47,9 +50,9 @@ def progress(message: str) -> None:
     print(message, file=sys.stderr, flush=True)
 
 
-def print_notices(notices: Iterable[object], most: int = 20) -> None:
+def print_notices(notices: Iterable[object], most: int = 20, see: str = "notices") -> None:
     messages = list(map(str, notices))
     for message in messages[:most]:
         progress(f"Notice: {message}")
     if len(messages) > most:
-        progress(f"... and {len(messages) - most:,} more notices; see `settlement notices`.")
+        progress(f"... and {len(messages) - most:,} more notices; see `settlement {see}`.")

@@ -1,5 +1,6 @@
 """`invoice`."""
 
+from contextlib import nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -41,17 +42,30 @@ def invoice(
         Path | None,
         typer.Option(metavar="DIR", help="For the documents, if not SETTLEMENT_HOME/invoices."),
     ] = None,
+    passed: Annotated[
+        list[str] | None,
+        typer.Option("--pass", metavar="CAUSE", help="Go on in spite of it. May be repeated."),
+    ] = None,
+    reason: Annotated[
+        str | None, typer.Option(metavar="TEXT", help="Why the causes are passed. It is recorded.")
+    ] = None,
     form: FormatOption = Format.TABLE,
 ) -> None:
     """Issue invoices for all that is owed and not yet billed."""
     from settlement.core.periods import parse_day
     from settlement.invoicing.export import write_documents, write_drafts
+    from settlement.invoicing.gate.passing import Waiver
     from settlement.invoicing.issuing import issue_invoices
     from settlement.ledger.postgres.database import open_ledger, reading
+    from settlement.nightly.recovery.by_hand import guarding_numbers
+    from settlement.nightly.recovery.comparison import require_in_step
     from settlement.sources.locate import open_source
     from settlement.system.settings import Settings
 
     closing = _closing(month, through)
+    if reason and not passed:
+        raise typer.BadParameter("needs --pass.", param_hint="--reason")
+    waiver = Waiver(tuple(passed), reason or "") if passed else None
     issued_on = parse_day(dated) if dated else None
     rates = open_source(source) if source else None
     folder = out or Settings().invoice_folder
@@ -59,7 +73,12 @@ def invoice(
         # A folder that cannot be made must stop the invoices before they are final.
         folder.mkdir(parents=True, exist_ok=True)
     with open_ledger() as engine:
-        issued = issue_invoices(engine, closing, issued_on=issued_on, source=rates, dry_run=dry_run)
+        if dry_run:
+            require_in_step(engine, [folder])
+        with nullcontext() if dry_run else guarding_numbers(engine, folder):
+            issued = issue_invoices(
+                engine, closing, issued_on=issued_on, source=rates, dry_run=dry_run, waiver=waiver
+            )
         print_notices(issued.notices)
         if not issued.invoices:
             progress(f"Nothing is unbilled through {closing.last_day}, so there is no invoice.")

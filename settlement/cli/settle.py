@@ -1,4 +1,4 @@
-"""`settle`."""
+"""`settle` and `omissions`."""
 
 from typing import TYPE_CHECKING
 
@@ -10,6 +10,7 @@ from settlement.cli.common import (
     PeriodArgument,
     RulesOption,
     SourceOption,
+    VersionOption,
     print_frame,
     print_notices,
     progress,
@@ -29,28 +30,62 @@ def settle(
     form: FormatOption = Format.TABLE,
 ) -> None:
     """Settle a day, or a month's own charges."""
+    from settlement.charges.result import Result
     from settlement.core.periods import Period
+    from settlement.invoicing.gate.causes import warnings_after
     from settlement.ledger.postgres.database import open_ledger, reading
-    from settlement.ledger.runs import load_notices, load_totals, stale_months, stale_notice
+    from settlement.ledger.runs import load_notices, load_totals
     from settlement.pipeline import runner
+    from settlement.pipeline.completeness.changes import what_moved
+    from settlement.pipeline.completeness.losses import losses
     from settlement.sources.locate import open_source
 
-    settled, inputs = Period.parse(period), open_source(source)
+    settled, inputs, lost = Period.parse(period), open_source(source), []
     with open_ledger() as engine:
-        own, *carried = runner.settle(engine, settled, inputs, rules)
+
+        def note_losses(result: Result) -> None:
+            with reading(engine) as connection:
+                lost.extend(losses(connection, result.inputs))
+
+        own, *carried = runner.settle(engine, settled, inputs, rules, note_losses)
         with reading(engine) as connection:
             print_notices(load_notices(connection, own.run))
             totals = load_totals(connection, [own.run])
-            stale = stale_months(connection)
+            moved = what_moved(connection, own.run) if own.is_new else []
+            warnings = warnings_after(connection, [settled] if own.is_new else [])
     print_frame(totals_by_charge(totals), form)
     if own.is_new:
         progress(f"Recorded {own.run}: {own.run.line_count:,} lines.")
     else:
         progress(f"Nothing has changed: {own.run} stands.")
+    for message in (*(f"Lost: {loss}" for loss in lost), *moved):
+        progress(message)
     for later in carried:
         progress(f"Recorded {later.run}, as the regulation {later.run.reason}.")
-    for month in stale:
-        progress(stale_notice(month))
+    print_notices(warnings, see="status")
+
+
+@commands.command()
+def omissions(
+    period: PeriodArgument, version: VersionOption = None, form: FormatOption = Format.TABLE
+) -> None:
+    """List the charges that went without an input.
+
+    One that was `made` all the same rests on an assumption, or leaves that resource out.
+    """
+    import polars as pl
+
+    from settlement.core.periods import Period
+    from settlement.ledger.postgres.database import open_ledger, reading
+    from settlement.ledger.runs import runs_covering
+    from settlement.pipeline.runner import omissions_of
+
+    with open_ledger() as engine, reading(engine) as connection:
+        listed = [
+            omissions_of(connection, run).select(pl.lit(str(run.period)).alias("period"), pl.all())
+            for run in runs_covering(connection, Period.parse(period), version)
+        ]
+    print_frame(pl.concat(listed), form)
 
 
 def totals_by_charge(totals: "pl.DataFrame") -> "pl.DataFrame":

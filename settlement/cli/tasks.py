@@ -10,10 +10,10 @@ TASKS = {
     "Bill": ("statement", "invoice", "invoices", "journal"),
     "Check an amount": ("reconcile", "explain", "diff", "verify"),
     "Look up": (
-        *("runs", "lines", "prices", "notices", "rules"),
+        *("runs", "lines", "prices", "notices", "omissions", "rules"),
         *("report", "performance", "performers", "market-totals"),
     ),
-    "Run the service": ("serve", "token", "db"),
+    "Run the service": ("status", "serve", "token", "db"),
     "Design a market": ("study",),
 }
 

@@ -1,21 +1,56 @@
-"""Periods that a flow could not settle. Recording a run of the period resolves them."""
+"""Periods that a flow could not settle. Settling the period from its source resolves them."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Literal
 
 import sqlalchemy as sa
 
 from settlement.core.periods import Period
-from settlement.ledger.tables import failures
 
-_IS_OPEN = failures.c.resolved_at.is_(None)
+Kind = Literal["refused", "late", "unreachable"]
+
+_failures = sa.table(
+    "failures", *map(sa.column, ("id", "period", "kind", "message", "failed_at", "resolved_at"))
+)
+_IS_OPEN = _failures.c.resolved_at.is_(None)
 
 
-def note_failure(connection: sa.Connection, period: Period, message: str) -> None:
+@dataclass(frozen=True)
+class Failure:
+    id: int
+    kind: Kind
+    message: str
+    failed_at: datetime
+
+
+def note_failure(
+    connection: sa.Connection, period: Period, message: str, kind: Kind = "refused"
+) -> None:
     """Call inside `writing`. Failing again for the same reason adds no row."""
-    row = {"period": str(period), "message": message.replace("\0", "")}
-    latest = sa.select(failures.c.message).where(_IS_OPEN, failures.c.period == row["period"])
-    if connection.scalar(latest.order_by(failures.c.id.desc()).limit(1)) != row["message"]:
-        connection.execute(failures.insert().values(row))
+    row = {"period": str(period), "kind": kind, "message": message.replace("\0", "")}
+    if kind != "unreachable":
+        note_reached(connection, period)
+    is_outage = _failures.c.kind == "unreachable"
+    alike = _IS_OPEN, _failures.c.period == row["period"], is_outage == (kind == "unreachable")
+    latest = sa.select(_failures.c.message).where(*alike).order_by(_failures.c.id.desc()).limit(1)
+    if connection.scalar(latest) != row["message"]:
+        connection.execute(_failures.insert().values(row))
+
+
+def note_reached(connection: sa.Connection, period: Period) -> None:
+    """The source has answered, so only what it was refused for stays open."""
+    outages = _IS_OPEN, _failures.c.period == str(period), _failures.c.kind == "unreachable"
+    connection.execute(_failures.update().where(*outages).values(resolved_at=sa.func.now()))
+
+
+def open_failures(connection: sa.Connection) -> dict[Period, Failure]:
+    """The latest of each period that has any. An outage hides no refusal."""
+    columns = _failures.c["period", "id", "kind", "message", "failed_at"]
+    in_order = _failures.c.kind != "unreachable", _failures.c.id
+    rows = connection.execute(sa.select(*columns).where(_IS_OPEN).order_by(*in_order))
+    return {Period.parse(period): Failure(*rest) for period, *rest in rows}
 
 
 def failed_periods(connection: sa.Connection) -> set[Period]:
-    periods = connection.scalars(sa.select(failures.c.period).where(_IS_OPEN).distinct())
-    return set(map(Period.parse, periods))
+    return set(open_failures(connection))

@@ -8,9 +8,11 @@ import sqlalchemy as sa
 
 from settlement.core.errors import SettlementError
 from settlement.core.periods import NEW_YORK, ONE_DAY, Period, days_between
+from settlement.invoicing.gate.scope import set_aside
 from settlement.ledger.failures import failed_periods
-from settlement.ledger.invoices import first_due_dates
+from settlement.ledger.oversight import last_night
 from settlement.ledger.runs import list_runs
+from settlement.nightly.overdue import unbilled_months
 
 CATCH_UP = timedelta(days=366)
 """Older days are history, which is for a backfill."""
@@ -22,7 +24,7 @@ class Plan:
     """Where the nightly run's duty begins."""
     days: list[date]
     months_to_check: list[Period]
-    """Settled months that end inside the look-back window."""
+    """Settled months that end inside the look-back window, and months that have failed."""
 
 
 def closed_day(now: datetime, asked: date | None = None) -> date:
@@ -35,44 +37,44 @@ def closed_day(now: datetime, asked: date | None = None) -> date:
 
 
 def plan_night(
-    connection: sa.Connection, through: date, look_back: int, since: date | None = None
+    connection: sa.Connection,
+    through: date,
+    look_back: int,
+    since: date | None = None,
+    invoice_after: int | None = None,
 ) -> Plan:
-    """Every unsettled or failed day from `since`, and all of the last `look_back` days.
+    """Every unsettled or failed day from `since`, all of the last `look_back` days, and every day
+    of a month that is about to be invoiced.
 
     Without `since`, the duty begins with the first day of the past year that was settled or tried.
     """
     known = Period(since or through - CATCH_UP, through)
     settled = {run.period for run in list_runs(connection, known, latest=True)}
-    failed = failed_periods(connection)
+    aside = set_aside(connection)
+    failed = failed_periods(connection) - aside
     tried, done = settled | failed, settled - failed
     seen = [p.first_day for p in tried if p.kind == "day" and p.first_day >= known.first_day]
     first_day = since or min([through, *seen])
-    window_start = through - timedelta(days=look_back)
+    # The window reaches back over missed nights, or a correction could slip out of it unseen.
+    before = last_night(connection, whole=True)
+    window_start = min(through, before.through + ONE_DAY if before else through)
+    window_start -= timedelta(days=look_back)
+    closing = [] if invoice_after is None else unbilled_months(connection, through, invoice_after)
+    to_bill = {day for due in closing for day in due.month.days}
     return Plan(
         first_day,
         days=[
             day
             for day in days_between(first_day, through)
-            if day >= window_start or Period.day(day) not in done
+            if Period.day(day) not in aside
+            if day >= window_start or day in to_bill or Period.day(day) not in done
         ],
         months_to_check=sorted(
-            p for p in settled if p.kind == "month" and p.last_day >= window_start
+            month
+            for month in tried - aside
+            if month.kind == "month" and month.last_day <= through
+            if month.last_day >= max(window_start, first_day) or month in failed
         ),
-    )
-
-
-def months_to_invoice(
-    connection: sa.Connection, first_day: date, through: date, wait: int
-) -> list[Period]:
-    """The complete months that ended `wait` days before `through`, and were never billed.
-
-    A month is invoiced once. Corrections to it go on the next month's invoice.
-    """
-    cut_off = through - timedelta(days=wait)
-    ended = {Period.month_of(day) for day in days_between(first_day, cut_off)}
-    billed = set(first_due_dates(connection, list(map(str, ended)))["period"])
-    return complete_months(
-        connection, (m for m in ended if m.last_day <= cut_off and str(m) not in billed)
     )
 
 

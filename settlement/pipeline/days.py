@@ -6,9 +6,10 @@ from decimal import Decimal
 import sqlalchemy as sa
 
 from settlement.charges.result import Result
+from settlement.core.errors import InputError, SettlementError
 from settlement.core.periods import ONE_DAY, Period
 from settlement.ledger.postgres.database import writing
-from settlement.ledger.recording import Recorded
+from settlement.ledger.recording import Recorded, resolve_failures
 from settlement.ledger.runs import Run, find_run, load_inputs, load_run_rules
 from settlement.pipeline.calculation import NO_SURPLUS, compute_day
 from settlement.pipeline.recording import record_run
@@ -34,6 +35,8 @@ def record_day(engine: sa.Engine, result: Result, assumed: Decimal | None = None
             # The day before was recorded while this one was being computed.
             result = compute_day(result.inputs, result.rules, opening)
         recorded = record_run(connection, result, "settled")
+        # Only this day's: a later one is carried from its stored inputs, not from its files.
+        resolve_failures(connection, result.period)
         return [recorded, *carry_surplus(connection, day)]
 
 
@@ -44,7 +47,13 @@ def carry_surplus(connection: sa.Connection, day: date) -> list[Recorded]:
         opening = opening_surplus(connection, day + ONE_DAY) or NO_SURPLUS
         if after.opening_surplus == opening:
             break
-        carried = recompute_day(connection, after, opening)
+        try:
+            carried = recompute_day(connection, after, opening)
+        except InputError as refusal:
+            raise SettlementError(
+                f"Nothing was recorded: the surplus of {day} changes, and {after} cannot be"
+                f" computed again with it. Settle {after.period} again first. {refusal}"
+            ) from None
         recorded.append(record_run(connection, carried, f"surplus of {day} changed"))
         day += ONE_DAY
     return recorded

@@ -14,7 +14,7 @@ from settlement.core.findings import some
 from settlement.core.inputs import Inputs
 from settlement.core.periods import Period
 from settlement.ledger.postgres.database import reading, writing
-from settlement.ledger.recording import Recorded
+from settlement.ledger.recording import Recorded, resolve_failures
 from settlement.ledger.runs import (
     Run,
     basis_of,
@@ -25,22 +25,28 @@ from settlement.ledger.runs import (
     load_run_rules,
 )
 from settlement.pipeline.calculation import charge
-from settlement.pipeline.month_inputs import with_history_checked, with_standing_tables
-from settlement.pipeline.recording import record_run
+from settlement.pipeline.history import with_history
+from settlement.pipeline.month_inputs import with_standing_tables
+from settlement.pipeline.recording import Review, record_run
 from settlement.rulebook.rules import Rules
 from settlement.validation.month import check_ids
 
 
-def record_month(engine: sa.Engine, inputs: Inputs, rules: Rules) -> Recorded:
+def record_month(
+    engine: sa.Engine, inputs: Inputs, rules: Rules, review: Review | None = None
+) -> Recorded:
     """Its basis is its days, and only those earlier runs that a charge read: a correction makes
     no later month stale that does not rest on it."""
     with reading(engine) as connection:
         days = _settled_days(connection, inputs.period)
-        inputs = with_history_checked(connection, with_standing_tables(connection, inputs, days))
+        inputs = with_history(connection, with_standing_tables(connection, inputs, days))
         check_ids(inputs, rules)
         latest = _Runs(connection, list_runs(connection, latest=True))
         result = latest.compute(inputs, rules)
+    if review:
+        review(result)
     with writing(engine) as connection:
+        resolve_failures(connection, inputs.period)
         return record_run(connection, result, "settled", [*days, *latest.earlier_read.values()])
 
 

@@ -1,6 +1,6 @@
 """The record stage: a result is proved to balance, and then stored."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import sqlalchemy as sa
 
@@ -9,6 +9,9 @@ from settlement.charges.result import Result
 from settlement.core.errors import SettlementError
 from settlement.ledger.recording import Recorded, store_run
 from settlement.ledger.runs import Run
+
+Review = Callable[[Result], None]
+"""A last look at a result before it is recorded. It refuses by raising."""
 
 
 class UnbalancedError(SettlementError):

@@ -1,22 +1,25 @@
 """A period's passage through the five stages: read, validate, price, charge and record."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from datetime import date
 from decimal import Decimal
 from pathlib import Path
 
+import polars as pl
 import sqlalchemy as sa
 
 from settlement.charges.day import Day
-from settlement.charges.result import Result
-from settlement.core.errors import InputError, Problem
+from settlement.charges.result import OMISSIONS, Result
+from settlement.core.errors import OutageError
 from settlement.core.inputs import Inputs
 from settlement.core.periods import Period
 from settlement.ledger.postgres.database import reading
 from settlement.ledger.recording import Recorded
-from settlement.ledger.runs import Run
+from settlement.ledger.runs import Run, load_report
 from settlement.pipeline import calculation, days, months
+from settlement.pipeline.recording import Review
 from settlement.rulebook.loader import Overlay, load_rules
 from settlement.rulebook.rules import Rules
 from settlement.sources.files import Source
@@ -66,26 +69,35 @@ class DayJob:
         self._result = replace(calculation.charge(self._day), terms={})
         del self._day
 
-    def record(self, engine: sa.Engine, expected: Collection[str] = ()) -> list[Recorded]:
+    @property
+    def result(self) -> Result:
+        return self._result
+
+    def record(self, engine: sa.Engine, review: Review | None = None) -> list[Recorded]:
         try:
-            _require(self._result.inputs, expected)
+            if review:
+                review(self._result)
             return days.record_day(engine, self._result, self.opening_surplus)
         finally:
             del self._result
 
 
 def settle(
-    engine: sa.Engine, period: Period, source: Source, overlay: Overlay = None
+    engine: sa.Engine,
+    period: Period,
+    source: Source,
+    overlay: Overlay = None,
+    review: Review | None = None,
 ) -> list[Recorded]:
     """Settles a day or a month. The period's own run comes first, then any that it changed."""
     if period.kind == "month":
-        return [settle_month(engine, period, source, overlay)]
+        return [_settle_month(engine, period, source, overlay, review)]
     with reading(engine) as connection:
         opening = days.opening_surplus(connection, period.first_day)
     job = DayJob(period, source, overlay, opening)
     for stage in job.stages:
         stage()
-    return job.record(engine)
+    return job.record(engine, review)
 
 
 def recompute(connection: sa.Connection, run: Run) -> Result:
@@ -95,30 +107,27 @@ def recompute(connection: sa.Connection, run: Run) -> Result:
     return days.recompute_day(connection, run, run.opening_surplus)
 
 
-def settle_month(
-    engine: sa.Engine,
-    month: Period,
-    source: Source,
-    overlay: Overlay,
-    expected: Collection[str] = (),
+def omissions_of(connection: sa.Connection, run: Run) -> pl.DataFrame:
+    """See `Result.omissions`. A run of version 0.1 did not store them."""
+    stored = load_report(connection, run, OMISSIONS)
+    return recompute(connection, run).omissions if stored is None else stored
+
+
+def _settle_month(
+    engine: sa.Engine, month: Period, source: Source, overlay: Overlay, review: Review | None
 ) -> Recorded:
     rules = load_rules(month.first_day, overlay)
-    inputs = validate(read_source(source, month), rules)
-    _require(inputs, expected)
-    return months.record_month(engine, inputs, rules)
+    return months.record_month(engine, validate(read_source(source, month), rules), rules, review)
 
 
-def check_locations(source: str, rules: str | None, day: date) -> tuple[str, str | None]:
-    """Refuses once what would fail on every day, and gives paths that hold in any process."""
-    open_source(source)
+def check_locations(
+    source: str, rules: str | None, day: date, *, may_return: bool = False
+) -> tuple[str, str | None]:
+    """Refuses once what would fail on every day, and gives paths that hold in any process.
+
+    With `may_return`, a source that is merely out of reach passes.
+    """
+    with suppress(*([OutageError] if may_return else [])):
+        open_source(source)
     load_rules(day, rules or None)
     return str(Path(source).absolute()), str(Path(rules).absolute()) if rules else None
-
-
-def _require(inputs: Inputs, expected: Collection[str]) -> None:
-    message = (
-        f"has had rows until now, but has none for {inputs.period}. Add them; or, if that is"
-        f" right, run `settlement settle {inputs.period} --source SRC`."
-    )
-    if missing := [name for name in expected if inputs[name].is_empty()]:
-        raise InputError(str(inputs.period), [Problem(n, message, absent=True) for n in missing])

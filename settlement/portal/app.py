@@ -13,7 +13,7 @@ from starlette.exceptions import HTTPException
 
 from settlement.core.version import __version__
 from settlement.ledger.postgres.database import open_ledger
-from settlement.portal.api import accounts, disputes, downloads, market
+from settlement.portal.api import accounts, disputes, downloads, market, status
 from settlement.portal.gate import Gate
 from settlement.portal.pages import account, entrance
 from settlement.portal.pages import disputes as dispute_pages
@@ -65,7 +65,14 @@ def create_app(settings: Settings | None = None) -> FastAPI:
     # The gate checks the token. This only tells OpenAPI of it.
     bearer = [Depends(HTTPBearer(auto_error=False))]
     # Downloads come first, or `2019-05-29.csv` would be taken for a period.
-    for api in (downloads.router, accounts.router, disputes.router, market.common, market.router):
+    for api in (
+        downloads.router,
+        accounts.router,
+        disputes.router,
+        market.common,
+        market.router,
+        status.router,
+    ):
         app.include_router(api, dependencies=bearer, responses=_REFUSALS)
     app.include_router(entrance.public, include_in_schema=False)
     for pages in (entrance.router, account.router, dispute_pages.router, market_pages.router):

@@ -1,11 +1,8 @@
 """The nightly flow, against real Prefect servers."""
 
-import json
 import re
 import shutil
 from datetime import datetime, timedelta
-from http.server import BaseHTTPRequestHandler
-from types import SimpleNamespace
 
 import httpx
 import pytest
@@ -28,53 +25,6 @@ from tests.support import NEW_YORK
 pytestmark = pytest.mark.slow
 
 
-@pytest.fixture
-def api(prefect_server):
-    return PrefectApi(prefect_server["PREFECT_API_URL"])
-
-
-@pytest.fixture
-def night(command, prefect_server, tmp_path):
-    def run(through, *options, ok=True):
-        arguments = ("--source", tmp_path / "source", "--once", "--through", through, *options)
-        return command("schedule", *arguments, env=prefect_server, ok=ok).err
-
-    return run
-
-
-@pytest.fixture
-def webhook(api, serve_http):
-    """A notification block that posts to this test."""
-    hook = SimpleNamespace(messages=[], on_message=lambda: None)
-
-    class Handler(BaseHTTPRequestHandler):
-        def do_POST(self):
-            hook.messages.append(json.loads(self.rfile.read(int(self.headers["Content-Length"]))))
-            hook.on_message()
-            self.send_response(204)
-            self.end_headers()
-
-    address = serve_http(Handler)
-    [schema] = api.post(
-        "block_schemas/filter",
-        block_schemas={
-            "block_type_id": {
-                "any_": [httpx.get(f"{api.url}/block_types/slug/custom-webhook").json()["id"]]
-            }
-        },
-    )
-    name = f"hook-{address.split(':')[1]}"
-    api.post(
-        "block_documents/",
-        name=name,
-        block_schema_id=schema["id"],
-        block_type_id=schema["block_type_id"],
-        data={"name": name, "url": f"http://{address}/", "json_data": {"text": "{{body}}"}},
-    )
-    hook.slug = f"custom-webhook/{name}"
-    return hook
-
-
 def test_nights_catch_up_correct_and_invoice_across_the_autumn_clock_change(
     ledger, night, api, home, tmp_path
 ):
@@ -95,11 +45,11 @@ def test_nights_catch_up_correct_and_invoice_across_the_autumn_clock_change(
     assert sorted({path.parent.name for path in outbox()}) == october[28:]
     assert invoices() == [], "the month's day of grace is not over"
 
-    # One correction is inside the window, and one is not.
+    # One correction is inside the window. The other is found as its month is about to be billed.
     write_days(source, regulating_day("2005-10-30", price=12), regulating_day("2005-10-20", 99))
     night("2005-11-01", *options)
     assert owed_by_load(ledger)["2005-10-30"] == "-120.00"
-    assert invoices() == [("GEN", "3120.00"), ("LSE", "-3120.00")]
+    assert invoices() == [("GEN", "4010.00"), ("LSE", "-4010.00")]  # 29 × 100 + 120 + 990
     assert {path.name for path in outbox()} >= {
         "statement-2005-10-30-v2-LSE.csv",
         "statement-2005-10-v1-GEN.csv",

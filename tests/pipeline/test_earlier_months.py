@@ -10,6 +10,7 @@ from settlement.ledger.postgres.database import open_ledger, reading
 from settlement.ledger.runs import basis_of, get_run, load_lines, stale_months
 from settlement.pipeline.runner import recompute, settle
 from settlement.sources.files import Folder
+from tests.operating import rows
 from tests.support import MarketDay, iso
 
 pytestmark = pytest.mark.slow
@@ -105,7 +106,7 @@ def test_a_month_that_reads_no_earlier_run_does_not_go_stale_with_one(ledger, cl
     tests = ["resource,day,passed", "UNIT,2023-02-15,yes"]
     cli("settle", FEBRUARY, "--source", source(black_start=black_start(), black_start_tests=tests))
     march = cli("settle", MARCH, "--source", source(black_start_tests=tests[:1]))
-    assert "black_start_tests lacks 1 of the rows that 2023-02 was settled on" in march.err
+    assert "settled on other rows of black_start_tests: 2023-02." in march.err
 
     cli("settle", FEBRUARY, "--source", source(black_start=black_start(1)))
     assert stale(ledger) == {}
@@ -164,3 +165,40 @@ def test_a_changed_history_names_the_other_months_to_settle_again(ledger, cli, s
     # The failure is withdrawn, but March still rests on it.
     assert "settled on other rows of black_start_tests: 2023-03." in settled(FEBRUARY, retest)
     assert "other rows" not in settled(MARCH, retest)
+
+
+def test_a_late_failure_stops_invoices_until_every_month_that_rests_on_it_is_settled_again(
+    ledger, cli, source
+):
+    def settle_on(month, *tests):
+        costs = ["resource,month,annual_cost", "UNIT,2023-02,12000", "UNIT,2023-03,12000"]
+        history = ["resource,day,passed", "UNIT,2023-02-01,yes", *tests]
+        cli("settle", month, "--source", source(black_start=costs, black_start_tests=history))
+
+    for month in (FEBRUARY, MARCH):
+        settle_on(month)
+    cli("invoice", MARCH)
+    settle_on(FEBRUARY, "UNIT,2023-02-15,no")
+    cause = "[history:2023-03] 2023-03 rests on other rows of black_start_tests than 2023-02"
+    assert cause in cli("invoice", MARCH, ok=False).err
+    assert cause in cli("verify").out
+    settle_on(MARCH, "UNIT,2023-02-15,no")
+    cli("invoice", MARCH)
+    # Both months' $1,000 has come back.
+    query = "SELECT sum(amount)::text FROM invoice_items WHERE charge ~ 'start_(payment|forfeit)'"
+    assert rows(ledger, query) == [("0.00",)]
+
+
+def test_a_failure_in_a_months_own_folder_bars_payment_in_the_next(ledger, cli, source):
+    folder = source(
+        black_start=["resource,month,annual_cost", "UNIT,2023-02,12", "UNIT,2023-03,12"]
+    )
+    (folder / "2023-02").mkdir()
+    tests = "resource,day,passed\nUNIT,2023-02-01,yes\nUNIT,2023-02-15,no\n"
+    (folder / "2023-02" / "black_start_tests.csv").write_text(tests)
+    cli("settle", MARCH, "--source", folder)
+    assert own_lines(cli, MARCH)["LSE", "black_start_payment"] == "1.00"
+    assert "[history:2023-03]" in cli("settle", FEBRUARY, "--source", folder).err
+    cli("settle", MARCH, "--source", folder)
+    assert own_lines(cli, MARCH) == {}
+    assert "Fit to invoice: yes" in cli("verify").out

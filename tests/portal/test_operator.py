@@ -4,6 +4,7 @@ import pytest
 import sqlalchemy as sa
 
 from settlement.core.periods import Period
+from settlement.ledger.failures import note_failure
 from settlement.pipeline import runner
 from settlement.sources.locate import open_source
 from tests.portal import market
@@ -107,3 +108,23 @@ def test_a_month_is_stale_from_a_correction_until_it_is_settled_again(empty_port
     assert [v["net"] for v in gen.get(statement).json()["versions"]] == ["5620.00", "5600.00"]
     assert gen.get(f"{statement}/changes").json()["change"] == "20.00"
     assert 'id="net">$5,600.00' in gen.get(f"{statement.removeprefix('/api/v1')}?version=1").text
+
+
+def test_the_calendar_and_the_metrics_show_what_stops_an_invoice(own_portal):
+    with own_portal.engine.begin() as connection:
+        note_failure(connection, Period.parse("2024-06-03"), "<b>away</b>", "unreachable")
+    client = own_portal.client(None)
+    calendar = client.get("/api/v1/market/calendar/2024-06").json()
+    assert [cause["name"] for cause in calendar["causes"]] == [
+        "failed:2024-06-03",
+        "failed:2024-06-06",
+    ]
+    assert calendar["days"][2]["status"] == "settled", "an outage is no fault in the day"
+    assert "its source. &lt;b&gt;away" in own_portal.browser(None).get("/market").text
+
+    metrics = client.get("/metrics").text.splitlines()
+    assert {"settlement_needs_a_person 1.0", 'settlement_concerns{state="failed"} 2.0'} <= {
+        *metrics
+    }
+    states = [row["state"] for row in client.get("/api/v1/market/status").json()["concerns"]]
+    assert states.count("failed") == 2

@@ -1,69 +1,93 @@
-"""Whether the ledger is fit to be invoiced through a closing day."""
+"""Stops an invoice for every cause that no person has passed."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import date
+from datetime import UTC, datetime
 
 import sqlalchemy as sa
 
 from settlement.core.errors import SettlementError
 from settlement.core.findings import some
-from settlement.core.periods import ONE_DAY, Period, days_between
-from settlement.ledger.invoices import last_closing_day
-from settlement.ledger.runs import list_runs, stale_months
+from settlement.core.periods import Period
+from settlement.invoicing.gate.causes import Cause, all_causes
+from settlement.invoicing.gate.gaps import gaps
+from settlement.ledger.oversight import Passed, list_passed, record_passed
+from settlement.system.people import recorded_by
 
-_REFUSED = "Nothing was invoiced"
+_MOST_SHOWN = 40
+_MOST_GAPS_NAMED = 4
 
 
 @dataclass(frozen=True)
 class Waiver:
+    """A person's leave to go on. Each of `causes` is a name, or a kind for all of that kind."""
+
     causes: tuple[str, ...]
     reason: str
+
+    def __post_init__(self) -> None:
+        if not self.reason.strip() or not self.reason.isprintable():
+            raise SettlementError("Passing a cause needs --reason, in one line. It is recorded.")
+
+
+class GateError(SettlementError):
+    def __init__(self, causes: Sequence[Cause]) -> None:
+        super().__init__(causes)
+        self.causes = causes
+
+    def __str__(self) -> str:
+        shown = [f"  - {cause}" for cause in self.causes[:_MOST_SHOWN]]
+        if hidden := len(self.causes) - len(shown):
+            shown.append(f"  ... and {hidden:,} more; `settlement status` lists them.")
+        way_round = (
+            "To bill in spite of a cause, a person can give `settlement invoice` the options"
+            f" `--pass {self.causes[0].name} --reason TEXT`."
+        )
+        return "\n".join(["Nothing was invoiced:", *shown, way_round])
 
 
 def pass_gate(
     connection: sa.Connection, closing: Period, waiver: Waiver | None, *, dry_run: bool
 ) -> list[str]:
-    """Refuses a period with a gap or a stale month. Returns notices of what else is left out.
+    """Call in the transaction that issues the invoices. Returns notices of what was let through."""
+    within, earlier = gaps(connection, closing)
+    causes = within + [cause for cause in all_causes(connection) if cause.stops(closing.last_day)]
+    passes = list_passed(connection)
+    waived = _waived(waiver, causes, earlier) if waiver else []
+    passes += waived
+    if stopping := [cause for cause in causes if not cause.passed_by(passes)]:
+        raise GateError(stopping)
+    for passed in () if dry_run else waived:
+        record_passed(connection, passed)
 
-    `closing` is a month, or else the last day of a period that begins after the last closing day.
-    """
-    last = closing.last_day
-    settled = {run.period for run in list_runs(connection, latest=True)}
-    closed = last_closing_day(connection)
-    opened = closed + ONE_DAY if closed else min(settled, default=closing).first_day
-    first = closing.first_day if closing.kind == "month" else min(opened, last)
+    notices = [cause.what for cause in earlier[-_MOST_GAPS_NAMED:]]
+    if older := sorted({str(cause.period) for cause in earlier[:-_MOST_GAPS_NAMED]}):
+        notices.append(f"These earlier months have gaps too: {some(older)}.")
+    for cause in causes:
+        passed_by = cause.passed_by(reversed(passes))
+        assert passed_by
+        notices.append(f"{passed_by.recorded_by} passed {cause.name}: {passed_by.reason}")
+    return notices
 
-    def unsettled(start: date, end: date) -> list[str]:
-        return [str(day) for day in days_between(start, end) if Period.day(day) not in settled]
 
-    if missing := unsettled(first, last):
+def _waived(waiver: Waiver, causes: list[Cause], earlier: list[Cause]) -> list[Passed]:
+    """An `earlier` gap stops only the nights, and is passed only by its own name."""
+    chosen = [cause for cause in causes if {cause.name, cause.kind} & set(waiver.causes)]
+    chosen += [cause for cause in earlier if cause.name in waiver.causes]
+    known = {word for cause in chosen for word in (cause.name, cause.kind)}
+    if unknown := [word for word in waiver.causes if word not in known]:
         raise SettlementError(
-            f"{_REFUSED}: of the days from {first} to {last}, these are not settled:"
-            f" {some(missing, 31)}."
-            f" Run `settlement backfill {missing[0]} {missing[-1]} --source SRC`."
+            f"Nothing was invoiced: there is no cause {some(unknown)} to pass. The causes are:"
+            f" {some([cause.name for cause in causes], _MOST_SHOWN) or 'none'}."
         )
-    if stale := [
-        f"{month} is stale, as {some(corrected)} changed after it was settled."
-        f" Run `settlement settle {month} --source SRC`."
-        for month, corrected in stale_months(connection).items()
-        if month.first_day <= last
-    ]:
-        raise SettlementError(f"{_REFUSED}: {' '.join(stale)}")
-    if closing not in settled:
-        raise SettlementError(
-            f"{_REFUSED}: the monthly services of {closing} are not settled. Run `settlement settle"
-            f" {closing} --source SRC`, or bill its days alone with"
-            f" `settlement invoice --through {last}`."
-        )
-
-    months = {Period.month_of(period.first_day) for period in settled}
-    ended = [str(month) for month in sorted(months - settled) if month.last_day <= last]
-    left_out = {
-        "These earlier days are not settled": unsettled(opened, first - ONE_DAY),
-        "The monthly services of these months are not settled": ended,
-    }
     return [
-        f"{what}, and are left for a later invoice: {some(which)}."
-        for what, which in left_out.items()
-        if which
+        Passed(
+            cause=cause.name,
+            evidence=cause.evidence,
+            message=cause.what,
+            reason=waiver.reason.strip(),
+            recorded_by=recorded_by(),
+            recorded_at=datetime.now(UTC),
+        )
+        for cause in chosen
     ]

@@ -32,7 +32,6 @@ def calendar(window: Paging, month: Month | None = None) -> Response:
         blank_days=month.first_day.isoweekday() % 7,
         earlier=Period.month_of(month.first_day - ONE_DAY),
         later=Period.month_of(month.last_day + ONE_DAY),
-        troubles=calendar.troubles(),
         balance=market.balance_of(snapshot, month),
         notice_count=market.Notices(snapshot, month).count(),
         disputes=disputing.listed(window, None, "open"),

@@ -2,22 +2,20 @@
 
 from dataclasses import dataclass
 from datetime import date, datetime
+from functools import cached_property
 from typing import Literal
 
-import sqlalchemy as sa
-
 from settlement.core.periods import NEW_YORK, ONE_DAY, Period
+from settlement.invoicing.gate.causes import open_causes
+from settlement.ledger.books.periods import closed_months, withdrawn_periods
+from settlement.ledger.failures import open_failures
 from settlement.ledger.runs import stale_months
-from settlement.portal.views.lookups import looking_up, rows
+from settlement.pipeline.history import disagreements
+from settlement.portal.views.lookups import looking_up
 from settlement.portal.views.market import notice_counts
 from settlement.portal.views.snapshot import Snapshot, remembered
 
-Status = Literal["settled", "failed", "stale", "missing", "not_due"]
-
-_FAILURES = sa.text("""
-SELECT DISTINCT ON (period) period, message, failed_at FROM failures
-WHERE resolved_at IS NULL ORDER BY period, id DESC
-""")
+Status = Literal["settled", "failed", "stale", "missing", "not_due", "withdrawn"]
 
 
 @dataclass(frozen=True)
@@ -42,19 +40,38 @@ class Standing:
 
 
 @dataclass(frozen=True)
+class Hold:
+    """A cause for which the gate would stop an invoice. `name` is what `invoice --pass` takes."""
+
+    name: str
+    kind: str
+    period: str
+    what: str
+    cure: str
+
+
+@dataclass(frozen=True)
 class MonthCalendar:
     """`month` is the standing of the month's own charges."""
 
     month: Standing
     days: list[Standing]
+    is_closed: bool
+    causes: list[Hold]
+    """In any month."""
 
 
 class Calendar:
     def __init__(self, snapshot: Snapshot) -> None:
         self._snapshot, self._versions = snapshot, snapshot.versions
+        with looking_up(snapshot.engine) as connection:
+            failures, self._withdrawn = open_failures(connection), withdrawn_periods(connection)
+            self._closed = closed_months(connection)
+        # A source that is out of reach is a cause to hold invoices, but no fault in a settled day.
         self._failures = {
-            Period.parse(period): Failure(message, failed_at.astimezone(NEW_YORK))
-            for period, message, failed_at in rows(snapshot.engine, _FAILURES)
+            period: Failure(failure.message, failure.failed_at.astimezone(NEW_YORK))
+            for period, failure in failures.items()
+            if failure.kind != "unreachable" or period not in self._versions
         }
         self._stale = _stale_periods(snapshot)
         self._last_due = datetime.now(NEW_YORK).date() - ONE_DAY
@@ -67,12 +84,14 @@ class Calendar:
 
     def month(self, month: Period) -> MonthCalendar:
         days = [self.standing(Period.day(day)) for day in month.days]
-        return MonthCalendar(self.standing(month), days)
+        return MonthCalendar(self.standing(month), days, month in self._closed, self.causes)
 
-    def troubles(self) -> list[Standing]:
-        """Every failed period and stale month, whichever month is in view."""
-        months = {period for period in self._stale if period.kind == "month"}
-        return [self.standing(period) for period in sorted(months | self._failures.keys())]
+    @cached_property
+    def causes(self) -> list[Hold]:
+        """Whatever would stop an invoice, whichever month is in view."""
+        with looking_up(self._snapshot.engine) as connection:
+            found = open_causes(connection)
+        return [Hold(c.name, c.kind, str(c.period), c.what, c.cure) for c in found]
 
     def standing(self, period: Period) -> Standing:
         status, failure = self._status(period), self._failures.get(period)
@@ -83,6 +102,8 @@ class Calendar:
         return Standing(str(period), status, run.version, notices.get(run.id, 0), failure)
 
     def _status(self, period: Period) -> Status:
+        if period in self._withdrawn:
+            return "withdrawn"
         if period in self._failures:
             return "failed"
         if period in self._versions:
@@ -94,5 +115,6 @@ class Calendar:
 def _stale_periods(snapshot: Snapshot) -> set[Period]:
     with looking_up(snapshot.engine) as connection:
         months = stale_months(connection)
+        changed = [found.run.period for found in disagreements(connection)]
     corrected = {Period.parse(text) for texts in months.values() for text in texts}
-    return {*months, *(period for period in corrected if period.kind == "day")}
+    return {*months, *changed, *(period for period in corrected if period.kind == "day")}

@@ -1,0 +1,51 @@
+"""`status`."""
+
+from typing import Annotated
+
+import typer
+
+from settlement.cli.common import Format, FormatOption, print_frame, progress
+
+commands = typer.Typer()
+
+
+@commands.command()
+def status(
+    through: Annotated[
+        str | None, typer.Option(metavar="DAY", help="Take this as the last day that is due.")
+    ] = None,
+    passed: Annotated[
+        bool, typer.Option("--passed", help="List the causes that people have passed instead.")
+    ] = False,
+    form: FormatOption = Format.TABLE,
+) -> None:
+    """Say what is late, failed, stale, unbilled or overdue.
+
+    Exits with 1 if anything needs a person. Amounts that merely await their invoice do not.
+    """
+    from dataclasses import asdict
+    from datetime import UTC, datetime
+
+    import polars as pl
+
+    from schemas.columns import INSTANT
+    from settlement.core.periods import parse_day
+    from settlement.ledger.oversight import list_passed
+    from settlement.ledger.postgres.database import open_ledger, reading
+    from settlement.nightly.status import status_of
+
+    due = parse_day(through) if through else None
+    with open_ledger() as engine, reading(engine) as connection:
+        if passed:
+            texts = dict.fromkeys(("recorded_by", "cause", "reason", "message"), pl.String)
+            rows = map(asdict, list_passed(connection))
+            print_frame(pl.DataFrame(list(rows), {"recorded_at": INSTANT, **texts}), form)
+            return
+        found = status_of(engine, datetime.now(UTC), due)
+    if found.concerns or form is not Format.TABLE:
+        columns = dict.fromkeys(("state", "subject", "detail"), pl.String)
+        print_frame(pl.DataFrame(list(map(asdict, found.concerns)), columns), form)
+    if found.needs_a_person:
+        progress(f"Through {found.through}, something needs a person.")
+        raise typer.Exit(1)
+    progress(f"Through {found.through}, all is well.")

@@ -1,0 +1,59 @@
+"""What each night did, and which causes a person has passed at the gate before invoices."""
+
+from dataclasses import asdict, dataclass, fields
+from datetime import date, datetime
+
+import sqlalchemy as sa
+
+
+@dataclass(frozen=True, kw_only=True)
+class Night:
+    """One try of the nightly flow."""
+
+    first_day: date | None
+    """Where its duty began. None if it stopped before it had looked at every day."""
+    through: date
+    invoice_after: int | None
+    outbox: str
+    failure: str | None
+    """Why it stopped. What failed for just one period is among the failures."""
+    ended_at: datetime
+
+
+@dataclass(frozen=True, kw_only=True)
+class Passed:
+    """It holds for `cause` as long as its `evidence` stays the same."""
+
+    cause: str
+    evidence: str
+    message: str
+    reason: str
+    recorded_by: str
+    recorded_at: datetime
+
+
+_nights = sa.table("nights", sa.column("id"), *(sa.column(f.name) for f in fields(Night)))
+_waivers = sa.table("waivers", sa.column("id"), *(sa.column(f.name) for f in fields(Passed)))
+
+
+def record_night(connection: sa.Connection, night: Night) -> None:
+    """Needs no writer's lock, so a night that could not get it can still say so."""
+    failure = night.failure and night.failure.replace("\0", "")
+    connection.execute(_nights.insert().values(asdict(night) | {"failure": failure}))
+
+
+def last_night(connection: sa.Connection, *, whole: bool = False) -> Night | None:
+    """With `whole`, the last that looked at every day in its care."""
+    query = sa.select(*list(_nights.c)[1:]).order_by(_nights.c.id.desc()).limit(1)
+    query = query.where(_nights.c.first_day.is_not(None)) if whole else query
+    row = connection.execute(query).mappings().first()
+    return Night(**row) if row else None
+
+
+def record_passed(connection: sa.Connection, passed: Passed) -> None:
+    connection.execute(_waivers.insert().values(asdict(passed)))
+
+
+def list_passed(connection: sa.Connection) -> list[Passed]:
+    query = sa.select(*list(_waivers.c)[1:]).order_by(_waivers.c.id)
+    return [Passed(**row) for row in connection.execute(query).mappings()]

@@ -1,0 +1,59 @@
+"""What it means that a flow could not settle a period."""
+
+from contextlib import suppress
+from dataclasses import dataclass
+
+import sqlalchemy as sa
+
+from settlement.core.errors import InputError, SettlementError, SourceUnreachableError
+from settlement.core.periods import Period
+from settlement.invoicing.gate.causes import is_failure_passed
+from settlement.ledger.failures import Kind, note_failure, note_reached, open_failures
+from settlement.ledger.postgres.database import reading, writing
+from settlement.ledger.runs import Run, find_run, stale_months
+from settlement.pipeline.completeness.losses import is_archived
+from settlement.sources.locate import open_source
+
+
+@dataclass(frozen=True)
+class Verdict:
+    kind: Kind | None
+    """None if nothing is wrong after all."""
+    message: str
+
+
+def judge_failure(
+    engine: sa.Engine, period: Period, error: Exception, unattended_source: str | None
+) -> Verdict:
+    """Records the failure, unless a night merely finds a settled period's files archived."""
+    kind, message = _kind_of(error), str(error)
+    if not isinstance(error, SettlementError):
+        first_line = message.partition("\n")[0]
+        message = f"{period} failed unexpectedly: {type(error).__name__}: {first_line}"
+    may_stand = unattended_source is not None and kind == "late"
+    standing = _archived_run(engine, period, unattended_source or "") if may_stand else None
+    with writing(engine) as connection:
+        if standing is None:
+            note_failure(connection, period, message, kind)
+        else:
+            note_reached(connection, period)
+            # Archiving a refused correction does not make the old version right.
+            if (earlier := open_failures(connection).get(period)) is None:
+                return Verdict(None, f"{standing} stands, unchecked: its files are archived.")
+            kind, message = "refused", earlier.message
+        if unattended_source is not None and is_failure_passed(connection, period):
+            return Verdict(None, f"{period} still fails, as it did when a person passed that.")
+    return Verdict(kind, message)
+
+
+def _kind_of(error: Exception) -> Kind:
+    if isinstance(error, SourceUnreachableError):
+        return "unreachable"
+    return "late" if isinstance(error, InputError) and error.late else "refused"
+
+
+def _archived_run(engine: sa.Engine, period: Period, source: str) -> Run | None:
+    with reading(engine) as connection, suppress(InputError):
+        run = None if period in stale_months(connection) else find_run(connection, period)
+        return run if run and is_archived(connection, run, open_source(source)) else None
+    return None

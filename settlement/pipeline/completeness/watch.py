@@ -1,0 +1,77 @@
+"""Keeps a flow from recording a period whose data is not all there."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from datetime import date
+from functools import cache
+from typing import Literal
+
+import sqlalchemy as sa
+
+from settlement.charges.result import Result
+from settlement.core.errors import InputError, Problem, SettlementError
+from settlement.core.periods import Period
+from settlement.ledger.postgres.database import reading
+from settlement.ledger.runs import Run, find_run
+from settlement.pipeline.completeness.contents import Contents
+from settlement.pipeline.completeness.losses import losses
+from settlement.pipeline.completeness.neighbours import NEIGHBOURS, lacking, remember
+from settlement.pipeline.runner import DayJob
+from settlement.sources.locate import open_source
+
+Vigilance = Literal["none", "losses", "all"]
+"""What is refused: nothing; what the last version had; or also what the neighbours have."""
+
+
+@dataclass
+class Watch:
+    engine: sa.Engine
+    source: str
+    rules: str | None
+    vigilance: Vigilance
+    coming: Sequence[date] = ()
+    """The days in hand, some of which may stand in as neighbours."""
+    remarks: list[str] = field(default_factory=list)
+    """What was lacking in the periods that were let through."""
+
+    def __post_init__(self) -> None:
+        self._outlines: dict[Period, Contents] = {}
+        self._preview = cache(self._outline_from_source)
+
+    def review(self, result: Result) -> None:
+        period = result.period
+        with reading(self.engine) as connection:
+            if find_run(connection, period):
+                problems, is_refused = losses(connection, result.inputs), self.vigilance != "none"
+            else:
+                own = Contents.of(result.inputs, result.omissions)
+                problems = lacking(connection, own, self._after(connection, period))
+                is_refused, self._outlines = self.vigilance == "all", {period: own}
+        if problems and is_refused:
+            raise InputError(str(period), [_with_cure(problem, period) for problem in problems])
+        self.remarks += [f"{period} was settled all the same. {problem}" for problem in problems]
+
+    def recorded(self, run: Run) -> None:
+        if outline := self._outlines.pop(run.period, None):
+            remember(run, outline)
+
+    def _after(self, connection: sa.Connection, period: Period) -> Iterator[Contents]:
+        if self.vigilance == "all" and period.kind == "day":
+            later = [Period.day(day) for day in self.coming if day > period.first_day]
+            for day in later[: NEIGHBOURS["day"]]:
+                if not find_run(connection, day) and (outline := self._preview(day)):
+                    yield outline
+
+    def _outline_from_source(self, day: Period) -> Contents | None:
+        with suppress(SettlementError):  # reported when that day's own turn comes
+            job = DayJob(day, open_source(self.source), self.rules)
+            for stage in job.stages:
+                stage()
+            return Contents.of(job.result.inputs, job.result.omissions)
+        return None
+
+
+def _with_cure(problem: Problem, period: Period) -> Problem:
+    cure = f"Supply it; or, if that is right, run `settlement settle {period} --source SRC`."
+    return replace(problem, message=f"{problem.message} {cure}")

@@ -1,0 +1,123 @@
+"""Tests, failures and payments that bear on every month after their own.
+
+Each month's run keeps its own copy of that history, so a change to it replaces no run that another
+month rests on. The copies are compared instead.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from datetime import date
+from itertools import combinations
+
+import polars as pl
+import sqlalchemy as sa
+
+from schemas.catalog import TABLES
+from schemas.table import Table
+from settlement.core.findings import FILE, ROW, Notice, some
+from settlement.core.inputs import Inputs
+from settlement.core.periods import Period
+from settlement.ledger.frames import content_hash
+from settlement.ledger.runs import Run, list_runs, load_inputs
+from settlement.pricing.intervals import market_day
+from settlement.sources.files import SourceFile
+
+HISTORIES = [table for table in TABLES.values() if table.history]
+
+
+@dataclass(frozen=True)
+class Disagreement:
+    """`run` was recorded before `later`, on other rows of `tables`."""
+
+    run: Run
+    later: Run
+    tables: list[str]
+    rows: str
+    """A hash of the later rows as far as `run` reaches, which new months leave as it is."""
+
+
+def with_history(connection: sa.Connection, inputs: Inputs) -> Inputs:
+    """Adds the rows that earlier months read from their own folders, which this month's reading
+    never opens, and notices of the months that were settled on another history."""
+    others = [stored for _, stored in _months(connection) if stored.period != inputs.period]
+    earlier = [other for other in reversed(others) if other.period < inputs.period]
+    for table in HISTORIES:
+        inputs = _carried_forward(table, inputs, earlier)
+    notices = [
+        Notice(
+            "history_changed",
+            f"These months were settled on other rows of {table.name}: {some(months, 12)}."
+            " They cannot be invoiced until one side is settled again.",
+        )
+        for table in HISTORIES
+        if (months := [str(other.period) for other in others if _differs(table, other, inputs)])
+    ]
+    return replace(inputs, notices=(*inputs.notices, *notices))
+
+
+def disagreements(connection: sa.Connection) -> Iterator[Disagreement]:
+    """Each month whose history differs from that of one recorded since, with the newest such."""
+    newest_first = sorted(_months(connection), key=lambda month: -month[0].id)
+    found = set()
+    for (later, theirs), (run, own) in combinations(newest_first, 2):
+        if run.id not in found and (tables := [t for t in HISTORIES if _differs(t, own, theirs)]):
+            found.add(run.id)
+            rows = "".join(content_hash(_in_common(t, own, theirs)[1]) for t in tables)
+            yield Disagreement(run, later, [table.name for table in tables], rows)
+
+
+def _months(connection: sa.Connection) -> list[tuple[Run, Inputs]]:
+    names = ["resources", *(table.name for table in HISTORIES)]
+    runs = [run for run in list_runs(connection, latest=True) if run.period.kind == "month"]
+    return [(run, load_inputs(connection, run, names)) for run in runs]
+
+
+def _differs(table: Table, month: Inputs, newer: Inputs) -> bool:
+    if month[table.name].equals(newer[table.name]):
+        return False
+    own, theirs = _in_common(table, month, newer)
+    return not own.equals(theirs)
+
+
+def _in_common(table: Table, month: Inputs, newer: Inputs) -> list[pl.DataFrame]:
+    """Each one's rows as far as both reach, for the resources that `month` could have paid."""
+    is_dated = _is_dated_by(table, min(month.period.last_day, newer.period.last_day))
+    is_known = pl.col("resource").is_in(month["resources"]["resource"].implode())
+    return [inputs[table.name].filter(is_known, is_dated) for inputs in (month, newer)]
+
+
+def _is_dated_by(table: Table, last_day: date) -> pl.Expr:
+    assert table.dated_by
+    is_timed = table.columns[table.dated_by].dtype == pl.Datetime
+    return (market_day(table.dated_by) if is_timed else pl.col(table.dated_by)) <= last_day
+
+
+def _carried_forward(table: Table, inputs: Inputs, earlier: Sequence[Inputs]) -> Inputs:
+    """`earlier` is latest first. Of two rows with one key, the later month's holds."""
+    name = table.name
+    kept = [
+        month.traced(name).filter(pl.col(FILE).is_in(files))
+        for month in earlier
+        if (files := _own_files(month, name, inputs.period))
+    ]
+    own = [inputs.traced(name)] if name in inputs else []
+    if not kept:
+        return inputs
+    rows = pl.concat([*own, *kept], how="vertical_relaxed")
+    rows = rows.unique(table.key, keep="first", maintain_order=True).sort(table.key)
+    if not (added := rows.height - inputs[name].height):
+        return inputs
+    message = f"{added:,} row(s) of {name} come from earlier months' own files, as last settled."
+    return replace(
+        inputs,
+        tables=inputs.tables | {name: rows.drop(FILE, ROW)},
+        origins=inputs.origins | {name: rows.select(FILE, ROW)},
+        notices=(*inputs.notices, Notice("history_carried", message)),
+    )
+
+
+def _own_files(month: Inputs, table: str, now: Period) -> list[str]:
+    """The files that were opened for `month`, and are not for the month in hand."""
+    names = month.origins[table][FILE].unique() if table in month.origins else []
+    files = (SourceFile(name, bytes) for name in names)
+    return [file.name for file in files if file.may_hold(month.period) and not file.may_hold(now)]
