@@ -32,6 +32,7 @@ docs: install
 
 faults: install
 	FAULT_ROUNDS=200 $(BIN)/pytest -q -s tests/flows/test_faults.py
+	QUARTERS=12 $(BIN)/pytest -q -n 2 -rP tests/flows/quarter
 
 bench: install
 	$(BIN)/python -m benchmarks

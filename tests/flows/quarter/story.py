@@ -1,0 +1,208 @@
+"""An operator's quarter, with troubles drawn from a seed. It is checked after every night."""
+
+import random
+from collections import Counter
+from contextlib import ExitStack, contextmanager
+from datetime import date, timedelta
+
+from tests.flows.quarter.market import Market
+from tests.flows.quarter.office import KILLED
+
+DAMAGE = ("late", "vanished", "cut short", "invalid")
+OUTAGES = ("unmounted", "read-only", "database down", "lock held")
+TROUBLES = (
+    *DAMAGE,
+    *OUTAGES,
+    *("correction", "damaged correction", "old correction", "late test", "month's file gone"),
+    *("archived", "killed", "restored"),
+)
+# Each has a change of the clocks.
+QUARTERS = (date(2024, 1, 1), date(2024, 10, 1))
+LOOK_BACK, INVOICE_AFTER, FIRST_NIGHT, CALM_NIGHTS = 2, 1, 6, 5
+
+
+class Story:
+    def __init__(self, seed, office, webhook, troubles=TROUBLES, chance=0.45):
+        self.draw, self.office, self.webhook = random.Random(seed), office, webhook
+        self.troubles, self.chance = troubles, chance
+        self.market = Market(office.folder / "source", QUARTERS[seed % 2], self.draw)
+        self.damaged = {}
+        """The night on which each damaged day's files are mended. None stands for the months'."""
+        self.sound = set()
+        """Days that a good night has seen as they now are."""
+        self.old_corrections, self.backups = [], []
+        self.tally, self.diary = Counter(), []
+
+    def play(self):
+        market = self.market
+        market.deliver_months()
+        last = market.month_ends[-1] + timedelta(days=INVOICE_AFTER + CALM_NIGHTS + 2)
+        for number in range((last - market.first_day).days + 1):
+            self.today = market.first_day + timedelta(days=number)
+            market.send(self.today)
+            if number >= FIRST_NIGHT:
+                self._mend(by=self.today)
+                self._night(is_calm=(last - self.today).days < CALM_NIGHTS)
+        closed = {day for _, day, _ in self.office.invoices().values()}
+        assert closed == set(market.month_ends), "a month was never invoiced"
+        assert self.office.invoices().keys() <= self.office.sent.keys(), "an invoice never went out"
+        self.office.must("verify")
+
+    def _night(self, is_calm):
+        office, self.die_at, self.is_out = self.office, None, False
+        # A month's end is where trouble costs money.
+        is_closing = self.today.day <= INVOICE_AFTER + 1 and self.backups
+        drawn = sum(self.draw.random() < self.chance for _ in range(3 if is_closing else 1))
+        troubles = (
+            [] if is_calm else self.draw.sample(self.troubles, min(drawn, len(self.troubles)))
+        )
+        self.diary.append((str(self.today), troubles))
+        for trouble in sorted(set(troubles) - set(OUTAGES), key=TROUBLES.index):
+            self._strike(trouble)
+        self.tally.update(["nights", *troubles])
+
+        before, told = office.invoices(), len(self.webhook.messages)
+        with ExitStack() as outages:
+            for outage in [trouble for trouble in troubles if trouble in OUTAGES][:1]:
+                outages.enter_context(self._outage(outage))
+            ended = self._schedule()
+        where = f"on {self.today}, after {self.diary[-4:]}:\n{ended.output}"
+
+        if self.damaged.keys() - {None} or self.is_out:
+            assert ended.code != 0, f"trouble passed in silence {where}"
+        elif not self.damaged:
+            assert ended.code in (0, KILLED), f"a false alarm {where}"
+        if ended.code == 1:
+            assert len(self.webhook.messages) > told, f"no one was told {where}"
+        self._check_invoices(before, where)
+        self.tally[{0: "good nights", 1: "failed nights", KILLED: "killed nights"}[ended.code]] += 1
+        if ended.code == 0:
+            self.sound = set(self.market.truth)
+        if ended.code != KILLED and (not self.backups or self.draw.random() < 0.1):
+            self.backups.append(office.folder / f"{self.today}.zip")
+            office.must("db", "backup", self.backups[-1])
+
+    def _schedule(self):
+        return self.office.run(
+            *("schedule", "--once", "--source", self.market.folder, "--through", self.today),
+            *("--since", self.market.first_day, "--look-back", LOOK_BACK, "--form", "csv"),
+            *("--invoice-after", INVOICE_AFTER, "--retries", 0, "--notify", self.webhook.slug),
+            die_at=self.die_at,
+        )
+
+    def _check_invoices(self, before, where):
+        """Whatever was billed tonight brings every account to what the model says is owed."""
+        invoices = self.office.invoices()
+        self.office.empty_the_outbox()
+        if invoices != before:
+            billed = Counter()
+            for participant, _, total in invoices.values():
+                billed[participant] += total
+            closing_day = max(day for _, day, _ in invoices.values())
+            owed = self.market.owed(closing_day)
+            assert {who: sum_ for who, sum_ in billed.items() if sum_} == owed, f"wrong {where}"
+            self.tally["rounds of invoices"] += 1
+
+    def _strike(self, trouble):
+        market, draw = self.market, self.draw
+        recent = self.today - timedelta(days=draw.randint(1, LOOK_BACK))
+        if trouble == "late":
+            self._damage(self.today, "late")
+        elif trouble in DAMAGE:
+            self._damage(
+                recent if trouble == "vanished" else draw.choice([self.today, recent]), trouble
+            )
+        elif trouble in ("correction", "damaged correction"):
+            self._correct(recent)
+            if trouble == "damaged correction":
+                self._damage(recent, draw.choice(DAMAGE))
+        elif trouble == "old correction":
+            self._correct(old := draw.choice(sorted(market.truth)[: -LOOK_BACK - 1]))
+            # The manual says to backfill it, unless its month is still to be invoiced.
+            if any(day >= old for _, day, _ in self.office.invoices().values()):
+                self.old_corrections.append(old)
+                self.office.run("backfill", old, "--source", market.folder)
+        elif trouble == "late test" and not market.failed_test:
+            market.failed_test = draw.choice(sorted(market.truth)[1:])
+            self._mend_months()
+        elif trouble == "month's file gone" and self.office.invoices():
+            (market.folder / f"{draw.choice(['black_start', 'black_start_tests'])}.csv").unlink(
+                True
+            )
+            self.damaged[None] = self.today + timedelta(days=draw.randint(1, 3))
+        elif trouble == "archived" and recent in self.sound and recent not in self.damaged:
+            market.archive(recent)
+        elif trouble == "killed":
+            self.die_at = draw.randrange(1, 400 if self.today.day == INVOICE_AFTER else 90)
+        elif trouble == "restored" and self.backups:
+            self._restore(draw.choice(self.backups[-3:]))
+
+    def _correct(self, day):
+        self.market.send(day)
+        self.damaged.pop(day, None)
+        self.sound.discard(day)
+
+    def _damage(self, day, how):
+        self.market.deliver(day)
+        files = sorted((self.market.folder / str(day)).iterdir())
+        # Until a day's pick-ups have been seen, nothing tells it from a quiet day.
+        path = self.draw.choice([f for f in files if f.stem != "pickups" or day in self.sound])
+        header, *lines = path.read_text().splitlines(keepends=True)
+        if how == "cut short":
+            path.write_text(
+                "".join([header, *lines[: int(len(lines) * self.draw.uniform(0, 0.8))]])
+            )
+        elif how == "invalid":
+            path.write_text("".join([header, *lines[:-1], f"{lines[-1].rpartition(',')[0]},?\n"]))
+        else:
+            path.unlink()
+        self.diary.append((str(day), how, path.name))
+        self.damaged[day] = self.today + timedelta(days=self.draw.randint(1, 3))
+
+    def _mend(self, by):
+        for day in [day for day, mended_on in self.damaged.items() if mended_on <= by]:
+            self._mend_months() if day is None else self.market.deliver(day)
+            self.damaged.pop(day, None)
+
+    def _mend_months(self):
+        self.market.deliver_months()
+        self.damaged.pop(None, None)
+
+    def _restore(self, backup):
+        """As the manual says: restore, bring archived files back, and resume if the night stops."""
+        office, market = self.office, self.market
+        self._mend(by=date.max)
+        for day in market.truth:
+            market.deliver(day)
+        self.sound = set()
+        office.restore(backup)
+        for old in self.old_corrections:
+            office.must("backfill", old, "--source", market.folder)
+        before, die_at, self.die_at = office.invoices(), self.die_at, None
+        if (ended := self._schedule()).code:
+            assert "db resume" in ended.output, ended.output
+            assert office.invoices() == before
+            office.must("db", "resume", "--reason", "The disk failed.")
+            self.tally["resumptions"] += 1
+        self._check_invoices(before, f"after a restore on {self.today}:\n{ended.output}")
+        self.die_at = die_at
+
+    @contextmanager
+    def _outage(self, outage):
+        self.is_out, office, folder = True, self.office, self.market.folder
+        if outage == "unmounted":
+            away = folder.rename(folder.with_name("away"))
+            folder.mkdir()
+            yield
+            folder.rmdir()
+            away.rename(folder)
+            return
+        read_only = "default_transaction_read_only"
+        with {
+            "read-only": office.database_set(f"SET {read_only} = on", f"RESET {read_only}"),
+            "database down": office.database_set(
+                "ALLOW_CONNECTIONS false", "ALLOW_CONNECTIONS true"
+            ),
+            "lock held": office.writers_lock_held(),
+        }[outage]:
+            yield
