@@ -31,6 +31,12 @@ ZONE_NAMES = {
     "J": "N.Y.C.",
     "K": "LONGIL",
 }
+ZONE_SPELLINGS = {
+    "".join(filter(str.isalpha, spelling)): letter
+    for letter, name in ZONE_NAMES.items()
+    for spelling in (letter, name, f"ZONE {letter}")
+}
+"""Each zone's letter, by the capital letters of every way to write it."""
 
 # Far above any real figure, and low enough that no product of them overflows 38 digits.
 MAX_MW = 1_000_000

@@ -5,14 +5,14 @@ An overlay gives a rule either a plain value, or a `history` of values with `fro
 
 import difflib
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
 from itertools import pairwise
 from typing import Any
 
-from schemas.columns import MAX_MW
+from schemas.columns import MAX_MW, ZONE_SPELLINGS
 from schemas.prices import REQUIREMENTS, RESERVE_REQUIREMENTS
 from settlement.core.errors import SettlementError
 
@@ -40,11 +40,14 @@ def overlay_changes(
     document: Mapping[str, Any], rulebook: Mapping[str, Entry], day: date, origin: str
 ) -> list[Change]:
     """The overlay's values that hold on `day`. Refuses it with every fault found."""
-    changes, faults = [], []
+    changes, faults, seen = [], [], set()
     for name, given in _leaves(document, rulebook):
         try:
             entry = _entry(name, rulebook)
-            history = _history(given)
+            if name in seen:
+                raise ValueError("is given twice. Keep one.")
+            seen.add(name)
+            history = [(since, _as_spelled(value, entry)) for since, value in _history(given)]
             for _, value in history:
                 _check_value(name, value, entry)
         except ValueError as fault:
@@ -63,12 +66,39 @@ def _leaves(
     table: Mapping[str, Any], rulebook: Mapping[str, Entry], prefix: str = ""
 ) -> Iterator[tuple[str, Any]]:
     for key, child in table.items():
-        name = f"{prefix}{key}"
+        name = _rule_name(f"{prefix}{key}", rulebook)
         is_rule = name in rulebook or any(re.fullmatch(new, name) for new in _NEW_RULES)
         if is_rule or not isinstance(child, Mapping) or "history" in child:
             yield name, child
         else:
             yield from _leaves(child, rulebook, f"{name}.")
+
+
+def _rule_name(given: str, rulebook: Mapping[str, Entry]) -> str:
+    """Names are read in any case, as they are in the tables."""
+    if published := next((name for name in rulebook if name.lower() == given.lower()), None):
+        return published
+    family, *rest = given.lower().split(".")
+    name = ".".join([family, *(part.upper() for part in rest[:1]), *rest[1:]])
+    return name if any(re.fullmatch(new, name) for new in _NEW_RULES) else given
+
+
+def _as_spelled(value: Any, entry: Entry) -> Any:
+    """The value with regions in capitals, zones as letters and keywords in lower case."""
+
+    def each(given: Any, spell: Callable[[str], str]) -> Any:
+        if isinstance(given, list):
+            return [each(item, spell) for item in given]
+        return spell(given.strip()) if isinstance(given, str) else given
+
+    if not isinstance(value, Mapping):
+        return each(value, str.lower) if "choices" in entry else value
+    items = {str(key).lower(): item for key, item in value.items()}
+    return {k: each(item, _zone_letter if k == "zones" else str.upper) for k, item in items.items()}
+
+
+def _zone_letter(zone: str) -> str:
+    return ZONE_SPELLINGS.get(re.sub(r"[._ -]", "", zone.upper()), zone)
 
 
 def _entry(name: str, rulebook: Mapping[str, Entry]) -> Entry:

@@ -2,16 +2,11 @@
 
 import polars as pl
 
-from schemas.columns import ZONE_NAMES
+from schemas.columns import ZONE_SPELLINGS
 from schemas.table import Column
 from settlement.sources.parsing import dates
 
 _ONE_LINE = r"^\P{Cc}{1,100}$"
-_ZONES = {
-    "".join(filter(str.isalpha, spelling)): letter
-    for letter, name in ZONE_NAMES.items()
-    for spelling in (letter, name, f"ZONE {letter}")
-}
 _TRUTH = dict.fromkeys(("true", "yes", "y", "1"), True) | dict.fromkeys(
     ("false", "no", "n", "0"), False
 )
@@ -56,7 +51,7 @@ def _parse(cell: pl.Expr, column: Column) -> pl.Expr:
             )
         case "zone" | "location":
             letters = capitals.str.replace_all(r"[._ -]", "")
-            return letters.replace_strict(_ZONES, default=capitals, return_dtype=pl.String)
+            return letters.replace_strict(ZONE_SPELLINGS, default=capitals, return_dtype=pl.String)
         case "flag":
             word = capitals.str.to_lowercase().str.strip_suffix(".0")
             return word.replace_strict(_TRUTH, default=None, return_dtype=pl.Boolean)
