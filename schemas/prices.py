@@ -75,6 +75,13 @@ class ZonalLoads(_Hourly):
     load_mwh: c.Number = c.mw("Integrated load")
 
 
+class PublishedLoads(_Hourly):
+    """The same as NYISO publishes it: now and then an hour is negative or empty."""
+
+    zone: pl.String = c.zone()
+    load_mwh: c.Number = c.mw("Integrated load", signed=True, optional=True)
+
+
 class Bids(pa.DataFrameModel):
     """Energy bid curves, a row per step. A step begins where the one below ends.
 
@@ -104,4 +111,7 @@ TABLES = (
     Table("rt_lbmps", RtLbmps, ("location", "interval_end"), "day", "interval_end"),
     Table("bids", Bids, ("resource", "market", "hour_start", "up_to_mw"), "day", "hour_start"),
     Table("zonal_loads", ZonalLoads, ("zone", "hour_start"), "other", "hour_start"),
+)
+PUBLISHED_LOADS = Table(
+    "zonal_loads", PublishedLoads, ("zone", "hour_start"), "other", "hour_start"
 )

@@ -5,15 +5,21 @@ from typing import Annotated
 
 import typer
 
-from settlement.cli.common import progress
+from settlement.cli.common import print_notices, progress
 
 commands = typer.Typer()
 
 
 @commands.command()
 def sample(
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The source folder to write.")],
-    first: Annotated[str, typer.Option("--from", metavar="DAY", help="The first day.")],
+    target: Annotated[
+        Path,
+        typer.Argument(metavar="DIR", help="The source folder to write, or a workbook (.xlsx)."),
+    ],
+    first: Annotated[
+        str | None,
+        typer.Option("--from", metavar="DAY", help="The first day. A folder needs it."),
+    ] = None,
     last: Annotated[
         str | None, typer.Option("--to", metavar="DAY", help="The last day, if not the first.")
     ] = None,
@@ -25,11 +31,24 @@ def sample(
         Path | None, typer.Option(metavar="DIR", help="NYISO's price files, to build it around.")
     ] = None,
 ) -> None:
-    """Write a made-up market as a source folder."""
+    """Write a made-up market as a source folder, or one company's workbook to fill in."""
     from settlement.core.periods import parse_day
+    from settlement.sample.workbook import EXAMPLE_DAY, write_workbook
     from settlement.sample.writer import write_sample
 
-    days = write_sample(
-        folder, parse_day(first), parse_day(last or first), resources, seed, prices=prices
-    )
-    progress(f"Wrote {len(days)} day(s) of a made-up market of {resources} resources to {folder}.")
+    def notify(message: str) -> None:
+        print_notices([message])
+
+    if target.suffix.lower() == ".xlsx":
+        if last not in (None, first):
+            raise typer.BadParameter("A workbook is written for one day.", param_hint="--to")
+        day = parse_day(first) if first else EXAMPLE_DAY
+        write_workbook(target, day, prices, notify)
+        progress(
+            f"Wrote {target} with two made-up units on {day}. Its first sheet says what to do."
+        )
+        return
+    if first is None:
+        raise typer.BadParameter("Give the first day of the market.", param_hint="--from")
+    days = write_sample(target, parse_day(first), parse_day(last or first), resources, seed, prices)
+    progress(f"Wrote {len(days)} day(s) of a made-up market of {resources} resources to {target}.")
