@@ -8,7 +8,7 @@ from bisect import bisect_left, bisect_right
 from collections import defaultdict
 from datetime import UTC, date, datetime, time, timedelta
 from fractions import Fraction
-from math import floor
+from math import floor, inf
 from zoneinfo import ZoneInfo
 
 NEW_YORK = ZoneInfo("America/New_York")
@@ -185,14 +185,12 @@ class Model:
             basepoint, actual = number(row["basepoint_mw"]), number(row["actual_mw"])
             tolerance = Fraction(3, 100) * number(self.units[unit]["uol_mw"])
             seconds = int((end - self.starts[end]).total_seconds())
-            previous = limits.get(unit, max(0, actual - tolerance))
+            lowest = -inf if self.units[unit].get("kind") == "storage" else 0
+            actual = max(lowest, actual)
+            previous = limits.get(unit, max(lowest, actual - tolerance))
             lagged = Fraction(900 * previous + seconds * (basepoint - tolerance), 900 + seconds)
-            limits[unit] = limit = round_to(max(0, min(basepoint - tolerance, lagged)), 4)
-            if (
-                actual < min(limit, basepoint)
-                and not number(row["regulation_mw"])
-                and not self._is_suspended(end)
-            ):
+            limits[unit] = limit = round_to(max(lowest, min(basepoint - tolerance, lagged)), 4)
+            if actual < limit and not number(row["regulation_mw"]) and not self._is_suspended(end):
                 price = self._price(self.rt_prices[end], "regulation", unit)
                 self.exact[unit, "undergeneration", hour_of(self.starts[end])] -= (
                     (basepoint - actual) * price * Fraction(seconds, 3600)

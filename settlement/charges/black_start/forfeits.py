@@ -30,7 +30,9 @@ def forfeit(month: Month, pool: str, payment: str) -> pl.DataFrame | None:
     """Per resource. Its owner on the day of the failure gives back what was paid to anyone for
     the days since the last pass, under the charge called `payment` in `pool`. A unit that has
     since come under a divestiture contract gives that back too."""
-    if month.inputs["black_start"].is_empty():
+    lacking = [name for name in ("black_start", "black_start_tests") if name not in month.inputs]
+    month.wants(*lacking)
+    if lacking or month.inputs["black_start"].is_empty():
         return None
     failures = (
         month.inputs["black_start_tests"]

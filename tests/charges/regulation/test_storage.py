@@ -1,9 +1,13 @@
 """Storage: 20 MW either way, with 10 MWh."""
 
+from random import Random
+
 import pytest
 
 from settlement import InputError
 from tests.charges.suppliers import REINSTATED, SupplierDay, notices, paid
+from tests.reference.model import Model
+from tests.support import amounts
 
 
 def battery():
@@ -68,3 +72,16 @@ def test_under_the_reinstated_charges_too_only_storage_answers_for_what_it_draws
     for name in ("UNIT", "IDLE"):
         day.interval(15, name, basepoint_mw=0, actual_mw=-3)
     assert day.charged("dispatch_deviation", rules=REINSTATED) == {("UNIT", 14): "-2.80"}
+
+
+def test_seeded_batteries_and_idle_generators_are_fined_as_the_plain_model_says():
+    random, day = Random(1), SupplierDay(minutes=5).price(14, "regulation", rt=1000)
+    for n in range(30):
+        day.unit(f"UNIT{n}", uol_mw=20, kind=random.choice(["storage", "generator", None]))
+        for minute in range(5, 61, 5):
+            basepoint = random.choice([0, random.randint(-20, 20)])
+            actual = f"{basepoint + random.uniform(-3, 1):.4f}"
+            day.interval(minute, f"UNIT{n}", basepoint_mw=basepoint, actual_mw=actual)
+    expected = Model(day.day, day.tables).amounts()
+    assert len(expected) > 10
+    assert amounts(day.result().lines) == expected

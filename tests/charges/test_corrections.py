@@ -1,0 +1,74 @@
+"""Which corrections a run went without, and whom each could have reached."""
+
+import pytest
+
+from settlement.charges.corrections import reach
+from settlement.charges.corrections.catalog import CORRECTIONS, corrections_since
+from settlement.charges.registry import CHARGES
+from settlement.core.inputs import Inputs
+from settlement.core.version import __version__
+from settlement.rulebook.loader import load_rules
+from tests.charges.suppliers import SupplierDay
+from tests.charges.voltage_support.supplier import also, supplier, with_tests
+
+
+def reached(inputs):
+    read = Inputs(inputs.period, {name: inputs[name] for name in reach.TABLES})
+    found = {each.name: set(each.reach(read)["resource"]) for each in CORRECTIONS}
+    return {name: resources for name, resources in found.items() if resources}
+
+
+def test_each_names_charges_that_exist():
+    assert {name for each in CORRECTIONS for name in each.charges} <= CHARGES.keys()
+
+
+@pytest.mark.parametrize("version", [__version__, "0.10.0", "", "old"])
+def test_only_an_earlier_release_went_without_any(version):
+    assert corrections_since(version) == []
+    assert corrections_since("0.1.0") == list(CORRECTIONS)
+
+
+def test_each_of_a_days_reaches_its_own_unit_and_none_reaches_a_plain_one():
+    day = SupplierDay().load(export_mwh=1)
+    dispatches = {
+        "UNIT": {"actual_mw": 50},
+        "SELF": {"actual_mw": 50},
+        "REBID": {"actual_mw": 50},
+        "MOVED": {"actual_mw": 50, "regulation_mw": 5, "agc_basepoint_mw": 55},
+        "LOW": {"actual_mw": 10},
+        "FAILED": {"actual_mw": 0},
+        "DRAWS": {"actual_mw": -1},
+    }
+    for name, dispatch in dispatches.items():
+        day.unit(name).interval(15, name, basepoint_mw=50, **dispatch)
+        start = 100 if name in ("UNIT", "FAILED") else 0
+        day.commit("rt", resource=name, min_gen_mw=50, start_cost=start, reliability_zones="A")
+        day.bid("da", (90, 30), resource=name)
+        day.bid("rt", (90, 31 if name == "REBID" else 30), resource=name)
+    day.commit("da", resource="SELF").commit("da", "self_flexible", resource="SELF", hour=15)
+    assert reached(day.result({"guarantees": {"paid": False}}).inputs) == {
+        "self-flexible units": {"SELF"},
+        "own commitment": {"SELF"},
+        "regulating units": {"MOVED"},
+        "minimum generation": {"LOW"},
+        "failed starts": {"FAILED"},
+        "raised bids": {"REBID"},
+        "local guarantees": {""},
+        "station service": {"DRAWS"},
+    }
+
+
+def test_each_of_a_months_reaches_its_own_unit():
+    market = with_tests(also(supplier(), "SPARE"), "2023-07-01")
+    rules = load_rules(market.period.first_day)
+    assert reached(market.inputs(rules)) == {}
+
+    order = {"start": market.at(3), "end": market.at(4), "original_mw": 9, "new_mw": 1}
+    market.add("voltage_redispatch", resource="UNIT", replaces="SPARE", **order)
+    market.add("black_start", resource="SPARE", month=market.month, annual_cost=1, divestiture=True)
+    market.tables["voltage_support"][0]["leading_mvar"] = -31
+    assert reached(market.inputs(rules)) == {
+        "tested capability": {"UNIT"},
+        "replacement cost": {"SPARE"},
+        "divested units": {"SPARE"},
+    }
