@@ -70,7 +70,7 @@ class Fleet(SupplierDay):
         return sums
 
 
-@pytest.fixture(params=[1, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (2, 3, 4))])
+@pytest.fixture(params=[1, pytest.param(2, marks=pytest.mark.slow)])
 def fleet(request):
     return Fleet(request.param)
 

@@ -17,6 +17,7 @@ def sold(rt, lbmp=50, modes=("iso_flexible", "iso_flexible"), rt_bid=((200, 30),
     return day.schedule(14, {"energy_mw": 100, **award}, award | rt)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("modes", "assured"),
     [
@@ -53,6 +54,7 @@ def regulating(basepoint, agc, actual, lbmp):
     return sold(dispatch, lbmp, regulation_mw=30)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("dispatch", "expected"),
     [
@@ -87,6 +89,7 @@ def test_below_minimum_generation_its_cost_counts_in_the_share_reached():
     assert guarantees(trickle) == {"margin_assurance": ["1900.00"]}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("minimum", "outputs", "amount"),
     [
@@ -108,6 +111,7 @@ def test_a_start_counts_as_far_as_it_got_in_its_hour_and_the_next(minimum, outpu
     assert guarantees(day) == ({"real_time_guarantee": [amount]} if amount else {})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("rt_bid", "is_raised"),
     [
