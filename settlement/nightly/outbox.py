@@ -80,7 +80,9 @@ class Outbox:
                 register.save(self._path)
 
                 statements = self._write_new_statements(connection, register)
-                numbers = [sent.number for sent in issued if sent.number > register.invoice]
+                # An invoice that took the number of a lost one is void, and is not sent.
+                own = {sent.number for sent in issued} - {i.number for i in register.cancelled}
+                numbers = sorted(number for number in own if number > register.invoice)
                 write_documents(connection, numbers, self.folder / "invoices")
                 register.invoice = max([register.invoice, *numbers])
                 register.save(self._path)

@@ -11,8 +11,10 @@ import sqlalchemy as sa
 from settlement.core.errors import OutageError, SettlementError
 from settlement.core.periods import Period
 from settlement.invoicing.issuing import issue_invoices
+from settlement.invoicing.voiding import void_invoice
 from settlement.ledger.backups import backup as backup_module
 from settlement.ledger.backups.rotation import back_up_and_rotate
+from settlement.ledger.books.lost import LostInvoice, record_lost_invoices
 from settlement.ledger.postgres import catalog, database
 from settlement.pipeline import runner
 from settlement.sources.files import Folder
@@ -117,6 +119,35 @@ def test_a_backup_from_an_older_revision_is_brought_up_to_date(
     assert restored.keys() == contents(original).keys()
     assert sorted(rows(engine_of(target), GUARDS)) == sorted(rows(engine_of(original), GUARDS))
     cli("settle", "2024-06-04", "--source", source)
+
+
+def test_the_books_and_the_nights_come_through_a_backup(
+    new_database, original, target, db, tmp_path
+):
+    stamp = "'2024-07-01', 'A reason', 'ada'"
+    url = altered(
+        new_database(original),
+        "INSERT INTO waivers (cause, evidence, message, reason, recorded_by)"
+        " VALUES ('failed', '', 'It failed', 'A reason', 'ada')",
+        "INSERT INTO nights (first_day, through) VALUES ('2024-06-03', '2024-06-04')",
+        f"INSERT INTO payments VALUES (DEFAULT, 'LSE', -5, 'W1', 2, NULL, {stamp})",
+        f"INSERT INTO adjustments VALUES (DEFAULT, 'LSE', '2024-06', 1, NULL, NULL, {stamp})",
+        f"INSERT INTO closings VALUES (DEFAULT, '2024-01', 'close', 'hash', {stamp})",
+        "INSERT INTO allocations VALUES (2, '2024-07-01', -5)",
+        "INSERT INTO registers VALUES ('/no/such/outbox/.written.json')",
+        "INSERT INTO lost_versions VALUES ('2024-06-05', 1, 'hash', 'A reason', 'ada')",
+    )
+    with database.writing(engine_of(url)) as connection:
+        record_lost_invoices(connection, [LostInvoice(3, "GEN")], "A reason")
+        void_invoice(connection, 1, "A reason")
+        connection.exec_driver_sql(f"INSERT INTO withdrawals VALUES (2, {stamp})")
+    db(url, "backup", tmp_path / "ledger.zip")
+    db(target, "restore", tmp_path / "ledger.zip")
+    restored = contents(target)
+    assert restored == contents(url)
+    later = database.ledger_tables("0007") - database.ledger_tables("0004")
+    assert [table for table in later if not restored[table]] == []
+    assert rows(engine_of(target), "SELECT nextval('payments_id_seq')") == [(2,)]
 
 
 def test_a_users_own_table_does_not_stop_a_restore(new_database, original, target, db, tmp_path):

@@ -139,6 +139,7 @@ def test_a_ledger_that_is_behind_stops_and_then_goes_on_with_new_numbers(behind,
     assert b"replaces every earlier one" in sent["statement-2024-06-04-v1-LSE.html"]
     assert names(sent, ".txt") == ["cancelled-000003-GEN", "cancelled-000004-LSE"]
     assert b"$200.00 owed by you, is cancelled" in sent["cancelled-000004-LSE.txt"]
+    assert b"replaces what we sent you as invoice 4 " in sent["invoice-000006-LSE.html"]
     assert behind.night({4: 30}) == {}
     cli("verify")
 
@@ -194,6 +195,31 @@ def test_a_ledger_that_has_caught_up_with_other_statements_stops(office, cli):
     cli("db", "resume", "--reason", "The disk failed.")
     assert office.failed() == set()
     assert b"-120.00" in office.night({3: 12}, invoice=False)["statement-2024-06-03-v1-LSE.csv"]
+
+
+@pytest.mark.parametrize("were_in_the_outbox", [True, False])
+def test_numbers_that_were_used_twice_all_the_same_stand_for_neither(
+    were_in_the_outbox, office, cli
+):
+    office.night({3: 10}, invoice=False)
+    office.back_up()
+    office.night({3: 10}) if were_in_the_outbox else office.by_hand(3)
+    office.restore()
+    office.settle(3, price=12)
+    issue_invoices(office.engine, june(3))  # as from a machine that sees no register
+    with pytest.raises(LedgerBehindError, match="with other content: 1, 2"):
+        office.night({3: 12})
+    assert "next invoice is number 5" in cli("db", "resume", "--reason", "The disk failed.").out
+
+    sent = office.night({3: 12})
+    assert [name[:14] for name in names(sent)][:4] == [f"invoice-00000{n}" for n in (3, 4, 5, 6)]
+    assert rows(office.engine, "SELECT number, total::text FROM standing_invoices ORDER BY 1") == [
+        (5, "120.00"),
+        (6, "-120.00"),
+    ]
+    assert b"$100.00 owed by you, is cancelled" in sent["cancelled-000002-LSE.txt"]
+    assert b"under the same number" in sent["cancelled-000002-LSE.txt"]
+    cli("verify")
 
 
 def test_an_empty_ledger_is_behind_too(office, new_database):

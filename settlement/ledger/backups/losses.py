@@ -34,6 +34,10 @@ def participants(connection: sa.Connection) -> Sequence[str]:
     return connection.scalars(query).all()
 
 
+def standing_numbers(connection: sa.Connection) -> set[int]:
+    return set(connection.scalars(sa.text("SELECT number FROM standing_invoices")))
+
+
 def billed_run_ids(connection: sa.Connection) -> set[int]:
     return set(connection.scalars(sa.text("SELECT run_id FROM billed_runs")))
 

@@ -9,6 +9,7 @@ import sqlalchemy as sa
 from settlement.core.errors import SettlementError
 from settlement.core.findings import some
 from settlement.core.periods import Period
+from settlement.invoicing.voiding import void_invoice
 from settlement.ledger.backups import losses
 from settlement.ledger.books.lost import LostInvoice, record_lost_invoices
 from settlement.ledger.failures import note_failure
@@ -37,7 +38,7 @@ class Resumed:
             lines.append(f"Cancelled: invoice {invoice.number}, to {whose}, with {total}.")
         if self.lost.reused:
             numbers = some(list(map(str, sorted(self.lost.reused))), 10)
-            lines.append(f"Voided, for their numbers: this ledger's own invoices {numbers}.")
+            lines.append(f"Void, as their numbers were used before: this ledger's own {numbers}.")
         if self.lost.invoices:
             lines.append(
                 f"Notices for the participants go to {Settings().home / FOLDER} and to the outbox."
@@ -73,13 +74,14 @@ def resume(
     with (reading if dry_run else writing)(engine) as connection:
         lost = sent.compare(connection)
         to_settle = _to_settle(connection, lost)
+        to_void = sorted(lost.reused & losses.standing_numbers(connection))
+        used = max([last_number(connection), *(invoice.number for invoice in lost.invoices)])
         if not dry_run:
             losses.remove_registers(connection, [path for path in known if path.parent in forget])
-            _accept(connection, lost, to_settle, reason.strip())
-        used = [last_number(connection), *(invoice.number for invoice in lost.invoices)]
+            _accept(connection, lost, to_void, to_settle, reason.strip())
     if not dry_run:
         _update_files(engine, lost, forget)
-    return Resumed(lost, to_settle, max(used) + 1)
+    return Resumed(lost, to_settle, used + len(to_void) + 1)
 
 
 def _to_settle(connection: sa.Connection, lost: Mismatch) -> list[Period]:
@@ -97,13 +99,17 @@ def _to_settle(connection: sa.Connection, lost: Mismatch) -> list[Period]:
 
 
 def _accept(
-    connection: sa.Connection, lost: Mismatch, to_settle: list[Period], reason: str
+    connection: sa.Connection,
+    lost: Mismatch,
+    to_void: list[int],
+    to_settle: list[Period],
+    reason: str,
 ) -> None:
     invoices = [LostInvoice(i.number, i.participant, i.total, i.issued_on) for i in lost.invoices]
     record_lost_invoices(connection, invoices, reason)
     # A number that has stood for two invoices can stand for neither.
-    for number in sorted(lost.reused):
-        raise SettlementError(f"Invoice {number} was issued twice. Restore the backup again.")
+    for number in to_void:
+        void_invoice(connection, number, "Its number had been used for another invoice.")
     for period, sent in lost.statements.items():
         losses.add_lost_version(connection, period, sent.version, sent.fingerprint, reason)
     for due in to_settle:
