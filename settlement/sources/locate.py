@@ -4,11 +4,12 @@ from pathlib import Path
 
 from settlement.core.errors import SettlementError
 from settlement.sources.files import Source
+from settlement.sources.lone_workbook import WORKBOOK_ENDINGS, LoneWorkbook
 from settlement.sources.pulled.mounts import MountedFolder, require_present
 
 
 def open_source(location: str) -> Source:
-    """A folder, or the places that a sources file lists. Nothing is fetched yet."""
+    """A folder, a workbook, or the places that a sources file lists. Nothing is fetched yet."""
     if "://" in location:
         # Not repeated in the message: an address may hold a password.
         raise SettlementError(
@@ -19,8 +20,12 @@ def open_source(location: str) -> Source:
     require_present(path)
     if path.is_dir():
         return MountedFolder(path)
+    if path.suffix.lower() in WORKBOOK_ENDINGS:
+        return LoneWorkbook(path)
     if path.suffix.lower() != ".toml":
-        raise SettlementError(f"The source {path} is not a folder, nor a sources file (.toml).")
+        raise SettlementError(
+            f"The source {path} is not a folder, nor a sources file (.toml) or a workbook (.xlsx)."
+        )
     from settlement.sources.pulled.sources_file import read_sources_file
 
     return read_sources_file(path)

@@ -1,9 +1,7 @@
 """The sources file: a TOML list of places, and which tables each one supplies."""
 
-from collections.abc import Collection, Iterable, Iterator
-from contextlib import suppress
+from collections.abc import Collection, Iterator
 from dataclasses import replace
-from functools import cache
 from pathlib import Path
 
 from pydantic import BaseModel, ConfigDict, ValidationError, ValidationInfo, field_validator
@@ -11,11 +9,8 @@ from pydantic import BaseModel, ConfigDict, ValidationError, ValidationInfo, fie
 from schemas.catalog import TABLES
 from settlement.core.errors import SettlementError
 from settlement.core.periods import Period
-from settlement.sources import nyiso
 from settlement.sources.files import SourceFile
-from settlement.sources.formats.cells import read_cells
-from settlement.sources.formats.limits import UnreadableFileError
-from settlement.sources.formats.unpacking import archive_members
+from settlement.sources.lone_workbook import WORKBOOK_ENDINGS, LoneWorkbook
 from settlement.sources.pulled.mounts import MountedFolder
 from settlement.sources.pulled.place import Place, TableName
 from settlement.sources.pulled.query import Queries
@@ -38,7 +33,8 @@ class LocalFolder(Place):
         return self.tables
 
     def files(self, period: Period) -> Iterator[SourceFile]:
-        yield from MountedFolder(self.path).files(period)
+        is_workbook = self.path.suffix.lower() in WORKBOOK_ENDINGS and self.path.is_file()
+        yield from (LoneWorkbook if is_workbook else MountedFolder)(self.path).files(period)
 
 
 class SourcesFile(BaseModel):
@@ -55,8 +51,9 @@ class SourcesFile(BaseModel):
 
     def files(self, period: Period) -> Iterator[SourceFile]:
         unclaimed = set(TABLES).difference(*(place.claimed for place in self.places))
-        for place in self.places:
-            yield from _holding(place.claimed or unclaimed, place.files(period), period)
+        for number, place in enumerate(self.places):
+            tables = frozenset(place.claimed or unclaimed)
+            yield from (replace(file, place=number, tables=tables) for file in place.files(period))
 
 
 def read_sources_file(path: Path) -> SourcesFile:
@@ -82,23 +79,3 @@ def _faults(error: ValidationError) -> Iterator[str]:
         elif fault["type"] == "tuple_type":
             message = "must be a list, in brackets"
         yield f"  - {'.'.join(part for part in where if part != '[key]')}: {message}."
-
-
-def _holding(
-    tables: Collection[str], files: Iterable[SourceFile], period: Period
-) -> Iterator[SourceFile]:
-    """Leaves out the files of other tables. A file of no known table is the reader's to report."""
-    for file in files:
-        if not file.may_hold(period):
-            continue
-        table = file.table or nyiso.table_by_name(file)
-        if table is None and file.ending:
-            # Only its content can tell. The reader will want that again.
-            file = replace(file, read=cache(file.read))
-            with suppress(UnreadableFileError):
-                if file.ending == ".zip":
-                    yield from _holding(tables, list(archive_members(file)), period)
-                    continue
-                table = nyiso.table_by_header(read_cells(file))
-        if table is None or table in tables:
-            yield file

@@ -11,7 +11,7 @@ from pydantic import Field, field_validator
 
 from settlement.core.errors import SettlementError, SourceUnreachableError
 from settlement.core.periods import Period
-from settlement.sources.files import SourceFile, is_visible, may_cover
+from settlement.sources.files import SourceFile, is_visible
 from settlement.sources.pulled.mounts import BARE
 from settlement.sources.pulled.place import (
     Place,
@@ -46,7 +46,7 @@ class Storage(Place):
         with self._reaching(period, "storage"):
             options = uncached | _filled_in_throughout(self.options)
             system, root = fsspec.url_to_fs(filled_in(self.url), **options)
-            found = list(_walk(system, root, "", period))
+            found = list(_walk(system, root, ""))
             is_bare = not found and not system.ls(root)
         if is_bare:
             raise SourceUnreachableError.at(period, "storage", BARE)
@@ -79,9 +79,8 @@ class Storage(Place):
             raise SourceUnreachableError.at(period, name, message) from None
 
 
-def _walk(
-    system: Any, folder: str, prefix: str, period: Period
-) -> Iterator[tuple[str, dict[str, Any]]]:
+def _walk(system: Any, folder: str, prefix: str) -> Iterator[tuple[str, dict[str, Any]]]:
+    """Every folder is listed: one named for another day may hold a file named for this one."""
     for entry in sorted(system.ls(folder, detail=True), key=lambda entry: entry["name"]):
         path = entry["name"].rstrip("/")
         name = posixpath.basename(path)
@@ -89,8 +88,8 @@ def _walk(
             if is_visible(name) and path == entry["name"]:
                 yield prefix + name, entry
         # Some stores list a folder among its own contents.
-        elif path != folder.rstrip("/") and may_cover(name, period):
-            yield from _walk(system, path, f"{prefix}{name}/", period)
+        elif path != folder.rstrip("/") and is_visible(name):
+            yield from _walk(system, path, f"{prefix}{name}/")
 
 
 def _secrets(options: dict[str, Any]) -> Iterator[str]:

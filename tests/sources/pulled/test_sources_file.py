@@ -205,7 +205,7 @@ def store(tmp_path, serve_http, sources_file, monkeypatch):
 
 def test_storage_reads_as_a_folder_does_and_sees_new_files(store):
     assert read(store.source)["loads"].height == 24
-    assert not any("2024-06-04" in str(path) for path in store.asked)
+    assert not any(path.parent.name == "2024-06-04" for path in store.asked)
     regulating_day("2024-06-05").write(store.folder)
     assert read(store.source, "2024-06-05")["da_schedules"]["regulation_mw"].to_list() == [10]
 
