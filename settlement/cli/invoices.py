@@ -27,6 +27,14 @@ ClosingArgument = Annotated[
 ]
 
 
+def form_of(out: Path) -> str:
+    from settlement.documents.files import FORMS
+
+    if (form := out.suffix.lower().removeprefix(".")) not in FORMS:
+        raise typer.BadParameter("must end in .html, .pdf, .csv or .xlsx.", param_hint="--out")
+    return form
+
+
 @commands.command()
 def statement(
     period: PeriodArgument,
@@ -36,14 +44,12 @@ def statement(
 ) -> None:
     """Write one participant's statement for a day or a month."""
     from settlement.core.periods import Period
-    from settlement.documents.files import FORMS, write_file
+    from settlement.documents.files import write_file
     from settlement.documents.stated_period import StatedPeriod
     from settlement.documents.statements import render_statement
     from settlement.ledger.postgres.database import open_ledger, reading
 
-    asked_for, form = Period.parse(period), out.suffix.lower().removeprefix(".")
-    if form not in FORMS:
-        raise typer.BadParameter("must end in .html, .pdf, .csv or .xlsx.", param_hint="--out")
+    asked_for, form = Period.parse(period), form_of(out)
     with open_ledger() as engine, reading(engine) as connection:
         stated = StatedPeriod(connection, asked_for, version)
         content = render_statement(connection, stated, participant, form)
@@ -62,9 +68,11 @@ def invoices(
     ] = None,
     form: FormatOption = Format.TABLE,
 ) -> None:
-    """List the issued invoices. A positive total is paid to the participant."""
+    """List the invoices and their status. A positive total is paid to the participant."""
     from settlement.core.periods import Period
+    from settlement.documents import wording
     from settlement.invoicing.export import write_documents
+    from settlement.ledger.books.lost import lost_invoices
     from settlement.ledger.invoices import list_invoices
     from settlement.ledger.postgres.database import open_ledger, reading
 
@@ -72,6 +80,17 @@ def invoices(
     numbers = None if number is None else [number]
     with open_ledger() as engine, reading(engine) as connection:
         listed = list_invoices(connection, participant, closing_in=within, numbers=numbers)
+        if lost := [
+            each.number
+            for each in lost_invoices(connection)
+            if number in (None, each.number) and participant in (None, each.participant)
+        ]:
+            print_notices(
+                [
+                    f"Invoice {wording.numbers(lost)} was sent, and then lost by restoring an older"
+                    " backup. `settlement books log` has what is known."
+                ]
+            )
         if listed.is_empty() and (numbers or out):
             raise SettlementError("There is no such invoice. `settlement invoices` lists them all.")
         if out:
@@ -85,11 +104,11 @@ def journal(
     period: ClosingArgument = None,
     issued: Annotated[
         str | None,
-        typer.Option(metavar="PERIOD", help="Only invoices issued on this day or in this month."),
+        typer.Option(metavar="PERIOD", help="Only entries dated on this day or in this month."),
     ] = None,
     form: FormatOption = Format.TABLE,
 ) -> None:
-    """List the invoices as debits and credits.
+    """List invoices, cash and accruals as debits and credits.
 
     They balance, and are for a general ledger.
     """

@@ -78,10 +78,8 @@ def _version_facts(period: Period, runs: Sequence[Run]) -> list[tuple[str, str]]
 
 
 def _who_owes(issuer: str, participant: str, total: Decimal, period: Period) -> str:
-    debtor, creditor = (participant, issuer) if total < 0 else (issuer, participant)
-    owed = f"{debtor} owes {creditor} {wording.dollars(abs(total))}"
     return (
-        f"{owed if total else 'Nothing is owed either way'} for {wording.long_period(period)}."
+        f"{wording.who_owes(issuer, participant, total)} for {wording.long_period(period)}."
         " This statement is not an invoice."
     )
 

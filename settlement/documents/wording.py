@@ -32,6 +32,15 @@ def direction(amount: Decimal) -> str:
     return "Owed to you" if amount > 0 else "Owed by you" if amount < 0 else "Nothing owed"
 
 
+def who_owes(issuer: str, participant: str, amount: Decimal) -> str:
+    debtor, creditor = (participant, issuer) if amount < 0 else (issuer, participant)
+    return (
+        f"{debtor} owes {creditor} {dollars(abs(amount))}"
+        if amount
+        else "Nothing is owed either way"
+    )
+
+
 def counted(count: int, noun: str) -> str:
     spelled = _NUMBERS[count] if count < len(_NUMBERS) else f"{count:,}"
     return f"{spelled} {noun}{'' if count == 1 else 's'}"

@@ -40,6 +40,15 @@ def is_made_up(connection: sa.Connection, runs: Sequence[Run]) -> bool:
     return bool(connection.scalar(sa.select(found), {"runs": ids_of(runs)}))
 
 
+def is_all_made_up(connection: sa.Connection) -> bool:
+    """Whether no run in force read anything but a sample source."""
+    runs = tables.latest_runs
+    is_sample = sa.exists().where(
+        _notices.c.run_id == runs.c.id, _notices.c.code == MADE_UP_NOTICE.code
+    )
+    return bool(connection.scalar(sa.select(sa.func.bool_and(is_sample)).select_from(runs)))
+
+
 def addressed_notices(connection: sa.Connection, runs: Sequence[Run]) -> Rows:
     """`participant, period, code, message` of each notice that a participant may read. One of an
     ended rule is for every participant in its run."""

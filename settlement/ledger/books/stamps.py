@@ -22,14 +22,18 @@ def today() -> date:
     return datetime.now(NEW_YORK).date()
 
 
-def stamp(reason: str, dated: date | None = None, by: str | None = None) -> dict[str, Any]:
+def require_past(day: date) -> None:
+    if day > today():
+        raise RecordError(f"The date {day} is in the future.")
+
+
+def stamp(reason: str, dated: date | None = None) -> dict[str, Any]:
     """The columns that the books' tables share. The database adds the time."""
-    if dated and dated > today():
-        raise RecordError(f"The date {dated} is in the future.")
+    require_past(dated or today())
     return {
         "dated": dated or today(),
         "reason": one_line(reason, "reason", LONGEST_REASON),
-        "recorded_by": by or recorded_by(),
+        "recorded_by": recorded_by(),
     }
 
 

@@ -1,0 +1,1 @@
+"""What a billing office does after invoices: cash, adjustments, withdrawals and closing."""

@@ -1,0 +1,92 @@
+"""Records a write-off or an agreed amount, which the next invoice takes up as an item."""
+
+from dataclasses import dataclass
+from datetime import date
+from decimal import Decimal
+
+import sqlalchemy as sa
+
+from settlement.core.periods import Period
+from settlement.ledger.books import tables
+from settlement.ledger.books.accounts import names_by_id, require_known
+from settlement.ledger.books.periods import require_open
+from settlement.ledger.books.stamps import RecordError, stamp, today
+from settlement.ledger.disputes import Dispute, load_thread
+
+
+@dataclass(frozen=True)
+class Adjustment:
+    """The amount is signed as lines are: positive if it is in the participant's favour."""
+
+    participant: str
+    amount: Decimal
+    month: Period
+
+
+def adjust(
+    connection: sa.Connection, adjustment: Adjustment, reason: str, dated: date | None = None
+) -> None:
+    """Call inside `writing`. A wrong adjustment is put right by its opposite."""
+    if not adjustment.amount:
+        raise RecordError("An adjustment must be of more or less than nothing.")
+    _insert(connection, adjustment, reason, dated)
+
+
+def adjust_for_dispute(
+    connection: sa.Connection,
+    participant: str,
+    number: int,
+    reason: str,
+    *,
+    amount: Decimal | None = None,
+    month: Period | None = None,
+    dated: date | None = None,
+) -> Adjustment:
+    """By default it brings the disputed line to the amount expected, in the line's own month.
+
+    A dispute has one adjustment, and another each time that its line changes after that.
+    """
+    dispute = load_thread(connection, participant, number).dispute
+    if dispute.status != "accepted":
+        raise RecordError(f"Dispute {number} is {dispute.status}. It must be accepted first.")
+    agreed = tables.adjustments
+    query = sa.select(agreed).filter_by(participant=participant, dispute=number).order_by("id")
+    earlier = connection.execute(query).all()
+    if earlier and earlier[-1].line_amount == dispute.latest_amount:
+        raise RecordError(
+            f"Dispute {number} has its adjustment already. To change that amount, record the"
+            " difference without --dispute."
+        )
+    if amount is None:
+        if dispute.expected_amount is None:
+            raise RecordError(f"Dispute {number} expects no particular amount. Give --amount.")
+        given = sum(each.amount for each in earlier)
+        amount = dispute.expected_amount - dispute.latest_amount - given
+    if not amount and not earlier:
+        raise RecordError(f"There is nothing to adjust for dispute {number}.")
+    adjustment = Adjustment(participant, amount, month or Period.parse(dispute.period[:7]))
+    _insert(connection, adjustment, reason, dated, dispute)
+    return adjustment
+
+
+def _insert(
+    connection: sa.Connection,
+    adjustment: Adjustment,
+    reason: str,
+    dated: date | None,
+    dispute: Dispute | None = None,
+) -> None:
+    month = adjustment.month
+    require_known(adjustment.participant, names_by_id(connection))
+    if month.first_day > today():
+        raise RecordError(f"{month} has not begun.")
+    require_open(connection, [month.first_day], f"No adjustment can be for {month}")
+    insert = tables.adjustments.insert().values(
+        participant=adjustment.participant,
+        month=str(month),
+        amount=adjustment.amount,
+        dispute=dispute and dispute.number,
+        line_amount=dispute and dispute.latest_amount,
+        **stamp(reason, dated),
+    )
+    connection.execute(insert)

@@ -1,0 +1,127 @@
+"""Reads a bank's statement into rows with our names and signs."""
+
+from dataclasses import dataclass
+
+import pandera.polars as pa
+import polars as pl
+
+from schemas import columns as c
+from schemas.table import Table
+from settlement.core.findings import ROW, Findings, some
+from settlement.core.periods import Period
+from settlement.ledger.books.stamps import today
+from settlement.sources.files import SourceFile
+from settlement.sources.formats.cells import read_cells
+from settlement.sources.formats.grid import DUPLICATE
+from settlement.sources.formats.headers import match_column
+from settlement.sources.formats.limits import UnreadableFileError
+from settlement.sources.rows import typed_rows
+
+SUBJECT = "the payments"
+
+# Of several that a file has, the first named here is read.
+_HEADERS = {
+    "date": "date paid_on payment_date value_date posting_date posted_date booking_date"
+    " transaction_date",
+    "reference": "reference bank_reference payment_reference reference_number ref transaction_id",
+    "participant": "participant participant_id counterparty company name payer payee description",
+    "invoice": "invoice invoice_number invoice_no",
+    "amount": "amount amount_usd",
+    "received": "received credit credits credit_amount deposit deposits money_in",
+    "sent": "sent debit debits debit_amount withdrawal withdrawals money_out",
+    "direction": "direction credit_debit debit_credit cr_dr dr_cr",
+    "type": "type transaction_type",
+    "currency": "currency",
+}
+_RECEIVED = r"(?i)(^|[^a-z])(credit|cr|c|in|incoming|from|received|receipt|deposit)($|[^a-z])"
+_SENT = r"(?i)(^|[^a-z])(debit|dr|d|out|outgoing|to|sent|withdrawal)($|[^a-z])"
+
+
+def _dollars(about: str) -> c.Number:
+    return c.number(about, -c.MAX_DOLLARS, c.MAX_DOLLARS, places=2, optional=True)  # type: ignore[no-any-return]
+
+
+class _Rows(pa.DataFrameModel):
+    """Every cell may be empty, as on a row that gives a balance or a fee."""
+
+    date: pl.Date = c.date("The day on which the money moved", optional=True)
+    reference: pl.String = c.identifier("The bank's reference", optional=True)
+    participant: pl.String = c.text("A participant's id or name", optional=True)
+    invoice: pl.String = c.identifier("The invoice's number", optional=True)
+    amount: c.Number = _dollars("Positive if received")
+    received: c.Number = _dollars("Money in")
+    sent: c.Number = _dollars("Money out")
+    direction: pl.String = c.text("Which way the money went", optional=True)
+    type: pl.String = c.text("The kind of transaction", optional=True)
+    currency: pl.String = c.text("USD", optional=True)
+
+
+_TABLE = Table("payments", _Rows, ("reference",), "other")
+
+
+@dataclass(frozen=True)
+class BankFile:
+    name: str
+    rows: pl.DataFrame
+    """`source_row, date, reference, participant, invoice, amount`, signed as lines are."""
+    findings: Findings
+    """A row's problems matter only once it proves to be a participant's."""
+
+
+def read_bank_file(file: SourceFile, sheet: str | None = None) -> BankFile:
+    findings = Findings()
+    try:
+        given = read_cells(file, findings, sheet=sheet)
+    except UnreadableFileError as error:
+        findings.refuse(file.name, str(error))
+    else:
+        headers = _headers(given.drop(ROW).columns, file.name, findings)
+    findings.raise_problems(SUBJECT)
+    cells = given.select(ROW, **{name: pl.col(header) for name, header in headers.items()})
+    rows = typed_rows(cells, _TABLE, Period.day(today()), file.name, findings, headers)
+    if rows is None:
+        findings.raise_problems(SUBJECT)
+    assert rows is not None
+    return BankFile(file.name, _signed(rows, findings), findings)
+
+
+def _headers(given: list[str], file: str, findings: Findings) -> dict[str, str]:
+    """The file's header for each of our columns that it has."""
+    found = {}
+    for name, usual in _HEADERS.items():
+        fits = (
+            [h for h in given if match_column(h.split(DUPLICATE)[0], [w])] for w in usual.split()
+        )
+        if len(best := next(filter(None, fits), [])) > 1:
+            findings.refuse(file, f"has {len(best)} columns called {best[0]!r}. Keep one of them.")
+        elif best:
+            found[name] = best[0]
+    needed = (["date"], ["reference"], ["participant", "invoice"], ["amount", "received", "sent"])
+    for names in needed:
+        if not found.keys() & names:
+            lacking = " or ".join(map(repr, names))
+            findings.refuse(file, f"has no column {lacking}. Its columns are: {some(given, 30)}.")
+    return found
+
+
+def _signed(rows: pl.DataFrame, findings: Findings) -> pl.DataFrame:
+    """A bank signs an amount from our side, and a line from the participant's."""
+    amount, word = pl.col("amount"), pl.coalesce("direction", "type")
+    money_in, money_out = (pl.col(name).replace(0, None) for name in ("received", "sent"))
+    says_in, says_out = word.str.contains(_RECEIVED), word.str.contains(_SENT)
+    is_in = (says_in & ~says_out).fill_null(False) | money_in.is_not_null()
+    is_out = (says_out & ~says_in).fill_null(False) | money_out.is_not_null()
+    size = pl.coalesce(amount, money_in, money_out)
+    for fault, column, message in (
+        (is_in & is_out, None, "is both money received and money sent. Make it one or the other."),
+        (is_in & (size < 0), None, "is marked as received, but is negative. Correct one of them."),
+        (pl.col("direction").is_not_null() & ~is_in & ~is_out, "direction", "must be in or out."),
+        (
+            ~pl.col("currency").str.to_uppercase().is_in(["USD", "US$", "$"]),
+            "currency",
+            "must be USD.",
+        ),
+    ):
+        findings.refuse_rows(rows.filter(fault), column, message)
+    signed = pl.when(is_out).then(size.abs()).otherwise(-size)
+    return rows.select(ROW, "date", "reference", "participant", "invoice", amount=signed)

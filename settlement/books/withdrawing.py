@@ -1,0 +1,66 @@
+"""Takes a period out of force. Its versions stay in the ledger, and settling it brings it back."""
+
+from dataclasses import dataclass
+from datetime import date
+
+import sqlalchemy as sa
+
+from settlement.core.findings import some
+from settlement.core.periods import Period
+from settlement.ledger.books import tables
+from settlement.ledger.books.periods import require_open, unbilled_periods, withdrawn_periods
+from settlement.ledger.books.stamps import RecordError, stamp
+from settlement.ledger.recording import resolve_failures
+from settlement.ledger.runs import Run, list_runs, stale_months
+from settlement.pipeline.days import carry_surplus
+
+
+@dataclass(frozen=True)
+class Withdrawn:
+    runs: list[Run]
+    notices: list[str]
+
+
+def withdraw(
+    connection: sa.Connection,
+    period: Period,
+    reason: str,
+    dated: date | None = None,
+    *,
+    with_days: bool = False,
+) -> Withdrawn:
+    """A month stands for its own charges, as in settling, unless `with_days`. Call in `writing`."""
+    stamped = stamp(reason, dated)
+    require_open(connection, [period.first_day], f"{period} cannot be withdrawn")
+    inside = list_runs(connection, period, latest=True)
+    runs = [run for run in inside if with_days or run.period == period]
+    if not runs:
+        state = "withdrawn already" if period in withdrawn_periods(connection) else "not settled"
+        days = " To withdraw its days, add --with-days." if inside else ""
+        raise RecordError(f"{period} is {state}.{days}")
+    insert = tables.withdrawals.insert().values(stamped)
+    connection.execute(insert, [{"run_id": run.id} for run in runs])
+    for run in runs:
+        resolve_failures(connection, run.period)
+    carried = carry_surplus(connection, period.last_day)
+
+    notices = []
+    if len(runs) < len(inside):
+        notices.append("Its days stay in force. To withdraw them too, add --with-days.")
+    if {run.period for run in runs} & set(unbilled_periods(connection)):
+        notices.append("What was billed for it will be reversed on the next invoice.")
+    if carried:
+        days = some([str(recorded.run) for recorded in carried])
+        notices.append(f"Its regulation surplus is no longer carried on, which gave {days}.")
+    return Withdrawn(runs, notices + _on_stale_months(connection, period))
+
+
+def _on_stale_months(connection: sa.Connection, period: Period) -> list[str]:
+    own_month = Period.month_of(period.first_day)
+    return [
+        f"The monthly services of {month} rest on it, and stop invoices. Settle {period} and then"
+        f" {month} again, or withdraw {month} too."
+        if month == own_month
+        else f"{month} is stale. Run `settlement settle {month} --source SRC` before invoicing."
+        for month in stale_months(connection)
+    ]

@@ -1,0 +1,121 @@
+"""`books pay`, `books reverse` and `books import`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from settlement.cli.books.options import (
+    DateOption,
+    ReasonOption,
+    day_or_none,
+    in_the_books,
+    parse_dollars,
+)
+from settlement.cli.common import Format, FormatOption, print_frame, print_notices, progress
+from settlement.core.errors import SettlementError
+from settlement.core.periods import parse_day
+
+if TYPE_CHECKING:
+    import sqlalchemy as sa
+
+commands = typer.Typer()
+
+
+@commands.command()
+def pay(
+    *,
+    payer: Annotated[
+        str | None, typer.Option("--from", metavar="P", help="It was received from them.")
+    ] = None,
+    payee: Annotated[
+        str | None, typer.Option("--to", metavar="P", help="It was sent to them.")
+    ] = None,
+    amount: Annotated[str, typer.Option(metavar="X", help="Dollars, above zero.")],
+    dated: Annotated[str, typer.Option("--date", metavar="DAY", help="When the money moved.")],
+    reference: Annotated[str, typer.Option(metavar="TEXT", help="The bank's; it counts once.")],
+    invoice: Annotated[
+        int | None, typer.Option(metavar="N", help="Its invoice, if not the oldest open one.")
+    ] = None,
+    reason: ReasonOption = "Recorded by hand",
+) -> None:
+    """Record money received from a participant, or sent to one."""
+    from settlement.books.payments import Payment, record_payment
+
+    if (participant := payee if payer is None else payer) is None or None not in (payer, payee):
+        raise SettlementError("Give either --from (money received) or --to (money sent).")
+    if (size := parse_dollars(amount)) <= 0:
+        raise SettlementError("The amount must be above zero: --from or --to gives its direction.")
+    signed = size if payer is None else -size
+    payment = Payment(participant, signed, parse_day(dated), reference, invoice)
+    with in_the_books(to_write=True) as connection:
+        verdict = record_payment(connection, payment, reason)
+        standing = _standing(connection, participant)
+    if verdict == "new":
+        progress(f"Recorded {payment}. {standing}")
+    else:
+        progress(f"The reference {reference!r} is recorded already, and counts once. {standing}")
+
+
+@commands.command()
+def reverse(
+    reference: Annotated[str, typer.Argument(metavar="REFERENCE", help="The payment's.")],
+    reason: ReasonOption,
+    dated: DateOption = None,
+) -> None:
+    """Reverse a payment that was wrong or came back."""
+    from settlement.books.payments import reverse_payment
+
+    with in_the_books(to_write=True) as connection:
+        payment = reverse_payment(connection, reference, reason, day_or_none(dated))
+        standing = _standing(connection, payment.participant)
+    progress(f"Reversed {payment}. {standing}")
+
+
+@commands.command("import")
+def import_(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A bank's CSV or XLSX.")],
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Check and list the rows, and record none.")
+    ] = False,
+    sheet: Annotated[str | None, typer.Option(metavar="NAME", help="A workbook's sheet.")] = None,
+    form: FormatOption = Format.TABLE,
+) -> None:
+    """Record the payments in a bank's file, all of them or none.
+
+    In the file, money received is positive. In the listing it is negative, as lines are signed.
+    """
+    from settlement.books.bank_file import read_bank_file
+    from settlement.books.importing import UNMATCHED, import_payments
+    from settlement.core.findings import some
+    from settlement.sources.files import SourceFile
+
+    content = file.read_bytes()
+    bank_file = read_bank_file(SourceFile(file.name, lambda: content), sheet)
+    with in_the_books(to_write=not dry_run) as connection:
+        rows = import_payments(connection, bank_file, dry_run=dry_run)
+    print_notices(bank_file.findings.notices)
+    print_frame(rows, form)
+    new, unmatched = (rows.filter(result=result)["row"] for result in ("new", UNMATCHED))
+    known = rows.height - len(new) - len(unmatched)
+    done = "Dry run: would record" if dry_run else "Recorded"
+    progress(f"{done} {len(new):,} payment(s); {known:,} were in the books already.")
+    if len(unmatched):
+        progress(
+            "These rows match no participant, and were left out:"
+            f" {some(list(map(str, unmatched)), 20)}."
+            " Give any that is a participant's its id, and import the file again."
+        )
+
+
+def _standing(connection: "sa.Connection", participant: str) -> str:
+    from settlement.documents.wording import dollars
+    from settlement.ledger.books.accounts import balances
+
+    [account] = balances(connection, participant=participant).to_dicts()
+    size, spare = dollars(abs(account["open"])), account["unapplied"]
+    owed = f"{participant} now {'owes' if account['open'] < 0 else 'is owed'} {size}."
+    rest = (
+        f" {dollars(abs(spare))} of its cash is on no invoice, and waits for one." if spare else ""
+    )
+    return (owed if account["open"] else f"Nothing is now open for {participant}.") + rest

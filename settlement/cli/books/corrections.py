@@ -1,0 +1,177 @@
+"""`books adjust`, `void`, `withdraw`, `close` and `reopen`."""
+
+import re
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from settlement.cli.books.options import (
+    DateOption,
+    MonthArgument,
+    ReasonOption,
+    day_or_none,
+    in_the_books,
+    parse_dollars,
+)
+from settlement.cli.common import (
+    Format,
+    FormatOption,
+    PeriodArgument,
+    print_frame,
+    print_notices,
+    progress,
+)
+from settlement.core.errors import SettlementError
+from settlement.core.periods import Period, parse_month
+
+commands = typer.Typer()
+
+
+@commands.command()
+def adjust(
+    *,
+    participant: Annotated[str, typer.Option(metavar="P", help="Whose account.")],
+    amount: Annotated[
+        str | None, typer.Option(metavar="X", help="Positive is in the participant's favour.")
+    ] = None,
+    month: Annotated[
+        str | None, typer.Option("--month", metavar="MONTH", help="The month it is for.")
+    ] = None,
+    reason: Annotated[str, typer.Option(metavar="TEXT", help="Why; the invoice prints it.")],
+    dispute: Annotated[
+        int | None,
+        typer.Option(metavar="N", min=1, max=2**31 - 1, help="The accepted dispute that it meets."),
+    ] = None,
+    dated: DateOption = None,
+) -> None:
+    """Put a write-off or an agreed amount on the next invoice.
+
+    A dispute gives the month, and the amount too if it says what it expected.
+    """
+    from settlement.books import adjusting
+    from settlement.documents.wording import dollars
+
+    dollars_given = None if amount is None else parse_dollars(amount)
+    of_month, day = parse_month(month) if month else None, day_or_none(dated)
+    with in_the_books(to_write=True) as connection:
+        if dispute:
+            made = adjusting.adjust_for_dispute(
+                connection,
+                participant,
+                dispute,
+                reason,
+                amount=dollars_given,
+                month=of_month,
+                dated=day,
+            )
+        elif dollars_given is None or of_month is None:
+            raise SettlementError("Give --amount and --month, or else --dispute.")
+        else:
+            made = adjusting.Adjustment(participant, dollars_given, of_month)
+            adjusting.adjust(connection, made, reason, day)
+    way = "charge" if made.amount < 0 else "credit"
+    progress(
+        f"The next invoice will {way} {participant} {dollars(abs(made.amount))} for {made.month}."
+    )
+
+
+@commands.command()
+def void(
+    numbers: Annotated[
+        list[str], typer.Argument(metavar="N...", help="Invoices' numbers, or a range (1-40).")
+    ],
+    reason: Annotated[str, typer.Option(metavar="TEXT", help="Why; the credit note prints it.")],
+    dated: DateOption = None,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="For the documents, if not SETTLEMENT_HOME/invoices."),
+    ] = None,
+    form: FormatOption = Format.TABLE,
+) -> None:
+    """Reverse invoices with credit notes. Their amounts are then unbilled again."""
+    from settlement.documents.wording import numbers as listed
+    from settlement.invoicing.export import write_documents
+    from settlement.invoicing.issuing import Issued
+    from settlement.invoicing.voiding import void_invoice
+    from settlement.system.settings import Settings
+
+    chosen, day = _numbers(numbers), day_or_none(dated)
+    folder = out or Settings().invoice_folder
+    folder.mkdir(parents=True, exist_ok=True)
+    with in_the_books(to_write=True) as connection:
+        notes = Issued([void_invoice(connection, number, reason, day) for number in chosen], [])
+    progress(f"Voided invoice {listed(chosen)} by credit note {listed(notes.numbers)}.")
+    if day and any(note.billing.issued_on != day for note in notes.invoices):
+        print_notices(
+            [
+                "A credit note cannot be dated before its invoice, and so has that date instead."
+                " Neither holds up an invoice with an earlier one."
+            ]
+        )
+    with in_the_books(to_write=False) as connection:
+        write_documents(connection, notes.numbers, folder)
+    progress(f"The documents are in {folder}. To bill the amounts again, run `settlement invoice`.")
+    print_frame(notes.listing, form)
+
+
+@commands.command()
+def withdraw(
+    period: PeriodArgument,
+    reason: ReasonOption,
+    with_days: Annotated[
+        bool,
+        typer.Option("--with-days", help="Of a month: its days too, not just its own charges."),
+    ] = False,
+    dated: DateOption = None,
+) -> None:
+    """Take a period out of force. Settling it again brings it back."""
+    from settlement.books import withdrawing
+    from settlement.core.findings import some
+
+    chosen, day = Period.parse(period), day_or_none(dated)
+    with in_the_books(to_write=True) as connection:
+        done = withdrawing.withdraw(connection, chosen, reason, day, with_days=with_days)
+    progress(f"Withdrew {some(list(map(str, done.runs)))}.")
+    print_notices(done.notices)
+
+
+@commands.command()
+def close(
+    month: MonthArgument,
+    leave_unbilled: Annotated[
+        bool, typer.Option("--leave-unbilled", help="Close though something is not invoiced.")
+    ] = False,
+    reason: ReasonOption = "Month end",
+    dated: DateOption = None,
+) -> None:
+    """Make a month final: no correction to it is billed, and its journal stays as it is."""
+    from settlement.books.closing import close_month
+
+    chosen, day = parse_month(month), day_or_none(dated)
+    with in_the_books(to_write=True) as connection:
+        notices = close_month(connection, chosen, reason, day, leave_unbilled=leave_unbilled)
+    progress(f"Closed {chosen}.")
+    print_notices(notices)
+
+
+@commands.command()
+def reopen(month: MonthArgument, reason: ReasonOption, dated: DateOption = None) -> None:
+    """Open a closed month again. The next invoice bills what changed meanwhile."""
+    from settlement.books.closing import reopen_month
+
+    chosen, day = parse_month(month), day_or_none(dated)
+    with in_the_books(to_write=True) as connection:
+        reopen_month(connection, chosen, reason, day)
+    progress(f"Reopened {chosen}.")
+
+
+def _numbers(texts: list[str]) -> list[int]:
+    numbers: set[int] = set()
+    for text in texts:
+        found = re.fullmatch(r"(\d{1,9})(?:-(\d{1,9}))?", text, re.ASCII)
+        span = range(int(found[1]), int(found[2] or found[1]) + 1) if found else range(0)
+        if not 0 < len(span) <= 10_000:
+            raise SettlementError(f"{text!r} is not an invoice's number, or a range such as 1-40.")
+        numbers.update(span)
+    return sorted(numbers)

@@ -1,0 +1,76 @@
+"""`books balances`, `payments`, `log` and `statement`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from settlement.cli.books.options import AsOfOption, day_or_none, in_the_books
+from settlement.cli.common import Format, FormatOption, ParticipantOption, print_frame, progress
+from settlement.cli.invoices import form_of
+
+if TYPE_CHECKING:
+    import sqlalchemy as sa
+
+commands = typer.Typer()
+
+
+@commands.command()
+def balances(
+    as_of: AsOfOption = None,
+    participant: ParticipantOption = None,
+    form: FormatOption = Format.TABLE,
+) -> None:
+    """List what is invoiced, paid and open, by days overdue.
+
+    A positive amount is owed or was sent to the participant.
+    """
+    from settlement.ledger.books import accounts
+
+    day = day_or_none(as_of)
+    with in_the_books(to_write=False) as connection:
+        print_frame(accounts.balances(connection, day, _known(connection, participant)), form)
+
+
+@commands.command()
+def payments(participant: ParticipantOption = None, form: FormatOption = Format.TABLE) -> None:
+    """List the payments and their reversals. A positive amount was sent to the participant."""
+    from settlement.ledger.books.accounts import list_payments
+
+    with in_the_books(to_write=False) as connection:
+        print_frame(list_payments(connection, _known(connection, participant)), form)
+
+
+@commands.command()
+def log(participant: ParticipantOption = None, form: FormatOption = Format.TABLE) -> None:
+    """List every record of the books, with who made it, when and why."""
+    from settlement.ledger.books.accounts import list_records
+
+    with in_the_books(to_write=False) as connection:
+        print_frame(list_records(connection, _known(connection, participant)), form)
+
+
+@commands.command()
+def statement(
+    participant: Annotated[str, typer.Option(metavar="P", help="Whose account.")],
+    out: Annotated[Path, typer.Option(metavar="FILE", help="Ends in .html, .pdf, .csv or .xlsx.")],
+    as_of: AsOfOption = None,
+) -> None:
+    """Write one participant's statement of account."""
+    from settlement.books.account_statement import render_account
+    from settlement.documents.files import write_file
+
+    form, day = form_of(out), day_or_none(as_of)
+    with in_the_books(to_write=False) as connection:
+        content = render_account(connection, participant, form, day)
+    write_file(out, content)
+    progress(f"Wrote {out}.")
+
+
+def _known(connection: "sa.Connection", participant: str | None) -> str | None:
+    """An empty listing would pass for an account with nothing open."""
+    from settlement.ledger.books.accounts import names_by_id, require_known
+
+    if participant is not None:
+        require_known(participant, names_by_id(connection))
+    return participant
