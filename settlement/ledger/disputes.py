@@ -1,6 +1,6 @@
 """Disputes: a participant objects to a line, both sides write, and an operator decides.
 
-A decision moves no money. An amount changes only when its period is settled again.
+A decision moves no money. That takes settling the period again, or an adjustment in the books.
 """
 
 import re
@@ -35,7 +35,11 @@ SELECT dispute.participant, dispute.number, dispute.status, run.period, run.vers
     dispute.resource, dispute.charge, dispute.period_start, dispute.amount,
     dispute.expected_amount, latest.version AS latest_version,
     -- A line that a later version leaves out, or that is withdrawn, came to zero.
-    coalesce(line.amount, 0.00) AS latest_amount, dispute.opened_at, dispute.closed_at
+    coalesce(line.amount, 0.00) AS latest_amount, dispute.opened_at, dispute.closed_at,
+    (
+        SELECT sum(amount) FROM adjustments agreed
+        WHERE (agreed.participant, agreed.dispute) = (dispute.participant, dispute.number)
+    ) AS adjustment
 FROM disputes dispute
 JOIN runs run ON run.id = dispute.run_id
 JOIN newest_runs latest ON latest.period = run.period
@@ -89,7 +93,10 @@ class DisputeStateError(SettlementError):
 
 @dataclass(frozen=True)
 class Dispute:
-    """`amount` is the line in the disputed `version`; `latest_amount` is the line now."""
+    """`amount` is the line in the disputed `version`; `latest_amount` is the line now.
+
+    `adjustment` is what was agreed for it in place of a correction, as an item of an invoice.
+    """
 
     participant: str
     number: int
@@ -105,6 +112,7 @@ class Dispute:
     latest_amount: Decimal
     opened_at: datetime
     closed_at: datetime | None
+    adjustment: Decimal | None
 
 
 @dataclass(frozen=True)

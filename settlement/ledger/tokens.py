@@ -12,6 +12,7 @@ import polars as pl
 import sqlalchemy as sa
 
 from settlement.core.errors import SettlementError
+from settlement.ledger.books.tables import closings, withdrawals
 from settlement.ledger.postgres.bulk import fetch_frame
 from settlement.ledger.runs import NotFoundError
 from settlement.ledger.tables import Instant, metadata, run_participants, runs
@@ -42,7 +43,13 @@ _STATUS = sa.case(
     else_="active",
 )
 _NEWEST_RUN = sa.select(sa.func.coalesce(sa.func.max(runs.c.id), 0)).scalar_subquery()
-_ACTIVE = sa.select(tokens.c.id, tokens.c.participant, _NEWEST_RUN).where(_STATUS == "active")
+_WITHDRAWALS, _CLOSINGS = (
+    sa.select(sa.func.count()).select_from(each).scalar_subquery()
+    for each in (withdrawals, closings)
+)
+_ACTIVE = sa.select(tokens.c.id, tokens.c.participant, _NEWEST_RUN, _WITHDRAWALS + _CLOSINGS).where(
+    _STATUS == "active"
+)
 _BY_TOKEN = _ACTIVE.where(tokens.c.hash == sa.bindparam("hash"))
 _BY_SESSION = _ACTIVE.join(sessions, sessions.c.token_id == tokens.c.id).where(
     sessions.c.hash == sa.bindparam("hash"), sessions.c.expires_at > sa.func.now()
@@ -57,6 +64,8 @@ class Holder:
     participant: str | None
     newest_run: int
     """The ledger's at that moment. Every request needs it, and this saves each a query."""
+    book_changes: int = 0
+    """Likewise the number of withdrawals and closings."""
 
     @property
     def is_operator(self) -> bool:

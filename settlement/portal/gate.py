@@ -92,5 +92,6 @@ def _identify(request: Request) -> Visit:
     if is_bearer or session:
         holder_of, secret = (session_holder, session) if session else (token_holder, token.strip())
         if holder := first_look(resources.engine, lambda connection: holder_of(connection, secret)):
-            return Visit(resources, holder, Snapshot(resources.engine, holder.newest_run), session)
+            snapshot = Snapshot(resources.engine, holder.newest_run, holder.book_changes)
+            return Visit(resources, holder, snapshot, session)
     raise HTTPException(401, "Send an active token as `Authorization: Bearer TOKEN`.")

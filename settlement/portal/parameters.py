@@ -60,6 +60,7 @@ VersionQuery = Annotated[int | None, Query(ge=1, le=_LARGEST, description="Defau
 BeforeQuery = Annotated[
     int | None, Query(ge=1, le=_LARGEST, description="Default: the version before `after`.")
 ]
+AsOfQuery = Annotated[Day | None, Query(description="At the end of this day. Default: today.")]
 Form = Literal["csv", "pdf", "xlsx", "html"]
 
 _Name = Annotated[str, Field(max_length=100, pattern=r"^[^\x00]*$")]

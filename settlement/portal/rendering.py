@@ -48,6 +48,7 @@ def _environment() -> jinja2.Environment:
     templates.filters |= {
         "dollars": wording.dollars,
         "signed": _signed,
+        "direction": wording.direction,
         "quantity": _quantity,
         "long_day": wording.long_day,
         "long_period": lambda period: wording.long_period(Period.parse(str(period))),

@@ -45,6 +45,6 @@ def add_message(visit: Visitor, participant: str, number: NumberPath, new: NewMe
 def close_dispute(
     visit: Visitor, participant: str, number: NumberPath, decision: Decision
 ) -> Thread:
-    """For an operator. It closes the dispute for good, and changes no amount."""
+    """For an operator. It closes the dispute for good, and by itself changes no amount."""
     disputing.close(visit, participant, number, decision)
     return disputing.thread(visit, participant, number)

@@ -8,7 +8,14 @@ from fastapi import APIRouter, Depends, HTTPException, Query, Response
 from settlement.core.periods import Period
 from settlement.documents.files import MEDIA_TYPES
 from settlement.portal.links import API, PARTICIPANT
-from settlement.portal.parameters import AnyPeriod, Form, NumberPath, PeriodPath, VersionQuery
+from settlement.portal.parameters import (
+    AnyPeriod,
+    AsOfQuery,
+    Form,
+    NumberPath,
+    PeriodPath,
+    VersionQuery,
+)
 from settlement.portal.threads import run_on
 from settlement.portal.views import downloads
 from settlement.portal.visits import Visitor, own_account_only
@@ -63,6 +70,19 @@ async def download_range(
 def download_invoice(visit: Visitor, participant: str, number: NumberPath, form: Form) -> Response:
     """An invoice, byte for byte as it was issued."""
     return _attached(downloads.invoice_file(visit.snapshot, participant, number, form))
+
+
+@router.get("/account.{form}", responses=_DOCUMENT)
+async def download_account(
+    visit: Visitor, participant: str, form: Form, as_of: AsOfQuery = None
+) -> Response:
+    """The statement of account: every invoice and payment, and what is open."""
+    day = as_of.first_day if as_of else None
+    file = await run_on(
+        visit.resources.typesetting,
+        lambda: downloads.account_file(visit.account(participant), form, day),
+    )
+    return _attached(file)
 
 
 def _attached(file: downloads.File) -> Response:

@@ -11,6 +11,7 @@ import sqlalchemy as sa
 
 from settlement.core.periods import NEW_YORK, Period
 from settlement.ledger.runs import NotFoundError, Run
+from settlement.portal.views.books import InvoiceStatus, Payment, payments_of
 from settlement.portal.views.lookups import rows
 from settlement.portal.views.snapshot import Snapshot, remembered
 
@@ -18,16 +19,21 @@ ZERO = Decimal("0.00")
 
 # A participant that a run lists, and gives no line, came to zero there.
 _NETS = sa.text("""
-SELECT run_id, name, (
+SELECT run_id, (
     SELECT coalesce(sum(amount), 0.00) FROM run_totals total
     WHERE total.run_id = listed.run_id AND total.participant = listed.participant
 ) AS net
 FROM run_participants listed WHERE participant = :participant AND run_id <= :newest ORDER BY run_id
 """)
+_NAME = sa.text("SELECT name FROM known_participants WHERE participant = :participant")
 _INVOICES = sa.text("""
-SELECT number, closing_day, issued_on, due_on, charges, adjustments, interest, total
-FROM report_invoices WHERE participant = :participant ORDER BY number DESC
+SELECT number, closing_day, issued_on, due_on, charges, adjustments, interest, total,
+    paid, open, status, days_overdue, voided_by, voids
+FROM report_invoices
+JOIN report_invoice_status USING (number, participant, issued_on, due_on, total)
+WHERE participant = :participant ORDER BY number DESC
 """)
+_OPEN = sa.text("SELECT coalesce(sum(open), 0) FROM report_ageing WHERE participant = :participant")
 
 
 @dataclass(frozen=True)
@@ -52,6 +58,8 @@ class Version:
 
 @dataclass(frozen=True)
 class Invoice:
+    """`paid` is the part of `total` that is met. `voids` is set on a credit note."""
+
     number: int
     closing_day: date
     issued_on: date
@@ -60,6 +68,12 @@ class Invoice:
     adjustments: Decimal
     interest: Decimal
     total: Decimal
+    paid: Decimal
+    open: Decimal
+    status: InvoiceStatus
+    days_overdue: int
+    voided_by: int | None
+    voids: int | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,10 +139,18 @@ class Account:
         found = rows(self.snapshot.engine, _INVOICES, participant=self.participant)
         return [Invoice(*row) for row in found]
 
+    def payments(self) -> list[Payment]:
+        return payments_of(self.snapshot.engine, self.participant)
+
+    def open_balance(self) -> Decimal:
+        [(amount,)] = rows(self.snapshot.engine, _OPEN, participant=self.participant)
+        return Decimal(amount)
+
 
 @remembered(200_000, size=lambda account: len(account.nets))
 def account_of(snapshot: Snapshot, participant: str) -> Account:
     found = rows(snapshot.engine, _NETS, participant=participant, newest=snapshot.newest_run)
     if not found:
         raise NotFoundError("There is no such participant.")
-    return Account(snapshot, participant, found[-1].name, {run: net for run, _, net in found})
+    [(name,)] = rows(snapshot.engine, _NAME, participant=participant)
+    return Account(snapshot, participant, name, dict(found))

@@ -3,8 +3,10 @@
 import io
 import zipfile
 from collections.abc import Iterator
+from datetime import date
 from typing import NamedTuple
 
+from settlement.books.account_statement import render_account
 from settlement.core.periods import Period
 from settlement.documents.files import (
     MEDIA_TYPES,
@@ -13,7 +15,9 @@ from settlement.documents.files import (
     statement_file_name,
 )
 from settlement.documents.statements import render_statement
+from settlement.ledger.books.stamps import today
 from settlement.ledger.invoices import load_document
+from settlement.ledger.postgres.database import reading
 from settlement.ledger.runs import NotFoundError
 from settlement.portal.views.accounts import Account, account_of
 from settlement.portal.views.lookups import looking_up
@@ -41,6 +45,15 @@ def invoice_file(snapshot: Snapshot, participant: str, number: int, form: str) -
     with looking_up(snapshot.engine) as connection:
         content = load_document(connection, number, form, participant)
     return File(invoice_file_name(number, participant, form), MEDIA_TYPES[form], content)
+
+
+def account_file(account: Account, form: str, day: date | None) -> File:
+    day = day or today()
+    with reading(account.snapshot.engine) as connection:
+        content = render_account(connection, account.participant, form, day)
+    return File(
+        f"account-{day}-{safe_name(account.participant)}.{form}", MEDIA_TYPES[form], content
+    )
 
 
 def archive(account: Account, span: Period, form: str) -> File:

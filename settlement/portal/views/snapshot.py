@@ -10,6 +10,7 @@ from cachetools import LRUCache, cached
 
 from settlement.core.periods import Period
 from settlement.documents.stated_period import StatedPeriod
+from settlement.ledger.books.periods import withdrawn_periods
 from settlement.ledger.runs import NotFoundError, Run, list_runs, runs_covering
 from settlement.portal.views.lookups import looking_up
 
@@ -41,10 +42,12 @@ class Snapshot:
 
     engine: sa.Engine
     newest_run: int
+    book_changes: int = 0
+    """How many withdrawals and closings there are. These too change what is remembered."""
 
     @property
     def versions(self) -> dict[Period, list[Run]]:
-        """Each settled period's own runs, oldest first. A month comes after its days."""
+        """The own runs of each period in force, oldest first. A month comes after its days."""
         return _versions(self)
 
     @property
@@ -77,8 +80,9 @@ def stated_period(snapshot: Snapshot, period: Period, version: int | None) -> St
 def _versions(snapshot: Snapshot) -> dict[Period, list[Run]]:
     versions: dict[Period, list[Run]] = {}
     with looking_up(snapshot.engine) as connection:
+        withdrawn = withdrawn_periods(connection)
         for run in list_runs(connection):
-            if run.id <= snapshot.newest_run:
+            if run.id <= snapshot.newest_run and run.period not in withdrawn:
                 versions.setdefault(run.period, []).append(run)
     return versions
 
