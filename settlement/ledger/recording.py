@@ -30,7 +30,6 @@ def store_run(
     connection: sa.Connection, result: Result, reason: str, basis: Sequence[Run] = ()
 ) -> Recorded:
     """Call inside `writing`. `basis` is the runs that a month was computed from."""
-    resolve_failures(connection, result.period)
     frames = {("input", name): frame for name, frame in result.inputs.tables.items()}
     frames |= {("report", name): frame for name, frame in result.reports.items()}
     hashes = content_hashes(frames)
