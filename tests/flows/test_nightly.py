@@ -3,6 +3,7 @@
 import re
 import shutil
 from datetime import datetime, timedelta
+from itertools import pairwise
 
 import httpx
 import pytest
@@ -118,3 +119,48 @@ def test_with_no_server_of_its_own_the_schedule_still_fires(ledger, background, 
     assert runner.wait() == 0
     assert login.split(":")[1] not in runner.log.read_text()
     assert "Traceback" not in runner.log.read_text()
+
+
+def test_a_day_that_fails_on_the_closing_night_or_is_left_behind_holds_up_its_month(
+    ledger, night, cli, tmp_path
+):
+    february = [str(day) for day in Period.parse("2023-02").days]
+    source = write_days(tmp_path / "source", *map(regulating_day, february[:13] + february[14:]))
+    for day in february[:13] + february[14:-1]:
+        runner.settle(ledger, Period.parse(day), Folder(source))
+    options = ("--invoice-after", 0, "--retries", 0, "--form", "csv", "--since", "2023-02-26")
+    said = night("2023-02-28", *options, ok=False)
+    assert "2023-02 is overdue: these days are not settled: 2023-02-14." in said
+
+    cli("settle", "2023-02-14", "--source", regulating_day("2023-02-14").write(source))
+    invalid = regulating_day("2023-02-27", price=11)
+    invalid.tables["loads"][0]["load_mwh"] = "n/a"
+    invalid.write(source)
+    said = night("2023-02-28", *options, ok=False)
+    assert "2023-02 is overdue. Nothing was invoiced:\n  - [failed:2023-02-27]" in said
+    assert rows(ledger, "SELECT count(*) FROM invoices") == [(0,)]
+
+    cli("invoice", "2023-02", "--pass", "failed", "--reason", "The correction was withdrawn.")
+    assert "as it did when a person passed that" in night("2023-02-28", *options)
+    cli("status")
+
+
+def test_a_run_is_named_by_its_day_and_its_stages_depend_on_each_other(
+    ledger, night, api, tmp_path
+):
+    regulating_day("2024-06-05").write(tmp_path / "source")
+    for _ in range(2):
+        night("2024-06-05", "--backups", tmp_path / "backups", "--keep-backups", 1)
+    assert len(list((tmp_path / "backups").glob("*.zip"))) == 1
+
+    run = api.flow_runs("nightly")[1]
+    assert run["name"] == "night of 2024-06-05"
+
+    def edges():
+        nodes = httpx.get(f"{api.url}/flow_runs/{run['id']}/graph-v2").json()["nodes"]
+        names = {id_: node["label"].removesuffix(" 2024-06-05") for id_, node in nodes}
+        pairs = {(names.get(p["id"]), names[id_]) for id_, node in nodes for p in node["parents"]}
+        return pairs if len(nodes) == 10 else None
+
+    chain = ("read", "validate", "price", "charge", "record", "fill outbox", "back up")
+    assert wait_until(edges, seconds=120) >= {("plan", "compute"), *pairwise(chain)}

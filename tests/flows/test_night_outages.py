@@ -1,0 +1,136 @@
+"""Nights when something is down, stuck or out of reach. None may hang, or fail in silence."""
+
+import os
+import re
+import sys
+from datetime import datetime, timedelta
+from http.server import BaseHTTPRequestHandler
+
+import httpx
+import pytest
+import sqlalchemy as sa
+
+from settlement.core.periods import Period
+from settlement.pipeline import runner
+from settlement.sources.files import Folder
+from tests.flows.quarter.office import WRITERS_LOCK
+from tests.operating import (
+    SETTLEMENT,
+    PrefectApi,
+    free_port,
+    owed_by_load,
+    regulating_day,
+    rows,
+    versions,
+    wait_until,
+    write_days,
+)
+from tests.support import NEW_YORK
+
+pytestmark = pytest.mark.slow
+
+DAY = "2024-06-03"
+DEAD_MOUNT = """
+import pathlib, threading
+
+read = pathlib.Path.read_bytes
+pathlib.Path.read_bytes = lambda p: threading.Event().wait() if p.name == "loads.csv" else read(p)
+"""
+
+
+def open_failures(ledger):
+    return rows(ledger, "SELECT period, kind FROM failures WHERE resolved_at IS NULL")
+
+
+def test_a_site_that_answers_500_for_a_settled_day_is_retried_recorded_and_told(
+    ledger, command, prefect_server, webhook, serve_http, sources_file, cli, tmp_path
+):
+    class Broken(BaseHTTPRequestHandler):
+        def do_GET(self):
+            self.send_error(500)
+
+    runner.settle(ledger, Period.parse(DAY), Folder(regulating_day(DAY).write(tmp_path / "own")))
+    site = f'url = "http://{serve_http(Broken)}"\ntables = ["da_lbmps"]\nretries = 0'
+    sources = sources_file(f'[[folder]]\npath = "own"\n\n[[nyiso]]\n{site}\n')
+    options = ("--once", "--through", DAY, "--retries", 1, "--retry-seconds", 1)
+    options += ("--notify", webhook.slug)
+    said = command("schedule", "--source", sources, *options, env=prefect_server, ok=False).err
+    assert said.count("source out of reach") == 2
+    assert [message["text"][-19:] for message in webhook.messages] == [f"Failed: {DAY}."]
+    assert open_failures(ledger) == [(DAY, "unreachable")]
+    assert "could not be checked" in cli("invoice", "--through", DAY, ok=False).err
+
+
+def test_a_night_that_waits_too_long_is_stopped_tried_again_and_told(
+    ledger, night, webhook, cli, monkeypatch, tmp_path
+):
+    regulating_day(DAY).write(tmp_path / "source")
+    monkeypatch.setenv("SETTLEMENT_LOCK_SECONDS", "3600")
+    options = ("--timeout", 15, "--retries", 1, "--retry-seconds", 0, "--notify", webhook.slug)
+    with ledger.begin() as holder:
+        holder.execute(sa.select(sa.func.pg_advisory_xact_lock(WRITERS_LOCK)))
+        said = night(DAY, *options, ok=False)
+    assert said.count("stopped after 15 s") == 2
+    assert "stopped after 15 s" in webhook.messages[0]["text"]
+    assert f"night of {DAY}  It was stopped" in cli("status", ok=False).out
+
+
+def test_a_night_stuck_in_a_read_is_ended(ledger, night, webhook, tmp_path):
+    regulating_day(DAY).write(tmp_path / "source")
+    (tmp_path / "sitecustomize.py").write_text(DEAD_MOUNT)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("PYTHONPATH", str(tmp_path), prepend=os.pathsep)
+        night(DAY, "--timeout", 10, "--notify", webhook.slug, ok=False)
+    assert "it was stuck after 10 s" in webhook.messages[0]["text"]
+    assert versions(ledger) == {}
+
+
+def test_alerts_go_out_while_prefects_server_is_down_and_the_schedule_comes_back(
+    ledger, background, command, webhook_on, tmp_path
+):
+    port = free_port()
+    environment = {
+        "PREFECT_HOME": str(tmp_path / "prefect"),
+        "PREFECT_API_URL": f"http://127.0.0.1:{port}/api",
+        "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
+        "PREFECT_SERVER_UI_ENABLED": "false",
+        "PREFECT_RUNNER_POLL_FREQUENCY": "2",
+        "PREFECT_CLIENT_MAX_RETRIES": "0",
+        "DO_NOT_TRACK": "1",
+    }
+
+    def answers():
+        try:
+            return httpx.get(f"{environment['PREFECT_API_URL']}/health").is_success
+        except httpx.HTTPError:
+            return False
+
+    def start_server():
+        arguments = ("-m", "prefect", "server", "start", "--port", port)
+        server = background(sys.executable, *arguments, env=environment)
+        wait_until(answers, server)
+        return server
+
+    server = start_server()
+    webhook = webhook_on(PrefectApi(environment["PREFECT_API_URL"]))
+    today = datetime.now(NEW_YORK).date()
+    source = write_days(tmp_path / "source", *map(regulating_day, [today - timedelta(1), today]))
+    options = ("--source", source, "--notify", webhook.slug)
+    served = background(*SETTLEMENT, "schedule", *options, "--cron", "0 0 29 2 *", env=environment)
+    wait_until(lambda: "Serving" in served.log.read_text(), served)
+
+    server.terminate()
+    server.wait()
+    said = command("schedule", "--once", *options, env=environment, ok=False).err
+    assert "does not answer" in said
+    wait_until(lambda: len(webhook.messages) == 2, served)
+    assert all("does not answer" in message["text"] for message in webhook.messages)
+    assert "will start again" in served.log.read_text()
+
+    start_server()
+    api = PrefectApi(environment["PREFECT_API_URL"])
+    [deployment] = api.post("deployments/filter", flows={"name": {"any_": ["nightly"]}})
+    api.post(f"deployments/{deployment['id']}/create_flow_run")
+    wait_until(lambda: "Recorded 1 new version(s)" in served.log.read_text(), served)
+    assert set(owed_by_load(ledger).values()) == {"-100.00"}
+    assert not re.search("Traceback|Error:", served.log.read_text())
