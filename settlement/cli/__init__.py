@@ -7,6 +7,7 @@ import typer
 
 from settlement.cli import (
     audit,
+    books,
     check,
     db,
     explain,
@@ -31,6 +32,7 @@ for module in (
     listings,
     invoice,
     invoices,
+    books,
     audit,
     explain,
     reconcile,

@@ -68,6 +68,7 @@ def verify(
 ) -> None:
     """Audit the ledger. Exits non-zero if anything is wrong."""
     from settlement.audit import verify as audit
+    from settlement.books.faults import book_faults
     from settlement.core.periods import Period
     from settlement.invoicing.faults import invoice_faults
     from settlement.invoicing.gate.causes import open_causes
@@ -87,6 +88,7 @@ def verify(
             "Stored inputs and reports": audit.frame_faults(connection, runs),
             f"{len(again.runs)} run(s) computed again": again.faults(),
             "Invoices and their documents": invoice_faults(connection),
+            "Accounts, cash and the journal": book_faults(connection),
             "Append-only triggers": audit.guard_faults(connection),
         }
         for title, check in checks.items():

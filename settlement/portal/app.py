@@ -13,9 +13,9 @@ from starlette.exceptions import HTTPException
 
 from settlement.core.version import __version__
 from settlement.ledger.postgres.database import open_ledger
-from settlement.portal.api import accounts, disputes, downloads, market, status
+from settlement.portal.api import accounts, books, disputes, downloads, market, status
 from settlement.portal.gate import Gate
-from settlement.portal.pages import account, entrance
+from settlement.portal.pages import account, ageing, entrance
 from settlement.portal.pages import disputes as dispute_pages
 from settlement.portal.pages import market as market_pages
 from settlement.portal.refusals import Refusal, refusal
@@ -68,6 +68,7 @@ def create_app(settings: Settings | None = None) -> FastAPI:
     for api in (
         downloads.router,
         accounts.router,
+        books.router,
         disputes.router,
         market.common,
         market.router,
@@ -75,7 +76,13 @@ def create_app(settings: Settings | None = None) -> FastAPI:
     ):
         app.include_router(api, dependencies=bearer, responses=_REFUSALS)
     app.include_router(entrance.public, include_in_schema=False)
-    for pages in (entrance.router, account.router, dispute_pages.router, market_pages.router):
+    for pages in (
+        entrance.router,
+        account.router,
+        dispute_pages.router,
+        market_pages.router,
+        ageing.router,
+    ):
         app.include_router(pages, dependencies=[Depends(own_forms_only)], include_in_schema=False)
     return app
 
