@@ -86,7 +86,8 @@ def tables_page() -> list[str]:
             ]
             parts += [
                 f"### `{entry.name}`",
-                f"{inspect.getdoc(entry.model)} Key: {code(entry.key)}.",
+                f"{inspect.getdoc(entry.model)} Key: {code(entry.key)}."
+                + (" Occasional: a quiet period has none." if entry.occasional else ""),
                 table(("Column", "Meaning", "Must be"), rows),
             ]
     return parts
