@@ -1,7 +1,7 @@
 """Writes the sample market as a source folder."""
 
 import shutil
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from datetime import date
 from pathlib import Path
 
@@ -16,11 +16,9 @@ from settlement.rulebook.loader import load_rules
 from settlement.sample.day import day_tables
 from settlement.sample.market import make_market
 from settlement.sample.month import month_tables
-from settlement.sources.files import MADE_UP, Folder
-from settlement.sources.reader import read_source
-from settlement.validation.validator import validate_tables
+from settlement.sample.public_files import public_tables
+from settlement.sources.files import MADE_UP
 
-_NYISO_TABLES = ("da_posted_prices", "rt_posted_prices", "da_lbmps", "rt_lbmps", "zonal_loads")
 _NOTE = (
     "Everything in this folder is made up: its companies, generators, schedules, loads and\n"
     "prices. The one exception is nyiso/, if present, which holds the price files you supplied.\n"
@@ -28,12 +26,18 @@ _NOTE = (
 
 
 def write_sample(
-    folder: Path, first: date, last: date, resources: int, seed: int, prices: Path | None = None
+    folder: Path,
+    first: date,
+    last: date,
+    resources: int,
+    seed: int,
+    prices: Path | None = None,
+    notify: Callable[[str], None] = lambda notice: None,
 ) -> list[date]:
     """Writes standing tables at the top, and a folder for each day and each month."""
     days = Period.spanning(first, last).days
     load_rules(first)
-    real = {day: _real_tables(prices, day) for day in days} if prices else {}
+    real = {day: public_tables(prices, day, notify) for day in days} if prices else {}
     if not prices and (folder / "nyiso").exists():
         raise SettlementError(f"{folder} holds real prices. Give --prices again, or a new folder.")
     claim_folder(folder)
@@ -71,14 +75,6 @@ def _replace(folder: Path, tables: Mapping[str, pl.DataFrame]) -> None:
     for name in TABLES:
         (folder / f"{name}.csv").unlink(missing_ok=True)
     write_tables(folder, tables)
-
-
-def _real_tables(prices: Path, day: date) -> Inputs:
-    real = validate_tables(read_source(Folder(prices), Period.day(day), _NYISO_TABLES))
-    for name, file in (("da_posted_prices", "damasp"), ("rt_posted_prices", "rtasp")):
-        if real[name].is_empty():
-            raise SettlementError(f"{prices} has no {file} prices for {day}. Add NYISO's file.")
-    return real
 
 
 def _copy_real_files(prices: Path, target: Path, days: list[Inputs]) -> None:
