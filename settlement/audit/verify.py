@@ -128,7 +128,3 @@ def guard_faults(connection: sa.Connection) -> Iterator[str]:
     )
     for trigger, table in connection.execute(disabled):
         yield f"The trigger {trigger} on {table} is switched off."
-
-
-def recomputation_faults(connection: sa.Connection, runs: Sequence[Run]) -> Iterator[str]:
-    return Recomputation(connection, runs, every=True).faults()
