@@ -9,9 +9,25 @@ from typing import TYPE_CHECKING, Any
 from settlement.core.version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from settlement.api import InputError, Settlement, SettlementError, read_day, settle_day
+    from settlement.api import (
+        InputError,
+        Reconciliation,
+        Settlement,
+        SettlementError,
+        read_day,
+        settle_day,
+        settle_month,
+    )
 
-__all__ = ["InputError", "Settlement", "SettlementError", "read_day", "settle_day"]
+__all__ = [
+    "InputError",
+    "Reconciliation",
+    "Settlement",
+    "SettlementError",
+    "read_day",
+    "settle_day",
+    "settle_month",
+]
 
 
 def __getattr__(name: str) -> Any:

@@ -1,29 +1,75 @@
-"""The public Python API: settle a day from frames, with no database."""
+"""The public Python API: settle a day or a month, explain it and check a bill, with no database."""
 
 import logging
-from collections.abc import Mapping
-from dataclasses import dataclass
-from datetime import date
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import date, datetime
 from decimal import Decimal
+from os import PathLike, fspath
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
 from settlement.core.errors import InputError, SettlementError
-from settlement.core.periods import MARKET_TIME_ZONE, Period, parse_day
-from settlement.pipeline.calculation import compute_day
-from settlement.rulebook.loader import load_rules
-from settlement.sources.files import Folder
-from settlement.sources.reader import read_frames, read_source
-from settlement.validation.validator import validate, validate_tables
+from settlement.core.periods import MARKET_TIME_ZONE, Period, parse_day, parse_month
+from settlement.pipeline.in_memory import InMemory, settle_frames, settle_source
+from settlement.rulebook.loader import Overlay
+from settlement.sources.files import SourceFile
+from settlement.sources.frames import Frame
+from settlement.sources.locate import open_source
+from settlement.sources.reader import read_source
+from settlement.validation.validator import validate_tables
 
-__all__ = ["InputError", "Settlement", "SettlementError", "read_day", "settle_day"]
+if TYPE_CHECKING:
+    from settlement.explain.model import Explanation
+    from settlement.explain.settled import Covering
+    from settlement.reconcile import reconciliation
+
+__all__ = [
+    "InputError",
+    "Reconciliation",
+    "Settlement",
+    "SettlementError",
+    "read_day",
+    "settle_day",
+    "settle_month",
+]
+
+Tables = Mapping[str, Frame] | PathLike[str] | str
+Bills = Sequence[PathLike[str] | str | Frame] | PathLike[str] | str | Frame
+
+
+@dataclass(frozen=True, kw_only=True)
+class Reconciliation:
+    """A bill set against a `Settlement`. The frames have the columns of `settlement reconcile`."""
+
+    verdict: str
+    lines: pl.DataFrame
+    differences: pl.DataFrame
+    not_checked: pl.DataFrame
+    changes: pl.DataFrame | None
+    """Since the `previous` bill, if one was given."""
+    percent_checked: Decimal
+    """Of the bill's dollars."""
+    notices: tuple[str, ...]
+    _found: "reconciliation.Reconciliation" = field(repr=False, compare=False)
+
+    def write(self, path: PathLike[str] | str, *, addressee: str | None = None) -> None:
+        """A page (.html), or a workbook (.xlsx) for a dispute."""
+        from settlement.reconcile.reports.files import write_report
+
+        write_report(self._found, Path(path), addressee)
+
+    def __repr__(self) -> str:
+        from settlement.reconcile.reports.summary import in_text
+
+        return "\n".join(in_text(self._found))
 
 
 @dataclass(frozen=True, kw_only=True)
 class Settlement:
-    """A settled day. Times are in New York's zone, and amounts are exact Decimals."""
+    """A settled day or month. Times are in New York's zone, and amounts are exact Decimals."""
 
     lines: pl.DataFrame
     """`participant, resource, charge, period_start, quantity, amount`."""
@@ -32,14 +78,85 @@ class Settlement:
     notices: tuple[str, ...]
     closing_surplus: Decimal
     """The regulation surplus to pass to the next day as its `opening_surplus`."""
+    _settled: InMemory | None = field(default=None, repr=False, compare=False)
+
+    def explain(
+        self,
+        *,
+        participant: str | None = None,
+        resource: str | None = None,
+        charge: str | None = None,
+        hour: datetime | int | str | None = None,
+        as_participant: bool = False,
+    ) -> "Explanation":
+        """Takes one line down to its causes. Give enough to tell it from the others.
+
+        `hour` is the line's `period_start` or, within a day, the hour's start on the clock.
+        """
+        from settlement.explain.find import find_line
+        from settlement.explain.line import explain
+
+        covering = self._covering()
+        run, key = find_line(
+            covering.runs,
+            covering.period,
+            participant=participant,
+            resource=resource,
+            charge=charge,
+            hour=None if hour is None else str(hour),
+        )
+        return explain(run, key, for_participant=as_participant)
+
+    def reconcile(
+        self,
+        bill: Bills,
+        *,
+        mapping: Path | str | Mapping[str, Any] | None = None,
+        participant: str | None = None,
+        tolerance: Decimal | int = 0,
+        previous: Bills | None = None,
+    ) -> Reconciliation:
+        """Checks a bill: a file's path, a frame, or a list of them. `previous` is an earlier
+        version of it. A bill that needs a `mapping` is refused with one to start from."""
+        from settlement.reconcile.reconciliation import reconcile
+        from settlement.reconcile.reports import summary
+
+        if not _is_exact(tolerance) or tolerance < 0:
+            raise SettlementError("tolerance must be a Decimal of dollars, zero or more.")
+        found = reconcile(
+            self._covering(),
+            _files(bill, "bill"),
+            mapping,
+            participant=participant,
+            tolerance=Decimal(tolerance),
+            previous=[] if previous is None else _files(previous, "previous bill"),
+        )
+        return Reconciliation(
+            verdict=summary.verdict(found),
+            lines=_in_new_york(found.lines),
+            differences=_in_new_york(found.differences),
+            not_checked=_in_new_york(found.not_checked),
+            changes=None if found.changes is None else _in_new_york(found.changes),
+            percent_checked=summary.share_checked(found),
+            notices=(*found.bill.notices, *found.advice),
+            _found=found,
+        )
+
+    def _covering(self) -> "Covering":
+        from settlement.explain.settled import Covering
+
+        if self._settled is None:
+            raise SettlementError("This Settlement has no working. Use settle_day or settle_month.")
+        return Covering.in_memory(self._settled)
 
 
 def read_day(day: date | str, source: Path | str) -> dict[str, pl.DataFrame]:
-    """A day's tables from a source folder, typed, by name, ready to edit and settle.
+    """A day's tables from a source, typed, by name, ready to edit and settle.
 
     Notices about the files, such as one that was passed over, are logged as warnings.
     """
-    inputs = validate_tables(read_source(Folder(Path(source)), Period.day(parse_day(str(day)))))
+    reading = read_source(open_source(fspath(source)), Period.day(parse_day(str(day))))
+    inputs = validate_tables(reading)
     for notice in inputs.notices:
         logging.getLogger("settlement").warning("%s", notice)
     return inputs.tables
@@ -47,35 +164,82 @@ def read_day(day: date | str, source: Path | str) -> dict[str, pl.DataFrame]:
 
 def settle_day(
     day: date | str,
-    tables: Mapping[str, pl.DataFrame],
+    tables: Tables,
     *,
-    rules: Path | str | Mapping[str, Any] | None = None,
+    rules: Overlay = None,
     opening_surplus: Decimal | int | None = None,
 ) -> Settlement:
     """Settles one market day. Nothing is stored.
 
-    `tables` holds a frame for each input table, with the columns that its file would have, as
-    text or typed. `rules` is an overlay: a TOML file's path, or a mapping of the same shape.
-    Raises `InputError` with every problem found in the tables.
+    `tables` is a source's path, or holds a frame for each input table, with the columns that its
+    file would have, as text or typed. `rules` is an overlay: a TOML file's path, or a mapping of
+    the same shape. Raises `InputError` with every problem found in the tables.
     """
     period = Period.day(parse_day(str(day)))
-    in_force = load_rules(period.first_day, rules)
-    inputs = validate(read_frames(tables, period), in_force)
-    result = compute_day(inputs, in_force, _whole_cents(opening_surplus))
-    assert result.prices is not None
-    in_new_york = pl.selectors.datetime().dt.convert_time_zone(MARKET_TIME_ZONE)
+    return _settle(period, tables, rules, opening_surplus, allow_gaps=False)
+
+
+def settle_month(
+    month: date | str,
+    tables: Tables,
+    *,
+    rules: Overlay = None,
+    opening_surplus: Decimal | int | None = None,
+    allow_gaps: bool = False,
+) -> Settlement:
+    """Settles a month's days in turn, and then its own charges. Nothing is stored.
+
+    A frame holds the rows of all the days. With `allow_gaps`, a day whose data has not come is
+    left out with a notice, as are the month's own charges then.
+    """
+    period = parse_month(f"{month:%Y-%m}" if isinstance(month, date) else month)
+    return _settle(period, tables, rules, opening_surplus, allow_gaps)
+
+
+def _settle(
+    period: Period, tables: Tables, rules: Overlay, surplus: Decimal | int | None, allow_gaps: bool
+) -> Settlement:
+    opening = _whole_cents(surplus)
+    if isinstance(tables, str | PathLike):
+        source = open_source(fspath(tables))
+        settled = settle_source(period, source, rules, opening, allow_gaps=allow_gaps)
+    else:
+        settled = settle_frames(period, tables, rules, opening, allow_gaps=allow_gaps)
+    results = [*settled.days, *([settled.month] if settled.month else [])]
+    notices = [str(n) for result in results for n in (*result.inputs.notices, *result.notices)]
+    notices += [f"{part} is left out: {why.problems[0]}" for part, why in settled.awaited.items()]
     return Settlement(
-        lines=result.lines.with_columns(in_new_york),
-        prices=result.prices.with_columns(in_new_york),
-        notices=tuple(str(notice) for notice in (*inputs.notices, *result.notices)),
-        closing_surplus=result.closing_surplus,
+        lines=_in_new_york(pl.concat(result.lines for result in results)),
+        prices=_in_new_york(pl.concat(d.prices for d in settled.days if d.prices is not None)),
+        notices=tuple(dict.fromkeys(notices) if period.kind == "month" else notices),
+        closing_surplus=settled.days[-1].closing_surplus,
+        _settled=settled,
     )
+
+
+def _files(given: Bills, name: str) -> list[SourceFile]:
+    from settlement.reconcile.bill.reader import bill_files, bill_frame
+
+    parts = list(given) if isinstance(given, list | tuple) else [given]
+    paths = [Path(part) for part in parts if isinstance(part, str | PathLike)]
+    frames = [part for part in parts if not isinstance(part, str | PathLike)]
+    return bill_files(paths) + [
+        bill_frame(f"the {name}" if len(parts) == 1 else f"{name} {number}", frame)
+        for number, frame in enumerate(frames, 1)
+    ]
+
+
+def _in_new_york(rows: pl.DataFrame) -> pl.DataFrame:
+    return rows.with_columns(pl.selectors.datetime().dt.convert_time_zone(MARKET_TIME_ZONE))
+
+
+def _is_exact(number: object) -> bool:
+    return isinstance(number, Decimal | int) and Decimal(number).is_finite()
 
 
 def _whole_cents(surplus: Decimal | int | None) -> Decimal | None:
     if surplus is None:
         return None
-    is_exact = isinstance(surplus, Decimal | int) and Decimal(surplus).is_finite()
-    if not is_exact or surplus < 0 or surplus != round(surplus, 2):
+    if not _is_exact(surplus) or surplus < 0 or surplus != round(surplus, 2):
         raise SettlementError("opening_surplus must be a Decimal of whole cents, zero or more.")
     return Decimal(surplus)

@@ -1,9 +1,11 @@
-"""`reconcile` and `market-totals`."""
+"""`reconcile`, `sample-bill` and `market-totals`."""
 
 import re
+import shlex
+import sys
 from decimal import Decimal
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -11,17 +13,26 @@ from settlement.cli.common import (
     Format,
     FormatOption,
     PeriodArgument,
+    RulesOption,
     VersionOption,
     print_frame,
-    print_notices,
     progress,
 )
-from settlement.cli.own_data import settled_runs
+from settlement.cli.own_data import OwnSourceOption, settled_runs
+
+if TYPE_CHECKING:
+    from settlement.reconcile.reconciliation import Reconciliation
 
 commands = typer.Typer()
 
 DIFFERENCES_FOUND = 3
 """The exit code, apart from a refusal's 1 and a usage error's 2."""
+MOST_UNCHECKED = 20
+
+_FOR_PEOPLE = (
+    *("status", "participant", "resource", "charge", "day", "hour", "previous", "ours", "theirs"),
+    *("difference", "from_price", "from_quantity", "cause", "outcome", "wants", "unverified"),
+)
 
 
 def _dollars(text: str) -> Decimal:
@@ -35,68 +46,116 @@ def _dollars(text: str) -> Decimal:
 @commands.command()
 def reconcile(
     period: PeriodArgument,
-    file: Annotated[Path, typer.Argument(metavar="STATEMENT", help="A CSV or XLSX statement.")],
-    participant: Annotated[
-        str | None, typer.Option(metavar="P", help="Whose it is, if that is not plain.")
-    ] = None,
+    bill: Annotated[
+        list[Path], typer.Argument(metavar="BILL...", help="The bill's CSV or XLSX files.")
+    ],
+    source: OwnSourceOption = None,
     mapping_file: Annotated[
         Path | None,
         typer.Option("--mapping", metavar="FILE", help="Its columns, codes and sign, in TOML."),
+    ] = None,
+    participant: Annotated[
+        str | None, typer.Option(metavar="P", help="Whose it is, if that is not plain.")
+    ] = None,
+    previous: Annotated[
+        list[Path] | None,
+        typer.Option(metavar="FILE", help="An earlier version of the bill. Repeat for each file."),
     ] = None,
     tolerance: Annotated[
         str, typer.Option(metavar="DOLLARS", help="A line this close counts as matched.")
     ] = "0.00",
     out: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Write a workbook (.xlsx) for a dispute.")
+        list[Path] | None,
+        typer.Option(metavar="FILE", help="Write a report (.html) or a dispute (.xlsx), or both."),
+    ] = None,
+    addressee: Annotated[
+        str | None, typer.Option("--to", metavar="NAME", help="The dispute's addressee.")
     ] = None,
     every_line: Annotated[bool, typer.Option("--all", help="List matched lines too.")] = False,
     version: VersionOption = None,
+    rules: RulesOption = None,
     form: FormatOption = Format.TABLE,
 ) -> None:
-    """Compare a period's lines with a statement from outside. Exits with 3 if they differ."""
-    import hashlib
-
+    """Check a bill against our own calculation. Exits with 3 if they differ."""
+    from settlement.core.errors import SettlementError
     from settlement.core.periods import Period
-    from settlement.documents.files import write_file
-    from settlement.ledger.postgres.database import open_ledger, reading
     from settlement.reconcile import reconciliation
-    from settlement.reconcile.mapping import load_mapping
-    from settlement.reconcile.statement import read_statement
-    from settlement.reconcile.workbook import dispute_workbook
-    from settlement.sources.files import SourceFile
+    from settlement.reconcile.bill.reader import bill_files
+    from settlement.reconcile.reports import summary
+    from settlement.reconcile.reports.files import write_report
 
     within, allowed = Period.parse(period), _dollars(tolerance)
-    if out and (out.suffix.lower() != ".xlsx" or (out.exists() and out.samefile(file))):
-        raise typer.BadParameter("must end in .xlsx, and not be the statement.", param_hint="--out")
-    mapping, content = load_mapping(mapping_file), file.read_bytes()
-    statement = read_statement(SourceFile(file.name, lambda: content), mapping, within)
-    with open_ledger() as engine, reading(engine) as connection:
-        found = reconciliation.reconcile(
-            connection,
-            within,
-            statement,
-            mapping,
-            participant=participant,
-            version=version,
-            tolerance=allowed,
-        )
-        if out:
-            write_file(
-                out, dispute_workbook(connection, found, hashlib.sha256(content).hexdigest())
+    files, earlier = bill_files(bill), bill_files(previous or [])
+    for path in out or []:
+        _check_out(path, [*bill, *(previous or []), *([Path(source)] if source else [])])
+    with settled_runs(within, source, rules, version) as covering:
+        try:
+            found = reconciliation.reconcile(
+                covering,
+                files,
+                mapping_file,
+                participant=participant,
+                tolerance=allowed,
+                previous=earlier,
             )
-    print_notices([*found.notices, *found.hints])
-    listed = found.lines if every_line else found.differences
-    if form is not Format.TABLE:
-        print_frame(listed, form)
-    elif listed.height:
-        print_frame(listed.select(listed.columns[: listed.columns.index("our_quantity")]))
-    counts = ", ".join(f"{lines:,} {status}" for status, lines, *_ in found.by_status.iter_rows())
-    net = found.lines["difference"].sum()
-    progress(f"By {statement.grain}: {counts}. Statement less ledger: {net}.")
-    if out:
-        progress(f"Wrote {out}.")
+        except reconciliation.MappingNeededError as needed:
+            print(needed.mapping, end="", flush=True)
+            next_step = "Save the one printed here, read it, and give it with --mapping."
+            raise SettlementError(f"{needed.reason} {next_step}") from None
+        for path in out or []:
+            write_report(found, path, addressee)
+    for notice in (*summary.notices(found), *found.advice):
+        progress(f"Notice: {notice}")
+    _list(found, form, every_line)
+    for line in (*summary.in_text(found), *(f"Wrote {path}." for path in out or [])):
+        progress(line)
     if found.differences.height:
         raise typer.Exit(DIFFERENCES_FOUND)
+
+
+def _check_out(out: Path, inputs: list[Path]) -> None:
+    is_input = out.exists() and any(path.exists() and out.samefile(path) for path in inputs)
+    if is_input or out.suffix.lower() not in (".html", ".xlsx"):
+        message = "must end in .html or .xlsx, and not be the statement or the source."
+        raise typer.BadParameter(message, param_hint="--out")
+
+
+def _list(found: "Reconciliation", form: Format, every_line: bool) -> None:
+    import polars as pl
+
+    listed = found.lines if found.versions is None else found.versions
+    if not every_line:
+        unmatched = [found.differences, found.not_checked]
+        listed = pl.concat(unmatched) if found.changes is None else found.changes
+    if form is not Format.TABLE:
+        print_frame(listed, form)
+        return
+    if not every_line and found.changes is None and found.not_checked.height > MOST_UNCHECKED:
+        listed = found.differences  # the summary gives the rest by what they want
+    shown = [name for name in _FOR_PEOPLE if name in listed.columns and listed[name].count()]
+    if listed.height:
+        print_frame(
+            listed.select(shown).drop([] if found.participants.height > 1 else "participant")
+        )
+        sys.stdout.flush()
+
+
+@commands.command()
+def sample_bill(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder to write.")],
+    resources: Annotated[
+        int, typer.Option(metavar="N", min=4, max=500, help="How many resources.")
+    ] = 4,
+) -> None:
+    """Write a made-up supplier's month, and a bill with mistakes."""
+    from settlement.reconcile.sample import BILL, DATA, MAPPING, MONTH, write_sample_bill
+
+    write_sample_bill(folder, resources)
+    bill, data, mapping = (shlex.quote(str(folder / name)) for name in (BILL, DATA, MAPPING))
+    progress(
+        f"Wrote a made-up supplier's data and bill to {folder}. Check the bill with:\n  settlement"
+        f" reconcile {MONTH} {bill} --source {data} --mapping {mapping} --out report.html"
+    )
 
 
 @commands.command()

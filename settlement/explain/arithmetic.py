@@ -8,6 +8,9 @@ from fractions import Fraction
 from functools import cache
 from typing import Any
 
+import polars as pl
+
+from settlement.core.exact import widen
 from settlement.explain.figures import digits, label
 
 Row = Mapping[str, Any]
@@ -25,6 +28,24 @@ _OPERATORS: dict[type[ast.AST], Callable[..., Any]] = {
 
 def evaluate(arithmetic: str, row: Row) -> Fraction:
     return Fraction(_value(_parsed(arithmetic), row))
+
+
+def as_expression(arithmetic: str, **replaced: pl.Expr) -> pl.Expr:
+    """For all rows at once, with some columns `replaced`. Only sums and products are exact so."""
+
+    def built(node: ast.expr) -> pl.Expr:
+        match node:
+            case ast.Name(name):
+                return widen(replaced.get(name, name))
+            case ast.Constant(number):
+                return widen(Decimal(str(number)))
+            case ast.UnaryOp(ast.USub(), operand):
+                return -built(operand)
+            case ast.BinOp(left, ast.Add() | ast.Sub() | ast.Mult() as sign, right):
+                return widen(_OPERATORS[type(sign)](built(left), built(right)))
+        raise ValueError(f"{ast.unparse(node)} is not a sum or a product")
+
+    return built(_parsed(arithmetic))
 
 
 def with_numbers(arithmetic: str, row: Row) -> str:

@@ -51,3 +51,8 @@ class Explanation:
     exact_sum: str | None
     parts: tuple[Part, ...]
     sections: tuple[Section, ...]
+
+    def __str__(self) -> str:
+        from settlement.explain.text import to_text  # which imports this module
+
+        return to_text(self)

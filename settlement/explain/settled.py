@@ -45,6 +45,9 @@ class Settled(Protocol):
     def result(self) -> Result:
         """With each charge's working. A stored run is computed again, and may be refused."""
 
+    def keeping_result(self) -> "Settled":
+        """The same run, computed only once however often its result is asked for."""
+
     def basis(self) -> Sequence["Settled"]:
         """The runs that a month was computed from."""
 
@@ -58,6 +61,7 @@ class Stored:
     ) -> None:
         self._connection, self._run, self._result = connection, run, result
         self.period, self.program_version = run.period, run.program_version
+        self._keeps_result = False
         self.version: int | None = run.version
         self.recovered_pools: Collection[str] = run.recovered_pools
 
@@ -84,8 +88,15 @@ class Stored:
         return runs.load_notices(self._connection, self._run)
 
     def result(self) -> Result:
-        # Not kept: a month of a whole market's working would fill the memory.
-        return self._result or runner.recompute(self._connection, self._run)
+        result = self._result or runner.recompute(self._connection, self._run)
+        # Not kept unless asked: a month of a whole market's working would fill the memory.
+        self._result = result if self._keeps_result else self._result
+        return result
+
+    def keeping_result(self) -> Settled:
+        keeping = Stored(self._connection, self._run, self._result)
+        keeping._keeps_result = True
+        return keeping
 
     def basis(self) -> Sequence[Settled]:
         return [Stored(self._connection, run) for run in runs.basis_of(self._connection, self._run)]
@@ -126,6 +137,9 @@ class Unstored:
 
     def result(self) -> Result:
         return self._result
+
+    def keeping_result(self) -> Settled:
+        return self
 
     def basis(self) -> Sequence[Settled]:
         return self._days

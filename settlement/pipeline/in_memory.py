@@ -4,7 +4,6 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from decimal import Decimal
-from typing import Any
 
 import polars as pl
 
@@ -18,7 +17,8 @@ from settlement.pipeline.calculation import NO_SURPLUS, charge, compute_day
 from settlement.pipeline.month_inputs import with_standing_from
 from settlement.rulebook.loader import Overlay, load_rules
 from settlement.sources.files import Source
-from settlement.sources.reader import Reading, read_frames, read_source, tables_of
+from settlement.sources.frames import Frame, as_polars
+from settlement.sources.reader import Reading, read_days, read_frames, read_source, tables_of
 from settlement.validation.month import check_ids
 from settlement.validation.validator import validate
 
@@ -42,7 +42,7 @@ def settle_source(
     allow_gaps: bool = False,
 ) -> InMemory:
     """With `allow_gaps`, a month is settled as far as its data goes. Wrong data still refuses."""
-    days = (read_source(source, Period.day(day)) for day in period.days)
+    days = read_days(source, period.days)
     return _settle(
         period, days, lambda: read_source(source, period), overlay, opening_surplus, allow_gaps
     )
@@ -50,13 +50,14 @@ def settle_source(
 
 def settle_frames(
     period: Period,
-    frames: Mapping[str, Any],
+    frames: Mapping[str, Frame],
     overlay: Overlay = None,
     opening_surplus: Decimal | None = None,
     *,
     allow_gaps: bool = False,
 ) -> InMemory:
     """A month's frames hold its own tables, and its days' tables with the rows of every day."""
+    frames = {name: as_polars(name, frame) for name, frame in frames.items()}
 
     def read(part: Period) -> Reading:
         # A name that is no table at all is left in, to be refused.

@@ -1,1 +1,1 @@
-"""Shadow settlement: compares the ledger's lines with a statement from outside."""
+"""Checks a bill from outside against our own lines, and says why they differ."""

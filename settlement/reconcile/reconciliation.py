@@ -1,49 +1,100 @@
-"""Reconciles a statement with the runs of a period."""
+"""Reconciles a bill with the runs of a period."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
+from functools import cached_property
+from pathlib import Path
+from typing import Any
 
 import polars as pl
-import sqlalchemy as sa
 
-from settlement.core.errors import SettlementError
-from settlement.core.findings import some
+from schemas.results import LINE_KEY
+from settlement.core.errors import InputError, SettlementError
+from settlement.core.exact import total
+from settlement.core.findings import MADE_UP_NOTICE
 from settlement.core.periods import Period
-from settlement.ledger.runs import (
-    Run,
-    frame_hashes,
-    load_lines,
-    load_totals,
-    require_participant,
-    runs_covering,
-    stale_months,
-    stale_notice,
+from settlement.explain.settled import Covering
+from settlement.reconcile import scope
+from settlement.reconcile.advice import advice
+from settlement.reconcile.bill.mapping import BillMapping, load_mapping
+from settlement.reconcile.bill.model import Bill, charges_in
+from settlement.reconcile.bill.reader import read_bill
+from settlement.reconcile.bill.starter import guess_columns, starter
+from settlement.reconcile.causes import with_causes
+from settlement.reconcile.compare import (
+    DIFFERS,
+    MATCHED,
+    NOT_CHECKED,
+    STATUSES,
+    side_by_side,
+    with_split,
 )
-from settlement.pricing.intervals import market_day
-from settlement.reconcile.compare import STATUSES, compare, grain_of, keyed
-from settlement.reconcile.mapping import StatementMapping
-from settlement.reconcile.statement import Statement
+from settlement.reconcile.coverage import with_coverage
+from settlement.reconcile.evidence import gather
+from settlement.reconcile.versions import OUTCOMES, both_versions
+from settlement.sources.files import SourceFile
+
+COLUMNS = (
+    *("status", *LINE_KEY, "ours", "theirs", "difference", "from_price", "from_quantity"),
+    *("our_quantity", "their_quantity", "our_price", "their_price", "code", "rows"),
+    *("cause", "detail", "wants", "unverified", "day", "hour"),
+)
+
+
+class MappingNeededError(SettlementError):
+    """The bill is not in our terms. `mapping` is the text of a mapping file to start from."""
+
+    def __init__(self, reason: str, mapping: str) -> None:
+        super().__init__(reason, mapping)
+        self.reason, self.mapping = reason, mapping
+
+    def __str__(self) -> str:
+        return f"{self.reason}\n\n{self.mapping}"
 
 
 @dataclass(frozen=True, kw_only=True)
 class Reconciliation:
-    period: Period
-    runs: Sequence[Run]
-    participants: Sequence[str]
-    statement: Statement
+    covering: Covering
+    participants: pl.DataFrame
+    """Their rows of `participants`."""
+    bill: Bill
     tolerance: Decimal
     ours: pl.DataFrame
-    """Our lines, from `keyed`."""
+    """Our lines under the keys of the comparison. Each keeps its own as `line`."""
     lines: pl.DataFrame
-    """Both sides, from `compare`."""
-    notices: Sequence[str]
-    hints: Sequence[str]
-    """Advice for the user, which has no place in a dispute."""
+    """`COLUMNS`, the largest difference first."""
+    advice: Sequence[str]
+    """For the user. It has no place in a dispute."""
+    previous: "Reconciliation | None" = None
+    """Of an earlier version of the bill."""
 
     @property
+    def period(self) -> Period:
+        return self.covering.period
+
+    @cached_property
     def differences(self) -> pl.DataFrame:
-        return self.lines.filter(pl.col("status") != "matched")
+        return self.lines.filter(DIFFERS)
+
+    @cached_property
+    def not_checked(self) -> pl.DataFrame:
+        return self.lines.filter(status=NOT_CHECKED)
+
+    @cached_property
+    def versions(self) -> pl.DataFrame | None:
+        """The lines of both versions, with `previous, change, outcome, previous_cause`."""
+        if self.previous is None:
+            return None
+        return self.bill.when(both_versions(self.previous.lines, self.lines))
+
+    @cached_property
+    def changes(self) -> pl.DataFrame | None:
+        """Those that changed or differ."""
+        if self.versions is None:
+            return None
+        outcome = pl.col("outcome").cast(pl.Enum(list(OUTCOMES)))
+        return self.versions.drop_nulls("outcome").sort(outcome, maintain_order=True)
 
     @property
     def by_status(self) -> pl.DataFrame:
@@ -52,132 +103,136 @@ class Reconciliation:
             self.lines.filter(status=status).select(
                 pl.lit(status).alias("status"),
                 pl.len().alias("lines"),
-                pl.col("ours", "theirs", "difference").sum(),
+                pl.col("ours", "theirs").sum(),
+                pl.when(status != NOT_CHECKED).then(pl.col("difference").sum()),
             )
             for status in STATUSES
         )
 
+    @property
+    def billed(self) -> Decimal:
+        """The bill's dollars, payments and charges alike."""
+        return total(self.lines["theirs"].abs())
+
+    @property
+    def checked(self) -> Decimal:
+        return self.billed - total(self.not_checked["theirs"].abs())
+
+    @cached_property
+    def is_made_up(self) -> bool:
+        codes = (notice.code for run in self.covering.runs for notice in run.notices())
+        return MADE_UP_NOTICE.code in codes
+
 
 def reconcile(
-    connection: sa.Connection,
-    period: Period,
-    statement: Statement,
-    mapping: StatementMapping,
+    covering: Covering,
+    files: Sequence[SourceFile],
+    mapping: Path | str | Mapping[str, Any] | None,
     *,
     participant: str | None,
-    version: int | None,
     tolerance: Decimal,
+    previous: Sequence[SourceFile] = (),
 ) -> Reconciliation:
-    runs = runs_covering(connection, period, version)
-    notices = list(statement.notices)
-    rows = _of_period(statement, mapping, period, notices)
-    participants = _participants(connection, runs, statement.rows, participant)
-    rows = rows.with_columns(pl.col("participant").fill_null(participants[0]))
-    if others := rows.filter(~pl.col("participant").is_in(participants)).height:
-        notices.append(f"{others:,} rows of other participants are left out.")
-    statement = replace(statement, rows=rows.filter(pl.col("participant").is_in(participants)))
-    _refuse_unsettled(statement, mapping, period, runs, notices)
-    if version is None and period in stale_months(connection):
-        notices.append(stale_notice(period))
+    """With no `mapping`, the bill must be in this program's own terms."""
+    period = covering.period
+    if mapping is None:
+        bill = _read_unmapped(files, covering, participant)
+    else:
+        bill = read_bill(files, load_mapping(mapping), period)
+    found = _compare(bill, covering, participant, tolerance)
+    if not previous:
+        return found
+    earlier = _compare(read_bill(previous, bill.mapping, period), covering, participant, tolerance)
+    shared = bill.grains.keys() & earlier.bill.grains.keys()
+    if bill.by_resource != earlier.bill.by_resource or any(
+        bill.grains[group] != earlier.bill.grains[group] for group in shared
+    ):
+        raise SettlementError(
+            f"{earlier.bill.name} and {bill.name} cannot be compared line by line: one adds up"
+            " hours, days or resources that the other keeps apart. Reconcile each on its own."
+        )
+    return replace(found, previous=earlier)
 
-    lines = pl.concat(load_lines(connection, runs, name) for name in participants)
-    ours = keyed(lines, statement, mapping)
-    compared = compare(ours, statement, mapping, tolerance)
+
+def _compare(
+    bill: Bill, covering: Covering, participant: str | None, tolerance: Decimal
+) -> Reconciliation:
+    bill, participants, resources, own = _both_sides(bill, covering, participant)
+    ours = bill.keyed(own.with_columns(line=pl.struct(LINE_KEY)))
+    lines = with_coverage(side_by_side(ours, bill, tolerance), bill, covering, resources)
+    evidence = gather(lines.filter(DIFFERS), bill, covering.runs)
+    lines = with_split(lines.join(evidence.scheduled, on=LINE_KEY, how="left"))
+    lines = _finished(with_causes(lines, evidence.trials, bill, tolerance), bill)
     return Reconciliation(
-        period=period,
-        runs=runs,
+        covering=covering,
         participants=participants,
-        statement=statement,
+        bill=bill,
         tolerance=tolerance,
         ours=ours,
-        lines=compared,
-        notices=notices,
-        hints=_hints(connection, runs, compared.filter(pl.col("status") != "matched")),
+        lines=lines,
+        advice=list(advice(lines, bill, own)),
     )
 
 
-def _is_monthly(mapping: StatementMapping) -> pl.Expr:
-    groups = [group for group in mapping.groups.values() if grain_of(group, "hour") == "month"]
-    return pl.col("charge").is_in(groups)
-
-
-def _of_period(
-    statement: Statement, mapping: StatementMapping, period: Period, notices: list[str]
-) -> pl.DataFrame:
-    inside = pl.col("period_start").is_between(period.start, period.end, closed="left")
-    if period.kind == "day":
-        if statement.grain == "month":
-            month = Period.month_of(period.first_day)
-            raise SettlementError(f"{statement.name} is monthly. Reconcile it with {month}.")
-        inside &= ~_is_monthly(mapping)
-    rows = statement.rows.filter(inside)
-    if outside := statement.rows.height - rows.height:
-        if rows.is_empty():
-            days = statement.rows.select(market_day("period_start")).to_series()
-            raise SettlementError(
-                f"No row of {statement.name} is of {period}. Its rows run from {days.min()!s} to"
-                f" {days.max()!s}; slashed dates are read month first."
-            )
-        notices.append(f"{outside:,} rows that are not of {period} are left out.")
-    return rows
-
-
-def _participants(
-    connection: sa.Connection, runs: Sequence[Run], rows: pl.DataFrame, chosen: str | None
-) -> list[str]:
-    """The one chosen, else those that the statement names, else the only one with lines."""
-    named = rows["participant"].drop_nulls().unique().sort().to_list()
-    if chosen is not None:
-        require_participant(connection, runs, chosen)
-        if named and chosen not in named:
-            raise SettlementError(f"The statement has no row of {chosen}, only of {some(named)}.")
-        candidates = [chosen]
-    else:
-        candidates = named or load_totals(connection, runs)["participant"].unique().to_list()
-        for name in named:
-            require_participant(connection, runs, name)
-    if len(named) > 1 and rows["participant"].has_nulls():
-        raise SettlementError("Some rows of the statement name no participant. Fill them in.")
-    if not named and len(candidates) != 1:
-        raise SettlementError("Say whose statement this is, with --participant.")
-    return candidates
-
-
-def _refuse_unsettled(
-    statement: Statement,
-    mapping: StatementMapping,
-    period: Period,
-    runs: Sequence[Run],
-    notices: list[str],
-) -> None:
-    """A period that is not settled has no amounts, which is not the same as amounts of zero."""
-    settled = {run.period for run in runs}
-    unsettled = sorted({*map(Period.day, period.days), period} - settled)
-    days = (
-        statement.rows.filter(~_is_monthly(mapping))
-        .select(market_day("period_start").unique())
-        .to_series()
+def _both_sides(
+    bill: Bill, covering: Covering, participant: str | None
+) -> tuple[Bill, pl.DataFrame, set[str], pl.DataFrame]:
+    """The bill narrowed to its participants; who they are; their resources; and their lines."""
+    participants, resources = scope.standing(covering)
+    names = scope.whose(bill, covering, participants["participant"], participant)
+    is_own = pl.col("participant").is_in(names)
+    resources = resources.filter(is_own)
+    only = None if names[1:] else names[0]
+    lines = pl.concat(run.lines(only) for run in covering.runs)
+    return (
+        scope.narrowed(bill, covering, names, resources),
+        participants.filter(is_own),
+        set(resources["resource"]),
+        lines.filter(is_own, ~pl.col("charge").is_in(bill.mapping.leave_out)),
     )
-    billed = set(map(Period.day, period.days if statement.grain == "month" else days))
-    if statement.rows.filter(_is_monthly(mapping)).height:
-        billed.add(period)
-    if needed := [str(missing) for missing in unsettled if missing in billed]:
-        raise SettlementError(
-            f"The statement bills periods that are not settled: {some(needed, 32)}. Settle them."
-        )
-    if unsettled:
-        notices.append(f"Not yet settled, and so not compared: {some(list(map(str, unsettled)))}.")
 
 
-def _hints(connection: sa.Connection, runs: Sequence[Run], differences: pl.DataFrame) -> list[str]:
-    hints = []
-    if flipped := differences.filter(pl.col("ours") == -pl.col("theirs")).height:
-        hints.append(f"{flipped:,} lines differ only in sign. Check `sign` in the mapping file.")
-    from_totals = ("market_totals" in frame_hashes(connection, run, "input") for run in runs)
-    if differences.height and any(from_totals):
-        hints.append(
-            "Shares worked out from market_totals may differ by a cent an hour through rounding"
-            " alone; allow for it with --tolerance. No share of another pool is worked out; pass"
-            " over those charges with `leave_out` in the mapping file."
+def _finished(lines: pl.DataFrame, bill: Bill) -> pl.DataFrame:
+    unverified = {
+        group: "; ".join(dict.fromkeys(c.unverified for c in charges_in(group) if c.unverified))
+        or None
+        for group in bill.grains
+    }
+    rank = pl.when(DIFFERS).then(0).when(pl.col("status") != MATCHED).then(1).otherwise(2)
+    return (
+        bill.when(lines)
+        .with_columns(
+            pl.when(DIFFERS).then(pl.col("from_price", "from_quantity")),
+            unverified=pl.when(DIFFERS).then(
+                pl.col("charge").replace_strict(unverified, return_dtype=pl.String)
+            ),
         )
-    return hints
+        .sort(rank, -pl.col("difference").abs(), *LINE_KEY)
+        .select(COLUMNS)
+    )
+
+
+def _read_unmapped(
+    files: Sequence[SourceFile], covering: Covering, participant: str | None
+) -> Bill:
+    """Refuses a bill whose headers or most of whose codes are not ours, with a mapping for it."""
+    try:
+        bill = read_bill(files, BillMapping(), covering.period)
+        if bill.rows["is_known"].sum() * 2 >= bill.rows.height:
+            return bill
+        fault = None
+    except InputError as refusal:
+        if not refusal.late:
+            raise
+        fault = refusal
+    try:
+        guessed = read_bill(files, guess_columns(files[0]), covering.period)
+    except InputError as refusal:
+        raise (fault or refusal) if refusal.late else refusal from None
+    guessed, _, _, ours = _both_sides(guessed, covering, participant)
+    reason = f"Most codes of {guessed.name} are not our charges' names"
+    if fault:
+        reason = str(fault.problems[0]).partition(". Name the one")[0]
+    raise MappingNeededError(
+        f"{reason}, so nothing was checked. The bill needs a mapping.", starter(guessed, ours)
+    )

@@ -114,10 +114,8 @@ def test_from_the_operators_totals_to_a_reconciled_bill(cli, new_database, monke
     (own.write(tmp_path / "own") / "market_totals.csv").write_text(totals.out)
     monkeypatch.setenv("SETTLEMENT_DATABASE_URL", new_database())
     cli("settle", own.day, "--source", tmp_path / "own")
-    exact = cli("reconcile", own.day, bill, "--format", "csv", ok=False)
-    assert [(row["ours"], row["theirs"]) for row in exact.rows] == [("-33.33", "-33.34")]
-    assert "--tolerance" in exact.err
-    assert "1 matched" in cli("reconcile", own.day, bill, "--tolerance", "0.01").err
+    (line,) = cli("reconcile", own.day, bill, "--format", "csv", "--all").rows
+    assert (line["status"], line["ours"], line["theirs"]) == ("matched", "-33.33", "-33.34")
     explained = cli("explain", own.day).out
     assert "−100 × 100 / 300" in explained
     assert "may differ by one cent" in " ".join(explained.split())

@@ -257,7 +257,7 @@ def test_a_month_compares_its_settled_days_and_refuses_the_rest(reconcile):
         ),
         (RIGHT, '[columns]\nprice = "Rate"', "has no column 'Rate'"),
         (RIGHT.replace("06-03", "07-03"), None, "is of 2024-06-03. Its rows run from 2024-07-03"),
-        ("charge,date,hour,amount\nx,2024-06-03,24,1", None, "an hour beginning, from 0 to 23"),
+        ("charge,date,hour,amount\nx,2024-06-03,24,1", None, "They run from 0 to 23"),
         ("participant,charge,day,amount\nX,x,2024-06-03,1", None, "no row of GEN, only of X"),
         ("", None, "statement.csv"),
         (RIGHT, "sign = ", "is not TOML"),

@@ -1,7 +1,8 @@
-"""The mapping file: how an outside statement names its columns, charges and resources."""
+"""The mapping file: how a bill names its columns, charges and resources."""
 
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
     AfterValidator,
@@ -43,20 +44,27 @@ def _listed(names: object) -> object:
 Charges = Annotated[list[Annotated[str, AfterValidator(_known)]], BeforeValidator(_listed)]
 
 
-class StatementMapping(BaseModel):
+class BillMapping(BaseModel):
     """With nothing set, it describes this program's own statement CSV."""
 
     model_config = ConfigDict(extra="forbid", frozen=True)
 
     sheet: str | None = None
+    column_per_charge: bool = False
+    """Needed only where no column's header is a code under `charges`."""
     grain: Grain | None = None
     """What a row covers. If left out, the form of the dates decides."""
-    hours: Literal["beginning", "ending"] = "beginning"
+    hours: Literal["beginning", "ending"] | None = None
+    """If left out, the hour's header decides, and else hours begin."""
+    clock_change: Literal["clock", "counted"] | None = None
+    """How hours are numbered on a day of 23 or 25, where the bill's own numbers do not show it."""
     sign: Literal["payments_positive", "charges_positive"] = "payments_positive"
     opposite_sign: list[str] = []
     """Codes that are signed the other way from the rest."""
     leave_out: Charges = []
-    """Our charges that the statement is not meant to hold."""
+    """Our charges that the bill is not meant to hold."""
+    addressee: str | None = None
+    """To whom a dispute goes."""
     columns: dict[ColumnName, str] = {}
     charges: dict[str, Charges] = {}
     """Each billing code, and the charges that it adds up. A code with none is passed over."""
@@ -97,19 +105,20 @@ class StatementMapping(BaseModel):
         }
 
 
-def load_mapping(path: Path | None) -> StatementMapping:
-    if path is None:
-        return StatementMapping()
+def load_mapping(given: Path | str | Mapping[str, Any]) -> BillMapping:
+    """From a TOML file, or from a mapping of the same shape."""
+    settings = given if isinstance(given, Mapping) else read_toml(Path(given), "mapping")
     try:
-        return StatementMapping.model_validate(read_toml(path, "mapping"))
+        return BillMapping.model_validate(dict(settings))
     except ValidationError as error:
         faults = [
             f"  - {'.'.join(map(str, fault['loc'])).removesuffix('.[key]') or 'the file'}: "
             + (
-                f"is not a setting. They are {', '.join(StatementMapping.model_fields)}"
+                f"is not a setting. They are {', '.join(BillMapping.model_fields)}"
                 if fault["type"] == "extra_forbidden"
                 else fault["msg"].removeprefix("Value error, ")
             )
             for fault in error.errors()
         ]
-        raise SettlementError("\n".join([f"The mapping {path} was refused:", *faults])) from None
+        name = "The mapping" if isinstance(given, Mapping) else f"The mapping {given}"
+        raise SettlementError("\n".join([f"{name} was refused:", *faults])) from None

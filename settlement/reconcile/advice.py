@@ -1,0 +1,38 @@
+"""Advice about the mapping, where so many lines are wrong alike that it is the likelier fault."""
+
+from collections.abc import Iterator
+
+import polars as pl
+
+from settlement.reconcile.bill.model import Bill
+from settlement.reconcile.bill.starter import code_entries, match_codes
+from settlement.reconcile.causes import EARLY, LATE
+from settlement.reconcile.compare import NOT_CHECKED
+
+FEWEST_LINES = 3
+"""Of a code, before they say anything about it."""
+
+
+def advice(lines: pl.DataFrame, bill: Bill, ours: pl.DataFrame) -> Iterator[str]:
+    """`ours` are our lines under their own keys."""
+    checked = lines.filter(pl.col("status") != NOT_CHECKED)
+    is_flipped = pl.col("cause").eq_missing("sign")
+    flipped = checked.filter(is_flipped).height
+    if flipped * 2 > checked.height and flipped > 1:
+        yield f"{flipped:,} lines differ only in sign. Check `sign` in the mapping file."
+    else:
+        codes = checked.group_by("code").agg(lines=pl.len(), flipped=is_flipped.sum())
+        most = codes.filter(
+            pl.col("flipped") * 2 > pl.col("lines"), pl.col("flipped") >= FEWEST_LINES
+        )
+        for code, count, wrong in most.sort("code").iter_rows():
+            yield (
+                f"{wrong:,} of the {count:,} lines of code {code} differ only in sign. If the bill"
+                " signs it the other way, list it under `opposite_sign` in the mapping file."
+            )
+    for way in (LATE, EARLY):
+        if (shifted := checked.filter(detail=way).height) * 2 > checked.height:
+            yield f"{shifted:,} lines are an hour out. Check `hours` in the mapping file."
+    if not bill.rows["is_known"].all() and (matches := match_codes(bill, ours)):
+        entries = [entry for entry in code_entries(bill, matches) if not entry.startswith("#")]
+        yield "\n  ".join(["By their amounts, these belong under [charges]:", *entries])

@@ -1,0 +1,1 @@
+"""Reads a bill as it comes into our names, times and signs."""

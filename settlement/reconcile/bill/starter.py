@@ -1,0 +1,215 @@
+"""Guesses a mapping to start from: columns by their headers, and the rest by matching amounts."""
+
+import difflib
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from decimal import Decimal
+from itertools import combinations
+
+import polars as pl
+import tomli_w
+
+from settlement.charges.registry import CHARGES
+from settlement.core.findings import ROW, Findings
+from settlement.core.periods import ONE_HOUR
+from settlement.reconcile.bill.layout import cells_of
+from settlement.reconcile.bill.mapping import BillMapping, ColumnName
+from settlement.reconcile.bill.model import Bill, is_a_customers
+from settlement.sources.files import SourceFile
+from settlement.sources.formats.headers import column_name
+
+ROWS_TRIED = 200
+"""Of each code, and of each resource."""
+
+# The words that a header may hold, the likeliest first. A header serves the first column it fits.
+_WORDS: dict[ColumnName, tuple[str, ...]] = {
+    "time_zone": ("time_zone", "timezone", "tz"),
+    "period_start": (
+        *("period_start", "hour_start", "date", "day", "timestamp", "datetime", "time", "month"),
+        "period",
+    ),
+    "hour": ("he", "hb", "hour", "hr"),
+    "participant": ("participant",),
+    "resource": ("resource", "ptid", "generator", "gen", "asset", "unit"),
+    "amount": ("amount", "amt", "dollars", "usd", "due", "stlmnt", "total", "settlement"),
+    "price": ("price", "rate"),
+    "quantity": ("quantity", "qty", "mwh", "mw", "volume"),
+    "charge": ("code", "charge", "determinant", "item", "product", "type", "description"),
+}
+
+Amounts = dict[tuple[str, str, datetime], Decimal]
+"""Ours, by resource, charge and start."""
+
+
+@dataclass(frozen=True)
+class Match:
+    charges: tuple[str, ...]
+    sign: int
+    agreeing: int
+    tried: int
+
+
+def guess_columns(file: SourceFile) -> BillMapping:
+    """Enough of a mapping to read the file by, with every code still unknown."""
+    cells = cells_of(file, None, Findings())
+    free = {header: f"_{column_name(header)}_" for header in cells.drop(ROW).columns}
+    columns: dict[ColumnName, str] = {}
+    for name, words in _WORDS.items():
+        fits = (header for word in words for header, plain in free.items() if f"_{word}_" in plain)
+        if name == "charge":  # a code repeats, and dollars do not
+            fits = (h for h in fits if not cells[h].cast(pl.String).str.contains(r"\d\.\d").any())
+        if header := next(fits, None):
+            columns[name] = header
+            del free[header]
+    hours = None
+    if "hour" in columns:
+        numbers = cells[columns["hour"]].cast(pl.String).str.extract(r"^\D*(\d\d?)").cast(pl.Int8)
+        is_ending = {"he", "ending"} & set(column_name(columns["hour"]).split("_"))
+        hours = "ending" if is_ending or (24 in numbers and 0 not in numbers) else "beginning"
+    is_wide = "charge" not in columns
+    if is_wide:
+        columns = {n: h for n, h in columns.items() if n not in ("amount", "price", "quantity")}
+    settings = {"columns": columns, "hours": hours, "column_per_charge": is_wide}
+    return BillMapping.model_validate(settings)
+
+
+def starter(bill: Bill, lines: pl.DataFrame) -> str:
+    """TOML for `bill`, which was read by `guess_columns`. `lines` are ours."""
+    ours = _amounts(bill, lines)
+    readings = []
+    for shift in _shifts(bill):
+        resources = _resources(bill, ours, shift)
+        readings.append((shift, resources, match_codes(bill, lines, resources, shift)))
+    shift, resources, matches = max(readings, key=lambda r: sum(m.agreeing for m in r[2].values()))
+
+    signs = Counter(match.sign for match in matches.values())
+    usual = -1 if signs[-1] > signs[1] else 1
+    settings: dict[str, object] = {"sign": "payments_positive" if usual > 0 else "charges_positive"}
+    if bill.grain == "hour":
+        ends = (bill.mapping.hours == "ending") != bool(shift)
+        settings["hours"] = "ending" if ends else "beginning"
+    if bill.mapping.column_per_charge:
+        settings["column_per_charge"] = True
+    if opposite := [code for code, match in matches.items() if match.sign != usual]:
+        settings["opposite_sign"] = opposite
+    blocks = [
+        "# A mapping to start from. Each entry is a guess: read it before you rely on it.\n"
+        + tomli_w.dumps(settings),
+        tomli_w.dumps({"columns": bill.mapping.columns}),
+        "\n".join(["[charges]", *code_entries(bill, matches), ""]),
+        *([tomli_w.dumps({"resources": resources})] if resources else []),
+    ]
+    return "\n".join(blocks)
+
+
+def code_entries(bill: Bill, matches: dict[str, Match]) -> Iterator[str]:
+    """A line of `[charges]` for each unknown code. One that no amounts bear out is a comment."""
+    for code in _unknown(bill)["code"].unique().sort():
+        if match := matches.get(code):
+            names = ", ".join(f'"{name}"' for name in match.charges)
+            key = tomli_w.dumps({code: 0}).removesuffix(" = 0\n")
+            value = f"[{names}]" if match.charges[1:] else names
+            yield f"{key} = {value}  # {match.agreeing} of {match.tried} amounts agree"
+        else:
+            (alike,) = difflib.get_close_matches(column_name(code), CHARGES, 1, 0.6) or ["?"]
+            entry = tomli_w.dumps({code: alike}).strip()
+            yield f"# {entry}  # no amounts agree; [] passes over a code"
+
+
+def match_codes(
+    bill: Bill,
+    lines: pl.DataFrame,
+    resources: dict[str, str] | None = None,
+    shift: timedelta = timedelta(0),
+) -> dict[str, Match]:
+    """The charge, or sum of charges, that most of each unknown code's amounts agree with."""
+    ours = _amounts(bill, lines)
+    taken = {
+        n for group in bill.rows.filter("is_known")["charge"].unique() for n in group.split("+")
+    }
+    candidates = list(_candidates({charge for _, charge, _ in ours} - taken))
+    found = []
+    rows = _unknown(bill).with_columns(pl.col("resource").replace(resources or {}))
+    for (code,), own in rows.group_by("code"):
+        sums = own.group_by("resource", "period_start", maintain_order=True).agg(pl.sum("amount"))
+        billed = sums.filter(pl.col("amount") != 0).head(ROWS_TRIED).rows()
+        for charges in candidates:
+            signs = Counter(
+                _agreement(amount, _sum(ours, charges, resource, start + shift))
+                for resource, start, amount in billed
+            )
+            sign = -1 if signs[-1] > signs[1] else 1
+            if signs[sign] and signs[sign] * 3 >= len(billed):
+                found.append((code, Match(charges, sign, signs[sign], len(billed))))
+    matches: dict[str, Match] = {}
+    for code, match in sorted(found, key=lambda f: (-f[1].agreeing, len(f[1].charges), f[0])):
+        if code not in matches and taken.isdisjoint(match.charges):
+            matches[code] = match
+            taken |= set(match.charges)
+    return matches
+
+
+def _unknown(bill: Bill) -> pl.DataFrame:
+    return bill.rows.filter(~pl.col("is_known"))
+
+
+def _amounts(bill: Bill, lines: pl.DataFrame) -> Amounts:
+    # Each charge is kept apart, under the key that it would be compared by.
+    keyed = bill.keyed(lines.with_columns(name="charge"))
+    sums = keyed.group_by("resource", "name", "period_start").agg(pl.sum("amount"))
+    return {(resource, name, start): amount for resource, name, start, amount in sums.iter_rows()}
+
+
+def _sum(ours: Amounts, charges: Iterable[str], resource: str, start: datetime) -> Decimal | int:
+    return sum(
+        ours.get(("" if is_a_customers(CHARGES[name]) else resource, name, start), 0)
+        for name in charges
+    )
+
+
+def _agreement(theirs: Decimal, ours: Decimal | int) -> int:
+    """1 or −1 if they agree but for that sign, and else 0. A pool's share may be a cent out."""
+    if not ours or abs(abs(theirs) - abs(ours)) > Decimal("0.01"):
+        return 0
+    return 1 if (theirs < 0) == (ours < 0) else -1
+
+
+def _shifts(bill: Bill) -> Sequence[timedelta]:
+    """Hours that were read as beginning may turn out to end."""
+    may_end = bill.grain == "hour" and bill.mapping.hours != "ending"
+    return [timedelta(0), -ONE_HOUR] if may_end else [timedelta(0)]
+
+
+def _resources(bill: Bill, ours: Amounts, shift: timedelta) -> dict[str, str]:
+    """Our resource whose amounts most often stand against each id that we do not know."""
+    known = {resource for resource, _, _ in ours}
+    unbilled = known - {"", *bill.rows["resource"]}
+    whose = defaultdict(set)
+    for (resource, _, start), amount in ours.items():
+        if resource in unbilled:
+            whose[start, abs(amount)].add(resource)
+    strangers = bill.rows.filter(~pl.col("resource").is_in([*known, ""]))
+    votes: Counter[tuple[str, str]] = Counter()
+    tried = strangers.group_by("resource").head(ROWS_TRIED)
+    for theirs, start, amount in tried.select("resource", "period_start", "amount").iter_rows():
+        votes.update((theirs, resource) for resource in whose[start + shift, abs(amount)])
+    found: dict[str, str] = {}
+    for (theirs, resource), _ in sorted(votes.items(), key=lambda vote: (-vote[1], vote[0])):
+        if theirs not in found and resource not in found.values():
+            found[theirs] = resource
+    return dict(sorted(found.items()))
+
+
+def _candidates(names: set[str]) -> Iterator[tuple[str, ...]]:
+    """Each charge, and the sums that a bill may make: of one product, market or service."""
+    families = defaultdict(list)
+    for name in sorted(names):
+        product, _, market = name.partition("_")
+        for family in (product, market, CHARGES[name].service, (market, CHARGES[name].service)):
+            families[family].append(name)
+    sums = {(name,) for name in names} | set(map(tuple, families.values()))
+    for product in {name.partition("_")[0] for name in names}:
+        sums |= {some for size in (2, 3) for some in combinations(families[product], size)}
+    yield from sorted(sums)

@@ -1,0 +1,320 @@
+"""Names the cause of each difference, from the two sides' figures and our own working."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, fields
+from datetime import datetime
+from decimal import Decimal
+from fractions import Fraction
+from functools import cached_property
+from typing import NamedTuple
+
+import polars as pl
+
+from schemas.results import LINE_KEY
+from settlement.core.exact import to_cents
+from settlement.core.findings import show, some
+from settlement.core.periods import ONE_HOUR
+from settlement.reconcile.bill.model import Bill, charges_in
+from settlement.reconcile.compare import DIFFERING, DIFFERS, MATCHED, NOT_CHECKED
+from settlement.reconcile.coverage import not_checked
+from settlement.reconcile.evidence import CENT, CENTS, FACTOR, UNKNOWN, ZONE, Key, Trial
+
+CAUSES = {
+    "price": "Another price",
+    "quantity": "Another quantity",
+    "price_and_quantity": "Another price and quantity",
+    "duplicate": "Billed more than once",
+    "sign": "The wrong sign",
+    "missing": "Missing from the bill",
+    "unexpected": "On the bill, but not due",
+    "zone_price": "Another zone's price",
+    "hour_shift": "Billed in the wrong hour",
+    "performance_index": "Another performance index",
+    "amount": "Another amount, for no reason shown",
+}
+LATE, EARLY = (f"The bill has the amounts an hour {way}." for way in ("late", "early"))
+
+_HALF_A_CENT = Fraction(1, 200)
+_BY_PERFORMANCE = ("regulation_movement", "regulation_performance")
+
+
+class Finding(NamedTuple):
+    cause: str | None = None
+    """None for a line that turns out to be right, or that cannot be checked."""
+    detail: str | None = None
+    wants: str | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Line:
+    participant: str
+    resource: str
+    charge: str
+    period_start: datetime
+    status: str
+    ours: Decimal | None
+    theirs: Decimal | None
+    once: Decimal | None
+    difference: Decimal
+    from_price: Decimal | None
+    our_quantity: Decimal | None
+    their_quantity: Decimal | None
+    our_price: Decimal | None
+    their_price: Decimal | None
+    stated_price: Decimal | None
+    rows: str | None
+
+    @property
+    def key(self) -> Key:
+        return self.participant, self.resource, self.charge, self.period_start
+
+    @property
+    def has_other_quantity(self) -> bool:
+        ours, theirs = self.our_quantity, self.their_quantity
+        return ours is not None and theirs is not None and abs(ours) != abs(theirs)
+
+    @property
+    def unit(self) -> str:
+        return charges_in(self.charge)[0].unit
+
+
+def with_causes(
+    lines: pl.DataFrame, trials: Mapping[Key, Sequence[Trial]], bill: Bill, tolerance: Decimal
+) -> pl.DataFrame:
+    """Adds `cause` and `detail`. A difference that our own data leaves room for is none."""
+    whose = ["participant", "resource"]
+    concerned = lines.join(lines.filter(DIFFERS), on=whose, how="semi")
+    known = [Line(*row) for row in concerned.select(f.name for f in fields(Line)).iter_rows()]
+    inquiry = _Inquiry({line.key: line for line in known}, trials, bill, tolerance)
+    found = pl.DataFrame(
+        [(*line.key, *inquiry.finding(line)) for line in known if line.status in DIFFERING],
+        {name: lines.schema[name] for name in LINE_KEY}
+        | dict.fromkeys(("cause", "detail", "lacks"), pl.String()),
+        orient="row",
+    )
+    lines = lines.join(found, on=LINE_KEY, how="left")
+    is_right = DIFFERS & pl.col("cause").is_null()
+    lines = lines.with_columns(status=pl.when(is_right).then(pl.lit(MATCHED)).otherwise("status"))
+    return not_checked(lines, pl.coalesce("wants", "lacks")).drop("lacks")
+
+
+@dataclass
+class _Inquiry:
+    lines: Mapping[Key, Line]
+    trials: Mapping[Key, Sequence[Trial]]
+    bill: Bill
+    tolerance: Decimal
+
+    def finding(self, line: Line) -> Finding:
+        """The first that fits, from the plainest evidence to the weakest."""
+        tests: tuple[Callable[[Line], Finding | None], ...] = (
+            self._leftover_cents,
+            self._duplicate,
+            self._sign,
+            self._hour_shift,
+            self._performance,
+            self._left_open,
+            _one_sided,
+            self._zone_price,
+            _doubled,
+        )
+        return next((found for test in tests if (found := test(line))), None) or _figures(line)
+
+    def _is_close(self, one: Decimal, other: Decimal) -> bool:
+        return abs(one - other) <= self.tolerance
+
+    def _covering(self, line: Line, kind: str) -> list[Trial]:
+        """The trials that move our amount by as much as the bill's differs."""
+        low, high = line.difference - self.tolerance, line.difference + self.tolerance
+        tried = self.trials.get(line.key, ())
+        return [t for t in tried if t.kind == kind and t.low <= high and low <= t.high]
+
+    def _leftover_cents(self, line: Line) -> Finding | None:
+        return Finding() if self._covering(line, CENTS) else None
+
+    def _duplicate(self, line: Line) -> Finding | None:
+        if line.ours is None or line.once is None or line.once == line.theirs:
+            return None
+        shares = (t.high for t in self.trials.get(line.key, ()) if t.kind in (CENTS, UNKNOWN))
+        rest = abs(line.once - line.ours) - sum(shares)
+        if rest >= abs(line.difference) / 2:
+            return None  # rows that are alike by chance, in a line that is wrong for another reason
+        also = "" if rest <= self.tolerance else " Counted once, it still differs."
+        rows = some((line.rows or "").split(", "), 6)
+        return Finding("duplicate", f"A row is repeated among rows {rows}.{also}")
+
+    def _sign(self, line: Line) -> Finding | None:
+        if not line.ours or not line.theirs or (line.ours < 0) == (line.theirs < 0):
+            return None
+        cents = sum(t.high for t in self.trials.get(line.key, ()) if t.kind == CENTS)
+        if abs(line.ours + line.theirs) > self.tolerance + cents:
+            return None
+        is_payment = line.ours > 0
+        return Finding("sign", "A payment is charged." if is_payment else "A charge is paid.")
+
+    def _hour_shift(self, line: Line) -> Finding | None:
+        return Finding("hour_shift", way) if (way := self._shifted.get(line.key)) else None
+
+    @cached_property
+    def _shifted(self) -> dict[Key, str]:
+        series: dict[tuple[str, ...], dict[datetime, Line]] = defaultdict(dict)
+        for line in self.lines.values():
+            if self.bill.grains[line.charge] == "hour" and line.status != NOT_CHECKED:
+                series[line.key[:3]][line.period_start] = line
+        return {
+            line.key: way
+            for hours in series.values()
+            if sum(line.status in DIFFERING for line in hours.values()) > 1
+            for way in (EARLY, LATE)
+            for line in self._shifts(hours, way)
+        }
+
+    def _shifts(self, hours: Mapping[datetime, Line], way: str) -> Iterator[Line]:
+        """Each unbroken stretch of our amounts that the bill has one hour on. One difference in it
+        proves nothing, as an hour's amount is often the same as the next one's."""
+        step = ONE_HOUR if way == LATE else -ONE_HOUR
+
+        def moved(start: datetime) -> bool:
+            here, there = hours.get(start), hours.get(start + step)
+            if here is None or there is None or here.ours is None or there.theirs is None:
+                return False
+            is_added_on = here.theirs is None and there.difference == here.ours
+            return is_added_on or self._is_close(here.ours, there.theirs)
+
+        for start in (at for at in hours if moved(at) and not moved(at - step)):
+            stretch = [hours[start]]
+            while moved(stretch[-1].period_start):
+                stretch.append(hours[stretch[-1].period_start + step])
+            if len(differing := [line for line in stretch if line.status in DIFFERING]) > 1:
+                yield from differing
+
+    def _performance(self, line: Line) -> Finding | None:
+        """Some K gives almost any amount. So it must give both the lines that K enters, or be a
+        round figure where the other line has nothing to say against it."""
+        if line.has_other_quantity or (span := self._factors(line)) is None:
+            return None
+        low, high = span
+        partners = [
+            other
+            for name in _BY_PERFORMANCE
+            if (group := self.bill.mapping.groups[name]) != line.charge
+            if (other := self.lines.get((*line.key[:2], group, line.period_start)))
+        ]
+        spans = [found for other in partners if (found := self._factors(other))]
+        is_shared = any(a <= high and low <= b for a, b in spans)
+        is_round = Fraction(round((low + high) * 50), 100)
+        is_alone = (not partners or line.charge == "regulation_performance") and not _doubled(line)
+        is_plain = low <= is_round <= high and high - low < Fraction(1, 500)
+        if line.theirs is None or line.ours is None:
+            is_borne_out = is_shared and any(other.theirs and other.ours for other in partners)
+        else:
+            is_borne_out = is_shared or (is_plain and (is_alone or is_round == 1))
+        if not is_borne_out:
+            return None
+        k = is_round if low <= is_round <= high else (low + high) / 2
+        factor = show(Decimal(round(k * 10_000)).scaleb(-4))
+        return Finding("performance_index", f"The bill takes the factor K as {factor}.")
+
+    def _factors(self, line: Line) -> tuple[Fraction, Fraction] | None:
+        """The lowest and highest K, the same in all intervals, that gives the bill's amount."""
+        trial = next((t for t in self.trials.get(line.key, ()) if t.kind == FACTOR), None)
+        if line.status not in DIFFERING or trial is None or trial.low == trial.high:
+            return None
+        change, reach = Fraction(line.difference - trial.low), Fraction(trial.high - trial.low)
+        low, high = sorted((change + side * _HALF_A_CENT) / reach for side in (-1, 1))
+        return (max(low, Fraction(0)), min(high, Fraction(1))) if low <= 1 and high >= 0 else None
+
+    def _left_open(self, line: Line) -> Finding | None:
+        if line.has_other_quantity or not (trials := self._covering(line, UNKNOWN)):
+            return None
+        return Finding(wants=trials[0].name)
+
+    def _zone_price(self, line: Line) -> Finding | None:
+        if not (zones := self._zones(line)):
+            return None
+        # Zones share a price in most hours, so those that fit the resource throughout are named.
+        *others, last = sorted(self._zones_throughout[line.key[:2]] or zones)
+        named = f"{', '.join(others)} or {last}" if others else last
+        return Finding("zone_price", f"The amount is at the price of zone {named}.")
+
+    def _zones(self, line: Line) -> set[str]:
+        if line.status != "different" or line.has_other_quantity:
+            return set()
+        return {trial.name for trial in self._covering(line, ZONE)}
+
+    @cached_property
+    def _zones_throughout(self) -> dict[tuple[str, str], set[str]]:
+        common: dict[tuple[str, str], set[str]] = {}
+        for line in self.lines.values():
+            if zones := self._zones(line):
+                common[line.key[:2]] = common.get(line.key[:2], zones) & zones
+        return common
+
+
+def _one_sided(line: Line) -> Finding | None:
+    if line.theirs is None or (line.theirs == 0 and not line.their_quantity):
+        return Finding("missing")
+    return Finding("unexpected") if line.ours is None else None
+
+
+def _doubled(line: Line) -> Finding | None:
+    """A bill of sums has no rows to repeat, and shows a line that went in twice only so."""
+    if line.their_quantity is not None or not line.ours or line.theirs != 2 * line.ours:
+        return None
+    return Finding("duplicate", "The amount is exactly twice ours.")
+
+
+def _figures(line: Line) -> Finding:
+    """Price or quantity, as far as the bill gives or implies them."""
+    if not line.our_quantity or line.our_price is None:
+        return Finding("amount", "We have no quantity and price to set against the bill's.")
+    if line.their_quantity is None:
+        return _from_amount_alone(line, line.our_quantity, line.our_price)
+    prices = f"priced at {show(line.their_price)}, not {show(line.our_price)}."
+    if not line.has_other_quantity:
+        is_our_price = line.stated_price is not None and _gives(
+            line.ours, Fraction(line.stated_price) * Fraction(line.our_quantity)
+        )
+        if is_our_price:
+            return Finding("amount", "The bill's own quantity and price do not give its amount.")
+        return Finding("price", f"It is {prices}")
+    ours, theirs = abs(line.our_quantity), abs(line.their_quantity)
+    quantities = f"{show(theirs)} {line.unit} are billed, not {show(ours)}"
+    # Our cents are scaled with the quantity. And an average of real-time prices moves with it.
+    rounding = CENT * (1 + theirs / ours) / 2 + CENT / 2
+    is_averaged = any("seconds" in c.formula or "Σ" in c.formula for c in charges_in(line.charge))
+    is_repriced = line.from_price is None or abs(line.from_price) > rounding
+    if is_repriced and not (is_averaged and line.stated_price is None):
+        return Finding("price_and_quantity", f"{quantities}, and {prices}")
+    return Finding("quantity", f"{quantities}.")
+
+
+def _from_amount_alone(line: Line, quantity: Decimal, price: Decimal) -> Finding:
+    """Schedules are in whole or tenths of MW and prices in cents, which a chance amount seldom
+    fits. The reading that is the less likely to fit by chance is tried first."""
+    assert line.ours is not None and line.theirs is not None  # noqa: PT018
+    size, rate = abs(Fraction(quantity)), abs(Fraction(line.ours) / Fraction(quantity))
+    amount = abs(Fraction(line.theirs))
+    readings = [
+        (step * other, cause, figure)
+        for cause, step, other in (
+            ("quantity", Fraction(1), rate),
+            ("quantity", Fraction(1, 10), rate),
+            ("price", Fraction(1, 100), size),
+        )
+        if step * other > 4 * CENT
+        if _gives(line.theirs, (figure := round(amount / other / step) * step) * other)
+    ]
+    if not readings or (line.ours < 0) != (line.theirs < 0):
+        return Finding("amount", "The bill gives no quantity or price to show why.")
+    _, cause, figure = max(readings)
+    found = show(to_cents(figure))
+    if cause == "quantity":
+        ours = show(abs(quantity))
+        return Finding(cause, f"The amount is that of {found} {line.unit}, not {ours}.")
+    return Finding(cause, f"The amount is at a price of {found}, not {show(price)}.")
+
+
+def _gives(amount: Decimal | None, exact: Fraction) -> bool:
+    return amount is not None and abs(amount) == abs(to_cents(exact))

@@ -1,0 +1,221 @@
+"""Finds the lines that cannot be checked, and the input that each one wants.
+
+An amount that was never worked out is not an amount of zero, and must not be disputed as one.
+"""
+
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import datetime
+from functools import cache
+
+import polars as pl
+
+from schemas.catalog import TABLES
+from schemas.columns import INSTANT
+from settlement.charges import operating_reserves
+from settlement.charges.charge import Charge
+from settlement.charges.common.from_totals import POOLS, TOTALS
+from settlement.charges.registry import BY_PERIOD
+from settlement.charges.regulation import performance
+from settlement.charges.result import OMISSIONS
+from settlement.core.errors import SettlementError
+from settlement.core.periods import Period
+from settlement.explain.settled import Covering, Settled
+from settlement.pricing.intervals import hour_of, market_day
+from settlement.reconcile.bill.model import Bill, charges_in, is_a_customers
+from settlement.reconcile.compare import MATCHED, NOT_CHECKED
+
+INDEX = "performance_index"
+CODE, RESOURCE, REST_OF_BILL = "[charges] in the mapping", "resources", "the bill for this day"
+
+_SCHEDULES = ("da_schedules", "rt_schedules")
+_PART_OF_MARKET = "whole_pool"
+"""The notice that a run's loads seem to be only some of the market's."""
+
+
+@dataclass(frozen=True)
+class Gap:
+    charge: str
+    wants: str
+    resource: str | None = None
+    """None for all of them."""
+    hours: Sequence[datetime] | None = None
+    """None for the whole of the run's period."""
+
+
+def holds_whole_market(covering: Covering) -> bool:
+    """Only then does a resource or a charge that we do not know of not exist."""
+    days = [run for run in covering.runs if run.period.kind == "day"]
+    return all(
+        operating_reserves.POOL in run.recovered_pools and not _has_only_some_loads(run)
+        for run in days
+    )
+
+
+def with_coverage(
+    lines: pl.DataFrame, bill: Bill, covering: Covering, resources: Collection[str]
+) -> pl.DataFrame:
+    """Adds `wants`, and sets the status of the lines that have any. `resources` are ours."""
+    is_whole = holds_whole_market(covering)
+    # Two sides that agree on an amount have checked it, unless ours is only an assumption.
+    agrees = (pl.col("status") == MATCHED) & pl.col("ours").is_not_null()
+    lines = lines.with_row_index("line")
+    in_doubt = lines.filter(~agrees | pl.col("charge").str.contains("regulation_"))
+    gaps = _gaps(in_doubt, bill, covering, resources, is_whole)
+    key = ["charge", "period_start"]
+    keys = in_doubt.select("line", "resource", *key, agrees=agrees)
+    found = pl.concat(
+        [
+            keys.join(gaps.filter(pl.col("resource").is_null()).drop("resource"), on=key),
+            keys.join(gaps, on=["resource", *key]),
+        ]
+    )
+    wanted = (
+        found.filter(~pl.col("agrees") | (pl.col("wants") == INDEX))
+        .group_by("line")
+        .agg(pl.col("wants").unique().sort().str.join(", "))
+    )
+    unplaced = pl.when(~agrees).then(_unplaced(bill, covering.period, resources, is_whole))
+    return not_checked(
+        lines.join(wanted, on="line", how="left").drop("line"), pl.coalesce(unplaced, "wants")
+    )
+
+
+def not_checked(lines: pl.DataFrame, wants: pl.Expr) -> pl.DataFrame:
+    """Where a line `wants` anything, it has no difference, so that none is ever added up."""
+    is_checked = pl.col("wants").is_null()
+    return lines.with_columns(wants=wants).with_columns(
+        status=pl.when(is_checked).then("status").otherwise(pl.lit(NOT_CHECKED)),
+        difference=pl.when(is_checked).then("difference"),
+    )
+
+
+def _unplaced(bill: Bill, period: Period, resources: Collection[str], is_whole: bool) -> pl.Expr:
+    """What a line wants where one side does not know the other's code, resource or day."""
+    charge, resource, rows = pl.col("charge"), pl.col("resource"), bill.keyed(bill.rows)
+    is_ours_alone = pl.col("theirs").is_null()
+    unknown = rows.filter(~pl.col("is_known"))["charge"].unique().implode()
+    is_stranger = ~resource.is_in([*resources, ""])
+    # What we do not know on the bill may be the very thing that the bill seems to lack.
+    coded = {*rows["charge"].unique(), *map(bill.mapping.by_code.get, _codes(bill))}
+    has_unknown = not rows["is_known"].all()
+    may_be_unknown = is_ours_alone & ~charge.is_in(list(coded - {None})) & has_unknown
+    may_be_stranger = ~resource.is_in([*rows["resource"].unique(), ""])
+    has_strangers = bool(rows.select(is_stranger.any()).item())
+    return (
+        pl.when(_is_beyond(rows, bill, period) & is_ours_alone)
+        .then(pl.lit(REST_OF_BILL))
+        .when(may_be_unknown | (charge.is_in(unknown) & (may_be_unknown.any() | (not is_whole))))
+        .then(pl.lit(CODE))
+        .when(not is_whole, is_stranger | (may_be_stranger & has_strangers))
+        .then(pl.lit(RESOURCE))
+    )
+
+
+def _codes(bill: Bill) -> list[str]:
+    return [code.upper() for code in bill.mapping.charges]
+
+
+def _is_beyond(rows: pl.DataFrame, bill: Bill, period: Period) -> pl.Expr:
+    """A week's bill does not lack the rest of its month."""
+    monthly = [group for group, grain in bill.grains.items() if grain == "month"]
+    is_dated = ~pl.col("charge").is_in(monthly) & (pl.col("grain") != "month")
+    days = rows.filter(is_dated).select(market_day("period_start")).to_series()
+    if days.is_empty():
+        return pl.lit(False)
+    within = market_day("period_start").is_between(pl.lit(days.min()), pl.lit(days.max()))
+    is_whole_month = (days.min(), days.max()) == (period.first_day, period.last_day)
+    return pl.when(pl.col("charge").is_in(monthly)).then(not is_whole_month).otherwise(~within)
+
+
+def _gaps(
+    lines: pl.DataFrame, bill: Bill, covering: Covering, resources: Collection[str], is_whole: bool
+) -> pl.DataFrame:
+    """`resource, charge, period_start, wants` under the keys of the comparison."""
+    names = {charge.name for group in lines["charge"].unique() for charge in charges_in(group)}
+    has_loads = cache(lambda: any(run.inputs(["loads"])["loads"].height for run in covering.runs))
+    found: list[tuple[Period, Gap]] = []
+    for run in covering.runs:
+        charges = [charge for charge in BY_PERIOD[run.period.kind] if charge.name in names]
+        if not charges:
+            continue
+        gaps = [*_omitted(run, names, resources), *_not_given(run, charges, resources, is_whole)]
+        gaps += [Gap(c.name, "loads") for c in charges if "loads" in c.inputs and not has_loads()]
+        found += [(run.period, gap) for gap in gaps]
+    for period, refusal in covering.awaited.items():
+        wants = dict.fromkeys(problem.file for problem in refusal.problems)
+        charges = [charge for charge in BY_PERIOD[period.kind] if charge.name in names]
+        found += [(period, Gap(charge.name, want)) for charge in charges for want in wants]
+    hours_of = cache(lambda period: period.hours if period.kind == "day" else [period.start])
+    rows = [
+        (gap.resource, gap.charge, hour, gap.wants)
+        for period, gap in found
+        for hour in (hours_of(period) if gap.hours is None else gap.hours)
+    ]
+    schema = {"resource": pl.String(), "charge": pl.String(), "period_start": INSTANT}
+    return bill.keyed(pl.DataFrame(rows, schema | {"wants": pl.String()}, orient="row")).unique()
+
+
+def _omitted(run: Settled, names: Collection[str], resources: Collection[str]) -> Iterator[Gap]:
+    """What the charges themselves noted."""
+    omissions = run.report(OMISSIONS)
+    if omissions is None:  # the first release stored none
+        with suppress(SettlementError):
+            omissions = run.result().omissions
+    if omissions is None:
+        yield from (Gap(name, f"{run.period} settled again") for name in names)
+        return
+    whole_hours = cache(lambda column: _hours_with(run, column))
+    grains = {charge.name: charge.grain for charge in BY_PERIOD[run.period.kind]}
+    for charge, wants, resource, made in omissions.iter_rows():
+        if charge not in names:
+            continue
+        # A charge that was made for everyone went without only a check, such as of tests.
+        if resource is None and not made:
+            yield Gap(charge, wants)
+        elif resource in resources:
+            is_column = wants in TABLES["rt_schedules"].columns and grains[charge] == "hour"
+            whole = whole_hours(wants).get(resource, ()) if is_column else ()
+            hours = [hour for hour in run.period.hours if hour not in whole]
+            yield Gap(charge, wants, resource, hours if is_column else None)
+
+
+def _hours_with(run: Settled, column: str) -> dict[str, set[datetime]]:
+    """The hours in which each resource did not go without a column of its real-time schedule."""
+    hour = hour_of(pl.col("interval_end")).alias("hour")
+    rows, is_given = run.inputs(["rt_schedules"])["rt_schedules"], pl.col(column).is_not_null()
+    if column == INDEX and (indices := run.report(performance.REPORT)) is not None:
+        rows, is_given = indices, pl.col("index_source") != performance.ASSUMED
+    elif column in ("movement_mw", "agc_basepoint_mw"):
+        is_given |= pl.col("regulation_mw") == 0
+    whole = rows.group_by("resource", hour).agg(is_given=is_given.all()).filter("is_given")
+    return {name: set(hours) for name, hours in whole.group_by("resource").agg("hour").iter_rows()}
+
+
+def _not_given(
+    run: Settled, charges: Sequence[Charge], resources: Collection[str], is_whole: bool
+) -> Iterator[Gap]:
+    """A charge's first table says whom it concerns. It makes no line for any other resource, and
+    cannot know whether that one had no part in it or was only left out."""
+    inputs = run.inputs({*_SCHEDULES, *(charge.inputs[0] for charge in charges)})
+
+    @cache
+    def named_in(table: str) -> set[str]:
+        tables = _SCHEDULES if table in _SCHEDULES else (table,)
+        return {resource for name in tables for resource in inputs[name]["resource"].unique()}
+
+    for charge in charges:
+        table = charge.inputs[0]
+        if charge.name in POOLS and _has_only_some_loads(run):
+            yield Gap(charge.name, TOTALS)
+        elif "loads" in charge.inputs and not (is_whole and charge.recovers_pool):
+            continue  # it has other ways to a rate or a pool, and notes what it wants itself
+        elif table not in inputs and table not in _SCHEDULES:
+            yield Gap(charge.name, table)
+        elif not (is_whole or is_a_customers(charge)):
+            yield from (Gap(charge.name, table, r) for r in set(resources) - named_in(table))
+
+
+def _has_only_some_loads(run: Settled) -> bool:
+    return any(notice.code == _PART_OF_MARKET for notice in run.notices())

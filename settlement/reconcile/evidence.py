@@ -1,0 +1,191 @@
+"""What our own working says of the lines that differ: how else each might have come out.
+
+A trial works a line out again with one thing changed. If that moves it by just the difference,
+the trial is the cause. Where our data leaves a range, any amount in it may be the right one.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import datetime
+from decimal import Decimal
+
+import polars as pl
+
+from schemas.columns import QUANTITY
+from schemas.results import LINE_KEY
+from settlement.charges.charge import WHO_AND_WHEN, Charge
+from settlement.charges.common.from_totals import POOLS
+from settlement.charges.registry import BY_PERIOD, CHARGES
+from settlement.charges.result import Result
+from settlement.core.errors import SettlementError
+from settlement.core.exact import divide, rounded, times, widen
+from settlement.core.findings import FILE, ROW
+from settlement.explain.arithmetic import as_expression
+from settlement.explain.settled import Settled
+from settlement.pricing.intervals import SECONDS_PER_HOUR
+from settlement.reconcile.bill.model import Bill, charges_in
+from settlement.rulebook.rules import RESERVE_PRODUCTS
+
+ZONE, FACTOR, CENTS, UNKNOWN = "zone", "factor", "cents", "unknown"
+"""The kinds of trial: another zone's price; K from 0 to 1; a pool's leftover cents; and the range
+that is left open for want of an input."""
+
+CENT = Decimal("0.01")
+_CHANGE = pl.Decimal(18, 6)
+_LINE = (*WHO_AND_WHEN, "charge")
+
+Key = tuple[str, str, str, datetime]
+
+
+@dataclass(frozen=True)
+class Trial:
+    kind: str
+    name: str
+    """The zone, or the input that is wanted."""
+    low: Decimal
+    high: Decimal
+    """How far it moves our amount. For `FACTOR` these are at K = 0 and at K = 1."""
+
+
+@dataclass(frozen=True)
+class Evidence:
+    trials: dict[Key, list[Trial]]
+    scheduled: pl.DataFrame
+    """Each line's quantity as `scheduled`: before performance, and in hours priced at zero too."""
+
+
+def gather(differing: pl.DataFrame, bill: Bill, runs: Sequence[Settled]) -> Evidence:
+    workings: dict[str, list[pl.DataFrame]] = defaultdict(list)
+    prices = []
+    for run in runs:
+        if not (charges := _charges_to_try(differing, bill, run)):
+            continue
+        with suppress(SettlementError):  # an old run's inputs may now be refused
+            result = run.result()
+            for charge in (charge for charge in charges if charge.name in result.terms):
+                workings[charge.name].append(_working(result, charge, differing, bill))
+            prices += [] if result.prices is None else [result.prices]
+
+    trials, quantities = [], [differing.select(*LINE_KEY, scheduled=pl.lit(0, QUANTITY)).clear()]
+    for name, parts in workings.items():
+        if (terms := pl.concat(parts, how="diagonal_relaxed")).height:
+            trials += _trials(CHARGES[name], terms, prices)
+            quantities += _scheduled(terms)
+    found: dict[Key, list[Trial]] = defaultdict(list)
+    if trials:
+        sums = bill.keyed(pl.concat(trials)).group_by(*LINE_KEY, "kind", "name")
+        for row in sums.agg(pl.sum("low", "high")).sort("name").iter_rows():
+            found[row[:4]].append(Trial(*row[4:]))
+    scheduled = bill.keyed(pl.concat(quantities)).group_by(LINE_KEY).agg(pl.sum("scheduled"))
+    return Evidence(found, scheduled.cast({"scheduled": QUANTITY}))
+
+
+def _charges_to_try(differing: pl.DataFrame, bill: Bill, run: Settled) -> list[Charge]:
+    monthly = [group for group, grain in bill.grains.items() if grain == "month"]
+    in_run = pl.col("period_start").is_between(run.period.start, run.period.end, "left")
+    groups = differing.filter(in_run | pl.col("charge").is_in(monthly))["charge"].unique()
+    own = BY_PERIOD[run.period.kind]
+    return [charge for group in groups for charge in charges_in(group) if charge in own]
+
+
+def _working(result: Result, charge: Charge, differing: pl.DataFrame, bill: Bill) -> pl.DataFrame:
+    """The charge's terms behind the differing lines, with what the trials ask of the day."""
+    terms = result.terms[charge.name].with_columns(charge=pl.lit(charge.name))
+    if "resource" not in terms.columns:
+        terms = terms.with_columns(resource=pl.lit(""))
+    keys = bill.keyed(terms.select(LINE_KEY)).with_row_index()
+    terms = terms[keys.join(differing, on=LINE_KEY, how="semi")["index"]]
+    if "movement_mw" in terms.columns:
+        return terms.join(_given_by_the_hour(result), on=["resource", "interval_end"], how="left")
+    if "k" in terms.columns and "events" not in result.inputs and result.prices is not None:
+        # A pick-up suspends regulation, and all that prices show of it is that they are zero.
+        is_zero = (pl.col("regulation") == 0) & (pl.col("movement").fill_null(0) == 0)
+        zeros = result.prices.filter(is_zero, market="rt")["time"].implode()
+        return terms.with_columns(may_be_suspended=pl.col("interval_end").is_in(zeros))
+    return terms
+
+
+def _given_by_the_hour(result: Result) -> pl.DataFrame:
+    """Marks the real-time rows that were spread from one row of the user's."""
+    rows = result.inputs.traced("rt_schedules")
+    is_shared = pl.struct("resource", FILE, ROW).is_duplicated() if FILE in rows else pl.lit(False)
+    return rows.select("resource", "interval_end", is_spread=is_shared)
+
+
+def _scheduled(terms: pl.DataFrame) -> list[pl.DataFrame]:
+    if "quantity" not in terms.columns:
+        return []
+    before_k = "movement_mw" if "movement_mw" in terms.columns else "rt_mw"
+    quantity = pl.col(before_k if "k" in terms.columns else "quantity")
+    sums = terms.group_by(LINE_KEY).agg(scheduled=_sum(terms, quantity, 4))
+    return [sums.cast({"scheduled": QUANTITY})]
+
+
+def _trials(
+    charge: Charge, terms: pl.DataFrame, prices: Sequence[pl.DataFrame]
+) -> Iterator[pl.DataFrame]:
+    product = charge.name.partition("_")[0]
+    if product in RESERVE_PRODUCTS:
+        yield _other_zones(charge, terms, pl.concat(prices), product)
+    if "k" in terms.columns:
+        at_k = (as_expression(charge.arithmetic, k=pl.lit(k)) for k in (0, 1))
+        yield _trial(terms, FACTOR, pl.lit(""), *at_k, places=6)
+    if "is_spread" in terms.columns:
+        # Only the hour's total is known: all of it may have been at its lowest price, or highest.
+        spread, price = terms.filter("is_spread"), pl.col("movement_price")
+        ends = (end.over(WHO_AND_WHEN) for end in (price.min(), price.max()))
+        values = (as_expression(charge.arithmetic, movement_price=end) for end in ends)
+        yield _trial(spread, UNKNOWN, pl.lit("movement_mw by interval"), *values)
+    if "may_be_suspended" in terms.columns:
+        rest = pl.when("may_be_suspended").then(0).otherwise("value")
+        yield _trial(terms, UNKNOWN, pl.lit("events"), pl.col("value"), rest)
+    if charge.name in POOLS and "extra_cent" not in terms.columns:
+        yield from _from_totals(charge, terms)
+
+
+def _other_zones(
+    charge: Charge, terms: pl.DataFrame, prices: pl.DataFrame, product: str
+) -> pl.DataFrame:
+    market, time = ("rt", "interval_end") if "rt_price" in terms else ("da", "period_start")
+    # Long Island's own price is posted, though it is paid another.
+    zone = pl.when("paid").then("location").otherwise(pl.format("{} (unpaid)", "location"))
+    others = prices.filter(market=market).select(pl.col("time").alias(time), zone=zone, at=product)
+    value = as_expression(charge.arithmetic, **{f"{market}_price": pl.col("at")})
+    return _trial(terms.join(others, on=time), ZONE, pl.col("zone"), value, value)
+
+
+def _from_totals(charge: Charge, terms: pl.DataFrame) -> Iterator[pl.DataFrame]:
+    """Each share may have had a leftover cent, and a posted $/MWh was rounded at its last place."""
+    posted = terms["posted_per_mwh"].drop_nulls()
+    places = next(n for n in range(2, 7) if (posted.round(n) == posted).all())
+    rounding = times("quantity", Decimal(5).scaleb(-places - 1))
+    is_posted = pl.col("posted_per_mwh").is_not_null()
+    for kind, rows, slack in (
+        (CENTS, terms, widen(CENT)),
+        (UNKNOWN, terms.filter(is_posted), rounding + widen(CENT)),
+    ):
+        sums = rows.with_columns(slack=slack).group_by(_LINE).agg(pl.sum("slack"))
+        most = rounded("slack", 6).cast(_CHANGE)
+        wants = pl.lit(POOLS[charge.name].columns[0])
+        yield sums.select(*_LINE, name=wants, low=-most, high=most, kind=pl.lit(kind))
+
+
+def _trial(
+    terms: pl.DataFrame, kind: str, name: pl.Expr, low: pl.Expr, high: pl.Expr, places: int = 2
+) -> pl.DataFrame:
+    """How far each line moves from its amount when its terms take the values `low` and `high`."""
+    amount = _sum(terms, pl.col("value"), 2)
+    changes = {
+        end: (widen(_sum(terms, pl.col(end), places)) - widen(amount)).cast(_CHANGE)
+        for end in ("low", "high")
+    }
+    tried = terms.with_columns(name=name, low=low, high=high)
+    return tried.group_by(*_LINE, "name").agg(**changes).with_columns(kind=pl.lit(kind))
+
+
+def _sum(terms: pl.DataFrame, column: pl.Expr, places: int) -> pl.Expr:
+    if "seconds" in terms.columns:
+        return divide(times(column, "seconds").sum(), SECONDS_PER_HOUR, places)
+    return rounded(column.sum(), places)

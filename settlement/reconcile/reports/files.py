@@ -1,0 +1,19 @@
+"""Writes a reconciliation as the kind of file that a path names."""
+
+from pathlib import Path
+
+from settlement.core.errors import SettlementError
+from settlement.documents.files import write_file
+from settlement.reconcile.reconciliation import Reconciliation
+from settlement.reconcile.reports.page import report_page
+from settlement.reconcile.reports.workbook import dispute_workbook
+
+
+def write_report(found: Reconciliation, path: Path, addressee: str | None = None) -> None:
+    ending = path.suffix.lower()
+    if ending not in (".html", ".xlsx"):
+        raise SettlementError(f"{path} must end in .html for a page, or .xlsx for a workbook.")
+    if found.participants.height > 1:
+        raise SettlementError("A report is for one participant. Choose it with --participant.")
+    to = (addressee or "").strip() or (found.bill.mapping.addressee or "").strip()
+    write_file(path, report_page(found) if ending == ".html" else dispute_workbook(found, to))
