@@ -34,10 +34,11 @@ def nodal(
 ) -> None:
     """Price energy and reserves at every bus.
 
-    The locational constraints are PJM's.
+    The locational constraints are PJM's. The output is a source folder, ready to settle.
     """
     from settlement.core.findings import MADE_UP_NOTICE
-    from settlement.market_design.folder import keep_apart, write_template
+    from settlement.market_design.folder import keep_apart, source_files, write_template
+    from settlement.market_design.nodal.handover import source_tables, why_unsettled
     from settlement.market_design.nodal.page import nodal_report
     from settlement.market_design.nodal.rts_gmlc import NOTE, rts_gmlc_tables
     from settlement.market_design.nodal.sample import sample_grid
@@ -56,7 +57,9 @@ def nodal(
             write_template(template, "nodal", tables)
         study, notes = study_nodal(tables, market), [NOTE if rts_gmlc else MADE_UP_NOTICE.message]
     report = nodal_report(study, notes)
-    page = report.write(out)
+    is_made_up = not source or MADE_UP_NOTICE in study.case.notices
+    files = None if why_unsettled(study) else source_files(source_tables(study), is_made_up)
+    page = report.write(out, files)
     print_frame(study.nodal.services if study.bills is None else study.bills)
     finish(report.notes, page)
 

@@ -31,6 +31,12 @@ class Grid:
         return np.bincount(positions, mw, len(self.buses)).astype(float)
 
 
+def flows_of(factors: Floats, injections: Floats) -> Floats:
+    """`factors @ injections`, added up in order of size, and so the same in any order of buses."""
+    flows: Floats = np.sort(factors * injections, axis=-1).sum(axis=-1)
+    return flows
+
+
 def floats(column: pl.Series, empty: float = np.nan) -> Floats:
     return column.cast(pl.Float64).fill_null(empty).to_numpy()
 
@@ -86,7 +92,8 @@ def _dc_factors(inputs: Inputs, findings: Findings) -> Floats | None:
     to_first_bus = np.zeros_like(monitored)
     to_first_bus[:, 1:] = linalg.splu(susceptance[1:, 1:]).solve(monitored[:, 1:].T).T
     factors: Floats = to_first_bus - (to_first_bus @ weights / weights.sum())[:, None]
-    return factors.round(12)
+    # Which bus comes first sways the last digits, and must sway nothing that is paid.
+    return factors.round(9) + 0.0
 
 
 def _reference_weights(inputs: Inputs, findings: Findings) -> Floats:

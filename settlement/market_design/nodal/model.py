@@ -2,6 +2,11 @@
 
 PJM keeps product nesting and unit limits for another supplement. Here each product meets its own
 service alone, and a unit's upward products share its headroom and its ramp.
+
+Where constraints tie, several sets of duals fit. The one taken has, first, the least of the duals
+that the printed prices leave out, so that those are marginal values wherever they can be; then the
+least congestion, on the constraints that deploy the fewest products; and then system prices that
+are the cost of one more MW.
 """
 
 from collections.abc import Collection
@@ -14,7 +19,7 @@ from schemas.nodal import PRODUCTS, RESERVES
 from settlement.core.periods import stamp
 from settlement.market_design.nodal.case import Snapshot
 from settlement.market_design.nodal.flows import DEPLOYMENTS, TOLERANCE_MW, Dispatch, branch_flows
-from settlement.market_design.nodal.grid import floats
+from settlement.market_design.nodal.grid import floats, flows_of
 from settlement.market_design.nodal.prices import ShadowPrices
 from settlement.market_design.solver import INFINITY, Block, Program, Solution
 
@@ -26,6 +31,8 @@ _RAMP_LIMITS = (
 )
 # A branch is blamed before the load is, unless no dispatch at all could serve it.
 _BALANCE_FIRMNESS = 1000
+# The weights of those three aims.
+_LEFT_OUT, _CONGESTION, _ONE_MORE_MW = 1, 1e-2, 1e-4
 _LIMIT_SIDES = np.array([1, -1])[:, None]
 
 
@@ -46,16 +53,16 @@ class NodalModel:
         self._limits: list[tuple[str, NDArray[np.intp], Block]] = []
 
     def solve(self, constraints: Collection[str]) -> Solution:
-        """Few branches bind, so a branch's constraint is added only once a dispatch breaks it."""
+        """Few branches bind, so a branch's constraint is added only once a dispatch reaches it."""
         waiting = {name: DEPLOYMENTS[name].secures(self.snapshot.grid) for name in constraints}
         while True:
             solution, limits_before = self.program.solve(), len(self._limits)
             dispatch = self.dispatch(solution)
             for name in constraints:
                 margins = branch_flows(self.snapshot, dispatch, name)["margin_mw"].to_numpy()
-                if (broken := waiting[name] & (margins < -TOLERANCE_MW)).any():
-                    self._limit(name, np.flatnonzero(broken))
-                    waiting[name] = waiting[name] & ~broken
+                if (reached := waiting[name] & (margins < TOLERANCE_MW)).any():
+                    self._limit(name, np.flatnonzero(reached))
+                    waiting[name] = waiting[name] & ~reached
             if len(self._limits) == limits_before:
                 return solution
 
@@ -136,11 +143,12 @@ class NodalModel:
         )
 
     def _balance(self) -> Block:
-        snapshot, net_load = self.snapshot, self.snapshot.net_load[0].sum()
+        snapshot, net_load = self.snapshot, np.sort(self.snapshot.net_load[0]).sum()
         row = self.program.constraints(
             1,
             lower=net_load,
             upper=net_load,
+            raised=_ONE_MORE_MW,
             describe=lambda _: f"generation to match the net load, at {stamp(snapshot.time)}",
             firmness=_BALANCE_FIRMNESS,
         )
@@ -155,7 +163,10 @@ class NodalModel:
         steps = program.variables(
             curve.height, cost=-floats(curve["price"]), upper=np.diff(ends, prepend=0)
         )
-        row = program.constraints(1, lower=0 if curve.height else -INFINITY)
+        is_bought = curve.height > 0
+        row = program.constraints(
+            1, lower=0 if is_bought else -INFINITY, raised=_ONE_MORE_MW * is_bought
+        )
         program.add(row, self.supply[product])
         program.add(row, steps, -1)
         self.system_rows[product] = row
@@ -166,9 +177,11 @@ class NodalModel:
         program, snapshot, deployment = self.program, self.snapshot, DEPLOYMENTS[constraint]
         grid, branches = snapshot.grid, snapshot.grid.branches[limited]
         factors = _LIMIT_SIDES[:, None] * grid.shift_factors[limited]
+        net_load, products = snapshot.net_load[deployment.minutes_ahead], len(deployment.products)
         rows = program.constraints(
             factors.shape[:2],
-            upper=grid.limits[limited] + factors @ snapshot.net_load[deployment.minutes_ahead],
+            upper=grid.limits[limited] + flows_of(factors, net_load),
+            raised=_CONGESTION * products,
             describe=lambda _, branch: (
                 f"the {constraint} limit of branch {branches['branch'][int(branch)]}"
                 f" (equation {deployment.equation}), at {stamp(snapshot.time)}"
@@ -179,13 +192,17 @@ class NodalModel:
             program.add(rows[..., None], self.supply[product], sign * factors)
             if product in snapshot.uncertainty_shares:
                 # The uncertainty is what the demand curve takes, less the expected ramp.
-                flow_per_mw = -sign * factors @ snapshot.uncertainty_shares[product]
+                flow_per_mw = -sign * flows_of(factors, snapshot.uncertainty_shares[product])
                 program.add(rows[..., None], self.demand[product], flow_per_mw[..., None])
                 program.row_upper[rows] += flow_per_mw * snapshot.ramp_to_cover(product)
         if deployment.loses_a_bus:
             # Equations 13 and 17, for each side: the least that any one bus adds to the flow.
             least = program.variables(rows.shape, lower=-INFINITY)
-            each_bus = program.constraints(factors.shape, upper=factors * snapshot.renewables)
+            each_bus = program.constraints(
+                factors.shape,
+                upper=factors * snapshot.renewables,
+                raised=_LEFT_OUT * products * np.abs(factors),
+            )
             program.add(each_bus, least[..., None])
             for product in deployment.products:
                 program.add(each_bus, self.supply[product], -factors)

@@ -133,7 +133,8 @@ def _services(snapshot: Snapshot, dispatch: Dispatch) -> pl.DataFrame:
 def _outcome(by_time: list[dict[str, pl.DataFrame]], objective: float | None) -> Outcome:
     tables = {
         name: pl.concat(found[name] for found in by_time).with_columns(
-            rounded(pl.selectors.float().as_expr(), PLACES)
+            # Noise is taken off first, lest it decide which way a half goes.
+            rounded(pl.selectors.float().round(PLACES + 3), PLACES)
         )
         for name in by_time[0]
     }

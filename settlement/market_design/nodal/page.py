@@ -10,7 +10,9 @@ from settlement.core.periods import NEW_YORK
 from settlement.market_design.bills import bills_section
 from settlement.market_design.charts import Chart, bar_chart, line_chart
 from settlement.market_design.nodal.case import MINUTES_PAID
+from settlement.market_design.nodal.handover import why_unsettled
 from settlement.market_design.nodal.outcome import Outcome
+from settlement.market_design.nodal.payments import CONGESTION_RENT
 from settlement.market_design.nodal.study import NodalStudy
 from settlement.market_design.report import Report, Section, dollars
 
@@ -31,8 +33,9 @@ def nodal_report(study: NodalStudy, notes: Sequence[str] = ()) -> Report:
         figures["Exceeded if system-wide"] = f"{_exceeded(study.system_wide).height:,}"
     if nodal.prices is not None and study.payments is not None:
         reserves = study.payments.filter(charge="reserve_charge")["amount"]
+        rent = study.payments.filter(charge=CONGESTION_RENT)["amount"]
         figures["Paid for reserves"] = dollars(-total(reserves))
-        figures["Congestion rent"] = dollars(-total(study.payments["amount"]))
+        figures["Congestion rent"] = dollars(total(rent))
         sections = [_prices(nodal.prices), *sections, _payments(study.payments)]
     if study.bills is not None and nodal.prices is not None:
         sections.insert(1, _marginal_values(nodal.prices))
@@ -58,10 +61,15 @@ def nodal_report(study: NodalStudy, notes: Sequence[str] = ()) -> Report:
             f" taken alone and paid for {MINUTES_PAID[case.market]} minutes. {_GLOSSARY}"
         ),
         figures=figures,
-        notes=[*notes, *map(str, case.notices)],
+        notes=[*notes, *map(str, case.notices), *_unsettled(study)],
         sections=sections,
         tables={name: table for name, table in tables.items() if table is not None},
     )
+
+
+def _unsettled(study: NodalStudy) -> list[str]:
+    why = why_unsettled(study)
+    return [f"The output is no source to settle, as {why}."] if why else []
 
 
 def _exceeded(outcome: Outcome) -> pl.DataFrame:
@@ -173,15 +181,18 @@ def _ramping(nodal: Outcome) -> Section:
 
 def _payments(payments: pl.DataFrame) -> Section:
     amount = pl.col("amount")
-    by_charge = payments.group_by("charge").agg(
-        paid=amount.clip(0).sum(), owed=amount.clip(upper_bound=0).sum(), net=amount.sum()
-    )
+    sums = {"paid": amount.clip(0).sum(), "owed": amount.clip(None, 0).sum(), "net": amount.sum()}
+    by_charge = payments.group_by("charge").agg(**sums)
+    in_order = by_charge.sort(pl.col("charge") == CONGESTION_RENT, "charge")
     return Section(
         "Payments",
         [
             "Every award, forecast and virtual trade is settled at its bus's price, and the cost"
             " of reserves is shared by load. What is left with the operator is congestion rent.",
-            by_charge.sort("charge"),
+            pl.concat([in_order, payments.select(charge=pl.lit("Total"), **sums)]),
+            "The ledger settles the reserves alone: sr as spinning reserve, secr as 30-minute"
+            " reserve, and each ramping product under a resource named UNIT/product. Energy and"
+            " its congestion rent stay outside it.",
         ],
     )
 

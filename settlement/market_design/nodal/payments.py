@@ -10,6 +10,7 @@ from settlement.market_design.nodal.case import MINUTES_PAID, SUBJECT, Case
 from settlement.market_design.nodal.outcome import Outcome
 from settlement.market_design.nodal.ramps import net_load
 
+CONGESTION_RENT = "congestion_rent"
 _POSITION = ("time", "participant", "resource", "bus", "product", "mw")
 
 
@@ -39,6 +40,14 @@ def payments(case: Case, outcome: Outcome, prices: pl.DataFrame) -> pl.DataFrame
     )
     lines = pl.concat([paid, _reserve_charges(case, paid)], how="diagonal")
     return lines.filter(pl.col("amount") != 0).sort(lines.columns)
+
+
+def with_congestion_rent(lines: pl.DataFrame) -> pl.DataFrame:
+    """Adds what is left with the operator at each time, as no participant's line, so that every
+    time's amounts sum to zero. Reserves are recovered in full, so it is all energy's."""
+    left = lines.group_by("time").agg(charge=pl.lit(CONGESTION_RENT), amount=0 - pl.sum("amount"))
+    rent = left.filter(pl.col("amount") != 0).cast({"amount": MONEY})
+    return pl.concat([lines, rent], how="diagonal").sort("time", maintain_order=True)
 
 
 def _reserve_charges(case: Case, paid: pl.DataFrame) -> pl.DataFrame:

@@ -8,7 +8,7 @@ from settlement.core.bills import compare_bills
 from settlement.market_design.nodal import outcome, ramps
 from settlement.market_design.nodal.case import Case, read_case
 from settlement.market_design.nodal.outcome import Outcome
-from settlement.market_design.nodal.payments import payments
+from settlement.market_design.nodal.payments import payments, with_congestion_rent
 from settlement.market_design.tables import Given
 
 
@@ -42,7 +42,7 @@ def study_nodal(given: Given, market: str = "da") -> NodalStudy:
         case=case,
         nodal=nodal,
         ramps=ramps.allocated_uncertainty(case.ramps, nodal.services),
-        payments=after,
+        payments=None if after is None else with_congestion_rent(after),
         system_wide=system_wide,
         bills=None if before is None or after is None else compare_bills(before, after),
     )

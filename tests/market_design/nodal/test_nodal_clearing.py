@@ -194,7 +194,13 @@ def test_the_study_runs_on_rts_gmlc(cli, shared, tmp_path):
     payments = pl.read_csv(
         tmp_path / "o" / "payments.csv", schema_overrides={"amount": pl.Decimal(18, 2)}
     )
-    assert payments.filter(pl.col("charge") != "energy")["amount"].sum() == 0
+    assert (
+        payments.filter(pl.col("charge").is_in(["energy", "congestion_rent"]).not_())[
+            "amount"
+        ].sum()
+        == 0
+    )
+    assert payments["amount"].sum() == 0
 
 
 @pytest.mark.slow
