@@ -8,9 +8,11 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from itertools import combinations
+from threading import Lock
 
 import polars as pl
 import sqlalchemy as sa
+from cachetools import LRUCache, cached
 
 from schemas.catalog import TABLES
 from schemas.table import Table
@@ -23,6 +25,7 @@ from settlement.pricing.intervals import market_day
 from settlement.sources.files import SourceFile
 
 HISTORIES = [table for table in TABLES.values() if table.history]
+_COMPARED = ["resources", *(table.name for table in HISTORIES)]
 
 
 @dataclass(frozen=True)
@@ -39,7 +42,8 @@ class Disagreement:
 def with_history(connection: sa.Connection, inputs: Inputs) -> Inputs:
     """Adds the rows that earlier months read from their own folders, which this month's reading
     never opens, and notices of the months that were settled on another history."""
-    others = [stored for _, stored in _months(connection) if stored.period != inputs.period]
+    runs = [run for run in _month_runs(connection) if run.period != inputs.period]
+    others = [load_inputs(connection, run, _COMPARED) for run in runs]
     earlier = [other for other in reversed(others) if other.period < inputs.period]
     for table in HISTORIES:
         inputs = _carried_forward(table, inputs, earlier)
@@ -57,7 +61,8 @@ def with_history(connection: sa.Connection, inputs: Inputs) -> Inputs:
 
 def disagreements(connection: sa.Connection) -> Iterator[Disagreement]:
     """Each month whose history differs from that of one recorded since, with the newest such."""
-    newest_first = sorted(_months(connection), key=lambda month: -month[0].id)
+    runs = sorted(_month_runs(connection), key=lambda run: -run.id)
+    newest_first = [(run, _history_of(connection, run)) for run in runs]
     found = set()
     for (later, theirs), (run, own) in combinations(newest_first, 2):
         if run.id not in found and (tables := [t for t in HISTORIES if _differs(t, own, theirs)]):
@@ -66,10 +71,14 @@ def disagreements(connection: sa.Connection) -> Iterator[Disagreement]:
             yield Disagreement(run, later, [table.name for table in tables], rows)
 
 
-def _months(connection: sa.Connection) -> list[tuple[Run, Inputs]]:
-    names = ["resources", *(table.name for table in HISTORIES)]
-    runs = [run for run in list_runs(connection, latest=True) if run.period.kind == "month"]
-    return [(run, load_inputs(connection, run, names)) for run in runs]
+def _month_runs(connection: sa.Connection) -> list[Run]:
+    return [run for run in list_runs(connection, latest=True) if run.period.kind == "month"]
+
+
+@cached(LRUCache(256), key=lambda _, run: run.fingerprint, lock=Lock())
+def _history_of(connection: sa.Connection, run: Run) -> Inputs:
+    """Kept, as the portal asks for every page of the calendar. The fingerprint decides the rows."""
+    return load_inputs(connection, run, _COMPARED)
 
 
 def _differs(table: Table, month: Inputs, newer: Inputs) -> bool:

@@ -1,6 +1,6 @@
 """Each reason to think that an invoice could be wrong, with its cure."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from datetime import date
 from itertools import groupby
@@ -48,13 +48,13 @@ class Cause:
         return f"[{self.name}] {self.what} {self.cure}"
 
 
-def all_causes(connection: sa.Connection) -> list[Cause]:
+def all_causes(connection: sa.Connection, *, histories: bool = True) -> list[Cause]:
     """Those that do not depend on an invoice's closing day, passed or not."""
     runs = {run.period: run for run in list_runs(connection, latest=True)}
     found = [
         *_failures(connection),
         *_stale_months(connection, runs),
-        *_changed_histories(connection),
+        *(_changed_histories(connection) if histories else ()),
         *_mixed_runs(connection, runs),
     ]
     aside = set_aside(connection)
@@ -62,15 +62,21 @@ def all_causes(connection: sa.Connection) -> list[Cause]:
     return sorted(found, key=lambda cause: (cause.period.last_day, cause.period.kind))
 
 
-def open_causes(connection: sa.Connection) -> list[Cause]:
+def open_causes(connection: sa.Connection, *, histories: bool = True) -> list[Cause]:
     passes = list_passed(connection)
-    return [cause for cause in all_causes(connection) if not cause.passed_by(passes)]
+    return [
+        cause
+        for cause in all_causes(connection, histories=histories)
+        if not cause.passed_by(passes)
+    ]
 
 
-def warnings_after(connection: sa.Connection, changed: Iterable[Period]) -> list[str]:
+def warnings_after(connection: sa.Connection, changed: Collection[Period]) -> list[str]:
     """What a person who has just recorded new versions should know before invoicing."""
     closed = closed_months(connection) & {Period.month_of(period.first_day) for period in changed}
-    stops = [f"Invoices will stop: {cause}" for cause in open_causes(connection)]
+    # Comparing histories reads every month back, and no day can change one.
+    causes = open_causes(connection, histories=any(period.kind == "month" for period in changed))
+    stops = [f"Invoices will stop: {cause}" for cause in causes]
     return [*map(closed_notice, sorted(closed)), *stops]
 
 
