@@ -17,7 +17,9 @@ class UnitOffers(_AnyHour):
     offered, and a resource with no row in an hour is off."""
 
     resource: pl.String = c.identifier("Resource's id")
-    min_mw: c.Number = c.mw("Least output while on")
+    min_mw: c.Number = c.mw(
+        "Least output while on; below 0, the most that storage draws", signed=True
+    )
     upper_mw: c.Number = c.mw("Upper limit in the hour, if below uol_mw", optional=True)
     self_scheduled_mw: c.Number = c.mw("Output that it runs at whatever the price", optional=True)
     committed: pl.Boolean = c.flag("Whether it is on; empty for the solver to say", optional=True)
@@ -29,19 +31,24 @@ class UnitOffers(_AnyHour):
     start_cost: c.Number = c.dollars("Cost of a start; empty if there is none", optional=True)
     min_run_hours: c.Number = c.number("Least hours on after a start", 0, 1000, optional=True)
     min_down_hours: c.Number = c.number("Least hours off after a stop", 0, 1000, optional=True)
+    ramp_rate: c.Number = c.mw(
+        "Normal response rate, MW/min; empty for its emergency_rate", optional=True, positive=True
+    )
     spin_price: c.Number = c.price("Spinning reserve, $/MWh", optional=True)
     sync30_price: c.Number = c.price("30-minute reserve while on, $/MWh", optional=True)
     nonsync_price: c.Number = c.price("10-minute reserve while off, $/MWh", optional=True)
     nonsync30_price: c.Number = c.price("30-minute reserve while off, $/MWh", optional=True)
     regulation_price: c.Number = c.price("Regulation capacity, $/MWh", optional=True)
+    movement_price: c.Number = c.price("Regulation movement, $/MW", optional=True)
     regulation_mw: c.Number = c.mw("Most regulation offered", optional=True)
 
 
 class EnergyOffers(_AnyHour):
-    """Energy offers, a row per step. A step begins where the one below ends, the first at 0."""
+    """Energy offers, a row per step. A step begins where the one below ends. The first begins at
+    0, or for storage at minus its uol_mw."""
 
     resource: pl.String = c.identifier("Resource's id")
-    up_to_mw: c.Number = c.mw("Output at the top of the step", positive=True)
+    up_to_mw: c.Number = c.mw("Output at the top of the step", signed=True)
     price: c.Number = c.price("Offer for the step, $/MWh", signed=True)
 
 
@@ -81,6 +88,43 @@ class ContingencyGroups(pa.DataFrameModel):
     group: pl.String = c.identifier("Group's name")
     resource: pl.String = c.identifier("A member")
     share: c.Number = c.ratio("Share of its schedule that is lost; empty for all", optional=True)
+
+
+class LargestLosses(pa.DataFrameModel):
+    """Plants that bid as one resource, but whose units fail one at a time."""
+
+    resource: pl.String = c.identifier("Resource's id")
+    largest_loss_mw: c.Number = c.mw("The most that it can lose at once", positive=True)
+
+
+class Storage(pa.DataFrameModel):
+    """What the clearing must know of storage, beyond its kind and energy_mwh in `resources`."""
+
+    resource: pl.String = c.identifier("Resource's id")
+    efficiency: c.Number = c.number("Share of the energy drawn that comes back", 0, 1, above=True)
+    initial_mwh: c.Number = c.mw("Energy held as the day begins")
+    final_mwh: c.Number = c.mw("The least to hold as it ends; empty for the same", optional=True)
+
+
+class Outages(pa.DataFrameModel):
+    """Real-time outages that the day-ahead market did not know of."""
+
+    resource: pl.String = c.identifier("Resource's id")
+    start: c.Instant = c.instant("When it begins")
+    end: c.Instant = c.instant("When it ends; empty if it does not", optional=True)
+    lost_mw: c.Number = c.mw(
+        "What comes off its upper limit; empty for all", optional=True, positive=True
+    )
+
+
+class LoadErrors(pa.DataFrameModel):
+    """How far real-time load differs from the day-ahead bid. Where no row applies, it does not."""
+
+    zone: pl.String = c.zone()
+    pocket: pl.String = c.region("Load pocket added by a rules overlay", optional=True)
+    start: c.Instant = c.instant("When it begins")
+    end: c.Instant = c.instant("When it ends")
+    error_mw: c.Number = c.mw("Load above the bid", signed=True)
 
 
 class ThunderstormAlerts(pa.DataFrameModel):
@@ -144,6 +188,10 @@ TABLES = (
     Table("requirements", Requirements, ("region", "requirement", "hour_start"), "other"),
     Table("interfaces", Interfaces, ("region", "hour_start"), "other"),
     Table("contingency_groups", ContingencyGroups, ("group", "resource"), "other"),
+    Table("largest_losses", LargestLosses, ("resource",), "other"),
+    Table("storage", Storage, ("resource",), "other"),
+    Table("outages", Outages, ("resource", "start"), "other"),
+    Table("load_errors", LoadErrors, ("zone", "pocket", "start", "end"), "other"),
     Table("thunderstorm_alerts", ThunderstormAlerts, ("start",), "other", "start"),
     Table("bid_zones", BidZones, ("resource",), "other"),
 )

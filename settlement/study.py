@@ -6,13 +6,16 @@ tables, and returns the tables that its command writes, by name.
 
 from collections.abc import Collection, Mapping
 from datetime import date
+from functools import partial
 from pathlib import Path
 
 import polars as pl
 
+from settlement.core.errors import SettlementError
 from settlement.core.periods import Period, parse_day
 from settlement.market_design.clearing import handover, outcome
 from settlement.market_design.clearing.reading import read_case
+from settlement.market_design.clearing.real_time.market import Afterwards, clear_in_real_time
 from settlement.market_design.clearing.report import clearing_report
 from settlement.market_design.dynamic.comparison import compare
 from settlement.market_design.dynamic.report import comparison_report
@@ -24,6 +27,7 @@ from settlement.market_design.report import Report
 from settlement.market_design.shortage import days
 from settlement.market_design.shortage.counts import study_shortages
 from settlement.market_design.shortage.counts_page import shortages_report
+from settlement.market_design.shortage.reclearing import cleared_again
 from settlement.market_design.shortage.what_if import study_what_if, with_fixed_schedules
 from settlement.market_design.shortage.what_if_page import what_if_report
 from settlement.market_design.tables import Given
@@ -35,17 +39,34 @@ __all__ = ["clear", "demand_curve", "dynamic_reserves", "nodal", "shortages", "w
 Tables = dict[str, pl.DataFrame]
 
 
-def clear(day: date | str, tables: Given, *, rules: Overlay = None) -> Tables:
-    """Clears energy, reserves and regulation, and settles the result."""
+def clear(
+    day: date | str,
+    tables: Given,
+    *,
+    rules: Overlay = None,
+    real_time: bool = False,
+    seed: int | None = None,
+) -> Tables:
+    """Clears energy, reserves and regulation, and settles the result. In `real_time`, a `seed`
+    draws the load errors and outages that are not given."""
+    afterwards = _real_time(real_time, seed)
     cleared = outcome.clear(read_case(day, tables, rules))
+    cleared = afterwards(cleared) if afterwards else cleared
     return _tables(clearing_report(cleared, handover.settle(cleared)))
 
 
 def dynamic_reserves(
-    day: date | str, tables: Given, *, regions: Collection[str] = (), rules: Overlay = None
+    day: date | str,
+    tables: Given,
+    *,
+    regions: Collection[str] = (),
+    rules: Overlay = None,
+    real_time: bool = False,
+    seed: int | None = None,
 ) -> Tables:
     """Static requirements against dynamic ones in `regions`, or in the report's four cases."""
-    return _tables(comparison_report(compare(read_case(day, tables, rules), regions)))
+    case = read_case(day, tables, rules)
+    return _tables(comparison_report(compare(case, regions, real_time=_real_time(real_time, seed))))
 
 
 def nodal(tables: Given, *, market: str = "da") -> Tables:
@@ -61,10 +82,22 @@ def shortages(period: date | str, tables: Given) -> Tables:
     )
 
 
-def what_if(period: date | str, tables: Given, *, rules: Overlay) -> Tables:
-    """Each bill of a day or a month under other rules, with the schedules held fixed."""
-    past = days.whole_days(_history(tables), Period.parse(str(period)))
-    return _tables(what_if_report(study_what_if(with_fixed_schedules(past, rules)), "the overlay"))
+def what_if(
+    period: date | str,
+    tables: Given,
+    *,
+    rules: Overlay,
+    real_time: bool = False,
+    seed: int | None = None,
+) -> Tables:
+    """Each bill of a day or a month under other rules, with the schedules held fixed. With
+    `real_time`, `tables` are offers, and both markets are cleared again."""
+    within = Period.parse(str(period))
+    if afterwards := _real_time(real_time, seed):
+        comparisons = cleared_again(tables, within, rules, real_time=afterwards)
+    else:
+        comparisons = with_fixed_schedules(days.whole_days(_history(tables), within), rules)
+    return _tables(what_if_report(study_what_if(comparisons), "the overlay"))
 
 
 def demand_curve(
@@ -73,6 +106,12 @@ def demand_curve(
     """Reserve demand curves from the value of lost load, in $/MWh."""
     curves = study_demand_curve(parse_day(str(day)), tables, voll=voll, draws=draws, seed=seed)
     return _tables(demand_curve_report(curves))
+
+
+def _real_time(wanted: bool, seed: int | None) -> Afterwards | None:
+    if seed is not None and not wanted:
+        raise SettlementError("A seed draws real time's surprises, so it needs real_time=True.")
+    return partial(clear_in_real_time, seed=seed) if wanted else None
 
 
 def _history(tables: Given) -> days.DaysGiven:

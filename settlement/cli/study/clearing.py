@@ -1,13 +1,22 @@
 """`study clear` and `study dynamic-reserves`."""
 
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from settlement.cli.common import DayArgument, RulesOption, print_frame, progress
-from settlement.cli.study.options import Out, Sample, Tables, Template, check_folders, finish
+from settlement.cli.study.options import (
+    Out,
+    RealTime,
+    Sample,
+    SurpriseSeed,
+    Tables,
+    Template,
+    check_folders,
+    finish,
+    real_time_market,
+)
 
 if TYPE_CHECKING:
     from settlement.core.inputs import Inputs
@@ -33,23 +42,32 @@ def clear(
     template: Template = None,
     rules: RulesOption = None,
     mip_gap: MipGap = _MIP_GAP,
+    real_time: RealTime = False,
+    seed: SurpriseSeed = None,
 ) -> None:
     """Clear energy, reserves and regulation.
 
     The output is a source folder, ready to settle.
     """
+    import polars as pl
+
     from settlement.market_design.clearing import handover, outcome
     from settlement.market_design.clearing.case import make_case
-    from settlement.market_design.clearing.report import clearing_report
+    from settlement.market_design.clearing.report import clearing_report, notices
     from settlement.market_design.folder import source_files
 
-    case = make_case(*_read(day, out, source, sample, template, rules))
+    afterwards = real_time_market(real_time, seed)
+    case = make_case(*_read(day, out, source, sample, template, rules, seed))
     progress(f"Clearing {case.resources.height:,} resources over {len(case.hours)} hours.")
     cleared = outcome.clear(case, mip_gap)
+    cleared = afterwards(cleared) if afterwards else cleared
     files = source_files(handover.source_tables(cleared), case.is_made_up)
-    page = clearing_report(cleared, handover.settle(cleared)).write(out, files)
-    print_frame(cleared.costs.drop("hour_start").sum())
-    finish(cleared.notices, page)
+    settled = handover.settle(cleared)
+    page = clearing_report(cleared, settled).write(out, files)
+    totals = [each.costs.drop("hour_start").sum() for each in cleared.markets]
+    markets = pl.Series("market", [each.name for each in cleared.markets])
+    print_frame(pl.concat(totals).insert_column(0, markets) if real_time else totals[0])
+    finish(notices(cleared, settled), page)
 
 
 @commands.command()
@@ -65,6 +83,8 @@ def dynamic_reserves(
     ] = None,
     rules: RulesOption = None,
     mip_gap: MipGap = _MIP_GAP,
+    real_time: RealTime = False,
+    seed: SurpriseSeed = None,
 ) -> None:
     """Compare static with dynamic reserve requirements.
 
@@ -77,16 +97,17 @@ def dynamic_reserves(
     from settlement.market_design.dynamic.requirements import requirements_of_schedules
     from settlement.market_design.folder import source_files
 
-    inputs, in_force = _read(day, out, source, sample, template, rules)
+    afterwards = real_time_market(real_time, seed)
+    inputs, in_force = _read(day, out, source, sample, template, rules, seed)
     regions = list(dict.fromkeys(name.upper() for name in region or ()))
-    if "da_schedules" in inputs and "unit_offers" not in inputs:
+    if "da_schedules" in inputs and "unit_offers" not in inputs and not real_time:
         found = requirements_of_schedules(inputs, in_force, regions)
         page = report.requirements_report(inputs.period, found).write(out)
         print_frame(found.requirements)
         finish(found.notices, page)
         return
     case = make_case(inputs, in_force)
-    comparison = compare(case, regions, mip_gap, progress)
+    comparison = compare(case, regions, mip_gap, progress, afterwards)
     files = {
         f"cleared/{name}/{file}": text
         for name, cleared in comparison.clearings.items()
@@ -104,10 +125,10 @@ def _read(
     sample: bool,
     template: Path | None,
     overlay: Path | None,
+    seed: int | None,
 ) -> "tuple[Inputs, Rules]":
-    from settlement.core.findings import MADE_UP_NOTICE
     from settlement.core.periods import parse_day
-    from settlement.market_design.clearing.reading import read_inputs
+    from settlement.market_design.clearing.reading import read_inputs, sample_inputs
     from settlement.market_design.clearing.sample import sample_tables
     from settlement.market_design.folder import write_template
     from settlement.rulebook.loader import load_rules
@@ -116,7 +137,7 @@ def _read(
     rules = load_rules(parse_day(day), overlay)
     if source:
         return read_inputs(day, source), rules
-    tables = sample_tables(parse_day(day), rules)
+    when, surprises = parse_day(day), seed is None
     if template:
-        write_template(template, "clear", tables)
-    return replace(read_inputs(day, tables), notices=(MADE_UP_NOTICE,)), rules
+        write_template(template, "clear", sample_tables(when, rules, surprises=surprises))
+    return sample_inputs(when, rules, surprises=surprises), rules

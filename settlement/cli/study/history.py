@@ -2,13 +2,21 @@
 
 from collections.abc import Iterator
 from contextlib import closing
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from settlement.cli.common import print_frame, progress
-from settlement.cli.study.options import Out, Sample, finish
+from settlement.cli.study.options import (
+    Out,
+    RealTime,
+    Sample,
+    SurpriseSeed,
+    finish,
+    real_time_market,
+)
 from settlement.core.errors import SettlementError
 
 if TYPE_CHECKING:
@@ -77,22 +85,32 @@ def what_if(
     sample: Sample = False,
     calls: Calls = None,
     base_rules: BaseRules = None,
+    real_time: RealTime = False,
+    seed: SurpriseSeed = None,
 ) -> None:
     """Show how each bill moves under other rules. A source with offers is cleared again."""
+    from settlement.market_design.clearing.reading import sample_inputs
     from settlement.market_design.shortage.reclearing import cleared_again, has_offers
     from settlement.market_design.shortage.shipped import find_overlay
     from settlement.market_design.shortage.what_if import study_what_if, with_fixed_schedules
     from settlement.market_design.shortage.what_if_page import what_if_report
 
     period, overlay = _period(first, last, out, source, sample), find_overlay(rules)
-    if source and Path(source).is_dir() and has_offers(source, period):
-        if calls:
-            raise SettlementError("--calls bears on real time, and offers are cleared day-ahead.")
+    in_calls = _calls(calls, period, sample)
+    afterwards = real_time_market(real_time, seed, in_calls)
+    is_offered = bool(source and Path(source).is_dir() and has_offers(source, period))
+    if real_time and not (is_offered or sample):
+        raise SettlementError("--real-time clears offers: give a --source with them, or --sample.")
+    if is_offered or real_time:
+        if calls and not real_time:
+            raise SettlementError("--calls bears on real time. With offers, add --real-time.")
+        offers = source or partial(sample_inputs, surprises=seed is None)
         base = base_rules and find_overlay(base_rules)
-        study = study_what_if(_with_progress(cleared_again(source, period, overlay, base)))
+        comparisons = cleared_again(offers, period, overlay, base, afterwards)
+        study = study_what_if(_with_progress(comparisons))
     else:
         with closing(_days(period, source, sample, base_rules, prices_only=False)) as days:
-            comparisons = with_fixed_schedules(days, overlay, _calls(calls, period, sample))
+            comparisons = with_fixed_schedules(days, overlay, in_calls)
             study = study_what_if(_with_progress(comparisons))
     report = what_if_report(study, rules.name)
     page = report.write(out)

@@ -1,13 +1,19 @@
 """Options and output that the `study` commands share."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from settlement.cli.common import progress
 from settlement.core.errors import SettlementError
+
+if TYPE_CHECKING:
+    import polars as pl
+
+    from settlement.market_design.clearing.real_time.market import Afterwards
 
 Out = Annotated[Path, typer.Option("--out", metavar="DIR", help="The folder to write.")]
 Tables = Annotated[
@@ -17,6 +23,15 @@ Sample = Annotated[bool, typer.Option("--sample", help="Use made-up data.")]
 Template = Annotated[
     Path | None,
     typer.Option("--template", metavar="DIR", help="Also write the sample's inputs here, to edit."),
+]
+RealTime = Annotated[
+    bool, typer.Option("--real-time", help="Also clear the five-minute market, from offers.")
+]
+SurpriseSeed = Annotated[
+    int | None,
+    typer.Option(
+        "--seed", metavar="N", min=0, help="Draw real time's load errors and outages, if not given."
+    ),
 ]
 
 
@@ -30,6 +45,24 @@ def check_folders(out: Path, source: Path | None, sample: bool, template: Path |
         raise SettlementError("--template writes the sample's inputs, so it needs --sample.")
     if inputs := source or template:
         keep_apart(out, inputs)
+
+
+def real_time_market(
+    wanted: bool, seed: int | None, calls: "pl.DataFrame | None" = None
+) -> "Afterwards | None":
+    from settlement.market_design.clearing.real_time.market import clear_in_real_time
+
+    if seed is not None and not wanted:
+        raise SettlementError("--seed draws real time's surprises, so it needs --real-time.")
+    bar = partial(with_progress_bar, label="Clearing real time")
+    return partial(clear_in_real_time, seed=seed, calls=calls, track=bar) if wanted else None
+
+
+def with_progress_bar(steps: Sequence[int], label: str) -> Iterable[int]:
+    from rich.console import Console
+    from rich.progress import track
+
+    return track(steps, label, console=Console(stderr=True))
 
 
 def finish(notices: Iterable[object], page: Path) -> None:

@@ -28,7 +28,7 @@ class Areas:
     interfaces: pl.DataFrame
     """The `interfaces` table by hour, traced."""
     requirements: pl.DataFrame
-    """`region, requirement, hour_start, required_mw`: the static requirements."""
+    """`region, requirement, hour_start, required_mw, tier_mw`: the static requirements."""
     alerts: pl.DataFrame
     """`region, hour_start`: where and when a thunderstorm alert lifts the requirements."""
 

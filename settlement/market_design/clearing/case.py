@@ -5,14 +5,29 @@ from dataclasses import dataclass
 from datetime import datetime
 from functools import cached_property
 
+import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from settlement.core.findings import MADE_UP_NOTICE, Findings, Notice
 from settlement.core.inputs import Inputs
 from settlement.core.periods import Period
 from settlement.market_design.clearing import areas, offers
 from settlement.market_design.clearing.areas import Areas
-from settlement.rulebook.rules import Rules
+from settlement.market_design.solver import INFINITY, Floats
+from settlement.pricing.cascade import Constraint, constraints_met
+from settlement.rulebook.rules import CAPACITY_PRODUCTS, Rules
+
+
+@dataclass(frozen=True)
+class Stores:
+    """The units that store energy. Each figure is a column, with a row for each of them."""
+
+    units: NDArray[np.intp]
+    energy_mwh: Floats
+    efficiency: Floats
+    initial_mwh: Floats
+    final_mwh: Floats
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,13 +58,58 @@ class Case:
         """In the order of the model's units, each with its innermost `region`."""
         return self.areas.resources
 
+    @cached_property
+    def constraints(self) -> list[Constraint]:
+        """Every requirement that an award can count towards."""
+        met = (
+            constraint
+            for region in self.rules.regions.names
+            for product in CAPACITY_PRODUCTS
+            for constraint in constraints_met(product, region, self.rules)
+        )
+        return list(dict.fromkeys(met))
+
+    @property
+    def caps_sources(self) -> bool:
+        """Setting the cap's size in an overlay turns it on too."""
+        size = self.rules.by_name["requirements.largest_source_mw"]
+        return self.rules.flag("clearing.caps_largest_source") or size.is_overlaid
+
+    @cached_property
+    def unit_regions(self) -> NDArray[np.intp]:
+        """Each unit's place in the rulebook's regions."""
+        return np.array(list(map(self.rules.regions.names.index, self.resources["region"])), int)
+
+    @cached_property
+    def owners_mw(self) -> Floats:
+        """For each unit, the size of its owner's fleet."""
+        return _floats(self.resources.select(pl.sum("uol_mw").over("participant")).to_series())
+
+    @cached_property
+    def loss_mw(self) -> Floats:
+        """The most that each unit can lose at once, if it has stated that."""
+        stated = self.resources.join(
+            self.inputs["largest_losses"], on="resource", how="left", maintain_order="left"
+        )
+        return np.nan_to_num(_floats(stated["largest_loss_mw"]), nan=INFINITY)
+
+    @cached_property
+    def stores(self) -> Stores:
+        rows = (
+            self.resources.with_row_index("unit")
+            .join(self.inputs["storage"], on="resource", maintain_order="left")
+            .with_columns(pl.col("final_mwh").fill_null(pl.col("initial_mwh")))
+        )
+        figures = rows.select("energy_mwh", "efficiency", "initial_mwh", "final_mwh")
+        return Stores(rows["unit"].to_numpy().astype(int), *(_floats(c)[:, None] for c in figures))
+
 
 def make_case(inputs: Inputs, rules: Rules) -> Case:
     """Refuses the tables with every fault found, by file and row."""
     findings = Findings(notices=list(inputs.notices))
     places = areas.make_areas(inputs, rules, findings, also_needs=("unit_offers", "energy_offers"))
     steps = offers.hourly_steps(inputs, findings)
-    unit_offers = offers.hourly_offers(inputs, steps, findings)
+    unit_offers = offers.hourly_offers(inputs, steps, rules, findings)
     findings.raise_problems(inputs.period)
     if places.requirements.filter(requirement="regulation").is_empty():
         message = "No regulation is bought: `requirements` has no row for it."
@@ -62,3 +122,7 @@ def make_case(inputs: Inputs, rules: Rules) -> Case:
         steps=steps.select("resource", "hour_start", "from_mw", "up_to_mw", "price"),
         notices=tuple(findings.notices),
     )
+
+
+def _floats(column: pl.Series) -> Floats:
+    return column.cast(pl.Float64).to_numpy()

@@ -13,7 +13,6 @@ from schemas.columns import QUANTITY
 from settlement.core.exact import rounded, times
 from settlement.market_design.clearing.offers import UNIT_HOUR
 from settlement.market_design.clearing.outcome import Clearing
-from settlement.pricing.cascade import regional_prices
 
 
 @dataclass(frozen=True)
@@ -68,11 +67,5 @@ def _running_bids(clearing: Clearing) -> pl.DataFrame:
 
 
 def _duals(clearing: Clearing) -> pl.DataFrame:
-    rules = clearing.case.rules
-    reserves = regional_prices(clearing.constraints.rename({"hour_start": "time"}), rules)
-    return (
-        clearing.lbmps.filter(region=rules.regions.root)
-        .unique("hour_start")
-        .join(reserves, left_on=["hour_start", "region"], right_on=["time", "region"])
-        .select("hour_start", "lbmp", spin_price="spin")
-    )
+    statewide = clearing.prices.filter(region=clearing.case.rules.regions.root)
+    return statewide.select("hour_start", "lbmp", spin_price="spin")

@@ -2,130 +2,237 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike
 
-from settlement.core.exact import from_units
+from schemas.columns import INSTANT
+from settlement.core.exact import from_units, rounded, times
 from settlement.core.findings import Notice
+from settlement.core.periods import Period
+from settlement.market_design.clearing import costs
 from settlement.market_design.clearing.case import Case
-from settlement.market_design.clearing.costs import hourly_costs
-from settlement.market_design.clearing.model import MarketModel
-from settlement.market_design.clearing.offers import UNIT_HOUR
-from settlement.market_design.clearing.requirements import CONSTRAINT_HOUR
-from settlement.market_design.solver import MIP_GAP, Solution
+from settlement.market_design.clearing.model import storage
+from settlement.market_design.clearing.model.dispatch import Dispatch, dispatch_of
+from settlement.market_design.clearing.model.horizon import Horizon, day_ahead
+from settlement.market_design.clearing.model.market import Builder, MarketModel
+from settlement.market_design.solver import MIP_GAP
 from settlement.pricing.cascade import regional_prices
-from settlement.pricing.intervals import hours_of
+from settlement.pricing.intervals import TIME_COLUMNS, hour_of, hours_of
 from settlement.rulebook.rules import CAPACITY_PRODUCTS
 
+CONSTRAINT = ["region", "requirement"]
+INTERVAL_MINUTES = 5
+INTERVALS_PER_HOUR = 12
 _PLACES = 4
-_CONSTRAINT = ["region", "requirement"]
 
 
 @dataclass(frozen=True, kw_only=True)
-class Clearing:
+class Market:
+    """Each frame has the market's `time`: `hour_start` or `interval_end`."""
+
+    name: ClassVar[str] = "da"
+    periods_per_hour: ClassVar[int] = 1
+
     case: Case
-    schedules: pl.DataFrame
-    """`resource, hour_start, committed, energy_mw` and the MW of each product."""
-    constraints: pl.DataFrame
-    """`region, requirement, hour_start, required_mw, short_mw, shadow_price`."""
-    lbmps: pl.DataFrame
-    """`location, region, hour_start, lbmp`, for each zone and load pocket."""
-    flows: pl.DataFrame
-    """`region, hour_start, inflow_mw, import_mw`."""
-    costs: pl.DataFrame
-    """By `hour_start`: the parts of the `production_cost` as offered, and the `shortage_cost`."""
+    dispatch: Dispatch
+
+    @property
+    def time(self) -> str:
+        return TIME_COLUMNS[self.name]
+
+    @cached_property
+    def periods(self) -> pl.DataFrame:
+        """The `time` of each, and its `hour_start`."""
+        return (hours_of if self.name == "da" else five_minutes)(self.case.period)
+
+    @cached_property
+    def schedules(self) -> pl.DataFrame:
+        """`resource, committed, energy_mw` and the MW of each product."""
+        found = self.dispatch
+        # Running totals are rounded, so that no unit's figures come to more than its limit.
+        totals = np.cumsum([found.energy_mw, *found.award_mw], axis=0) * 10**_PLACES
+        parts = np.diff(np.floor(totals.round(4) + 0.5), axis=0, prepend=0) / 10**_PLACES
+        mw = dict(zip((f"{p}_mw" for p in ("energy", *CAPACITY_PRODUCTS)), parts, strict=True))
+        units = zip(self.case.resources["resource"])
+        rows = self.by_period(["resource"], units, **mw)
+        return rows.insert_column(2, pl.Series("committed", found.on.ravel() > 0))
+
+    @cached_property
+    def constraints(self) -> pl.DataFrame:
+        """`region, requirement, required_mw, short_mw, shadow_price`. Regulation's is for capacity
+        and movement together."""
+        return self.by_period(
+            CONSTRAINT,
+            self.case.constraints,
+            required_mw=self.dispatch.required_mw,
+            short_mw=self.dispatch.short_mw.sum(axis=1),
+            shadow_price=self.dispatch.shadow_price,
+        )
+
+    @cached_property
+    def shadow_prices(self) -> pl.DataFrame:
+        """As settlement takes them, with regulation's capacity and movement apart."""
+        rules, price = self.case.rules, pl.col("shadow_price")
+        rows = self.constraints.select(*CONSTRAINT, self.time, price)
+        if not rules.flag("regulation.pays_movement"):
+            return rows
+        movement = self.by_period(
+            CONSTRAINT,
+            [(rules.regions.root, "movement")],
+            shadow_price=self.dispatch.movement_price,
+        )
+        expected = movement.select(
+            self.time,
+            requirement=pl.lit("regulation"),
+            expected=times(price, rules.number("regulation.movement_multiplier")),
+        )
+        capacity = rounded(price - pl.col("expected").fill_null(0), _PLACES).clip(0)
+        rows = rows.join(expected, on=["requirement", self.time], how="left", maintain_order="left")
+        return pl.concat([rows.with_columns(capacity).drop("expected"), movement])
+
+    @cached_property
+    def prices(self) -> pl.DataFrame:
+        """`region, lbmp` and each product's price: the region's own, even if it is not paid."""
+        products = regional_prices(self.shadow_prices.rename({self.time: "time"}), self.case.rules)
+        key = ["region", self.time]
+        return (
+            products.rename({"time": self.time})
+            .join(self.lbmps.unique(key), on=key, how="left", maintain_order="left")
+            .select(*key, "lbmp", *CAPACITY_PRODUCTS, "movement")
+        )
+
+    @cached_property
+    def lbmps(self) -> pl.DataFrame:
+        """`location, region, lbmp`, for each zone and load pocket."""
+        regions = self.case.rules.regions
+        lbmps = self.dispatch.lbmp[list(map(regions.names.index, regions.locations.values()))]
+        return self.by_period(["location", "region"], regions.locations.items(), lbmp=lbmps)
+
+    @cached_property
+    def flows(self) -> pl.DataFrame:
+        """`region, inflow_mw, import_mw`."""
+        inner = zip(self.case.rules.regions.names[1:])
+        flows = self.by_period(["region"], inner, inflow_mw=self.dispatch.inflow_mw)
+        limits = self.case.areas.interfaces.select("region", "hour_start", "import_mw")
+        return (
+            self.with_hours(flows)
+            .join(limits, on=["region", "hour_start"], how="left", maintain_order="left")
+            .select(*flows.columns, "import_mw")
+        )
+
+    @cached_property
+    def storage(self) -> pl.DataFrame:
+        """`resource, energy_mw`, and the `stored_mwh` as the period ends."""
+        stores, energy = self.case.stores, self.dispatch.energy_mw
+        gains = storage.gain_mwh(stores, energy, 1 / self.periods_per_hour)
+        return self.by_period(
+            ["resource"],
+            zip(self.case.resources["resource"].gather(stores.units)),
+            energy_mw=energy[stores.units],
+            stored_mwh=stores.initial_mwh + gains.cumsum(axis=1),
+        )
+
+    @cached_property
+    def starts(self) -> pl.Series:
+        """Whether each row of `schedules` bears the cost of a start."""
+        return self.schedules.select(starts=costs.STARTS.fill_null(False)).to_series()
+
+    @cached_property
+    def unit_costs(self) -> pl.DataFrame:
+        schedules = self.with_hours(self.schedules.with_columns(self.starts))
+        return costs.unit_costs(self.case, schedules, self.name)
+
+    @cached_property
+    def costs(self) -> pl.DataFrame:
+        """By `hour_start`: the `production_cost` as offered, its parts, and the `shortage_cost`."""
+        found = self.dispatch
+        steps = [c for c in self.case.constraints for _ in range(found.short_mw.shape[1])]
+        short = self.by_period(CONSTRAINT, steps, short_mw=found.short_mw, price=found.short_price)
+        short = self.with_hours(short.filter(pl.col("short_mw") > 0))
+        return costs.hourly_costs(self.case, self.unit_costs, short, self.periods_per_hour)
+
+    def by_period(
+        self, names: list[str], keys: Iterable[tuple[str, ...]], **columns: ArrayLike
+    ) -> pl.DataFrame:
+        """A row for each key and period. Each of `columns` has that shape."""
+        labels = pl.DataFrame(list(keys), dict.fromkeys(names, pl.String), orient="row")
+        rows = labels.join(self.periods.select(self.time), how="cross", maintain_order="left_right")
+        return rows.hstack(quantities(columns))
+
+    def with_hours(self, rows: pl.DataFrame) -> pl.DataFrame:
+        return rows.join(self.periods, on=self.time, maintain_order="left")
+
+
+@dataclass(frozen=True, kw_only=True)
+class RealTime(Market):
+    name: ClassVar[str] = "rt"
+    periods_per_hour: ClassVar[int] = INTERVALS_PER_HOUR
+
+    loads: pl.DataFrame
+    """`participant, zone, region, interval_end, load_mw`."""
+    balance: pl.DataFrame
+    """`interval_end, forecast_mw, load_mw`, and the `imbalance_mw` that generation is short by."""
+    pickups: pl.DataFrame
+    """`start, end, lost_mw, large_event`."""
+    outages: pl.DataFrame
+    """These two are the tables as they were given or drawn."""
+    load_errors: pl.DataFrame
+    derated: pl.Series
+    """These three have a value for each row of `schedules`."""
+    added_starts: pl.Series
+    """The starts that real time added to the day-ahead ones."""
+    planned_starts: pl.Series
+
+    @cached_property
+    def starts(self) -> pl.Series:
+        return (self.added_starts | self.planned_starts).alias("starts")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Clearing(Market):
+    """The day-ahead market, with the real-time one if that has been cleared."""
+
+    horizon: Horizon
+    design: Builder
     notices: tuple[Notice, ...]
+    real_time: RealTime | None = None
+
+    @property
+    def markets(self) -> tuple[Market, ...]:
+        return (self, self.real_time) if self.real_time else (self,)
 
 
-def clear(case: Case, mip_gap: float = MIP_GAP) -> Clearing:
-    """Clears a case under its static requirements."""
-    model = MarketModel(case)
-    return outcome(model, model.program.solve(mip_gap))
-
-
-def outcome(model: MarketModel, solution: Solution) -> Clearing:
-    case, units, values = model.case, model.units, solution.values
-    awards = {f"{p}_mw": values[units.of_product(p)].sum(axis=0) for p in CAPACITY_PRODUCTS}
-    schedules = case.offers.select(UNIT_HOUR).hstack(
-        [
-            pl.Series("committed", values[units.on].ravel() > 0.5),
-            *quantities({"energy_mw": values[units.energy], **awards}),
-        ]
-    )
-    shortages = _shortages(model, solution)
-    notices = list(case.notices)
+def clear(case: Case, mip_gap: float = MIP_GAP, design: Builder = MarketModel) -> Clearing:
+    """Clears the day-ahead market, under static requirements unless `design` has others."""
+    model = design(day_ahead(case))
+    solution, notices = model.solve(mip_gap), list(case.notices)
     if solution.gap:
         message = f"The solver ran out of time. A better commitment may save {solution.gap:.2%}."
         notices.append(Notice("time_limit", message))
     return Clearing(
         case=case,
-        schedules=schedules,
-        constraints=_constraints(model, solution, shortages),
-        lbmps=_lbmps(model, solution),
-        flows=_flows(model, solution),
-        costs=hourly_costs(case, schedules, shortages),
+        dispatch=dispatch_of(model, solution),
+        horizon=model.horizon,
+        design=design,
         notices=tuple(notices),
     )
 
 
+def five_minutes(period: Period) -> pl.DataFrame:
+    """`interval_end, hour_start`."""
+    every = f"{INTERVAL_MINUTES}m"
+    ends = pl.datetime_range(period.start, period.end, every, closed="right", eager=True)
+    intervals = ends.cast(INSTANT).to_frame("interval_end")
+    return intervals.with_columns(hour_start=hour_of(pl.col("interval_end")))
+
+
 def quantities(columns: Mapping[str, ArrayLike]) -> pl.DataFrame:
     """Arrays of floats, flattened, as exact columns rounded half away from zero."""
-    scaled = {name: np.ravel(values) * 10**_PLACES for name, values in columns.items()}
+    # The first rounding takes off the solver's noise, which would otherwise decide a half.
+    scaled = {name: (np.ravel(values) * 10.0**_PLACES).round(4) for name, values in columns.items()}
     units = pl.all().round(0, mode="half_away_from_zero").cast(pl.Int64)
     return pl.DataFrame(scaled).select(from_units(units, _PLACES))
-
-
-def _by_hour(
-    case: Case, names: list[str], keys: Iterable[tuple[str, ...]], **columns: ArrayLike
-) -> pl.DataFrame:
-    """A row for each key and hour. Each of `columns` has that shape."""
-    labels = pl.DataFrame(list(keys), dict.fromkeys(names, pl.String), orient="row")
-    rows = labels.join(hours_of(case.period), how="cross", maintain_order="left_right")
-    return rows.hstack(quantities(columns))
-
-
-def _shortages(model: MarketModel, solution: Solution) -> pl.DataFrame:
-    """MW short on each step of each demand curve, with its `price`."""
-    keys = [constraint for constraint, curve in model.shortages.items() for _ in curve]
-    steps = np.concatenate(list(model.shortages.values()))
-    short, price = solution.values[steps], model.program.cost[steps]
-    return _by_hour(model.case, _CONSTRAINT, keys, short_mw=short, price=price)
-
-
-def _constraints(model: MarketModel, solution: Solution, shortages: pl.DataFrame) -> pl.DataFrame:
-    duals = [solution.duals[rows] for rows in model.requirements.values()]
-    prices = _by_hour(model.case, _CONSTRAINT, model.requirements, shadow_price=duals)
-    short = shortages.group_by(CONSTRAINT_HOUR).agg(pl.sum("short_mw"))
-    for rows in (model.case.areas.requirements, short):
-        prices = prices.join(rows, on=CONSTRAINT_HOUR, how="left", maintain_order="left")
-    # No row means that nothing is required, or that no demand curve allows a shortage.
-    mw = pl.col("required_mw", "short_mw").fill_null(0)
-    return prices.select(*CONSTRAINT_HOUR, mw, "shadow_price")
-
-
-def _lbmps(model: MarketModel, solution: Solution) -> pl.DataFrame:
-    locations = model.case.rules.regions.locations
-    duals = [solution.duals[model.balance[region]] for region in locations.values()]
-    return _by_hour(model.case, ["location", "region"], locations.items(), lbmp=duals)
-
-
-def _flows(model: MarketModel, solution: Solution) -> pl.DataFrame:
-    inflows = [solution.values[inflow] for inflow in model.inflow.values()]
-    flows = _by_hour(model.case, ["region"], zip(model.inflow), inflow_mw=inflows)
-    limits = model.case.areas.interfaces.select("region", "hour_start", "import_mw")
-    return flows.join(limits, on=["region", "hour_start"], how="left", maintain_order="left")
-
-
-def product_prices(clearing: Clearing) -> pl.DataFrame:
-    """`region, hour_start, lbmp` and each product's price: the region's own, even if not paid."""
-    reserves = regional_prices(
-        clearing.constraints.rename({"hour_start": "time"}), clearing.case.rules
-    )
-    key = ["region", "hour_start"]
-    return (
-        reserves.rename({"time": "hour_start"})
-        .join(clearing.lbmps.unique(key), on=key, how="left", maintain_order="left")
-        .select(*key, "lbmp", *CAPACITY_PRODUCTS)
-    )

@@ -9,12 +9,14 @@ import polars as pl
 
 from schemas import clearing
 from schemas.catalog import TABLES
-from settlement.core.findings import FILE, ROW, Findings
+from settlement.core.findings import FILE, MADE_UP_NOTICE, ROW, Findings
 from settlement.core.periods import Period, parse_day
 from settlement.market_design.clearing import masked_bids
 from settlement.market_design.clearing.case import Case, make_case
+from settlement.market_design.clearing.sample import sample_tables
 from settlement.market_design.tables import Given, StudyInputs, read_tables
 from settlement.rulebook.loader import Overlay, load_rules
+from settlement.rulebook.rules import Rules
 from settlement.sources import nyiso
 from settlement.sources.files import Folder, SourceFile
 from settlement.sources.reader import read_source
@@ -41,6 +43,12 @@ def read_inputs(day: date | str, given: Given) -> StudyInputs:
     if files := masked_bids.bid_files(folder, period):
         inputs = _with_rows(inputs, masked_bids.read_bids(files, inputs, findings))
     return replace(inputs, notices=tuple(findings.notices))
+
+
+def sample_inputs(day: date, rules: Rules, *, surprises: bool = True) -> StudyInputs:
+    """Without its `surprises`, the sample leaves load errors and outages to a seed."""
+    tables = sample_tables(day, rules, surprises=surprises)
+    return replace(read_inputs(day, tables), notices=(MADE_UP_NOTICE,))
 
 
 @dataclass(frozen=True)

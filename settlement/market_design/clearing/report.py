@@ -4,11 +4,14 @@ import polars as pl
 
 from settlement.charges.result import Result
 from settlement.core.exact import divide, total
+from settlement.core.findings import Notice
 from settlement.market_design.bills import MOST_BARS
 from settlement.market_design.charts import bar_chart, hourly_chart
-from settlement.market_design.clearing.handover import energy_bills
+from settlement.market_design.clearing.handover import energy_bills, payments
 from settlement.market_design.clearing.last_unit import LastUnitPricing, last_unit_pricing
-from settlement.market_design.clearing.outcome import Clearing, product_prices
+from settlement.market_design.clearing.outcome import Clearing
+from settlement.market_design.clearing.real_time.report import real_time_sections, real_time_tables
+from settlement.market_design.clearing.shortfalls import shortfall_notices, shortfalls
 from settlement.market_design.report import Report, Section, dollars
 from settlement.rulebook.rules import CAPACITY_PRODUCTS, RESERVE_PRODUCTS
 
@@ -18,20 +21,37 @@ PRODUCT_NAMES = {
     "reserve30": "30-minute reserve",
     "regulation": "Regulation",
 }
-ASSUMPTIONS = (
-    "Only the day-ahead market is cleared, by region and with no losses. Real time repeats it, so"
-    " the bills hold no balancing, regulation movement or guarantee.",
+UNVERIFIED = (
     "The rulebook's static requirements are second-hand and unverified, as are some of its demand"
-    " curves. The listing of rules marks them.",
+    " curves and the formulas of the guarantees. The listing of rules marks them."
+)
+GUARANTEES = (
+    "The day-ahead guarantee makes good a day's loss for a unit that the operator committed. It"
+    " leaves out storage, a unit that ran on a schedule of its own, and the cost of being on at 0"
+    " MW. Long Island's reserves are paid the price of the region around it, which can be below"
+    " their offers."
 )
 
 
+def assumptions(clearing: Clearing) -> list[str]:
+    markets = (
+        "Both markets are cleared by region, with no losses."
+        if clearing.real_time
+        else "Only the day-ahead market is cleared, by region and with no losses. Real time repeats"
+        " it, so the bills hold no balancing."
+    )
+    conduct = "Each unit does as it is told, and regulators move as much as the multiplier expects."
+    return [f"{markets} {conduct}", UNVERIFIED]
+
+
 def clearing_report(clearing: Clearing, settled: Result) -> Report:
-    older, prices = last_unit_pricing(clearing), product_prices(clearing)
+    older, prices = last_unit_pricing(clearing), clearing.prices
     bills = _bills(clearing, settled)
     largest = bills.head(MOST_BARS).sort("ancillary", descending=True)
-    paid = settled.lines.filter(pl.col("resource") != "")["amount"]
+    paid, guarantees = payments(settled)
+    left, real_time = shortfalls(clearing, settled), clearing.real_time
     short = clearing.constraints.filter(pl.col("short_mw") > 0)
+    by_charge = settled.lines.group_by("charge").agg(pl.sum("amount")).sort("charge")
     tables = {
         "schedules": clearing.schedules,
         "constraints": clearing.constraints,
@@ -41,22 +61,33 @@ def clearing_report(clearing: Clearing, settled: Result) -> Report:
         "last_unit_prices": older.prices,
         "last_unit_payments": older.payments,
         "bills": bills,
+        "charges": by_charge,
+        "shortfalls": left,
+        "storage": clearing.storage,
+        **(real_time_tables(real_time) if real_time else {}),
     }
+    figures = {
+        "Production cost": dollars(total(clearing.costs["production_cost"])),
+        "Paid for reserves and regulation": dollars(paid),
+        "Paid in guarantees": dollars(guarantees),
+        "Hours with a shortage": str(short["hour_start"].n_unique()),
+    }
+    if real_time:
+        intervals = real_time.constraints.filter(pl.col("short_mw") > 0)["interval_end"]
+        figures["Real-time intervals with a shortage"] = str(intervals.n_unique())
     return Report(
         study="clear",
         title=f"Market clearing for {clearing.case.period}",
         summary=f"Energy, reserves and regulation from {clearing.case.resources.height:,}"
         " resources, cleared together at least cost. Prices are the duals, with commitment fixed.",
-        figures={
-            "Production cost": dollars(total(clearing.costs["production_cost"])),
-            "Paid for reserves and regulation": dollars(total(paid)),
-            "Hours with a shortage": str(short["hour_start"].n_unique()),
-        },
+        figures=figures,
         sections=[
             _energy(clearing, prices),
             _reserves(clearing, prices),
             _constraints(clearing),
+            *(real_time_sections(real_time) if real_time else ()),
             _older_rule(older),
+            Section("Units that earn less than they offered", [GUARANTEES, left]),
             Section(
                 "Each participant's bill",
                 [
@@ -66,12 +97,18 @@ def clearing_report(clearing: Clearing, settled: Result) -> Report:
                         "The largest ancillary bills", largest, "participant", "ancillary", unit="$"
                     ),
                     bills,
+                    "All participants together, by charge:",
+                    by_charge,
                 ],
             ),
         ],
-        notes=[*map(str, clearing.notices), *ASSUMPTIONS],
+        notes=[*map(str, notices(clearing, settled)), *assumptions(clearing)],
         tables={f"study/{name}": rows for name, rows in tables.items()},
     )
+
+
+def notices(clearing: Clearing, settled: Result) -> list[Notice]:
+    return [*clearing.notices, *shortfall_notices(shortfalls(clearing, settled))]
 
 
 def _energy(clearing: Clearing, prices: pl.DataFrame) -> Section:
@@ -85,6 +122,8 @@ def _energy(clearing: Clearing, prices: pl.DataFrame) -> Section:
     ]
     if limited.height:
         parts.append(hourly_chart("Flow into each region", limited, "use", "region", "% of limit"))
+    stored = clearing.storage.group_by("hour_start").agg(pl.sum("stored_mwh"))
+    parts.append(hourly_chart("In storage as the hour ends", stored, "stored_mwh", None, "MWh"))
     return Section("Energy", parts)
 
 

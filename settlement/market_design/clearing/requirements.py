@@ -16,6 +16,7 @@ _TYPES = pl.Schema(
         "requirement": pl.String(),
         "hour_start": INSTANT,
         "required_mw": QUANTITY,
+        "tier_mw": QUANTITY,
     }
 )
 
@@ -23,17 +24,22 @@ _TYPES = pl.Schema(
 def static_requirements(
     period: Period, rules: Rules, given: pl.DataFrame, alerts: pl.DataFrame
 ) -> pl.DataFrame:
-    """`region, requirement, hour_start, required_mw`. A row of `given` wins over the rulebook."""
+    """`region, requirement, hour_start, required_mw`, and the `tier_mw` of it that is a second
+    tier. A row of `given` replaces the rulebook's, tier and all."""
     first, last = (rules.number(f"requirements.{end}_on_peak_hour") for end in ("first", "last"))
     rows = []
     for region in rules.regions.names:
         off_peak = rules.by_requirement(f"requirements.static.{region}")
         on_peak = off_peak | rules.by_requirement(f"requirements.on_peak.{region}")
         for hour in period.hours:
-            needs = on_peak if first <= hour.astimezone(NEW_YORK).hour <= last else off_peak
-            rows += [(region, requirement, hour, mw) for requirement, mw in needs.items()]
+            clock = hour.astimezone(NEW_YORK).hour
+            for requirement, mw in (on_peak if first <= clock <= last else off_peak).items():
+                # An overlay that takes a requirement away takes its tier too.
+                tier = rules.second_tier_mw(region, requirement, clock) if mw else mw
+                rows.append((region, requirement, hour, mw + tier, tier))
+    own = given.with_columns(tier_mw=pl.lit(0, QUANTITY)).select(_TYPES.names())
     return (
-        pl.concat([given.select(_TYPES.names()), pl.DataFrame(rows, _TYPES, orient="row")])
+        pl.concat([own, pl.DataFrame(rows, _TYPES, orient="row")])
         .unique(CONSTRAINT_HOUR, keep="first")
         .join(alerts, on=["region", "hour_start"], how="anti")
         .sort(CONSTRAINT_HOUR)

@@ -1,16 +1,18 @@
 """A made-up system shaped like New York's on a day of heavy load.
 
-Cheap supply lies upstate, behind interfaces that bind. Commitment is given, except that of the gas
-turbines, which is left to the solver.
+Cheap supply lies upstate, and so do cheap reserves. The interfaces have headroom in most hours.
+Commitment is given, except that of the gas turbines, which is left to the solver. In real time the
+afternoon is hotter than forecast, and a nuclear unit trips.
 """
 
-from datetime import date
+from datetime import date, timedelta
 from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
-from settlement.core.periods import MARKET_TIME_ZONE
+from schemas.day import STORAGE
+from settlement.core.periods import MARKET_TIME_ZONE, ONE_HOUR
 from settlement.rulebook.regions import RegionTree
 from settlement.rulebook.rules import Rules
 from settlement.sample.clock import make_clock
@@ -19,6 +21,11 @@ from settlement.sample.market import ZONE_SHARES, Market, make_market
 RESOURCES = 80
 _PEAK_MW = 26_000
 _OWNERS_AS_FOR = 30
+_BATTERY_HOURS = 4
+_IS_BATTERY = pl.col("kind") == "BATTERY"
+_TRIP_HOUR = 15
+# Load above the forecast, by clock hour.
+_ERRORS = {3: -0.005, 4: -0.005, 13: 0.005, 14: 0.01, 15: 0.015, 16: 0.015, 17: 0.01, 18: 0.005}
 
 
 class _Kind(NamedTuple):
@@ -34,41 +41,50 @@ class _Kind(NamedTuple):
 
 _KINDS = {
     "NUCLEAR": _Kind(None, 0.95, 7, 0, None, {"B": 900, "C": 1250, "E": 1100, "H": 1000}),
-    "IMPORT": _Kind(None, 0, 11, 0, None, {"D": 1900}),
+    "IMPORT": _Kind(None, 0, 11, 0, None, {"D": 1300, "F": 600}),
     "WIND": _Kind(400, 0, 0, 0, None, {"A": 500, "E": 600}),
-    "OFFSHORE": _Kind(None, 0, 0, 0, None, {"J": 700, "K": 900}),
-    "HYDRO": _Kind(600, 0, 14, 0.02, 2.5, {"A": 2700, "D": 900, "F": 700}),
-    "CC": _Kind(600, 0.4, 24, 0.012, 4.5, {"C": 3400, "F": 2800, "G": 1900, "J": 3200, "K": 800}),
-    "STEAM": _Kind(600, 0.2, 40, 0.008, 4, {"C": 900, "G": 1300, "J": 1900, "K": 1100}),
-    "GT": _Kind(200, 0.6, 42, 0.08, 3, {"A": 400, "G": 400, "J": 2400, "K": 1800}),
+    "OFFSHORE": _Kind(None, 0, 0, 0, None, {"J": 700, "K": 400}),
+    "HYDRO": _Kind(600, 0, 14, 0.03, 2.5, {"A": 2700, "D": 900, "F": 700}),
+    "CC": _Kind(600, 0.4, 24, 0.015, 4.5, {"C": 3400, "F": 2800, "G": 1900, "J": 3200, "K": 1100}),
+    "STEAM": _Kind(600, 0.2, 40, 0.01, 4, {"C": 600, "G": 800, "J": 1300, "K": 800}),
+    "GT": _Kind(200, 0.6, 42, 0.08, 3, {"A": 700, "C": 500, "J": 900, "K": 800}),
+    "BATTERY": _Kind(None, -1, 38, 0.2, 2, {"J": 100}),
 }
 # Import limit; emergency and normal limits after the worst loss; and after two losses.
 _INTERFACES = {
-    "EAST": (3400, 3100, 2600, None, "Northern Line"),
-    "SENY": (4600, 4200, 3600, None, "Valley Line"),
-    "NYC": (3400, 3100, 2700, 2200, "Harbor Cable"),
-    "LI": (1400, 1200, 950, None, "Sound Cable"),
+    "EAST": (5000, 4700, 4500, None, "Northern Line"),
+    "SENY": (6800, 6500, 6300, None, "Valley Line"),
+    "NYC": (4700, 4500, 4300, 4000, "Harbor Cable"),
+    "LI": (2200, 2050, 1950, None, "Sound Cable"),
 }
 _DEARER_DOWNSTATE = {"F": 1.1, "G": 1.2, "J": 1.35, "K": 1.45}
 
 
-def sample_tables(day: date, rules: Rules, resources: int = RESOURCES) -> dict[str, pl.DataFrame]:
-    """The tables of a case, just as a user would give them."""
+def sample_tables(
+    day: date, rules: Rules, resources: int = RESOURCES, *, surprises: bool = True
+) -> dict[str, pl.DataFrame]:
+    """The tables of a case, just as a user would give them. The `surprises` are real time's."""
     market = make_market(_OWNERS_AS_FOR, seed=1)
     fleet = _fleet(market, resources)
     hours = make_clock(market, day).hours.with_columns(
         load=pl.col("load") / pl.col("load").max(),
         clock=pl.col("hour_start").dt.convert_time_zone(MARKET_TIME_ZONE).dt.hour(),
     )
+    demand = _demand(market, hours, market.random("peak", day).uniform(0.97, 1.02))
     offshore = fleet.filter(kind="OFFSHORE")
-    return {
+    tables = {
         "participants": market.participants.select("participant", "name"),
         "resources": fleet.select(
-            "resource", "participant", "zone", "uol_mw", "regulation_rate", "emergency_rate"
+            *("resource", "participant", "zone", "uol_mw", "regulation_rate", "emergency_rate"),
+            kind=pl.when(_IS_BATTERY).then(pl.lit(STORAGE)),
+            energy_mwh=pl.when(_IS_BATTERY).then(pl.col("uol_mw") * _BATTERY_HOURS),
         ),
         "unit_offers": _unit_offers(fleet, hours, market.random("wind", day)),
         "energy_offers": _energy_offers(fleet),
-        "demand": _demand(market, hours, market.random("peak", day).uniform(0.97, 1.02)),
+        "storage": fleet.filter(_IS_BATTERY).select(
+            "resource", efficiency=0.85, initial_mwh="uol_mw"
+        ),
+        "demand": demand,
         "requirements": hours.select(
             "hour_start",
             region=pl.lit(rules.regions.root),
@@ -80,6 +96,15 @@ def sample_tables(day: date, rules: Rules, resources: int = RESOURCES) -> dict[s
             pl.lit("Offshore wind").alias("group"), "resource", share=0.9
         ),
     }
+    real_time = {
+        "outages": hours.filter(clock=_TRIP_HOUR).select(
+            resource=pl.lit("NUCLEAR_H01"),
+            start=pl.col("hour_start") + timedelta(minutes=20),
+            end=pl.col("hour_start") + timedelta(hours=4),
+        ),
+        "load_errors": _load_errors(demand, hours),
+    }
+    return tables | real_time if surprises else tables
 
 
 def _fleet(market: Market, count: int) -> pl.DataFrame:
@@ -93,7 +118,7 @@ def _fleet(market: Market, count: int) -> pl.DataFrame:
         kind, dearer = _KINDS[name], _DEARER_DOWNSTATE.get(zone, 1)
         for number, share in enumerate(random.dirichlet(np.full(units, 40)), start=1):
             size = max(1, round(mw * share))
-            regulates = name in ("HYDRO", "CC") and number % 2 == 1
+            regulates = name in ("HYDRO", "CC", "BATTERY") and number % 2 == 1
             rows.append(
                 {
                     "resource": f"{name}_{zone}{number:02}",
@@ -107,7 +132,7 @@ def _fleet(market: Market, count: int) -> pl.DataFrame:
                     "regulation_rate": round(size * kind.ramp / 2, 2) if regulates else None,
                     "price": round(kind.price * dearer * random.uniform(0.85, 1.2), 2),
                     "reserve_price": kind.reserve_price
-                    and round(kind.reserve_price * dearer * random.uniform(0.5, 1.6), 2),
+                    and round(kind.reserve_price * dearer**2 * random.uniform(0.5, 1.6), 2),
                 }
             )
     return pl.DataFrame(rows, infer_schema_length=None)
@@ -128,7 +153,9 @@ def _unit_offers(
         sync30_price=pl.when(~is_turbine).then(price * 0.7).round(2),
         nonsync_price=pl.when(is_turbine & is_quick).then(price),
         nonsync30_price=pl.when(is_turbine & ~is_quick).then(price * 0.7).round(2),
-        regulation_price=pl.when(pl.col("regulation_rate") > 0).then(price * 2),
+        regulation_price=pl.when(pl.col("regulation_rate") > 0).then(price * 1.5).round(2),
+        movement_price=pl.when(pl.col("regulation_rate") > 0).then(price / 40).round(2),
+        ramp_rate=pl.when(~_IS_BATTERY).then(pl.col("emergency_rate") * 0.8).round(3),
     )
     breeze = 0.7 + 0.25 * np.cos((hours["clock"].to_numpy() - random.uniform(0, 6)) * np.pi / 12)
     wind = (
@@ -145,7 +172,11 @@ def _unit_offers(
 
 def _energy_offers(fleet: pl.DataFrame) -> pl.DataFrame:
     steps = pl.DataFrame({"share": [0.6, 0.85, 1.0], "markup": [1.0, 1.12, 1.3]})
-    return fleet.join(steps, how="cross").select(
+    # A battery bids to charge, up to 0 MW, and offers to discharge.
+    both_ways = pl.DataFrame({"share": [0.0, 1.0], "markup": [0.7, 1.0]})
+    generators, batteries = fleet.filter(~_IS_BATTERY), fleet.filter(_IS_BATTERY)
+    offers = [generators.join(steps, how="cross"), batteries.join(both_ways, how="cross")]
+    return pl.concat(offers).select(
         "resource",
         up_to_mw=(pl.col("uol_mw") * pl.col("share")).round(2),
         price=(pl.col("price") * pl.col("markup")).round(2),
@@ -161,6 +192,17 @@ def _demand(market: Market, hours: pl.DataFrame, weather: float) -> pl.DataFrame
         "hour_start",
         load_mw=load.round(1),
         forecast_mw=(load * 1.01).round(1),
+    )
+
+
+def _load_errors(demand: pl.DataFrame, hours: pl.DataFrame) -> pl.DataFrame:
+    shares = hours.select("hour_start", share=pl.col("clock").replace_strict(_ERRORS, default=None))
+    return (
+        demand.join(shares.drop_nulls(), on="hour_start")
+        .group_by("zone", start="hour_start")
+        .agg(error_mw=(pl.col("load_mw") * pl.col("share")).sum().round(1))
+        .select("zone", "start", end=pl.col("start") + ONE_HOUR, error_mw="error_mw")
+        .sort("zone", "start")
     )
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import polars as pl
 
@@ -10,12 +11,12 @@ from settlement.core.bills import compare_bills
 from settlement.core.exact import total
 from settlement.core.findings import Notice
 from settlement.market_design.clearing.case import Case
-from settlement.market_design.clearing.handover import energy_bills, settle
-from settlement.market_design.clearing.model import MarketModel
-from settlement.market_design.clearing.outcome import Clearing, outcome
-from settlement.market_design.clearing.requirements import CONSTRAINT_HOUR
+from settlement.market_design.clearing.handover import energy_bills, payments, settle
+from settlement.market_design.clearing.outcome import Clearing, RealTime, clear
+from settlement.market_design.clearing.real_time.market import Afterwards
+from settlement.market_design.clearing.shortfalls import shortfall_notices, shortfalls
 from settlement.market_design.dynamic.equations import bounded_regions
-from settlement.market_design.dynamic.model import DynamicModel, cap_sources
+from settlement.market_design.dynamic.model import DynamicDesign
 from settlement.market_design.dynamic.requirements import DynamicRequirements, evaluate
 from settlement.market_design.solver import MIP_GAP
 
@@ -33,19 +34,37 @@ class Comparison:
 
     @property
     def notices(self) -> tuple[Notice, ...]:
-        return tuple(dict.fromkeys(n for c in self.clearings.values() for n in c.notices))
+        own = [notice for clearing in self.clearings.values() for notice in clearing.notices]
+        for name in (STATIC, list(self.dynamic)[-1]):
+            own += shortfall_notices(self.shortfalls[name], f" in the case “{name}”")
+        return tuple(dict.fromkeys(own))
+
+    @cached_property
+    def shortfalls(self) -> dict[str, pl.DataFrame]:
+        return {name: shortfalls(c, self.settled[name]) for name, c in self.clearings.items()}
+
+    @property
+    def real_time(self) -> dict[str, RealTime]:
+        return {name: c.real_time for name, c in self.clearings.items() if c.real_time}
 
     def costs(self) -> pl.DataFrame:
-        """`case, production_cost, change, shortage_cost, ancillary_payments`."""
+        """`case, production_cost, change, shortage_cost, ancillary_payments, guarantees`, and the
+        costs of any real time that was cleared."""
         rows = pl.DataFrame(
             {
                 "case": name,
                 "production_cost": total(clearing.costs["production_cost"]),
                 "shortage_cost": total(clearing.costs["shortage_cost"]),
-                "ancillary_payments": total(lines.filter(pl.col("resource") != "")["amount"]),
+                "ancillary_payments": paid,
+                "guarantees": guarantees,
+            }
+            | {
+                f"rt_{cost}": total(market.costs[cost])
+                for market in clearing.markets[1:]
+                for cost in ("production_cost", "shortage_cost")
             }
             for name, clearing in self.clearings.items()
-            for lines in [self.settled[name].lines]
+            for paid, guarantees in [payments(self.settled[name])]
         )
         cost = pl.col("production_cost")
         return rows.insert_column(2, (cost - cost.first()).alias("change"))
@@ -69,33 +88,31 @@ def compare(
     regions: Collection[str] = (),
     mip_gap: float = MIP_GAP,
     progress: Callable[[str], None] = lambda _: None,
+    real_time: Afterwards | None = None,
 ) -> Comparison:
     """Static against dynamic in `regions`; with none, against the report's four cases."""
-    # Every model is built before any is solved, so that a fault in one shows at once.
-    models = {name: DynamicModel(case, chosen) for name, chosen in _cases(case, regions).items()}
-    static = MarketModel(case)
-    cap_sources(static)
+    # Every design is checked before any is solved, so that a fault in one shows at once.
+    designs = {name: DynamicDesign(case, chosen) for name, chosen in _cases(case, regions).items()}
+    finish = real_time or (lambda clearing: clearing)
     progress("Clearing with static requirements.")
-    clearings, dynamic = {STATIC: outcome(static, static.program.solve(mip_gap))}, {}
-    for name, model in models.items():
+    clearings, dynamic = {STATIC: finish(clear(case, mip_gap))}, {}
+    for name, design in designs.items():
         progress(f"Clearing with dynamic requirements: {name}.")
-        clearings[name], dynamic[name] = clear_dynamically(model, mip_gap)
+        cleared, dynamic[name] = clear_dynamically(case, design, mip_gap)
+        clearings[name] = finish(cleared)
     return Comparison(clearings, {name: settle(c) for name, c in clearings.items()}, dynamic)
 
 
 def clear_dynamically(
-    model: DynamicModel, mip_gap: float = MIP_GAP
+    case: Case, design: DynamicDesign, mip_gap: float = MIP_GAP
 ) -> tuple[Clearing, DynamicRequirements]:
     """The requirements are worked out again, exactly, from the schedule that was cleared."""
-    case, cleared = model.case, outcome(model, model.program.solve(mip_gap))
-    notices = (*cleared.notices, *model.findings.notices)
+    cleared = clear(case, mip_gap, design)
+    notices = (*cleared.notices, *design.findings.notices)
     found = evaluate(
-        model.equations, cleared.schedules, case.inputs, case.areas, case.rules, notices
+        design.equations, cleared.schedules, case.inputs, case.areas, case.rules, notices
     )
-    constraints = cleared.constraints.update(
-        found.requirements.select(*CONSTRAINT_HOUR, "required_mw"), on=CONSTRAINT_HOUR
-    )
-    return replace(cleared, constraints=constraints, notices=notices), found
+    return replace(cleared, notices=notices), found
 
 
 def stacked(by_case: Mapping[str, pl.DataFrame]) -> pl.DataFrame:

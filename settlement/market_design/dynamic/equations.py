@@ -121,8 +121,11 @@ def source_products(region: str, requirement: str, rules: Rules) -> tuple[str, .
 
 
 def sources(inputs: Inputs, areas: Areas, rules: Rules) -> pl.DataFrame:
-    """`region, source, is_group, resource, share`: all that each area can lose at once."""
-    alone = areas.resources.select(source="resource", is_group=False, resource="resource")
+    """`region, source, is_group, resource, share`: all that each area can lose at once. A plant
+    on its own may have a `largest_loss_mw`."""
+    alone = areas.resources.select(source="resource", is_group=False, resource="resource").join(
+        inputs["largest_losses"], on="resource", how="left"
+    )
     together = inputs["contingency_groups"].select(
         source="group", is_group=True, resource="resource", share="share"
     )
@@ -130,7 +133,8 @@ def sources(inputs: Inputs, areas: Areas, rules: Rules) -> pl.DataFrame:
         pl.concat([alone, together], how="diagonal")
         .join(areas.resources.select("resource", "region"), on="resource")
         .join(nesting(rules.regions), on="region")
-        .select("source", "is_group", "resource", pl.col("share").fill_null(1), region="area")
+        .with_columns(pl.col("share").fill_null(1), region="area")
+        .drop("area")
         .sort("region", "is_group", "source", "resource")
     )
 

@@ -1,106 +1,166 @@
-"""The dynamic equations as constraints of the clearing.
+"""The dynamic equations as constraints of the clearing, day-ahead or in real time.
 
 Requirements become variables, so the market can meet one by holding reserves, by generating inside
 the area to free its interface, or by backing its largest source down.
 """
 
 from collections.abc import Collection
+from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 
 from schemas.prices import RESERVE_REQUIREMENTS
 from settlement.core.findings import Findings
-from settlement.core.periods import stamp
 from settlement.market_design.clearing.case import Case
-from settlement.market_design.clearing.model import MarketModel
+from settlement.market_design.clearing.model.horizon import Horizon, Index, hourly
+from settlement.market_design.clearing.model.market import MarketModel
 from settlement.market_design.clearing.requirements import listed_regions
 from settlement.market_design.dynamic import equations as eq
-from settlement.market_design.solver import INFINITY, Block, Floats
+from settlement.market_design.solver import INFINITY, Block, Floats, Solution
+from settlement.pricing.cascade import Constraint
+
+
+@dataclass(frozen=True)
+class _Equation:
+    """Each figure is by hour. The offset has no bound in an hour in which it does not apply."""
+
+    number: int
+    source_factor: Floats
+    flow_factor: Floats
+    offset_mw: Floats
+
+
+@dataclass(frozen=True)
+class _Sources:
+    """A row for each member of each source that an area can lose."""
+
+    source: Index
+    unit: Index
+    share: Floats
+    most_mw: Floats
+    """By source: the most that it can lose at once."""
+
+
+class DynamicDesign:
+    """The equations of `regions`, laid out once for the day. Other regions stay static."""
+
+    def __init__(self, case: Case, regions: Collection[str]) -> None:
+        rules, self.regions, self.findings = case.rules, regions, Findings()
+        self.equations = eq.hourly_equations(case.inputs, case.areas, rules, regions, self.findings)
+        self.by_constraint: dict[Constraint, list[_Equation]] = {}
+        groups = self.equations.group_by("region", "requirement", "equation", maintain_order=True)
+        for (region, requirement, number), rows in groups:
+            factors = (hourly(case, rows, name, 0) for name in ("source_factor", "flow_factor"))
+            equation = _Equation(number, *factors, hourly(case, rows, "offset_mw", -INFINITY))
+            self.by_constraint.setdefault((region, requirement), []).append(equation)
+
+        sources, loads = (
+            eq.sources(case.inputs, case.areas, rules),
+            eq.area_loads(case.areas, rules),
+        )
+        loads = loads.with_columns(unbid_mw=pl.col("load_mw") - pl.col("bid_mw"))
+        self.sources = {r: _laid_out(case, sources.filter(region=r)) for r in regions}
+        self.unbid_mw = {r: hourly(case, loads.filter(region=r), "unbid_mw", 0) for r in regions}
+
+    def __call__(self, horizon: Horizon) -> "DynamicModel":
+        return DynamicModel(horizon, self)
 
 
 class DynamicModel(MarketModel):
-    """`floors[region, equation]` holds each equation's rows. Other regions stay static."""
+    """`floors[region, equation]` holds each equation's rows."""
 
-    def __init__(self, case: Case, regions: Collection[str]) -> None:
-        super().__init__(case)
-        rules, self.findings = case.rules, Findings()
-        self.equations = eq.hourly_equations(case.inputs, case.areas, rules, regions, self.findings)
-        self._sources = eq.sources(case.inputs, case.areas, rules)
-        self._loads = eq.area_loads(case.areas, rules)
+    def __init__(self, horizon: Horizon, design: DynamicDesign) -> None:
+        rules = horizon.case.rules
+        super().__init__(horizon, nyca_is_static=rules.regions.root not in design.regions)
+        self._design = design
         self._largest: dict[tuple[str, tuple[str, ...]], Block] = {}
+        self._required: dict[Constraint, tuple[Index, Block]] = {}
         self.floors: dict[tuple[str, int], Block] = {}
-        by_constraint = self.equations.group_by("region", "requirement", maintain_order=True)
-        for (region, requirement), equations in by_constraint:
-            self._make_dynamic(str(region), str(requirement), equations)
+        for constraint, equations in design.by_constraint.items():
+            self._make_dynamic(*constraint, equations)
         for region in listed_regions(rules, "dynamic_reserves.export_limited"):
-            if region in regions and region in self.inflow:
+            if region in design.regions and region in self.inflow:
                 self._limit_exports(region)
-        if rules.regions.root not in regions:
-            cap_sources(self)
 
-    def _make_dynamic(self, region: str, requirement: str, equations: pl.DataFrame) -> None:
-        program, hours = self.program, len(self.case.hours)
-        # No floor at zero: awards are never negative, and with one a tie could set a price.
-        required = program.variables(hours, lower=-INFINITY)
-        is_dynamic = ~np.isnan(self.hourly(equations.unique("hour_start"), "equation", np.nan))
+    def required_mw(self, solution: Solution) -> Floats:
+        required = super().required_mw(solution).copy()
+        for constraint, (periods, variables) in self._required.items():
+            n = self.case.constraints.index(constraint)
+            required[n, periods] = solution.values[variables].clip(0)
+        return required
+
+    def _make_dynamic(self, region: str, requirement: str, equations: list[_Equation]) -> None:
+        program, hours = self.program, self.horizon.hours
+        is_dynamic = np.isfinite([each.offset_mw[hours] for each in equations]).any(axis=0)
+        # No floor at zero: awards are never negative, and with one the first MW would set a price.
+        required = program.variables(self.periods, lower=-INFINITY, tie_break=is_dynamic)
         met = self.requirements[region, requirement][is_dynamic]
         program.row_lower[met] = 0
         program.add(met, required[is_dynamic], -1)
-        for (number,), rows in equations.group_by("equation", maintain_order=True):
-            by_flow = self.hourly(rows, "flow_factor", 0)
-            offset = self.hourly(rows, "offset_mw", -INFINITY)
-            floor = program.constraints(hours, lower=offset + by_flow * self._unbid_load(region))
+        # A second tier is part of the static requirement, and goes with it.
+        program.upper[self.shortages[region, requirement][0, is_dynamic]] = 0
+        self._required[region, requirement] = np.flatnonzero(is_dynamic), required[is_dynamic]
+        for equation in equations:
+            by_flow = equation.flow_factor[hours]
+            least = equation.offset_mw[hours] + by_flow * self._unbid_load(region)
+            floor = program.constraints(self.periods, lower=least)
             program.add(floor, required)
             largest = self._largest_source(region, requirement)
-            program.add(floor, largest, -self.hourly(rows, "source_factor", 0))
+            program.add(floor, largest, -equation.source_factor[hours])
             if region in self.inflow:
                 program.add(floor, self.inflow[region], -by_flow)
-            self.floors[region, number] = floor
+            self.floors[region, equation.number] = floor
 
     def _unbid_load(self, region: str) -> Floats:
-        """What equation 5's flow exceeds the scheduled flow by.
+        """What equation 5's flow exceeds the scheduled flow by. In real time they are the same.
 
         Written so, more load in an area raises its requirements, and its LBMP says so.
         """
-        loads = self._loads.filter(region=region)
-        return self.hourly(loads, "load_mw", 0) - self.hourly(loads, "bid_mw", 0)
+        return self._design.unbid_mw[region][self.horizon.hours] * (self.horizon.market == "da")
 
     def _largest_source(self, region: str, requirement: str) -> Block:
         products = eq.source_products(region, requirement, self.case.rules)
         if (region, products) not in self._largest:
-            program, hours = self.program, len(self.case.hours)
-            units = self.case.resources.select("resource").with_row_index("unit")
-            members = (
-                self._sources.filter(region=region)
-                .join(units, on="resource", maintain_order="left")
-                .with_columns(row=pl.struct("is_group", "source").rle_id())
-            )
-            largest = program.variables(hours)
-            covers = program.constraints((members["row"].n_unique(), hours), lower=0)
+            program, sources = self.program, self._design.sources[region]
+            largest = program.variables(self.periods)
+            covers = program.constraints((len(sources.most_mw), self.periods), lower=0)
             program.add(covers, largest)
-            share = members["share"].cast(pl.Float64).to_numpy()[:, None]
             awards = [block for product in products for block in self.units.of_product(product)]
             for block in (self.units.energy, *awards):
-                lost = block[members["unit"].to_numpy()]
-                program.add(covers[members["row"].to_numpy()], lost, -share)
+                program.add(covers[sources.source], block[sources.unit], -sources.share[:, None])
+            self._limit_losses(sources, covers, largest)
             self._largest[region, products] = largest
         return self._largest[region, products]
 
+    def _limit_losses(self, sources: _Sources, covers: Block, largest: Block) -> None:
+        """A plant loses its schedule or its stated largest loss, whichever is less. So the area
+        must cover one of the two, and an integer says which."""
+        program = self.program
+        plants = np.isfinite(sources.most_mw[sources.source])
+        most = sources.most_mw[sources.source[plants], None]
+        beyond = (self.horizon.offers.upper_mw[sources.unit[plants]] - most).clip(0)
+        is_capped = program.variables(beyond.shape, upper=beyond > 0, integer=True)
+        program.add(covers[sources.source[plants]], is_capped, beyond)
+        stated = program.constraints(beyond.shape, lower=0)
+        program.add(stated, largest)
+        program.add(stated, is_capped, -most)
+
     def _limit_exports(self, region: str) -> None:
         """Reserves reach the rest of the state only by backing the region's imports off to 0."""
-        program, rules, hours = self.program, self.case.rules, len(self.case.hours)
-        inflow, unbid, inside = self.inflow[region], self._unbid_load(region), self._inside(region)
+        program, rules = self.program, self.case.rules
+        inflow, unbid = self.inflow[region], self._unbid_load(region)
+        within = list(map(rules.regions.names.index, rules.regions.inside(region)))
+        inside = np.isin(self.case.unit_regions, within)
         one_way = program.constraints(
-            hours,
+            self.periods,
             upper=unbid,
-            describe=self.in_hour(f"the flow out of {region}, which may only import"),
+            describe=self.in_period(f"the flow out of {region}, which may only import"),
         )
         program.add(one_way, inflow, -1)
         for requirement in RESERVE_REQUIREMENTS:
-            stranded = program.variables(hours)
-            exported = program.constraints(hours, upper=unbid)
+            stranded = program.variables(self.periods)
+            exported = program.constraints(self.periods, upper=unbid)
             program.add(exported, [inflow, stranded], -1)
             for product, met in rules.products.items():
                 for awards in self.units.of_product(product):
@@ -108,26 +168,16 @@ class DynamicModel(MarketModel):
             for outer in rules.regions.chain(region)[:-1]:
                 program.add(self.requirements[outer, requirement], stranded, -1)
 
-    def _inside(self, area: str) -> NDArray[np.bool_]:
-        within = self.case.rules.regions.inside(area)
-        return self.case.resources["region"].is_in(within).to_numpy()
 
-
-def cap_sources(model: MarketModel) -> None:
-    """NYCA's static requirements cover a loss of only so many MW, so no source is sent higher.
-
-    One that must run above that, by its minimum or its own schedule, still does.
-    """
-    units, case = model.units, model.case
-    most = float(case.rules.number("requirements.largest_source_mw"))
-    large = np.flatnonzero((units.grid("upper_mw") > most).any(axis=1))
-    must_run = np.maximum(units.grid("min_mw"), units.grid("self_scheduled_mw"))[large]
-    rows = model.program.constraints(
-        must_run.shape,
-        upper=must_run.clip(most),
-        describe=lambda unit, hour: (
-            f"requirements.largest_source_mw on {case.resources['resource'][int(large[unit])]},"
-            f" at {stamp(case.hours[hour])}"
-        ),
+def _laid_out(case: Case, sources: pl.DataFrame) -> _Sources:
+    units = case.resources.select("resource").with_row_index("unit")
+    members = sources.join(units, on="resource", maintain_order="left").with_columns(
+        row=pl.struct("is_group", "source").rle_id()
     )
-    model.program.add(rows, units.energy[large])
+    most = members.unique("row", maintain_order=True)["largest_loss_mw"]
+    return _Sources(
+        source=members["row"].to_numpy().astype(int),
+        unit=members["unit"].to_numpy().astype(int),
+        share=members["share"].cast(pl.Float64).to_numpy(),
+        most_mw=most.cast(pl.Float64).fill_null(INFINITY).to_numpy(),
+    )

@@ -6,9 +6,15 @@ from settlement.core.exact import divide
 from settlement.core.periods import Period
 from settlement.market_design.bills import bills_section
 from settlement.market_design.charts import bar_chart, hourly_chart
-from settlement.market_design.clearing.outcome import product_prices
-from settlement.market_design.clearing.report import ASSUMPTIONS, PRODUCT_NAMES
+from settlement.market_design.clearing.real_time.report import interval_chart, real_time_tables
+from settlement.market_design.clearing.report import (
+    GUARANTEES,
+    PRODUCT_NAMES,
+    UNVERIFIED,
+    assumptions,
+)
 from settlement.market_design.dynamic.comparison import STATIC, Comparison, stacked
+from settlement.market_design.dynamic.reasons import reasons, reserves_by_area
 from settlement.market_design.dynamic.requirements import DynamicRequirements
 from settlement.market_design.report import Report, Section, dollars
 from settlement.rulebook.rules import CAPACITY_PRODUCTS
@@ -28,7 +34,7 @@ def requirements_report(period: Period, found: DynamicRequirements) -> Report:
         summary="What each area would need to hold against its worst contingency, with the"
         " schedules left as they were given.",
         sections=_requirements(found.requirements),
-        notes=[*map(str, found.notices), _SOURCE, ASSUMPTIONS[-1]],
+        notes=[*map(str, found.notices), _SOURCE, UNVERIFIED],
         tables={"requirements": found.requirements, "terms": found.terms, "flows": found.flows},
     )
 
@@ -36,10 +42,12 @@ def requirements_report(period: Period, found: DynamicRequirements) -> Report:
 def comparison_report(comparison: Comparison) -> Report:
     clearings, dynamic = comparison.clearings, comparison.dynamic
     widest, costs = list(dynamic)[-1], comparison.costs()
-    prices = stacked({name: product_prices(clearing) for name, clearing in clearings.items()})
+    prices = stacked({name: clearing.prices for name, clearing in clearings.items()})
     bills, energy = comparison.bills(), comparison.energy_bills()
     static, last = costs.row(0, named=True), costs.row(-1, named=True)
-    most = clearings[STATIC].case.rules.number("requirements.largest_source_mw")
+    by_area = {n: reserves_by_area(clearings[STATIC], clearings[n], d) for n, d in dynamic.items()}
+    left = comparison.shortfalls
+    in_real_time = _real_time_tables(comparison)
     return Report(
         study=_STUDY,
         title=f"Static and dynamic reserves for {clearings[STATIC].case.period}",
@@ -52,23 +60,30 @@ def comparison_report(comparison: Comparison) -> Report:
             "Change in ancillary payments": dollars(
                 last["ancillary_payments"] - static["ancillary_payments"]
             ),
+            "Change in guarantees": dollars(last["guarantees"] - static["guarantees"]),
         },
         sections=[
             Section(
                 "Production cost",
                 [
-                    f"While NYCA is static, no source is scheduled above {most:,} MW. Where the"
-                    " solver chooses the commitment, a change within its gap means nothing.",
+                    "The static case is the plain clearing. Where the solver chooses the"
+                    " commitment, a change within its gap means nothing.",
                     bar_chart("Change from the static case", costs[1:], "case", "change", unit="$"),
                     costs,
                 ],
             ),
+            Section(
+                "Why it changes",
+                [*reasons(clearings[STATIC], clearings[widest], by_area[widest]), by_area[widest]],
+            ),
             _prices(prices, widest),
+            *([_real_time(in_real_time, widest)] if in_real_time else []),
             *_requirements(dynamic[widest].requirements),
+            Section("Units that earn less than they offered", [GUARANTEES, left[widest]]),
             bills_section(bills.filter(case=widest).drop("case"), "Ancillary bills"),
             bills_section(energy.filter(case=widest).drop("case"), "Energy at LBMP, not settled"),
         ],
-        notes=[*map(str, comparison.notices), _SOURCE, *ASSUMPTIONS],
+        notes=[*map(str, comparison.notices), _SOURCE, *assumptions(clearings[STATIC])],
         tables={
             "costs": costs,
             "prices": prices,
@@ -79,7 +94,34 @@ def comparison_report(comparison: Comparison) -> Report:
             "requirements": stacked({name: d.requirements for name, d in dynamic.items()}),
             "terms": stacked({name: d.terms for name, d in dynamic.items()}),
             "flows": stacked({name: d.flows for name, d in dynamic.items()}),
+            "areas": stacked(by_area),
+            "shortfalls": stacked(left),
+            **in_real_time,
         },
+    )
+
+
+def _real_time_tables(comparison: Comparison) -> dict[str, pl.DataFrame]:
+    tables = {name: real_time_tables(market) for name, market in comparison.real_time.items()}
+    return {
+        table: stacked({name: found[table] for name, found in tables.items()})
+        for table in ("rt_prices", "rt_constraints", "rt_shortages", "rt_starts", "rt_balance")
+        if tables
+    }
+
+
+def _real_time(tables: dict[str, pl.DataFrame], widest: str) -> Section:
+    compared = pl.col("case").is_in([STATIC, widest])
+    short = tables["rt_constraints"].filter(compared)
+    totals = short.group_by("case", "interval_end", maintain_order=True).agg(pl.sum("short_mw"))
+    return Section(
+        "Real time",
+        [
+            "Each case meets the same load errors and outages. A dynamic requirement follows each"
+            " interval's dispatch.",
+            interval_chart("Short of all requirements together", totals, "short_mw", "case", "MW"),
+            tables["rt_shortages"].filter(compared),
+        ],
     )
 
 

@@ -125,7 +125,8 @@ def _largest_sources(
     parts, size = [], pl.col("source_mw")
     for region, requirement in equations.select("region", "requirement").unique().iter_rows():
         awards = [f"{product}_mw" for product in eq.source_products(region, requirement, rules)]
-        lost = times(pl.sum_horizontal("energy_mw", *awards), "share")
+        scheduled = pl.sum_horizontal("energy_mw", *awards)
+        lost = times(pl.min_horizontal(scheduled, "largest_loss_mw"), "share")
         parts.append(
             sources.filter(region=region)
             .join(schedules, on="resource")

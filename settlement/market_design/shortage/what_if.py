@@ -21,7 +21,18 @@ from settlement.rulebook.rules import Rules
 _TOTAL = ("day", "participant", "charge")
 _RULE_COLUMNS = ("rule", "unit", "before", "after")
 # Notices that bear on the comparison. The rest are the day's own, and `settle` shows them.
-_RELEVANT = (MADE_UP_NOTICE.code, "no_floor", "not_made", "no_loads", "time_limit", "zonal_demand")
+_RELEVANT = (
+    MADE_UP_NOTICE.code,
+    "no_floor",
+    "not_made",
+    "no_loads",
+    "time_limit",
+    "zonal_demand",
+    "short_offer",
+    "seeded",
+    "no_surprises",
+    "imbalance",
+)
 
 
 @dataclass(frozen=True)

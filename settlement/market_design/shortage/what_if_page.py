@@ -18,6 +18,10 @@ _CLEARED = (
     "Offers were given, so each day's day-ahead market was cleared again and schedules move. Real"
     " time repeats it, with no demand response calls."
 )
+_CLEARED_TWICE = (
+    "Offers were given, so both of each day's markets were cleared again and schedules move. Both"
+    " sides meet the same load errors and outages."
+)
 _UNCERTAIN = (
     "For {count:,} prices the new curve has a break within the old step, and a price does not show"
     " how deep the shortage was. The smallest is taken; price_changes.csv has the deepest as"
@@ -33,7 +37,8 @@ _MONTHLY = "Only the days' own charges are compared, and none of a month's."
 def what_if_report(study: WhatIf, overlay: str) -> Report:
     bills, prices = study.by("participant"), study.price_changes
     change = bills["change"]
-    notes = [_CLEARED if study.clearing else _FIXED, _MONTHLY, *map(str, study.notices)]
+    cleared = _CLEARED_TWICE if "rt_costs" in study.clearing else _CLEARED
+    notes = [cleared if study.clearing else _FIXED, _MONTHLY, *map(str, study.notices)]
     if not study.clearing and (count := (prices["at_most"] != prices["after"]).sum()):
         notes.insert(1, _UNCERTAIN.format(count=count))
     if len(set(study.closing_surplus)) > 1:
@@ -106,16 +111,23 @@ def _prices(prices: pl.DataFrame) -> Section:
 
 
 def _clearing(tables: dict[str, pl.DataFrame]) -> list[Section]:
-    costs = tables["costs"].drop("hour_start").group_by("case", maintain_order=True).sum()
-    short = tables["short_mw"].group_by("region", "requirement", maintain_order=True)
+    costs = pl.concat(
+        tables[name].drop("hour_start").select(pl.lit(market).alias("market"), pl.all())
+        for market, name in (("da", "costs"), ("rt", "rt_costs"))
+        if name in tables
+    )
+    short = tables["short_mw"].group_by(REQUIREMENT, maintain_order=True)
+    per_hour = pl.when(pl.first("market") == "rt").then(12).otherwise(1)
     energy = tables["energy_bills"].drop("day").group_by("participant").sum().sort("participant")
     return [
         Section(
             "The clearing",
             [
-                costs,
-                "MWh short, in the hours whose shortage changes:",
-                short.agg(pl.col("before", "after").sum()),
+                costs.group_by("market", "case", maintain_order=True).sum(),
+                "MWh short, in the hours and intervals whose shortage changes:",
+                short.agg(
+                    divide(pl.sum(side), per_hour, 2).alias(side) for side in ("before", "after")
+                ),
             ],
         ),
         bills_section(energy, "Energy at LBMP, which is no part of the bills above"),

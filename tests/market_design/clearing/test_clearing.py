@@ -226,11 +226,13 @@ def test_the_rulebook_gives_the_requirements_that_the_user_does_not():
     statewide = {"NYCA spin": 655, "NYCA total10": 1310, "NYCA total30": 2620}
     east = {"EAST spin": 330, "EAST total10": 1200, "EAST total30": 1200}
     in_storm = statewide | east | {"LI total10": 120, "LI total30": 540}
-    on_peak = in_storm | {"SENY total30": 1300, "NYC total10": 500, "NYC total30": 1000}
-    assert at(7) == at(13) == at(16) == at(22) == on_peak
+    on_peak = in_storm | {"SENY total30": 1800, "NYC total10": 500, "NYC total30": 1000}
+    shoulder = {"SENY total30": 1550}
+    assert at(7) == at(13) == at(16) == at(21) == on_peak
+    assert at(22) == on_peak | shoulder
     assert at(14) == at(15) == in_storm
-    assert at(23) == on_peak | {"LI total30": 270}
-    assert at(6) == on_peak | {"LI total30": 270, "EAST spin": 5}
+    assert at(23) == on_peak | {"LI total30": 270, "SENY total30": 1300}
+    assert at(6) == on_peak | shoulder | {"LI total30": 270, "EAST spin": 5}
 
 
 def test_the_solvers_floats_are_rounded_half_away_from_zero():

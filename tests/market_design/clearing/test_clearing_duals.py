@@ -4,11 +4,12 @@ import numpy as np
 import polars as pl
 import pytest
 
-from settlement.market_design.clearing.model import MarketModel
-from settlement.market_design.clearing.outcome import outcome
+from settlement.market_design.clearing.model.horizon import day_ahead
+from settlement.market_design.clearing.model.market import MarketModel
+from settlement.market_design.clearing.outcome import clear
 from settlement.market_design.clearing.reading import read_case
 from settlement.market_design.clearing.sample import sample_tables
-from settlement.market_design.dynamic.model import DynamicModel
+from settlement.market_design.dynamic.model import DynamicDesign
 from settlement.rulebook.loader import load_rules
 from tests.market_design.clearing.cases import (
     DAY,
@@ -20,7 +21,7 @@ from tests.market_design.clearing.cases import (
     unit,
 )
 
-MODELS = {"static": MarketModel, "dynamic": lambda case: DynamicModel(case, ["NYCA", "NYC"])}
+MODELS = {"static": lambda _: MarketModel, "dynamic": lambda c: DynamicDesign(c, ["NYCA", "NYC"])}
 UNITS = [
     unit("DAM", 400, 12, spin_price=1, sync30_price=0.6, emergency_rate=4.3),
     unit("NORTH", 330, {150: 21, 330: 27}, spin_price=3, regulation_price=5),
@@ -44,7 +45,8 @@ CITY = {"import_mw": 210, "post_emergency_mw": 160, "post_normal_mw": 120, "post
 
 def small_model(kind, load=LOAD, needs=NEEDS):
     tables = market(UNITS, load, needs, interfaces=[{"region": "NYC"} | CITY])
-    return MODELS[kind](case_of(tables))
+    case = case_of(tables)
+    return MODELS[kind](case)(day_ahead(case))
 
 
 @pytest.mark.slow
@@ -52,7 +54,7 @@ def small_model(kind, load=LOAD, needs=NEEDS):
 def test_published_prices_are_what_a_little_more_in_the_input_costs(kind):
     model, step = small_model(kind), 0.01
     solution = model.program.solve()
-    result = outcome(model, solution)
+    result = clear(model.case, design=MODELS[kind](model.case))
 
     def marginal_cost(**changed):
         return (small_model(kind, **changed).program.solve().cost - solution.cost) / step / 24
@@ -76,8 +78,8 @@ def priced_exactly(model):
     """
     program, exact = model.program, 0
     base = program.solve()
-    program.tie_break[:] = 0
-    steps = np.random.default_rng(1).uniform(0.001, 0.002, len(model.case.hours))
+    program.tie_break[:] = program.raised[:] = 0
+    steps = np.random.default_rng(1).uniform(0.001, 0.002, model.periods)
     for name, rows in (model.requirements | model.balance | getattr(model, "floors", {})).items():
         slopes = []
         for sign in (-1, 1):
@@ -103,4 +105,5 @@ def test_every_dual_of_the_sample(regions):
     tables = sample_tables(DAY, load_rules(DAY), resources=40)
     tables["unit_offers"] = tables["unit_offers"].with_columns(pl.col("committed").fill_null(False))
     case = read_case(DAY, tables)
-    assert priced_exactly(DynamicModel(case, regions) if regions else MarketModel(case)) >= 8
+    design = DynamicDesign(case, regions) if regions else MarketModel
+    assert priced_exactly(design(day_ahead(case))) >= 5

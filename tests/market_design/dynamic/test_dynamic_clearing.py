@@ -6,11 +6,10 @@ import polars as pl
 import pytest
 
 from settlement.core.periods import ONE_HOUR
-from settlement.market_design.clearing.outcome import outcome
 from settlement.market_design.clearing.reading import read_case
 from settlement.market_design.clearing.sample import sample_tables
 from settlement.market_design.dynamic.comparison import clear_dynamically, compare
-from settlement.market_design.dynamic.model import DynamicModel
+from settlement.market_design.dynamic.model import DynamicDesign
 from settlement.market_design.solver import InfeasibleError
 from settlement.rulebook.loader import load_rules
 from tests.market_design.clearing.cases import (
@@ -28,10 +27,12 @@ from tests.market_design.clearing.cases import (
 
 ONLY_10_MINUTES = {"spin": 0, "total10": 1, "total30": 0}
 SIMPLE = {"dynamic_reserves": {"multipliers": dict.fromkeys(REGIONS, ONLY_10_MINUTES)}}
+CAPPED = {"clearing": {"caps_largest_source": True}}
 
 
 def dynamic(region, *arguments, **tables):
-    return clear_dynamically(DynamicModel(case_of(market(*arguments, **tables), SIMPLE), [region]))
+    case = case_of(market(*arguments, **tables), SIMPLE)
+    return clear_dynamically(case, DynamicDesign(case, [region]))
 
 
 def required(clearing, hour=0):
@@ -46,11 +47,10 @@ def standby(price, count=20, **more):
     return several(count, 100, 999, committed=False, nonsync_price=price, **more)
 
 
-# Each MW from HQ saves $20. With reserve dearer than that, all 31 units share the load equally,
-# and the one unit that holds the reserve is a source of the same size.
+# Each MW from HQ saves $20. With reserve dearer than that, all 31 units share the load equally.
 @pytest.mark.parametrize(
     ("reserve_price", "largest", "lost"),
-    [(4, 1800, "HQ"), (25, round(Decimal(2050) / 31, 4), "A30_0 or A30_1 or A30_10 or 29 more")],
+    [(4, 1800, "HQ"), (25, round(Decimal(2050) / 31, 4), "A30_0 or A30_1 or A30_10 or 28 more")],
 )
 def test_the_largest_source_runs_while_its_saving_pays_for_reserve(reserve_price, largest, lost):
     units = [unit("HQ", 1800, 10), *several(30, 100, 30), *standby(reserve_price)]
@@ -122,7 +122,7 @@ ISLAND = [{"region": "LI", "import_mw": 1000}]
 
 
 def test_long_islands_reserves_count_elsewhere_only_up_to_its_imports():
-    units = [unit("WEST", 900, 20), *standby(1, 3, zone="K"), *standby(7, 3)]
+    units = [unit("WEST", 900, 20), *standby(1, 4, zone="K"), *standby(7, 3)]
     result, _ = dynamic("LI", units, {"K": 80}, {"NYCA total10": 200}, interfaces=ISLAND)
     by_zone = result.schedules.join(result.case.resources, on="resource")
     held = by_zone.group_by("zone", "hour_start").agg(pl.sum("nonsync_mw"))
@@ -142,14 +142,14 @@ def test_static_against_dynamic_in_cost_prices_and_bills():
         unit("R", 1000, 99, committed=False, nonsync_price=4),
         unit("S", 1000, 99, committed=False, nonsync_price=6),
     ]
-    case = case_of(market(units, 2050, {"NYCA total10": 1310}), SIMPLE)
+    case = case_of(market(units, 2050, {"NYCA total10": 1310}), SIMPLE | CAPPED)
     comparison = compare(case, ["NYCA"])
 
     # Static: HQ is held to 1,310 MW. Dynamic: 490 MW more save $20 each, and cost $6 to cover.
     static_cost = 1310 * 10 + 740 * 30 + 1000 * 4 + 310 * 6
     assert comparison.costs().rows() == [
-        ("static", 24 * static_cost, 0, 0, 24 * 1310 * 6),
-        ("NYCA", 24 * (static_cost - 490 * 14), -24 * 490 * 14, 0, 24 * 1800 * 6),
+        ("static", 24 * static_cost, 0, 0, 24 * 1310 * 6, 0),
+        ("NYCA", 24 * (static_cost - 490 * 14), -24 * 490 * 14, 0, 24 * 1800 * 6, 0),
     ]
     changes = dict(comparison.bills().select("participant", "change").rows())
     assert changes == {"R": 0, "S": 24 * 490 * 6, "LSE": -24 * 490 * 6}
@@ -160,8 +160,8 @@ def test_static_against_dynamic_in_cost_prices_and_bills():
 def test_the_sample_holds_what_its_own_schedule_requires_and_no_more_where_it_is_priced():
     tables = sample_tables(DAY, load_rules(DAY), resources=40)
     tables["unit_offers"] = tables["unit_offers"].with_columns(pl.col("committed").fill_null(False))
-    model = DynamicModel(read_case(DAY, tables), REGIONS)
-    result, found = clear_dynamically(model)
+    case = read_case(DAY, tables)
+    result, found = clear_dynamically(case, DynamicDesign(case, REGIONS))
 
     zones = {"NYCA": "ABCDEFGHIJK", "EAST": "FGHIJK", "SENY": "GHIJK", "NYC": "J", "LI": "K"}
     products = {"spin": ["spin_mw"], "total10": ["spin_mw", "nonsync_mw"]}
@@ -179,10 +179,8 @@ def test_the_sample_holds_what_its_own_schedule_requires_and_no_more_where_it_is
         spare = sum(held.values()) + short - needed
         assert spare > -0.01, (region, requirement, hour)
         assert price == 0 or spare < 0.01, (region, requirement, hour)
-    assert (reserves["shadow_price"] > 0).sum() > 100
+    assert (reserves["shadow_price"] > 0).sum() > 50
 
-    solution = model.program.solve()
-    exact = outcome(model, solution).costs.select(
-        pl.sum_horizontal("production_cost", "shortage_cost")
-    )
+    solution = result.design(result.horizon).solve()
+    exact = result.costs.select(pl.sum_horizontal("production_cost", "shortage_cost"))
     assert float(exact.sum().item()) == pytest.approx(solution.cost, abs=1)

@@ -1,0 +1,1 @@
+"""The program that clears a market: a whole day ahead, or one real-time interval."""

@@ -1,0 +1,67 @@
+"""What ties a unit's day-ahead hours together: starts, run times and ramps.
+
+Nothing is known of the day before, so the first hour has no start, stop or ramp.
+"""
+
+import numpy as np
+
+from settlement.market_design.clearing.model.horizon import Index
+from settlement.market_design.clearing.model.units import Units
+from settlement.market_design.solver import Block, Floats
+
+_MINUTES_IN_HOUR = 60
+
+
+def count_starts(units: Units) -> None:
+    program, offers = units.program, units.offers
+    chosen = np.flatnonzero(units.undecided.any(axis=1))
+    on = units.on[chosen, 1:]
+    starts = program.variables(on.shape, cost=offers.start_cost[chosen, 1:], upper=1)
+    stops = program.variables(on.shape, upper=1)
+    changes = program.constraints(on.shape, lower=0, upper=0)
+    program.add(changes, [on, stops])
+    program.add(changes, [units.on[chosen, :-1], starts], -1)
+    _hold(units, chosen, starts, offers.min_run_hours, stays_on=True)
+    _hold(units, chosen, stops, offers.min_down_hours, stays_on=False)
+
+
+def limit_ramps(units: Units) -> None:
+    """An hour's schedule is the output at its middle, so a unit has half an hour to rise from its
+    minimum after a start, and to fall to it before a stop. Where its own limits move faster than
+    its rate, they prevail."""
+    program, offers = units.program, units.offers
+    hours = np.arange(units.shape[1])
+    earlier, later = hours[:-1], hours[1:]
+    ramp = _MINUTES_IN_HOUR * np.minimum(offers.ramp_rate[:, earlier], offers.ramp_rate[:, later])
+    floor = np.maximum(offers.floor_mw, offers.min_mw)
+    for high, low in ((later, earlier), (earlier, later)):
+        while_on = np.maximum(ramp, floor[:, high] - offers.ceiling_mw[:, low])
+        from_off = np.maximum(offers.min_mw[:, high] + ramp / 2, floor[:, high])
+        top, may_be_off = offers.ceiling_mw[:, high], program.lower[units.on[:, low]] < 1
+        can_bind = (while_on < top - floor[:, low]) | (may_be_off & (from_off < top))
+        unit, pair = cells = np.nonzero(can_bind)
+        rows = program.constraints(
+            len(unit),
+            upper=from_off[cells],
+            describe=units.naming("the ramp rate", unit, later[pair]),
+        )
+        program.add(rows, units.energy[unit, high[pair]])
+        program.add(rows, units.energy[unit, low[pair]], -1)
+        program.add(rows, units.on[unit, low[pair]], from_off[cells] - while_on[cells])
+
+
+def _hold(units: Units, chosen: Index, changes: Block, hours: Floats, stays_on: bool) -> None:
+    """After each of `changes`, the unit stays as it is for so many `hours`."""
+    program, count = units.program, changes.shape[1]
+    limit = "min_run_hours" if stays_on else "min_down_hours"
+    rows = program.constraints(
+        changes.shape,
+        upper=0 if stays_on else 1,
+        describe=units.naming(limit, chosen[:, None], np.arange(1, count + 1)),
+        unit="hour",
+    )
+    program.add(rows, units.on[chosen, 1:], -1 if stays_on else 1)
+    held = hours[chosen, 1:].clip(1)
+    for since in range(count):
+        earlier = np.s_[:, : count - since]
+        program.add(rows[:, since:], changes[earlier], held[earlier] > since)

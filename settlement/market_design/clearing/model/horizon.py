@@ -1,0 +1,220 @@
+"""The periods that are cleared together, as arrays whose last axis is the period.
+
+A day's arrays are made from its frames once. Real time takes an hour of them for each interval.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
+from decimal import Decimal
+from typing import Self
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from settlement.core.periods import stamp
+from settlement.market_design.clearing.case import Case
+from settlement.market_design.clearing.offers import OFFERED, UNIT_HOUR
+from settlement.market_design.solver import INFINITY, Floats
+from settlement.pricing.energy import mw_of_step
+
+Index = NDArray[np.intp]
+Mask = NDArray[np.bool_]
+
+# Among equal offers, the better product goes to the unit earlier in the merit order, as in the
+# manual's attachment A.
+QUALITY = np.array(
+    [{"spin": 3, "nonsync": 2}.get(product, 1) for product in OFFERED.values()], float
+)[:, None, None]
+
+
+@dataclass(frozen=True, kw_only=True)
+class _ByPeriod:
+    def at(self, periods: Index) -> Self:
+        return replace(self, **{f.name: getattr(self, f.name)[..., periods] for f in fields(self)})
+
+
+@dataclass(frozen=True, kw_only=True)
+class Offers(_ByPeriod):
+    """By unit and period."""
+
+    committed: Floats
+    """1, 0, or NaN for the solver to say."""
+    min_mw: Floats
+    upper_mw: Floats
+    floor_mw: Floats
+    """The least energy: its own schedule, or all that it may draw."""
+    ceiling_mw: Floats
+    """The most energy: the top of its offer, within its limits."""
+    min_gen_cost: Floats
+    start_cost: Floats
+    min_run_hours: Floats
+    min_down_hours: Floats
+    ramp_rate: Floats
+    emergency_rate: Floats
+    """NaN where it is not given."""
+    has_energy: Floats
+    movement_price: Floats
+    merit: Floats
+    """From 1 to 2: by the average energy offer, and then the larger unit first."""
+    step_from: Floats
+    """These three have a first axis of the step. A step that a unit lacks has no width."""
+    step_to: Floats
+    step_price: Floats
+    award_price: Floats
+    """These three have a first axis of `OFFERED`. The price is NaN where there is no offer."""
+    award_limit: Floats
+    award_rank: Floats
+
+
+@dataclass(frozen=True, kw_only=True)
+class Needs(_ByPeriod):
+    load_mw: Floats
+    """These three are by region. A region's load leaves out that of those within it."""
+    import_mw: Floats
+    export_mw: Floats
+    required_mw: Floats
+    """By the case's `constraints`."""
+    step_mw: Floats
+    """These two are the demand curves, by constraint and step. The first is any second tier."""
+    step_price: Floats
+
+
+@dataclass(frozen=True, kw_only=True)
+class Horizon:
+    case: Case
+    market: str
+    hours: Index
+    """The hour of the day that each period lies in."""
+    when: Sequence[str]
+    """Each period, as a refusal names it."""
+    offers: Offers
+    needs: Needs
+    stored_mwh: Floats | None = None
+    """In real time, what each storage unit holds as the period begins."""
+    length: float = 1
+    """Of a period, in hours."""
+
+
+def day_ahead(case: Case) -> Horizon:
+    return Horizon(
+        case=case,
+        market="da",
+        hours=np.arange(len(case.hours)),
+        when=[f"at {stamp(hour)}" for hour in case.hours],
+        offers=hourly_offers(case, "da"),
+        needs=_hourly_needs(case),
+    )
+
+
+def hourly(case: Case, rows: pl.DataFrame, column: str, empty: float) -> Floats:
+    """A column of `rows`, which have at most one for each hour."""
+    given = dict(zip(rows["hour_start"], rows[column], strict=True))
+    values = (given.get(hour) for hour in case.hours)
+    return np.array([empty if value is None else value for value in values], float)
+
+
+def hourly_offers(case: Case, market: str) -> Offers:
+    shape, rules = (case.resources.height, len(case.hours)), case.rules
+
+    def grid(column: str | pl.Expr, empty: float = np.nan) -> Floats:
+        values = case.offers.select(column).to_series().cast(pl.Float64).fill_null(empty)
+        return values.to_numpy().reshape(shape)
+
+    def in_minutes(rate: str, rule: str) -> Floats:
+        return grid(rate, INFINITY) * float(rules.number(rule)) if rules.number(rule) else none
+
+    none, least, upper = np.zeros(shape), grid("min_mw"), grid("upper_mw")
+    limits = {
+        "spin": in_minutes("emergency_rate", "reserves.response_minutes.spin"),
+        "sync30": in_minutes("emergency_rate", f"reserves.response_minutes.reserve30_{market}"),
+        "regulation": np.minimum(
+            in_minutes("regulation_rate", "regulation.ramp_minutes"),
+            grid("regulation_mw", INFINITY),
+        ),
+    }
+    prices = {offer: grid(f"{offer}_price") for offer in OFFERED}
+    prices["regulation"] = grid("regulation_offer")
+    step_from, step_to, step_price = _steps(case, shape)
+    merit = _merit_order(case, shape, upper)
+    own = grid("self_scheduled_mw")
+    return Offers(
+        committed=grid("committed"),
+        min_mw=least,
+        upper_mw=upper,
+        floor_mw=np.where(own > 0, own, least.clip(max=0)),
+        ceiling_mw=np.minimum(upper, np.maximum(grid("curve_mw"), least)),
+        min_gen_cost=grid("cost_at_minimum"),
+        start_cost=grid("start_cost", 0),
+        min_run_hours=grid("min_run_hours", 1),
+        min_down_hours=grid("min_down_hours", 0),
+        ramp_rate=grid("ramp_rate", INFINITY),
+        emergency_rate=grid("emergency_rate"),
+        has_energy=grid((pl.col("curve_mw") > 0) | (pl.col("min_mw") != 0)),
+        movement_price=grid("movement_price", 0),
+        merit=merit,
+        step_from=step_from,
+        step_to=step_to,
+        step_price=step_price,
+        award_price=np.stack(list(prices.values())),
+        award_limit=np.stack([limits.get(offer, none + INFINITY) for offer in OFFERED]),
+        award_rank=QUALITY * merit,
+    )
+
+
+def _in_cells(case: Case) -> pl.DataFrame:
+    """Each step with its `cell` in a flattened array, and its unit's limits."""
+    cells = case.offers.select(*UNIT_HOUR, "min_mw", "upper_mw").with_row_index("cell")
+    return case.steps.join(cells, on=UNIT_HOUR, maintain_order="left")
+
+
+def _steps(case: Case, shape: tuple[int, int]) -> Floats:
+    steps = _in_cells(case).with_columns(slot=pl.int_range(pl.len()).over("cell"))
+    slots = steps["slot"].to_numpy()
+    laid_out = np.zeros((3, slots.max(initial=0) + 1, shape[0] * shape[1]))
+    figures = steps.select(pl.col("from_mw", "up_to_mw", "price").cast(pl.Float64)).to_numpy()
+    laid_out[:, slots, steps["cell"].to_numpy()] = figures.T
+    return laid_out.reshape(3, -1, *shape)
+
+
+def _merit_order(case: Case, shape: tuple[int, int], upper: Floats) -> Floats:
+    steps = _in_cells(case)
+    sizes = steps.select(mw_of_step(0, "upper_mw").cast(pl.Float64)).to_series().to_numpy()
+    mw, dollars = (
+        np.bincount(steps["cell"].to_numpy(), weights, upper.size).reshape(shape)
+        for weights in (sizes, sizes * steps["price"].cast(pl.Float64).to_numpy())
+    )
+    average = np.divide(dollars, mw, out=np.full(shape, INFINITY), where=mw > 0).round(6)
+    keys = np.stack([average.T, -upper.T], axis=-1)
+    ranks = [np.unique(hour, axis=0, return_inverse=True)[1].ravel() for hour in keys]
+    return 1 + np.array(ranks, float).T / shape[0]
+
+
+def _hourly_needs(case: Case) -> Needs:
+    areas, rules = case.areas, case.rules
+
+    def by_region(rows: pl.DataFrame, column: str, empty: float) -> Floats:
+        names = rules.regions.names
+        return np.array([hourly(case, rows.filter(region=name), column, empty) for name in names])
+
+    deepest = 1 + max(map(len, rules.demand_curves.values()))
+    required = np.zeros((len(case.constraints), len(case.hours)))
+    widths, prices = np.zeros((2, len(required), deepest, len(case.hours)))
+    for n, (region, requirement) in enumerate(case.constraints):
+        rows = areas.requirements.filter(region=region, requirement=requirement)
+        required[n] = hourly(case, rows, "required_mw", 0)
+        # A tier of 1 MW gives the curve its shape. Each hour's own tier is then put in.
+        if curve := rules.tiered_curve(region, requirement, Decimal(1)):
+            ends = [INFINITY if step.short_mw is None else float(step.short_mw) for step in curve]
+            widths[n, : len(curve)] = np.diff(ends, prepend=0)[:, None]
+            widths[n, 0] = hourly(case, rows, "tier_mw", 0)
+            prices[n, : len(curve)] = [[float(step.price)] for step in curve]
+    loads = areas.demand.group_by("region", "hour_start").agg(pl.sum("load_mw"))
+    return Needs(
+        load_mw=by_region(loads, "load_mw", 0),
+        import_mw=by_region(areas.interfaces, "import_mw", INFINITY),
+        export_mw=by_region(areas.interfaces, "export_mw", INFINITY),
+        required_mw=required,
+        step_mw=widths,
+        step_price=prices,
+    )

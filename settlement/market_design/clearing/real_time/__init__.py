@@ -1,0 +1,1 @@
+"""The five-minute market that follows a day-ahead clearing."""

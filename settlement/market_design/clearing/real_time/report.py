@@ -1,0 +1,89 @@
+"""What the reports of the clearing studies show of real time."""
+
+import polars as pl
+
+from settlement.market_design.charts import Chart, line_chart
+from settlement.market_design.clearing.outcome import CONSTRAINT, RealTime
+from settlement.market_design.clearing.real_time.surprises import INTERVAL
+from settlement.market_design.report import Section
+
+
+def real_time_tables(real_time: RealTime) -> dict[str, pl.DataFrame]:
+    return {
+        "rt_schedules": real_time.schedules,
+        "rt_constraints": real_time.constraints,
+        "rt_prices": real_time.prices,
+        "rt_flows": real_time.flows,
+        "rt_costs": real_time.costs,
+        "rt_balance": real_time.balance,
+        "rt_storage": real_time.storage,
+        "rt_shortages": shortages(real_time),
+        "rt_starts": _starts(real_time),
+        "rt_pickups": real_time.pickups,
+        "outages": real_time.outages,
+        "load_errors": real_time.load_errors,
+    }
+
+
+def real_time_sections(real_time: RealTime) -> list[Section]:
+    prices = real_time.prices
+    statewide = prices.filter(region=real_time.case.rules.regions.root)
+    loads = real_time.balance.select(
+        "interval_end",
+        forecast="forecast_mw",
+        load="load_mw",
+        generation=pl.col("load_mw") - pl.col("imbalance_mw"),
+    ).unpivot(index="interval_end")
+    short = real_time.constraints.filter(pl.max("short_mw").over(CONSTRAINT) > 0).with_columns(
+        name=pl.format("{} {}", *CONSTRAINT)
+    )
+    return [
+        Section(
+            "Real time: what went wrong",
+            [
+                interval_chart("Load and generation", loads, "value", "variable", "MW"),
+                *("Outages:", real_time.outages),
+                *("Reserve pick-ups:", real_time.pickups),
+                *("Quick starts that real time added:", _starts(real_time)),
+            ],
+        ),
+        Section(
+            "Real time: prices and shortages",
+            [
+                interval_chart("LBMP", prices.drop_nulls("lbmp"), "lbmp", "region", "$/MWh"),
+                interval_chart("Spinning reserve", prices, "spin", "region", "$/MWh"),
+                interval_chart("Regulation capacity", statewide, "regulation", None, "$/MWh"),
+                interval_chart("Shortages", short, "short_mw", "name", "MW"),
+                "Each shortage is priced at its step of the demand curve:",
+                shortages(real_time),
+            ],
+        ),
+    ]
+
+
+def shortages(real_time: RealTime) -> pl.DataFrame:
+    """`region, requirement, step_price, intervals, most_short_mw, first_interval_end`."""
+    found, constraints = real_time.dispatch, real_time.case.constraints
+    deepest = (found.short_price * (found.short_mw.round(4) > 0)).max(axis=1)
+    steps = real_time.by_period(CONSTRAINT, constraints, step_price=deepest)["step_price"]
+    return (
+        real_time.constraints.with_columns(steps)
+        .filter(pl.col("short_mw") > 0)
+        .group_by(*CONSTRAINT, "step_price")
+        .agg(
+            intervals=pl.len(),
+            most_short_mw=pl.max("short_mw"),
+            first_interval_end=pl.min("interval_end"),
+        )
+        .sort(*CONSTRAINT, "step_price")
+    )
+
+
+def interval_chart(title: str, rows: pl.DataFrame, y: str, by: str | None, unit: str) -> Chart:
+    starts = rows.with_columns(start=pl.col("interval_end") - INTERVAL)
+    return line_chart(title, starts, "start", y, by=by, unit=unit, steps=True)
+
+
+def _starts(real_time: RealTime) -> pl.DataFrame:
+    started = real_time.schedules.filter(real_time.added_starts)
+    return started.select("resource", "interval_end", "energy_mw").sort("interval_end", "resource")
