@@ -7,7 +7,7 @@ FROM python:3.11-slim-trixie
 COPY --from=build /opt/settlement /opt/settlement
 # A new volume takes its owner from the folder that it is mounted on.
 RUN useradd --uid 10001 --create-home settlement \
-    && install -d -o settlement -g settlement -m 700 /data
+    && install -d -o settlement -g settlement -m 700 /data /data/backups
 ENV PATH=/opt/settlement/bin:$PATH \
     PYTHONUNBUFFERED=1 \
     SETTLEMENT_HOME=/data \

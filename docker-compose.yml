@@ -69,7 +69,15 @@ services:
   nightly:
     <<: *program
     # Add --invoice-after, --notify and the rest here.
-    command: [settlement, schedule, --source, "${SOURCE:-/inputs}"]
+    command:
+      - settlement
+      - schedule
+      - --source
+      - ${SOURCE:-/inputs}
+      - --backups
+      - /data/backups
+      - --keep-backups
+      - ${KEEP_BACKUPS:-14}
     environment:
       <<: *issuer
       # The password is kept out of the URL, so it may hold any character.
@@ -84,6 +92,7 @@ services:
       PREFECT_RUNNER_SERVER_PORT: "8080"
     volumes:
       - "home:/data"
+      - "${BACKUPS:-backups}:/data/backups"
       - "${INPUTS:?set INPUTS in .env, to the folder of inputs}:/inputs:ro"
     depends_on:
       postgres: { condition: service_healthy }
@@ -128,3 +137,4 @@ volumes:
   postgres:
   prefect:
   home:
+  backups:

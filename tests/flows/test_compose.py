@@ -191,6 +191,9 @@ def test_the_services_settle_together_and_show_no_password(tmp_path, background,
     assert "| regulation_charge | -100.00 |" in api.artifact(backfill)
     assert list((tmp_path / "data" / "outbox").glob("*/statement-*-LSE.pdf"))
     assert stack.run("nightly", "settlement", "verify").returncode == 0
+    assert len(list((tmp_path / "data" / "backups").glob("ledger-*.zip"))) == 1
+    status = stack.run("nightly", "settlement", "status")
+    assert (status.returncode, "2019-05-31" in status.stdout) == (1, True)
 
     output = "".join(process.log.read_text() for process in stack.processes)
     runner = stack.processes[2].log.read_text()

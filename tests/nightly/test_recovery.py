@@ -230,12 +230,12 @@ def test_an_empty_ledger_is_behind_too(office, new_database):
         office.night({3: 10})
 
 
-def test_invoicing_by_hand_stops_for_the_outbox_even_from_a_new_home(behind):
+def test_commands_stop_for_the_outbox_even_from_a_new_home(behind, cli):
     behind.settle(4, price=30)
     for home in ("home", "new home"):
         behind.move_home(home)
-        with pytest.raises(LedgerBehindError, match="3, 4"):
-            behind.by_hand(4)
+        assert "ledger: 3, 4." in cli("invoice", "--through", "2024-06-04", ok=False).err
+    assert "ledger: 3, 4." in cli("status", "--format", "csv", ok=False).out
     assert len(rows(behind.engine, INVOICES)) == 2
 
 
