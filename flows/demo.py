@@ -1,4 +1,4 @@
-"""`demo`: a made-up month, its invoices, a late correction, and the invoices for that."""
+"""`demo`: a made-up month, its invoices and their payment, and a late correction."""
 
 import os
 from datetime import date
@@ -55,6 +55,7 @@ def demo() -> None:
         # A second demo has nothing to add, as the correction below is then already settled.
         if not is_invoiced:
             _settle_and_invoice(engine, source, MONTH, FIRST_INVOICES)
+        _pay_first_invoices(engine)
         progress(f"Correcting {RETAILER}'s meter readings for {CORRECTED_DAY} ...")
         correct_meter(source / str(CORRECTED_DAY), RETAILER)
         _settle_and_invoice(engine, source, Period.day(CORRECTED_DAY), TRUE_UP)
@@ -65,7 +66,7 @@ def demo() -> None:
 
 
 def _refuse_other_runs(connection: "sa.Connection") -> None:
-    """Nothing can be taken out of a ledger, so made-up runs must not join real ones."""
+    """Nothing can be erased from a ledger, so made-up invoices must not join real ones."""
     from settlement.ledger.runs import list_runs
     from settlement.ledger.summaries import is_made_up
 
@@ -86,6 +87,23 @@ def _settle_and_invoice(engine: "sa.Engine", source: Path, days: Period, issued_
         raise SettlementError(outcome.reasons)
     issued = issue_invoices(engine, MONTH, issued_on=issued_on)
     progress(f"Issued {len(issued.numbers)} invoices, dated {issued_on}.")
+
+
+def _pay_first_invoices(engine: "sa.Engine") -> None:
+    """All on time and in full, but for half of the retailer's. Each reference counts once."""
+    from settlement.books.payments import Cashbook, Payment
+    from settlement.ledger.postgres.database import writing
+
+    with writing(engine) as connection:
+        cashbook = Cashbook(connection)
+        for number, invoice in cashbook.invoices.items():
+            participant, amount = invoice["participant"], invoice["total"]
+            if invoice["issued_on"] == FIRST_INVOICES and invoice["status"] == "overdue":
+                amount = amount // 2 if participant == RETAILER else amount
+                cashbook.add(
+                    Payment(participant, amount, invoice["due_on"], f"DEMO-{number}", number)
+                )
+        cashbook.record("Made up for the demo")
 
 
 def _write_documents(connection: "sa.Connection", home: Path) -> None:
@@ -113,7 +131,7 @@ def _print_totals(connection: "sa.Connection") -> None:
     print(f"\nTotals for {MONTH}. A positive amount is paid to participants; all are made up.\n")
     print_frame(totals_by_charge(load_totals(connection, runs_covering(connection, MONTH))))
     print("\nInvoices\n")
-    print_frame(list_invoices(connection).drop("closing_day", "due_on"))
+    print_frame(list_invoices(connection).drop("name", "closing_day", "due_on", "paid"))
 
 
 def _print_next_steps(home: Path) -> None:
@@ -127,6 +145,9 @@ running until `settlement db stop`. In a checkout, the command is .venv/bin/sett
 
 See what the correction changed:
   settlement diff {CORRECTED_DAY}
+
+See who has paid, and what is overdue:
+  settlement books balances
 
 Open the portal at http://127.0.0.1:8000, and sign in with the token:
   settlement token create --participant {SUPPLIER}

@@ -1,6 +1,7 @@
 """Reads a bank's statement into rows with our names and signs."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import pandera.polars as pa
 import polars as pl
@@ -18,6 +19,8 @@ from settlement.sources.formats.limits import UnreadableFileError
 from settlement.sources.rows import typed_rows
 
 SUBJECT = "the payments"
+
+_MOST = 10**11
 
 # Of several that a file has, the first named here is read.
 _HEADERS = {
@@ -37,8 +40,9 @@ _RECEIVED = r"(?i)(^|[^a-z])(credit|cr|c|in|incoming|from|received|receipt|depos
 _SENT = r"(?i)(^|[^a-z])(debit|dr|d|out|outgoing|to|sent|withdrawal)($|[^a-z])"
 
 
-def _dollars(about: str) -> c.Number:
-    return c.number(about, -c.MAX_DOLLARS, c.MAX_DOLLARS, places=2, optional=True)  # type: ignore[no-any-return]
+def _dollars(about: str) -> Any:
+    """With room for more than cents, so that a fraction of one is refused and not rounded."""
+    return c.number(about, -_MOST, _MOST, places=6, optional=True)
 
 
 class _Rows(pa.DataFrameModel):
@@ -113,6 +117,8 @@ def _signed(rows: pl.DataFrame, findings: Findings) -> pl.DataFrame:
     is_out = (says_out & ~says_in).fill_null(False) | money_out.is_not_null()
     size = pl.coalesce(amount, money_in, money_out)
     for fault, column, message in (
+        (size != size.round(2), None, "has a fraction of a cent. Give dollars and cents."),
+        (size.abs() > _MOST, None, f"is of more than ${_MOST:,}."),
         (is_in & is_out, None, "is both money received and money sent. Make it one or the other."),
         (is_in & (size < 0), None, "is marked as received, but is negative. Correct one of them."),
         (pl.col("direction").is_not_null() & ~is_in & ~is_out, "direction", "must be in or out."),
@@ -124,4 +130,6 @@ def _signed(rows: pl.DataFrame, findings: Findings) -> pl.DataFrame:
     ):
         findings.refuse_rows(rows.filter(fault), column, message)
     signed = pl.when(is_out).then(size.abs()).otherwise(-size)
-    return rows.select(ROW, "date", "reference", "participant", "invoice", amount=signed)
+    return rows.select(
+        ROW, "date", "reference", "participant", "invoice", amount=signed.cast(c.MONEY)
+    )

@@ -17,6 +17,7 @@ from fastapi.routing import iter_route_contexts
 from settlement.charges.registry import BY_PERIOD, CHARGES
 from settlement.core.periods import Period
 from settlement.portal.app import create_app
+from tests.books.office import Office
 from tests.portal.market import BUYER, HOUR_10, ODD, RIVAL
 
 PUBLIC = {"/health", "/sign-in", "/openapi.json", "/static/portal.css", "/static/icon.svg"}
@@ -60,6 +61,12 @@ def disputes(portal):
         body["reason"] = "See the zebra's 73.19" if participant in (RIVAL, BUYER) else "Too low"
         address = f"/api/v1/participants/{quote(participant, safe='')}/disputes"
         assert portal.client(participant).post(address, json=body).status_code == 201
+
+
+@pytest.fixture(scope="module", autouse=True)
+def payments(portal):
+    for participant, amount in (("GEN", 5), (RIVAL, "73.19"), (BUYER, "-86.47")):
+        Office(portal.engine).pay(participant, amount, "2024-06-12", f"{participant} wire")
 
 
 def ask(client, route, participant, line_of=None, most=None):
@@ -164,7 +171,17 @@ def test_the_secrets_are_there_to_be_found(portal):
     operator = portal.client(None)
     reading = [route for route in GUARDED if route[0] == "GET"]
     answers = [a for r in reading for whose in (RIVAL, BUYER) for a in ask(operator, r, whose)]
-    for ending in (".pdf", ".xlsx", ".zip", "/explanation", "/changes", "/notices"):
+    for ending in (
+        ".pdf",
+        ".xlsx",
+        ".zip",
+        "/explanation",
+        "/changes",
+        "/notices",
+        "/payments",
+        "/balance",
+        "/ageing",
+    ):
         own = [a for a in answers if a.url.path.endswith(ending) and a.status_code == 200]
         assert secrets_in(own), ending
     found = {secret.lower().replace(",", "") for secret in secrets_in(answers)}

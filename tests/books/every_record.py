@@ -1,0 +1,43 @@
+"""Adds one of each record of the books to the ledger of `tests/stored/ledger-0004.zip`.
+
+To make a new stored format's backup: restore that one into a new ledger, run
+`python -m tests.books.every_record`, and then `settlement db backup`.
+"""
+
+import tempfile
+from decimal import Decimal
+from pathlib import Path
+
+from settlement.ledger.books.lost import LostInvoice, record_lost_invoices
+from settlement.ledger.postgres.database import open_ledger
+from tests.books.office import Office, day
+
+# The first release issued invoices 1 to 6, which bill GEN $50, LSE1 -$12.50 and LSE2 -$37.50 twice.
+TOTALS = [("GEN", "50.00"), ("LSE1", "-12.50"), ("LSE2", "-37.50")] * 2 + [
+    ("LSE1", "12.50"),  # 8 voids 5; 7 was lost
+    ("LSE1", "-12.50"),  # 9 bills it again
+    ("LSE2", "7.50"),  # 10 writes this off
+]
+OPEN = {"GEN": Decimal("0.00"), "LSE1": Decimal("-15.00"), "LSE2": Decimal("-67.50")}
+
+
+def add_every_record(office):
+    office.pay("GEN", 100, "2024-07-01", "W-1")
+    office.pay("LSE1", -10, "2024-07-01", "W-2", invoice=2)
+    office.pay("LSE2", -75, "2024-07-01", "W-3")
+    office.reverse("W-3", on="2024-07-02")
+    lost = LostInvoice(7, "LSE1", Decimal("-1.00"), day("2024-07-03"))
+    office.do(record_lost_invoices, [lost], "An older backup was restored")
+    office.void(5)
+    office.adjust("LSE2", "7.50", "2024-06", "Written off")
+    office.invoice("2024-06-04", source=office.rates("0", "0"))
+    office.settle("2023-02-06")
+    office.withdraw("2023-02-06")
+    office.close("2024-06")
+    office.reopen("2024-06")
+    office.close("2024-06")
+
+
+if __name__ == "__main__":
+    with open_ledger() as engine, tempfile.TemporaryDirectory() as folder:
+        add_every_record(Office(engine, Path(folder)))

@@ -1,0 +1,108 @@
+"""Closed months, the journal, and what the audit finds in the books."""
+
+import pytest
+
+from settlement.core.errors import SettlementError
+from tests.books.office import MONDAY, TUESDAY
+
+
+def entries(cli, *options):
+    rows = cli("journal", *options, "--format", "csv").rows
+    return [(r["kind"], r["participant"], r["account"], r["debit"], r["credit"]) for r in rows]
+
+
+@pytest.mark.slow
+def test_a_closed_month_is_final_until_it_is_reopened(billed, cli):
+    def journals():
+        return [cli("journal", *basis, "2023-02").out for basis in ([], ["--issued"])]
+
+    billed.pay("LSE", -4000, "2023-02-08", "W-1")
+    before = journals()
+    cli("books", "close", "2023-02")
+    billed.settle(MONDAY, spin=2002)
+    attempt = cli("invoice", "--through", MONDAY, "--format", "csv")
+    assert attempt.rows == []
+    assert "2023-02 is closed, so no correction to it is billed" in attempt.err
+    billed.settle("2023-03-01")
+    assert billed.invoice("2023-03-01") == {"GEN": (3, "50.00"), "LSE": (4, "-50.00")}
+
+    billed.adjust("LSE", 1, "2023-03")
+    for refused in (
+        lambda: billed.invoice(MONDAY),
+        lambda: billed.pay("LSE", -1, "2023-02-28", "W-2"),
+        lambda: billed.reverse("W-1", on="2023-02-28"),
+        lambda: billed.adjust("LSE", 1, "2023-02"),
+        lambda: billed.void(2),
+        lambda: billed.withdraw(MONDAY),
+        lambda: billed.close("2023-02"),
+    ):
+        with pytest.raises(SettlementError, match="2023-02 is closed"):
+            refused()
+    billed.reverse("W-1", on="2023-03-01")
+    assert journals() == before
+    assert billed.open("2023-02-28")["LSE"] == -6000
+    assert billed.faults() == []
+
+    cli("books", "reopen", "2023-02", "--reason", "Ordered")
+    assert billed.invoice("2023-03-01") == {"GEN": (5, "10.00"), "LSE": (6, "-9.00")}
+
+
+def test_a_month_closes_over_something_unbilled_only_if_told_to(billed, cli):
+    billed.settle(TUESDAY)
+    billed.adjust("GEN", 1, "2023-02")
+    refusal = cli("books", "close", "2023-02", ok=False).err
+    assert f"not invoiced as they now stand: {TUESDAY}" in refusal
+    assert "An adjustment is on no invoice yet, for GEN" in refusal
+    assert "only after its last day" in cli("books", "close", "2999-01", ok=False).err
+    assert "is not closed" in cli("books", "reopen", "2023-02", "--reason", "So", ok=False).err
+    cli("books", "close", "2023-02", "--leave-unbilled")
+    assert billed.invoice(TUESDAY) == {}
+    assert "accrual" not in {kind for kind, *_ in entries(cli)}
+
+
+def test_the_journal_has_cash_adjustments_voids_and_accruals(billed, cli):
+    billed.pay("LSE", -4000, "2023-03-01", "W-1")
+    billed.pay("GEN", 700, "2023-03-02", "W-2")
+    billed.reverse("W-2", on="2023-03-03")
+    billed.adjust("LSE", 25, "2023-02")
+    billed.invoice(MONDAY, on="2023-03-06")
+    billed.void(1, on="2023-03-07")
+    assert entries(cli, "--issued", "2023-03") == [
+        ("adjustment", "LSE", "Adjustments", "25.00", "0.00"),
+        ("total", "LSE", "Accounts payable", "0.00", "25.00"),
+        ("charge", "GEN", "Operating reserves", "0.00", "10000.00"),
+        ("total", "GEN", "Accounts payable", "10000.00", "0.00"),
+        ("payment", "LSE", "Accounts receivable", "0.00", "4000.00"),
+        ("payment", "LSE", "Cash", "4000.00", "0.00"),
+        ("payment", "GEN", "Accounts payable", "700.00", "0.00"),
+        ("payment", "GEN", "Cash", "0.00", "700.00"),
+        ("reversal", "GEN", "Accounts payable", "0.00", "700.00"),
+        ("reversal", "GEN", "Cash", "700.00", "0.00"),
+    ]
+    billed.settle(TUESDAY)
+    assert entries(cli, "2023-02-28") == [
+        ("accrual", "GEN", "Accrued payable", "0.00", "10050.00"),
+        ("accrual", "GEN", "Unbilled services", "10050.00", "0.00"),
+        ("accrual", "LSE", "Accrued receivable", "50.00", "0.00"),
+        ("accrual", "LSE", "Unbilled services", "0.00", "50.00"),
+    ]
+
+
+@pytest.mark.parametrize(
+    ("damage", "fault"),
+    [
+        (
+            "UPDATE payments SET amount = -4001",
+            "paid on invoice 2 does not follow from the payments",
+        ),
+        ("UPDATE payments SET dated = '2023-03-01'", "journal of 2023-02 has changed"),
+        ("UPDATE allocations SET amount = -10001", "invoice 2, of $-10000.00, is taken as met by"),
+        ("UPDATE run_totals SET amount = 1 WHERE amount < 0", "LSE has $-6000.00 open, but"),
+        ("UPDATE invoice_items SET amount = 1 WHERE invoice = 1", "debits of $1.00 and credits"),
+    ],
+)
+def test_verify_finds_damage_to_the_books(billed, damage, fault):
+    billed.pay("LSE", -4000, "2023-02-08", "W-1")
+    billed.close("2023-02")
+    billed.damage(damage)
+    assert fault in " ".join(billed.faults())
