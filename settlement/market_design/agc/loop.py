@@ -1,0 +1,133 @@
+"""Runs the controller against a system, simulated or recorded, and keeps what happened."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from typing import Any, Protocol
+
+import numpy as np
+import polars as pl
+
+from settlement.market_design.agc.case import Case
+from settlement.market_design.agc.controller.alarms import Alarm
+from settlement.market_design.agc.controller.cycle import Controller
+from settlement.market_design.agc.controller.inputs import (
+    CYCLE_SECONDS,
+    AceMode,
+    Dispatch,
+    Flags,
+    Floats,
+    Measurement,
+    State,
+    Status,
+)
+from settlement.market_design.agc.controller.monitoring import Capability
+from settlement.market_design.agc.controller.standards import Compliance
+
+Track = Callable[[range], Iterable[int]]
+"""Wraps the cycles, to show progress."""
+
+_FIGURES = (
+    *("frequency_hz", "interchange_mw", "desired_interchange_mw"),
+    *("filtered_ace_mw", "area_requirement_mw", *Capability._fields),
+)
+
+
+class System(Protocol):
+    cycles: range
+
+    def measure(self, cycle: int) -> tuple[Measurement, Status]: ...
+
+    def dispatch(self, cycle: int, request: str | None, in_pickup: bool) -> Dispatch | None:
+        """New base points, if there are any in this cycle."""
+
+    def respond(self, cycle: int, signal: Floats | None) -> None: ...
+
+
+@dataclass(frozen=True, kw_only=True)
+class Record:
+    """Arrays run over the day's cycles, and then its units. NaN where there was nothing."""
+
+    cycles: pl.DataFrame
+    """`time, state, in_pickup, ace_mw, regulation_mw` and the `_FIGURES`, for each cycle run."""
+    signal: Floats
+    output: Floats
+    regulation: Floats
+    """UDG − RBP, where a unit was sent a signal to regulate."""
+    is_on: Flags
+    dispatches: dict[int, Dispatch]
+    requests: dict[int, str]
+    """Why the controller asked for those that it asked for."""
+    compliance: Compliance
+    alarms: list[Alarm]
+
+
+def run(case: Case, system: System, track: Track = iter) -> Record:
+    opening, changes = case.interchange
+    controller = Controller(case.fleet, case.tuning, opening, len(case.times))
+    _catch_up(controller, case, system.cycles.start)
+    signals, outputs, regulation = np.full((3, len(case.times), case.units.height), np.nan)
+    modes = np.zeros(signals.shape, np.int8)
+    regulates = np.zeros(signals.shape, bool)
+    figures, states, dispatches, requests = [], [], {}, {}
+
+    for cycle in track(system.cycles):
+        now, request = cycle * CYCLE_SECONDS, controller.request
+        for entry in case.entries.get(cycle, ()):
+            _enter(controller, now, entry)
+        measured, status = system.measure(cycle)
+        if dispatch := system.dispatch(cycle, request, controller.in_pickup is not None):
+            dispatches[cycle] = dispatch
+            if request:
+                requests[cycle] = request
+        signal = controller.cycle(now, measured, status, dispatch, changes.get(cycle))
+        system.respond(cycle, signal)
+
+        outputs[cycle], modes[cycle] = measured.output, status.mode
+        if signal is not None and controller.units:
+            signals[cycle], regulation[cycle] = signal, controller.units.regulation
+            regulates[cycle] = status.regulates
+        states.append((controller.states.current.value, controller.in_pickup is not None))
+        error = (controller.interchange.ramped, controller.error.filtered, controller.requirement)
+        figures.append((*measured[:2], *error, *controller.capability))
+
+    span, is_on = slice(system.cycles.start, system.cycles.stop), modes > 0
+    signals[~is_on], regulation[~regulates] = np.nan, np.nan
+    cycles = pl.DataFrame(states, ["state", "in_pickup"], orient="row").select(
+        case.times[span],
+        pl.all(),
+        ace_mw=controller.compliance.ace[span],
+        regulation_mw=np.nansum(regulation[span], axis=1),
+    )
+    cycles = cycles.hstack(pl.DataFrame(np.array(figures), _FIGURES, orient="row"))
+    return Record(
+        cycles=cycles.fill_nan(None).cast({"units_selected": pl.Int64}),
+        signal=signals,
+        output=outputs,
+        regulation=regulation,
+        is_on=is_on,
+        dispatches=dispatches,
+        requests=requests,
+        compliance=controller.compliance,
+        alarms=controller.alarms.raised,
+    )
+
+
+def _enter(controller: Controller, now: int, entry: dict[str, Any]) -> None:
+    values = dict(entry)
+    if state := values.pop("state", None):
+        controller.states.command(now, State(state))
+    if "ace_mode" in values:
+        values["ace_mode"] = AceMode(values["ace_mode"])
+    controller.entries = replace(controller.entries, **values)
+
+
+def _catch_up(controller: Controller, case: Case, first: int) -> None:
+    """A recording may begin in mid-day, with earlier entries and schedules in force."""
+    for cycle in (cycle for cycle in case.entries if cycle < first):
+        for entry in case.entries[cycle]:
+            _enter(controller, cycle * CYCLE_SECONDS, entry)
+    for cycle in range(first):
+        controller.interchange.advance()
+        if change := case.interchange[1].get(cycle):
+            flow = controller.interchange.ramped
+            controller.interchange.change(cycle * CYCLE_SECONDS, change, flow)

@@ -1,0 +1,152 @@
+"""One area in a large interconnection, whose load strays from what the dispatch foresaw.
+
+The area's surplus spreads at once over the interconnection's bias, as a change in frequency. The
+area's own load and governors take up their part of it, and the rest leaves over the ties.
+"""
+
+import numpy as np
+import polars as pl
+
+from settlement.market_design.agc.case import Case
+from settlement.market_design.agc.controller.base_points import RAMP_SECONDS
+from settlement.market_design.agc.controller.inputs import (
+    CYCLE_SECONDS,
+    CYCLES_A_MINUTE,
+    NOMINAL_HZ,
+    Dispatch,
+    Floats,
+    Measurement,
+    Mode,
+    Status,
+)
+from settlement.market_design.agc.schedule import Schedule
+from settlement.market_design.agc.simulated.dispatcher import ScheduledDispatch
+from settlement.market_design.agc.simulated.plants import Plants
+
+_FAST_NOISE_MINUTES = 0.5
+_FREQUENCY_NOISE_MINUTES = 2
+_REPLACED_WITHIN_CYCLES = 30 * CYCLES_A_MINUTE
+
+
+class SimulatedSystem:
+    def __init__(
+        self, case: Case, schedule: Schedule, seed: int, cycles: range | None = None
+    ) -> None:
+        self.cycles = cycles or range(len(case.times))
+        tuning = self._tuning = case.tuning
+        self._schedule = schedule
+        self._governors = case.fleet.governor_bias
+        self._plants = Plants(case, seed)
+        self.dispatcher = ScheduledDispatch(case, schedule)
+        random, count = np.random.default_rng(seed), len(case.times)
+        self._swings = _noise(random, count, tuning.load_noise_mw, tuning.load_noise_minutes)
+        fast = _noise(random, count, tuning.fast_noise_mw, _FAST_NOISE_MINUTES)
+        others = _noise(random, count, tuning.frequency_noise_hz, _FREQUENCY_NOISE_MINUTES)
+        lost_mw, tripped_mw, self.own_pickups = _losses(case, schedule)
+        self.dispatcher.pickups = dict.fromkeys(self.own_pickups, "reserve_pickup") | (
+            self.dispatcher.pickups
+        )
+        self._unforeseen, self._absorbed = lost_mw + tripped_mw, 0.0
+        # Lists, as single floats are quicker to take from them.
+        self._load = (_foreseen_load(schedule) + self._swings + fast + lost_mw).tolist()
+        self._others_hz = others.tolist()
+        self._scheduled_hz = _scheduled_frequency(case).tolist()
+        self._scheduled_flow = _scheduled_flow(case).tolist()
+        self._is_on = np.zeros(case.units.height, bool)
+        self._advice = (0, self._plants.output.copy(), self._plants.output.copy())
+
+    def measure(self, cycle: int) -> tuple[Measurement, Status]:
+        if status := self._schedule.statuses.get(cycle):
+            self._switch(cycle, status)
+        tuning, output = self._tuning, self._plants.output
+        surplus = float(output.sum()) - self._load[cycle]
+        error_hz = surplus / tuning.interconnection_bias + self._others_hz[cycle]
+        flow = self._scheduled_flow[cycle] - (surplus - self._own_response * error_hz)
+        # Rounded as they are written down, so that a replay sees the very same figures.
+        frequency = round(self._scheduled_hz[cycle] + error_hz, 5)
+        return Measurement(frequency, round(flow, 2), np.rint(output * 100) / 100), self._status
+
+    def dispatch(self, cycle: int, request: str | None, in_pickup: bool) -> Dispatch | None:
+        if not self.dispatcher.is_to_run(cycle, in_pickup, request is not None):
+            return None
+        # A run that was asked for takes over load's swing, and later runs hand it back as it fades.
+        swing = float(self._swings[cycle])
+        self._absorbed = swing if request else sorted((0.0, self._absorbed, swing))[1]
+        unforeseen = self._unforeseen[cycle] + self._absorbed
+        sent = self.dispatcher.run(cycle, self._status, in_pickup, request is not None, unforeseen)
+        assert sent is not None
+        self._advice = (cycle, self._plants.output.copy(), sent.base_points.copy())
+        return sent
+
+    def respond(self, cycle: int, signal: Floats | None) -> None:
+        """With no signal, each unit's operator ramps it to its advisory base point."""
+        if signal is None:
+            since, start, end = self._advice
+            signal = start + (end - start) * min((cycle - since) * CYCLE_SECONDS / RAMP_SECONDS, 1)
+        self._plants.follow(cycle, signal)
+
+    def _switch(self, cycle: int, status: Status) -> None:
+        is_on = status.mode != Mode.OFFLINE
+        switched, mw = is_on != self._is_on, self._schedule.at(cycle * CYCLE_SECONDS) * is_on
+        self._plants.put_at(mw, switched)
+        for advised in self._advice[1:]:
+            advised[switched] = mw[switched]
+        self._status, self._is_on = status, is_on
+        # Governors that act through the signal are in the units' output already.
+        self._own_response = self._tuning.frequency_bias + float(self._governors @ is_on)
+
+
+def _foreseen_load(schedule: Schedule) -> Floats:
+    """The sum of the base points. After a trip they may fall short of the load, which does not."""
+    load = schedule.total()
+    for cycle in schedule.cuts:
+        after = load[cycle : cycle + _REPLACED_WITHIN_CYCLES + 1]
+        if len(after):
+            np.maximum(after, np.linspace(after[0], after[-1], len(after)), out=after)
+    return load
+
+
+def _noise(random: np.random.Generator, count: int, size: float, minutes: float) -> Floats:
+    """White noise through two lags. It starts from 0, and its root mean square is `size`."""
+    ages = np.arange(min(int(8 * minutes * CYCLES_A_MINUTE), count)) / (minutes * CYCLES_A_MINUTE)
+    noise = np.convolve(random.standard_normal(count), ages * np.exp(-ages))[:count]
+    scaled: Floats = noise * size / np.sqrt(np.mean(noise**2))
+    return scaled
+
+
+def _losses(case: Case, schedule: Schedule) -> tuple[Floats, Floats, list[int]]:
+    """By cycle: the MW lost outside the units, and those lost with units that trip. Then the cycles
+    in which the dispatcher calls a pick-up, on seeing a large loss."""
+    lost, tripped = np.zeros((2, len(case.times)))
+    rows = case.own["disturbances"]
+    for span, row in case.spans(rows.filter(pl.col("resource").is_null())):
+        lost[span] += float(row["lost_mw"])
+    out: dict[int, Floats] = {}
+    for span, row in case.spans(case.of_units(rows)):
+        out.setdefault(row["unit"], np.zeros_like(lost))[span] = 1
+    for unit, is_out in out.items():
+        tripped += is_out * schedule.total(np.arange(case.units.height) == unit)
+    steps = np.diff(lost + tripped, prepend=0)
+    return lost, tripped, (np.flatnonzero(steps >= case.tuning.disturbance_mw) + 1).tolist()
+
+
+def _scheduled_frequency(case: Case) -> Floats:
+    """The whole interconnection follows a time error correction."""
+    hertz = np.full(len(case.times), NOMINAL_HZ)
+    for cycle, entries in case.entries.items():
+        for entry in (entry for entry in entries if "scheduled_hz" in entry):
+            hertz[cycle:] = entry["scheduled_hz"]
+    return hertz
+
+
+def _scheduled_flow(case: Case) -> Floats:
+    """The neighbours ramp to each new schedule in a straight line, and the dispatch foresaw it."""
+    opening, changes = case.interchange
+    flow = np.full(len(case.times), opening)
+    for cycle, (desired, minutes, step) in changes.items():
+        if cycle < len(flow):
+            minutes = case.tuning.interchange_ramp_minutes if minutes is None else minutes
+            done = np.arange(len(flow) - cycle) / max(minutes * CYCLES_A_MINUTE, 1e-9)
+            share = step + (1 - step) * np.minimum(done, 1) if minutes else 1
+            flow[cycle:] = flow[cycle] + (desired - flow[cycle]) * share
+    return flow
