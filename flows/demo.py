@@ -150,5 +150,5 @@ See who has paid, and what is overdue:
   settlement books balances
 
 Open the portal at http://127.0.0.1:8000, and sign in with the token:
-  settlement token create --participant {SUPPLIER}
+  settlement token create --participant {SUPPLIER}    # or --operator
   settlement serve --port 8000""")

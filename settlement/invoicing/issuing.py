@@ -26,6 +26,7 @@ from settlement.invoicing.recording import record_billing
 from settlement.invoicing.unbilled import Unbilled, unbilled_through
 from settlement.ledger import invoices as stored
 from settlement.ledger.books.lost import not_replaced
+from settlement.ledger.books.periods import closed_months
 from settlement.ledger.postgres.database import reading, writing
 from settlement.ledger.runs import find_run, load_run_rules
 from settlement.ledger.summaries import is_made_up
@@ -68,11 +69,11 @@ def issue_invoices(
     posted = posted_rates(source, closing_day) if source else {}
     with (reading if dry_run else writing)(engine) as connection:
         notices = pass_gate(connection, closing, waiver, dry_run=dry_run)
-        notices += remarks.on_closed_months(connection, closing_day)
         issued_on = issue_date(connection, closing, issued_on)
         unbilled, accounts = unbilled_through(connection, closing_day), load_accounts(connection)
         billing = _billing(connection, closing_day, issued_on, unbilled, posted)
-        items = _items(connection, billing, unbilled, accounts)
+        items, held = _items(connection, billing, unbilled, accounts)
+        notices += remarks.on_closed_months(connection, closing_day, held)
         if items.is_empty() and not unbilled.runs and not unbilled.withdrawn:
             return Issued([], notices)
         refuse_closed_dates(connection, closing_day, issued_on)
@@ -116,18 +117,21 @@ def _billing(
 
 def _items(
     connection: sa.Connection, billing: Billing, unbilled: Unbilled, accounts: Mapping[str, Account]
-) -> pl.DataFrame:
+) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """Everyone's items; and the corrections of interest that closed months hold back."""
     closing_day, terms = billing.closing_day, billing.interest_terms
+    reworked = corrections.on_earlier_corrections(connection, terms)
+    is_closed = pl.col("period").is_in([str(month) for month in closed_months(connection)])
     parts = [
         unbilled.items,
         agreed_items(connection, closing_day),
         corrections.on_new_corrections(unbilled.items, terms, billing.due_on),
-        corrections.on_earlier_corrections(connection, terms),
+        reworked.filter(~is_closed),
         on_overdue_invoices(
             connection, accounts, billing.overdue_terms, closing_day, billing.issued_on
         ),
     ]
-    return pl.concat(parts).sort(stored.ITEM_ORDER)
+    return pl.concat(parts).sort(stored.ITEM_ORDER), reworked.filter(is_closed)
 
 
 def _invoices(

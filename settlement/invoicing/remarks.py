@@ -67,10 +67,15 @@ def _described(lost: LostInvoice) -> str:
     return f"{lost.number}{dated}{amount}"
 
 
-def on_closed_months(connection: sa.Connection, closing_day: date) -> list[str]:
+def on_closed_months(
+    connection: sa.Connection, closing_day: date, interest: pl.DataFrame
+) -> list[str]:
     held = unbilled_periods(connection, closed=True)
     months = {Period.month_of(each.first_day) for each in held if each.last_day <= closing_day}
-    return [closed_notice(month) for month in sorted(months)]
+    return [
+        closed_notice(month)
+        for month in sorted(months | set(map(Period.parse, interest["period"])))
+    ]
 
 
 def before_issuing(billing: Billing, invoices: Sequence[Invoice]) -> Iterator[str]:

@@ -362,7 +362,12 @@ CREATE VIEW accruals AS
 SELECT participant, month, charge, sum(amount) AS amount,
     CAST(to_date(month, 'YYYY-MM') + interval '1 month - 1 day' AS date) AS last_day
 FROM (
-    SELECT participant, month, charge, unbilled AS amount FROM report_balances
+    SELECT participant, month, charge, amount FROM report_totals
+    WHERE period IN (SELECT period FROM unbilled_periods)
+    UNION ALL
+    SELECT participant, month, charge, -amount FROM report_invoice_items
+    WHERE period IN (SELECT period FROM unbilled_periods WHERE was_billed)
+        AND kind <> 'interest' AND charge <> 'agreed_adjustment'
     UNION ALL
     SELECT participant, month, 'agreed_adjustment', amount FROM report_adjustments
     WHERE invoice IS NULL

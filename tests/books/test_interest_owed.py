@@ -19,6 +19,11 @@ def test_a_wrong_rate_is_made_good(billed):
     typo = billed.invoice(MONDAY, on="2023-02-14", source=billed.rates("0.73"))
     assert typo["LSE"] == (4, "-10140.00")  # 7 days at $20
     assert billed.invoice(MONDAY, on="2023-02-15") == {}
+    billed.close("2023-02")
+    held = billed.issue(MONDAY, on="2023-03-01", source=billed.rates("0.073"))
+    assert held.invoices == []
+    assert "2023-02 is closed" in held.notices[-1]
+    billed.reopen("2023-02")
     mended = billed.invoice(MONDAY, on="2023-03-01", source=billed.rates("0.073"))
     assert mended == {"GEN": (5, "-126.00"), "LSE": (6, "126.00")}
     working = "Invoice 4, for February 2023, from 2023-02-09 to 2023-02-16"

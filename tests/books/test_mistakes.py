@@ -15,7 +15,7 @@ from settlement.ledger.runs import get_run
 from settlement.ledger.tokens import create_token, token_holder
 from tests.books.office import MONDAY, TUESDAY, day
 from tests.invoicing.books import market_day, shown
-from tests.support import ROOT
+from tests.support import MarketDay
 
 
 def page(office, number, form="html"):
@@ -144,14 +144,11 @@ def test_a_sample_day_is_withdrawn_and_its_companies_are_never_billed(office, cl
 
 @pytest.mark.slow
 def test_a_surplus_follows_a_withdrawal_but_never_crosses_a_closed_month(office, cli, tmp_path):
-    """June 3 leaves $150 of the $200 that load would pay on June 4. Here they are moved."""
-    source = tmp_path / "surplus"
-    source.mkdir()
-    for file in (ROOT / "tests" / "scenarios" / "regulation-surplus" / "source").iterdir():
-        text = file.read_text().replace("2024-06-03", "2024-05-31").replace("06-04", "06-01")
-        (source / file.name).write_text(text)
-    for settled in ("2024-05-31", "2024-06-01"):
-        cli("settle", settled, "--source", source)
+    """On May 31 UNIT buys back at $25 the 10 MW of regulation it sold at $10, which leaves $150."""
+    may = MarketDay("2024-05-31").price(23, "regulation", da=10, rt=25).load()
+    source = may.schedule(23, {"regulation_mw": 10}, {"regulation_mw": 0}).write(tmp_path / "may")
+    cli("settle", may.day, "--source", source)
+    office.record(MarketDay("2024-06-01").load())
     opening = "SELECT opening_surplus FROM latest_runs WHERE period = '2024-06-01'"
     assert office.query(opening) == [(150,)]
     office.close("2024-06", leave_unbilled=True)

@@ -44,7 +44,7 @@ def test_every_link_of_a_participant_works_and_its_name_stays_text(portal):
         for address, page in pages.items()
         if "/explanation" in address
     }
-    assert explained == {"-$207.97", "-$246.17", "-$25.00"}
+    assert explained == {"$207.97", "$246.17", "$25.00"}
     assert any('id="net">-$38.20' in pages[address] for address in pages if "/changes" in address)
 
 

@@ -114,7 +114,7 @@ def _standing(connection: "sa.Connection", participant: str) -> str:
 
     [account] = balances(connection, participant=participant).to_dicts()
     size, spare = dollars(abs(account["open"])), account["unapplied"]
-    owed = f"{participant} now {'owes' if account['open'] < 0 else 'is owed'} {size}."
+    owed = f"{participant} {'now owes' if account['open'] < 0 else 'is now owed'} {size}."
     rest = (
         f" {dollars(abs(spare))} of its cash is on no invoice, and waits for one." if spare else ""
     )

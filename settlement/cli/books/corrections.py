@@ -27,6 +27,11 @@ from settlement.core.periods import Period, parse_month
 
 commands = typer.Typer()
 
+_DATED_LATER = (
+    "A credit note cannot be dated before its invoice, and so has that date instead. Neither holds"
+    " up an invoice with an earlier one."
+)
+
 
 @commands.command()
 def adjust(
@@ -94,23 +99,21 @@ def void(
     from settlement.invoicing.export import write_documents
     from settlement.invoicing.issuing import Issued
     from settlement.invoicing.voiding import void_invoice
+    from settlement.ledger.postgres.database import open_ledger, reading, writing
+    from settlement.nightly.recovery.by_hand import guarding_numbers
     from settlement.system.settings import Settings
 
     chosen, day = _numbers(numbers), day_or_none(dated)
     folder = out or Settings().invoice_folder
     folder.mkdir(parents=True, exist_ok=True)
-    with in_the_books(to_write=True) as connection:
-        notes = Issued([void_invoice(connection, number, reason, day) for number in chosen], [])
-    progress(f"Voided invoice {listed(chosen)} by credit note {listed(notes.numbers)}.")
+    with open_ledger() as engine:
+        with guarding_numbers(engine, folder), writing(engine) as connection:
+            notes = Issued([void_invoice(connection, number, reason, day) for number in chosen], [])
+        progress(f"Voided invoice {listed(chosen)} by credit note {listed(notes.numbers)}.")
+        with reading(engine) as connection:
+            write_documents(connection, notes.numbers, folder)
     if day and any(note.billing.issued_on != day for note in notes.invoices):
-        print_notices(
-            [
-                "A credit note cannot be dated before its invoice, and so has that date instead."
-                " Neither holds up an invoice with an earlier one."
-            ]
-        )
-    with in_the_books(to_write=False) as connection:
-        write_documents(connection, notes.numbers, folder)
+        print_notices([_DATED_LATER])
     progress(f"The documents are in {folder}. To bill the amounts again, run `settlement invoice`.")
     print_frame(notes.listing, form)
 

@@ -29,7 +29,6 @@ WITH first_billed AS (
 )
 SELECT sides.*, participant, due_on, CAST(interest_terms ->> 'days_per_year' AS int) AS year
 FROM sides JOIN invoices USING (number) JOIN billings ON id = billing_id
-WHERE month NOT IN (SELECT month FROM closed_months)
 """)
 _ANY = sa.text("SELECT EXISTS (SELECT FROM invoice_items WHERE kind <> 'charge')")
 
