@@ -1,6 +1,6 @@
-"""Clears 24 hours of 700 units with given commitment. The target is under 10 s.
+"""Clears 700 units with given commitment: 24 hours ahead, and then 288 intervals in real time.
 
-Run with `python benchmarks/clearing.py`.
+Run with `python -m benchmarks clearing`.
 """
 
 import time
@@ -8,31 +8,34 @@ from datetime import date
 
 import polars as pl
 
+from benchmarks.harness import report, scratch, settlement
 from settlement.market_design.clearing.outcome import clear
 from settlement.market_design.clearing.reading import read_case
 from settlement.market_design.clearing.sample import sample_tables
+from settlement.market_design.folder import write_template
 from settlement.rulebook.loader import load_rules
 
 DAY = date(2021, 8, 5)
 UNITS = 700
-TARGET_SECONDS = 10
 
 
 def main() -> None:
     tables = sample_tables(DAY, load_rules(DAY), UNITS)
-    # The sample leaves its gas turbines to the solver. Here they stay off, and offer reserves.
-    tables["unit_offers"] = tables["unit_offers"].with_columns(pl.col("committed").fill_null(False))
-
-    started, cpu_started = time.perf_counter(), time.process_time()
-    case = read_case(DAY, tables)
-    cleared = clear(case)
-    seconds, cpu = time.perf_counter() - started, time.process_time() - cpu_started
-
-    print(f"Clearing: {case.resources.height} units, {len(case.hours)} hours, given commitment")
-    print(
-        f"  read, solve and round: {seconds:.1f} s (target {TARGET_SECONDS} s), {cpu:.1f} s of CPU"
+    # The sample leaves its gas turbines to the solver. Here they stay off until real time.
+    is_off = pl.col("committed").is_null() & (pl.col("min_mw") >= 0)
+    tables["unit_offers"] = tables["unit_offers"].with_columns(
+        committed=pl.when(is_off).then(False).otherwise("committed")
     )
-    print(f"  production cost: ${cleared.costs['production_cost'].sum():,}")
+
+    started = time.perf_counter()
+    clear(read_case(DAY, tables)).costs  # noqa: B018  (the frames are made when asked for)
+    report(f"Day-ahead, {UNITS} units", f"{time.perf_counter() - started:.1f} s", "10 s")
+
+    with scratch() as folder:
+        write_template(folder / "offers", "clear", tables)
+        options = ("--real-time", "--source", folder / "offers", "--out", folder / "out")
+        whole = settlement("study", "clear", DAY, *options)
+    report("study clear --real-time, with its bills and report", whole, "60 s, 2,000 MB")
 
 
 if __name__ == "__main__":

@@ -163,6 +163,7 @@ class MaskedBids(pa.DataFrameModel):
     nonsync_price: c.Number = c.price("10 Min Non-Synch Cost", optional=True)
     nonsync30_price: c.Number = c.price("30 Min Non-Synch Cost", optional=True)
     regulation_price: c.Number = c.price("Regulation Cost", optional=True)
+    movement_price: c.Number = c.price("Regulation Movement Cost", optional=True)
     regulation_mw: c.Number = c.mw("Regulation MW", optional=True)
 
 

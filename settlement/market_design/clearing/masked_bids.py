@@ -110,6 +110,9 @@ def _day_ahead_cells(
         try:
             for member in archive_members(file) if file.ending == ".zip" else [file]:
                 cells = read_cells(member, findings)
+                if _HEADERS["movement_price"] not in cells:
+                    # Movement has been bid only since 2013.
+                    cells = cells.with_columns(pl.lit("").alias(_HEADERS["movement_price"]))
                 if missing := sorted(needed - set(cells.columns)):
                     findings.refuse(member.name, f"lacks NYISO's column {some(missing)}.")
                     continue
@@ -163,5 +166,6 @@ def _unit_offers(bids: pl.DataFrame) -> pl.DataFrame:
         # A derated unit can bid a limit below its usual minimum.
         min_mw=pl.min_horizontal(least, own, "upper_mw"),
         upper_mw=pl.when(is_fixed).then(own).otherwise("upper_mw"),
+        movement_price=pl.when(pl.col("regulation_price").is_not_null()).then("movement_price"),
         committed=pl.when(own.is_not_null()).then((own > 0) | (least == 0)),
     )

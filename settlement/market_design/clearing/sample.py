@@ -52,8 +52,8 @@ _KINDS = {
 }
 # Import limit; emergency and normal limits after the worst loss; and after two losses.
 _INTERFACES = {
-    "EAST": (5000, 4700, 4500, None, "Northern Line"),
-    "SENY": (6800, 6500, 6300, None, "Valley Line"),
+    "EAST": (5500, 5200, 5000, None, "Northern Line"),
+    "SENY": (7200, 6900, 6700, None, "Valley Line"),
     "NYC": (4700, 4500, 4300, 4000, "Harbor Cable"),
     "LI": (2200, 2050, 1950, None, "Sound Cable"),
 }

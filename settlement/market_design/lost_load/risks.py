@@ -39,10 +39,11 @@ class Risks:
 
     @property
     def outages(self) -> list[tuple[int, float]]:
-        """The capacity, in `UNITS_PER_MW`, and probability of each unit that can be lost."""
+        """The capacity, in `UNITS_PER_MW`, and probability of each unit that can be lost. They are
+        sorted, so that a seed draws the same whatever the units are called."""
         capacity, probability = pl.col("capacity_mw"), pl.col("outage_probability")
         at_risk = self.units.filter(capacity > 0, probability > 0)
-        return at_risk.select(to_units(capacity, 4), probability).rows()
+        return sorted(at_risk.select(to_units(capacity, 4), probability).rows())
 
 
 def read_risks(given: Given, recovery_hours: Decimal) -> Risks:

@@ -6,6 +6,8 @@ numbers, so it can be sliced, broadcast against another, and used to index the s
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from math import prod
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -16,6 +18,7 @@ from settlement.market_design.solver import highs, symmetry
 from settlement.market_design.solver.form import INFINITY, TOLERANCE, Block, Floats, Form
 
 Shape = int | tuple[int, ...]
+_Kind = TypeVar("_Kind", bound=np.generic)
 
 MIP_GAP = 1e-4
 
@@ -70,11 +73,11 @@ class Program:
     ) -> Block:
         """`tie_break` is a second cost. It chooses among the cheapest solutions, and no price."""
         block = _numbered(len(self.cost), shape)
-        self.cost = np.append(self.cost, np.broadcast_to(cost, shape))
-        self.tie_break = np.append(self.tie_break, np.broadcast_to(tie_break, shape))
-        self.lower = np.append(self.lower, np.broadcast_to(lower, shape))
-        self.upper = np.append(self.upper, np.broadcast_to(upper, shape))
-        self.integer = np.append(self.integer, np.broadcast_to(integer, shape))
+        self.cost = _extended(self.cost, cost, shape)
+        self.tie_break = _extended(self.tie_break, tie_break, shape)
+        self.lower = _extended(self.lower, lower, shape)
+        self.upper = _extended(self.upper, upper, shape)
+        self.integer = _extended(self.integer, integer, shape)
         return block
 
     def constraints(
@@ -97,9 +100,9 @@ class Program:
         the block. Where either of two limits could be blamed, the less firm one is.
         """
         block = _numbered(len(self.row_lower), shape)
-        self.row_lower = np.append(self.row_lower, np.broadcast_to(lower, shape))
-        self.row_upper = np.append(self.row_upper, np.broadcast_to(upper, shape))
-        self.raised = np.append(self.raised, np.broadcast_to(raised, shape))
+        self.row_lower = _extended(self.row_lower, lower, shape)
+        self.row_upper = _extended(self.row_upper, upper, shape)
+        self.raised = _extended(self.raised, raised, shape)
         if describe:
             self._limits.append(_Limit(block, describe, firmness, unit))
         return block
@@ -175,4 +178,9 @@ class Program:
 
 
 def _numbered(first: int, shape: Shape) -> Block:
-    return np.arange(first, first + int(np.prod(shape)), dtype=np.int32).reshape(shape)
+    size = prod(shape) if isinstance(shape, tuple) else shape
+    return np.arange(first, first + size, dtype=np.int32).reshape(shape)
+
+
+def _extended(figures: NDArray[_Kind], more: ArrayLike, shape: Shape) -> NDArray[_Kind]:
+    return np.concatenate([figures, np.full(shape, more, figures.dtype).ravel()])
