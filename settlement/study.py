@@ -13,6 +13,9 @@ import polars as pl
 
 from settlement.core.errors import SettlementError
 from settlement.core.periods import Period, parse_day
+from settlement.market_design.agc import reading as control_reading
+from settlement.market_design.agc.report.page import control_report
+from settlement.market_design.agc.study import study_control
 from settlement.market_design.clearing import handover, outcome
 from settlement.market_design.clearing.reading import read_case
 from settlement.market_design.clearing.real_time.market import Afterwards, clear_in_real_time
@@ -34,7 +37,7 @@ from settlement.market_design.tables import Given
 from settlement.rulebook.loader import Overlay
 from settlement.sources.files import Folder
 
-__all__ = ["clear", "demand_curve", "dynamic_reserves", "nodal", "shortages", "what_if"]
+__all__ = ["agc", "clear", "demand_curve", "dynamic_reserves", "nodal", "shortages", "what_if"]
 
 Tables = dict[str, pl.DataFrame]
 
@@ -67,6 +70,15 @@ def dynamic_reserves(
     """Static requirements against dynamic ones in `regions`, or in the report's four cases."""
     case = read_case(day, tables, rules)
     return _tables(comparison_report(compare(case, regions, real_time=_real_time(real_time, seed))))
+
+
+def agc(
+    day: date | str, tables: Given, *, rules: Overlay = None, seed: int = 1, control: bool = True
+) -> Tables:
+    """Controls a day's generation every six seconds, or replays its `measurements`. The tables of
+    the source that it makes, such as `agc`, are among those returned."""
+    done = study_control(control_reading.read_case(day, tables, rules), seed=seed, control=control)
+    return done.source | _tables(control_report(done))
 
 
 def nodal(tables: Given, *, market: str = "da") -> Tables:

@@ -2,10 +2,10 @@
 
 import typer
 
-from settlement.cli.study import clearing, history, pricing
+from settlement.cli.study import agc, clearing, history, pricing
 
 studies = typer.Typer(no_args_is_help=True, help="Clear a market, or try a change to its rules.")
-for module in (clearing, pricing, history):
+for module in (clearing, agc, pricing, history):
     studies.add_typer(module.commands)
 
 commands = typer.Typer()
