@@ -4,14 +4,15 @@ import asyncio
 import os
 import threading
 import time
-from collections.abc import Callable
 from contextlib import redirect_stdout, suppress
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from prefect.client.schemas.schedules import CronSchedule
 from prefect.exceptions import TerminationSignal
 from prefect.runner import Runner
+from prefect.runner.server import start_webserver
 from prefect.schedules import Cron
 from prefect.settings import PREFECT_RUNNER_SERVER_ENABLE, temporary_settings
 from prefect.types.entrypoint import EntrypointType
@@ -20,7 +21,7 @@ from flows.alerts import notify
 from flows.backfill import backfill_flow
 from flows.night_settings import NightSettings
 from flows.nightly import nightly
-from flows.runtime import server_answers
+from flows.runtime import PrefectDownError, refusing_if_server_is_lost, server_answers
 from settlement import __version__
 from settlement.cli.common import progress
 from settlement.core.errors import SettlementError
@@ -37,23 +38,33 @@ def serve(settings: NightSettings, cron: str) -> None:
         CronSchedule(cron=cron)
     except ValueError:
         raise SettlementError(f"{cron!r} is not a cron schedule, such as '0 6 * * *'.") from None
+    current = _Current(_deployed(settings, cron))
+    progress(f"Serving nightly/{DEPLOYMENT} at '{cron}' in New York, and backfill/{DEPLOYMENT}.")
+    threading.Thread(target=_watch_server, args=[settings.notify], daemon=True).start()
+    if PREFECT_RUNNER_SERVER_ENABLE.value():
+        threading.Thread(target=start_webserver, args=[current], daemon=True).start()
+    with (
+        suppress(KeyboardInterrupt, TerminationSignal),
+        temporary_settings({PREFECT_RUNNER_SERVER_ENABLE: False}),
+    ):
+        while not _runs_until_told_to_stop(current.runner):
+            current.runner = _deployed_again(settings, cron)
+
+
+@dataclass
+class _Current:
+    """A runner that has lost its server cannot start again, but its health check must go on."""
+
+    runner: Runner
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self.runner, name)
+
+
+def _deployed(settings: NightSettings, cron: str) -> Runner:
     # Left unpaused, a night missed while this is down shows as late, and runs on its return.
     # Two at once, so that a long backfill does not hold up the night.
     runner = Runner(name=DEPLOYMENT, pause_on_shutdown=False, limit=2)
-    _deploy(runner, settings, cron)
-    progress(f"Serving nightly/{DEPLOYMENT} at '{cron}' in New York, and backfill/{DEPLOYMENT}.")
-    threading.Thread(target=_watch_server, args=[settings.notify], daemon=True).start()
-    with suppress(KeyboardInterrupt, TerminationSignal):
-        _run_until_server_is_lost(runner, lambda: None)
-        # The runner's health check is served from its first start on.
-        with temporary_settings({PREFECT_RUNNER_SERVER_ENABLE: False}):
-            while True:
-                time.sleep(LOOK_SECONDS)
-                if server_answers():
-                    _run_until_server_is_lost(runner, lambda: _deploy(runner, settings, cron))
-
-
-def _deploy(runner: Runner, settings: NightSettings, cron: str) -> None:
     common: dict[str, Any] = {
         "name": DEPLOYMENT,
         "version": __version__,
@@ -68,18 +79,27 @@ def _deploy(runner: Runner, settings: NightSettings, cron: str) -> None:
     runner.add_flow(
         backfill_flow, parameters={"source": settings.source, "rules": settings.rules}, **common
     )
+    return runner
 
 
-def _run_until_server_is_lost(runner: Runner, prepare: Callable[[], None]) -> None:
+def _deployed_again(settings: NightSettings, cron: str) -> Runner:
+    """Waits for the server, however long that takes."""
+    while True:
+        time.sleep(LOOK_SECONDS)
+        with suppress(PrefectDownError), refusing_if_server_is_lost():
+            if server_answers():
+                return _deployed(settings, cron)
+
+
+def _runs_until_told_to_stop(runner: Runner) -> bool:
     try:
-        prepare()
         # As the runner gives up, it prints each failed request's traceback to standard output.
         with Path(os.devnull).open("w") as nowhere, redirect_stdout(nowhere):
             asyncio.run(runner.start())
     except Exception as error:
         progress(f"The runner has stopped ({type(error).__name__}), and will start again.")
-    else:
-        raise KeyboardInterrupt  # it was asked to stop
+        return False
+    return True
 
 
 def _watch_server(slug: str | None) -> None:

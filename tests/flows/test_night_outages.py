@@ -95,6 +95,9 @@ def test_alerts_go_out_while_prefects_server_is_down_and_the_schedule_comes_back
         "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
         "PREFECT_SERVER_UI_ENABLED": "false",
         "PREFECT_RUNNER_POLL_FREQUENCY": "2",
+        "PREFECT_RUNNER_SERVER_ENABLE": "true",
+        "PREFECT_RUNNER_SERVER_HOST": "127.0.0.1",
+        "PREFECT_RUNNER_SERVER_PORT": str(health_port := free_port()),
         "PREFECT_CLIENT_MAX_RETRIES": "0",
         "DO_NOT_TRACK": "1",
     }
@@ -133,4 +136,5 @@ def test_alerts_go_out_while_prefects_server_is_down_and_the_schedule_comes_back
     api.post(f"deployments/{deployment['id']}/create_flow_run")
     wait_until(lambda: "Recorded 1 new version(s)" in served.log.read_text(), served)
     assert set(owed_by_load(ledger).values()) == {"-100.00"}
+    wait_until(lambda: httpx.get(f"http://127.0.0.1:{health_port}/health").is_success, served)
     assert not re.search("Traceback|Error:", served.log.read_text())
