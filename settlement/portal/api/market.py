@@ -13,6 +13,7 @@ from settlement.portal.parameters import BeforeQuery, DayPath, MonthPath, Period
 from settlement.portal.views import market
 from settlement.portal.views.calendar import Calendar, MonthCalendar, Standing
 from settlement.portal.views.causes import Cause, Correction
+from settlement.portal.views.outdated import outdated_warnings
 from settlement.portal.views.prices import Market, RegionPrice, prices_of
 from settlement.portal.visits import Visitor, operator_only
 
@@ -28,11 +29,12 @@ class Identity:
 
 @dataclass(frozen=True)
 class MarketPeriod:
-    """A month's balance includes its days'."""
+    """A month's balance and warnings include its days'."""
 
     standing: Standing
     balance: list[market.PoolBalance]
     versions: list[market.RunVersion]
+    warnings: list[str]
 
 
 @common.get("/me")
@@ -71,6 +73,7 @@ def get_period(visit: Visitor, period: PeriodPath) -> MarketPeriod:
         Calendar(snapshot).standing(period),
         market.balance_of(snapshot, period),
         market.versions_of(snapshot, period),
+        outdated_warnings(snapshot, period, None),
     )
 
 

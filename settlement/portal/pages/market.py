@@ -12,6 +12,7 @@ from settlement.portal.rendering import fragment, render
 from settlement.portal.threads import quick, quick_for_a_day
 from settlement.portal.views import market
 from settlement.portal.views.calendar import Calendar
+from settlement.portal.views.outdated import outdated_warnings
 from settlement.portal.views.snapshot import Snapshot, remembered
 from settlement.portal.visits import operator_only
 
@@ -47,6 +48,7 @@ def market_period(window: Paging, period: PeriodPath) -> Response:
         window.request,
         "market_period.html",
         standing=Calendar(snapshot).standing(period),
+        outdated=outdated_warnings(snapshot, period, None),
         balance=market.balance_of(snapshot, period),
         versions=market.versions_of(snapshot, period),
         participants=_participants_card(snapshot, period),
