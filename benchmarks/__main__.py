@@ -2,7 +2,7 @@ import importlib
 import os
 import sys
 
-NAMES = ("day", "telemetry", "scale", "month", "clearing", "monte_carlo")
+NAMES = ("day", "telemetry", "scale", "month", "clearing", "agc", "reconcile", "monte_carlo")
 
 if __name__ == "__main__":
     os.environ.setdefault("POLARS_ENGINE_AFFINITY", "in-memory")  # as the command does
