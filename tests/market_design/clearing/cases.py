@@ -18,7 +18,7 @@ NO_REQUIREMENTS = {
 }
 POCKET = {"regions": {"ASTORIA": {"within": "NYC"}}}
 
-_OF_RESOURCE = ("zone", "pocket", "emergency_rate", "regulation_rate")
+_OF_RESOURCE = ("zone", "pocket", "emergency_rate", "regulation_rate", "kind", "energy_mwh")
 
 
 def frame(*rows):
@@ -107,6 +107,14 @@ def shadow_prices(clearing, hour=0):
 
 def lbmps(clearing, hour=0):
     return in_hour(clearing.lbmps, "location", "lbmp", hour)
+
+
+def billed(lines, hour=None):
+    """Amounts by "PARTICIPANT charge", for the day or for one hour."""
+    if hour is not None:
+        lines = lines.filter(period_start=HOURS[hour])
+    name = pl.format("{} {}", "participant", "charge")
+    return dict(lines.group_by(name).agg(pl.sum("amount")).rows())
 
 
 def write(tables, folder):

@@ -11,7 +11,7 @@ from settlement.market_design.clearing.outcome import clear
 from settlement.market_design.clearing.reading import read_case
 from settlement.market_design.clearing.sample import sample_tables
 from settlement.rulebook.loader import load_rules
-from tests.market_design.clearing.cases import DAY, REGIONS, market, scheduled, unit, write
+from tests.market_design.clearing.cases import DAY, HOURS, REGIONS, market, scheduled, unit, write
 from tests.support import read_csv
 
 NAME = "<b>Co, $1$"
@@ -50,6 +50,41 @@ def test_a_users_offers_clear_to_a_folder_that_settles(cli, ledger, offers, tmp_
     assert "<b>Co" not in page
 
 
+@pytest.fixture
+def hot_hour(tmp_path):
+    """80 MW of 30-minute reserve at $2. In the hour from 10:00, more load leaves 20 MW short."""
+    needs = {f"{region} {r}": 0 for region in REGIONS for r in ("spin", "total10", "total30")}
+    hot = [{"zone": "A", "start": HOURS[10], "end": HOURS[11], "error_mw": 40}]
+    units = [unit("U", 200, 20, sync30_price=2)]
+    return write(market(units, 100, needs | {"NYCA total30": 80}, load_errors=hot), tmp_path / "in")
+
+
+@pytest.mark.slow
+def test_a_real_time_folder_settles_invoices_and_verifies(cli, ledger, hot_hour, tmp_path):
+    out = tmp_path / "out"
+    done = cli("study", "clear", DAY, "--real-time", "--source", hot_hour, "--out", out)
+    assert "Clearing real time" in done.err
+    # It buys 20 MW back at $40. The margin on its 40 MW more of energy outweighs that loss.
+    paid = 80 * 2 * 24 - 20 * 40
+    assert billed(cli, DAY, out) == {"U": paid, "LSE": -paid}
+    cli("invoice", "--through", DAY)
+    totals = {row["participant"]: row["total"] for row in cli("invoices", "--format", "csv").rows}
+    assert totals == {"U": f"{paid}.00", "LSE": f"{-paid}.00"}
+    cli("verify")
+
+
+@pytest.mark.slow
+def test_a_what_if_reaches_real_time(cli, hot_hour, tmp_path):
+    out, rules = tmp_path / "out", tmp_path / "rules.toml"
+    rules.write_text("demand_curves.NYCA.total30 = [{ price = 90 }]")
+    cli(
+        "study", "what-if", DAY, "--real-time", "--source", hot_hour, "--rules", rules, "--out", out
+    )
+    changes = {row["participant"]: Decimal(row["change"]) for row in table(out / "bills.csv")}
+    assert changes == {"U": -20 * (90 - 40), "LSE": 20 * (90 - 40)}
+    assert [row["market"] for row in table(out / "price_changes.csv")] == ["rt"] * 12
+
+
 @pytest.mark.slow
 def test_a_users_files_are_never_overwritten(cli, offers, tmp_path):
     out = tmp_path / "out"
@@ -70,6 +105,7 @@ def test_a_users_files_are_never_overwritten(cli, offers, tmp_path):
         ("--out offers/out --source offers", "apart"),
         ("--out out --sample --template out/t", "apart"),
         ("--out out --source nowhere", "not a folder"),
+        ("--out out --sample --seed 1", "needs --real-time"),
     ],
 )
 def test_options_that_cannot_work_write_nothing(cli, tmp_path, monkeypatch, study, options, says):

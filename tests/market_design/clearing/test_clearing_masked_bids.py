@@ -85,6 +85,13 @@ def test_masked_bids_clear_and_settle(tmp_path):
     assert dict(bills.rows()) == {"900": (50 * 3 + 5 * 6) * 24, "LOAD_A": -(50 * 3 + 5 * 6) * 24}
 
 
+def test_a_movement_bid_is_read_where_the_file_has_the_column(tmp_path, monkeypatch):
+    monkeypatch.setitem(globals(), "HEADERS", [*HEADERS, "Regulation Movement Cost"])
+    bids = [row | {"Regulation Movement Cost": 0.5} for row in BIDS]
+    offers = read_case(DAY, source(tmp_path, bids)).offers.drop_nulls("movement_price")
+    assert set(offers["resource", "movement_price"].rows()) == {("22", 0.5)}
+
+
 def test_the_users_own_offers_add_to_the_masked_ones(tmp_path):
     name = {"resource": "IMPORT"}
     own = {

@@ -6,10 +6,12 @@ import polars as pl
 import pytest
 
 from settlement.core.periods import ONE_HOUR
+from settlement.market_design.clearing.outcome import clear
 from settlement.market_design.clearing.reading import read_case
 from settlement.market_design.clearing.sample import sample_tables
 from settlement.market_design.dynamic.comparison import clear_dynamically, compare
 from settlement.market_design.dynamic.model import DynamicDesign
+from settlement.market_design.dynamic.report import comparison_report
 from settlement.market_design.solver import InfeasibleError
 from settlement.rulebook.loader import load_rules
 from tests.market_design.clearing.cases import (
@@ -184,3 +186,50 @@ def test_the_sample_holds_what_its_own_schedule_requires_and_no_more_where_it_is
     solution = result.design(result.horizon).solve()
     exact = result.costs.select(pl.sum_horizontal("production_cost", "shortage_cost"))
     assert float(exact.sum().item()) == pytest.approx(solution.cost, abs=1)
+
+
+PLANT = [unit("PLANT", 2600, 10), *several(20, 100, 30), *standby(4, 30)]
+
+
+def test_a_plant_loses_no_more_than_it_has_stated_and_the_static_case_is_the_plain_one():
+    stated = [{"resource": "PLANT", "largest_loss_mw": 200}]
+    case = case_of(market(PLANT, 3000, {"NYCA total10": 1310}, largest_losses=stated), SIMPLE)
+    comparison, energy = compare(case, ["NYCA"]), 2600 * 10 + 400 * 30
+    costs = comparison.costs()["production_cost"].to_list()
+    assert costs == [24 * (energy + 1310 * 4), 24 * (energy + 200 * 4)]
+    assert costs[0] == clear(case).costs["production_cost"].sum()
+    assert comparison.dynamic["NYCA"].requirements.row(0)[-3:] == (200, "2", "loss of PLANT")
+
+
+def test_a_plant_below_its_largest_loss_loses_only_its_schedule():
+    result, _ = dynamic(
+        "NYCA", PLANT, 150, largest_losses=[{"resource": "PLANT", "largest_loss_mw": 200}]
+    )
+    assert required(result) == {"NYCA total10": 150}
+
+
+def test_long_islands_reserve_is_made_whole_and_what_is_left_is_said():
+    units = [
+        unit("WEST", 1000, 20),
+        unit("OWN", 100, 50, zone="K", self_scheduled_mw=100),
+        unit("GT", 95, 200, zone="K", committed=False, nonsync_price=10),
+    ]
+    island = [{"region": "LI", "import_mw": 310, "post_emergency_mw": 310}]
+    comparison = compare(case_of(market(units, {"K": 400}, interfaces=island), SIMPLE), ["LI"])
+    # The loss of 100 MW, less 10 MW of headroom, needs 90 MW at $10. Long Island is paid $0 for
+    # it, and its LBMP is $20 + $10.
+    rows = comparison.shortfalls["LI"]["resource", "guarantee", "shortfall", "reserves_below_offer"]
+    assert rows.rows() == [("OWN", 0, 24 * 100 * 20, 0), ("GT", 24 * 900, 0, 24 * 900)]
+    assert "The reserves of GT are paid $21,600.00 less" in str(comparison.notices)
+
+
+@pytest.mark.slow
+def test_the_sample_saves_where_headroom_lets_reserves_leave_an_area():
+    tables = sample_tables(DAY, load_rules(DAY))
+    tables["unit_offers"] = tables["unit_offers"].with_columns(pl.col("committed").fill_null(False))
+    report = comparison_report(compare(read_case(DAY, tables), REGIONS))
+    assert report.tables["costs"]["change"][-1] < 0
+    seny = report.tables["areas"].filter(region="SENY").row(0, named=True)
+    assert seny["headroom_mw"] > 0
+    assert seny["dynamic_held_mw"] < seny["static_held_mw"]
+    assert "MW of headroom, through which a loss can be made up. So" in str(report.sections[1])

@@ -216,7 +216,7 @@ class Dispatcher:
         """The MW short and over in each region. The neighbours carry what the units could do with
         more time, and no more."""
         program, rules, held = model.program, self._case.rules, model.horizon.offers
-        on = offers.committed[:, 0] > 0
+        on, regions = offers.committed[:, 0] > 0, self._case.unit_regions
         can_run = on | np.any([offers_of(offer, offers) for offer in WHILE_OFF], axis=0)
         can_stop = self.commitment.called(now)
         later_mw = (
@@ -225,14 +225,12 @@ class Dispatcher:
         )
         prices = rules.number("lost_load.value"), rules.number("real_time.surplus_price")
         balance = np.concatenate(list(model.balance.values()))
-        short, over = (
-            program.variables(
-                len(balance),
-                cost=float(price),
-                upper=np.bincount(self._case.unit_regions, mw.clip(0), len(balance)).round(4)
-                + 1e-4,
-            )
-            for mw, price in zip(later_mw, prices, strict=True)
+        # Rounded up, so that the order of the sum leaves no trace.
+        by_region = [np.bincount(regions, mw.clip(0), len(balance)) for mw in later_mw]
+        short, over = program.variables(
+            (2, len(balance)),
+            cost=np.array(prices, float)[:, None],
+            upper=np.ceil(np.round(by_region, 6) * 1000 - 1e-6) / 1000,
         )
         program.add(balance, short)
         program.add(balance, over, -1)
