@@ -10,7 +10,7 @@ from settlement.market_design.report import Section
 
 def real_time_tables(real_time: RealTime) -> dict[str, pl.DataFrame]:
     return {
-        "rt_schedules": real_time.schedules,
+        "rt_dispatch": real_time.schedules,
         "rt_constraints": real_time.constraints,
         "rt_prices": real_time.prices,
         "rt_flows": real_time.flows,
