@@ -15,6 +15,7 @@ ROWS_PER_SHEET = 1_048_575  # Excel's limit, less the headings
 _INK, _TINT = "#1f3a5f", "#eef2f7"
 _NUMBERS = {"money": "#,##0.00", "quantity": "#,##0.0000", "price": "#,##0.0000"}
 _SUMMARY_WIDTHS = (52, 18, 18, 18, 18, 18)
+_PADDED = ("wrapped", "wrapped_columns")
 _STYLES: dict[str, dict[str, Any]] = {
     "line": {},
     "title": {"bold": True, "font_size": 16, "font_color": _INK},
@@ -27,6 +28,7 @@ _STYLES: dict[str, dict[str, Any]] = {
     "wrapped": {"text_wrap": True, "valign": "top", "bottom": 1, "bottom_color": _TINT},
     "warning": {"text_wrap": True, "valign": "top", "bold": True, "font_color": "#8a4b00"},
 }
+_STYLES["wrapped_columns"] = _STYLES["columns"]
 
 
 def to_xlsx(document: Document) -> bytes:
@@ -37,8 +39,7 @@ def to_xlsx(document: Document) -> bytes:
         listings = [part for listing in document.listings for part in _sheet_sized(listing)]
         for listing in listings:
             _lay_out_listing(_Sheet(workbook, listing.name), listing)
-    rows_by_sheet = {number: listing.rows for number, listing in enumerate(listings, 2)}
-    return with_rows(content.getvalue(), rows_by_sheet)
+    return with_rows(content.getvalue(), dict(enumerate(listings, 2)))
 
 
 class _Sheet:
@@ -54,7 +55,9 @@ class _Sheet:
     def format(self, style: str, kind: str = "text") -> Any:
         if (style, kind) not in self._formats:
             number = {"num_format": _NUMBERS[kind], "align": "right"} if kind in _NUMBERS else {}
-            self._formats[style, kind] = self.workbook.add_format(_STYLES[style] | number)
+            # A count is no figure to line up, and text must stand clear of a figure before it.
+            text = {"align": "left", "indent": int(kind == "text" and style in _PADDED)}
+            self._formats[style, kind] = self.workbook.add_format(_STYLES[style] | (number or text))
         return self._formats[style, kind]
 
     def _put(self, row: int, column: int, cell: object, form: Any) -> None:
@@ -131,7 +134,7 @@ def _sheet_sized(listing: Listing) -> Iterator[Listing]:
 
 def _lay_out_listing(sheet: _Sheet, listing: Listing) -> None:
     headings, kinds = zip(*listing.columns, strict=True)
-    sheet.add(headings, "columns", kinds)
+    sheet.add(headings, "wrapped_columns" if listing.printed_widths else "columns", kinds)
     for number, (heading, kind) in enumerate(listing.columns):
         width, style = _SUMMARY_WIDTHS[1], "line"
         if number < len(listing.printed_widths):
@@ -141,6 +144,7 @@ def _lay_out_listing(sheet: _Sheet, listing: Listing) -> None:
             width = min(max(len(str(text)) for text in texts) + 4, _SUMMARY_WIDTHS[0])
         sheet.cells.set_column(number, number, width, sheet.format(style, kind))
     if listing.printed_widths:
+        sheet.cells.set_margins(left=0.4, right=0.4)
         sheet.cells.print_area(0, 0, len(listing.rows), len(listing.printed_widths) - 1)
     sheet.cells.freeze_panes(1, 0)
     sheet.cells.repeat_rows(0)

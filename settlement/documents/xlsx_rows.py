@@ -6,6 +6,7 @@ libraries take only floats, where this writes a Decimal's own digits.
 
 import io
 import re
+import textwrap
 import zipfile
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
@@ -13,19 +14,18 @@ from xml.sax.saxutils import escape
 
 from xlsxwriter.utility import xl_col_to_name
 
-from settlement.documents.model import Cell
-
-Rows = Sequence[Sequence[Cell | int]]
+from settlement.documents.model import Cell, Listing
 
 _COLUMNS = re.compile(r'<col min="(\d+)" max="(\d+)"[^>]*? style="(\d+)"')
 # What XML cannot hold is written as _x0001_, so text that looks like that is escaped too.
 _UNWRITABLE = re.compile("[\0-\x08\x0b-\x1f\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")
 _LONGEST_TEXT = 32_767  # in one of Excel's cells
+_TALLEST_ROW = 409  # points
 
 
-def with_rows(workbook: bytes, rows_by_sheet: Mapping[int, Rows]) -> bytes:
+def with_rows(workbook: bytes, listings: Mapping[int, Listing]) -> bytes:
     """Sheets count from 1. Each of these has its headings, and a format for every column."""
-    parts = {f"xl/worksheets/sheet{number}.xml": rows for number, rows in rows_by_sheet.items()}
+    parts = {f"xl/worksheets/sheet{number}.xml": listing for number, listing in listings.items()}
     filled = io.BytesIO()
     with zipfile.ZipFile(io.BytesIO(workbook)) as old, zipfile.ZipFile(filled, "w") as new:
         for part in old.infolist():
@@ -36,7 +36,8 @@ def with_rows(workbook: bytes, rows_by_sheet: Mapping[int, Rows]) -> bytes:
     return filled.getvalue()
 
 
-def _filled(sheet: str, rows: Rows) -> str:
+def _filled(sheet: str, listing: Listing) -> str:
+    rows = listing.rows
     columns = [
         (xl_col_to_name(index), style)
         for first, last, style in _COLUMNS.findall(sheet)
@@ -44,7 +45,7 @@ def _filled(sheet: str, rows: Rows) -> str:
     ]
     body = []
     for number, cells in enumerate(rows, 2):
-        body.append(f'<row r="{number}">')
+        body.append(f'<row r="{number}"{_height(cells, listing.printed_widths)}>')
         for (letter, style), cell in zip(columns, cells, strict=True):
             if cell is not None and cell != "":
                 content = _text(cell) if isinstance(cell, str) else f"><v>{cell}</v>"
@@ -53,6 +54,14 @@ def _filled(sheet: str, rows: Rows) -> str:
     extent = f'<dimension ref="A1:{columns[-1][0]}{len(rows) + 1}"/>'
     head, _, tail = re.sub("<dimension [^>]*>", extent, sheet).partition("</sheetData>")
     return "".join([head, *body, "</sheetData>", tail])
+
+
+def _height(cells: Sequence[Cell | int], widths: Sequence[int]) -> str:
+    """Not every spreadsheet fits a row to its wrapped text on opening."""
+    # A width counts digits; it leaves room for an indent, and for letters that are wider.
+    long = ((c, w - 3) for c, w in zip(cells, widths, strict=False) if isinstance(c, str))
+    lines = max((len(textwrap.wrap(c, w)) for c, w in long if len(c) > w), default=1)
+    return f' ht="{min(15 * lines, _TALLEST_ROW)}" customHeight="1"' if lines > 1 else ""
 
 
 @lru_cache(4096)
