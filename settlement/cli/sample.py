@@ -50,5 +50,7 @@ def sample(
         return
     if first is None:
         raise typer.BadParameter("Give the first day of the market.", param_hint="--from")
-    days = write_sample(target, parse_day(first), parse_day(last or first), resources, seed, prices)
+    days = write_sample(
+        target, parse_day(first), parse_day(last or first), resources, seed, prices, notify
+    )
     progress(f"Wrote {len(days)} day(s) of a made-up market of {resources} resources to {target}.")

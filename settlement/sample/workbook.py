@@ -141,16 +141,16 @@ def _write_guide(book: Any, sheets: Mapping[str, pl.DataFrame], day: date, name:
     title = book.add_format({"bold": True, "font_size": 16, "font_color": _INK})
     band = book.add_format(_HEADING | {"text_wrap": True, "valign": "top"})
     sheet.write(0, 0, "Your schedules, for shadow settlement", title)
-    row = 2
-    for number, step in enumerate(_STEPS, 1):
-        sheet.write_row(row, 0, [f"Step {number}", step.format(day=day, name=name)])
-        row += 1
+    lines: list[tuple[str, str]] = [
+        (f"Step {number}", step.format(day=day, name=name)) for number, step in enumerate(_STEPS, 1)
+    ]
     for table, about in _SHEETS.items():
-        sheet.write_row(row + 1, 0, [table, about], band)
-        row += 2
-        for column in sheets[table].columns:
-            sheet.write_row(row, 0, [column, _about(table, column)])
-            row += 1
+        lines += [("", ""), (table, about)]
+        lines += [(column, _about(table, column)) for column in sheets[table].columns]
+    for row, (label, text) in enumerate(lines, 2):
+        sheet.write_row(row, 0, [label, text], band if label in _SHEETS else None)
+        # Not every spreadsheet program fits a row to its wrapped text.
+        sheet.set_row(row, 16 * (len(text) // 95 + 1))
 
 
 def _write_sheet(book: Any, name: str, rows: pl.DataFrame) -> None:

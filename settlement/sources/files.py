@@ -6,7 +6,7 @@ import zipfile
 from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass, replace
 from datetime import date
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from pathlib import Path, PurePosixPath
 from typing import Protocol
 
@@ -44,10 +44,7 @@ class SourceFile:
 
     @property
     def ending(self) -> str | None:
-        return next(
-            (ending for ending in ENDINGS + OTHER_WORKBOOKS if self.name.lower().endswith(ending)),
-            None,
-        )
+        return next(filter(self.name.lower().endswith, ENDINGS + OTHER_WORKBOOKS), None)
 
     @property
     def stem(self) -> str:
@@ -60,7 +57,7 @@ class SourceFile:
             return None
         return next((name for name in plain_names(self.stem) if name in TABLES), None)
 
-    @property
+    @cached_property
     def span(self) -> Period | None:
         """The days that the path says the file is for: the innermost date in it decides."""
         spans = map(span_in_name, reversed(self.name.split("/")))
@@ -98,18 +95,19 @@ class Folder:
             )
             prefix = "".join(f"{part}/" for part in here.relative_to(self.path).parts)
             for name in sorted(filter(is_visible, names)):
-                if file := file_at(here / name, prefix + name, period):
+                if file := file_in(here, name, period, prefix):
                     yield file
 
 
-def file_at(path: Path, name: str, period: Period) -> SourceFile | None:
+def file_in(folder: Path, name: str, period: Period, prefix: str = "") -> SourceFile | None:
     """None for a pipe or a device, which would never end. A broken link is reported if read."""
-    file = SourceFile(os.fsencode(name).decode(errors="replace"), path.read_bytes)
+    inside = os.fsencode(prefix + name).decode(errors="replace")
+    file = SourceFile(inside, lambda: (folder / name).read_bytes())
     if not file.may_hold(period):
-        if file.ending != ".zip" or not _holds_a_file_of(path, period):
+        if file.ending != ".zip" or not _holds_a_file_of(folder / name, period):
             return file
         file = replace(file, is_dated=False)
-    if path.is_file():
+    if (path := folder / name).is_file():
         return replace(file, size=path.stat().st_size)
     return None if path.exists() else file
 
@@ -158,11 +156,6 @@ def span_in_name(name: str) -> Period | None:
     if not spans:
         return None
     return Period(min(s.first_day for s in spans), max(s.last_day for s in spans))
-
-
-def may_cover(name: str, period: Period) -> bool:
-    span = span_in_name(name)
-    return is_visible(name) and (span is None or period.overlaps(span.first_day, span.last_day))
 
 
 def is_visible(name: str) -> bool:

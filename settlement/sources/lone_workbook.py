@@ -6,7 +6,7 @@ from pathlib import Path
 
 from settlement.core.errors import SettlementError
 from settlement.core.periods import Period
-from settlement.sources.files import MAPPING, Folder, SourceFile, file_at, is_visible
+from settlement.sources.files import MAPPING, Folder, SourceFile, file_in, is_visible
 from settlement.sources.nyiso.names import naming_of
 
 WORKBOOK_ENDINGS = (".xlsx", ".xlsm")
@@ -29,7 +29,7 @@ class LoneWorkbook:
             if path.is_dir():
                 for file in Folder(path).files(period):
                     yield replace(file, name=f"{path.name}/{file.name}")
-            elif beside := file_at(path, path.name, period):
+            elif beside := file_in(path.parent, path.name, period):
                 yield beside
 
 

@@ -18,7 +18,7 @@ from settlement.sources.formats.limits import UnreadableFileError
 from settlement.sources.formats.workbook import Workbook
 from settlement.sources.layouts.columns import match_headers
 from settlement.sources.mapping import SourceMapping
-from settlement.sources.nyiso.evidence import verdict
+from settlement.sources.nyiso.evidence import OTHER_REPORT, verdict
 from settlement.sources.nyiso.headers import match_layout
 from settlement.sources.nyiso.names import Naming, naming, naming_of
 
@@ -70,8 +70,10 @@ class Sorter:
         named = naming_of(file)
         if table := self._own_table(file) or (named.table if named.is_exact else None):
             return self._unwanted(file.name, table, file)
-        is_report = file.ending != ".zip" or re.search(r"\d{8}\w+_csv", file.stem)
-        return _other_report(file.name, named) if named.other and is_report else None
+        if named.is_nyisos and named.other:
+            return _other_report(file.name, named)
+        is_archive = named.is_nyisos and file.ending == ".zip" and "_csv" in file.stem
+        return Piece(file.name, why_not=OTHER_REPORT) if is_archive else None
 
     def pieces(self, file: SourceFile) -> list[Piece]:
         table, named, findings = self._own_table(file), naming_of(file), Findings()
@@ -147,7 +149,7 @@ class Sorter:
             if found.why_not:
                 return [Piece(name, why_not=found.why_not)]
         if any(re.match(r"RTC\b|TWI\b", header) for header in cells.columns):
-            return [_other_report(name, Naming(other="another of NYISO's reports"))]
+            return [Piece(name, why_not=OTHER_REPORT)]
         if named.is_exact:
             fault = "is named as one of NYISO's files, but has not its headers. Fetch it again."
             return [Piece(name, named.table, fault=fault)]

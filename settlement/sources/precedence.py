@@ -30,6 +30,10 @@ def gather(reading: Reading, read: Sequence[tuple[Piece, Reading]]) -> None:
 
 
 def _add_inferred(reading: Reading, file: str, table: str, own: Reading, sure: Reading) -> None:
+    if not own.parts:
+        note = "has only some of NYISO's headers, and not its name"
+        reading.entries.append(Entry(file, note=note, is_missed=True))
+        return
     place = "location" if table.endswith("lbmps") else "zone"
     for rows in own.parts.get(table, []):
         for other in sure.parts.get(table, []):

@@ -87,8 +87,8 @@ class Reading:
     def _typed(self, table: Table, file: str, cells: pl.DataFrame) -> pl.DataFrame | None:
         headers = cells.drop(ROW).columns
         is_public = table.name in (*VERSIONED_TABLES, "events")
-        match = match_layout(headers) if is_public else None
-        if match is None or match_headers(headers, table, self.mapping).is_whole:
+        is_ours = not is_public or match_headers(headers, table, self.mapping).is_whole
+        if is_ours or (match := match_layout(headers)) is None:
             return typed_rows(cells, table, self.period, file, self.findings, mapping=self.mapping)
         if not any(map(table.name.endswith, match.holds)):
             raise UnreadableFileError(

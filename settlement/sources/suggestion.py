@@ -18,6 +18,7 @@ from settlement.sources.layouts.columns import (
     plain,
     stamp_of,
 )
+from settlement.sources.layouts.hours import UNCLEAR_HOURS
 from settlement.sources.layouts.products import may_be_blank
 from settlement.sources.layouts.usual_names import PRODUCTS, SCHEDULES, resembles
 from settlement.sources.mapping import Names, SourceMapping
@@ -46,9 +47,10 @@ def suggested_mapping(reading: Reading) -> str | None:
             )
         if table.name not in VERSIONED_TABLES or not match_layout(entry.cells.columns):
             mapping = _with_settings(entry.cells, table, _with_columns(entry.cells, table, mapping))
-    if any('hours = "ending"' in problem.message for problem in reading.findings.problems):
-        mapping = replace(mapping, hours="ending")
-    return "\n".join(_toml(mapping, reading.mapping)) if mapping != reading.mapping else None
+    asks_hours = any(problem.message == UNCLEAR_HOURS for problem in reading.findings.problems)
+    if mapping == reading.mapping and not asks_hours:
+        return None
+    return "\n".join(_toml(mapping, reading.mapping, asks_hours))
 
 
 def _own_name(entry: Entry) -> str:
@@ -126,7 +128,7 @@ def _added(names: Names, guesses: Mapping[str, str]) -> Names:
     return {**names, **more}
 
 
-def _toml(mapping: SourceMapping, before: SourceMapping) -> Iterator[str]:
+def _toml(mapping: SourceMapping, before: SourceMapping, asks_hours: bool) -> Iterator[str]:
     def text(*names: str) -> str:
         return json.dumps(names[0] if len(names) == 1 else names, ensure_ascii=False)
 
@@ -139,9 +141,9 @@ def _toml(mapping: SourceMapping, before: SourceMapping) -> Iterator[str]:
     if mapping.blank_is_zero:
         yield "blank_mw = 0" + if_new("blank_is_zero", "only if an empty MW cell means none")
     if mapping.hours:
-        yield f"hours = {text(mapping.hours)}" + if_new(
-            "hours", 'or "beginning": only you can tell'
-        )
+        yield f"hours = {text(mapping.hours)}"
+    elif asks_hours:
+        yield '# hours = "ending"  # or "beginning". Only you can tell: choose, and remove the #.'
     if mapping.ignore:
         yield f"ignore = {text(*mapping.ignore)}"
     by_table = {f"columns.{table}": names for table, names in mapping.columns_by_table.items()}

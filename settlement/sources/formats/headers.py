@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Callable, Collection, Sequence
-from functools import cache
+from functools import cache, lru_cache
 from typing import Protocol
 
 from schemas.catalog import TABLES
@@ -13,6 +13,7 @@ Row = Sequence[str | None]
 ROWS_SEARCHED = 50
 
 _NYISO_NAMES = ("time_stamp", "time_zone", "zone_name", "zone_ptid", "eastern_date_hour")
+_USUAL_NAMES = ("unit", "date", "he", "hb", "hour_ending", "hour_beginning")
 
 
 class Use(Protocol):
@@ -31,6 +32,7 @@ class Use(Protocol):
 Matcher = Callable[[Sequence[str]], Use]
 
 
+@lru_cache(4096)
 def column_name(header: str) -> str:
     """`Spin MW` as `spin_mw`."""
     plain = unicodedata.normalize("NFKC", header).lower()
@@ -53,9 +55,13 @@ def find_header(rows: Sequence[Row]) -> tuple[int, tuple[int, int]] | None:
     widest = max(map(_filled, rows), default=0)
     best = None
     for index, row in enumerate(rows):
-        if not _filled(row) or is_data(row):
+        if not _filled(row) or (best and best[1][0] and is_data(row)):
             continue
-        known = sum(column_name(cell).replace("_", "") in _known_names() for cell in row if cell)
+        names = (cell for cell in row if cell and not cell.rstrip().endswith(":"))
+        known = sum(column_name(name).replace("_", "") in _known_names() for name in names)
+        # A heading may be a figure, such as a year, where enough of the others are known.
+        if is_data(row) and known < 3:
+            continue
         if known > 1 or _filled(row) * 2 > widest:
             score = (known if known > 1 else 0, _filled(row))
             if best is None or score > best[1]:
@@ -84,4 +90,4 @@ def _known_names() -> frozenset[str]:
     models = (base for table in TABLES.values() for base in table.model.__mro__)
     ours = (model for model in models if model.__module__.startswith("schemas."))
     names = (name for model in ours for name in vars(model).get("__annotations__", ()))
-    return frozenset(name.replace("_", "") for name in (*names, *_NYISO_NAMES))
+    return frozenset(name.replace("_", "") for name in (*names, *_NYISO_NAMES, *_USUAL_NAMES))

@@ -17,9 +17,8 @@ def row_per_hour(
     cells and the row that they came from, which is null where it had none."""
     table = columns.table
     labels = [name for name in columns.found if name != "product" or not columns.names_products]
-    rows = rows.with_columns(
-        trimmed(rows[name]) for name in (*labels, *columns.hours) if name != "date"
-    )
+    text = (name for name in (*labels, *columns.hours) if name != "date")
+    rows = rows.with_columns(trimmed(rows[name]).str.normalize("NFC") for name in text)
     if columns.names_products:
         rows = _with_known_products(rows, columns, mapping, findings)
     else:

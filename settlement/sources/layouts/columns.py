@@ -20,9 +20,10 @@ HOUR_LABEL = (
     r"(?i)^(?:(?P<ending>HE|H(?:OU)?R[ _]?END(?:ING)?)"
     r"|(?P<beginning>HB|H(?:OU)?R[ _]?BEG(?:INNING)?)"
     r"|H|HR|HOUR|1899-12-3[01])?[ _-]?(?P<number>[0-9][0-9]?)(?:\.0|:?00(?::00)?)?"
-    r" ?(?:(?P<half>AM|PM)|(?P<again>[*XRB]|\(2\)|DST)|A)?$"
+    r" ?(?:(?P<half>AM|PM)|(?P<again>[*XRB]|\(2\)|DST)|A)?(?: ?\(?MWH?\)?)?$"
 )
 """An hour's number as a heading or a cell: `HE 7`, `7`, `07:00`, or `2*` for a repeated hour."""
+NAMED_HOUR = r"(?i)^H(E|B|(OU)?R[ _]?(END|BEG)[A-Z]*)[ _-]?[0-9]"
 
 # How sure a header is of its column, surest first. Of two that are as sure, neither is taken.
 _MAPPED_FOR_TABLE, _EXACT, _MAPPED, _SPELLED, _USUAL = range(5)
@@ -114,6 +115,8 @@ def match_headers(
     best = {name: by_rank[min(by_rank)] for name, by_rank in claims.items()}
     claimed = {header for own in best.values() for header in own}
     hours = [h for h in headers if h not in claimed and re.match(HOUR_LABEL, plain(h))]
+    # Beside HE1 and HE2, a column headed 30 is no hour.
+    hours = [header for header in hours if re.match(NAMED_HOUR, header)] or hours
     timing = _timing(best, stamp, hours) if (stamp := stamp_of(table)) else set()
     best = {n: own for n, own in best.items() if n in (*table.columns, TIME_ZONE, VERSION, *timing)}
     hours = hours if "product" in timing else []

@@ -14,6 +14,11 @@ from settlement.sources.parsing.stamps import day_first_example
 from settlement.sources.parsing.times import TIME_ZONE
 from settlement.sources.parsing.values import trimmed
 
+UNCLEAR_HOURS = (
+    "may be the hour ending or the hour beginning, and the numbers do not say which. Head"
+    ' the hours HE or HB, or put hours = "ending" or "beginning" in mapping.toml.'
+)
+
 _DATE, _N = pl.col("date"), pl.col("n")
 _HOUR = pl.duration(hours=1)
 
@@ -27,14 +32,13 @@ def with_dates(rows: pl.DataFrame, period: Period, findings: Findings) -> pl.Dat
     text = rows["date"].unique(maintain_order=True)
     if (example := day_first_example(text, period)) is not None:
         findings.refuse_rows(rows.filter(date=text[example]).head(1), "date", dates.SEEMS_DAY_FIRST)
-    typed = rows["date"].replace_strict(
-        text, text.to_frame().select(dates.date_cell(_DATE)).to_series(), return_dtype=pl.Date
-    )
+    meant = text.to_frame().with_columns(typed=dates.date_cell(_DATE))
+    typed = rows.select("date").join(meant, on="date", how="left", maintain_order="left")["typed"]
     unread = rows.filter(typed.is_null())
     is_day_first = dates.is_day_first(_DATE).fill_null(False)
     findings.refuse_rows(unread.filter(is_day_first).head(1), "date", dates.DAY_FIRST)
     findings.refuse_rows(unread.filter(~is_day_first), "date", "must be a date such as 2019-05-29.")
-    return rows.with_columns(typed).drop_nulls("date")
+    return rows.with_columns(date=typed).drop_nulls("date")
 
 
 def with_hour_starts(
@@ -66,11 +70,7 @@ def with_hour_starts(
     if period:
         work = work.filter(_DATE.is_between(period.first_day, period.last_day))
     if hours is None:
-        message = (
-            "may be the hour ending or the hour beginning, and the numbers do not say which. Head"
-            ' the hours HE or HB, or put hours = "ending" or "beginning" in mapping.toml.'
-        )
-        findings.refuse_rows(work.head(1), "hour", message)
+        findings.refuse_rows(work.head(1), "hour", UNCLEAR_HOURS)
         work = work.clear()
     placed = _placed(work, hours == "ending", keys, findings)
     _refuse_other_zones(placed, findings)

@@ -1,5 +1,7 @@
 """Brings a file's cells, however they are laid out, under the table's own columns."""
 
+import re
+
 import polars as pl
 
 from settlement.core.errors import Problem
@@ -7,7 +9,14 @@ from settlement.core.findings import FILE, ROW, Findings, some
 from settlement.core.periods import Period
 from settlement.sources.layouts import products
 from settlement.sources.layouts.across import row_per_hour
-from settlement.sources.layouts.columns import HOUR_NUMBERS, Columns, is_ones_own, plain, stamp_of
+from settlement.sources.layouts.columns import (
+    HOUR_NUMBERS,
+    NAMED_HOUR,
+    Columns,
+    is_ones_own,
+    plain,
+    stamp_of,
+)
 from settlement.sources.layouts.hours import with_dates, with_hour_starts
 from settlement.sources.layouts.usual_names import PRODUCTS, SCHEDULES
 from settlement.sources.mapping import SourceMapping
@@ -44,7 +53,7 @@ def standard_rows(
         pl.selectors.by_dtype(pl.Null, pl.Categorical, pl.Enum).cast(pl.String),
         pl.lit(file).alias(FILE),
     )
-    if "participant" in columns.missing:
+    if mapping.participant and is_ones_own(table) and _names_no_one(rows, columns):
         rows = rows.with_columns(participant=pl.lit(mapping.participant))
     timing = columns.found.keys() & {"hour_start", *HOUR_NUMBERS} - table.columns.keys()
     if timing or columns.hours:
@@ -52,6 +61,12 @@ def standard_rows(
     if mapping.blank_is_zero:
         rows = products.with_blanks_as_zero(rows, table)
     return products.with_unsold_products(rows, findings) if table.name in SCHEDULES else rows
+
+
+def _names_no_one(rows: pl.DataFrame, columns: Columns) -> bool:
+    if "participant" in rows:
+        return not trimmed(rows["participant"].unique()).count()
+    return "participant" in columns.missing
 
 
 def _header_faults(
@@ -68,6 +83,9 @@ def _header_faults(
             pl.Duration,
         ):
             faults[header] = "must hold text, numbers or dates."
+    for header in columns.unknown if columns.hours else ():
+        if re.match(NAMED_HOUR, header):
+            faults[header] = "is not quite an hour's heading. Correct it, or list it in `ignore`."
     missing = columns.missing
     if "participant" in missing and is_ones_own(table):
         missing.remove("participant")
@@ -108,7 +126,7 @@ def _with_stamps(
                 rows = rows.filter(pl.col("date").is_between(period.first_day, period.last_day))
             rows = row_per_hour(rows, columns, mapping, findings)
             # A heading that says HE or HB needs no setting, and is not overruled by one.
-            hours = None if rows["hour"].str.contains(r"(?i)HE|HB|END|BEG").any() else hours
+            hours = None if rows["hour"].str.contains(NAMED_HOUR).any() else hours
         elif given != ["hour"]:
             _refuse_disagreeing_hours(rows, given, findings)
             rows = rows.with_columns(hour=given[0]).drop(given)

@@ -26,8 +26,8 @@ _USUAL = {
     "load_mwh": r"load",
     "export_mwh": r"exports?",
     "date": r"(operating|market|trade|trading|delivery|flow)?(date|day)",
-    "hour_ending": r"he|h(ou)?rend(ing)?",
-    "hour_beginning": r"hb|h(ou)?rbeg(in|inning)?",
+    "hour_ending": r"(he|h(ou)?rend(ing)?)(ep?t)?",
+    "hour_beginning": r"(hb|h(ou)?rbeg(in|inning)?)(ep?t)?",
     "hour": r"hr",
 }
 

@@ -3,7 +3,3 @@
 from settlement.sources.nyiso.names import MASKED_BIDS, table_by_name
 
 __all__ = ["MASKED_BIDS", "table_by_name"]
-
-
-def table_by_header(cells: object) -> None:
-    """The reader keeps to the tables that a file is marked for."""

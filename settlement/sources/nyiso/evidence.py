@@ -10,6 +10,7 @@ from settlement.sources.parsing import times
 from settlement.sources.parsing.values import trimmed
 
 GRIDSTATUS_MARKETS = {"da": "DAY_AHEAD_HOURLY", "rt": "REAL_TIME_5_MIN"}
+OTHER_REPORT = "is another of NYISO's reports, which is not settled on"
 _UNSURE = (
     "has the headers of several of NYISO's reports, and nothing shows that it is the one settled"
     " on. If it is, give it NYISO's name, or list it under [sheets] in mapping.toml"
@@ -42,6 +43,8 @@ def verdict(cells: pl.DataFrame, match: Match, named: Naming) -> Verdict:
         return Verdict((named.table,))
     if kind == "zonal_loads":
         return Verdict((kind,))
+    if named.is_nyisos:
+        return Verdict(why_not=OTHER_REPORT)
     market = _market_by_spacing(cells, match, named)
     return Verdict((f"{market}_{kind}",), is_inferred=True) if market else Verdict(why_not=_UNSURE)
 

@@ -1,6 +1,7 @@
 """The headers of NYISO's reports, in each layout that they come in."""
 
 import re
+import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
@@ -152,7 +153,8 @@ def _match(headers: Sequence[str], layout: Layout) -> Match:
 
 def _is_spelling(header: str, known: str) -> bool:
     """NYISO has cut long headers short, often within the unit."""
-    without_unit = re.sub(r"\(\s*(\$\s*(/\s*(M(W(HR?)?)?)?)?\s*\)?)?$", "", header.upper().strip())
+    tidy = unicodedata.normalize("NFKC", header).upper().strip()
+    without_unit = re.sub(r"\(\s*(\$\s*(/\s*(M(W(HR?)?)?)?)?\s*\)?)?$", "", tidy)
     letters, whole = (column_name(text).replace("_", "") for text in (without_unit, known))
     return letters == whole or (
         len(header) >= _SHORTEST_CUT and len(letters) >= 20 and whole.startswith(letters)

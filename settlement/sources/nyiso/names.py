@@ -12,8 +12,7 @@ _REPORTS = {
     "damasp": "da_posted_prices",
     "rtasp": "rt_posted_prices",
     r"damlbmp(_zone|_gen)?": "da_lbmps",
-    # "Realtime" alone is a word that anyone's file may have in its name.
-    r"realtime_(zone|gen)|^realtime(?=(_csv)?$)": "rt_lbmps",
+    r"realtime_(zone|gen)": "rt_lbmps",
     "palintegrated": "zonal_loads",
     r"real_?time_?events": "events",
 }
@@ -23,7 +22,6 @@ _OTHER_REPORTS = {
         "a look-ahead price"
     ),
     r"rtlbmp|twi|time_weighted": "NYISO's hourly average of the real-time price",
-    r"^realtime_(zone|gen)_lbmp$": "NYISO's price of the moment",
 }
 _MARKETS = {"da": r"dam?|day_?ahead", "rt": r"rt[dm]?|real_?time"}
 
@@ -36,24 +34,30 @@ class Naming:
     other: str | None = None
     """What it is, if it is a report that is not settled on."""
     market: str | None = None
+    is_nyisos: bool = False
+    """Whether it has the form of NYISO's names, whichever report it is."""
 
 
 def naming(stem: str) -> Naming:
     """`stem` is a file's name without its ending, or a sheet's."""
+    stem = stem.lower()
     *_, name = plain_names(stem)
+    is_nyisos = re.match(r"\d{8}[a-z]|oasis_", stem) is not None
 
     def says(pattern: str) -> bool:
         return re.search(rf"(?<![a-z])({pattern})(?![a-z])", name) is not None
 
+    if re.fullmatch(r"realtime_(zone|gen)_lbmp", stem):
+        return Naming(other="NYISO's price of the moment", is_nyisos=True)
     if other := next((what for pattern, what in _OTHER_REPORTS.items() if says(pattern)), None):
-        return Naming(other=other)
+        return Naming(other=other, is_nyisos=is_nyisos)
+    # "Realtime" alone is a word that anyone's file may be called.
+    name = "realtime_zone" if is_nyisos and name == "realtime" else name
     for pattern, table in _REPORTS.items():
         if says(pattern):
             return Naming(table, re.fullmatch(rf"(\d+_?)?({pattern})(_csv)?", name) is not None)
-    if re.match(r"\d{8}[a-z]", stem.lower()):
-        return Naming(other="another of NYISO's reports")
     markets = [market for market, pattern in _MARKETS.items() if says(pattern)]
-    return Naming(market=markets[0] if len(markets) == 1 else None)
+    return Naming(market=markets[0] if len(markets) == 1 else None, is_nyisos=is_nyisos)
 
 
 def naming_of(file: SourceFile) -> Naming:

@@ -13,6 +13,7 @@ _SLASHED = rf"^(?<month>\d\d?)/(?<day>\d\d?)/{_YEAR}$"
 _DATES = (
     r"^(?<year>\d{4})[-/.](?<month>\d\d?)[-/.](?<day>\d\d?)$",
     _SLASHED,
+    r"^(?<year>20\d\d)(?<month>\d\d)(?<day>\d\d)$",
     r"^(?<day>\d\d?)\.(?<month>\d\d?)\.(?<year>\d{4})$",
     rf"^(?<day>\d\d?)[- ](?<month>[A-Z]{{3}})[A-Z]*\.?[-, ]+{_YEAR}$",
     r"^(?<month>[A-Z]{3})[A-Z]*\.? (?<day>\d\d?),? (?<year>\d{4})$",

@@ -1,0 +1,170 @@
+"""Neither the layout of schedules nor what lies beside them changes a line."""
+
+import shutil
+from datetime import date, datetime
+from functools import cache
+from random import Random
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from settlement import settle_day
+from tests.sources.saving import as_csv, as_workbook, rows_of, save
+from tests.sources.test_nyiso_evidence import DAY_AHEAD, HOURLY, QUARTERS
+from tests.support import NO_MW, MarketDay, amounts
+
+pytestmark = pytest.mark.slow
+
+UNITS = ("UNIT", "007")
+USUAL = {
+    "resource": "Unit",
+    "spin_mw": "Spin (MW)",
+    "regulation_mw": "Reg MW",
+    "movement_mw": "Mileage",
+}
+OWN = {name: f"Our {n}" for n, name in enumerate(["resource", *NO_MW, "movement_mw"])}
+
+
+def market(day, seed):
+    """The plain tables, the products sold, and each schedule by unit and hour. No two hours have
+    the same price, so an hour out of place shows."""
+    random, plain = Random(seed), MarketDay(day)
+    plain.tables["participants"].pop()
+    plain.add("resources", resource="007", participant="GEN", zone="J", uol_mw=500)
+    sold = ["regulation_mw", *random.sample(sorted(NO_MW.keys() - {"regulation_mw"}), seed % 3)]
+    hourly = {"da_schedules": {}, "rt_schedules": {}}
+    for hour in plain.hours:
+        for requirement in ("total30", "regulation"):
+            plain.price(hour, requirement, da=1 + hour, rt=40 - hour)
+        plain.price(hour, "movement", rt=1 + hour % 7)
+        for unit in UNITS:
+            # The first unit always regulates, so no hour looks like one that does not exist.
+            da, rt = ({name: random.choice([0, 2, 7.5]) for name in sold} for _ in range(2))
+            for schedule in (da, rt):
+                schedule["regulation_mw"] += unit == "UNIT"
+            movement = 4 * random.randint(1, 50)
+            plain.schedule(hour, da, rt | {"movement_mw": movement // 4}, unit)
+            hourly["da_schedules"][unit, hour] = da
+            hourly["rt_schedules"][unit, hour] = rt | {"movement_mw": movement}
+    return plain, hourly
+
+
+@st.composite
+def layouts(draw):
+    choices = {
+        "time": ["across", "down", "stamps"],
+        "way": ["HE", "HB"],
+        "numbering": ["clock", "counted"],
+        "names": [OWN, USUAL, {}],
+        "unsold": [{}, NO_MW],
+        "zero": [None, 0],
+        "in_workbook": [True, False],
+        "owner": ["mapping", "resources", "participants"],
+    }
+    return {name: draw(st.sampled_from(among)) for name, among in choices.items()}
+
+
+def laid_out(plain, schedules, layout):
+    """One schedule table's rows."""
+    names, way, day = layout["names"], layout["way"], date.fromisoformat(plain.day)
+    figures = list(layout["unsold"] | schedules["UNIT", 0])
+
+    def number(hour):
+        on_clock = datetime.fromisoformat(plain.at(hour)).hour
+        return (on_clock if layout["numbering"] == "clock" else hour) + (way == "HE")
+
+    def cell(unit, hour, name):
+        return schedules[unit, hour].get(name) or layout["zero"]
+
+    unit_heading = names.get("resource", "resource")
+    if layout["time"] == "across":
+        return [[unit_heading, "date", "product", *(f"{way}{number(h)}" for h in plain.hours)]] + [
+            [unit, day, names.get(name, name), *(cell(unit, hour, name) for hour in plain.hours)]
+            for unit in UNITS
+            for name in figures
+        ]
+    is_stamped = layout["time"] == "stamps"
+    when = ["hour_start"] if is_stamped else ["date", way]
+    return [[unit_heading, *when, *(names.get(name, name) for name in figures)]] + [
+        [unit, *([plain.at(hour)] if is_stamped else [day, number(hour)])]
+        + [cell(unit, hour, name) for name in figures]
+        for unit, hour in schedules
+    ]
+
+
+def source_files(plain, hourly, layout):
+    frames = plain.frames()
+    files = {f"{n}.csv": rows_of(frames.pop(n)) for n in ("da_shadow_prices", "rt_shadow_prices")}
+    mapping = ["blank_mw = 0"] * (layout["zero"] is None)
+    if layout["owner"] != "participants":
+        del frames["participants"]
+    if layout["owner"] == "mapping":
+        frames["resources"] = frames["resources"].drop("participant")
+        mapping.append('participant = "GEN"')
+    tables = {name: rows_of(frame) for name, frame in frames.items()}
+    tables |= {name: laid_out(plain, schedules, layout) for name, schedules in hourly.items()}
+    if layout["names"] is OWN:
+        tables["Awards"] = tables.pop("da_schedules")
+        mapping += ["[sheets]", 'da_schedules = "Awards"', "[columns]"]
+        mapping += [f'{ours} = "{own}"' for ours, own in OWN.items()]
+    files["mapping.toml"] = "\n".join(mapping)
+    if layout["in_workbook"]:
+        return files | {"Ours.xlsx": as_workbook(tables)}
+    return files | {f"{name}.csv": rows for name, rows in tables.items()}
+
+
+@cache
+def plain_lines(day, seed):
+    return amounts(market(day, seed)[0].settle().lines)
+
+
+def lines_from(files, day, folder):
+    shutil.rmtree(folder, ignore_errors=True)
+    return amounts(settle_day(day, save(folder, files)).lines)
+
+
+@pytest.mark.parametrize("day", ["2024-03-10", "2024-06-03", "2024-11-03"])
+@settings(max_examples=8)
+@given(seed=st.integers(0, 2), layout=layouts())
+def test_every_layout_gives_the_same_lines(day, seed, layout, tmp_path):
+    files = source_files(*market(day, seed), layout)
+    assert lines_from(files, day, tmp_path / "source") == plain_lines(day, seed)
+
+
+STRANGERS = {
+    "20240603rtlbmp_gen.csv": HOURLY,
+    "20240603damlbmp_gen_refbus.csv": HOURLY,
+    "20240603rtcasp.csv": QUARTERS,
+    "20240603hamasp.csv": DAY_AHEAD,
+    "energy.csv": HOURLY,
+    "20240601pal_csv.zip": "cut off",
+    "bill.xlsx": as_workbook({"Bill": [["Date", "HE", "Amount"], ["2024-06-03", 1, "#N/A"]]}),
+    "half saved.xlsx": "PK\x03\x04",
+    "old/mapping.toml": "blank_mw = 9",
+    "2024-06-04/da_schedules.csv": "?",
+}
+# No name of ours, nor any usual one, begins with X.
+words = st.text("abcdefgh ,\"'é", min_size=1, max_size=8).map(lambda word: f"X{word}x")
+cells = st.none() | st.integers(-9, 999) | words
+added_headers = words | st.sampled_from(["Reg $", "Regulation Price", "Spin ($/MWh)", "Notes"])
+
+
+@settings(max_examples=10)
+@given(layout=layouts(), data=st.data())
+def test_unrelated_files_sheets_and_columns_change_no_line(layout, data, tmp_path):
+    day = "2024-06-03"
+    files = source_files(*market(day, 1), layout | {"in_workbook": False})
+    for rows in (content for content in files.values() if isinstance(content, list)):
+        for header in data.draw(st.lists(added_headers, max_size=2, unique=True)):
+            place, cell = data.draw(st.integers(0, len(rows[0]))), data.draw(cells)
+            for number, row in enumerate(rows):
+                row.insert(place, cell if number else header)
+    grids = st.dictionaries(words, st.lists(st.lists(cells, max_size=4), max_size=4), max_size=2)
+    if layout["in_workbook"]:
+        sheets = {name[:-4]: files.pop(name) for name in [*files] if name.endswith(".csv")}
+        files["Ours.xlsx"] = as_workbook(data.draw(grids) | sheets)
+    files |= {f"{name}.csv": as_csv(rows) for name, rows in data.draw(grids).items()}
+    files |= {name: STRANGERS[name] for name in data.draw(st.sets(st.sampled_from([*STRANGERS])))}
+    files |= data.draw(st.dictionaries(words.map("{}.txt".format), st.binary(), max_size=2))
+    assert lines_from(files, day, tmp_path / "source") == plain_lines(day, 1)
