@@ -125,11 +125,15 @@ def _open_invoices(invoices: pl.DataFrame) -> Section:
 
 def _history(entries: pl.DataFrame) -> Section:
     rows = [
-        Row([f"{day}  {_described(entry, invoice, reference)}", amount, balance])
+        Row([str(day), _described(entry, invoice, reference), amount, balance])
         for day, entry, invoice, reference, amount, balance in entries.iter_rows()
     ]
-    footing = Row(["Open balance", None, total(entries["amount"])], "total")
-    columns = [Column("Entry", "text"), Column("Amount", "money"), Column("Balance", "money")]
+    footing = Row([None, "Open balance", None, total(entries["amount"])], "total")
+    columns = [
+        Column("Date", "code"),
+        Column("Entry", "text"),
+        *(Column(h, "money") for h in ("Amount", "Balance")),
+    ]
     return Section("Invoices and payments", columns, [*rows, footing])
 
 

@@ -74,7 +74,7 @@ def _document(invoice: Invoice) -> Document:
         ],
         total_label="Invoice total",
         total=invoice.total,
-        direction="Amount reversed" if invoice.voids else wording.direction(invoice.total),
+        direction=_direction(invoice),
         who_pays=" ".join(_who_pays(invoice)),
         remittance=[] if invoice.voids else _remittance(invoice),
         summary=[*summary, *by_resource],
@@ -100,6 +100,14 @@ def _facts(invoice: Invoice) -> list[tuple[str, str]]:
     dated = [(name, wording.long_day(day)) for name, day in days.items() if day]
     voids = [("Voids invoice", str(invoice.voids.number))] if invoice.voids else []
     return [("Participant", invoice.participant), *voids, *dated]
+
+
+def _direction(invoice: Invoice) -> str:
+    if invoice.voids:
+        return "Amount reversed"
+    if invoice.met:  # so not all of it is still owed
+        return "Charged to you" if invoice.total < 0 else "Credited to you"
+    return wording.direction(invoice.total)
 
 
 def _who_pays(invoice: Invoice) -> Iterator[str]:

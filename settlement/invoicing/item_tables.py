@@ -85,7 +85,7 @@ def _on_earlier_corrections(items: pl.DataFrame, terms: InterestTerms) -> Sectio
 
 def _on_overdue_invoices(items: pl.DataFrame, terms: InterestTerms) -> Section:
     what = "Invoice {interest_on}, due on {accrued_from}"
-    columns = [Column("On", "text"), Column("Principal", "money"), *_RECKONED]
+    columns = [Column("On", "text"), Column("Invoiced", "money"), *_RECKONED]
     note = (
         "On each part from the due date until it was paid, or else until"
         f" {wording.long_day(max(items['accrued_to']))}, {_method(items, terms)}"

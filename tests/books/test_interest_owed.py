@@ -39,6 +39,23 @@ def test_a_wrong_rate_is_made_good(billed):
 
 
 @pytest.mark.slow
+def test_interest_that_the_first_release_billed_stands_until_its_rate_is_mended(billed):
+    billed.settle(MONDAY, spin=4000)
+    billed.invoice(MONDAY, on="2023-02-14", source=billed.rates("0.73"))
+    billed.query(
+        "SET LOCAL session_replication_role = replica;"
+        " UPDATE billings SET posted_rates = NULL, overdue_terms = NULL;"
+        " UPDATE invoice_items SET first_due_on = NULL, accrued_to = NULL"
+    )
+    assert billed.invoice(MONDAY, on="2023-02-15") == {}
+    billed.void(3, on="2023-02-15")
+    assert billed.invoice(MONDAY, on="2023-02-15", source=billed.rates("0.073")) == {
+        "GEN": (6, "10016.00"),
+        "LSE": (7, "126.00"),
+    }
+
+
+@pytest.mark.slow
 def test_a_rate_that_comes_late_is_billed_and_one_that_vanishes_is_not_returned(office):
     for day in range(1, 29):
         office.settle(date(2023, 2, day))

@@ -148,7 +148,10 @@ def close(
     reason: ReasonOption = "Month end",
     dated: DateOption = None,
 ) -> None:
-    """Make a month final: no correction to it is billed, and its journal stays as it is."""
+    """Make a month final.
+
+    No correction to it is billed, and its journal stays as it is.
+    """
     from settlement.books.closing import close_month
 
     chosen, day = parse_month(month), day_or_none(dated)

@@ -33,7 +33,11 @@ FROM report_invoices
 JOIN report_invoice_status USING (number, participant, issued_on, due_on, total)
 WHERE participant = :participant ORDER BY number DESC
 """)
-_OPEN = sa.text("SELECT coalesce(sum(open), 0) FROM report_ageing WHERE participant = :participant")
+# As `report_ageing` has it, at a fraction of the planning that its view takes.
+_OPEN = sa.text("""
+SELECT (SELECT coalesce(sum(total), 0.00) FROM invoices WHERE participant = :participant)
+    - (SELECT coalesce(sum(amount), 0.00) FROM payments WHERE participant = :participant)
+""")
 
 
 @dataclass(frozen=True)
