@@ -1,6 +1,8 @@
 """A ledger of the first release, some of whose guarantees today's formulas would not pay."""
 
 import json
+import threading
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
@@ -11,6 +13,8 @@ from settlement.ledger.fingerprints import Identity
 from settlement.ledger.frames import content_hash
 from settlement.ledger.postgres.database import open_ledger
 from settlement.ledger.runs import get_run, load_lines
+from settlement.portal.links import API
+from settlement.portal.views import outdated as checks
 from tests.portal.conftest import serving
 from tests.stored.guarantee_days import failed_start_day, sound_day, surplus_day
 
@@ -132,6 +136,49 @@ def test_the_portal_says_so_to_those_whom_it_concerns(ledger):
         assert all(START in text for text in (explanation, *(page.text for page in pages)))
         sound = supplier.get("/participants/GEN/statements/2024-06-05").raise_for_status()
         assert "corrected since" not in sound.text
+
+
+@pytest.mark.slow
+def test_a_months_page_names_its_outdated_days_a_few_at_a_time(ledger, settle, monkeypatch):
+    monkeypatch.setattr(checks, "PATIENCE_SECONDS", 0)
+    with serving(ledger.url.render_as_string(hide_password=False)) as portal:
+        month, program = "/participants/GEN/statements/2024-06", portal.client("GEN")
+        for left in (f"{FAILED}, 2024-06-05, {REFUSED}", f"2024-06-05, {REFUSED}", REFUSED):
+            assert f"since: {left}. Load" in program.get(API + month).json()["warnings"][-1]
+        supplier, operator = portal.browser("GEN"), portal.browser(None)
+        pages = (month, "/participants/GEN")
+        for page in (*map(supplier.get, pages), operator.get("/market/periods/2024-06")):
+            assert f"version settled {FAILED}, {REFUSED}. " in page.text
+            assert START in page.text
+            assert f"inputs of {REFUSED} would now be refused" in page.text
+            assert "not yet checked" not in page.text
+        settle(failed_start_day())
+        text = supplier.get(month).text
+        assert f"{REFUSED} version 1 was settled" in text
+        assert START not in text
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("page", ["/participants/GEN/statements", "/market/periods"])
+def test_other_pages_are_answered_while_an_old_run_is_computed(ledger, monkeypatch, page):
+    begun, released, compute = threading.Event(), threading.Event(), checks.outdated
+
+    def held_up(connection, run):
+        begun.set()
+        released.wait()
+        return compute(connection, run)
+
+    monkeypatch.setattr(checks, "outdated", held_up)
+    with serving(ledger.url.render_as_string(hide_password=False)) as portal:
+        first, second = portal.browser(None), portal.browser(None)
+        with ThreadPoolExecutor(1) as waiting:
+            slow = waiting.submit(first.get, f"{page}/{FAILED}")
+            try:
+                assert begun.wait(60)
+                assert second.get("/participants/GEN/invoices").status_code == 200
+            finally:
+                released.set()
+            assert START in slow.result().text
 
 
 def tamper(ledger, statement, *, day=FAILED, forge=()):

@@ -13,7 +13,6 @@ from settlement.core.periods import NEW_YORK, Period
 from settlement.ledger.runs import ids_of
 from settlement.portal.views.accounts import ZERO
 from settlement.portal.views.lookups import rows
-from settlement.portal.views.outdated import outdated_warnings
 from settlement.portal.views.snapshot import Snapshot, remembered
 
 NO_POOL = "none"
@@ -76,7 +75,6 @@ class RunVersion:
     lines: int
     program_version: str
     recorded_at: datetime
-    warnings: list[str]
 
 
 @dataclass(frozen=True)
@@ -124,7 +122,6 @@ def participants_of(snapshot: Snapshot) -> list[Participant]:
 
 def versions_of(snapshot: Snapshot, period: Period) -> list[RunVersion]:
     """Newest first."""
-    runs = snapshot.versions.get(period, [])
     return [
         RunVersion(
             run.version,
@@ -132,9 +129,8 @@ def versions_of(snapshot: Snapshot, period: Period) -> list[RunVersion]:
             run.line_count,
             run.program_version,
             run.recorded_at.astimezone(NEW_YORK),
-            outdated_warnings(snapshot, period, None) if run is runs[-1] else [],
         )
-        for run in reversed(runs)
+        for run in reversed(snapshot.versions.get(period, []))
     ]
 
 

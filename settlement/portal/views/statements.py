@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from decimal import Decimal
 from typing import Any
@@ -106,8 +106,19 @@ class Line:
     amount: Decimal
 
 
-@remembered(1000)
 def statement_of(
+    snapshot: Snapshot, participant: str, period: Period, version: int | None
+) -> Statement:
+    statement = _as_stored(snapshot, participant, period, version)
+    if version is not None and version != snapshot.run(period).version:
+        return statement
+    # Not remembered with the rest: a page on the event loop would wait for a thread's check.
+    outdated = outdated_warnings(snapshot, period, participant)
+    return replace(statement, warnings=[*statement.warnings, *outdated]) if outdated else statement
+
+
+@remembered(1000)
+def _as_stored(
     snapshot: Snapshot, participant: str, period: Period, version: int | None
 ) -> Statement:
     account = account_of(snapshot, participant)
@@ -117,13 +128,11 @@ def statement_of(
         services = _by_service(connection.execute(_BY_CHARGE, own).all())
         over_time = _over_time(connection, period, runs, own)
     stated = stated_period(snapshot, period, version)
-    is_superseded = version is not None and version != snapshot.run(period).version
-    outdated = [] if is_superseded else outdated_warnings(snapshot, period, participant)
     return Statement(
         participant=participant,
         name=account.name,
         total=account.total(period, runs),
-        warnings=[*stated.warnings, *outdated],
+        warnings=list(stated.warnings),
         services=services,
         over_time=over_time,
         days=account.days_of(runs) if period.kind == "month" else [],
