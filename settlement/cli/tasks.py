@@ -5,7 +5,7 @@ from typing import Any
 from typer.core import TyperGroup
 
 TASKS = {
-    "Try it": ("demo", "sample"),
+    "Try it": ("demo", "sample", "sample-bill"),
     "Settle": ("check", "settle", "backfill", "schedule"),
     "Bill": ("statement", "invoice", "invoices", "books", "journal"),
     "Check an amount": ("reconcile", "explain", "diff", "verify"),
