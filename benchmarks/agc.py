@@ -11,16 +11,17 @@ import polars as pl
 from benchmarks.harness import report, scratch, settlement
 from settlement.market_design.clearing import handover, outcome
 from settlement.market_design.clearing.reading import read_case
+from settlement.market_design.clearing.real_time.market import clear_in_real_time
 from settlement.market_design.clearing.sample import sample_tables
 from settlement.market_design.folder import write_template
 from settlement.rulebook.loader import load_rules
 
 DAY = date(2024, 7, 16)
-UNITS, REGULATORS, AWARD_MW = 180, 60, 5
+UNITS, REGULATORS, AWARD_MW = 220, 60, 4
 
 
 def write_source(folder: Path) -> None:
-    """A cleared day in which the same 60 units regulate throughout, and one more trips."""
+    """A cleared day in which the same 60 units hold all the regulation, and another trips."""
     tables = sample_tables(DAY, load_rules(DAY), UNITS)
     able = tables["resources"].drop_nulls("regulation_rate").sort("regulation_rate")
     regulates = pl.col("resource").is_in(able["resource"].tail(REGULATORS).implode())
@@ -30,9 +31,8 @@ def write_source(folder: Path) -> None:
         regulation_mw=pl.when(regulates).then(AWARD_MW),
     )
     tables["requirements"] = tables["requirements"].with_columns(required_mw=REGULATORS * AWARD_MW)
-    source = handover.source_tables(outcome.clear(read_case(DAY, tables)))
-    source["disturbances"] = tables["outages"].select("resource", "start", "end")
-    write_template(folder, "agc", source)
+    cleared = clear_in_real_time(outcome.clear(read_case(DAY, tables)))
+    write_template(folder, "agc", handover.source_tables(cleared))
 
 
 def main() -> None:

@@ -8,7 +8,12 @@ from schemas.catalog import TABLES
 from schemas.columns import QUANTITY
 from settlement.core.exact import from_units
 from settlement.market_design.agc.case import Case
-from settlement.market_design.agc.controller.inputs import CYCLE_SECONDS, CYCLES_A_MINUTE, Floats
+from settlement.market_design.agc.controller.inputs import (
+    CYCLE_SECONDS,
+    CYCLES_A_MINUTE,
+    Floats,
+    within,
+)
 from settlement.market_design.agc.loop import Record
 from settlement.market_design.agc.schedule import Schedule
 from settlement.market_design.agc.simulated.system import SimulatedSystem
@@ -30,27 +35,11 @@ def day_tables(case: Case, schedule: Schedule, system: SimulatedSystem, record: 
 
 def recording(case: Case, record: Record) -> Tables:
     """The study's own tables, with all that a replay needs."""
-    regulators = case.units.filter("regulates")
-    own = regulators["unit"].to_numpy()
-    sent = [
-        regulators.select(
-            time=case.times[cycle : cycle + 1].new_from_index(0, len(own)),
-            resource="resource",
-            basepoint_mw=exact(dispatch.base_points[own]),
-            in_pickup=pl.lit(None, pl.Boolean)
-            if dispatch.in_pickup is None
-            else dispatch.in_pickup[own],
-        )
-        for cycle, dispatch in record.dispatches.items()
-    ]
-    level = pl.DataFrame({"time": case.times[:1], "desired_mw": 0})
-    return dict(case.own.tables) | {
-        "interchange_schedule": case.own["interchange_schedule"]
-        if case.own["interchange_schedule"].height
-        else level,
-        "measurements": record.cycles.select("time", "frequency_hz", "interchange_mw"),
-        "base_points": pl.concat(sent).sort("time", "resource"),
-    }
+    tables = dict(case.own.tables)
+    if case.own["interchange_schedule"].is_empty():
+        tables["interchange_schedule"] = pl.DataFrame({"time": case.times[:1], "desired_mw": 0})
+    tables["measurements"] = record.cycles.select("time", "frequency_hz", "interchange_mw")
+    return tables | {"base_points": _base_points(case, record)}
 
 
 def exact(mw: ArrayLike) -> pl.Series:
@@ -66,7 +55,7 @@ def movement(case: Case, record: Record) -> Floats:
     """
     moves = np.abs(np.diff(record.regulation, axis=0, prepend=np.nan))
     rate = np.maximum(case.fleet.normal_rate, case.fleet.regulation_rate)
-    return np.minimum(np.nan_to_num(moves), rate / CYCLES_A_MINUTE)
+    return within(np.nan_to_num(moves), 0, rate / CYCLES_A_MINUTE)
 
 
 def _telemetry(case: Case, record: Record) -> pl.DataFrame:
@@ -83,6 +72,19 @@ def _telemetry(case: Case, record: Record) -> pl.DataFrame:
             "actual_mw": exact(output[was_sent]),
         }
     )
+
+
+def _base_points(case: Case, record: Record) -> pl.DataFrame:
+    """Of the regulators, at each dispatch."""
+    dispatches, no_pickup = record.dispatches.values(), np.full(case.units.height, np.nan)
+    flags = [no_pickup if sent.in_pickup is None else sent.in_pickup for sent in dispatches]
+    times = case.times.gather(list(record.dispatches)).to_frame()
+    units = case.units.select("resource", "regulates")
+    rows = times.join(units, how="cross", maintain_order="left_right").with_columns(
+        basepoint_mw=exact([sent.base_points for sent in dispatches]),
+        in_pickup=pl.Series(np.ravel(flags)).fill_nan(None).cast(pl.Boolean),
+    )
+    return rows.filter("regulates").drop("regulates").sort("time", "resource")
 
 
 def _metered_schedules(

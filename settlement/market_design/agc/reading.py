@@ -1,17 +1,16 @@
-"""Reads a day to control, from a folder or from frames, and refuses what cannot be controlled."""
+"""Reads a day to control, from a folder or from frames."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import date
 from pathlib import Path
 
-import polars as pl
-
-from schemas import agc
-from settlement.core.findings import MADE_UP_NOTICE, Findings
+from schemas import agc, clearing
+from settlement.core.findings import Findings, Notice
 from settlement.core.inputs import Inputs
 from settlement.core.periods import Period, parse_day
 from settlement.market_design.agc.case import Case
+from settlement.market_design.agc.checks import check_case
 from settlement.market_design.clearing import handover, outcome
 from settlement.market_design.clearing.case import make_case
 from settlement.market_design.clearing.reading import read_inputs
@@ -24,141 +23,33 @@ from settlement.sources.reader import read_frames, read_source
 from settlement.validation.validator import validate
 
 _OWN = {table.name for table in agc.TABLES}
+_OF_STUDIES = {table.name: table for table in (*agc.TABLES, *clearing.TABLES)}
 
 
 def read_case(day: date | str, given: Given, overlay: Overlay = None) -> Case:
     """`given` holds a day that settles, or else offers, which are cleared in real time first."""
     period = Period.day(parse_day(str(day)))
     rules = load_rules(period.first_day, overlay)
-    market = control = given
+    market = of_studies = given
     if isinstance(given, Mapping):
         market = {name: rows for name, rows in given.items() if name not in _OWN}
-        control = {name: rows for name, rows in given.items() if name in _OWN}
-    own = read_tables(control, agc.TABLES, subject=str(period), period=period)
+        of_studies = {name: rows for name, rows in given.items() if name in _OF_STUDIES}
+    read = read_tables(of_studies, list(_OF_STUDIES.values()), subject=str(period), period=period)
+    notices: Sequence[Notice] = ()
+    if "unit_offers" in read:
+        cleared = clear_in_real_time(outcome.clear(make_case(read_inputs(day, market), rules)))
+        market, notices = handover.source_tables(cleared), cleared.notices
+    own = replace(read, tables={name: read[name] for name in read.tables if name in _OWN})
     case = Case(day=_market_day(market, period, rules), own=own, rules=rules)
-    # Each reader passes over the other's files, so the study's own notice is the one that is kept.
-    notices = [*own.notices, *(n for n in case.day.notices if n.code == MADE_UP_NOTICE.code)]
-    findings = Findings(notices=list(dict.fromkeys(notices)))
-    _check(case, findings)
+    # The other readers pass over this study's files, so their notices of that are dropped.
+    others = (n for n in (*notices, *case.day.notices) if n.code != "unknown_file")
+    findings = Findings(notices=list(dict.fromkeys((*own.notices, *others))))
+    check_case(case, findings)
     findings.raise_problems(period)
     return replace(case, notices=tuple(findings.notices))
 
 
 def _market_day(given: Given, period: Period, rules: Rules) -> Inputs:
     if isinstance(given, Mapping):
-        names = set(given)
-    else:
-        names = {file.stem.strip("-_ 0123456789") for file in Folder(Path(given)).files(period)}
-    if "unit_offers" in names and "rt_schedules" not in names:
-        cleared = outcome.clear(make_case(read_inputs(period.first_day, given), rules))
-        given = handover.source_tables(clear_in_real_time(cleared))
-    if isinstance(given, Mapping):
         return validate(read_frames(given, period), rules)
     return validate(read_source(Folder(Path(given)), period), rules)
-
-
-def _check(case: Case, findings: Findings) -> None:
-    _check_schedules(case, findings)
-    _check_own_tables(case, findings)
-    if case.is_replay:
-        _check_recording(case, findings)
-    elif "base_points" in case.own:
-        findings.refuse(case.own.files("base_points"), "is for a replay. Add measurements.csv.")
-
-
-def _check_schedules(case: Case, findings: Findings) -> None:
-    day, base_point = case.day, pl.col("basepoint_mw")
-    regulates = pl.col("regulation_mw") > 0
-    rows = day.traced("rt_schedules").join(
-        day["resources"].select("resource", "uol_mw"), on="resource", maintain_order="left"
-    )
-    regulating = rows.filter(regulates)
-    if regulating.is_empty():
-        findings.refuse(day.files("rt_schedules"), "has no regulation_mw, so nothing regulates.")
-    is_dispatched = base_point.is_not_null().any().over("resource")
-    findings.refuse_rows(
-        rows.filter(base_point.is_null(), regulates | (is_dispatched & pl.col("synchronised"))),
-        "basepoint_mw",
-        "is empty, though {resource} is on control. Give its base point.",
-    )
-    findings.refuse_rows(
-        rows.filter(base_point.abs() > pl.col("uol_mw")),
-        "basepoint_mw",
-        "is beyond the uol_mw of {resource}, which is {uol_mw}. Correct one of them.",
-    )
-    findings.refuse_rows(
-        regulating.filter(synchronised=False),
-        "regulation_mw",
-        "is held by a unit that is not synchronised. Correct one of the two.",
-    )
-    findings.refuse_rows(
-        day.traced("resources")
-        .join(regulating, on="resource", how="semi", maintain_order="left")
-        .filter(pl.col("regulation_rate").fill_null(0) == 0),
-        "regulation_rate",
-        "must be above 0, as {resource} regulates. Give its response rate in MW/min.",
-    )
-
-
-def _check_own_tables(case: Case, findings: Findings) -> None:
-    own = case.own
-    dispatched = case.day["rt_schedules"].drop_nulls("basepoint_mw")["resource"].unique()
-    for name in (name for name in own.tables if "resource" in own[name].columns):
-        known = case.day["resources"]["resource"] if name == "control_units" else dispatched
-        strangers = own.traced(name).filter(~pl.col("resource").is_in(known.implode()))
-        findings.refuse_rows(
-            strangers.unique("resource", keep="first", maintain_order=True),
-            "resource",
-            f"is not a resource with base points on {case.period}. Correct the id.",
-        )
-    low, high = pl.col("forbidden_from_mw"), pl.col("forbidden_to_mw")
-    limit, offset = pl.col("water_limit_mwh"), pl.col("water_offset_mw")
-    units = own.traced("control_units").join(
-        case.day["resources"].select("resource", "uol_mw", "emergency_rate"),
-        on="resource",
-        maintain_order="left",
-    )
-    modes, is_test = own.traced("unit_modes"), pl.col("mode") == "test"
-    runs_on = (pl.col("end") > pl.col("start").shift(-1)) | pl.col("end").is_null()
-    faults = (
-        (units, (low.is_null() != high.is_null()) | (high <= low), "forbidden_to_mw",
-         "must be above forbidden_from_mw. Give both, or neither."),
-        (units, limit.is_null() != offset.is_null(), "water_offset_mw",
-         "goes with water_limit_mwh. Give both, or neither."),
-        (units, pl.col("lower_mw") > pl.col("uol_mw"), "lower_mw",
-         "is above the unit's uol_mw of {uol_mw}."),
-        (units, pl.col("normal_rate") > pl.col("emergency_rate"), "normal_rate",
-         "is above the unit's emergency_rate of {emergency_rate}."),
-        (modes, is_test == (pl.col("test_mw").fill_null(0) == 0), "test_mw",
-         "must be a step above or below 0 for a test, and empty for any other mode."),
-        (modes, runs_on & (pl.col("resource") == pl.col("resource").shift(-1)), "end",
-         "is after the start of the next row for {resource}. A unit has one mode at a time."),
-        (own.traced("disturbances"), pl.col("resource").is_null() == pl.col("lost_mw").is_null(),
-         "lost_mw", "must be empty where a resource trips, and filled in where none is named."),
-    )  # fmt: skip
-    for rows, is_wrong, column, message in faults:
-        findings.refuse_rows(rows.filter(is_wrong), column, message)
-    schedule = own.traced("interchange_schedule")
-    findings.refuse_rows(
-        schedule.head(1).filter(pl.col("time") > case.period.start),
-        "time",
-        "is after midnight. Begin with a row that gives the day's opening interchange.",
-    )
-
-
-def _check_recording(case: Case, findings: Findings) -> None:
-    own, files = case.own, case.own.files("measurements")
-    if own["measurements"].drop_nulls().is_empty():
-        findings.refuse(files, f"has no row on {case.period} with both frequency and interchange.")
-    if case.day["agc"].is_empty():
-        findings.refuse(files, "needs the units' recorded signal and output too. Add agc.csv.")
-    if own["interchange_schedule"].is_empty():
-        findings.refuse(files, "needs the desired interchange too. Add interchange_schedule.csv.")
-    sent = own["base_points"]
-    needed = sent.select("time").unique().join(case.units.select("resource"), how="cross")
-    findings.refuse_rows(
-        needed.join(sent, on=needed.columns, how="anti").sort(needed.columns),
-        None,
-        "has no row for {resource} at {time}. A dispatch needs one for every unit in agc.",
-        table=own.files("base_points"),
-    )

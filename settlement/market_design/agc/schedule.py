@@ -42,7 +42,8 @@ class Schedule:
         self._end = of("basepoint_mw") * self.is_on
         self.award = of("regulation_mw") * self.is_on
         self.reserve = of(pl.col("spin_mw") + pl.col("reserve30_mw")) * self.is_on
-        was_on, before = (np.vstack([a[:1], a[:-1]]) for a in (self.is_on, self._end))
+        earlier = np.maximum(np.arange(self.intervals.height) - 1, 0)
+        was_on, before = self.is_on[earlier], self._end[earlier]
         is_cut = (of("derated") > 0) & was_on & (self._end < before)
         self.cuts = self.first_cycles[is_cut.any(axis=1)]
         """The cycles in which a unit trips or is derated."""

@@ -8,6 +8,7 @@ import polars as pl
 import pytest
 
 from settlement import SettlementError
+from settlement import study as studies
 from settlement.market_design.agc import loop
 from settlement.market_design.agc.reading import read_case
 from settlement.market_design.agc.replay import differences
@@ -58,6 +59,18 @@ def test_a_loss_is_shared_by_the_interconnection_and_shows_in_full_in_ace():
     assert (after["frequency_hz"], after["interchange_mw"]) == (59.998, 124.24)
     assert after["ace_mw"] == pytest.approx(-130)
     assert np.isnan(record.signal).all()
+
+
+def test_load_does_not_fall_with_base_points_that_are_short_after_a_trip():
+    # BIG is lost at 0:15, and SPARE is not scheduled to make it up until 0:45.
+    day = small_day().add("dispatcher_entries", time=MarketDay().at(0), state="off")
+    for row in day.tables["rt_schedules"]:
+        if row["resource"] == "BIG" and row["interval_end"] > day.at(0, 15):
+            row.update(basepoint_mw=0, synchronised=False, derated=True)
+        if row["resource"] == "SPARE" and row["interval_end"] > day.at(0, 30):
+            row.update(basepoint_mw=1300, spin_mw=0)
+    ace = first_hour(day, QUIET)[1].cycles["ace_mw"]
+    assert [ace[140], ace[290], ace[500]] == pytest.approx([0, -700, 0], abs=1.5)  # deadbands
 
 
 def test_names_and_row_order_change_no_signal():
@@ -224,6 +237,7 @@ def test_the_sample_meets_the_standards_and_settles_invoices_and_verifies(
 
 @pytest.mark.slow
 def test_the_sample_fails_cps2_with_control_off(sample):
-    study = study_control(read_case(SAMPLE_DAY, sample), control=False)
-    assert not results.scores(study.case, study.record).filter(standard="CPS2")["passes"].item()
-    assert study.source["agc"].is_empty()
+    tables = studies.agc(SAMPLE_DAY, sample, control=False)
+    assert tables["standards"].filter(standard="CPS2")["score"].item() < 90
+    assert tables["agc"].is_empty()
+    assert tables["rt_schedules"]["regulation_mw"].sum() == 0

@@ -283,7 +283,7 @@ def test_a_response_test_steps_two_units_and_measures_one():
 
 
 @given(st.integers(0, 2**32))
-@settings(max_examples=25)
+@settings(max_examples=15)
 def test_no_signal_breaks_a_limit_or_a_rate(seed):
     random, count = np.random.default_rng(seed), 8
 

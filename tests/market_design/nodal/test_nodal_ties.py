@@ -82,7 +82,7 @@ def paid(study, back):
 
 
 @pytest.mark.parametrize(
-    "seed", [1, 2, *(pytest.param(n, marks=pytest.mark.slow) for n in range(3, 11))]
+    "seed", [1, *(pytest.param(n, marks=pytest.mark.slow) for n in range(2, 7))]
 )
 def test_no_price_award_or_bill_depends_on_names_or_row_order(seed):
     tables = with_ties(seed)

@@ -65,7 +65,7 @@ def security_bars(shift_factors: Floats, size: float, tuning: Tuning) -> tuple[F
     The threshold is k1 − k2 × |AR|. The printed halves are bars, as they are around BPR further on.
     """
     threshold = max(tuning.shift_factor_threshold - tuning.shift_factor_slope * size, 0.0)
-    return (shift_factors > threshold).any(axis=0), (shift_factors < -threshold).any(axis=0)
+    return shift_factors.max(axis=0) > threshold, shift_factors.min(axis=0) < -threshold
 
 
 def required_rate(size: float, is_poor: bool, tuning: Tuning) -> float:
@@ -105,7 +105,7 @@ def _first_enough(rates: Floats, priority: Floats, required: float) -> Floats:
         return np.where(priority >= cutoff, rates, 0.0)
     ahead, tied = np.where(priority > cutoff, rates, 0.0), rates * is_tied
     share: float = min((required - ahead.sum()) / max(tied.sum(), _NOISE), 1.0)
-    return ahead + tied * share
+    return np.where(is_tied, tied * share, ahead)
 
 
 def _normalised(values: Floats) -> Floats:

@@ -23,7 +23,8 @@ def means(series: Floats, cycles: int) -> Floats:
     runs = series[: len(series) // cycles * cycles].reshape(-1, cycles)
     is_known = ~np.isnan(runs)
     counts = is_known.sum(axis=1)
-    return np.where(is_known, runs, 0.0).sum(axis=1) / np.where(2 * counts > cycles, counts, np.nan)
+    sums: Floats = np.where(is_known, runs, 0.0).sum(axis=1)
+    return sums / np.where(2 * counts > cycles, counts, np.nan)
 
 
 def cps1(ace: Floats, frequency_error: Floats, tuning: Tuning) -> float | None:

@@ -130,7 +130,8 @@ def _disturbances(study: ControlStudy, recoveries: pl.DataFrame) -> Section:
     tuning = study.case.tuning
     parts: Parts = [
         f"A disturbance is a fall in ACE of {tuning.disturbance_mw:,g} MW within a minute. ACE has"
-        f" {tuning.recovery_minutes:g} minutes to return to zero, or to where it was if lower.",
+        f" {tuning.recovery_minutes:g} minutes to return to zero, or to where it was if lower."
+        " The market may award no regulation in a pick-up, or in a shortage after it.",
         recoveries,
     ]
     if recoveries.height:

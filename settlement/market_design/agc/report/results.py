@@ -36,7 +36,7 @@ def scores(case: Case, record: Record) -> pl.DataFrame:
         ("CPS2", standards.cps2(ace, tuning), standards.CPS2_PASS),
     ]
     schema = {"standard": pl.String, "score": pl.Float64, "needed": pl.Int64}
-    table = pl.DataFrame(rows, pl.Schema(schema), orient="row")  # type: ignore[arg-type]
+    table = pl.DataFrame(rows, pl.Schema(schema), orient="row")
     return table.with_columns(passes=pl.col("score") >= pl.col("needed"))
 
 
@@ -119,7 +119,12 @@ def earnings(case: Case, settled: Result) -> pl.DataFrame:
         index=divide(times("performance_index", "seconds").sum(), pl.sum("seconds"), 4)
     )
     moved = settled.inputs["rt_schedules"].group_by("resource").agg(pl.sum("movement_mw"))
-    rows = case.units.filter("regulates").select("resource", "participant")
+    awards = pl.concat(
+        case.day[name].filter(pl.col("regulation_mw") > 0).select("resource")
+        for name in ("da_schedules", "rt_schedules")
+    )
+    owners = case.day["resources"].select("resource", "participant")
+    rows = owners.join(awards, on="resource", how="semi")
     for part in (scored, moved, paid, _movement_unpaid(settled)):
         rows = rows.join(part, on="resource", how="left")
     # A unit with no line of a kind was paid nothing of it.
