@@ -70,10 +70,19 @@ def with_split(lines: pl.DataFrame) -> pl.DataFrame:
             from_quantity=pl.when(same_sign | (pl.col("theirs") == 0), status="different").then(
                 from_quantity
             ),
-            our_price=divide("ours", ours, 4),
-            their_price=divide("theirs", theirs, 4),
+            our_price=_price("ours", ours),
+            their_price=_price("theirs", theirs),
         )
         .with_columns(from_price=(pl.col("difference") - pl.col("from_quantity")).cast(MONEY))
+    )
+
+
+def _price(amount: str, quantity: pl.Expr) -> pl.Expr:
+    """In whole cents if that gives the amount: any further digits would be only its rounding."""
+    in_cents = divide(amount, quantity, 2)
+    gives_amount = rounded(times(in_cents, quantity), 2) == pl.col(amount)
+    return (
+        pl.when(gives_amount).then(in_cents.cast(QUANTITY)).otherwise(divide(amount, quantity, 4))
     )
 
 

@@ -32,6 +32,8 @@ CODE, RESOURCE, REST_OF_BILL = "[charges] in the mapping", "resources", "the bil
 _SCHEDULES = ("da_schedules", "rt_schedules")
 _PART_OF_MARKET = "whole_pool"
 """The notice that a run's loads seem to be only some of the market's."""
+_UNSOLD = "unsold_products"
+"""The notice that names the products for which a schedule has no column."""
 
 
 @dataclass(frozen=True)
@@ -205,8 +207,11 @@ def _not_given(
         tables = _SCHEDULES if table in _SCHEDULES else (table,)
         return {resource for name in tables for resource in inputs[name]["resource"].unique()}
 
+    unsold = " ".join(notice.message for notice in inputs.notices if notice.code == _UNSOLD)
     for charge in charges:
-        table = charge.inputs[0]
+        table, product = charge.inputs[0], f"{charge.name.partition('_')[0]}_mw"
+        if product in unsold:
+            yield Gap(charge.name, product)
         if charge.name in POOLS and _has_only_some_loads(run):
             yield Gap(charge.name, TOTALS)
         elif "loads" in charge.inputs and not (is_whole and charge.recovers_pool):

@@ -45,7 +45,7 @@
       ["Ours", trimmed(line.our_quantity), trimmed(line.our_price), line.ours],
       ["Theirs", trimmed(line.their_quantity), trimmed(line.their_price), line.theirs],
     ]);
-    add(cell, "p", line.rows ? `On the bill: code ${line.code}, row ${line.rows}.` : "The bill has no row for it.");
+    add(cell, "p", line.rows ? `On the bill: code ${line.code}, row${line.rows.includes(",") ? "s" : ""} ${line.rows}.` : "The bill has no row for it.");
     const explained = document.querySelectorAll(`#explained [data-line="${line.index}"]`);
     // A day's or a month's sum is easier to follow as one table than as each hour in turn.
     if (explained.length && line.hour) {

@@ -4,6 +4,7 @@ import sqlalchemy as sa
 from settlement.core.periods import Period
 from settlement.pipeline import runner
 from settlement.sources.files import Folder
+from tests.reconcile.bills import MAPPING, bill, supplier
 from tests.support import MarketDay
 
 
@@ -54,3 +55,14 @@ def reconcile(settled_once, monkeypatch, cli, tmp_path):
         return done
 
     return run
+
+
+@pytest.fixture(scope="session")
+def settled():
+    return supplier().settle()
+
+
+@pytest.fixture
+def check(settled):
+    """Reconciles rows of a bill with the day of bills.py."""
+    return lambda rows, **options: settled.reconcile(bill(rows), **{"mapping": MAPPING} | options)

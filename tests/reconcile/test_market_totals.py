@@ -5,6 +5,10 @@ from decimal import Decimal
 import pytest
 
 from settlement import InputError
+from settlement.core.periods import Period
+from settlement.pipeline import runner
+from settlement.sources.files import Folder
+from tests.reconcile.bills import bill, found
 from tests.support import MarketDay, amounts
 
 
@@ -152,3 +156,76 @@ def test_a_month_of_one_participants_own_data(ledger, cli, tmp_path):
     explained = cli("explain", "2023-02", "--charge", "voltage_support_charge").out
     assert "−0.05 × 67200" in explained
     assert "2023-02-28/loads.csv" in explained
+
+
+def test_a_days_guarantees_are_shared_from_its_totals():
+    day = MarketDay().load(export_mwh=20).load(zone="J", load_mwh=50)
+    local = "hij = 900.00 / 3600; AB = 0.015; K = 5.00 / 1"
+    only_load(with_totals(day, guarantee_pool=960, local_guarantee_pools=local))
+    # 960 × 170 / 400; and without exports, 900 × 1,200 / 3,600 + 0.015 × 2,400.
+    assert day.charged("guarantee_charge") == {("LSE", 0): "-408.00"}
+    assert day.charged("local_guarantee_charge") == {("LSE", 0): "-336.00"}
+
+
+def test_a_posted_figure_stands_in_for_totals_as_far_as_its_rounding_allows():
+    day = only_load(MarketDay().load(export_mwh=20))
+    for hour in day.hours:
+        day.add("market_totals", hour_start=day.at(hour), reserve_per_mwh="0.25" if hour < 3 else 0)
+    settled = day.settle()
+    assert "−0.25 × 120" in str(settled.explain(hour=0))
+    # $30.00 each, give or take 120 MWh × half a cent.
+    rows = [("reserve_charge", day.at(n), a) for n, a in enumerate(("-30.01", "-30.55", "-30.70"))]
+    rows.append(("regulation_charge", day.at(0), "-8"))
+    lines = settled.reconcile(bill(rows, ("charge", "period_start", "amount"))).lines
+    assert found(lines, "theirs", "status", "wants") == [
+        ("-30.01", "matched", None),
+        ("-30.55", "not_checked", "reserve_pool"),
+        ("-30.70", "different", None),
+        ("-8.00", "not_checked", "regulation_pool"),
+    ]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("cells", "message"),
+    [
+        ({"local_guarantee_pools": "N.Y.C. = 5"}, "A zone is its letter"),
+        ({"local_guarantee_pools": "A = 5.00 / 2399"}, "LSE alone has 2400"),
+        ({"guarantee_pool": 5, "export_mwh": None}, "is shared by it"),
+    ],
+)
+def test_totals_that_cannot_be_right_are_refused(cells, message):
+    with pytest.raises(InputError, match=message):
+        only_load(with_totals(MarketDay().load(), **cells)).settle()
+
+
+@pytest.mark.slow
+def test_a_load_checks_every_pool_of_a_month_from_the_operators_totals(ledger, cli, tmp_path):
+    """LSE has a third of the load, all in district EAST, and a half of the load in zone A."""
+    market, own = tmp_path / "market", tmp_path / "own"
+    for number in range(1, 29):
+        day = MarketDay(f"2023-02-{number:02}").load(district="EAST")
+        only_load(MarketDay(day.day).load(district="EAST")).write(own)
+        day.load("GEN", district="WEST").load("GEN", zone="B", district="WEST")
+        day.add("resources", resource="LOCAL", participant="GEN", zone="A", uol_mw=5)
+        runner.settle(ledger, Period.parse(day.day), Folder(day.write(market)))
+    (market / "black_start.csv").write_text(
+        "resource,month,annual_cost,district\nUNIT,2023-02,36000,\nLOCAL,2023-02,1200,EAST"
+    )
+    (market / "local_reliability_costs.csv").write_text(
+        "hour_start,zone,amount\n2023-02-05 10:00,A,900"
+    )
+    cli("settle", "2023-02", "--source", market)
+    (own / "market_totals.csv").write_text(cli("market-totals", "2023-02", "--format", "csv").out)
+    (tmp_path / "bill.csv").write_text(
+        "charge,month,amount\nblack_start_charge,2023-02,-1000\nblack_start_local_charge,2023-02,-100"
+        "\nlocal_reliability_charge,2023-02,-450\nguarantee_charge,2023-02,-7"
+    )
+    done = cli(
+        "reconcile", "2023-02", tmp_path / "bill.csv", "--source", own, "--format", "csv", ok=False
+    )
+    assert [(row["charge"], row["cause"]) for row in done.rows] == [
+        ("guarantee_charge", "unexpected")
+    ]
+    assert "3 matched" in done.err
+    assert "Checked 100%" in done.err

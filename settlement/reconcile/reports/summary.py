@@ -76,13 +76,13 @@ def share_checked(found: Reconciliation) -> Decimal:
     """In per cent, cut and not rounded: 100 means all."""
     if not found.billed:
         return Decimal(100)
-    return (found.checked * 1000 // found.billed).scaleb(-1)
+    tenths = found.checked * 1000 // found.billed
+    return tenths.scaleb(-1) if tenths % 10 else tenths // 10
 
 
 def coverage(found: Reconciliation) -> str:
-    share = f"{share_checked(found):.1f}".removesuffix(".0")
     return (
-        f"Checked {share}% of the bill's dollars: {dollars(found.checked)} of"
+        f"Checked {share_checked(found)}% of the bill's dollars: {dollars(found.checked)} of"
         f" {dollars(found.billed)}, counting payments and charges alike."
     )
 

@@ -34,12 +34,12 @@ _NOTES = (
     f" {MOST_LINES_WORKED} of them.",
 )
 # The columns that print, and their widths.
-_WHAT = {"resource": 12, "charge": 24, "day": 11, "hour": 9}
-_SIDES = {"ours": 12, "theirs": 12}
-_DIFFERENCES = _WHAT | _SIDES | {"difference": 12, "cause": 18, "detail": 34, "rows": 10}
-_CHANGES = _WHAT | {"previous": 12} | _SIDES | {"change": 12, "difference": 12, "outcome": 20}
-_WORKING = _WHAT | {"step": 18, "amount": 11, "working": 66}
-_RULES = {"charge": 26, "title": 24, "formula": 46, "source": 30, "unverified": 22}
+_WHAT = {"resource": 13, "charge": 27, "day": 13, "hour": 11}
+_SIDES = {"ours": 11, "theirs": 11}
+_DIFFERENCES = _WHAT | _SIDES | {"difference": 11, "cause": 21, "detail": 32, "rows": 11}
+_CHANGES = _WHAT | {"previous": 12} | _SIDES | {"change": 12, "difference": 12, "outcome": 23}
+_WORKING = _WHAT | {"step": 18, "amount": 11, "working": 62}
+_RULES = {"charge": 28, "title": 24, "formula": 46, "source": 30, "unverified": 22}
 
 
 def dispute_workbook(found: Reconciliation, addressee: str | None) -> bytes:

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import polars as pl
 
@@ -14,14 +14,16 @@ from settlement.core.errors import SettlementError
 from settlement.core.exact import divide, times, widen
 from settlement.core.line_key import LineKey
 from settlement.core.periods import MARKET_TIME_ZONE
-from settlement.explain.figures import label
+from settlement.explain.figures import cell, label
 from settlement.explain.line import explain
-from settlement.explain.model import Explanation
+from settlement.explain.model import Explanation, Section
+from settlement.explain.settled import Settled
 from settlement.pricing.intervals import SECONDS_PER_HOUR
 from settlement.reconcile.reconciliation import Reconciliation
 
 # Any other text in a working may name another participant.
 _PLAIN_TEXT = ("product", "index_source", "area", "zones", "district", "supply")
+_HOUR = label("hour_start")
 
 
 @dataclass(frozen=True)
@@ -48,8 +50,27 @@ def explained(found: Reconciliation, most: int) -> list[tuple[int, Explanation]]
         names, period = {charge.name for charge in BY_PERIOD[run.period.kind]}, run.period
         for _, key in keys:
             if key.charge in names and period.start <= key.period_start < period.end:
-                done[key] = explain(run, key, for_participant=True)
+                done[key] = _renumbered(explain(run, key, for_participant=True), run, found)
     return [(row, done[key]) for row, key in keys if key in done]
+
+
+def _renumbered(line: Explanation, run: Settled, found: Reconciliation) -> Explanation:
+    """With its tables' hours as the bill numbers them."""
+    names = {cell(at, run.period): found.bill.hour_names[at] for at in run.period.hours}
+
+    def renumbered(section: Section) -> Section:
+        if _HOUR not in section.columns:
+            return section
+        n = section.columns.index(_HOUR)
+        return replace(
+            section,
+            columns=(*section.columns[:n], "Hour", *section.columns[n + 1 :]),
+            rows=tuple((*r[:n], names.get(r[n], r[n]), *r[n + 1 :]) for r in section.rows),
+        )
+
+    if run.period.kind == "month":  # whose hours need their dates
+        return line
+    return replace(line, sections=tuple(map(renumbered, line.sections)))
 
 
 def parts(found: Reconciliation) -> Iterator[Parts]:
@@ -85,16 +106,16 @@ def _cells(terms: pl.DataFrame, name: str, found: Reconciliation) -> dict[str, p
     hidden |= {"period_start"} if in_hour or "interval_end" in terms.columns else set()
     cells = {}
     for column, dtype in terms.schema.items():
-        cell = pl.col(column)
+        figure = pl.col(column)
         if column in hidden or terms[column].null_count() == terms.height:
             continue
         if dtype == pl.Datetime:
             form = "%T" if in_hour else "%F %T %Z"
-            cells[column] = cell.dt.convert_time_zone(MARKET_TIME_ZONE).dt.to_string(form)
+            cells[column] = figure.dt.convert_time_zone(MARKET_TIME_ZONE).dt.to_string(form)
         elif dtype.is_decimal():
-            cells[column] = _digits(cell)
+            cells[column] = _digits(figure)
         elif dtype != pl.String or column in (*_PLAIN_TEXT, "resource"):
-            cells[column] = cell.cast(pl.String)
+            cells[column] = figure.cast(pl.String)
     seconds = pl.col("seconds") if "seconds" in terms.columns else SECONDS_PER_HOUR
     divisor = widen("divisor" if "divisor" in terms.columns else 1) * SECONDS_PER_HOUR
     return cells | {"dollars": divide(times("value", seconds), divisor, 4).cast(pl.String)}
