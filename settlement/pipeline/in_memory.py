@@ -98,7 +98,8 @@ def _settle(
     with ThreadPoolExecutor(pl.thread_pool_size()) as threads:
         days = _chained([day for day in threads.map(settle_day, readings) if day])
     if not days:
-        raise awaited[min(awaited)]
+        # The day that came nearest to being settled says best what is lacking.
+        raise awaited[min(awaited, key=lambda day: (len(awaited[day].problems), day))]
     month = None
     if period.kind == "month":
         month = attempt(period, lambda: _settle_month(period, read_month, overlay, days))

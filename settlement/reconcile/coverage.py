@@ -50,7 +50,7 @@ def holds_whole_market(covering: Covering) -> bool:
     """Only then does a resource or a charge that we do not know of not exist."""
     days = [run for run in covering.runs if run.period.kind == "day"]
     return all(
-        operating_reserves.POOL in run.recovered_pools and not _has_only_some_loads(run)
+        operating_reserves.POOL in run.recovered_pools and not _has_notice(run, _PART_OF_MARKET)
         for run in days
     )
 
@@ -212,7 +212,9 @@ def _not_given(
         table, product = charge.inputs[0], f"{charge.name.partition('_')[0]}_mw"
         if product in unsold:
             yield Gap(charge.name, product)
-        if charge.name in POOLS and _has_only_some_loads(run):
+        if charge.name == "regulation_movement" and _has_notice(run, "no_movement_price"):
+            yield Gap(charge.name, "the movement price")
+        if charge.name in POOLS and _has_notice(run, _PART_OF_MARKET):
             yield Gap(charge.name, TOTALS)
         elif "loads" in charge.inputs and not (is_whole and charge.recovers_pool):
             continue  # it has other ways to a rate or a pool, and notes what it wants itself
@@ -222,5 +224,5 @@ def _not_given(
             yield from (Gap(charge.name, table, r) for r in set(resources) - named_in(table))
 
 
-def _has_only_some_loads(run: Settled) -> bool:
-    return any(notice.code == _PART_OF_MARKET for notice in run.notices())
+def _has_notice(run: Settled, code: str) -> bool:
+    return any(notice.code == code for notice in run.notices())

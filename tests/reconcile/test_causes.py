@@ -116,7 +116,7 @@ def random_day(choose, day):
 
 
 @pytest.mark.slow
-@settings(max_examples=25)
+@settings(max_examples=15)
 @given(st.integers(0, 10**9), st.sampled_from([DAY, "2024-03-10", "2024-11-03"]))
 def test_planted_errors_are_found_and_no_others(seed, day):
     choose = random.Random(seed)

@@ -36,6 +36,7 @@ def test_an_assumed_index_spoils_only_its_own_hours():
     assert found(result.differences, "hour", "difference") == [("HE 17", "-3.61")]
 
 
+@pytest.mark.slow
 def test_a_column_that_only_another_resource_has():
     day = supplier(basepoint_mw=100, actual_mw=100)
     fines = [
@@ -96,6 +97,15 @@ def test_hourly_rows_leave_movement_open_and_a_product_with_no_column_unknown():
     assert found(beyond.differences, "charge") == [("regulation_movement",)]
 
 
+def test_movement_with_no_price_is_not_worth_nothing():
+    day = supplier()
+    prices = day.tables["rt_shadow_prices"]
+    day.tables["rt_shadow_prices"] = [row for row in prices if row["requirement"] != "movement"]
+    result = day.settle().reconcile(bill(), mapping=MAPPING)
+    assert found(result.not_checked, "wants") == [("the movement price",)]
+
+
+@pytest.mark.slow
 def test_an_interval_priced_at_zero_may_have_been_a_pick_up():
     """The last quarter is charged at the day-ahead $10, $5.50, unless it was suspended."""
     day = supplier()
@@ -146,8 +156,7 @@ def test_only_what_schedules_and_prices_give_is_ever_disputed():
     assert set(billed["charge"]) == {
         *(f"{product}_{market}" for product in capacity for market in ("day_ahead", "balancing")),
         *("regulation_movement", "regulation_performance"),
-        # The rules in force make neither of these.
-        *("regulation_deviation", "dispatch_deviation"),
+        "dispatch_deviation",  # which the rules in force never make
     }
     explained = month.explain(
         resource="UNIT", charge="regulation_day_ahead", hour="2023-02-05T14:00"
@@ -155,6 +164,7 @@ def test_only_what_schedules_and_prices_give_is_ever_disputed():
     assert [part.calculation for part in explained.parts] == ["20 × 10"]
 
 
+@pytest.mark.slow
 def test_ones_own_load_is_not_taken_for_the_markets():
     day = MarketDay().load("GEN")
     for market, time in (("da", "hour_start"), ("rt", "interval_end")):

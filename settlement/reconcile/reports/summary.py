@@ -23,7 +23,9 @@ SIGNS = (
 )
 UNVERIFIED = "unverified rule"
 
-WHEN = pl.concat_str("day", "hour", separator=" ", ignore_nulls=True)
+# What a charge went without is told with the lines that it bears on, if the bill has any.
+_WENT_WITHOUT = re.compile("not_made|pool_unknown|no_(?!opening_surplus).*")
+_WHEN = pl.concat_str("day", "hour", separator=" ", ignore_nulls=True)
 
 
 @dataclass(frozen=True)
@@ -169,13 +171,14 @@ def cover_note(found: Reconciliation) -> Iterator[str]:
 
 
 def notices(found: Reconciliation) -> list[str]:
-    """About the bill; and about our own files, where they were read only for this."""
-    runs = [] if found.covering.is_stored else found.covering.runs
-    # What the charges went without is told with the lines that it bears on.
-    first: dict[tuple[str, str], str] = {}
-    for run in runs:
-        for notice in run.inputs(()).notices:
-            first.setdefault((notice.code, re.sub(r"\d+", "", notice.message)), notice.message)
+    """About the bill; and about our own side, where it was settled only for this. Of notices
+    that differ only in their figures, as from day to day, the first stands for the rest."""
+    readers = {None, *found.participants["participant"]}
+    first: dict[str, str] = {}
+    for run in [] if found.covering.is_stored else found.covering.runs:
+        for notice in run.notices():
+            if notice.participant in readers and not _WENT_WITHOUT.fullmatch(notice.code):
+                first.setdefault(re.sub(r"\d+", "", notice.message), notice.message)
     return [*first.values(), *found.bill.notices]
 
 
@@ -211,7 +214,7 @@ def _distinct(cells: pl.Series) -> list[str]:
 
 def _where(rows: pl.DataFrame, found: Reconciliation) -> str:
     """`regulation_day_ahead of BESS1, HE 9`."""
-    when = pl.coalesce("hour", "day") if found.period.kind == "day" else WHEN
+    when = pl.coalesce("hour", "day") if found.period.kind == "day" else _WHEN
     times = rows.sort("period_start").select(when.unique(maintain_order=True)).to_series().to_list()
     span = ", ".join(times) if len(times) <= 2 else f"{times[0]} to {times[-1]}"
     resources = some(_distinct(rows["resource"]), 3)
