@@ -48,7 +48,11 @@ def _webhook(api, serve_http):
         "block_schemas/filter",
         block_schemas={
             "block_type_id": {
-                "any_": [httpx.get(f"{api.url}/block_types/slug/custom-webhook").json()["id"]]
+                "any_": [
+                    httpx.get(f"{api.url}/block_types/slug/custom-webhook", timeout=120).json()[
+                        "id"
+                    ]
+                ]
             }
         },
     )

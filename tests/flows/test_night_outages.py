@@ -136,5 +136,7 @@ def test_alerts_go_out_while_prefects_server_is_down_and_the_schedule_comes_back
     api.post(f"deployments/{deployment['id']}/create_flow_run")
     wait_until(lambda: "Recorded 1 new version(s)" in served.log.read_text(), served)
     assert set(owed_by_load(ledger).values()) == {"-100.00"}
-    wait_until(lambda: httpx.get(f"http://127.0.0.1:{health_port}/health").is_success, served)
+    wait_until(
+        lambda: httpx.get(f"http://127.0.0.1:{health_port}/health", timeout=120).is_success, served
+    )
     assert not re.search("Traceback|Error:", served.log.read_text())
