@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo test test-all lint docs faults bench
+.PHONY: install sample-bill demo test test-all lint docs faults bench
 
 install: .venv/installed
 
@@ -11,6 +11,9 @@ install: .venv/installed
 	@$(BIN)/python -m pip install --quiet --disable-pip-version-check "uv>=0.9,<1"
 	@$(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python --editable ".[all,dev]"
 	@touch $@
+
+sample-bill: install
+	@$(BIN)/settlement sample-bill sample
 
 demo: install
 	@$(BIN)/settlement demo
