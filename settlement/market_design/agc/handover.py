@@ -155,7 +155,7 @@ def _by_interval(
         signal_mw=mean(record.signal),
         moved_mw=exact(np.round(total(movement(case, record)) * (stop > first)[:, None], 2)),
         regulated_seconds=exact(CYCLE_SECONDS * total(~np.isnan(record.regulation))),
-        correction=exact(corrections * schedule.is_on),
+        correction=exact(schedule.within_room(corrections)),
         upper_mw=exact(schedule.upper),
         is_out=np.ravel(schedule.is_on & (total(record.is_on) == 0)),
     )

@@ -76,6 +76,12 @@ class Schedule:
         stays_on = self.is_on[first : last + 1].all(axis=0)
         return np.where(stays_on, self._along(last, now + ahead), self._end[first])
 
+    def within_room(self, moves: Floats) -> Floats:
+        """Moves of each interval's base points, cut to what its limits leave beside the award."""
+        up, down = self.upper - self._end, self._end - self.lower
+        moves = np.clip(moves, np.minimum(self.award - down, 0), np.maximum(up - self.award, 0))
+        return moves * self.is_on
+
     def total(self, units: Flags | slice = slice(None)) -> Floats:
         """By cycle: the output that the schedules expect of these units."""
         seconds = np.arange(len(self.case.times)) * CYCLE_SECONDS

@@ -100,6 +100,7 @@ class Tuning:
     unit_deadband_mw: float
     poor_response_chance: float
     poor_lag_seconds: float
+    pickup_margin_mw: float
 
     @classmethod
     def of(cls, rules: Rules) -> Self:

@@ -69,10 +69,11 @@ class SimulatedSystem:
     def dispatch(self, cycle: int, request: str | None, in_pickup: bool) -> Dispatch | None:
         if not self.dispatcher.is_to_run(cycle, in_pickup, request is not None):
             return None
-        # A run that was asked for takes over load's swing, and later runs hand it back as it fades.
-        swing = float(self._swings[cycle])
-        self._absorbed = swing if request else sorted((0.0, self._absorbed, swing))[1]
-        unforeseen = self._unforeseen[cycle] + self._absorbed
+        # A request or a pick-up takes over load's swing, and later runs hand it back as it fades.
+        swing, is_pickup = float(self._swings[cycle]), cycle in self.dispatcher.pickups
+        self._absorbed = swing if request or is_pickup else sorted((0.0, self._absorbed, swing))[1]
+        margin = self._tuning.pickup_margin_mw if is_pickup else 0
+        unforeseen = self._unforeseen[cycle] + self._absorbed + margin
         sent = self.dispatcher.run(cycle, self._status, in_pickup, request is not None, unforeseen)
         assert sent is not None
         self._advice = (cycle, self._plants.output.copy(), sent.base_points.copy())
