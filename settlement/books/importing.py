@@ -34,7 +34,9 @@ def import_payments(connection: sa.Connection, file: BankFile, *, dry_run: bool)
     """What became of each row. Unless it is a dry run, call inside `writing`."""
     cashbook = Cashbook(connection)
     matcher = _Matcher(cashbook)
-    rows = [row | {"matched": matcher.participant_of(row)} for row in file.rows.to_dicts()]
+    rows: list[dict[str, Any]] = [
+        row | {"matched": matcher.participant_of(row)} for row in file.rows.to_dicts()
+    ]
     ours = {row[ROW] for row in rows if row["matched"]}
     problems = [problem for problem in file.findings.problems if problem.row in {None, *ours}]
     unread, results = {problem.row for problem in problems}, []

@@ -51,5 +51,7 @@ def first_bills(connection: sa.Connection, periods: Sequence[str]) -> pl.DataFra
     A participant that had no amount in the period's first round was billed nothing on that date.
     Then `corrects` is its invoice of that round, or else its first with an item for the period.
     """
-    found = connection.execute(_FIRST_BILLS, {"periods": list(periods)}) if periods else []
+    if not periods:
+        return _TYPES.to_frame()
+    found = connection.execute(_FIRST_BILLS, {"periods": list(periods)})
     return pl.DataFrame([tuple(row) for row in found], _TYPES, orient="row")

@@ -1,6 +1,6 @@
 """What routes accept. A value that does not fit is refused before it reaches the ledger."""
 
-from datetime import datetime
+from datetime import date, datetime
 from decimal import Decimal
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
@@ -17,6 +17,7 @@ from pydantic import (
 from settlement.core.errors import SettlementError
 from settlement.core.line_key import LineKey
 from settlement.core.periods import Period
+from settlement.ledger.books.stamps import today
 from settlement.ledger.disputes import Outcome
 
 _LARGEST = 2**31 - 1
@@ -64,6 +65,10 @@ AsOfQuery = Annotated[Day | None, Query(description="At the end of this day. Def
 Form = Literal["csv", "pdf", "xlsx", "html"]
 
 _Name = Annotated[str, Field(max_length=100, pattern=r"^[^\x00]*$")]
+
+
+def day_of(as_of: Period | None) -> date:
+    return as_of.first_day if as_of else today()
 
 
 class LineName(BaseModel):

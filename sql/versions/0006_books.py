@@ -220,16 +220,14 @@ WHERE CASE WHEN run.is_withdrawn THEN NOT billed.is_reversal
 COMMENT ON VIEW unbilled_periods IS 'Settled, corrected, withdrawn or voided since last billed';
 
 CREATE VIEW known_participants AS
-SELECT DISTINCT ON (participant) participant, name, address, email, run.is_withdrawn
+SELECT DISTINCT ON (participant) participant, name, address, email,
+    run.version <= coalesce(gone.version, 0) AS is_withdrawn
 FROM run_participants
-JOIN (
-    SELECT id, last_day, kind, (period, version) IN (
-        SELECT gone.period, generate_series(1, gone.version)
-        FROM withdrawals JOIN runs gone ON gone.id = run_id
-    ) AS is_withdrawn
-    FROM runs
-) AS run ON run.id = run_id
-ORDER BY participant, run.is_withdrawn, run.last_day DESC, run.kind DESC, run.id DESC;
+JOIN runs run ON run.id = run_id
+LEFT JOIN (
+    SELECT period, max(version) AS version FROM withdrawals JOIN runs ON id = run_id GROUP BY period
+) AS gone USING (period)
+ORDER BY participant, is_withdrawn, run.last_day DESC, run.kind DESC, run.id DESC;
 COMMENT ON VIEW known_participants IS
     'Each as the latest period has it, whenever that was settled. A withdrawn one counts last';
 """

@@ -5,7 +5,7 @@ from fastapi import APIRouter, Depends
 from settlement.ledger.books.lost import LostInvoice
 from settlement.portal.links import API, PARTICIPANT
 from settlement.portal.paging import Page, Paging
-from settlement.portal.parameters import AsOfQuery
+from settlement.portal.parameters import AsOfQuery, day_of
 from settlement.portal.views import books
 from settlement.portal.views.books import Balance, InvoiceStanding, InvoiceStatus, Payment
 from settlement.portal.visits import Visitor, operator_only, own_account_only
@@ -18,7 +18,7 @@ market = APIRouter(prefix="/market", tags=["Operator"], dependencies=[Depends(op
 def get_balance(visit: Visitor, participant: str, as_of: AsOfQuery = None) -> Balance:
     """What is invoiced, paid and open, by days overdue."""
     account = visit.account(participant)
-    return books.balance_of(visit.snapshot.engine, account.participant, as_of and as_of.first_day)
+    return books.balance_of(visit.snapshot.engine, account.participant, day_of(as_of))
 
 
 @own.get("/payments")
@@ -31,7 +31,7 @@ def list_payments(window: Paging, participant: str) -> Page[Payment]:
 @market.get("/balances")
 def list_balances(window: Paging, as_of: AsOfQuery = None) -> Page[Balance]:
     """The ageing of every account that has an invoice or a payment."""
-    return window.of(books.balances(window.visit.snapshot.engine, as_of and as_of.first_day))
+    return window.of(books.balances(window.visit.snapshot.engine, day_of(as_of)))
 
 
 @market.get("/invoices")

@@ -15,6 +15,7 @@ from settlement.portal.parameters import (
     NumberPath,
     PeriodPath,
     VersionQuery,
+    day_of,
 )
 from settlement.portal.threads import run_on
 from settlement.portal.views import downloads
@@ -77,10 +78,9 @@ async def download_account(
     visit: Visitor, participant: str, form: Form, as_of: AsOfQuery = None
 ) -> Response:
     """The statement of account: every invoice and payment, and what is open."""
-    day = as_of.first_day if as_of else None
     file = await run_on(
         visit.resources.typesetting,
-        lambda: downloads.account_file(visit.account(participant), form, day),
+        lambda: downloads.account_file(visit.account(participant), form, day_of(as_of)),
     )
     return _attached(file)
 

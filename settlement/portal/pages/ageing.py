@@ -2,9 +2,8 @@
 
 from fastapi import APIRouter, Depends, Response
 
-from settlement.ledger.books.stamps import today
 from settlement.portal.paging import Paging
-from settlement.portal.parameters import AsOfQuery
+from settlement.portal.parameters import AsOfQuery, day_of
 from settlement.portal.rendering import render
 from settlement.portal.views import books
 from settlement.portal.visits import operator_only
@@ -14,7 +13,7 @@ router = APIRouter(prefix="/market", dependencies=[Depends(operator_only)])
 
 @router.get("/ageing")
 def ageing(window: Paging, as_of: AsOfQuery = None) -> Response:
-    engine, day = window.visit.snapshot.engine, as_of.first_day if as_of else today()
+    engine, day = window.visit.snapshot.engine, day_of(as_of)
     # Those who owe most come first.
     balances = sorted(books.balances(engine, day), key=lambda balance: balance.open)
     return render(

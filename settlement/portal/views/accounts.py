@@ -29,8 +29,12 @@ _NAME = sa.text("SELECT name FROM known_participants WHERE participant = :partic
 _INVOICES = sa.text("""
 SELECT number, closing_day, issued_on, due_on, charges, adjustments, interest, total,
     paid, open, status, days_overdue, voided_by, voids
-FROM report_invoices
-JOIN report_invoice_status USING (number, participant, issued_on, due_on, total)
+FROM report_invoice_status
+CROSS JOIN LATERAL (
+    SELECT closing_day, charges, adjustments, interest FROM report_invoices listed
+    WHERE listed.number = report_invoice_status.number
+    LIMIT 1  -- keeps the planner from trying every order of the two views' tables
+) AS parts
 WHERE participant = :participant ORDER BY number DESC
 """)
 # As `report_ageing` has it, at a fraction of the planning that its view takes.

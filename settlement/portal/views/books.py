@@ -8,7 +8,6 @@ from typing import Literal
 import sqlalchemy as sa
 
 from settlement.ledger.books import accounts, lost
-from settlement.ledger.books.stamps import today
 from settlement.ledger.books.tables import AGES
 from settlement.ledger.postgres.database import reading
 from settlement.portal.views.lookups import looking_up, rows
@@ -70,15 +69,14 @@ class InvoiceStanding:
     voids: int | None
 
 
-def balances(engine: sa.Engine, day: date | None, participant: str | None = None) -> list[Balance]:
-    day = day or today()
+def balances(engine: sa.Engine, day: date, participant: str | None = None) -> list[Balance]:
     with reading(engine) as connection:
         found = accounts.balances(connection, day, participant)
     return [Balance(as_of=day, **row) for row in found.to_dicts()]
 
 
-def balance_of(engine: sa.Engine, participant: str, day: date | None = None) -> Balance:
-    nothing = Balance(participant, day or today(), **dict.fromkeys(AMOUNTS, Decimal("0.00")))
+def balance_of(engine: sa.Engine, participant: str, day: date) -> Balance:
+    nothing = Balance(participant, day, **dict.fromkeys(AMOUNTS, Decimal("0.00")))
     return next(iter(balances(engine, day, participant)), nothing)
 
 

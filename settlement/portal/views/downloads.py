@@ -15,7 +15,6 @@ from settlement.documents.files import (
     statement_file_name,
 )
 from settlement.documents.statements import render_statement
-from settlement.ledger.books.stamps import today
 from settlement.ledger.invoices import load_document
 from settlement.ledger.postgres.database import reading
 from settlement.ledger.runs import NotFoundError
@@ -47,8 +46,7 @@ def invoice_file(snapshot: Snapshot, participant: str, number: int, form: str) -
     return File(invoice_file_name(number, participant, form), MEDIA_TYPES[form], content)
 
 
-def account_file(account: Account, form: str, day: date | None) -> File:
-    day = day or today()
+def account_file(account: Account, form: str, day: date) -> File:
     with reading(account.snapshot.engine) as connection:
         content = render_account(connection, account.participant, form, day)
     return File(
