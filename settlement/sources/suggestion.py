@@ -100,6 +100,8 @@ def _with_columns(cells: pl.DataFrame, table: Table, mapping: SourceMapping) -> 
         if is_open and (header := next((h for h in free if resembles(h, name)), None)):
             guesses[name] = header
             free.remove(header)
+    if "date" in guesses and claim_of(guesses["date"], ["date"], table.name, mapping):
+        del guesses["date"]  # it is known, and only waits for an hour
     # What names the rows usually stands first.
     if "resource" in columns.missing and "resource" not in guesses and cells.columns[1] in free:
         guesses["resource"] = cells.columns[1]
@@ -133,7 +135,7 @@ def _toml(mapping: SourceMapping, before: SourceMapping, asks_hours: bool) -> It
         return json.dumps(names[0] if len(names) == 1 else names, ensure_ascii=False)
 
     def if_new(setting: str, remark: str) -> str:
-        return f"  # {remark}" * (getattr(mapping, setting) != getattr(before, setting))
+        return f"  # {remark}" if getattr(mapping, setting) != getattr(before, setting) else ""
 
     yield "# Best guesses. Check each, and save this as mapping.toml at the top of the source."
     if mapping.participant:

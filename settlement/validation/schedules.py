@@ -78,7 +78,11 @@ def _by_interval(hours: pl.DataFrame, intervals: pl.DataFrame, reading: Reading)
         )
         return (until - before).cast(QUANTITY).alias(name)
 
-    rows = hours.with_columns(hour_start=hour_of(_END)).drop(_END).join(intervals, on="hour_start")
+    rows = (
+        hours.with_columns(hour_start=hour_of(_END))
+        .drop("interval_end")
+        .join(intervals, on="hour_start")
+    )
     return rows.with_columns(map(share, _HOURS_TOTALS)).select(hours.columns).sort(_TABLE.key)
 
 

@@ -65,6 +65,14 @@ def test_each_sheet_is_what_its_name_says(tmp_path):
     }
 
 
+def test_notes_beside_a_table_are_no_part_of_it(tmp_path, caplog):
+    rows = [["^a$", *LOADS[0], "*", 2024], *([1, *row, 2, 3] for row in LOADS[1:])]
+    rows.append(["see below", *[None] * 7, "checked"])
+    save(tmp_path, {"June.xlsx": as_workbook({"loads": rows})})
+    assert loads(read_day(DAY, tmp_path)["loads"]) == MEANT
+    assert "no use is made of column ^a$, *, 2024, (no header)." in caplog.text
+
+
 def test_an_error_in_a_column_that_is_used_is_refused_wherever_the_table_begins(tmp_path):
     rows = [[None, None, *row, "#N/A" if n else "export_mwh"] for n, row in enumerate(LOADS)]
     with pytest.raises(InputError, match=r"June.xlsx\[loads\]: has an error .* in cell G2"):

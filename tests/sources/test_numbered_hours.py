@@ -138,6 +138,11 @@ def test_a_sheet_may_have_no_rows_for_the_day(header, rows, read):
     assert read("rt_schedules.csv", f"{header}\n{rows}").is_empty()
 
 
+def test_a_units_products_are_gathered_however_its_accent_is_encoded(read):
+    rows = f"Unit,Date,Product,HE1\nCaf\u00e9,{SUMMER},Spin,1\nCafe\u0301,{SUMMER},Reg,2\n"
+    assert read("da_schedules.csv", rows)["spin_mw", "regulation_mw"].rows() == [(1, 2)]
+
+
 def test_a_mistyped_hour_does_not_go_missing(read):
     with pytest.raises(InputError, match="column HE3 peak: is not quite"):
         read("loads.csv", across(SUMMER, ["HE1", "HE2", "HE3 peak", "30"], [1, 2, 3, 4]))

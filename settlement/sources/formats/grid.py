@@ -48,7 +48,7 @@ def _without_repeated_headers(cells: pl.DataFrame) -> pl.DataFrame:
         return cells
     spellings = [*headers, *(f" {header}" for header in headers), f"{headers[0]} "]
     repeats = []
-    for number, *row in cells.filter(cells.to_series(1).is_in(spellings)).iter_rows():
+    for number, *row in cells.filter(cells.to_series(1).alias("cell").is_in(spellings)).iter_rows():
         again = [(cell or "").strip() for cell in row]
         if again == headers:
             repeats.append(number)
@@ -63,13 +63,17 @@ def _without_repeated_headers(cells: pl.DataFrame) -> pl.DataFrame:
 def number_rows(frame: pl.DataFrame, first: int) -> pl.DataFrame:
     """Numbers the rows from `first`, and then drops the empty ones."""
     columns = [column for column in frame if column.name != ROW]
-    numbered = pl.DataFrame(columns).with_row_index(ROW, offset=first)
-    is_empty = pl.repeat(True, frame.height, eager=True)
-    for column in columns:
-        is_empty &= _is_blank(column)
+    return without_empty_rows(pl.DataFrame(columns).with_row_index(ROW, offset=first))
+
+
+def without_empty_rows(numbered: pl.DataFrame) -> pl.DataFrame:
+    is_empty = pl.repeat(numbered.width > 1, numbered.height, eager=True)
+    for column in (column for column in numbered if column.name != ROW):
+        # Polars would take a header such as ^a$ for a pattern.
+        is_empty &= _is_blank(column.alias("cell"))
         if not is_empty.any():
             return numbered
-    return numbered.filter(~is_empty) if columns else numbered
+    return numbered.filter(~is_empty)
 
 
 def _is_blank(column: pl.Series) -> pl.Series:

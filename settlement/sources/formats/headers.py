@@ -12,6 +12,7 @@ Row = Sequence[str | None]
 
 ROWS_SEARCHED = 50
 
+_FIGURE = re.compile(r"\s*[-+$(]*\d[-+\d.,:/ TZ)]*\s*")
 _NYISO_NAMES = ("time_stamp", "time_zone", "zone_name", "zone_ptid", "eastern_date_hour")
 _USUAL_NAMES = ("unit", "date", "he", "hb", "hour_ending", "hour_beginning")
 
@@ -74,10 +75,11 @@ def is_data(row: Row) -> bool:
 
     Beside a date's heading, the numbers of a day's hours are headings too.
     """
-    cells = [cell.strip() for cell in row if cell]
-    figures = [cell for cell in cells if re.fullmatch(r"[-+$(]*\d[-+\d.,:/ TZ)]*", cell)]
-    counts_hours = len(figures) >= 23 and all(re.fullmatch(r"[012]?\d", cell) for cell in figures)
-    return bool(figures) and not (counts_hours and "date" in " ".join(cells).lower())
+    figures = (cell.strip() for cell in row if cell and _FIGURE.fullmatch(cell))
+    if len(row) < 24 or not any("date" in cell.lower() for cell in row if cell):
+        return any(figures)
+    are_hours = [re.fullmatch(r"[012]?\d", figure) for figure in figures]
+    return bool(are_hours) and not (len(are_hours) >= 23 and all(are_hours))
 
 
 def _filled(row: Row) -> int:

@@ -71,7 +71,8 @@ class Workbook:
                     f"has {fault} in cell {letters}{row}. Give the cell a value, or clear it."
                 )
         check_title(top[:index], header)
-        return named_columns(sheet.grid.slice(index + 1), header, first_row=index + 2)
+        body = sheet.grid.slice(index + 1)
+        return named_columns(body, _with_side_notes(header, body), first_row=index + 2)
 
     def choose(
         self, names: Sequence[str], match: Matcher | None, remark: Callable[[str], None]
@@ -117,6 +118,19 @@ class Workbook:
                 first = min((c.absolute_index for c in sheet.selected_columns), default=0) + 1
                 self._loaded[name] = _Sheet(sheet.to_polars(), first, list(_faults(xml)))
         return self._loaded[name]
+
+
+def _with_side_notes(header: Row, body: pl.DataFrame) -> Row:
+    """Words beside a table are notes. Figures may be a column that has lost its header."""
+
+    def is_note(column: pl.Series) -> bool:
+        cells = column.drop_nulls().str.strip_chars().unique().to_list()
+        return any(cells) and not any(is_data([cell]) for cell in cells)
+
+    return [
+        "(no header)" if not (name or "").strip() and is_note(column) else name
+        for name, column in zip(header, body, strict=True)
+    ]
 
 
 @contextmanager

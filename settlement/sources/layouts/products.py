@@ -57,7 +57,7 @@ def lookalikes(unknown: pl.DataFrame, found: list[str]) -> dict[str, str]:
         column.name
         for column in unknown.drop(ROW, strict=False)
         if (column.dtype == pl.String or column.dtype.is_numeric())
-        and column.cast(pl.String).str.contains(r"^\s*[0.,]*[1-9][\d.,]*\s*$").any()
+        and column.alias("cell").cast(pl.String).str.contains(r"^\s*[0.,]*[1-9][\d.,]*\s*$").any()
     ]
     return {
         name: header

@@ -7,6 +7,7 @@ import polars as pl
 from settlement.core.errors import Problem
 from settlement.core.findings import FILE, ROW, Findings, some
 from settlement.core.periods import Period
+from settlement.sources.formats.grid import without_empty_rows
 from settlement.sources.layouts import products
 from settlement.sources.layouts.across import row_per_hour
 from settlement.sources.layouts.columns import (
@@ -49,7 +50,8 @@ def standard_rows(
         return None
     named = {name: cells[header] for name, header in columns.found.items()}
     rows = pl.DataFrame({ROW: cells[ROW], **named, **{h: cells[h] for h in columns.hours}})
-    rows = rows.with_columns(
+    # Notes beside a table may run on below it.
+    rows = (without_empty_rows(rows) if columns.unknown else rows).with_columns(
         pl.selectors.by_dtype(pl.Null, pl.Categorical, pl.Enum).cast(pl.String),
         pl.lit(file).alias(FILE),
     )
@@ -184,4 +186,6 @@ def _as_hourly_intervals(rows: pl.DataFrame, findings: Findings) -> pl.DataFrame
         )
         findings.refuse_rows(crowded.head(1), None, message)
     rows = rows.clear() if off_the_hour.height or crowded.height else rows
-    return rows.with_columns(pl.lit(True).alias(HOURLY), interval_end=start + _HOUR).drop(start)
+    return rows.with_columns(pl.lit(True).alias(HOURLY), interval_end=start + _HOUR).drop(
+        "hour_start"
+    )

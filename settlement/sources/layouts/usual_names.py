@@ -47,8 +47,8 @@ _HINTS = {
     "date": r"\b(date|day|dt)\b",
     "hour_ending": r"\b(he|h(ou)?r end\w*)\b",
     "hour_beginning": r"\b(hb|h(ou)?r (beg|start)\w*)\b",
-    "interval_end": r"\b(interval|period|time) end\w*\b",
-    "hour_start": r"\b(interval|period|time) (start|beg\w*)\b",
+    "interval_end": r"\b(interval|period|time) end\w*\b|^(date ?)?time ?stamp$",
+    "hour_start": r"\b(interval|period|time) (start|beg\w*)\b|^(date ?)?time ?stamp$",
     "product": r"\b(service|type|commodity|item)\b",
 }
 _ABOUT_MONEY = r"\b(price|bid|offer|cost|rev\w*|amount|pay\w*|usd|lbmp|mcp|notes?|comments?)\b"
