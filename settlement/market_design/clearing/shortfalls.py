@@ -25,6 +25,7 @@ def shortfalls(clearing: Clearing, settled: Result) -> pl.DataFrame:
     Island. A guarantee sets other profits against that, so it can stand with no shortfall.
     """
     case = clearing.case
+    assert settled.prices is not None, "a day has prices"
     paid = settled.prices.filter("paid", market="da").rename({"time": "hour_start"})
     places = case.resources.select("resource", "region", location=pl.coalesce("pocket", "zone"))
     offers = bids.availability_bids(clearing).filter(market="da").drop("market")

@@ -51,8 +51,12 @@ class DynamicDesign:
         self.by_constraint: dict[Constraint, list[_Equation]] = {}
         groups = self.equations.group_by("region", "requirement", "equation", maintain_order=True)
         for (region, requirement, number), rows in groups:
-            factors = (hourly(case, rows, name, 0) for name in ("source_factor", "flow_factor"))
-            equation = _Equation(number, *factors, hourly(case, rows, "offset_mw", -INFINITY))
+            equation = _Equation(
+                number,
+                source_factor=hourly(case, rows, "source_factor", 0),
+                flow_factor=hourly(case, rows, "flow_factor", 0),
+                offset_mw=hourly(case, rows, "offset_mw", -INFINITY),
+            )
             self.by_constraint.setdefault((region, requirement), []).append(equation)
 
         sources, loads = (

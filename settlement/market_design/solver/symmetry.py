@@ -89,7 +89,9 @@ def _fingerprints(form: Form) -> tuple[_Prints, _Prints]:
     weights = _print_of(matrix.data) | np.uint64(1)
     terms = sparse.csr_array((weights, matrix.indices, matrix.indptr), matrix.shape)
     rows = _print_of(form.row_lower, form.row_upper, form.raised)
-    columns = _print_of(form.cost, form.tie_break, form.lower, form.upper, form.integer * 1.0)
+    columns = _print_of(
+        form.cost, form.tie_break, form.lower, form.upper, form.integer.astype(float)
+    )
     kinds = 0
     while kinds < (kinds := _distinct(rows) + _distinct(columns)):
         rows = _mixed(rows + terms @ columns)

@@ -171,10 +171,10 @@ def _in_cells(case: Case) -> pl.DataFrame:
 def _steps(case: Case, shape: tuple[int, int]) -> Floats:
     steps = _in_cells(case).with_columns(slot=pl.int_range(pl.len()).over("cell"))
     slots = steps["slot"].to_numpy()
-    laid_out = np.zeros((3, slots.max(initial=0) + 1, shape[0] * shape[1]))
+    laid_out: Floats = np.zeros((3, slots.max(initial=0) + 1, shape[0] * shape[1]))
     figures = steps.select(pl.col("from_mw", "up_to_mw", "price").cast(pl.Float64)).to_numpy()
     laid_out[:, slots, steps["cell"].to_numpy()] = figures.T
-    return laid_out.reshape(3, -1, *shape)
+    return np.reshape(laid_out, (3, -1, *shape))
 
 
 def _merit_order(case: Case, shape: tuple[int, int], upper: Floats) -> Floats:

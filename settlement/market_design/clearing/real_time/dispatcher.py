@@ -175,7 +175,7 @@ class Dispatcher:
             + np.abs(planned.clip(*window) - planned).sum()
             + offers.ceiling_mw[:, 0] @ is_added
         )
-        return _LEASH_STEP_MW * ceil(round(mw - _UNNOTICED_MW, 4) / _LEASH_STEP_MW)
+        return _LEASH_STEP_MW * ceil(round(float(mw) - _UNNOTICED_MW, 4) / _LEASH_STEP_MW)
 
     def _leash(self, now: int, slack_mw: float) -> Window:
         """The outputs from which a unit can reach the next interval's plan. Storage keeps to its

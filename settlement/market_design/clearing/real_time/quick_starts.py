@@ -16,6 +16,7 @@ from settlement.market_design.solver import INFINITY, Floats
 from settlement.pricing.cascade import constraints_met
 
 _START_MINUTES = {"nonsync": 10, "nonsync30": 30}
+_SAME_PRICE = 0.01
 
 
 class Commitment:
@@ -83,9 +84,12 @@ class Commitment:
         room = (offers.ceiling_mw[:, 0] - in_use).clip(0) * stays
         room[due] = 0
         # Room behind a full interface, where the price is lower, is of no use.
-        usable_mw = (lbmp >= lbmp[due, None] - 0.01) @ room
-        leaving_mw = (loss[due] >= loss[due, None]) @ in_use[due]
-        for unit in due[leaving_mw.round(4) < usable_mw.round(4)]:
+        helps, leaves = lbmp >= lbmp[due, None] - _SAME_PRICE, loss[due] >= loss[due, None]
+        spare_mw = helps @ room - leaves @ in_use[due]
+        # Its minimum goes all at once, so the others must be able to rise by that in one interval.
+        ramp = room.clip(max=offers.ramp_rate[:, 0] * INTERVAL_MINUTES)
+        spare_ramp = helps @ ramp - leaves @ offers.min_mw[due, 0]
+        for unit in due[(spare_mw.round(4) > 0) & (spare_ramp.round(4) >= 0)]:
             above = (output[unit] - offers.min_mw[unit, 0]) / offers.ramp_rate[unit, 0]
             first_off = interval + max(1, int(np.ceil(round(above / INTERVAL_MINUTES, 6))))
             self.on[unit, first_off:] = self.planned[unit, first_off:]

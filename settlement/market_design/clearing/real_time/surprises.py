@@ -161,7 +161,8 @@ def _drawn_outages(day: Horizon, random: np.random.Generator) -> pl.DataFrame:
     count = min(
         random.poisson(float(case.rules.number("real_time.seeded.trips_per_day"))), len(order)
     )
-    chosen = random.choice(order, count, False, sizes[order] / sizes[order].sum()) if count else []
+    chances = sizes[order] / sizes[order].sum()
+    chosen = random.choice(order, count, replace=False, p=chances) if count else order[:0]
     ends = five_minutes(case.period)["interval_end"]
     hours = int(case.rules.number("real_time.seeded.outage_hours"))
     return (
