@@ -6,10 +6,14 @@ from settlement.charges.corrections import reach
 from settlement.charges.corrections.catalog import CORRECTIONS, corrections_since
 from settlement.charges.registry import CHARGES
 from settlement.core.inputs import Inputs
+from settlement.core.periods import Period
 from settlement.core.version import __version__
 from settlement.rulebook.loader import load_rules
+from settlement.sources.reader import read_frames
+from settlement.validation.validator import validate
 from tests.charges.suppliers import SupplierDay
 from tests.charges.voltage_support.supplier import also, supplier, with_tests
+from tests.support import NO_MW
 
 
 def reached(inputs):
@@ -45,6 +49,8 @@ def test_each_of_a_days_reaches_its_own_unit_and_none_reaches_a_plain_one():
         day.commit("rt", resource=name, min_gen_mw=50, start_cost=start, reliability_zones="A")
         day.bid("da", (90, 30), resource=name)
         day.bid("rt", (90, 31 if name == "REBID" else 30), resource=name)
+    day.commit("da", resource="REBID")
+    day.add("da_schedules", resource="REBID", hour_start=day.at(14), energy_mw=50, **NO_MW)
     day.commit("da", resource="SELF").commit("da", "self_flexible", resource="SELF", hour=15)
     assert reached(day.result({"guarantees": {"paid": False}}).inputs) == {
         "self-flexible units": {"SELF"},
@@ -56,6 +62,26 @@ def test_each_of_a_days_reaches_its_own_unit_and_none_reaches_a_plain_one():
         "local guarantees": {""},
         "station service": {"DRAWS"},
     }
+
+
+@pytest.mark.parametrize(
+    ("award", "da", "rt", "is_reached"),
+    [
+        (100, [(200, 30)], [(200, 30)], False),
+        (100, [(200, 30)], [], False),
+        (0, [(200, 30)], [(200, 99)], False),  # it has no schedule to be cut from
+        (100, [(200, 30)], [(200, 99)], True),
+        (100, [], [(200, 30)], True),  # these two are now refused, if reserves were cut
+        (100, [(80, 30)], [(80, 30)], True),
+    ],
+)
+def test_raised_bids_reach_a_schedule_unless_both_curves_are_alike_over_it(
+    award, da, rt, is_reached
+):
+    day = SupplierDay().commit().bid("da", *da).bid("rt", *rt).schedule(14, {"energy_mw": award})
+    period = Period.parse(day.day)
+    inputs = validate(read_frames(day.frames(), period), load_rules(period.first_day))
+    assert reached(inputs) == ({"raised bids": {"UNIT"}} if is_reached else {})
 
 
 def test_each_of_a_months_reaches_its_own_unit():

@@ -56,9 +56,23 @@ def short_starts(inputs: Inputs) -> pl.DataFrame:
 
 
 def changed_bids(inputs: Inputs) -> pl.DataFrame:
-    bids = _committed(inputs, inputs["bids"])
-    in_both = pl.col("market").n_unique().over("resource") == 2
-    return bids.filter(in_both, pl.len().over(*_UNIT_HOUR, "up_to_mw", "price") == 1)
+    """Only a day-ahead schedule above minimum generation can have its bid raised. Curves that are
+    missing there, or stop short of it, count as changed: such a day may now be refused."""
+    bids = inputs["bids"]
+    awards = (
+        inputs["commitments"]
+        .filter(market="da")
+        .join(inputs["da_schedules"], _UNIT_HOUR)
+        .filter(pl.col("energy_mw") > pl.col("min_gen_mw"))
+        .join(bids.filter(market="rt"), on="resource", how="semi")
+    )
+    curves = (
+        bids.with_columns(in_both=pl.len().over(*_UNIT_HOUR, "up_to_mw", "price") == 2)
+        .group_by(_UNIT_HOUR)
+        .agg(pl.col("in_both").all(), pl.col("up_to_mw").max())
+    )
+    is_unchanged = pl.col("in_both") & (pl.col("up_to_mw") >= pl.col("energy_mw"))
+    return awards.join(curves, _UNIT_HOUR, "left").filter(~is_unchanged.fill_null(False))
 
 
 def local_exports(inputs: Inputs) -> pl.DataFrame:
