@@ -1,6 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
+# The tests start the program hundreds of times, and each start would compile it afresh.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: install sample-bill demo test test-all lint docs faults bench
 
 install: .venv/installed
@@ -35,7 +38,7 @@ docs: install
 
 faults: install
 	FAULT_ROUNDS=200 $(BIN)/pytest -q -s tests/flows/test_faults.py
-	QUARTERS=12 $(BIN)/pytest -q -n 2 -rP tests/flows/quarter
+	QUARTERS=12 $(BIN)/pytest -q -n 2 -rP -k a_quarter tests/flows/quarter
 
 bench: install
 	$(BIN)/python -m benchmarks

@@ -24,24 +24,13 @@ LONGEST_MESSAGE = 3000  # chat services refuse much more
 SECONDS_TO_STOP = 60
 
 
-def load_notifier(slug: str) -> NotificationBlock:
-    """From Prefect's server, keeping a copy for when that cannot be asked."""
-    try:
-        block = Block.load(slug)
-    except (KeyError, ValueError):
-        block = None
-    if not isinstance(block, NotificationBlock):
-        # Not repeated in the message: it may be a webhook's secret address, given by mistake.
-        raise SettlementError(
-            "--notify must name a notification block on the Prefect server, as type/name"
-            " (slack-webhook/settlement, say). `prefect block ls` lists them."
-        )
-    copy = block.model_dump_json(context={"include_secrets": True})
+def keep_notifier(slug: str) -> None:
+    """Checks the block, and keeps a copy for when Prefect's server cannot be asked for it."""
+    copy = _from_server(slug).model_dump_json(context={"include_secrets": True})
     with suppress(OSError):
         _copy_of(slug).parent.mkdir(mode=0o700, parents=True, exist_ok=True)
         with replacing(_copy_of(slug), mode=0o600) as file:
             file.write(copy.encode())
-    return block
 
 
 def notify(slug: str | None, message: str) -> None:
@@ -90,9 +79,23 @@ def print_reasons(flow: Flow[..., Any], flow_run: FlowRun, state: State[Any]) ->
 def _any_notifier(slug: str) -> Block:
     if server_answers():
         with suppress(Exception):
-            return load_notifier(slug)
+            return _from_server(slug)
     kind = Block.get_block_class_from_key(slug.partition("/")[0])
     return kind.model_validate(json.loads(_copy_of(slug).read_bytes()))
+
+
+def _from_server(slug: str) -> NotificationBlock:
+    try:
+        block = Block.load(slug)
+    except (KeyError, ValueError):
+        block = None
+    if not isinstance(block, NotificationBlock):
+        # Not repeated in the message: it may be a webhook's secret address, given by mistake.
+        raise SettlementError(
+            "--notify must name a notification block on the Prefect server, as type/name"
+            " (slack-webhook/settlement, say). `prefect block ls` lists them."
+        )
+    return block
 
 
 def _copy_of(slug: str) -> Path:

@@ -173,13 +173,13 @@ def _run_nights(settings: "NightSettings", home: Path, only: "date | None", cron
     from flows.runtime import refusing_if_server_is_lost, use_prefect
 
     use_prefect(home, scheduler=only is None)
-    from flows.alerts import load_notifier
+    from flows.alerts import keep_notifier
     from flows.nightly import nightly
     from flows.serving import serve
 
     with refusing_if_server_is_lost():
         if settings.notify:
-            load_notifier(settings.notify)
+            keep_notifier(settings.notify)
         if only:
             nightly(settings, only)
         else:

@@ -2,13 +2,10 @@
 
 import itertools
 import os
-import socket
 import subprocess
 import sys
-import time
 from dataclasses import dataclass
 
-import httpx
 import pytest
 import sqlalchemy as sa
 from hypothesis import HealthCheck, settings
@@ -16,6 +13,7 @@ from hypothesis import HealthCheck, settings
 from flows.__main__ import main
 from settlement.ledger.postgres.database import migrate, open_ledger
 from settlement.ledger.postgres.embedded import EmbeddedPostgres
+from tests.prefect_server import serving_prefect
 from tests.support import SHARED, MarketDay, read_csv
 
 pytest_plugins = ["tests.services"]
@@ -85,38 +83,8 @@ def ledger(new_database, monkeypatch):
 @pytest.fixture(scope="session")
 def prefect_server(tmp_path_factory):
     """The environment that points a command at a real Prefect server, shared by the tests."""
-    folder = tmp_path_factory.mktemp("prefect")
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        port = probe.getsockname()[1]
-    environment = {
-        "PREFECT_HOME": str(folder),
-        "PREFECT_API_URL": f"http://127.0.0.1:{port}/api",
-        "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
-        "PREFECT_SERVER_UI_ENABLED": "false",
-        "DO_NOT_TRACK": "1",
-        # No test reads events back, and keeping them is most of the server's work.
-        "PREFECT_SERVER_SERVICES_EVENT_PERSISTER_ENABLED": "false",
-        "PREFECT_SERVER_SERVICES_TRIGGERS_ENABLED": "false",
-    }
-    with (folder / "server.log").open("wb") as log:
-        server = subprocess.Popen(
-            [sys.executable, "-m", "prefect", "server", "start", "--port", str(port)],
-            env=os.environ | environment,
-            stdout=log,
-            stderr=log,
-        )
-    try:
-        for _ in range(1200):
-            try:
-                httpx.get(f"{environment['PREFECT_API_URL']}/health").raise_for_status()
-                break
-            except httpx.HTTPError:
-                assert server.poll() is None, (folder / "server.log").read_text()
-                time.sleep(0.25)
+    with serving_prefect(tmp_path_factory.mktemp("prefect")) as environment:
         yield environment
-    finally:
-        server.terminate()
-        server.wait()
 
 
 @dataclass

@@ -14,12 +14,21 @@ import pytest
 
 from tests.flows.quarter.office import Office
 from tests.flows.quarter.story import Story
+from tests.prefect_server import serving_prefect
 from tests.support import ROOT
 
 pytestmark = pytest.mark.slow
 
 FIRST_SEED, QUARTERS = int(os.environ.get("FAULT_SEED", 0)), int(os.environ.get("QUARTERS", 3))
 FIRST_RELEASE = "7ce9988"
+
+
+@pytest.fixture(scope="module")
+def prefect_server(tmp_path_factory):
+    """It keeps flow runs but not their tasks, which would take a third of each night's time."""
+    services = ("TASK_RUN_RECORDER", "SCHEDULER", "LATE_RUNS", "FOREMAN", "CANCELLATION_CLEANUP")
+    with serving_prefect(tmp_path_factory.mktemp("prefect"), without=services) as environment:
+        yield environment
 
 
 @pytest.fixture
