@@ -6,7 +6,7 @@ import polars as pl
 
 from settlement.reconcile.bill.model import Bill
 from settlement.reconcile.bill.starter import code_entries, match_codes
-from settlement.reconcile.causes import EARLY, LATE
+from settlement.reconcile.causes.model import EARLY, LATE
 from settlement.reconcile.compare import NOT_CHECKED
 
 FEWEST_LINES = 3

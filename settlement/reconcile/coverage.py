@@ -23,6 +23,7 @@ from settlement.core.errors import SettlementError
 from settlement.core.periods import Period
 from settlement.explain.settled import Covering, Settled
 from settlement.pricing.intervals import hour_of, market_day
+from settlement.reconcile.bill.mapping import plain_code
 from settlement.reconcile.bill.model import Bill, charges_in, is_a_customers
 from settlement.reconcile.compare import MATCHED, NOT_CHECKED
 
@@ -116,7 +117,7 @@ def _unplaced(bill: Bill, period: Period, resources: Collection[str], is_whole: 
 
 
 def _codes(bill: Bill) -> list[str]:
-    return [code.upper() for code in bill.mapping.charges]
+    return list(map(plain_code, bill.mapping.charges))
 
 
 def _is_beyond(rows: pl.DataFrame, bill: Bill, period: Period) -> pl.Expr:

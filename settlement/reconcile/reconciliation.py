@@ -21,7 +21,8 @@ from settlement.reconcile.bill.mapping import BillMapping, load_mapping
 from settlement.reconcile.bill.model import Bill, charges_in
 from settlement.reconcile.bill.reader import read_bill
 from settlement.reconcile.bill.starter import guess_columns, starter
-from settlement.reconcile.causes import with_causes
+from settlement.reconcile.causes.evidence import gather
+from settlement.reconcile.causes.inquiry import with_causes
 from settlement.reconcile.compare import (
     DIFFERS,
     MATCHED,
@@ -31,7 +32,6 @@ from settlement.reconcile.compare import (
     with_split,
 )
 from settlement.reconcile.coverage import with_coverage
-from settlement.reconcile.evidence import gather
 from settlement.reconcile.versions import OUTCOMES, both_versions
 from settlement.sources.files import SourceFile
 

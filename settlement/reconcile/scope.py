@@ -10,7 +10,7 @@ from settlement.core.periods import Period
 from settlement.explain.settled import Covering
 from settlement.ledger.runs import NotFoundError, stale_notice
 from settlement.pricing.intervals import market_day
-from settlement.reconcile.bill.model import Bill, charges_in
+from settlement.reconcile.bill.model import Bill, charges_in, renamed_resources
 
 
 def standing(covering: Covering) -> tuple[pl.DataFrame, pl.DataFrame]:
@@ -52,7 +52,7 @@ def narrowed(
     is_own = pl.col("participant").is_in(participants)
     if others := rows.filter(~is_own).height:
         notices.append(f"{others:,} rows of other participants are left out.")
-    rows = rows.filter(is_own).with_columns(pl.col("resource").replace(_aliases(resources)))
+    rows = rows.filter(is_own).with_columns(renamed_resources(_aliases(resources)))
     notices += _unsettled(bill, rows, covering)
     if covering.is_stale:
         notices.append(stale_notice(covering.period))
@@ -62,8 +62,7 @@ def narrowed(
 def _aliases(resources: pl.DataFrame) -> dict[str, str]:
     """Our id for each PTID that only one resource has. An id of ours is never an alias."""
     by_ptid = resources.select("ptid", "resource").drop_nulls().unique().unique("ptid", keep="none")
-    ids = set(resources["resource"])
-    return {ptid: resource for ptid, resource in by_ptid.iter_rows() if ptid not in ids}
+    return dict(by_ptid.iter_rows()) | {resource: resource for resource in resources["resource"]}
 
 
 def _is_monthly(bill: Bill) -> pl.Expr:

@@ -52,7 +52,7 @@ def _pools_are_whole(inputs: Inputs, rules: Rules, findings: Findings) -> None:
     if "market_totals" not in inputs:
         return
     totals = inputs.traced("market_totals")
-    needed = {}
+    needed: dict[str, str] = {}
     for pool in (pool for pool in POOLS.values() if not pool.is_local):
         dollars, is_given = pool.columns[0], pl.any_horizontal(pl.col(pool.columns).is_not_null())
         if pool.grain == "hour":

@@ -41,6 +41,23 @@ def test_a_column_per_charge_needs_no_other_mapping(settled):
     }
 
 
+def test_ids_and_codes_as_a_spreadsheet_writes_them(settled):
+    spelt = {
+        n: {"resource": ptid, "charge": "dam\xa0 SPIN"}
+        for n, ptid in enumerate(("24001.0", "24,001", "24001"))
+    }
+    result = settled.reconcile(
+        bill(changed(spelt)), mapping={"charges": {"DAM Spin": "spin_day_ahead"}}
+    )
+    assert result.lines["status"].to_list() == ["matched"] * 6
+
+
+def test_a_bad_cell_is_named_by_its_own_column(settled):
+    wide = bill([(DAY, 9, "80", "n/a")], ("date", "HE", "spin_day_ahead", "undergeneration"))
+    with pytest.raises(SettlementError, match="row 1, column undergeneration, value 'n/a'"):
+        settled.reconcile(wide)
+
+
 def test_an_hourly_file_and_a_daily_one_make_one_bill(settled):
     daily = bill([("spin_day_ahead", DAY, "263.40")], ("charge", "date", "amount"))
     stamped = [(*row[:2], "06/03/2024 14:00", row[5]) for row in (*RIGHT[3:], RIGHT[3])]

@@ -167,7 +167,7 @@ def _figures(sheet: Worksheet, pool: Pool) -> pl.DataFrame | None:
     if pool.is_local:
         texts = given.select("hour_start", *pool.columns).rows()
         areas = [{"start": start, **area} for start, text in texts for area in areas_in(text) or ()]
-        return pl.DataFrame(areas, {"start": INSTANT, "area": pl.String} | _FIGURES)
+        return pl.DataFrame(areas, {"start": INSTANT, "area": pl.String(), **_FIGURES})
 
     dollars, posted = map(pl.col, pool.columns)
     total = pool.quantity

@@ -6,7 +6,7 @@ from typing import get_args
 import polars as pl
 
 from settlement.core.findings import ROW, Findings, some
-from settlement.reconcile.bill.mapping import BillMapping, ColumnName
+from settlement.reconcile.bill.mapping import BillMapping, ColumnName, plain_code
 from settlement.sources.files import SourceFile
 from settlement.sources.formats.cells import read_cells
 from settlement.sources.formats.grid import DUPLICATE
@@ -17,7 +17,9 @@ _OWN_SHEET = "Lines"  # where this program's own XLSX statements keep theirs
 _REQUIRED = ("charge", "period_start", "amount")
 _OF_ONE_CHARGE = ("charge", "quantity", "price", "amount")
 _USUAL_HEADERS = {"period_start": ("period_start", "hour_start", "date", "day", "month")}
+_HOUR_NUMBERS = ("he", "hb", "hour_ending", "hour_beginning")
 _TOTAL = r"(?i)^\s*(grand |sub-?|net )?totals?\b"
+_TIME = r"[ T]0?[1-9]\d?:\d\d"  # of any hour but midnight, which a spreadsheet gives to a date
 _DOLLARS = r"^[-+−($\s]*\d[\d.,\s']*[-)$\s]*$"
 
 
@@ -32,13 +34,22 @@ def text(column: str) -> pl.Expr:
     return pl.col(column).cast(pl.String).str.strip_chars().replace("", None)
 
 
+def plain_codes(column: str) -> pl.Expr:
+    return text(column).str.replace_all(r"\s+", " ").str.to_uppercase()
+
+
 def headers_of(
     cells: pl.DataFrame, mapping: BillMapping, file: str, findings: Findings
 ) -> dict[str, str]:
     """The file's header for each of our columns. One with a column per charge has no `charge`."""
     own = cells.drop(ROW).columns
     fitting = {name: _fitting(own, name, mapping) for name in get_args(ColumnName)}
-    has_code = any(_code(header).upper() in mapping.by_code for header in own)
+    has_dates = any(
+        not cells[h].cast(pl.String).str.contains(_TIME).any() for h in fitting["period_start"]
+    )
+    if has_dates and not fitting["hour"] and "hour" not in mapping.columns:
+        fitting["hour"] = [header for header in own if column_name(header) in _HOUR_NUMBERS][:1]
+    has_code = any(plain_code(_code(header)) in mapping.by_code for header in own)
     is_wide = not fitting["charge"] and (has_code or mapping.column_per_charge)
     found = {}
     for name, fits in fitting.items():
@@ -76,7 +87,7 @@ def billed_cells(
             for header in charges
         )
     passed_over = [code for code, group in mapping.by_code.items() if group is None]
-    return cells.filter(~text("charge").str.to_uppercase().is_in(passed_over).fill_null(False))
+    return cells.filter(~plain_codes("charge").is_in(passed_over).fill_null(False))
 
 
 def _without_totals(given: pl.DataFrame, dated_by: str, findings: Findings) -> pl.DataFrame:
@@ -100,7 +111,7 @@ def _charge_columns(rows: pl.DataFrame, headers: dict[str, str], mapping: BillMa
         return not is_named and cells.str.contains(_DOLLARS).sum() * 2 > cells.len()
 
     others = [header for header in rows.drop(ROW).columns if header not in headers.values()]
-    return [h for h in others if _code(h).upper() in mapping.by_code or holds_dollars(h)]
+    return [h for h in others if plain_code(_code(h)) in mapping.by_code or holds_dollars(h)]
 
 
 def _code(header: str) -> str:

@@ -31,6 +31,11 @@ ColumnName = Literal[
 ]
 
 
+def plain_code(code: str) -> str:
+    """Codes are alike in any case, and whatever the spaces in them."""
+    return " ".join(code.split()).upper()
+
+
 def _known(charge: str) -> str:
     if charge not in CHARGES:
         raise ValueError(f"there is no charge {charge!r}; they are {', '.join(CHARGES)}")
@@ -72,8 +77,8 @@ class BillMapping(BaseModel):
 
     @model_validator(mode="after")
     def _codes_are_clear(self) -> Self:
-        if len({code.upper() for code in self.charges}) < len(self.charges):
-            raise ValueError("two codes under [charges] differ only in case")
+        if len(set(map(plain_code, self.charges))) < len(self.charges):
+            raise ValueError("two codes under [charges] differ only in case or spaces")
         first_code: dict[str, str] = {}
         for code, names in self.charges.items():
             for name in names:
@@ -82,7 +87,9 @@ class BillMapping(BaseModel):
                         f"codes {first_code[name]!r} and {code!r} both hold {name}, so they must"
                         " list the same charges"
                     )
-        if strangers := [code for code in self.opposite_sign if code.upper() not in self.by_code]:
+        if strangers := [
+            code for code in self.opposite_sign if plain_code(code) not in self.by_code
+        ]:
             raise ValueError(f"opposite_sign names {strangers[0]!r}, which is not under [charges]")
         return self
 
@@ -96,11 +103,13 @@ class BillMapping(BaseModel):
 
     @property
     def by_code(self) -> dict[str, str | None]:
-        """The group of each code, in capitals; None if it is passed over. Our names are codes."""
+        """The group of each `plain_code`; None if it is passed over. Our names are codes too."""
         groups = self.groups
         given = {name: [name] for name in CHARGES} | self.charges
         return {
-            code.upper(): next((groups[name] for name in names if name not in self.leave_out), None)
+            plain_code(code): next(
+                (groups[name] for name in names if name not in self.leave_out), None
+            )
             for code, names in given.items()
         }
 

@@ -27,6 +27,18 @@ def is_a_customers(charge: Charge) -> bool:
     return not {"loads", "injections", "emergency_sales"}.isdisjoint(charge.inputs)
 
 
+def renamed_resources(names: Mapping[str, str]) -> pl.Expr:
+    """A spreadsheet takes a PTID for a number, and may write it as 23570.0 or 23,570."""
+    given = pl.col("resource")
+    is_number = given.str.contains(r"^\d+([.,]0)?$|^\d{1,3}([.,\s]\d{3})+$")
+    digits = pl.when(is_number).then(given.str.replace_all(r"[.,]0$|\D", ""))
+    ours = (
+        written.replace_strict(names, default=None, return_dtype=pl.String)
+        for written in (given, digits)
+    )
+    return pl.coalesce(*ours, given).alias("resource") if names else given
+
+
 @dataclass(frozen=True, kw_only=True)
 class Bill:
     digests: Mapping[str, str]

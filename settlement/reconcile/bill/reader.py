@@ -13,13 +13,13 @@ import polars as pl
 from schemas import columns as c
 from schemas.table import Table
 from settlement.charges.charge import Grain
-from settlement.core.errors import SettlementError
+from settlement.core.errors import Problem, SettlementError
 from settlement.core.findings import FILE, ROW, Findings, some
 from settlement.core.periods import MARKET_TIME_ZONE, NEW_YORK, Period
 from settlement.reconcile.bill import hours
-from settlement.reconcile.bill.layout import billed_cells, cells_of, headers_of, text
-from settlement.reconcile.bill.mapping import BillMapping
-from settlement.reconcile.bill.model import GRAINS, Bill
+from settlement.reconcile.bill.layout import billed_cells, cells_of, headers_of, plain_codes, text
+from settlement.reconcile.bill.mapping import BillMapping, plain_code
+from settlement.reconcile.bill.model import GRAINS, Bill, renamed_resources
 from settlement.sources.files import SourceFile
 from settlement.sources.formats.headers import column_name
 from settlement.sources.formats.limits import UnreadableFileError
@@ -159,11 +159,8 @@ def _read_file(
     table, start = _TABLES[grain], _TABLES[grain].key[-1]
     cells = cells.drop(FILE, "hour", strict=False).rename({"period_start": start})
     rows = typed_rows(cells, table, period, file.name, findings)
-    theirs = headers | dict.fromkeys(("date", start), headers["period_start"])
-    findings.problems[problems_before:] = [
-        replace(problem, column=theirs.get(problem.column or "", problem.column))
-        for problem in findings.problems[problems_before:]
-    ]
+    problems = (_by_its_header(p, cells, headers) for p in findings.problems[problems_before:])
+    findings.problems[problems_before:] = list(dict.fromkeys(problems))
     if rows is None:
         return None
     rows = rows.select(*table.columns, FILE, ROW).rename({start: "period_start"})
@@ -171,6 +168,14 @@ def _read_file(
     if "charge" not in headers:
         rows = rows.filter(pl.col("amount") != 0)
     return _Part(rows, grain, "resource" in headers, names)
+
+
+def _by_its_header(problem: Problem, cells: pl.DataFrame, headers: dict[str, str]) -> Problem:
+    theirs = headers | dict.fromkeys(("date", "hour_start"), headers["period_start"])
+    if problem.column == "amount" and "amount" not in headers and problem.row:
+        in_row = cells.filter(pl.col(ROW) == problem.row, amount=problem.value)
+        theirs["amount"] = next(iter(in_row["charge"]), "amount")
+    return replace(problem, column=theirs.get(problem.column or "", problem.column))
 
 
 def _grain_of(cells: pl.DataFrame, header: str) -> Grain:
@@ -203,17 +208,17 @@ def _timed(
 def _in_our_terms(rows: pl.DataFrame, mapping: BillMapping, findings: Findings) -> pl.DataFrame:
     # Our own CSV guards text that a spreadsheet would run as a formula with an apostrophe.
     ids = pl.col("participant", "resource").str.replace(r"^'([=+\-@])", "$1")
-    code = pl.col("code").str.to_uppercase()
+    code = plain_codes("code")
     rows = rows.rename({"charge": "code"}).with_columns(ids)
     rows = rows.with_columns(charge=code.replace_strict(mapping.by_code, default=None))
     if unknown := rows.filter(pl.col("charge").is_null())["code"].unique().sort().to_list():
         findings.notice(
             "unknown_code", f"The mapping's [charges] has no entry for code {some(unknown, 10)}."
         )
-    is_opposite = code.is_in([opposite.upper() for opposite in mapping.opposite_sign])
+    is_opposite = code.is_in(list(map(plain_code, mapping.opposite_sign)))
     is_flipped = is_opposite != (mapping.sign == "charges_positive")
     return rows.with_columns(
-        pl.col("resource").replace(mapping.resources).fill_null(""),
+        renamed_resources(mapping.resources).fill_null(""),
         is_known=pl.col("charge").is_not_null(),
         charge=pl.coalesce("charge", "code"),
         amount=pl.when(is_flipped).then(-pl.col("amount")).otherwise("amount"),

@@ -171,7 +171,7 @@ def _sum(ours: Amounts, charges: Iterable[str], resource: str, start: datetime) 
 
 def _agreement(theirs: Decimal, ours: Decimal | int) -> int:
     """1 or −1 if they agree but for that sign, and else 0. A pool's share may be a cent out."""
-    if not ours or abs(abs(theirs) - abs(ours)) > Decimal("0.01"):
+    if not ours or abs(abs(theirs) - abs(Decimal(ours))) > Decimal("0.01"):
         return 0
     return 1 if (theirs < 0) == (ours < 0) else -1
 

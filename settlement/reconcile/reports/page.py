@@ -15,7 +15,7 @@ from settlement.charges.registry import CHARGES
 from settlement.core.exact import total
 from settlement.core.version import __version__
 from settlement.documents import wording
-from settlement.reconcile.causes import CAUSES
+from settlement.reconcile.causes.model import CAUSES
 from settlement.reconcile.compare import DIFFERS, MATCHED, NOT_CHECKED
 from settlement.reconcile.reconciliation import Reconciliation
 from settlement.reconcile.reports import summary, workings

@@ -13,7 +13,7 @@ from settlement.core.exact import total
 from settlement.core.findings import some
 from settlement.documents.wording import dollars, long_period
 from settlement.explain.model import Explanation
-from settlement.reconcile.causes import CAUSES
+from settlement.reconcile.causes.model import CAUSES
 from settlement.reconcile.reconciliation import Reconciliation
 from settlement.reconcile.versions import OUTCOMES
 
@@ -70,7 +70,8 @@ def verdict(found: Reconciliation) -> str:
     if not (net := total(differences["difference"])):
         return f"{lines} from our calculation, by amounts that cancel out."
     side = "against" if net < 0 else "in favour of"
-    sentence = f"{lines} from our calculation, by {dollars(abs(net))} in all {side} {name}"
+    in_all = " in all" if differences.height > 1 else ""
+    sentence = f"{lines} from our calculation, by {dollars(abs(net))}{in_all} {side} {name}"
     return sentence.removesuffix(".") + "."
 
 

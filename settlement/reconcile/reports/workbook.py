@@ -14,7 +14,7 @@ from settlement.documents.xlsx import to_xlsx
 from settlement.explain.figures import label
 from settlement.explain.model import Explanation
 from settlement.reconcile.bill.model import charges_in
-from settlement.reconcile.causes import CAUSES
+from settlement.reconcile.causes.model import CAUSES
 from settlement.reconcile.compare import MATCHED
 from settlement.reconcile.reconciliation import Reconciliation
 from settlement.reconcile.reports import summary, workings

@@ -7,76 +7,21 @@ from datetime import datetime
 from decimal import Decimal
 from fractions import Fraction
 from functools import cached_property
-from typing import NamedTuple
 
 import polars as pl
 
 from schemas.results import LINE_KEY
-from settlement.core.exact import to_cents
 from settlement.core.findings import show, some
 from settlement.core.periods import ONE_HOUR
-from settlement.reconcile.bill.model import Bill, charges_in
+from settlement.reconcile.bill.model import Bill
+from settlement.reconcile.causes.evidence import CENTS, FACTOR, UNKNOWN, ZONE, Key, Trial
+from settlement.reconcile.causes.figures import doubled, one_sided, price_or_quantity
+from settlement.reconcile.causes.model import EARLY, LATE, Finding, Line
 from settlement.reconcile.compare import DIFFERING, DIFFERS, MATCHED, NOT_CHECKED
 from settlement.reconcile.coverage import not_checked
-from settlement.reconcile.evidence import CENT, CENTS, FACTOR, UNKNOWN, ZONE, Key, Trial
-
-CAUSES = {
-    "price": "Another price",
-    "quantity": "Another quantity",
-    "price_and_quantity": "Another price and quantity",
-    "duplicate": "Billed more than once",
-    "sign": "The wrong sign",
-    "missing": "Missing from the bill",
-    "unexpected": "On the bill, but not due",
-    "zone_price": "Another zone's price",
-    "hour_shift": "Billed in the wrong hour",
-    "performance_index": "Another performance index",
-    "amount": "Another amount, for no reason shown",
-}
-LATE, EARLY = (f"The bill has the amounts an hour {way}." for way in ("late", "early"))
 
 _HALF_A_CENT = Fraction(1, 200)
 _BY_PERFORMANCE = ("regulation_movement", "regulation_performance")
-
-
-class Finding(NamedTuple):
-    cause: str | None = None
-    """None for a line that turns out to be right, or that cannot be checked."""
-    detail: str | None = None
-    wants: str | None = None
-
-
-@dataclass(frozen=True, slots=True)
-class Line:
-    participant: str
-    resource: str
-    charge: str
-    period_start: datetime
-    status: str
-    ours: Decimal | None
-    theirs: Decimal | None
-    once: Decimal | None
-    difference: Decimal
-    from_price: Decimal | None
-    our_quantity: Decimal | None
-    their_quantity: Decimal | None
-    our_price: Decimal | None
-    their_price: Decimal | None
-    stated_price: Decimal | None
-    rows: str | None
-
-    @property
-    def key(self) -> Key:
-        return self.participant, self.resource, self.charge, self.period_start
-
-    @property
-    def has_other_quantity(self) -> bool:
-        ours, theirs = self.our_quantity, self.their_quantity
-        return ours is not None and theirs is not None and abs(ours) != abs(theirs)
-
-    @property
-    def unit(self) -> str:
-        return charges_in(self.charge)[0].unit
 
 
 def with_causes(
@@ -115,11 +60,13 @@ class _Inquiry:
             self._hour_shift,
             self._performance,
             self._left_open,
-            _one_sided,
+            one_sided,
             self._zone_price,
-            _doubled,
+            doubled,
         )
-        return next((found for test in tests if (found := test(line))), None) or _figures(line)
+        return next((found for test in tests if (found := test(line))), None) or price_or_quantity(
+            line
+        )
 
     def _is_close(self, one: Decimal, other: Decimal) -> bool:
         return abs(one - other) <= self.tolerance
@@ -204,7 +151,7 @@ class _Inquiry:
         spans = [found for other in partners if (found := self._factors(other))]
         is_shared = any(a <= high and low <= b for a, b in spans)
         is_round = Fraction(round((low + high) * 50), 100)
-        is_alone = (not partners or line.charge == "regulation_performance") and not _doubled(line)
+        is_alone = (not partners or line.charge == "regulation_performance") and not doubled(line)
         is_plain = low <= is_round <= high and high - low < Fraction(1, 500)
         if line.theirs is None or line.ours is None:
             is_borne_out = is_shared and any(other.theirs and other.ours for other in partners)
@@ -250,71 +197,3 @@ class _Inquiry:
             if zones := self._zones(line):
                 common[line.key[:2]] = common.get(line.key[:2], zones) & zones
         return common
-
-
-def _one_sided(line: Line) -> Finding | None:
-    if line.theirs is None or (line.theirs == 0 and not line.their_quantity):
-        return Finding("missing")
-    return Finding("unexpected") if line.ours is None else None
-
-
-def _doubled(line: Line) -> Finding | None:
-    """A bill of sums has no rows to repeat, and shows a line that went in twice only so."""
-    if line.their_quantity is not None or not line.ours or line.theirs != 2 * line.ours:
-        return None
-    return Finding("duplicate", "The amount is exactly twice ours.")
-
-
-def _figures(line: Line) -> Finding:
-    """Price or quantity, as far as the bill gives or implies them."""
-    if not line.our_quantity or line.our_price is None:
-        return Finding("amount", "We have no quantity and price to set against the bill's.")
-    if line.their_quantity is None:
-        return _from_amount_alone(line, line.our_quantity, line.our_price)
-    prices = f"priced at {show(line.their_price)}, not {show(line.our_price)}."
-    if not line.has_other_quantity:
-        is_our_price = line.stated_price is not None and _gives(
-            line.ours, Fraction(line.stated_price) * Fraction(line.our_quantity)
-        )
-        if is_our_price:
-            return Finding("amount", "The bill's own quantity and price do not give its amount.")
-        return Finding("price", f"It is {prices}")
-    ours, theirs = abs(line.our_quantity), abs(line.their_quantity)
-    quantities = f"{show(theirs)} {line.unit} are billed, not {show(ours)}"
-    # Our cents are scaled with the quantity. And an average of real-time prices moves with it.
-    rounding = CENT * (1 + theirs / ours) / 2 + CENT / 2
-    is_averaged = any("seconds" in c.formula or "Σ" in c.formula for c in charges_in(line.charge))
-    is_repriced = line.from_price is None or abs(line.from_price) > rounding
-    if is_repriced and not (is_averaged and line.stated_price is None):
-        return Finding("price_and_quantity", f"{quantities}, and {prices}")
-    return Finding("quantity", f"{quantities}.")
-
-
-def _from_amount_alone(line: Line, quantity: Decimal, price: Decimal) -> Finding:
-    """Schedules are in whole or tenths of MW and prices in cents, which a chance amount seldom
-    fits. The reading that is the less likely to fit by chance is tried first."""
-    assert line.ours is not None and line.theirs is not None  # noqa: PT018
-    size, rate = abs(Fraction(quantity)), abs(Fraction(line.ours) / Fraction(quantity))
-    amount = abs(Fraction(line.theirs))
-    readings = [
-        (step * other, cause, figure)
-        for cause, step, other in (
-            ("quantity", Fraction(1), rate),
-            ("quantity", Fraction(1, 10), rate),
-            ("price", Fraction(1, 100), size),
-        )
-        if step * other > 4 * CENT
-        if _gives(line.theirs, (figure := round(amount / other / step) * step) * other)
-    ]
-    if not readings or (line.ours < 0) != (line.theirs < 0):
-        return Finding("amount", "The bill gives no quantity or price to show why.")
-    _, cause, figure = max(readings)
-    found = show(to_cents(figure))
-    if cause == "quantity":
-        ours = show(abs(quantity))
-        return Finding(cause, f"The amount is that of {found} {line.unit}, not {ours}.")
-    return Finding(cause, f"The amount is at a price of {found}, not {show(price)}.")
-
-
-def _gives(amount: Decimal | None, exact: Fraction) -> bool:
-    return amount is not None and abs(amount) == abs(to_cents(exact))

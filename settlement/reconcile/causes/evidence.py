@@ -68,7 +68,8 @@ def gather(differing: pl.DataFrame, bill: Bill, runs: Sequence[Settled]) -> Evid
                 workings[charge.name].append(_working(result, charge, differing, bill))
             prices += [] if result.prices is None else [result.prices]
 
-    trials, quantities = [], [differing.select(*LINE_KEY, scheduled=pl.lit(0, QUANTITY)).clear()]
+    trials: list[pl.DataFrame] = []
+    quantities = [differing.select(*LINE_KEY, scheduled=pl.lit(0, QUANTITY)).clear()]
     for name, parts in workings.items():
         if (terms := pl.concat(parts, how="diagonal_relaxed")).height:
             trials += _trials(CHARGES[name], terms, prices)
@@ -130,14 +131,14 @@ def _trials(
     if product in RESERVE_PRODUCTS:
         yield _other_zones(charge, terms, pl.concat(prices), product)
     if "k" in terms.columns:
-        at_k = (as_expression(charge.arithmetic, k=pl.lit(k)) for k in (0, 1))
-        yield _trial(terms, FACTOR, pl.lit(""), *at_k, places=6)
+        at_0, at_1 = (as_expression(charge.arithmetic, k=pl.lit(k)) for k in (0, 1))
+        yield _trial(terms, FACTOR, pl.lit(""), at_0, at_1, places=6)
     if "is_spread" in terms.columns:
         # Only the hour's total is known: all of it may have been at its lowest price, or highest.
         spread, price = terms.filter("is_spread"), pl.col("movement_price")
         ends = (end.over(WHO_AND_WHEN) for end in (price.min(), price.max()))
-        values = (as_expression(charge.arithmetic, movement_price=end) for end in ends)
-        yield _trial(spread, UNKNOWN, pl.lit("movement_mw by interval"), *values)
+        least, most = (as_expression(charge.arithmetic, movement_price=end) for end in ends)
+        yield _trial(spread, UNKNOWN, pl.lit("movement_mw by interval"), least, most)
     if "may_be_suspended" in terms.columns:
         rest = pl.when("may_be_suspended").then(0).otherwise("value")
         yield _trial(terms, UNKNOWN, pl.lit("events"), pl.col("value"), rest)

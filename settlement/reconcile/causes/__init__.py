@@ -1,0 +1,1 @@
+"""Why a line of a bill differs from ours."""
