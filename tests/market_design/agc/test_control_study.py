@@ -231,7 +231,8 @@ def test_the_sample_meets_the_standards_and_settles_invoices_and_verifies(
     cli("invoice", "--through", SAMPLE_DAY)
     cli("verify")
     lines = cli("lines", SAMPLE_DAY, "--format", "csv").rows
-    paid = [r for r in lines if r["resource"] and r["charge"].startswith("regulation_")]
+    own = [row for row in lines if row["resource"] in regulators["resource"]]
+    paid = [row for row in own if row["charge"].startswith(("regulation_", "undergeneration"))]
     assert sum(Decimal(row["amount"]) for row in paid) == regulators["net"].sum()
 
 
