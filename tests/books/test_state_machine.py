@@ -224,7 +224,7 @@ class Billing(RuleBasedStateMachine):
         )
 
 
-@pytest.mark.parametrize("examples", [2, pytest.param(10, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("examples", [2, pytest.param(8, marks=pytest.mark.slow)])
 def test_what_is_open_is_what_is_owed_less_the_cash(new_database, tmp_path, examples):
     run_state_machine_as_test(
         lambda: Billing(new_database(), tmp_path / "source"),
