@@ -55,7 +55,7 @@ def test_a_long_invoice_numbers_its_pages_and_lists_every_day(february):
     pages = pdf_pages(february.document(1, "pdf"))
     assert len(pages) > 1
     for number, page in enumerate(pages, 1):
-        assert f"Invoice 1, GEN Page {number} of {len(pages)}" in page
+        assert f"Payment advice 1, GEN Page {number} of {len(pages)}" in page
     assert len(re.findall(r"2023-02-\d\d 50.00 50.00", " ".join(pages))) == 28
 
 
