@@ -68,8 +68,8 @@ class Findings:
             file = row.get(FILE) or table
             text = message.format_map(cells)
             gathered = row.get(row_of(column))
-            place = (gathered, row[HEADING]) if gathered else (row.get(ROW), column)
-            self.problems.append(Problem(file, text, *place, value, absent))
+            number, heading = (gathered, row[HEADING]) if gathered else (row.get(ROW), column)
+            self.problems.append(Problem(file, text, number, heading, value, absent))
         if rows.height > MOST_ROWS_NAMED:
             file = rows[FILE][MOST_ROWS_NAMED] if FILE in rows.columns else table
             more = f"and {rows.height - MOST_ROWS_NAMED:,} more like the above"

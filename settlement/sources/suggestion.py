@@ -33,7 +33,7 @@ _WORTH_A_GUESS = (*PRODUCTS, "movement_mw", "performance_index")
 def suggested_mapping(reading: Reading) -> str | None:
     """The source's mapping with the best guesses added, as TOML; None if there are none."""
     mapping = reading.mapping
-    taken = {entry.table for entry in reading.entries}
+    taken = {entry.table for entry in reading.entries if entry.rows != 0}
     for entry in reading.entries:
         if entry.cells is None:
             continue
