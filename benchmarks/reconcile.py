@@ -4,7 +4,7 @@ from benchmarks.harness import SETTLEMENT, report, scratch, settlement, timed, t
 
 RESOURCES = 20
 # The sample's bill has mistakes, for which the command exits with 3.
-DIFFERS = ("sh", "-c", '"$@" --format csv; test $? = 3', "sh", SETTLEMENT)
+DIFFERS = ("/bin/sh", "-c", '"$@" --format csv; test $? = 3', "sh", SETTLEMENT)
 
 
 def main() -> None:
