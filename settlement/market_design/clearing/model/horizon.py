@@ -187,7 +187,7 @@ def _merit_order(case: Case, shape: tuple[int, int], upper: Floats) -> Floats:
     average = np.divide(dollars, mw, out=np.full(shape, INFINITY), where=mw > 0).round(6)
     keys = np.stack([average.T, -upper.T], axis=-1)
     ranks = [np.unique(hour, axis=0, return_inverse=True)[1].ravel() for hour in keys]
-    return 1 + np.array(ranks, float).T / shape[0]
+    return np.asarray(1 + np.array(ranks, float).T / shape[0])
 
 
 def _hourly_needs(case: Case) -> Needs:
