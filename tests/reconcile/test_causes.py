@@ -62,6 +62,12 @@ def test_a_bill_that_ignores_the_index_is_not_said_to_lack_a_line(check):
     ]
 
 
+def test_another_index_is_no_other_quantity_where_quantities_are_net_of_it(check):
+    net = {4: {"quantity": 160, "amount": "80.00"}, 5: {"quantity": 4, "amount": "-52.80"}}
+    assert found(check(changed(net)).differences, "cause") == [("performance_index",)] * 2
+    assert found(check(changed({4: net[4]})).differences, "cause") == [("quantity",)]
+
+
 def test_a_stretch_of_hours_is_shifted_though_one_of_them_agrees(check):
     result = check(changed({0: {"HE": 10}, 1: {"HE": 11}, 2: {"HE": 12}}))
     assert found(result.differences, "hour", "cause") == [

@@ -139,29 +139,47 @@ class _Inquiry:
     def _performance(self, line: Line) -> Finding | None:
         """Some K gives almost any amount. So it must give both the lines that K enters, or be a
         round figure where the other line has nothing to say against it."""
-        if line.has_other_quantity or (span := self._factors(line)) is None:
+        if (span := self._factors(line)) is None:
             return None
-        low, high = span
         partners = [
             other
             for name in _BY_PERFORMANCE
             if (group := self.bill.mapping.groups[name]) != line.charge
             if (other := self.lines.get((*line.key[:2], group, line.period_start)))
         ]
-        spans = [found for other in partners if (found := self._factors(other))]
-        is_shared = any(a <= high and low <= b for a, b in spans)
-        is_round = Fraction(round((low + high) * 50), 100)
-        is_alone = (not partners or line.charge == "regulation_performance") and not doubled(line)
-        is_plain = low <= is_round <= high and high - low < Fraction(1, 500)
+        sharing = [other for other in partners if self._share_a_factor(line, other)]
+        low, high = span
+        k = Fraction(round((low + high) * 50), 100)
+        is_round = low <= k <= high and high - low < Fraction(1, 500)
+        is_charge = line.charge == "regulation_performance"
         if line.theirs is None or line.ours is None:
-            is_borne_out = is_shared and any(other.theirs and other.ours for other in partners)
+            is_borne_out = any(other.theirs and other.ours for other in sharing)
+        elif line.has_other_quantity:  # which a bill may give net of K
+            is_borne_out = bool(sharing) or (is_round and is_charge and not partners)
         else:
-            is_borne_out = is_shared or (is_plain and (is_alone or is_round == 1))
+            may_stand_alone = k == 1 or ((is_charge or not partners) and not doubled(line))
+            is_borne_out = bool(sharing) or (is_round and may_stand_alone)
         if not is_borne_out:
             return None
-        k = is_round if low <= is_round <= high else (low + high) / 2
+        k = k if low <= k <= high else (low + high) / 2
         factor = show(Decimal(round(k * 10_000)).scaleb(-4))
         return Finding("performance_index", f"The bill takes the factor K as {factor}.")
+
+    def _share_a_factor(self, one: Line, other: Line) -> bool:
+        """A K that varies within the hour weighs differently in the two lines, so it is enough
+        that both have moved from ours by nearly as much."""
+        first, second = self._factors(one), self._factors(other)
+        if first is None or second is None:
+            return False
+        if first[0] <= second[1] and second[0] <= first[1]:
+            return True
+        moves = [
+            Fraction(line.difference) / Fraction(trial.high - trial.low)
+            for line in (one, other)
+            for trial in self.trials[line.key]
+            if trial.kind == FACTOR
+        ]
+        return abs(moves[0] - moves[1]) * 4 <= max(map(abs, moves))
 
     def _factors(self, line: Line) -> tuple[Fraction, Fraction] | None:
         """The lowest and highest K, the same in all intervals, that gives the bill's amount."""
