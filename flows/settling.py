@@ -10,6 +10,7 @@ from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import date
+from typing import Any
 
 import sqlalchemy as sa
 from prefect import get_run_logger
@@ -94,11 +95,8 @@ class Settling:
             "checkpoint": checkpoint_of(standing) if standing else None,
             "program": program_digest(),
         }
-        future: PrefectFuture[Computed] = workers.runner.submit(
-            compute,
-            parameters,
-            wait_for=start.upstream,  # type: ignore[arg-type]
-        )
+        upstream: Any = start.upstream  # a finished task's state serves as its future
+        future: PrefectFuture[Computed] = workers.runner.submit(compute, parameters, upstream)
         return future
 
     def _record(self, period: Period, future: PrefectFuture[Computed]) -> list[Recorded]:

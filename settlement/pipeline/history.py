@@ -127,6 +127,6 @@ def _carried_forward(table: Table, inputs: Inputs, earlier: Sequence[Inputs]) ->
 
 def _own_files(month: Inputs, table: str, now: Period) -> list[str]:
     """The files that were opened for `month`, and are not for the month in hand."""
-    names = month.origins[table][FILE].unique() if table in month.origins else []
+    names = month.origins[table][FILE].unique().to_list() if table in month.origins else []
     files = (SourceFile(name, bytes) for name in names)
     return [file.name for file in files if file.may_hold(month.period) and not file.may_hold(now)]
