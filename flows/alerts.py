@@ -14,7 +14,7 @@ from prefect.blocks.abstract import NotificationBlock
 from prefect.blocks.core import Block
 from prefect.client.schemas.objects import FlowRun, State
 
-from flows.runtime import server_answers
+from flows.hosting.runtime import server_answers
 from settlement.cli.common import progress
 from settlement.core.errors import SettlementError
 from settlement.system.atomic import replacing

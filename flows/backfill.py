@@ -6,10 +6,10 @@ from prefect import flow
 
 from flows.alerts import print_reasons
 from flows.artifact import publish
+from flows.hosting.runtime import refusing_if_server_is_lost
+from flows.hosting.workers import start_workers
 from flows.outcome import IncompleteError, Outcome
-from flows.runtime import refusing_if_server_is_lost
 from flows.settling import Settling
-from flows.workers import start_workers
 from settlement.core.periods import Period
 from settlement.invoicing.gate.causes import warnings_after
 from settlement.ledger.postgres.database import open_ledger, reading

@@ -48,7 +48,7 @@ def backfill(
     The months that they complete are settled too. Run it again to resume: days whose files have
     not changed are passed over.
     """
-    from flows.runtime import use_prefect
+    from flows.hosting.runtime import use_prefect
     from settlement.core.periods import parse_span
     from settlement.pipeline.runner import check_locations
     from settlement.system.settings import Settings
@@ -124,8 +124,8 @@ def schedule(
     """
     from datetime import UTC, datetime
 
+    from flows.hosting.runtime import PrefectDownError
     from flows.night_settings import NightSettings
-    from flows.runtime import PrefectDownError
     from settlement.core.periods import Period, parse_day
     from settlement.ledger.postgres.database import open_ledger
     from settlement.nightly.plan import closed_day
@@ -170,12 +170,12 @@ def schedule(
 
 
 def _run_nights(settings: "NightSettings", home: Path, only: "date | None", cron: str) -> None:
-    from flows.runtime import refusing_if_server_is_lost, use_prefect
+    from flows.hosting.runtime import refusing_if_server_is_lost, use_prefect
 
     use_prefect(home, scheduler=only is None)
     from flows.alerts import keep_notifier
+    from flows.hosting.serving import serve
     from flows.nightly import nightly
-    from flows.serving import serve
 
     with refusing_if_server_is_lost():
         if settings.notify:

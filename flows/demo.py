@@ -33,7 +33,7 @@ _ISSUER = {
 @commands.command()
 def demo() -> None:
     """Settle, invoice and correct a made-up month."""
-    from flows.runtime import use_prefect
+    from flows.hosting.runtime import use_prefect
     from settlement.ledger.invoices import last_closing_day
     from settlement.ledger.postgres.database import open_ledger, reading
     from settlement.sample.correction import correct_meter

@@ -5,11 +5,11 @@ from pathlib import Path
 
 import sqlalchemy as sa
 
+from flows.hosting.workers import start_workers
 from flows.night_settings import NightSettings
 from flows.outcome import Outcome, say
 from flows.settling import Settling
 from flows.stages import Steps
-from flows.workers import start_workers
 from settlement.core.errors import OutageError, SettlementError, SourceUnreachableError
 from settlement.core.periods import Period
 from settlement.invoicing.gate.causes import open_causes
@@ -74,7 +74,6 @@ def note_night(
         first_day=first_day,
         through=through,
         invoice_after=settings.invoice_after,
-        outbox=settings.outbox,
         failure=failure,
         ended_at=datetime.now(UTC),
     )

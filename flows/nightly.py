@@ -12,10 +12,10 @@ from prefect.runtime import flow_run
 
 from flows.alerts import ending_after, notify, notify_of_crash, print_reasons
 from flows.artifact import publish, publish_refusal
+from flows.hosting.runtime import hush_background_workers
 from flows.night_settings import NightSettings
 from flows.night_work import note_night, work_through_night
 from flows.outcome import IncompleteError, Outcome, say
-from flows.runtime import hush_background_workers
 from settlement.core.errors import OutageError, SettlementError
 from settlement.ledger.postgres.database import open_ledger
 from settlement.nightly.plan import closed_day

@@ -16,9 +16,9 @@ import sqlalchemy as sa
 from prefect import get_run_logger
 from prefect.futures import PrefectFuture
 
+from flows.hosting.workers import Workers
 from flows.outcome import Outcome, say
 from flows.stages import Computed, Steps, compute
-from flows.workers import Workers
 from settlement.core.errors import OutageError, SettlementError, SourceUnreachableError
 from settlement.core.periods import ONE_DAY, Period
 from settlement.ledger.failures import failed_periods

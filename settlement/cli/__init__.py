@@ -11,11 +11,6 @@ from settlement.cli import (
     check,
     db,
     explain,
-    invoice,
-    invoices,
-    listings,
-    monthly,
-    performers,
     portal,
     reconcile,
     sample,
@@ -23,6 +18,8 @@ from settlement.cli import (
     status,
     study,
 )
+from settlement.cli.billing import invoice, invoices
+from settlement.cli.lookups import listings, monthly, performers
 
 commands = typer.Typer()
 for module in (

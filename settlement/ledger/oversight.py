@@ -14,7 +14,6 @@ class Night:
     """Where its duty began. None if it stopped before it had looked at every day."""
     through: date
     invoice_after: int | None
-    outbox: str
     failure: str | None
     """Why it stopped. What failed for just one period is among the failures."""
     ended_at: datetime

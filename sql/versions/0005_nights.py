@@ -25,7 +25,6 @@ CREATE TABLE nights (
     first_day date,
     through date NOT NULL,
     invoice_after integer,
-    outbox text NOT NULL,
     failure text,
     ended_at timestamptz NOT NULL DEFAULT now()
 );

@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from settlement.cli.billing.invoices import form_of
 from settlement.cli.books.options import AsOfOption, day_or_none, in_the_books
 from settlement.cli.common import Format, FormatOption, ParticipantOption, print_frame, progress
-from settlement.cli.invoices import form_of
 
 if TYPE_CHECKING:
     import sqlalchemy as sa

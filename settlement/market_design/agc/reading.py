@@ -5,7 +5,7 @@ from dataclasses import replace
 from datetime import date
 from pathlib import Path
 
-from schemas import agc, clearing
+from schemas.studies import agc, clearing
 from settlement.core.findings import Findings, Notice
 from settlement.core.inputs import Inputs
 from settlement.core.periods import Period, parse_day

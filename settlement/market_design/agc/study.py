@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import polars as pl
 
-from schemas.agc import TABLES
+from schemas.studies.agc import TABLES
 from settlement.charges.result import Result
 from settlement.core.errors import SettlementError
 from settlement.market_design.agc import handover, loop

@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import polars as pl
 
-from schemas.clearing import MASKED_BIDS, MASKED_STEPS
+from schemas.studies.clearing import MASKED_BIDS, MASKED_STEPS
 from schemas.table import Table
 from settlement.core.exact import divide
 from settlement.core.findings import ROW, Findings, some

@@ -7,8 +7,8 @@ from pathlib import Path
 
 import polars as pl
 
-from schemas import clearing
 from schemas.catalog import TABLES
+from schemas.studies import clearing
 from settlement.core.findings import FILE, MADE_UP_NOTICE, ROW, Findings
 from settlement.core.periods import Period, parse_day
 from settlement.market_design.clearing import masked_bids

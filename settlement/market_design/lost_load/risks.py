@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from schemas.shortage import RISK_TABLES, WEATHER_DEPENDENT
+from schemas.studies.shortage import RISK_TABLES, WEATHER_DEPENDENT
 from settlement.core.exact import to_units
 from settlement.core.findings import Findings, Notice
 from settlement.core.inputs import Inputs

@@ -8,7 +8,7 @@ from decimal import Decimal
 import numpy as np
 import polars as pl
 
-from schemas.shortage import VALUED_REQUIREMENTS
+from schemas.studies.shortage import VALUED_REQUIREMENTS
 from settlement.core.errors import SettlementError
 from settlement.core.exact import divide, times
 from settlement.core.findings import show

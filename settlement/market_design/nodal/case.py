@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
-from schemas import nodal
+from schemas.studies import nodal
 from settlement.core.errors import SettlementError
 from settlement.core.findings import Findings, Notice
 from settlement.core.inputs import Inputs

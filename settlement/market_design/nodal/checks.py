@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from schemas.nodal import PRODUCTS, RAMPING
+from schemas.studies.nodal import PRODUCTS, RAMPING
 from settlement.core.findings import Findings, show
 from settlement.core.inputs import Inputs
 

@@ -10,7 +10,7 @@ import polars as pl
 
 from schemas.bus_prices import BUS_PRICES
 from schemas.columns import INSTANT, QUANTITY
-from schemas.nodal import RAMPING
+from schemas.studies.nodal import RAMPING
 from settlement.core.exact import divide, times
 from settlement.core.periods import Period
 from settlement.market_design.nodal.case import MINUTES_PAID

@@ -15,7 +15,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from schemas.nodal import PRODUCTS, RESERVES
+from schemas.studies.nodal import PRODUCTS, RESERVES
 from settlement.core.periods import stamp
 from settlement.market_design.nodal.case import Snapshot
 from settlement.market_design.nodal.flows import DEPLOYMENTS, TOLERANCE_MW, Dispatch, branch_flows

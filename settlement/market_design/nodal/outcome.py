@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from schemas.columns import INSTANT
-from schemas.nodal import PRODUCTS, RAMPING, RESERVES
+from schemas.studies.nodal import PRODUCTS, RAMPING, RESERVES
 from settlement.core.exact import rounded
 from settlement.market_design.nodal.case import Case, Snapshot
 from settlement.market_design.nodal.flows import DEPLOYMENTS, Dispatch, branch_flows

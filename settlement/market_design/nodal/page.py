@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import polars as pl
 
-from schemas.nodal import PRODUCTS
+from schemas.studies.nodal import PRODUCTS
 from settlement.core.exact import total
 from settlement.core.periods import NEW_YORK
 from settlement.market_design.bills import bills_section

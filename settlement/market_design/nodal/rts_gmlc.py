@@ -7,7 +7,7 @@ from pathlib import Path
 
 import polars as pl
 
-from schemas import rts_gmlc
+from schemas.studies import rts_gmlc
 from settlement.market_design.nodal import made_up
 from settlement.market_design.nodal.ramps import net_load
 from settlement.market_design.tables import read_tables

@@ -7,7 +7,7 @@ import polars as pl
 
 from schemas.columns import QUANTITY
 from schemas.day import SCARCITY_EVENTS
-from schemas.shortage import CALLS
+from schemas.studies.shortage import CALLS
 from settlement.core.errors import SettlementError
 from settlement.core.findings import Findings
 from settlement.core.inputs import Inputs

@@ -6,7 +6,7 @@ from datetime import UTC, date, datetime, time, timedelta
 
 import polars as pl
 
-from schemas.shortage import CALLS
+from schemas.studies.shortage import CALLS
 from settlement.core.findings import MADE_UP_NOTICE
 from settlement.core.periods import NEW_YORK, Period
 from settlement.market_design.shortage.days import PastDay, priced_days, whole_days

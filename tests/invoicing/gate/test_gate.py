@@ -83,7 +83,7 @@ def test_status_tells_a_monitor_what_needs_a_person(books, cli):
         return found.needs_a_person, [(c.state, c.subject) for c in found.concerns]
 
     def night(first_day=date(2023, 2, 6), failure=None):
-        facts = {"through": date(2023, 2, 7), "invoice_after": 3, "outbox": "", "ended_at": ended}
+        facts = {"through": date(2023, 2, 7), "invoice_after": 3, "ended_at": ended}
         with writing(books.engine) as connection:
             record_night(connection, Night(first_day=first_day, failure=failure, **facts))
 

@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 import pytest
 
-from schemas.nodal import PRODUCTS
+from schemas.studies.nodal import PRODUCTS
 from settlement import SettlementError
 from settlement.market_design.nodal.case import read_case
 from settlement.market_design.nodal.flows import DEPLOYMENTS, branch_flows

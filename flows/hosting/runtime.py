@@ -111,7 +111,7 @@ def _start_server(folder: Path, scheduler: bool) -> None:
             _bypass_proxy()
             arguments = [str(listener.fileno()), "scheduler" if scheduler else "api"]
             server = subprocess.Popen(
-                [sys.executable, "-P", "-m", "flows.temporary_server", *arguments],
+                [sys.executable, "-P", "-m", "flows.hosting.temporary_server", *arguments],
                 env=({} if scheduler else _LEAN_SERVER) | os.environ,
                 stdin=subprocess.PIPE,
                 stdout=output,

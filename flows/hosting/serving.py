@@ -19,9 +19,9 @@ from prefect.types.entrypoint import EntrypointType
 
 from flows.alerts import notify
 from flows.backfill import backfill_flow
+from flows.hosting.runtime import PrefectDownError, refusing_if_server_is_lost, server_answers
 from flows.night_settings import NightSettings
 from flows.nightly import nightly
-from flows.runtime import PrefectDownError, refusing_if_server_is_lost, server_answers
 from settlement import __version__
 from settlement.cli.common import progress
 from settlement.core.errors import SettlementError

@@ -1,0 +1,1 @@
+"""The commands for statements, invoices and the journal."""
