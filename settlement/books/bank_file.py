@@ -16,6 +16,8 @@ from settlement.sources.formats.cells import read_cells
 from settlement.sources.formats.grid import DUPLICATE
 from settlement.sources.formats.headers import match_column
 from settlement.sources.formats.limits import UnreadableFileError
+from settlement.sources.parsing import dates
+from settlement.sources.parsing.values import trimmed
 from settlement.sources.rows import typed_rows
 
 SUBJECT = "the payments"
@@ -81,6 +83,8 @@ def read_bank_file(file: SourceFile, sheet: str | None = None) -> BankFile:
     else:
         headers = _headers(given.drop(ROW).columns, file.name, findings)
     findings.raise_problems(SUBJECT)
+    _check_order_of_dates(trimmed(given[headers["date"]]), file.name, findings)
+    findings.raise_problems(SUBJECT)
     cells = given.select(ROW, **{name: pl.col(header) for name, header in headers.items()})
     rows = typed_rows(cells, _TABLE, Period.day(today()), file.name, findings, headers)
     if rows is None:
@@ -108,6 +112,20 @@ def _headers(given: list[str], file: str, findings: Findings) -> dict[str, str]:
     return found
 
 
+def _check_order_of_dates(cells: pl.Series, file: str, findings: Findings) -> None:
+    """One row shows how all are written, even a fee's, which is otherwise left unread."""
+    cells = cells.filter(cells.str.contains(r"^\d\d?[/-]"))
+    if (day_first := cells.to_frame("cell").filter(dates.is_day_first(pl.col("cell")))).height:
+        findings.refuse(file, f"the date {day_first['cell'][0]!r} {dates.DAY_FIRST}")
+    if (both := dates.read_both_ways(cells)) is None:
+        return
+    if example := dates.day_first_among(cells, Period.month_of(both["swapped"][0])):
+        findings.refuse(file, f"the date {example!r} {dates.SEEMS_DAY_FIRST}")
+    elif (differing := both.filter(pl.col("as_read") != pl.col("swapped"))).height:
+        cell, day = differing["cell", "as_read"].row(0)
+        findings.notice("month_first", f"Dates are read month first, so {cell} is {day}.")
+
+
 def _signed(rows: pl.DataFrame, findings: Findings) -> pl.DataFrame:
     """A bank signs an amount from our side, and a line from the participant's."""
     amount, word = pl.col("amount"), pl.coalesce("direction", "type")
@@ -116,11 +134,18 @@ def _signed(rows: pl.DataFrame, findings: Findings) -> pl.DataFrame:
     is_in = (says_in & ~says_out).fill_null(False) | money_in.is_not_null()
     is_out = (says_out & ~says_in).fill_null(False) | money_out.is_not_null()
     size = pl.coalesce(amount, money_in, money_out)
+    is_signed = ((size < 0) & pl.col("reference").is_not_null()).any()
     for fault, column, message in (
         (size != size.round(2), None, "has a fraction of a cent. Give dollars and cents."),
         (size.abs() > _MOST, None, f"is of more than ${_MOST:,}."),
         (is_in & is_out, None, "is both money received and money sent. Make it one or the other."),
         (is_in & (size < 0), None, "is marked as received, but is negative. Correct one of them."),
+        (
+            # Such as a direct debit that we collected, or a payment of ours that came back.
+            is_out & (size > 0) & is_signed,
+            None,
+            "is marked as sent, but is positive in a file that has signs. Correct one of them.",
+        ),
         (pl.col("direction").is_not_null() & ~is_in & ~is_out, "direction", "must be in or out."),
         (
             ~pl.col("currency").str.to_uppercase().is_in(["USD", "US$", "$"]),

@@ -8,6 +8,7 @@ import openpyxl
 import pytest
 
 from settlement.books.bank_file import read_bank_file
+from settlement.core.errors import InputError
 from settlement.sources.files import SourceFile
 
 STATEMENT = """Date,Participant,Amount,Reference,Invoice
@@ -105,3 +106,23 @@ def test_a_workbook_with_a_title():
 def test_a_doubtful_amount_is_a_problem(column, cells, problem):
     _, [found] = read(f"Date,Name,Ref,Amount,{column}\n2023-02-08,A,1,{cells}".encode())
     assert problem in found
+
+
+@pytest.mark.parametrize("second", ["15/02/2023,Bank fee,,-12", "06/02/2023,A,2,5"])
+def test_dates_that_show_themselves_to_be_day_first_stop_the_file(second):
+    with pytest.raises(InputError, match="its day before its month"):
+        read(f"Date,Name,Ref,Amount\n03/02/2023,A,1,5\n{second}\nClosing balance,,,7".encode())
+
+
+@pytest.mark.parametrize(("second", "is_said"), [("03/06/2023", True), ("03/16/2023", False)])
+def test_dates_that_could_be_day_first_are_pointed_out(second, is_said):
+    content = f"Date,Name,Ref,Amount\n03/04/2023,A,1,5\n{second},A,2,5".encode()
+    notices = read_bank_file(SourceFile("bank", lambda: content)).findings.notices
+    said = "Dates are read month first, so 03/04/2023 is 2023-03-04."
+    assert (said in [notice.message for notice in notices]) == is_said
+
+
+def test_a_word_does_not_turn_round_an_amount_in_a_file_that_has_signs():
+    rows = "2023-02-08,A,1,500,Direct debit\n2023-02-09,B,2,-20,Wire"
+    _, [found] = read(f"Date,Name,Ref,Amount,Type\n{rows}".encode())
+    assert "is marked as sent, but is positive" in found
