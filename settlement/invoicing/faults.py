@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import sqlalchemy as sa
 
 from settlement.documents.files import FORMS
+from settlement.invoicing.interest.overdue_faults import overdue_interest_faults
 from settlement.invoicing.interest.terms import InterestTerms
 
 _GAPS = """
@@ -78,7 +79,6 @@ HAVING sum(item.amount) <> agreed.amount OR bool_or(billed.participant <> agreed
 ORDER BY id
 """
 
-# Interest on an overdue invoice is left out: it rests on payments, some recorded only later.
 _INTEREST = """
 SELECT invoice, principal, accrued_from, coalesce(accrued_to, billing.due_on) AS accrued_to,
     amount + coalesce(billed_before, 0.00) AS billed,
@@ -129,6 +129,7 @@ def _faults(connection: sa.Connection) -> Iterator[str]:
         terms = InterestTerms.from_json(item.terms)
         if (due := terms.on(item.principal, item.accrued_from, item.accrued_to)) != item.billed:
             yield f"invoice {item.invoice} has interest of ${item.billed} where ${due} accrued"
+    yield from overdue_interest_faults(connection)
     for number, form, is_missing in connection.execute(sa.text(_DOCUMENTS), {"forms": list(FORMS)}):
         fault = "is missing" if is_missing else "does not match its hash"
         yield f"the {form.upper()} of invoice {number} {fault}"

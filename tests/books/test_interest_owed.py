@@ -124,3 +124,17 @@ def test_the_mistyped_rate_of_the_shared_case(office, shared, tmp_path):
         settle(office.engine, month, open_source(str(case / "interest-never-corrected" / folder)))
         totals = office.invoice("2023-01", on=f"2023-{issued_on}")
     assert totals["GEN0"][1] == "13532.69"
+
+
+@pytest.mark.slow
+def test_verify_works_overdue_interest_out_from_the_payments_known_then(billed):
+    billed.pay("LSE", -5000, "2023-02-14", "W-1")
+    billed.invoice(MONDAY, on="2023-02-19", source=billed.rates(overdue="0.073"))
+    billed.pay("LSE", -5000, "2023-02-16", "W-2")
+    billed.damage("UPDATE payments SET recorded_at = now() + '1 day' WHERE reference = 'W-2'")
+    assert billed.faults() == []
+    # Had the second payment been in the books by then, $12 would have been due, and not $15.
+    billed.damage("UPDATE payments SET recorded_at = now() - interval '1 day'")
+    assert billed.faults() == [
+        "the overdue interest on invoice 3 does not follow from the payments"
+    ]

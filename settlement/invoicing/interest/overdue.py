@@ -1,7 +1,7 @@
 """Interest on what participants pay late, from the due date until each part is met."""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from datetime import date
 from decimal import Decimal
 from fractions import Fraction
@@ -50,13 +50,10 @@ def on_overdue_invoices(
     """
     if not terms.rates:
         return item_frame([])
-    met: dict[int, list[tuple[date, Decimal]]] = defaultdict(list)
-    for account in accounts.values():
-        for number, day, amount in account.in_hindsight():
-            met[number].append((day, amount))
+    met = parts_met(accounts.values())
     month, items = str(Period.month_of(closing_day)), []
     for debt in connection.execute(_DEBTS):
-        owed = _accrued(terms, debt.principal, debt.due_on, met[debt.number], until)
+        owed = accrued(terms, debt.principal, debt.due_on, met[debt.number], until)
         items.append(
             interest_item(debt.participant, month, OVERDUE_INTEREST, owed - debt.billed)
             | {
@@ -70,7 +67,16 @@ def on_overdue_invoices(
     return item_frame(items)
 
 
-def _accrued(
+def parts_met(accounts: Iterable[Account]) -> dict[int, list[tuple[date, Decimal]]]:
+    """When each invoice was met, and by how much. Any other number gives an empty list."""
+    met: dict[int, list[tuple[date, Decimal]]] = defaultdict(list)
+    for account in accounts:
+        for number, day, amount in account.in_hindsight():
+            met[number].append((day, amount))
+    return met
+
+
+def accrued(
     terms: InterestTerms, debt: Decimal, due_on: date, met: list[tuple[date, Decimal]], until: date
 ) -> Decimal:
     """The debt and what met it are negative. The sum is rounded once."""
