@@ -8,12 +8,13 @@ from typing import Any, Literal
 
 import sqlalchemy as sa
 
+from settlement.core.periods import Period
 from settlement.documents.wording import dollars
 from settlement.invoicing.allocation import allocate
 from settlement.ledger.books import tables
 from settlement.ledger.books.accounts import invoice_statuses, names_by_id, require_known
-from settlement.ledger.books.periods import require_open
-from settlement.ledger.books.stamps import RecordError, one_line, require_past, stamp
+from settlement.ledger.books.periods import closed_months, require_open
+from settlement.ledger.books.stamps import RecordError, one_line, require_past, stamp, today
 
 LONGEST_REFERENCE = 200
 
@@ -107,22 +108,27 @@ def record_payment(connection: sa.Connection, payment: Payment, reason: str) -> 
 
 def reverse_payment(
     connection: sa.Connection, reference: str, reason: str, dated: date | None = None
-) -> Payment:
-    """Returns the payment, which the books then treat as never made. Call inside `writing`."""
-    stamped, under = stamp(reason, dated), _under(connection, _tidy(reference))
-    if not under:
+) -> tuple[Payment, date]:
+    """Returns the payment, and the date of its reversal. Call inside `writing`.
+
+    That is the payment's own, unless its month is closed: else, until today, a wrong payment would
+    count beside the right one that is recorded in its place.
+    """
+    if not (under := _under(connection, _tidy(reference))):
         raise RecordError(
             f"No payment has the reference {reference!r}. `settlement books payments` lists them."
         )
     if (row := next((row for row in under if not row.reversed_by), None)) is None:
         raise RecordError(f"The payment {reference!r} is reversed already.")
-    payment, day = _payment(row), stamped["dated"]
+    payment = _payment(row)
+    is_closed = Period.month_of(payment.paid_on) in closed_months(connection)
+    day = dated or (today() if is_closed else payment.paid_on)
     if day < payment.paid_on:
         raise RecordError(f"A reversal cannot be dated before its payment, of {payment.paid_on}.")
     require_open(connection, [day], f"No reversal can be dated {day}")
     opposite = replace(payment, amount=-payment.amount, paid_on=day)
     _insert(connection, [_row(opposite, reason) | {"reverses": row.id}])
-    return payment
+    return payment, day
 
 
 def _tidy(reference: str) -> str:

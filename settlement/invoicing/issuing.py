@@ -79,6 +79,7 @@ def issue_invoices(
         refuse_closed_dates(connection, closing_day, issued_on)
         late = remarks.late_corrections(unbilled, billing)
         invoices = _invoices(connection, billing, items, accounts, late, numbered=not dry_run)
+        notices += remarks.on_later_credit_notes(connection, issued_on, invoices)
         if not dry_run:
             record_billing(connection, billing, invoices, unbilled.runs, unbilled.withdrawn)
             allocate(connection, [invoice.participant for invoice in invoices])

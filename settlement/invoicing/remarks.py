@@ -17,6 +17,11 @@ from settlement.invoicing.unbilled import Unbilled
 from settlement.ledger.books.lost import LostInvoice
 from settlement.ledger.books.periods import closed_notice, unbilled_periods
 
+_VOIDED_LATER = sa.text("""
+SELECT number, void.dated FROM report_invoices JOIN voids void ON invoice = number
+WHERE issued_on <= :day AND :day < void.dated AND participant = ANY(:participants) ORDER BY number
+""")
+
 
 def late_corrections(unbilled: Unbilled, billing: Billing) -> pl.DataFrame:
     """`participant, month, first_issued_on` of the corrections that come after a bill is final."""
@@ -75,6 +80,20 @@ def on_closed_months(
     return [
         closed_notice(month)
         for month in sorted(months | set(map(Period.parse, interest["period"])))
+    ]
+
+
+def on_later_credit_notes(
+    connection: sa.Connection, issued_on: date, invoices: Sequence[Invoice]
+) -> list[str]:
+    """Until its credit note's date, a void invoice counts beside the one that replaces it."""
+    whose = {"day": issued_on, "participants": [invoice.participant for invoice in invoices]}
+    if not (voided := connection.execute(_VOIDED_LATER, whose).all()):
+        return []
+    numbers, last = wording.numbers([row.number for row in voided]), max(r.dated for r in voided)
+    return [
+        f"Invoice {numbers} is void only from {last}. Balances as of an earlier day, and the"
+        f" journal by date of issue, count it beside the invoices dated {issued_on}."
     ]
 
 

@@ -128,3 +128,14 @@ def test_cash_on_account_goes_to_the_next_invoice_which_says_so(billed, cli, tmp
         text = shown(statement(form), form)
         assert "owes Market Settlement Office $30.00 on February 20, 2023" in text
         assert "1 to 30 days overdue -30.00" in text
+
+
+@pytest.mark.slow
+def test_a_wrong_payment_counts_on_no_day_beside_the_right_one(billed, cli):
+    billed.pay("LSE", -4000, "2023-02-08", "W-1")
+    assert "as of 2023-02-08" in cli("books", "reverse", "W-1", "--reason", "Mistyped").err
+    billed.pay("LSE", -400, "2023-02-08", "W-1")
+    assert billed.open("2023-02-28")["LSE"] == -9600
+    billed.close("2023-02")
+    billed.reverse("W-1")
+    assert (billed.open("2023-02-28")["LSE"], billed.open()["LSE"]) == (-9600, -10000)

@@ -223,3 +223,13 @@ def test_no_record_can_be_changed(billed):
     for table in tables.split():
         with pytest.raises(sa.exc.IntegrityError, match="append-only"):
             billed.query(f"DELETE FROM {table}")
+
+
+@pytest.mark.slow
+def test_an_invoice_dated_before_the_credit_note_that_it_follows_is_pointed_out(billed):
+    def notices(on):
+        return " ".join(billed.issue(MONDAY, on, dry_run=True).notices)
+
+    billed.void(2, on="2023-03-01")
+    assert "Invoice 2 is void only from 2023-03-01" in notices("2023-02-08")
+    assert "void only" not in notices("2023-03-01")

@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from settlement.cli.books.options import (
-    DateOption,
     ReasonOption,
     day_or_none,
     in_the_books,
@@ -61,15 +60,18 @@ def pay(
 def reverse(
     reference: Annotated[str, typer.Argument(metavar="REFERENCE", help="The payment's.")],
     reason: ReasonOption,
-    dated: DateOption = None,
+    dated: Annotated[
+        str | None,
+        typer.Option("--date", metavar="DAY", help="When it came back, if the money had moved."),
+    ] = None,
 ) -> None:
     """Reverse a payment that was wrong or came back."""
     from settlement.books.payments import reverse_payment
 
     with in_the_books(to_write=True) as connection:
-        payment = reverse_payment(connection, reference, reason, day_or_none(dated))
+        payment, day = reverse_payment(connection, reference, reason, day_or_none(dated))
         standing = _standing(connection, payment.participant)
-    progress(f"Reversed {payment}. {standing}")
+    progress(f"Reversed {payment}, as of {day}. {standing}")
 
 
 @commands.command("import")
