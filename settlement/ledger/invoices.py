@@ -80,16 +80,15 @@ participants = table(
     "report_participants", participant=sa.Text, name=sa.Text, address=sa.Text, email=sa.Text
 )
 _listed = table("report_invoices", **_WHO, **_DATES, **_TOTALS)
-_journal = table(
-    "report_journal",
-    invoice=sa.Integer,
-    issued_on=sa.Date,
-    closing_day=sa.Date,
+_ENTRY: dict[str, Any] = {
+    "invoice": sa.Integer,
+    **dict.fromkeys(("issued_on", "closing_day"), sa.Date),
     **dict.fromkeys(("participant", "account", "kind", "month", "charge"), sa.Text),
-    debit=Money,
-    credit=Money,
-    reference=sa.Text,
-)
+    **dict.fromkeys(("debit", "credit"), Money),
+    "reference": sa.Text,
+}
+_journal = table("report_journal", **_ENTRY)
+_accrual_journal = table("report_accrual_journal", **_ENTRY)
 
 
 def list_invoices(
@@ -138,13 +137,19 @@ def document_batches(connection: sa.Connection, numbers: Collection[int]) -> Ite
 
 
 def load_journal(
-    connection: sa.Connection, closing_in: Period | None = None, issued_in: Period | None = None
+    connection: sa.Connection,
+    closing_in: Period | None = None,
+    issued_in: Period | None = None,
+    *,
+    keep_accruals: bool = False,
 ) -> pl.DataFrame:
     """Each invoice's debits and credits, ending with its total; then cash, and then accruals."""
-    query = sa.select(_journal).where(
-        _within(_journal.c.closing_day, closing_in), _within(_journal.c.issued_on, issued_in)
+    view = _accrual_journal if keep_accruals else _journal
+    query = sa.select(view).where(
+        _within(view.c.closing_day, closing_in), _within(view.c.issued_on, issued_in)
     )
-    is_accrual, entry = pl.col("kind") == "accrual", ("issued_on", "participant", "reference")
+    is_accrual = pl.col("kind").str.starts_with("accrual")
+    entry = ("issued_on", "participant", "reference")
     return fetch_frame(connection, query).sort(
         is_accrual,
         "invoice",

@@ -171,16 +171,6 @@ SELECT month, dated, journal_hash
 FROM (SELECT DISTINCT ON (month) * FROM closings ORDER BY month, id DESC) AS last
 WHERE action = 'close';
 
-CREATE OR REPLACE VIEW stale_months AS
-SELECT month.period, basis.period AS corrected_period
-FROM latest_runs month
-JOIN run_basis ON run_basis.run_id = month.id
-JOIN runs basis ON basis.id = run_basis.basis_run_id
-WHERE basis.id NOT IN (SELECT id FROM latest_runs)
-    AND month.period NOT IN (SELECT closed.month FROM closed_months closed);
-COMMENT ON VIEW stale_months IS
-    'Open months with a period corrected or withdrawn since they were settled';
-
 CREATE VIEW standing_invoices AS
 SELECT invoice.*, billing.closing_day, billing.issued_on, billing.due_on
 FROM invoices invoice
@@ -201,6 +191,15 @@ FROM billed_runs JOIN runs ON id = run_id
 ORDER BY period, billing_id DESC;
 COMMENT ON VIEW last_billed IS 'What each period was last brought up to, and by which billing';
 
+CREATE VIEW voided_periods AS
+SELECT item.period
+FROM voids
+JOIN invoices note ON note.number = voids.credit_note
+JOIN invoice_items item ON item.invoice = note.number
+JOIN last_billed since ON since.period = item.period AND since.billing_id < note.billing_id
+WHERE item.kind <> 'interest' AND item.adjustment IS NULL;
+COMMENT ON VIEW voided_periods IS 'Those on an invoice that was voided since they were last billed';
+
 CREATE VIEW unbilled_periods AS
 SELECT run.period, run.last_day, run.id AS run_id, run.is_withdrawn,
     billed.period IS NOT NULL AS was_billed,
@@ -209,15 +208,26 @@ FROM newest_runs run
 LEFT JOIN last_billed billed USING (period)
 WHERE CASE WHEN run.is_withdrawn THEN NOT billed.is_reversal
         ELSE billed.run_id IS DISTINCT FROM run.id END
-    OR run.period IN (
-        SELECT item.period
-        FROM voids
-        JOIN invoices note ON note.number = voids.credit_note
-        JOIN invoice_items item ON item.invoice = note.number
-        JOIN last_billed since ON since.period = item.period AND since.billing_id < note.billing_id
-        WHERE item.kind <> 'interest' AND item.adjustment IS NULL
-    );
+    OR run.period IN (SELECT period FROM voided_periods);
 COMMENT ON VIEW unbilled_periods IS 'Settled, corrected, withdrawn or voided since last billed';
+
+CREATE VIEW binding_runs AS
+SELECT id FROM latest_runs WHERE period NOT IN (SELECT month FROM closed_months)
+UNION ALL
+SELECT run_id FROM last_billed JOIN closed_months ON month = period
+WHERE NOT is_reversal AND NOT EXISTS (SELECT FROM voided_periods WHERE period = month);
+COMMENT ON VIEW binding_runs IS
+    'What a month may rest on: the runs in force, but a closed month''s own charges as billed';
+
+CREATE OR REPLACE VIEW stale_months AS
+SELECT month.period, basis.period AS corrected_period
+FROM latest_runs month
+JOIN run_basis ON run_basis.run_id = month.id
+JOIN runs basis ON basis.id = run_basis.basis_run_id
+WHERE basis.id NOT IN (SELECT id FROM binding_runs)
+    AND month.period NOT IN (SELECT closed.month FROM closed_months closed);
+COMMENT ON VIEW stale_months IS
+    'Open months with a period corrected or withdrawn since they were settled';
 
 CREATE VIEW known_participants AS
 SELECT DISTINCT ON (participant) participant, name, address, email,
@@ -418,6 +428,42 @@ FROM (
 ) AS entries
 WHERE amount <> 0;
 COMMENT ON VIEW report_journal IS 'Invoices, cash and accruals as balanced debits and credits';
+
+CREATE VIEW report_accrual_journal AS
+WITH billed_later AS (
+    SELECT number, issued_on, closing_day, participant, left(period, 7) AS month, charge,
+        sum(amount) AS amount,
+        (sum(amount) < 0) <> (number IN (SELECT credit_note FROM voids)) AS is_receivable
+    FROM report_invoices JOIN invoice_items ON invoice = number
+    WHERE kind <> 'interest' AND left(period, 7) < to_char(issued_on, 'YYYY-MM')
+    GROUP BY 1, 2, 3, 4, 5, 6
+), entries AS (
+    SELECT last_day AS issued_on, last_day AS closing_day, participant, 'accrual' AS kind, month,
+        charge, sum(amount) AS amount, is_receivable, NULL AS reference
+    FROM (
+        SELECT participant, month, charge, amount, is_receivable FROM billed_later
+        UNION ALL
+        SELECT participant, month, charge, amount, amount < 0 FROM accruals
+    ) AS accrued,
+    CAST(to_date(month, 'YYYY-MM') + interval '1 month - 1 day' AS date) AS last_day
+    GROUP BY last_day, participant, month, charge, is_receivable
+    UNION ALL
+    SELECT issued_on, closing_day, participant, 'accrual_reversal', month, charge, -amount,
+        is_receivable, 'Invoice ' || number
+    FROM billed_later
+)
+SELECT * FROM report_journal WHERE kind <> 'accrual'
+UNION ALL
+SELECT NULL, issued_on, closing_day, participant, side.account, kind, month, charge,
+    greatest(side.amount, 0)::numeric(18, 2), greatest(-side.amount, 0)::numeric(18, 2), reference
+FROM entries
+CROSS JOIN LATERAL (VALUES
+    ('Unbilled services', entries.amount),
+    (CASE WHEN is_receivable THEN 'Accrued receivable' ELSE 'Accrued payable' END, -entries.amount)
+) AS side (account, amount)
+WHERE side.amount <> 0;
+COMMENT ON VIEW report_accrual_journal IS
+    'The journal, where a month keeps its accrual and the invoice of a later month reverses it';
 """
 
 APPEND_ONLY = (

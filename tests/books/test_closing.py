@@ -1,8 +1,12 @@
 """Closed months, the journal, and what the audit finds in the books."""
 
+import polars as pl
 import pytest
 
 from settlement.core.errors import SettlementError
+from settlement.core.periods import Period
+from settlement.ledger.invoices import load_journal
+from settlement.ledger.postgres.database import reading
 from tests.books.office import MONDAY, TUESDAY
 
 
@@ -106,3 +110,79 @@ def test_verify_finds_damage_to_the_books(billed, damage, fault):
     billed.close("2023-02")
     billed.damage(damage)
     assert fault in " ".join(billed.faults())
+
+
+@pytest.mark.slow
+def test_a_forfeit_takes_back_what_a_closed_month_paid_and_no_more(office):
+    def settle(month, january_cost):
+        office.source()
+        costs = f"UNIT,2023-01,{january_cost}\nUNIT,2023-02,0\n"
+        (office.folder / "black_start.csv").write_text(f"resource,month,annual_cost\n{costs}")
+        office.settle_month(month)
+
+    def forfeit():
+        query = "SELECT amount FROM report_totals WHERE charge = 'black_start_forfeit'"
+        return office.query(query), office.query("SELECT period FROM stale_months")
+
+    for day in (*Period.parse("2023-01").days, *Period.parse("2023-02").days):
+        office.settle(day)
+    office.source()
+    tests = "resource,day,passed\nUNIT,2023-01-01,yes\nUNIT,2023-02-01,no\n"
+    (office.folder / "black_start_tests.csv").write_text(tests)
+    settle("2023-01", 12_000)
+    office.close("2023-01", leave_unbilled=True)
+    with pytest.raises(SettlementError, match="closed unbilled"):
+        settle("2023-02", 12_000)
+    office.reopen("2023-01")
+    office.invoice("2023-01", on="2023-02-07")
+
+    # January paid a twelfth of $12,000. Its correction to twice that is never billed.
+    settle("2023-01", 24_000)
+    settle("2023-02", 24_000)
+    office.close("2023-01", leave_unbilled=True)
+    assert forfeit() == ([(-2000,)], [("2023-02",)])
+    settle("2023-02", 24_000)
+    settle("2023-01", 36_000)
+    assert forfeit() == ([(-1000,)], [])
+
+    office.reopen("2023-01")
+    assert forfeit() == ([(-1000,)], [("2023-02",)])
+    office.void(1)
+    office.close("2023-01", leave_unbilled=True)
+    with pytest.raises(SettlementError, match="closed unbilled"):
+        settle("2023-02", 36_000)
+
+
+@pytest.mark.slow
+def test_a_kept_accrual_outlasts_its_invoice_and_is_reversed_on_that_date(billed):
+    def accruals(month):
+        with reading(billed.engine) as connection:
+            rows = load_journal(connection, issued_in=Period.parse(month), keep_accruals=True)
+        own = rows.filter(pl.col("kind").str.starts_with("accrual"), participant="LSE")
+        return own.select(pl.col("issued_on").cast(str), "account", "debit", "credit").rows()
+
+    billed.settle(TUESDAY)
+    at_month_end = [
+        ("2023-02-28", "Accrued receivable", 50, 0),
+        ("2023-02-28", "Unbilled services", 0, 50),
+    ]
+    assert accruals("2023-02") == at_month_end
+    billed.invoice(TUESDAY, on="2023-03-07")
+    assert accruals("2023-02") == at_month_end
+    assert accruals("2023-03") == [
+        ("2023-03-07", "Accrued receivable", 0, 50),
+        ("2023-03-07", "Unbilled services", 50, 0),
+    ]
+    # February's own invoice is voided and sent again in April, which leaves February as it was.
+    billed.void(2, on="2023-04-03")
+    assert accruals("2023-02") == at_month_end
+    billed.invoice(TUESDAY, on="2023-04-04")
+    billed.close("2023-02")
+    billed.settle(TUESDAY, spin=12)
+    assert accruals("2023-02") == at_month_end
+    assert accruals("2023-04") == [
+        ("2023-04-03", "Accrued receivable", 10000, 0),
+        ("2023-04-03", "Unbilled services", 0, 10000),
+        ("2023-04-04", "Accrued receivable", 0, 10000),
+        ("2023-04-04", "Unbilled services", 10000, 0),
+    ]

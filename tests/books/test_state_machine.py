@@ -185,7 +185,8 @@ class Billing(RuleBasedStateMachine):
         assert self.open() == self.with_interest_and_cash(self.billed())
         numbers = self.office.query("SELECT number FROM invoices ORDER BY number")
         assert numbers == [(n + 1,) for n in range(self.numbers)]
-        assert not any(self.sums("debit - credit", "report_journal").values())
+        for journal in ("report_journal", "report_accrual_journal"):
+            assert not any(self.sums("debit - credit", journal).values())
         assert {month: self.journal(month) for month in self.journals} == self.journals
         assert self.office.faults() == []
 
@@ -199,6 +200,8 @@ class Billing(RuleBasedStateMachine):
             # Interest too is owed less billed, so at a rate of nothing none of it is left.
             self.office.issue(DAYS[-1], source=self.office.rates("0", "0"))
             assert self.sums("interest", "invoices") == Counter()
+            accrued = "report_accrual_journal WHERE account = 'Accrued receivable'"
+            assert not any(self.sums("debit - credit", accrued).values())
             assert self.office.faults() == []
         self.office.engine.dispose()
 
@@ -218,7 +221,8 @@ class Billing(RuleBasedStateMachine):
     def journal(self, month):
         return Counter(
             self.office.query(
-                f"SELECT * FROM report_journal WHERE '{month}' IN"
+                "SELECT * FROM (TABLE report_journal UNION ALL TABLE report_accrual_journal) AS"
+                f" entries WHERE '{month}' IN"
                 " (left(issued_on::text, 7), left(closing_day::text, 7))"
             )
         )

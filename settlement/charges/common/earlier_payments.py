@@ -39,9 +39,9 @@ def earlier_payment(month: Month, earlier: Period, resource: str, charge: str) -
         return payment_in(lines, resource, charge)
     month.findings.refuse(
         month.inputs.files("earlier_payments"),
-        f"a forfeit by {resource} rests on its {charge} for {earlier}, which is not settled."
-        f" Settle {earlier} first, or add a row for it here. If {resource} was not yet being paid"
-        " then, give its paid_since.",
+        f"a forfeit by {resource} rests on its {charge} for {earlier}, which is not settled, or"
+        f" was closed unbilled. Settle {earlier} first, or add a row for it here. If {resource} was"
+        " not yet being paid then, give its paid_since.",
         absent=True,
     )
     return None

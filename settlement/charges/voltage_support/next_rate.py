@@ -57,8 +57,8 @@ def _earlier_shortfall(month: Month) -> Decimal:
     if unsettled := [name for name, found in lines.items() if found is None]:
         month.findings.refuse(
             month.inputs.files("voltage_forecast"),
-            f"next year's rate rests on {some(unsettled, 11)}, not yet settled. Settle them first,"
-            " or give earlier_shortfall.",
+            f"next year's rate rests on {some(unsettled, 11)}, not yet settled, or closed"
+            " unbilled. Settle them first, or give earlier_shortfall.",
             absent=True,
         )
     return sum((_shortfall(found) for found in lines.values() if found is not None), Decimal(0))

@@ -8,6 +8,7 @@ import sqlalchemy as sa
 from settlement.core.periods import Period
 from settlement.ledger.books import tables
 from settlement.ledger.books.stamps import RecordError
+from settlement.ledger.runs import Run, list_runs
 
 
 def withdrawn_periods(connection: sa.Connection) -> set[Period]:
@@ -20,6 +21,15 @@ def withdrawn_periods(connection: sa.Connection) -> set[Period]:
 
 def closed_months(connection: sa.Connection) -> set[Period]:
     return set(map(Period.parse, connection.scalars(sa.select(tables.closed_months.c.month))))
+
+
+def binding_runs(connection: sa.Connection) -> list[Run]:
+    """The runs in force; but of a closed month's own charges, the version that stands billed.
+
+    No other will be paid, so a later month must not take back or make up what another says.
+    """
+    ids = set(connection.scalars(sa.select(tables.binding_runs.c.id)))
+    return [run for run in list_runs(connection) if run.id in ids]
 
 
 def require_open(connection: sa.Connection, days: Iterable[date], refused: str) -> None:

@@ -41,6 +41,7 @@ lost_invoices = table(
 )
 
 newest_runs = table("newest_runs", period=sa.Text, is_withdrawn=sa.Boolean)
+binding_runs = table("binding_runs", id=sa.BigInteger)
 closed_months = table("closed_months", month=sa.Text, dated=sa.Date, journal_hash=sa.Text)
 unbilled_periods = table(
     "unbilled_periods",
