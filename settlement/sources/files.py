@@ -6,7 +6,7 @@ import zipfile
 from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass, replace
 from datetime import date
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from pathlib import Path, PurePosixPath
 from typing import Protocol
 
@@ -23,6 +23,8 @@ ENDINGS = (".csv", ".tsv", ".txt", ".csv.gz", ".tsv.gz", ".xlsx", ".xlsm", ".par
 # Not read, but a table saved as one of these must not be passed over.
 OTHER_WORKBOOKS = (".xls", ".xlsb", ".ods")
 
+# Every day of a backfill asks about every path, so all of a source's must fit.
+_NAMES_KEPT = 2**17
 _DATED = re.compile(
     r"(?<!\d)(?P<year>(?:19|20)\d\d)(?P<dash>[-_]?)(?P<month>\d\d)(?:(?P=dash)(?P<day>\d\d))?(?!\d)"
 )
@@ -57,11 +59,10 @@ class SourceFile:
             return None
         return next((name for name in plain_names(self.stem) if name in TABLES), None)
 
-    @cached_property
+    @property
     def span(self) -> Period | None:
         """The days that the path says the file is for: the innermost date in it decides."""
-        spans = map(span_in_name, reversed(self.name.split("/")))
-        return next((span for span in spans if span), None) if self.is_dated else None
+        return _span_in_path(self.name) if self.is_dated else None
 
     def may_hold(self, period: Period) -> bool:
         """False if its path says that it is for other days."""
@@ -83,28 +84,43 @@ class Folder:
         if not self.path.is_dir():
             raise SettlementError(f"The source {self.path} is not a folder.")
 
-        def refuse(error: OSError) -> None:
-            inside = Path(error.filename).relative_to(self.path).as_posix()
-            if SourceFile(inside, bytes).may_hold(period):
-                raise SettlementError(f"Cannot list {error.filename}: {error.strerror}.")
+        # Nothing is remembered between listings, so a late file cannot be missed.
+        waiting = [(self.path, "")]
+        while waiting:
+            here, prefix = waiting.pop()
+            try:
+                names, subfolders = _entries(here)
+            except OSError as error:
+                if SourceFile(prefix, bytes).may_hold(period):
+                    raise SettlementError(f"Cannot list {here}: {error.strerror}.") from error
+                continue
+            yield from filter(None, (file_in(here, name, period, prefix) for name in names))
+            waiting += [(here / name, f"{prefix}{name}/") for name in reversed(subfolders)]
 
-        for folder, subfolders, names in os.walk(self.path, onerror=refuse, followlinks=True):
-            here = Path(folder)
-            subfolders[:] = sorted(
-                name for name in subfolders if is_visible(name) and not _leads_back(here / name)
-            )
-            prefix = "".join(f"{part}/" for part in here.relative_to(self.path).parts)
-            for name in sorted(filter(is_visible, names)):
-                if file := file_in(here, name, period, prefix):
-                    yield file
+
+def _entries(folder: Path) -> tuple[list[str], list[str]]:
+    """The names of its visible files, and of the folders to go on to."""
+    names, subfolders = [], []
+    with os.scandir(folder) as entries:
+        for entry in entries:
+            if not is_visible(entry.name):
+                continue
+            # Only a link costs a further look at the disk.
+            is_link = entry.is_symlink()
+            if not (os.path.isdir(entry) if is_link else entry.is_dir()):  # noqa: PTH112
+                names.append(entry.name)
+            elif not (is_link and _leads_back(folder / entry.name)):
+                subfolders.append(entry.name)
+    return sorted(names), sorted(subfolders)
 
 
 def file_in(folder: Path, name: str, period: Period, prefix: str = "") -> SourceFile | None:
     """None for a pipe or a device, which would never end. A broken link is reported if read."""
-    inside = os.fsencode(prefix + name).decode(errors="replace")
+    if not (inside := prefix + name).isascii():
+        inside = os.fsencode(inside).decode(errors="replace")
     file = SourceFile(inside, lambda: (folder / name).read_bytes())
     if not file.may_hold(period):
-        if file.ending != ".zip" or not _holds_a_file_of(folder / name, period):
+        if not name.lower().endswith(".zip") or not _holds_a_file_of(folder / name, period):
             return file
         file = replace(file, is_dated=False)
     if (path := folder / name).is_file():
@@ -113,9 +129,7 @@ def file_in(folder: Path, name: str, period: Period, prefix: str = "") -> Source
 
 
 def _leads_back(folder: Path) -> bool:
-    """Whether it is a link to a folder that the walk has come through."""
-    if not folder.is_symlink():
-        return False
+    """Whether a link leads to a folder that the walk has come through."""
     real = folder.resolve()
     return any(real == parent.resolve() for parent in folder.absolute().parents)
 
@@ -139,6 +153,11 @@ def plain_names(name: str) -> Collection[str]:
         for text in (name.casefold(), _DATED.sub("", name.casefold()))
     )
     return dict.fromkeys([whole, undated, re.sub(r"(_to|_\d+)+$", "", undated)]).keys()
+
+
+@lru_cache(_NAMES_KEPT)
+def _span_in_path(path: str) -> Period | None:
+    return next(filter(None, map(span_in_name, reversed(path.split("/")))), None)
 
 
 @lru_cache(4096)

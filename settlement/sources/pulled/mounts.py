@@ -41,8 +41,11 @@ class MountedFolder(Folder):
                 raise SourceUnreachableError.at(period, self.path, BARE)
             found = list(super().files(period))
         for file in found:
+            if not file.may_hold(period):
+                yield file  # to be counted, not read
+                continue
             # Only a link that leads nowhere has no size. With no ending, it stood for a folder.
-            if file.size is None and not file.ending and file.may_hold(period):
+            if file.size is None and not file.ending:
                 message = "is a link to a place that is not there. Mount it, or remove the link."
                 raise SourceUnreachableError.at(period, self.path / file.name, message)
             yield replace(file, read=partial(_read, file, period))
