@@ -47,7 +47,7 @@ class SourceMapping:
         return next((tables[p] for name in names for p in plain_names(name) if p in tables), None)
 
     def ignores(self, *names: str) -> bool:
-        """Whether a file, sheet, column or product is listed under `ignore`."""
+        """Whether a folder, file, sheet, column or product is listed under `ignore`."""
         patterns = [as_typed(pattern).replace("[", "[[]") for pattern in self.ignore]
         return any(fnmatchcase(as_typed(name), pattern) for pattern in patterns for name in names)
 

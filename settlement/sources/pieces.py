@@ -60,20 +60,26 @@ class Sorter:
     def by_name(self, file: SourceFile) -> Piece | None:
         """What becomes of a file that need not be opened."""
         base = file.name.rpartition("/")[2]
-        if self.mapping.ignores(file.name, base, file.stem):
+        if self.mapping.ignores(file.name, base, file.stem, *_folders_of(file)):
             return _ignored(file.name)
+        if base.lower().startswith(MAPPING):
+            why_not = f"counts only at the top of the source, and named exactly {MAPPING}"
+            return Piece(file.name, why_not=why_not)
         if file.ending is None:
-            is_mapping = base.lower() == MAPPING
-            return Piece(file.name, why_not="is not at the top" if is_mapping else NO_TABLE)
+            return Piece(file.name, why_not=NO_TABLE)
         if file.ending in (".xlsx", ".xlsm"):
             return None  # any of its sheets may be a table
         named = naming_of(file)
         if table := self._own_table(file) or (named.table if named.is_exact else None):
             return self._unwanted(file.name, table, file)
-        if named.is_nyisos and named.other:
-            return _other_report(file.name, named)
-        is_archive = named.is_nyisos and file.ending == ".zip" and "_csv" in file.stem
-        return Piece(file.name, why_not=OTHER_REPORT) if is_archive else None
+        return _other_report(file.name, named) if named.is_nyisos and named.other else None
+
+    def damaged_archive(self, file: SourceFile, error: UnreadableFileError) -> Piece:
+        """It may hide tables, unless it is named as a month of one of NYISO's other reports."""
+        report = file.stem.partition("_csv")[0]
+        if report != file.stem and naming_of(file).is_nyisos and not self._table(report):
+            return _unreadable(file.name, error, None, Naming())
+        return Piece(file.name, fault=str(error))
 
     def pieces(self, file: SourceFile) -> list[Piece]:
         table, named, findings = self._own_table(file), naming_of(file), Findings()
@@ -101,10 +107,11 @@ class Sorter:
         if own and len(shown) == 1:
             tables[shown[0]] = self.mapping.table_called(labels[shown[0]], shown[0])
         spare = [sheet for sheet in shown if own and tables[sheet] in (None, own)]
+        remark, remarked = remarks_on(file.name, findings), []
         if own not in self.wanted:
             tables |= dict.fromkeys(spare, own)
         elif spare and sum(tables[sheet] == own for sheet in spare) < 2:
-            chosen = book.choose(spare, self._matcher(own), remarks_on(file.name, findings))
+            chosen, remarked = book.choose(spare, self._matcher(own), remark), spare
             tables |= dict.fromkeys(spare) | {chosen: own}
 
         for sheet, table in tables.items():
@@ -117,15 +124,20 @@ class Sorter:
                 yield unwanted
             elif not table and book.is_empty(sheet):
                 yield Piece(label, why_not="is empty", is_expected=True)
-            elif not table and (sheet == GUIDE_SHEET or sheet in spare):
+            elif not table and (sheet == GUIDE_SHEET or sheet in remarked):
                 yield Piece(label, why_not=NO_TABLE, is_expected=True)
             else:
                 # A sheet whose own name says nothing goes by the file's, unless it is one of many.
                 inherited = named if len(shown) == 1 else replace(named, is_exact=False)
                 by_sheet = inherited if naming(sheet) == Naming() else naming(sheet)
+                # Where the sheet is the file's table, only the file's name dates it: Excel keeps
+                # the sheet's name of the workbook that was copied, and cuts a long one short.
+                is_the_file = sheet in remarked or (shown == [sheet] and not table)
+                span = None if is_the_file else span_in_name(sheet)
+                if sheet not in shown:
+                    remark(f"has {table} on sheet {sheet!r}, which is hidden but was not left out.")
                 for piece in self._sheet(book, sheet, label, table, by_sheet):
-                    is_example = sheet in EXAMPLE_SHEETS
-                    yield replace(piece, span=span_in_name(sheet), is_example=is_example)
+                    yield replace(piece, span=span, is_example=sheet in EXAMPLE_SHEETS)
 
     def _sheet(
         self, book: Workbook, sheet: str, label: str, table: str | None, named: Naming
@@ -176,6 +188,13 @@ class Sorter:
             why_not = f"is {table}, which the sources file takes from elsewhere"
             return Piece(name, why_not=why_not, is_expected=True)
         return None
+
+
+def _folders_of(file: SourceFile) -> list[str]:
+    """Each folder that it lies in, by name and by path. The slash tells it from a column."""
+    parts = file.name.split("/")[:-1]
+    paths = ("/".join(parts[: n + 1]) for n in range(len(parts)))
+    return [f"{name}/" for name in (*parts, *paths)]
 
 
 def _ignored(name: str) -> Piece:

@@ -143,7 +143,7 @@ def _pieces(
         try:
             members = list(archive_members(file))
         except UnreadableFileError as error:
-            return [Piece(file.name, fault=str(error))]
+            return [sorter.damaged_archive(file, error)]
         inside = [piece for member in members for piece in _pieces(member, period, sorter, opened)]
         return inside or [Piece(file.name, why_not="is empty")]
     is_one_days = file.span is not None and file.span.kind == "day"

@@ -90,7 +90,8 @@ class Reading:
         is_ours = not is_public or match_headers(headers, table, self.mapping).is_whole
         if is_ours or (match := match_layout(headers)) is None:
             return typed_rows(cells, table, self.period, file, self.findings, mapping=self.mapping)
-        if not any(map(table.name.endswith, match.holds)):
+        is_other_market = not table.name.startswith(match.layout.market or "")
+        if is_other_market or not any(map(table.name.endswith, match.holds)):
             raise UnreadableFileError(
                 f"is named as {table.name}, but has another report's headers."
             )

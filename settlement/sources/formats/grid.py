@@ -46,18 +46,24 @@ def _without_repeated_headers(cells: pl.DataFrame) -> pl.DataFrame:
     headers = [name.split(DUPLICATE)[0] for name in cells.columns[1:]]
     if len(headers) < 2:
         return cells
+    folded = [_folded(header) for header in headers]
     spellings = [*headers, *(f" {header}" for header in headers), f"{headers[0]} "]
+    spellings += [case(name) for name in folded for case in (str.lower, str.upper, str.title)]
     repeats = []
     for number, *row in cells.filter(cells.to_series(1).alias("cell").is_in(spellings)).iter_rows():
-        again = [(cell or "").strip() for cell in row]
-        if again == headers:
+        again = [_folded(cell or "") for cell in row]
+        if again == folded:
             repeats.append(number)
-        elif sum(cell in headers for cell in again) * 2 > len(headers):
+        elif sum(cell in folded for cell in again) * 2 > len(headers):
             raise UnreadableFileError(
                 f"has another header in row {number}, whose columns differ from the first's."
                 " Keep the two parts in separate files."
             )
     return cells.filter(~pl.col(ROW).is_in(repeats)) if repeats else cells
+
+
+def _folded(header: str) -> str:
+    return header.strip().lower().replace("_", " ")
 
 
 def number_rows(frame: pl.DataFrame, first: int) -> pl.DataFrame:

@@ -120,6 +120,8 @@ def match_headers(
     timing = _timing(best, stamp, hours) if (stamp := stamp_of(table)) else set()
     best = {n: own for n, own in best.items() if n in (*table.columns, TIME_ZONE, VERSION, *timing)}
     hours = hours if "product" in timing else []
+    if hours:
+        best = {name: own for name, own in best.items() if not _may_be_a_total(name, table)}
     used = {*hours, *(header for own in best.values() for header in own)}
     return Columns(
         table,
@@ -148,6 +150,12 @@ def claim_of(
 def plain(header: str) -> str:
     """The header as the file has it."""
     return header.split(DUPLICATE)[0]
+
+
+def _may_be_a_total(name: str, table: Table) -> bool:
+    """Beside a column per hour it would be the day's sum, and must not count in every hour."""
+    is_scheduled = table.name in SCHEDULES and (is_mw(name) or name == "regulating_seconds")
+    return is_scheduled or name.endswith("_mwh")
 
 
 def _timing(given: Collection[str], stamp: str, hours: Sequence[str]) -> set[str]:

@@ -51,8 +51,8 @@ def with_unsold_products(rows: pl.DataFrame, findings: Findings) -> pl.DataFrame
     return rows
 
 
-def lookalikes(unknown: pl.DataFrame, found: list[str]) -> dict[str, str]:
-    """Each product with no column, and an unknown column of figures that may be meant for it."""
+def lookalikes(unknown: pl.DataFrame, absent: list[str]) -> dict[str, str]:
+    """For each of our absent columns, an unknown one of figures that may be meant for it."""
     figures = [
         column.name
         for column in unknown.drop(ROW, strict=False)
@@ -61,7 +61,7 @@ def lookalikes(unknown: pl.DataFrame, found: list[str]) -> dict[str, str]:
     ]
     return {
         name: header
-        for name in PRODUCTS
+        for name in absent
         for header in reversed(figures)
-        if name not in found and resembles(plain(header), name)
+        if resembles(plain(header), name)
     }

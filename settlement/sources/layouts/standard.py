@@ -19,7 +19,7 @@ from settlement.sources.layouts.columns import (
     stamp_of,
 )
 from settlement.sources.layouts.hours import with_dates, with_hour_starts
-from settlement.sources.layouts.usual_names import PRODUCTS, SCHEDULES
+from settlement.sources.layouts.usual_names import PRODUCTS, SCHEDULES, resembles
 from settlement.sources.mapping import SourceMapping
 from settlement.sources.parsing.stamps import read_stamps
 from settlement.sources.parsing.times import TIME_ZONE
@@ -71,10 +71,31 @@ def _names_no_one(rows: pl.DataFrame, columns: Columns) -> bool:
     return "participant" in columns.missing
 
 
+def _assumed(columns: Columns) -> list[str]:
+    """The columns of a schedule for which a value is assumed: no MW, or a perfect index."""
+    given = {*columns.found, *columns.rivals}
+    absent = [name for name in PRODUCTS if name not in given]
+    # A file with every column that we ask for was laid out for us, and its others are extras.
+    is_own_layout = absent or "interval_end" not in given
+    lacks_index = "performance_index" in columns.table.columns.keys() - given
+    return [*absent, "performance_index"] if is_own_layout and lacks_index else absent
+
+
+def _names_several(column: pl.Series) -> bool:
+    is_likely = column.dtype == pl.String and resembles(plain(column.name), "participant")
+    return is_likely and trimmed(column.alias("cell")).drop_nulls().n_unique() > 1
+
+
 def _header_faults(
     cells: pl.DataFrame, columns: Columns, file: str, mapping: SourceMapping
 ) -> list[Problem]:
     table, faults = columns.table, {}
+    if not (columns.used or columns.rivals):
+        message = (
+            f"is named as {table.name}, but has none of its columns ({', '.join(columns.missing)})."
+            " Give your names for them under [columns] in mapping.toml, or list it in `ignore`."
+        )
+        return [Problem(file, message)]
     for name, headers in columns.rivals.items():
         both = " and ".join(repr(plain(header)) for header in headers[:2])
         faults[name] = f"appears twice, as {both}. Keep one, or name one in mapping.toml."
@@ -95,12 +116,17 @@ def _header_faults(
             faults["participant"] = (
                 'is missing. Add it, or put participant = "ACME" in mapping.toml.'
             )
+        elif header := next((h for h in columns.unknown if _names_several(cells[h])), None):
+            faults["participant"] = (
+                f"is missing, and {plain(header)!r} may name several, so the rows are not all taken"
+                f" for {mapping.participant}'s. Name that in mapping.toml, under [columns] or in"
+                " `ignore`."
+            )
     if set(PRODUCTS) <= set(missing):
         missing = [name for name in missing if name not in PRODUCTS]
         faults[" or ".join(PRODUCTS)] = f"is missing. Add each that is sold, {_IN_MAPPING}."
     elif table.name in SCHEDULES and not columns.hours:
-        given = [*columns.found, *columns.rivals]
-        for name, header in products.lookalikes(cells[columns.unknown], given).items():
+        for name, header in products.lookalikes(cells[columns.unknown], _assumed(columns)).items():
             faults[name] = (
                 f"is missing, but {plain(header)!r} may be meant for it. Name that in mapping.toml,"
                 " under [columns] or in `ignore`."

@@ -72,7 +72,8 @@ def resembles(header: str, name: str) -> bool:
     """Whether a header that we do not know may be meant for one of our columns."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z\d])|(?<=\d)(?=[A-Za-z])", " ", header)
     words = column_name(spaced).replace("_", " ")
-    if is_mw(name) and (re.search(r"[$%]", header) or re.search(_ABOUT_MONEY, words)):
+    is_money = "$" in header or re.search(_ABOUT_MONEY, words)
+    if (is_mw(name) and (is_money or "%" in header)) or (name == "performance_index" and is_money):
         return False
     if name in _HINTS and re.search(_HINTS[name], words):
         return True

@@ -11,10 +11,12 @@ from settlement.sources.parsing.values import trimmed
 
 GRIDSTATUS_MARKETS = {"da": "DAY_AHEAD_HOURLY", "rt": "REAL_TIME_5_MIN"}
 OTHER_REPORT = "is another of NYISO's reports, which is not settled on"
+_VOUCH = "If it is, give it NYISO's name, or list it under [sheets] in mapping.toml"
 _UNSURE = (
     "has the headers of several of NYISO's reports, and nothing shows that it is the one settled"
-    " on. If it is, give it NYISO's name, or list it under [sheets] in mapping.toml"
+    f" on. {_VOUCH}"
 )
+_UNHEARD_OF = f"is named as another of NYISO's reports, and not as one that is settled on. {_VOUCH}"
 
 
 @dataclass(frozen=True)
@@ -44,7 +46,7 @@ def verdict(cells: pl.DataFrame, match: Match, named: Naming) -> Verdict:
     if kind == "zonal_loads":
         return Verdict((kind,))
     if named.is_nyisos:
-        return Verdict(why_not=OTHER_REPORT)
+        return Verdict(why_not=_UNHEARD_OF)
     market = _market_by_spacing(cells, match, named)
     return Verdict((f"{market}_{kind}",), is_inferred=True) if market else Verdict(why_not=_UNSURE)
 

@@ -126,6 +126,12 @@ class Match:
         """The ends of the names of the tables that such columns could be."""
         return list(dict.fromkeys(kind for name, kind in _TELLING.items() if name in self.found))
 
+    def unused_in(self, table: str) -> list[str]:
+        """The headers that were added, be it from another of NYISO's reports."""
+        kinds = _TELLING | dict.fromkeys(("reserve30", "regulation", "movement"), "posted_prices")
+        others = (h for name, h in self.found.items() if not table.endswith(kinds.get(name, "")))
+        return [*self.added, *others]
+
 
 def match_layout(headers: Sequence[str]) -> Match | None:
     """The layout with most of these headers. Only its own names count, wherever they stand."""

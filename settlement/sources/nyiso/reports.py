@@ -24,8 +24,8 @@ def as_table(
     """The cells under our column names, and the file's own header for each of those."""
     if match.twice:
         raise UnreadableFileError(f"has two columns {match.twice[0]!r}. Keep one of them.")
-    if match.added:
-        added = some([plain(header) for header in match.added])
+    if unused := match.unused_in(table.name):
+        added = some([plain(header) for header in unused])
         findings.notice("unknown_column", f"{file}: no use is made of column {added}.")
     rows = pl.DataFrame({ROW: cells[ROW]} | {name: cells[h] for name, h in match.found.items()})
     if table.name == "events":
@@ -40,7 +40,9 @@ def as_table(
     }
     if "market" in rows:
         market = trimmed(rows["market"]).str.to_uppercase()
-        rows = rows.filter(market == GRIDSTATUS_MARKETS.get(table.name[:2]))
+        rows = rows.filter(market == (settled := GRIDSTATUS_MARKETS.get(table.name[:2])))
+        if cells.height and rows.is_empty():
+            raise UnreadableFileError(f"is named as {table.name}, but has no {settled} rows.")
     if "place_type" in rows and "ptid" not in rows and "Generator" in trimmed(rows["place_type"]):
         message = f"{file} has no PTID column, so no resource is paid its generators' prices."
         findings.notice("file_form", message)
