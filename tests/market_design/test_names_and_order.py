@@ -6,10 +6,20 @@ from polars.testing import assert_frame_equal
 
 from settlement import study
 from settlement.market_design.clearing.handover import source_tables
+from settlement.market_design.clearing.model.horizon import day_ahead
 from settlement.market_design.clearing.outcome import clear
+from settlement.market_design.clearing.real_time.surprises import surprises_of
 from settlement.market_design.dynamic.model import DynamicDesign
 from settlement.market_design.lost_load.sample import sample_risks
-from tests.market_design.clearing.cases import DAY, NO_REQUIREMENTS, awards, case_of, cleared, unit
+from tests.market_design.clearing.cases import (
+    DAY,
+    NO_REQUIREMENTS,
+    awards,
+    case_of,
+    cleared,
+    market,
+    unit,
+)
 from tests.market_design.clearing.made_up import disguised, renamed, tied_market
 
 # These name one of several units that tie, in the order of their ids.
@@ -67,6 +77,58 @@ def test_the_studies_of_shortages():
 
 def test_the_demand_curve_from_lost_load():
     assert_alike(lambda given: study.demand_curve(DAY, given, draws=5000), sample_risks(100), 7)
+
+
+def twins(first="A", second="B", **more):
+    """Only one of the two fits under the load. `more` sets the first apart."""
+    twin = {"min_mw": 60, "committed": None}
+    return [unit(first, 100, 20, **twin | more), unit(second, 100, 20, **twin)]
+
+
+def ties(notices):
+    return [notice.message for notice in notices if notice.code == "tied_units"]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("more", [{"zone": "B"}, {"emergency_rate": 50}, {"regulation_rate": 1}])
+def test_a_figure_that_costs_nothing_day_ahead_still_chooses_before_a_name(more):
+    plain, swapped = (cleared(twins(*names, **more), 80) for names in ("AB", "BA"))
+    assert plain.dispatch.on.sum(axis=0).tolist() == [1] * 24
+    assert plain.dispatch.on.tolist() == swapped.dispatch.on[::-1].tolist()
+    assert not ties(plain.notices)
+
+
+@pytest.mark.slow
+def test_an_owners_load_chooses_before_a_name():
+    plain, swapped = (
+        cleared(twins(), [{"participant": owner, "zone": "A", "load_mw": 80}]) for owner in "AB"
+    )
+    assert plain.dispatch.on.tolist() == swapped.dispatch.on[::-1].tolist()
+
+
+def test_a_commitment_that_only_ids_can_choose_is_noticed():
+    (message,) = ties(cleared(twins(), 80).notices)
+    assert message.startswith("A, B are alike in every figure")
+    assert not ties(cleared(twins(), 160).notices)
+
+
+def tripped(units):
+    rules = {"real_time": {"seeded": {"trips_per_day": 1}}}
+    return surprises_of(day_ahead(case_of(market(units, 80), rules)), seed=1)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("more", [{"ramp_rate": 2}, {"start_cost": 900}])
+def test_a_seed_trips_the_same_unit_under_any_name(more):
+    plain, swapped = (tripped(twins(*names, **more)) for names in ("AB", "BA"))
+    assert plain.outages.height == 1
+    assert plain.lost_mw.tolist() == swapped.lost_mw[::-1].tolist()
+    assert not ties(plain.notices)
+
+
+def test_a_trip_that_only_ids_can_choose_is_noticed():
+    (message,) = ties(tripped(twins()).notices)
+    assert "chose which is tripped" in message
 
 
 def test_units_that_are_alike_share_equally_and_otherwise_the_larger_goes_first():

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from settlement.core.findings import MADE_UP_NOTICE, Findings, Notice
 from settlement.core.inputs import Inputs
 from settlement.core.periods import Period
-from settlement.market_design.clearing import areas, offers
+from settlement.market_design.clearing import areas, likeness, offers
 from settlement.market_design.clearing.areas import Areas
 from settlement.market_design.solver import INFINITY, Floats
 from settlement.pricing.cascade import Constraint, constraints_met
@@ -81,9 +81,10 @@ class Case:
         return np.array(list(map(self.rules.regions.names.index, self.resources["region"])), int)
 
     @cached_property
-    def owners_mw(self) -> Floats:
-        """For each unit, the size of its owner's fleet."""
-        return _floats(self.resources.select(pl.sum("uol_mw").over("participant")).to_series())
+    def unit_ranks(self) -> NDArray[np.intp]:
+        """The same only for units that nothing but a name tells apart."""
+        hourly = (self.offers, self.steps)
+        return likeness.unit_ranks(self.resources, hourly, self.areas.demand, self.inputs)
 
     @cached_property
     def loss_mw(self) -> Floats:

@@ -55,7 +55,10 @@ def hourly_offers(
 ) -> pl.DataFrame:
     """A row for every resource and hour, with its `curve_mw`, the top of its energy offer; its
     `cost_at_minimum`; and its `regulation_offer`, for capacity and the movement expected of it."""
-    resources = inputs["resources"].select(*_OF_RESOURCE, is_storage=IS_STORAGE)
+    has_store = pl.col("resource").is_in(inputs["storage"]["resource"].implode())
+    resources = inputs["resources"].select(
+        *_OF_RESOURCE, is_storage=IS_STORAGE, has_store=IS_STORAGE & has_store
+    )
     rows = by_hour(inputs, "unit_offers", ["resource"], findings)
     curves = (
         steps.join(rows.select(*UNIT_HOUR, "min_mw"), on=UNIT_HOUR)
@@ -72,7 +75,7 @@ def hourly_offers(
         )
     )
     _check_limits(given, findings)
-    _check_storage(given, inputs, findings)
+    _check_storage(inputs, findings)
     if given.is_empty():
         findings.refuse(inputs.files("unit_offers"), f"has no offer for {inputs.period}. Add them.")
     _note_gaps(given, findings)
@@ -91,10 +94,11 @@ def hourly_offers(
             .then(False)
             .when(pl.col("self_scheduled_mw") > 0)
             .then(True)
-            .when("is_storage")
+            .when("has_store")
             .then(pl.col("committed").fill_null(True))
             .otherwise("committed"),
             cost_at_minimum=pl.coalesce("min_gen_cost", "curve_cost", _NO_MW),
+            states_ramp=pl.col("ramp_rate").is_not_null(),
             # No unit ramps faster than its emergency rate (manual, §4.2).
             ramp_rate=pl.when(~pl.col("is_storage")).then(
                 pl.coalesce("ramp_rate", pl.when(emergency > 0).then(emergency))
@@ -154,26 +158,23 @@ def _check_limits(offers: pl.DataFrame, findings: Findings) -> None:
             "min_mw",
             "lets {resource} charge, so it needs an energy offer that reaches 0 MW. Add the steps.",
         ),
+        (
+            is_storage & (least < 0) & ~pl.col("has_store"),
+            "min_mw",
+            "lets {resource} charge, so it needs a row in storage.csv: resource, efficiency,"
+            " initial_mwh.",
+        ),
+        (is_storage & ~_lacks("ramp_rate"), "ramp_rate", "is not for storage. Empty it."),
         *(
-            (is_storage & pl.col(column).is_not_null(), column, "is not for storage. Empty it.")
-            for column in ("ramp_rate", "min_gen_cost", "nonsync_price", "nonsync30_price")
+            (pl.col("has_store") & ~_lacks(column), column, "is not for storage. Empty it.")
+            for column in ("min_gen_cost", "nonsync_price", "nonsync30_price")
         ),
     )
     for is_faulty, column, message in faults:
         findings.refuse_rows(once_each(offers.filter(is_faulty)), column, message)
 
 
-def _check_storage(offers: pl.DataFrame, inputs: Inputs, findings: Findings) -> None:
-    uses_energy = pl.col("has_curve") | ~_lacks("spin_price", "sync30_price")
-    undescribed = offers.filter("is_storage", uses_energy).join(
-        inputs["storage"], on="resource", how="anti", maintain_order="left"
-    )
-    findings.refuse_rows(
-        undescribed.unique("resource", keep="first", maintain_order=True),
-        "resource",
-        "is storage that offers energy or reserves, so it needs a row in storage.csv: resource,"
-        " efficiency, initial_mwh.",
-    )
+def _check_storage(inputs: Inputs, findings: Findings) -> None:
     stores = inputs.traced("storage").join(
         inputs["resources"].select("resource", "kind", "energy_mwh"), on="resource"
     )
@@ -200,6 +201,14 @@ def _note_gaps(offers: pl.DataFrame, findings: Findings) -> None:
     ):
         message = "With no response rate, only their operating range limits the reserves or"
         findings.notice("no_response_rate", f"{message} regulation of {some(unlimited)}.")
+    reserves = (f"{offer}_price" for offer in OFFERED if offer != "regulation")
+    uses_energy = pl.col("has_curve") | (pl.col("min_mw") > 0) | ~_lacks(*reserves)
+    if bottomless := names(pl.col("is_storage") & ~pl.col("has_store") & uses_energy):
+        findings.notice(
+            "no_stored_energy",
+            f"With no row in storage.csv, {some(bottomless)} is cleared as a generator that never"
+            " runs out of energy. Add its resource, efficiency and initial_mwh.",
+        )
     offers_capacity = ~_lacks(*(f"{offer}_price" for offer in OFFERED))
     # A unit that sells only reserves or regulation needs no curve at all.
     wants_curve = pl.col("has_curve").any().over("resource") | ~offers_capacity

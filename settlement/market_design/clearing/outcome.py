@@ -15,6 +15,7 @@ from settlement.core.findings import Notice
 from settlement.core.periods import Period
 from settlement.market_design.clearing import costs
 from settlement.market_design.clearing.case import Case
+from settlement.market_design.clearing.likeness import tie_notices
 from settlement.market_design.clearing.model import storage
 from settlement.market_design.clearing.model.dispatch import Dispatch, dispatch_of
 from settlement.market_design.clearing.model.horizon import Horizon, day_ahead
@@ -209,13 +210,16 @@ class Clearing(Market):
 def clear(case: Case, mip_gap: float = MIP_GAP, design: Builder = MarketModel) -> Clearing:
     """Clears the day-ahead market, under static requirements unless `design` has others."""
     model = design(day_ahead(case))
-    solution, notices = model.solve(mip_gap), list(case.notices)
+    solution = model.solve(mip_gap)
+    dispatch, names = dispatch_of(model, solution), case.resources["resource"]
+    ties = tie_notices(names, case.unit_ranks, dispatch.on, "committed")
+    notices = [*case.notices, *model.notices, *ties]
     if solution.gap:
         message = f"The solver ran out of time. A better commitment may save {solution.gap:.2%}."
         notices.append(Notice("time_limit", message))
     return Clearing(
         case=case,
-        dispatch=dispatch_of(model, solution),
+        dispatch=dispatch,
         horizon=model.horizon,
         design=design,
         notices=tuple(notices),

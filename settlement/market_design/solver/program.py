@@ -137,6 +137,21 @@ class Program:
         values = folded.values(found[0])
         return Solution(values, folded.duals(found[1]), float(self.cost @ values), gap)
 
+    def loosen(self, rows: Block) -> Floats:
+        """Raises these rows' upper bounds as little as gives the program a solution, and returns
+        by how much. If that cannot give it one, none is raised."""
+        elastic = self._costless()
+        elastic.raised = np.zeros_like(self.raised)
+        over = elastic.variables(rows.shape, cost=1)
+        elastic.add(rows, over, -1)
+        found = elastic.solve_if_feasible()
+        amounts = found.values[over].clip(0) if found else np.zeros(rows.shape)
+        self.row_upper[rows] += amounts
+        return amounts
+
+    def _costless(self) -> "Program":
+        return replace(self, cost=np.zeros_like(self.cost), _terms=list(self._terms))
+
     def _form(self) -> Form:
         rows, columns, factors = map(np.concatenate, zip(*self._terms, strict=True))
         shape = (len(self.row_lower), len(self.cost))
@@ -154,8 +169,7 @@ class Program:
 
     def _diagnosis(self) -> InfeasibleError:
         """Lets every described limit give way, as little as possible, and lists those that do."""
-        elastic = replace(self, cost=np.zeros_like(self.cost), _terms=list(self._terms))
-        slacks = []
+        elastic, slacks = self._costless(), []
         for limit in self._limits:
             short, over = elastic.variables((2, *limit.rows.shape), cost=limit.firmness)
             elastic.add(limit.rows, short)

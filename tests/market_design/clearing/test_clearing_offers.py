@@ -50,6 +50,26 @@ def test_a_ramp_that_cannot_be_met_is_named():
         cleared([unit("U", 300, 10, ramp_rate=1)], hourly_load({23: 200}, 100))
 
 
+def undecided(**rates):
+    return [unit("U", 300, 10, **rates), unit("GT", 15, 50, min_mw=5, committed=None)]
+
+
+def test_an_emergency_rate_gives_way_as_little_as_it_can_where_the_solver_commits():
+    # The load rises by 100 MW. U has 60 of them within its rate, and GT has 15.
+    result = cleared(undecided(emergency_rate=1), hourly_load({23: 200}, 100))
+    assert awards(result, "energy", 23) == {"U": 185, "GT": 15}
+    (notice,) = (n for n in result.notices if n.code == "ramp_exceeded")
+    assert "exceeds that of U, at 2021-08-05T23:00:00-04:00 by 25 MW." in notice.message
+
+
+@pytest.mark.parametrize(
+    "units", [undecided(emergency_rate=9, ramp_rate=1), [unit("U", 300, 10, emergency_rate=1)]]
+)
+def test_a_stated_rate_is_firm_and_so_is_any_rate_under_a_given_commitment(units):
+    with pytest.raises(InfeasibleError, match="ramp rate of U, at 2021-08-05T23:00"):
+        cleared(units, hourly_load({23: 200}, 100))
+
+
 SYSTEM = [unit("BASE", 100, 10), unit("PEAK", 100, 80)]
 
 
@@ -72,6 +92,28 @@ def test_storage_sells_what_it_bought_less_its_losses():
     assert result.storage["stored_mwh"].max() == 16
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("price", "offer", "energy", "pay"),
+    [
+        (30, {"spin_price": 2}, {"BASE": 100, "BATTERY": 10}, 5 * 2),
+        ({}, {"spin_price": 2}, {"BASE": 100, "PEAK": 10}, 5 * 2),
+        (
+            {},
+            {"nonsync_price": 3, "min_gen_cost": 0, "committed": None},
+            {"BASE": 100, "PEAK": 10},
+            5 * 3,
+        ),
+    ],
+)
+def test_storage_with_no_row_of_its_own_clears_as_a_generator(price, offer, energy, pay):
+    given = unit("BATTERY", 20, price, kind="storage", energy_mwh=16, **offer)
+    result = cleared([*SYSTEM, given], 110, {"NYCA total10": 5})
+    assert awards(result, "energy", 23) == energy
+    assert settle(result).lines.filter(participant="BATTERY")["amount"].sum() == 24 * pay
+    assert "no_stored_energy" in [notice.code for notice in result.notices]
+
+
 def test_full_storage_draws_no_more_however_much_it_bids():
     result = cleared([*SYSTEM, battery(bid=39)], 50, storage=store(initial_mwh=16))
     assert result.storage["stored_mwh"].max() == 16
@@ -87,7 +129,7 @@ def test_storage_holds_only_the_reserve_that_it_can_keep_up_for_an_hour():
 @pytest.mark.parametrize(
     ("offer", "tables", "place"),
     [
-        (battery(), {}, ("unit_offers", "resource")),
+        (battery(), {}, ("unit_offers", "min_mw")),
         (battery(min_mw=-21), {"storage": store()}, ("unit_offers", "min_mw")),
         (battery(ramp_rate=1), {"storage": store()}, ("unit_offers", "ramp_rate")),
         (battery(energy_mwh=None), {"storage": store()}, ("storage", "resource")),

@@ -5,6 +5,7 @@ Nothing is known of the day before, so the first hour has no start, stop or ramp
 
 import numpy as np
 
+from settlement.core.findings import Notice, some
 from settlement.market_design.clearing.model.horizon import Index
 from settlement.market_design.clearing.model.units import Units
 from settlement.market_design.solver import Block, Floats
@@ -25,11 +26,12 @@ def count_starts(units: Units) -> None:
     _hold(units, chosen, stops, offers.min_down_hours, stays_on=False)
 
 
-def limit_ramps(units: Units) -> None:
+def limit_ramps(units: Units) -> Index:
     """An hour's schedule is the output at its middle, so a unit has half an hour to rise from its
     minimum after a start, and to fall to it before a stop. Where its own limits move faster than
-    its rate, they prevail."""
-    program, offers = units.program, units.offers
+    its rate, they prevail. Returns the `row, unit, hour` of each limit that has no stated rate."""
+    program, offers, assumed = units.program, units.offers, []
+    is_stated = (offers.states_ramp[:, :-1] + offers.states_ramp[:, 1:]) > 0
     hours = np.arange(units.shape[1])
     earlier, later = hours[:-1], hours[1:]
     ramp = _MINUTES_IN_HOUR * np.minimum(offers.ramp_rate[:, earlier], offers.ramp_rate[:, later])
@@ -48,6 +50,28 @@ def limit_ramps(units: Units) -> None:
         program.add(rows, units.energy[unit, high[pair]])
         program.add(rows, units.energy[unit, low[pair]], -1)
         program.add(rows, units.on[unit, low[pair]], from_off[cells] - while_on[cells])
+        assumed.append(np.stack([rows, unit, later[pair]])[:, ~is_stated[cells]])
+    return np.concatenate(assumed, axis=1)
+
+
+def ease_ramps(units: Units, assumed: Index) -> list[Notice]:
+    """For a day with no schedule. Unless its whole commitment is given, an offer that states no
+    ramp rate is no reason to refuse it, so those limits give way as little as they can."""
+    if not assumed.size or not np.isnan(units.offers.committed).any():
+        return []
+    rows, unit, hour = assumed
+    over_mw = units.program.loosen(rows.astype(np.int32)).round(4)
+    describe = units.naming("that", unit, hour)
+    eased = [
+        f"{describe(n)} by {np.format_float_positional(over_mw[n], trim='-')} MW"
+        for n in np.lexsort([unit, hour])
+        if over_mw[n]
+    ]
+    message = (
+        f"No schedule keeps to the units' emergency rates between hours, so this one exceeds"
+        f" {some(eased)}. To make a limit firm, give the unit a ramp_rate."
+    )
+    return [Notice("ramp_exceeded", message)] if eased else []
 
 
 def _hold(units: Units, chosen: Index, changes: Block, hours: Floats, stays_on: bool) -> None:

@@ -51,6 +51,8 @@ class Offers(_ByPeriod):
     min_run_hours: Floats
     min_down_hours: Floats
     ramp_rate: Floats
+    states_ramp: Floats
+    """0 where the emergency rate stands in for a `ramp_rate`."""
     emergency_rate: Floats
     """NaN where it is not given."""
     has_energy: Floats
@@ -149,6 +151,7 @@ def hourly_offers(case: Case, market: str) -> Offers:
         min_run_hours=grid("min_run_hours", 1),
         min_down_hours=grid("min_down_hours", 0),
         ramp_rate=grid("ramp_rate", INFINITY),
+        states_ramp=grid("states_ramp", 0),
         emergency_rate=grid("emergency_rate"),
         has_energy=grid((pl.col("curve_mw") > 0) | (pl.col("min_mw") != 0)),
         movement_price=grid("movement_price", 0),

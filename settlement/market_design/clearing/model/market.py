@@ -7,6 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from settlement.core.findings import Notice
 from settlement.market_design.clearing.model import between_hours, storage
 from settlement.market_design.clearing.model.horizon import Horizon
 from settlement.market_design.clearing.model.units import Units
@@ -38,10 +39,11 @@ class MarketModel:
         self.horizon, self.case, self.program = horizon, horizon.case, Program()
         self.periods = len(horizon.hours)
         self.units = Units(horizon, self.program)
-        self._storage = None
+        self.notices: list[Notice] = []
+        self._storage, self._assumed_ramps = None, np.empty((3, 0), np.intp)
         if horizon.stored_mwh is None:
             between_hours.count_starts(self.units)
-            between_hours.limit_ramps(self.units)
+            self._assumed_ramps = between_hours.limit_ramps(self.units)
             self._storage = storage.StorageThroughDay(self.units)
         else:
             storage.limit_by_charge(self.units, horizon.stored_mwh)
@@ -56,7 +58,9 @@ class MarketModel:
             self._cap_sources()
 
     def solve(self, mip_gap: float = MIP_GAP) -> Solution:
-        solution = self.program.solve(mip_gap)
+        if (solution := self.program.solve_if_feasible(mip_gap)) is None:
+            self.notices += between_hours.ease_ramps(self.units, self._assumed_ramps)
+            solution = self.program.solve(mip_gap)
         while self._storage and self._storage.stop_cycling(solution):
             solution = self.program.solve(mip_gap)
         return solution

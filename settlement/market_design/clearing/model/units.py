@@ -48,8 +48,8 @@ class Units:
             lower=np.nan_to_num(given, nan=0),
             upper=np.nan_to_num(given, nan=1),
             integer=undecided,
-            # This changes no cost. It tells like units apart by their owners' size, not by name.
-            tie_break=self.horizon.case.owners_mw[:, None],
+            # This changes no cost. It tells units apart by their other figures, not by name.
+            tie_break=self.horizon.case.unit_ranks[:, None],
         )
         return on, undecided
 

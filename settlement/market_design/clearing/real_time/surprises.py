@@ -14,6 +14,7 @@ from settlement.core.exact import rounded, times
 from settlement.core.findings import FILE, ROW, Findings, Notice
 from settlement.market_design.clearing.case import Case
 from settlement.market_design.clearing.hourly import once_each
+from settlement.market_design.clearing.likeness import tie_notices
 from settlement.market_design.clearing.model.horizon import Horizon
 from settlement.market_design.clearing.outcome import INTERVAL_MINUTES, five_minutes, quantities
 from settlement.market_design.solver import INFINITY, Floats
@@ -39,6 +40,7 @@ def surprises_of(day: Horizon, seed: int | None) -> Surprises:
     """A `seed` draws each of the two tables that the case does not give."""
     case, findings = day.case, Findings()
     tables = {name: case.inputs.traced(name) for name in ("outages", "load_errors")}
+    names = case.resources["resource"]
     if seed is not None:
         missing = [name for name in tables if name not in case.inputs]
         if seed < 0:
@@ -65,16 +67,13 @@ def surprises_of(day: Horizon, seed: int | None) -> Surprises:
     errors = _errors_by_place(case, load_errors, findings)
     findings.raise_problems(case.period)
     regions = case.rules.regions.names
+    lost_mw = _laid_out(_by_interval(case, outages), "resource", list(names), "lost_mw", case)
+    if "outages" not in case.inputs:
+        findings.notices += tie_notices(names, case.unit_ranks, lost_mw, "tripped")
     return Surprises(
         outages=outages.drop(FILE, ROW, strict=False),
         load_errors=load_errors.drop(FILE, ROW, strict=False),
-        lost_mw=_laid_out(
-            _by_interval(case, outages),
-            "resource",
-            list(case.resources["resource"]),
-            "lost_mw",
-            case,
-        ),
+        lost_mw=lost_mw,
         errors=errors,
         error_mw=_laid_out(errors, "region", regions, "error_mw", case),
         notices=tuple(findings.notices),
@@ -156,7 +155,7 @@ def _drawn_outages(day: Horizon, random: np.random.Generator) -> pl.DataFrame:
     # In the order of their figures, so that a seed trips the same unit under any name.
     zones = case.resources["zone"].rank("dense").to_numpy()
     figures = (offers.min_mw, offers.merit, *np.nan_to_num(offers.award_price, nan=-1))
-    order = np.lexsort([case.owners_mw, zones, *(f.sum(axis=1) for f in figures), sizes])
+    order = np.lexsort([case.unit_ranks, zones, *(f.sum(axis=1) for f in figures), sizes])
     order = order[sizes[order] > 0]
     count = min(
         random.poisson(float(case.rules.number("real_time.seeded.trips_per_day"))), len(order)
