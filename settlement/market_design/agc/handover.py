@@ -162,7 +162,9 @@ def _by_interval(
 
 
 def _own_pickups(case: Case, system: SimulatedSystem, record: Record) -> list[pl.DataFrame]:
-    """An event for each pick-up that the simulated dispatcher called."""
+    """An event for each pick-up that the simulated dispatcher called. Only a large event earns a
+    guarantee of its own, so it is judged as the real-time market judges it."""
+    large_mw = float(case.rules.number("real_time.large_event_loss_mw"))
     holds = np.append(record.cycles["in_pickup"].to_numpy(), False)
     return [
         case.times[cycle : cycle + 1]
@@ -170,8 +172,8 @@ def _own_pickups(case: Case, system: SimulatedSystem, record: Record) -> list[pl
         .with_columns(
             kind=pl.lit("reserve_pickup"),
             end=pl.col("start") + pl.duration(seconds=CYCLE_SECONDS * int(holds[cycle:].argmin())),
-            large_event=True,
+            large_event=lost_mw >= large_mw,
         )
-        for cycle in system.own_pickups
+        for cycle, lost_mw in system.own_pickups.items()
         if holds[cycle]
     ]

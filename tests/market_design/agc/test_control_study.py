@@ -9,7 +9,7 @@ import pytest
 
 from settlement import SettlementError
 from settlement import study as studies
-from settlement.market_design.agc import loop
+from settlement.market_design.agc import handover, loop
 from settlement.market_design.agc.reading import read_case
 from settlement.market_design.agc.replay import differences
 from settlement.market_design.agc.report import results
@@ -71,6 +71,17 @@ def test_load_does_not_fall_with_base_points_that_are_short_after_a_trip():
             row.update(basepoint_mw=1300, spin_mw=0)
     ace = first_hour(day, QUIET)[1].cycles["ace_mw"]
     assert [ace[140], ace[290], ace[500]] == pytest.approx([0, -700, 0], abs=1.5)  # deadbands
+
+
+@pytest.mark.slow
+def test_only_a_loss_of_750_mw_makes_its_pickup_a_large_event():
+    day = small_day()
+    day.add("disturbances", start=day.at(0, 1), end=day.at(0, 20), lost_mw=749)
+    day.add("disturbances", start=day.at(0, 40), lost_mw=750)
+    case = read_case(day.day, day.frames(), QUIET)
+    system = SimulatedSystem(case, Schedule(case), 1, range(600))
+    events = pl.concat(handover._own_pickups(case, system, loop.run(case, system)))
+    assert events["large_event"].to_list() == [False, True]
 
 
 def test_names_and_row_order_change_no_signal():

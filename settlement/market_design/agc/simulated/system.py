@@ -115,9 +115,9 @@ def _noise(random: np.random.Generator, count: int, size: float, minutes: float)
     return scaled
 
 
-def _losses(case: Case, schedule: Schedule) -> tuple[Floats, Floats, list[int]]:
-    """By cycle: the MW lost outside the units, and those lost with units that trip. Then the cycles
-    in which the dispatcher calls a pick-up, on seeing a large loss."""
+def _losses(case: Case, schedule: Schedule) -> tuple[Floats, Floats, dict[int, float]]:
+    """By cycle: the MW lost outside the units, and those lost with units that trip. Then the size
+    of each loss for which the dispatcher calls a pick-up, by the cycle of the call."""
     lost, tripped = np.zeros((2, len(case.times)))
     rows = case.own["disturbances"]
     for span, row in case.spans(rows.filter(pl.col("resource").is_null())):
@@ -127,8 +127,9 @@ def _losses(case: Case, schedule: Schedule) -> tuple[Floats, Floats, list[int]]:
         out.setdefault(row["unit"], np.zeros_like(lost))[span] = 1
     for unit, is_out in out.items():
         tripped += is_out * schedule.total(np.arange(case.units.height) == unit)
-    steps = np.diff(lost + tripped, prepend=0)
-    return lost, tripped, (np.flatnonzero(steps >= case.tuning.disturbance_mw) + 1).tolist()
+    steps = np.diff(lost + tripped, prepend=0).round(4)
+    large = np.flatnonzero(steps >= case.tuning.disturbance_mw)
+    return lost, tripped, {int(cycle) + 1: float(steps[cycle]) for cycle in large}
 
 
 def _scheduled_frequency(case: Case) -> Floats:
