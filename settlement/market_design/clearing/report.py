@@ -63,7 +63,8 @@ def clearing_report(clearing: Clearing, settled: Result) -> Report:
         "bills": bills,
         "charges": by_charge,
         "shortfalls": left,
-        "storage": clearing.storage,
+        # Not `storage`, which a study that reads this folder would take for its input table.
+        "da_storage": clearing.storage,
         **(real_time_tables(real_time) if real_time else {}),
     }
     figures = {

@@ -6,9 +6,10 @@ from decimal import Decimal
 import pytest
 
 from settlement.core.periods import Period, parse_day
+from settlement.market_design.agc import reading as control
 from settlement.market_design.clearing.handover import settle
 from settlement.market_design.clearing.outcome import clear
-from settlement.market_design.clearing.reading import read_case
+from settlement.market_design.clearing.reading import read_case, read_inputs
 from settlement.market_design.clearing.sample import sample_tables
 from settlement.rulebook.loader import load_rules
 from tests.market_design.clearing.cases import DAY, HOURS, REGIONS, market, scheduled, unit, write
@@ -48,6 +49,15 @@ def test_a_users_offers_clear_to_a_folder_that_settles(cli, ledger, offers, tmp_
     assert "<svg" in page
     assert "&lt;b&gt;Co, $1$" in page
     assert "<b>Co" not in page
+
+
+@pytest.mark.slow
+def test_a_cleared_folder_is_a_source_for_the_other_studies(cli, tmp_path):
+    units = [unit("U", 100, 20, regulation_price=2, regulation_rate=5)]
+    offers = write(market(units, 50, {"NYCA regulation": 10}), tmp_path / "offers")
+    cli("study", "clear", DAY, "--source", offers, "--out", out := tmp_path / "out")
+    assert control.read_case(DAY, out).units["resource"].to_list() == ["U"]
+    assert set(read_inputs(DAY, out).tables) == {"participants", "resources", "da_schedules"}
 
 
 @pytest.fixture

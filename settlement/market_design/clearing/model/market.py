@@ -9,7 +9,7 @@ import numpy as np
 
 from settlement.core.findings import Notice
 from settlement.market_design.clearing.model import between_hours, storage
-from settlement.market_design.clearing.model.horizon import Horizon
+from settlement.market_design.clearing.model.horizon import Horizon, Index
 from settlement.market_design.clearing.model.units import Units
 from settlement.market_design.solver import INFINITY, MIP_GAP, Block, Floats, Program, Solution
 from settlement.pricing.cascade import Constraint, constraints_met
@@ -40,7 +40,8 @@ class MarketModel:
         self.periods = len(horizon.hours)
         self.units = Units(horizon, self.program)
         self.notices: list[Notice] = []
-        self._storage, self._assumed_ramps = None, np.empty((3, 0), np.intp)
+        self._assumed_ramps: Index = np.empty((3, 0), np.intp)
+        self._storage = None
         if horizon.stored_mwh is None:
             between_hours.count_starts(self.units)
             self._assumed_ramps = between_hours.limit_ramps(self.units)
