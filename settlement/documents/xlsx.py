@@ -3,6 +3,7 @@
 import io
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import pairwise
 from typing import Any
 
 import xlsxwriter
@@ -15,6 +16,8 @@ ROWS_PER_SHEET = 1_048_575  # Excel's limit, less the headings
 _INK, _TINT = "#1f3a5f", "#eef2f7"
 _NUMBERS = {"money": "#,##0.00", "quantity": "#,##0.0000", "price": "#,##0.0000"}
 _SUMMARY_WIDTHS = (52, 18, 18, 18, 18, 18)
+_LINE_HEIGHT = 15
+_PAGE_HEIGHT = 33 * _LINE_HEIGHT  # in points, which A4 and Letter both hold on their sides
 _PADDED = ("wrapped", "wrapped_columns")
 _STYLES: dict[str, dict[str, Any]] = {
     "line": {},
@@ -48,6 +51,8 @@ class _Sheet:
     def __init__(self, workbook: Any, name: str) -> None:
         self.workbook, self.cells, self.row = workbook, workbook.add_worksheet(name), 0
         self._formats: dict[tuple[str, str], Any] = {}
+        self._heights: dict[int, int] = {}
+        self._parts = [0]
         self.cells.set_landscape()
         self.cells.fit_to_pages(1, 0)
         self.cells.set_footer("&L&A&RPage &P of &N")
@@ -83,13 +88,30 @@ class _Sheet:
         last = len(_SUMMARY_WIDTHS) - 2
         self.cells.merge_range(self.row, 0, self.row, last, "", self.format(style))
         # Excel does not fit a row's height to merged cells.
-        self.cells.set_row(self.row, 15 * (1 + len(text) // sum(_SUMMARY_WIDTHS[: last + 1])))
+        height = _LINE_HEIGHT * (1 + len(text) // sum(_SUMMARY_WIDTHS[: last + 1]))
+        self.cells.set_row(self.row, height)
+        self._heights[self.row] = height
         self.add([text], style)
+
+    def start_part(self, heading: str) -> None:
+        self.row += 1
+        self._parts.append(self.row)
+        self.add([heading], "section")
+
+    def keep_parts_whole(self) -> None:
+        """A part that would run over the foot of a page starts the next, if a page can hold it."""
+        breaks, used = [], 0
+        for first, end in pairwise([*self._parts, self.row]):
+            height = sum(self._heights.get(row, _LINE_HEIGHT) for row in range(first, end))
+            if height <= _PAGE_HEIGHT < used + height:
+                breaks.append(first)
+                used = 0
+            used += height
+        self.cells.set_h_pagebreaks(breaks)
 
     def add_block(self, heading: str, lines: Sequence[str]) -> None:
         if lines:
-            self.row += 1
-            self.add([heading], "section")
+            self.start_part(heading)
             for line in lines:
                 self.add_prose(line)
 
@@ -111,13 +133,13 @@ def _write_summary(sheet: _Sheet, document: Document) -> None:
     sheet.add_block("Remittance", document.remittance)
     for section in document.summary:
         _write_section(sheet, section)
+    sheet.keep_parts_whole()  # the prose that follows may run on
     sheet.add_block("Notices", document.notices)
     sheet.add_block("Notes", document.notes)
 
 
 def _write_section(sheet: _Sheet, section: Section) -> None:
-    sheet.row += 1
-    sheet.add([section.title], "section")
+    sheet.start_part(section.title)
     if section.note:
         sheet.add_prose(section.note)
     kinds = [column.kind for column in section.columns]

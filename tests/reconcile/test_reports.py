@@ -25,6 +25,9 @@ def test_the_dispute_is_addressed_and_claims_only_what_was_checked(check, tmp_pa
     assert "$10.00 against us in 1 line, and $52.80 in our favour in 1 line" in text
     assert "Our formula for regulation_performance has not been verified" in text
     assert dict(summary)["Net difference beyond the tolerance"] == 42.8
+    # A page ends before a heading, and never within a table.
+    tops = [summary[each.id][0] for each in book["Summary"].row_breaks.brk]
+    assert tops[0] in ("Differences by cause", "Differences by charge")
     header, *rows = book["Differences"].values
     assert [(r[header.index("Hour")], r[header.index("Cause")]) for r in rows] == [
         ("HE 15", "sign"),
