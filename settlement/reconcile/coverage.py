@@ -29,6 +29,7 @@ from settlement.reconcile.compare import MATCHED, NOT_CHECKED
 
 INDEX = "performance_index"
 CODE, RESOURCE, REST_OF_BILL = "[charges] in the mapping", "resources", "the bill for this day"
+UNNAMED = "the bill's resource"
 
 _SCHEDULES = ("da_schedules", "rt_schedules")
 _PART_OF_MARKET = "whole_pool"
@@ -47,25 +48,41 @@ class Gap:
     """None for the whole of the run's period."""
 
 
-def holds_whole_market(covering: Covering) -> bool:
-    """Only then does a resource or a charge that we do not know of not exist."""
+@dataclass(frozen=True)
+class Extent:
+    """How much of the market our data holds."""
+
+    is_whole: bool
+    """Only then does a resource that we do not know of not exist."""
+    is_mistaken: bool
+    """Whether a part was settled as if it were the whole, so that no share of a pool is right."""
+
+
+def _extent(covering: Covering) -> Extent:
     days = [run for run in covering.runs if run.period.kind == "day"]
-    return all(
-        operating_reserves.POOL in run.recovered_pools and not _has_notice(run, _PART_OF_MARKET)
-        for run in days
-    )
+    pooled = [run for run in days if operating_reserves.POOL in run.recovered_pools]
+    is_mistaken = any(_has_notice(run, _PART_OF_MARKET) or _is_one_company(run) for run in pooled)
+    return Extent(len(pooled) == len(days) and not is_mistaken, is_mistaken)
+
+
+def _is_one_company(run: Settled) -> bool:
+    def named_in(table: str) -> set[str]:
+        return set(run.inputs([table])[table]["participant"].unique())
+
+    owners = named_in("resources")
+    return len(owners) < 2 and len(owners | named_in("loads")) < 2
 
 
 def with_coverage(
     lines: pl.DataFrame, bill: Bill, covering: Covering, resources: Collection[str]
 ) -> pl.DataFrame:
     """Adds `wants`, and sets the status of the lines that have any. `resources` are ours."""
-    is_whole = holds_whole_market(covering)
+    extent = _extent(covering)
     # Two sides that agree on an amount have checked it, unless ours is only an assumption.
     agrees = (pl.col("status") == MATCHED) & pl.col("ours").is_not_null()
     lines = lines.with_row_index("line")
     in_doubt = lines.filter(~agrees | pl.col("charge").str.contains("regulation_"))
-    gaps = _gaps(in_doubt, bill, covering, resources, is_whole)
+    gaps = _gaps(in_doubt, bill, covering, resources, extent)
     key = ["charge", "period_start"]
     keys = in_doubt.select("line", "resource", *key, agrees=agrees)
     found = pl.concat(
@@ -79,7 +96,7 @@ def with_coverage(
         .group_by("line")
         .agg(pl.col("wants").unique().sort().str.join(", "))
     )
-    unplaced = pl.when(~agrees).then(_unplaced(bill, covering.period, resources, is_whole))
+    unplaced = pl.when(~agrees).then(_unplaced(bill, covering.period, resources, extent.is_whole))
     return not_checked(
         lines.join(wanted, on="line", how="left").drop("line"), pl.coalesce(unplaced, "wants")
     )
@@ -106,11 +123,17 @@ def _unplaced(bill: Bill, period: Period, resources: Collection[str], is_whole: 
     may_be_unknown = is_ours_alone & ~charge.is_in(list(coded - {None})) & has_unknown
     may_be_stranger = ~resource.is_in([*rows["resource"].unique(), ""])
     has_strangers = bool(rows.select(is_stranger.any()).item())
+    # A row that leaves its resource out, among rows that name theirs, may be any resource's.
+    named = rows.filter(resource != "")["charge"].unique().implode()
+    is_unnamed = (resource == "") & charge.is_in(named)
+    beside_unnamed = is_unnamed.any().over("participant", "charge", "period_start")
     return (
-        pl.when(_is_beyond(rows, bill, period) & is_ours_alone)
+        pl.when(is_beyond(bill, period) & is_ours_alone)
         .then(pl.lit(REST_OF_BILL))
-        .when(may_be_unknown | (charge.is_in(unknown) & (may_be_unknown.any() | (not is_whole))))
+        .when(may_be_unknown | charge.is_in(unknown))
         .then(pl.lit(CODE))
+        .when(is_unnamed | (beside_unnamed & is_ours_alone))
+        .then(pl.lit(UNNAMED))
         .when(not is_whole, is_stranger | (may_be_stranger & has_strangers))
         .then(pl.lit(RESOURCE))
     )
@@ -120,20 +143,18 @@ def _codes(bill: Bill) -> list[str]:
     return list(map(plain_code, bill.mapping.charges))
 
 
-def _is_beyond(rows: pl.DataFrame, bill: Bill, period: Period) -> pl.Expr:
+def is_beyond(bill: Bill, period: Period) -> pl.Expr:
     """A week's bill does not lack the rest of its month."""
     monthly = [group for group, grain in bill.grains.items() if grain == "month"]
-    is_dated = ~pl.col("charge").is_in(monthly) & (pl.col("grain") != "month")
-    days = rows.filter(is_dated).select(market_day("period_start")).to_series()
-    if days.is_empty():
+    if not (days := sorted(bill.days.intersection(period.days))):
         return pl.lit(False)
-    within = market_day("period_start").is_between(pl.lit(days.min()), pl.lit(days.max()))
-    is_whole_month = (days.min(), days.max()) == (period.first_day, period.last_day)
+    within = market_day("period_start").is_between(days[0], days[-1])
+    is_whole_month = (days[0], days[-1]) == (period.first_day, period.last_day)
     return pl.when(pl.col("charge").is_in(monthly)).then(not is_whole_month).otherwise(~within)
 
 
 def _gaps(
-    lines: pl.DataFrame, bill: Bill, covering: Covering, resources: Collection[str], is_whole: bool
+    lines: pl.DataFrame, bill: Bill, covering: Covering, resources: Collection[str], extent: Extent
 ) -> pl.DataFrame:
     """`resource, charge, period_start, wants` under the keys of the comparison."""
     names = {charge.name for group in lines["charge"].unique() for charge in charges_in(group)}
@@ -143,7 +164,7 @@ def _gaps(
         charges = [charge for charge in BY_PERIOD[run.period.kind] if charge.name in names]
         if not charges:
             continue
-        gaps = [*_omitted(run, names, resources), *_not_given(run, charges, resources, is_whole)]
+        gaps = [*_omitted(run, names, resources), *_not_given(run, charges, resources, extent)]
         gaps += [Gap(c.name, "loads") for c in charges if "loads" in c.inputs and not has_loads()]
         found += [(run.period, gap) for gap in gaps]
     for period, refusal in covering.awaited.items():
@@ -197,7 +218,7 @@ def _hours_with(run: Settled, column: str) -> dict[str, set[datetime]]:
 
 
 def _not_given(
-    run: Settled, charges: Sequence[Charge], resources: Collection[str], is_whole: bool
+    run: Settled, charges: Sequence[Charge], resources: Collection[str], extent: Extent
 ) -> Iterator[Gap]:
     """A charge's first table says whom it concerns. It makes no line for any other resource, and
     cannot know whether that one had no part in it or was only left out."""
@@ -215,13 +236,13 @@ def _not_given(
             yield Gap(charge.name, product)
         if charge.name == "regulation_movement" and _has_notice(run, "no_movement_price"):
             yield Gap(charge.name, "the movement price")
-        if charge.name in POOLS and _has_notice(run, _PART_OF_MARKET):
+        if charge.name in POOLS and extent.is_mistaken:
             yield Gap(charge.name, TOTALS)
-        elif "loads" in charge.inputs and not (is_whole and charge.recovers_pool):
+        elif "loads" in charge.inputs and not (extent.is_whole and charge.recovers_pool):
             continue  # it has other ways to a rate or a pool, and notes what it wants itself
         elif table not in inputs and table not in _SCHEDULES:
             yield Gap(charge.name, table)
-        elif not (is_whole or is_a_customers(charge)):
+        elif not (extent.is_whole or is_a_customers(charge)):
             yield from (Gap(charge.name, table, r) for r in set(resources) - named_in(table))
 
 

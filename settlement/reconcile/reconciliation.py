@@ -31,7 +31,7 @@ from settlement.reconcile.compare import (
     side_by_side,
     with_split,
 )
-from settlement.reconcile.coverage import with_coverage
+from settlement.reconcile.coverage import is_beyond, with_coverage
 from settlement.reconcile.versions import OUTCOMES, both_versions
 from settlement.sources.files import SourceFile
 
@@ -86,7 +86,12 @@ class Reconciliation:
         """The lines of both versions, with `previous, change, outcome, previous_cause`."""
         if self.previous is None:
             return None
-        return self.bill.when(both_versions(self.previous.lines, self.lines))
+        # A true-up of one week neither changes nor mends the rest of the month.
+        billed = self.lines.drop_nulls("theirs")
+        beyond = self.previous.lines.filter(is_beyond(self.bill, self.period))
+        untouched = beyond.join(billed, on=LINE_KEY, how="anti")
+        earlier = self.previous.lines.join(untouched, on=LINE_KEY, how="anti")
+        return self.bill.when(both_versions(earlier, self.lines))
 
     @cached_property
     def changes(self) -> pl.DataFrame | None:
@@ -162,14 +167,14 @@ def _compare(
     lines = with_coverage(side_by_side(ours, bill, tolerance), bill, covering, resources)
     evidence = gather(lines.filter(DIFFERS), bill, covering.runs)
     lines = with_split(lines.join(evidence.scheduled, on=LINE_KEY, how="left"))
-    lines = _finished(with_causes(lines, evidence.trials, bill, tolerance), bill)
+    lines = with_causes(lines, evidence.trials, bill, tolerance)
     return Reconciliation(
         covering=covering,
         participants=participants,
         bill=bill,
         tolerance=tolerance,
         ours=ours,
-        lines=lines,
+        lines=_finished(lines, bill),
         advice=list(advice(lines, bill, own)),
     )
 

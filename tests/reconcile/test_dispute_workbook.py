@@ -8,7 +8,8 @@ STATEMENT = """resource,charge,period_start,quantity,amount
 UNIT,spin_day_ahead,2024-06-03 01:00,10,50.00
 UNIT,spin_day_ahead,2024-06-03 02:00,18,126.00
 UNIT,spin_balancing,2024-06-03 02:00,-4,-36.00
-=1+1,@SUM(A1),2024-06-03 02:00,,-1.00
+=1+1,spin_day_ahead,2024-06-03 02:00,,-1.00
+UNIT,@SUM(A1),2024-06-03 02:00,,-2.00
 """
 
 

@@ -48,13 +48,13 @@ def test_each_kind_of_difference_is_listed_largest_first(reconcile):
     assert columns(
         done, "status", "resource", "charge", "ours", "theirs", "difference", "rows"
     ) == [
-        ("unexpected", "UNIT", "MYSTERY", "", "-300.00", "-300.00", "6"),
         ("missing", "007", "spin_day_ahead", "21.00", "", "-21.00", ""),
         ("unexpected", "008", "spin_day_ahead", "", "21.00", "21.00", "5"),
         ("different", "UNIT", "spin_day_ahead", "140.00", "130.00", "-10.00", "3"),
+        ("not_checked", "UNIT", "MYSTERY", "", "-300.00", "", "6"),
     ]
     assert "no entry for code MYSTERY" in done.err
-    assert "Statement less ledger: -310.00" in done.err
+    assert "Statement less ledger: -10.00" in done.err
 
 
 @pytest.mark.parametrize(

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import date, datetime
 from functools import cached_property
 
 import polars as pl
@@ -57,6 +57,8 @@ class Bill:
     """Whether any file has a resource column."""
     hour_names: Mapping[datetime, str]
     """Each hour of the period as the bill would name it."""
+    days: frozenset[date]
+    """Those that its hourly and daily rows are of, even if they bill nothing."""
     notices: Sequence[str]
 
     @property
@@ -105,7 +107,9 @@ class Bill:
             start = pl.when(group.is_in(groups)).then(first).otherwise(start)
         # A load's rows may name its zone or meter where a supplier's name the unit.
         summed = {name for name in self.grains if any(map(is_a_customers, charges_in(name)))}
+        named = self.rows.filter(pl.col("resource") != "")
         summed |= set(self.rows.filter(~pl.col("by_resource"))["charge"])
+        summed |= set(self.rows["charge"].unique()) - set(named["charge"].unique())
         is_summed = group.is_in(list(summed)) | (not self.by_resource)
         resource = pl.when(is_summed, pl.col("resource").is_not_null()).then(pl.lit(""))
         return [start.alias("period_start"), resource.otherwise("resource").alias("resource")]

@@ -16,10 +16,11 @@ from settlement.charges.charge import Grain
 from settlement.core.errors import Problem, SettlementError
 from settlement.core.findings import FILE, ROW, Findings, some
 from settlement.core.periods import MARKET_TIME_ZONE, NEW_YORK, Period
+from settlement.pricing.intervals import market_day
 from settlement.reconcile.bill import hours
 from settlement.reconcile.bill.layout import billed_cells, cells_of, headers_of, plain_codes, text
 from settlement.reconcile.bill.mapping import BillMapping, plain_code
-from settlement.reconcile.bill.model import GRAINS, Bill, renamed_resources
+from settlement.reconcile.bill.model import GRAINS, Bill, charges_in, renamed_resources
 from settlement.sources.files import SourceFile
 from settlement.sources.formats.headers import column_name
 from settlement.sources.formats.limits import UnreadableFileError
@@ -106,13 +107,18 @@ def read_bill(files: Sequence[SourceFile], mapping: BillMapping, period: Period)
         if part.grain == "hour":
             own = part.hour_names.items()
             names |= {at: name for at, name in own if at.astimezone(NEW_YORK).date() in days}
+    rows = _in_our_terms(rows, mapping, findings)
+    groups = rows["charge"].unique()
+    monthly = [g for g in groups if any(charge.grain == "month" for charge in charges_in(g))]
+    dated = rows.filter(pl.col("grain") != "month", ~pl.col("charge").is_in(monthly))
     return Bill(
         digests=digests,
         mapping=mapping,
-        rows=_in_our_terms(rows, mapping, findings),
+        rows=rows.filter(~pl.col("is_blank")).drop("is_blank"),
         grain=finest.grain,
         by_resource=any(part.by_resource for part in parts),
         hour_names=names,
+        days=frozenset(dated.select(market_day("period_start").unique()).to_series()),
         notices=list(dict.fromkeys(map(str, findings.notices))),
     )
 
@@ -165,8 +171,8 @@ def _read_file(
         return None
     rows = rows.select(*table.columns, FILE, ROW).rename({start: "period_start"})
     rows = _timed(rows, grain, ends and "hour" not in headers, headers, findings)
-    if "charge" not in headers:
-        rows = rows.filter(pl.col("amount") != 0)
+    # Under a column per charge a zero is no line, but it shows that the bill covers its day.
+    rows = rows.with_columns(is_blank=(pl.col("amount") == 0) & ("charge" not in headers))
     return _Part(rows, grain, "resource" in headers, names)
 
 
@@ -211,7 +217,8 @@ def _in_our_terms(rows: pl.DataFrame, mapping: BillMapping, findings: Findings) 
     code = plain_codes("code")
     rows = rows.rename({"charge": "code"}).with_columns(ids)
     rows = rows.with_columns(charge=code.replace_strict(mapping.by_code, default=None))
-    if unknown := rows.filter(pl.col("charge").is_null())["code"].unique().sort().to_list():
+    is_unknown = pl.col("charge").is_null() & ~pl.col("is_blank")
+    if unknown := rows.filter(is_unknown)["code"].unique().sort().to_list():
         findings.notice(
             "unknown_code", f"The mapping's [charges] has no entry for code {some(unknown, 10)}."
         )

@@ -32,6 +32,7 @@ ZONE, FACTOR, CENTS, UNKNOWN = "zone", "factor", "cents", "unknown"
 """The kinds of trial: another zone's price; K from 0 to 1; a pool's leftover cents; and the range
 that is left open for want of an input."""
 
+EVENTS = "events"
 CENT = Decimal("0.01")
 _CHANGE = pl.Decimal(18, 6)
 _LINE = (*WHO_AND_WHEN, "charge")
@@ -141,7 +142,7 @@ def _trials(
         yield _trial(spread, UNKNOWN, pl.lit("movement_mw by interval"), least, most)
     if "may_be_suspended" in terms.columns:
         rest = pl.when("may_be_suspended").then(0).otherwise("value")
-        yield _trial(terms, UNKNOWN, pl.lit("events"), pl.col("value"), rest)
+        yield _trial(terms, UNKNOWN, pl.lit(EVENTS), pl.col("value"), rest)
     if charge.name in POOLS and "extra_cent" not in terms.columns:
         yield from _from_totals(charge, terms)
 
@@ -165,7 +166,7 @@ def _from_totals(charge: Charge, terms: pl.DataFrame) -> Iterator[pl.DataFrame]:
     is_posted = pl.col("posted_per_mwh").is_not_null()
     for kind, rows, slack in (
         (CENTS, terms, widen(CENT)),
-        (UNKNOWN, terms.filter(is_posted), rounding + widen(CENT)),
+        (UNKNOWN, terms.filter(is_posted), rounding),
     ):
         sums = rows.with_columns(slack=slack).group_by(_LINE).agg(pl.sum("slack"))
         most = rounded("slack", 6).cast(_CHANGE)

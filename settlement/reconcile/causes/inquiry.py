@@ -14,7 +14,7 @@ from schemas.results import LINE_KEY
 from settlement.core.findings import show, some
 from settlement.core.periods import ONE_HOUR
 from settlement.reconcile.bill.model import Bill
-from settlement.reconcile.causes.evidence import CENTS, FACTOR, UNKNOWN, ZONE, Key, Trial
+from settlement.reconcile.causes.evidence import CENTS, EVENTS, FACTOR, UNKNOWN, ZONE, Key, Trial
 from settlement.reconcile.causes.figures import doubled, one_sided, price_or_quantity
 from settlement.reconcile.causes.model import EARLY, LATE, Finding, Line
 from settlement.reconcile.compare import DIFFERING, DIFFERS, MATCHED, NOT_CHECKED
@@ -151,6 +151,7 @@ class _Inquiry:
         low, high = span
         k = Fraction(round((low + high) * 50), 100)
         is_round = low <= k <= high and high - low < Fraction(1, 500)
+        is_round = is_round and not self._left_open(line)  # which needs no other K
         is_charge = line.charge == "regulation_performance"
         if line.theirs is None or line.ours is None:
             is_borne_out = any(other.theirs and other.ours for other in sharing)
@@ -191,9 +192,16 @@ class _Inquiry:
         return (max(low, Fraction(0)), min(high, Fraction(1))) if low <= 1 and high >= 0 else None
 
     def _left_open(self, line: Line) -> Finding | None:
-        if line.has_other_quantity or not (trials := self._covering(line, UNKNOWN)):
+        """The ranges of a sum's parts add up."""
+        parts = [t for t in self.trials.get(line.key, ()) if t.kind in (CENTS, UNKNOWN)]
+        wants = sorted({t.name for t in parts if t.kind == UNKNOWN and t.low != t.high})
+        # Only a pick-up takes MW out of a line as well as dollars.
+        if not wants or (line.has_other_quantity and EVENTS not in wants):
             return None
-        return Finding(wants=trials[0].name)
+        low, high = sum(t.low for t in parts), sum(t.high for t in parts)
+        if not low - self.tolerance <= line.difference <= high + self.tolerance:
+            return None
+        return Finding(wants=", ".join(wants))
 
     def _zone_price(self, line: Line) -> Finding | None:
         if not (zones := self._zones(line)):

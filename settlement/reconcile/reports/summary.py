@@ -40,6 +40,7 @@ class Group:
     detail: str = ""
     unverified: str = ""
     """The charges among them whose rule no primary text was at hand for."""
+    each_way: str = ""
 
 
 def counted(number: int, noun: str = "line") -> str:
@@ -57,7 +58,15 @@ def name_of(found: Reconciliation) -> str:
     return some(found.participants.sort("participant")["name"].to_list(), 2)
 
 
-def verdict(found: Reconciliation) -> str:
+def _each_way(differences: pl.Series) -> str:
+    """What a net figure hides; empty if all lie one way."""
+    against, in_favour = (total(differences.filter(s)) for s in (differences < 0, differences > 0))
+    if not (against and in_favour):
+        return ""
+    return f" ({dollars(-against)} against and {dollars(in_favour)} in favour)"
+
+
+def verdict(found: Reconciliation, *, is_net: bool = False) -> str:
     """One sentence."""
     differences, name = found.differences, name_of(found)
     if differences.is_empty():
@@ -67,12 +76,13 @@ def verdict(found: Reconciliation) -> str:
             return "No line of the bill could be checked."
         return "Every line that could be checked agrees with our calculation."
     lines = f"{counted(differences.height)} {'differs' if differences.height == 1 else 'differ'}"
+    each_way = "" if is_net else _each_way(differences["difference"])
     if not (net := total(differences["difference"])):
-        return f"{lines} from our calculation, by amounts that cancel out."
+        return f"{lines} from our calculation, by amounts that cancel out{each_way}."
     side = "against" if net < 0 else "in favour of"
     in_all = " in all" if differences.height > 1 else ""
     sentence = f"{lines} from our calculation, by {dollars(abs(net))}{in_all} {side} {name}"
-    return sentence.removesuffix(".") + "."
+    return f"{sentence}{each_way}".removesuffix(".") + "."
 
 
 def share_checked(found: Reconciliation) -> Decimal:
@@ -101,6 +111,7 @@ def by_cause(found: Reconciliation) -> list[Group]:
             _where(rows, found),
             " ".join(details) if len(details := _distinct(rows["detail"])) <= 2 else "",
             ", ".join(_distinct(rows.drop_nulls("unverified")["charge"])),
+            _each_way(rows["difference"]),
         )
         for (cause,), rows in found.differences.group_by("cause")
     )
@@ -143,10 +154,8 @@ def cover_note(found: Reconciliation) -> Iterator[str]:
     name, differences = name_of(found), found.differences["difference"]
     yield (
         f"We have recomputed the ancillary services billed to {name} for"
-        f" {long_period(found.period)}, in {found.bill.name}. {verdict(found)}"
+        f" {long_period(found.period)}, in {found.bill.name}. {verdict(found, is_net=True)}"
     )
-    if found.previous:
-        yield true_up(found)
     if differences.len():
         sides = {"against us": differences < 0, "in our favour": differences > 0}
         parts = [
@@ -159,6 +168,8 @@ def cover_note(found: Reconciliation) -> Iterator[str]:
             " us what we have missed. The Differences sheet gives each one's cause and its rows on"
             " your bill, and the Working sheet how we compute it."
         )
+    if found.previous:
+        yield true_up(found)
     if unverified := _distinct(found.differences.drop_nulls("unverified")["charge"]):
         yield (
             f"Our formula for {', '.join(unverified)} has not been verified against the tariff's"
@@ -193,7 +204,7 @@ def in_text(found: Reconciliation) -> Iterator[str]:
         yield from [heading] if groups or heading.endswith(".") else []
         for group in groups:
             mark = f" ({UNVERIFIED}: {group.unverified})" if group.unverified else ""
-            sums = f"{counted(group.lines)}, {verb} {dollars(group.amount)}"
+            sums = f"{counted(group.lines)}, {verb} {dollars(group.amount)}{group.each_way}"
             yield f"  {group.key}: {sums}. {group.where}{mark}. {group.detail}".rstrip()
     counts = found.by_status.select(
         pl.format("{} {}", "lines", pl.col("status").str.replace("_", " "))
