@@ -13,6 +13,7 @@ from settlement.core.errors import SettlementError
 from settlement.core.findings import some
 from settlement.core.inputs import Inputs
 from settlement.core.periods import Period
+from settlement.ledger.books.periods import binding_runs
 from settlement.ledger.postgres.database import reading, writing
 from settlement.ledger.recording import Recorded, resolve_failures
 from settlement.ledger.runs import (
@@ -41,7 +42,7 @@ def record_month(
         days = _settled_days(connection, inputs.period)
         inputs = with_history(connection, with_standing_tables(connection, inputs, days))
         check_ids(inputs, rules)
-        latest = _Runs(connection, list_runs(connection, latest=True))
+        latest = _Runs(connection, binding_runs(connection))
         result = latest.compute(inputs, rules)
     if review:
         review(result)

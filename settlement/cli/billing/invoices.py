@@ -107,6 +107,12 @@ def journal(
         typer.Option(metavar="PERIOD", help="Only entries dated on this day or in this month."),
     ] = None,
     form: FormatOption = Format.TABLE,
+    keep_accruals: Annotated[
+        bool,
+        typer.Option(
+            "--keep-accruals", help="Keep a month's accrual once it is invoiced, and reverse it."
+        ),
+    ] = False,
 ) -> None:
     """List invoices, cash and accruals as debits and credits.
 
@@ -118,4 +124,5 @@ def journal(
 
     closing_in, issued_in = (Period.parse(text) if text else None for text in (period, issued))
     with open_ledger() as engine, reading(engine) as connection:
-        print_frame(load_journal(connection, closing_in, issued_in), form)
+        entries = load_journal(connection, closing_in, issued_in, keep_accruals=keep_accruals)
+    print_frame(entries, form)
