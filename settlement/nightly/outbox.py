@@ -52,7 +52,7 @@ class Outbox:
         It refuses a ledger that lacks what has been sent.
         """
         with keeping(self._path):
-            register_outbox(self.folder)
+            register_outbox(engine, self.folder)
             require_in_step(engine, [self.folder])
             with reading(engine) as connection:
                 register = load_register(self._path) or _beginning_with(connection, day)

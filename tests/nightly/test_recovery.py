@@ -348,3 +348,37 @@ def test_a_damaged_register_stops_the_night(office):
     (office.outbox.folder / ".written.json").write_text("{")
     with pytest.raises(SettlementError, match="is damaged"):
         office.night({4: 10})
+
+
+def test_one_home_serves_two_databases_that_have_their_own_folders(office, new_database, cli):
+    first = office.url
+    office.night({3: 10})
+    office.use(second := new_database())
+    office.settle(4)
+    assert "Fit to invoice: yes" in cli("verify").out
+    office.back_up()
+    assert office.by_hand(4, folder="second") == [1, 2]
+
+    office.use(first)
+    office.settle(4)
+    assert office.by_hand(4) == [3, 4]
+    office.use(second)
+    assert mismatch(office.engine) is None
+    office.restore()
+    with pytest.raises(LedgerBehindError, match=r"ledger: 1, 2\."):
+        office.by_hand(4, folder="elsewhere")
+
+
+@pytest.mark.parametrize("folder", ["by-hand", "home/invoices"])
+def test_a_ledger_rebuilt_at_a_new_address_is_known_by_its_folder(
+    folder, office, new_database, cli, tmp_path
+):
+    office.settle(3)
+    assert office.by_hand(3) == [1, 2]
+    office.use(new_database())
+    office.settle(3)
+    (tmp_path / folder).mkdir(exist_ok=True)
+    with pytest.raises(LedgerBehindError, match=f"--outbox {tmp_path / folder}`"):
+        office.by_hand(3, folder)
+    cli("db", "resume", "--reason", "There was no backup.", "--outbox", tmp_path / folder)
+    assert office.by_hand(3, folder) == [3, 4]

@@ -10,6 +10,7 @@ import sqlalchemy as sa
 from settlement.ledger.backups import losses
 from settlement.ledger.postgres.database import reading, writing
 from settlement.nightly.recovery.comparison import require_in_step
+from settlement.nightly.recovery.homes import Home, home_of
 from settlement.nightly.recovery.register import (
     IN_HOME,
     IN_OUTBOX,
@@ -18,7 +19,6 @@ from settlement.nightly.recovery.register import (
     keeping,
     load_register,
 )
-from settlement.system.settings import Settings
 
 
 @contextmanager
@@ -31,18 +31,24 @@ def guarding_numbers(engine: sa.Engine, folder: Path) -> Iterator[None]:
     register_issued(engine, folder)
 
 
-def register_outbox(folder: Path) -> None:
+def register_outbox(engine: sa.Engine, folder: Path) -> None:
     """From then on, commands in this home compare the ledger with it, whatever is restored."""
-    with _own_register(folder) as (_, register):
+    with reading(engine) as connection:
+        home = home_of(connection, [folder])
+    with _own_register(home, folder) as (_, register):
         register.outboxes = sorted({*register.outboxes, folder.resolve()})
 
 
 def register_issued(engine: sa.Engine, folder: Path) -> None:
     """Notes the ledger's invoices in this home, and in the ledger where the registers are.
 
-    So either can be lost. `folder` is the outbox, or wherever else the documents go.
+    So either can be lost. `folder` is the outbox, or wherever else the documents go. Call it only
+    once the ledger is known to be in step, as it ties the register to the ledger.
     """
-    with _own_register(folder) as (path, register), reading(engine) as connection:
+    with reading(engine) as connection:
+        home = home_of(connection, [folder])
+    with _own_register(home, folder) as (path, register), reading(engine) as connection:
+        register.marks = sorted({*register.marks, *home.marks})
         register.add_invoices(issued_invoices(connection))
         known = losses.known_registers(connection)
     paths = [path for path in (path, folder.resolve() / IN_OUTBOX) if path.exists()]
@@ -52,10 +58,9 @@ def register_issued(engine: sa.Engine, folder: Path) -> None:
 
 
 @contextmanager
-def _own_register(folder: Path) -> Iterator[tuple[Path, Register]]:
+def _own_register(home: Home, folder: Path) -> Iterator[tuple[Path, Register]]:
     # With a server's database and a folder for documents, a command needs no home to write in.
-    home = Settings().home
-    path = (home if _can_be_written(home) else folder.resolve()) / IN_HOME
+    path = (home.folder if _can_be_written(home.folder) else folder.resolve()) / IN_HOME
     with keeping(path):
         stored = load_register(path)
         register = stored.model_copy() if stored else Register.new()

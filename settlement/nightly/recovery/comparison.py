@@ -14,6 +14,7 @@ from settlement.ledger.backups import losses
 from settlement.ledger.books.lost import lost_invoices
 from settlement.ledger.postgres.database import reading
 from settlement.nightly.recovery import traces
+from settlement.nightly.recovery.homes import home_of
 from settlement.nightly.recovery.register import (
     IN_HOME,
     IN_OUTBOX,
@@ -22,7 +23,6 @@ from settlement.nightly.recovery.register import (
     SentStatement,
     load_register,
 )
-from settlement.system.settings import Settings
 
 
 class LedgerBehindError(SettlementError):
@@ -71,7 +71,8 @@ class Mismatch:
                 f" compared with {some(sorted(map(str, self.places)))}.",
                 *(f"  - {finding}" for finding in self.findings),
                 "Check that this is the right database and the right outbox, and restore a newer"
-                " backup if there is one; see docs/operator/recovery.md."
+                " backup if there is one; see docs/operator/recovery.md. If those documents are"
+                " another ledger's, give this one a SETTLEMENT_HOME and folders of its own."
                 f" To go on from this one, run `settlement db resume --reason TEXT{options}`.",
             ]
         )
@@ -84,16 +85,18 @@ def mismatch(engine: sa.Engine, folders: Collection[Path] = ()) -> str | None:
     """
     with reading(engine) as connection:
         known = losses.known_registers(connection)
+        home, usual_home = home_of(connection, folders).folder, home_of(connection).folder
     # Read before the ledger is, so that a night at work cannot make them seem ahead of it.
-    sent = Sent.read(known, folders)
+    sent = Sent.read(home, known, folders)
     with reading(engine) as connection:
         found = sent.compare(connection)
     if not found:
         return None
-    on_record = Sent.read(known, ())
+    on_record = Sent.read(usual_home, known, ())
     looked_in = {*on_record.invoice_files, *(path.parent for path in on_record.registers)}
     given = {folder.resolve() for folder in folders}
-    return found.explained((given & found.places) - looked_in)
+    is_found_by_folder = home != usual_home
+    return found.explained(given if is_found_by_folder else (given & found.places) - looked_in)
 
 
 def require_in_step(engine: sa.Engine, folders: Collection[Path] = ()) -> None:
@@ -108,10 +111,13 @@ class Sent:
 
     @classmethod
     def read(
-        cls, known: Iterable[Path], folders: Collection[Path], forgotten: Collection[Path] = ()
+        cls,
+        home: Path,
+        known: Iterable[Path],
+        folders: Collection[Path],
+        forgotten: Collection[Path] = (),
     ) -> "Sent":
         """`known` are the ledger's registers. An old backup may not know of this home's."""
-        home = Settings().home
         folders = [folder.resolve() for folder in folders]
         own = load_register(home / IN_HOME) or Register.new()
         outboxes = [home / "outbox", *own.outboxes, *folders]

@@ -72,6 +72,8 @@ class Register(BaseModel):
     cancelled: list[SentInvoice] = []
     """The lost invoices whose notices are written."""
     outboxes: list[Path] = []
+    marks: list[str] = []
+    """What a home knows its ledger by."""
 
     @classmethod
     def new(cls) -> "Register":

@@ -18,6 +18,7 @@ from settlement.ledger.postgres.database import reading, writing
 from settlement.ledger.runs import list_runs
 from settlement.nightly.recovery.cancellations import FOLDER, write_cancellations
 from settlement.nightly.recovery.comparison import Mismatch, Sent
+from settlement.nightly.recovery.homes import home_of
 from settlement.nightly.recovery.register import IN_HOME, keeping, load_register
 from settlement.system.settings import Settings
 
@@ -69,8 +70,8 @@ def resume(
         raise SettlementError(f"{missing[0]} is not a folder.")
     forget = [folder.resolve() for folder in forget]
     with reading(engine) as connection:
-        known = losses.known_registers(connection)
-    sent = Sent.read(known, folders, forget)
+        known, home = losses.known_registers(connection), home_of(connection, folders).folder
+    sent = Sent.read(home, known, folders, forget)
     with (reading if dry_run else writing)(engine) as connection:
         lost = sent.compare(connection)
         to_settle = _to_settle(connection, lost)
@@ -80,7 +81,7 @@ def resume(
             losses.remove_registers(connection, [path for path in known if path.parent in forget])
             _accept(connection, lost, to_void, to_settle, reason.strip())
     if not dry_run:
-        _update_files(engine, lost, forget)
+        _update_files(engine, home, lost, forget)
     return Resumed(lost, to_settle, used + len(to_void) + 1)
 
 
@@ -121,16 +122,15 @@ def _accept(
         )
 
 
-def _update_files(engine: sa.Engine, lost: Mismatch, forget: Collection[Path]) -> None:
-    settings = Settings()
+def _update_files(engine: sa.Engine, home: Path, lost: Mismatch, forget: Collection[Path]) -> None:
     for path, register in lost.rewritten.items():
         if path.parent in lost.places:
             with keeping(path):
                 register.save(path)
     if forget:
-        with keeping(path := settings.home / IN_HOME):
+        with keeping(path := home / IN_HOME):
             if own := load_register(path):
                 own.outboxes = [outbox for outbox in own.outboxes if outbox not in forget]
                 own.save(path)
     with reading(engine) as connection:
-        write_cancellations(connection, settings.home)
+        write_cancellations(connection, Settings().home)
