@@ -9,6 +9,7 @@ import sqlalchemy as sa
 
 from settlement.charges.result import OMISSIONS, Result
 from settlement.core.errors import SettlementError
+from settlement.core.findings import MADE_UP_NOTICE
 from settlement.core.periods import Period
 from settlement.core.version import __version__
 from settlement.ledger import tables
@@ -18,6 +19,7 @@ from settlement.ledger.frames import content_hash, content_hashes, storing_frame
 from settlement.ledger.origins import as_stretches
 from settlement.ledger.postgres.bulk import copy_in
 from settlement.ledger.runs import Run, find_run, get_run, newest_run
+from settlement.ledger.summaries import is_made_up
 
 
 @dataclass(frozen=True)
@@ -36,7 +38,11 @@ def store_run(
     lines_hash = content_hash(result.lines)
     identity = Identity.of(result, hashes, lines_hash, basis)
     latest = find_run(connection, result.period)
-    if latest and repeats(connection, latest, identity, frames):
+    # The same figures are not the same run once their source is no longer marked as a sample.
+    is_marked_alike = latest and is_made_up(connection, [latest]) == (
+        MADE_UP_NOTICE in (*result.inputs.notices, *result.notices)
+    )
+    if latest and is_marked_alike and repeats(connection, latest, identity, frames):
         return Recorded(latest, is_new=False)
     _keep_surplus_of_closed_month(connection, result, latest)
 

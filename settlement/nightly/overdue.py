@@ -7,7 +7,9 @@ import sqlalchemy as sa
 
 from settlement.core.findings import some
 from settlement.core.periods import Period, days_between
+from settlement.invoicing.gate.gaps import ONLY_SERVICES
 from settlement.invoicing.gate.scope import set_aside
+from settlement.ledger.books.periods import withdrawn_periods
 from settlement.ledger.failures import failed_periods
 from settlement.ledger.invoices import first_due_dates, last_closing_day
 from settlement.ledger.oversight import list_passed
@@ -23,6 +25,8 @@ class DueMonth:
     missing: list[date]
     begins_early: bool
     """It lacks only the days before the ledger's first, so that nothing has gone wrong."""
+    failed: list[date]
+    """Those of the missing days that have an open failure, which the gate stops for as well."""
 
     @property
     def report(self) -> str:
@@ -38,9 +42,10 @@ class DueMonth:
                 f"{overdue}: the ledger begins part way through it. Run {backfill} or `{by_hand}`."
                 " Otherwise its days go on the next month's invoice, with no monthly services."
             )
+        causes = [f"unsettled:{month}", *(f"failed:{day}" for day in self.failed)]
         return (
             f"{overdue}: these days are not settled: {some(list(map(str, self.missing)))}. Run"
-            f" {backfill}; or, if they will never come, `{by_hand} --pass unsettled:{month}"
+            f" {backfill}; or, if they will never come, `{by_hand} --pass {' --pass '.join(causes)}"
             " --reason TEXT`."
         )
 
@@ -52,7 +57,8 @@ def unbilled_months(connection: sa.Connection, through: date, wait: int) -> list
     """
     settled = {run.period for run in list_runs(connection, latest=True)}
     aside = set_aside(connection)
-    tried = {period.first_day for period in settled | (failed_periods(connection) - aside)}
+    failed = failed_periods(connection) - aside
+    tried = {period.first_day for period in settled | failed}
     if not tried:
         return []
     # A month with nothing in it counts too, once the past year has anything before it.
@@ -60,14 +66,19 @@ def unbilled_months(connection: sa.Connection, through: date, wait: int) -> list
     months = set(map(Period.month_of, (*tried, *days_between(recent, through)))) - aside
     ended = sorted(month for month in months if month.last_day <= through - timedelta(days=wait))
     billed = set(first_due_dates(connection, list(map(str, ended)))["period"])
-    passed = {passed.cause for passed in list_passed(connection)}
+    billed -= set(map(str, withdrawn_periods(connection)))  # a sample's bill is not the month's
+    passes = list_passed(connection)
     closed = last_closing_day(connection) or date.min
 
     due = []
     for month in (month for month in ended if str(month) not in billed):
         missing = [day for day in month.days if Period.day(day) not in settled]
         begins_early = bool(missing) and missing[-1] < min(tried)
-        is_let_go = (begins_early or f"unsettled:{month}" in passed) and month.last_day <= closed
+        passed = {p.evidence for p in passes if p.cause == f"unsettled:{month}"}
+        # Days that were given up may come after all, and then the month's services are owed.
+        is_passed = bool(passed) if missing else ONLY_SERVICES in passed
+        is_let_go = (begins_early or is_passed) and month.last_day <= closed
         if not is_let_go:
-            due.append(DueMonth(month, missing, begins_early))
+            failed_days = [day for day in missing if Period.day(day) in failed]
+            due.append(DueMonth(month, missing, begins_early, failed_days))
     return due

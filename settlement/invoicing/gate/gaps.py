@@ -10,9 +10,11 @@ from settlement.core.findings import some
 from settlement.core.periods import ONE_DAY, Period, days_between
 from settlement.invoicing.gate.causes import Cause
 from settlement.invoicing.gate.scope import set_aside
-from settlement.ledger.books.periods import withdrawn_periods
 from settlement.ledger.invoices import last_closing_day
 from settlement.ledger.runs import list_runs
+
+ONLY_SERVICES = "monthly services"
+"""The evidence of a month that lacks nothing else. Passing it forgoes those services for good."""
 
 
 def gaps(connection: sa.Connection, closing: Period) -> tuple[list[Cause], list[Cause]]:
@@ -27,10 +29,14 @@ def gaps(connection: sa.Connection, closing: Period) -> tuple[list[Cause], list[
     first = closing.first_day if closing.kind == "month" else min(opened, last)
 
     months = {Period.month_of(period.first_day) for period in settled}
-    settled |= set_aside(connection) | withdrawn_periods(connection)
+    in_force, settled = settled, settled | set_aside(connection)
 
     def unsettled(start: date, end: date) -> list[date]:
         return [day for day in days_between(start, end) if Period.day(day) not in settled]
+
+    def without_services(month: Period, what: str, cure: str = "") -> Cause:
+        lacks_days = not in_force.issuperset(map(Period.day, month.days))
+        return Cause("unsettled", month, what, cure, what if lacks_days else ONLY_SERVICES)
 
     within = [
         _gap(
@@ -45,7 +51,8 @@ def gaps(connection: sa.Connection, closing: Period) -> tuple[list[Cause], list[
             f"Run `settlement settle {closing} --source SRC`, or bill its days alone with"
             f" `settlement invoice --through {last}`."
         )
-        within.append(_gap(closing, f"The monthly services of {closing} are not settled.", cure))
+        what = f"The monthly services of {closing} are not settled."
+        within.append(without_services(closing, what, cure))
 
     later = "are not settled, and are left for a later invoice"
     earlier = [
@@ -53,7 +60,7 @@ def gaps(connection: sa.Connection, closing: Period) -> tuple[list[Cause], list[
         for month, days in _by_month(unsettled(opened, first - ONE_DAY))
     ]
     earlier += [
-        _gap(month, f"The monthly services of this month {later}: {month}.")
+        without_services(month, f"The monthly services of this month {later}: {month}.")
         for month in sorted(months - settled)
         if month.last_day <= last
     ]

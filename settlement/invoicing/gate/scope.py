@@ -12,15 +12,14 @@ from settlement.ledger.runs import list_runs
 def set_aside(connection: sa.Connection) -> set[Period]:
     """Closed months with their days, and what a person has withdrawn.
 
-    A sample withdrawn from among real days is not: that day's real data is still to come.
+    A withdrawn sample is not, unless the ledger is a trial one: its real data may be still to come.
     """
     closed, withdrawn = closed_months(connection), withdrawn_periods(connection)
     if withdrawn:
         made_up, in_force = made_up_run_ids(connection), list_runs(connection, latest=True)
-        if in_force and made_up.isdisjoint(run.id for run in in_force):
+        if made_up.isdisjoint(run.id for run in in_force):
             last = {run.period: run.id for run in list_runs(connection)}
-            start = min(run.period.first_day for run in in_force)
-            withdrawn = {p for p in withdrawn if last[p] not in made_up or p.last_day < start}
+            withdrawn = {p for p in withdrawn if last[p] not in made_up}
     return withdrawn | closed | {Period.day(day) for month in closed for day in month.days}
 
 

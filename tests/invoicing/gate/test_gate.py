@@ -1,6 +1,7 @@
 """The causes that stop an invoice, and a person's passing them. A plain day pays GEN $50."""
 
 import json
+import re
 from datetime import UTC, date, datetime, timedelta
 
 import pytest
@@ -10,6 +11,7 @@ from settlement.ledger.failures import note_failure
 from settlement.ledger.oversight import Night, record_night
 from settlement.ledger.postgres.database import reading, writing
 from settlement.nightly.overdue import unbilled_months
+from settlement.nightly.plan import plan_night
 from settlement.nightly.status import status_of
 from tests.invoicing.books import market_day
 
@@ -58,6 +60,9 @@ def test_made_up_runs_among_real_ones_stop_an_invoice(books, cli, tmp_path):
     books.settle(TUESDAY)
     refusal = cli("invoice", "--through", TUESDAY, ok=False).err
     assert f"mixes made-up data ({MONDAY}) with real data ({TUESDAY})" in refusal
+    (sample / "MADE_UP.txt").unlink()  # the data was real, and the marker had been left behind
+    cli("settle", MONDAY, "--source", sample)
+    assert books.invoice(TUESDAY)["GEN"] == (1, "100.00")
 
 
 def test_a_month_with_a_gap_is_overdue_until_a_person_closes_it(books, cli):
@@ -110,3 +115,75 @@ def test_an_outage_is_a_cause_and_hides_no_refusal(books, cli):
     assert "row 7 is wrong" in cli("invoice", "--through", MONDAY, ok=False).err
     books.settle(MONDAY)
     cli("invoice", "--through", MONDAY)
+
+
+def due(books, through):
+    with reading(books.engine) as connection:
+        months = unbilled_months(connection, date.fromisoformat(through), 0)
+    return [(str(month.month), len(month.missing)) for month in months]
+
+
+def settle_sample(day, cli, folder):
+    (market_day(day).write(folder) / "MADE_UP.txt").write_text("Made up.")
+    cli("settle", day, "--source", folder)
+
+
+@pytest.mark.slow
+def test_a_withdrawn_sample_day_does_not_stand_in_for_the_real_one(february, cli, tmp_path):
+    settle_sample(MONDAY, cli, tmp_path / "sample")
+    cli("books", "withdraw", MONDAY, "--reason", "A trial")
+    for closing in (["2023-02"], ["--through", TUESDAY]):
+        refusal = cli("invoice", *closing, ok=False).err
+        assert f"Run `settlement backfill {MONDAY} {MONDAY} --source SRC`" in refusal
+    february.settle(MONDAY)
+    february.settle_month("2023-02", ("2023-01-01", "0.05"))
+    assert february.invoice("2023-02") == {"GEN": (1, "1400.00"), "LSE": (2, "-1400.00")}
+
+
+@pytest.mark.slow
+def test_a_night_settles_the_real_first_day_in_place_of_a_withdrawn_sample(books, cli, tmp_path):
+    def planned():
+        with reading(books.engine) as connection:
+            plan = plan_night(connection, date(2023, 2, 7), 0, since=date(2023, 2, 6))
+        return list(map(str, plan.days))
+
+    settle_sample(MONDAY, cli, tmp_path / "sample")
+    cli("books", "withdraw", MONDAY, "--reason", "A trial")
+    assert planned() == [MONDAY, TUESDAY]
+    books.settle(TUESDAY)
+    assert planned() == [MONDAY, TUESDAY]
+
+
+@pytest.mark.slow
+def test_a_month_is_due_again_when_a_day_that_was_given_up_comes(february, cli):
+    give_up = ("--pass", "unsettled:2023-02", "--reason", "It will never come")
+    cli("books", "withdraw", MONDAY, "--reason", "Wrong files")
+    assert due(february, "2023-03-01") == [("2023-02", 1)]
+    cli("invoice", "--through", "2023-02-28", *give_up)
+    assert due(february, "2023-03-01") == []
+    february.settle(MONDAY)
+    assert due(february, "2023-03-01") == [("2023-02", 0)], "its monthly services are owed"
+    cli("invoice", "2023-02", *give_up)
+    assert due(february, "2023-03-01") == []
+
+
+@pytest.mark.slow
+def test_a_samples_invoice_is_not_the_real_months(february, cli, tmp_path):
+    (sample := tmp_path / "sample").mkdir()
+    (sample / "MADE_UP.txt").write_text("Made up.")
+    cli("settle", "2023-02", "--source", sample)
+    cli("invoice", "2023-02", "--pass", "made-up", "--reason", "A trial")
+    assert due(february, "2023-03-01") == []
+    cli("books", "withdraw", "2023-02", "--reason", "A trial")
+    assert due(february, "2023-03-01") == [("2023-02", 0)]
+
+
+@pytest.mark.slow
+def test_the_cure_for_an_overdue_month_works_as_it_is_printed(books, cli):
+    for day in ("2023-02-26", "2023-02-28"):
+        books.settle(day)
+    fail(books, "2023-02-27", "No files.", "late")
+    said = cli("status", "--through", "2023-03-10", ok=False).out
+    [cure] = re.findall(r"never come, `settlement (.*?)`", said)
+    assert "Issued invoices 1 to 2" in cli(*cure.split()).err
+    assert due(books, "2023-03-10") == []
