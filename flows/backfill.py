@@ -61,7 +61,7 @@ def backfill_flow(
         rules: The path of a TOML overlay on the rulebook.
         workers: How many days to compute at once.
         dask: The address of a Dask scheduler to compute them on.
-        accept_losses: Record new versions even where they lack data that the last ones had.
+        accept_losses: Go on where a period has lost data, or a night is waiting for more.
     """
     days = Period.spanning(first, last).days
     source, rules = check_locations(source, rules, last)

@@ -33,11 +33,14 @@ def settle(
     from settlement.charges.result import Result
     from settlement.core.periods import Period
     from settlement.invoicing.gate.causes import warnings_after
+    from settlement.ledger.failures import failed_periods
     from settlement.ledger.postgres.database import open_ledger, reading
-    from settlement.ledger.runs import load_notices, load_totals
+    from settlement.ledger.runs import find_run, load_notices, load_totals
     from settlement.pipeline import runner
     from settlement.pipeline.completeness.changes import what_moved
+    from settlement.pipeline.completeness.contents import Contents
     from settlement.pipeline.completeness.losses import losses
+    from settlement.pipeline.completeness.neighbours import lacking
     from settlement.sources.locate import open_source
 
     settled, inputs, lost = Period.parse(period), open_source(source), []
@@ -45,7 +48,10 @@ def settle(
 
         def note_losses(result: Result) -> None:
             with reading(engine) as connection:
-                lost.extend(losses(connection, result.inputs))
+                if find_run(connection, settled):
+                    lost.extend(losses(connection, result.inputs))
+                elif settled in failed_periods(connection):  # a night may be waiting for more
+                    lost.extend(lacking(connection, Contents.of(result.inputs, result.omissions)))
 
         own, *carried = runner.settle(engine, settled, inputs, rules, note_losses)
         with reading(engine) as connection:

@@ -178,3 +178,16 @@ def test_a_correction_with_a_row_missing_stays_failed_when_the_surplus_is_carrie
     runner.settle(engine, Period.day(DAYS[-3]), Folder(surplus_day(DAYS[-3]).write(tmp_path / "b")))
     assert versions(engine)[str(SETTLED)] == 2
     assert open_failures(engine) == [(str(SETTLED), "late")]
+
+
+@pytest.mark.slow
+def test_a_backfill_does_not_settle_what_a_night_is_waiting_for(engine, cli, tmp_path):
+    made = market(NEW)
+    del made.tables["agc"]
+    with pytest.raises(InputError) as wait:
+        watched(engine, made, tmp_path)
+    judge_failure(engine, Period.day(NEW), wait.value, str(tmp_path))
+    with pytest.raises(InputError, match="agc: has had rows"):
+        watched(engine, made, tmp_path, "losses")
+    assert str(NEW) not in versions(engine)
+    assert "Lost: agc: has had rows" in cli("settle", NEW, "--source", tmp_path).err

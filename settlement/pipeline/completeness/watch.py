@@ -12,6 +12,7 @@ import sqlalchemy as sa
 from settlement.charges.result import Result
 from settlement.core.errors import InputError, Problem, SettlementError
 from settlement.core.periods import Period
+from settlement.ledger.failures import failed_periods
 from settlement.ledger.postgres.database import reading
 from settlement.ledger.runs import Run, find_run
 from settlement.pipeline.completeness.contents import Contents
@@ -21,7 +22,8 @@ from settlement.pipeline.runner import DayJob
 from settlement.sources.locate import open_source
 
 Vigilance = Literal["none", "losses", "all"]
-"""What is refused: nothing; what the last version had; or also what the neighbours have."""
+"""What is refused: nothing; what the last version had, and for a period that has failed what its
+neighbours have; or both of those for every period."""
 
 
 @dataclass
@@ -47,7 +49,9 @@ class Watch:
             else:
                 own = Contents.of(result.inputs, result.omissions)
                 problems = lacking(connection, own, self._after(connection, period))
-                is_refused, self._outlines = self.vigilance == "all", {period: own}
+                # Recording a period clears its failure, so a backfill must not undo a night's wait.
+                is_held = self.vigilance == "losses" and period in failed_periods(connection)
+                is_refused, self._outlines = self.vigilance == "all" or is_held, {period: own}
         if problems and is_refused:
             raise InputError(str(period), [_with_cure(problem, period) for problem in problems])
         self.remarks += [f"{period} was settled all the same. {problem}" for problem in problems]
