@@ -3,7 +3,7 @@
 import json
 import os
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -22,6 +22,7 @@ from settlement.system.settings import Settings
 
 LONGEST_MESSAGE = 3000  # chat services refuse much more
 SECONDS_TO_STOP = 60
+SECONDS_TO_RECORD = 20
 
 
 def keep_notifier(slug: str) -> None:
@@ -47,7 +48,9 @@ def notify(slug: str | None, message: str) -> None:
 
 
 @contextmanager
-def ending_after(seconds: int, slug: str | None, subject: str) -> Iterator[None]:
+def ending_after(
+    seconds: int, slug: str | None, subject: str, record: Callable[[str], None]
+) -> Iterator[None]:
     """Ends the process if Prefect's own timeout cannot: it cannot interrupt a thread that is
     stuck on a dead mount, say. Each write is one transaction, so nothing is left half done."""
 
@@ -55,6 +58,10 @@ def ending_after(seconds: int, slug: str | None, subject: str) -> Iterator[None]
         message = f"{subject}: it was stuck after {seconds:,} s (--timeout), and has been ended."
         progress(message)
         notify(slug, message)
+        # In a thread, as the ledger may be what is stuck.
+        recording = threading.Thread(target=record, args=[message], daemon=True)
+        recording.start()
+        recording.join(SECONDS_TO_RECORD)
         os._exit(1)
 
     timer = threading.Timer(seconds + min(seconds, SECONDS_TO_STOP), end)

@@ -40,7 +40,7 @@ def backfill(
     ] = None,
     accept_losses: Annotated[
         bool,
-        typer.Option("--accept-losses", help="Go on where a settled period has lost data."),
+        typer.Option("--accept-losses", help="Go on where a period has lost or lacks data."),
     ] = False,
 ) -> None:
     """Settle a range of days, as a Prefect flow.
@@ -164,8 +164,11 @@ def schedule(
         _run_nights(settings, home, last_day if once else None, cron)
     except PrefectDownError as outage:
         from flows import alerts
+        from flows.night_work import note_stop
 
         alerts.notify(notify, f"Night of {last_day}: {outage}")
+        if once:
+            note_stop(settings, last_day, str(outage))
         raise
 
 

@@ -1,5 +1,6 @@
 """One try at a night: settle, invoice, send and back up."""
 
+from contextlib import suppress
 from datetime import UTC, date, datetime
 from pathlib import Path
 
@@ -16,7 +17,7 @@ from settlement.invoicing.gate.causes import open_causes
 from settlement.invoicing.issuing import issue_invoices
 from settlement.ledger.backups.rotation import back_up_and_rotate
 from settlement.ledger.oversight import Night, record_night
-from settlement.ledger.postgres.database import reading
+from settlement.ledger.postgres.database import open_ledger, reading
 from settlement.nightly.outbox import Outbox
 from settlement.nightly.overdue import DAYS_TO_INVOICE_BY_HAND, DueMonth, unbilled_months
 from settlement.nightly.plan import Plan, plan_night
@@ -50,7 +51,7 @@ def work_through_night(
     statements, invoices = steps.run("fill outbox", through, lambda: outbox.fill(engine))
     if statements or invoices:
         say(f"Wrote {statements:,} statement(s) and {invoices:,} invoice(s) to {outbox.folder}.")
-    note_night(engine, settings, through, plan.first_day, None)
+    _note_night(engine, settings, through, plan.first_day, None)
     # Once a night, or the tries of one bad night would push out the backups of good ones.
     if settings.backups and not (outcome.late and may_retry):
         folder, keep = Path(settings.backups), settings.keep_backups
@@ -63,7 +64,13 @@ def outdated_months(engine: sa.Engine) -> set[Period]:
         return {c.period for c in open_causes(connection) if c.kind in ("stale", "history")}
 
 
-def note_night(
+def note_stop(settings: NightSettings, through: date, reason: str) -> None:
+    """For `status`, if the ledger can be reached."""
+    with suppress(SettlementError), open_ledger() as engine:
+        _note_night(engine, settings, through, None, reason)
+
+
+def _note_night(
     engine: sa.Engine,
     settings: NightSettings,
     through: date,

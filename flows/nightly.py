@@ -1,9 +1,10 @@
 """The nightly flow: brings the ledger and the outbox up to the last closed day."""
 
 import logging
-from contextlib import suppress
+from contextvars import copy_context
 from dataclasses import dataclass, field
 from datetime import UTC, date, datetime
+from functools import partial
 from typing import Any
 
 from prefect import flow, task
@@ -14,7 +15,7 @@ from flows.alerts import ending_after, notify, notify_of_crash, print_reasons
 from flows.artifact import publish, publish_refusal
 from flows.hosting.runtime import hush_background_workers
 from flows.night_settings import NightSettings
-from flows.night_work import note_night, work_through_night
+from flows.night_work import note_stop, work_through_night
 from flows.outcome import IncompleteError, Outcome, say
 from settlement.core.errors import OutageError, SettlementError
 from settlement.ledger.postgres.database import open_ledger
@@ -51,8 +52,7 @@ def nightly(settings: NightSettings, through: date | None = None) -> Outcome:
         notify(settings.notify, f"Night of {tries.through}: {reason}{also}".strip())
         if is_stopped:
             publish_refusal("nightly", reason)
-            with suppress(SettlementError), open_ledger() as engine:
-                note_night(engine, settings, tries.through, None, reason)
+            note_stop(settings, tries.through, reason)
         if isinstance(error, TimeoutError):
             raise OutageError(reason) from None
         raise
@@ -69,6 +69,9 @@ class _Tries:
     has_told: bool = False
 
     def run(self) -> Outcome:
+        # Prefect's graph folds a task's inner tasks away, so the stages run as the flow's own.
+        of_the_flow = copy_context()
+
         @task(
             name="night",
             task_run_name=f"night of {self.through}",
@@ -79,7 +82,7 @@ class _Tries:
             timeout_seconds=self.settings.timeout,
         )
         def night() -> None:
-            self._try()
+            of_the_flow.run(self._try)
 
         night()
         return self.outcome
@@ -93,8 +96,10 @@ class _Tries:
     def _try(self) -> None:
         self.outcome.forget_failures()
         may_retry = self.retried < self.settings.retries
+        subject = f"Night of {self.through}"
+        record = partial(note_stop, self.settings, self.through)
         with (
-            ending_after(self.settings.timeout, self.settings.notify, f"Night of {self.through}"),
+            ending_after(self.settings.timeout, self.settings.notify, subject, record),
             open_ledger() as engine,
         ):
             work_through_night(engine, self.settings, self.through, self.outcome, may_retry)
