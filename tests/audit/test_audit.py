@@ -31,6 +31,7 @@ def test_diff_gives_the_amounts_and_the_row_behind_them(day, settle, cli):
     assert "Caused by:" in cli("diff", day.day).out
 
 
+@pytest.mark.slow
 def test_diff_names_rules_and_new_rows_and_keeps_others_data_from_a_participant(
     day, settle, cli, tmp_path
 ):

@@ -52,6 +52,7 @@ def watched(*arguments, env):
     return done, {day: int(held) for day, held in map(str.split, done.stdout.splitlines())}
 
 
+@pytest.mark.slow
 def test_days_in_parallel_give_the_ledger_of_settling_in_order_and_a_bad_one_is_listed(
     ledger, new_database, prefect_server, command, tmp_path
 ):

@@ -24,6 +24,7 @@ def test_nothing_unbilled_means_no_invoice(billed):
     assert billed.query("SELECT version, is_billed FROM report_periods") == [(3, True)]
 
 
+@pytest.mark.slow
 def test_a_third_correction_bills_only_its_own_difference(billed):
     for spin, number, amount in ((12, 3, "10.00"), (7, 5, "-25.00"), (11, 7, "20.00")):
         billed.settle(MONDAY, spin=spin)
@@ -73,6 +74,7 @@ def test_an_owner_that_was_never_invoiced_has_no_invoice_to_link_to(billed):
     assert billed.items(6, "corrects") == [("4",)]
 
 
+@pytest.mark.slow
 def test_adjustments_are_shown_by_month_and_charge_beside_new_charges(books):
     for day in ("2023-01-30", "2023-01-31", "2023-02-01"):
         books.settle(day)

@@ -136,6 +136,7 @@ def test_invisible_characters_neither_stop_an_invoice_nor_turn_its_amount_round(
         assert "pays Power Company $50.00" in shown(books.document(1, form), form)
 
 
+@pytest.mark.slow
 @given(st.text(), st.text())
 @example("a/b", "a_b")
 @example("GEN", "gen")

@@ -22,6 +22,8 @@ from tests.market_design.clearing.cases import (
 )
 from tests.market_design.clearing.made_up import disguised, renamed, tied_market
 
+pytestmark = pytest.mark.slow
+
 # These name one of several units that tie, in the order of their ids.
 _LABELS = ("last_unit", "contingency")
 
@@ -47,7 +49,6 @@ def test_awards_and_prices(regions, seed):
     assert assert_alike(run, tied_market(seed), seed)["prices"]["shadow_price"].max() > 0
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     ("seed", "run"),
     [
@@ -65,7 +66,6 @@ def test_every_table_of_a_study_of_offers(seed, run):
     assert len(assert_alike(run, tied_market(seed), seed)) > 10
 
 
-@pytest.mark.slow
 def test_the_studies_of_shortages():
     tables = source_tables(clear(case_of(tied_market(6), {"requirements": {}})))
     dearer = {"demand_curves": {"NYCA": {"total30": [{"price": 900}]}}}
@@ -89,7 +89,6 @@ def ties(notices):
     return [notice.message for notice in notices if notice.code == "tied_units"]
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("more", [{"zone": "B"}, {"emergency_rate": 50}, {"regulation_rate": 1}])
 def test_a_figure_that_costs_nothing_day_ahead_still_chooses_before_a_name(more):
     plain, swapped = (cleared(twins(*names, **more), 80) for names in ("AB", "BA"))
@@ -98,7 +97,6 @@ def test_a_figure_that_costs_nothing_day_ahead_still_chooses_before_a_name(more)
     assert not ties(plain.notices)
 
 
-@pytest.mark.slow
 def test_an_owners_load_chooses_before_a_name():
     plain, swapped = (
         cleared(twins(), [{"participant": owner, "zone": "A", "load_mw": 80}]) for owner in "AB"
@@ -117,7 +115,6 @@ def tripped(units):
     return surprises_of(day_ahead(case_of(market(units, 80), rules)), seed=1)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("more", [{"ramp_rate": 2}, {"start_cost": 900}])
 def test_a_seed_trips_the_same_unit_under_any_name(more):
     plain, swapped = (tripped(twins(*names, **more)) for names in ("AB", "BA"))

@@ -6,6 +6,7 @@ from decimal import Decimal
 from fractions import Fraction
 
 import polars as pl
+import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
@@ -110,6 +111,7 @@ def test_amounts_equal_the_plain_calculation_and_pools_balance(day, opening):
     assert regulation == opening - settled.closing_surplus
 
 
+@pytest.mark.slow
 @settings(max_examples=8)
 @given(market_days(), st.randoms(use_true_random=True))
 def test_the_order_of_rows_does_not_matter(day, random):
@@ -122,6 +124,7 @@ def test_the_order_of_rows_does_not_matter(day, random):
     assert after.notices == before.notices
 
 
+@pytest.mark.slow
 @settings(max_examples=8)
 @given(market_days(events=False), st.data())
 def test_splitting_an_interval_changes_no_capacity_amount(day, data):
@@ -142,6 +145,7 @@ def test_splitting_an_interval_changes_no_capacity_amount(day, data):
     assert amounts(day.settle().lines) == amounts(before)
 
 
+@pytest.mark.slow
 @settings(max_examples=8)
 @given(market_days())
 def test_prices_cascade(day):

@@ -35,6 +35,7 @@ def crawl(client, keep=lambda address: True):
     return pages
 
 
+@pytest.mark.slow
 def test_every_link_of_a_participant_works_and_its_name_stays_text(portal):
     pages = crawl(portal.browser(ODD))
     assert not any("<script" in page or "<i>" in page for page in pages.values())
@@ -48,6 +49,7 @@ def test_every_link_of_a_participant_works_and_its_name_stays_text(portal):
     assert any('id="net">-$38.20' in pages[address] for address in pages if "/changes" in address)
 
 
+@pytest.mark.slow
 def test_every_link_of_the_operator_works(portal):
     def keep(address):
         return "month=" not in address and ("/participants/" not in address or "/GEN" in address)

@@ -94,6 +94,7 @@ def test_gaps_are_refused(spoil, message):
         day.settle()
 
 
+@pytest.mark.slow
 def test_from_the_operators_totals_to_a_reconciled_bill(cli, new_database, monkeypatch, tmp_path):
     """Three equal loads share $100. The operator gives A the odd cent, which A cannot know."""
     market = MarketDay().price(1, "spin", da=10).schedule(1, da={"spin_mw": 10})

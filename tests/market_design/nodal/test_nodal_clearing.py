@@ -155,6 +155,7 @@ def check_duals(snapshot, buses):
     return seen
 
 
+@pytest.mark.slow
 def test_duals_agree_with_perturbation_on_three_buses():
     cases = (read_case(busy_triangle(seed), "da") for seed in (5, 7, 8, 9, 10, 17))
     seen = sum((check_duals(case.snapshots[0], range(3)) for case in cases), Counter())
