@@ -74,7 +74,7 @@ def invoice(
         folder.mkdir(parents=True, exist_ok=True)
     with open_ledger() as engine:
         if dry_run:
-            require_in_step(engine, [folder])
+            require_in_step(engine, [out] if out else [])
         with nullcontext() if dry_run else guarding_numbers(engine, folder):
             issued = issue_invoices(
                 engine, closing, issued_on=issued_on, source=rates, dry_run=dry_run, waiver=waiver
