@@ -116,9 +116,9 @@ def _header_faults(
             faults["participant"] = (
                 'is missing. Add it, or put participant = "ACME" in mapping.toml.'
             )
-        elif header := next((h for h in columns.unknown if _names_several(cells[h])), None):
+        elif owner := next((h for h in columns.unknown if _names_several(cells[h])), None):
             faults["participant"] = (
-                f"is missing, and {plain(header)!r} may name several, so the rows are not all taken"
+                f"is missing, and {plain(owner)!r} may name several, so the rows are not all taken"
                 f" for {mapping.participant}'s. Name that in mapping.toml, under [columns] or in"
                 " `ignore`."
             )
