@@ -75,7 +75,7 @@ def test_a_night_that_waits_too_long_is_stopped_tried_again_and_told(
     assert f"night of {DAY}  It was stopped" in cli("status", ok=False).out
 
 
-def test_a_night_stuck_in_a_read_is_ended(ledger, night, webhook, tmp_path):
+def test_a_night_stuck_in_a_read_is_ended(ledger, night, webhook, cli, tmp_path):
     regulating_day(DAY).write(tmp_path / "source")
     (tmp_path / "sitecustomize.py").write_text(DEAD_MOUNT)
     with pytest.MonkeyPatch.context() as patch:
@@ -83,6 +83,7 @@ def test_a_night_stuck_in_a_read_is_ended(ledger, night, webhook, tmp_path):
         night(DAY, "--timeout", 10, "--notify", webhook.slug, ok=False)
     assert "it was stuck after 10 s" in webhook.messages[0]["text"]
     assert versions(ledger) == {}
+    assert "it was stuck after 10 s" in cli("status", ok=False).out
 
 
 def test_alerts_go_out_while_prefects_server_is_down_and_the_schedule_comes_back(
@@ -140,3 +141,10 @@ def test_alerts_go_out_while_prefects_server_is_down_and_the_schedule_comes_back
         lambda: httpx.get(f"http://127.0.0.1:{health_port}/health", timeout=120).is_success, served
     )
     assert not re.search("Traceback|Error:", served.log.read_text())
+
+
+def test_a_night_that_cannot_reach_prefect_shows_in_status(ledger, command, cli, tmp_path):
+    source = regulating_day(DAY).write(tmp_path / "source")
+    nowhere = {"PREFECT_API_URL": f"http://127.0.0.1:{free_port()}/api"}
+    command("schedule", "--source", source, "--once", "--through", DAY, env=nowhere, ok=False)
+    assert f"night of {DAY}  The Prefect server" in cli("status", ok=False).out

@@ -160,6 +160,9 @@ def test_a_run_is_named_by_its_day_and_its_stages_depend_on_each_other(
         nodes = httpx.get(f"{api.url}/flow_runs/{run['id']}/graph-v2", timeout=120).json()["nodes"]
         names = {id_: node["label"].removesuffix(" 2024-06-05") for id_, node in nodes}
         pairs = {(names.get(p["id"]), names[id_]) for id_, node in nodes for p in node["parents"]}
+        # The UI folds these away under another task.
+        folded = {names[id_] for id_, node in nodes if node["encapsulating"]}
+        assert folded <= {"read", "validate", "price", "charge"}
         return pairs if len(nodes) == 10 else None
 
     chain = ("read", "validate", "price", "charge", "record", "fill outbox", "back up")
