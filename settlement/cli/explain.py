@@ -53,7 +53,6 @@ def explain(
     from settlement.core.periods import Period
     from settlement.explain.find import find_line
     from settlement.explain.line import explain as explained
-    from settlement.explain.text import to_text
 
     within = Period.parse(period)
     names = {"participant": participant, "resource": resource, "charge": charge, "hour": hour}
@@ -63,6 +62,6 @@ def explain(
     if form is ExplainFormat.JSON:
         print(json.dumps(asdict(explanation), indent=2))
     else:
-        sys.stdout.write(to_text(explanation))
+        sys.stdout.write(str(explanation))
     if not (explanation.agrees or explanation.outdated):
         raise SettlementError("The stored amount could not be reproduced. Run `settlement verify`.")

@@ -8,7 +8,7 @@ from typing import Any
 
 from settlement.core.findings import show
 from settlement.core.periods import NEW_YORK, Period
-from settlement.explain.model import Section
+from settlement.explain.section import Section
 
 MOST_PLACES = 8
 

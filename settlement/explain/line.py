@@ -18,7 +18,8 @@ from settlement.core.periods import NEW_YORK, Period, stamp
 from settlement.core.version import __version__
 from settlement.explain import origins, performance, pools, prices, working
 from settlement.explain.figures import dollars
-from settlement.explain.model import Explanation, Part, Section
+from settlement.explain.model import Explanation, Part
+from settlement.explain.section import Section
 from settlement.explain.settled import Settled, Stored
 from settlement.explain.subject import Subject
 from settlement.ledger.runs import NotFoundError, Run

@@ -1,6 +1,11 @@
 """An explanation as plain data. `dataclasses.asdict` makes it JSON; every figure is text."""
 
+import textwrap
 from dataclasses import dataclass
+from decimal import Decimal
+
+from settlement.explain.figures import dollars
+from settlement.explain.section import WIDTH, Section
 
 
 @dataclass(frozen=True)
@@ -11,19 +16,6 @@ class Part:
     """The formula with the row's numbers in it; empty if the charge gives no arithmetic."""
     exact: str
     """Dollars as a fraction, such as `-125/12`."""
-
-
-@dataclass(frozen=True)
-class Section:
-    """Some paragraphs, and then a table if there are `rows`."""
-
-    key: str
-    title: str
-    paragraphs: tuple[str, ...] = ()
-    columns: tuple[str, ...] = ()
-    rows: tuple[tuple[str, ...], ...] = ()
-    numeric: tuple[bool, ...] = ()
-    """Which columns hold numbers."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -53,6 +45,15 @@ class Explanation:
     sections: tuple[Section, ...]
 
     def __str__(self) -> str:
-        from settlement.explain.text import to_text  # which imports this module
-
-        return to_text(self)
+        amount = Decimal(self.amount)
+        direction = "owed by" if amount < 0 else "paid to"
+        resource = f" for {self.resource}" if self.resource else ""
+        version = f" version {self.version}" if self.version else ""
+        blocks = [
+            f"{self.title} ({self.charge})\n"
+            f"{dollars(abs(amount))}, {direction} {self.participant}{resource}\n"
+            f"Starting {self.period_start}, in {self.period}{version}"
+        ]
+        if self.warnings:
+            blocks.append(textwrap.fill(f"WARNING: {' '.join(self.warnings)}", WIDTH))
+        return "\n\n".join([*blocks, *map(str, self.sections)]) + "\n"

@@ -16,8 +16,8 @@ from schemas.table import Table
 from settlement.core.findings import FILE, ROW, some
 from settlement.core.inputs import Inputs
 from settlement.explain.figures import section
-from settlement.explain.model import Section
 from settlement.explain.prices import PriceUsed, prices_used
+from settlement.explain.section import Section
 from settlement.explain.subject import Subject
 from settlement.pricing.intervals import TIME_COLUMNS, hour_of, price_table
 

@@ -8,7 +8,7 @@ import polars as pl
 from settlement.charges.operating_reserves.payments import PAYMENTS
 from settlement.charges.regulation import performance
 from settlement.explain.figures import digits, labelled, section
-from settlement.explain.model import Section
+from settlement.explain.section import Section
 from settlement.explain.subject import Subject
 
 

@@ -11,7 +11,7 @@ from settlement.charges.registry import CHARGES
 from settlement.core.exact import total
 from settlement.explain.arithmetic import Row, with_numbers
 from settlement.explain.figures import dollars, labelled, section
-from settlement.explain.model import Section
+from settlement.explain.section import Section
 from settlement.explain.subject import Subject
 
 SHARE_COLUMNS = ("pool", "quantity", "total_quantity", "extra_cent", "posted_per_mwh")

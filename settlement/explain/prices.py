@@ -14,7 +14,7 @@ from schemas.day import PICKUP_EVENTS
 from schemas.prices import REGULATION_REQUIREMENTS
 from settlement.charges.reviews import price_setters
 from settlement.explain.figures import section
-from settlement.explain.model import Section
+from settlement.explain.section import Section
 from settlement.explain.subject import Subject
 from settlement.pricing.buses import bus_prices
 from settlement.pricing.cascade import PRICE_COLUMNS, Constraint, constraints_met

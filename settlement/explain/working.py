@@ -9,7 +9,8 @@ from settlement.core.exact import to_cents
 from settlement.explain import arithmetic, pools
 from settlement.explain.arithmetic import Row
 from settlement.explain.figures import cell, dollars, label, labelled, section
-from settlement.explain.model import Part, Section
+from settlement.explain.model import Part
+from settlement.explain.section import Section
 from settlement.explain.subject import Subject
 from settlement.pricing.intervals import SECONDS_PER_HOUR
 

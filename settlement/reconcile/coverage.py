@@ -236,6 +236,10 @@ def _not_given(
             yield Gap(charge.name, product)
         if charge.name == "regulation_movement" and _has_notice(run, "no_movement_price"):
             yield Gap(charge.name, "the movement price")
+        # Every supplier's performance charge is in the pool that a whole market shares.
+        is_shared = charge.name == "regulation_charge" and extent.is_whole
+        if is_shared and _has_notice(run, "no_performance_index"):
+            yield Gap(charge.name, INDEX)
         if charge.name in POOLS and extent.is_mistaken:
             yield Gap(charge.name, TOTALS)
         elif "loads" in charge.inputs and not (extent.is_whole and charge.recovers_pool):

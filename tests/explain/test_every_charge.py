@@ -17,7 +17,6 @@ from settlement.charges.result import INFORMATIONAL
 from settlement.core.line_key import LineKey
 from settlement.core.periods import Period
 from settlement.explain.line import explain_line
-from settlement.explain.text import to_text
 from settlement.ledger.postgres.database import reading
 from settlement.ledger.runs import list_runs, load_lines, load_report
 from settlement.pipeline import runner
@@ -103,9 +102,9 @@ def test_each_part_is_written_out_and_traced_to_its_rows(charge, explained):
     """A calculation is shown only if, worked in fractions, it gives the part."""
     assert explained[charge]
     for _, line, _, _ in explained[charge]:
-        assert all(part.calculation for part in line.parts), to_text(line)
+        assert all(part.calculation for part in line.parts), str(line)
         (inputs,) = (section for section in line.sections if section.key == "inputs")
-        assert {table for table, _, _ in inputs.rows} - {"resources"}, to_text(line)
+        assert {table for table, _, _ in inputs.rows} - {"resources"}, str(line)
 
 
 @pytest.mark.parametrize("charge", CHARGES)

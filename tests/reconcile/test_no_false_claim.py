@@ -6,6 +6,7 @@ import pytest
 from settlement import settle_day, settle_month
 from tests.reconcile.bills import DAY, MAPPING, RIGHT, bill, changed, found, supplier
 from tests.reconcile.test_not_checked import month_of
+from tests.support import MarketDay
 
 pytestmark = pytest.mark.slow
 
@@ -126,3 +127,11 @@ def test_a_true_up_of_one_day_does_not_mend_another(two_days):
     first = bill(on("2023-02-01", wrong) + on("2023-02-02", wrong))
     result = two_days.reconcile(bill(on("2023-02-02", RIGHT)), mapping=MAPPING, previous=first)
     assert found(result.changes, "day", "change", "outcome") == [("2023-02-02", "-4.00", "mended")]
+
+
+def test_a_loads_share_of_a_pool_with_an_assumed_index_is_not_disputed():
+    day = MarketDay(DAY).load().price(14, "regulation", da=10).schedule(14, {"regulation_mw": 20})
+    rows = bill([(None, "regulation_charge", DAY, 15, 100, "-156.00")])  # at an index of 0.8
+    result = day.settle().reconcile(rows, mapping=MAPPING, participant="LSE")
+    assert result.differences.is_empty()
+    assert found(result.not_checked, "ours", "wants") == [("-200.00", "performance_index")]

@@ -16,7 +16,8 @@ from settlement.core.line_key import LineKey
 from settlement.core.periods import MARKET_TIME_ZONE
 from settlement.explain.figures import cell, label
 from settlement.explain.line import explain
-from settlement.explain.model import Explanation, Section
+from settlement.explain.model import Explanation
+from settlement.explain.section import Section
 from settlement.explain.settled import Settled
 from settlement.pricing.intervals import SECONDS_PER_HOUR
 from settlement.reconcile.reconciliation import Reconciliation
