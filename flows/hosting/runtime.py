@@ -31,6 +31,8 @@ _DEFAULTS = {
     # Logs still reach Prefect's UI; the terminal shows our own progress.
     "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "CRITICAL",
     "PREFECT_INTERNAL_LOGGING_LEVEL": "CRITICAL",
+    # Five would take a minute for each call to a server that has gone, and a run makes many.
+    "PREFECT_CLIENT_MAX_RETRIES": "2",
 }
 
 # A server for one command has only to record its runs, and shares its cores with them.

@@ -99,7 +99,6 @@ def test_alerts_go_out_while_prefects_server_is_down_and_the_schedule_comes_back
         "PREFECT_RUNNER_SERVER_ENABLE": "true",
         "PREFECT_RUNNER_SERVER_HOST": "127.0.0.1",
         "PREFECT_RUNNER_SERVER_PORT": str(health_port := free_port()),
-        "PREFECT_CLIENT_MAX_RETRIES": "0",
         "DO_NOT_TRACK": "1",
     }
 
@@ -123,13 +122,24 @@ def test_alerts_go_out_while_prefects_server_is_down_and_the_schedule_comes_back
     served = background(*SETTLEMENT, "schedule", *options, "--cron", "0 0 29 2 *", env=environment)
     wait_until(lambda: "Serving" in served.log.read_text(), served)
 
-    server.terminate()
-    server.wait()
-    said = command("schedule", "--once", *options, env=environment, ok=False).err
-    assert "does not answer" in said
-    wait_until(lambda: len(webhook.messages) == 2, served)
-    assert all("does not answer" in message["text"] for message in webhook.messages)
-    assert "will start again" in served.log.read_text()
+    # The server goes while a night is under way, which the writer's lock keeps there.
+    regulating_day(DAY).write(source)
+    once = ("schedule", "--once", "--through", DAY, *options)
+    with ledger.begin() as holder:
+        holder.execute(sa.select(sa.func.pg_advisory_xact_lock(WRITERS_LOCK)))
+        under_way = background(*SETTLEMENT, *once, env=environment)
+        wait_until(lambda: rows(ledger, "SELECT FROM pg_locks WHERE NOT granted"), under_way)
+        server.terminate()
+        server.wait()
+    assert under_way.wait(600) == 1
+    assert "stopped answering during the run" in under_way.log.read_text()
+    assert "Traceback" not in under_way.log.read_text()
+    assert versions(ledger) == {DAY: 1}
+
+    assert "does not answer" in command(*once, env=environment, ok=False).err
+    wait_until(lambda: len(webhook.messages) == 3, served)
+    assert all("Prefect" in message["text"] for message in webhook.messages)
+    wait_until(lambda: "will start again" in served.log.read_text(), served)
 
     start_server()
     api = PrefectApi(environment["PREFECT_API_URL"])
