@@ -62,7 +62,7 @@ def test_a_balancing_line_down_to_its_shadow_prices_and_rows(settle, explain, cl
         ("rt_schedules", f"{DAY}/rt_schedules.csv", "2–5"),
     ]
     text = cli("explain", DAY, "--charge", "spin_balancing").out
-    assert "-$1.88, owed by GEN for UNIT" in text
+    assert "\n$1.88, owed by GEN for UNIT" in text
     assert "(10.5 − 10) × 3.01 × 900 / 3600" in text
 
 
