@@ -10,6 +10,7 @@ FAULT_ROUNDS sets how many rounds are played, and FAULT_SEED the first one's num
 import multiprocessing
 import os
 import random
+import shutil
 import signal
 import sys
 from dataclasses import dataclass
@@ -67,7 +68,9 @@ class Story:
         self.admin = engine_of(self.server.url).execution_options(isolation_level="AUTOCOMMIT")
         self.opening = self.copy("template1", "opening")
         migrate(engine_of(self.opening))
-        self.chapters = []
+        self.chapters, self.home = [], folder / "documents"
+        self.home.mkdir()
+        shutil.copytree(self.home, folder / "home_0")
 
     def copy(self, template, name):
         with self.admin.connect() as connection:
@@ -81,7 +84,7 @@ class Story:
     def environment(self, url):
         return {
             "SETTLEMENT_DATABASE_URL": url.render_as_string(),
-            "SETTLEMENT_HOME": str(self.folder / "documents"),
+            "SETTLEMENT_HOME": str(self.home),
         }
 
     def play(self, *arguments):
@@ -94,6 +97,13 @@ class Story:
             with pytest.raises(SystemExit, match=r"^0$"):
                 main()
         self.chapters.append(chapter)
+        shutil.copytree(self.home, self.folder / f"home_{len(self.chapters)}")
+
+    def rewind(self, commands):
+        """The home goes back too. A ledger that is behind the invoices in it would rightly stop."""
+        shutil.rmtree(self.home)
+        shutil.copytree(self.folder / f"home_{commands}", self.home)
+        return self.copy(self.after(commands).database, "disturbed")
 
 
 @pytest.fixture(scope="module")
@@ -164,7 +174,7 @@ def test_a_fault_changes_nothing(seed, story, forks, cli, monkeypatch, tmp_path)
     else:
         start = draw.randrange(len(story.chapters))
         played, end, kinds = [start], start + 1, [kind]
-    url = story.copy(story.after(start).database, "disturbed")
+    url = story.rewind(start)
     for name, value in story.environment(url).items():
         monkeypatch.setenv(name, value)
 
