@@ -78,7 +78,8 @@ class Story:
         self.tally[{0: "good nights", 1: "failed nights", KILLED: "killed nights"}[ended.code]] += 1
         if ended.code == 0:
             self.sound = set(self.market.truth)
-        if ended.code != KILLED and (not self.backups or self.draw.random() < 0.1):
+        is_due = self.draw.random() < 0.1 if self.backups else ended.code == 0
+        if is_due and ended.code != KILLED:
             self.backups.append(office.folder / f"{self.today}.zip")
             office.must("db", "backup", self.backups[-1])
 
