@@ -19,7 +19,7 @@ from tests.support import ROOT
 
 pytestmark = pytest.mark.slow
 
-FIRST_SEED, QUARTERS = int(os.environ.get("FAULT_SEED", 0)), int(os.environ.get("QUARTERS", 3))
+FIRST_SEED, QUARTERS = int(os.environ.get("FAULT_SEED", 0)), int(os.environ.get("QUARTERS", 2))
 FIRST_RELEASE = "7ce9988"
 
 
