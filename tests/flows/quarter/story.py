@@ -22,9 +22,9 @@ LOOK_BACK, INVOICE_AFTER, FIRST_NIGHT, CALM_NIGHTS = 2, 1, 6, 5
 
 
 class Story:
-    def __init__(self, seed, office, webhook, troubles=TROUBLES, chance=0.45):
+    def __init__(self, seed, office, webhook, troubles=TROUBLES, chance=0.45, fragile="*.csv"):
         self.draw, self.office, self.webhook = random.Random(seed), office, webhook
-        self.troubles, self.chance = troubles, chance
+        self.troubles, self.chance, self.fragile = troubles, chance, fragile
         self.market = Market(office.folder / "source", QUARTERS[seed % 2], self.draw)
         self.damaged = {}
         """The night on which each damaged day's files are mended. None stands for the months'."""
@@ -145,7 +145,7 @@ class Story:
 
     def _damage(self, day, how):
         self.market.deliver(day)
-        files = sorted((self.market.folder / str(day)).iterdir())
+        files = sorted((self.market.folder / str(day)).glob(self.fragile))
         # Until a day's pick-ups have been seen, nothing tells it from a quiet day.
         path = self.draw.choice([f for f in files if f.stem != "pickups" or day in self.sound])
         header, *lines = path.read_text().splitlines(keepends=True)

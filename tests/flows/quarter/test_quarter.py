@@ -69,4 +69,4 @@ def first_release(tmp_path_factory):
 def test_it_catches_the_first_release(trouble, caught_as, first_release, office, webhook):
     office.program = first_release
     with pytest.raises(AssertionError, match=caught_as):
-        Story(0, office, webhook, [trouble], chance=1).play()
+        Story(0, office, webhook, [trouble], chance=1, fragile="agc.csv").play()
