@@ -9,13 +9,14 @@ from settlement.ledger.invoices import load_journal
 from settlement.ledger.postgres.database import reading
 from tests.books.office import MONDAY, TUESDAY
 
+pytestmark = pytest.mark.slow
+
 
 def entries(cli, *options):
     rows = cli("journal", *options, "--format", "csv").rows
     return [(r["kind"], r["participant"], r["account"], r["debit"], r["credit"]) for r in rows]
 
 
-@pytest.mark.slow
 def test_a_closed_month_is_final_until_it_is_reopened(billed, cli):
     def journals():
         return [cli("journal", *basis, "2023-02").out for basis in ([], ["--issued"])]
@@ -112,7 +113,6 @@ def test_verify_finds_damage_to_the_books(billed, damage, fault):
     assert fault in " ".join(billed.faults())
 
 
-@pytest.mark.slow
 def test_a_forfeit_takes_back_what_a_closed_month_paid_and_no_more(office):
     def settle(month, january_cost):
         office.source()
@@ -153,7 +153,6 @@ def test_a_forfeit_takes_back_what_a_closed_month_paid_and_no_more(office):
         settle("2023-02", 36_000)
 
 
-@pytest.mark.slow
 def test_a_kept_accrual_outlasts_its_invoice_and_is_reversed_on_that_date(billed):
     def accruals(month):
         with reading(billed.engine) as connection:

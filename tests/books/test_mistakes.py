@@ -17,6 +17,8 @@ from tests.books.office import MONDAY, TUESDAY, day
 from tests.invoicing.books import market_day, shown
 from tests.support import MarketDay
 
+pytestmark = pytest.mark.slow
+
 
 def page(office, number, form="html"):
     return shown(office.document(number, form), form)
@@ -45,7 +47,6 @@ def test_a_forgotten_date_is_put_right(office, cli):
         assert refusal in cli("books", "void", number, "--reason", "Again", ok=False).err
 
 
-@pytest.mark.slow
 def test_a_void_invoices_payment_meets_its_successor(billed):
     billed.pay("LSE", -10000, "2023-02-08", "W-1", invoice=2)
     billed.void(2, on="2023-02-10")
@@ -92,7 +93,6 @@ def accepted_dispute(connection, expected):
     disputes.close_dispute(connection, holder, "GEN", number, "accepted", "So it is")
 
 
-@pytest.mark.slow
 def test_a_dispute_is_paid_once_even_if_its_line_is_corrected_too(billed, cli):
     adjust = ("books", "adjust", "--participant", "GEN", "--dispute", 1, "--reason", "Agreed")
     assert "no dispute 1" in cli(*adjust, ok=False).err
@@ -108,7 +108,6 @@ def test_a_dispute_is_paid_once_even_if_its_line_is_corrected_too(billed, cli):
     assert billed.invoice(MONDAY) == {"GEN": (4, "0.00"), "LSE": (5, "-10.00")}
 
 
-@pytest.mark.slow
 def test_a_withdrawn_day_is_reversed_and_settling_brings_it_back(billed, cli):
     assert (
         "reversed on the next invoice" in cli("books", "withdraw", MONDAY, "--reason", "Trial").err
@@ -126,7 +125,6 @@ def test_a_withdrawn_day_is_reversed_and_settling_brings_it_back(billed, cli):
     assert billed.invoice(MONDAY) == {"GEN": (5, "10000.00"), "LSE": (6, "-10000.00")}
 
 
-@pytest.mark.slow
 def test_a_sample_day_is_withdrawn_and_its_companies_are_never_billed(office, cli, tmp_path):
     cli("sample", tmp_path / "s", "--from", "2023-01-20", "--to", "2023-01-20", "--resources", 4)
     cli("settle", "2023-01-20", "--source", tmp_path / "s")
@@ -142,7 +140,6 @@ def test_a_sample_day_is_withdrawn_and_its_companies_are_never_billed(office, cl
     ]
 
 
-@pytest.mark.slow
 def test_a_surplus_follows_a_withdrawal_but_never_crosses_a_closed_month(office, cli, tmp_path):
     """On May 31 UNIT buys back at $25 the 10 MW of regulation it sold at $10, which leaves $150."""
     may = MarketDay("2024-05-31").price(23, "regulation", da=10, rt=25).load()
@@ -163,7 +160,6 @@ def test_a_surplus_follows_a_withdrawal_but_never_crosses_a_closed_month(office,
     assert "surplus carried out of 2024-05, which is closed" in refused.err
 
 
-@pytest.mark.slow
 def test_a_month_is_withdrawn_with_or_without_its_days(office):
     for each in Period.parse("2023-02").days:
         office.settle(each)
@@ -177,7 +173,6 @@ def test_a_month_is_withdrawn_with_or_without_its_days(office):
     assert office.invoice("2023-02")["GEN"] == (3, "-1350.00")
 
 
-@pytest.mark.slow
 def test_the_next_invoice_follows_and_replaces_those_that_were_lost(billed, cli):
     lost = [LostInvoice(4, "LSE", Decimal("-60.00"), day("2023-02-14"))]
     assert [each.number for each in billed.do(record_lost_invoices, lost, "Restored")] == [3, 4]
@@ -225,7 +220,6 @@ def test_no_record_can_be_changed(billed):
             billed.query(f"DELETE FROM {table}")
 
 
-@pytest.mark.slow
 def test_an_invoice_dated_before_the_credit_note_that_it_follows_is_pointed_out(billed):
     def notices(on):
         return " ".join(billed.issue(MONDAY, on, dry_run=True).notices)

@@ -21,6 +21,8 @@ from hypothesis.stateful import (
 from settlement.core.errors import SettlementError
 from tests.books.office import Office
 
+pytestmark = pytest.mark.slow
+
 DAYS = ["2023-01-30", "2023-01-31", "2023-02-01"]
 MONTHS = ["2023-01", "2023-02"]
 FIGURES = st.sampled_from(

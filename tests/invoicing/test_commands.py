@@ -7,6 +7,8 @@ import pytest
 
 from settlement.documents.files import FORMS
 
+pytestmark = pytest.mark.slow
+
 MONDAY = "2023-02-06"
 
 
@@ -14,7 +16,6 @@ def totals(finished):
     return [(row["number"], row["participant"], row["total"]) for row in finished.rows]
 
 
-@pytest.mark.slow
 def test_a_month_bills_what_its_weeks_left(february, cli):
     week = cli("invoice", "--through", "2023-02-07", "--format", "csv")
     assert totals(week) == [("1", "GEN", "350.00"), ("2", "LSE", "-350.00")]
@@ -56,14 +57,12 @@ def test_an_empty_ledger_has_nothing_to_invoice(ledger, cli):
     assert f"not settled: {MONDAY}." in cli("invoice", "--through", MONDAY, ok=False).err
 
 
-@pytest.mark.slow
 def test_a_month_needs_its_own_charges_settled(february, cli):
     assert "Run `settlement settle 2023-02 --source SRC`" in cli("invoice", "2023-02", ok=False).err
     days_alone = cli("invoice", "--through", "2023-02-28", "--dry-run")
     assert "not settled, and are left for a later invoice: 2023-02." in days_alone.err
 
 
-@pytest.mark.slow
 def test_a_gap_before_the_month_is_named_and_billed_once_it_is_filled(february):
     february.settle("2023-01-30")
     february.settle_month("2023-02")
@@ -75,7 +74,6 @@ def test_a_gap_before_the_month_is_named_and_billed_once_it_is_filled(february):
     assert february.items(3, "kind period") == [("charge", "2023-01-31")]
 
 
-@pytest.mark.slow
 def test_a_stale_month_is_never_invoiced(february, cli):
     february.settle_month("2023-02")
     february.settle(MONDAY, spin=12)

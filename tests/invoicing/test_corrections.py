@@ -4,6 +4,8 @@ import pytest
 
 from tests.invoicing.books import market_day, shown
 
+pytestmark = pytest.mark.slow
+
 MONDAY, TUESDAY = "2023-02-06", "2023-02-07"
 
 
@@ -24,7 +26,6 @@ def test_nothing_unbilled_means_no_invoice(billed):
     assert billed.query("SELECT version, is_billed FROM report_periods") == [(3, True)]
 
 
-@pytest.mark.slow
 def test_a_third_correction_bills_only_its_own_difference(billed):
     for spin, number, amount in ((12, 3, "10.00"), (7, 5, "-25.00"), (11, 7, "20.00")):
         billed.settle(MONDAY, spin=spin)
@@ -63,7 +64,6 @@ def test_a_resource_that_changes_owner_is_billed_to_each_for_its_own_days(books)
     assert books.items(5) == [("adjustment", MONDAY, "spin_day_ahead", "50.00", "3")]
 
 
-@pytest.mark.slow
 def test_an_owner_that_was_never_invoiced_has_no_invoice_to_link_to(billed):
     billed.settle(MONDAY, owner="NEW")
     assert billed.invoice(MONDAY) == {"GEN": (3, "-50.00"), "NEW": (4, "50.00")}
@@ -74,7 +74,6 @@ def test_an_owner_that_was_never_invoiced_has_no_invoice_to_link_to(billed):
     assert billed.items(6, "corrects") == [("4",)]
 
 
-@pytest.mark.slow
 def test_adjustments_are_shown_by_month_and_charge_beside_new_charges(books):
     for day in ("2023-01-30", "2023-01-31", "2023-02-01"):
         books.settle(day)
@@ -93,7 +92,6 @@ def test_adjustments_are_shown_by_month_and_charge_beside_new_charges(books):
         assert f"{spin} 10.0000 MWh 5.0000 50.00" in text
 
 
-@pytest.mark.slow
 def test_closing_an_earlier_day_leaves_later_days_alone(billed):
     billed.settle(TUESDAY)
     billed.invoice(TUESDAY)
@@ -113,7 +111,6 @@ def test_amounts_above_100_million_are_exact_in_every_form(books):
     assert books.faults() == []
 
 
-@pytest.mark.slow
 def test_a_months_own_charges_are_billed_at_its_end_and_corrected_like_any_other(february):
     def settle_black_start(annual_cost):
         february.source()

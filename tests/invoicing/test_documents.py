@@ -15,6 +15,8 @@ from settlement.documents.model import Column, Document, Listing, Party
 from settlement.documents.xlsx import to_xlsx
 from tests.invoicing.books import Page, market_day, pdf_pages, shown, workbook
 
+pytestmark = pytest.mark.slow
+
 MONDAY = "2023-02-06"
 
 
@@ -49,7 +51,6 @@ def test_missing_remittance_details_are_pointed_out(books):
     assert "SETTLEMENT_REMITTANCE is not set" in notice
 
 
-@pytest.mark.slow
 def test_a_long_invoice_numbers_its_pages_and_lists_every_day(february):
     february.invoice("2023-02-28")
     pages = pdf_pages(february.document(1, "pdf"))
@@ -136,7 +137,6 @@ def test_invisible_characters_neither_stop_an_invoice_nor_turn_its_amount_round(
         assert "pays Power Company $50.00" in shown(books.document(1, form), form)
 
 
-@pytest.mark.slow
 @given(st.text(), st.text())
 @example("a/b", "a_b")
 @example("GEN", "gen")
@@ -146,7 +146,6 @@ def test_file_names_are_plain_and_tell_ids_apart_on_any_file_system(one, other):
     assert (safe_name(one).lower() == safe_name(other).lower()) == (one == other)
 
 
-@pytest.mark.slow
 def test_a_large_round_gives_each_participant_its_own_documents(books):
     """Enough for worker processes: 121 equal loads share 10 MW × $121."""
     market = market_day("2023-02-01", price=121)

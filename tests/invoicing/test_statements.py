@@ -13,6 +13,8 @@ from settlement.ledger.postgres.database import reading
 from settlement.pipeline.days import record_day
 from tests.invoicing.books import market_day, result_of, shown, workbook
 
+pytestmark = pytest.mark.slow
+
 MONDAY = "2023-02-06"
 SPIN = "10-minute spinning reserve, day-ahead"
 READABLE = ("html", "pdf", "xlsx")
@@ -102,7 +104,6 @@ def test_a_month_names_its_unsettled_days(books, cli, tmp_path):
     assert "2023-02-05, 2023-02-07," in written.err
 
 
-@pytest.mark.slow
 def test_a_month_says_when_its_own_charges_are_missing_or_stale(february):
     assert "the monthly services are not settled yet" in read(february, "2023-02")
     february.settle_month("2023-02")
@@ -138,7 +139,6 @@ def test_only_the_participants_own_notices_and_informational_amounts_are_shown(b
     assert f"{MONDAY}: For the generator." in read(books, "2023-02")
 
 
-@pytest.mark.slow
 def test_lines_beyond_a_sheets_limit_go_on_to_another(february, monkeypatch):
     monkeypatch.setattr(xlsx, "ROWS_PER_SHEET", 20)
     sheets = workbook(statement(february, "2023-02", "xlsx"))

@@ -15,6 +15,8 @@ from settlement.sources.files import Folder
 from tests.operating import engine_of, rows, surplus_day, versions
 from tests.support import MarketDay
 
+pytestmark = pytest.mark.slow
+
 DAYS = [date(2024, 6, 1) + timedelta(n) for n in range(6)]
 SETTLED, NEW = DAYS[-2:]
 
@@ -180,7 +182,6 @@ def test_a_correction_with_a_row_missing_stays_failed_when_the_surplus_is_carrie
     assert open_failures(engine) == [(str(SETTLED), "late")]
 
 
-@pytest.mark.slow
 def test_a_backfill_does_not_settle_what_a_night_is_waiting_for(engine, cli, tmp_path):
     made = market(NEW)
     del made.tables["agc"]

@@ -14,6 +14,8 @@ from settlement.core.exact import divide, rounded, times
 from tests.reference.model import Model, instant, round_to
 from tests.support import NO_MW, MarketDay, amounts, iso
 
+pytestmark = pytest.mark.slow
+
 # Each era of regions and formulas, and both clock changes.
 DAYS = {
     "2005-10-30": ["NYCA", "EAST", "LI"],
@@ -111,7 +113,6 @@ def test_amounts_equal_the_plain_calculation_and_pools_balance(day, opening):
     assert regulation == opening - settled.closing_surplus
 
 
-@pytest.mark.slow
 @settings(max_examples=8)
 @given(market_days(), st.randoms(use_true_random=True))
 def test_the_order_of_rows_does_not_matter(day, random):
@@ -124,7 +125,6 @@ def test_the_order_of_rows_does_not_matter(day, random):
     assert after.notices == before.notices
 
 
-@pytest.mark.slow
 @settings(max_examples=8)
 @given(market_days(events=False), st.data())
 def test_splitting_an_interval_changes_no_capacity_amount(day, data):
@@ -145,7 +145,6 @@ def test_splitting_an_interval_changes_no_capacity_amount(day, data):
     assert amounts(day.settle().lines) == amounts(before)
 
 
-@pytest.mark.slow
 @settings(max_examples=8)
 @given(market_days())
 def test_prices_cascade(day):

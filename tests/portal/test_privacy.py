@@ -20,6 +20,8 @@ from settlement.portal.app import create_app
 from tests.books.office import Office
 from tests.portal.market import BUYER, HOUR_10, ODD, RIVAL
 
+pytestmark = pytest.mark.slow
+
 PUBLIC = {"/health", "/sign-in", "/openapi.json", "/static/portal.css", "/static/icon.svg"}
 FOR_ANY_TOKEN = {"/", "/sign-out", "/api/v1/me", "/api/v1/prices/{day}"}
 
@@ -188,7 +190,6 @@ def test_the_secrets_are_there_to_be_found(portal):
     assert found >= {"zebra", "walrus", "73.19", "86.47", "731.9", "864.7", "3703.5", "738.5"}
 
 
-@pytest.mark.slow
 def test_no_charge_of_the_sample_market_names_another(empty_portal, cli, monkeypatch, tmp_path):
     """The market above has few charges. The sample's month has them all, and their notices."""
     monkeypatch.setenv("SETTLEMENT_DATABASE_URL", empty_portal.url)

@@ -9,6 +9,8 @@ from settlement import SettlementError
 from tests.portal.conftest import serving
 from tests.support import MarketDay
 
+pytestmark = pytest.mark.slow
+
 
 def price_bus(day, ptid, da=None, rt=None):
     """`da` and `rt` are the bus's spin prices all day. Its other reserves cost $1."""
@@ -83,7 +85,6 @@ def test_prices_that_match_no_resource_or_no_interval_are_refused(day):
         day.settle()
 
 
-@pytest.mark.slow
 def test_a_participant_sees_its_own_bus_everywhere_and_no_other(day, settle, cli, tmp_path):
     settle(price_bus(price_bus(with_rival(day), "ZEBRA", "73.19", "73.19"), "RIDGE", "12.34", 20))
     for row in day.tables["da_bus_prices"]:

@@ -18,6 +18,8 @@ from settlement.portal.views import outdated as checks
 from tests.portal.conftest import serving
 from tests.stored.guarantee_days import failed_start_day, sound_day, surplus_day
 
+pytestmark = pytest.mark.slow
+
 BACKUP = Path(__file__).parent / "first-release-guarantees.zip"
 FAILED, REFUSED = "2024-06-04", "2024-06-06"
 START = "a real-time start only as far as the unit got"
@@ -57,7 +59,6 @@ def test_it_verifies_and_shows_its_lines_and_invoices_as_they_were(ledger, cli):
     assert billed == [("GEN", "2140.00"), ("LSE", "-2140.00")]
 
 
-@pytest.mark.slow
 def test_explain_shows_a_working_only_where_it_adds_up(ledger, cli):
     def explain(day, charge):
         return json.loads(cli("explain", day, "--charge", charge, "--format", "json").out)
@@ -76,7 +77,6 @@ def test_explain_shows_a_working_only_where_it_adds_up(ledger, cli):
         assert (line["agrees"], line["warnings"]) == (True, [])
 
 
-@pytest.mark.slow
 def test_settling_again_names_the_rule_and_the_next_invoice_carries_it(ledger, cli, settle):
     settle(failed_start_day())
     assert table(cli, "diff", FAILED, columns="participant charge change") == [
@@ -93,14 +93,12 @@ def test_settling_again_names_the_rule_and_the_next_invoice_carries_it(ledger, c
     assert f"{FAILED} version 1" not in cli("verify").out
 
 
-@pytest.mark.slow
 def test_a_day_that_no_correction_changes_gets_no_new_version(ledger, cli, settle):
     settle(sound_day())
     settle(surplus_day())
     assert set(table(cli, "runs", columns="version program_version")) == {("1", "0.1.0")}
 
 
-@pytest.mark.slow
 def test_the_surplus_chain_carries_an_old_run_on_under_todays_formulas(ledger, cli, settle):
     settle(surplus_day(price=20))
     assert table(cli, "diff", FAILED, columns="charge change") == [
@@ -113,14 +111,12 @@ def test_the_surplus_chain_carries_an_old_run_on_under_todays_formulas(ledger, c
     assert "no longer in force" in cli("verify", "--recompute").out
 
 
-@pytest.mark.slow
 def test_the_chain_stops_whole_at_an_old_run_that_is_now_refused(ledger, cli, settle):
     refusal = settle(surplus_day(price=100), ok=False).err
     assert f"Settle {REFUSED} again first" in refusal
     assert set(table(cli, "runs", columns="version")) == {("1",)}
 
 
-@pytest.mark.slow
 def test_the_portal_says_so_to_those_whom_it_concerns(ledger):
     with serving(ledger.url.render_as_string(hide_password=False)) as portal:
         supplier, operator = portal.browser("GEN"), portal.browser(None)
@@ -138,7 +134,6 @@ def test_the_portal_says_so_to_those_whom_it_concerns(ledger):
         assert "corrected since" not in sound.text
 
 
-@pytest.mark.slow
 def test_a_months_page_names_its_outdated_days_a_few_at_a_time(ledger, settle, monkeypatch):
     monkeypatch.setattr(checks, "PATIENCE_SECONDS", 0)
     with serving(ledger.url.render_as_string(hide_password=False)) as portal:
@@ -158,7 +153,6 @@ def test_a_months_page_names_its_outdated_days_a_few_at_a_time(ledger, settle, m
         assert START not in text
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("page", ["/participants/GEN/statements", "/market/periods"])
 def test_other_pages_are_answered_while_an_old_run_is_computed(ledger, monkeypatch, page):
     begun, released, compute = threading.Event(), threading.Event(), checks.outdated
@@ -211,7 +205,6 @@ OTHER_BIDS = (
 )
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     ("statement", "day", "forge", "fault"),
     [
@@ -234,7 +227,6 @@ def test_tampering_is_still_a_fault(ledger, cli, statement, day, forge, fault):
         cli("explain", day, "--charge", "real_time_guarantee", ok=False)
 
 
-@pytest.mark.slow
 def test_a_new_run_cannot_pass_for_an_old_one(ledger, cli, settle):
     settle(failed_start_day())
     tamper(ledger, "UPDATE runs SET program_version = '0.1.0' WHERE id = {run}")

@@ -20,6 +20,8 @@ from settlement.market_design.agc.simulated.system import SimulatedSystem
 from settlement.market_design.agc.study import study_control
 from tests.support import MarketDay
 
+pytestmark = pytest.mark.slow
+
 SAMPLE_DAY = date(2024, 7, 16)
 QUIET = {"agc": {"load_noise_mw": 0, "fast_noise_mw": 0, "frequency_noise_hz": 0}}
 SMALL_SWINGS = {"agc": {"load_noise_mw": 30}}
@@ -73,7 +75,6 @@ def test_load_does_not_fall_with_base_points_that_are_short_after_a_trip():
     assert [ace[140], ace[290], ace[500]] == pytest.approx([0, -700, 0], abs=1.5)  # deadbands
 
 
-@pytest.mark.slow
 def test_only_a_loss_of_750_mw_makes_its_pickup_a_large_event():
     day = small_day()
     day.add("disturbances", start=day.at(0, 1), end=day.at(0, 20), lost_mw=749)
@@ -153,7 +154,6 @@ def schedule_row(eventful, resource, *time):
     return study.source["rt_schedules"].filter(resource=resource, interval_end=end).to_dicts()[0]
 
 
-@pytest.mark.slow
 def test_a_unit_that_follows_its_signal_scores_one_and_a_sluggish_one_is_charged(eventful):
     _, study = eventful
     indices = study.settled.reports["performance_indices"]
@@ -167,7 +167,6 @@ def test_a_unit_that_follows_its_signal_scores_one_and_a_sluggish_one_is_charged
     assert prompt["capacity"] == slow["capacity"] == 60 * 10 * 23 - 150
 
 
-@pytest.mark.slow
 def test_movement_and_output_are_metered_from_the_signal(eventful):
     day, study = eventful
     # From 2:15 to 2:30 its base point is level, so every change of the signal is regulation.
@@ -184,7 +183,6 @@ def test_movement_and_output_are_metered_from_the_signal(eventful):
     assert row["agc_basepoint_mw"] == round(samples["agc_mw"][1:].sum() / 150, 2)
 
 
-@pytest.mark.slow
 def test_an_unforeseen_trip_is_picked_up_from_reserve(eventful):
     day, study = eventful
     assert results.recoveries(study.case, study.record)["passes"].to_list() == [True]
@@ -196,13 +194,11 @@ def test_an_unforeseen_trip_is_picked_up_from_reserve(eventful):
     assert spare["basepoint_mw"] + spare["spin_mw"] <= 1503
 
 
-@pytest.mark.slow
 def test_a_unit_in_test_is_not_paid_to_regulate(eventful):
     assert schedule_row(eventful, "USUAL", 9, 15)["regulating_seconds"] == 300
     assert schedule_row(eventful, "USUAL", 9, 30)["regulation_mw"] == 0
 
 
-@pytest.mark.slow
 def test_a_replay_gives_back_the_signal_and_shows_where_an_altered_one_parts(eventful):
     day, study = eventful
     altered = (pl.col("resource") == "SLOW") & (pl.col("time") == day.start + timedelta(hours=20))
@@ -223,7 +219,6 @@ def sample():
     return sample_day(SAMPLE_DAY)
 
 
-@pytest.mark.slow
 def test_the_sample_meets_the_standards_and_settles_invoices_and_verifies(
     sample, cli, ledger, tmp_path, monkeypatch
 ):
@@ -247,7 +242,6 @@ def test_the_sample_meets_the_standards_and_settles_invoices_and_verifies(
     assert sum(Decimal(row["amount"]) for row in paid) == regulators["net"].sum()
 
 
-@pytest.mark.slow
 def test_the_sample_fails_cps2_with_control_off(sample):
     tables = studies.agc(SAMPLE_DAY, sample, control=False)
     assert tables["standards"].filter(standard="CPS2")["score"].item() < 90
