@@ -1,4 +1,4 @@
-"""The docs are current, their links lead somewhere, and their commands run."""
+"""The docs are current, their links lead somewhere, and their commands print what they show."""
 
 import os
 import re
@@ -9,7 +9,9 @@ from pathlib import Path
 
 import pytest
 
+from settlement.ledger.postgres.embedded import EmbeddedPostgres
 from tests.support import ROOT
+from tests.transcripts import Step, steps_in
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md")), ROOT / "sql" / "README.md"]
 
@@ -19,17 +21,45 @@ def blocks(page):
 
 
 def script(page):
-    """A page's `sh` and `python` blocks in order, with its `# file: NAME` blocks written out."""
-    steps = []
+    """A page's runnable blocks in order, and each `console` step by the file that it prints to."""
+    parts, steps = [], {}
     for language, text in blocks(page):
         if named := re.match(r"# file: (\S+)\n", text):
-            steps.append(f"mkdir -p $(dirname {named[1]})")
-            steps.append(f"cat > {named[1]} <<'END_OF_BLOCK'\n{text[named.end() :]}END_OF_BLOCK")
+            parts.append(f"mkdir -p $(dirname {named[1]})")
+            parts.append(f"cat > {named[1]} <<'END_OF_BLOCK'\n{text[named.end() :]}END_OF_BLOCK")
         elif language == "sh":
-            steps.append(text)
+            parts.append(text)
         elif language == "python":
-            steps.append(f"python - <<'END_OF_BLOCK'\n{text}END_OF_BLOCK")
-    return "\n".join(steps)
+            parts.append(f"python - <<'END_OF_BLOCK'\n{text}END_OF_BLOCK")
+        elif language == "console":
+            for step in steps_in(text):
+                file = f".printed-{len(steps)}"
+                steps[file] = step
+                parts.append(step.script(f'"$PRINTED"/{file}'))
+    return "\n".join(parts), steps
+
+
+def run(commands, folder, environment=None):
+    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+    # Unbuffered, the two streams come in the order that a terminal shows.
+    own = {"PATH": path, "PYTHONUNBUFFERED": "1", "PRINTED": str(folder)}
+    try:
+        return subprocess.run(
+            ["bash", "-e", "-c", commands],
+            cwd=folder,
+            env=os.environ | (environment or {}) | own,
+            capture_output=True,
+            text=True,
+        )
+    finally:
+        for data in folder.glob("*/postgres"):
+            EmbeddedPostgres(data.parent).stop()
+
+
+def anchors(page):
+    """As GitHub makes them from the headings."""
+    headings = re.findall(r"^#+ (.+)$", page.read_text("utf-8"), re.M)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
 
 
 def test_the_reference_pages_are_current():
@@ -43,6 +73,12 @@ def test_links_lead_to_files(page):
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_to_headings(page):
+    links = re.findall(r"\]\((?!https?:)([^)#]*)#([^)]+)\)", page.read_text("utf-8"))
+    assert [(to, at) for to, at in links if at not in anchors(page.parent / (to or page))] == []
+
+
 def test_the_readme_lists_every_page():
     readme = (ROOT / "README.md").read_text("utf-8")
     assert [p for p in ROOT.glob("docs/**/*.md") if str(p.relative_to(ROOT)) not in readme] == []
@@ -54,7 +90,7 @@ def test_every_command_and_flag_shown_exists(cli):
         (tuple(found[1].split()), flag)
         for page in PAGES
         for found in re.finditer(
-            r"(?:^|`|bin/)settlement ((?:(?:study|token|db|books) )?[a-z][a-z-]+)([^`|#\n]*)",
+            r"(?:^|^\$ |`|bin/)settlement ((?:(?:study|token|db|books) )?[a-z][a-z-]+)([^`|#\n]*)",
             page.read_text("utf-8"),
             re.M,
         )
@@ -65,15 +101,41 @@ def test_every_command_and_flag_shown_exists(cli):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("page", [p for p in PAGES if script(p)], ids=lambda page: page.name)
-def test_a_pages_commands_run(page, prefect_server, tmp_path):
-    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
-    done = subprocess.run(
-        ["bash", "-e", "-c", script(page)],
-        cwd=tmp_path,
-        env=os.environ | prefect_server | {"PATH": path},
-        capture_output=True,
-        text=True,
-    )
+@pytest.mark.parametrize("page", [p for p in PAGES if script(p)[0]], ids=lambda page: page.name)
+def test_a_pages_commands_run_and_print_what_it_shows(page, prefect_server, tmp_path):
+    commands, steps = script(page)
+    done = run(commands, tmp_path, prefect_server)
     assert done.returncode == 0, done.stderr[-3000:]
     assert "Traceback" not in done.stderr
+    for file, step in steps.items():
+        printed = (tmp_path / file).read_text("utf-8")
+        assert "Traceback" not in printed, printed
+        assert step.fits(printed), f"$ {step.command}\n{printed}"
+
+
+@pytest.mark.parametrize(
+    ("shown", "fits"),
+    [
+        ("", True),
+        ("spin 7.00\nreg 1.25\nDone (2).", True),
+        ("...\nreg 1.25\n...", True),
+        ("spin ...\n...\nDone (2).\n...", True),
+        ("spin 7.00\nreg 1.26\nDone (2).", False),
+        ("spin 7.00\nDone (2).", False),
+        ("spin 7.00\nreg 1.25", False),
+        ("...\nreg 1.2\n...", False),
+        ("...\nreg 1.25\n...\nspin 7.00\n...", False),
+        ("spin ... Done (2).", False),
+    ],
+)
+def test_output_may_be_trimmed_only_where_the_page_says_so(shown, fits):
+    assert Step("any", shown).fits("spin   7.00\nreg    1.25\n\nDone (2).\n") is fits
+
+
+@pytest.mark.parametrize(
+    ("command", "passes"),
+    [("true", True), ("false", False), ("false # exits with 1", True), (": # exits with 1", False)],
+)
+def test_a_command_must_exit_as_the_page_says(command, passes, tmp_path):
+    [step] = steps_in(f"$ {command}\n")
+    assert (run(step.script("printed"), tmp_path).returncode == 0) is passes

@@ -1,0 +1,45 @@
+"""The docs' `console` blocks: commands after `$ `, each above what it prints.
+
+Standard output and standard error are shown together. `...` stands for any lines when it has a
+line to itself, and for any text within a line. A command with nothing beneath it is only run.
+One that fails ends in a comment such as `# exits with 3`.
+"""
+
+import re
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Step:
+    command: str
+    shown: str
+
+    @property
+    def code(self):
+        failing = re.search(r"# exits with (\d+)$", self.command)
+        return int(failing[1]) if failing else 0
+
+    def script(self, file):
+        """Bash that runs it with its output in `file`, and stops at the wrong exit code."""
+        return (
+            f"code=0; {{ {self.command}\n}} > {file} 2>&1 || code=$?\n"
+            f'if [ $code != {self.code} ]; then cat {file} >&2; echo "exit $code" >&2; exit 1; fi'
+        )
+
+    def fits(self, printed):
+        pattern = "".join(
+            r"(?:.*\n)*?" if line == "..." else ".*".join(map(re.escape, line.split("..."))) + "\n"
+            for line in _lines(self.shown) or ["..."]
+        )
+        return bool(re.fullmatch(pattern, "".join(f"{line}\n" for line in _lines(printed))))
+
+
+def steps_in(block):
+    before, *parts = re.split(r"^\$ ((?:.*\\\n)*.*)\n", block, flags=re.M)
+    assert not before, f"A console block starts with a command, not with {before!r}"
+    return [Step(*pair) for pair in zip(parts[::2], parts[1::2], strict=True)]
+
+
+def _lines(text):
+    """A trimmed table may have narrower columns, so spacing is not compared."""
+    return [" ".join(line.split()) for line in text.splitlines() if line.strip()]
