@@ -1,4 +1,9 @@
-"""The public Python API: settle a day or a month, explain it and check a bill, with no database."""
+"""Settles a day or a month, explains a line and checks a bill, with no database and no Prefect.
+
+A day or a month is a `date`, or text such as `"2024-07-01"` and `"2024-07"`. Amounts are Decimal
+columns, and adding them is exact. Polars rounds a Decimal product and turns a mean into a float, so
+take care with anything else.
+"""
 
 import logging
 from collections.abc import Mapping, Sequence
@@ -42,21 +47,27 @@ Bills = Sequence[PathLike[str] | str | Frame] | PathLike[str] | str | Frame
 
 @dataclass(frozen=True, kw_only=True)
 class Reconciliation:
-    """A bill set against a `Settlement`. The frames have the columns of `settlement reconcile`."""
+    """A bill set against a `Settlement`. It prints as the summary of `settlement reconcile`, and
+    its frames have the columns of that command's CSV."""
 
     verdict: str
+    """One sentence."""
     lines: pl.DataFrame
+    """Every line."""
     differences: pl.DataFrame
+    """The lines that differ."""
     not_checked: pl.DataFrame
+    """The lines that could not be checked."""
     changes: pl.DataFrame | None
-    """Since the `previous` bill, if one was given."""
+    """With a `previous` bill, the lines that changed or differ. Otherwise `None`."""
     percent_checked: Decimal
     """Of the bill's dollars."""
     notices: tuple[str, ...]
+    """About the bill, and advice about its mapping."""
     _found: "reconciliation.Reconciliation" = field(repr=False, compare=False)
 
     def write(self, path: PathLike[str] | str, *, addressee: str | None = None) -> None:
-        """A page (.html), or a workbook (.xlsx) for a dispute."""
+        """Writes the report (.html), or a workbook (.xlsx) for a dispute."""
         from settlement.reconcile.reports.files import write_report
 
         write_report(self._found, Path(path), addressee)
@@ -72,10 +83,12 @@ class Settlement:
     """A settled day or month. Times are in New York's zone, and amounts are exact Decimals."""
 
     lines: pl.DataFrame
-    """`participant, resource, charge, period_start, quantity, amount`."""
+    """`participant, resource, charge, period_start, quantity, amount`. On a load's line,
+    `resource` is empty text."""
     prices: pl.DataFrame
-    """`market, time, location, region, paid` and each product's price."""
+    """`market, time, location, region, paid, spin, nonsync, reserve30, regulation, movement`."""
     notices: tuple[str, ...]
+    """A sentence each."""
     closing_surplus: Decimal
     """The regulation surplus to pass to the next day as its `opening_surplus`."""
     _settled: InMemory | None = field(default=None, repr=False, compare=False)
@@ -91,7 +104,8 @@ class Settlement:
     ) -> "Explanation":
         """Takes one line down to its causes. Give enough to tell it from the others.
 
-        `hour` is the line's `period_start` or, within a day, the hour's start on the clock.
+        `hour` is the line's `period_start` or, within a day, a number from 0 to 23. The result
+        prints as the text of `settlement explain`, and has the fields of its JSON.
         """
         from settlement.explain.find import find_line
         from settlement.explain.line import explain
@@ -117,7 +131,11 @@ class Settlement:
         previous: Bills | None = None,
     ) -> Reconciliation:
         """Checks a bill: a file's path, a frame, or a list of them. `previous` is an earlier
-        version of it. A bill that needs a `mapping` is refused with one to start from."""
+        version of it.
+
+        `mapping` is a mapping file's path, or a `dict` of the same shape. A bill that needs one is
+        refused, and the error's own `mapping` has the TOML of one to start from.
+        """
         from settlement.reconcile.reconciliation import reconcile
         from settlement.reconcile.reports import summary
 
@@ -151,9 +169,10 @@ class Settlement:
 
 
 def read_day(day: date | str, source: Path | str) -> dict[str, pl.DataFrame]:
-    """A day's tables from a source, typed, by name, ready to edit and settle.
+    """A day's tables as typed Polars frames, by name, ready to edit and settle.
 
-    Notices about the files, such as one that was passed over, are logged as warnings.
+    `source` is a folder, a workbook or a sources file. Each table is validated on its own. Notices
+    about the files, such as one that was passed over, are warnings of the `settlement` logger.
     """
     reading = read_source(open_source(fspath(source)), Period.day(parse_day(str(day))))
     inputs = validate_tables(reading)
@@ -171,9 +190,14 @@ def settle_day(
 ) -> Settlement:
     """Settles one market day. Nothing is stored.
 
-    `tables` is a source's path, or holds a frame for each input table, with the columns that its
-    file would have, as text or typed. `rules` is an overlay: a TOML file's path, or a mapping of
-    the same shape. Raises `InputError` with every problem found in the tables.
+    - `tables` is a source's path, or holds a Polars, pandas or Arrow frame for each input table. A
+      frame has the columns that its file would have, as text or typed. A time with no zone is New
+      York wall time.
+    - `rules` is an overlay: a TOML file's path, or a mapping of the same shape with `int` or
+      `Decimal` numbers.
+    - `opening_surplus` is the `closing_surplus` of the day before.
+
+    Gives a `Settlement`, or raises `InputError` with every problem found in the tables.
     """
     period = Period.day(parse_day(str(day)))
     return _settle(period, tables, rules, opening_surplus, allow_gaps=False)
@@ -187,10 +211,14 @@ def settle_month(
     opening_surplus: Decimal | int | None = None,
     allow_gaps: bool = False,
 ) -> Settlement:
-    """Settles a month's days in turn, and then its own charges. Nothing is stored.
+    """Settles a month's days in turn as `settle_day` does, and then its own charges.
 
-    A frame holds the rows of all the days. With `allow_gaps`, a day whose data has not come is
-    left out with a notice, as are the month's own charges then.
+    A frame holds the rows of all the days, and the surplus is carried through them. With
+    `allow_gaps`, a day whose data has not come is left out with a notice, as are the month's own
+    charges then. Wrong data is still refused.
+
+    No earlier month is at hand, so a forfeit needs `earlier_payments`, and a scheduling rate from
+    costs needs `prior_billing_units`.
     """
     period = parse_month(f"{month:%Y-%m}" if isinstance(month, date) else month)
     return _settle(period, tables, rules, opening_surplus, allow_gaps)

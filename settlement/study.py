@@ -1,7 +1,7 @@
-"""The public Python API of the studies, described in docs/reference/api.md.
+"""A function for each `study` command. They need the `studies` extra.
 
-It needs the `studies` extra. Each function takes a folder, or a Polars frame for each of its input
-tables, and returns the tables that its command writes, by name.
+`tables` is a folder, or holds a Polars frame for each of the study's input tables. Each function
+returns a `dict` of the tables that its command writes.
 """
 
 from collections.abc import Collection, Mapping

@@ -63,7 +63,8 @@ class DispatcherEntries(_Timed):
 
 
 class UnitModes(_Spanning):
-    """Times when the dispatcher overrides a unit's control mode."""
+    """Times when the dispatcher overrides a unit's control mode. Otherwise it regulates while it
+    has an award."""
 
     resource: pl.String = c.identifier("Resource's id")
     mode: pl.String = c.keyword("Its control mode", ("manual", "base", "test"))
@@ -86,7 +87,9 @@ class Disturbances(_Spanning):
 
 
 class Measurements(_Timed):
-    """Recorded telemetry, at least every six seconds. An empty cell is a failed reading."""
+    """Recorded telemetry, at least every six seconds, to replay over the span that it covers. It
+    needs `agc` and `interchange_schedule` too. An empty cell or a missing row is a failed reading.
+    """
 
     frequency_hz: c.Number = c.number("System frequency", 0, 100, places=6, optional=True)
     interchange_mw: c.Number = c.mw("Net flow into the area", optional=True, signed=True)

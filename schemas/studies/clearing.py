@@ -1,4 +1,8 @@
-"""The tables of a market to clear. A row with no `hour_start` holds in each hour that has none."""
+"""A market to clear needs `participants` and `resources`, as a day to settle does, and
+`unit_offers`, `energy_offers` and `demand`. The other tables are optional.
+
+A row with no `hour_start` holds in each hour that has no row of its own.
+"""
 
 import pandera.polars as pa
 import polars as pl
@@ -45,7 +49,8 @@ class UnitOffers(_AnyHour):
 
 class EnergyOffers(_AnyHour):
     """Energy offers, a row per step. A step begins where the one below ends. The first begins at
-    0, or for storage at minus its uol_mw."""
+    0, or for storage at minus its uol_mw, so that its steps up to 0 are its bids to charge. Prices
+    do not fall. Only reserves are scheduled above the last step, with a notice."""
 
     resource: pl.String = c.identifier("Resource's id")
     up_to_mw: c.Number = c.mw("Output at the top of the step", signed=True)
@@ -63,7 +68,8 @@ class Demand(_AnyHour):
 
 
 class Requirements(_AnyHour):
-    """Requirements that replace the rulebook's. Regulation has none there, so give it here."""
+    """Requirements that replace the rulebook's, with any second tier. Regulation has none there,
+    and is bought only if it has a row here."""
 
     region: pl.String = c.region("Reserve region")
     requirement: pl.String = c.keyword("Constraint", (*RESERVE_REQUIREMENTS, "regulation"))
@@ -98,7 +104,9 @@ class LargestLosses(pa.DataFrameModel):
 
 
 class Storage(pa.DataFrameModel):
-    """What the clearing must know of storage, beyond its kind and energy_mwh in `resources`."""
+    """What the clearing must know of storage, beyond its kind and energy_mwh in `resources`. With
+    no row here it cannot charge, and is cleared as a generator that never runs out, with a notice.
+    """
 
     resource: pl.String = c.identifier("Resource's id")
     efficiency: c.Number = c.number("Share of the energy drawn that comes back", 0, 1, above=True)
@@ -107,7 +115,8 @@ class Storage(pa.DataFrameModel):
 
 
 class Outages(pa.DataFrameModel):
-    """Real-time outages that the day-ahead market did not know of."""
+    """Real-time outages that the day-ahead market did not know of. A row covers each interval that
+    it overlaps, and rows add up. A unit that cannot reach its minimum is off."""
 
     resource: pl.String = c.identifier("Resource's id")
     start: c.Instant = c.instant("When it begins")
@@ -118,7 +127,8 @@ class Outages(pa.DataFrameModel):
 
 
 class LoadErrors(pa.DataFrameModel):
-    """How far real-time load differs from the day-ahead bid. Where no row applies, it does not."""
+    """How far real-time load differs from the day-ahead bid. Rows cover intervals as outages do,
+    and a zone's loads share them in proportion. Where no row applies, it does not differ."""
 
     zone: pl.String = c.zone()
     pocket: pl.String = c.region("Load pocket added by a rules overlay", optional=True)
@@ -128,14 +138,15 @@ class LoadErrors(pa.DataFrameModel):
 
 
 class ThunderstormAlerts(pa.DataFrameModel):
-    """Thunderstorm alerts. One covers every hour that it overlaps."""
+    """In each hour that an alert overlaps, it lifts the requirements of SENY, NYC and its load
+    pockets, static or dynamic."""
 
     start: c.Instant = c.instant("When it begins")
     end: c.Instant = c.instant("When it ends")
 
 
 class BidZones(pa.DataFrameModel):
-    """What NYISO's masked bid file leaves out about each generator."""
+    """What NYISO's masked bid file leaves out. Each generator that bids that day needs a row."""
 
     resource: pl.String = c.identifier("Masked Gen ID")
     zone: pl.String = c.zone()

@@ -1,4 +1,5 @@
-"""The tables of the nodal reserve study."""
+"""The tables of the nodal reserve study. `shift_factors`, `commitments`, `virtuals` and the three
+from `dispatch` on are optional."""
 
 import pandera.polars as pa
 import polars as pl
@@ -13,7 +14,7 @@ FORECAST_KINDS = ("load", "solar", "wind")
 
 
 class Buses(pa.DataFrameModel):
-    """The grid's nodes."""
+    """The grid's nodes. With no weights, the reference bus is spread over the load."""
 
     bus: pl.String = c.identifier("Bus's id")
     reference_weight: c.Number = c.mw("Its weight in the reference bus", optional=True)
@@ -34,7 +35,8 @@ class Branches(pa.DataFrameModel):
 
 
 class ShiftFactors(pa.DataFrameModel):
-    """A row for every monitored branch and every bus."""
+    """A row for every monitored branch and every bus. Without this table they come from the
+    branches' ends and reactances, by a lossless DC flow."""
 
     branch: pl.String = c.identifier("Branch's id")
     bus: pl.String = c.identifier("Bus's id")
@@ -70,7 +72,7 @@ class Commitments(_Timed):
 
 
 class EnergySteps(pa.DataFrameModel):
-    """Energy offers. A step begins where the one below ends, the first at 0."""
+    """Energy offers. A step begins where the one below ends, from 0 up to at least `max_mw`."""
 
     resource: pl.String = c.identifier("Unit's id")
     up_to_mw: c.Number = c.mw("Output at the top of the step", positive=True)
@@ -98,7 +100,8 @@ class UncertaintyFactors(pa.DataFrameModel):
 
 
 class ReserveDemand(pa.DataFrameModel):
-    """Demand curves, a row per step. A ramping service's expected ramp widens its first step."""
+    """Demand curves, a row per step. A ramping service's expected ramp, if positive, widens its
+    first step. A product with no rows is not bought, and has no constraint."""
 
     product: pl.String = c.keyword("The reserve", RESERVES)
     up_to_mw: c.Number = c.mw("MW at the end of the step; of uncertainty, for ramping")
@@ -118,7 +121,8 @@ class Virtuals(_Timed):
 
 
 class Dispatch(_Timed):
-    """A dispatch to test in place of a clearing: a row for every unit at every time."""
+    """A dispatch to test in place of a clearing: a row for every unit at every time. Then
+    `energy_steps` and `reserve_demand` are not needed."""
 
     resource: pl.String = c.identifier("Unit's id")
     energy_mw: c.Number = c.mw("Energy")

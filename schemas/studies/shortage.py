@@ -1,4 +1,5 @@
-"""The tables of the shortage pricing studies."""
+"""The first table is the file of `--calls`. The rest are for `study demand-curve`, and the two
+histories are optional."""
 
 import pandera.polars as pa
 import polars as pl

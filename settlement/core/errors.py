@@ -7,7 +7,7 @@ MOST_PROBLEMS_SHOWN = 40
 
 
 class SettlementError(Exception):
-    """A refusal whose message says what to do."""
+    """Any refusal. Its message says what to do."""
 
 
 class OutageError(SettlementError):
@@ -41,7 +41,8 @@ class Problem:
 
 
 class InputError(SettlementError):
-    """The input was refused; `problems` holds what was found."""
+    """A `SettlementError` for refused input. Each of its `problems` has a `file`, `row`, `column`,
+    `value` and `message`. For a frame, `file` is the table's name and rows count from 1."""
 
     def __init__(self, subject: str, problems: Sequence[Problem]) -> None:
         super().__init__(subject, problems)

@@ -35,7 +35,13 @@ def report(
 ) -> None:
     """List one of a settled month's reports.
 
-    They cover rates, voltage tests, disqualifications and inadvertent interchange.
+    \b
+    voltage-rate       Next year's rate per MWh, and its parts
+    capability-tests   This year's and last year's tests, with any fault
+    voltage-responses  The month's responses, the test applied, and whether each failed
+    disqualifications  Those open in the month, with the day of reinstatement if no failure follows
+    scheduling-rates   Each tariff's rate, and its parts
+    inadvertent        Each neighbour's on-peak and off-peak account
     """
     from settlement.charges.energy_imbalance.inadvertent import with_balances
     from settlement.core.errors import SettlementError
