@@ -48,7 +48,9 @@ class Commitments(_HourlyOffer):
     min_gen_cost: c.Number = c.dollars(
         "Minimum generation bid, $ for an hour of running", signed=True
     )
-    start_cost: c.Number = c.dollars("Bid cost of the starts that this market added in the hour")
+    start_cost: c.Number = c.dollars(
+        "Bid cost of the hour's starts. In real time, only what is above the day-ahead row's counts"
+    )
     bid_uol_mw: c.Number = c.mw("Upper operating limit bid for the hour", optional=True)
     reliability_zones: pl.String = c.text(
         "Letters of the zones whose local reliability it was committed for, such as HIJ",

@@ -84,6 +84,15 @@ def test_raised_bids_reach_a_schedule_unless_both_curves_are_alike_over_it(
     assert reached(inputs) == ({"raised bids": {"UNIT"}} if is_reached else {})
 
 
+@pytest.mark.parametrize(("hour", "expected"), [(14, {"UNIT"}), (9, None)])
+def test_repeated_starts_reach_a_unit_with_one_in_both_markets_in_an_hour(hour, expected):
+    day = SupplierDay().commit("rt", start_cost=700).commit("da", start_cost=700, hour=hour)
+    period = Period.parse(day.day)
+    day.schedule(14, {"energy_mw": 0})
+    inputs = validate(read_frames(day.frames(), period), load_rules(period.first_day))
+    assert reached(inputs).get("repeated starts") == expected
+
+
 def test_each_of_a_months_reaches_its_own_unit():
     market = with_tests(also(supplier(), "SPARE"), "2023-07-01")
     rules = load_rules(market.period.first_day)

@@ -61,6 +61,13 @@ CORRECTIONS = (
     ),
     Correction(
         "0.2.0",
+        "repeated starts",
+        "a real-time start counts only for what it adds to its hour's day-ahead start",
+        ("real_time_guarantee", "pickup_guarantee"),
+        reach.repeated_starts,
+    ),
+    Correction(
+        "0.2.0",
         "raised bids",
         "no guarantee or margin assurance counts a cut in an hour whose bid was raised",
         _REAL_TIME,

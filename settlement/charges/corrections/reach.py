@@ -55,6 +55,11 @@ def short_starts(inputs: Inputs) -> pl.DataFrame:
     return starts.join(starts.join(outputs, _UNIT_HOUR).filter(is_up), _UNIT_HOUR, how="anti")
 
 
+def repeated_starts(inputs: Inputs) -> pl.DataFrame:
+    starts = inputs["commitments"].filter(pl.col("start_cost") > 0)
+    return starts.filter(market="rt").join(starts.filter(market="da"), _UNIT_HOUR, how="semi")
+
+
 def changed_bids(inputs: Inputs) -> pl.DataFrame:
     """Only a day-ahead schedule above minimum generation can have its bid raised. Curves that are
     missing there, or stop short of it, count as changed: such a day may now be refused."""

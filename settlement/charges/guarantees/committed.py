@@ -90,9 +90,9 @@ def with_bid(day: Day, rows: pl.DataFrame) -> pl.DataFrame:
     return refuse_gaps(day, rows, pl.col("bid").is_null(), "availability_bids", key, message)
 
 
-def starts(rows: pl.DataFrame, *kept: str, share: str | int = 1) -> pl.DataFrame:
-    return rows.filter(pl.col("start_cost") > 0).select(
-        *kept, product=pl.lit("start"), bid_cost=times("start_cost", share), revenue=widen(0)
+def starts(rows: pl.DataFrame, *kept: str, cost: pl.Expr, share: str | int = 1) -> pl.DataFrame:
+    return rows.filter(cost > 0).select(
+        *kept, product=pl.lit("start"), bid_cost=times(cost, share), revenue=widen(0)
     )
 
 

@@ -41,7 +41,8 @@ def day_ahead_margins(day: Day) -> pl.DataFrame:
     energy = energy.with_columns(da_price="lbmp", bid_cost="production_cost")
     capacity = with_bid(day, capacity).with_columns(bid_cost=times(_da_mw, "bid"))
     products = stacked(energy, capacity, shown).with_columns(revenue=times(_da_mw, "da_price"))
-    return pl.concat([products, starts(hours, "participant", *UNIT_HOUR)], how="diagonal")
+    started = starts(hours, "participant", *UNIT_HOUR, cost=pl.col("start_cost"))
+    return pl.concat([products, started], how="diagonal")
 
 
 def _without_own_commitments(day: Day, hours: pl.DataFrame) -> pl.DataFrame:

@@ -104,7 +104,7 @@ def _starts(day: Day, rows: pl.DataFrame) -> pl.DataFrame:
     """A start belongs to its hour's first interval with a base point. It is a sum, not a rate, so
     it weighs a whole hour. It counts in the share of minimum generation that the unit reached in
     that hour or the next, so a failed start earns nothing."""
-    rows = rows.filter(pl.col("start_cost") > 0)
+    rows = _with_day_ahead_starts(day, rows.filter(pl.col("start_cost") > 0))
     started = day.real_time.join(rows, on="resource", how="semi").select(
         "resource", "interval_end", "basepoint_mw", "actual_mw", hour_start="period_start"
     )
@@ -124,5 +124,22 @@ def _starts(day: Day, rows: pl.DataFrame) -> pl.DataFrame:
             start_share=share_of_minimum(pl.col("highest_mw")),
         )
     )
-    shown = (*_INTERVAL, "start_cost", "highest_mw", "start_share")
-    return starts(starting, *shown, share="start_share")
+    shown = (*_INTERVAL, "start_cost", "da_start_cost", "highest_mw", "start_share")
+    added = pl.col("start_cost") - pl.col("da_start_cost")
+    return starts(starting, *shown, cost=added, share="start_share")
+
+
+def _with_day_ahead_starts(day: Day, rows: pl.DataFrame) -> pl.DataFrame:
+    """Adds `da_start_cost`. A real-time row that repeats the day-ahead start is no change from it,
+    and counted again that one start would be paid twice."""
+    ahead = day.inputs["commitments"].filter(market="da")
+    rows = rows.join(ahead.select(*UNIT_HOUR, da_start_cost="start_cost"), UNIT_HOUR, "left")
+    day.tell_owners_when(
+        rows.filter(pl.col("da_start_cost") > 0).select(
+            "participant", "resource", period_start="hour_start"
+        ),
+        "repeated_start",
+        "Both markets have a start of {resources} in {where}. Real time counts only what its"
+        " start_cost adds to the day-ahead one. For a second start, give the cost of both.",
+    )
+    return rows.with_columns(pl.col("da_start_cost").fill_null(0))

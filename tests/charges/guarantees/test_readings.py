@@ -111,6 +111,33 @@ def test_a_start_counts_as_far_as_it_got_in_its_hour_and_the_next(minimum, outpu
     assert guarantees(day) == ({"real_time_guarantee": [amount]} if amount else {})
 
 
+def started_in_both(da_cost, rt_cost):
+    """It runs just as it was scheduled, at a price that covers all but its start."""
+    day = sold({"basepoint_mw": 100, "actual_mw": 100})
+    for row, cost in zip(day.tables["commitments"], (da_cost, rt_cost), strict=True):
+        row["start_cost"] = cost
+    return day
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("rt_cost", "added"), [(700, None), (500, None), (1400, "700.00")])
+def test_a_real_time_start_counts_only_above_its_hours_day_ahead_one(rt_cost, added):
+    expected = {"day_ahead_guarantee": ["700.00"]}
+    if added:
+        expected["real_time_guarantee"] = [added]
+    assert guarantees(started_in_both(700, rt_cost)) == expected
+
+
+@pytest.mark.slow
+def test_a_repeated_start_is_not_paid_in_a_large_pick_up_either_and_its_owner_is_told():
+    day = started_in_both(700, 700).event("max_gen_pickup", 0, 15)
+    assert guarantees(day) == {"day_ahead_guarantee": ["700.00"]}
+    [(owner, message)] = notices(day.result(), "repeated_start")
+    assert owner == "GEN"
+    assert "UNIT in the hour starting 2024-06-03T14:00" in message
+    assert notices(started_in_both(0, 700).result(), "repeated_start") == []
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("rt_bid", "is_raised"),
