@@ -32,6 +32,9 @@ class Charge:
     - optionally `divisor`, the same in all of a line's rows, by which the sum of `value` is
       divided, so that nothing is rounded before the end;
     - whatever else went into `value`, under names fit to show to an analyst.
+
+    To explain a resource's line, `terms` is given a day with only that resource's rows. A figure
+    that rests on other resources must therefore come through `Day.across_resources`.
     """
 
     name: str
@@ -90,3 +93,8 @@ def lines_from(terms: pl.DataFrame, charge: str) -> pl.DataFrame:
     if not sums["is_whole"].all() or sums["amount"].has_nulls():
         raise AssertionError(f"{charge} has a term with no value")
     return sums.filter(pl.col("amount") != 0).select(LINE_TYPES.names())
+
+
+def sums_of(lines: pl.DataFrame) -> pl.DataFrame:
+    """`charge, period_start`, and the count of their `lines` and the sum of their `amount`."""
+    return lines.group_by("charge", "period_start").agg(pl.col("amount").sum(), lines=pl.len())

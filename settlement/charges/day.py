@@ -1,13 +1,16 @@
 """A market day, laid out for the charges: each resource's schedules beside its prices."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from decimal import Decimal
 from functools import cached_property
 
 import polars as pl
 
+from schemas.catalog import TABLES
 from schemas.day import PICKUP_EVENTS
 from settlement.charges.worksheet import Worksheet
+from settlement.core.inputs import Inputs
 from settlement.core.periods import MARKET_TIME_ZONE
 from settlement.pricing.buses import at_bus_prices
 from settlement.pricing.cascade import PRICE_COLUMNS
@@ -28,12 +31,31 @@ class Day(Worksheet):
     def lacks(self, charges: str, *needs: str) -> bool:
         """Whether any of these tables, or columns of the schedules, is absent. If so it is noted
         against `charges`."""
-        missing = [need for need in needs if need not in self._given]
+        missing = [need for need in needs if not self.is_given(need)]
         if missing:
             self.wants(*missing)
             noted = self.not_made.setdefault(charges, [])
             noted += [need for need in missing if need not in noted]
         return bool(missing)
+
+    def is_given(self, need: str) -> bool:
+        """Whether the day has this table or column for any resource, even one not in hand."""
+        return self.holds(self.inputs, need)
+
+    @staticmethod
+    def holds(inputs: Inputs, need: str) -> bool:
+        """Whether a table has any row, or a column of the schedules any value."""
+        if need in TABLES:
+            return not inputs[need].is_empty()
+        return any(
+            inputs[name][need].count() for name in _SCHEDULES if need in TABLES[name].columns
+        )
+
+    def across_resources(self, report: str, work: Callable[["Day"], pl.DataFrame]) -> pl.DataFrame:
+        """Work by which one resource's line rests on the others' rows. It is stored as `report`,
+        from which `explain` takes it."""
+        self.reports[report] = work(self)
+        return self.reports[report]
 
     @cached_property
     def resources(self) -> pl.DataFrame:
@@ -104,14 +126,6 @@ class Day(Worksheet):
         first = time.min().dt.convert_time_zone(MARKET_TIME_ZONE).dt.to_string("%FT%T%:z")
         where = pl.format(f"{{}} {verb} {{}}", span.otherwise(pl.lit(f"the {noun}")), first)
         self.tell_each_owner_once(rows, code, message, where=where)
-
-    @cached_property
-    def _given(self) -> set[str]:
-        """The tables that have any row, and the schedules' columns that have any value."""
-        columns = (column for name in _SCHEDULES for column in self.inputs[name])
-        return {name for name, table in self.inputs.tables.items() if table.height} | {
-            column.name for column in columns if column.count()
-        }
 
     @property
     def _owners(self) -> pl.DataFrame:

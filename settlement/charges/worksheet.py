@@ -8,7 +8,7 @@ from typing import Any, TypeVar, cast
 import polars as pl
 
 from schemas.results import LINE_TYPES
-from settlement.charges.charge import Charge
+from settlement.charges.charge import Charge, sums_of
 from settlement.core.findings import Findings, some
 from settlement.core.inputs import Inputs
 from settlement.core.periods import Period
@@ -46,9 +46,17 @@ class Worksheet:
         made = [self.lines[charge] for charge in charges if charge in self.lines]
         return pl.concat([LINE_TYPES.to_frame(), *made])
 
+    def in_pool(self, pool: str) -> list[Charge]:
+        """The charges whose lines have gone into a pool."""
+        return [each for each in self.lines if each.pool == pool and not each.recovers_pool]
+
     def pooled(self, pool: str) -> pl.DataFrame:
         """The lines that have gone into a pool."""
-        return self.lines_of(c for c in self.lines if c.pool == pool and not c.recovers_pool)
+        return self.lines_of(self.in_pool(pool))
+
+    def pooled_sums(self, pool: str) -> pl.DataFrame:
+        """Those lines summed by charge and period, for which a stored run need not fetch them."""
+        return sums_of(self.pooled(pool))
 
     def tell_owners(self, rows: pl.DataFrame, code: str, message: str) -> None:
         """A notice to each row's `participant`. `message` may name its columns in braces."""

@@ -28,11 +28,16 @@ class Inputs:
         """The table, empty if it was not given."""
         return self.tables[name] if name in self.tables else TABLES[name].empty()
 
+    def origins_of(self, name: str) -> pl.DataFrame | None:
+        return self.origins.get(name)
+
     def traced(self, name: str) -> pl.DataFrame:
         """The table with each row's file and row number."""
-        return self[name].hstack(self.origins[name]) if name in self.origins else self[name]
+        origins = self.origins_of(name)
+        return self[name] if origins is None else self[name].hstack(origins)
 
     def files(self, name: str) -> str:
         """The files that the table came from, for messages."""
-        files = self.origins[name][FILE].unique().sort().to_list() if name in self.origins else []
+        origins = self.origins_of(name)
+        files = [] if origins is None else origins[FILE].unique().sort().to_list()
         return some(files, most=2) or name

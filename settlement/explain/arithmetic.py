@@ -2,7 +2,7 @@
 
 import ast
 import operator
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from decimal import Decimal
 from fractions import Fraction
 from functools import cache
@@ -52,7 +52,7 @@ def with_numbers(arithmetic: str, row: Row) -> str:
     """`(rt_mw - da_mw) * rt_price` as `(12 − 10) × 7.5`."""
 
     def number(name: str) -> str:
-        figure = digits(Fraction(row[name]))
+        figure = digits(row[name])
         return f"({figure})" if row[name] < 0 else figure
 
     return _written(arithmetic, row, number)
@@ -90,12 +90,35 @@ def _value(node: ast.expr, row: Row) -> Any:
 
 
 def _written(arithmetic: str, row: Row, write: Callable[[str], str]) -> str:
+    template, names = _template(arithmetic, tuple(_cases(_parsed(arithmetic), row)))
+    return template.format_map({n: write(n) for n in names}).replace("*", "×").replace("-", "−")
+
+
+def _cases(node: ast.AST, row: Row) -> Iterator[bool]:
+    """Which way each `if` goes for this row, from left to right."""
+    if isinstance(node, ast.IfExp):
+        yield (holds := bool(_value(node.test, row)))
+        yield from _cases(node.body if holds else node.orelse, row)
+    else:
+        for child in ast.iter_child_nodes(node):
+            yield from _cases(child, row)
+
+
+@cache
+def _template(arithmetic: str, cases: tuple[bool, ...]) -> tuple[str, frozenset[str]]:
+    """The arithmetic with only the `cases` that apply and each name in braces, and those names.
+    A line may have hundreds of parts, which share a template or two."""
+    names: set[str] = set()
+    holds = iter(cases)
+
     class Writer(ast.NodeTransformer):
         def visit_Name(self, node: ast.Name) -> ast.Name:
-            return node if node.id in _FUNCTIONS else ast.Name(write(node.id))
+            if node.id in _FUNCTIONS:
+                return node
+            names.add(node.id)
+            return ast.Name(f"{{{node.id}}}")
 
         def visit_IfExp(self, node: ast.IfExp) -> Any:
-            # Only the case that applies to this row is shown.
-            return self.visit(node.body if _value(node.test, row) else node.orelse)
+            return self.visit(node.body if next(holds) else node.orelse)
 
-    return ast.unparse(Writer().visit(_parse(arithmetic))).replace("*", "×").replace("-", "−")
+    return ast.unparse(Writer().visit(_parse(arithmetic))), frozenset(names)

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from datetime import datetime
 from decimal import Decimal
 from fractions import Fraction
+from functools import cache
 from typing import Any
 
 from settlement.core.findings import show
@@ -17,6 +18,7 @@ _CAPITALS = {"mwh": "MWh", "mvar": "MVAr"} | {
 }
 
 
+@cache
 def label(column: str) -> str:
     """`da_spin_mw` as `DA spin MW`."""
     words = " ".join(_CAPITALS.get(word, word) for word in column.split("_"))
@@ -25,11 +27,12 @@ def label(column: str) -> str:
 
 def digits(exact: Fraction | Decimal, least: int = 0) -> str:
     """At least `least` places. One that goes on is cut short, never rounded, and ends in `…`."""
-    units, rest = divmod(abs(Fraction(exact)) * 10**MOST_PLACES, 1)
+    top, bottom = exact.as_integer_ratio()
+    units, rest = divmod(abs(top) * 10**MOST_PLACES, bottom)
     whole, places = divmod(units, 10**MOST_PLACES)
     tail = f"{places:0{MOST_PLACES}}"
     tail = f"{tail}…" if rest else tail.rstrip("0").ljust(least, "0")
-    return f"{'-' if exact < 0 else ''}{whole}{'.' if tail else ''}{tail}"
+    return f"{'-' if top < 0 else ''}{whole}{'.' if tail else ''}{tail}"
 
 
 def dollars(exact: Fraction | Decimal) -> str:

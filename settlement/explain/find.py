@@ -1,8 +1,9 @@
 """Finds the one line that a user means."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import datetime
+from typing import Any
 
 import polars as pl
 
@@ -40,7 +41,7 @@ def find_line(
         raise NotFoundError(f"No run of {period} holds such a line. {_where_to_look(charge)}")
     given = {"participant": participant, "resource": resource, "charge": charge}
     wanted = {name: v for name, v in (given | {"period_start": start}).items() if v is not None}
-    found = [(run, _lines(run, participant).filter(True, **wanted)) for run in runs]
+    found = [(run, _lines(run, wanted)) for run in runs]
     lines = pl.concat(rows for _, rows in found)
     if lines.height == 1:
         run = next(run for run, rows in found if rows.height)
@@ -86,9 +87,9 @@ def _is_at(hour: datetime, moment: datetime) -> bool:
     return hour.astimezone(NEW_YORK).replace(tzinfo=None) == moment
 
 
-def _lines(run: Settled, participant: str | None) -> pl.DataFrame:
-    billed, shown = run.lines(participant), run.report(INFORMATIONAL)
-    return billed if shown is None else pl.concat([billed, shown])
+def _lines(run: Settled, wanted: Mapping[str, Any]) -> pl.DataFrame:
+    billed, shown = run.lines_like(wanted), run.report(INFORMATIONAL)
+    return billed if shown is None else pl.concat([billed, shown.filter(True, **wanted)])
 
 
 def _owner(runs: Sequence[Settled], resource: str | None) -> str | None:

@@ -1,5 +1,6 @@
 """Explains one line of a settled period."""
 
+from contextlib import suppress
 from dataclasses import replace
 from datetime import UTC
 from decimal import Decimal
@@ -9,7 +10,6 @@ import sqlalchemy as sa
 from schemas.catalog import TABLES
 from settlement.charges.charge import Charge
 from settlement.charges.registry import CHARGES
-from settlement.charges.result import Result
 from settlement.core.errors import SettlementError
 from settlement.core.exact import to_cents
 from settlement.core.inputs import Inputs
@@ -21,7 +21,8 @@ from settlement.explain.figures import dollars
 from settlement.explain.model import Explanation, Part
 from settlement.explain.section import Section
 from settlement.explain.settled import Settled, Stored
-from settlement.explain.subject import Subject
+from settlement.explain.subject import Evidence, Subject
+from settlement.ledger.excerpts import Kept
 from settlement.ledger.runs import NotFoundError, Run
 
 NO_LINE = Decimal("0.00")
@@ -32,12 +33,13 @@ def explain_line(
     run: Run,
     key: LineKey,
     *,
-    result: Result | None = None,
+    kept: Kept | None = None,
+    result: object = None,
     for_participant: bool = False,
 ) -> Explanation:
-    """`explain` for a run in the ledger. `result` is the run as `pipeline.recompute` gives it,
-    for a caller that keeps one."""
-    return explain(Stored(connection, run, result), key, for_participant=for_participant)
+    """`explain` for a run in the ledger. A caller that will explain more of its lines passes the
+    same `kept` each time."""
+    return explain(Stored(connection, run, kept), key, for_participant=for_participant)
 
 
 def explain(run: Settled, key: LineKey, *, for_participant: bool = False) -> Explanation:
@@ -48,10 +50,11 @@ def explain(run: Settled, key: LineKey, *, for_participant: bool = False) -> Exp
     key = replace(key, period_start=key.period_start.astimezone(UTC))
     charge, stored = CHARGES.get(key.charge), run.amount(key)
     result, subject, failure = None, None, f"this program has no charge called {key.charge}."
-    if charge:
+    if charge and not (subject := _from_excerpt(run, key, charge, stored, for_participant)):
         try:
             result = run.result()
-            subject = Subject(key, charge, result, for_participant)
+            evidence = Evidence.of_whole_run(result, charge.name)
+            subject = Subject(key, charge, evidence, for_participant)
         except SettlementError as refusal:
             # The refusal may quote anyone's rows.
             failure = "its inputs are now refused." + ("" if for_participant else f" {refusal}")
@@ -65,7 +68,7 @@ def explain(run: Settled, key: LineKey, *, for_participant: bool = False) -> Exp
     amount = stored or NO_LINE
     exact = working.exact_sum(parts) if subject else None
     recomputed = None if exact is None else to_cents(exact)
-    sections = [_rule(charge, result)] if charge else []
+    sections = [_rule(charge, subject)] if charge else []
     outdated: tuple[str, ...] = ()
     if recomputed != amount:
         # A working that does not add up to the stored amount would only mislead.
@@ -94,6 +97,18 @@ def explain(run: Settled, key: LineKey, *, for_participant: bool = False) -> Exp
     )
 
 
+def _from_excerpt(
+    run: Settled, key: LineKey, charge: Charge, stored: Decimal | None, for_participant: bool
+) -> Subject | None:
+    """Only if that gives the stored amount: a difference or a refusal is put to the whole run."""
+    with suppress(SettlementError):
+        if evidence := run.excerpt(key):
+            subject = Subject(key, charge, evidence, for_participant)
+            if working.amount(subject) == (stored or NO_LINE):
+                return subject
+    return None
+
+
 def _days_inputs(run: Settled, subject: Subject) -> list[Inputs]:
     """The day tables that a month's line rests on, for the days on which it has parts."""
     names = [name for name in subject.charge.inputs if TABLES[name].scope == "day"]
@@ -114,13 +129,13 @@ def _causes(subject: Subject, parts: tuple[Part, ...], days: list[Inputs]) -> li
     ]
 
 
-def _rule(charge: Charge, result: Result | None) -> Section:
+def _rule(charge: Charge, subject: Subject | None) -> Section:
     paragraphs = [charge.formula, f"Source: {charge.source}."]
     if charge.unverified:
         paragraphs.append(f"Unverified, as no primary text was at hand: {charge.unverified}.")
     if charge.informational:
         paragraphs.append("This amount is for information. It is in no pool and on no invoice.")
-    in_force = result.rules.by_name if result else {}
+    in_force = subject.evidence.rules.by_name if subject else {}
     if overlaid := [f"{n} = {r.shown}" for n, r in in_force.items() if r.is_overlaid]:
         paragraphs.append(f"The run was settled with a rules overlay: {'; '.join(overlaid)}.")
     return Section("rule", "Rule", tuple(paragraphs))

@@ -31,7 +31,7 @@ _PRICE_TABLES = {*DA_PRICES, *RT_PRICES, *BUS_PRICES.values()}
 
 def input_rows(subject: Subject, days: Sequence[Inputs]) -> Section:
     """`days` holds the tables that a month's line takes from its days' runs."""
-    own = subject.result.inputs
+    own = subject.evidence.inputs
     found = [*_price_rows(subject)]
     for name in dict.fromkeys(
         [*(["resources"] if subject.resource else []), *subject.charge.inputs]
@@ -40,7 +40,7 @@ def input_rows(subject: Subject, days: Sequence[Inputs]) -> Section:
             found += [
                 (name, _rows_of(subject, TABLES[name], inputs.traced(name)))
                 for inputs in ([own] if name in own else days)
-                if name in inputs.origins
+                if inputs.origins_of(name) is not None
             ]
     numbers: dict[tuple[str, str], set[int]] = {}
     for name, rows in found:
@@ -55,7 +55,7 @@ def input_rows(subject: Subject, days: Sequence[Inputs]) -> Section:
 
 
 def _price_rows(subject: Subject) -> Iterator[tuple[str, pl.DataFrame]]:
-    inputs = subject.result.inputs
+    inputs = subject.evidence.inputs
     for price in prices_used(subject):
         name = BUS_PRICES[price.market] if price.bus else price_table(inputs, price.market)
         at_its_times = pl.col(TIME_COLUMNS[price.market]).is_in(list(price.by_time))

@@ -25,7 +25,7 @@ def _pickup_ratio(subject: Subject) -> Section:
     row = subject.terms.row(0, named=True)
     delivered, requested = row["delivered_in_day_mw"], row["requested_in_day_mw"]
     ratio = min(Fraction(delivered) / Fraction(requested), Fraction(1))
-    pickups = subject.result.inputs["pickups"].filter(resource=subject.key.resource)
+    pickups = subject.evidence.inputs["pickups"].filter(resource=subject.key.resource)
     paragraphs = [
         f"In the day's pick-ups the resource delivered {digits(delivered)} MW of the"
         f" {digits(requested)} MW requested, leaving out those in which it tripped. The ratio, at"
@@ -40,10 +40,8 @@ def _pickup_ratio(subject: Subject) -> Section:
 
 def _reserve_payments(subject: Subject) -> Section:
     key = subject.key
-    lines = subject.result.lines.filter(
-        pl.col("charge").is_in([charge.name for charge in PAYMENTS]),
-        resource=key.resource,
-        period_start=key.period_start,
+    lines = subject.evidence.lines([charge.name for charge in PAYMENTS]).filter(
+        resource=key.resource, period_start=key.period_start
     )
     records = [{"Charge": r["charge"], "Dollars": Fraction(r["amount"])} for r in lines.to_dicts()]
     paragraphs = ["The adjustment is taken from these lines of the same hour."]
@@ -51,9 +49,11 @@ def _reserve_payments(subject: Subject) -> Section:
 
 
 def _performance_factor(subject: Subject) -> Section:
-    rules = subject.result.rules
+    rules = subject.evidence.rules
     scaling = rules.by_name["regulation.payment_scaling_factor"]
-    intervals = subject.result.reports[performance.REPORT].filter(
+    measured = subject.evidence.report(performance.REPORT)
+    assert measured is not None
+    intervals = measured.filter(
         pl.col("interval_end").is_in(subject.terms["interval_end"].implode()),
         resource=subject.key.resource,
     )

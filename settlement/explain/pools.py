@@ -97,15 +97,14 @@ def _contents(subject: Subject, rows: Sequence[Row]) -> Section:
     members = [
         c.name for c in CHARGES.values() if c.pool == subject.charge.pool and not c.recovers_pool
     ]
-    lines = subject.result.lines.filter(
-        pl.col("charge").is_in(members), pl.col("period_start").is_between(*subject.span, "left")
-    )
-    sums = lines.group_by("charge").agg(pl.len(), pl.col("amount").sum()).sort("charge")
+    in_span = pl.col("period_start").is_between(*subject.span, "left")
+    by_period = subject.evidence.sums(members).filter(in_span)
+    sums = by_period.group_by("charge").agg(pl.col("lines", "amount").sum()).sort("charge")
     records = [
         {"Charge": charge, "Lines": count, "Dollars": Fraction(amount)}
         for charge, count, amount in sums.iter_rows()
     ]
-    cost, shared = total(lines["amount"]), total(subject.terms["pool"])
+    cost, shared = total(sums["amount"]), total(subject.terms["pool"])
     text = f"These lines add up to {dollars(cost)}."
     if carried := rows[0].get("surplus_carried_in"):
         text += f" A surplus of {dollars(carried)} from earlier hours pays part of that."
@@ -116,7 +115,8 @@ def _contents(subject: Subject, rows: Sequence[Row]) -> Section:
 
 def _all_shares(subject: Subject, row: Row) -> Section:
     same_pool = _place(row) | {"period_start": row["period_start"]}
-    shares = subject.result.terms[subject.charge.name].filter(
+    assert subject.evidence.terms is not None
+    shares = subject.evidence.terms.filter(
         pl.col(name).eq_missing(value) for name, value in same_pool.items()
     )
     records = [

@@ -54,10 +54,10 @@ class PriceUsed:
 
 def prices_used(subject: Subject) -> list[PriceUsed]:
     """The columns of the working that hold the resource's clearing prices, known by their names."""
-    if subject.result.prices is None or not subject.resource:
+    if subject.evidence.prices is None or not subject.resource:
         return []
     location = subject.resource["pocket"] or subject.resource["zone"]
-    paid = subject.result.prices.filter("paid", location=location)
+    paid = subject.evidence.prices.filter("paid", location=location)
     used = []
     for column in subject.terms.columns:
         named = _PRICE_COLUMN.fullmatch(column)
@@ -69,7 +69,7 @@ def prices_used(subject: Subject) -> list[PriceUsed]:
             if product in PRICE_COLUMNS:
                 given = rows.select(time=time, used=column).unique()
                 in_market, bus = paid.filter(market=market), None
-                at_bus = bus_prices(subject.result.inputs, market)
+                at_bus = bus_prices(subject.evidence.inputs, market)
                 at_bus = at_bus.filter(resource=subject.key.resource)
                 if product in RESERVE_PRODUCTS and at_bus.height:
                     in_market = in_market.update(at_bus.select("time", product), on="time")
@@ -78,7 +78,7 @@ def prices_used(subject: Subject) -> list[PriceUsed]:
                 found = given.join(in_market, on="time").sort("time")
                 if (found := found.filter(pl.col("used") == pl.col(product))).height:
                     region = found["region"][0]
-                    constraints = constraints_met(product, region, subject.result.rules)
+                    constraints = constraints_met(product, region, subject.evidence.rules)
                     by_time = dict(found.select("time", "used").iter_rows())
                     used.append(
                         PriceUsed(market, product, location, region, by_time, constraints, bus)
@@ -101,7 +101,7 @@ def _by_product(subject: Subject, named: str | None) -> list[tuple[str | None, p
 
 
 def _price_section(subject: Subject, price: PriceUsed) -> Section:
-    inputs, rules = subject.result.inputs, subject.result.rules
+    inputs, rules = subject.evidence.inputs, subject.evidence.rules
     shadow = shadow_prices(inputs, price.market, rules).filter(
         pl.col("time").is_in(list(price.by_time))
     )
@@ -133,8 +133,8 @@ def _price_section(subject: Subject, price: PriceUsed) -> Section:
 
 
 def _bus_section(subject: Subject, price: PriceUsed) -> Section:
-    assert subject.result.prices is not None
-    by_zone = subject.result.prices.filter("paid", market=price.market, location=price.location)
+    assert subject.evidence.prices is not None
+    by_zone = subject.evidence.prices.filter("paid", market=price.market, location=price.location)
     replaced = dict(by_zone.select("time", price.product).iter_rows())
     records = [
         {
@@ -161,7 +161,7 @@ def _reasons(subject: Subject, price: PriceUsed) -> dict[datetime, str]:
     """What set the price, at the times when it is not the cascade."""
     reasons = {}
     at_its_times = pl.col("time").is_in(list(price.by_time))
-    if (setters := subject.result.reports.get(price_setters.REPORT)) is not None:
+    if (setters := subject.evidence.report(price_setters.REPORT)) is not None:
         own = setters.filter(
             at_its_times, market=price.market, product=price.product, region=price.region
         )
@@ -169,7 +169,7 @@ def _reasons(subject: Subject, price: PriceUsed) -> dict[datetime, str]:
             may_name = resource in subject.own_resources or not subject.for_participant
             reasons[time] = _METHODS[method] + (f" ({resource})" if resource and may_name else "")
     if price.market == "rt" and price.product in REGULATION_REQUIREMENTS:
-        in_pickup = during(subject.result.inputs["events"], PICKUP_EVENTS, pl.col("time"))
+        in_pickup = during(subject.evidence.inputs["events"], PICKUP_EVENTS, pl.col("time"))
         suspended = pl.DataFrame({"time": list(price.by_time)}).filter(in_pickup)
         reasons |= dict.fromkeys(suspended["time"], _SUSPENDED)
     return reasons
@@ -178,7 +178,7 @@ def _reasons(subject: Subject, price: PriceUsed) -> dict[datetime, str]:
 def _whose_price(subject: Subject, price: PriceUsed) -> str:
     if price.product in REGULATION_REQUIREMENTS:
         return "It is the same in every zone."
-    own = subject.result.rules.regions.locations[price.location]
+    own = subject.evidence.rules.regions.locations[price.location]
     place = f"{'Zone' if price.location == subject.resource['zone'] else 'Pocket'} {price.location}"
     if own != price.region:
         return f"{place} lies in {own}, which is paid {price.region}'s price."

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
-from typing import Protocol, Self
+from typing import Any, Protocol, Self
 
 import polars as pl
 import sqlalchemy as sa
@@ -16,10 +16,13 @@ from settlement.core.inputs import Inputs
 from settlement.core.line_key import LineKey
 from settlement.core.periods import Period
 from settlement.core.version import __version__
+from settlement.explain.excerpt import excerpt
+from settlement.explain.subject import Evidence
 from settlement.ledger import runs, tables
+from settlement.ledger.excerpts import Kept, RunFrames
 from settlement.pipeline import runner
 from settlement.pipeline.in_memory import InMemory
-from settlement.pipeline.outdated import outdated, remedy
+from settlement.pipeline.outdated import corrections_in_reach, outdated, remedy
 
 
 class Settled(Protocol):
@@ -31,6 +34,9 @@ class Settled(Protocol):
     recovered_pools: Collection[str]
 
     def lines(self, participant: str | None = None) -> pl.DataFrame: ...
+
+    def lines_like(self, key: Mapping[str, Any]) -> pl.DataFrame:
+        """Those with these values of `LINE_KEY`."""
 
     def amount(self, key: LineKey) -> Decimal | None:
         """Of a line, or of an amount that is shown for information."""
@@ -45,8 +51,11 @@ class Settled(Protocol):
     def result(self) -> Result:
         """With each charge's working. A stored run is computed again, and may be refused."""
 
+    def excerpt(self, key: LineKey) -> Evidence | None:
+        """Only what the line needs, worked out again; None where `result` is to be used."""
+
     def keeping_result(self) -> "Settled":
-        """The same run, computed only once however often its result is asked for."""
+        """The same run, computed whole and only once, however many lines are explained."""
 
     def basis(self) -> Sequence["Settled"]:
         """The runs that a month was computed from."""
@@ -56,12 +65,19 @@ class Settled(Protocol):
 
 
 class Stored:
+    """Nothing is remembered unless there is a `kept`: a month of a whole market's working would
+    fill the memory."""
+
     def __init__(
-        self, connection: sa.Connection, run: runs.Run, result: Result | None = None
+        self,
+        connection: sa.Connection,
+        run: runs.Run,
+        kept: Kept | None = None,
+        *,
+        whole: bool = False,
     ) -> None:
-        self._connection, self._run, self._result = connection, run, result
+        self._connection, self._run, self._kept, self._whole = connection, run, kept, whole
         self.period, self.program_version = run.period, run.program_version
-        self._keeps_result = False
         self.version: int | None = run.version
         self.recovered_pools: Collection[str] = run.recovered_pools
 
@@ -70,6 +86,9 @@ class Stored:
 
     def lines(self, participant: str | None = None) -> pl.DataFrame:
         return runs.load_lines(self._connection, [self._run], participant)
+
+    def lines_like(self, key: Mapping[str, Any]) -> pl.DataFrame:
+        return runs.load_some_lines(self._connection, self._run, **key)
 
     def amount(self, key: LineKey) -> Decimal | None:
         if _is_informational(key):
@@ -88,15 +107,20 @@ class Stored:
         return runs.load_notices(self._connection, self._run)
 
     def result(self) -> Result:
-        result = self._result or runner.recompute(self._connection, self._run)
-        # Not kept unless asked: a month of a whole market's working would fill the memory.
-        self._result = result if self._keeps_result else self._result
-        return result
+        kept = self._kept or Kept()
+        return kept.once("result", lambda: runner.recompute(self._connection, self._run))
+
+    def excerpt(self, key: LineKey) -> Evidence | None:
+        if self._whole or self.period.kind == "month":
+            return None
+        kept = self._kept or Kept()
+        # An excerpt trusts the other charges' stored lines, which a corrected formula may change.
+        if kept.once("corrections", lambda: corrections_in_reach(self._connection, self._run)):
+            return None
+        return excerpt(RunFrames(self._connection, self._run, kept), key)
 
     def keeping_result(self) -> Settled:
-        keeping = Stored(self._connection, self._run, self._result)
-        keeping._keeps_result = True
-        return keeping
+        return Stored(self._connection, self._run, self._kept or Kept(), whole=True)
 
     def basis(self) -> Sequence[Settled]:
         return [Stored(self._connection, run) for run in runs.basis_of(self._connection, self._run)]
@@ -122,6 +146,9 @@ class Unstored:
         lines = self._result.lines
         return lines if participant is None else lines.filter(participant=participant)
 
+    def lines_like(self, key: Mapping[str, Any]) -> pl.DataFrame:
+        return self._result.lines.filter(True, **key)
+
     def amount(self, key: LineKey) -> Decimal | None:
         shown = self.report(INFORMATIONAL) if _is_informational(key) else self._result.lines
         return _amount_in(shown, key)
@@ -137,6 +164,9 @@ class Unstored:
 
     def result(self) -> Result:
         return self._result
+
+    def excerpt(self, key: LineKey) -> Evidence | None:
+        return None
 
     def keeping_result(self) -> Settled:
         return self

@@ -1,38 +1,75 @@
 """The line being explained, with all that its sections draw on."""
 
 import re
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from datetime import datetime
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import polars as pl
 
-from settlement.charges.charge import Charge
+from settlement.charges.charge import Charge, sums_of
 from settlement.charges.result import Result
+from settlement.core.inputs import Inputs
 from settlement.core.line_key import LineKey
 from settlement.core.periods import NEW_YORK, ONE_HOUR, Period
 from settlement.pricing.intervals import hour_of
+from settlement.rulebook.rules import Rules
 
 WITHHELD = "(withheld)"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Evidence:
+    """As much of a run as one line needs. Of the other resources' rows and lines it may hold none,
+    unless the line is a load's."""
+
+    inputs: Inputs
+    all_resources: pl.DataFrame
+    rules: Rules
+    prices: pl.DataFrame | None
+    terms: pl.DataFrame | None
+    """The working of the line's charge."""
+    report: Callable[[str], pl.DataFrame | None]
+    lines: Callable[[Collection[str]], pl.DataFrame]
+    """Of the charges named."""
+    sums: Callable[[Collection[str]], pl.DataFrame]
+    """Likewise, but everyone's, as `sums_of` gives them."""
+
+    @classmethod
+    def of_whole_run(cls, result: Result, charge: str) -> Self:
+        def lines(charges: Collection[str]) -> pl.DataFrame:
+            return result.lines.filter(pl.col("charge").is_in(list(charges)))
+
+        return cls(
+            inputs=result.inputs,
+            all_resources=result.inputs["resources"],
+            rules=result.rules,
+            prices=result.prices,
+            terms=result.terms.get(charge),
+            report=result.reports.get,
+            lines=lines,
+            sums=lambda charges: sums_of(lines(charges)),
+        )
 
 
 @dataclass(frozen=True)
 class Subject:
     key: LineKey
     charge: Charge
-    result: Result
+    evidence: Evidence
     for_participant: bool
     """The reader is the line's participant, and may learn nothing of any other."""
 
     @property
     def period(self) -> Period:
-        return self.result.period
+        return self.evidence.inputs.period
 
     @cached_property
     def terms(self) -> pl.DataFrame:
         """The rows of the charge's working that make up this line, in time order."""
-        key, terms = self.key, self.result.terms.get(self.charge.name)
+        key, terms = self.key, self.evidence.terms
         if terms is None:
             return pl.DataFrame()
         resource = pl.col("resource") if "resource" in terms.columns else pl.lit("")
@@ -67,14 +104,14 @@ class Subject:
     @cached_property
     def resource(self) -> dict[str, Any]:
         """The resource's row of `resources`; empty for a load's line."""
-        rows = self.result.inputs["resources"].filter(
+        rows = self.evidence.all_resources.filter(
             resource=self.key.resource, participant=self.key.participant
         )
         return rows.row(-1, named=True) if rows.height else {}
 
     @cached_property
     def own_resources(self) -> list[str]:
-        resources = self.result.inputs["resources"]
+        resources = self.evidence.all_resources
         return resources.filter(participant=self.key.participant)["resource"].to_list()
 
     def discreet(self, text: str) -> str:
@@ -88,8 +125,8 @@ class Subject:
 
     @cached_property
     def _others(self) -> list[str]:
-        inputs = self.result.inputs
-        ids = {*inputs["participants"]["participant"], *inputs["resources"]["resource"]}
+        participants = self.evidence.inputs["participants"]
+        ids = {*participants["participant"], *self.evidence.all_resources["resource"]}
         return sorted(ids - {self.key.participant, *self.own_resources}, key=len, reverse=True)
 
     def has(self, *columns: str) -> bool:

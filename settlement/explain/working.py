@@ -1,6 +1,7 @@
 """The line's own arithmetic: each part, their exact sum, and its rounding."""
 
 from collections.abc import Sequence
+from decimal import Decimal
 from fractions import Fraction
 from typing import Any
 
@@ -21,6 +22,11 @@ def parts(subject: Subject) -> tuple[Part, ...]:
     return tuple(
         Part(_calculation(subject, row), str(_exact(row))) for row in subject.terms.to_dicts()
     )
+
+
+def amount(subject: Subject) -> Decimal:
+    """What the parts come to, without writing them out."""
+    return to_cents(sum(map(_exact, subject.terms.to_dicts()), Fraction(0)))
 
 
 def exact_sum(parts: Sequence[Part]) -> Fraction:
@@ -53,13 +59,13 @@ def working(subject: Subject, parts: Sequence[Part]) -> Section:
 
 def rounding(parts: Sequence[Part]) -> Section:
     exact = exact_sum(parts)
-    amount = to_cents(exact)
+    cents = to_cents(exact)
     total = f"The {len(parts):,} parts add up to" if len(parts) > 1 else "The exact amount is"
-    if exact == amount:
+    if exact == cents:
         outcome = "That is whole cents, and needs no further rounding."
     else:
-        outcome = f"Rounded once to cents, half away from zero, that is {dollars(amount)}."
-    left_out = () if amount else ("A line of zero is left out.",)
+        outcome = f"Rounded once to cents, half away from zero, that is {dollars(cents)}."
+    left_out = () if cents else ("A line of zero is left out.",)
     return Section(
         "rounding", "Sum and rounding", (f"{total} {dollars(exact)}. {outcome}", *left_out)
     )

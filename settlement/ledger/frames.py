@@ -76,6 +76,11 @@ def _parquet(frame: pl.DataFrame) -> bytes:
 
 
 def load_frame(connection: sa.Connection, digest: str) -> pl.DataFrame:
+    return pl.read_parquet(load_parquet(connection, digest))
+
+
+def load_parquet(connection: sa.Connection, digest: str) -> bytes:
     frames = tables.frames
     query = sa.select(frames.c.parquet).where(frames.c.hash == digest)
-    return pl.read_parquet(connection.execute(query).scalar_one())
+    parquet: bytes = connection.execute(query).scalar_one()
+    return parquet

@@ -22,6 +22,13 @@ def as_stretches(origins: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def from_stretches(stretches: pl.DataFrame) -> pl.DataFrame:
-    each_row = stretches.select(pl.all().gather(pl.int_range(pl.len()).repeat_by("rows").explode()))
-    return each_row.select(FILE, pl.col("step").cum_sum().cast(pl.get_index_type()).alias(ROW))
+def from_stretches(stretches: pl.DataFrame, positions: pl.Series | None = None) -> pl.DataFrame:
+    """The origins of all of a table's rows, or of those at `positions`."""
+    if positions is None:
+        positions = pl.int_range(stretches["rows"].sum(), eager=True)
+    step, rows = pl.col("step"), pl.col("rows").cast(pl.Int64)
+    ends = stretches.select(FILE, step, last=rows.cum_sum() - 1, number=(step * rows).cum_sum())
+    positions = positions.cast(pl.Int64)
+    number = pl.col("number") - step * (pl.col("last") - pl.lit(positions))
+    its_stretch = ends[ends["last"].search_sorted(positions, side="left")]
+    return its_stretch.select(FILE, number.cast(pl.get_index_type()).alias(ROW))

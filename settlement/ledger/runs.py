@@ -153,6 +153,25 @@ def load_lines(
     return fetch_frame(connection, _OWN_LINES, runs=ids_of(runs), participant=participant)
 
 
+def load_some_lines(
+    connection: sa.Connection, run: Run, charges: Collection[str] | None = None, **key: object
+) -> pl.DataFrame:
+    """Those of any of `charges`, with these values of `LINE_KEY`."""
+    lines = tables.lines
+    query = sa.select(*lines.c[*LINE_TYPES]).filter_by(run_id=run.id, **key)
+    if charges is not None:
+        query = query.where(lines.c.charge.in_(charges))
+    return fetch_frame(connection, query).sort(LINE_KEY)
+
+
+def load_sums(connection: sa.Connection, run: Run) -> pl.DataFrame:
+    """`charge, period_start`, and the count of their `lines` and the sum of their `amount`."""
+    lines = tables.lines
+    by = lines.c["charge", "period_start"]
+    sums = sa.func.count().label("lines"), sa.func.sum(lines.c.amount).label("amount")
+    return fetch_frame(connection, sa.select(*by, *sums).filter_by(run_id=run.id).group_by(*by))
+
+
 def load_totals(
     connection: sa.Connection, runs: Sequence[Run], participant: str | None = None
 ) -> pl.DataFrame:

@@ -1,4 +1,5 @@
-"""For every charge in the registry, the parts of an explanation add up to the stored amount."""
+"""For every charge in the registry, the parts of an explanation add up to the stored amount, and
+an excerpt of the run explains a line just as the whole run does."""
 
 import json
 import re
@@ -6,17 +7,20 @@ from collections import defaultdict
 from dataclasses import asdict
 from decimal import ROUND_HALF_UP, Decimal, localcontext
 from fractions import Fraction
+from typing import NamedTuple
 
 import polars as pl
 import pytest
 import sqlalchemy as sa
 
 from schemas.results import LINE_KEY
-from settlement.charges.registry import CHARGES
+from settlement.charges.registry import BY_PERIOD, CHARGES
 from settlement.charges.result import INFORMATIONAL
 from settlement.core.line_key import LineKey
 from settlement.core.periods import Period
-from settlement.explain.line import explain_line
+from settlement.explain.line import explain
+from settlement.explain.settled import Stored
+from settlement.ledger.excerpts import Kept
 from settlement.ledger.postgres.database import reading
 from settlement.ledger.runs import list_runs, load_lines, load_report
 from settlement.pipeline import runner
@@ -28,6 +32,19 @@ pytestmark = pytest.mark.slow
 
 MONTH, FULL_DAY = Period.parse("2024-03"), Period.parse("2024-06-03")
 RUNS_PER_CHARGE = 4
+
+
+class Case(NamedTuple):
+    stored: Decimal
+    line: object
+    discreet: object
+    others: set
+    from_excerpt: list
+
+
+class OnlyExcerpts(Stored):
+    def result(self):
+        raise AssertionError(f"{self} was computed whole")
 
 
 def settle_everything(engine, folder):
@@ -53,27 +70,31 @@ def settle_everything(engine, folder):
 @pytest.fixture(scope="module")
 def explained(new_database, tmp_path_factory):
     """By charge, from a few of its runs: the least, middle and greatest stored amount, each with
-    the operator's and the participant's explanation, and the ids of all others."""
+    the operator's and the participant's explanation, the ids of all others, and a day's two
+    explanations again from an excerpt."""
     engine = sa.create_engine(new_database(), poolclass=sa.NullPool)
     settle_everything(engine, tmp_path_factory.mktemp("sources"))
     found, runs_used = defaultdict(list), defaultdict(int)
     with reading(engine) as connection:
         for run in reversed(list_runs(connection)):
             stored = [load_lines(connection, [run]), load_report(connection, run, INFORMATIONAL)]
-            lines, result = pl.concat(f for f in stored if f is not None).sort("amount"), None
+            lines = pl.concat(f for f in stored if f is not None).sort("amount")
+            whole = Stored(connection, run).keeping_result()
+            excerpts = OnlyExcerpts(connection, run, Kept())
             for (charge,), own in lines.group_by("charge"):
                 runs_used[charge] += 1
                 if runs_used[charge] > RUNS_PER_CHARGE and run.period.first_day in MONTH.days:
                     continue
-                result = result or runner.recompute(connection, run)
                 for line in own[sorted({0, own.height // 2, own.height - 1})].to_dicts():
                     key = LineKey(*(line[name] for name in LINE_KEY))
-                    views = [
-                        explain_line(connection, run, key, result=result, for_participant=discreet)
-                        for discreet in (False, True)
-                    ]
-                    found[charge].append((line["amount"], *views, others(result.inputs, key)))
+                    narrow = views(excerpts, key) if run.period.kind == "day" else []
+                    ids = others(whole.result().inputs, key)
+                    found[charge].append(Case(line["amount"], *views(whole, key), ids, narrow))
     return found
+
+
+def views(run, key):
+    return [explain(run, key, for_participant=discreet) for discreet in (False, True)]
 
 
 def others(inputs, key):
@@ -91,17 +112,25 @@ def in_cents(exact):
 @pytest.mark.parametrize("charge", CHARGES)
 def test_the_parts_add_up_to_the_stored_amount(charge, explained):
     assert explained[charge], f"no scenario or sample has a {charge} line: add one"
-    for stored, line, discreet, _ in explained[charge]:
+    for stored, line, discreet, *_ in explained[charge]:
         assert in_cents(sum(Fraction(part.exact) for part in line.parts)) == stored
         assert (line.amount, line.agrees, line.warnings) == (str(stored), True, ())
         assert discreet.parts == line.parts
+
+
+@pytest.mark.parametrize("charge", [charge.name for charge in BY_PERIOD["day"]])
+def test_an_excerpt_explains_a_line_as_the_whole_run_does(charge, explained):
+    """If a new charge fails here, see whether it needs `Day.across_resources`."""
+    assert explained[charge]
+    for case in explained[charge]:
+        assert case.from_excerpt == [case.line, case.discreet]
 
 
 @pytest.mark.parametrize("charge", CHARGES)
 def test_each_part_is_written_out_and_traced_to_its_rows(charge, explained):
     """A calculation is shown only if, worked in fractions, it gives the part."""
     assert explained[charge]
-    for _, line, _, _ in explained[charge]:
+    for _, line, *_ in explained[charge]:
         assert all(part.calculation for part in line.parts), str(line)
         (inputs,) = (section for section in line.sections if section.key == "inputs")
         assert {table for table, _, _ in inputs.rows} - {"resources"}, str(line)
@@ -110,7 +139,7 @@ def test_each_part_is_written_out_and_traced_to_its_rows(charge, explained):
 @pytest.mark.parametrize("charge", CHARGES)
 def test_a_participant_is_told_of_no_other(charge, explained):
     assert explained[charge]
-    for _, _, discreet, ids in explained[charge]:
+    for _, _, discreet, ids, _ in explained[charge]:
         told = json.dumps(asdict(discreet), ensure_ascii=False)
         assert not [name for name in ids if re.search(rf"\b{re.escape(name)}\b", told)]
         assert not {"pool", "shares"} & {section.key for section in discreet.sections}

@@ -48,8 +48,9 @@ def refuse_gaps(
     day: Day, rows: pl.DataFrame, is_gap: pl.Expr, table: str, named: Sequence[str], message: str
 ) -> pl.DataFrame:
     """The rows without a gap, so that the run can go on to find its other problems."""
-    gaps = rows.filter(is_gap).select(named).unique().sort(named)
-    day.findings.refuse_rows(gaps, None, message, table=day.inputs.files(table), absent=True)
+    if (gaps := rows.filter(is_gap)).height:
+        gaps = gaps.select(named).unique().sort(named)
+        day.findings.refuse_rows(gaps, None, message, table=day.inputs.files(table), absent=True)
     return rows.filter(~is_gap)
 
 

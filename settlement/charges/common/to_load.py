@@ -11,7 +11,7 @@ LOAD_AND_EXPORTS = pl.col("load_mwh") + pl.col("export_mwh").fill_null(0)
 
 def hourly_cost(day: Day, pool: str) -> pl.DataFrame:
     """The sum of the pool's lines in every hour of the day."""
-    costs = day.pooled(pool).group_by("period_start").agg(cost=pl.col("amount").sum())
+    costs = day.pooled_sums(pool).group_by("period_start").agg(cost=pl.col("amount").sum())
     hours = hours_of(day.period).rename({"hour_start": "period_start"})
     return hours.join(costs, on="period_start", how="left", maintain_order="left").with_columns(
         pl.col("cost").fill_null(0)

@@ -77,7 +77,7 @@ def _is_not_made(day: Day, charges: str, *needs: str) -> bool:
 
 def _changes(day: Day) -> pl.DataFrame | None:
     needs = ["rt_lbmps", "basepoint_mw", "actual_mw"]
-    if day.inputs["da_schedules"].height:
+    if day.is_given("da_schedules"):
         needs.append("energy_mw")
     if _is_not_made(day, "real-time guarantees and margin assurance", *needs):
         return None

@@ -50,8 +50,9 @@ def dispatch_deviation(day: Day) -> pl.DataFrame | None:
         dispatched_intervals(day)
         .with_columns(previous_basepoint_mw=previous)
         .filter(pl.col("rt_regulation_mw") == 0, ~pl.col("suspended"))
-        .join(_tolerance_index(day), on="interval_end")
     )
+    indices = day.across_resources(REPORT, _tolerance_index)
+    rows = rows.join(indices.select("interval_end", "control_area_index"), on="interval_end")
     full_tolerance = rounded(times("uol_mw", day.rules.number("deviation.tolerance")), 6)
     index = pl.col("control_area_index")
     excess = pl.col("average_error_mw") - pl.col("tolerance_mw")
@@ -125,12 +126,11 @@ def _tolerance_index(day: Day) -> pl.DataFrame:
             " index last measured from agc, and 1 until there is one.",
         )
     latest = pl.col("measured_index").shift().forward_fill().fill_null(1)
-    day.reports[REPORT] = (
+    return (
         day.intervals.select("interval_end")
         .join(measured, on="interval_end", how="left", maintain_order="left")
         .with_columns(control_area_index=pl.lit(given).first().fill_null(latest))
     )
-    return day.reports[REPORT].drop("measured_index")
 
 
 def _with_dispatch_errors(day: Day, rows: pl.DataFrame) -> pl.DataFrame:
