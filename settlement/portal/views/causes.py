@@ -1,27 +1,24 @@
 """Why a line is what it is, and what a correction changed."""
 
-import logging
 from dataclasses import dataclass
 from decimal import Decimal
 
 import sqlalchemy as sa
 
 from settlement.audit.diff import compare_versions
-from settlement.charges.result import Result
-from settlement.core.errors import SettlementError
 from settlement.core.line_key import LineKey
 from settlement.core.periods import Period
 from settlement.documents.sections import label
 from settlement.explain.line import explain_line
 from settlement.explain.model import Explanation
+from settlement.ledger.excerpts import Kept
 from settlement.ledger.postgres.database import reading
 from settlement.ledger.runs import Run
-from settlement.pipeline import runner
 from settlement.portal.views.accounts import ZERO, account_of
 from settlement.portal.views.snapshot import Snapshot, remembered
 
-# A day of NYISO's size, with its working, takes some hundreds of megabytes.
-RESULTS_KEPT = 3
+# A day of NYISO's size takes a few megabytes, but hundreds if it has to be computed whole.
+RUNS_KEPT = 3
 
 
 @dataclass(frozen=True)
@@ -111,17 +108,11 @@ def comparison_of(
 
 def explanation_of(engine: sa.Engine, run: Run, line: LineKey, *, in_full: bool) -> Explanation:
     """`in_full` is for an operator: it shows other participants' shares of a pool."""
-    result = _recomputed(engine, run)
+    kept = _kept(engine, run)
     with reading(engine) as connection:
-        return explain_line(connection, run, line, result=result, for_participant=not in_full)
+        return explain_line(connection, run, line, kept=kept, for_participant=not in_full)
 
 
-@remembered(RESULTS_KEPT)
-def _recomputed(engine: sa.Engine, run: Run) -> Result | None:
-    try:
-        with reading(engine) as connection:
-            return runner.recompute(connection, run)
-    except SettlementError as refusal:
-        # It may quote anyone's rows. Given no result, `explain_line` words a safe warning.
-        logging.getLogger(__name__).warning("%s cannot be computed again: %s", run, refusal)
-        return None
+@remembered(RUNS_KEPT)
+def _kept(engine: sa.Engine, run: Run) -> Kept:
+    return Kept()
