@@ -18,7 +18,6 @@ from settlement.charges.registry import BY_PERIOD, CHARGES
 from settlement.charges.result import INFORMATIONAL
 from settlement.core.line_key import LineKey
 from settlement.core.periods import Period
-from settlement.explain.line import explain
 from settlement.explain.settled import Stored
 from settlement.ledger.excerpts import Kept
 from settlement.ledger.postgres.database import reading
@@ -26,6 +25,7 @@ from settlement.ledger.runs import list_runs, load_lines, load_report
 from settlement.pipeline import runner
 from settlement.sample.writer import write_sample
 from settlement.sources.files import Folder
+from tests.explain.views import OnlyExcerpts, views
 from tests.scenarios.test_scenarios import SCENARIOS, days_of, overlay_of, whole_source
 
 pytestmark = pytest.mark.slow
@@ -40,11 +40,6 @@ class Case(NamedTuple):
     discreet: object
     others: set
     from_excerpt: list
-
-
-class OnlyExcerpts(Stored):
-    def result(self):
-        raise AssertionError(f"{self} was computed whole")
 
 
 def settle_everything(engine, folder):
@@ -91,10 +86,6 @@ def explained(new_database, tmp_path_factory):
                     ids = others(whole.result().inputs, key)
                     found[charge].append(Case(line["amount"], *views(whole, key), ids, narrow))
     return found
-
-
-def views(run, key):
-    return [explain(run, key, for_participant=discreet) for discreet in (False, True)]
 
 
 def others(inputs, key):
