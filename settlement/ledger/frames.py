@@ -32,13 +32,16 @@ def content_hash(frame: pl.DataFrame) -> str:
     return digest.hexdigest()
 
 
-def _values(column: pl.Series) -> Iterator[bytes]:
+def _values(column: pl.Series) -> Iterator[bytes | memoryview]:
     """The positions of the nulls, then the other values: text as runs, the rest as integers."""
-    yield _integers(column.is_null().arg_true())
-    values = column.drop_nulls()
+    values = column
+    if column.has_nulls():
+        yield _integers(column.is_null().arg_true())
+        values = column.drop_nulls()
     if values.dtype == pl.String:
         lengths, texts = values.rle().struct.unnest()
-        yield _integers(lengths) + _integers(texts.str.len_bytes())
+        yield _integers(lengths)
+        yield _integers(texts.str.len_bytes())
         yield texts.str.join("").item().encode()
     elif values.dtype.is_float() or values.dtype.is_nested():
         raise TypeError(f"column {column.name} cannot be stored exactly")
@@ -46,8 +49,8 @@ def _values(column: pl.Series) -> Iterator[bytes]:
         yield _integers(values.to_physical())
 
 
-def _integers(values: pl.Series) -> bytes:
-    return values.cast(pl.Int64).to_numpy().astype("<i8", copy=False).tobytes()
+def _integers(values: pl.Series) -> memoryview:
+    return values.cast(pl.Int64).to_numpy().astype("<i8", copy=False).view("u1").data
 
 
 def content_hashes(frames: Mapping[Key, pl.DataFrame]) -> dict[Key, str]:
