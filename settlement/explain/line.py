@@ -34,7 +34,6 @@ def explain_line(
     key: LineKey,
     *,
     kept: Kept | None = None,
-    result: object = None,
     for_participant: bool = False,
 ) -> Explanation:
     """`explain` for a run in the ledger. A caller that will explain more of its lines passes the
