@@ -44,7 +44,10 @@ def what_if_report(study: WhatIf, overlay: str) -> Report:
     if len(set(study.closing_surplus)) > 1:
         before, after = map(dollars, study.closing_surplus)
         notes.append(f"The regulation surplus carried out goes from {before} to {after}.")
-    sections = [bills_section(bills), _charges(study), _prices(prices)]
+    moved = prices.filter(pl.col("after") != pl.col("before"))
+    sections = [bills_section(bills), _charges(study)]
+    if moved.height:
+        sections.append(_prices(moved))
     if study.clearing:
         sections += _clearing(study.clearing)
     return Report(
@@ -54,7 +57,7 @@ def what_if_report(study: WhatIf, overlay: str) -> Report:
         figures={
             "Gained, by those who gain": dollars(total(change.filter(change > 0))),
             "Lost, by those who lose": dollars(-total(change.filter(change < 0))),
-            "Shadow prices changed": f"{(prices['after'] != prices['before']).sum():,}",
+            "Shadow prices changed": f"{moved.height:,}",
         },
         notes=notes,
         sections=[Section("Rules set by the overlay", [study.rule_changes]), *sections],
@@ -77,7 +80,7 @@ def _charges(study: WhatIf) -> Section:
     return Section(
         "By charge and by day",
         [
-            *([] if study.clearing else [_BUY_BACKS]),
+            *([] if study.clearing or study.price_changes.is_empty() else [_BUY_BACKS]),
             by_charge,
             bar_chart(
                 "Gained, by those who gain that day",
@@ -90,13 +93,12 @@ def _charges(study: WhatIf) -> Section:
     )
 
 
-def _prices(prices: pl.DataFrame) -> Section:
+def _prices(moved: pl.DataFrame) -> Section:
     def mean(column: str) -> pl.Expr:
         return divide(pl.col(column).sum(), pl.len(), 2).alias(f"mean_{column}")
 
     summary = (
-        prices.filter(pl.col("after") != pl.col("before"))
-        .group_by(REQUIREMENT)
+        moved.group_by(REQUIREMENT)
         .agg(pl.len().alias("prices"), mean("before"), mean("after"))
         .sort(REQUIREMENT)
     )

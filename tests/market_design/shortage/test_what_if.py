@@ -100,6 +100,15 @@ def test_an_empty_overlay_changes_nothing():
     assert study.price_changes.is_empty()
 
 
+def test_the_report_speaks_of_prices_only_if_some_moved():
+    moved, unmoved = (
+        what_if_report(what_if(short_day(), overlay), "overlay").html()
+        for overlay in (OVERLAYS["higher-steps"], {})
+    )
+    for text in ("<h2>Shadow prices</h2>", "buying its award back"):
+        assert (text in moved, text in unmoved) == (True, False)
+
+
 def test_posted_prices_move_by_their_cascade():
     day = short_day()
     del day.tables["da_shadow_prices"]
