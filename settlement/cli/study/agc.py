@@ -35,6 +35,16 @@ def agc(
     """Control generation every six seconds.
 
     The output is a source folder, ready to settle. A source with measurements is replayed.
+
+    \b
+    agc: the regulators' telemetry; a replay leaves this and the next as given
+    rt_schedules: gains movement_mw, agc_basepoint_mw and actual_mw; loses performance_index
+    measurements, base_points: what the controller was told, so that the folder replays
+    cycles: state, ACE, frequency, area requirement, margins and rates
+    standards, ten_minutes, recoveries: CPS1 and CPS2, CPS2's periods, and each disturbance
+    regulators: each one's index, movement and pay, and what its performance cost it
+    alarms, response_tests: messages and requested dispatches; each test's rate and overshoot
+    differences: in a replay, where each signal first parts from the recorded one
     """
     from dataclasses import replace
 

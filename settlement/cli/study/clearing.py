@@ -47,7 +47,24 @@ def clear(
 ) -> None:
     """Clear energy, reserves and regulation.
 
-    The output is a source folder, ready to settle.
+    The output is a source folder, ready to settle. Its folder study/ holds:
+
+    \b
+    schedules, prices, constraints, flows, costs, da_storage: the market, by hour
+    bills, charges: each ancillary bill, with unsettled energy beside it; each charge's total
+    shortfalls: units that earn less than they offered, before and after their guarantees
+    last_unit_prices, last_unit_payments: under the older pricing rule
+
+    With --real-time, the source gains pick-ups in events and added starts in commitments, and
+    study/ gains:
+
+    \b
+    rt_dispatch, rt_prices, rt_constraints, rt_flows, rt_storage: the market, by interval
+    rt_costs: its cost by hour, with reserves at $0
+    rt_balance: forecast, load and imbalance
+    rt_shortages: intervals short, by requirement and step
+    rt_starts, rt_pickups: quick starts and pick-ups
+    outages, load_errors: as given or drawn, in the form of the input tables
     """
     import polars as pl
 
@@ -88,7 +105,17 @@ def dynamic_reserves(
 ) -> None:
     """Compare static with dynamic reserve requirements.
 
-    A source with schedules and no offers gets only the requirements.
+    A source with schedules and no offers gets only the first two lines of these:
+
+    \b
+    requirements: static and dynamic MW, with the equations and contingency that bind
+    terms, flows: every equation's working, day-ahead
+    costs, prices, constraints: each case's cost, payments, guarantees and prices
+    areas: each area's mean headroom, and the reserve that it needs and holds
+    bills, bills_by_charge, energy_bills: each participant before and after
+    shortfalls: units that earn less than they offered, and their guarantees
+    rt_*: with --real-time, each case's prices, shortages, starts and balance
+    cleared/CASE/: each case as a source to settle
     """
     from settlement.market_design.clearing.case import make_case
     from settlement.market_design.clearing.handover import source_tables

@@ -55,7 +55,15 @@ def shortages(
     calls: Calls = None,
     rules: BaseRules = None,
 ) -> None:
-    """Count the shortages in past prices."""
+    """Count the shortages in past prices.
+
+    \b
+    It writes:
+    by_requirement: intervals and hours short, and their share of all those priced
+    by_step: the same by the highest step reached; on_step counts the prices that the curve set
+    runs: shortages that last for the rule shortages.persistent_intervals, or longer
+    shortages: every short interval
+    """
     from settlement.market_design.shortage.counts import study_shortages
     from settlement.market_design.shortage.counts_page import shortages_report
 
@@ -88,7 +96,14 @@ def what_if(
     real_time: RealTime = False,
     seed: SurpriseSeed = None,
 ) -> None:
-    """Show how each bill moves under other rules. A source with offers is cleared again."""
+    """Show how each bill moves under other rules. A source with offers is cleared again.
+
+    \b
+    It writes:
+    bills, totals: before and after, by participant, and also by day and charge
+    price_changes, rule_changes: what moved; at_most is the price of the deepest shortage
+    costs, short_mw, energy_bills: with offers; and rt_costs with --real-time
+    """
     from settlement.market_design.clearing.reading import sample_inputs
     from settlement.market_design.shortage.reclearing import cleared_again, has_offers
     from settlement.market_design.shortage.shipped import find_overlay

@@ -34,7 +34,16 @@ def nodal(
 ) -> None:
     """Price energy and reserves at every bus.
 
-    The locational constraints are PJM's. The output is a source folder, ready to settle.
+    The locational constraints are PJM's. The output is a source folder, ready to settle, with:
+
+    \b
+    prices: each product at each bus, its system and congestion parts, and its marginal value
+    flows: each constraint on each branch, with the worst loss, margin and shadow price
+    ramps: each node's ramps, ramp shares and allocated uncertainty
+    services: each reserve's cleared MW, expected ramp and uncertainty
+    awards, trades: what each unit and virtual trade cleared
+    payments: every amount; with the operator's congestion_rent, each time sums to zero
+    bills: each total, with system-wide reserves (before) and nodal ones (after)
     """
     from settlement.core.findings import MADE_UP_NOTICE
     from settlement.market_design.folder import keep_apart, source_files, write_template
@@ -84,7 +93,12 @@ def demand_curve(
 ) -> None:
     """Build demand curves from the value of lost load.
 
-    They are saved as a rules overlay.
+    \b
+    It writes:
+    overlay.toml: the two curves as a rules overlay, up to the day's requirements for NYCA
+    steps: each step, priced at the mean value of its MW
+    lolp: the probability of lost load at every MW, simulated and by convolution
+    outage_risks: each unit's probability of failing
     """
     from settlement.core.findings import MADE_UP_NOTICE
     from settlement.core.periods import parse_day

@@ -1,4 +1,9 @@
-"""A controlled day as the tables of a source: telemetry, movement and metered output."""
+"""A controlled day as the tables of a source: telemetry, movement and metered output.
+
+A unit under control for part of an interval gets `regulating_seconds`. One under control for none
+of it buys its award back. `basepoint_mw` stays the interval's target, while `agc_basepoint_mw` is
+its mean, so a ramp shows in the revenue adjustment.
+"""
 
 import numpy as np
 import polars as pl

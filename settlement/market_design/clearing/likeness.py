@@ -1,4 +1,9 @@
-"""Tells units apart by their figures, where a commitment or a trip must pick one of several."""
+"""Tells units apart by their figures, where a commitment or a trip must pick one of several.
+
+Where units are alike in everything, the order of ids decides and a notice names them. Other ids
+would swap their awards and their owners' bills, and would move real-time prices if `outages` names
+one of them.
+"""
 
 from collections.abc import Iterable
 

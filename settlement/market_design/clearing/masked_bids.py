@@ -3,6 +3,9 @@
 No description of the file was at hand, so this reading is unverified: its stamps are UTC, each
 point of a curve is the top of a step, and a self-committed unit runs at no less than the mean of
 its four quarter-hours, or at exactly that when it is not on dispatch.
+
+Only day-ahead rows are used. The solver commits the other units, with no start costs or run times.
+Bids to draw power are left out, with a notice.
 """
 
 from collections.abc import Iterator, Mapping

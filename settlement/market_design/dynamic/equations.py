@@ -6,6 +6,19 @@ Each puts a floor under one requirement of one area:
 
 Equations 4, 5 and 10 to 12 only define the headroom, the flow and what is over a limit, so they
 are folded into the others.
+
+With m the requirement's multiplier, and headroom `import_mw` less the flow, the floors are:
+
+    1, 2, 3  spin, total10, total30  m × largest source − headroom
+    6        spin                    m × (flow − post_emergency_mw)
+    7        total10                 flow − post_emergency_mw
+    8        total30                 flow − post_normal_mw
+    9        total30, NYC + pockets  flow − post_dual_mw
+    13       total30                 largest source − headroom + post_emergency_mw − post_normal_mw
+
+A source is a resource, or a contingency group's members within the area. Its size is its energy and
+10-minute reserves, with its 30-minute reserve too for total30. NYCA counts a source's whole
+schedule, regulation included, and has only equations 1 to 3, with no headroom.
 """
 
 from collections.abc import Collection

@@ -1,4 +1,7 @@
-"""Loss of load probability with no sampling, to check the simulation against."""
+"""Loss of load probability with no sampling, to check the simulation against.
+
+It is exact for capacities in tenths of a MW, and rounds finer ones.
+"""
 
 import math
 from collections.abc import Sequence

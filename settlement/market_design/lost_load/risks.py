@@ -1,4 +1,8 @@
-"""What can use up reserves: forced outages, and errors in net load and interchange."""
+"""What can use up reserves: forced outages, and errors in net load and interchange.
+
+A unit fails with probability 1 − exp(−PF × ORP / MSTUO), where ORP is the rule
+`lost_load.outage_recovery_hours`. Wind and solar never fail.
+"""
 
 from dataclasses import dataclass
 from decimal import Decimal

@@ -2,6 +2,9 @@
 
 The ledger has three reserves and the study five, each with a price of its own. So a unit holds `sr`
 and `secr` itself, and each ramping product as a further resource, UNIT/product, at BUS/product.
+
+`sr` and the two `rur10` products are paid as `spin`, and `secr` and `rur30` as `reserve30`.
+Everything lies in zone A, whose prices are the system's.
 """
 
 from datetime import timedelta

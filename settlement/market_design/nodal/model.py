@@ -7,6 +7,9 @@ Where constraints tie, several sets of duals fit. The one taken has, first, the 
 that the printed prices leave out, so that those are marginal values wherever they can be; then the
 least congestion, on the constraints that deploy the fewest products; and then system prices that
 are the cost of one more MW.
+
+`sr` and `rur10_up` share 10 minutes of a unit's ramp, and with `rur30` they share 30. `rur10_down`
+has 10 minutes, above `min_mw`. Units that nothing tells apart share equally.
 """
 
 from collections.abc import Collection

@@ -1,4 +1,13 @@
-"""What a shadow price says about a shortage, and what another curve would make of that shortage."""
+"""What a shadow price says about a shortage, and what another curve would make of that shortage.
+
+Under a new curve, with the same MW bought:
+
+- A price below the old curve stays, but is no more than the new first step.
+- One on a step becomes the new curve's price at the start of that step, and at most that at its
+  end.
+- One between two steps stays, held within the new curve's prices on either side.
+- One above the top is taken as on the last step, and keeps its excess.
+"""
 
 from dataclasses import dataclass, replace
 from decimal import Decimal

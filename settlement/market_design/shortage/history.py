@@ -1,4 +1,8 @@
-"""Past shadow prices, each with the demand curve that it was set under."""
+"""Past shadow prices, each with the demand curve that it was set under.
+
+If a price in a demand response call lies on a step below the floor, that day is read as having had
+no floor. It gets one only from an overlay that sets it.
+"""
 
 from decimal import Decimal
 from pathlib import Path

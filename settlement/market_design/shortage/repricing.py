@@ -1,4 +1,9 @@
-"""A day's prices under other demand curves, with every schedule held as it was."""
+"""A day's prices under other demand curves, with every schedule held as it was.
+
+A higher requirement or second tier deepens each shortage by as much. The movement price and its
+multiplier are held too, so regulation's capacity price takes all of a change, down to 0. A posted
+price moves by the change in its cascade.
+"""
 
 from dataclasses import replace
 from decimal import Decimal

@@ -1,6 +1,10 @@
 """What ties a unit's day-ahead hours together: starts, run times and ramps.
 
 Nothing is known of the day before, so the first hour has no start, stop or ramp.
+
+From hour to hour, energy moves by at most 60 × `ramp_rate`, or `emergency_rate` where that is
+empty. A day that cannot keep to its ramps is refused if its whole commitment is given. Otherwise
+only a stated `ramp_rate` is firm, and a notice names the units, hours and MW that gave way.
 """
 
 import numpy as np

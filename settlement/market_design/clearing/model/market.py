@@ -1,6 +1,20 @@
 """A market as one program: energy, reserves and regulation at least cost.
 
 To add constraints, build a `MarketModel`, extend its `program`, and then solve it.
+
+Regulation clears on `regulation_price` + the movement multiplier × `movement_price`, and that sum
+meets the demand curve. The movement price is the movement bid of the dearest offer taken, and the
+capacity price is the rest of the dual.
+
+Ties are broken so:
+
+- Among equal offers, energy and the better products go first to the lower average energy offer,
+  then to the larger unit. Units that the market cannot tell apart share equally, to 0.0001 MW.
+- A price that could lie anywhere in a range is the cost of one more MW, with LBMPs settled first.
+  Where no more can be had, it is the cost of the last.
+- Of two requirements that bind on the same MW, the inner region's gets the price, and then the
+  better product's.
+- The solver chooses in any other, from a program that is laid out by its figures alone.
 """
 
 from collections.abc import Callable

@@ -1,6 +1,9 @@
 """Storage: it sells only what it holds, and can keep its reserves up for an hour.
 
 The whole loss of a round trip is taken on charging. Regulation is taken to net to no energy.
+
+There is no ramp limit. If the cheapest schedule would charge and discharge at once, the day is
+cleared again with the unit held to its net direction, which may miss the very best schedule.
 """
 
 import numpy as np

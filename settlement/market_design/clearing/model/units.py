@@ -1,6 +1,14 @@
 """What each unit can do in each period (Ancillary Services Manual, §6.2.2, §6.3.1 and §6.4.1).
 
 Every array here has a row per unit and a column per period.
+
+Energy and all awards together stay within the upper limit. A unit with no response rate is limited
+by that alone, with a notice. Otherwise:
+
+- `spin`, while on: 10 × `emergency_rate`.
+- `sync30`, while on: 20 × `emergency_rate`, or 30 × in real time.
+- `regulation`, while on: 5 × `regulation_rate`, `regulation_mw`, and the room above `min_mw`.
+- `nonsync` and `nonsync30`, while off: the upper limit.
 """
 
 from collections.abc import Callable

@@ -2,6 +2,19 @@
 
 An interval is cleared alone. In place of a look ahead, each unit stays within one interval's ramp
 of the plan, and that leash lengthens by as many MW as have gone wrong.
+
+- A base point lies within 5 × the ramp rate of the last. A unit starts from its minimum, and
+  returns to it before it stops.
+- Regulation keeps its day-ahead offers. A shortage is priced at its step of the demand curve.
+- While nothing has gone wrong, a requirement that was met in full day-ahead is met in full again,
+  even at a price above its curve's first step. So a calm day has no new shortage, unless no
+  five-minute path can make the change between two hours.
+- In a pick-up, units move at emergency rates, 10-minute units are on by its end, and no regulation
+  is bought (§4.10).
+- Storage keeps to its day-ahead schedule, but for as many MW as have gone wrong, and to what it
+  holds.
+- Imbalance left to the neighbours is priced at `lost_load.value`, or minus
+  `real_time.surplus_price`, except before a pick-up's last interval.
 """
 
 from dataclasses import dataclass, replace

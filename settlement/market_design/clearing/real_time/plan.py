@@ -4,6 +4,9 @@ An hour's figures hold at its middle. For each turn of the hour, the interval on
 is cleared so that every unit keeps to its rate and nothing is shorter than it was day-ahead. The
 load there lies on the line between the two hours, or as near to it as that allows. Between those
 points all moves in straight lines, which therefore keep to the same limits.
+
+If no unit has a ramp limit, load steps on the hour instead. `rt_balance` has the load's path as
+`forecast_mw`, and the metered loads are its hourly means with the errors.
 """
 
 from dataclasses import dataclass, replace

@@ -3,6 +3,9 @@
 A unit that offers non-synchronised reserve is called when it would earn more by running, but only
 as many are called as make up what has gone wrong. It stays on for its minimum run time, and then
 until it runs at a loss and others have room for its output. Units that tie are treated alike.
+
+It comes on 10 or 30 minutes after an interval whose prices would pay for its start, at any output,
+and runs for at least an hour.
 """
 
 import numpy as np

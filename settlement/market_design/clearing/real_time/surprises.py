@@ -1,6 +1,8 @@
 """What the day-ahead market did not know: load errors and outages, given or drawn from a seed.
 
 A row covers every interval that it overlaps, and rows that overlap add up.
+
+A seed draws one wandering error for the whole state, and trips that favour large units.
 """
 
 from dataclasses import dataclass
