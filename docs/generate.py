@@ -20,6 +20,7 @@ from settlement.charges.charge import Charge
 from settlement.charges.registry import CHARGES
 from settlement.cli.tasks import TASKS
 from settlement.rulebook.loader import rule_history
+from settlement.sources.formats import limits
 
 GENERATED = "<!-- Written by docs/generate.py. Change the source and run `make docs`. -->"
 
@@ -143,6 +144,12 @@ def tables_page() -> list[str]:
         " [Inputs](inputs.md) says how files are named and read.",
         "## Types",
         table(("Type", "Must be"), sorted(types.items())),
+        "## Limits",
+        f"- A file, stored or unpacked: {limits.MOST_BYTES // 2**30} GB. Above"
+        f" {limits.SMALL_BYTES // 2**20} MB, {limits.MOST_EXPANSION} times its packed size.\n"
+        f"- A table in it: {limits.MOST_ROWS:,} rows and {limits.MOST_COLUMNS} columns.\n"
+        f"- A sheet: a span of {limits.MOST_SHEET_CELLS:,} cells.\n"
+        f"- A zip: {limits.MOST_MEMBERS:,} files.",
     ]
     for scope, title in SCOPES.items():
         parts.append(f"## {title}")
@@ -281,7 +288,8 @@ def api_entry(public: Any) -> list[str]:
 def api_page() -> list[str]:
     parts = [
         "# Python API",
-        "These names are the whole public API. The HTTP API is under"
+        "These names are the whole public API. There is an example in"
+        " [trying a rule](../designer/trying-a-rule.md#from-python). The HTTP API is under"
         " [the portal](../operator/portal.md).",
     ]
     for title, module in (("settlement", api), ("settlement.study", study)):
