@@ -134,7 +134,12 @@ def test_output_may_be_trimmed_only_where_the_page_says_so(shown, fits):
 
 @pytest.mark.parametrize(
     ("command", "passes"),
-    [("true", True), ("false", False), ("false # exits with 1", True), (": # exits with 1", False)],
+    [
+        ("true", True),
+        ("false", False),
+        ("false\n(exits with 1)", True),
+        ("true\n(exits with 1)", False),
+    ],
 )
 def test_a_command_must_exit_as_the_page_says(command, passes, tmp_path):
     [step] = steps_in(f"$ {command}\n")

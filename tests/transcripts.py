@@ -2,7 +2,7 @@
 
 Standard output and standard error are shown together. `...` stands for any lines when it has a
 line to itself, and for any text within a line. A command with nothing beneath it is only run.
-One that fails ends in a comment such as `# exits with 3`.
+Beneath one that fails, the last line is such as `(exits with 3)`.
 """
 
 import re
@@ -13,11 +13,7 @@ from dataclasses import dataclass
 class Step:
     command: str
     shown: str
-
-    @property
-    def code(self):
-        failing = re.search(r"# exits with (\d+)$", self.command)
-        return int(failing[1]) if failing else 0
+    code: int = 0
 
     def script(self, file):
         """Bash that runs it with its output in `file`, and stops at the wrong exit code."""
@@ -37,7 +33,12 @@ class Step:
 def steps_in(block):
     before, *parts = re.split(r"^\$ ((?:.*\\\n)*.*)\n", block, flags=re.M)
     assert not before, f"A console block starts with a command, not with {before!r}"
-    return [Step(*pair) for pair in zip(parts[::2], parts[1::2], strict=True)]
+    return [_step(*pair) for pair in zip(parts[::2], parts[1::2], strict=True)]
+
+
+def _step(command, beneath):
+    failing = re.fullmatch(r"(.*)\(exits with (\d+)\)\s*", beneath, re.S)
+    return Step(command, failing[1], int(failing[2])) if failing else Step(command, beneath)
 
 
 def _lines(text):
