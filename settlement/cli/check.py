@@ -29,7 +29,10 @@ def check(
         bool, typer.Option("--files", help="Print a row per file and sheet, not per table.")
     ] = False,
 ) -> None:
-    """Read and validate a period's inputs, and account for every file. Nothing is stored."""
+    """Read and validate a period's inputs, and account for every file. Nothing is stored.
+
+    For a month it checks only the month's own tables. `settle` finds what needs the days' runs.
+    """
     import polars as pl
 
     from settlement.core.listing import to_table

@@ -45,7 +45,14 @@ def explain(
         ExplainFormat, typer.Option("--format", help="How to print it.")
     ] = ExplainFormat.TEXT,
 ) -> None:
-    """Take one line down to its causes. Give enough to tell it from the others."""
+    """Take one line down to its causes. Give enough to tell it from the others.
+
+    If several lines fit, they are listed. Within a month, or for autumn's repeated hour, give
+    --hour the line's period_start. A month's own charges take the month as the period.
+
+    It also explains amounts that are only for information. For a line that was left out as under
+    half a cent, give its resource or participant, charge and hour.
+    """
     import json
     from dataclasses import asdict
 

@@ -76,7 +76,14 @@ def reconcile(
     rules: RulesOption = None,
     form: FormatOption = Format.TABLE,
 ) -> None:
-    """Check a bill against our own calculation. Exits with 3 if they differ."""
+    """Check a bill against our own calculation. Exits with 3 if they differ.
+
+    With --source, a month is checked as far as its data goes, but wrong data is refused, with exit
+    code 1. Without it, every period on the bill must be settled in the ledger.
+
+    The largest difference comes first. It is theirs less ours, and days and hours are numbered as
+    on the bill. CSV and JSON add both sides' quantities and prices, the bill's rows and a detail.
+    """
     from settlement.core.errors import SettlementError
     from settlement.core.periods import Period
     from settlement.reconcile import reconciliation

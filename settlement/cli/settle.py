@@ -29,7 +29,11 @@ def settle(
     rules: RulesOption = None,
     form: FormatOption = Format.TABLE,
 ) -> None:
-    """Settle a day, or a month's own charges."""
+    """Settle a day, or a month's own charges.
+
+    It needs no Prefect server. Unlike a night, it goes ahead when data has been lost since the last
+    version, and says what was lost and how many dollars moved.
+    """
     from settlement.charges.result import Result
     from settlement.core.periods import Period
     from settlement.invoicing.gate.causes import warnings_after

@@ -21,7 +21,12 @@ def status(
 ) -> None:
     """Say what is late, failed, stale, unbilled or overdue.
 
-    Exits with 1 if anything needs a person. Amounts that merely await their invoice do not.
+    Exits with 1 if anything needs a person, or the ledger cannot be reached. Amounts that merely
+    await their invoice need nobody.
+
+    A day is late 12 hours after its night was due. A month is overdue if it is not invoiced within
+    the night's --invoice-after days, or else 10. Once any cash is recorded, so is an unpaid invoice
+    that is past due. Whatever else stops invoices is listed as blocked.
     """
     from dataclasses import asdict
     from datetime import UTC, datetime

@@ -30,7 +30,7 @@ def invoice(
         str | None, typer.Option(metavar="DAY", help="Close with this day instead.")
     ] = None,
     dry_run: Annotated[
-        bool, typer.Option("--dry-run", help="Preview the invoices, and issue none.")
+        bool, typer.Option("--dry-run", help="Issue none, but list them. --out writes drafts.")
     ] = False,
     dated: Annotated[
         str | None, typer.Option("--date", metavar="DAY", help="The date of issue, if not today.")
@@ -44,14 +44,26 @@ def invoice(
     ] = None,
     passed: Annotated[
         list[str] | None,
-        typer.Option("--pass", metavar="CAUSE", help="Go on in spite of it. May be repeated."),
+        typer.Option(
+            "--pass",
+            metavar="CAUSE",
+            help="Go on in spite of a cause, or a whole kind such as failed. May be repeated.",
+        ),
     ] = None,
     reason: Annotated[
         str | None, typer.Option(metavar="TEXT", help="Why the causes are passed. It is recorded.")
     ] = None,
     form: FormatOption = Format.TABLE,
 ) -> None:
-    """Issue invoices for all that is owed and not yet billed."""
+    """Issue invoices for all that is owed and not yet billed.
+
+    Each participant with anything unbilled up to the closing day gets one. A month's own charges
+    are billed once the closing day reaches its end. With --through, the days that must be settled
+    start after the last closing day, or else on the first settled day.
+
+    The date of issue cannot be after today, before the closing day, or before that of an invoice
+    that is not void. The XLSX and CSV have an item for each day, resource and charge.
+    """
     from settlement.core.periods import parse_day
     from settlement.invoicing.export import write_documents, write_drafts
     from settlement.invoicing.gate.passing import Waiver

@@ -42,7 +42,12 @@ def statement(
     out: Annotated[Path, typer.Option(metavar="FILE", help="Ends in .html, .pdf, .csv or .xlsx.")],
     version: VersionOption = None,
 ) -> None:
-    """Write one participant's statement for a day or a month."""
+    """Write one participant's statement for a day or a month.
+
+    HTML and PDF give totals by service and resource. XLSX adds every line, and CSV has only the
+    lines. All but CSV also show self-supply, the participant's notices and amounts that are only
+    for information, and say if the statement is superseded, incomplete or made up.
+    """
     from settlement.core.periods import Period
     from settlement.documents.files import write_file
     from settlement.documents.stated_period import StatedPeriod

@@ -38,7 +38,11 @@ def pay(
     ] = None,
     reason: ReasonOption = "Recorded by hand",
 ) -> None:
-    """Record money received from a participant, or sent to one."""
+    """Record money received from a participant, or sent to one.
+
+    A reference counts once, whatever its case. The same payment again does nothing, and another
+    one under that reference is refused until the first is reversed.
+    """
     from settlement.books.payments import Payment, record_payment
 
     if (participant := payee if payer is None else payer) is None or None not in (payer, payee):
@@ -65,7 +69,11 @@ def reverse(
         typer.Option("--date", metavar="DAY", help="When it came back, if the money had moved."),
     ] = None,
 ) -> None:
-    """Reverse a payment that was wrong or came back."""
+    """Reverse a payment that was wrong or came back.
+
+    Without --date it takes the payment's date, so that a wrong payment counts on no day. If that
+    month is closed, it takes today's.
+    """
     from settlement.books.payments import reverse_payment
 
     with in_the_books(to_write=True) as connection:

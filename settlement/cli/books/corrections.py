@@ -52,7 +52,9 @@ def adjust(
 ) -> None:
     """Put a write-off or an agreed amount on the next invoice.
 
-    A dispute gives the month, and the amount too if it says what it expected.
+    A dispute gives the month, and the amount too if it says what it expected. If what it disputed
+    is later corrected too, invoices stop until you run this again: that takes the adjustment back,
+    or with --amount 0 keeps both.
     """
     from settlement.books import adjusting
     from settlement.documents.wording import dollars
@@ -94,7 +96,11 @@ def void(
     ] = None,
     form: FormatOption = Format.TABLE,
 ) -> None:
-    """Reverse invoices with credit notes. Their amounts are then unbilled again."""
+    """Reverse invoices with credit notes. Their amounts are then unbilled again.
+
+    Use it for a wrong date or address, and then run `invoice`. Payments stay on the account for
+    the new invoice. Date that no earlier than the credit note: until then the old one counts too.
+    """
     from settlement.documents.wording import numbers as listed
     from settlement.invoicing.export import write_documents
     from settlement.invoicing.issuing import Issued
@@ -150,7 +156,8 @@ def close(
 ) -> None:
     """Make a month final.
 
-    No correction to it is billed, and its journal stays as it is.
+    No correction to it is billed, and its journal stays as it is. It is refused while anything
+    of the month is unbilled or stale.
     """
     from settlement.books.closing import close_month
 

@@ -23,7 +23,7 @@ def balances(
 ) -> None:
     """List what is invoiced, paid and open, by days overdue.
 
-    A positive amount is owed or was sent to the participant.
+    A positive amount is owed or was sent to the participant. The columns after `open` add up to it.
     """
     from settlement.ledger.books import accounts
 
