@@ -32,6 +32,9 @@ def check(
     """Read and validate a period's inputs, and account for every file. Nothing is stored.
 
     For a month it checks only the month's own tables. `settle` finds what needs the days' runs.
+
+    The files are listed even if the input is refused. With CSV or JSON, that list goes to standard
+    error and the output has `table, rows, files`. With --files it has `file, table, rows, note`.
     """
     import polars as pl
 
