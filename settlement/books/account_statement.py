@@ -9,10 +9,8 @@ import sqlalchemy as sa
 from settlement.core.exact import total
 from settlement.core.listing import to_csv
 from settlement.documents import wording
-from settlement.documents.html import to_html
+from settlement.documents.forms import WRITERS
 from settlement.documents.model import Column, Document, Listing, Party, Row, Section
-from settlement.documents.pdf import to_pdf
-from settlement.documents.xlsx import to_xlsx
 from settlement.ledger.books import accounts
 from settlement.ledger.books.stamps import today
 from settlement.ledger.runs import NotFoundError
@@ -72,7 +70,7 @@ def render_account(
         notes=[_SIGNS],
         listings=[Listing("Entries", _COLUMNS, entries.cast({"date": pl.String}).rows())],
     )
-    return {"html": to_html, "pdf": to_pdf, "xlsx": to_xlsx}[form](document)
+    return WRITERS[form](document)
 
 
 _COLUMNS = (

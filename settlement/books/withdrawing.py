@@ -11,7 +11,7 @@ from settlement.ledger.books import tables
 from settlement.ledger.books.periods import require_open, unbilled_periods, withdrawn_periods
 from settlement.ledger.books.stamps import RecordError, stamp
 from settlement.ledger.recording import resolve_failures
-from settlement.ledger.runs import Run, list_runs, stale_months
+from settlement.ledger.runs import Run, list_runs, stale_months, stale_notice
 from settlement.pipeline.days import carry_surplus
 
 
@@ -61,6 +61,6 @@ def _on_stale_months(connection: sa.Connection, period: Period) -> list[str]:
         f"The monthly services of {month} rest on it, and stop invoices. Settle {period} and then"
         f" {month} again, or withdraw {month} too."
         if month == own_month
-        else f"{month} is stale. Run `settlement settle {month} --source SRC` before invoicing."
+        else stale_notice(month)
         for month in stale_months(connection)
     ]

@@ -69,6 +69,11 @@ def to_cents(exact: Fraction) -> Decimal:
     return Decimal(-cents if exact < 0 else cents).scaleb(-2)
 
 
+def whole_sum(column: pl.Expr) -> pl.Expr:
+    """Null unless every row has a value, as a plain sum would take a missing one for zero."""
+    return pl.when(column.is_not_null().all()).then(column.sum())
+
+
 def total(amounts: pl.Series) -> Decimal:
     return Decimal(amounts.sum())
 

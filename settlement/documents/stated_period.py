@@ -8,6 +8,7 @@ import polars as pl
 import sqlalchemy as sa
 
 from settlement.charges.result import INFORMATIONAL
+from settlement.core.exact import whole_sum
 from settlement.core.findings import some
 from settlement.core.periods import Period
 from settlement.documents import wording
@@ -90,11 +91,11 @@ def _caveats(
 
 
 def _informational(connection: sa.Connection, runs: Sequence[Run]) -> dict[str, list[Entry]]:
-    entries, quantity = defaultdict(list), pl.col("quantity")
+    entries = defaultdict(list)
     for run in runs:
         if (lines := load_report(connection, run, INFORMATIONAL)) is not None:
             sums = lines.group_by("participant", "resource", "charge", maintain_order=True).agg(
-                pl.when(quantity.is_not_null().all()).then(quantity.sum()), pl.col("amount").sum()
+                whole_sum(pl.col("quantity")), pl.col("amount").sum()
             )
             for participant, *entry in sums.iter_rows():
                 entries[participant].append(Entry(str(run.period), *entry))

@@ -12,12 +12,10 @@ from settlement.core.periods import NEW_YORK, Period
 from settlement.documents import sections, wording
 from settlement.documents.bus_prices import bus_prices
 from settlement.documents.files import FORMS
-from settlement.documents.html import to_html
+from settlement.documents.forms import WRITERS
 from settlement.documents.listings import entry_listing, line_listing
 from settlement.documents.model import Document, Party, Section
-from settlement.documents.pdf import to_pdf
 from settlement.documents.stated_period import OwnNotice, StatedPeriod
-from settlement.documents.xlsx import to_xlsx
 from settlement.ledger.runs import Run, load_lines, require_participant
 from settlement.ledger.summaries import own_resource_totals
 
@@ -68,7 +66,7 @@ def render_statement(
         notes=[wording.SIGNS, wording.AVERAGES, "The CSV and XLSX statements list every line."],
         listings=listings,
     )
-    return {"html": to_html, "pdf": to_pdf, "xlsx": to_xlsx}[form](document)
+    return WRITERS[form](document)
 
 
 def _version_facts(period: Period, runs: Sequence[Run]) -> list[tuple[str, str]]:

@@ -6,6 +6,7 @@ from datetime import date
 import polars as pl
 import sqlalchemy as sa
 
+from settlement.core.exact import whole_sum
 from settlement.documents.sections import label
 from settlement.invoicing.first_bills import first_bills
 from settlement.ledger.books.tables import unbilled_periods
@@ -60,6 +61,6 @@ def _less(owed: pl.DataFrame, billed: pl.DataFrame) -> pl.DataFrame:
     return (
         pl.concat([owed, billed.with_columns(-quantity, -amount)])
         .group_by(_ITEM_KEY)
-        .agg(pl.when(quantity.is_not_null().all()).then(quantity.sum()), amount.sum())
+        .agg(whole_sum(quantity), amount.sum())
         .filter(amount != 0)
     )

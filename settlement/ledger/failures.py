@@ -7,12 +7,11 @@ from typing import Literal
 import sqlalchemy as sa
 
 from settlement.core.periods import Period
+from settlement.ledger import tables
 
 Kind = Literal["refused", "late", "unreachable"]
 
-_failures = sa.table(
-    "failures", *map(sa.column, ("id", "period", "kind", "message", "failed_at", "resolved_at"))
-)
+_failures = tables.failures
 _IS_OPEN = _failures.c.resolved_at.is_(None)
 
 

@@ -94,6 +94,7 @@ failures = sa.Table(
     metadata,
     sa.Column("id", sa.BigInteger, primary_key=True),
     sa.Column("period", sa.Text),
+    sa.Column("kind", sa.Text),
     sa.Column("message", sa.Text),
     sa.Column("failed_at", Instant),
     sa.Column("resolved_at", Instant),

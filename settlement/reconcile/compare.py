@@ -6,7 +6,7 @@ import polars as pl
 
 from schemas.columns import MONEY, QUANTITY
 from schemas.results import LINE_KEY
-from settlement.core.exact import divide, rounded, times
+from settlement.core.exact import divide, rounded, times, whole_sum
 from settlement.reconcile.bill.model import Bill, charges_in
 
 MATCHED, NOT_CHECKED = "matched", "not_checked"
@@ -86,11 +86,6 @@ def _price(amount: str, quantity: pl.Expr) -> pl.Expr:
     )
 
 
-def _whole_sum(column: pl.Expr) -> pl.Expr:
-    """Null unless every row has a value."""
-    return pl.when(column.is_not_null().all()).then(column.sum())
-
-
 def _our_sums(ours: pl.DataFrame) -> pl.DataFrame:
     # MW of movement and MWh of capacity, or of supply and of load, have no sum.
     alike = [
@@ -98,7 +93,7 @@ def _our_sums(ours: pl.DataFrame) -> pl.DataFrame:
         for group in ours["charge"].unique()
         if len({(charge.unit, charge.recovers_pool) for charge in charges_in(group)}) == 1
     ]
-    quantity = _whole_sum(pl.when(pl.col("charge").is_in(alike)).then("quantity"))
+    quantity = whole_sum(pl.when(pl.col("charge").is_in(alike)).then("quantity"))
     return ours.group_by(LINE_KEY).agg(
         ours=pl.col("amount").sum().cast(MONEY), our_quantity=quantity.cast(QUANTITY)
     )
@@ -121,7 +116,7 @@ def _their_sums(bill: Bill) -> pl.DataFrame:
         .agg(
             theirs=pl.col("amount").sum(),
             once=pl.col("amount").filter(~pl.col("is_repeat")).sum(),
-            their_quantity=_whole_sum(pl.col("quantity")),
+            their_quantity=whole_sum(pl.col("quantity")),
             stated_price=pl.when(pl.len() == 1).then(price.first().abs()),
             doubt=pl.col("doubt").sum(),
             code="code",
