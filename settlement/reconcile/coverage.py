@@ -145,7 +145,7 @@ def _codes(bill: Bill) -> list[str]:
 
 def is_beyond(bill: Bill, period: Period) -> pl.Expr:
     """A week's bill does not lack the rest of its month."""
-    monthly = [group for group, grain in bill.grains.items() if grain == "month"]
+    monthly = bill.compared_by("month")
     if not (days := sorted(bill.days.intersection(period.days))):
         return pl.lit(False)
     within = market_day("period_start").is_between(days[0], days[-1])

@@ -11,6 +11,7 @@ from settlement.core.exact import rounded, times
 from settlement.core.periods import MARKET_TIME_ZONE, Period
 from settlement.pipeline.in_memory import settle_source
 from settlement.rulebook.loader import load_rules
+from settlement.rulebook.rules import CAPACITY_PRODUCTS
 from settlement.sample import prices, schedules
 from settlement.sample.clock import make_clock
 from settlement.sample.market import Market, make_market
@@ -41,7 +42,7 @@ _COLUMNS = {
     "quantity": "MWh",
     "amount": "Amount",
 }
-_PRODUCTS = ("spin_mw", "nonsync_mw", "reserve30_mw", "regulation_mw")
+_PRODUCTS = [f"{product}_mw" for product in CAPACITY_PRODUCTS]
 _FIRST_PTID = 900_001
 
 _local = pl.col("period_start").dt.convert_time_zone(MARKET_TIME_ZONE)

@@ -10,7 +10,7 @@ from settlement.core.periods import Period
 from settlement.explain.settled import Covering
 from settlement.ledger.runs import NotFoundError, stale_notice
 from settlement.pricing.intervals import market_day
-from settlement.reconcile.bill.model import Bill, charges_in, renamed_resources
+from settlement.reconcile.bill.model import Bill, has_monthly_charge, renamed_resources
 
 
 def standing(covering: Covering) -> tuple[pl.DataFrame, pl.DataFrame]:
@@ -66,8 +66,7 @@ def _aliases(resources: pl.DataFrame) -> dict[str, str]:
 
 
 def _is_monthly(bill: Bill) -> pl.Expr:
-    groups = [g for g in bill.grains if any(c.grain == "month" for c in charges_in(g))]
-    return pl.col("charge").is_in(groups)
+    return pl.col("charge").is_in(list(filter(has_monthly_charge, bill.grains)))
 
 
 def _of_period(bill: Bill, period: Period, notices: list[str]) -> pl.DataFrame:

@@ -5,11 +5,7 @@ import polars as pl
 from settlement.charges.charge import MANUAL, Charge
 from settlement.charges.month import Month
 from settlement.charges.voltage_support import SERVICE
-from settlement.charges.voltage_support.standing import (
-    counted_failures,
-    paid_failures,
-    supplier_days,
-)
+from settlement.charges.voltage_support.standing import counted_failures, paid_days, paid_failures
 from settlement.charges.worksheet import once_per_run
 from settlement.core.exact import divide, times
 from settlement.core.periods import ONE_DAY, Period
@@ -134,7 +130,7 @@ def _orders_by_day(month: Month) -> pl.DataFrame:
         pl.col("start") < pl.col("to"), pl.col("end") > pl.col("from")
     )
     key = ["resource", "day"]
-    paid = supplier_days(month).filter(pl.col("unpaid").is_null())
+    paid = paid_days(month)
     month.tell_owners(
         orders.join(paid, on=key, how="anti").unique(key).sort(key),
         "lost_opportunity_unpaid",

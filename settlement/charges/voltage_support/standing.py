@@ -51,6 +51,10 @@ def supplier_days(month: Month) -> pl.DataFrame:
     )
 
 
+def paid_days(month: Month) -> pl.DataFrame:
+    return supplier_days(month).filter(pl.col("unpaid").is_null())
+
+
 @once_per_run
 def counted_failures(month: Month) -> pl.DataFrame:
     """All failures so far, but for a day's further steady-state ones and any while barred."""
@@ -64,10 +68,9 @@ def counted_failures(month: Month) -> pl.DataFrame:
 
 def paid_failures(month: Month) -> pl.DataFrame:
     """The month's failures that are penalised: those of a resource that was being paid (§3.4)."""
-    paid_days = supplier_days(month).filter(pl.col("unpaid").is_null())
     return (
         counted_failures(month)
-        .join(paid_days.select("resource", "day", "participant"), on=["resource", "day"])
+        .join(paid_days(month).select("resource", "day", "participant"), on=["resource", "day"])
         .sort("resource", "time", "kind")
     )
 

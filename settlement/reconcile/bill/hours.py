@@ -19,8 +19,11 @@ _NUMBER = text("hour").str.extract(r"(?i)^(?:H[EB] ?)?(\d\d?)(?:\.0|:00(?::00)?)
 
 def hours_end(headers: Mapping[str, str], mapping: BillMapping) -> bool:
     """Whether a stamp or a number names the end of its hour."""
-    words = column_name(headers.get("hour", "")).split("_")
-    return mapping.hours == "ending" if mapping.hours else not {"he", "ending"}.isdisjoint(words)
+    return mapping.hours == "ending" if mapping.hours else says_ending(headers.get("hour", ""))
+
+
+def says_ending(header: str) -> bool:
+    return not {"he", "ending"}.isdisjoint(column_name(header).split("_"))
 
 
 def with_hour_numbers(

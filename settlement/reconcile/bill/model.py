@@ -22,6 +22,10 @@ def charges_in(group: str) -> list[Charge]:
     return [CHARGES[name] for name in group.split("+") if name in CHARGES]
 
 
+def has_monthly_charge(group: str) -> bool:
+    return any(charge.grain == "month" for charge in charges_in(group))
+
+
 def is_a_customers(charge: Charge) -> bool:
     """Whether its lines are a participant's, and no resource's."""
     return not {"loads", "injections", "emergency_sales"}.isdisjoint(charge.inputs)
@@ -77,6 +81,9 @@ class Bill:
             for group in {*self.mapping.groups.values(), *billed}
         }
 
+    def compared_by(self, grain: Grain) -> list[str]:
+        return [group for group, own in self.grains.items() if own == grain]
+
     def keyed(self, rows: pl.DataFrame) -> pl.DataFrame:
         """Rows with a `resource`, `charge` and `period_start`, under the comparison's keys."""
         return rows.with_columns(pl.col("charge").replace(self._groups)).with_columns(self._keys)
@@ -101,10 +108,9 @@ class Bill:
     def _keys(self) -> list[pl.Expr]:
         group, start = pl.col("charge"), pl.col("period_start")
         local = start.dt.convert_time_zone(MARKET_TIME_ZONE)
-        for grain, length in (("day", "1d"), ("month", "1mo")):
-            groups = [name for name, own in self.grains.items() if own == grain]
+        for grain, length in zip(GRAINS[1:], ("1d", "1mo"), strict=True):
             first = local.dt.truncate(length).dt.convert_time_zone("UTC")
-            start = pl.when(group.is_in(groups)).then(first).otherwise(start)
+            start = pl.when(group.is_in(self.compared_by(grain))).then(first).otherwise(start)
         # A load's rows may name its zone or meter where a supplier's name the unit.
         summed = {name for name in self.grains if any(map(is_a_customers, charges_in(name)))}
         named = self.rows.filter(pl.col("resource") != "")

@@ -20,7 +20,12 @@ from settlement.pricing.intervals import market_day
 from settlement.reconcile.bill import hours
 from settlement.reconcile.bill.layout import billed_cells, cells_of, headers_of, plain_codes, text
 from settlement.reconcile.bill.mapping import BillMapping, plain_code
-from settlement.reconcile.bill.model import GRAINS, Bill, charges_in, renamed_resources
+from settlement.reconcile.bill.model import (
+    GRAINS,
+    Bill,
+    has_monthly_charge,
+    renamed_resources,
+)
 from settlement.sources.files import SourceFile
 from settlement.sources.formats.headers import column_name
 from settlement.sources.formats.limits import UnreadableFileError
@@ -108,8 +113,7 @@ def read_bill(files: Sequence[SourceFile], mapping: BillMapping, period: Period)
             own = part.hour_names.items()
             names |= {at: name for at, name in own if at.astimezone(NEW_YORK).date() in days}
     rows = _in_our_terms(rows, mapping, findings)
-    groups = rows["charge"].unique()
-    monthly = [g for g in groups if any(charge.grain == "month" for charge in charges_in(g))]
+    monthly = list(filter(has_monthly_charge, rows["charge"].unique()))
     dated = rows.filter(pl.col("grain") != "month", ~pl.col("charge").is_in(monthly))
     return Bill(
         digests=digests,

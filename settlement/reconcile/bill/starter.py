@@ -14,6 +14,7 @@ import tomli_w
 from settlement.charges.registry import CHARGES
 from settlement.core.findings import ROW, Findings
 from settlement.core.periods import ONE_HOUR
+from settlement.reconcile.bill.hours import says_ending
 from settlement.reconcile.bill.layout import cells_of
 from settlement.reconcile.bill.mapping import BillMapping, ColumnName
 from settlement.reconcile.bill.model import Bill, is_a_customers
@@ -66,7 +67,7 @@ def guess_columns(file: SourceFile) -> BillMapping:
     hours = None
     if "hour" in columns:
         numbers = cells[columns["hour"]].cast(pl.String).str.extract(r"^\D*(\d\d?)").cast(pl.Int8)
-        is_ending = {"he", "ending"} & set(column_name(columns["hour"]).split("_"))
+        is_ending = says_ending(columns["hour"])
         hours = "ending" if is_ending or (24 in numbers and 0 not in numbers) else "beginning"
     is_wide = "charge" not in columns
     if is_wide:

@@ -85,7 +85,7 @@ def gather(differing: pl.DataFrame, bill: Bill, runs: Sequence[Settled]) -> Evid
 
 
 def _charges_to_try(differing: pl.DataFrame, bill: Bill, run: Settled) -> list[Charge]:
-    monthly = [group for group, grain in bill.grains.items() if grain == "month"]
+    monthly = bill.compared_by("month")
     in_run = pl.col("period_start").is_between(run.period.start, run.period.end, "left")
     groups = differing.filter(in_run | pl.col("charge").is_in(monthly))["charge"].unique()
     own = BY_PERIOD[run.period.kind]

@@ -108,12 +108,10 @@ def _picture(lines: pl.DataFrame, found: Reconciliation) -> dict[str, object]:
             shade = 1 + isqrt(int(size_of * (SHADES - 1) ** 2 / largest))
             look = f"{'favour' if net > 0 else 'against'} shade{shade}"
         cells[x, y] = Cell(look, ", ".join(said))
-    hours = [name.removesuffix(" EDT").removesuffix(" EST") for name in _by_time(found)]
-    is_hourly = found.bill.grain == "hour"
-    if found.period.kind == "day":
-        across, down = hours if is_hourly else [], []
-    else:
-        across, down = [str(d.day) for d in found.period.days], hours if is_hourly else []
+    names = _by_time(found) if found.bill.grain == "hour" else []
+    hours = [name.removesuffix(" EDT").removesuffix(" EST") for name in names]
+    days = [str(day.day) for day in found.period.days]
+    across, down = (hours, []) if found.period.kind == "day" else (days, hours)
     return {
         "columns": _axis(across, lines["x"]),
         "rows": _axis(sorted(set(down), key=_number), lines["y"]),

@@ -11,10 +11,10 @@ from settlement.market_design.agc.controller.standards import ten_minute_limit
 from settlement.market_design.agc.replay import differences
 from settlement.market_design.agc.report import results, traces
 from settlement.market_design.agc.study import ControlStudy
+from settlement.market_design.bills import MOST_BARS
 from settlement.market_design.charts import Chart, bar_chart, line_chart
 from settlement.market_design.report import Report, Section, dollars
 
-MOST_BARS = 24
 _CLOSE_UP = (timedelta(minutes=3), timedelta(minutes=20))
 _AROUND_A_PARTING = 100
 
