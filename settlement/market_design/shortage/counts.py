@@ -9,7 +9,7 @@ import polars as pl
 
 from schemas.columns import QUANTITY
 from settlement.core.errors import SettlementError
-from settlement.core.exact import divide
+from settlement.core.exact import divide, whole_sum
 from settlement.core.findings import Findings, Notice, some
 from settlement.core.inputs import Inputs
 from settlement.core.periods import MARKET_TIME_ZONE, ONE_HOUR, Period
@@ -161,7 +161,7 @@ def _review_gaps(stamps: pl.DataFrame, period: Period, findings: Findings) -> No
 def _hours() -> pl.Expr:
     """Null if the length of any interval is unknown."""
     seconds = (pl.col("end") - pl.col("start")).dt.total_seconds()
-    return divide(pl.when(seconds.is_not_null().all()).then(seconds.sum()), SECONDS_PER_HOUR, 2)
+    return divide(whole_sum(seconds), SECONDS_PER_HOUR, 2)
 
 
 def _runs(intervals: pl.DataFrame) -> pl.DataFrame:
