@@ -2,11 +2,12 @@ import importlib
 import os
 import sys
 
-NAMES = ("day", "telemetry", "scale", "month", "clearing", "agc", "reconcile", "monte_carlo")
+USUAL = ("day", "telemetry", "scale", "month", "clearing", "agc", "reconcile", "monte_carlo")
+NAMES = (*USUAL, "year")  # which takes over an hour
 
 if __name__ == "__main__":
     os.environ.setdefault("POLARS_ENGINE_AFFINITY", "in-memory")  # as the command does
-    chosen, sys.argv[1:] = sys.argv[1:] or NAMES, []
+    chosen, sys.argv[1:] = sys.argv[1:] or USUAL, []
     if unknown := set(chosen) - set(NAMES):
         sys.exit(f"No benchmark {', '.join(unknown)}. Choose from {', '.join(NAMES)}.")
     for name in chosen:

@@ -24,12 +24,12 @@ def main() -> None:
     with scratch() as folder, new_ledger() as url:
         source = sample(folder / "core", DAYS[0], DAYS[-1], 700, core_only=True)
         settles, floors = [], []
-        for run, day in enumerate(DAYS):
+        for day in DAYS:
             settles.append(settlement("settle", day, "--source", source))
             count = next(
                 csv.DictReader(settlement("runs", day, "--format", "csv").out.splitlines())
             )["lines"]
-            floors.append(floor(source, day, url, run, count))
+            floors.append(floor(source, day, url, count))
         ours, least = typical(settles), typical(floors)
 
         listed = settlement("lines", DAYS[0], "--format", "csv").out.splitlines()
@@ -40,7 +40,7 @@ def main() -> None:
         report("Rows in, lines out", f"{rows_in(source, DAYS[0]):,}; {len(lines):,}")
         report("Floor", least)
         report("settle", ours, "1,000 MB")
-        report("settle over floor", f"{ours.seconds / least.seconds:.1f} times", "4, aim 2")
+        report("settle over floor", f"{ours.seconds / least.seconds:.1f} times", "3, aim 2")
         report("Plain Python", plain)
         report("Plain Python over settle", f"{plain.seconds / ours.seconds:.1f} times", "10")
         report("Lines identical", are_identical)

@@ -8,19 +8,19 @@ from pathlib import Path
 import polars as pl
 import psycopg
 
-TABLE = """CREATE TABLE IF NOT EXISTS floor_lines (
+TABLE = """CREATE TABLE floor_lines (
     run bigint, participant text COLLATE "C", resource text COLLATE "C", charge text COLLATE "C",
     period_start timestamptz, quantity numeric(18, 4), amount numeric(18, 2),
     PRIMARY KEY (run, participant, resource, charge, period_start))"""
 
 if __name__ == "__main__":
-    source, day, url, run, count = sys.argv[1:]
+    source, day, url, count = sys.argv[1:]
     files = [*Path(source).glob("*.csv"), *Path(source, day).glob("*.csv")]
     frames = [pl.read_csv(path, infer_schema=False) for path in files]
 
     number = pl.int_range(int(count))
     lines = pl.select(
-        run=pl.lit(int(run)),
+        run=pl.lit(1),
         participant=pl.format("GEN{}", number // 2000),
         resource=pl.format("UNIT{}", number // 144),
         charge=pl.format("spin_balancing{}", number // 24 % 6),

@@ -12,4 +12,4 @@ def main() -> None:
             source = sample(folder / "source", DAY, DAY, resources, core_only=True)
             timings.append(settlement("settle", DAY, "--source", source))
             report(f"settle {rows_in(source, DAY):,} rows", timings[-1])
-    report("Ten times the size", f"{timings[1].seconds / timings[0].seconds:.1f} times", "10; 4 GB")
+    report("Ten times the size", f"{timings[1].seconds / timings[0].seconds:.1f} times", "10; 3 GB")
