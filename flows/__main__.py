@@ -1,7 +1,5 @@
 """The `settlement` command."""
 
-import atexit
-import gc
 import os
 import sys
 from typing import Annotated
@@ -12,6 +10,7 @@ from flows import commands, demo
 from settlement import __version__, cli
 from settlement.cli.tasks import CommandsByTask
 from settlement.core.errors import SettlementError
+from settlement.system.startup import tune_process
 
 app = typer.Typer(
     cls=CommandsByTask,
@@ -47,16 +46,7 @@ def settlement(
 
 
 def main() -> None:
-    # Importing the libraries makes many objects and little garbage; looking for it less often
-    # takes a quarter off the start.
-    gc.set_threshold(200_000)
-    atexit.register(gc.freeze)
-    # Polars' streaming engine takes half as long again over frames that fit in memory.
-    os.environ.setdefault("POLARS_ENGINE_AFFINITY", "in-memory")
-    # Polars gives freed memory back within a second, and pays to get it again for the next table.
-    os.environ.setdefault("_RJEM_MALLOC_CONF", "dirty_decay_ms:5000")
-    # NumPy's BLAS would keep every core spinning as it starts, for matrices that are all small.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    tune_process()
     try:
         app(prog_name="settlement")
     except SettlementError as refusal:
