@@ -84,8 +84,12 @@ class PrefectApi:
         self.url, self.auth = url, tuple(login.strip().split(":", 1)) if login else None
 
     def post(self, path, **body):
-        answer = httpx.post(f"{self.url}/{path}", json=body, auth=self.auth, timeout=120)
-        return answer.raise_for_status().json()
+        def taken():
+            answer = httpx.post(f"{self.url}/{path}", json=body, auth=self.auth, timeout=120)
+            # Prefect says 503 while its SQLite database is locked, and means "ask again".
+            return answer.status_code != httpx.codes.SERVICE_UNAVAILABLE and answer
+
+        return wait_until(taken, pause=1).raise_for_status().json()
 
     def flow_runs(self, flow, **only):
         """The newest first."""

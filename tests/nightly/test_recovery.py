@@ -190,9 +190,11 @@ def test_a_ledger_that_has_caught_up_with_other_statements_stops(office, cli):
     office.night({3: 10}, invoice=False)
     office.restore()
     office.settle(3, price=12)
-    with pytest.raises(LedgerBehindError, match="2024-06-03 version 1"):
+    with pytest.raises(LedgerBehindError, match="2024-06-03 version 1") as stop:
         office.night({3: 12}, invoice=False)
-    cli("db", "resume", "--reason", "The disk failed.")
+    # The backup had no run, so only the outbox ties this ledger to what was sent.
+    assert f"--reason TEXT --outbox {office.outbox.folder}`" in str(stop.value)
+    cli("db", "resume", "--reason", "The disk failed.", "--outbox", office.outbox.folder)
     assert office.failed() == set()
     assert b"-120.00" in office.night({3: 12}, invoice=False)["statement-2024-06-03-v1-LSE.csv"]
 
