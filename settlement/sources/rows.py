@@ -77,7 +77,9 @@ class _Parser:
         dating = [c for c in self.columns if c.name in _SPANS.get(dated_by, (dated_by,))]
         self._refuse_day_first([c.name for c in dating if c.kind == "date"])
         self.rows = self.rows.with_columns(map(self._column, dating))
-        self.rows = self.rows.filter(_in_period(self.table, self.period))
+        is_kept = _in_period(self.table, self.period)
+        if not self.rows.select(is_kept.fill_null(False).all()).item():  # a filter copies them
+            self.rows = self.rows.filter(is_kept)
         self.rows = self.rows.with_columns(self._column(c) for c in self.columns if c not in dating)
         self._refuse_blanks()
         # What the layout has noted about a row goes with it, to validation.

@@ -1,4 +1,4 @@
-"""How the command sets its process up for speed. A program that imports the package is left alone."""
+"""How the command sets its process up for speed. A program that imports us is left alone."""
 
 import atexit
 import gc
@@ -16,7 +16,7 @@ def tune_process() -> None:
     # Polars' streaming engine takes half as long again over frames that fit in memory.
     os.environ.setdefault("POLARS_ENGINE_AFFINITY", "in-memory")
     # Polars gives freed memory back within a second, and pays to get it again for the next table.
-    os.environ.setdefault("_RJEM_MALLOC_CONF", "dirty_decay_ms:5000")
+    os.environ.setdefault("_RJEM_MALLOC_CONF", "dirty_decay_ms:5000,muzzy_decay_ms:0")
     # NumPy's BLAS would keep every core spinning as it starts, for matrices that are all small.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     if _PanderaForPolarsAlone not in sys.meta_path:

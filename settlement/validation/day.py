@@ -142,7 +142,7 @@ def _awards_have_real_time_rows(inputs: Inputs, rules: Rules, findings: Findings
     awards = inputs["da_schedules"].filter(HAS_AWARD).select("resource", "hour_start")
     key = ["resource", "interval_end"]
     gaps = awards.join(intervals_of(inputs), on="hour_start").join(
-        inputs["rt_schedules"], on=key, how="anti"
+        inputs["rt_schedules"].select(key), on=key, how="anti"
     )
     # An hour that is missing is one cause, however many intervals it has.
     hours = gaps.sort(key).group_by("resource", "hour_start", maintain_order=True)

@@ -13,8 +13,9 @@ def validated_table(parts: list[pl.DataFrame], table: Table, findings: Findings)
     rows = pl.concat(parts, how="diagonal")
     _check_model(rows, table, findings)
     _check_spans(rows, findings)
-    required_key = [name for name in table.key if not table.columns[name].optional]
-    rows = _latest_versions(rows.drop_nulls(required_key), table)
+    if unread := [n for n in table.key if not table.columns[n].optional and rows[n].has_nulls()]:
+        rows = rows.drop_nulls(unread)
+    rows = _latest_versions(rows, table)
     if _rises_strictly(rows, table.key):
         return rows
     return without_repeats(rows.sort(table.key, maintain_order=True), table, findings)
