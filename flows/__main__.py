@@ -10,6 +10,7 @@ from flows import commands, demo
 from settlement import __version__, cli
 from settlement.cli.tasks import CommandsByTask
 from settlement.core.errors import SettlementError
+from settlement.system.progress import print_progress
 from settlement.system.startup import tune_process
 
 app = typer.Typer(
@@ -47,6 +48,7 @@ def settlement(
 
 def main() -> None:
     tune_process()
+    print_progress()
     try:
         app(prog_name="settlement")
     except SettlementError as refusal:

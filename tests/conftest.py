@@ -14,7 +14,7 @@ from flows.__main__ import main
 from settlement.ledger.postgres.database import migrate, open_ledger
 from settlement.ledger.postgres.embedded import EmbeddedPostgres
 from tests.prefect_server import serving_prefect
-from tests.support import SHARED, MarketDay, read_csv
+from tests.support import SHARED, MarketDay, read_csv, without_progress
 
 pytest_plugins = ["tests.services"]
 
@@ -101,7 +101,7 @@ class Finished:
 def _finished(code, out, err, ok):
     assert "Traceback" not in err, err
     assert (code == 0) == ok, f"exit code {code}\n{out[-2000:]}\n{err}"
-    return Finished(code, out, err)
+    return Finished(code, out, without_progress(err))
 
 
 @pytest.fixture

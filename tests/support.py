@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 from datetime import UTC, date, datetime, time, timedelta
 from pathlib import Path
 from zoneinfo import ZoneInfo
@@ -18,6 +19,11 @@ NO_MW = {"spin_mw": 0, "nonsync_mw": 0, "reserve30_mw": 0, "regulation_mw": 0}
 
 def read_csv(text):
     return list(csv.DictReader(io.StringIO(text)))
+
+
+def without_progress(printed):
+    """Those lines come or not by how busy the machine is."""
+    return re.sub(r"(?m)^.* \.\.\. (\d+%, )?[\d,]+ s\n", "", printed)
 
 
 def amounts(lines):

@@ -26,13 +26,14 @@ from settlement.pipeline.outdated import (
     remedy,
 )
 from settlement.pipeline.runner import recompute
+from settlement.system.progress import counted
 
 _UNREADABLE = (SettlementError, pl.exceptions.PolarsError, sa.exc.NoResultFound, OSError)
 
 
 def line_faults(connection: sa.Connection, runs: Sequence[Run]) -> Iterator[str]:
     """Each run is as it was recorded, its pools balance, and its totals are its lines' sums."""
-    for run in runs:
+    for run in counted("Checking the runs' lines", runs):
         lines = load_lines(connection, [run])
         if not are_its_lines(run, lines):
             yield f"{run}: its lines do not match the hash recorded with them."
@@ -65,7 +66,8 @@ def frame_faults(connection: sa.Connection, runs: Sequence[Run]) -> Iterator[str
     """Every stored input and report still has the content that its hash was taken of."""
     links, by_id = tables.run_frames, {run.id: run for run in runs}
     query = sa.select(links).where(links.c.run_id.in_(by_id)).order_by(links.c.run_id.desc())
-    for digest, link in {link.hash: link for link in connection.execute(query)}.items():
+    by_hash = {link.hash: link for link in connection.execute(query)}
+    for digest, link in counted("Checking stored inputs and reports", by_hash.items()):
         if not is_sound(connection, digest):
             yield f"{by_id[link.run_id]}: its {link.role} {link.name} does not match its hash."
 
@@ -82,12 +84,12 @@ class Recomputation:
         in_force = {run.id for run in list_runs(connection, latest=True)}
         self.runs = [
             run
-            for run in runs
+            for run in counted("Looking for outdated runs", runs)
             if every or run.id == newest or (run.id in in_force and self._may_be_outdated(run))
         ]
 
     def faults(self) -> Iterator[str]:
-        for run in self.runs:
+        for run in counted("Computing runs again", self.runs):
             try:
                 again = recompute(self._connection, run)
             except _UNREADABLE as error:

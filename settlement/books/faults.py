@@ -8,6 +8,7 @@ from settlement.books.closing import journal_hash
 from settlement.core.periods import Period
 from settlement.invoicing.allocation import unrecorded_allocations
 from settlement.ledger.books import tables
+from settlement.system.progress import showing
 
 # What is open, by the invoices and what met them, against what it must be by the lines and cash.
 # A period that waits for an invoice counts as it stands billed.
@@ -57,6 +58,11 @@ UNION SELECT participant FROM allocations JOIN invoices ON number = invoice
 
 def book_faults(connection: sa.Connection) -> Iterator[str]:
     """Open = owed + adjustments + interest − cash, the journal balances, and closed is final."""
+    with showing("Checking the accounts"):
+        yield from _faults(connection)
+
+
+def _faults(connection: sa.Connection) -> Iterator[str]:
     for participant, found, expected in connection.execute(sa.text(_ACCOUNTS)):
         yield (
             f"{participant} has ${found} open, but its lines, adjustments and interest less its"

@@ -7,6 +7,7 @@ import sqlalchemy as sa
 from settlement.documents.files import FORMS
 from settlement.invoicing.interest.overdue_faults import overdue_interest_faults
 from settlement.invoicing.interest.terms import InterestTerms
+from settlement.system.progress import showing
 
 _GAPS = """
 SELECT before + 1 AS first, number - 1 AS last
@@ -102,9 +103,10 @@ ORDER BY number, expected.form
 """
 
 
-def invoice_faults(connection: sa.Connection) -> list[str]:
-    """What is wrong with the invoices; empty when all is well. Unbilled lines are no fault."""
-    return list(_faults(connection))
+def invoice_faults(connection: sa.Connection) -> Iterator[str]:
+    """What is wrong with the invoices. Unbilled lines are no fault."""
+    with showing("Checking the invoices"):
+        yield from _faults(connection)
 
 
 def _faults(connection: sa.Connection) -> Iterator[str]:

@@ -9,6 +9,7 @@ from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor
 from settlement.invoicing.billing import Invoice
 from settlement.invoicing.document import render_invoice
 from settlement.system.processes import stop_with_parent
+from settlement.system.progress import counted
 
 # Half of an invoice's time is spent in Python, so threads share a core. A process takes as long to
 # start as some thirty invoices take to render.
@@ -20,7 +21,11 @@ def rendered(invoices: Sequence[Invoice]) -> Iterator[tuple[Invoice, dict[str, b
     """Each invoice with its documents."""
     pool = _pool(min(os.cpu_count() or 1, len(invoices) // _INVOICES_PER_PROCESS))
     try:
-        yield from zip(invoices, pool.map(render_invoice, invoices), strict=True)
+        yield from zip(
+            counted("Making the invoices", invoices),
+            pool.map(render_invoice, invoices),
+            strict=True,
+        )
     finally:
         pool.shutdown(cancel_futures=True)
 

@@ -18,6 +18,7 @@ from settlement.sample.market import make_market
 from settlement.sample.month import month_tables
 from settlement.sample.public_files import public_tables
 from settlement.sources.files import MADE_UP
+from settlement.system.progress import counted
 
 _NOTE = (
     "Everything in this folder is made up: its companies, generators, schedules, loads and\n"
@@ -46,7 +47,7 @@ def write_sample(
         name for name in TABLES["resources"].columns if name in market.fleet
     )
     write_tables(folder, {"participants": market.participants, "resources": fleet})
-    for day in days:
+    for day in counted("Making up the days", days):
         _replace(folder / str(day), day_tables(market, day, real.get(day)))
     for month in sorted({Period.month_of(day) for day in days}):
         _replace(folder / str(month), month_tables(market, month))

@@ -109,7 +109,7 @@ class Books:
 
     def faults(self):
         with reading(self.engine) as connection:
-            return invoice_faults(connection)
+            return list(invoice_faults(connection))
 
 
 class Page(HTMLParser):

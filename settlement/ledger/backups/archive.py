@@ -7,13 +7,14 @@ migrations rebuild that. So, unlike pg_dump's output, it loads into an older Pos
 import hashlib
 import zipfile
 import zlib
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from typing import BinaryIO, Literal
 
 from pydantic import BaseModel
 
 from settlement.core.errors import SettlementError
 from settlement.ledger.postgres.database import ledger_tables
+from settlement.system.progress import Progress, showing
 
 MANIFEST = "manifest.json"
 BLOCK_BYTES = 1 << 20
@@ -59,17 +60,28 @@ def open_checked(file: BinaryIO) -> tuple[zipfile.ZipFile, Manifest]:
     try:
         archive = zipfile.ZipFile(file)
         manifest = Manifest.model_validate_json(archive.read(MANIFEST))
-        if all(_is_whole(archive, table) for table in manifest.tables):
-            return archive, manifest
+        with showing("Checking the backup", unpacked_bytes(archive)) as progress:
+            if all(_is_whole(archive, table, progress) for table in manifest.tables):
+                return archive, manifest
     except _DAMAGE:
         pass
     raise DamagedBackupError("damaged, or is not a backup that this version can read")
 
 
-def _is_whole(archive: zipfile.ZipFile, table: SavedTable) -> bool:
-    digest, rows = hashlib.sha256(), 0
+def unpacked_bytes(archive: zipfile.ZipFile) -> int:
+    return sum(member.file_size for member in archive.infolist())
+
+
+def blocks_of(archive: zipfile.ZipFile, table: SavedTable, progress: Progress) -> Iterator[bytes]:
     with archive.open(member_name(table.name)) as member:
         while block := member.read(BLOCK_BYTES):
-            digest.update(block)
-            rows += block.count(b"\n")  # COPY escapes any that is in a value
+            yield block
+            progress.done += len(block)
+
+
+def _is_whole(archive: zipfile.ZipFile, table: SavedTable, progress: Progress) -> bool:
+    digest, rows = hashlib.sha256(), 0
+    for block in blocks_of(archive, table, progress):
+        digest.update(block)
+        rows += block.count(b"\n")  # COPY escapes any that is in a value
     return (digest.hexdigest(), rows) == (table.sha256, table.rows)

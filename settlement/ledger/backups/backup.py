@@ -2,11 +2,13 @@
 
 import hashlib
 import zipfile
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import BinaryIO
 
 import sqlalchemy as sa
 from psycopg import sql
+from psycopg.abc import Buffer
 
 from settlement.core.errors import SettlementError
 from settlement.core.findings import some
@@ -25,6 +27,7 @@ from settlement.ledger.postgres import catalog
 from settlement.ledger.postgres.bulk import driver
 from settlement.ledger.postgres.database import current_revision, reading, refuse_newer
 from settlement.system.atomic import replacing
+from settlement.system.progress import showing
 
 _NO_BACKUP = "No backup was written."
 
@@ -83,19 +86,27 @@ def _save_table(
     statement = sql.SQL("COPY (SELECT {} FROM {}) TO STDOUT").format(
         catalog.column_list(columns), sql.Identifier(name)
     )
-    digest, block = hashlib.sha256(), bytearray()
+    digest = hashlib.sha256()
     with (
+        showing(f"Backing up {name}") as progress,
         archive.open(member_name(name), "w", force_zip64=True) as member,
-        driver(connection).cursor() as cursor,
-        cursor.copy(statement) as copy,
     ):
-        for row in copy:
-            digest.update(row)
-            block += row
-            if len(block) > BLOCK_BYTES:
+        # Postgres's own count, for the file to be checked against.
+        count = sa.select(sa.func.count()).select_from(sa.table(name))
+        progress.total = rows = connection.execute(count).scalar_one()
+        with driver(connection).cursor() as cursor, cursor.copy(statement) as copy:
+            for block in _in_blocks(copy):
+                digest.update(block)
                 member.write(block)
-                block.clear()
-        member.write(block)
-    # Postgres's own count, for the file to be checked against.
-    rows = connection.execute(sa.select(sa.func.count()).select_from(sa.table(name))).scalar_one()
+                progress.done += block.count(b"\n")
     return SavedTable(name=name, columns=columns, rows=rows, sha256=digest.hexdigest())
+
+
+def _in_blocks(rows: Iterable[Buffer]) -> Iterator[bytearray]:
+    block = bytearray()
+    for row in rows:
+        block += row
+        if len(block) > BLOCK_BYTES:
+            yield block
+            block = bytearray()
+    yield block

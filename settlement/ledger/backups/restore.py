@@ -11,17 +11,18 @@ from psycopg import sql
 from settlement.core.errors import SettlementError
 from settlement.core.findings import some
 from settlement.ledger.backups.archive import (
-    BLOCK_BYTES,
     DamagedBackupError,
     Manifest,
     SavedTable,
+    blocks_of,
     lacking_tables,
-    member_name,
     open_checked,
+    unpacked_bytes,
 )
 from settlement.ledger.postgres import catalog
 from settlement.ledger.postgres.bulk import driver
 from settlement.ledger.postgres.database import current_revision, refuse_newer, upgrade, writing
+from settlement.system.progress import Progress, showing
 
 
 def restore(engine: sa.Engine, path: Path) -> tuple[Manifest, list[str]]:
@@ -68,7 +69,7 @@ def _restore(connection: sa.Connection, archive: zipfile.ZipFile, manifest: Mani
     tables, sequences = catalog.table_columns(connection), catalog.sequence_values(connection)
     connection.execute(sa.select(sa.func.set_config("search_path", search_path, True)))
     move = sql.SQL("INSERT INTO {0} ({1}) OVERRIDING SYSTEM VALUE SELECT {1} FROM {2}.{0}")
-    with catalog.unguarded(connection, list(tables)):
+    with showing("Moving the restored rows"), catalog.unguarded(connection, list(tables)):
         for table, columns in tables.items():
             catalog.execute(connection, move, table, catalog.column_list(columns), aside)
     catalog.set_sequences(connection, sequences)
@@ -82,24 +83,23 @@ def _load_and_upgrade(
     upgrade(connection, manifest.revision)
     existing = catalog.table_columns(connection)
     tables = [table for table in manifest.tables if table.name in existing]
-    with catalog.unguarded(connection, [table.name for table in tables]):
-        for table in tables:
-            _load_table(connection, archive, table)
-    catalog.set_sequences(connection, manifest.sequences)
-    upgrade(connection)
+    with showing("Restoring", unpacked_bytes(archive)) as progress:
+        with catalog.unguarded(connection, [table.name for table in tables]):
+            for table in tables:
+                _load_table(connection, archive, table, progress)
+        catalog.set_sequences(connection, manifest.sequences)
+        upgrade(connection)
     return [table.name for table in manifest.tables if table.name not in existing]
 
 
-def _load_table(connection: sa.Connection, archive: zipfile.ZipFile, table: SavedTable) -> None:
+def _load_table(
+    connection: sa.Connection, archive: zipfile.ZipFile, table: SavedTable, progress: Progress
+) -> None:
     statement = sql.SQL("COPY {} ({}) FROM STDIN").format(
         sql.Identifier(table.name), catalog.column_list(table.columns)
     )
-    with (
-        archive.open(member_name(table.name)) as member,
-        driver(connection).cursor() as cursor,
-        cursor.copy(statement) as copy,
-    ):
-        while block := member.read(BLOCK_BYTES):
+    with driver(connection).cursor() as cursor, cursor.copy(statement) as copy:
+        for block in blocks_of(archive, table, progress):
             copy.write(block)
     # Without statistics, the first queries on a large table get poor plans.
     catalog.execute(connection, sql.SQL("ANALYZE {}"), table.name)
