@@ -33,6 +33,10 @@ class Charge:
       divided, so that nothing is rounded before the end;
     - whatever else went into `value`, under names fit to show to an analyst.
 
+    `explain` traces a column named `da_price`, `rt_price` or `rt_<product>_price` to its shadow
+    prices, and lists the line's rows in the tables of `inputs`. Its tests fail for a charge
+    that has no line in any scenario or sample.
+
     To explain a resource's line, `terms` is given a day with only that resource's rows. A figure
     that rests on other resources must therefore come through `Day.across_resources`.
     """

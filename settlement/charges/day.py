@@ -80,7 +80,8 @@ class Day(Worksheet):
 
     @cached_property
     def real_time(self) -> pl.DataFrame:
-        """A row per `rt_schedules` row, with its interval and both markets' MW and prices."""
+        """A row per `rt_schedules` row, with its interval and both markets' MW and prices. Like
+        that table, it is in order of resource and time."""
         schedules = self.inputs["rt_schedules"].rename(
             {f"{product}_mw": f"rt_{product}_mw" for product in CAPACITY_PRODUCTS}
         )
@@ -93,12 +94,16 @@ class Day(Worksheet):
             pl.when(has_row).then(f"da_{product}_mw").otherwise(0)
             for product in (*CAPACITY_PRODUCTS, "energy")
         )
-        rows = (
-            schedules.join(self._owners, on="resource", maintain_order="left")
-            .join(intervals, on=["interval_end", "location"], maintain_order="left")
-            .join(self._awards, on=["resource", "period_start"], how="left", maintain_order="left")
-            .with_columns(no_award)
-        )
+        # A join copies every column of both sides, and this is the largest frame of a run. So
+        # only the keys are joined, and the rest is put beside them.
+        keys = schedules.select("resource", "interval_end")
+        owners = matching(keys.select("resource"), self._owners)
+        priced = matching(keys.select("interval_end", owners["location"]), intervals)
+        awards = matching(keys.select("resource", priced["period_start"]), self._awards)
+        parts = [schedules, owners, priced, awards.with_columns(no_award)]
+        rows = pl.DataFrame([column for part in parts for column in part])
+        if priced["seconds"].has_nulls():  # no such interval, or no price there
+            rows = rows.drop_nulls("seconds")
         rows = at_bus_prices(rows, self.inputs, "da", "period_start")
         return at_bus_prices(rows, self.inputs, "rt", "interval_end")
 
@@ -144,3 +149,9 @@ class Day(Worksheet):
             "location",
             *(pl.col(product).alias(f"{market}_{product}_price") for product in PRICE_COLUMNS),
         )
+
+
+def matching(keys: pl.DataFrame, table: pl.DataFrame) -> pl.DataFrame:
+    """For each row of `keys` in turn, the other columns of its row in `table`, or nulls."""
+    joined = keys.lazy().join(table.lazy(), keys.columns, "left", maintain_order="left")
+    return joined.drop(keys.columns).collect(engine="in-memory")

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 import polars as pl
 
 from settlement.charges.day import Day
+from settlement.charges.worksheet import once_per_run
 from settlement.core.exact import divide, times
 from settlement.pricing.energy import bid_steps, mw_of_step, with_lbmp
 from settlement.pricing.intervals import TIME_COLUMNS
@@ -60,11 +61,7 @@ def over_bid_curves(day: Day, spans: pl.DataFrame) -> pl.DataFrame:
     No span may begin below its curve. Each step that it crosses gives a row with `step_mw`, `bid`
     and `reference_bid`.
     """
-    steps = pl.concat(
-        bid_steps(day.inputs["bids"], market, day.resources).with_columns(market=pl.lit(market))
-        for market in TIME_COLUMNS
-    ).rename({"price": "bid", "reference_price": "reference_bid"})
-    tops = steps.group_by(_CURVE).agg(top_mw=pl.col("up_to_mw").max())
+    steps, tops = _curves(day)
     low, high = pl.col("low_mw"), pl.col("high_mw")
     covered = refuse_gaps(
         day,
@@ -81,6 +78,16 @@ def over_bid_curves(day: Day, spans: pl.DataFrame) -> pl.DataFrame:
         .filter(pl.col("step_mw") > 0)
         .drop("top_mw", "from_mw")
     )
+
+
+@once_per_run
+def _curves(day: Day) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """The steps of both markets' curves, and each curve's `top_mw`."""
+    steps = pl.concat(
+        bid_steps(day.inputs["bids"], market, day.resources).with_columns(market=pl.lit(market))
+        for market in TIME_COLUMNS
+    ).rename({"price": "bid", "reference_price": "reference_bid"})
+    return steps, steps.group_by(_CURVE).agg(top_mw=pl.col("up_to_mw").max())
 
 
 def share_of_minimum(output: pl.Expr) -> pl.Expr:

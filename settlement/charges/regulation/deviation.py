@@ -3,6 +3,8 @@
 They then take the place of undergeneration. An interval's average error is rounded to 4 decimals.
 """
 
+from collections.abc import Iterable, Iterator
+
 import polars as pl
 
 from schemas.prices import RT_PRICES
@@ -12,7 +14,13 @@ from settlement.charges.charge import MANUAL, WHO_AND_WHEN, Charge
 from settlement.charges.day import Day
 from settlement.charges.regulation.envelope import control_envelope
 from settlement.charges.regulation.exemptions import without_exempt
-from settlement.charges.regulation.telemetry import elapsed, interval_of, is_sampled, moments_due
+from settlement.charges.regulation.telemetry import (
+    elapsed,
+    in_batches,
+    interval_of,
+    is_sampled,
+    moments_due,
+)
 from settlement.charges.regulation.undergeneration import OUTPUT, dispatched_intervals
 from settlement.charges.worksheet import once_per_run
 from settlement.core.exact import divide, rounded, times
@@ -47,7 +55,7 @@ def dispatch_deviation(day: Day) -> pl.DataFrame | None:
     follows_on = pl.col("interval_end").diff().over("resource") == pl.duration(seconds="seconds")
     previous = pl.when(follows_on).then(pl.col("basepoint_mw").shift()).otherwise("basepoint_mw")
     rows = (
-        dispatched_intervals(day)
+        dispatched_intervals(day, uol_mw=pl.col("uol_mw"))
         .with_columns(previous_basepoint_mw=previous)
         .filter(pl.col("rt_regulation_mw") == 0, ~pl.col("suspended"))
     )
@@ -90,13 +98,13 @@ def _regulators(day: Day) -> pl.DataFrame:
         .join(rows.select(*_KEY, "sold_rate"), on=_KEY, how="left")
         .select(*_KEY, rate=pl.min_horizontal("regulation_rate", "sold_rate"))
     )
-    samples = _samples(day, rows).join(rates, on=_KEY, maintain_order="left")
     window = int(day.rules.number("regulation.response_seconds")) // SAMPLE_SECONDS
     errors = (
-        control_envelope(samples, window)
+        control_envelope(samples.join(rates, on=_KEY, maintain_order="left"), window)
         .select(*_KEY, "error_mw")
         .drop_nulls()
         .collect(engine="in-memory")
+        for samples in _samples(day, rows)
     )
     return _averaged(day, rows, errors, first_sample=window, divisor=1)
 
@@ -149,14 +157,15 @@ def _with_dispatch_errors(day: Day, rows: pl.DataFrame) -> pl.DataFrame:
         return (behind + times(pl.col("basepoint_mw") - previous, reached)).abs()
 
     since_start = seconds - (pl.col("interval_end") - pl.col("time")).dt.total_seconds()
-    samples = (
-        _samples(day, rows)
-        .join(rows.select(*_KEY, "seconds", "is_storage", "basepoint_mw", previous), on=_KEY)
+    ramps = rows.select(*_KEY, "seconds", "is_storage", "basepoint_mw", previous)
+    errors = (
+        samples.join(ramps, on=_KEY)
         .filter(since_start > 0)
         .with_columns(error_mw=scaled_error(since_start.clip(None, ramp), ramp))
+        for samples in _samples(day, rows)
     )
     has_samples = is_sampled(day)
-    sampled = _averaged(day, rows.filter(has_samples), samples, first_sample=1, divisor=ramp)
+    sampled = _averaged(day, rows.filter(has_samples), errors, first_sample=1, divisor=ramp)
 
     ramping, whole = seconds.clip(None, ramp), 2 * ramp * seconds
     reached = ramping**2 + 2 * ramp * (seconds - ramping)
@@ -165,25 +174,26 @@ def _with_dispatch_errors(day: Day, rows: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def _samples(day: Day, rows: pl.DataFrame) -> pl.DataFrame:
-    """The samples on the six-second grid of the resources in `rows`, each in its interval."""
-    return (
-        day.inputs["agc"]
-        .filter(
-            pl.col("resource").is_in(rows["resource"].unique().implode()),
-            elapsed(day, "time") % _SAMPLE_MICROSECONDS == 0,
-        )
-        .with_columns(
+def _samples(day: Day, rows: pl.DataFrame) -> Iterator[pl.DataFrame]:
+    """In batches: the samples on the six-second grid of the resources in `rows`, each in its
+    interval."""
+    is_wanted = pl.col("resource").is_in(rows["resource"].unique().implode())
+    for batch in in_batches(day):
+        yield batch.filter(
+            is_wanted, elapsed(day, "time") % _SAMPLE_MICROSECONDS == 0
+        ).with_columns(
             slot=elapsed(day, "time") // _SAMPLE_MICROSECONDS, interval_end=interval_of(day, "time")
         )
-    )
 
 
 def _averaged(
-    day: Day, rows: pl.DataFrame, errors: pl.DataFrame, *, first_sample: int, divisor: int
+    day: Day, rows: pl.DataFrame, errors: Iterable[pl.DataFrame], *, first_sample: int, divisor: int
 ) -> pl.DataFrame:
     """Adds the count of `samples` and the average of their `error_mw` over `divisor`."""
-    sums = errors.group_by(_KEY).agg(pl.col("error_mw").sum(), samples=pl.len().cast(pl.Int64))
+    sums = pl.concat(
+        batch.group_by(_KEY).agg(pl.col("error_mw").sum(), samples=pl.len().cast(pl.Int64))
+        for batch in errors
+    )
     rows = (
         rows.join(sums, on=_KEY, how="left")
         .join(moments_due(day, SAMPLE_SECONDS, "samples_due", first_sample), on="interval_end")

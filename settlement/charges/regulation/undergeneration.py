@@ -6,7 +6,7 @@ import polars as pl
 from schemas.prices import RT_PRICES
 from settlement.charges import regulation
 from settlement.charges.charge import MANUAL, WHO_AND_WHEN, Charge
-from settlement.charges.day import Day
+from settlement.charges.day import Day, matching
 from settlement.charges.regulation.exemptions import without_exempt
 from settlement.core.exact import from_units, times, to_units
 from settlement.pricing.energy import IS_STORAGE
@@ -14,6 +14,8 @@ from settlement.pricing.energy import IS_STORAGE
 # The tolerance is a ratio of a MW figure, four places each.
 _PLACES = 8
 _LIMIT_PLACES = 4
+_METERED = ("basepoint_mw", "actual_mw")
+_IS_WHOLE = pl.all_horizontal(pl.col(_METERED).is_not_null())
 
 OUTPUT = pl.when("is_storage").then("actual_mw").otherwise(pl.col("actual_mw").clip(0))
 """What a generator draws is station service, and no shortfall. Storage is held to its charging."""
@@ -25,10 +27,8 @@ def undergeneration(day: Day) -> pl.DataFrame | None:
         return None
     if day.lacks("undergeneration", "basepoint_mw", "actual_mw"):
         return None
-    rows = dispatched_intervals(day).with_columns(
-        output_mw=OUTPUT,
-        tolerance_mw=times("uol_mw", day.rules.number("undergeneration.tolerance")),
-    )
+    tolerance = times("uol_mw", day.rules.number("undergeneration.tolerance"))
+    rows = dispatched_intervals(day, tolerance_mw=tolerance).with_columns(output_mw=OUTPUT)
     time_constant = int(day.rules.number("undergeneration.time_constant"))
     short = rows.with_columns(limit_mw=_penalty_limits(rows, time_constant)).filter(
         pl.col("output_mw") < pl.col("limit_mw"),
@@ -45,30 +45,36 @@ def undergeneration(day: Day) -> pl.DataFrame | None:
     )
 
 
-def dispatched_intervals(day: Day) -> pl.DataFrame:
-    """The rows of `day.real_time` that have a base point and an output, in time order."""
-    has_basepoint, has_output = (pl.col(c).is_not_null() for c in ("basepoint_mw", "actual_mw"))
-    is_whole = has_basepoint & has_output
+def dispatched_intervals(day: Day, **of_unit: pl.Expr) -> pl.DataFrame:
+    """The rows of `day.real_time` that have a base point and an output, with `is_storage` and the
+    figures `of_unit`, which are worked out on its row of `resources`."""
     rows = day.real_time.select(
         *WHO_AND_WHEN,
         *("interval_end", "seconds", "suspended", "basepoint_mw", "actual_mw"),
         *("rt_regulation_mw", "rt_regulation_price"),
     )
-    unscheduled = set(day.resources["resource"]) - set(rows["resource"].unique())
-    for name in ("basepoint_mw", "actual_mw"):
-        unmetered = rows.filter(pl.col(name).is_null())["resource"].unique()
+    _report_gaps(day, rows)
+    rows = rows.filter(_IS_WHOLE)
+    units = day.resources.select("resource", is_storage=IS_STORAGE, **of_unit)
+    return rows.hstack(matching(rows.select("resource"), units))
+
+
+def _report_gaps(day: Day, rows: pl.DataFrame) -> None:
+    counts = rows.group_by("resource").agg(pl.col(_METERED).count(), rows=pl.len())
+    unscheduled = set(day.resources["resource"]) - set(counts["resource"])
+    for name in _METERED:
+        unmetered = counts.filter(pl.col(name) < pl.col("rows"))["resource"]
         day.wants(name, resources=[*unmetered, *unscheduled])
-    metered = rows.filter((has_basepoint | has_output).any().over("resource"))
+    # Most units have both figures in every interval of the day, and need no closer look.
+    with_gaps = counts.filter(
+        pl.max_horizontal(_METERED) > 0, pl.min_horizontal(_METERED) < day.intervals.height
+    )
+    metered = rows.filter(pl.col("resource").is_in(with_gaps["resource"].implode()))
     day.tell_owners_when(
-        pl.concat([metered.filter(~is_whole), _absent_intervals(day, metered)], how="diagonal"),
+        pl.concat([metered.filter(~_IS_WHOLE), _absent_intervals(day, metered)], how="diagonal"),
         "dispatch_gap",
         "The basepoint_mw or actual_mw of {resources} is missing in {where}. No shortfall or"
         " deviation is charged there.",
-    )
-    return (
-        rows.filter(is_whole)
-        .join(day.resources.select("resource", "uol_mw", is_storage=IS_STORAGE), on="resource")
-        .sort("resource", "interval_end")
     )
 
 
@@ -98,14 +104,14 @@ def _penalty_limits(rows: pl.DataFrame, time_constant: int) -> pl.Expr:
         return to_units(pl.col(megawatts) - pl.col("tolerance_mw"), _PLACES).cast(pl.Int64)
 
     columns = rows.select(
-        step=pl.int_range(pl.len()).over("resource"),
         unit=pl.col("resource").rle_id().cast(pl.Int64),
         seconds="seconds",
         target=less_tolerance("basepoint_mw"),
         opening=less_tolerance("output_mw"),
         floor=pl.when("is_storage").then(np.iinfo(np.int64).min).otherwise(0).cast(pl.Int64),
     )
-    step, unit, seconds, target, opening, floor = (column.to_numpy() for column in columns)
+    unit, seconds, target, opening, floor = (column.to_numpy() for column in columns)
+    step = np.arange(len(unit)) - np.flatnonzero(np.diff(unit, prepend=-1))[unit]
     grid = np.zeros((2, step.max(initial=0) + 1, unit.max(initial=-1) + 1), np.int64)
     grid[:, step, unit] = seconds, target
 

@@ -14,31 +14,31 @@ _reserves = _spin + _nonsync + _reserve30
 
 def review_schedules(day: Day) -> None:
     """A check that needs an optional figure, such as the emergency rate, is made where given."""
-    day_ahead = day.inputs["da_schedules"].rename({"hour_start": "period_start"})
+    day_ahead = day.inputs["da_schedules"].lazy().rename({"hour_start": "period_start"})
     real_time = (
         day.inputs["rt_schedules"]
+        .lazy()
         .rename({"basepoint_mw": "energy_mw"})
-        .join(day.intervals.select("interval_end", "period_start"), on="interval_end")
+        .join(day.intervals.select("interval_end", "period_start").lazy(), on="interval_end")
     )
     units = day.resources.select(
         "resource", "participant", "uol_mw", "emergency_rate", "energy_mwh"
     )
     for market, name, schedules in (("da", "day-ahead", day_ahead), ("rt", "real-time", real_time)):
-        if schedules.is_empty():
+        if day.inputs[f"{market}_schedules"].is_empty():
             continue
         breaches = _breaches(day, market)
         offered = day.commitments(market).select("resource", "period_start", "mode", "bid_uol_mw")
         times_of_day = ["period_start", *(["interval_end"] if market == "rt" else [])]
         found = (
-            schedules.lazy()
-            .filter(_reserves + _regulation > 0)
+            schedules.filter(_reserves + _regulation > 0)
             .join(units.lazy(), on="resource")
             .join(offered.lazy(), on=["resource", "period_start"], how="left")
             .select(
                 "participant", "resource", *times_of_day, **{c: b for c, (b, _) in breaches.items()}
             )
             .filter(pl.any_horizontal(list(breaches)))
-            .collect(engine="in-memory")
+            .collect(engine="streaming")
         )
         for code, (_, fault) in breaches.items():
             message = f"The {name} schedule of {{resources}} {fault} in {{where}}."

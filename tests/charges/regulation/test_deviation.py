@@ -6,6 +6,7 @@ import polars as pl
 import pytest
 
 from schemas.columns import QUANTITY
+from settlement.charges.regulation import telemetry
 from settlement.charges.regulation.envelope import control_envelope
 from tests.charges.suppliers import REINSTATED, SupplierDay, column, notices, paid
 
@@ -126,8 +127,10 @@ def test_without_samples_the_average_output_meets_the_average_ramp():
     assert column(terms, "average_error_mw") == ["10", "7"]
 
 
-def test_without_last_weeks_index_the_last_intervals_is_used():
+@pytest.mark.parametrize("batch_rows", [telemetry.BATCH_ROWS, 1])
+def test_without_last_weeks_index_the_last_intervals_is_used(batch_rows, monkeypatch):
     # GOOD's index is 1 on 30 MW. POOR's margin is 5 × 2 MW and its index (10 − 5) / 10 + 0.1.
+    monkeypatch.setattr(telemetry, "BATCH_ROWS", batch_rows)
     day = SupplierDay(minutes=5).unit(uol_mw=1000)
     for name, rate, sold, output in (("GOOD", 6, 30, 100), ("POOR", 2, 20, 105)):
         day.unit(name, regulation_rate=rate).interval(5, name, regulation_mw=sold)
