@@ -129,7 +129,8 @@ def test_a_pages_commands_run_and_print_what_it_shows(page, prefect_server, tmp_
     ],
 )
 def test_output_may_be_trimmed_only_where_the_page_says_so(shown, fits):
-    assert Step("any", shown).fits("spin   7.00\nreg    1.25\n\nDone (2).\n") is fits
+    printed = "spin   7.00\nAdding up ... 40%, 7 s\nreg    1.25\n\nDone (2).\n"
+    assert Step("any", shown).fits(printed) is fits
 
 
 @pytest.mark.parametrize(

@@ -8,6 +8,8 @@ Beneath one that fails, the last line is such as `(exits with 3)`.
 import re
 from dataclasses import dataclass
 
+from tests.support import without_progress
+
 
 @dataclass(frozen=True)
 class Step:
@@ -27,7 +29,8 @@ class Step:
             r"(?:.*\n)*?" if line == "..." else ".*".join(map(re.escape, line.split("..."))) + "\n"
             for line in _lines(self.shown) or ["..."]
         )
-        return bool(re.fullmatch(pattern, "".join(f"{line}\n" for line in _lines(printed))))
+        lines = _lines(without_progress(printed))
+        return bool(re.fullmatch(pattern, "".join(f"{line}\n" for line in lines)))
 
 
 def steps_in(block):
