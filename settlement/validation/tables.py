@@ -5,6 +5,7 @@ import polars as pl
 
 from schemas.table import Table
 from settlement.core.findings import FILE, ROW, Findings
+from settlement.core.ordering import in_key_order
 from settlement.sources.layouts.columns import VERSION
 
 
@@ -18,7 +19,7 @@ def validated_table(parts: list[pl.DataFrame], table: Table, findings: Findings)
     rows = _latest_versions(rows, table)
     if _rises_strictly(rows, table.key):
         return rows
-    return without_repeats(rows.sort(table.key, maintain_order=True), table, findings)
+    return without_repeats(in_key_order(rows, table.key), table, findings)
 
 
 def _rises_strictly(rows: pl.DataFrame, key: tuple[str, ...]) -> bool:

@@ -37,12 +37,13 @@ def read_delimited(
     if re.match(r"\s*<(!doctype|html|\?xml)", "".join(top), re.I):
         raise UnreadableFileError("is a web page, not a table. Fetch it again.")
     separator, index, header = _layout(top)
-    limits.check_shape(_count(text, "\n"), sum(map(bool, header)))
 
     text = text[sum(map(len, top_rows[:index])) :]
     if wraps := top_rows[index][:-1].count(b"\n"):
         text = text.replace(b"\n", b" ", wraps)
-    body = _regular_rows(text, separator, len(header))
+    line_ends = _count(text, "\n")
+    limits.check_shape(line_ends, sum(map(bool, header)))
+    body = _regular_rows(text, line_ends, separator, len(header))
     if body is None:
         body = irregular_rows(text.decode(), separator, header, index + 1, remark)
     cells = named_columns(body, header, first_row=index + 2)
@@ -73,12 +74,12 @@ def _split(line: str, separator: str) -> list[str]:
     return []
 
 
-def _regular_rows(text: bytes, separator: str, width: int) -> pl.DataFrame | None:
+def _regular_rows(text: bytes, line_ends: int, separator: str, width: int) -> pl.DataFrame | None:
     """The fast path, for a file in which each line is a row of the header's width.
 
     Polars would pad a short row and may join lines at a stray quote, so the counts must agree.
     """
-    lines = _count(text, "\n") + (not text.endswith(b"\n"))
+    lines = line_ends + (not text.endswith(b"\n"))
     if width > limits.MOST_COLUMNS or _count(text, separator) != lines * (width - 1):
         return None
     quote = '"' if b'"' in text else None
