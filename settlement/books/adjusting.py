@@ -6,12 +6,13 @@ from decimal import Decimal
 
 import sqlalchemy as sa
 
+from settlement.core.findings import some
 from settlement.core.periods import Period
 from settlement.ledger.books import tables
 from settlement.ledger.books.accounts import names_by_id, require_known
 from settlement.ledger.books.periods import require_open
 from settlement.ledger.books.stamps import RecordError, stamp, today
-from settlement.ledger.disputes import Dispute, load_thread
+from settlement.ledger.disputes import Dispute, Thread, adjusted_elsewhere, load_thread
 
 
 @dataclass(frozen=True)
@@ -42,11 +43,12 @@ def adjust_for_dispute(
     month: Period | None = None,
     dated: date | None = None,
 ) -> Adjustment:
-    """By default it brings the disputed line to the amount expected, in the line's own month.
+    """By default it brings the disputed lines' sum to the amount expected, in their own month.
 
-    A dispute has one adjustment, and another each time that its line changes after that.
+    A dispute has one adjustment, and another each time that this sum changes after that.
     """
-    dispute = load_thread(connection, participant, number).dispute
+    thread = load_thread(connection, participant, number)
+    dispute = thread.dispute
     if dispute.status != "accepted":
         raise RecordError(f"Dispute {number} is {dispute.status}. It must be accepted first.")
     agreed = tables.adjustments
@@ -58,15 +60,30 @@ def adjust_for_dispute(
             " difference without --dispute."
         )
     if amount is None:
-        if dispute.expected_amount is None:
-            raise RecordError(f"Dispute {number} expects no particular amount. Give --amount.")
-        given = sum(each.amount for each in earlier)
-        amount = dispute.expected_amount - dispute.latest_amount - given
+        amount = _shortfall(connection, thread) - sum(each.amount for each in earlier)
     if not amount and not earlier:
         raise RecordError(f"There is nothing to adjust for dispute {number}.")
     adjustment = Adjustment(participant, amount, month or Period.parse(dispute.period[:7]))
     _insert(connection, adjustment, reason, dated, dispute)
     return adjustment
+
+
+def _shortfall(connection: sa.Connection, thread: Thread) -> Decimal:
+    """What the lines lack of the amount expected. Refused where that may not be what is owed."""
+    dispute, number = thread.dispute, thread.dispute.number
+    if dispute.expected_amount is None:
+        raise RecordError(f"Dispute {number} expects no particular amount. Give --amount.")
+    if withdrawn := sorted({line.period for line in thread.lines if line.is_withdrawn}):
+        raise RecordError(
+            f"Dispute {number} has lines of {some(withdrawn)}, for which nothing is owed while it"
+            " is withdrawn. Settle that again, or give --amount."
+        )
+    if others := adjusted_elsewhere(connection, dispute.participant, number):
+        raise RecordError(
+            f"Dispute {number} shares a line with dispute {some(list(map(str, others)))}, which has"
+            " an adjustment already. Give --amount, so that nothing is paid twice."
+        )
+    return dispute.expected_amount - dispute.latest_amount
 
 
 def _insert(

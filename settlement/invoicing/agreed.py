@@ -16,23 +16,17 @@ SELECT participant, month AS period, amount, id AS adjustment, reason FROM repor
 WHERE invoice IS NULL AND month NOT IN (SELECT month FROM closed_months)
 """)
 _OVERTAKEN = sa.text("""
-SELECT participant, number, agreed.total, agreed.line_amount, coalesce(line.amount, 0.00) AS now
+SELECT participant, dispute, agreed.total, agreed.line_amount, sum(latest_amount), count(*)
 FROM (
-    SELECT participant, dispute AS number, sum(amount) AS total,
+    SELECT participant, dispute, sum(amount) AS total,
         (array_agg(line_amount ORDER BY id DESC))[1] AS line_amount
     FROM adjustments WHERE dispute IS NOT NULL GROUP BY 1, 2
 ) AS agreed
-JOIN disputes USING (participant, number)
-JOIN runs disputed ON disputed.id = run_id
-LEFT JOIN LATERAL (
-    SELECT amount FROM latest_runs JOIN lines ON run_id = id
-    WHERE period = disputed.period
-        AND (lines.participant, lines.resource, lines.charge, lines.period_start)
-        = (agreed.participant, disputes.resource, disputes.charge, disputes.period_start)
-) AS line ON true
-WHERE agreed.total <> 0 AND agreed.line_amount <> coalesce(line.amount, 0)
-    AND disputed.last_day <= :closing_day
-    AND left(disputed.period, 7) NOT IN (SELECT month FROM closed_months)
+JOIN report_disputed_lines line USING (participant, dispute)
+JOIN runs disputed USING (period, version)
+WHERE agreed.total <> 0 AND left(period, 7) NOT IN (SELECT month FROM closed_months)
+GROUP BY 1, 2, 3, 4
+HAVING agreed.line_amount <> sum(latest_amount) AND min(disputed.last_day) <= :closing_day
 ORDER BY 1, 2
 """)
 
@@ -48,10 +42,11 @@ def _refuse_paying_twice(connection: sa.Connection, closing_day: date) -> None:
     """An adjustment for a dispute stands in for a correction, which may come after all."""
     if overtaken := [
         f"Dispute {number} of {participant} was met by an adjustment of {dollars(total)}, and its"
-        f" line has since gone from {dollars(then)} to {dollars(now)}. Run `settlement books adjust"
+        f" {'line has' if lines == 1 else 'lines have'} since gone from {dollars(then)} to"
+        f" {dollars(now)}. Run `settlement books adjust"
         f" --participant {participant} --dispute {number} --reason TEXT` with `--amount {-total}`"
         " to take the adjustment back, or `--amount 0` to keep both."
-        for participant, number, total, then, now in connection.execute(
+        for participant, number, total, then, now, lines in connection.execute(
             _OVERTAKEN, {"closing_day": closing_day}
         )
     ]:

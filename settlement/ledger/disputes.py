@@ -1,24 +1,29 @@
-"""Disputes: a participant objects to a line, both sides write, and an operator decides.
+"""Disputes: a participant objects to some lines, both sides write, and an operator decides.
 
 A decision moves no money. That takes settling the period again, or an adjustment in the books.
 """
 
 import re
-from dataclasses import dataclass
-from datetime import datetime
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from datetime import UTC, datetime
 from decimal import Decimal
 from typing import Any, Literal
 
+import polars as pl
 import sqlalchemy as sa
 
 from settlement.core.errors import SettlementError
 from settlement.core.line_key import LineKey
 from settlement.core.periods import NEW_YORK
+from settlement.ledger import tables
+from settlement.ledger.postgres.bulk import fetch_frame
 from settlement.ledger.runs import NotFoundError, Run
 from settlement.ledger.tokens import Holder
 
 LONGEST_MESSAGE = 4000
 MOST_MESSAGES = 200
+MOST_LINES = 1000
 
 Outcome = Literal["accepted", "rejected"]
 Status = Literal["open", "accepted", "rejected"]
@@ -32,41 +37,80 @@ AND (CAST(:status AS text) IS NULL OR dispute.status = :status)
 _COUNT = sa.text(f"SELECT count(*) FROM disputes dispute WHERE {_FILTER}")
 _SELECT = """
 SELECT dispute.participant, dispute.number, dispute.status, run.period, run.version,
-    dispute.resource, dispute.charge, dispute.period_start, dispute.amount,
-    dispute.expected_amount, latest.version AS latest_version,
-    -- A line that a later version leaves out, or that is withdrawn, came to zero.
-    coalesce(line.amount, 0.00) AS latest_amount, dispute.opened_at, dispute.closed_at,
+    dispute.resource, dispute.charge, dispute.period_start, covered.amount, dispute.expected_amount,
+    (SELECT max(version) FROM runs WHERE period = run.period) AS latest_version,
+    covered.latest_amount, dispute.opened_at, dispute.closed_at, covered.line_count,
     (
         SELECT sum(amount) FROM adjustments agreed
         WHERE (agreed.participant, agreed.dispute) = (dispute.participant, dispute.number)
     ) AS adjustment
-FROM disputes dispute
+FROM ({chosen}) AS dispute
 JOIN runs run ON run.id = dispute.run_id
-JOIN newest_runs latest ON latest.period = run.period
-LEFT JOIN lines line
-    ON NOT latest.is_withdrawn
-    AND (line.run_id, line.participant, line.resource, line.charge, line.period_start)
-    = (latest.id, dispute.participant, dispute.resource, dispute.charge, dispute.period_start)
+CROSS JOIN LATERAL (
+    SELECT count(*) AS line_count, sum(amount) AS amount, sum(latest_amount) AS latest_amount
+    FROM report_disputed_lines line
+    WHERE (line.participant, line.dispute) = (dispute.participant, dispute.number)
+) AS covered
 """
-_LIST = sa.text(
-    f"{_SELECT} WHERE {_FILTER} ORDER BY dispute.opened_at DESC, dispute.participant,"
-    " dispute.number DESC LIMIT :limit OFFSET :offset"
+_NEWEST_FIRST = "ORDER BY dispute.opened_at DESC, dispute.participant, dispute.number DESC"
+_PAGE = (
+    f"SELECT * FROM disputes dispute WHERE {_FILTER} {_NEWEST_FIRST} LIMIT :limit OFFSET :offset"
 )
+_LIST = sa.text(_SELECT.format(chosen=_PAGE) + _NEWEST_FIRST)
 _ONE = "participant = :participant AND number = :number"
-_GET = sa.text(f"{_SELECT} WHERE dispute.participant = :participant AND dispute.number = :number")
-_LINE = """
-participant = :participant AND resource = :resource AND charge = :charge
-AND period_start = :period_start
-"""
-_OPEN_ON_LINE = sa.text(f"SELECT number FROM disputes WHERE {_LINE} AND status = 'open'")
+_GET = sa.text(_SELECT.format(chosen=f"SELECT * FROM disputes WHERE {_ONE}"))
+
+_disputed = tables.table(
+    "report_disputed_lines",
+    participant=sa.Text,
+    dispute=sa.Integer,
+    status=sa.Text,
+    period=sa.Text,
+    version=sa.Integer,
+    resource=sa.Text,
+    charge=sa.Text,
+    period_start=tables.Instant,
+    amount=tables.Money,
+    latest_version=sa.Integer,
+    latest_amount=tables.Money,
+    is_withdrawn=sa.Boolean,
+)
+_EVERY_LINE = sa.select(_disputed).order_by(
+    *_disputed.c["participant", "dispute", "period_start", "resource", "charge"]
+)
+_KEY = "resource, charge, period_start"
+_NAMED = f"""unnest(
+    CAST(:resources AS text[]), CAST(:charges AS text[]), CAST(:starts AS timestamptz[])
+) AS named ({_KEY})"""
+_OPEN_ON_LINES = sa.text(f"""
+SELECT min(number) FROM {_NAMED} JOIN dispute_lines USING ({_KEY})
+JOIN disputes USING (participant, number) WHERE participant = :participant AND status = 'open'
+""")
 _OPEN = sa.text(f"""
-INSERT INTO disputes
-    (participant, number, run_id, resource, charge, period_start, amount, expected_amount)
+INSERT INTO disputes (participant, number, run_id, {_KEY}, amount, expected_amount)
 SELECT participant,
     (SELECT coalesce(max(number), 0) + 1 FROM disputes WHERE participant = :participant),
-    run_id, resource, charge, period_start, amount, CAST(:expected AS numeric)
-FROM lines WHERE run_id = :run AND {_LINE}
+    run_id, {_KEY}, amount, CAST(:expected AS numeric)
+FROM lines
+WHERE (run_id, participant, {_KEY}) = (:run, :participant, :resource, :charge, :period_start)
 RETURNING number
+""")
+_COVER = sa.text(f"""
+INSERT INTO dispute_lines (participant, number, run_id, {_KEY}, amount)
+SELECT participant, :number, run_id, {_KEY}, amount
+FROM unnest(
+    CAST(:runs AS bigint[]), CAST(:resources AS text[]), CAST(:charges AS text[]),
+    CAST(:starts AS timestamptz[])
+) AS named (run_id, {_KEY})
+JOIN lines USING (run_id, {_KEY}) WHERE participant = :participant
+""")
+_ADJUSTED_ELSEWHERE = sa.text(f"""
+SELECT dispute FROM adjustments
+WHERE participant = :participant AND dispute IN (
+    SELECT other.number FROM dispute_lines own JOIN dispute_lines other USING (participant, {_KEY})
+    WHERE participant = :participant AND own.number = :number AND other.number <> :number
+)
+GROUP BY dispute HAVING sum(amount) <> 0 ORDER BY dispute
 """)
 _CLOSE = sa.text(f"UPDATE disputes SET status = :outcome, closed_at = now() WHERE {_ONE}")
 _MESSAGES = sa.text("""
@@ -87,15 +131,20 @@ class MessageError(SettlementError):
     """The text cannot be stored."""
 
 
+class DisputeLinesError(SettlementError):
+    """These lines cannot be one dispute."""
+
+
 class DisputeStateError(SettlementError):
     """The dispute is not in a state that allows this."""
 
 
 @dataclass(frozen=True)
 class Dispute:
-    """`amount` is the line in the disputed `version`; `latest_amount` is the line now.
+    """`amount` is the sum of its lines as they were disputed, and `latest_amount` their sum now.
 
-    `adjustment` is what was agreed for it in place of a correction, as an item of an invoice.
+    `period`, `version`, `resource`, `charge`, `period_start` and `latest_version` are those of the
+    first line. `adjustment` is what was agreed in place of a correction, as an item of an invoice.
     """
 
     participant: str
@@ -113,6 +162,22 @@ class Dispute:
     opened_at: datetime
     closed_at: datetime | None
     adjustment: Decimal | None
+    line_count: int
+
+
+@dataclass(frozen=True)
+class DisputedLine:
+    """`latest_amount` is zero if `latest_version` has no such line, or is withdrawn."""
+
+    period: str
+    version: int
+    resource: str
+    charge: str
+    period_start: datetime
+    amount: Decimal
+    latest_version: int
+    latest_amount: Decimal
+    is_withdrawn: bool
 
 
 @dataclass(frozen=True)
@@ -128,6 +193,7 @@ class Thread:
 
     dispute: Dispute
     messages: list[Message]
+    lines: list[DisputedLine]
 
 
 def count_disputes(
@@ -152,32 +218,58 @@ def list_disputes(
 def load_thread(connection: sa.Connection, participant: str, number: int) -> Thread:
     dispute = _get(connection, participant, number)
     messages = connection.execute(_MESSAGES, {"participant": participant, "number": number})
-    return Thread(dispute, [Message(**_local(row)) for row in messages.mappings()])
+    own = _EVERY_LINE.filter_by(participant=participant, dispute=number)
+    lines = own.with_only_columns(*(_disputed.c[field.name] for field in fields(DisputedLine)))
+    return Thread(
+        dispute,
+        [Message(**_local(row)) for row in messages.mappings()],
+        [DisputedLine(**_local(row)) for row in connection.execute(lines).mappings()],
+    )
 
 
-def open_dispute_on(connection: sa.Connection, line: LineKey) -> int | None:
-    number: int | None = connection.scalar(_OPEN_ON_LINE, vars(line))
+def disputed_lines(connection: sa.Connection, participant: str | None = None) -> pl.DataFrame:
+    """The rows of `report_disputed_lines`."""
+    whose = {} if participant is None else {"participant": participant}
+    return fetch_frame(connection, _EVERY_LINE.filter_by(**whose))
+
+
+def open_dispute_on(connection: sa.Connection, *lines: LineKey) -> int | None:
+    """The earliest open dispute that has any of these lines, which are one participant's."""
+    number: int | None = connection.scalar(_OPEN_ON_LINES, _named(lines))
     return number
+
+
+def adjusted_elsewhere(connection: sa.Connection, participant: str, number: int) -> list[int]:
+    """The other disputes that share a line with this one, and whose adjustments stand."""
+    own = {"participant": participant, "number": number}
+    return list(connection.scalars(_ADJUSTED_ELSEWHERE, own))
 
 
 def open_dispute(
     connection: sa.Connection,
     author: Holder,
-    run: Run,
-    line: LineKey,
+    lines: Sequence[tuple[Run, LineKey]],
     reason: str,
     expected_amount: Decimal | None = None,
 ) -> int:
-    """The new dispute's number. A line has at most one open dispute."""
+    """The new dispute's number. `expected_amount` is for all the lines together.
+
+    A line has at most one open dispute. A refusal rolls back the caller's transaction.
+    """
+    _require_one_subject(lines)
+    lines = sorted(lines, key=lambda line: _place(line[1]))
+    (run, first), keys = lines[0], [key for _, key in lines]
     connection.execute(_TAKE_TURN)
-    if earlier := open_dispute_on(connection, line):
-        raise DisputeStateError(f"Dispute {earlier} on this line is still open. Write there.")
+    if earlier := open_dispute_on(connection, *keys):
+        which = "one of these lines" if keys[1:] else "this line"
+        raise DisputeStateError(f"Dispute {earlier} on {which} is still open. Write there.")
     number: int | None = connection.scalar(
-        _OPEN, {"run": run.id, "expected": expected_amount, **vars(line)}
+        _OPEN, {"run": run.id, "expected": expected_amount, **vars(first)}
     )
-    if number is None:
-        raise NotFoundError(f"{run} has no such line.")
-    _write(connection, author, line.participant, number, reason)
+    covered = _named(keys) | {"number": number, "runs": [run.id for run, _ in lines]}
+    if number is None or connection.execute(_COVER, covered).rowcount != len(lines):
+        raise NotFoundError("There is no such line.")
+    _write(connection, author, first.participant, number, reason)
     return number
 
 
@@ -200,6 +292,32 @@ def close_dispute(
     _require_open(connection, participant, number)
     _write(connection, author, participant, number, text)
     connection.execute(_CLOSE, {"participant": participant, "number": number, "outcome": outcome})
+
+
+def _place(line: LineKey) -> tuple[datetime, str, str]:
+    # In New York's time, autumn's two one o'clocks would be equal.
+    return line.period_start.astimezone(UTC), line.resource, line.charge
+
+
+def _named(lines: Sequence[LineKey]) -> dict[str, object]:
+    [participant] = {line.participant for line in lines}
+    starts, resources, charges = map(list, zip(*map(_place, lines), strict=True))
+    return {
+        "participant": participant,
+        "resources": resources,
+        "charges": charges,
+        "starts": starts,
+    }
+
+
+def _require_one_subject(lines: Sequence[tuple[Run, LineKey]]) -> None:
+    if not 1 <= len(lines) <= MOST_LINES:
+        raise DisputeLinesError(f"A dispute has 1 to {MOST_LINES:,} lines.")
+    if len({_place(key) for _, key in lines}) < len(lines):
+        raise DisputeLinesError("A line is named twice.")
+    # An adjustment is for one month, and months are closed one by one.
+    if len({run.period.first_day.replace(day=1) for run, _ in lines}) > 1:
+        raise DisputeLinesError("A dispute's lines must be of one month. Open one for each month.")
 
 
 def _get(connection: sa.Connection, participant: str, number: int) -> Dispute:

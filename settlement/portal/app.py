@@ -1,7 +1,7 @@
 """Puts the portal together."""
 
 from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, closing
 from typing import Any
 
 import anyio.to_thread
@@ -9,16 +9,18 @@ import sqlalchemy as sa
 from fastapi import Depends, FastAPI, Request
 from fastapi.exceptions import RequestValidationError
 from fastapi.security import HTTPBearer
+from pydantic import TypeAdapter
 from starlette.exceptions import HTTPException
 
 from settlement.core.version import __version__
 from settlement.ledger.postgres.database import open_ledger
 from settlement.portal.api import accounts, books, disputes, downloads, market, status
 from settlement.portal.gate import Gate
-from settlement.portal.pages import account, ageing, entrance
+from settlement.portal.pages import account, ageing, entrance, lines
 from settlement.portal.pages import disputes as dispute_pages
 from settlement.portal.pages import market as market_pages
 from settlement.portal.refusals import Refusal, refusal
+from settlement.portal.renderer import Renderer
 from settlement.portal.threads import ORDINARY_THREADS, SLOW_THREADS
 from settlement.portal.views.lookups import keeping_a_connection, rows
 from settlement.portal.visits import Resources, own_forms_only
@@ -28,13 +30,24 @@ _DESCRIPTION = """Statements, invoices and disputes for ancillary services.
 
 Amounts are US dollars, written as strings so that they stay exact. A positive amount is paid to
 the participant. Times carry New York's offset. What a token may not see is 404, like what does
-not exist."""
+not exist. While the database is away, the answer is 503.
+
+Percent-encode a participant's id, including any `/`. Follow a list's `next` until it is null. Those
+links keep to the runs that the first page saw, so a correction meanwhile neither repeats nor drops
+a line. Invoices, payments, balances and disputes are read afresh for each page."""
 _REFUSALS: dict[int | str, dict[str, Any]] = {
-    "4XX": {"model": Refusal, "description": "The request is refused."}
+    "4XX": {
+        "description": "The request is refused. 401: no active token. 403: a post from another"
+        " site. 404: it does not exist, or the token may not see it. 409: a line has an open"
+        " dispute, or the dispute is closed. 400, 413, 422: a NUL in the address, over 64 KiB of"
+        " headers or of body, or a value that does not fit.",
+        "content": {"application/json": {"schema": TypeAdapter(Refusal).json_schema()}},
+    },
 }
 
 
-def create_app(settings: Settings | None = None) -> FastAPI:
+def create_app(settings: Settings | None = None, *, warm: bool = False) -> FastAPI:
+    """If `warm`, the renderer starts with the portal, and not at the first download."""
     settings = settings or Settings()
 
     @asynccontextmanager
@@ -43,8 +56,17 @@ def create_app(settings: Settings | None = None) -> FastAPI:
         anyio.to_thread.current_default_thread_limiter().total_tokens = ORDINARY_THREADS
         connections = 1 + ORDINARY_THREADS + 2 * SLOW_THREADS
         with open_ledger(settings, pool_size=connections) as engine:
-            app.state.resources = resources = Resources(engine, settings.issuer_name)
-            with resources.typesetting, resources.computing, keeping_a_connection(engine):
+            renderer = Renderer(engine.url, settings)
+            app.state.resources = resources = Resources(engine, settings.issuer_name, renderer)
+            if warm:
+                renderer.start()
+            with (
+                closing(renderer),
+                resources.downloading,
+                resources.archiving,
+                resources.computing,
+                keeping_a_connection(engine),
+            ):
                 yield
 
     app = FastAPI(
@@ -79,6 +101,7 @@ def create_app(settings: Settings | None = None) -> FastAPI:
     for pages in (
         entrance.router,
         account.router,
+        lines.router,
         dispute_pages.router,
         market_pages.router,
         ageing.router,

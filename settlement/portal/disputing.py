@@ -1,10 +1,15 @@
 """What the dispute pages and the API's dispute routes both do."""
 
+from collections.abc import Sequence
+from decimal import Decimal
+
+from settlement.core.periods import Period
 from settlement.ledger import disputes
 from settlement.ledger.disputes import Dispute, Status, Thread
 from settlement.ledger.postgres.database import reading
 from settlement.portal.paging import Page, Window
-from settlement.portal.parameters import Decision, NewDispute
+from settlement.portal.parameters import Decision, LineOfPeriod
+from settlement.portal.views.lines import Line
 from settlement.portal.visits import Visit
 
 
@@ -23,13 +28,20 @@ def thread(visit: Visit, participant: str, number: int) -> Thread:
         return disputes.load_thread(connection, participant, number)
 
 
-def open_(visit: Visit, participant: str, new: NewDispute) -> int:
-    run = visit.account(participant).own_run(new.period, new.version)
-    line = new.of(participant)
+def open_(
+    visit: Visit,
+    participant: str,
+    lines: Sequence[LineOfPeriod | Line],
+    reason: str,
+    expected_amount: Decimal | None,
+) -> int:
+    account = visit.account(participant)
+    named = [
+        (account.own_run(Period.parse(str(line.period)), line.version), line.of(participant))
+        for line in lines
+    ]
     with visit.snapshot.engine.begin() as connection:
-        return disputes.open_dispute(
-            connection, visit.holder, run, line, new.reason, new.expected_amount
-        )
+        return disputes.open_dispute(connection, visit.holder, named, reason, expected_amount)
 
 
 def write(visit: Visit, participant: str, number: int, text: str) -> None:

@@ -47,27 +47,37 @@ class Window:
         return self.page(len(items), lambda offset, limit: items[offset : offset + limit])
 
     def _link(self, offset: int) -> str:
-        query = {
-            **self.request.query_params,
-            "cursor": f"{self.visit.snapshot.newest_run}-{offset}",
-        }
+        query = {**self.request.query_params, "cursor": cursor_at(self.visit, offset)}
         return f"{self.request.scope['raw_path'].decode('latin-1')}?{urlencode(query)}"
 
 
-async def _window(
+def cursor_at(visit: Visit, offset: int = 0) -> str:
+    return f"{visit.snapshot.newest_run}-{offset}"
+
+
+async def _pinned(
     request: Request,
-    limit: Annotated[int, Query(ge=1, le=1000)] = 100,
     cursor: Annotated[
         str | None,
         Query(pattern=r"^[0-9]{1,15}-[0-9]{1,9}$", description="From `next` or `previous`."),
     ] = None,
-) -> Window:
+) -> tuple[Visit, int]:
+    """The visit as of the cursor's runs, and the cursor's offset."""
     visit: Visit = request.state.visit
     if cursor is None:
-        return Window(request, visit, 0, limit)
+        return visit, 0
     newest_run, offset = map(int, cursor.split("-"))
     pinned = replace(visit.snapshot, newest_run=min(newest_run, visit.snapshot.newest_run))
-    return Window(request, replace(visit, snapshot=pinned), offset, limit)
+    return replace(visit, snapshot=pinned), offset
+
+
+Cursor = Annotated[tuple[Visit, int], Depends(_pinned)]
+
+
+async def _window(
+    request: Request, cursor: Cursor, limit: Annotated[int, Query(ge=1, le=1000)] = 100
+) -> Window:
+    return Window(request, *cursor, limit)
 
 
 Paging = Annotated[Window, Depends(_window)]

@@ -1,5 +1,6 @@
 """What routes accept. A value that does not fit is refused before it reaches the ledger."""
 
+from contextlib import suppress
 from datetime import date, datetime
 from decimal import Decimal
 from typing import TYPE_CHECKING, Annotated, Any, Literal
@@ -9,16 +10,20 @@ from pydantic import (
     AfterValidator,
     AwareDatetime,
     BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Discriminator,
     Field,
     PlainValidator,
-    field_validator,
+    Tag,
 )
 
+from settlement.core.dollars import parse_dollars
 from settlement.core.errors import SettlementError
 from settlement.core.line_key import LineKey
 from settlement.core.periods import Period
 from settlement.ledger.books.stamps import today
-from settlement.ledger.disputes import Outcome
+from settlement.ledger.disputes import MOST_LINES, Outcome
 
 _LARGEST = 2**31 - 1
 
@@ -83,19 +88,60 @@ class LineName(BaseModel):
         return LineKey(participant, self.resource, self.charge, self.period_start)
 
 
-class NewDispute(LineName):
+class LineOfPeriod(LineName):
     period: AnyPeriod = Field(description="The line's day, or the month of a monthly line.")
+
+
+def _exact(amount: Any) -> Any:
+    if isinstance(amount, float):
+        raise ValueError('must be written as text, such as "-12.50"')
+    if not isinstance(amount, str):
+        return amount
+    try:
+        return parse_dollars(amount) if amount else None
+    except SettlementError as refusal:
+        # A program may write a number in other ways, such as 1.2E+2.
+        with suppress(ArithmeticError):
+            return Decimal(amount)
+        raise ValueError(str(refusal)) from None
+
+
+class Complaint(BaseModel):
     reason: str
-    expected_amount: Decimal | None = Field(
-        None, max_digits=16, decimal_places=2, description='As text, such as "-12.50".'
+    expected_amount: Annotated[
+        Annotated[Decimal, Field(max_digits=16, decimal_places=2)] | None, BeforeValidator(_exact)
+    ] = Field(
+        None,
+        description='For all the lines together, as text: "-12.50" or "$1,234.50". It is signed as'
+        " lines are, so what the participant expects to owe is negative.",
     )
 
-    @field_validator("expected_amount", mode="before")
-    @classmethod
-    def _exact(cls, amount: Any) -> Any:
-        if isinstance(amount, float):
-            raise ValueError('must be written as text, such as "-12.50"')
-        return None if amount == "" else amount
+
+class NewDispute(LineOfPeriod, Complaint):
+    """Of one line."""
+
+    @property
+    def lines(self) -> list[LineOfPeriod]:
+        return [self]
+
+
+class NewDisputeOfLines(Complaint):
+    """Of several lines of one month."""
+
+    # A line named beside `lines` would be left out in silence.
+    model_config = ConfigDict(extra="forbid")
+
+    lines: list[LineOfPeriod] = Field(min_length=1, max_length=MOST_LINES)
+
+
+def _shape(body: Any) -> str:
+    return "dispute of lines" if isinstance(body, dict) and "lines" in body else "dispute"
+
+
+AnyNewDispute = Annotated[
+    Annotated[NewDispute, Tag("dispute")] | Annotated[NewDisputeOfLines, Tag("dispute of lines")],
+    Discriminator(_shape),
+]
 
 
 class NewMessage(BaseModel):

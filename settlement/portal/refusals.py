@@ -1,6 +1,7 @@
 """Turns any error into an answer. Only words that were written for the visitor get out."""
 
 import logging
+from concurrent.futures import BrokenExecutor
 from dataclasses import dataclass
 from http import HTTPStatus
 
@@ -9,7 +10,7 @@ from fastapi.exceptions import RequestValidationError
 from fastapi.responses import JSONResponse, RedirectResponse
 from starlette.exceptions import HTTPException
 
-from settlement.ledger.disputes import DisputeStateError, MessageError
+from settlement.ledger.disputes import DisputeLinesError, DisputeStateError, MessageError
 from settlement.ledger.postgres.outages import outage_behind
 from settlement.ledger.runs import NotFoundError
 from settlement.portal.links import API
@@ -56,10 +57,13 @@ def _worded(error: Exception) -> tuple[int, str]:
         case RequestValidationError():
             faults = (f"{fault['loc'][-1]}: {fault['msg']}" for fault in error.errors()[:5])
             return 422, "; ".join(faults).replace("Value error, ", "")
-        case MessageError():
+        case MessageError() | DisputeLinesError():
             return 422, str(error)
         case DisputeStateError():
             return 409, str(error)
+        case BrokenExecutor():
+            _LOG.error("A renderer of documents was stopped, perhaps for want of memory.")
+            return 503, "The document could not be made. Try again shortly."
     if outage := outage_behind(error):
         _LOG.error("%s", outage)
         return 503, "The ledger is not available. Try again shortly."

@@ -10,13 +10,14 @@ from fastapi import Request
 from fastapi.responses import HTMLResponse
 from markupsafe import Markup
 
+from settlement.core.findings import some
 from settlement.core.periods import Period
 from settlement.documents import wording
 from settlement.documents.sections import label
-from settlement.ledger.disputes import LONGEST_MESSAGE, Dispute
+from settlement.ledger.disputes import LONGEST_MESSAGE, MOST_LINES, DisputedLine
 from settlement.portal.links import API, home_of, link
+from settlement.portal.views.lines import Line, tick_of
 from settlement.portal.views.prices import MARKETS, PRODUCTS
-from settlement.portal.views.statements import Line
 from settlement.portal.visits import FORM_KEY
 from settlement.system.templating import templates_in
 
@@ -55,6 +56,10 @@ def _environment() -> jinja2.Environment:
         "weekday": lambda day: f"{Period.parse(day).first_day:%a}",
         "moment": _moment,
         "label": label,
+        "price": _price,
+        "counted": _counted,
+        "some": some,
+        "tick": tick_of,
         "explanation_link": _explanation_link,
     }
     templates.globals |= {
@@ -65,13 +70,14 @@ def _environment() -> jinja2.Environment:
         "FORMS": ("pdf", "csv", "xlsx", "html"),
         "LONGEST_MESSAGE": LONGEST_MESSAGE,
         "MARKETS": MARKETS,
+        "MOST_LINES": MOST_LINES,
         "PRODUCTS": PRODUCTS,
         "SIGNS": wording.SIGNS,
     }
     return templates
 
 
-def _explanation_link(line: Line | Dispute, home: str) -> str:
+def _explanation_link(line: Line | DisputedLine, home: str) -> str:
     return link(
         f"{home}/statements/{line.period}/explanation",
         charge=line.charge,
@@ -87,6 +93,19 @@ def _signed(change: Decimal) -> str:
 
 def _quantity(quantity: Decimal | None) -> str:
     return "" if quantity is None else f"{quantity:,.4f}"
+
+
+def _price(line: Line) -> str:
+    places = 2 if line.price_kind == "single" else 4
+    return (
+        ""
+        if line.price is None
+        else f"{'-' if line.price < 0 else ''}${abs(line.price):,.{places}f}"
+    )
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def _moment(instant: datetime) -> str:

@@ -65,12 +65,12 @@ def worker_app() -> ASGIApp:
     from settlement.portal.rendering import load_templates
 
     stop_with_parent()
-    app = create_app()
+    app = create_app(warm=True)
     load_templates()
     app.openapi()  # builds the routes, which the first request would otherwise wait for
     # A full collection would walk every module's objects, and stall requests for 100 ms.
     gc.freeze()
     gc.set_threshold(20_000)
-    # While a thread makes a workbook, the event loop would wait 5 ms for its turn at each query.
+    # While a thread explains a line, the event loop would wait 5 ms for its turn at each query.
     sys.setswitchinterval(0.0002)
     return app

@@ -15,6 +15,7 @@ from settlement.core.periods import Period
 from settlement.explain.model import Explanation
 from settlement.ledger.runs import NotFoundError
 from settlement.ledger.tokens import Holder
+from settlement.portal.renderer import Renderer
 from settlement.portal.threads import SLOW_THREADS, run_on
 from settlement.portal.views.accounts import Account, account_of
 from settlement.portal.views.causes import Comparison, comparison_of, explanation_of
@@ -30,7 +31,9 @@ class Resources:
 
     engine: sa.Engine
     issuer: str
-    typesetting: Executor = field(default_factory=lambda: ThreadPoolExecutor(SLOW_THREADS))
+    renderer: Renderer
+    downloading: Executor = field(default_factory=lambda: ThreadPoolExecutor(SLOW_THREADS))
+    archiving: Executor = field(default_factory=lambda: ThreadPoolExecutor(SLOW_THREADS))
     computing: Executor = field(default_factory=lambda: ThreadPoolExecutor(SLOW_THREADS))
 
 

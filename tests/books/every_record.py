@@ -5,11 +5,17 @@ To make a new stored format's backup: restore that one into a new ledger, run
 """
 
 import tempfile
+from datetime import datetime
 from decimal import Decimal
 from pathlib import Path
 
+from settlement.core.line_key import LineKey
+from settlement.core.periods import Period
 from settlement.ledger.books.lost import LostInvoice, record_lost_invoices
+from settlement.ledger.disputes import open_dispute
 from settlement.ledger.postgres.database import open_ledger
+from settlement.ledger.runs import get_run
+from settlement.ledger.tokens import create_token, revoke_token, token_holder
 from tests.books.office import Office, day
 
 # The first release issued invoices 1 to 6, which bill GEN $50, LSE1 -$12.50 and LSE2 -$37.50 twice.
@@ -19,6 +25,26 @@ TOTALS = [("GEN", "50.00"), ("LSE1", "-12.50"), ("LSE2", "-37.50")] * 2 + [
     ("LSE2", "7.50"),  # 10 writes this off
 ]
 OPEN = {"GEN": Decimal("0.00"), "LSE1": Decimal("-15.00"), "LSE2": Decimal("-67.50")}
+
+
+# The buy-back of 10 MW at $20, and the next hour's award.
+DISPUTED = [("2024-06-03", "-200.00"), ("2024-06-04", "100.00")]
+
+
+def add_dispute(connection):
+    holder = token_holder(connection, create_token(connection, "GEN"))
+    lines = [
+        (
+            get_run(connection, Period.parse(start[:10])),
+            LineKey("GEN", "UNIT", charge, datetime.fromisoformat(start)),
+        )
+        for charge, start in (
+            ("regulation_balancing", "2024-06-03T23:00-04:00"),
+            ("regulation_day_ahead", "2024-06-04T00:00-04:00"),
+        )
+    ]
+    open_dispute(connection, holder, lines, "The unit was available.", Decimal("100.00"))
+    revoke_token(connection, holder.token_id)
 
 
 def add_every_record(office):
@@ -36,6 +62,7 @@ def add_every_record(office):
     office.close("2024-06")
     office.reopen("2024-06")
     office.close("2024-06")
+    office.do(add_dispute)
 
 
 if __name__ == "__main__":

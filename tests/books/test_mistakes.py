@@ -89,7 +89,7 @@ def accepted_dispute(connection, expected):
     holder = token_holder(connection, create_token(connection, None))
     line = LineKey("GEN", "UNIT", "spin_day_ahead", datetime.fromisoformat(f"{MONDAY}T10:00-05:00"))
     run = get_run(connection, Period.parse(MONDAY))
-    number = disputes.open_dispute(connection, holder, run, line, "Too low", Decimal(expected))
+    number = disputes.open_dispute(connection, holder, [(run, line)], "Too low", Decimal(expected))
     disputes.close_dispute(connection, holder, "GEN", number, "accepted", "So it is")
 
 

@@ -61,6 +61,36 @@ def test_an_operator_sees_everyones_notices_and_changes(portal):
     assert [amount["change"] for amount in changes] == ["132.80", "-114.60", "-38.20", "20.00"]
 
 
+@pytest.mark.slow
+def test_notices_are_grouped_and_those_for_a_person_come_first(empty_portal, tmp_path):
+    (tmp_path / "MADE_UP.txt").write_text("A sample.")
+    for day in ("2024-06-03", "2024-06-04", "2024-06-05"):
+        market.settle(empty_portal.engine, market.market_day(day), tmp_path)
+    operator = empty_portal.client(None)
+    page = operator.get("/market/periods/2024-06").text
+    # The first is of one day. The others come on all three, and are each given once.
+    marks = ("day before is not settled", "No movement_mw", 'id="balance"', "data is made up")
+    assert [page.count(mark) for mark in marks] == [1] * 4
+    assert sorted(marks, key=page.index) == list(marks)
+    assert "2024-06-03, 2024-06-04 and 1 more" in page
+    assert "data is made up" not in operator.get("/market").text
+    listed = operator.get(f"{MARKET}/periods/2024-06/notices?code=no_movement").json()
+    assert (listed["total"], [notice["code"] for notice in listed["items"]]) == (
+        3,
+        ["no_movement"] * 3,
+    )
+    assert operator.get("/market/periods/2024-06/notices?code=made_up").text.count("made up") == 3
+
+
+@pytest.mark.slow
+def test_many_failed_days_are_folded(own_portal):
+    with own_portal.engine.begin() as connection:
+        for day in range(7, 12):
+            note_failure(connection, Period.parse(f"2024-06-{day:02}"), "No files")
+    shown, _, folded = own_portal.client(None).get("/market").text.partition("4 more failed")
+    assert (shown.count("has an open failure"), folded.count("has an open failure")) == (2, 4)
+
+
 def test_a_surplus_and_a_run_without_loads_are_no_imbalance(empty_portal, tmp_path):
     # 10 MW sold at $1 are bought back at $5, which leaves $40 that load is not credited.
     bought_back = MarketDay("2024-06-03").price(23, "regulation", da=1, rt=5).load()

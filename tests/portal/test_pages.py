@@ -30,7 +30,12 @@ def crawl(client, keep=lambda address: True):
             # As a browser would resolve it.
             target = urljoin(address, html.unescape(found))
             assert re.match("/(?!/)", target), "a page links outside the portal"
-            if keep(target) and not target.startswith(("/api/", "/static/", "/openapi")):
+            # Sorting and filtering lead to the same lines, by very many addresses.
+            if (
+                "sort=" not in target
+                and keep(target)
+                and not target.startswith(("/api/", "/static/", "/openapi"))
+            ):
                 waiting.append(target)
     return pages
 
@@ -57,6 +62,28 @@ def test_every_link_of_the_operator_works(portal):
     pages = crawl(portal.browser(None), keep)
     assert "+$132.80" in pages["/market/periods/2024-06-03/changes?after=2"]
     assert "$420.00" in pages["/participants/GEN"]
+
+
+@pytest.mark.slow
+def test_an_explanation_leads_with_its_answer_and_folds_long_tables(empty_portal, tmp_path):
+    day = MarketDay(minutes=5).price(14, "spin", da=5, rt=8)
+    market.settle(empty_portal.engine, day.schedule(14, {"spin_mw": 10}, {"spin_mw": 6}), tmp_path)
+
+    def explained(charge):
+        line = {"charge": charge, "resource": "UNIT", "period_start": day.at(14)}
+        address = f"/participants/GEN/statements/{day.day}/explanation"
+        return empty_portal.client("GEN").get(address, params=line).text
+
+    page = explained("spin_day_ahead")
+    marks = ('id="net">$50.00', "Dispute this line", '"sum">10 × 5', 'id="working"', 'id="rule"')
+    assert sorted(marks, key=page.index) == list(marks)
+    assert "<details>" not in re.search(r'id="working".*?</section>', page, re.DOTALL)[0]
+    # Twelve intervals, each of -4 MW at $8.
+    page = explained("spin_balancing")
+    assert "How it comes to -$32.00" in page
+    assert (
+        "<details><summary>12 rows" in re.search(r'id="working".*?</section>', page, re.DOTALL)[0]
+    )
 
 
 def test_an_empty_ledger_has_pages_too(empty_portal):

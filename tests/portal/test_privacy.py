@@ -1,7 +1,8 @@
 """Every route, taken from the route table, is asked for what belongs to someone else.
 
 A new route is tested as soon as it exists. If it has a parameter that `VALUES` lacks, or cannot
-be made to answer, these tests fail until it is added.
+be made to answer, these tests fail until it is added. Routes are told apart by their
+address alone, so one that lacks its guard is taken for the operator's, or for its participant's.
 """
 
 import io
@@ -17,6 +18,7 @@ from fastapi.routing import iter_route_contexts
 from settlement.charges.registry import BY_PERIOD, CHARGES
 from settlement.core.periods import Period
 from settlement.portal.app import create_app
+from settlement.portal.gate import PUBLIC_PATHS
 from tests.books.office import Office
 from tests.portal.market import BUYER, HOUR_10, ODD, RIVAL
 
@@ -78,7 +80,7 @@ def ask(client, route, participant, line_of=None, most=None):
     names = re.findall(r"{(\w+)}", pattern)
     line = LINES[line_of or participant] | {"period_start": HOUR_10}
     # Routes ignore parameters that are not theirs.
-    query = line | {"from": "2024-06", "to": "2024-06"}
+    query = line | {"from": "2024-06", "to": "2024-06", "every": "true"}
     body = line | {"period": "2024-06-03", "period_start": "2024-06-03T11:00:00-04:00"}
     body |= {"reason": "Why?", "text": "Well?", "outcome": "rejected"}
     if method == "GET":
@@ -86,7 +88,7 @@ def ask(client, route, participant, line_of=None, most=None):
     elif pattern.startswith("/api/"):
         options = {"json": body}
     else:
-        options = {"data": body}
+        options = {"params": query, "data": body}
     return [
         client.request(method, pattern.format(**dict(zip(names, chosen, strict=True))), **options)
         for chosen in itertools.islice(itertools.product(*(values[name] for name in names)), most)
@@ -104,11 +106,14 @@ def text_of(content):
     return content.decode()
 
 
-def secrets_in(answers):
+def secrets_in(answers, typed="\0"):
+    """`typed` is what the visitor sent, which a page may repeat in its form and its links."""
     return {
         secret
         for answer in answers
-        for secret in SECRETS.findall(f"{answer.headers} {text_of(answer.content)}")
+        for secret in SECRETS.findall(
+            f"{answer.headers} {text_of(answer.content)}".replace(typed, "")
+        )
     }
 
 
@@ -146,6 +151,9 @@ def test_the_operators_routes_look_like_none(portal, route):
     client = portal.client("GEN")
     nowhere = client.get("/api/v1/nowhere" if route[1].startswith("/api/") else "/nowhere")
     assert set(as_seen(ask(client, route, "GEN"))) == {(404, nowhere.text)}
+    if route[0] == "GET":
+        answers = ask(portal.client(None), route, "GEN")
+        assert 200 in {a.status_code for a in answers}, "it is 404 to the operator too"
 
 
 @pytest.mark.parametrize("route", OPEN_TO_A_PARTICIPANT, ids=" ".join)
@@ -165,7 +173,48 @@ def test_naming_anothers_resource_tells_nothing(portal, route, monkeypatch):
     client = portal.client("GEN")
     real, invented = (ask(client, route, "GEN", whose) for whose in (RIVAL, "NOBODY"))
     assert [a.status_code for a in real] == [a.status_code for a in invented]
-    assert not secrets_in(real)
+    assert not secrets_in(real, typed="ZEBRA-1")
+    if "/lines" in route[1]:
+        assert [a.text.replace("ZEBRA-1", "NOTHING") for a in real] == [a.text for a in invented]
+
+
+@pytest.mark.parametrize("word", ["ZEBRA-1", "zeb", "864.70", "731.90"])
+def test_a_search_finds_nothing_of_anothers(portal, word):
+    def found(participant):
+        address = f"/api/v1/participants/{participant}/statements/2024-06/lines"
+        return portal.client(participant).get(address, params={"search": word}).json()["total"]
+
+    assert found(RIVAL)
+    assert not found("GEN")
+
+
+def test_anothers_line_cannot_be_slipped_into_a_dispute(portal):
+    gen, start = portal.client("GEN"), "2024-06-04T10:00:00-04:00"
+    own, theirs = (
+        LINES[who] | {"period": "2024-06-04", "period_start": start} for who in ("GEN", RIVAL)
+    )
+    body = {"lines": [own | {"period_start": start.replace("T10", "T11")}, theirs], "reason": "Hm"}
+    assert gen.post("/api/v1/participants/GEN/disputes", json=body).status_code == 404
+    ticked = {"line": ["1717509600 spin_day_ahead UNIT", "1717509600 spin_day_ahead ZEBRA-1"]}
+    form = "/participants/GEN/statements/2024-06/dispute"
+    assert gen.get(form, params={"line": ticked["line"][0]}).status_code == 200
+    assert gen.get(form, params=ticked).status_code == 404
+
+
+def test_no_route_is_left_out(portal):
+    """The lists above are held against the running portal's routes, and against its description."""
+    served = list(iter_route_contexts(portal.app.routes))
+    assert all(route.methods for route in served), "a mount or a socket would escape these tests"
+    described = {
+        (method.upper(), path)
+        for path, methods in portal.stranger().get("/openapi.json").json()["paths"].items()
+        for method in methods
+    }
+    routes = {(m, route.path_format) for route in served for m in route.methods - {"HEAD"}}
+    public = {route for route in routes if route[1] in PUBLIC}
+    tested = {*public, *OPERATORS, *OPEN_TO_A_PARTICIPANT, ("POST", "/sign-out")}
+    assert tested == routes | described
+    assert PUBLIC == PUBLIC_PATHS
 
 
 def test_the_secrets_are_there_to_be_found(portal):
@@ -180,6 +229,9 @@ def test_the_secrets_are_there_to_be_found(portal):
         "/explanation",
         "/changes",
         "/notices",
+        "/lines",
+        "/lines.csv",
+        "/dispute",
         "/payments",
         "/balance",
         "/ageing",

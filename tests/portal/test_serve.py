@@ -2,7 +2,6 @@
 
 import os
 import re
-import shutil
 import socket
 import subprocess
 import sys
@@ -12,6 +11,7 @@ import httpx
 import psutil
 import pytest
 
+from tests.portal.browser import browsing
 from tests.support import ROOT, read_csv
 
 
@@ -42,7 +42,7 @@ def test_a_port_in_use_is_refused(cli):
 def test_it_listens_on_loopback_and_leaves_no_worker_behind(new_database, stop):
     with served(new_database()) as (server, address):
         assert address.startswith("http://127.0.0.1:")
-        workers = psutil.Process(server.pid).children()
+        workers = psutil.Process(server.pid).children(recursive=True)
         assert len(workers) >= 2
         getattr(server, stop)()
         # The pipe ends only when every worker has gone.
@@ -64,13 +64,9 @@ def test_headers_without_end_are_refused(new_database):
 
 @pytest.mark.slow
 def test_a_browser_signs_in_drills_down_downloads_and_disputes(own_portal):
-    playwright = pytest.importorskip("playwright.sync_api", reason="playwright is not installed")
-    if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser")):
-        pytest.skip("there is no chromium on PATH")
-    expect = playwright.expect
-    with playwright.sync_playwright() as driver:
-        page = driver.chromium.launch(executable_path=chromium).new_page()
-        page.set_default_timeout(120_000)
+    with browsing() as page:
+        from playwright.sync_api import expect
+
         expect.set_options(timeout=60_000)
         requested, logged = [], []
         page.on("request", lambda request: requested.append(request.url))
@@ -105,9 +101,29 @@ def test_a_browser_signs_in_drills_down_downloads_and_disputes(own_portal):
             assert page.evaluate("document.documentElement.scrollWidth") == 360
             follow(total)
         expect(page.locator("#working")).to_contain_text("12 × 10")
+        follow("Dispute this line")
         page.get_by_label("What is wrong with it?").fill("It was 13 MW.")
         page.get_by_role("button", name="Open a dispute").click()
         expect(page.get_by_role("heading", level=1)).to_contain_text("Dispute 1 Open")
+
+        page.goto(f"{own_portal.address}/participants/GEN/statements/2024-06/lines")
+        page.get_by_role("searchbox").fill("spinning 11:00")
+        page.get_by_role("button", name="Search").click()
+        follow("Starting")
+        follow("Starting")
+        with page.expect_download() as found:
+            follow("Download 2 lines as CSV")
+        assert [line["period"] for line in read_csv(found.value.path().read_text())] == [
+            "2024-06-04",
+            "2024-06-03",
+        ]
+        for number in (1, 2):
+            page.get_by_label(f"Dispute line {number}").check()
+        page.get_by_role("button", name="Dispute ticked lines").click()
+        page.get_by_label("What is wrong with them?").fill("Each was 6 MW.")
+        page.get_by_label("Total that you expected").fill("$1,234.50")
+        page.get_by_role("button", name="Open a dispute").click()
+        expect(page.locator(".figures")).to_contain_text("A difference of +$1,034.50")
 
         page.get_by_role("button", name="Sign out").click()
         sign_in(None)
@@ -123,9 +139,11 @@ def test_a_browser_signs_in_drills_down_downloads_and_disputes(own_portal):
 @pytest.mark.slow
 def test_the_benchmark_reports_each_kind_and_revokes_its_tokens(own_portal, cli, monkeypatch):
     monkeypatch.setenv("SETTLEMENT_DATABASE_URL", own_portal.url)
-    benchmark = [sys.executable, "-m", "benchmarks.portal", "--requests", "60"]
+    benchmark = [sys.executable, "-m", "benchmarks.portal", "--requests", "60", "--floor", "1"]
     printed = subprocess.run(benchmark, cwd=ROOT, capture_output=True, text=True, check=True).stdout
     assert printed.startswith("2 days, 14 lines, 4 participants; 20 clients")
-    for kind in ("day page", "statement PDF", "first of its day"):
+    for kind in ("day page", "month's lines", "all pages", "statement PDF", "first of its day"):
         assert re.search(rf"^{kind}( +\d+){{4}}", printed, re.MULTILINE)
+    assert "while 4 more clients ask for PDFs" in printed
+    assert re.search(r"first explanation, median: [\d.]+ s, [\d.]+ times the floor", printed)
     assert {row["status"] for row in cli("token", "list", "--format", "csv").rows} == {"revoked"}

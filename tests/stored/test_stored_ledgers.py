@@ -2,8 +2,8 @@
 
 Each zip is a `settlement db backup` at the database revision in its name, and is never made again.
 It holds the scenario `regulation-surplus`, invoiced, and then corrected and invoiced once more: the
-buy-back price fell from $25 to $20. From revision 0007 it also has one of each record of the books
-(`tests/books/every_record.py`), a night, and a failure that a person passed.
+buy-back price fell from $25 to $20. From revision 0008 it also has one of each record of the books
+(`tests/books/every_record.py`), a night, a failure that a person passed, and a two-line dispute.
 """
 
 from decimal import Decimal
@@ -11,7 +11,8 @@ from pathlib import Path
 
 import pytest
 
-from settlement.ledger.postgres.database import known_revisions
+from settlement.ledger.disputes import load_thread
+from settlement.ledger.postgres.database import known_revisions, open_ledger, reading
 from tests.books import every_record
 
 BACKUPS = sorted(Path(__file__).parent.glob("ledger-*.zip"))
@@ -30,7 +31,7 @@ def test_an_earlier_ledger_restores_and_verifies(backup, new_database, cli, monk
     invoices = cli("invoices", "--out", tmp_path / "invoices", "--format", "csv").rows
     # Load pays the $200 of June 4 less a surplus of $150, and later less only $100.
     first = [("GEN", "50.00"), ("LSE1", "-12.50"), ("LSE2", "-37.50")]
-    has_books = backup.stem >= "ledger-0007"
+    has_books = backup.stem >= "ledger-0008"
     totals = every_record.TOTALS if has_books else first * 2
     assert [(row["participant"], row["total"]) for row in invoices] == totals
     assert len(list((tmp_path / "invoices").glob("*.pdf"))) == len(totals)
@@ -38,4 +39,7 @@ def test_an_earlier_ledger_restores_and_verifies(backup, new_database, cli, monk
         balances = cli("books", "balances", "--format", "csv").rows
         assert {row["participant"]: Decimal(row["open"]) for row in balances} == every_record.OPEN
         assert "failed:2024-07-09" in cli("status", "--passed").out
+        with open_ledger() as engine, reading(engine) as connection:
+            thread = load_thread(connection, "GEN", 1)
+        assert [(line.period, str(line.amount)) for line in thread.lines] == every_record.DISPUTED
     assert "shadow_price" in cli("diff", "2024-06-03").out

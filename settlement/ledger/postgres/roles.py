@@ -9,6 +9,7 @@ from settlement.ledger.postgres import catalog
 _PORTAL_WRITES = {
     "sessions": ("INSERT", "DELETE"),
     "disputes": ("INSERT", "UPDATE"),
+    "dispute_lines": ("INSERT",),
     "dispute_messages": ("INSERT",),
 }
 

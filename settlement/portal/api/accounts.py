@@ -5,14 +5,16 @@ from typing import Annotated, Literal
 from fastapi import APIRouter, Depends, Query
 
 from settlement.explain.model import Explanation
+from settlement.portal.line_query import LineQuery
 from settlement.portal.links import API, PARTICIPANT
 from settlement.portal.paging import Page, Paging
 from settlement.portal.parameters import BeforeQuery, DayPath, LineName, PeriodPath, VersionQuery
 from settlement.portal.threads import quick, quick_for_a_day
 from settlement.portal.views.accounts import Invoice, PeriodTotal
 from settlement.portal.views.causes import Cause, Correction
+from settlement.portal.views.lines import Line, Lines
 from settlement.portal.views.prices import BusPrice, Market, bus_prices_of
-from settlement.portal.views.statements import Line, LineChoice, Statement, statement_of
+from settlement.portal.views.statements import Statement, statement_of
 from settlement.portal.visits import Visitor, own_account_only
 
 router = APIRouter(
@@ -42,16 +44,11 @@ def get_statement(
 @router.get("/statements/{period}/lines")
 @quick_for_a_day
 def list_lines(
-    window: Paging,
-    participant: str,
-    period: PeriodPath,
-    version: VersionQuery = None,
-    charge: str | None = None,
-    resource: str | None = None,
+    window: Paging, participant: str, period: PeriodPath, choice: LineQuery
 ) -> Page[Line]:
-    """Lines by resource, charge and time. An empty `resource` chooses a load's lines."""
-    choice = LineChoice(window.visit.account(participant), period, version, charge, resource)
-    return window.page(sum(t.lines for t in choice.chosen(choice.by_resource())), choice.lines)
+    """The lines that pass every filter. `lines.csv` has all their pages in one file."""
+    lines = Lines(window.visit.account(participant), period, choice)
+    return window.page(lines.total.lines, lines.fetch)
 
 
 @router.get("/statements/{period}/explanation")

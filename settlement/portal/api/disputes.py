@@ -1,12 +1,14 @@
 """Opening, following and closing disputes."""
 
-from fastapi import APIRouter, Depends
+from typing import Annotated
+
+from fastapi import APIRouter, Body, Depends
 
 from settlement.ledger.disputes import Dispute, Status, Thread
 from settlement.portal import disputing
 from settlement.portal.links import API, PARTICIPANT
 from settlement.portal.paging import Page, Paging
-from settlement.portal.parameters import Decision, NewDispute, NewMessage, NumberPath
+from settlement.portal.parameters import AnyNewDispute, Decision, NewMessage, NumberPath
 from settlement.portal.visits import Visitor, operator_only, own_account_only
 
 router = APIRouter(
@@ -23,14 +25,15 @@ def list_disputes(window: Paging, participant: str, status: Status | None = None
 
 
 @router.post("", status_code=201)
-def open_dispute(visit: Visitor, participant: str, new: NewDispute) -> Thread:
-    """Disputes one line. If it has an open dispute already, the answer is 409."""
-    return disputing.thread(visit, participant, disputing.open_(visit, participant, new))
+def open_dispute(visit: Visitor, participant: str, new: Annotated[AnyNewDispute, Body()]) -> Thread:
+    """Disputes one line, or several. If any has an open dispute already, the answer is 409."""
+    number = disputing.open_(visit, participant, new.lines, new.reason, new.expected_amount)
+    return disputing.thread(visit, participant, number)
 
 
 @router.get("/{number}")
 def get_dispute(visit: Visitor, participant: str, number: NumberPath) -> Thread:
-    """A dispute with its messages."""
+    """A dispute with its messages and its lines."""
     return disputing.thread(visit, participant, number)
 
 

@@ -7,7 +7,9 @@ from fastapi import APIRouter, Depends, HTTPException, Query, Response
 
 from settlement.core.periods import Period
 from settlement.documents.files import MEDIA_TYPES
+from settlement.portal.line_query import LineQuery
 from settlement.portal.links import API, PARTICIPANT
+from settlement.portal.paging import Cursor
 from settlement.portal.parameters import (
     AnyPeriod,
     AsOfQuery,
@@ -23,7 +25,6 @@ from settlement.portal.visits import Visitor, own_account_only
 
 LONGEST_RANGE_DAYS = 366
 
-_SLOW_FORMS = ("pdf", "xlsx")
 _DOCUMENT: dict[int | str, dict[str, Any]] = {
     200: {"content": {kind: {} for kind in MEDIA_TYPES.values()}}
 }
@@ -43,10 +44,26 @@ async def download_statement(
     visit: Visitor, participant: str, period: PeriodPath, form: Form, version: VersionQuery = None
 ) -> Response:
     """A day's or a month's statement. The CSV has the columns of `settlement lines`."""
-    make = partial(downloads.statement_file, visit.snapshot, participant, period, form, version)
-    if form in _SLOW_FORMS or period.kind == "month":
-        return _attached(await run_on(visit.resources.typesetting, make))
+    renderer, snapshot = visit.resources.renderer, visit.snapshot
+    make = partial(downloads.statement_file, renderer, snapshot, participant, period, form, version)
+    if downloads.is_slow(period, form):
+        return _attached(await run_on(visit.resources.downloading, make))
     return _attached(make())
+
+
+@router.get("/statements/{period}/lines.csv", responses={200: {"content": {"text/csv": {}}}})
+async def download_lines(
+    cursor: Cursor, participant: str, period: PeriodPath, choice: LineQuery
+) -> Response:
+    """Every page of `lines`, in its order. With a `cursor`, of the versions that its page saw."""
+    visit, _ = cursor
+    file = await run_on(
+        visit.resources.downloading,
+        lambda: downloads.lines_file(
+            visit.resources.renderer, visit.account(participant), period, choice
+        ),
+    )
+    return _attached(file)
 
 
 @router.get("/statements.zip", responses={200: {"content": {"application/zip": {}}}})
@@ -62,7 +79,8 @@ async def download_range(
     if not 0 <= (span.last_day - span.first_day).days < LONGEST_RANGE_DAYS:
         raise HTTPException(422, f"A range runs forwards, for at most {LONGEST_RANGE_DAYS} days.")
     file = await run_on(
-        visit.resources.computing, lambda: downloads.archive(visit.account(participant), span, form)
+        visit.resources.archiving,
+        lambda: downloads.archive(visit.resources.renderer, visit.account(participant), span, form),
     )
     return _attached(file)
 
@@ -79,8 +97,10 @@ async def download_account(
 ) -> Response:
     """The statement of account: every invoice and payment, and what is open."""
     file = await run_on(
-        visit.resources.typesetting,
-        lambda: downloads.account_file(visit.account(participant), form, day_of(as_of)),
+        visit.resources.downloading,
+        lambda: downloads.account_file(
+            visit.resources.renderer, visit.account(participant), form, day_of(as_of)
+        ),
     )
     return _attached(file)
 

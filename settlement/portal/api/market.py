@@ -13,6 +13,7 @@ from settlement.portal.parameters import BeforeQuery, DayPath, MonthPath, Period
 from settlement.portal.views import market
 from settlement.portal.views.calendar import Calendar, MonthCalendar, Standing
 from settlement.portal.views.causes import Cause, Correction
+from settlement.portal.views.notices import MarketNotice, Notices
 from settlement.portal.views.outdated import outdated_warnings
 from settlement.portal.views.prices import Market, RegionPrice, prices_of
 from settlement.portal.visits import Visitor, operator_only
@@ -84,9 +85,9 @@ def list_nets(window: Paging, period: PeriodPath) -> Page[market.ParticipantNet]
 
 
 @router.get("/periods/{period}/notices")
-def list_notices(window: Paging, period: PeriodPath) -> Page[market.MarketNotice]:
+def list_notices(window: Paging, period: PeriodPath, code: str | None = None) -> Page[MarketNotice]:
     """The notices of the versions in force. A month's include its days'."""
-    notices = market.Notices(window.visit.snapshot, period)
+    notices = Notices(window.visit.snapshot, period, code)
     return window.page(notices.count(), notices.fetch)
 
 

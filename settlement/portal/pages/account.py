@@ -14,11 +14,10 @@ from settlement.portal.links import PARTICIPANT
 from settlement.portal.paging import Paging
 from settlement.portal.parameters import BeforeQuery, LineName, PeriodPath, VersionQuery
 from settlement.portal.rendering import render
-from settlement.portal.threads import quick, quick_for_a_day
-from settlement.portal.views.accounts import ZERO
+from settlement.portal.threads import quick
 from settlement.portal.views.lookups import looking_up
 from settlement.portal.views.prices import Market, Product
-from settlement.portal.views.statements import LineChoice, statement_of
+from settlement.portal.views.statements import statement_of
 from settlement.portal.visits import Visitor, own_account_only
 
 router = APIRouter(prefix=PARTICIPANT, dependencies=[Depends(own_account_only)])
@@ -81,30 +80,6 @@ def statement(
     )
 
 
-@router.get("/statements/{period}/lines")
-@quick_for_a_day
-def lines(
-    window: Paging,
-    participant: str,
-    period: PeriodPath,
-    version: VersionQuery = None,
-    charge: str | None = None,
-    resource: str | None = None,
-) -> Response:
-    choice = LineChoice(window.visit.account(participant), period, version, charge, resource)
-    resources = choice.by_resource()
-    chosen = choice.chosen(resources)
-    return render(
-        window.request,
-        "lines.html",
-        account=choice.account,
-        choice=choice,
-        resources=resources,
-        amount=sum((total.amount for total in chosen), ZERO),
-        page=window.page(sum(total.lines for total in chosen), choice.lines),
-    )
-
-
 @router.get("/statements/{period}/explanation")
 async def explanation(
     request: Request,
@@ -125,11 +100,12 @@ async def explanation(
             "explanation.html",
             account=visit.account(participant),
             line=explained,
+            key=line,
             start=line.period_start.astimezone(NEW_YORK),
             amount=amount,
             latest_version=visit.snapshot.run(period).version,
             dispute=dispute,
-            is_billed=bool(amount) and not is_informational,
+            is_informational=is_informational,
         )
 
     return await run_in_threadpool(page)

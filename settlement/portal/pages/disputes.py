@@ -27,7 +27,9 @@ def disputes(window: Paging, participant: str, status: Status | None = None) -> 
 def submit_dispute(
     visit: Visitor, participant: str, new: Annotated[NewDispute, Form()]
 ) -> Response:
-    return _to_dispute(participant, disputing.open_(visit, participant, new))
+    """Takes the fields of one line, as the API does. The pages' own form is in `lines`."""
+    number = disputing.open_(visit, participant, new.lines, new.reason, new.expected_amount)
+    return to_dispute(participant, number)
 
 
 @router.get("/{number}")
@@ -41,7 +43,7 @@ def submit_message(
     visit: Visitor, participant: str, number: NumberPath, new: Annotated[NewMessage, Form()]
 ) -> Response:
     disputing.write(visit, participant, number, new.text)
-    return _to_dispute(participant, number)
+    return to_dispute(participant, number)
 
 
 @router.post("/{number}/decision", dependencies=[Depends(operator_only)])
@@ -49,8 +51,8 @@ def submit_decision(
     visit: Visitor, participant: str, number: NumberPath, decision: Annotated[Decision, Form()]
 ) -> Response:
     disputing.close(visit, participant, number, decision)
-    return _to_dispute(participant, number)
+    return to_dispute(participant, number)
 
 
-def _to_dispute(participant: str, number: int) -> Response:
+def to_dispute(participant: str, number: int) -> Response:
     return see_other(link(home_of(participant), "disputes", number))

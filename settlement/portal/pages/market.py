@@ -12,6 +12,7 @@ from settlement.portal.rendering import fragment, render
 from settlement.portal.threads import quick, quick_for_a_day
 from settlement.portal.views import market
 from settlement.portal.views.calendar import Calendar
+from settlement.portal.views.notices import Notices, notice_groups
 from settlement.portal.views.outdated import outdated_warnings
 from settlement.portal.views.snapshot import Snapshot, remembered
 from settlement.portal.visits import operator_only
@@ -34,7 +35,7 @@ def calendar(window: Paging, month: Month | None = None) -> Response:
         earlier=Period.month_of(month.first_day - ONE_DAY),
         later=Period.month_of(month.last_day + ONE_DAY),
         balance=market.balance_of(snapshot, month),
-        notice_count=market.Notices(snapshot, month).count(),
+        notices=notice_groups(snapshot, month),
         disputes=disputing.listed(window, None, "open"),
     )
 
@@ -43,7 +44,6 @@ def calendar(window: Paging, month: Month | None = None) -> Response:
 @quick_for_a_day
 def market_period(window: Paging, period: PeriodPath) -> Response:
     snapshot = window.visit.snapshot
-    notices = market.Notices(snapshot, period)
     return render(
         window.request,
         "market_period.html",
@@ -52,8 +52,15 @@ def market_period(window: Paging, period: PeriodPath) -> Response:
         balance=market.balance_of(snapshot, period),
         versions=market.versions_of(snapshot, period),
         participants=_participants_card(snapshot, period),
-        page=window.page(notices.count(), notices.fetch),
+        notices=notice_groups(snapshot, period),
     )
+
+
+@router.get("/periods/{period}/notices")
+def notices(window: Paging, period: PeriodPath, code: str | None = None) -> Response:
+    chosen = Notices(window.visit.snapshot, period, code)
+    page = window.page(chosen.count(), chosen.fetch)
+    return render(window.request, "notices.html", period=str(period), page=page)
 
 
 @remembered(64)

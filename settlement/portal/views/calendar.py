@@ -12,7 +12,7 @@ from settlement.ledger.failures import open_failures
 from settlement.ledger.runs import stale_months
 from settlement.pipeline.history import disagreements
 from settlement.portal.views.lookups import looking_up
-from settlement.portal.views.market import notice_counts
+from settlement.portal.views.notices import notice_counts
 from settlement.portal.views.snapshot import Snapshot, remembered
 
 Status = Literal["settled", "failed", "stale", "missing", "not_due", "withdrawn"]

@@ -1,4 +1,4 @@
-"""Statements and invoices as files, one at a time or in a zip."""
+"""Statements, lines and invoices as files, one at a time or in a zip."""
 
 import io
 import zipfile
@@ -7,6 +7,7 @@ from datetime import date
 from typing import NamedTuple
 
 from settlement.books.account_statement import render_account
+from settlement.core.listing import to_csv
 from settlement.core.periods import Period
 from settlement.documents.files import (
     MEDIA_TYPES,
@@ -18,7 +19,9 @@ from settlement.documents.statements import render_statement
 from settlement.ledger.invoices import load_document
 from settlement.ledger.postgres.database import reading
 from settlement.ledger.runs import NotFoundError
+from settlement.portal.renderer import Renderer
 from settlement.portal.views.accounts import Account, account_of
+from settlement.portal.views.lines import LineChoice, Lines
 from settlement.portal.views.lookups import looking_up
 from settlement.portal.views.snapshot import Snapshot, remembered, stated_period
 
@@ -29,15 +32,44 @@ class File(NamedTuple):
     content: bytes
 
 
+def is_slow(period: Period, form: str) -> bool:
+    return form in ("pdf", "xlsx") or period.kind == "month"
+
+
 @remembered(64 * 2**20, size=lambda file: len(file.content))
 def statement_file(
-    snapshot: Snapshot, participant: str, period: Period, form: str, version: int | None
+    renderer: Renderer,
+    snapshot: Snapshot,
+    participant: str,
+    period: Period,
+    form: str,
+    version: int | None,
 ) -> File:
     account_of(snapshot, participant).covering(period, version)
+    if is_slow(period, form):
+        content = renderer.make(_statement, snapshot, participant, period, form, version)
+    else:
+        content = _statement(snapshot, participant, period, form, version)
+    return File(statement_file_name(period, participant, form, version), MEDIA_TYPES[form], content)
+
+
+def _statement(
+    snapshot: Snapshot, participant: str, period: Period, form: str, version: int | None
+) -> bytes:
     stated = stated_period(snapshot, period, version)
     with looking_up(snapshot.engine) as connection:
-        content = render_statement(connection, stated, participant, form)
-    return File(statement_file_name(period, participant, form, version), MEDIA_TYPES[form], content)
+        return render_statement(connection, stated, participant, form)
+
+
+def lines_file(renderer: Renderer, account: Account, period: Period, choice: LineChoice) -> File:
+    content = renderer.make(_lines, account.snapshot, account.participant, period, choice)
+    version = f"-v{choice.version}" if choice.version else ""
+    name = f"lines-{period}{version}-{safe_name(account.participant)}.csv"
+    return File(name, MEDIA_TYPES["csv"], content)
+
+
+def _lines(snapshot: Snapshot, participant: str, period: Period, choice: LineChoice) -> bytes:
+    return to_csv(Lines(account_of(snapshot, participant), period, choice).frame()).encode()
 
 
 def invoice_file(snapshot: Snapshot, participant: str, number: int, form: str) -> File:
@@ -46,15 +78,19 @@ def invoice_file(snapshot: Snapshot, participant: str, number: int, form: str) -
     return File(invoice_file_name(number, participant, form), MEDIA_TYPES[form], content)
 
 
-def account_file(account: Account, form: str, day: date) -> File:
-    with reading(account.snapshot.engine) as connection:
-        content = render_account(connection, account.participant, form, day)
+def account_file(renderer: Renderer, account: Account, form: str, day: date) -> File:
+    content = renderer.make(_account, account.snapshot, account.participant, form, day)
     return File(
         f"account-{day}-{safe_name(account.participant)}.{form}", MEDIA_TYPES[form], content
     )
 
 
-def archive(account: Account, span: Period, form: str) -> File:
+def _account(snapshot: Snapshot, participant: str, form: str, day: date) -> bytes:
+    with reading(snapshot.engine) as connection:
+        return render_account(connection, participant, form, day)
+
+
+def archive(renderer: Renderer, account: Account, span: Period, form: str) -> File:
     """The statements of the days and whole months in `span`, and the invoices that close in it."""
     days = list(map(Period.day, span.days))
     absent = [day for day in days if not account.took_part(account.snapshot.covering(day))]
@@ -62,7 +98,7 @@ def archive(account: Account, span: Period, form: str) -> File:
         raise NotFoundError("No day of this range has a statement.")
     content = io.BytesIO()
     with zipfile.ZipFile(content, "w", zipfile.ZIP_DEFLATED) as zipped:
-        for folder, file in _members(account, span, form):
+        for folder, file in _members(renderer, account, span, form):
             zipped.writestr(f"{folder}/{file.name}", file.content)
         if absent:
             zipped.writestr("days-without-a-statement.txt", "".join(f"{day}\n" for day in absent))
@@ -70,12 +106,16 @@ def archive(account: Account, span: Period, form: str) -> File:
     return File(name, "application/zip", content.getvalue())
 
 
-def _members(account: Account, span: Period, form: str) -> Iterator[tuple[str, File]]:
+def _members(
+    renderer: Renderer, account: Account, span: Period, form: str
+) -> Iterator[tuple[str, File]]:
+    """One at a time, so that others' documents take their turns in between."""
     snapshot, participant = account.snapshot, account.participant
     for total in reversed(account.periods()):
         period = Period.parse(total.period)
         if span.first_day <= period.first_day and period.last_day <= span.last_day:
-            yield f"{period.kind}s", statement_file(snapshot, participant, period, form, None)
+            file = statement_file(renderer, snapshot, participant, period, form, None)
+            yield f"{period.kind}s", file
     for invoice in reversed(account.invoices()):
         if span.overlaps(invoice.closing_day, invoice.closing_day):
             yield "invoices", invoice_file(snapshot, participant, invoice.number, form)

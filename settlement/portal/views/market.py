@@ -1,4 +1,4 @@
-"""The operator's view of a day or a month: its balance, participants, versions and notices."""
+"""The operator's view of a day or a month: its balance, participants and versions."""
 
 from collections import defaultdict
 from dataclasses import dataclass
@@ -32,14 +32,6 @@ LEFT JOIN (
 ORDER BY participant
 """)
 _PARTICIPANTS = sa.text("SELECT participant, name FROM report_participants ORDER BY participant")
-_NOTICES = sa.text(
-    "SELECT run_id, code, participant, message FROM notices WHERE run_id = ANY(:runs)"
-    " ORDER BY array_position(CAST(:runs AS bigint[]), run_id), position"
-    " LIMIT :limit OFFSET :offset"
-)
-_NOTICE_COUNTS = sa.text(
-    "SELECT run_id, count(*) FROM notices WHERE run_id = ANY(:runs) GROUP BY run_id"
-)
 
 
 @dataclass(frozen=True)
@@ -75,14 +67,6 @@ class RunVersion:
     lines: int
     program_version: str
     recorded_at: datetime
-
-
-@dataclass(frozen=True)
-class MarketNotice:
-    period: str
-    code: str
-    participant: str | None
-    message: str
 
 
 @remembered(256)
@@ -132,25 +116,3 @@ def versions_of(snapshot: Snapshot, period: Period) -> list[RunVersion]:
         )
         for run in reversed(snapshot.versions.get(period, []))
     ]
-
-
-@remembered(256)
-def notice_counts(snapshot: Snapshot, period: Period) -> dict[int, int]:
-    """By run id."""
-    return dict(rows(snapshot.engine, _NOTICE_COUNTS, runs=ids_of(snapshot.covering(period))))
-
-
-@dataclass(frozen=True)
-class Notices:
-    """Those of the versions in force, in date order."""
-
-    snapshot: Snapshot
-    period: Period
-
-    def count(self) -> int:
-        return sum(notice_counts(self.snapshot, self.period).values())
-
-    def fetch(self, offset: int, limit: int) -> list[MarketNotice]:
-        periods = {run.id: str(run.period) for run in self.snapshot.covering(self.period)}
-        found = rows(self.snapshot.engine, _NOTICES, runs=list(periods), offset=offset, limit=limit)
-        return [MarketNotice(periods[run], *rest) for run, *rest in found]

@@ -8,6 +8,7 @@ import sqlalchemy as sa
 from cachetools import LRUCache, cached
 
 from settlement.charges.corrections.catalog import CORRECTIONS, corrections_since
+from settlement.core.findings import some
 from settlement.core.periods import Period
 from settlement.ledger.postgres.database import reading
 from settlement.ledger.runs import Run
@@ -79,4 +80,4 @@ def _summary(found: Sequence[Outdated], whose: dict[str, str]) -> str:
 
 
 def _periods(runs: Sequence[Run]) -> str:
-    return ", ".join(str(run.period) for run in runs)
+    return some([str(run.period) for run in runs])

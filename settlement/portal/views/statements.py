@@ -1,4 +1,4 @@
-"""A participant's day or month: its totals by service, over time, and line by line."""
+"""A participant's day or month: its totals by service and over time."""
 
 import json
 from collections.abc import Sequence
@@ -14,7 +14,7 @@ from settlement.core.periods import NEW_YORK, Period
 from settlement.documents import sections
 from settlement.documents.stated_period import OwnNotice
 from settlement.ledger.runs import Run, ids_of
-from settlement.portal.views.accounts import ZERO, Account, PeriodTotal, Version, account_of
+from settlement.portal.views.accounts import ZERO, PeriodTotal, Version, account_of
 from settlement.portal.views.lookups import looking_up
 from settlement.portal.views.outdated import outdated_warnings
 from settlement.portal.views.snapshot import Snapshot, remembered, stated_period
@@ -34,16 +34,6 @@ WHERE {_OWN} AND charge <> ALL(:not_hourly) GROUP BY 1, 2 ORDER BY 1, 2
 _BY_RUN = sa.text(
     f"SELECT run_id, {_SERVICE}, sum(amount) FROM run_totals WHERE {_OWN} GROUP BY 1, 2"
 )
-
-_CHOSEN = f"{_OWN} AND charge = coalesce(:charge, charge)"
-_BY_RESOURCE = sa.text(
-    f"SELECT resource, count(*), sum(amount) FROM lines WHERE {_CHOSEN} GROUP BY 1 ORDER BY 1"
-)
-_LINES = sa.text(f"""
-SELECT run_id, resource, charge, period_start, quantity, amount FROM lines
-WHERE {_CHOSEN} AND resource = coalesce(:resource, resource)
-ORDER BY resource, charge, period_start LIMIT :limit OFFSET :offset
-""")
 
 
 @dataclass(frozen=True)
@@ -84,26 +74,6 @@ class Statement:
     days: list[PeriodTotal]
     versions: list[Version]
     notices: list[OwnNotice]
-
-
-@dataclass(frozen=True)
-class ResourceTotal:
-    resource: str
-    lines: int
-    amount: Decimal
-
-
-@dataclass(frozen=True)
-class Line:
-    """`period` and `version` name the line's run. `resource` is empty on a load's line."""
-
-    period: str
-    version: int
-    resource: str
-    charge: str
-    period_start: datetime
-    quantity: Decimal | None
-    amount: Decimal
 
 
 def statement_of(
@@ -164,38 +134,3 @@ def _over_time(
         by_run = connection.execute(_BY_RUN, own)
         found = sorted((starts[run], *rest) for run, *rest in by_run if run in starts)
     return [TimedAmount(at.astimezone(NEW_YORK), service, amount) for at, service, amount in found]
-
-
-@dataclass(frozen=True)
-class LineChoice:
-    """Some of a statement's lines. None chooses every charge, or every resource."""
-
-    account: Account
-    period: Period
-    version: int | None
-    charge: str | None
-    resource: str | None
-
-    def by_resource(self) -> list[ResourceTotal]:
-        """Of every resource, whichever is chosen."""
-        return [ResourceTotal(*row) for row in self._fetch(_BY_RESOURCE)]
-
-    def chosen(self, totals: Sequence[ResourceTotal]) -> list[ResourceTotal]:
-        return [total for total in totals if self.resource in (None, total.resource)]
-
-    def lines(self, offset: int, limit: int) -> list[Line]:
-        runs = {run.id: (str(run.period), run.version) for run in self._runs()}
-        found = self._fetch(_LINES, offset=offset, limit=limit)
-        return [
-            Line(*runs[run], resource, charge, start.astimezone(NEW_YORK), quantity, amount)
-            for run, resource, charge, start, quantity, amount in found
-        ]
-
-    def _runs(self) -> list[Run]:
-        return self.account.covering(self.period, self.version)
-
-    def _fetch(self, query: sa.TextClause, **window: int) -> Sequence[Any]:
-        own = {"runs": ids_of(self._runs()), "participant": self.account.participant}
-        chosen = {"charge": self.charge, "resource": self.resource}
-        with looking_up(self.account.snapshot.engine) as connection:
-            return connection.execute(query, own | chosen | window).all()

@@ -1,0 +1,86 @@
+"""The parameters that choose and order lines, alike on the page, in the API and in the download."""
+
+from decimal import Decimal
+from typing import Annotated, Any
+
+from fastapi import Depends, HTTPException, Query
+from pydantic import BeforeValidator
+
+from settlement.core.dollars import parse_dollars
+from settlement.core.errors import SettlementError
+from settlement.portal.parameters import AnyPeriod, VersionQuery
+from settlement.portal.views.lines import Direction, LineChoice, Sort
+
+
+def _none_if_blank(value: Any) -> Any:
+    """A browser sends the fields of a form that were left empty, too."""
+    return None if value == "" else value
+
+
+_Blank = BeforeValidator(_none_if_blank)
+_SEARCH = (
+    "Words that must all match. Each may be part of a resource, a charge or a service; a day"
+    " (2019-05-29) or a time (14:00) in New York; or an amount."
+)
+
+
+async def _choice(
+    version: VersionQuery = None,
+    search: Annotated[str, Query(max_length=100, description=_SEARCH)] = "",
+    charge: str | None = None,
+    resource: Annotated[str | None, Query(description="Empty chooses a load's lines.")] = None,
+    first: Annotated[
+        AnyPeriod | None, _Blank, Query(alias="from", description="Lines that start on or after.")
+    ] = None,
+    last: Annotated[
+        AnyPeriod | None, _Blank, Query(alias="to", description="Lines that start on or before.")
+    ] = None,
+    direction: Annotated[
+        Direction | None, _Blank, Query(description="Paid to the participant, or owed by it.")
+    ] = None,
+    at_least: Annotated[str, Query(description="Dollars, whether paid or owed.")] = "",
+    sort: Annotated[
+        Sort | None, _Blank, Query(description="A minus reverses it. Default: resource.")
+    ] = None,
+) -> LineChoice:
+    if first and last and last.last_day < first.first_day:
+        raise HTTPException(422, "to: must not be before `from`")
+    return LineChoice(
+        version=version,
+        search=search.strip() or None,
+        charge=charge or None,
+        resource=resource,
+        first=first,
+        last=last,
+        direction=direction,
+        at_least=_size(at_least) if at_least.strip() else None,
+        sort=sort,
+    )
+
+
+def _size(text: str) -> Decimal:
+    try:
+        size = parse_dollars(text)
+    except SettlementError as refusal:
+        raise HTTPException(422, f"at_least: {refusal}") from None
+    if size < 0:
+        raise HTTPException(422, "at_least: takes no minus. Use `direction` for what is owed.")
+    return size
+
+
+def query_of(choice: LineChoice) -> dict[str, object]:
+    """The parameters that give this choice again."""
+    return {
+        "version": choice.version,
+        "search": choice.search,
+        "charge": choice.charge,
+        "resource": choice.resource,
+        "from": choice.first,
+        "to": choice.last,
+        "direction": choice.direction,
+        "at_least": choice.at_least,
+        "sort": choice.sort,
+    }
+
+
+LineQuery = Annotated[LineChoice, Depends(_choice)]

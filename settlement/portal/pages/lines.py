@@ -1,0 +1,144 @@
+"""The page of a period's lines, and the form that disputes some of them."""
+
+from dataclasses import dataclass, replace
+from decimal import Decimal
+from typing import Annotated
+from urllib.parse import urlencode
+
+from fastapi import APIRouter, Depends, Form, HTTPException, Query, Request, Response
+
+from settlement.core.dollars import has_sign, parse_dollars
+from settlement.core.errors import SettlementError
+from settlement.documents.wording import dollars
+from settlement.ledger.disputes import MOST_LINES, DisputeStateError, MessageError, open_dispute_on
+from settlement.ledger.runs import NotFoundError
+from settlement.portal import disputing
+from settlement.portal.line_query import LineQuery, query_of
+from settlement.portal.links import PARTICIPANT
+from settlement.portal.pages.disputes import to_dispute
+from settlement.portal.paging import Cursor, Paging, cursor_at
+from settlement.portal.parameters import PeriodPath
+from settlement.portal.rendering import render
+from settlement.portal.threads import quick_for_a_day
+from settlement.portal.views.accounts import ZERO
+from settlement.portal.views.lines import Line, Lines
+from settlement.portal.views.lookups import looking_up
+from settlement.portal.visits import Visit, own_account_only
+
+router = APIRouter(
+    prefix=PARTICIPANT + "/statements/{period}", dependencies=[Depends(own_account_only)]
+)
+
+
+@router.get("/lines")
+@quick_for_a_day
+def lines(window: Paging, participant: str, period: PeriodPath, choice: LineQuery) -> Response:
+    chosen = Lines(window.visit.account(participant), period, choice)
+    return render(
+        window.request,
+        "lines.html",
+        account=chosen.account,
+        lines=chosen,
+        query=query_of(choice),
+        # A download or a dispute is of the versions shown, whatever is settled meanwhile.
+        cursor=cursor_at(window.visit),
+        page=window.page(chosen.total.lines, chosen.fetch),
+    )
+
+
+@dataclass(frozen=True)
+class _Draft:
+    """The lines that a new dispute would cover."""
+
+    request: Request
+    visit: Visit
+    chosen: Lines
+    lines: list[Line]
+
+    @property
+    def amount(self) -> Decimal:
+        return sum((line.amount for line in self.lines), ZERO)
+
+    def form(self, status: int = 200, problem: str = "", **typed: str) -> Response:
+        account = self.chosen.account
+        # What is sent must be what was shown, whatever is settled meanwhile.
+        query = [pair for pair in self.request.query_params.multi_items() if pair[0] != "cursor"]
+        query.append(("cursor", cursor_at(self.visit)))
+        with looking_up(account.snapshot.engine) as connection:
+            keys = (line.of(account.participant) for line in self.lines)
+            earlier = open_dispute_on(connection, *keys)
+        return render(
+            self.request,
+            "new_dispute.html",
+            status,
+            account=account,
+            draft=self,
+            action=f"?{urlencode(query)}",
+            earlier=earlier,
+            problem=problem,
+            typed=typed,
+        )
+
+
+def _draft(
+    request: Request,
+    cursor: Cursor,
+    participant: str,
+    period: PeriodPath,
+    choice: LineQuery,
+    ticked: Annotated[list[str] | None, Query(alias="line")] = None,
+    every: bool = False,
+) -> _Draft:
+    """The lines that were ticked or, with `every`, all that the filters leave."""
+    visit, _ = cursor
+    if not ticked and not every:
+        raise HTTPException(422, "Go back, and tick the lines to dispute.")
+    choice = replace(choice, ticked=tuple(ticked) if ticked else None, sort="period_start")
+    chosen = Lines(visit.account(participant), period, choice)
+    found = chosen.fetch(limit=MOST_LINES + 1)
+    if len(found) > MOST_LINES:
+        raise HTTPException(422, f"A dispute has at most {MOST_LINES:,} lines. Choose fewer.")
+    if not found or (ticked and len(found) != len(set(ticked))):
+        raise NotFoundError("There is no such line.")
+    return _Draft(request, visit, chosen, found)
+
+
+Draft = Annotated[_Draft, Depends(_draft)]
+
+
+@router.get("/dispute")
+def dispute_form(draft: Draft) -> Response:
+    return draft.form()
+
+
+@router.post("/dispute")
+def submit_lines(
+    draft: Draft,
+    participant: str,
+    reason: Annotated[str, Form()] = "",
+    expected_amount: Annotated[str, Form()] = "",
+) -> Response:
+    """A refusal shows the form again, with what was typed."""
+    typed = {"reason": reason, "expected_amount": expected_amount}
+    try:
+        expected = _expected(expected_amount, draft.amount)
+    except SettlementError as refusal:
+        return draft.form(422, str(refusal), **typed)
+    try:
+        number = disputing.open_(draft.visit, participant, draft.lines, reason, expected)
+    except (MessageError, DisputeStateError) as refusal:
+        return draft.form(422 if isinstance(refusal, MessageError) else 409, str(refusal), **typed)
+    return to_dispute(participant, number)
+
+
+def _expected(text: str, disputed: Decimal) -> Decimal | None:
+    if not text.strip():
+        return None
+    amount = parse_dollars(text)
+    # The page says "Owed by you $246.17". Read as signed, "$200" would claim $446.17.
+    if disputed < 0 and amount and not has_sign(text):
+        raise SettlementError(
+            f"Write -{dollars(amount)} if you expected to owe that much, or +{dollars(amount)} if"
+            " you expected to be paid it."
+        )
+    return amount

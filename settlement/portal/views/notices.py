@@ -1,0 +1,119 @@
+"""The notices of a period's runs, for the operator: by kind, and one by one."""
+
+from collections import Counter
+from dataclasses import dataclass
+
+import sqlalchemy as sa
+
+from settlement.core.findings import MADE_UP_NOTICE
+from settlement.core.periods import Period
+from settlement.documents.sections import grouped
+from settlement.ledger.runs import ids_of
+from settlement.portal.views.lookups import rows
+from settlement.portal.views.snapshot import Snapshot, remembered
+
+ROUTINE = frozenset(
+    {
+        MADE_UP_NOTICE.code,
+        "black_start_divestiture",
+        "counted_elsewhere",
+        "exempt_capacity",
+        "history_carried",
+        "hourly_schedules",
+        "storage_not_guaranteed",
+    }
+)
+"""These only tell how the rules were applied. Any other, a new one too, is for a person to check:
+something was absent, assumed, passed over or out of the ordinary."""
+
+_MESSAGES_SHOWN = 8
+
+_NOTICES = sa.text(
+    "SELECT run_id, code, participant, message FROM notices"
+    " WHERE run_id = ANY(:runs) AND code = coalesce(:code, code)"
+    " ORDER BY array_position(CAST(:runs AS bigint[]), run_id), position"
+    " LIMIT :limit OFFSET :offset"
+)
+_COUNTS = sa.text("SELECT run_id, count(*) FROM notices WHERE run_id = ANY(:runs) GROUP BY run_id")
+_DISTINCT = sa.text("""
+SELECT code, participant, message, array_agg(run_id) AS runs FROM notices WHERE run_id = ANY(:runs)
+GROUP BY 1, 2, 3 ORDER BY min(array_position(CAST(:runs AS bigint[]), run_id)), min(position)
+""")
+
+
+@dataclass(frozen=True)
+class MarketNotice:
+    period: str
+    code: str
+    participant: str | None
+    message: str
+
+
+@dataclass(frozen=True)
+class Repeated:
+    """One message, and the periods that have it."""
+
+    participant: str | None
+    message: str
+    periods: list[str]
+
+
+@dataclass(frozen=True)
+class NoticeGroup:
+    """The notices of one code. `examples` are the first of its `messages`."""
+
+    code: str
+    by_period: Counter[str]
+    participants: int
+    messages: int
+    examples: list[Repeated]
+
+    @property
+    def needs_a_person(self) -> bool:
+        return self.code not in ROUTINE
+
+
+@remembered(256)
+def notice_groups(snapshot: Snapshot, period: Period) -> list[NoticeGroup]:
+    """Those that need a person come first, and of them the rarest: a daily one is no news."""
+    periods = {run.id: str(run.period) for run in snapshot.covering(period)}
+    found = rows(snapshot.engine, _DISTINCT, runs=list(periods))
+    groups = [
+        NoticeGroup(
+            code,
+            by_period=Counter(periods[run] for row in own for run in row.runs),
+            participants=len({row.participant for row in own} - {None}),
+            messages=len(own),
+            examples=[
+                Repeated(row.participant, row.message, sorted({periods[run] for run in row.runs}))
+                for row in own[:_MESSAGES_SHOWN]
+            ],
+        )
+        for code, own in grouped(found, lambda row: row.code).items()
+    ]
+    return sorted(groups, key=lambda group: (not group.needs_a_person, len(group.by_period)))
+
+
+@remembered(256)
+def notice_counts(snapshot: Snapshot, period: Period) -> dict[int, int]:
+    """By run id."""
+    return dict(rows(snapshot.engine, _COUNTS, runs=ids_of(snapshot.covering(period))))
+
+
+@dataclass(frozen=True)
+class Notices:
+    """Those of the versions in force, in date order. With no `code`, of every kind."""
+
+    snapshot: Snapshot
+    period: Period
+    code: str | None
+
+    def count(self) -> int:
+        groups = notice_groups(self.snapshot, self.period)
+        return sum(group.by_period.total() for group in groups if self.code in (None, group.code))
+
+    def fetch(self, offset: int, limit: int) -> list[MarketNotice]:
+        periods = {run.id: str(run.period) for run in self.snapshot.covering(self.period)}
+        window = {"code": self.code, "offset": offset, "limit": limit}
+        found = rows(self.snapshot.engine, _NOTICES, runs=list(periods), **window)
+        return [MarketNotice(periods[run], *rest) for run, *rest in found]
