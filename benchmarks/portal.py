@@ -8,6 +8,9 @@ makes tokens that it revokes at the end.
 
 No request is a warm-up. Each picks its participant and its day at random, so most statements are
 asked for only once; and the first requests to the new server count like the rest.
+
+The first explanation of a day is asked of a server that is otherwise idle. With --floor, the
+seconds of `benchmarks.floor` for such a day, it is also given as a ratio.
 """
 
 import argparse
@@ -16,12 +19,14 @@ import math
 import os
 import random
 import re
+import statistics
 import subprocess
 import time
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
+from itertools import islice, takewhile
 
 import httpx
 import psutil
@@ -42,6 +47,7 @@ PAGES = {
     "month page": "{home}/statements/{month}",
     "day page": "{home}/statements/{day}",
     "lines page": "{home}/statements/{day}/lines",
+    "month's lines": "{home}/statements/{month}/lines?search={search}&sort={sort}",
     "invoices page": "{home}/invoices",
     "calendar (operator)": "/market?month={month}",
     "day page (operator)": "/market/periods/{day}",
@@ -54,6 +60,10 @@ STATEMENTS = {
     },
 }
 KINDS = PAGES | STATEMENTS
+FIRST_EXPLANATION = "first of its day"
+
+_SEARCHES = ("reserve", "regulation", "day-ahead", "spinning+14:00")
+_SORTS = ("-amount", "amount", "-period_start", "-price")
 
 # Each round is a mix of kinds, by weight, and the seconds that a client waits between requests.
 _BROWSING = dict.fromkeys(PAGES, 2) | {"day page": 6, "lines page": 4}
@@ -81,6 +91,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
     parser.add_argument("--resources", type=int, default=700, help="if the month is to be built")
     parser.add_argument("--clients", type=int, default=20)
     parser.add_argument("--requests", type=int, default=3000, help="in each round")
+    parser.add_argument("--pdf-clients", type=int, default=4, help="beside those that browse")
+    parser.add_argument("--floor", type=float, help="in seconds")
     options = parser.parse_args(arguments)
     with ExitStack() as stack:
         if not (os.environ.get("SETTLEMENT_DATABASE_URL") or os.environ.get("SETTLEMENT_HOME")):
@@ -93,12 +105,24 @@ def main(arguments: Sequence[str] | None = None) -> None:
             f" {len(keys) - 1} participants; {options.clients} clients; {os.cpu_count()} cores,"
             f" load {psutil.getloadavg()[0]:.1f}"
         )
+
+        def calls(seed: int, mix: dict[str, int]) -> Iterator[Call]:
+            return _calls(random.Random(seed), mix, options.month, days, keys)
+
+        _measure(
+            f"Pages, no pause, while {options.pdf_clients} more clients ask for PDFs without pause",
+            list(islice(calls(10, _BROWSING), options.requests)),
+            options.clients,
+            beside=[calls(20 + n, {"statement PDF": 1}) for n in range(options.pdf_clients)],
+        )
         for seed, (title, (mix, pause)) in enumerate(ROUNDS.items()):
             # A round with pauses would otherwise take minutes.
             count = options.requests // 3 if pause else options.requests
-            calls = _calls(random.Random(seed), mix, count, options.month, days, keys)
-            _measure(title, calls, options.clients, pause)
-        _measure("Explanations, one client", _explanations(engine, days[:5], keys), 1, 0)
+            _measure(title, list(islice(calls(seed, mix), count)), options.clients, pause)
+        timings = _measure("Explanations, one client", _explanations(engine, days[:10], keys), 1)
+    first = statistics.median(timings[FIRST_EXPLANATION]) / 1000
+    ratio = f", {first / options.floor:.2f} times the floor" if options.floor else ""
+    print(f"\nA day's first explanation, median: {first:.3f} s{ratio} (target: half the floor)")
 
 
 def _settled_days(engine: sa.Engine, month: Period, resources: int) -> list[Run]:
@@ -136,58 +160,71 @@ def _tokens(engine: sa.Engine, run: Run) -> Iterator[dict[str | None, str]]:
 def _calls(
     chance: random.Random,
     mix: dict[str, int],
-    count: int,
     month: Period,
     days: Sequence[Run],
     keys: dict[str | None, str],
-) -> list[Call]:
+) -> Iterator[Call]:
+    """Without end."""
     participants = [participant for participant in keys if participant]
-    calls = []
-    for kind in chance.choices(list(mix), list(mix.values()), k=count):
+    while True:
+        [kind] = chance.choices(list(mix), list(mix.values()))
         participant, day = chance.choice(participants), chance.choice(days).period
-        path = KINDS[kind].format(home=home_of(participant), day=day, month=month)
-        calls.append(Call(kind, path, keys[None if "operator" in kind else participant]))
-    return calls
+        search, sort = chance.choice(_SEARCHES), chance.choice(_SORTS)
+        path = KINDS[kind].format(
+            home=home_of(participant), day=day, month=month, search=search, sort=sort
+        )
+        yield Call(kind, path, keys[None if "operator" in kind else participant])
 
 
 def _explanations(
     engine: sa.Engine, days: Sequence[Run], keys: dict[str | None, str]
 ) -> list[Call]:
-    """The first of each day computes its run again; the others find it in memory."""
+    """The first of each day reads its run's inputs; the others find some of them in memory."""
     calls = []
     with reading(engine) as connection:
         for day in days:
             lines = sa.select(tables.lines).filter_by(run_id=day.id).order_by(sa.func.random())
-            for number, line in enumerate(connection.execute(lines.limit(12))):
+            for number, line in enumerate(connection.execute(lines.limit(6))):
                 path = link(
                     f"{home_of(line.participant)}/statements/{day.period}/explanation",
                     charge=line.charge,
                     resource=line.resource,
                     period_start=stamp(line.period_start),
                 )
-                kind = "later in its day" if number else "first of its day"
+                kind = "later in its day" if number else FIRST_EXPLANATION
                 calls.append(Call(kind, path, keys[line.participant]))
     return calls
 
 
-def _measure(title: str, calls: list[Call], clients: int, pause: float) -> None:
+def _measure(
+    title: str,
+    calls: list[Call],
+    clients: int,
+    pause: float = 0,
+    beside: Sequence[Iterator[Call]] = (),
+) -> dict[str, list[float]]:
+    """Each of `beside` is a further client's, which keeps asking until `calls` are answered."""
     with _portal() as (port, server):
         began, cpu_before = time.perf_counter(), _cpu_seconds(server)
-        timings = uvloop.run(_send(port, calls, clients, pause))
+        timings = uvloop.run(_send(port, calls, clients, pause, beside))
         seconds, cpu = time.perf_counter() - began, _cpu_seconds(server) - cpu_before
-        memory = sum(worker.memory_info().rss for worker in server.children())
+        memory = sum(each.memory_info().rss for each in server.children(recursive=True))
+    count = sum(map(len, timings.values()))
     print(
-        f"\n{title}: {len(calls):,} requests, {len({call.path for call in calls}):,} different;"
-        f" {len(calls) / seconds:.0f} a second; the portal took {1000 * cpu / len(calls):.1f} ms"
+        f"\n{title}: {count:,} requests, {len({call.path for call in calls}):,} different;"
+        f" {count / seconds:.0f} a second; the portal took {1000 * cpu / count:.1f} ms"
         f" of CPU for each, and {memory / 2**20:,.0f} MiB"
     )
     print(f"{'':22}{'requests':>9}{'median':>9}{'p95':>9}{'slowest':>9}  (ms)")
+    pages = [ms for kind, of_kind in timings.items() if kind in PAGES for ms in of_kind]
     together = [ms for of_kind in timings.values() for ms in of_kind]
-    for kind, taken in [*sorted(timings.items()), ("all together", together)]:
-        ms = sorted(taken)
-        median, p95 = (ms[math.ceil(share * len(ms)) - 1] for share in (0.5, 0.95))
-        verdict = "" if p95 < TARGET_MS else f"  over {TARGET_MS}"
-        print(f"{kind:22}{len(ms):9,}{median:9.0f}{p95:9.0f}{ms[-1]:9.0f}{verdict}", flush=True)
+    for kind, taken in [*sorted(timings.items()), ("all pages", pages), ("all together", together)]:
+        if ms := sorted(taken):
+            median, p95 = (ms[math.ceil(share * len(ms)) - 1] for share in (0.5, 0.95))
+            is_over = p95 >= TARGET_MS and kind in (*PAGES, "all pages")
+            verdict = f"  over {TARGET_MS}" if is_over else ""
+            print(f"{kind:22}{len(ms):9,}{median:9.0f}{p95:9.0f}{ms[-1]:9.0f}{verdict}", flush=True)
+    return timings
 
 
 @contextmanager
@@ -213,16 +250,20 @@ def _portal() -> Iterator[tuple[int, psutil.Process]]:
 
 
 def _cpu_seconds(server: psutil.Process) -> float:
-    return float(sum(sum(each.cpu_times()[:2]) for each in [server, *server.children()]))
+    return float(
+        sum(sum(each.cpu_times()[:2]) for each in [server, *server.children(recursive=True)])
+    )
 
 
-async def _send(port: int, calls: list[Call], clients: int, pause: float) -> dict[str, list[float]]:
+async def _send(
+    port: int, calls: list[Call], clients: int, pause: float, beside: Sequence[Iterator[Call]]
+) -> dict[str, list[float]]:
     """Speaks HTTP itself: a client library would take a good part of the cores being measured."""
     waiting, timings, chance = iter(calls), defaultdict(list), random.Random(0)
 
-    async def client() -> None:
+    async def client(own: Iterable[Call]) -> None:
         writer = None
-        for call in waiting:
+        for call in own:
             if pause:
                 await asyncio.sleep(chance.uniform(0, 2 * pause))
             began = time.perf_counter()
@@ -234,7 +275,9 @@ async def _send(port: int, calls: list[Call], clients: int, pause: float) -> dic
         if writer:
             writer.close()
 
-    await asyncio.gather(*(client() for _ in range(clients)))
+    measured = asyncio.gather(*(client(waiting) for _ in range(clients)))
+    others = (client(takewhile(lambda _: not measured.done(), own)) for own in beside)
+    await asyncio.gather(measured, *others)
     return timings
 
 
