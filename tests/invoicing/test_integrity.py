@@ -159,7 +159,7 @@ def test_every_column_of_the_reporting_views_is_documented(issued):
         "SELECT table_name, array_agg(column_name::text ORDER BY ordinal_position)"
         " FROM information_schema.columns WHERE table_name ^@ 'report_' GROUP BY 1"
     )
-    assert len(views) == 14
+    assert len(views) == 15
     for view, columns in views:
         [row] = [line for line in manual if line.startswith(f"| `{view}` |")]
         assert f"`{', '.join(columns)}`" in row
