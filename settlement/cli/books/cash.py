@@ -9,9 +9,9 @@ from settlement.cli.books.options import (
     ReasonOption,
     day_or_none,
     in_the_books,
-    parse_dollars,
 )
 from settlement.cli.common import Format, FormatOption, print_frame, print_notices, progress
+from settlement.core.dollars import parse_dollars
 from settlement.core.errors import SettlementError
 from settlement.core.periods import parse_day
 

@@ -12,7 +12,6 @@ from settlement.cli.books.options import (
     ReasonOption,
     day_or_none,
     in_the_books,
-    parse_dollars,
 )
 from settlement.cli.common import (
     Format,
@@ -22,6 +21,7 @@ from settlement.cli.common import (
     print_notices,
     progress,
 )
+from settlement.core.dollars import parse_dollars
 from settlement.core.errors import SettlementError
 from settlement.core.periods import Period, parse_month
 

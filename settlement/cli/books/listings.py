@@ -1,4 +1,4 @@
-"""`books balances`, `payments`, `log` and `statement`."""
+"""`books balances`, `payments`, `disputes`, `log` and `statement`."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -39,6 +39,15 @@ def payments(participant: ParticipantOption = None, form: FormatOption = Format.
 
     with in_the_books(to_write=False) as connection:
         print_frame(list_payments(connection, _known(connection, participant)), form)
+
+
+@commands.command()
+def disputes(participant: ParticipantOption = None, form: FormatOption = Format.TABLE) -> None:
+    """List each line of each dispute, with its amount as disputed and as it is now."""
+    from settlement.ledger.disputes import disputed_lines
+
+    with in_the_books(to_write=False) as connection:
+        print_frame(disputed_lines(connection, _known(connection, participant)), form)
 
 
 @commands.command()

@@ -1,15 +1,12 @@
 """Options that the `books` commands share."""
 
-import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import date
-from decimal import Decimal
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from settlement.core.errors import SettlementError
 from settlement.core.periods import parse_day
 
 if TYPE_CHECKING:
@@ -23,14 +20,6 @@ AsOfOption = Annotated[
     str | None, typer.Option("--as-of", metavar="DAY", help="At the end of this day, not today.")
 ]
 MonthArgument = Annotated[str, typer.Argument(metavar="MONTH", help="A month (2019-05).")]
-
-_DOLLARS = re.compile(r"[-+]?\$?((\d{1,12}|[1-9]\d{0,2}(,\d{3}){1,3})(\.\d\d?)?|\.\d\d?)", re.ASCII)
-
-
-def parse_dollars(text: str) -> Decimal:
-    if not _DOLLARS.fullmatch(typed := text.strip().replace("−", "-")):
-        raise SettlementError(f"{text!r} is not an amount in dollars and cents, such as 1250.50.")
-    return Decimal(re.sub("[$,]", "", typed)).quantize(Decimal("0.01"))
 
 
 def day_or_none(text: str | None) -> date | None:
