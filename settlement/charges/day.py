@@ -80,13 +80,14 @@ class Day(Worksheet):
 
     @cached_property
     def real_time(self) -> pl.DataFrame:
-        """A row per `rt_schedules` row, with its interval and both markets' MW and prices. Like
-        that table, it is in order of resource and time."""
+        """A row per `rt_schedules` row, in order of resource and time, with its interval, both
+        markets' MW, the real-time prices and `da_regulation_price`."""
         schedules = self.inputs["rt_schedules"].rename(
             {f"{product}_mw": f"rt_{product}_mw" for product in CAPACITY_PRODUCTS}
         )
+        hour = ["period_start", "location"]
         intervals = self.intervals.join(self._prices("rt", "interval_end"), on="interval_end").join(
-            self._prices("da", "period_start"), on=["period_start", "location"]
+            self._prices("da", "period_start").select(*hour, "da_regulation_price"), on=hour
         )
         # With no day-ahead row there is no award. An empty energy_mw in a row stays unknown.
         has_row = pl.col("da_spin_mw").is_not_null()
@@ -100,12 +101,16 @@ class Day(Worksheet):
         owners = matching(keys.select("resource"), self._owners)
         priced = matching(keys.select("interval_end", owners["location"]), intervals)
         awards = matching(keys.select("resource", priced["period_start"]), self._awards)
-        parts = [schedules, owners, priced, awards.with_columns(no_award)]
+        parts = [schedules, owners.drop("location"), priced, awards.with_columns(no_award)]
         rows = pl.DataFrame([column for part in parts for column in part])
         if priced["seconds"].has_nulls():  # no such interval, or no price there
             rows = rows.drop_nulls("seconds")
-        rows = at_bus_prices(rows, self.inputs, "da", "period_start")
         return at_bus_prices(rows, self.inputs, "rt", "interval_end")
+
+    def release_schedules(self) -> None:
+        """Frees `day_ahead` and `real_time`, which are laid out again if they are asked for."""
+        for name in ("day_ahead", "real_time"):
+            vars(self).pop(name, None)
 
     def commitments(self, market: str) -> pl.DataFrame:
         """A row per resource and `period_start`. A day-ahead row stands in real time, with no

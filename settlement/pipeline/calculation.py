@@ -39,24 +39,29 @@ def price(inputs: Inputs, rules: Rules, opening_surplus: Decimal | None) -> Day:
     )
 
 
-def charge(sheet: Worksheet) -> Result:
-    """Works through the registry's charges for a day or a month."""
+def charge(sheet: Worksheet, *, keep_terms: bool = True) -> Result:
+    """Works through the registry's charges for a day or a month. Their terms are many times the
+    size of their lines, so a run that is only to be recorded does not keep them."""
     terms = {}
     omissions: set[tuple[str, str, str | None, bool]] = set()
     for entry in BY_PERIOD[sheet.period.kind]:
         sheet.wanted.clear()
         if (working := entry.terms(sheet)) is not None:
-            terms[entry.name] = working
             sheet.lines[entry] = lines_from(working, entry.name)
+            if keep_terms:
+                terms[entry.name] = working
         omissions |= {(entry.name, *want, working is not None) for want in sheet.wanted}
+        del working
     sheet.findings.raise_problems(sheet.period)
+    day = sheet if isinstance(sheet, Day) else None
+    if day:
+        day.release_schedules()
     for review in REVIEWS[sheet.period.kind]:
         review(sheet)
 
     billed = sheet.lines_of(entry for entry in sheet.lines if not entry.informational)
     shown = sheet.lines_of(entry for entry in sheet.lines if entry.informational)
     reports = sheet.reports | ({INFORMATIONAL: _in_order(shown)} if shown.height else {})
-    day = sheet if isinstance(sheet, Day) else None
     return Result(
         inputs=sheet.inputs,
         rules=sheet.rules,

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from datetime import date
 from decimal import Decimal
 from pathlib import Path
@@ -65,8 +65,7 @@ class DayJob:
         del self._inputs
 
     def charge(self) -> None:
-        # The working is not recorded, and is many times the size of the lines.
-        self._result = replace(calculation.charge(self._day), terms={})
+        self._result = calculation.charge(self._day, keep_terms=False)
         del self._day
 
     @property
