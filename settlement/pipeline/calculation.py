@@ -12,6 +12,7 @@ from settlement.charges.result import INFORMATIONAL, OMISSION_TYPES, Result
 from settlement.charges.worksheet import Worksheet
 from settlement.core.findings import Findings
 from settlement.core.inputs import Inputs
+from settlement.core.ordering import in_key_order
 from settlement.pricing.clearing import clearing_prices
 from settlement.pricing.intervals import is_priced
 from settlement.rulebook.rules import Rules
@@ -61,11 +62,13 @@ def charge(sheet: Worksheet, *, keep_terms: bool = True) -> Result:
 
     billed = sheet.lines_of(entry for entry in sheet.lines if not entry.informational)
     shown = sheet.lines_of(entry for entry in sheet.lines if entry.informational)
-    reports = sheet.reports | ({INFORMATIONAL: _in_order(shown)} if shown.height else {})
+    reports = sheet.reports | (
+        {INFORMATIONAL: in_key_order(shown, LINE_KEY)} if shown.height else {}
+    )
     return Result(
         inputs=sheet.inputs,
         rules=sheet.rules,
-        lines=Lines.validate(_in_order(billed)),
+        lines=Lines.validate(in_key_order(billed, LINE_KEY)),
         prices=day.prices if day else None,
         reports=reports,
         terms=terms,
@@ -75,13 +78,6 @@ def charge(sheet: Worksheet, *, keep_terms: bool = True) -> Result:
         opening_surplus=day.opening_surplus if day else NO_SURPLUS,
         closing_surplus=day.closing_surplus if day else NO_SURPLUS,
     )
-
-
-def _in_order(lines: pl.DataFrame) -> pl.DataFrame:
-    """By `LINE_KEY`. Ids are few, and sort several times faster by their ranks."""
-    *ids, time = LINE_KEY
-    ranks = (pl.col(name).cast(pl.Enum(lines[name].unique().sort())).to_physical() for name in ids)
-    return lines.sort(*ranks, time)
 
 
 def compute_day(inputs: Inputs, rules: Rules, opening_surplus: Decimal | None) -> Result:
