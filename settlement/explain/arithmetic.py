@@ -90,7 +90,8 @@ def _value(node: ast.expr, row: Row) -> Any:
 
 
 def _written(arithmetic: str, row: Row, write: Callable[[str], str]) -> str:
-    template, names = _template(arithmetic, tuple(_cases(_parsed(arithmetic), row)))
+    cases = tuple(_cases(_parsed(arithmetic), row)) if " if " in arithmetic else ()
+    template, names = _template(arithmetic, cases)
     return template.format_map({n: write(n) for n in names}).replace("*", "×").replace("-", "−")
 
 

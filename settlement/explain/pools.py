@@ -47,7 +47,7 @@ def calculation(row: Row) -> str:
 def sections(subject: Subject) -> Iterator[Section]:
     if not is_share(subject):
         return
-    rows, in_full = subject.terms.to_dicts(), subject.has("extra_cent")
+    rows, in_full = subject.rows, subject.has("extra_cent")
     in_dollars = [row["pool"] for row in rows if row["pool"] is not None]
     paragraphs = [_LARGEST_REMAINDER if in_full else _FROM_TOTALS] if in_dollars else []
     if len(in_dollars) < len(rows):

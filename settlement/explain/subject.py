@@ -82,6 +82,11 @@ class Subject:
         order = own.select(pl.selectors.temporal(), pl.selectors.string()).columns
         return own.sort(order, maintain_order=True)
 
+    @cached_property
+    def rows(self) -> list[dict[str, Any]]:
+        """`terms` as Python values."""
+        return self.terms.to_dicts()
+
     @property
     def span(self) -> tuple[datetime, datetime]:
         """When the line's hour, day or month starts and ends."""

@@ -19,14 +19,12 @@ _MECHANICS = (*WHO_AND_WHEN, "value", "divisor")
 
 
 def parts(subject: Subject) -> tuple[Part, ...]:
-    return tuple(
-        Part(_calculation(subject, row), str(_exact(row))) for row in subject.terms.to_dicts()
-    )
+    return tuple(Part(_calculation(subject, row), str(_exact(row))) for row in subject.rows)
 
 
 def amount(subject: Subject) -> Decimal:
     """What the parts come to, without writing them out."""
-    return to_cents(sum(map(_exact, subject.terms.to_dicts()), Fraction(0)))
+    return to_cents(sum(map(_exact, subject.rows), Fraction(0)))
 
 
 def exact_sum(parts: Sequence[Part]) -> Fraction:
@@ -35,7 +33,7 @@ def exact_sum(parts: Sequence[Part]) -> Fraction:
 
 def working(subject: Subject, parts: Sequence[Part]) -> Section:
     """Figures that hold throughout are given once, and the rest in a table of the parts."""
-    rows = subject.terms.to_dicts()
+    rows = subject.rows
     names = [name for name in subject.terms.columns if _is_shown(subject, name)]
     steady = [name for name in names if all(row[name] == rows[0][name] for row in rows)]
     given = [
