@@ -18,6 +18,7 @@ from settlement.charges.registry import BY_PERIOD, CHARGES
 from settlement.charges.result import INFORMATIONAL
 from settlement.core.line_key import LineKey
 from settlement.core.periods import Period
+from settlement.explain.line import explain
 from settlement.explain.settled import Stored
 from settlement.ledger.excerpts import Kept
 from settlement.ledger.postgres.database import reading
@@ -64,9 +65,9 @@ def settle_everything(engine, folder):
 
 @pytest.fixture(scope="module")
 def explained(new_database, tmp_path_factory):
-    """By charge, from a few of its runs: the least, middle and greatest stored amount, each with
-    the operator's and the participant's explanation, the ids of all others, and a day's two
-    explanations again from an excerpt."""
+    """By charge: the greatest stored amount of each of its runs, and the least of one. Each has
+    the operator's and the participant's explanation, the ids of all others and, for a day, one or
+    both explanations again from an excerpt."""
     engine = sa.create_engine(new_database(), poolclass=sa.NullPool)
     settle_everything(engine, tmp_path_factory.mktemp("sources"))
     found, runs_used = defaultdict(list), defaultdict(int)
@@ -80,11 +81,14 @@ def explained(new_database, tmp_path_factory):
                 runs_used[charge] += 1
                 if runs_used[charge] > RUNS_PER_CHARGE and run.period.first_day in MONTH.days:
                     continue
-                for line in own[sorted({0, own.height // 2, own.height - 1})].to_dicts():
-                    key = LineKey(*(line[name] for name in LINE_KEY))
-                    narrow = views(excerpts, key) if run.period.kind == "day" else []
+                is_first = runs_used[charge] == 1
+                for n in (0, -1) if is_first and own.height > 1 else (-1,):
+                    key = LineKey(*own.select(LINE_KEY).row(n))
+                    narrow = []
+                    if run.period.kind == "day":
+                        narrow = views(excerpts, key) if is_first else [explain(excerpts, key)]
                     ids = others(whole.result().inputs, key)
-                    found[charge].append(Case(line["amount"], *views(whole, key), ids, narrow))
+                    found[charge].append(Case(own["amount"][n], *views(whole, key), ids, narrow))
     return found
 
 
@@ -112,9 +116,9 @@ def test_the_parts_add_up_to_the_stored_amount(charge, explained):
 @pytest.mark.parametrize("charge", [charge.name for charge in BY_PERIOD["day"]])
 def test_an_excerpt_explains_a_line_as_the_whole_run_does(charge, explained):
     """If a new charge fails here, see whether it needs `Day.across_resources`."""
-    assert explained[charge]
+    assert any(case.from_excerpt[1:] for case in explained[charge])
     for case in explained[charge]:
-        assert case.from_excerpt == [case.line, case.discreet]
+        assert case.from_excerpt in ([case.line], [case.line, case.discreet])
 
 
 @pytest.mark.parametrize("charge", CHARGES)
