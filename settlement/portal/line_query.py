@@ -1,7 +1,7 @@
 """The parameters that choose and order lines, alike on the page, in the API and in the download."""
 
 from decimal import Decimal
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from fastapi import Depends, HTTPException, Query
 from pydantic import BeforeValidator
@@ -12,12 +12,11 @@ from settlement.portal.parameters import AnyPeriod, VersionQuery
 from settlement.portal.views.lines import Direction, LineChoice, Sort
 
 
-def _none_if_blank(value: Any) -> Any:
+def _or_blank(kind: Any) -> BeforeValidator:
     """A browser sends the fields of a form that were left empty, too."""
-    return None if value == "" else value
+    return BeforeValidator(lambda value: value or None, json_schema_input_type=kind | Literal[""])
 
 
-_Blank = BeforeValidator(_none_if_blank)
 _SEARCH = (
     "Words that must all match. Each may be part of a resource, a charge or a service; a day"
     " (2019-05-29) or a time (14:00) in New York; or an amount."
@@ -30,17 +29,23 @@ async def _choice(
     charge: str | None = None,
     resource: Annotated[str | None, Query(description="Empty chooses a load's lines.")] = None,
     first: Annotated[
-        AnyPeriod | None, _Blank, Query(alias="from", description="Lines that start on or after.")
+        AnyPeriod | None,
+        _or_blank(AnyPeriod),
+        Query(alias="from", description="Lines that start on or after."),
     ] = None,
     last: Annotated[
-        AnyPeriod | None, _Blank, Query(alias="to", description="Lines that start on or before.")
+        AnyPeriod | None,
+        _or_blank(AnyPeriod),
+        Query(alias="to", description="Lines that start on or before."),
     ] = None,
     direction: Annotated[
-        Direction | None, _Blank, Query(description="Paid to the participant, or owed by it.")
+        Direction | None,
+        _or_blank(Direction),
+        Query(description="Paid to the participant, or owed by it."),
     ] = None,
     at_least: Annotated[str, Query(description="Dollars, whether paid or owed.")] = "",
     sort: Annotated[
-        Sort | None, _Blank, Query(description="A minus reverses it. Default: resource.")
+        Sort | None, _or_blank(Sort), Query(description="A minus reverses it. Default: resource.")
     ] = None,
 ) -> LineChoice:
     if first and last and last.last_day < first.first_day:

@@ -23,7 +23,7 @@ from settlement.core.errors import SettlementError
 from settlement.core.line_key import LineKey
 from settlement.core.periods import Period
 from settlement.ledger.books.stamps import today
-from settlement.ledger.disputes import MOST_LINES, Outcome
+from settlement.ledger.disputes import LONGEST_MESSAGE, MOST_LINES, Outcome
 
 _LARGEST = 2**31 - 1
 
@@ -32,6 +32,16 @@ if TYPE_CHECKING:
     _ParsedPeriod = Period
 else:
     _ParsedPeriod = str
+
+# For the OpenAPI description: what `Period.parse` takes.
+_CENTURY = "(19|2[0-9])"
+_MONTH = f"{_CENTURY}[0-9]{{2}}-(0[1-9]|1[0-2])"
+_LONG_MONTHS_END = f"{_CENTURY}[0-9]{{2}}-((0[13-9]|1[0-2])-(29|30)|(0[13578]|1[02])-31)"
+_LEAP_DAY = f"({_CENTURY}(0[48]|[2468][048]|[13579][26])|2[048]00)-02-29"
+_PATTERNS = {
+    "day": f"{_MONTH}-(0[1-9]|1[0-9]|2[0-8])|{_LONG_MONTHS_END}|{_LEAP_DAY}",
+    "month": _MONTH,
+}
 
 
 def _period_of(*kinds: str) -> PlainValidator:
@@ -45,7 +55,8 @@ def _period_of(*kinds: str) -> PlainValidator:
             pass
         raise ValueError(f"must be {' or '.join(examples[kind] for kind in kinds)}")
 
-    return PlainValidator(parse, json_schema_input_type=str)
+    pattern = f"^({'|'.join(_PATTERNS[kind] for kind in kinds)})$"
+    return PlainValidator(parse, json_schema_input_type=Annotated[str, Field(pattern=pattern)])
 
 
 def _in_range(instant: datetime) -> datetime:
@@ -71,6 +82,15 @@ Form = Literal["csv", "pdf", "xlsx", "html"]
 
 _Name = Annotated[str, Field(max_length=100, pattern=r"^[^\x00]*$")]
 
+# The ledger holds it to this, once line ends are evened out and the ends trimmed.
+_Text = Annotated[
+    str,
+    Field(
+        description="Printable text, not blank.",
+        json_schema_extra={"minLength": 1, "maxLength": LONGEST_MESSAGE},
+    ),
+]
+
 
 def day_of(as_of: Period | None) -> date:
     return as_of.first_day if as_of else today()
@@ -81,7 +101,9 @@ class LineName(BaseModel):
 
     charge: _Name
     resource: _Name = Field("", description="Empty on a load's line.")
-    period_start: Annotated[AwareDatetime, AfterValidator(_in_range)]
+    period_start: Annotated[AwareDatetime, AfterValidator(_in_range)] = Field(
+        description="With its offset, in the years 1900 to 2999."
+    )
     version: int | None = Field(None, ge=1, le=_LARGEST, description="Default: the latest.")
 
     def of(self, participant: str) -> LineKey:
@@ -107,7 +129,7 @@ def _exact(amount: Any) -> Any:
 
 
 class Complaint(BaseModel):
-    reason: str
+    reason: _Text
     expected_amount: Annotated[
         Annotated[Decimal, Field(max_digits=16, decimal_places=2)] | None, BeforeValidator(_exact)
     ] = Field(
@@ -126,7 +148,7 @@ class NewDispute(LineOfPeriod, Complaint):
 
 
 class NewDisputeOfLines(Complaint):
-    """Of several lines of one month."""
+    """Of several lines of one month. A body of 64 KiB has room for about 450."""
 
     # A line named beside `lines` would be left out in silence.
     model_config = ConfigDict(extra="forbid")
@@ -145,7 +167,7 @@ AnyNewDispute = Annotated[
 
 
 class NewMessage(BaseModel):
-    text: str
+    text: _Text
 
 
 class Decision(NewMessage):

@@ -8,6 +8,7 @@ from http import HTTPStatus
 from fastapi import Request, Response
 from fastapi.exceptions import RequestValidationError
 from fastapi.responses import JSONResponse, RedirectResponse
+from fastapi.routing import iter_route_contexts
 from starlette.exceptions import HTTPException
 
 from settlement.ledger.disputes import DisputeLinesError, DisputeStateError, MessageError
@@ -34,8 +35,12 @@ async def refusal(request: Request, error: Exception) -> Response:
     if status == HTTPStatus.UNAUTHORIZED:
         headers["WWW-Authenticate"] = "Bearer"
     path = request.scope["path"]
+    if status == HTTPStatus.METHOD_NOT_ALLOWED:
+        headers["Allow"] = _methods_at(request)
     # A browser that follows a link to a download is better served by a page.
-    if path.startswith((API, "/health")) and "text/html" not in request.headers.get("accept", ""):
+    if path.startswith((API, "/health", "/metrics")) and "text/html" not in request.headers.get(
+        "accept", ""
+    ):
         return JSONResponse(vars(Refusal(detail)), status, headers)
     if status != HTTPStatus.UNAUTHORIZED:
         title = HTTPStatus(status).phrase.capitalize()
@@ -69,6 +74,13 @@ def _worded(error: Exception) -> tuple[int, str]:
         return 503, "The ledger is not available. Try again shortly."
     _LOG.error("A request failed.", exc_info=error)
     return 500, "The portal could not answer. The cause is in its log."
+
+
+def _methods_at(request: Request) -> str:
+    """Starlette names only those of the first route that has the address."""
+    routes, path = iter_route_contexts(request.app.routes), request.scope["path"]
+    at_path = (route for route in routes if route.path_regex.match(path))
+    return ", ".join(sorted({method for route in at_path for method in route.methods or ()}))
 
 
 def _asked_for(request: Request) -> str:

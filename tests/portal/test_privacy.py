@@ -149,7 +149,8 @@ def test_anothers_account_looks_like_none(portal, route):
 @pytest.mark.parametrize("route", OPERATORS, ids=" ".join)
 def test_the_operators_routes_look_like_none(portal, route):
     client = portal.client("GEN")
-    nowhere = client.get("/api/v1/nowhere" if route[1].startswith("/api/") else "/nowhere")
+    is_for_programs = route[1].startswith(("/api/", "/metrics"))
+    nowhere = client.get("/api/v1/nowhere" if is_for_programs else "/nowhere")
     assert set(as_seen(ask(client, route, "GEN"))) == {(404, nowhere.text)}
     if route[0] == "GET":
         answers = ask(portal.client(None), route, "GEN")
