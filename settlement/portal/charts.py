@@ -12,6 +12,7 @@ import sqlalchemy as sa
 
 from settlement.charges.registry import CHARGES
 from settlement.core.periods import NEW_YORK, Period
+from settlement.documents.sections import grouped
 from settlement.documents.wording import dollars
 from settlement.ledger.runs import Run
 from settlement.portal.views.accounts import ZERO
@@ -194,10 +195,12 @@ def _stepped(
         rest = "".join(f"V{scale.y(value)}H{x(price.end)}" for price, value in steps)
         return f"M{x(places[name][0].start)} {scale.y(values[name][0])}{rest}"
 
+    # Places with the same prices all day share a line: drawn on each other, they turn grey.
     dearest_first = sorted(places, key=lambda name: (-sum(values[name]), name))
+    alike = grouped(dearest_first, lambda name: tuple(values[name]))
     series = [
-        Series(name, sorted(places).index(name) % _COLOURS, path=path(name))
-        for name in dearest_first
+        Series(", ".join(names), sorted(places).index(names[0]) % _COLOURS, path=path(names[0]))
+        for names in alike.values()
     ]
     hours = run.period.hours[::4]
     return scale.chart(series, [Tick(x(h), f"{h.astimezone(NEW_YORK):%H:%M}") for h in hours])

@@ -10,11 +10,12 @@ from settlement.ledger.postgres.database import reading
 from settlement.portal.paging import Page, Window
 from settlement.portal.parameters import Decision, LineOfPeriod
 from settlement.portal.views.lines import Line
+from settlement.portal.views.lookups import looking_up
 from settlement.portal.visits import Visit
 
 
 def listed(window: Window, participant: str | None, status: Status | None) -> Page[Dispute]:
-    with reading(window.visit.snapshot.engine) as connection:
+    with looking_up(window.visit.snapshot.engine) as connection:
         return window.page(
             disputes.count_disputes(connection, participant, status),
             lambda offset, limit: disputes.list_disputes(

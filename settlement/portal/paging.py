@@ -36,7 +36,7 @@ class Window:
         """`fetch` takes an offset and a limit."""
         end = self.offset + self.limit
         return Page(
-            items=list(fetch(self.offset, self.limit)),
+            items=list(fetch(self.offset, self.limit)) if self.offset < total else [],
             total=total,
             offset=self.offset,
             next=self._link(end) if end < total else None,

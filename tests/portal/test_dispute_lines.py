@@ -69,7 +69,7 @@ def test_an_ambiguous_amount_is_refused(typed):
 
 
 @pytest.mark.slow
-def test_several_lines_are_one_dispute_with_one_adjustment(own_portal, tmp_path):
+def test_several_lines_are_one_dispute_with_one_adjustment(own_portal, tmp_path, cli, monkeypatch):
     number = accepted(own_portal, line(4, 10), line(3, 11), expected="$1,234.50")
     gen, office = own_portal.client("GEN"), Office(own_portal.engine)
     thread = gen.get(f"{DISPUTES}/{number}").json()
@@ -89,11 +89,11 @@ def test_several_lines_are_one_dispute_with_one_adjustment(own_portal, tmp_path)
     assert office.query("SELECT sum(total) FROM report_invoices WHERE participant = 'GEN'") == [
         (Decimal("1454.50"),)
     ]
-    assert office.query(
-        "SELECT amount, latest_amount FROM report_disputed_lines ORDER BY period"
-    ) == [
-        (100, 100),
-        (100, 120),
+    monkeypatch.setenv("SETTLEMENT_DATABASE_URL", own_portal.url)
+    listed = cli("books", "disputes", "--participant", "GEN", "--format", "csv").rows
+    assert [(row["status"], row["amount"], row["latest_amount"]) for row in listed] == [
+        ("accepted", "100.00", "100.00"),
+        ("accepted", "100.00", "120.00"),
     ]
 
 

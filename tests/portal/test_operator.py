@@ -1,10 +1,13 @@
+from datetime import UTC, datetime
 from decimal import Decimal
 
 import pytest
 import sqlalchemy as sa
 
 from settlement.core.periods import Period
+from settlement.invoicing.gate.causes import open_causes
 from settlement.ledger.failures import note_failure
+from settlement.ledger.oversight import Passed, record_passed
 from settlement.pipeline import runner
 from settlement.sources.locate import open_source
 from tests.portal import market
@@ -83,12 +86,23 @@ def test_notices_are_grouped_and_those_for_a_person_come_first(empty_portal, tmp
 
 
 @pytest.mark.slow
-def test_many_failed_days_are_folded(own_portal):
+def test_many_failed_days_are_folded_and_the_list_keeps_up(own_portal):
+    operator = own_portal.client(None)
+    assert operator.get("/market").text.count("has an open failure") == 1
     with own_portal.engine.begin() as connection:
         for day in range(7, 12):
             note_failure(connection, Period.parse(f"2024-06-{day:02}"), "No files")
-    shown, _, folded = own_portal.client(None).get("/market").text.partition("4 more failed")
+    shown, _, folded = operator.get("/market").text.partition("4 more failed")
     assert (shown.count("has an open failure"), folded.count("has an open failure")) == (2, 4)
+
+    with own_portal.engine.begin() as connection:
+        cause = open_causes(connection)[0]
+        why = {"message": cause.what, "reason": "Known", "recorded_by": "clerk"}
+        passed = Passed(
+            cause=cause.name, evidence=cause.evidence, recorded_at=datetime.now(UTC), **why
+        )
+        record_passed(connection, passed)
+    assert operator.get("/market").text.count("has an open failure") == 5
 
 
 def test_a_surplus_and_a_run_without_loads_are_no_imbalance(empty_portal, tmp_path):

@@ -135,8 +135,8 @@ def test_the_price_chart_draws_the_product_chosen(portal, product, top, steps):
     page = portal.client("GEN").get(f"/participants/GEN/statements/2024-06-03?product={product}")
     drawn = page.text.partition('id="prices"')[2]
     assert f'y="14" text-anchor="end">{top}<' in drawn
-    regions = re.findall(rf'{steps}[^"]*"><title>(\w+)', drawn)
-    assert sorted(regions) == ["EAST", "NYC", "NYCA", "SENY"]
+    regions = re.findall(rf'{steps}[^"]*"><title>([^<]+)', drawn)
+    assert regions == ["EAST, NYC, NYCA, SENY"], "regions with the same prices share a line"
 
 
 def test_a_result_is_computed_by_one_thread_and_memory_is_bounded():

@@ -25,6 +25,8 @@ from settlement.portal.views.lines import Line, Lines
 from settlement.portal.views.lookups import looking_up
 from settlement.portal.visits import Visit, own_account_only
 
+_LINES_ON_A_PAGE = 50
+
 router = APIRouter(
     prefix=PARTICIPANT + "/statements/{period}", dependencies=[Depends(own_account_only)]
 )
@@ -33,6 +35,8 @@ router = APIRouter(
 @router.get("/lines")
 @quick_for_a_day
 def lines(window: Paging, participant: str, period: PeriodPath, choice: LineQuery) -> Response:
+    if "limit" not in window.request.query_params:
+        window = replace(window, limit=_LINES_ON_A_PAGE)
     chosen = Lines(window.visit.account(participant), period, choice)
     return render(
         window.request,

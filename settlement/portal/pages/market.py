@@ -1,5 +1,7 @@
 """The operator's pages."""
 
+from collections import Counter
+
 from fastapi import APIRouter, Depends, Response
 from markupsafe import Markup
 
@@ -26,6 +28,7 @@ def calendar(window: Paging, month: Month | None = None) -> Response:
     snapshot = window.visit.snapshot
     calendar = Calendar(snapshot)
     month = month or calendar.latest_month
+    notices = notice_groups(snapshot, month)
     return render(
         window.request,
         "calendar.html",
@@ -35,7 +38,8 @@ def calendar(window: Paging, month: Month | None = None) -> Response:
         earlier=Period.month_of(month.first_day - ONE_DAY),
         later=Period.month_of(month.last_day + ONE_DAY),
         balance=market.balance_of(snapshot, month),
-        notices=notice_groups(snapshot, month),
+        notices=notices,
+        kinds_to_check=Counter(day for g in notices if g.needs_a_person for day in g.by_period),
         disputes=disputing.listed(window, None, "open"),
     )
 
@@ -57,7 +61,7 @@ def market_period(window: Paging, period: PeriodPath) -> Response:
 
 
 @router.get("/periods/{period}/notices")
-def notices(window: Paging, period: PeriodPath, code: str | None = None) -> Response:
+def all_notices(window: Paging, period: PeriodPath, code: str | None = None) -> Response:
     chosen = Notices(window.visit.snapshot, period, code)
     page = window.page(chosen.count(), chosen.fetch)
     return render(window.request, "notices.html", period=str(period), page=page)

@@ -5,17 +5,23 @@ from datetime import date, datetime
 from functools import cached_property
 from typing import Literal
 
+import sqlalchemy as sa
+
 from settlement.core.periods import NEW_YORK, ONE_DAY, Period
 from settlement.invoicing.gate.causes import open_causes
 from settlement.ledger.books.periods import closed_months, withdrawn_periods
 from settlement.ledger.failures import open_failures
 from settlement.ledger.runs import stale_months
 from settlement.pipeline.history import disagreements
-from settlement.portal.views.lookups import looking_up
+from settlement.portal.views.lookups import looking_up, rows
 from settlement.portal.views.notices import notice_counts
 from settlement.portal.views.snapshot import Snapshot, remembered
 
 Status = Literal["settled", "failed", "stale", "missing", "not_due", "withdrawn"]
+
+_PASSES_AND_INVOICES = sa.text(
+    "SELECT (SELECT count(*) FROM waivers), (SELECT coalesce(max(number), 0) FROM invoices)"
+)
 
 
 @dataclass(frozen=True)
@@ -67,6 +73,7 @@ class Calendar:
         with looking_up(snapshot.engine) as connection:
             failures, self._withdrawn = open_failures(connection), withdrawn_periods(connection)
             self._closed = closed_months(connection)
+        self._failure_ids = [failure.id for failure in failures.values()]
         # A source that is out of reach is a cause to hold invoices, but no fault in a settled day.
         self._failures = {
             period: Failure(failure.message, failure.failed_at.astimezone(NEW_YORK))
@@ -89,9 +96,8 @@ class Calendar:
     @cached_property
     def causes(self) -> list[Hold]:
         """Whatever would stop an invoice, whichever month is in view."""
-        with looking_up(self._snapshot.engine) as connection:
-            found = open_causes(connection)
-        return [Hold(c.name, c.kind, str(c.period), c.what, c.cure) for c in found]
+        [counts] = rows(self._snapshot.engine, _PASSES_AND_INVOICES)
+        return _causes(self._snapshot, (*counts, *self._failure_ids))
 
     def standing(self, period: Period) -> Standing:
         status, failure = self._status(period), self._failures.get(period)
@@ -109,6 +115,14 @@ class Calendar:
         if period in self._versions:
             return "stale" if period in self._stale else "settled"
         return "missing" if self._first_due <= period.last_day <= self._last_due else "not_due"
+
+
+@remembered(2)
+def _causes(snapshot: Snapshot, state: tuple[int, ...]) -> list[Hold]:
+    """Finding them reads every run. `state` changes with all else that they rest on."""
+    with looking_up(snapshot.engine) as connection:
+        found = open_causes(connection)
+    return [Hold(c.name, c.kind, str(c.period), c.what, c.cure) for c in found]
 
 
 @remembered(2)

@@ -24,9 +24,10 @@ from settlement.core.line_key import LineKey
 from settlement.core.periods import MARKET_TIME_ZONE, NEW_YORK, Period
 from settlement.documents.sections import label
 from settlement.ledger.runs import Run, ids_of
-from settlement.portal.views.accounts import ZERO, Account
+from settlement.portal.views.accounts import ZERO, Account, account_of
 from settlement.portal.views.line_prices import PRICE, PRICE_KIND, PRICED, PriceKind
 from settlement.portal.views.lookups import rows
+from settlement.portal.views.snapshot import Snapshot, remembered
 
 Direction = Literal["paid", "owed"]
 Sort = Literal[
@@ -52,7 +53,7 @@ _FRAME: dict[str, Any] = {
     "amount": LINE_TYPES["amount"],
 }
 
-_query = lru_cache(512)(sa.text)
+_query = lru_cache(512)(sa.text)  # a statement takes longer to parse than to find
 
 
 @dataclass(frozen=True)
@@ -126,9 +127,8 @@ class Lines:
     @cached_property
     def by_resource(self) -> dict[str, Total]:
         """Of every resource, whichever is chosen."""
-        where, values = _where(replace(self.choice, resource=None))
-        query = f"SELECT resource, count(*), sum(amount) FROM lines {where} GROUP BY 1 ORDER BY 1"
-        return {resource: Total(*sums) for resource, *sums in self._rows(query, values)}
+        unordered = replace(self.choice, resource=None, sort=None)
+        return _by_resource(self.account.snapshot, self.account.participant, self.period, unordered)
 
     @property
     def total(self) -> Total:
@@ -137,7 +137,8 @@ class Lines:
 
     def charges(self) -> list[str]:
         """All that the participant has in the period, in the statement's order."""
-        return sorted((charge for (charge,) in self._rows(_CHARGES, {})), key=label)
+        account = self.account
+        return _charges(account.snapshot, account.participant, self.period, self.choice.version)
 
     def fetch(self, offset: int = 0, limit: int | None = None) -> list[Line]:
         where, values = _where(self.choice)
@@ -148,11 +149,13 @@ class Lines:
         FROM (SELECT * FROM lines {where} {order} LIMIT :limit OFFSET :offset) AS page {order}
         """
         values |= {**PRICED, "by_title": _BY_TITLE, "offset": offset, "limit": limit}
-        runs = {run.id: (str(run.period), run.version) for run in self._runs}
+        covering = self.account.covering(self.period, self.choice.version)
+        found = _rows(self.account, covering, query, values)
+        runs = {run.id: (str(run.period), run.version) for run in covering}
         return [
             Line(*runs[run], resource, charge, start.astimezone(NEW_YORK), quantity,
                  label(charge).unit, *priced)
-            for run, resource, charge, start, quantity, *priced in self._rows(query, values)
+            for run, resource, charge, start, quantity, *priced in found
         ]  # fmt: skip
 
     def frame(self) -> pl.DataFrame:
@@ -161,13 +164,32 @@ class Lines:
             {name: [getattr(each, name) for each in lines] for name in _FRAME}, _FRAME
         )
 
-    @cached_property
-    def _runs(self) -> list[Run]:
-        return self.account.covering(self.period, self.choice.version)
 
-    def _rows(self, query: str, values: dict[str, object]) -> Sequence[Any]:
-        own = {"runs": ids_of(self._runs), "participant": self.account.participant}
-        return rows(self.account.snapshot.engine, _query(query), **own, **values)
+@remembered(50_000, size=lambda totals: len(totals) + 1)
+def _by_resource(
+    snapshot: Snapshot, participant: str, period: Period, choice: LineChoice
+) -> dict[str, Total]:
+    """Kept, so that another page or another order of the same lines takes only one query."""
+    account, (where, values) = account_of(snapshot, participant), _where(choice)
+    query = f"SELECT resource, count(*), sum(amount) FROM lines {where} GROUP BY 1 ORDER BY 1"
+    found = _rows(account, account.covering(period, choice.version), query, values)
+    return {resource: Total(*sums) for resource, *sums in found}
+
+
+@remembered(1000)
+def _charges(
+    snapshot: Snapshot, participant: str, period: Period, version: int | None
+) -> list[str]:
+    account = account_of(snapshot, participant)
+    found = _rows(account, account.covering(period, version), _CHARGES, {})
+    return sorted((charge for (charge,) in found), key=label)
+
+
+def _rows(
+    account: Account, runs: Sequence[Run], query: str, values: dict[str, object]
+) -> Sequence[Any]:
+    own = {"runs": ids_of(runs), "participant": account.participant}
+    return rows(account.snapshot.engine, _query(query), **own, **values)
 
 
 def _order(sort: Sort) -> str:
@@ -190,7 +212,11 @@ def _where(choice: LineChoice) -> tuple[str, dict[str, object]]:
     given = {name: each for name, each in filters.items() if each[1] is not None}
     conditions = [_OWN, *(condition for condition, _ in given.values())]
     values = {name: value for name, (_, value) in given.items()}
-    for place, word in enumerate((choice.search or "").split()):
+    # A time is dear to write out, so it is looked at last.
+    words = sorted(
+        (choice.search or "").split(), key=lambda word: bool(_DAY_OR_TIME.fullmatch(word))
+    )
+    for place, word in enumerate(words):
         ways = {f"word_{place}_{n}": way for n, way in enumerate(_ways_to_match(word))}
         either = " OR ".join(test.format(f":{name}") for name, (test, _) in ways.items())
         conditions.append(f"({either})")
@@ -200,9 +226,9 @@ def _where(choice: LineChoice) -> tuple[str, dict[str, object]]:
 
 def _ways_to_match(word: str) -> Iterator[tuple[str, object]]:
     """A word may be part of a resource, charge or service; a day or a time; or an amount."""
-    yield 'strpos(lower(resource), lower(CAST({} AS text) COLLATE "C")) > 0', word
     if charges := [name for name, text in _SEARCHED.items() if word.lower() in text]:
         yield "charge = ANY({})", charges
+    yield 'strpos(lower(resource), lower(CAST({} AS text) COLLATE "C")) > 0', word
     if _DAY_OR_TIME.fullmatch(word):
         yield f"strpos({_WALL_TIME}, {{}}) > 0", word
     with suppress(SettlementError):
