@@ -25,9 +25,9 @@ def main() -> None:
         report("Floor", least)
         backfill = settlement("backfill", MONTH, "--source", source)
         report("Backfill, with a first start of Prefect", backfill)
-        report("Per day, over floor", f"{backfill.seconds / DAYS / least.seconds:.1f} times")
+        report("Per day, over floor", f"{backfill.seconds / DAYS / least.seconds:.1f} times", "2")
         report("Storage per day", f"{(ledger_megabytes(url) - empty) / DAYS:.1f} MB")
         invoiced = settlement("invoice", MONTH, "--format", "csv")
         count = len(invoiced.out.splitlines()) - 1
         report(f"{count} invoices, in four formats", invoiced, "30 s for 400")
-        portal.main(["--month", MONTH])
+        portal.main(["--month", MONTH, "--floor", str(least.seconds)])

@@ -65,16 +65,14 @@ FIRST_EXPLANATION = "first of its day"
 _SEARCHES = ("reserve", "regulation", "day-ahead", "spinning+14:00")
 _SORTS = ("-amount", "amount", "-period_start", "-price")
 
-# Each round is a mix of kinds, by weight, and the seconds that a client waits between requests.
+# Each round is a mix of kinds, by weight; the seconds that a client waits between requests; and
+# whether further clients ask for PDFs without pause.
 _BROWSING = dict.fromkeys(PAGES, 2) | {"day page": 6, "lines page": 4}
 _BROWSING |= {"calendar (operator)": 1, "day page (operator)": 1}
 ROUNDS = {
-    "Pages and text statements, no pause": (
-        _BROWSING | {"statement JSON": 2, "statement CSV": 3, "statement HTML": 3},
-        0,
-    ),
-    "Every kind, no pause": (_BROWSING | dict.fromkeys(STATEMENTS, 2), 0),
-    "Every kind, a pause of about 1 s": (_BROWSING | dict.fromkeys(STATEMENTS, 2), 1),
+    "Pages, a pause of about 1 s": (_BROWSING, 1, True),
+    "Pages, no pause": (_BROWSING, 0, True),
+    "Every kind, no pause": (_BROWSING | dict.fromkeys(STATEMENTS, 2), 0, False),
 }
 
 
@@ -109,16 +107,17 @@ def main(arguments: Sequence[str] | None = None) -> None:
         def calls(seed: int, mix: dict[str, int]) -> Iterator[Call]:
             return _calls(random.Random(seed), mix, options.month, days, keys)
 
-        _measure(
-            f"Pages, no pause, while {options.pdf_clients} more clients ask for PDFs without pause",
-            list(islice(calls(10, _BROWSING), options.requests)),
-            options.clients,
-            beside=[calls(20 + n, {"statement PDF": 1}) for n in range(options.pdf_clients)],
-        )
-        for seed, (title, (mix, pause)) in enumerate(ROUNDS.items()):
+        for seed, (title, (mix, pause, has_pdfs)) in enumerate(ROUNDS.items()):
             # A round with pauses would otherwise take minutes.
             count = options.requests // 3 if pause else options.requests
-            _measure(title, list(islice(calls(seed, mix), count)), options.clients, pause)
+            others = range(options.pdf_clients if has_pdfs else 0)
+            _measure(
+                f"{title}, while {len(others)} more clients ask for PDFs" if others else title,
+                list(islice(calls(seed, mix), count)),
+                options.clients,
+                pause,
+                beside=[calls(20 + n, {"statement PDF": 1}) for n in others],
+            )
         timings = _measure("Explanations, one client", _explanations(engine, days[:10], keys), 1)
     first = statistics.median(timings[FIRST_EXPLANATION]) / 1000
     ratio = f", {first / options.floor:.2f} times the floor" if options.floor else ""

@@ -56,7 +56,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
         figures = [_month_once(month, folder, url, options.resources) for month in months]
         _report_growth(figures[0], figures[-1])
         if not options.months_only:
-            _use_the_ledger(months[-1], folder, url)
+            _use_the_ledger(months[-1], figures[-1]["floor"], folder, url)
 
 
 def _month_once(month: Period, folder: Path, url: str, resources: int) -> Steps:
@@ -135,11 +135,11 @@ def _report_growth(first: Steps, last: Steps) -> None:
         print(f"{name:<32}{''.join(f'{ratio:8.2f}' for ratio in growth)}{verdict}", flush=True)
 
 
-def _use_the_ledger(last_month: Period, folder: Path, url: str) -> None:
+def _use_the_ledger(last_month: Period, least: Timing, folder: Path, url: str) -> None:
     report("The last true-up's invoices", _invoice(last_month, folder, days_later=35))
     report("The ledger", f"{ledger_megabytes(url):,.0f} MB")
     report("verify", settlement("verify"))
-    portal.main(["--month", str(last_month)])
+    portal.main(["--month", str(last_month), "--floor", str(least.seconds)])
     with scratch() as spare:
         backup = spare / "ledger.zip"
         report("db backup", settlement("db", "backup", backup))

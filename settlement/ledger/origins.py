@@ -25,7 +25,7 @@ def as_stretches(origins: pl.DataFrame) -> pl.DataFrame:
 def from_stretches(stretches: pl.DataFrame, positions: pl.Series | None = None) -> pl.DataFrame:
     """The origins of all of a table's rows, or of those at `positions`."""
     if positions is None:
-        positions = pl.int_range(stretches["rows"].sum(), eager=True)
+        positions = pl.int_range(0, int(stretches["rows"].sum()), eager=True)
     step, rows = pl.col("step"), pl.col("rows").cast(pl.Int64)
     ends = stretches.select(FILE, step, last=rows.cum_sum() - 1, number=(step * rows).cum_sum())
     positions = positions.cast(pl.Int64)

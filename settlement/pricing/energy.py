@@ -36,7 +36,7 @@ def bid_steps(
     steps = bids.filter(market=market).drop("market").sort(*curve, "up_to_mw")
     # The step before, without `over`, which is slow for so many short curves.
     same_curve = [pl.col(name) == pl.col(name).shift() for name in curve]
-    start = pl.when(*same_curve).then(pl.col("up_to_mw").shift())
+    start: pl.Expr = pl.when(*same_curve).then(pl.col("up_to_mw").shift())
     if resources is not None and (storage := resources.filter(IS_STORAGE)).height:
         limit = pl.col("resource").replace_strict(
             storage["resource"], storage["uol_mw"], default=None
