@@ -104,6 +104,7 @@ def test_five_months_are_calendar_months(first, day, is_late):
     assert is_later_than(date.fromisoformat(day), 5, date.fromisoformat(first)) == is_late
 
 
+@pytest.mark.slow
 def test_a_correction_after_five_months_is_pointed_out(billed, cli, tmp_path):
     billed.settle(MONDAY, spin=2002)
     late = "February 2023 comes more than five months after its first bill, of February 7, 2023"

@@ -137,6 +137,7 @@ def test_long_island_cannot_export():
         dynamic("LI", units, {"K": 80, "A": 10}, interfaces=ISLAND)
 
 
+@pytest.mark.slow
 def test_static_against_dynamic_in_cost_prices_and_bills():
     units = [
         unit("HQ", 1800, 10),
@@ -191,6 +192,7 @@ def test_the_sample_holds_what_its_own_schedule_requires_and_no_more_where_it_is
 PLANT = [unit("PLANT", 2600, 10), *several(20, 100, 30), *standby(4, 30)]
 
 
+@pytest.mark.slow
 def test_a_plant_loses_no_more_than_it_has_stated_and_the_static_case_is_the_plain_one():
     stated = [{"resource": "PLANT", "largest_loss_mw": 200}]
     case = case_of(market(PLANT, 3000, {"NYCA total10": 1310}, largest_losses=stated), SIMPLE)
