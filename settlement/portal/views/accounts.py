@@ -1,7 +1,7 @@
 """A participant's account: the periods that it took part in, and its invoices."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
 from datetime import date, datetime
 from decimal import Decimal
 from functools import cached_property
@@ -17,14 +17,14 @@ from settlement.portal.views.snapshot import Snapshot, remembered
 
 ZERO = Decimal("0.00")
 
-# A participant that a run lists, and gives no line, came to zero there.
-_NETS = sa.text("""
-SELECT run_id, (
-    SELECT coalesce(sum(amount), 0.00) FROM run_totals total
-    WHERE total.run_id = listed.run_id AND total.participant = listed.participant
-) AS net
-FROM run_participants listed WHERE participant = :participant AND run_id <= :newest ORDER BY run_id
-""")
+_LISTED = sa.text(
+    "SELECT array_agg(run_id) FROM run_participants"
+    " WHERE participant = :participant AND run_id <= :newest"
+)
+_NETS = sa.text(
+    "SELECT run_id, sum(amount) FROM run_totals"
+    " WHERE run_id = ANY(:runs) AND participant = :participant GROUP BY run_id"
+)
 _NAME = sa.text("SELECT name FROM known_participants WHERE participant = :participant")
 _INVOICES = sa.text("""
 SELECT number, closing_day, issued_on, due_on, charges, adjustments, interest, total,
@@ -89,8 +89,9 @@ class Account:
     snapshot: Snapshot
     participant: str
     name: str
-    nets: dict[int, Decimal]
-    """By the id of each run that lists the participant."""
+    run_ids: frozenset[int]
+    """Of the runs that list the participant."""
+    _nets: dict[int, Decimal] = field(default_factory=dict)
 
     def covering(self, period: Period, version: int | None = None) -> list[Run]:
         runs = self.snapshot.covering(period, version)
@@ -105,10 +106,19 @@ class Account:
         return run
 
     def took_part(self, runs: Sequence[Run]) -> bool:
-        return any(run.id in self.nets for run in runs)
+        return any(run.id in self.run_ids for run in runs)
 
     def net(self, runs: Sequence[Run]) -> Decimal:
-        return sum((self.nets[run.id] for run in runs if run.id in self.nets), ZERO)
+        return sum(self._nets_of(runs), ZERO)
+
+    def _nets_of(self, runs: Iterable[Run]) -> list[Decimal]:
+        """Fetched when first needed, so that a day's page costs no more as the ledger grows."""
+        ids = [run.id for run in runs if run.id in self.run_ids]
+        if new := [each for each in ids if each not in self._nets]:
+            found = rows(self.snapshot.engine, _NETS, runs=new, participant=self.participant)
+            # A participant that a run lists, and gives no line, came to zero there.
+            self._nets.update(dict.fromkeys(new, ZERO) | dict(found))
+        return [self._nets[each] for each in ids]
 
     def total(self, period: Period, runs: Sequence[Run]) -> PeriodTotal:
         version = runs[-1].version if runs[-1].period == period else None
@@ -117,13 +127,15 @@ class Account:
         return PeriodTotal(str(period), period.kind, version, days, complete, self.net(runs))
 
     def days_of(self, runs: Sequence[Run]) -> list[PeriodTotal]:
-        days = (run for run in runs if run.period.kind == "day" and run.id in self.nets)
+        days = [run for run in runs if run.period.kind == "day" and run.id in self.run_ids]
+        self._nets_of(days)  # in one query
         return [self.total(run.period, [run]) for run in days]
 
     @cached_property
     def months(self) -> list[PeriodTotal]:
         """Newest first."""
         covered = self.snapshot.months.items()
+        self._nets_of(run for _, runs in covered for run in runs)  # in one query
         return [self.total(month, runs) for month, runs in covered if self.took_part(runs)]
 
     def periods(self) -> list[PeriodTotal]:
@@ -155,10 +167,10 @@ class Account:
         return Decimal(amount)
 
 
-@remembered(200_000, size=lambda account: len(account.nets))
+@remembered(200_000, size=lambda account: len(account.run_ids))
 def account_of(snapshot: Snapshot, participant: str) -> Account:
-    found = rows(snapshot.engine, _NETS, participant=participant, newest=snapshot.newest_run)
-    if not found:
+    [(ids,)] = rows(snapshot.engine, _LISTED, participant=participant, newest=snapshot.newest_run)
+    if not ids:
         raise NotFoundError("There is no such participant.")
     [(name,)] = rows(snapshot.engine, _NAME, participant=participant)
-    return Account(snapshot, participant, name, dict(found))
+    return Account(snapshot, participant, name, frozenset(ids))
