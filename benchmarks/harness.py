@@ -35,12 +35,14 @@ class Timing:
         return f"{self.seconds:.2f} s ({self.cpu_seconds:.2f} of CPU), {self.peak_mb:,.0f} MB"
 
 
-def timed(*command: object, may_fail: bool = False) -> Timing:
+def timed(*command: object, may_fail: bool = False, aloud: bool = False) -> Timing:
+    """If `aloud`, its progress shows as it comes."""
     watched = [sys.executable, "-m", "benchmarks.stopwatch", *map(str, command)]
     before = _postgres_seconds()
-    done = subprocess.run(watched, capture_output=True, text=True, check=False)
+    errors = None if aloud else subprocess.PIPE
+    done = subprocess.run(watched, stdout=subprocess.PIPE, stderr=errors, text=True, check=False)
     if done.returncode and not may_fail:
-        sys.exit(f"{command} failed:\n{done.stdout[-2000:]}{done.stderr}")
+        sys.exit(f"{command} failed:\n{done.stdout[-2000:]}{done.stderr or ''}")
     out, _, figures = done.stdout.rstrip().rpartition("\n")
     seconds, cpu_seconds, peak_mb = map(float, figures.split())
     return Timing(seconds, cpu_seconds + max(_postgres_seconds() - before, 0), peak_mb, out)
@@ -55,8 +57,8 @@ def _postgres_seconds() -> float:
     return 0
 
 
-def settlement(*arguments: object, may_fail: bool = False) -> Timing:
-    return timed(SETTLEMENT, *arguments, may_fail=may_fail)
+def settlement(*arguments: object, may_fail: bool = False, aloud: bool = False) -> Timing:
+    return timed(SETTLEMENT, *arguments, may_fail=may_fail, aloud=aloud)
 
 
 def floor(source: Path, day: str, url: str, lines: object) -> Timing:

@@ -138,16 +138,18 @@ def _report_growth(first: Steps, last: Steps) -> None:
 def _use_the_ledger(last_month: Period, least: Timing, folder: Path, url: str) -> None:
     report("The last true-up's invoices", _invoice(last_month, folder, days_later=35))
     report("The ledger", f"{ledger_megabytes(url):,.0f} MB")
-    report("verify", settlement("verify"))
+    report("verify", settlement("verify", aloud=True))
     portal.main(["--month", str(last_month), "--floor", str(least.seconds)])
     with scratch() as spare:
         backup = spare / "ledger.zip"
-        report("db backup", settlement("db", "backup", backup))
+        report("db backup", settlement("db", "backup", backup, aloud=True))
         report("The backup", f"{backup.stat().st_size / 2**20:,.0f} MB")
         books = _books()
         with new_ledger():
-            report("db restore", settlement("db", "restore", backup))
-            report("verify of the last month, restored", settlement("verify", last_month))
+            report("db restore", settlement("db", "restore", backup, aloud=True))
+            report(
+                "verify of the last month, restored", settlement("verify", last_month, aloud=True)
+            )
             if _books() != books:
                 raise SystemExit("The restored ledger has other runs or balances.")
 
