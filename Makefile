@@ -1,10 +1,12 @@
 PYTHON ?= python3
 BIN := .venv/bin
+PYTEST := $(BIN)/pytest -q -n 2 --dist loadgroup
+NEEDS := prefect or browser or install or process or shared
 
 # The tests start the program hundreds of times, and each start would compile it afresh.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: install sample-bill demo test test-all lint docs faults bench
+.PHONY: install sample-bill demo test test-all coverage lint docs faults bench
 
 install: .venv/installed
 
@@ -22,10 +24,13 @@ demo: install
 	@$(BIN)/settlement demo
 
 test: install
-	$(BIN)/pytest -q -n 2 --dist loadfile -m "not slow"
+	$(PYTEST) -m "not ($(NEEDS))"
 
 test-all: test
-	$(BIN)/pytest -q -n 2 --dist loadfile -m slow
+	$(PYTEST) -m "$(NEEDS)"
+
+coverage: install
+	$(PYTEST) -m "not ($(NEEDS))" --cov --cov-report term --cov-report html
 
 lint: install
 	$(BIN)/ruff check .
@@ -38,7 +43,7 @@ docs: install
 
 faults: install
 	FAULT_ROUNDS=200 $(BIN)/pytest -q -s tests/flows/test_faults.py
-	QUARTERS=12 $(BIN)/pytest -q -n 2 -rP -k a_quarter tests/flows/quarter
+	QUARTERS=12 $(BIN)/pytest -q -n 2 -rP -k a_quarter tests/nightly/quarter
 
 bench: install
 	$(BIN)/python -m benchmarks

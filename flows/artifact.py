@@ -6,20 +6,24 @@ from decimal import Decimal
 
 import httpx
 import polars as pl
-import sqlalchemy as sa
 from prefect.artifacts import create_markdown_artifact
 
-from flows.outcome import Outcome
 from settlement.cli.common import progress
-from settlement.ledger.postgres.database import reading
+from settlement.core.errors import OutageError
+from settlement.ledger import Connection
+from settlement.ledger.postgres.database import open_ledger, reading
 from settlement.ledger.runs import Run, load_notices, load_totals
+from settlement.nightly.outcome import Outcome
 
 MOST_ROWS = 400
 
 
-def publish(engine: sa.Engine, key: str, outcome: Outcome) -> None:
-    with reading(engine) as connection:
-        markdown = "\n".join(_report(connection, outcome))
+def publish(key: str, outcome: Outcome) -> None:
+    try:
+        with open_ledger() as engine, reading(engine) as connection:
+            markdown = "\n".join(_report(connection, outcome))
+    except OutageError:  # the work is done, and stays done
+        markdown = outcome.summary
     _create(markdown, key, outcome.summary)
 
 
@@ -36,7 +40,7 @@ def _create(markdown: str, key: str, description: str | None = None) -> None:
         progress("Prefect's server did not take this run's report.")
 
 
-def _report(connection: sa.Connection, outcome: Outcome) -> Iterator[str]:
+def _report(connection: Connection, outcome: Outcome) -> Iterator[str]:
     yield outcome.summary
     failures = [
         (period, line.strip(" -"))
@@ -65,7 +69,7 @@ def _report(connection: sa.Connection, outcome: Outcome) -> Iterator[str]:
     yield from _table("Notices of the new versions", ("Period", "Notice"), notices)
 
 
-def _sums(connection: sa.Connection, run: Run) -> dict[str, Decimal]:
+def _sums(connection: Connection, run: Run) -> dict[str, Decimal]:
     totals = load_totals(connection, [run]).group_by("charge").agg(pl.col("amount").sum())
     return dict(totals.iter_rows())
 

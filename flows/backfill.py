@@ -8,12 +8,9 @@ from flows.alerts import print_reasons
 from flows.artifact import publish
 from flows.hosting.runtime import refusing_if_server_is_lost
 from flows.hosting.workers import start_workers
-from flows.outcome import IncompleteError, Outcome
-from flows.settling import Settling
-from settlement.core.periods import Period
-from settlement.invoicing.gate.causes import warnings_after
-from settlement.ledger.postgres.database import open_ledger, reading
-from settlement.nightly.plan import complete_months
+from flows.tasks import Tasks
+from settlement.nightly.backfill import run_backfill
+from settlement.nightly.outcome import IncompleteError, Outcome
 from settlement.pipeline.runner import check_locations
 
 
@@ -63,19 +60,9 @@ def backfill_flow(
         dask: The address of a Dask scheduler to compute them on.
         accept_losses: Go on where a period has lost data, or a night is waiting for more.
     """
-    days = Period.spanning(first, last).days
-    source, rules = check_locations(source, rules, last)
-    with open_ledger() as engine:
-        settling = Settling(engine, source, rules, "none" if accept_losses else "losses")
-        with start_workers(workers, dask) as started:
-            settling.days(days, started)
-        with reading(engine) as connection:
-            months = complete_months(connection, set(map(Period.month_of, days)))
-        settling.months(months)
-        outcome = settling.outcome
-        with reading(engine) as connection:
-            # A failure of its own is listed at the end.
-            for warning in [] if outcome.failed else warnings_after(connection, outcome.changed):
-                outcome.remark(warning)
-        publish(engine, "backfill", outcome)
+    with start_workers(workers, dask) as started:
+        outcome = run_backfill(
+            first, last, source, rules, Tasks(*started), accept_losses=accept_losses
+        )
+    publish("backfill", outcome)
     return outcome.concluded()

@@ -12,7 +12,7 @@ from settlement.core.errors import SettlementError
 if TYPE_CHECKING:
     from datetime import date
 
-    from flows.night_settings import NightSettings
+    from settlement.nightly.settings import NightSettings
 
 commands = typer.Typer()
 
@@ -125,10 +125,10 @@ def schedule(
     from datetime import UTC, datetime
 
     from flows.hosting.runtime import PrefectDownError
-    from flows.night_settings import NightSettings
     from settlement.core.periods import Period, parse_day
     from settlement.ledger.postgres.database import open_ledger
     from settlement.nightly.plan import closed_day
+    from settlement.nightly.settings import NightSettings
     from settlement.pipeline.runner import check_locations
     from settlement.system.settings import Settings
 
@@ -164,7 +164,7 @@ def schedule(
         _run_nights(settings, home, last_day if once else None, cron)
     except PrefectDownError as outage:
         from flows import alerts
-        from flows.night_work import note_stop
+        from settlement.nightly.run import note_stop
 
         alerts.notify(notify, f"Night of {last_day}: {outage}")
         if once:

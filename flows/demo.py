@@ -12,7 +12,7 @@ from settlement.core.errors import SettlementError
 from settlement.core.periods import Period
 
 if TYPE_CHECKING:
-    import sqlalchemy as sa
+    from settlement.ledger import Connection, Engine
 
 commands = typer.Typer()
 
@@ -65,10 +65,10 @@ def demo() -> None:
     _print_next_steps(home)
 
 
-def _refuse_other_runs(connection: "sa.Connection") -> None:
+def _refuse_other_runs(connection: "Connection") -> None:
     """Nothing can be erased from a ledger, so made-up invoices must not join real ones."""
+    from settlement.ledger.notices import is_made_up
     from settlement.ledger.runs import list_runs
-    from settlement.ledger.summaries import is_made_up
 
     for run in list_runs(connection, latest=True):
         if not is_made_up(connection, [run]) or run.period.first_day not in MONTH.days:
@@ -78,7 +78,7 @@ def _refuse_other_runs(connection: "sa.Connection") -> None:
             )
 
 
-def _settle_and_invoice(engine: "sa.Engine", source: Path, days: Period, issued_on: date) -> None:
+def _settle_and_invoice(engine: "Engine", source: Path, days: Period, issued_on: date) -> None:
     from flows.backfill import backfill
     from settlement.invoicing.issuing import issue_invoices
 
@@ -89,7 +89,7 @@ def _settle_and_invoice(engine: "sa.Engine", source: Path, days: Period, issued_
     progress(f"Issued {len(issued.numbers)} invoices, dated {issued_on}.")
 
 
-def _pay_first_invoices(engine: "sa.Engine") -> None:
+def _pay_first_invoices(engine: "Engine") -> None:
     """All on time and in full, but for half of the retailer's. Each reference counts once."""
     from settlement.books.payments import Cashbook, Payment
     from settlement.ledger.postgres.database import writing
@@ -103,10 +103,10 @@ def _pay_first_invoices(engine: "sa.Engine") -> None:
                 cashbook.add(
                     Payment(participant, amount, invoice["due_on"], f"DEMO-{number}", number)
                 )
-        cashbook.record("Made up for the demo")
+        cashbook.record(connection, "Made up for the demo")
 
 
-def _write_documents(connection: "sa.Connection", home: Path) -> None:
+def _write_documents(connection: "Connection", home: Path) -> None:
     from settlement.documents.files import statement_file_name, write_file
     from settlement.documents.stated_period import StatedPeriod
     from settlement.documents.statements import render_statement
@@ -123,7 +123,7 @@ def _write_documents(connection: "sa.Connection", home: Path) -> None:
                 write_file(path, render_statement(connection, stated, participant, form))
 
 
-def _print_totals(connection: "sa.Connection") -> None:
+def _print_totals(connection: "Connection") -> None:
     from settlement.cli.settle import totals_by_charge
     from settlement.ledger.invoices import list_invoices
     from settlement.ledger.runs import load_totals, runs_covering

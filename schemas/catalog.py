@@ -8,3 +8,6 @@ TABLES: dict[str, Table] = {
     for module in (day, prices, bus_prices, suppliers, shadow, month)
     for table in module.TABLES
 }
+
+
+SCHEDULES = tuple(name for name, table in TABLES.items() if table.schedule)

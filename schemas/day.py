@@ -106,10 +106,19 @@ class Events(pa.DataFrameModel):
 
 
 TABLES = (
-    Table("participants", Participants, ("participant",), "standing"),
+    Table("participants", Participants, ("participant",), "standing", lists_others=True),
     Table("resources", Resources, ("resource", "valid_from"), "standing", "valid_from"),
-    Table("da_schedules", DaSchedules, ("resource", "hour_start"), "day", "hour_start"),
-    Table("rt_schedules", RtSchedules, ("resource", "interval_end"), "day", "interval_end"),
+    Table(
+        "da_schedules", DaSchedules, ("resource", "hour_start"), "day", "hour_start", schedule=True
+    ),
+    Table(
+        "rt_schedules",
+        RtSchedules,
+        ("resource", "interval_end"),
+        "day",
+        "interval_end",
+        schedule=True,
+    ),
     Table("loads", Loads, ("participant", "zone", "district", "hour_start"), "day", "hour_start"),
     Table("pickups", Pickups, ("resource", "time"), "day", "time", occasional=True),
     Table("events", Events, ("kind", "start"), "day", "start", occasional=True),

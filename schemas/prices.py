@@ -105,13 +105,27 @@ TABLES = (
     Table(
         "rt_shadow_prices", RtShadowPrices, ("interval_end", *_CONSTRAINT), "day", "interval_end"
     ),
-    Table("da_posted_prices", DaPostedPrices, ("hour_start", "zone"), "day", "hour_start"),
-    Table("rt_posted_prices", RtPostedPrices, ("interval_end", "zone"), "day", "interval_end"),
-    Table("da_lbmps", DaLbmps, ("location", "hour_start"), "day", "hour_start"),
-    Table("rt_lbmps", RtLbmps, ("location", "interval_end"), "day", "interval_end"),
+    Table(
+        "da_posted_prices",
+        DaPostedPrices,
+        ("hour_start", "zone"),
+        "day",
+        "hour_start",
+        published=True,
+    ),
+    Table(
+        "rt_posted_prices",
+        RtPostedPrices,
+        ("interval_end", "zone"),
+        "day",
+        "interval_end",
+        published=True,
+    ),
+    Table("da_lbmps", DaLbmps, ("location", "hour_start"), "day", "hour_start", published=True),
+    Table("rt_lbmps", RtLbmps, ("location", "interval_end"), "day", "interval_end", published=True),
     Table("bids", Bids, ("resource", "market", "hour_start", "up_to_mw"), "day", "hour_start"),
-    Table("zonal_loads", ZonalLoads, ("zone", "hour_start"), "other", "hour_start"),
+    Table("zonal_loads", ZonalLoads, ("zone", "hour_start"), "other", "hour_start", published=True),
 )
 PUBLISHED_LOADS = Table(
-    "zonal_loads", PublishedLoads, ("zone", "hour_start"), "other", "hour_start"
+    "zonal_loads", PublishedLoads, ("zone", "hour_start"), "other", "hour_start", published=True
 )

@@ -128,5 +128,13 @@ TABLES = (
         "valid_from",
     ),
     Table("control_area_indices", ControlAreaIndices, ("day",), "day", "day"),
-    Table("emergency_sales", EmergencySales, _SALE, "day", "interval_end", occasional=True),
+    Table(
+        "emergency_sales",
+        EmergencySales,
+        _SALE,
+        "day",
+        "interval_end",
+        occasional=True,
+        lists_others=True,
+    ),
 )

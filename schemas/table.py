@@ -38,6 +38,20 @@ class Table:
     history: bool = False
     occasional: bool = False
     """Rightly absent from a quiet period. Nights wait for any other that is usually there."""
+    published: bool = False
+    """NYISO posts it. Its files may have NYISO's headers, and prices that a later row corrects."""
+    schedule: bool = False
+    """Its rows give MW by product. One that is never sold may be left out, and real time may be
+    given by the hour."""
+    lists_others: bool = False
+    """Its `participant` is never taken to be the company whose files they are."""
+
+    @property
+    def stamp(self) -> str | None:
+        """The column that a date and an hour can stand in for."""
+        if self.schedule:
+            return self.dated_by
+        return "hour_start" if "hour_start" in self.columns else None
 
     @cached_property
     def columns(self) -> dict[str, Column]:

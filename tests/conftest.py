@@ -5,18 +5,27 @@ import os
 import subprocess
 import sys
 from dataclasses import dataclass
+from functools import cache
+from types import SimpleNamespace
 
 import pytest
 import sqlalchemy as sa
+import typer
 from hypothesis import HealthCheck, settings
 
 from flows.__main__ import main
+from settlement.core.periods import Period
+from settlement.invoicing import document
 from settlement.ledger.postgres.database import migrate, open_ledger
 from settlement.ledger.postgres.embedded import EmbeddedPostgres
+from settlement.market_design.charts import Chart
+from settlement.pipeline import runner
+from settlement.sample.writer import write_sample
+from settlement.sources.files import Folder
+from settlement.system.settings import Settings
+from tests.operating import nightly_run
 from tests.prefect_server import serving_prefect
 from tests.support import SHARED, MarketDay, read_csv, without_progress
-
-pytest_plugins = ["tests.services"]
 
 settings.register_profile(
     "seeded",
@@ -26,6 +35,8 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+typer.main.get_command = cache(typer.main.get_command)  # the same for every `cli` call
 
 _database_numbers = itertools.count()
 
@@ -55,9 +66,16 @@ def new_database(tmp_path_factory):
     server.start()
     admin = sa.create_engine(server.url, isolation_level="AUTOCOMMIT", poolclass=sa.NullPool)
 
+    with admin.connect() as connection:  # crashes are tested on servers of their own
+        for setting in ("fsync", "synchronous_commit", "full_page_writes", "autovacuum"):
+            connection.exec_driver_sql(f"ALTER SYSTEM SET {setting} = off")
+        connection.exec_driver_sql("SELECT pg_reload_conf()")
+
     def create(name, template):
         with admin.connect() as connection:
-            connection.execute(sa.text(f"CREATE DATABASE {name} TEMPLATE {template}"))
+            connection.execute(
+                sa.text(f"CREATE DATABASE {name} TEMPLATE {template} STRATEGY FILE_COPY")
+            )
         return server.url.set(database=name)
 
     migrate(sa.create_engine(create("migrated", "template1"), poolclass=sa.NullPool))
@@ -78,6 +96,43 @@ def ledger(new_database, monkeypatch):
     monkeypatch.setenv("SETTLEMENT_DATABASE_URL", new_database())
     with open_ledger() as engine:
         yield engine
+
+
+@pytest.fixture(scope="session")
+def sample_month(new_database, tmp_path_factory):
+    """March 2024 of the sample market: its source, and a ledger to copy with its days settled."""
+    month, source, url = Period.parse("2024-03"), tmp_path_factory.mktemp("sample"), new_database()
+    write_sample(source, month.first_day, month.last_day, resources=5, seed=1)
+    with open_ledger(Settings(database_url=url)) as engine:
+        for day in month.days:
+            runner.settle(engine, Period.day(day), Folder(source))
+    return SimpleNamespace(month=month, source=source, url=url)
+
+
+@pytest.fixture
+def documents():
+    """Asks for invoices' pages, PDFs and workbooks, and reports' charts, to be rendered."""
+
+
+@pytest.fixture(autouse=True)
+def _render_only_what_is_tested(request, monkeypatch):
+    if "documents" not in request.fixturenames:
+        for writer in ("to_html", "to_pdf", "to_xlsx"):
+            monkeypatch.setattr(document, writer, lambda shown: repr(shown.reference).encode())
+        monkeypatch.setattr(Chart, "svg", lambda _: "<svg></svg>")
+
+
+@pytest.fixture
+def night(ledger, home, tmp_path):
+    """Runs the nightly run as a plain function, and checks that it succeeds (or fails)."""
+
+    def run(through, *, ok=True, **settings):
+        usual = {"source": str(tmp_path / "source"), "outbox": str(home / "outbox")}
+        ended = nightly_run(through, **usual | settings)
+        assert ended.ok == ok, ended.said
+        return ended
+
+    return run
 
 
 @pytest.fixture(scope="session")

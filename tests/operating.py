@@ -3,10 +3,24 @@
 import socket
 import sys
 import time
+from dataclasses import replace
+from datetime import date
 
 import httpx
+import polars as pl
 import sqlalchemy as sa
 
+from settlement.core.errors import SettlementError
+from settlement.core.periods import Period
+from settlement.ledger.postgres.database import fetch
+from settlement.nightly.run import run_night
+from settlement.nightly.runner import Runner
+from settlement.nightly.settings import NightSettings
+from settlement.pipeline.calculation import NO_SURPLUS, compute_day
+from settlement.pipeline.days import opening_surplus, record_day
+from settlement.rulebook.loader import load_rules
+from settlement.sources.reader import read_frames
+from settlement.validation.validator import validate
 from tests.support import MarketDay
 
 SETTLEMENT = (sys.executable, "-m", "flows")
@@ -28,6 +42,73 @@ def write_days(source, *days):
     for day in days:
         day.write(source)
     return source
+
+
+def result_of(market):
+    period = Period.parse(market.day)
+    rules = load_rules(period.first_day)
+    return compute_day(validate(read_frames(market.frames(), period), rules), rules, NO_SURPLUS)
+
+
+def moved(result, day):
+    """The same result on another day of 24 hours, which is far quicker than settling that day."""
+    period = Period.parse(str(day))
+    assert len(period.hours) == len(result.period.hours)
+
+    def move(frame):
+        return frame.with_columns(pl.selectors.datetime() + (period.start - result.period.start))
+
+    tables = {name: move(table) for name, table in result.inputs.tables.items()}
+    return replace(
+        result,
+        inputs=replace(result.inputs, period=period, tables=tables),
+        lines=move(result.lines),
+        prices=move(result.prices),
+        reports={name: move(report) for name, report in result.reports.items()},
+    )
+
+
+def record_moved(engine, result, day):
+    result = moved(result, day)
+    # Told of the true opening surplus, the ledger need not compute the day again.
+    opening = fetch(engine, opening_surplus, result.period.first_day)
+    record_day(engine, result, None if opening is None else NO_SURPLUS)
+
+
+def record_alike(engine, market, days):
+    """Records the market's day on each of `days`."""
+    result = result_of(market)
+    for day in days:
+        record_moved(engine, result, day)
+
+
+class Listener(Runner):
+    """Keeps what a nightly run says, and its alerts."""
+
+    def __init__(self, on_alert=None):
+        self.said, self.alerts, self.on_alert = "", [], on_alert
+
+    def say(self, message, level=0):
+        self.said += f"{message}\n"
+
+    def log_exception(self, message):
+        raise
+
+    def alert(self, message):
+        self.alerts.append(message)
+        if self.on_alert:
+            self.on_alert()
+
+
+def nightly_run(through, on_alert=None, **settings):
+    """Its `Listener`, with whether it was `ok`. By default it sends CSV, and tries only once."""
+    heard, settings = Listener(on_alert), {"forms": ["csv"], "retries": 0} | settings
+    try:
+        run_night(NightSettings(**settings), date.fromisoformat(str(through)), heard).concluded()
+        heard.ok = True
+    except SettlementError as error:
+        heard.said, heard.ok = f"{heard.said}{error}", False
+    return heard
 
 
 def rows(engine, query):

@@ -13,7 +13,7 @@ from settlement.ledger.postgres.embedded import EmbeddedPostgres
 from tests.support import ROOT
 from tests.transcripts import Step, steps_in
 
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md")), ROOT / "sql" / "README.md"]
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted(ROOT.glob("docs/**/*.md")), ROOT / "sql" / "README.md"]
 
 
 def blocks(page):
@@ -100,7 +100,6 @@ def test_every_command_and_flag_shown_exists(cli):
     assert [(words, flag) for words, flag in sorted(shown) if flag not in helps[words]] == []
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("page", [p for p in PAGES if script(p)[0]], ids=lambda page: page.name)
 def test_a_pages_commands_run_and_print_what_it_shows(page, prefect_server, tmp_path):
     commands, steps = script(page)

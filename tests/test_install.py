@@ -12,7 +12,7 @@ from tests.support import ROOT
 
 UV = shutil.which("uv", path=Path(sys.executable).parent)
 
-pytestmark = [pytest.mark.slow, pytest.mark.skipif(not UV, reason="`make install` provides uv")]
+pytestmark = [pytest.mark.install, pytest.mark.skipif(not UV, reason="`make install` provides uv")]
 
 
 def run(*command, cwd):

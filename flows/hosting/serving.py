@@ -20,12 +20,12 @@ from prefect.types.entrypoint import EntrypointType
 from flows.alerts import notify
 from flows.backfill import backfill_flow
 from flows.hosting.runtime import PrefectDownError, refusing_if_server_is_lost, server_answers
-from flows.night_settings import NightSettings
 from flows.nightly import nightly
 from settlement import __version__
 from settlement.cli.common import progress
 from settlement.core.errors import SettlementError
 from settlement.core.periods import MARKET_TIME_ZONE
+from settlement.nightly.settings import NightSettings
 
 DEPLOYMENT = "settlement"
 LOOK_SECONDS = 10

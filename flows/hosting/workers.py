@@ -3,8 +3,7 @@
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
 
@@ -15,10 +14,9 @@ MOST_THREADS_BY_DEFAULT = 4
 WORKER_WAIT_SECONDS = 60
 
 
-@dataclass(frozen=True)
-class Workers:
-    runner: TaskRunner[Any]
-    count: int
+class Workers(NamedTuple):
+    pool: TaskRunner[Any]
+    size: int
 
 
 @contextmanager

@@ -1,7 +1,6 @@
 """The input cells, rules, formulas and carried amounts in which two runs of a period differ."""
 
 import polars as pl
-import sqlalchemy as sa
 
 from schemas import prices
 from schemas.bus_prices import BUS_PRICES
@@ -11,6 +10,7 @@ from settlement.charges.corrections.catalog import corrections_since
 from settlement.core.findings import FILE, ROW
 from settlement.core.inputs import Inputs
 from settlement.core.listing import as_text
+from settlement.ledger import Connection
 from settlement.ledger.runs import Run, basis_of, frame_hashes, load_inputs, load_run_rules
 from settlement.pipeline.outdated import outdated
 
@@ -29,7 +29,7 @@ def no_causes() -> pl.DataFrame:
 
 
 def causes_between(
-    connection: sa.Connection, old: Run, new: Run, participant: str | None
+    connection: Connection, old: Run, new: Run, participant: str | None
 ) -> pl.DataFrame:
     """Rows of `CAUSES`. A participant's view has only its own rows, and no file names."""
     old_hashes, new_hashes = (frame_hashes(connection, run, "input") for run in (old, new))
@@ -49,7 +49,7 @@ def causes_between(
 
 
 def _corrected_rules(
-    connection: sa.Connection, old: Run, new: Run, participant: str | None
+    connection: Connection, old: Run, new: Run, participant: str | None
 ) -> list[dict[str, str | None]]:
     """The corrections that one run has and the other lacks, if they change the earlier's lines."""
     earlier, later = sorted((old, new), key=lambda run: run.version)
@@ -65,7 +65,7 @@ def _corrected_rules(
     ]
 
 
-def _other_causes(connection: sa.Connection, old: Run, new: Run) -> list[dict[str, str | None]]:
+def _other_causes(connection: Connection, old: Run, new: Run) -> list[dict[str, str | None]]:
     def facts(run: Run) -> dict[tuple[str, str], str]:
         rules = load_run_rules(connection, run).by_name
         return {

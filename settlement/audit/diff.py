@@ -3,12 +3,12 @@
 from dataclasses import dataclass
 
 import polars as pl
-import sqlalchemy as sa
 
 from settlement.audit.causes import causes_between, no_causes
 from settlement.core.bills import compare_bills
 from settlement.core.errors import SettlementError
 from settlement.core.periods import Period
+from settlement.ledger import Connection
 from settlement.ledger.runs import Run, get_run, load_totals, runs_covering
 
 
@@ -23,7 +23,7 @@ class Difference:
 
 
 def compare_versions(
-    connection: sa.Connection,
+    connection: Connection,
     period: Period,
     before: int | None = None,
     after: int | None = None,

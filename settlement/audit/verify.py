@@ -4,16 +4,15 @@ from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
 import polars as pl
-import sqlalchemy as sa
 
 from schemas.results import LINE_KEY
 from settlement.charges.balance import imbalances
 from settlement.charges.result import Result
 from settlement.core.errors import InputError, SettlementError
-from settlement.ledger import tables
+from settlement.ledger import Connection
 from settlement.ledger.books.periods import withdrawn_periods
 from settlement.ledger.fingerprints import Identity
-from settlement.ledger.integrity import are_its_lines, is_sound
+from settlement.ledger.integrity.runs import are_its_lines
 from settlement.ledger.recording import totals_of
 from settlement.ledger.runs import Run, list_runs, load_lines, load_prices, load_totals
 from settlement.pipeline.calculation import NO_SURPLUS
@@ -28,10 +27,10 @@ from settlement.pipeline.outdated import (
 from settlement.pipeline.runner import recompute
 from settlement.system.progress import counted
 
-_UNREADABLE = (SettlementError, pl.exceptions.PolarsError, sa.exc.NoResultFound, OSError)
+_UNREADABLE = (SettlementError, pl.exceptions.PolarsError, OSError)
 
 
-def line_faults(connection: sa.Connection, runs: Sequence[Run]) -> Iterator[str]:
+def line_faults(connection: Connection, runs: Sequence[Run]) -> Iterator[str]:
     """Each run is as it was recorded, its pools balance, and its totals are its lines' sums."""
     for run in counted("Checking the runs' lines", runs):
         lines = load_lines(connection, [run])
@@ -47,7 +46,7 @@ def line_faults(connection: sa.Connection, runs: Sequence[Run]) -> Iterator[str]
             yield f"{run}: its totals are not the sums of its lines."
 
 
-def sequence_faults(connection: sa.Connection, runs: Sequence[Run]) -> Iterator[str]:
+def sequence_faults(connection: Connection, runs: Sequence[Run]) -> Iterator[str]:
     """No version is missing, and each day opens with the surplus that the day before left."""
     for earlier, run in pairwise([None, *runs]):
         assert run is not None
@@ -62,21 +61,11 @@ def sequence_faults(connection: sa.Connection, runs: Sequence[Run]) -> Iterator[
             yield f"{run}: opens with a surplus of ${run.opening_surplus}, but ${left} was left."
 
 
-def frame_faults(connection: sa.Connection, runs: Sequence[Run]) -> Iterator[str]:
-    """Every stored input and report still has the content that its hash was taken of."""
-    links, by_id = tables.run_frames, {run.id: run for run in runs}
-    query = sa.select(links).where(links.c.run_id.in_(by_id)).order_by(links.c.run_id.desc())
-    by_hash = {link.hash: link for link in connection.execute(query)}
-    for digest, link in counted("Checking stored inputs and reports", by_hash.items()):
-        if not is_sound(connection, digest):
-            yield f"{by_id[link.run_id]}: its {link.role} {link.name} does not match its hash."
-
-
 class Recomputation:
     """Computes runs again from what they stored. Each must give the same lines and prices, but
     for what a formula corrected since has changed: that is no fault, and goes into `outdated`."""
 
-    def __init__(self, connection: sa.Connection, runs: Sequence[Run], *, every: bool) -> None:
+    def __init__(self, connection: Connection, runs: Sequence[Run], *, every: bool) -> None:
         """Unless `every` run is wanted: the newest, and those in force that may be outdated."""
         self._connection = connection
         self.outdated: list[str] = []
@@ -120,13 +109,3 @@ class Recomputation:
             return bool(corrections_in_reach(self._connection, run))
         except _UNREADABLE:
             return True
-
-
-def guard_faults(connection: sa.Connection) -> Iterator[str]:
-    """The triggers that refuse changes are all switched on."""
-    disabled = sa.text(
-        "SELECT tgname, tgrelid::regclass FROM pg_trigger"
-        " WHERE NOT tgisinternal AND tgenabled NOT IN ('O', 'A') AND pg_table_is_visible(tgrelid)"
-    )
-    for trigger, table in connection.execute(disabled):
-        yield f"The trigger {trigger} on {table} is switched off."

@@ -4,18 +4,17 @@ from datetime import date
 from typing import Any
 
 import polars as pl
-import sqlalchemy as sa
 
 from settlement.core.exact import total
 from settlement.core.listing import to_csv
 from settlement.documents import wording
 from settlement.documents.forms import WRITERS
 from settlement.documents.model import Column, Document, Listing, Party, Row, Section
+from settlement.ledger import Connection
 from settlement.ledger.books import accounts
 from settlement.ledger.books.stamps import today
+from settlement.ledger.notices import is_all_made_up
 from settlement.ledger.runs import NotFoundError
-from settlement.ledger.summaries import is_all_made_up
-from settlement.ledger.tables import known_participants
 from settlement.system.settings import Settings
 
 AGES = {
@@ -35,12 +34,11 @@ _SIGNS = (
 
 
 def render_account(
-    connection: sa.Connection, participant: str, form: str, as_of: date | None = None
+    connection: Connection, participant: str, form: str, as_of: date | None = None
 ) -> bytes:
-    """As `html`, `pdf`, `csv` or `xlsx`, at the end of a day. Call inside a transaction."""
+    """As `html`, `pdf`, `csv` or `xlsx`, at the end of a day."""
     day = as_of or today()
-    query = sa.select(known_participants).filter_by(participant=participant)
-    if (known := connection.execute(query).first()) is None:
+    if (known := accounts.contacts(connection, participant).get(participant)) is None:
         raise NotFoundError(f"There is no participant {participant!r}.")
     invoices = accounts.invoice_statuses(connection, day, participant)
     invoices = invoices.filter(pl.col("issued_on") <= day)

@@ -4,12 +4,11 @@ from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
 
-import sqlalchemy as sa
-
 from settlement.core.findings import some
 from settlement.core.periods import Period
-from settlement.ledger.books import tables
+from settlement.ledger import Connection, Writer
 from settlement.ledger.books.accounts import names_by_id, require_known
+from settlement.ledger.books.adjustments import adjustments_for, store_adjustment
 from settlement.ledger.books.periods import require_open
 from settlement.ledger.books.stamps import RecordError, stamp, today
 from settlement.ledger.disputes import Dispute, Thread, adjusted_elsewhere, load_thread
@@ -25,16 +24,16 @@ class Adjustment:
 
 
 def adjust(
-    connection: sa.Connection, adjustment: Adjustment, reason: str, dated: date | None = None
+    connection: Writer, adjustment: Adjustment, reason: str, dated: date | None = None
 ) -> None:
-    """Call inside `writing`. A wrong adjustment is put right by its opposite."""
+    """A wrong adjustment is put right by its opposite."""
     if not adjustment.amount:
         raise RecordError("An adjustment must be of more or less than nothing.")
     _insert(connection, adjustment, reason, dated)
 
 
 def adjust_for_dispute(
-    connection: sa.Connection,
+    connection: Writer,
     participant: str,
     number: int,
     reason: str,
@@ -51,9 +50,7 @@ def adjust_for_dispute(
     dispute = thread.dispute
     if dispute.status != "accepted":
         raise RecordError(f"Dispute {number} is {dispute.status}. It must be accepted first.")
-    agreed = tables.adjustments
-    query = sa.select(agreed).filter_by(participant=participant, dispute=number).order_by("id")
-    earlier = connection.execute(query).all()
+    earlier = adjustments_for(connection, participant, number)
     if earlier and earlier[-1].line_amount == dispute.latest_amount:
         raise RecordError(
             f"Dispute {number} has its adjustment already. To change that amount, record the"
@@ -68,7 +65,7 @@ def adjust_for_dispute(
     return adjustment
 
 
-def _shortfall(connection: sa.Connection, thread: Thread) -> Decimal:
+def _shortfall(connection: Connection, thread: Thread) -> Decimal:
     """What the lines lack of the amount expected. Refused where that may not be what is owed."""
     dispute, number = thread.dispute, thread.dispute.number
     if dispute.expected_amount is None:
@@ -87,7 +84,7 @@ def _shortfall(connection: sa.Connection, thread: Thread) -> Decimal:
 
 
 def _insert(
-    connection: sa.Connection,
+    connection: Writer,
     adjustment: Adjustment,
     reason: str,
     dated: date | None,
@@ -98,12 +95,12 @@ def _insert(
     if month.first_day > today():
         raise RecordError(f"{month} has not begun.")
     require_open(connection, [month.first_day], f"No adjustment can be for {month}")
-    insert = tables.adjustments.insert().values(
+    store_adjustment(
+        connection,
+        month,
         participant=adjustment.participant,
-        month=str(month),
         amount=adjustment.amount,
         dispute=dispute and dispute.number,
         line_amount=dispute and dispute.latest_amount,
         **stamp(reason, dated),
     )
-    connection.execute(insert)

@@ -1,82 +1,17 @@
-"""Audits the books. Each check yields a sentence for every fault that it finds."""
+"""Audits the books: the ledger's own checks, and the cash applied again."""
 
 from collections.abc import Iterator
 
-import sqlalchemy as sa
-
-from settlement.books.closing import journal_hash
-from settlement.core.periods import Period
 from settlement.invoicing.allocation import unrecorded_allocations
-from settlement.ledger.books import tables
+from settlement.ledger import Connection
+from settlement.ledger.books.cash import allocated_accounts
+from settlement.ledger.integrity.books import account_faults
 from settlement.system.progress import showing
 
-# What is open, by the invoices and what met them, against what it must be by the lines and cash.
-# A period that waits for an invoice counts as it stands billed.
-_ACCOUNTS = """
-WITH sides AS (
-    SELECT participant, total AS open, 0.00 AS expected FROM invoices
-    UNION ALL
-    SELECT participant, open - invoiced, 0.00 FROM report_ageing
-    UNION ALL
-    SELECT participant, 0.00, amount FROM report_totals
-    WHERE period NOT IN (SELECT period FROM unbilled_periods)
-    UNION ALL
-    SELECT participant, 0.00, amount FROM report_adjustments WHERE invoice IS NOT NULL
-    UNION ALL
-    SELECT participant, 0.00, amount FROM invoice_items JOIN standing_invoices ON number = invoice
-    WHERE kind = 'interest'
-        OR (adjustment IS NULL AND period IN (SELECT period FROM unbilled_periods))
-    UNION ALL
-    SELECT participant, 0.00, -amount FROM report_payments
-    WHERE reverses IS NULL AND reversed_by IS NULL
-)
-SELECT participant, sum(open), sum(expected) FROM sides
-GROUP BY participant HAVING sum(open) <> sum(expected) ORDER BY participant
-"""
-_TWICE = """
-SELECT min(reference) FROM report_payments WHERE reverses IS NULL AND reversed_by IS NULL
-GROUP BY upper(reference) HAVING count(*) > 1 ORDER BY 1
-"""
-_OVERPAID = """
-SELECT number, total, paid FROM report_invoice_status
-WHERE paid NOT BETWEEN least(total, 0) AND greatest(total, 0)
-    OR (paid <> 0 AND status IN ('void', 'credit_note'))
-ORDER BY number
-"""
-_UNBALANCED = """
-SELECT coalesce('invoice ' || invoice, min(kind) || ' ' || coalesce(reference, min(month))),
-    sum(debit), sum(credit)
-FROM report_journal GROUP BY invoice, reference, participant, issued_on
-HAVING sum(debit) <> sum(credit) ORDER BY 1
-"""
-# The first release allocated nothing, so an account has none until its next entry.
-_ALLOCATED = """
-SELECT participant FROM payments
-UNION SELECT participant FROM allocations JOIN invoices ON number = invoice
-"""
 
-
-def book_faults(connection: sa.Connection) -> Iterator[str]:
-    """Open = owed + adjustments + interest − cash, the journal balances, and closed is final."""
+def book_faults(connection: Connection) -> Iterator[str]:
     with showing("Checking the accounts"):
-        yield from _faults(connection)
-
-
-def _faults(connection: sa.Connection) -> Iterator[str]:
-    for participant, found, expected in connection.execute(sa.text(_ACCOUNTS)):
-        yield (
-            f"{participant} has ${found} open, but its lines, adjustments and interest less its"
-            f" cash come to ${expected}"
-        )
-    for reference in connection.scalars(sa.text(_TWICE)):
-        yield f"the payment {reference!r} counts twice"
-    for number, total, paid in connection.execute(sa.text(_OVERPAID)):
-        yield f"invoice {number}, of ${total}, is taken as met by ${paid}"
-    unrecorded = unrecorded_allocations(connection, connection.scalars(sa.text(_ALLOCATED)).all())
-    for number in sorted({allocation.invoice for allocation in unrecorded}):
-        yield f"what is taken as paid on invoice {number} does not follow from the payments"
-    for entry, debit, credit in connection.execute(sa.text(_UNBALANCED)):
-        yield f"the journal has debits of ${debit} and credits of ${credit} for {entry}"
-    for closed in connection.execute(sa.select(tables.closed_months).order_by("month")).all():
-        if journal_hash(connection, Period.parse(closed.month)) != closed.journal_hash:
-            yield f"the journal of {closed.month} has changed since it was closed"
+        yield from account_faults(connection)
+        unrecorded = unrecorded_allocations(connection, allocated_accounts(connection))
+        for number in sorted({allocation.invoice for allocation in unrecorded}):
+            yield f"what is taken as paid on invoice {number} does not follow from the payments"

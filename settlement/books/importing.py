@@ -6,14 +6,15 @@ from decimal import Decimal
 from typing import Any
 
 import polars as pl
-import sqlalchemy as sa
 
 from schemas.columns import MONEY
 from settlement.books.bank_file import SUBJECT, BankFile
 from settlement.books.payments import Cashbook, Payment
 from settlement.core.errors import InputError, Problem
 from settlement.core.findings import ROW
+from settlement.ledger import Engine
 from settlement.ledger.books.stamps import RecordError
+from settlement.ledger.postgres.database import reading, writing
 
 UNMATCHED = "unmatched"
 
@@ -30,9 +31,18 @@ _TYPES = pl.Schema(
 _INVOICE = re.compile(r"(?:inv(?:oice)?)?[\s#.-]*(\d{1,9})(?:\.0)?", re.IGNORECASE)
 
 
-def import_payments(connection: sa.Connection, file: BankFile, *, dry_run: bool) -> pl.DataFrame:
-    """What became of each row. Unless it is a dry run, call inside `writing`."""
-    cashbook = Cashbook(connection)
+def import_payments(engine: Engine, file: BankFile, *, dry_run: bool) -> pl.DataFrame:
+    """What became of each row."""
+    if dry_run:
+        with reading(engine) as snapshot:
+            return _checked(Cashbook(snapshot), file)
+    with writing(engine) as connection:
+        rows = _checked(cashbook := Cashbook(connection), file)
+        cashbook.record(connection, f"Imported from {file.name!r}")
+    return rows
+
+
+def _checked(cashbook: Cashbook, file: BankFile) -> pl.DataFrame:
     matcher = _Matcher(cashbook)
     rows: list[dict[str, Any]] = [
         row | {"matched": matcher.participant_of(row)} for row in file.rows.to_dicts()
@@ -54,8 +64,6 @@ def import_payments(connection: sa.Connection, file: BankFile, *, dry_run: bool)
         results.append(result)
     if problems:
         raise InputError(SUBJECT, problems)
-    if not dry_run:
-        cashbook.record(f"Imported from {file.name!r}")
     return pl.DataFrame([{name: result[name] for name in _TYPES} for result in results], _TYPES)
 
 

@@ -6,13 +6,12 @@ from datetime import date
 from decimal import Decimal
 from typing import Any, Literal
 
-import sqlalchemy as sa
-
 from settlement.core.periods import Period
 from settlement.documents.wording import dollars
 from settlement.invoicing.allocation import allocate
-from settlement.ledger.books import tables
+from settlement.ledger import Connection, Row, Writer
 from settlement.ledger.books.accounts import invoice_statuses, names_by_id, require_known
+from settlement.ledger.books.cash import payments_under, store_payments
 from settlement.ledger.books.periods import closed_months, require_open
 from settlement.ledger.books.stamps import RecordError, one_line, require_past, stamp, today
 
@@ -43,7 +42,7 @@ class Payment:
 class Cashbook:
     """Checks payments against the ledger and against each other, and then records the new ones."""
 
-    def __init__(self, connection: sa.Connection) -> None:
+    def __init__(self, connection: Connection) -> None:
         self._connection = connection
         self._new: dict[str, Payment] = {}
         self.names = names_by_id(connection)
@@ -52,7 +51,8 @@ class Cashbook:
     def add(self, payment: Payment, *, even_if_reversed: bool = False) -> Verdict:
         payment = replace(payment, reference=_tidy(payment.reference))
         earlier = [
-            (_payment(row), row.reversed_by) for row in _under(self._connection, payment.reference)
+            (_payment(row), row.reversed_by)
+            for row in payments_under(self._connection, payment.reference)
         ]
         if pending := self._new.get(payment.reference.upper()):
             earlier.append((pending, None))
@@ -70,9 +70,8 @@ class Cashbook:
         self._new[payment.reference.upper()] = payment
         return "new"
 
-    def record(self, reason: str) -> None:
-        """Call inside `writing`."""
-        _insert(self._connection, [_row(payment, reason) for payment in self._new.values()])
+    def record(self, connection: Writer, reason: str) -> None:
+        _insert(connection, [_row(payment, reason) for payment in self._new.values()])
         self._new = {}
 
     def _check(self, payment: Payment) -> None:
@@ -98,23 +97,23 @@ class Cashbook:
         raise RecordError(f"{fault}. Correct that, or name no invoice.")
 
 
-def record_payment(connection: sa.Connection, payment: Payment, reason: str) -> Verdict:
-    """Call inside `writing`. A reference whose payment was reversed is free again."""
+def record_payment(connection: Writer, payment: Payment, reason: str) -> Verdict:
+    """A reference whose payment was reversed is free again."""
     cashbook = Cashbook(connection)
     verdict = cashbook.add(payment, even_if_reversed=True)
-    cashbook.record(reason)
+    cashbook.record(connection, reason)
     return verdict
 
 
 def reverse_payment(
-    connection: sa.Connection, reference: str, reason: str, dated: date | None = None
+    connection: Writer, reference: str, reason: str, dated: date | None = None
 ) -> tuple[Payment, date]:
-    """Returns the payment, and the date of its reversal. Call inside `writing`.
+    """Returns the payment, and the date of its reversal.
 
     That is the payment's own, unless its month is closed: else, until today, a wrong payment would
     count beside the right one that is recorded in its place.
     """
-    if not (under := _under(connection, _tidy(reference))):
+    if not (under := payments_under(connection, _tidy(reference))):
         raise RecordError(
             f"No payment has the reference {reference!r}. `settlement books payments` lists them."
         )
@@ -135,14 +134,7 @@ def _tidy(reference: str) -> str:
     return one_line(reference, "reference", LONGEST_REFERENCE)
 
 
-def _under(connection: sa.Connection, reference: str) -> Sequence[sa.Row[*tuple[Any, ...]]]:
-    """The payments with this reference, in any case."""
-    listed = tables.listed_payments
-    same = sa.func.upper(listed.c.reference) == sa.func.upper(reference)
-    return connection.execute(sa.select(listed).where(same, listed.c.reverses.is_(None))).all()
-
-
-def _payment(row: sa.Row[*tuple[Any, ...]]) -> Payment:
+def _payment(row: Row) -> Payment:
     return Payment(row.participant, row.amount, row.paid_on, row.reference, row.invoice)
 
 
@@ -151,7 +143,7 @@ def _row(payment: Payment, reason: str) -> dict[str, Any]:
     return own | stamp(reason, payment.paid_on)
 
 
-def _insert(connection: sa.Connection, rows: Sequence[dict[str, Any]]) -> None:
+def _insert(connection: Writer, rows: Sequence[dict[str, Any]]) -> None:
     if rows:
-        connection.execute(tables.payments.insert(), rows)
+        store_payments(connection, rows)
         allocate(connection, {row["participant"] for row in rows})

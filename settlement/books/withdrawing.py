@@ -3,12 +3,15 @@
 from dataclasses import dataclass
 from datetime import date
 
-import sqlalchemy as sa
-
 from settlement.core.findings import some
 from settlement.core.periods import Period
-from settlement.ledger.books import tables
-from settlement.ledger.books.periods import require_open, unbilled_periods, withdrawn_periods
+from settlement.ledger import Connection, Writer
+from settlement.ledger.books.periods import (
+    require_open,
+    store_withdrawals,
+    unbilled_periods,
+    withdrawn_periods,
+)
 from settlement.ledger.books.stamps import RecordError, stamp
 from settlement.ledger.recording import resolve_failures
 from settlement.ledger.runs import Run, list_runs, stale_months, stale_notice
@@ -22,14 +25,14 @@ class Withdrawn:
 
 
 def withdraw(
-    connection: sa.Connection,
+    connection: Writer,
     period: Period,
     reason: str,
     dated: date | None = None,
     *,
     with_days: bool = False,
 ) -> Withdrawn:
-    """A month stands for its own charges, as in settling, unless `with_days`. Call in `writing`."""
+    """A month stands for its own charges, as in settling, unless `with_days`."""
     stamped = stamp(reason, dated)
     require_open(connection, [period.first_day], f"{period} cannot be withdrawn")
     inside = list_runs(connection, period, latest=True)
@@ -38,8 +41,7 @@ def withdraw(
         state = "withdrawn already" if period in withdrawn_periods(connection) else "not settled"
         days = " To withdraw its days, add --with-days." if inside else ""
         raise RecordError(f"{period} is {state}.{days}")
-    insert = tables.withdrawals.insert().values(stamped)
-    connection.execute(insert, [{"run_id": run.id} for run in runs])
+    store_withdrawals(connection, runs, stamped)
     for run in runs:
         resolve_failures(connection, run.period)
     carried = carry_surplus(connection, period.last_day)
@@ -55,7 +57,7 @@ def withdraw(
     return Withdrawn(runs, notices + _on_stale_months(connection, period))
 
 
-def _on_stale_months(connection: sa.Connection, period: Period) -> list[str]:
+def _on_stale_months(connection: Connection, period: Period) -> list[str]:
     own_month = Period.month_of(period.first_day)
     return [
         f"The monthly services of {month} rest on it, and stop invoices. Settle {period} and then"

@@ -13,6 +13,7 @@ from settlement.pricing.intervals import SECONDS_PER_HOUR
 MANUAL = "NYISO Ancillary Services Manual (2005)"
 
 Grain = Literal["hour", "day", "month"]
+PriceKind = Literal["single", "average"]
 Review = Callable[[Any], None]
 """Looks over a `Day` or a `Month` after its charges, and adds notices or reports but no lines."""
 
@@ -33,6 +34,8 @@ class Charge:
       divided, so that nothing is rounded before the end;
     - whatever else went into `value`, under names fit to show to an analyst.
 
+    The first of `inputs` is the table that says which resources the charge concerns.
+
     `explain` traces a column named `da_price`, `rt_price` or `rt_<product>_price` to its shadow
     prices, and lists the line's rows in the tables of `inputs`. Its tests fail for a charge
     that has no line in any scenario or sample.
@@ -49,6 +52,16 @@ class Charge:
     source: str
     inputs: tuple[str, ...]
     terms: Callable[[Any], pl.DataFrame | None]
+    per_resource: bool
+    """False if its lines are a customer's, such as a load's, and name no resource."""
+    price: PriceKind | None
+    """What a line's amount over its quantity is: the `single` price of one award, or the `average`
+    of parts that all run one way. None where that would mislead, as in balancing, which nets sales
+    against buy-backs."""
+    product: str | None
+    """The column of the schedules that it rests on. Without it, a bill's lines are not checked."""
+    missing_when: tuple[str, str] | None = None
+    """The code of a notice which says that it was not calculated, and what was then missing."""
     arithmetic: str = ""
     """One row's `value` over its `divisor`, before any `seconds`, as a Python expression of the
     terms' columns, with `+ - * / <`, `min`, `max` and `if`. `explain` writes it out with the real

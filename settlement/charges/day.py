@@ -7,7 +7,7 @@ from functools import cached_property
 
 import polars as pl
 
-from schemas.catalog import TABLES
+from schemas.catalog import SCHEDULES, TABLES
 from schemas.day import PICKUP_EVENTS
 from settlement.charges.worksheet import Worksheet
 from settlement.core.inputs import Inputs
@@ -16,8 +16,6 @@ from settlement.pricing.buses import at_bus_prices
 from settlement.pricing.cascade import PRICE_COLUMNS
 from settlement.pricing.intervals import during, intervals_of
 from settlement.rulebook.rules import CAPACITY_PRODUCTS
-
-_SCHEDULES = ("da_schedules", "rt_schedules")
 
 
 @dataclass(kw_only=True)
@@ -47,9 +45,7 @@ class Day(Worksheet):
         """Whether a table has any row, or a column of the schedules any value."""
         if need in TABLES:
             return not inputs[need].is_empty()
-        return any(
-            inputs[name][need].count() for name in _SCHEDULES if need in TABLES[name].columns
-        )
+        return any(inputs[name][need].count() for name in SCHEDULES if need in TABLES[name].columns)
 
     def across_resources(self, report: str, work: Callable[["Day"], pl.DataFrame]) -> pl.DataFrame:
         """Work by which one resource's line rests on the others' rows. It is stored as `report`,

@@ -72,6 +72,7 @@ def verify(
     from settlement.core.periods import Period
     from settlement.invoicing.faults import invoice_faults
     from settlement.invoicing.gate.causes import open_causes
+    from settlement.ledger.integrity.runs import frame_faults, guard_faults
     from settlement.ledger.postgres.database import open_ledger, reading
     from settlement.ledger.runs import NotFoundError, list_runs
     from settlement.nightly.recovery.comparison import mismatch
@@ -85,11 +86,11 @@ def verify(
         checks = {
             f"Lines and pools of {len(runs)} run(s)": audit.line_faults(connection, runs),
             "Versions and carried surplus": audit.sequence_faults(connection, runs),
-            "Stored inputs and reports": audit.frame_faults(connection, runs),
+            "Stored inputs and reports": frame_faults(connection, runs),
             f"{len(again.runs)} run(s) computed again": again.faults(),
             "Invoices and their documents": invoice_faults(connection),
             "Accounts, cash and the journal": book_faults(connection),
-            "Append-only triggers": audit.guard_faults(connection),
+            "Append-only triggers": guard_faults(connection),
         }
         for title, check in checks.items():
             faults = list(check)

@@ -2,7 +2,6 @@
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
-from urllib.parse import quote, urlencode
 
 import typer
 
@@ -91,16 +90,11 @@ def url() -> None:
 
     It is for psql and reporting tools.
     """
-    from sqlalchemy import URL
-
     from settlement.ledger.postgres.database import open_ledger
+    from settlement.system.database_urls import for_psql
 
     with open_ledger() as engine:
-        full = engine.url
-    plain = URL.create("postgresql", full.username, None, full.host, full.port, full.database)
-    options = {name: value for name, value in full.query.items() if "password" not in name}
-    # SQLAlchemy would write a space as +, which libpq reads as itself.
-    print(f"{plain}?{urlencode(options, doseq=True, quote_via=quote)}")
+        print(for_psql(engine.url))
 
 
 @db.command()

@@ -56,7 +56,7 @@ def create(
     label: Annotated[str, typer.Option(metavar="TEXT", help="Who or what it is for.")] = "",
 ) -> None:
     """Print a new token. Only its hash is stored, so it cannot be shown again."""
-    from settlement.ledger.postgres.database import open_ledger
+    from settlement.ledger.postgres.database import open_ledger, writing_unlocked
     from settlement.ledger.tokens import create_token
 
     if operator == (participant is not None):
@@ -64,7 +64,7 @@ def create(
     if not label.isprintable():
         raise SettlementError("--label must be one line of printable text.")
     expires_at = None if expires is None else _expiry(expires)
-    with open_ledger() as engine, engine.begin() as connection:
+    with open_ledger() as engine, writing_unlocked(engine) as connection:
         created = create_token(connection, participant, label=label, expires_at=expires_at)
     print(created)
 
@@ -84,10 +84,10 @@ def revoke(
     token_id: Annotated[int, typer.Argument(metavar="ID", help="As `token list` shows it.")],
 ) -> None:
     """End a token at once, and sign out its browsers."""
-    from settlement.ledger.postgres.database import open_ledger
+    from settlement.ledger.postgres.database import open_ledger, writing_unlocked
     from settlement.ledger.tokens import revoke_token
 
-    with open_ledger() as engine, engine.begin() as connection:
+    with open_ledger() as engine, writing_unlocked(engine) as connection:
         revoke_token(connection, token_id)
     progress(f"Token {token_id} is revoked.")
 

@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 
 import polars as pl
-import sqlalchemy as sa
 
 from settlement.charges.operating_reserves.buses import REPORT
 from settlement.documents.model import Column, Row, Section
 from settlement.documents.sections import Entry, grouped, label
+from settlement.ledger import Connection
 from settlement.ledger.runs import Run, load_report
 from settlement.rulebook.rules import RESERVE_PRODUCTS
 
@@ -19,7 +19,7 @@ _NOTE = (
 )
 
 
-def price_ranges(connection: sa.Connection, runs: Sequence[Run]) -> pl.DataFrame | None:
+def price_ranges(connection: Connection, runs: Sequence[Run]) -> pl.DataFrame | None:
     """`participant, resource, ptid, charge, lowest, highest`. None if no bus was priced."""
     paid = [rows for run in runs if (rows := load_report(connection, run, REPORT)) is not None]
     if not paid:

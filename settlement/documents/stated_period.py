@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import polars as pl
-import sqlalchemy as sa
 
 from settlement.charges.result import INFORMATIONAL
 from settlement.core.exact import whole_sum
@@ -15,9 +14,10 @@ from settlement.documents import wording
 from settlement.documents.bus_prices import price_ranges
 from settlement.documents.model import Party
 from settlement.documents.sections import Entry
+from settlement.ledger import Connection
 from settlement.ledger.books.periods import closed_months, unbilled_periods
+from settlement.ledger.notices import addressed_notices, is_made_up
 from settlement.ledger.runs import Run, find_run, load_report, runs_covering, stale_months
-from settlement.ledger.summaries import addressed_notices, is_made_up
 from settlement.system.settings import Settings
 
 
@@ -33,7 +33,7 @@ class StatedPeriod:
 
     def __init__(
         self,
-        connection: sa.Connection,
+        connection: Connection,
         period: Period,
         version: int | None = None,
         runs: Sequence[Run] = (),
@@ -50,7 +50,7 @@ class StatedPeriod:
         self.bus_prices = price_ranges(connection, self.runs)
         self._informational: dict[str, list[Entry]] | None = None
 
-    def informational(self, connection: sa.Connection, participant: str) -> list[Entry]:
+    def informational(self, connection: Connection, participant: str) -> list[Entry]:
         """Everyone's are stored together, so they are read when the first statement needs them."""
         if self._informational is None:
             self._informational = _informational(connection, self.runs)
@@ -58,7 +58,7 @@ class StatedPeriod:
 
 
 def _caveats(
-    connection: sa.Connection, period: Period, version: int | None, runs: Sequence[Run]
+    connection: Connection, period: Period, version: int | None, runs: Sequence[Run]
 ) -> list[str]:
     """Why the statement made of `runs` is not the last word on its period."""
     if version is not None:
@@ -90,7 +90,7 @@ def _caveats(
     return warnings
 
 
-def _informational(connection: sa.Connection, runs: Sequence[Run]) -> dict[str, list[Entry]]:
+def _informational(connection: Connection, runs: Sequence[Run]) -> dict[str, list[Entry]]:
     entries = defaultdict(list)
     for run in runs:
         if (lines := load_report(connection, run, INFORMATIONAL)) is not None:

@@ -3,8 +3,6 @@
 from collections.abc import Sequence
 from decimal import Decimal
 
-import sqlalchemy as sa
-
 from settlement.core.errors import SettlementError
 from settlement.core.findings import some
 from settlement.core.listing import to_csv
@@ -16,12 +14,13 @@ from settlement.documents.forms import WRITERS
 from settlement.documents.listings import entry_listing, line_listing
 from settlement.documents.model import Document, Party, Section
 from settlement.documents.stated_period import OwnNotice, StatedPeriod
+from settlement.ledger import Connection
 from settlement.ledger.runs import Run, load_lines, require_participant
-from settlement.ledger.summaries import own_resource_totals
+from settlement.ledger.totals import own_resource_totals
 
 
 def render_statement(
-    connection: sa.Connection, stated: StatedPeriod, participant: str, form: str
+    connection: Connection, stated: StatedPeriod, participant: str, form: str
 ) -> bytes:
     """The statement as `html`, `pdf`, `csv` or `xlsx`. It holds no other participant's data."""
     if form not in FORMS:

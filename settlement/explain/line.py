@@ -5,8 +5,6 @@ from dataclasses import replace
 from datetime import UTC
 from decimal import Decimal
 
-import sqlalchemy as sa
-
 from schemas.catalog import TABLES
 from settlement.charges.charge import Charge
 from settlement.charges.registry import CHARGES
@@ -22,6 +20,7 @@ from settlement.explain.model import Explanation, Part
 from settlement.explain.section import Section
 from settlement.explain.settled import Settled, Stored
 from settlement.explain.subject import Evidence, Subject
+from settlement.ledger import Connection
 from settlement.ledger.excerpts import Kept
 from settlement.ledger.runs import NotFoundError, Run
 
@@ -29,7 +28,7 @@ NO_LINE = Decimal("0.00")
 
 
 def explain_line(
-    connection: sa.Connection,
+    connection: Connection,
     run: Run,
     key: LineKey,
     *,

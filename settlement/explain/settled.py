@@ -6,7 +6,6 @@ from decimal import Decimal
 from typing import Any, Protocol, Self
 
 import polars as pl
-import sqlalchemy as sa
 
 from settlement.charges.registry import CHARGES
 from settlement.charges.result import INFORMATIONAL, OMISSIONS, Result
@@ -18,7 +17,7 @@ from settlement.core.periods import Period
 from settlement.core.version import __version__
 from settlement.explain.excerpt import excerpt
 from settlement.explain.subject import Evidence
-from settlement.ledger import runs, tables
+from settlement.ledger import Connection, runs
 from settlement.ledger.excerpts import Kept, RunFrames
 from settlement.pipeline import runner
 from settlement.pipeline.in_memory import InMemory
@@ -70,7 +69,7 @@ class Stored:
 
     def __init__(
         self,
-        connection: sa.Connection,
+        connection: Connection,
         run: runs.Run,
         kept: Kept | None = None,
         *,
@@ -93,9 +92,7 @@ class Stored:
     def amount(self, key: LineKey) -> Decimal | None:
         if _is_informational(key):
             return _amount_in(self.report(INFORMATIONAL), key)
-        query = sa.select(tables.lines.c.amount).filter_by(run_id=self._run.id, **vars(key))
-        amount: Decimal | None = self._connection.scalar(query)
-        return amount
+        return runs.line_amount(self._connection, self._run, key)
 
     def inputs(self, names: Collection[str]) -> Inputs:
         return runs.load_inputs(self._connection, self._run, names)
@@ -190,7 +187,7 @@ class Covering:
     """Whether a month in the ledger rests on days that have since been corrected."""
 
     @classmethod
-    def stored(cls, connection: sa.Connection, period: Period, version: int | None) -> Self:
+    def stored(cls, connection: Connection, period: Period, version: int | None) -> Self:
         covering = runs.runs_covering(connection, period, version)
         is_stale = version is None and period in runs.stale_months(connection)
         return cls(period, [Stored(connection, run) for run in covering], is_stale=is_stale)

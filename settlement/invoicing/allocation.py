@@ -12,34 +12,10 @@ from decimal import Decimal
 from itertools import accumulate, pairwise
 from typing import NamedTuple
 
-import sqlalchemy as sa
-
-from settlement.ledger.books import tables
+from settlement.ledger import Connection, Writer
+from settlement.ledger.books import cash as stored
 
 ZERO = Decimal("0.00")
-
-_OF_THOSE = "(CAST(:participants AS text[]) IS NULL OR {}.participant = ANY(:participants))"
-_BILLS = sa.text(f"""
-SELECT participant, number, issued_on, total, coalesce(agreed, 0.00), void.dated
-FROM report_invoices listed
-LEFT JOIN voids void ON void.invoice = number
-LEFT JOIN (
-    SELECT invoice AS number, sum(amount) AS agreed FROM invoice_items
-    WHERE adjustment IS NOT NULL GROUP BY 1
-) AS items USING (number)
-WHERE number NOT IN (SELECT credit_note FROM voids) AND {_OF_THOSE.format("listed")}
-ORDER BY number
-""")
-_CASH = sa.text(f"""
-SELECT payment.participant, payment.dated, payment.amount, payment.invoice, reversal.dated
-FROM payments payment LEFT JOIN payments reversal ON reversal.reverses = payment.id
-WHERE payment.reverses IS NULL AND {_OF_THOSE.format("payment")}
-ORDER BY payment.id
-""")
-_STORED = sa.text(f"""
-SELECT invoice, applied_on, sum(amount) FROM allocations JOIN invoices ON number = invoice
-WHERE {_OF_THOSE.format("invoices")} GROUP BY 1, 2
-""")
 
 
 class Bill(NamedTuple):
@@ -163,34 +139,30 @@ def _overlap(first: Decimal, second: Decimal) -> Decimal:
 
 
 def load_accounts(
-    connection: sa.Connection, participants: Collection[str] | None = None
+    connection: Connection, participants: Collection[str] | None = None
 ) -> defaultdict[str, Account]:
     accounts: defaultdict[str, Account] = defaultdict(Account)
-    for participant, *bill in connection.execute(_BILLS, _those(participants)):
+    for participant, *bill in stored.bills_of(connection, participants):
         accounts[participant].bills.append(Bill(*bill))
-    for participant, *cash in connection.execute(_CASH, _those(participants)):
+    for participant, *cash in stored.cash_of(connection, participants):
         accounts[participant].cash.append(Cash(*cash))
     return accounts
 
 
 def unrecorded_allocations(
-    connection: sa.Connection, participants: Collection[str] | None = None
+    connection: Connection, participants: Collection[str] | None = None
 ) -> list[Allocation]:
     """What these accounts' invoices and payments come to, less what the ledger has."""
     changes: dict[tuple[int, date], Decimal] = defaultdict(Decimal)
     for account in load_accounts(connection, participants).values():
         for invoice, day, amount in account.history():
             changes[invoice, day] += amount
-    for invoice, day, amount in connection.execute(_STORED, _those(participants)):
+    for invoice, day, amount in stored.allocations_of(connection, participants):
         changes[invoice, day] -= amount
     return [Allocation(*key, amount) for key, amount in sorted(changes.items()) if amount]
 
 
-def allocate(connection: sa.Connection, participants: Collection[str]) -> None:
-    """Call inside `writing`, after any new invoice or payment of these participants."""
+def allocate(connection: Writer, participants: Collection[str]) -> None:
+    """Call after any new invoice or payment of these participants."""
     if changes := unrecorded_allocations(connection, participants):
-        connection.execute(tables.allocations.insert(), [change._asdict() for change in changes])
-
-
-def _those(participants: Collection[str] | None) -> dict[str, list[str] | None]:
-    return {"participants": None if participants is None else list(participants)}
+        stored.store_allocations(connection, [change._asdict() for change in changes])

@@ -2,28 +2,25 @@
 
 from datetime import date
 
-import sqlalchemy as sa
-
 from settlement.core.errors import SettlementError
 from settlement.core.findings import some
 from settlement.core.periods import Period
+from settlement.ledger import Connection
+from settlement.ledger.billings import issued_after
 from settlement.ledger.books.periods import closed_months
 from settlement.ledger.books.stamps import today
-from settlement.ledger.invoices import standing_invoices
 
 _REFUSED = "Nothing was invoiced"
 
 
-def issue_date(connection: sa.Connection, closing: Period, asked: date | None) -> date:
+def issue_date(connection: Connection, closing: Period, asked: date | None) -> date:
     """Today in New York, or the date asked for. Among invoices that stand, dates never go back."""
     day = asked or today()
     if asked and not closing.last_day <= asked <= today():
         raise SettlementError(
             f"{_REFUSED}: the date must be from the closing day, {closing.last_day}, to today."
         )
-    dated = standing_invoices.c
-    query = sa.select(dated.number, dated.issued_on).where(dated.issued_on > day)
-    if later := connection.execute(query.order_by(dated.number)).all():
+    if later := issued_after(connection, day):
         raise SettlementError(
             f"{_REFUSED}: {day} is before the last invoices' date, {later[-1].issued_on}. Dated"
             f" later are: {some([str(invoice.number) for invoice in later], 10)}. If that is a"
@@ -32,7 +29,7 @@ def issue_date(connection: sa.Connection, closing: Period, asked: date | None) -
     return day
 
 
-def refuse_closed_dates(connection: sa.Connection, closing_day: date, issued_on: date) -> None:
+def refuse_closed_dates(connection: Connection, closing_day: date, issued_on: date) -> None:
     """Either date would add to the journal of a closed month."""
     closed = closed_months(connection)
     for what, day in (("close on", closing_day), ("be dated", issued_on)):

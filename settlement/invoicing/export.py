@@ -4,17 +4,16 @@ from collections.abc import Collection, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-import sqlalchemy as sa
-
 from settlement.documents.files import invoice_file_name, write_file
 from settlement.invoicing.billing import Invoice
 from settlement.invoicing.rendering import rendered
+from settlement.ledger import Connection
 from settlement.ledger.invoices import document_batches
 
 _WRITERS = 8
 
 
-def write_documents(connection: sa.Connection, numbers: Collection[int], folder: Path) -> None:
+def write_documents(connection: Connection, numbers: Collection[int], folder: Path) -> None:
     """The stored documents, byte for byte as they were issued."""
     # Each file waits for the disk, and those waits can overlap.
     with ThreadPoolExecutor(_WRITERS) as writers:

@@ -1,137 +1,69 @@
-"""Audits the invoices against the lines that they billed, by another route than issued them."""
+"""Audits the invoices: the ledger's own checks, and their interest calculated again."""
 
 from collections.abc import Iterator
-
-import sqlalchemy as sa
+from datetime import datetime, timedelta
+from itertools import groupby
 
 from settlement.documents.files import FORMS
-from settlement.invoicing.interest.overdue_faults import overdue_interest_faults
+from settlement.invoicing.allocation import Account, Cash, load_accounts
+from settlement.invoicing.interest.overdue import accrued, parts_met
 from settlement.invoicing.interest.terms import InterestTerms
+from settlement.ledger import Connection, interest
+from settlement.ledger.billings import voided_before
+from settlement.ledger.books.accounts import list_payments
+from settlement.ledger.integrity.invoices import billing_faults
 from settlement.system.progress import showing
 
-_GAPS = """
-SELECT before + 1 AS first, number - 1 AS last
-FROM (
-    SELECT number, lag(number, 1, 0) OVER (ORDER BY number) AS before
-    FROM (SELECT number FROM invoices UNION SELECT number FROM lost_invoices) AS used
-) AS numbered
-WHERE number <> before + 1
-"""
-
-_SUMS = """
-SELECT number, part.name AS part, part.stated, part.summed
-FROM invoices, LATERAL (
-    SELECT coalesce(sum(amount) FILTER (WHERE kind = 'charge'), 0.00) AS charges,
-        coalesce(sum(amount) FILTER (WHERE kind = 'adjustment'), 0.00) AS adjustments,
-        coalesce(sum(amount) FILTER (WHERE kind = 'interest'), 0.00) AS interest,
-        coalesce(sum(amount), 0.00) AS total
-    FROM invoice_items WHERE invoice = number
-) AS items, LATERAL (VALUES
-    ('charges', invoices.charges, items.charges),
-    ('adjustments', invoices.adjustments, items.adjustments),
-    ('interest', invoices.interest, items.interest),
-    ('total', invoices.total, items.total)
-) AS part (name, stated, summed)
-WHERE part.stated <> part.summed
-ORDER BY number
-"""
-
-# Over all its invoices, each period must have been billed just its last billed version's lines,
-# or nothing if that billing reversed it. A credit note since then is made good by the next one.
-_LINES = """
-SELECT period, participant, charge, sum(billed) AS billed, sum(owed) AS owed
-FROM (
-    SELECT period, participant, resource, charge, amount AS billed, 0.00 AS owed
-    FROM invoice_items LEFT JOIN invoices ON number = invoice
-    LEFT JOIN last_billed last USING (period)
-    WHERE kind <> 'interest' AND adjustment IS NULL AND NOT (
-        invoice IN (SELECT credit_note FROM voids) AND invoices.billing_id > last.billing_id
-    )
-    UNION ALL
-    SELECT period, own.participant, own.resource, own.charge, 0.00, own.amount
-    FROM last_billed run, LATERAL (
-        SELECT participant, resource, charge, sum(amount) AS amount
-        FROM lines WHERE lines.run_id = run.run_id GROUP BY 1, 2, 3
-    ) AS own
-    WHERE NOT is_reversal
-) AS sides
-GROUP BY period, participant, resource, charge
-HAVING sum(billed) <> sum(owed)
-ORDER BY period, participant, resource, charge
-"""
-
-_CREDIT_NOTES = """
-SELECT DISTINCT credit_note, voids.invoice
-FROM voids
-JOIN invoice_items item ON item.invoice IN (voids.invoice, credit_note)
-JOIN invoices ON number = item.invoice
-GROUP BY credit_note, voids.invoice, participant, kind, period, resource, charge
-HAVING sum(amount) <> 0
-ORDER BY credit_note
-"""
-
-_AGREED = """
-SELECT id, agreed.participant, agreed.amount, sum(item.amount)
-FROM adjustments agreed
-JOIN invoice_items item ON adjustment = id
-JOIN standing_invoices billed ON number = invoice
-GROUP BY id
-HAVING sum(item.amount) <> agreed.amount OR bool_or(billed.participant <> agreed.participant)
-ORDER BY id
-"""
-
-_INTEREST = """
-SELECT invoice, principal, accrued_from, coalesce(accrued_to, billing.due_on) AS accrued_to,
-    amount + coalesce(billed_before, 0.00) AS billed,
-    billing.interest_terms || jsonb_build_object('days_per_year', year) AS terms
-FROM invoice_items JOIN invoices ON number = invoice JOIN billings billing ON id = billing_id,
-LATERAL (
-    SELECT interest_terms -> 'days_per_year' AS year FROM invoices JOIN billings ON id = billing_id
-    WHERE number = coalesce(interest_on, invoice)
-) AS of_the_correction
-WHERE kind = 'interest' AND charge = 'interest'
-ORDER BY invoice
-"""
-
-_DOCUMENTS = """
-SELECT number, expected.form, hash IS NULL AS is_missing
-FROM invoices
-CROSS JOIN unnest(CAST(:forms AS text[])) AS expected (form)
-LEFT JOIN invoice_documents stored ON invoice = number AND stored.form = expected.form
-WHERE hash IS NULL OR hash <> encode(sha256(content), 'hex')
-ORDER BY number, expected.form
-"""
+# A record has the time at which its writer began, and writers that begin together may take their
+# turns in either order.
+_TOGETHER = timedelta(minutes=1)
 
 
-def invoice_faults(connection: sa.Connection) -> Iterator[str]:
-    """What is wrong with the invoices. Unbilled lines are no fault."""
+def invoice_faults(connection: Connection) -> Iterator[str]:
     with showing("Checking the invoices"):
-        yield from _faults(connection)
+        yield from billing_faults(connection, FORMS)
+        for item in interest.billed_on_corrections(connection):
+            terms = InterestTerms.from_json(item.terms)
+            if (due := terms.on(item.principal, item.accrued_from, item.accrued_to)) != item.billed:
+                yield f"invoice {item.invoice} has interest of ${item.billed} where ${due} accrued"
+        yield from _overdue_interest_faults(connection)
 
 
-def _faults(connection: sa.Connection) -> Iterator[str]:
-    for first, last in connection.execute(sa.text(_GAPS)):
-        yield (
-            f"invoice {first} is missing"
-            if first == last
-            else (f"invoices {first} to {last} are missing")
-        )
-    for number, part, stated, summed in connection.execute(sa.text(_SUMS)):
-        yield f"invoice {number} states {part} of ${stated}, but its items add up to ${summed}"
-    for period, participant, charge, billed, owed in connection.execute(sa.text(_LINES)):
-        yield (
-            f"{participant} was invoiced ${billed} for {charge} in {period}, but the lines billed"
-            f" add up to ${owed}"
-        )
-    for credit_note, number in connection.execute(sa.text(_CREDIT_NOTES)):
-        yield f"credit note {credit_note} does not reverse invoice {number}"
-    for number, participant, agreed, billed in connection.execute(sa.text(_AGREED)):
-        yield f"adjustment {number} is ${agreed} for {participant}, but was invoiced as ${billed}"
-    for item in connection.execute(sa.text(_INTEREST)):
-        terms = InterestTerms.from_json(item.terms)
-        if (due := terms.on(item.principal, item.accrued_from, item.accrued_to)) != item.billed:
-            yield f"invoice {item.invoice} has interest of ${item.billed} where ${due} accrued"
-    yield from overdue_interest_faults(connection)
-    for number, form, is_missing in connection.execute(sa.text(_DOCUMENTS), {"forms": list(FORMS)}):
-        fault = "is missing" if is_missing else "does not match its hash"
-        yield f"the {form.upper()} of invoice {number} {fault}"
+def _overdue_interest_faults(connection: Connection) -> Iterator[str]:
+    """Against each account as it was known at the time."""
+    items = interest.billed_on_overdue_invoices(connection)
+    accounts = load_accounts(connection, {item.participant for item in items})
+    for number, group in groupby(items, lambda item: item.invoice):
+        own = list(group)
+        first = own[0]
+        void = voided_before(connection, number)
+        bills = [
+            bill._replace(undone_on=None)
+            for bill in accounts[first.participant].bills
+            if bill.number < number and bill.number not in void
+        ]
+        terms, billed = InterestTerms.from_json(first.overdue_terms), [item.billed for item in own]
+        for cash in _cash_known(connection, first.participant, first.recorded_at):
+            met = parts_met([Account(bills, cash)])
+            if billed == [
+                accrued(terms, i.principal, i.accrued_from, met[i.interest_on], i.accrued_to)
+                for i in own
+            ]:
+                break
+        else:
+            yield f"the overdue interest on invoice {number} does not follow from the payments"
+
+
+def _cash_known(connection: Connection, participant: str, moment: datetime) -> Iterator[list[Cash]]:
+    """Each list of unreversed payments that a writer which began at that moment may have seen."""
+    standing: dict[int, Cash] = {}
+    for row in list_payments(connection, participant).iter_rows(named=True):
+        if row["recorded_at"] > moment + _TOGETHER:
+            break
+        if row["recorded_at"] > moment - _TOGETHER:
+            yield list(standing.values())
+        if row["reverses"] is None:
+            standing[row["id"]] = Cash(row["paid_on"], row["amount"], row["invoice"])
+        else:
+            standing.pop(row["reverses"], None)
+    yield list(standing.values())

@@ -1,11 +1,10 @@
 """Issues a round of invoices, with their documents, in one transaction."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 
 import polars as pl
-import sqlalchemy as sa
 
 from schemas.month import INTEREST_RATE, OVERDUE_RATE
 from settlement.core.exact import total
@@ -24,13 +23,16 @@ from settlement.invoicing.interest.rates import Posted, known_terms, posted_rate
 from settlement.invoicing.interest.terms import InterestTerms
 from settlement.invoicing.recording import record_billing
 from settlement.invoicing.unbilled import Unbilled, unbilled_through
+from settlement.ledger import Connection, Engine
 from settlement.ledger import invoices as stored
+from settlement.ledger.books.accounts import contacts
 from settlement.ledger.books.lost import not_replaced
 from settlement.ledger.books.periods import closed_months
+from settlement.ledger.interest import has_corrections
+from settlement.ledger.notices import is_made_up
+from settlement.ledger.oversight import record_passed
 from settlement.ledger.postgres.database import reading, writing
 from settlement.ledger.runs import find_run, load_run_rules
-from settlement.ledger.summaries import is_made_up
-from settlement.ledger.tables import known_participants
 from settlement.rulebook.loader import load_rules
 from settlement.sources.files import Source
 from settlement.system.settings import Settings
@@ -52,7 +54,7 @@ class Issued:
 
 
 def issue_invoices(
-    engine: sa.Engine,
+    engine: Engine,
     closing: Period,
     *,
     issued_on: date | None = None,
@@ -65,30 +67,55 @@ def issue_invoices(
     `source` is read for interest rates alone, on top of those stored with settled months.
     `waiver` is a person's leave to go on despite some of what would stop the invoices.
     """
-    closing_day = closing.last_day
-    posted = posted_rates(source, closing_day) if source else {}
-    with (reading if dry_run else writing)(engine) as connection:
-        notices = pass_gate(connection, closing, waiver, dry_run=dry_run)
-        issued_on = issue_date(connection, closing, issued_on)
-        unbilled, accounts = unbilled_through(connection, closing_day), load_accounts(connection)
-        billing = _billing(connection, closing_day, issued_on, unbilled, posted)
-        items, held = _items(connection, billing, unbilled, accounts)
-        notices += remarks.on_closed_months(connection, closing_day, held)
-        if items.is_empty() and not unbilled.runs and not unbilled.withdrawn:
-            return Issued([], notices)
-        refuse_closed_dates(connection, closing_day, issued_on)
-        late = remarks.late_corrections(unbilled, billing)
-        invoices = _invoices(connection, billing, items, accounts, late, numbered=not dry_run)
-        notices += remarks.on_later_credit_notes(connection, issued_on, invoices)
-        if not dry_run:
-            record_billing(connection, billing, invoices, unbilled.runs, unbilled.withdrawn)
-            allocate(connection, [invoice.participant for invoice in invoices])
+    posted = posted_rates(source, closing.last_day) if source else {}
+    if dry_run:
+        with reading(engine) as snapshot:
+            _, notices = pass_gate(snapshot, closing, waiver)
+            draft = _draft(snapshot, closing, issued_on, posted)
+        unnumbered = [replace(invoice, number=None) for invoice in draft.invoices]
+        return Issued(unnumbered, [*notices, *draft.notices])
+    with writing(engine) as connection:
+        waived, notices = pass_gate(connection, closing, waiver)
+        for passed in waived:
+            record_passed(connection, passed)
+        draft = _draft(connection, closing, issued_on, posted)
+        if draft.invoices or draft.unbilled.runs or draft.unbilled.withdrawn:
+            billed = draft.unbilled.runs, draft.unbilled.withdrawn
+            record_billing(connection, draft.billing, draft.invoices, *billed)
+            allocate(connection, [invoice.participant for invoice in draft.invoices])
+    return Issued(draft.invoices, [*notices, *draft.notices])
+
+
+@dataclass(frozen=True)
+class _Draft:
+    billing: Billing
+    unbilled: Unbilled
+    invoices: list[Invoice]
+    notices: list[str]
+
+
+def _draft(
+    connection: Connection, closing: Period, asked_date: date | None, posted: Posted
+) -> _Draft:
+    closing_day, issued_on = closing.last_day, issue_date(connection, closing, asked_date)
+    unbilled, accounts = unbilled_through(connection, closing_day), load_accounts(connection)
+    billing = _billing(connection, closing_day, issued_on, unbilled, posted)
+    items, held = _items(connection, billing, unbilled, accounts)
+    notices = remarks.on_closed_months(connection, closing_day, held)
+    if items.is_empty() and not unbilled.runs and not unbilled.withdrawn:
+        return _Draft(billing, unbilled, [], notices)
+    refuse_closed_dates(connection, closing_day, issued_on)
+    late = remarks.late_corrections(unbilled, billing)
+    invoices = _invoices(connection, billing, items, accounts, late)
+    notices += remarks.on_later_credit_notes(connection, issued_on, invoices)
     notices += remarks.on_late_corrections(late, billing)
-    return Issued(invoices, [*notices, *remarks.before_issuing(billing, invoices)])
+    return _Draft(
+        billing, unbilled, invoices, [*notices, *remarks.before_issuing(billing, invoices)]
+    )
 
 
 def _billing(
-    connection: sa.Connection,
+    connection: Connection,
     closing_day: date,
     issued_on: date,
     unbilled: Unbilled,
@@ -98,7 +125,7 @@ def _billing(
     last = find_run(connection, Period.day(closing_day))
     rules = load_run_rules(connection, last) if last else load_rules(closing_day)
     year = int(rules.number("invoices.interest_days_per_year"))
-    is_corrected = unbilled.first_bills.height or corrections.has_corrections(connection)
+    is_corrected = unbilled.first_bills.height or has_corrections(connection)
     return Billing(
         first_day=unbilled.first_day,
         closing_day=closing_day,
@@ -117,7 +144,7 @@ def _billing(
 
 
 def _items(
-    connection: sa.Connection, billing: Billing, unbilled: Unbilled, accounts: Mapping[str, Account]
+    connection: Connection, billing: Billing, unbilled: Unbilled, accounts: Mapping[str, Account]
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
     """Everyone's items; and the corrections of interest that closed months hold back."""
     closing_day, terms = billing.closing_day, billing.interest_terms
@@ -136,16 +163,14 @@ def _items(
 
 
 def _invoices(
-    connection: sa.Connection,
+    connection: Connection,
     billing: Billing,
     items: pl.DataFrame,
     accounts: Mapping[str, Account],
     late: pl.DataFrame,
-    *,
-    numbered: bool,
 ) -> list[Invoice]:
     """One for each participant with an item, numbered in the order of their ids."""
-    known = {row.participant: row for row in connection.execute(sa.select(known_participants))}
+    known = contacts(connection)
     lost, late_for = not_replaced(connection), late.partition_by("participant", as_dict=True)
     invoices = []
     first_number = stored.last_number(connection) + 1
@@ -158,7 +183,7 @@ def _invoices(
             said += remarks.on_late_corrections(late_for[participant,], billing)
         invoices.append(
             Invoice(
-                number=number if numbered else None,
+                number=number,
                 billing=billing,
                 participant=participant,
                 recipient=Party.of(who.name, who.address, who.email),

@@ -4,7 +4,6 @@ from collections.abc import Iterator, Sequence
 from datetime import date
 
 import polars as pl
-import sqlalchemy as sa
 
 from schemas.month import INTEREST_RATE
 from settlement.core.findings import some
@@ -14,13 +13,10 @@ from settlement.documents.pdf import unprintable
 from settlement.invoicing.billing import Billing, Invoice
 from settlement.invoicing.dates import is_later_than
 from settlement.invoicing.unbilled import Unbilled
+from settlement.ledger import Connection
+from settlement.ledger.billings import voided_after
 from settlement.ledger.books.lost import LostInvoice
 from settlement.ledger.books.periods import closed_notice, unbilled_periods
-
-_VOIDED_LATER = sa.text("""
-SELECT number, void.dated FROM report_invoices JOIN voids void ON invoice = number
-WHERE issued_on <= :day AND :day < void.dated AND participant = ANY(:participants) ORDER BY number
-""")
 
 
 def late_corrections(unbilled: Unbilled, billing: Billing) -> pl.DataFrame:
@@ -73,7 +69,7 @@ def _described(lost: LostInvoice) -> str:
 
 
 def on_closed_months(
-    connection: sa.Connection, closing_day: date, interest: pl.DataFrame
+    connection: Connection, closing_day: date, interest: pl.DataFrame
 ) -> list[str]:
     held = unbilled_periods(connection, closed=True)
     months = {Period.month_of(each.first_day) for each in held if each.last_day <= closing_day}
@@ -84,11 +80,11 @@ def on_closed_months(
 
 
 def on_later_credit_notes(
-    connection: sa.Connection, issued_on: date, invoices: Sequence[Invoice]
+    connection: Connection, issued_on: date, invoices: Sequence[Invoice]
 ) -> list[str]:
     """Until its credit note's date, a void invoice counts beside the one that replaces it."""
-    whose = {"day": issued_on, "participants": [invoice.participant for invoice in invoices]}
-    if not (voided := connection.execute(_VOIDED_LATER, whose).all()):
+    whose = [invoice.participant for invoice in invoices]
+    if not (voided := voided_after(connection, issued_on, whose)):
         return []
     numbers, last = wording.numbers([row.number for row in voided]), max(r.dated for r in voided)
     return [

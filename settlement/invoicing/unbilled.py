@@ -4,15 +4,14 @@ from dataclasses import dataclass
 from datetime import date
 
 import polars as pl
-import sqlalchemy as sa
 
 from settlement.core.exact import whole_sum
 from settlement.documents.sections import label
-from settlement.invoicing.first_bills import first_bills
-from settlement.ledger.books.tables import unbilled_periods
+from settlement.ledger import Connection
+from settlement.ledger.billings import first_bills, unbilled_runs
 from settlement.ledger.invoices import billed_totals, item_frame
 from settlement.ledger.runs import Run, list_runs
-from settlement.ledger.summaries import resource_totals
+from settlement.ledger.totals import resource_totals
 
 _ITEM_KEY = ("participant", "period", "resource", "charge")
 
@@ -34,11 +33,9 @@ class Unbilled:
         return min(new, default=None)
 
 
-def unbilled_through(connection: sa.Connection, closing_day: date) -> Unbilled:
+def unbilled_through(connection: Connection, closing_day: date) -> Unbilled:
     """A period that stands billed to a participant gives adjustments, and any other charges."""
-    view = unbilled_periods
-    query = sa.select(view).where(view.c.last_day <= closing_day, ~view.c.is_closed)
-    periods = {row.run_id: row for row in connection.execute(query)}
+    periods = unbilled_runs(connection, closing_day)
     newest = [run for run in list_runs(connection) if run.id in periods]
     runs = [run for run in newest if not periods[run.id].is_withdrawn]
     billed = [row.period for row in periods.values() if row.was_billed]

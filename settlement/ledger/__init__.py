@@ -1,1 +1,12 @@
-"""Stores and fetches: everything that reads or writes Postgres. It works out no amount."""
+"""Stores and fetches: the only home of SQL on the ledger. It works out no amount."""
+
+from typing import Any, NewType
+
+import sqlalchemy as sa
+
+URL = sa.URL
+Engine = sa.Engine
+Connection = sa.Connection
+Row = sa.Row[*tuple[Any, ...]]
+Writer = NewType("Writer", Connection)
+"""A transaction that holds the writer's lock. Only `writing` gives one."""

@@ -16,7 +16,7 @@ import sqlalchemy as sa
 from settlement.core.errors import SettlementError
 from settlement.core.line_key import LineKey
 from settlement.core.periods import NEW_YORK
-from settlement.ledger import tables
+from settlement.ledger import Connection, tables
 from settlement.ledger.postgres.bulk import fetch_frame
 from settlement.ledger.runs import NotFoundError, Run
 from settlement.ledger.tokens import Holder
@@ -60,23 +60,8 @@ _LIST = sa.text(_SELECT.format(chosen=_PAGE) + _NEWEST_FIRST)
 _ONE = "participant = :participant AND number = :number"
 _GET = sa.text(_SELECT.format(chosen=f"SELECT * FROM disputes WHERE {_ONE}"))
 
-_disputed = tables.table(
-    "report_disputed_lines",
-    participant=sa.Text,
-    dispute=sa.Integer,
-    status=sa.Text,
-    period=sa.Text,
-    version=sa.Integer,
-    resource=sa.Text,
-    charge=sa.Text,
-    period_start=tables.Instant,
-    amount=tables.Money,
-    latest_version=sa.Integer,
-    latest_amount=tables.Money,
-    is_withdrawn=sa.Boolean,
-)
-_EVERY_LINE = sa.select(_disputed).order_by(
-    *_disputed.c["participant", "dispute", "period_start", "resource", "charge"]
+_EVERY_LINE = sa.select(tables.disputed_lines).order_by(
+    *tables.disputed_lines.c["participant", "dispute", "period_start", "resource", "charge"]
 )
 _KEY = "resource, charge, period_start"
 _NAMED = f"""unnest(
@@ -196,14 +181,12 @@ class Thread:
     lines: list[DisputedLine]
 
 
-def count_disputes(
-    connection: sa.Connection, participant: str | None, status: Status | None
-) -> int:
+def count_disputes(connection: Connection, participant: str | None, status: Status | None) -> int:
     return int(connection.scalar(_COUNT, {"participant": participant, "status": status}))
 
 
 def list_disputes(
-    connection: sa.Connection,
+    connection: Connection,
     participant: str | None,
     status: Status | None,
     *,
@@ -215,11 +198,13 @@ def list_disputes(
     return [Dispute(**_local(row)) for row in connection.execute(_LIST, wanted).mappings()]
 
 
-def load_thread(connection: sa.Connection, participant: str, number: int) -> Thread:
+def load_thread(connection: Connection, participant: str, number: int) -> Thread:
     dispute = _get(connection, participant, number)
     messages = connection.execute(_MESSAGES, {"participant": participant, "number": number})
     own = _EVERY_LINE.filter_by(participant=participant, dispute=number)
-    lines = own.with_only_columns(*(_disputed.c[field.name] for field in fields(DisputedLine)))
+    lines = own.with_only_columns(
+        *(tables.disputed_lines.c[field.name] for field in fields(DisputedLine))
+    )
     return Thread(
         dispute,
         [Message(**_local(row)) for row in messages.mappings()],
@@ -227,26 +212,26 @@ def load_thread(connection: sa.Connection, participant: str, number: int) -> Thr
     )
 
 
-def disputed_lines(connection: sa.Connection, participant: str | None = None) -> pl.DataFrame:
+def disputed_lines(connection: Connection, participant: str | None = None) -> pl.DataFrame:
     """The rows of `report_disputed_lines`."""
     whose = {} if participant is None else {"participant": participant}
     return fetch_frame(connection, _EVERY_LINE.filter_by(**whose))
 
 
-def open_dispute_on(connection: sa.Connection, *lines: LineKey) -> int | None:
+def open_dispute_on(connection: Connection, *lines: LineKey) -> int | None:
     """The earliest open dispute that has any of these lines, which are one participant's."""
     number: int | None = connection.scalar(_OPEN_ON_LINES, _named(lines))
     return number
 
 
-def adjusted_elsewhere(connection: sa.Connection, participant: str, number: int) -> list[int]:
+def adjusted_elsewhere(connection: Connection, participant: str, number: int) -> list[int]:
     """The other disputes that share a line with this one, and whose adjustments stand."""
     own = {"participant": participant, "number": number}
     return list(connection.scalars(_ADJUSTED_ELSEWHERE, own))
 
 
 def open_dispute(
-    connection: sa.Connection,
+    connection: Connection,
     author: Holder,
     lines: Sequence[tuple[Run, LineKey]],
     reason: str,
@@ -274,7 +259,7 @@ def open_dispute(
 
 
 def add_message(
-    connection: sa.Connection, author: Holder, participant: str, number: int, text: str
+    connection: Connection, author: Holder, participant: str, number: int, text: str
 ) -> None:
     _require_open(connection, participant, number)
     if _write(connection, author, participant, number, text) > MOST_MESSAGES:
@@ -282,7 +267,7 @@ def add_message(
 
 
 def close_dispute(
-    connection: sa.Connection,
+    connection: Connection,
     author: Holder,
     participant: str,
     number: int,
@@ -320,22 +305,20 @@ def _require_one_subject(lines: Sequence[tuple[Run, LineKey]]) -> None:
         raise DisputeLinesError("A dispute's lines must be of one month. Open one for each month.")
 
 
-def _get(connection: sa.Connection, participant: str, number: int) -> Dispute:
+def _get(connection: Connection, participant: str, number: int) -> Dispute:
     found = connection.execute(_GET, {"participant": participant, "number": number})
     if row := found.mappings().first():
         return Dispute(**_local(row))
     raise NotFoundError(f"There is no dispute {number}.")
 
 
-def _require_open(connection: sa.Connection, participant: str, number: int) -> None:
+def _require_open(connection: Connection, participant: str, number: int) -> None:
     connection.execute(_TAKE_TURN)
     if _get(connection, participant, number).status != "open":
         raise DisputeStateError(f"Dispute {number} is closed.")
 
 
-def _write(
-    connection: sa.Connection, author: Holder, participant: str, number: int, text: str
-) -> int:
+def _write(connection: Connection, author: Holder, participant: str, number: int, text: str) -> int:
     """The message's position. A refusal rolls back the caller's transaction."""
     text = text.replace("\r\n", "\n").strip()
     if not text or len(text) > LONGEST_MESSAGE or _UNPRINTABLE.search(text):

@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 from typing import Any, TypeVar, cast
 
 import polars as pl
-import sqlalchemy as sa
 
 from schemas.catalog import TABLES
 from settlement.core.inputs import Inputs
+from settlement.ledger import Connection
 from settlement.ledger.frames import load_parquet
 from settlement.ledger.origins import from_stretches
 from settlement.ledger.runs import Run, frame_hashes
@@ -36,7 +36,7 @@ class Kept:
 class RunFrames:
     """A run's `input`, `origin` and `report` frames. They are kept packed, at a tenth the size."""
 
-    connection: sa.Connection
+    connection: Connection
     run: Run
     kept: Kept
 

@@ -7,7 +7,7 @@ from typing import Literal
 import sqlalchemy as sa
 
 from settlement.core.periods import Period
-from settlement.ledger import tables
+from settlement.ledger import Connection, Writer, tables
 
 Kind = Literal["refused", "late", "unreachable"]
 
@@ -23,10 +23,8 @@ class Failure:
     failed_at: datetime
 
 
-def note_failure(
-    connection: sa.Connection, period: Period, message: str, kind: Kind = "refused"
-) -> None:
-    """Call inside `writing`. Failing again for the same reason adds no row."""
+def note_failure(connection: Writer, period: Period, message: str, kind: Kind = "refused") -> None:
+    """Failing again for the same reason adds no row."""
     row = {"period": str(period), "kind": kind, "message": message.replace("\0", "")}
     if kind != "unreachable":
         note_reached(connection, period)
@@ -37,13 +35,13 @@ def note_failure(
         connection.execute(_failures.insert().values(row))
 
 
-def note_reached(connection: sa.Connection, period: Period) -> None:
+def note_reached(connection: Writer, period: Period) -> None:
     """The source has answered, so only what it was refused for stays open."""
     outages = _IS_OPEN, _failures.c.period == str(period), _failures.c.kind == "unreachable"
     connection.execute(_failures.update().where(*outages).values(resolved_at=sa.func.now()))
 
 
-def open_failures(connection: sa.Connection) -> dict[Period, Failure]:
+def open_failures(connection: Connection) -> dict[Period, Failure]:
     """The latest of each period that has any. An outage hides no refusal."""
     columns = _failures.c["period", "id", "kind", "message", "failed_at"]
     in_order = _failures.c.kind != "unreachable", _failures.c.id
@@ -51,5 +49,5 @@ def open_failures(connection: sa.Connection) -> dict[Period, Failure]:
     return {Period.parse(period): Failure(*rest) for period, *rest in rows}
 
 
-def failed_periods(connection: sa.Connection) -> set[Period]:
+def failed_periods(connection: Connection) -> set[Period]:
     return set(open_failures(connection))

@@ -16,7 +16,7 @@ import sqlalchemy as sa
 
 from settlement.charges.result import OMISSIONS, Result
 from settlement.core.version import FIRST_RELEASE, __version__
-from settlement.ledger import tables
+from settlement.ledger import Connection, tables
 from settlement.ledger.frames import load_frame
 from settlement.ledger.runs import Run, basis_of, frame_hashes, load_run_rules
 from settlement.rulebook.rules import Rules
@@ -46,7 +46,7 @@ class Identity:
         )
 
     @classmethod
-    def stored(cls, connection: sa.Connection, run: Run) -> Self:
+    def stored(cls, connection: Connection, run: Run) -> Self:
         frames = {
             (role, name): digest
             for role in ("input", "report")
@@ -78,7 +78,7 @@ class Identity:
 
 
 def repeats(
-    connection: sa.Connection,
+    connection: Connection,
     run: Run,
     new: Identity,
     frames: Mapping[tuple[str, str], pl.DataFrame],

@@ -10,7 +10,8 @@ import polars as pl
 import sqlalchemy as sa
 from blake3 import blake3
 
-from settlement.ledger import tables
+from settlement.core.errors import SettlementError
+from settlement.ledger import Connection, Writer, tables
 
 Key = TypeVar("Key")
 
@@ -59,9 +60,7 @@ def content_hashes(frames: Mapping[Key, pl.DataFrame]) -> dict[Key, str]:
 
 
 @contextmanager
-def storing_frames(
-    connection: sa.Connection, by_hash: Mapping[str, pl.DataFrame]
-) -> Iterator[None]:
+def storing_frames(connection: Writer, by_hash: Mapping[str, pl.DataFrame]) -> Iterator[None]:
     """Stores those that are new, on leaving. They are packed meanwhile, while Postgres is busy."""
     frames = tables.frames
     stored = set(connection.scalars(sa.select(frames.c.hash).where(frames.c.hash.in_(by_hash))))
@@ -78,12 +77,14 @@ def _parquet(frame: pl.DataFrame) -> bytes:
     return content.getvalue()
 
 
-def load_frame(connection: sa.Connection, digest: str) -> pl.DataFrame:
+def load_frame(connection: Connection, digest: str) -> pl.DataFrame:
     return pl.read_parquet(load_parquet(connection, digest))
 
 
-def load_parquet(connection: sa.Connection, digest: str) -> bytes:
+def load_parquet(connection: Connection, digest: str) -> bytes:
     frames = tables.frames
     query = sa.select(frames.c.parquet).where(frames.c.hash == digest)
-    parquet: bytes = connection.execute(query).scalar_one()
+    parquet: bytes | None = connection.scalar(query)
+    if parquet is None:
+        raise SettlementError(f"The ledger lacks the stored table {digest}.")
     return parquet

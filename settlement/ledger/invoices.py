@@ -1,20 +1,30 @@
-"""The tables of invoices, and what is read from them. The migrations in `sql/` define them."""
+"""Reads issued invoices, their items and documents, and the journal."""
 
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from datetime import date
 from typing import Any
 
 import polars as pl
 import sqlalchemy as sa
-from sqlalchemy.dialects.postgresql import JSONB
 
-from schemas.columns import MONEY, QUANTITY
+from schemas.columns import MONEY
+from schemas.results import ITEM_TYPES
 from settlement.core.periods import Period
-from settlement.ledger.books.tables import adjustments, invoice_status, lost_invoices
+from settlement.ledger import Connection, Row, tables
 from settlement.ledger.postgres.bulk import fetch_frame
 from settlement.ledger.runs import NotFoundError
-from settlement.ledger.summaries import Rows
-from settlement.ledger.tables import Money, Quantity, runs, table
+from settlement.ledger.tables import (
+    adjustments,
+    billed_runs,
+    documents,
+    invoice_status,
+    invoices,
+    items,
+    lost_invoices,
+    runs,
+    standing_billings,
+    standing_invoices,
+)
 
 INVOICE_TYPES = pl.Schema(
     {
@@ -25,20 +35,6 @@ INVOICE_TYPES = pl.Schema(
         "status": pl.String(),
     }
 )
-ITEM_TYPES = pl.Schema(
-    {
-        **dict.fromkeys(("participant", "kind", "period", "resource"), pl.String()),
-        **dict.fromkeys(("service", "charge"), pl.String()),
-        "quantity": QUANTITY,
-        "amount": MONEY,
-        "corrects": pl.Int64(),
-        "principal": MONEY,
-        **dict.fromkeys(("accrued_from", "accrued_to", "first_due_on"), pl.Date()),
-        **dict.fromkeys(("interest_on", "adjustment"), pl.Int64()),
-        "billed_before": MONEY,
-        "reason": pl.String(),
-    }
-)
 ITEM_ORDER = (
     *("participant", "kind", "period", "resource", "charge"),
     *("interest_on", "corrects", "accrued_from", "adjustment"),
@@ -47,70 +43,27 @@ ITEM_ORDER = (
 _INVOICES_PER_BATCH = 20
 
 
-_DATES = dict.fromkeys(("closing_day", "issued_on", "due_on"), sa.Date)
-_WHO = {"number": sa.Integer, "participant": sa.Text, "name": sa.Text}
-_TOTALS = dict.fromkeys(("charges", "adjustments", "interest", "total"), Money)
-
-billings = table(
-    "billings",
-    id=sa.BigInteger,
-    **_DATES,
-    **dict.fromkeys(("interest_terms", "overdue_terms", "posted_rates"), JSONB),
-)
-standing_billings = table("standing_billings", id=sa.BigInteger, **_DATES)
-billed_runs = table(
-    "billed_runs", run_id=sa.BigInteger, billing_id=sa.BigInteger, is_reversal=sa.Boolean
-)
-invoices = table("invoices", **_WHO, billing_id=sa.BigInteger, **_TOTALS)
-standing_invoices = table(
-    "standing_invoices", **_WHO, billing_id=sa.BigInteger, **_DATES, total=Money
-)
-items = table(
-    "invoice_items",
-    **dict.fromkeys(("invoice", "corrects", "interest_on", "adjustment"), sa.Integer),
-    **dict.fromkeys(("kind", "period", "resource", "service", "charge"), sa.Text),
-    quantity=Quantity,
-    **dict.fromkeys(("amount", "principal", "billed_before"), Money),
-    **dict.fromkeys(("accrued_from", "accrued_to", "first_due_on"), sa.Date),
-)
-documents = table(
-    "invoice_documents", invoice=sa.Integer, form=sa.Text, hash=sa.Text, content=sa.LargeBinary
-)
-participants = table(
-    "report_participants", participant=sa.Text, name=sa.Text, address=sa.Text, email=sa.Text
-)
-_listed = table("report_invoices", **_WHO, **_DATES, **_TOTALS)
-_ENTRY: dict[str, Any] = {
-    "invoice": sa.Integer,
-    **dict.fromkeys(("issued_on", "closing_day"), sa.Date),
-    **dict.fromkeys(("participant", "account", "kind", "month", "charge"), sa.Text),
-    **dict.fromkeys(("debit", "credit"), Money),
-    "reference": sa.Text,
-}
-_journal = table("report_journal", **_ENTRY)
-_accrual_journal = table("report_accrual_journal", **_ENTRY)
-
-
 def list_invoices(
-    connection: sa.Connection,
+    connection: Connection,
     participant: str | None = None,
     *,
     closing_in: Period | None = None,
     numbers: Collection[int] | None = None,
 ) -> pl.DataFrame:
     """Issued invoices in number order, with the columns of `INVOICE_TYPES`."""
-    query = sa.select(_listed, *invoice_status.c["paid", "open", "status"]).where(
-        invoice_status.c.number == _listed.c.number, _within(_listed.c.closing_day, closing_in)
+    listed = tables.listed_invoices
+    query = sa.select(listed, *invoice_status.c["paid", "open", "status"]).where(
+        invoice_status.c.number == listed.c.number, _within(listed.c.closing_day, closing_in)
     )
     if participant is not None:
-        query = query.where(_listed.c.participant == participant)
+        query = query.where(listed.c.participant == participant)
     if numbers is not None:
-        query = query.where(_listed.c.number.in_([n for n in numbers if _is_number(n)]))
-    return fetch_frame(connection, query.order_by(_listed.c.number))
+        query = query.where(listed.c.number.in_([n for n in numbers if _is_number(n)]))
+    return fetch_frame(connection, query.order_by(listed.c.number))
 
 
 def load_document(
-    connection: sa.Connection, number: int, form: str, participant: str | None = None
+    connection: Connection, number: int, form: str, participant: str | None = None
 ) -> bytes:
     """A document as it was issued. Given a `participant`, another's invoice is not found."""
     query = (
@@ -126,7 +79,7 @@ def load_document(
     return content
 
 
-def document_batches(connection: sa.Connection, numbers: Collection[int]) -> Iterator[Rows]:
+def document_batches(connection: Connection, numbers: Collection[int]) -> Iterator[Sequence[Row]]:
     """`number, participant, form, content` of the invoices' documents, a few at a time."""
     query = sa.select(*invoices.c["number", "participant"], *documents.c["form", "content"])
     query = query.where(invoices.c.number == documents.c.invoice)
@@ -137,14 +90,14 @@ def document_batches(connection: sa.Connection, numbers: Collection[int]) -> Ite
 
 
 def load_journal(
-    connection: sa.Connection,
+    connection: Connection,
     closing_in: Period | None = None,
     issued_in: Period | None = None,
     *,
     keep_accruals: bool = False,
 ) -> pl.DataFrame:
     """Each invoice's debits and credits, ending with its total; then cash, and then accruals."""
-    view = _accrual_journal if keep_accruals else _journal
+    view = tables.accrual_journal if keep_accruals else tables.journal
     query = sa.select(view).where(
         _within(view.c.closing_day, closing_in), _within(view.c.issued_on, issued_in)
     )
@@ -164,19 +117,19 @@ def load_journal(
     )
 
 
-def last_number(connection: sa.Connection) -> int:
+def last_number(connection: Connection) -> int:
     """The last that was used, even by an invoice that is lost."""
     lasts = (sa.select(sa.func.max(each.c.number)) for each in (invoices, lost_invoices))
     return max(connection.scalar(last) or 0 for last in lasts)
 
 
-def last_closing_day(connection: sa.Connection) -> date | None:
+def last_closing_day(connection: Connection) -> date | None:
     """A round that is wholly void does not count."""
     day: date | None = connection.scalar(sa.select(sa.func.max(standing_billings.c.closing_day)))
     return day
 
 
-def first_due_dates(connection: sa.Connection, periods: Collection[str]) -> pl.DataFrame:
+def first_due_dates(connection: Connection, periods: Collection[str]) -> pl.DataFrame:
     """`period, first_due_on`: when each period's first bill fell due, of those that stand."""
     query = (
         sa.select(runs.c.period, sa.func.min(standing_billings.c.due_on).label("first_due_on"))
@@ -189,7 +142,7 @@ def first_due_dates(connection: sa.Connection, periods: Collection[str]) -> pl.D
 
 
 def item_frame(rows: pl.DataFrame | Iterable[Mapping[str, Any]]) -> pl.DataFrame:
-    """With the columns of `ITEM_TYPES`, null where not given. An item of nothing is left out."""
+    """With the columns of `InvoiceItems`, null where not given. An item of nothing is left out."""
     given = rows if isinstance(rows, pl.DataFrame) else pl.DataFrame(list(rows), ITEM_TYPES)
     return given.filter(pl.col("amount") != 0).select(
         (pl.col(name) if name in given else pl.lit(None)).cast(kind).alias(name)
@@ -197,7 +150,7 @@ def item_frame(rows: pl.DataFrame | Iterable[Mapping[str, Any]]) -> pl.DataFrame
     )
 
 
-def load_items(connection: sa.Connection, number: int) -> pl.DataFrame:
+def load_items(connection: Connection, number: int) -> pl.DataFrame:
     query = (
         sa.select(invoices.c.participant, items, adjustments.c.reason)
         .join_from(items, invoices, invoices.c.number == items.c.invoice)
@@ -207,7 +160,7 @@ def load_items(connection: sa.Connection, number: int) -> pl.DataFrame:
     return item_frame(fetch_frame(connection, query)).sort(ITEM_ORDER)
 
 
-def billed_totals(connection: sa.Connection, periods: Collection[str]) -> pl.DataFrame:
+def billed_totals(connection: Connection, periods: Collection[str]) -> pl.DataFrame:
     """What stands billed for these periods' lines, with the columns of `resource_totals`."""
     key = (items.c.period, standing_invoices.c.participant, items.c.resource, items.c.charge)
     is_known = sa.func.count(items.c.quantity) == sa.func.count()

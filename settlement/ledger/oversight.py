@@ -5,6 +5,9 @@ from datetime import date, datetime
 
 import sqlalchemy as sa
 
+from settlement.ledger import Connection, Writer
+from settlement.ledger.tables import nights, waivers
+
 
 @dataclass(frozen=True, kw_only=True)
 class Night:
@@ -31,28 +34,28 @@ class Passed:
     recorded_at: datetime
 
 
-_nights = sa.table("nights", sa.column("id"), *(sa.column(f.name) for f in fields(Night)))
-_waivers = sa.table("waivers", sa.column("id"), *(sa.column(f.name) for f in fields(Passed)))
-
-
-def record_night(connection: sa.Connection, night: Night) -> None:
+def record_night(connection: Connection, night: Night) -> None:
     """Needs no writer's lock, so a night that could not get it can still say so."""
     failure = night.failure and night.failure.replace("\0", "")
-    connection.execute(_nights.insert().values(asdict(night) | {"failure": failure}))
+    connection.execute(nights.insert().values(asdict(night) | {"failure": failure}))
 
 
-def last_night(connection: sa.Connection, *, whole: bool = False) -> Night | None:
+def last_night(connection: Connection, *, whole: bool = False) -> Night | None:
     """With `whole`, the last that looked at every day in its care."""
-    query = sa.select(*list(_nights.c)[1:]).order_by(_nights.c.id.desc()).limit(1)
-    query = query.where(_nights.c.first_day.is_not(None)) if whole else query
+    query = (
+        sa.select(*nights.c[*(field.name for field in fields(Night))])
+        .order_by(nights.c.id.desc())
+        .limit(1)
+    )
+    query = query.where(nights.c.first_day.is_not(None)) if whole else query
     row = connection.execute(query).mappings().first()
     return Night(**row) if row else None
 
 
-def record_passed(connection: sa.Connection, passed: Passed) -> None:
-    connection.execute(_waivers.insert().values(asdict(passed)))
+def record_passed(connection: Writer, passed: Passed) -> None:
+    connection.execute(waivers.insert().values(asdict(passed)))
 
 
-def list_passed(connection: sa.Connection) -> list[Passed]:
-    query = sa.select(*list(_waivers.c)[1:]).order_by(_waivers.c.id)
+def list_passed(connection: Connection) -> list[Passed]:
+    query = sa.select(*waivers.c[*(field.name for field in fields(Passed))]).order_by(waivers.c.id)
     return [Passed(**row) for row in connection.execute(query).mappings()]

@@ -12,14 +12,14 @@ from settlement.core.errors import SettlementError
 from settlement.core.findings import MADE_UP_NOTICE
 from settlement.core.periods import Period
 from settlement.core.version import __version__
-from settlement.ledger import tables
+from settlement.ledger import Connection, Writer, tables
 from settlement.ledger.books.periods import closed_months
 from settlement.ledger.fingerprints import Identity, repeats
 from settlement.ledger.frames import content_hash, content_hashes, storing_frames
+from settlement.ledger.notices import is_made_up
 from settlement.ledger.origins import as_stretches
 from settlement.ledger.postgres.bulk import copy_in
 from settlement.ledger.runs import Run, find_run, get_run, newest_run
-from settlement.ledger.summaries import is_made_up
 
 
 @dataclass(frozen=True)
@@ -29,9 +29,9 @@ class Recorded:
 
 
 def store_run(
-    connection: sa.Connection, result: Result, reason: str, basis: Sequence[Run] = ()
+    connection: Writer, result: Result, reason: str, basis: Sequence[Run] = ()
 ) -> Recorded:
-    """Call inside `writing`. `basis` is the runs that a month was computed from."""
+    """`basis` is the runs that a month was computed from."""
     frames = {("input", name): frame for name, frame in result.inputs.tables.items()}
     frames |= {("report", name): frame for name, frame in result.reports.items()}
     hashes = content_hashes(frames)
@@ -84,7 +84,7 @@ def totals_of(lines: pl.DataFrame) -> pl.DataFrame:
 
 
 def _keep_surplus_of_closed_month(
-    connection: sa.Connection, result: Result, latest: Run | None
+    connection: Connection, result: Result, latest: Run | None
 ) -> None:
     """Only the open side of such a change would be billed, and the market would not balance."""
     day, month = result.period.first_day, Period.month_of(result.period.first_day)
@@ -99,14 +99,14 @@ def _keep_surplus_of_closed_month(
         )
 
 
-def resolve_failures(connection: sa.Connection, period: Period) -> None:
+def resolve_failures(connection: Writer, period: Period) -> None:
     failures = tables.failures
     still_open = (failures.c.period == str(period)) & failures.c.resolved_at.is_(None)
     connection.execute(failures.update().where(still_open).values(resolved_at=sa.func.now()))
 
 
 def _insert_parts(
-    connection: sa.Connection,
+    connection: Writer,
     run_id: int,
     result: Result,
     hashes: dict[tuple[str, str], str],
@@ -130,7 +130,7 @@ def _insert_parts(
             connection.execute(table.insert().values(run_id=run_id), rows)
 
 
-def _copy_bulk(connection: sa.Connection, run_id: int, result: Result) -> None:
+def _copy_bulk(connection: Writer, run_id: int, result: Result) -> None:
     bulk = {
         tables.lines: result.lines,
         tables.run_totals: totals_of(result.lines),

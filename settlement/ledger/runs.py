@@ -4,7 +4,6 @@ from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, fields
 from datetime import datetime
 from decimal import Decimal
-from typing import Any
 
 import polars as pl
 import sqlalchemy as sa
@@ -14,8 +13,9 @@ from schemas.results import LINE_KEY, LINE_TYPES
 from settlement.core.errors import SettlementError
 from settlement.core.findings import Notice
 from settlement.core.inputs import Inputs
+from settlement.core.line_key import LineKey
 from settlement.core.periods import Period, month_before
-from settlement.ledger import tables
+from settlement.ledger import Connection, Row, tables
 from settlement.ledger.frames import load_frame
 from settlement.ledger.origins import from_stretches
 from settlement.ledger.postgres.bulk import fetch_frame
@@ -69,8 +69,14 @@ _PARTICIPANT = sa.select(tables.known_participants).where(
 )
 
 
+_PAID = sa.text("""
+SELECT DISTINCT ON (region, time) region, time, spin, nonsync, reserve30, regulation, movement
+FROM prices WHERE run_id = :run AND market = :market AND paid ORDER BY region, time, location
+""")
+
+
 def list_runs(
-    connection: sa.Connection, within: Period | None = None, *, latest: bool = False
+    connection: Connection, within: Period | None = None, *, latest: bool = False
 ) -> list[Run]:
     """The runs of every day and month inside `within`, in date order, a month after its days."""
     runs = tables.latest_runs if latest else tables.runs
@@ -80,7 +86,7 @@ def list_runs(
     return _select_runs(connection, runs, *inside)
 
 
-def find_run(connection: sa.Connection, period: Period, version: int | None = None) -> Run | None:
+def find_run(connection: Connection, period: Period, version: int | None = None) -> Run | None:
     """That version of a period's own run, or else the one in force: none if it is withdrawn."""
     runs = tables.latest_runs if version is None else tables.runs
     of_version = [] if version is None else [runs.c.version == sa.literal(version, sa.Numeric)]
@@ -88,13 +94,13 @@ def find_run(connection: sa.Connection, period: Period, version: int | None = No
     return found[0] if found else None
 
 
-def newest_run(connection: sa.Connection, period: Period) -> Run | None:
+def newest_run(connection: Connection, period: Period) -> Run | None:
     """A period's last version, whether it is in force or withdrawn."""
     found = _select_runs(connection, tables.runs, tables.runs.c.period == str(period))
     return found[-1] if found else None
 
 
-def get_run(connection: sa.Connection, period: Period, version: int | None = None) -> Run:
+def get_run(connection: Connection, period: Period, version: int | None = None) -> Run:
     if run := find_run(connection, period, version):
         return run
     latest = newest_run(connection, period)
@@ -108,9 +114,7 @@ def get_run(connection: sa.Connection, period: Period, version: int | None = Non
     raise NotFoundError(f"{period} is not settled. Run `settlement settle {period} --source SRC`.")
 
 
-def runs_covering(
-    connection: sa.Connection, period: Period, version: int | None = None
-) -> list[Run]:
+def runs_covering(connection: Connection, period: Period, version: int | None = None) -> list[Run]:
     """The runs whose lines make up a period: for a month, its days' and its own.
 
     A given version of a month comes with the versions of the days that it was computed from.
@@ -128,12 +132,12 @@ def runs_covering(
     )
 
 
-def basis_of(connection: sa.Connection, run: Run) -> list[Run]:
+def basis_of(connection: Connection, run: Run) -> list[Run]:
     ids = sa.select(tables.run_basis.c.basis_run_id).where(tables.run_basis.c.run_id == run.id)
     return _select_runs(connection, tables.runs, tables.runs.c.id.in_(ids))
 
 
-def stale_months(connection: sa.Connection) -> dict[Period, list[str]]:
+def stale_months(connection: Connection) -> dict[Period, list[str]]:
     """Each open month that must be settled again, with the periods changed since it last was."""
     stale: dict[Period, list[str]] = {}
     for month, corrected in sorted(connection.execute(sa.select(tables.stale_months))):
@@ -146,7 +150,7 @@ def stale_notice(month: Period) -> str:
 
 
 def load_lines(
-    connection: sa.Connection, runs: Sequence[Run], participant: str | None = None
+    connection: Connection, runs: Sequence[Run], participant: str | None = None
 ) -> pl.DataFrame:
     if participant is None:
         return fetch_frame(connection, _LINES, runs=ids_of(runs)).sort(LINE_KEY)
@@ -154,7 +158,7 @@ def load_lines(
 
 
 def load_some_lines(
-    connection: sa.Connection, run: Run, charges: Collection[str] | None = None, **key: object
+    connection: Connection, run: Run, charges: Collection[str] | None = None, **key: object
 ) -> pl.DataFrame:
     """Those of any of `charges`, with these values of `LINE_KEY`."""
     lines = tables.lines
@@ -164,7 +168,7 @@ def load_some_lines(
     return fetch_frame(connection, query).sort(LINE_KEY)
 
 
-def load_sums(connection: sa.Connection, run: Run) -> pl.DataFrame:
+def load_sums(connection: Connection, run: Run) -> pl.DataFrame:
     """`charge, period_start`, and the count of their `lines` and the sum of their `amount`."""
     lines = tables.lines
     by = lines.c["charge", "period_start"]
@@ -173,7 +177,7 @@ def load_sums(connection: sa.Connection, run: Run) -> pl.DataFrame:
 
 
 def load_totals(
-    connection: sa.Connection, runs: Sequence[Run], participant: str | None = None
+    connection: Connection, runs: Sequence[Run], participant: str | None = None
 ) -> pl.DataFrame:
     """`run_id, participant, charge, quantity, amount`."""
     totals = tables.run_totals
@@ -183,16 +187,19 @@ def load_totals(
     return fetch_frame(connection, query).sort("run_id", "participant", "charge")
 
 
-def load_prices(connection: sa.Connection, run: Run) -> pl.DataFrame:
+def load_prices(connection: Connection, run: Run) -> pl.DataFrame:
     prices = fetch_frame(
         connection, sa.select(tables.prices).where(tables.prices.c.run_id == run.id)
     )
     return prices.drop("run_id").sort("market", "time", "location", ~pl.col("paid"))
 
 
-def load_notices(
-    connection: sa.Connection, run: Run, *, only_on_input: bool = False
-) -> list[Notice]:
+def paid_prices(connection: Connection, run: Run, market: str) -> Sequence[Row]:
+    """`region, time` and each product's price, in that order."""
+    return connection.execute(_PAID, {"run": run.id, "market": market}).all()
+
+
+def load_notices(connection: Connection, run: Run, *, only_on_input: bool = False) -> list[Notice]:
     notices = tables.notices
     query = sa.select(notices.c.code, notices.c.message, notices.c.participant).where(
         notices.c.run_id == run.id, notices.c.on_input if only_on_input else sa.true()
@@ -200,12 +207,12 @@ def load_notices(
     return [Notice(*row) for row in connection.execute(query.order_by(notices.c.position))]
 
 
-def load_run_rules(connection: sa.Connection, run: Run) -> Rules:
+def load_run_rules(connection: Connection, run: Run) -> Rules:
     query = sa.select(tables.runs.c.rules).where(tables.runs.c.id == run.id)
     return stored_rules(run.period.first_day, connection.execute(query).scalar_one())
 
 
-def frame_hashes(connection: sa.Connection, run: Run, role: str) -> dict[str, str]:
+def frame_hashes(connection: Connection, run: Run, role: str) -> dict[str, str]:
     """The hashes of a run's `input`, `origin` or `report` frames, by name."""
     links = tables.run_frames
     query = sa.select(links.c.name, links.c.hash).where(
@@ -214,9 +221,7 @@ def frame_hashes(connection: sa.Connection, run: Run, role: str) -> dict[str, st
     return {row.name: row.hash for row in connection.execute(query)}
 
 
-def load_inputs(
-    connection: sa.Connection, run: Run, names: Collection[str] | None = None
-) -> Inputs:
+def load_inputs(connection: Connection, run: Run, names: Collection[str] | None = None) -> Inputs:
     """A run's validated inputs: all of them, or only the tables named."""
 
     def load(role: str) -> dict[str, pl.DataFrame]:
@@ -233,14 +238,18 @@ def load_inputs(
     return Inputs(run.period, frames, origins, notices)
 
 
-def load_report(connection: sa.Connection, run: Run, name: str) -> pl.DataFrame | None:
+def load_table(connection: Connection, run: Run, name: str) -> pl.DataFrame:
+    """One input table without its origins, empty if the run had none."""
+    table, digest = TABLES[name], frame_hashes(connection, run, "input").get(name)
+    return table.complete(load_frame(connection, digest)) if digest else table.empty()
+
+
+def load_report(connection: Connection, run: Run, name: str) -> pl.DataFrame | None:
     digest = frame_hashes(connection, run, "report").get(name)
     return load_frame(connection, digest) if digest else None
 
 
-def require_participant(
-    connection: sa.Connection, runs: Sequence[Run], participant: str
-) -> sa.Row[*tuple[Any, ...]]:
+def require_participant(connection: Connection, runs: Sequence[Run], participant: str) -> Row:
     """The present `name`, `address` and `email` of a participant that one of `runs` lists."""
     wanted = {"runs": ids_of(runs), "participant": participant}
     if found := connection.execute(_PARTICIPANT, wanted).first():
@@ -249,7 +258,7 @@ def require_participant(
 
 
 def _select_runs(
-    connection: sa.Connection, runs: sa.Table, *conditions: sa.ColumnElement[bool]
+    connection: Connection, runs: sa.Table, *conditions: sa.ColumnElement[bool]
 ) -> list[Run]:
     query = (
         sa.select(*runs.c[*(field.name for field in fields(Run))])
@@ -262,9 +271,26 @@ def _select_runs(
     ]
 
 
-def reports_before(connection: sa.Connection, month: Period, name: str) -> Iterator[pl.DataFrame]:
+def reports_before(connection: Connection, month: Period, name: str) -> Iterator[pl.DataFrame]:
     """A report from each month before this one, latest first, as far as the first gap."""
     while run := find_run(connection, month := month_before(month)):
         if (report := load_report(connection, run, name)) is None:
             return
         yield report
+
+
+def line_amount(connection: Connection, run: Run, key: LineKey) -> Decimal | None:
+    query = sa.select(tables.lines.c.amount).filter_by(run_id=run.id, **vars(key))
+    amount: Decimal | None = connection.scalar(query)
+    return amount
+
+
+def participants_in(connection: Connection, run: Run) -> Sequence[str]:
+    query = sa.select(tables.run_participants.c.participant).filter_by(run_id=run.id)
+    return connection.scalars(query).all()
+
+
+def first_recorded_at(connection: Connection) -> datetime | None:
+    """When the ledger's first run was recorded, which a restore preserves."""
+    first: datetime | None = connection.scalar(sa.select(sa.func.min(tables.runs.c.recorded_at)))
+    return first

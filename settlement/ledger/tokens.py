@@ -12,30 +12,16 @@ import polars as pl
 import sqlalchemy as sa
 
 from settlement.core.errors import SettlementError
-from settlement.ledger.books.tables import closings, withdrawals
+from settlement.ledger import Connection
 from settlement.ledger.postgres.bulk import fetch_frame
 from settlement.ledger.runs import NotFoundError
-from settlement.ledger.tables import Instant, metadata, run_participants, runs
+from settlement.ledger.tables import closings, run_participants, runs, sessions, tokens, withdrawals
 
 SESSION_LENGTH = timedelta(hours=12)
 
 # Lets people and secret scanners recognise a token, and keeps it from starting with a hyphen.
 _PREFIX = "stl_"
 
-tokens = sa.Table(
-    "tokens",
-    metadata,
-    sa.Column("id", sa.Integer, primary_key=True),
-    *(sa.Column(name, sa.Text) for name in ("hash", "role", "participant", "label")),
-    *(sa.Column(name, Instant) for name in ("created_at", "expires_at", "revoked_at")),
-)
-sessions = sa.Table(
-    "sessions",
-    metadata,
-    sa.Column("hash", sa.Text),
-    sa.Column("token_id", sa.Integer),
-    sa.Column("expires_at", Instant),
-)
 
 _STATUS = sa.case(
     (tokens.c.revoked_at.is_not(None), "revoked"),
@@ -73,7 +59,7 @@ class Holder:
 
 
 def create_token(
-    connection: sa.Connection,
+    connection: Connection,
     participant: str | None,
     *,
     label: str = "",
@@ -96,7 +82,7 @@ def create_token(
     return token
 
 
-def list_tokens(connection: sa.Connection) -> pl.DataFrame:
+def list_tokens(connection: Connection) -> pl.DataFrame:
     query = sa.select(
         *tokens.c["id", "role", "participant", "label"],
         _STATUS.label("status"),
@@ -105,7 +91,7 @@ def list_tokens(connection: sa.Connection) -> pl.DataFrame:
     return fetch_frame(connection, query.order_by(tokens.c.id))
 
 
-def revoke_token(connection: sa.Connection, token_id: int) -> None:
+def revoke_token(connection: Connection, token_id: int) -> None:
     """Its sessions end with it. Revoking twice keeps the first time."""
     update = tokens.update().where(tokens.c.id == sa.literal(token_id, sa.Numeric))
     when = sa.func.coalesce(tokens.c.revoked_at, sa.func.now())
@@ -113,17 +99,17 @@ def revoke_token(connection: sa.Connection, token_id: int) -> None:
         raise NotFoundError(f"There is no token {token_id}. See `settlement token list`.")
 
 
-def token_holder(connection: sa.Connection, token: str) -> Holder | None:
+def token_holder(connection: Connection, token: str) -> Holder | None:
     found = connection.execute(_BY_TOKEN, {"hash": _hashed(token)}).first()
     return Holder(*found) if found else None
 
 
-def session_holder(connection: sa.Connection, session: str) -> Holder | None:
+def session_holder(connection: Connection, session: str) -> Holder | None:
     found = connection.execute(_BY_SESSION, {"hash": _hashed(session)}).first()
     return Holder(*found) if found else None
 
 
-def open_session(connection: sa.Connection, holder: Holder) -> str:
+def open_session(connection: Connection, holder: Holder) -> str:
     """A secret for a cookie, so that the browser never keeps the token itself."""
     connection.execute(sessions.delete().where(sessions.c.expires_at <= sa.func.now()))
     session = secrets.token_urlsafe(32)
@@ -137,7 +123,7 @@ def open_session(connection: sa.Connection, holder: Holder) -> str:
     return session
 
 
-def close_session(connection: sa.Connection, session: str) -> None:
+def close_session(connection: Connection, session: str) -> None:
     connection.execute(sessions.delete().where(sessions.c.hash == _hashed(session)))
 
 

@@ -1,1 +1,1 @@
-"""What an unattended run must do, worked out from the ledger. The flows carry it out."""
+"""The nightly run and the backfill, as plain functions. `flows/` runs their steps as tasks."""

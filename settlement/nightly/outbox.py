@@ -9,20 +9,18 @@ from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
 
-import sqlalchemy as sa
-
 from settlement.core.errors import SettlementError
 from settlement.core.periods import Period
 from settlement.documents.files import statement_file_name, write_file
 from settlement.documents.stated_period import StatedPeriod
 from settlement.documents.statements import render_statement
 from settlement.invoicing.export import write_documents
-from settlement.ledger import tables
+from settlement.ledger import Connection, Engine
 from settlement.ledger.backups.losses import highest_lost_versions
 from settlement.ledger.failures import failed_periods
 from settlement.ledger.invoices import last_number
 from settlement.ledger.postgres.database import reading
-from settlement.ledger.runs import Run, find_run, list_runs
+from settlement.ledger.runs import Run, find_run, list_runs, participants_in
 from settlement.nightly.recovery import traces
 from settlement.nightly.recovery.by_hand import issued_invoices, register_issued, register_outbox
 from settlement.nightly.recovery.cancellations import write_cancellations
@@ -46,7 +44,7 @@ class Outbox:
     folder: Path
     forms: Sequence[str]
 
-    def prepare(self, engine: sa.Engine, day: date) -> None:
+    def prepare(self, engine: Engine, day: date) -> None:
         """Call before settling `day`. A new outbox begins there, not with all of history.
 
         It refuses a ledger that lacks what has been sent.
@@ -62,7 +60,7 @@ class Outbox:
             register.save(self._path)
             register_issued(engine, self.folder)
 
-    def fill(self, engine: sa.Engine) -> tuple[int, int]:
+    def fill(self, engine: Engine) -> tuple[int, int]:
         """Writes what is new, and returns how many statements and invoices that was."""
         with keeping(self._path):
             register = load_register(self._path)
@@ -88,7 +86,7 @@ class Outbox:
                 register.save(self._path)
         return statements, len(numbers)
 
-    def _write_new_statements(self, connection: sa.Connection, register: Register) -> int:
+    def _write_new_statements(self, connection: Connection, register: Register) -> int:
         count, failed, lost = 0, failed_periods(connection), highest_lost_versions(connection)
         for run in sorted(list_runs(connection, latest=True), key=lambda run: run.id):
             sent = register.statements.get(str(run.period))
@@ -103,10 +101,8 @@ class Outbox:
             register.save(self._path)
         return count
 
-    def _write_statements(self, connection: sa.Connection, run: Run, warnings: list[str]) -> int:
-        known = tables.run_participants
-        query = sa.select(known.c.participant).where(known.c.run_id == run.id)
-        participants = connection.scalars(query).all()
+    def _write_statements(self, connection: Connection, run: Run, warnings: list[str]) -> int:
+        participants = participants_in(connection, run)
         stated = StatedPeriod(connection, run.period, run.version)
         stated.warnings += warnings
         for participant in participants:
@@ -121,7 +117,7 @@ class Outbox:
         return self.folder / IN_OUTBOX
 
 
-def _beginning_with(connection: sa.Connection, day: date) -> Register:
+def _beginning_with(connection: Connection, day: date) -> Register:
     """All that was recorded before the day's run counts as dealt with."""
     settled = find_run(connection, Period.day(day))
     earlier = [run for run in list_runs(connection) if not settled or run.id < settled.id]

@@ -3,12 +3,11 @@
 from dataclasses import dataclass
 from datetime import date, timedelta
 
-import sqlalchemy as sa
-
 from settlement.core.findings import some
 from settlement.core.periods import Period, days_between
 from settlement.invoicing.gate.gaps import ONLY_SERVICES
 from settlement.invoicing.gate.scope import set_aside
+from settlement.ledger import Connection
 from settlement.ledger.books.periods import withdrawn_periods
 from settlement.ledger.failures import failed_periods
 from settlement.ledger.invoices import first_due_dates, last_closing_day
@@ -50,7 +49,7 @@ class DueMonth:
         )
 
 
-def unbilled_months(connection: sa.Connection, through: date, wait: int) -> list[DueMonth]:
+def unbilled_months(connection: Connection, through: date, wait: int) -> list[DueMonth]:
     """The months that ended `wait` days before `through`, and whose own charges were never billed.
 
     A month is invoiced once. Corrections to it go on the next month's invoice.

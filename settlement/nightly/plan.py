@@ -4,11 +4,10 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 
-import sqlalchemy as sa
-
 from settlement.core.errors import SettlementError
 from settlement.core.periods import NEW_YORK, ONE_DAY, Period, days_between
 from settlement.invoicing.gate.scope import set_aside
+from settlement.ledger import Connection
 from settlement.ledger.failures import failed_periods
 from settlement.ledger.oversight import last_night
 from settlement.ledger.runs import list_runs
@@ -37,7 +36,7 @@ def closed_day(now: datetime, asked: date | None = None) -> date:
 
 
 def plan_night(
-    connection: sa.Connection,
+    connection: Connection,
     through: date,
     look_back: int,
     since: date | None = None,
@@ -78,7 +77,7 @@ def plan_night(
     )
 
 
-def complete_months(connection: sa.Connection, months: Iterable[Period]) -> list[Period]:
+def complete_months(connection: Connection, months: Iterable[Period]) -> list[Period]:
     """Those whose days are all settled."""
 
     def settled_days(month: Period) -> int:

@@ -7,13 +7,12 @@ from datetime import date, datetime, timedelta
 from itertools import groupby
 from typing import Literal, get_args
 
-import sqlalchemy as sa
-
 from settlement.core.periods import NEW_YORK, Period
 from settlement.invoicing.gate.causes import open_causes
+from settlement.ledger import Connection, Engine
 from settlement.ledger.books.accounts import overdue_invoices
+from settlement.ledger.books.cash import has_payments
 from settlement.ledger.books.periods import unbilled_periods
-from settlement.ledger.books.tables import payments
 from settlement.ledger.oversight import Night, last_night
 from settlement.ledger.postgres.database import reading
 from settlement.ledger.runs import list_runs
@@ -47,14 +46,14 @@ class Status:
     concerns: list[Concern]
 
 
-def status_of(engine: sa.Engine, now: datetime, through: date | None = None) -> Status:
+def status_of(engine: Engine, now: datetime, through: date | None = None) -> Status:
     behind = mismatch(engine)
     with reading(engine) as connection:
         return _status(connection, now, through, behind)
 
 
 def _status(
-    connection: sa.Connection, now: datetime, through: date | None, behind: str | None
+    connection: Connection, now: datetime, through: date | None, behind: str | None
 ) -> Status:
     night = last_night(connection)
     asked, through = through, through or _due_day(night, now)
@@ -89,7 +88,7 @@ def _due_day(night: Night | None, now: datetime) -> date:
     return max(night.through, min(by_calendar, night.through + timedelta(days=nights_missed)))
 
 
-def _late_days(connection: sa.Connection, through: date) -> Iterator[Concern]:
+def _late_days(connection: Connection, through: date) -> Iterator[Concern]:
     night = last_night(connection, whole=True)
     settled = {run.period for run in list_runs(connection, latest=True)}
     plan = plan_night(connection, through, 0, night.first_day if night else None)
@@ -110,15 +109,15 @@ def _of_the_night(night: Night, through: date, *, is_now: bool) -> Iterator[Conc
         yield Concern("failed", f"night of {night.through}", " ".join(night.failure.split()))
 
 
-def _unbilled(connection: sa.Connection) -> Iterator[Concern]:
+def _unbilled(connection: Connection) -> Iterator[Concern]:
     months = Counter(Period.month_of(period.first_day) for period in unbilled_periods(connection))
     for month, count in months.items():
         yield Concern("unbilled", str(month), f"{count} period(s) await the next invoice.")
 
 
-def _overdue_invoices(connection: sa.Connection) -> Iterator[Concern]:
+def _overdue_invoices(connection: Connection) -> Iterator[Concern]:
     """Only where cash is recorded. Elsewhere every invoice would be overdue for good."""
-    if connection.scalar(sa.select(sa.exists().select_from(payments))):
+    if has_payments(connection):
         for row in overdue_invoices(connection).iter_rows(named=True):
             way = "to" if row["open"] > 0 else "by"
             owed = f"${abs(row['open']):,.2f} is owed {way} {row['participant']}"

@@ -3,11 +3,10 @@
 from contextlib import suppress
 from dataclasses import dataclass
 
-import sqlalchemy as sa
-
 from settlement.core.errors import InputError, SettlementError, SourceUnreachableError
 from settlement.core.periods import Period
 from settlement.invoicing.gate.causes import is_failure_passed
+from settlement.ledger import Engine
 from settlement.ledger.failures import Kind, note_failure, note_reached, open_failures
 from settlement.ledger.postgres.database import reading, writing
 from settlement.ledger.runs import Run, find_run, stale_months
@@ -23,7 +22,7 @@ class Verdict:
 
 
 def judge_failure(
-    engine: sa.Engine, period: Period, error: Exception, unattended_source: str | None
+    engine: Engine, period: Period, error: Exception, unattended_source: str | None
 ) -> Verdict:
     """Records the failure, unless a night merely finds a settled period's files archived."""
     kind, message = _kind_of(error), str(error)
@@ -52,7 +51,7 @@ def _kind_of(error: Exception) -> Kind:
     return "late" if isinstance(error, InputError) and error.late else "refused"
 
 
-def _archived_run(engine: sa.Engine, period: Period, source: str) -> Run | None:
+def _archived_run(engine: Engine, period: Period, source: str) -> Run | None:
     with reading(engine) as connection, suppress(InputError):
         run = None if period in stale_months(connection) else find_run(connection, period)
         return run if run and is_archived(connection, run, open_source(source)) else None

@@ -3,11 +3,10 @@
 from datetime import date
 from decimal import Decimal
 
-import sqlalchemy as sa
-
 from settlement.charges.result import Result
 from settlement.core.errors import InputError, SettlementError
 from settlement.core.periods import ONE_DAY, Period
+from settlement.ledger import Connection, Engine, Writer
 from settlement.ledger.postgres.database import writing
 from settlement.ledger.recording import Recorded, resolve_failures
 from settlement.ledger.runs import Run, find_run, load_inputs, load_run_rules
@@ -15,13 +14,13 @@ from settlement.pipeline.calculation import NO_SURPLUS, compute_day
 from settlement.pipeline.recording import record_run
 
 
-def opening_surplus(connection: sa.Connection, day: date) -> Decimal | None:
+def opening_surplus(connection: Connection, day: date) -> Decimal | None:
     """The closing surplus of the day before; None if that day is not settled."""
     before = find_run(connection, Period.day(day - ONE_DAY))
     return before.closing_surplus if before else None
 
 
-def record_day(engine: sa.Engine, result: Result, assumed: Decimal | None = None) -> list[Recorded]:
+def record_day(engine: Engine, result: Result, assumed: Decimal | None = None) -> list[Recorded]:
     """Records the day, then new versions of any later days whose opening surplus it changes.
 
     All are one transaction, so the chain of surpluses is whole at every moment, and the order
@@ -40,7 +39,7 @@ def record_day(engine: sa.Engine, result: Result, assumed: Decimal | None = None
         return [recorded, *carry_surplus(connection, day)]
 
 
-def carry_surplus(connection: sa.Connection, day: date) -> list[Recorded]:
+def carry_surplus(connection: Writer, day: date) -> list[Recorded]:
     """After `day` is recorded or withdrawn: new versions of the days whose opening it changes."""
     recorded = []
     while after := find_run(connection, Period.day(day + ONE_DAY)):
@@ -59,6 +58,6 @@ def carry_surplus(connection: sa.Connection, day: date) -> list[Recorded]:
     return recorded
 
 
-def recompute_day(connection: sa.Connection, run: Run, opening: Decimal) -> Result:
+def recompute_day(connection: Connection, run: Run, opening: Decimal) -> Result:
     """A day computed again from its run's stored inputs and rules."""
     return compute_day(load_inputs(connection, run), load_run_rules(connection, run), opening)

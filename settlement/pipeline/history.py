@@ -11,7 +11,6 @@ from itertools import combinations
 from threading import Lock
 
 import polars as pl
-import sqlalchemy as sa
 from cachetools import LRUCache, cached
 
 from schemas.catalog import TABLES
@@ -19,6 +18,7 @@ from schemas.table import Table
 from settlement.core.findings import FILE, ROW, Notice, some
 from settlement.core.inputs import Inputs
 from settlement.core.periods import Period
+from settlement.ledger import Connection
 from settlement.ledger.frames import content_hash
 from settlement.ledger.runs import Run, list_runs, load_inputs
 from settlement.pricing.intervals import market_day
@@ -39,7 +39,7 @@ class Disagreement:
     """A hash of the later rows as far as `run` reaches, which new months leave as it is."""
 
 
-def with_history(connection: sa.Connection, inputs: Inputs) -> Inputs:
+def with_history(connection: Connection, inputs: Inputs) -> Inputs:
     """Adds the rows that earlier months read from their own folders, which this month's reading
     never opens, and notices of the months that were settled on another history."""
     runs = [run for run in _month_runs(connection) if run.period != inputs.period]
@@ -59,7 +59,7 @@ def with_history(connection: sa.Connection, inputs: Inputs) -> Inputs:
     return replace(inputs, notices=(*inputs.notices, *notices))
 
 
-def disagreements(connection: sa.Connection) -> Iterator[Disagreement]:
+def disagreements(connection: Connection) -> Iterator[Disagreement]:
     """Each month whose history differs from that of one recorded since, with the newest such."""
     runs = sorted(_month_runs(connection), key=lambda run: -run.id)
     newest_first = [(run, _history_of(connection, run)) for run in runs]
@@ -71,12 +71,12 @@ def disagreements(connection: sa.Connection) -> Iterator[Disagreement]:
             yield Disagreement(run, later, [table.name for table in tables], rows)
 
 
-def _month_runs(connection: sa.Connection) -> list[Run]:
+def _month_runs(connection: Connection) -> list[Run]:
     return [run for run in list_runs(connection, latest=True) if run.period.kind == "month"]
 
 
 @cached(LRUCache(256), key=lambda _, run: run.fingerprint, lock=Lock())
-def _history_of(connection: sa.Connection, run: Run) -> Inputs:
+def _history_of(connection: Connection, run: Run) -> Inputs:
     """Kept, as the portal asks for every page of the calendar. The fingerprint decides the rows."""
     return load_inputs(connection, run, _COMPARED)
 

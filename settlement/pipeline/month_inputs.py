@@ -4,17 +4,17 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import polars as pl
-import sqlalchemy as sa
 
 from schemas.catalog import TABLES
 from settlement.core.findings import FILE, ROW
 from settlement.core.inputs import Inputs
+from settlement.ledger import Connection
 from settlement.ledger.runs import Run, load_inputs
 
 _STANDING = ("participants", "resources")
 
 
-def with_standing_tables(connection: sa.Connection, inputs: Inputs, days: Sequence[Run]) -> Inputs:
+def with_standing_tables(connection: Connection, inputs: Inputs, days: Sequence[Run]) -> Inputs:
     """Takes participants and resources from the days' runs where the source has none."""
     if not (lacking := [name for name in _STANDING if name not in inputs]):
         return inputs

@@ -5,7 +5,6 @@ from datetime import date
 from functools import cache
 
 import polars as pl
-import sqlalchemy as sa
 
 from settlement.charges.month import Month
 from settlement.charges.result import Result
@@ -13,6 +12,7 @@ from settlement.core.errors import SettlementError
 from settlement.core.findings import some
 from settlement.core.inputs import Inputs
 from settlement.core.periods import Period
+from settlement.ledger import Connection, Engine
 from settlement.ledger.books.periods import binding_runs
 from settlement.ledger.postgres.database import reading, writing
 from settlement.ledger.recording import Recorded, resolve_failures
@@ -24,6 +24,7 @@ from settlement.ledger.runs import (
     load_lines,
     load_report,
     load_run_rules,
+    load_table,
 )
 from settlement.pipeline.calculation import charge
 from settlement.pipeline.history import with_history
@@ -34,7 +35,7 @@ from settlement.validation.month import check_ids
 
 
 def record_month(
-    engine: sa.Engine, inputs: Inputs, rules: Rules, review: Review | None = None
+    engine: Engine, inputs: Inputs, rules: Rules, review: Review | None = None
 ) -> Recorded:
     """Its basis is its days, and only those earlier runs that a charge read: a correction makes
     no later month stale that does not rest on it."""
@@ -51,7 +52,7 @@ def record_month(
         return record_run(connection, result, "settled", [*days, *latest.earlier_read.values()])
 
 
-def _settled_days(connection: sa.Connection, month: Period) -> list[Run]:
+def _settled_days(connection: Connection, month: Period) -> list[Run]:
     """The latest run of each of the month's days. Refuses a month with an unsettled day."""
     days = [run for run in list_runs(connection, month, latest=True) if run.period.kind == "day"]
     settled = {run.period.first_day for run in days}
@@ -63,13 +64,13 @@ def _settled_days(connection: sa.Connection, month: Period) -> list[Run]:
 
 
 def compute_month(
-    connection: sa.Connection, inputs: Inputs, rules: Rules, basis: Sequence[Run]
+    connection: Connection, inputs: Inputs, rules: Rules, basis: Sequence[Run]
 ) -> Result:
     """Reads no run but those in `basis`."""
     return _Runs(connection, basis).compute(inputs, rules)
 
 
-def recompute_month(connection: sa.Connection, run: Run) -> Result:
+def recompute_month(connection: Connection, run: Run) -> Result:
     """A month computed again from its run's stored inputs, rules and basis."""
     inputs, rules = load_inputs(connection, run), load_run_rules(connection, run)
     return compute_month(connection, inputs, rules, basis_of(connection, run))
@@ -78,7 +79,7 @@ def recompute_month(connection: sa.Connection, run: Run) -> Result:
 class _Runs:
     """Lends runs to a month's charges, and notes which earlier ones they read."""
 
-    def __init__(self, connection: sa.Connection, runs: Sequence[Run]) -> None:
+    def __init__(self, connection: Connection, runs: Sequence[Run]) -> None:
         self.connection = connection
         self.by_period = {run.period: run for run in runs}
         self.earlier_read: dict[Period, Run] = {}
@@ -95,7 +96,7 @@ class _Runs:
         return charge(month)
 
     def _day_table(self, day: date, name: str) -> pl.DataFrame:
-        return load_inputs(self.connection, self.by_period[Period.day(day)], [name])[name]
+        return load_table(self.connection, self.by_period[Period.day(day)], name)
 
     def _day_report(self, day: date, name: str) -> pl.DataFrame | None:
         return load_report(self.connection, self.by_period[Period.day(day)], name)

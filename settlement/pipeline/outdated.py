@@ -7,7 +7,6 @@ ledger. Any other difference is one, and so is every difference in a run that is
 from dataclasses import dataclass
 
 import polars as pl
-import sqlalchemy as sa
 
 from schemas.results import LINE_KEY, LINE_TYPES
 from settlement.charges.corrections import reach
@@ -16,8 +15,9 @@ from settlement.charges.registry import CHARGES
 from settlement.charges.result import Result
 from settlement.core.errors import InputError
 from settlement.core.periods import Period
+from settlement.ledger import Connection
 from settlement.ledger.books.periods import closed_months
-from settlement.ledger.integrity import is_intact
+from settlement.ledger.integrity.runs import is_intact
 from settlement.ledger.runs import Run, find_run, load_inputs, load_lines
 from settlement.pipeline import runner
 
@@ -52,7 +52,7 @@ class Outdated:
         return f"{opening} Formulas corrected since would change {count:,} line(s): {rules}."
 
 
-def corrections_in_reach(connection: sa.Connection, run: Run) -> dict[Correction, set[str]]:
+def corrections_in_reach(connection: Connection, run: Run) -> dict[Correction, set[str]]:
     """Each correction that may bear on the run, with whose lines. Nothing is computed again."""
     if not (since := corrections_since(run.program_version)):
         return {}
@@ -61,13 +61,13 @@ def corrections_in_reach(connection: sa.Connection, run: Run) -> dict[Correction
     return {each: resources for each, resources in found.items() if resources}
 
 
-def differing_lines(connection: sa.Connection, run: Run, again: Result) -> pl.DataFrame:
+def differing_lines(connection: Connection, run: Run, again: Result) -> pl.DataFrame:
     """The keys of the lines that are not as stored."""
     both = load_lines(connection, [run]).join(again.lines, LINE_KEY, "full", coalesce=True)
     return both.filter(pl.col("amount").ne_missing(pl.col("amount_right"))).select(LINE_KEY)
 
 
-def outdated(connection: sa.Connection, run: Run, again: Result | None = None) -> Outdated | None:
+def outdated(connection: Connection, run: Run, again: Result | None = None) -> Outdated | None:
     """None if no correction changes the run. `again` is the run computed again, if at hand."""
     if not corrections_since(run.program_version) or not is_intact(connection, run):
         return None
@@ -81,7 +81,7 @@ def outdated(connection: sa.Connection, run: Run, again: Result | None = None) -
     return Outdated(run, lines) if lines.height else None
 
 
-def remedy(connection: sa.Connection, run: Run) -> str:
+def remedy(connection: Connection, run: Run) -> str:
     """What to do about an outdated run."""
     latest, month = find_run(connection, run.period), Period.month_of(run.period.first_day)
     if latest is None or latest.id != run.id:

@@ -2,11 +2,10 @@
 
 from collections.abc import Callable, Sequence
 
-import sqlalchemy as sa
-
 from settlement.charges.balance import imbalances
 from settlement.charges.result import Result
 from settlement.core.errors import SettlementError
+from settlement.ledger import Writer
 from settlement.ledger.recording import Recorded, store_run
 from settlement.ledger.runs import Run
 
@@ -19,9 +18,9 @@ class UnbalancedError(SettlementError):
 
 
 def record_run(
-    connection: sa.Connection, result: Result, reason: str, basis: Sequence[Run] = ()
+    connection: Writer, result: Result, reason: str, basis: Sequence[Run] = ()
 ) -> Recorded:
-    """Call inside `writing`. `basis` is the runs that a month was computed from."""
+    """`basis` is the runs that a month was computed from."""
     if faults := imbalances(
         result.lines, result.recovered_pools, result.opening_surplus, result.closing_surplus
     ):

@@ -1,11 +1,11 @@
 """Puts the portal together."""
 
+import asyncio
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, closing
 from typing import Any
 
 import anyio.to_thread
-import sqlalchemy as sa
 from fastapi import Depends, FastAPI, Request
 from fastapi.exceptions import RequestValidationError
 from fastapi.security import HTTPBearer
@@ -13,7 +13,7 @@ from pydantic import TypeAdapter
 from starlette.exceptions import HTTPException
 
 from settlement.core.version import __version__
-from settlement.ledger.postgres.database import open_ledger
+from settlement.ledger.postgres.database import fetch, open_ledger, server_time
 from settlement.portal.api import accounts, books, disputes, downloads, market, status
 from settlement.portal.gate import Gate
 from settlement.portal.pages import account, ageing, entrance, lines
@@ -22,7 +22,6 @@ from settlement.portal.pages import market as market_pages
 from settlement.portal.refusals import Refusal, refusal
 from settlement.portal.renderer import Renderer
 from settlement.portal.threads import ORDINARY_THREADS, SLOW_THREADS
-from settlement.portal.views.lookups import keeping_a_connection, rows
 from settlement.portal.visits import Resources, own_forms_only
 from settlement.system.settings import Settings
 
@@ -65,7 +64,6 @@ def create_app(settings: Settings | None = None, *, warm: bool = False) -> FastA
                 resources.downloading,
                 resources.archiving,
                 resources.computing,
-                keeping_a_connection(engine),
             ):
                 yield
 
@@ -110,7 +108,8 @@ def create_app(settings: Settings | None = None, *, warm: bool = False) -> FastA
     return app
 
 
-def health(request: Request) -> dict[str, str]:
+async def health(request: Request) -> dict[str, str]:
     """200 while the ledger answers, and 503 otherwise. It needs no token."""
-    rows(request.app.state.resources.engine, sa.text("SELECT"))
+    # Not on the routes' threads, which slow queries may fill.
+    await asyncio.to_thread(fetch, request.app.state.resources.engine, server_time)
     return {"status": "ok"}

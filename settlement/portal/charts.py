@@ -8,12 +8,11 @@ from decimal import Decimal
 from math import ceil, floor
 from typing import NamedTuple
 
-import sqlalchemy as sa
-
 from settlement.charges.registry import CHARGES
 from settlement.core.periods import NEW_YORK, Period
 from settlement.documents.sections import grouped
 from settlement.documents.wording import dollars
+from settlement.ledger import Engine
 from settlement.ledger.runs import Run
 from settlement.portal.views.accounts import ZERO
 from settlement.portal.views.prices import (
@@ -158,7 +157,7 @@ def _place(service: str) -> int:
 
 
 @remembered(512)
-def prices_by_region(engine: sa.Engine, run: Run, market: Market, product: Product) -> Chart | None:
+def prices_by_region(engine: Engine, run: Run, market: Market, product: Product) -> Chart | None:
     """A stepped line for each region, the dearest first."""
     regions: dict[str, list[RegionPrice]] = defaultdict(list)
     for price in prices_of(engine, run, market):
@@ -168,7 +167,7 @@ def prices_by_region(engine: sa.Engine, run: Run, market: Market, product: Produ
 
 @remembered(512)
 def prices_by_bus(
-    engine: sa.Engine, run: Run, participant: str, market: Market, product: Product
+    engine: Engine, run: Run, participant: str, market: Market, product: Product
 ) -> Chart | None:
     """A stepped line for each of the participant's priced buses, as far as the colours go."""
     buses: dict[str, list[BusPrice]] = defaultdict(list)

@@ -1,7 +1,4 @@
-"""One client's connection: uvicorn's fast HTTP protocol, with two things that it lacks."""
-
-import asyncio
-import time
+"""One client's connection: uvicorn's fast HTTP protocol, with a limit on headers."""
 
 from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
 
@@ -10,12 +7,6 @@ LARGEST_HEAD = 64 * 1024
 
 class Connection(HttpToolsProtocol):
     _head_bytes = 0
-
-    def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
-        """A connection stays with the worker that accepts it, and the first to wake would take a
-        whole burst of them. So each stands back for a moment after it has taken one."""
-        super().connection_made(transport)
-        time.sleep(0.001)
 
     def data_received(self, data: bytes) -> None:
         """The parser would keep headers without end, before anyone has shown a token."""

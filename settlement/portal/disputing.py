@@ -6,16 +6,15 @@ from decimal import Decimal
 from settlement.core.periods import Period
 from settlement.ledger import disputes
 from settlement.ledger.disputes import Dispute, Status, Thread
-from settlement.ledger.postgres.database import reading
+from settlement.ledger.postgres.database import reading, writing_unlocked
 from settlement.portal.paging import Page, Window
 from settlement.portal.parameters import Decision, LineOfPeriod
 from settlement.portal.views.lines import Line
-from settlement.portal.views.lookups import looking_up
 from settlement.portal.visits import Visit
 
 
 def listed(window: Window, participant: str | None, status: Status | None) -> Page[Dispute]:
-    with looking_up(window.visit.snapshot.engine) as connection:
+    with reading(window.visit.snapshot.engine) as connection:
         return window.page(
             disputes.count_disputes(connection, participant, status),
             lambda offset, limit: disputes.list_disputes(
@@ -41,17 +40,17 @@ def open_(
         (account.own_run(Period.parse(str(line.period)), line.version), line.of(participant))
         for line in lines
     ]
-    with visit.snapshot.engine.begin() as connection:
+    with writing_unlocked(visit.snapshot.engine) as connection:
         return disputes.open_dispute(connection, visit.holder, named, reason, expected_amount)
 
 
 def write(visit: Visit, participant: str, number: int, text: str) -> None:
-    with visit.snapshot.engine.begin() as connection:
+    with writing_unlocked(visit.snapshot.engine) as connection:
         disputes.add_message(connection, visit.holder, participant, number, text)
 
 
 def close(visit: Visit, participant: str, number: int, decision: Decision) -> None:
-    with visit.snapshot.engine.begin() as connection:
+    with writing_unlocked(visit.snapshot.engine) as connection:
         disputes.close_dispute(
             connection, visit.holder, participant, number, decision.outcome, decision.text
         )

@@ -3,13 +3,14 @@
 from urllib.parse import urlsplit
 
 from fastapi import HTTPException, Request
+from starlette.concurrency import run_in_threadpool
 from starlette.middleware.body_limit import RequestBodyLimitMiddleware
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+from settlement.ledger.postgres.database import fetch
 from settlement.ledger.tokens import session_holder, token_holder
 from settlement.portal.links import API, routed_path
 from settlement.portal.refusals import refusal
-from settlement.portal.views.lookups import first_look
 from settlement.portal.views.snapshot import Snapshot
 from settlement.portal.visits import SESSION_COOKIE, Resources, Visit
 
@@ -51,18 +52,18 @@ class Gate:
         scope["path"] = routed_path(scope["raw_path"])
         request = Request(scope)
         try:
-            _admit(request)
+            await _admit(request)
             await self._app(scope, receive, send_hardened)
         except Exception as error:
             await (await refusal(request, error))(scope, receive, send_hardened)
 
 
-def _admit(request: Request) -> None:
+async def _admit(request: Request) -> None:
     path = request.scope["path"]
     if request.method not in _READING and _is_cross_site(request):
         raise HTTPException(403, "A form of another site cannot be sent here.")
     if path not in PUBLIC_PATHS:
-        request.state.visit = _identify(request)
+        request.state.visit = await run_in_threadpool(_identify, request)
     if int(request.headers.get("content-length", 0)) > LARGEST_BODY:
         raise HTTPException(413, f"A request's body may have {LARGEST_BODY:,} bytes at most.")
     # Postgres cannot hold this character, even to look it up.
@@ -91,7 +92,7 @@ def _identify(request: Request) -> Visit:
     session = request.cookies.get(SESSION_COOKIE) if takes_cookie and not is_bearer else None
     if is_bearer or session:
         holder_of, secret = (session_holder, session) if session else (token_holder, token.strip())
-        if holder := first_look(resources.engine, lambda connection: holder_of(connection, secret)):
+        if holder := fetch(resources.engine, holder_of, secret):
             snapshot = Snapshot(resources.engine, holder.newest_run, holder.book_changes)
             return Visit(resources, holder, snapshot, session)
     raise HTTPException(401, "Send an active token as `Authorization: Bearer TOKEN`.")

@@ -8,8 +8,8 @@ from pydantic import BeforeValidator
 
 from settlement.core.dollars import parse_dollars
 from settlement.core.errors import SettlementError
+from settlement.ledger.line_search import Direction, LineChoice, Sort
 from settlement.portal.parameters import AnyPeriod, VersionQuery
-from settlement.portal.views.lines import Direction, LineChoice, Sort
 
 
 def _or_blank(kind: Any) -> BeforeValidator:

@@ -12,8 +12,7 @@ from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
 from importlib import import_module
 from typing import Concatenate, ParamSpec
 
-import sqlalchemy as sa
-
+from settlement.ledger import URL, Engine
 from settlement.ledger.postgres.connections import create_engine
 from settlement.ledger.postgres.outages import as_refusals
 from settlement.portal.views.snapshot import Snapshot
@@ -25,14 +24,14 @@ _NICENESS = 10
 
 _P = ParamSpec("_P")
 
-_engine: sa.Engine
+_engine: Engine
 """The renderer's own, in its process."""
 
 
 class Renderer:
     """One document at a time, in the order asked."""
 
-    def __init__(self, url: sa.URL, settings: Settings) -> None:
+    def __init__(self, url: URL, settings: Settings) -> None:
         self._url, self._settings = url, settings
         self._process: ProcessPoolExecutor | None = None
         self._changing = threading.Lock()
@@ -68,7 +67,7 @@ class Renderer:
             return self._process
 
 
-def _set_up(url: sa.URL, settings: Settings) -> None:
+def _set_up(url: URL, settings: Settings) -> None:
     global _engine
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # on Ctrl+C the worker stops it, in good order
     stop_with_parent()

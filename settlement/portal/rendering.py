@@ -15,8 +15,9 @@ from settlement.core.periods import Period
 from settlement.documents import wording
 from settlement.documents.sections import label
 from settlement.ledger.disputes import LONGEST_MESSAGE, MOST_LINES, DisputedLine
+from settlement.ledger.line_search import tick_of
 from settlement.portal.links import API, home_of, link
-from settlement.portal.views.lines import Line, tick_of
+from settlement.portal.views.lines import Line
 from settlement.portal.views.prices import MARKETS, PRODUCTS
 from settlement.portal.visits import FORM_KEY
 from settlement.system.templating import templates_in
@@ -39,8 +40,7 @@ def fragment(template: str, **values: Any) -> Markup:
 def load_templates() -> None:
     """Compiles them all, so that no visitor waits for it."""
     for name in _environment().list_templates(["html"]):
-        template = _environment().get_template(name)
-        template.globals = dict(template.globals)  # copied for each page, and slow as a ChainMap
+        _environment().get_template(name)
 
 
 @cache

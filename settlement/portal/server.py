@@ -1,9 +1,7 @@
 """Runs the portal's workers on one listening socket."""
 
-import gc
 import ipaddress
 import socket
-import sys
 from contextlib import suppress
 
 import uvicorn
@@ -68,9 +66,4 @@ def worker_app() -> ASGIApp:
     app = create_app(warm=True)
     load_templates()
     app.openapi()  # builds the routes, which the first request would otherwise wait for
-    # A full collection would walk every module's objects, and stall requests for 100 ms.
-    gc.freeze()
-    gc.set_threshold(20_000)
-    # While a thread explains a line, the event loop would wait 5 ms for its turn at each query.
-    sys.setswitchinterval(0.0002)
     return app

@@ -7,12 +7,12 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import Annotated
 
-import sqlalchemy as sa
 from fastapi import Depends, HTTPException, Request
 
 from settlement.core.line_key import LineKey
 from settlement.core.periods import Period
 from settlement.explain.model import Explanation
+from settlement.ledger import Engine
 from settlement.ledger.runs import NotFoundError
 from settlement.ledger.tokens import Holder
 from settlement.portal.renderer import Renderer
@@ -29,7 +29,7 @@ FORM_KEY = "form_key"
 class Resources:
     """What a worker's requests share. Slow work has threads of its own, and holds up no page."""
 
-    engine: sa.Engine
+    engine: Engine
     issuer: str
     renderer: Renderer
     downloading: Executor = field(default_factory=lambda: ThreadPoolExecutor(SLOW_THREADS))

@@ -11,7 +11,7 @@ from functools import cache
 
 import polars as pl
 
-from schemas.catalog import TABLES
+from schemas.catalog import SCHEDULES, TABLES
 from schemas.columns import INSTANT
 from settlement.charges import operating_reserves
 from settlement.charges.charge import Charge
@@ -24,14 +24,13 @@ from settlement.core.periods import Period
 from settlement.explain.settled import Covering, Settled
 from settlement.pricing.intervals import hour_of, market_day
 from settlement.reconcile.bill.mapping import plain_code
-from settlement.reconcile.bill.model import Bill, charges_in, is_a_customers
+from settlement.reconcile.bill.model import Bill, charges_in
 from settlement.reconcile.compare import MATCHED, NOT_CHECKED
 
 INDEX = "performance_index"
 CODE, RESOURCE, REST_OF_BILL = "[charges] in the mapping", "resources", "the bill for this day"
 UNNAMED = "the bill's resource"
 
-_SCHEDULES = ("da_schedules", "rt_schedules")
 _PART_OF_MARKET = "whole_pool"
 """The notice that a run's loads seem to be only some of the market's."""
 _UNSOLD = "unsold_products"
@@ -81,7 +80,8 @@ def with_coverage(
     # Two sides that agree on an amount have checked it, unless ours is only an assumption.
     agrees = (pl.col("status") == MATCHED) & pl.col("ours").is_not_null()
     lines = lines.with_row_index("line")
-    in_doubt = lines.filter(~agrees | pl.col("charge").str.contains("regulation_"))
+    indexed = [g for g in lines["charge"].unique() if any(map(_rests_on_index, charges_in(g)))]
+    in_doubt = lines.filter(~agrees | pl.col("charge").is_in(indexed))
     gaps = _gaps(in_doubt, bill, covering, resources, extent)
     key = ["charge", "period_start"]
     keys = in_doubt.select("line", "resource", *key, agrees=agrees)
@@ -222,32 +222,36 @@ def _not_given(
 ) -> Iterator[Gap]:
     """A charge's first table says whom it concerns. It makes no line for any other resource, and
     cannot know whether that one had no part in it or was only left out."""
-    inputs = run.inputs({*_SCHEDULES, *(charge.inputs[0] for charge in charges)})
+    inputs = run.inputs({*SCHEDULES, *(charge.inputs[0] for charge in charges)})
 
     @cache
     def named_in(table: str) -> set[str]:
-        tables = _SCHEDULES if table in _SCHEDULES else (table,)
+        tables = SCHEDULES if table in SCHEDULES else (table,)
         return {resource for name in tables for resource in inputs[name]["resource"].unique()}
 
     unsold = " ".join(notice.message for notice in inputs.notices if notice.code == _UNSOLD)
     for charge in charges:
-        table, product = charge.inputs[0], f"{charge.name.partition('_')[0]}_mw"
-        if product in unsold:
-            yield Gap(charge.name, product)
-        if charge.name == "regulation_movement" and _has_notice(run, "no_movement_price"):
-            yield Gap(charge.name, "the movement price")
+        table = charge.inputs[0]
+        if charge.product and charge.product in unsold:
+            yield Gap(charge.name, charge.product)
+        if charge.missing_when and _has_notice(run, charge.missing_when[0]):
+            yield Gap(charge.name, charge.missing_when[1])
         # Every supplier's performance charge is in the pool that a whole market shares.
-        is_shared = charge.name == "regulation_charge" and extent.is_whole
+        is_shared = _rests_on_index(charge) and charge.recovers_pool and extent.is_whole
         if is_shared and _has_notice(run, "no_performance_index"):
             yield Gap(charge.name, INDEX)
         if charge.name in POOLS and extent.is_mistaken:
             yield Gap(charge.name, TOTALS)
         elif "loads" in charge.inputs and not (extent.is_whole and charge.recovers_pool):
             continue  # it has other ways to a rate or a pool, and notes what it wants itself
-        elif table not in inputs and table not in _SCHEDULES:
+        elif table not in inputs and table not in SCHEDULES:
             yield Gap(charge.name, table)
-        elif not (extent.is_whole or is_a_customers(charge)):
+        elif charge.per_resource and not extent.is_whole:
             yield from (Gap(charge.name, table, r) for r in set(resources) - named_in(table))
+
+
+def _rests_on_index(charge: Charge) -> bool:
+    return charge.product == "regulation_mw"
 
 
 def _has_notice(run: Settled, code: str) -> bool:

@@ -1,6 +1,6 @@
 """The rules in force on one day."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from decimal import Decimal
 from functools import cached_property
 from typing import Any
@@ -117,7 +117,7 @@ class Rules:
         return (tier, *deeper)
 
     def to_json(self) -> dict[str, dict[str, Any]]:
-        return {name: asdict(rule) for name, rule in self.by_name.items()}
+        return {name: dict(vars(rule)) for name, rule in self.by_name.items()}
 
 
 def _shown(value: Any) -> str:

@@ -10,7 +10,7 @@ from schemas.table import Table
 from settlement.core.findings import ROW, Findings
 from settlement.core.periods import Period
 from settlement.sources.formats.limits import UnreadableFileError
-from settlement.sources.layouts.columns import VERSIONED_TABLES, match_headers
+from settlement.sources.layouts.columns import match_headers
 from settlement.sources.mapping import NO_MAPPING, SourceMapping
 from settlement.sources.nyiso.headers import match_layout
 from settlement.sources.nyiso.reports import as_table
@@ -86,7 +86,7 @@ class Reading:
 
     def _typed(self, table: Table, file: str, cells: pl.DataFrame) -> pl.DataFrame | None:
         headers = cells.drop(ROW).columns
-        is_public = table.name in (*VERSIONED_TABLES, "events")
+        is_public = table.published or table.name == "events"
         is_ours = not is_public or match_headers(headers, table, self.mapping).is_whole
         if is_ours or (match := match_layout(headers)) is None:
             return typed_rows(cells, table, self.period, file, self.findings, mapping=self.mapping)

@@ -11,16 +11,14 @@ from schemas.table import Table
 from settlement.core.findings import ROW
 from settlement.sources.files import SourceFile, plain_names
 from settlement.sources.layouts.columns import (
-    VERSIONED_TABLES,
     Columns,
     claim_of,
     match_headers,
     plain,
-    stamp_of,
 )
 from settlement.sources.layouts.hours import UNCLEAR_HOURS
 from settlement.sources.layouts.products import may_be_blank
-from settlement.sources.layouts.usual_names import PRODUCTS, SCHEDULES, resembles
+from settlement.sources.layouts.usual_names import PRODUCTS, resembles
 from settlement.sources.mapping import Names, SourceMapping
 from settlement.sources.nyiso.headers import match_layout
 from settlement.sources.nyiso.names import naming
@@ -45,7 +43,7 @@ def suggested_mapping(reading: Reading) -> str | None:
             mapping = replace(
                 mapping, sheets=_added(mapping.sheets, {table.name: _own_name(entry)})
             )
-        if table.name not in VERSIONED_TABLES or not match_layout(entry.cells.columns):
+        if not table.published or not match_layout(entry.cells.columns):
             mapping = _with_settings(entry.cells, table, _with_columns(entry.cells, table, mapping))
     asks_hours = any(problem.message == UNCLEAR_HOURS for problem in reading.findings.problems)
     if mapping == reading.mapping and not asks_hours:
@@ -86,9 +84,9 @@ def _match(cells: pl.DataFrame, table: Table, mapping: SourceMapping) -> Columns
 def _with_columns(cells: pl.DataFrame, table: Table, mapping: SourceMapping) -> SourceMapping:
     columns = _match(cells, table, mapping)
     wanted = [*columns.missing, *(n for n in _WORTH_A_GUESS if n in table.columns)]
-    if stamp_of(table) in wanted:
+    if table.stamp in wanted:
         wanted = ["hour_ending", "hour_beginning", *wanted, "hour_start", "date"]
-    elif stamp_of(table) not in columns.found:
+    elif table.stamp not in columns.found:
         wanted.append("date")
     free = [plain(header) for header in columns.unknown]
     if columns.names_products:
@@ -117,7 +115,7 @@ def _with_settings(cells: pl.DataFrame, table: Table, mapping: SourceMapping) ->
     if "participant" in columns.missing and not mapping.participant:
         mapping = replace(mapping, participant="MY_COMPANY")
     blanks = [trimmed(cells[columns.found[n]]) for n in may_be_blank(table) if n in columns.found]
-    if table.name in SCHEDULES and "product" in columns.found:
+    if table.schedule and "product" in columns.found:
         # The columns of hours that only one day has are rightly empty.
         blanks += [trimmed(cells[header]) for header in columns.hours[3:23]]
     return replace(mapping, blank_is_zero=True) if any(b.has_nulls() for b in blanks) else mapping

@@ -3,8 +3,6 @@
 import atexit
 import gc
 import os
-import sys
-import traceback
 
 
 def tune_process() -> None:
@@ -19,20 +17,3 @@ def tune_process() -> None:
     os.environ.setdefault("_RJEM_MALLOC_CONF", "dirty_decay_ms:5000,muzzy_decay_ms:0")
     # NumPy's BLAS would keep every core spinning as it starts, for matrices that are all small.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    if _PanderaForPolarsAlone not in sys.meta_path:
-        sys.meta_path.insert(0, _PanderaForPolarsAlone)
-
-
-class _PanderaForPolarsAlone:
-    """Pandera loads pandas and Hypothesis wherever they are installed, which is a quarter of the
-    start. No command needs them, so to pandera, and to nothing else, they are missing."""
-
-    @staticmethod
-    def find_spec(name: str, path: object = None, target: object = None) -> None:
-        if name in ("pandas", "hypothesis") and _importer().startswith("pandera"):
-            raise ModuleNotFoundError(f"No module named {name!r}", name=name)
-
-
-def _importer() -> str:
-    callers = (frame.f_globals.get("__name__", "") for frame, _ in traceback.walk_stack(None))
-    return next((name for name in callers if name != __name__ and "importlib" not in name), "")

@@ -31,7 +31,6 @@ def test_diff_gives_the_amounts_and_the_row_behind_them(day, settle, cli):
     assert "Caused by:" in cli("diff", day.day).out
 
 
-@pytest.mark.slow
 def test_diff_names_rules_and_new_rows_and_keeps_others_data_from_a_participant(
     day, settle, cli, tmp_path
 ):
@@ -84,7 +83,6 @@ def test_a_sound_ledger_verifies(day, settle, cli):
         ("ALTER TABLE lines DISABLE TRIGGER append_only", "append_only on lines is switched off"),
     ],
 )
-@pytest.mark.slow
 def test_verify_finds_tampering(tampering, fault, day, settle, cli, ledger):
     settle(day)
     with ledger.begin() as connection:

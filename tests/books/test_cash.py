@@ -104,7 +104,7 @@ def test_ageing_counts_days_from_the_due_date(billed, cli):
     ]
 
 
-@pytest.mark.slow
+@pytest.mark.usefixtures("documents")
 def test_cash_on_account_goes_to_the_next_invoice_which_says_so(billed, cli, tmp_path):
     billed.pay("LSE", -10020, "2023-02-08", "=W-1")
     billed.settle(TUESDAY)
@@ -130,7 +130,6 @@ def test_cash_on_account_goes_to_the_next_invoice_which_says_so(billed, cli, tmp
         assert "1 to 30 days overdue -30.00" in text
 
 
-@pytest.mark.slow
 def test_a_wrong_payment_counts_on_no_day_beside_the_right_one(billed, cli):
     billed.pay("LSE", -4000, "2023-02-08", "W-1")
     assert "as of 2023-02-08" in cli("books", "reverse", "W-1", "--reason", "Mistyped").err

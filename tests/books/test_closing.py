@@ -9,8 +9,6 @@ from settlement.ledger.invoices import load_journal
 from settlement.ledger.postgres.database import reading
 from tests.books.office import MONDAY, TUESDAY
 
-pytestmark = pytest.mark.slow
-
 
 def entries(cli, *options):
     rows = cli("journal", *options, "--format", "csv").rows

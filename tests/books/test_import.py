@@ -11,8 +11,6 @@ from settlement.books.bank_file import read_bank_file
 from settlement.core.errors import InputError
 from settlement.sources.files import SourceFile
 
-pytestmark = pytest.mark.slow
-
 STATEMENT = """Date,Participant,Amount,Reference,Invoice
 2023-02-08,LSE,4000.00,W-1,INV-000002
 2023-02-08,Bank fee,-12.00,,

@@ -13,7 +13,7 @@ from tests.books.office import MONDAY
 from tests.invoicing.books import shown
 
 
-@pytest.mark.slow
+@pytest.mark.usefixtures("documents")
 def test_a_wrong_rate_is_made_good(billed):
     billed.settle(MONDAY, spin=4000)
     typo = billed.invoice(MONDAY, on="2023-02-14", source=billed.rates("0.73"))
@@ -38,7 +38,6 @@ def test_a_wrong_rate_is_made_good(billed):
     assert billed.query("SELECT sum(interest) FROM invoices WHERE participant = 'LSE'") == [(-56,)]
 
 
-@pytest.mark.slow
 def test_interest_that_the_first_release_billed_stands_until_its_rate_is_mended(billed):
     billed.settle(MONDAY, spin=4000)
     billed.invoice(MONDAY, on="2023-02-14", source=billed.rates("0.73"))
@@ -55,7 +54,6 @@ def test_interest_that_the_first_release_billed_stands_until_its_rate_is_mended(
     }
 
 
-@pytest.mark.slow
 def test_a_rate_that_comes_late_is_billed_and_one_that_vanishes_is_not_returned(office):
     for day in range(1, 29):
         office.settle(date(2023, 2, day))
@@ -68,7 +66,7 @@ def test_a_rate_that_comes_late_is_billed_and_one_that_vanishes_is_not_returned(
     assert office.invoice(MONDAY) == {}
 
 
-@pytest.mark.slow
+@pytest.mark.usefixtures("documents")
 def test_overdue_amounts_bear_their_own_rate_until_they_are_paid(billed):
     assert billed.invoice(MONDAY, on="2023-02-19", source=billed.rates("0.5")) == {}
     rates = billed.rates(overdue="0.073")
@@ -104,7 +102,7 @@ def test_five_months_are_calendar_months(first, day, is_late):
     assert is_later_than(date.fromisoformat(day), 5, date.fromisoformat(first)) == is_late
 
 
-@pytest.mark.slow
+@pytest.mark.usefixtures("documents")
 def test_a_correction_after_five_months_is_pointed_out(billed, cli, tmp_path):
     billed.settle(MONDAY, spin=2002)
     late = "February 2023 comes more than five months after its first bill, of February 7, 2023"
@@ -115,7 +113,6 @@ def test_a_correction_after_five_months_is_pointed_out(billed, cli, tmp_path):
     assert late in shown(billed.document(4, "pdf"), "pdf")
 
 
-@pytest.mark.slow
 def test_the_mistyped_rate_of_the_shared_case(office, shared, tmp_path):
     case, month = shared / "faults" / "monthly", Period.parse("2023-01")
     zipfile.ZipFile(case / "days.zip").extractall(tmp_path / "days")
@@ -127,7 +124,6 @@ def test_the_mistyped_rate_of_the_shared_case(office, shared, tmp_path):
     assert totals["GEN0"][1] == "13532.69"
 
 
-@pytest.mark.slow
 def test_verify_works_overdue_interest_out_from_the_payments_known_then(billed):
     billed.pay("LSE", -5000, "2023-02-14", "W-1")
     billed.invoice(MONDAY, on="2023-02-19", source=billed.rates(overdue="0.073"))

@@ -17,13 +17,12 @@ from tests.books.office import MONDAY, TUESDAY, day
 from tests.invoicing.books import market_day, shown
 from tests.support import MarketDay
 
-pytestmark = pytest.mark.slow
-
 
 def page(office, number, form="html"):
     return shown(office.document(number, form), form)
 
 
+@pytest.mark.usefixtures("documents")
 def test_a_forgotten_date_is_put_right(office, cli):
     office.settle(MONDAY)
     office.invoice(MONDAY)
@@ -47,6 +46,7 @@ def test_a_forgotten_date_is_put_right(office, cli):
         assert refusal in cli("books", "void", number, "--reason", "Again", ok=False).err
 
 
+@pytest.mark.usefixtures("documents")
 def test_a_void_invoices_payment_meets_its_successor(billed):
     billed.pay("LSE", -10000, "2023-02-08", "W-1", invoice=2)
     billed.void(2, on="2023-02-10")
@@ -67,6 +67,7 @@ def test_a_void_invoices_payment_meets_its_successor(billed):
     assert billed.items(6, "corrects") == [("4",), ("4",)]
 
 
+@pytest.mark.usefixtures("documents")
 def test_a_write_off_is_an_item_and_is_never_paid_out(billed, cli):
     options = ("--participant", "LSE", "--month", "2023-02", "--reason", "Insolvent <b>")
     assert "will credit LSE $2,500.00" in cli("books", "adjust", *options, "--amount", 2500).err
@@ -173,6 +174,7 @@ def test_a_month_is_withdrawn_with_or_without_its_days(office):
     assert office.invoice("2023-02")["GEN"] == (3, "-1350.00")
 
 
+@pytest.mark.usefixtures("documents")
 def test_the_next_invoice_follows_and_replaces_those_that_were_lost(billed, cli):
     lost = [LostInvoice(4, "LSE", Decimal("-60.00"), day("2023-02-14"))]
     assert [each.number for each in billed.do(record_lost_invoices, lost, "Restored")] == [3, 4]

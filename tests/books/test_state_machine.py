@@ -21,8 +21,6 @@ from hypothesis.stateful import (
 from settlement.core.errors import SettlementError
 from tests.books.office import Office
 
-pytestmark = pytest.mark.slow
-
 DAYS = ["2023-01-30", "2023-01-31", "2023-02-01"]
 MONTHS = ["2023-01", "2023-02"]
 FIGURES = st.sampled_from(
@@ -230,9 +228,8 @@ class Billing(RuleBasedStateMachine):
         )
 
 
-@pytest.mark.parametrize("examples", [2, pytest.param(8, marks=pytest.mark.slow)])
-def test_what_is_open_is_what_is_owed_less_the_cash(new_database, tmp_path, examples):
+def test_what_is_open_is_what_is_owed_less_the_cash(new_database, tmp_path):
     run_state_machine_as_test(
         lambda: Billing(new_database(), tmp_path / "source"),
-        settings=settings(max_examples=examples, stateful_step_count=20),
+        settings=settings(max_examples=8, stateful_step_count=20),
     )

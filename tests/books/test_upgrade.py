@@ -1,14 +1,11 @@
 """A ledger of the first release comes through the migration, and takes every kind of record."""
 
-import pytest
-
 from settlement.ledger.postgres.database import open_ledger
 from tests.books.every_record import OPEN, TOTALS, add_every_record
 from tests.books.office import Office
 from tests.support import ROOT
 
 
-@pytest.mark.slow
 def test_a_first_release_ledger_takes_every_record(new_database, cli, monkeypatch, tmp_path):
     def restore(backup):
         monkeypatch.setenv("SETTLEMENT_DATABASE_URL", new_database(empty=True))

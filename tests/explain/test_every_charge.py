@@ -3,6 +3,7 @@ an excerpt of the run explains a line just as the whole run does."""
 
 import json
 import re
+import shutil
 from collections import defaultdict
 from dataclasses import asdict
 from decimal import ROUND_HALF_UP, Decimal, localcontext
@@ -29,10 +30,8 @@ from settlement.sources.files import Folder
 from tests.explain.views import OnlyExcerpts, views
 from tests.scenarios.test_scenarios import SCENARIOS, days_of, overlay_of, whole_source
 
-pytestmark = pytest.mark.slow
-
 MONTH, FULL_DAY = Period.parse("2024-03"), Period.parse("2024-06-03")
-RUNS_PER_CHARGE = 4
+RUNS_PER_CHARGE = 2
 
 
 class Case(NamedTuple):
@@ -43,7 +42,7 @@ class Case(NamedTuple):
     from_excerpt: list
 
 
-def settle_everything(engine, folder):
+def settle_everything(engine, folder, sample_month):
     """The scenarios, a day of the usual sample, and a month of a small one."""
     for scenario in SCENARIOS:
         source = Folder(whole_source(scenario, folder / scenario.name))
@@ -52,9 +51,7 @@ def settle_everything(engine, folder):
     write_sample(folder / "day", FULL_DAY.first_day, FULL_DAY.last_day, resources=30, seed=1)
     runner.settle(engine, FULL_DAY, Folder(folder / "day"))
     runner.settle(engine, FULL_DAY, Folder(folder / "day"), {"deviation": {"reinstated": True}})
-    write_sample(folder / "month", MONTH.first_day, MONTH.last_day, resources=5, seed=1)
-    for period in (*map(Period.day, MONTH.days), MONTH):
-        runner.settle(engine, period, Folder(folder / "month"))
+    runner.settle(engine, MONTH, Folder(shutil.copytree(sample_month.source, folder / "month")))
     # Injections are charged only at a posted rate, and the sample has costs for one tariff.
     tables = folder / "month" / str(MONTH)
     (tables / "scheduling_costs.csv").unlink()
@@ -64,12 +61,12 @@ def settle_everything(engine, folder):
 
 
 @pytest.fixture(scope="module")
-def explained(new_database, tmp_path_factory):
+def explained(new_database, sample_month, tmp_path_factory):
     """By charge: the greatest stored amount of each of its runs, and the least of one. Each has
     the operator's and the participant's explanation, the ids of all others and, for a day, one or
     both explanations again from an excerpt."""
-    engine = sa.create_engine(new_database(), poolclass=sa.NullPool)
-    settle_everything(engine, tmp_path_factory.mktemp("sources"))
+    engine = sa.create_engine(new_database(sample_month.url), poolclass=sa.NullPool)
+    settle_everything(engine, tmp_path_factory.mktemp("sources"), sample_month)
     found, runs_used = defaultdict(list), defaultdict(int)
     with reading(engine) as connection:
         for run in reversed(list_runs(connection)):

@@ -23,8 +23,6 @@ from settlement.sources.files import Folder
 from tests.charges.suppliers import REINSTATED, SupplierDay
 from tests.explain.views import OnlyExcerpts, views
 
-pytestmark = pytest.mark.slow
-
 DAY = Period.parse("2024-06-03")
 TWO_PM = DAY.hours[14]
 

@@ -11,8 +11,6 @@ from settlement.core.errors import SettlementError
 from settlement.pipeline import runner
 from tests.support import MarketDay
 
-pytestmark = pytest.mark.slow
-
 DAY = "2024-06-03"
 
 

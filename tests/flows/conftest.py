@@ -14,7 +14,9 @@ def api(prefect_server):
 
 
 @pytest.fixture
-def night(command, prefect_server, tmp_path):
+def scheduled(command, prefect_server, tmp_path):
+    """One nightly run through `schedule --once`, on Prefect."""
+
     def run(through, *options, ok=True):
         arguments = ("--source", tmp_path / "source", "--once", "--through", through, *options)
         return command("schedule", *arguments, env=prefect_server, ok=ok).err

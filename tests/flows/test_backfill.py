@@ -52,7 +52,6 @@ def watched(*arguments, env):
     return done, {day: int(held) for day, held in map(str.split, done.stdout.splitlines())}
 
 
-@pytest.mark.slow
 def test_days_in_parallel_give_the_ledger_of_settling_in_order_and_a_bad_one_is_listed(
     ledger, new_database, prefect_server, command, tmp_path
 ):
@@ -134,7 +133,6 @@ def test_what_would_fail_every_day_is_refused_before_prefect_starts(
     assert not home.exists()
 
 
-@pytest.mark.slow
 def test_a_killed_month_resumes_sees_corrections_and_holds_few_days_at_once(
     ledger, prefect_server, tmp_path
 ):
@@ -155,7 +153,7 @@ def test_a_killed_month_resumes_sees_corrections_and_holds_few_days_at_once(
     assert owed_by_load(ledger) == dict.fromkeys(days, "-100.00") | {"2023-02-04": "-110.00"}
 
 
-@pytest.mark.slow
+@pytest.mark.prefect
 def test_a_dask_cluster_that_loses_a_worker_gives_the_same_ledger(
     ledger, new_database, background, tmp_path
 ):
@@ -196,7 +194,7 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_same_ledger(
     assert history(ledger) == settled_in_order(new_database, source, days[:-1])
 
 
-@pytest.mark.slow
+@pytest.mark.prefect
 def test_a_passing_server_records_every_task_and_is_reached_with_no_proxy(
     ledger, command, home, tmp_path
 ):

@@ -147,7 +147,7 @@ class Stack:
         self.run("postgres", binaries / "psql", *psql, input=script, check=True)
 
 
-@pytest.mark.slow
+@pytest.mark.prefect
 def test_the_services_settle_together_and_show_no_password(tmp_path, background, cli):
     stack = Stack(tmp_path, background)
     stack.up_postgres()

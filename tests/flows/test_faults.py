@@ -33,7 +33,8 @@ from tests.operating import (
     write_days,
 )
 
-pytestmark = pytest.mark.slow
+pytestmark = pytest.mark.process
+
 
 FIRST_SEED, ROUNDS = int(os.environ.get("FAULT_SEED", 0)), int(os.environ.get("FAULT_ROUNDS", 4))
 KINDS = ("kill", "restart", "race", "kill")

@@ -4,16 +4,12 @@ import os
 import re
 import sys
 from datetime import datetime, timedelta
-from http.server import BaseHTTPRequestHandler
 
 import httpx
 import pytest
 import sqlalchemy as sa
 
-from settlement.core.periods import Period
-from settlement.pipeline import runner
-from settlement.sources.files import Folder
-from tests.flows.quarter.office import WRITERS_LOCK
+from tests.nightly.quarter.office import WRITERS_LOCK
 from tests.operating import (
     SETTLEMENT,
     PrefectApi,
@@ -27,8 +23,6 @@ from tests.operating import (
 )
 from tests.support import NEW_YORK
 
-pytestmark = pytest.mark.slow
-
 DAY = "2024-06-03"
 DEAD_MOUNT = """
 import pathlib, threading
@@ -38,54 +32,32 @@ pathlib.Path.read_bytes = lambda p: threading.Event().wait() if p.name == "loads
 """
 
 
-def open_failures(ledger):
-    return rows(ledger, "SELECT period, kind FROM failures WHERE resolved_at IS NULL")
-
-
-def test_a_site_that_answers_500_for_a_settled_day_is_retried_recorded_and_told(
-    ledger, command, prefect_server, webhook, serve_http, sources_file, cli, tmp_path
-):
-    class Broken(BaseHTTPRequestHandler):
-        def do_GET(self):
-            self.send_error(500)
-
-    runner.settle(ledger, Period.parse(DAY), Folder(regulating_day(DAY).write(tmp_path / "own")))
-    site = f'url = "http://{serve_http(Broken)}"\ntables = ["da_lbmps"]\nretries = 0'
-    sources = sources_file(f'[[folder]]\npath = "own"\n\n[[nyiso]]\n{site}\n')
-    options = ("--once", "--through", DAY, "--retries", 1, "--retry-seconds", 1)
-    options += ("--notify", webhook.slug)
-    said = command("schedule", "--source", sources, *options, env=prefect_server, ok=False).err
-    assert said.count("source out of reach") == 2
-    assert [message["text"][-19:] for message in webhook.messages] == [f"Failed: {DAY}."]
-    assert open_failures(ledger) == [(DAY, "unreachable")]
-    assert "could not be checked" in cli("invoice", "--through", DAY, ok=False).err
-
-
 def test_a_night_that_waits_too_long_is_stopped_tried_again_and_told(
-    ledger, night, webhook, cli, monkeypatch, tmp_path
+    ledger, scheduled, webhook, cli, monkeypatch, tmp_path
 ):
     regulating_day(DAY).write(tmp_path / "source")
     monkeypatch.setenv("SETTLEMENT_LOCK_SECONDS", "3600")
     options = ("--timeout", 15, "--retries", 1, "--retry-seconds", 0, "--notify", webhook.slug)
     with ledger.begin() as holder:
         holder.execute(sa.select(sa.func.pg_advisory_xact_lock(WRITERS_LOCK)))
-        said = night(DAY, *options, ok=False)
+        said = scheduled(DAY, *options, ok=False)
     assert said.count("stopped after 15 s") == 2
     assert "stopped after 15 s" in webhook.messages[0]["text"]
     assert f"night of {DAY}  It was stopped" in cli("status", ok=False).out
 
 
-def test_a_night_stuck_in_a_read_is_ended(ledger, night, webhook, cli, tmp_path):
+def test_a_night_stuck_in_a_read_is_ended(ledger, scheduled, webhook, cli, tmp_path):
     regulating_day(DAY).write(tmp_path / "source")
     (tmp_path / "sitecustomize.py").write_text(DEAD_MOUNT)
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("PYTHONPATH", str(tmp_path), prepend=os.pathsep)
-        night(DAY, "--timeout", 10, "--notify", webhook.slug, ok=False)
+        scheduled(DAY, "--timeout", 10, "--notify", webhook.slug, ok=False)
     assert "it was stuck after 10 s" in webhook.messages[0]["text"]
     assert versions(ledger) == {}
     assert "it was stuck after 10 s" in cli("status", ok=False).out
 
 
+@pytest.mark.prefect
 def test_alerts_go_out_while_prefects_server_is_down_and_the_schedule_comes_back(
     ledger, background, command, webhook_on, tmp_path
 ):

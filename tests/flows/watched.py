@@ -1,4 +1,4 @@
-"""Runs `settlement`, printing each day that it reads and how many days it then holds in memory.
+"""Runs `settlement`, printing each day that it computes and how many days it then holds in memory.
 
 With KILL_AFTER set, it dies as soon as that day is recorded and announced.
 """
@@ -11,20 +11,19 @@ import weakref
 
 import flows.__main__
 from settlement.cli import common
-from settlement.pipeline.runner import DayJob
+from settlement.pipeline import runner
 
-jobs = []
-real_read, real_progress = DayJob.read, common.progress
+results = []
+real_compute, real_progress = runner.compute, common.progress
 
 
-def read(job):
-    gc.collect(1)
-    jobs.append(weakref.ref(job))
-    held = [vars(other) for ref in jobs if (other := ref())]
-    with_frames = sum(bool(v.keys() & {"_reading", "_inputs", "_day", "_result"}) for v in held)
-    sys.stdout.write(f"{job.period} {with_frames}\n")
+def compute(period, *arguments):
+    gc.collect()
+    sys.stdout.write(f"{period} {sum(result() is not None for result in results)}\n")
     sys.stdout.flush()
-    real_read(job)
+    result = real_compute(period, *arguments)
+    results.append(weakref.ref(result))
+    return result
 
 
 def progress(message):
@@ -33,5 +32,5 @@ def progress(message):
         os.kill(os.getpid(), signal.SIGKILL)
 
 
-DayJob.read, common.progress = read, progress
+runner.compute, common.progress = compute, progress
 flows.__main__.main()

@@ -2,14 +2,12 @@
 
 import io
 import re
-from dataclasses import replace
 from datetime import date
 from decimal import Decimal
 from functools import cache
 from html.parser import HTMLParser
 
 import openpyxl
-import polars as pl
 import pypdf
 import sqlalchemy as sa
 
@@ -19,12 +17,9 @@ from settlement.invoicing.issuing import issue_invoices
 from settlement.ledger.invoices import load_document
 from settlement.ledger.postgres.database import reading
 from settlement.pipeline import runner
-from settlement.pipeline.calculation import NO_SURPLUS, compute_day
 from settlement.pipeline.days import record_day
-from settlement.rulebook.loader import load_rules
 from settlement.sources.locate import open_source
-from settlement.sources.reader import read_frames
-from settlement.validation.validator import validate
+from tests.operating import record_moved, result_of
 from tests.support import MarketDay, read_csv
 
 
@@ -37,32 +32,9 @@ def market_day(day, spin=10, nonsync=0, price=5, owner="GEN"):
     return market
 
 
-def result_of(market):
-    period = Period.parse(market.day)
-    rules = load_rules(period.first_day)
-    return compute_day(validate(read_frames(market.frames(), period), rules), rules, NO_SURPLUS)
-
-
 @cache
 def _plain_result(**figures):
     return result_of(market_day("2023-02-01", **figures))
-
-
-def _moved(result, day):
-    """The same result on another winter's day, which is far quicker than settling that day."""
-    period = Period.parse(day)
-
-    def move(frame):
-        return frame.with_columns(pl.selectors.datetime() + (period.start - result.period.start))
-
-    tables = {name: move(table) for name, table in result.inputs.tables.items()}
-    return replace(
-        result,
-        inputs=replace(result.inputs, period=period, tables=tables),
-        lines=move(result.lines),
-        prices=move(result.prices),
-        reports={name: move(report) for name, report in result.reports.items()},
-    )
 
 
 class Books:
@@ -70,7 +42,7 @@ class Books:
         self.engine, self.folder = engine, folder
 
     def settle(self, day, **figures):
-        record_day(self.engine, _moved(_plain_result(**figures), str(day)))
+        record_moved(self.engine, _plain_result(**figures), day)
 
     def record(self, market):
         record_day(self.engine, result_of(market))

@@ -7,8 +7,6 @@ import pytest
 
 from settlement.documents.files import FORMS
 
-pytestmark = pytest.mark.slow
-
 MONDAY = "2023-02-06"
 
 
@@ -31,6 +29,7 @@ def test_a_month_bills_what_its_weeks_left(february, cli):
     assert "Nothing is unbilled" in again.err
 
 
+@pytest.mark.usefixtures("documents")
 def test_a_dry_run_previews_and_stores_nothing(books, cli, home, tmp_path):
     books.settle(MONDAY)
     arguments = ("invoice", "--through", MONDAY, "--format", "csv")

@@ -4,8 +4,6 @@ import pytest
 
 from tests.invoicing.books import market_day, shown
 
-pytestmark = pytest.mark.slow
-
 MONDAY, TUESDAY = "2023-02-06", "2023-02-07"
 
 
@@ -41,6 +39,7 @@ def test_a_line_that_vanishes_is_reversed(billed):
     assert billed.items(3, "resource quantity amount") == [("UNIT", "-10.0000", "-50.00")]
 
 
+@pytest.mark.usefixtures("documents")
 def test_items_that_cancel_out_make_a_zero_invoice(billed):
     billed.settle(MONDAY, spin=0, nonsync=10)
     assert billed.invoice(MONDAY) == {"GEN": (3, "0.00")}
@@ -64,6 +63,7 @@ def test_a_resource_that_changes_owner_is_billed_to_each_for_its_own_days(books)
     assert books.items(5) == [("adjustment", MONDAY, "spin_day_ahead", "50.00", "3")]
 
 
+@pytest.mark.usefixtures("documents")
 def test_an_owner_that_was_never_invoiced_has_no_invoice_to_link_to(billed):
     billed.settle(MONDAY, owner="NEW")
     assert billed.invoice(MONDAY) == {"GEN": (3, "-50.00"), "NEW": (4, "50.00")}
@@ -74,6 +74,7 @@ def test_an_owner_that_was_never_invoiced_has_no_invoice_to_link_to(billed):
     assert billed.items(6, "corrects") == [("4",)]
 
 
+@pytest.mark.usefixtures("documents")
 def test_adjustments_are_shown_by_month_and_charge_beside_new_charges(books):
     for day in ("2023-01-30", "2023-01-31", "2023-02-01"):
         books.settle(day)
@@ -101,6 +102,7 @@ def test_closing_an_earlier_day_leaves_later_days_alone(billed):
     assert billed.invoice(TUESDAY)["GEN"] == (7, "-15.00")
 
 
+@pytest.mark.usefixtures("documents")
 def test_amounts_above_100_million_are_exact_in_every_form(books):
     # 987,654.3211 × 123,456.7891 = 121,932,631,223.7463...
     books.record(market_day(MONDAY, spin="987654.3211", price="123456.7891"))
@@ -111,6 +113,7 @@ def test_amounts_above_100_million_are_exact_in_every_form(books):
     assert books.faults() == []
 
 
+@pytest.mark.usefixtures("documents")
 def test_a_months_own_charges_are_billed_at_its_end_and_corrected_like_any_other(february):
     def settle_black_start(annual_cost):
         february.source()

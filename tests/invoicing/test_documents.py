@@ -15,7 +15,8 @@ from settlement.documents.model import Column, Document, Listing, Party
 from settlement.documents.xlsx import to_xlsx
 from tests.invoicing.books import Page, market_day, pdf_pages, shown, workbook
 
-pytestmark = pytest.mark.slow
+pytestmark = pytest.mark.usefixtures("documents")
+
 
 MONDAY = "2023-02-06"
 

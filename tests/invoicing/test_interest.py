@@ -70,7 +70,7 @@ def test_interest(principal, rates, first, due, interest):
     assert terms.on(Decimal(principal), day(first), day(due)) == Decimal(interest)
 
 
-@pytest.mark.slow
+@pytest.mark.usefixtures("documents")
 def test_an_adjustment_bears_the_rate_stored_with_the_month(february):
     february.settle_month("2023-02", ("2023-01-01", "0.073"))
     february.invoice("2023-02", on="2023-03-20")  # due on the 22nd
@@ -112,7 +112,6 @@ def test_a_weekly_invoice_takes_a_rate_from_the_source(books, cli):
     assert cli(*weekly, "--source", books.folder).rows[0]["interest"] == "14.00"
 
 
-@pytest.mark.slow
 def test_a_weekly_invoice_takes_earlier_months_rates_and_the_source_overrides_them(february):
     february.settle_month("2023-02", ("2023-01-01", "0.073"), ("2023-03-10", "0.5"))
     february.settle("2023-03-01")

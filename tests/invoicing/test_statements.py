@@ -13,8 +13,6 @@ from settlement.ledger.postgres.database import reading
 from settlement.pipeline.days import record_day
 from tests.invoicing.books import market_day, result_of, shown, workbook
 
-pytestmark = pytest.mark.slow
-
 MONDAY = "2023-02-06"
 SPIN = "10-minute spinning reserve, day-ahead"
 READABLE = ("html", "pdf", "xlsx")

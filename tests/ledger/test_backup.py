@@ -21,8 +21,6 @@ from settlement.sources.files import Folder
 from tests.operating import engine_of, regulating_day, rows, surplus_day, write_days
 from tests.support import ROOT
 
-pytestmark = pytest.mark.slow
-
 TABLES = "SELECT tablename FROM pg_tables WHERE schemaname = 'public'"
 GUARDS = """
     SELECT tgname::text, tgrelid::regclass::text, tgenabled::text FROM pg_trigger

@@ -15,8 +15,6 @@ from settlement.nightly.outbox import Outbox
 from tests.operating import engine_of, free_port, owed_by_load, regulating_day, wait_until
 from tests.portal.conftest import serving
 
-pytestmark = pytest.mark.slow
-
 DAYS = [date(2024, 6, day) for day in (3, 4, 5)]
 DISPUTES = "/api/v1/participants/GEN/disputes"
 

@@ -31,7 +31,7 @@ def odd_home(tmp_path, monkeypatch):
     shutil.rmtree(Path(server.url.query["host"]).parent)
 
 
-@pytest.mark.slow
+@pytest.mark.process
 def test_a_long_odd_home_keeps_its_ledger_through_stops_and_crashes(odd_home, cli, tmp_path):
     def periods():
         return [run["period"] for run in cli("runs", "--format", "csv").rows]
@@ -63,8 +63,8 @@ def test_only_its_owner_can_reach_it(new_database):
     assert stat.S_IMODE(home.stat().st_mode) == 0o700, "a folder above was opened up"
 
 
-@pytest.mark.slow
 @pytest.mark.skipif(os.geteuid() != 0, reason="only root can act as another user")
+@pytest.mark.process
 def test_another_user_is_turned_away_even_from_a_socket_in_tmp(odd_home):
     server = EmbeddedPostgres(odd_home)
     server.start()
@@ -74,7 +74,6 @@ def test_another_user_is_turned_away_even_from_a_socket_in_tmp(odd_home):
     assert b"Permission denied" in looked.stderr
 
 
-@pytest.mark.slow
 def test_commands_start_it_together_after_one_was_killed_making_it(home, background):
     start = "from settlement.ledger.postgres.database import *; database_url(Settings())"
     killed = background(sys.executable, "-c", start)

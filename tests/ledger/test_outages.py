@@ -9,8 +9,6 @@ from settlement.ledger.postgres.database import open_ledger, reading, writing
 from settlement.system.locks import file_lock
 from tests.operating import engine_of, regulating_day, rows, versions
 
-pytestmark = pytest.mark.slow
-
 DAY = "2024-06-03"
 SCHEMAS = "SELECT schemaname FROM pg_tables WHERE tablename = '{}' ORDER BY 1"
 

@@ -128,7 +128,6 @@ def test_the_database_refuses_to_change_a_run(day, settle, ledger):
 
 
 @pytest.mark.parametrize("order", list(permutations(range(3)))[::2], ids=str)
-@pytest.mark.slow
 def test_the_order_of_settling_never_changes_the_amounts(order, settle, cli):
     """A surplus of $250 on the first day covers the second's $100, and $150 of the third's $200."""
     days = [MarketDay(f"2024-06-0{n}").load() for n in (3, 4, 5)]

@@ -22,8 +22,6 @@ from tests.market_design.clearing.cases import (
 )
 from tests.market_design.clearing.made_up import disguised, renamed, tied_market
 
-pytestmark = pytest.mark.slow
-
 # These name one of several units that tie, in the order of their ids.
 _LABELS = ("last_unit", "contingency")
 

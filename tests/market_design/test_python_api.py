@@ -16,7 +16,6 @@ def same_tables(tables, out):
     assert {name: table.height for name, table in tables.items()}.items() <= written.items()
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     ("command", "function"),
     [
@@ -35,7 +34,6 @@ def test_a_study_of_its_own_tables(command, function, cli, tmp_path):
     same_tables(function(tmp_path / "in"), tmp_path / "out")
 
 
-@pytest.mark.slow
 def test_the_studies_of_past_days(cli, tmp_path):
     source, rules = tmp_path / "in", tmp_path / "rules.toml"
     rules.write_text("demand_curves.EAST.spin = [{ price = 100 }]")

@@ -16,6 +16,8 @@ from settlement.market_design.folder import write_files
 from settlement.market_design.report import Report, Section
 from settlement.market_design.tables import read_tables
 
+pytestmark = pytest.mark.usefixtures("documents")
+
 HOSTILE = ["<script>alert(1)</script>", r"$\frac{$ & co", "_hidden", "=1+1", "电力"]
 RESOURCES = [TABLES["resources"], TABLES["participants"]]
 

@@ -79,7 +79,6 @@ def test_a_night_takes_every_gap_and_looks_back_over_recent_days(ledger, settle)
     assert planned(look_back=0) == [5, 6, 9, 10]
 
 
-@pytest.mark.slow
 def test_the_outbox_gets_each_version_once_even_after_a_crash(
     ledger, settle, tmp_path, monkeypatch
 ):

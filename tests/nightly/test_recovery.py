@@ -6,6 +6,7 @@ import shutil
 import time
 from dataclasses import dataclass
 from datetime import date
+from functools import cache
 from pathlib import Path
 
 import pytest
@@ -21,17 +22,18 @@ from settlement.ledger.postgres.database import reading
 from settlement.nightly.outbox import Outbox
 from settlement.nightly.recovery.by_hand import guarding_numbers
 from settlement.nightly.recovery.comparison import LedgerBehindError, mismatch
-from settlement.pipeline import runner
-from settlement.sources.files import Folder
-from tests.operating import engine_of, regulating_day, rows
-
-pytestmark = pytest.mark.slow
+from tests.operating import engine_of, record_moved, regulating_day, result_of, rows
 
 INVOICES = "SELECT number, participant, total::text FROM invoices ORDER BY number"
 
 
 def june(day):
     return Period.day(date(2024, 6, day))
+
+
+@cache
+def result_at(price):
+    return result_of(regulating_day("2024-06-01", price))
 
 
 @dataclass
@@ -51,8 +53,7 @@ class Office:
         return Outbox(self.folder / "outbox", ["csv", "html"])
 
     def settle(self, day, price=10):
-        source = regulating_day(str(june(day)), price).write(self.folder / "source")
-        runner.settle(self.engine, june(day), Folder(source))
+        record_moved(self.engine, result_at(price), june(day))
 
     def night(self, prices, invoice=True):
         """Settles each day at its price, and gives what the sender then takes, by file name."""
@@ -111,6 +112,7 @@ def names(sent, ending=".csv"):
     return sorted(name.removesuffix(ending) for name in sent if name.endswith(ending))
 
 
+@pytest.mark.usefixtures("documents")
 def test_a_ledger_that_is_behind_stops_and_then_goes_on_with_new_numbers(behind, cli):
     with pytest.raises(LedgerBehindError) as stop:
         behind.night({4: 30})

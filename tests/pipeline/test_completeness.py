@@ -15,8 +15,6 @@ from settlement.sources.files import Folder
 from tests.operating import engine_of, rows, surplus_day, versions
 from tests.support import MarketDay
 
-pytestmark = pytest.mark.slow
-
 DAYS = [date(2024, 6, 1) + timedelta(n) for n in range(6)]
 SETTLED, NEW = DAYS[-2:]
 

@@ -1,19 +1,15 @@
 """Months that rest on other months, in Postgres. February 2023 has 28 days and March 743 hours."""
 
-import shutil
+from datetime import date
 
 import pytest
-import sqlalchemy as sa
 
 from settlement.core.periods import Period
 from settlement.ledger.postgres.database import open_ledger, reading
 from settlement.ledger.runs import basis_of, get_run, load_lines, stale_months
-from settlement.pipeline.runner import recompute, settle
-from settlement.sources.files import Folder
-from tests.operating import rows
+from settlement.pipeline.runner import recompute
+from tests.operating import engine_of, record_alike, rows
 from tests.support import MarketDay, iso
-
-pytestmark = pytest.mark.slow
 
 FEBRUARY, MARCH = Period.parse("2023-02"), Period.parse("2023-03")
 
@@ -26,12 +22,12 @@ def market_day(day, load_mwh=100):
 
 
 @pytest.fixture(scope="module")
-def settled_days(new_database, tmp_path_factory):
-    url, folder = new_database(), tmp_path_factory.mktemp("days")
-    engine = sa.create_engine(url, poolclass=sa.NullPool)
-    for day in (*FEBRUARY.days, *MARCH.days):
-        settle(engine, Period.day(day), Folder(market_day(day).write(folder / "source")))
-        shutil.rmtree(folder / "source")
+def settled_days(new_database):
+    engine, short = engine_of(url := new_database()), date(2023, 3, 12)
+    record_alike(engine, market_day("2023-02-01"), FEBRUARY.days[:7])
+    later = [day for day in (*FEBRUARY.days[7:], *MARCH.days) if day != short]
+    record_alike(engine, market_day("2023-02-08"), later)
+    record_alike(engine, market_day(short), [short])
     return url
 
 

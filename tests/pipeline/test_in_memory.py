@@ -21,7 +21,6 @@ def february():
     return days, tables | {"rates": pl.DataFrame([rate])}
 
 
-@pytest.mark.slow
 def test_the_surplus_runs_through_the_days_and_the_month_follows_them():
     days, tables = february()
     month = settle_month("2023-02", tables)
@@ -33,7 +32,6 @@ def test_the_surplus_runs_through_the_days_and_the_month_follows_them():
     assert "−0.05 × 67200" in str(month.explain(charge="voltage_support_charge"))
 
 
-@pytest.mark.slow
 def test_wrong_data_is_refused_even_where_gaps_are_allowed():
     tables = MarketDay("2023-02-01").load(load_mwh="many").frames()
     with pytest.raises(InputError, match="many"):

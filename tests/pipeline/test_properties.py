@@ -6,15 +6,12 @@ from decimal import Decimal
 from fractions import Fraction
 
 import polars as pl
-import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 from settlement.core.exact import divide, rounded, times
 from tests.reference.model import Model, instant, round_to
 from tests.support import NO_MW, MarketDay, amounts, iso
-
-pytestmark = pytest.mark.slow
 
 # Each era of regions and formulas, and both clock changes.
 DAYS = {

@@ -28,14 +28,12 @@ def test_every_line_matches(name, shared, ledger, cli):
     assert settled(cli, case, CASES[name]) == expected(case)
 
 
-@pytest.mark.slow
 def test_days_settled_backwards_end_with_the_same_lines(shared, ledger, cli):
     case = shared / "cases" / "surplus-over-midnight"
     assert settled(cli, case, ["2021-08-05", "2021-08-04"]) == expected(case)
 
 
 @pytest.mark.parametrize("day", ["2019-05-29", "2024-04-13"])
-@pytest.mark.slow
 def test_a_real_day_settles_and_balances(day, shared, ledger, cli, tmp_path):
     source = tmp_path / "source"
     cli("sample", source, "--from", day, "--to", day, "--prices", shared / "nyiso" / day)

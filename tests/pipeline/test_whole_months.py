@@ -1,16 +1,13 @@
 """Whole months through the commands and Postgres."""
 
-import pytest
-
 from settlement.charges.monthly import CHARGES
 from settlement.core.periods import Period
 from settlement.ledger.postgres.database import reading
 from settlement.ledger.runs import get_run, load_lines
 from settlement.pipeline.runner import recompute, settle
 from settlement.sources.files import Folder
+from tests.operating import engine_of
 from tests.support import amounts, read_csv
-
-pytestmark = pytest.mark.slow
 
 
 def settle_days(engine, month, source):
@@ -26,10 +23,11 @@ def test_the_reference_month_matches_line_for_line(shared, ledger, cli):
     assert amounts(cli("lines", "2021-03", "--format", "csv").rows) == expected
 
 
-def test_the_sample_shows_every_monthly_charge_and_report(ledger, cli, tmp_path):
-    source, month = tmp_path / "source", Period.parse("2024-03")
-    cli("sample", source, "--from", "2024-03-01", "--to", "2024-03-31", "--resources", 5)
-    settle_days(ledger, "2024-03", source)
+def test_the_sample_shows_every_monthly_charge_and_report(
+    sample_month, new_database, cli, monkeypatch
+):
+    source, month = sample_month.source, sample_month.month
+    monkeypatch.setenv("SETTLEMENT_DATABASE_URL", url := new_database(sample_month.url))
     made = {
         row["charge"] for row in cli("settle", month, "--source", source, "--format", "csv").rows
     }
@@ -41,6 +39,6 @@ def test_the_sample_shows_every_monthly_charge_and_report(ledger, cli, tmp_path)
     assert {
         name: len(cli("report", month, name, "--format", "csv").rows) for name in sizes
     } == sizes
-    with reading(ledger) as connection:
+    with reading(engine_of(url)) as connection:
         run = get_run(connection, month)
         assert recompute(connection, run).lines.equals(load_lines(connection, [run]))

@@ -5,6 +5,7 @@ from contextlib import contextmanager
 
 import httpx
 import pytest
+import sqlalchemy as sa
 import uvicorn
 
 from settlement.ledger.postgres.database import open_ledger
@@ -64,7 +65,15 @@ def serving(url):
         thread.start()
         try:
             portal.stranger().get("/health").raise_for_status()
+            blocking = []
+
+            @sa.event.listens_for(app.state.resources.engine, "before_cursor_execute")
+            def note_the_thread(_, __, statement, *rest):
+                if threading.current_thread() is thread:
+                    blocking.append(statement)
+
             yield portal
+            assert blocking == [], "these ran on the event loop"
         finally:
             portal.close()
             server.should_exit = True

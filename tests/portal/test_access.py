@@ -1,12 +1,15 @@
 """Tokens, cookies and the guards against other sites."""
 
 import re
+from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC, datetime, timedelta
 
 import pytest
 import sqlalchemy as sa
 
+from settlement.portal.threads import ORDINARY_THREADS
 from settlement.portal.views import accounts
+from tests.operating import rows, wait_until
 from tests.portal.market import HOUR_10
 
 
@@ -183,3 +186,15 @@ def test_a_restart_of_the_database_between_requests_goes_unnoticed(own_portal, p
         for path in paths * 2:
             assert gen.get(path).status_code == 200
             admin.execute(sa.text(end_all), {"name": name})
+
+
+def test_queries_that_wait_hold_up_no_health_check(own_portal):
+    clients = [own_portal.client("GEN") for _ in range(ORDINARY_THREADS)]
+    waiting = "SELECT count(*) FROM pg_locks WHERE NOT granted"
+    with ThreadPoolExecutor(len(clients)) as visitors, own_portal.engine.begin() as holder:
+        holder.exec_driver_sql("LOCK TABLE invoices")
+        pages = [visitors.submit(client.get, "/participants/GEN/invoices") for client in clients]
+        wait_until(lambda: rows(own_portal.engine, waiting) == [(len(clients),)], pause=0.02)
+        assert own_portal.stranger().get("/health").json() == {"status": "ok"}
+        assert not any(page.done() for page in pages)
+    assert {page.result().status_code for page in pages} == {200}

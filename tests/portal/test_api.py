@@ -82,7 +82,6 @@ def test_the_csv_is_what_lines_prints(portal, gen, cli, monkeypatch):
     assert answer.text == cli("lines", "2024-06-03", "--participant", "GEN", "--format", "csv").out
 
 
-@pytest.mark.slow
 def test_each_form_is_what_its_name_says(gen):
     pdf = pypdf.PdfReader(io.BytesIO(gen.get(f"{DAY}.pdf").content))
     assert "$220.00" in pdf.pages[0].extract_text()

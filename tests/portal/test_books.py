@@ -3,8 +3,6 @@
 import re
 from decimal import Decimal
 
-import pytest
-
 from settlement.ledger.books.lost import LostInvoice, record_lost_invoices
 from tests.books.office import Office
 from tests.portal.market import BUYER
@@ -12,7 +10,6 @@ from tests.portal.market import BUYER
 API = "/api/v1"
 
 
-@pytest.mark.slow
 def test_statuses_balances_and_the_account_follow_the_books(own_portal):
     office, buyer, operator = Office(own_portal.engine), *map(own_portal.client, (BUYER, None))
     home = f"/participants/{BUYER}"

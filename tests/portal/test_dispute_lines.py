@@ -68,7 +68,6 @@ def test_an_ambiguous_amount_is_refused(typed):
         parse_dollars(typed)
 
 
-@pytest.mark.slow
 def test_several_lines_are_one_dispute_with_one_adjustment(own_portal, tmp_path, cli, monkeypatch):
     number = accepted(own_portal, line(4, 10), line(3, 11), expected="$1,234.50")
     gen, office = own_portal.client("GEN"), Office(own_portal.engine)
@@ -97,7 +96,6 @@ def test_several_lines_are_one_dispute_with_one_adjustment(own_portal, tmp_path,
     ]
 
 
-@pytest.mark.slow
 def test_no_amount_is_worked_out_where_it_could_overpay(own_portal):
     assert adjusted(own_portal, accepted(own_portal, line(4, 11), expected="110")) == 10
     again = accepted(own_portal, line(4, 10), line(4, 11), expected="215")
@@ -111,7 +109,6 @@ def test_no_amount_is_worked_out_where_it_could_overpay(own_portal):
         adjusted(own_portal, withdrawn)
 
 
-@pytest.mark.slow
 def test_lines_that_cannot_be_one_dispute_leave_nothing(own_portal, tmp_path):
     market.settle(own_portal.engine, market.market_day("2024-07-01"), tmp_path)
     assert dispute(own_portal, line(3, 10), line(4, 11)).status_code == 201
@@ -147,7 +144,6 @@ def test_lines_that_cannot_be_one_dispute_leave_nothing(own_portal, tmp_path):
             c.exec_driver_sql(change)
 
 
-@pytest.mark.slow
 def test_the_form_disputes_what_it_showed_and_keeps_what_was_typed(own_portal, tmp_path):
     gen = own_portal.client("GEN")
     assert "tick the lines" in gen.get(FORM).text
@@ -166,7 +162,6 @@ def test_the_form_disputes_what_it_showed_and_keeps_what_was_typed(own_portal, t
     assert gen.post(action, data={"reason": "Again"}).status_code == 409
 
 
-@pytest.mark.slow
 def test_one_who_owes_must_say_which_way_its_amount_runs(own_portal):
     buyer, form = own_portal.client(BUYER), FORM.replace("GEN", BUYER) + "?every=true"
     unsigned = buyer.post(form, data={"reason": "High", "expected_amount": "$1,200"})
@@ -178,7 +173,6 @@ def test_one_who_owes_must_say_which_way_its_amount_runs(own_portal):
     assert (opened["amount"], opened["expected_amount"]) == ("-1512.46", "-1200.00")
 
 
-@pytest.mark.slow
 def test_a_dispute_stored_before_they_had_lines_carries_on(new_database, tmp_path):
     url = new_database(empty=True)
     with database.open_database(Settings(database_url=url)) as engine:

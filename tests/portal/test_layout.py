@@ -14,7 +14,8 @@ from tests.portal import market
 from tests.portal.browser import browsing
 from tests.support import MarketDay
 
-pytestmark = pytest.mark.slow
+pytestmark = pytest.mark.browser
+
 
 PHONE, WIDE = 375, 1280
 LONG = "A_GENERATING_STATION_WITH_A_VERY_LONG_NAME_UNIT_12"

@@ -17,17 +17,15 @@ import re
 import polars as pl
 import pytest
 
+from settlement.charges.registry import CHARGES
 from settlement.core.periods import Period
 from settlement.ledger.postgres.database import open_ledger
 from settlement.pipeline.in_memory import settle_source
-from settlement.portal.views.line_prices import AT_ONE_PRICE, AVERAGED
 from settlement.sources.locate import open_source
 from settlement.system.settings import Settings
 from tests.portal import market
 from tests.portal.conftest import serving
 from tests.support import MarketDay, read_csv
-
-pytestmark = pytest.mark.slow
 
 PAGE = "/participants/GEN/statements/2024-06/lines"
 LINES = f"/api/v1{PAGE}"
@@ -135,7 +133,7 @@ def test_the_charges_that_show_a_price_have_one(cli, tmp_path):
         settle_source(Period.parse("2024-07-01"), open_source(str(tmp_path / "s"))).days[0].terms
     )
     line = pl.selectors.by_name("participant", "resource", "period_start", require_all=False)
-    for charge in AT_ONE_PRICE:
+    for charge in (name for name, charge in CHARGES.items() if charge.price == "single"):
         assert terms[charge].select(line).is_unique().all()
         assert "da_price" in terms[charge].columns
 
@@ -144,7 +142,7 @@ def test_the_charges_that_show_a_price_have_one(cli, tmp_path):
         signs = terms[charge].group_by(line).agg(mixed=(quantity > 0).any() & (quantity < 0).any())
         return signs["mixed"].any()
 
-    averaged = [charge for charge in AVERAGED if charge in terms and terms[charge].height]
+    averaged = [name for name in terms if CHARGES[name].price == "average" and terms[name].height]
     assert len(averaged) >= 5
     assert not any(map(is_netted, averaged))
     assert is_netted("spin_balancing")

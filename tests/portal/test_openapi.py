@@ -13,8 +13,6 @@ import tomli_w
 
 from tests.portal.market import HOUR_10
 
-pytestmark = pytest.mark.slow
-
 LINE = {"charge": "spin_day_ahead", "resource": "UNIT", "period_start": HOUR_10}
 # Random text names nothing, and would only ever be answered with 404.
 REAL_PATH = {
@@ -33,6 +31,7 @@ WITH_FURTHER_RULES = [
 MAY_REFUSE = ["2xx", "400", "404", "409", "413", "422"]
 
 
+@pytest.mark.process
 def test_every_operation_keeps_to_its_description(own_portal, tmp_path):
     pytest.importorskip("schemathesis")
     first = LINE | {"period": "2024-06-03", "reason": "Too low"}

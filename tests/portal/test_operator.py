@@ -1,7 +1,6 @@
 from datetime import UTC, datetime
 from decimal import Decimal
 
-import pytest
 import sqlalchemy as sa
 
 from settlement.core.periods import Period
@@ -10,6 +9,7 @@ from settlement.ledger.failures import note_failure
 from settlement.ledger.oversight import Passed, record_passed
 from settlement.pipeline import runner
 from settlement.sources.locate import open_source
+from tests.operating import record_alike
 from tests.portal import market
 from tests.support import MarketDay
 
@@ -64,7 +64,6 @@ def test_an_operator_sees_everyones_notices_and_changes(portal):
     assert [amount["change"] for amount in changes] == ["132.80", "-114.60", "-38.20", "20.00"]
 
 
-@pytest.mark.slow
 def test_notices_are_grouped_and_those_for_a_person_come_first(empty_portal, tmp_path):
     (tmp_path / "MADE_UP.txt").write_text("A sample.")
     for day in ("2024-06-03", "2024-06-04", "2024-06-05"):
@@ -85,7 +84,6 @@ def test_notices_are_grouped_and_those_for_a_person_come_first(empty_portal, tmp
     assert operator.get("/market/periods/2024-06/notices?code=made_up").text.count("made up") == 3
 
 
-@pytest.mark.slow
 def test_many_failed_days_are_folded_and_the_list_keeps_up(own_portal):
     operator = own_portal.client(None)
     assert operator.get("/market").text.count("has an open failure") == 1
@@ -132,11 +130,10 @@ def test_a_tampered_total_shows_as_a_difference(own_portal):
     assert "Unbalanced" in operator.get("/market").text
 
 
-@pytest.mark.slow
 def test_a_month_is_stale_from_a_correction_until_it_is_settled_again(empty_portal, tmp_path):
     engine, month = empty_portal.engine, Period.parse("2023-02")
-    for day in month.days:
-        market.settle(engine, market.market_day(day), tmp_path)
+    record_alike(engine, market.market_day(month.first_day), month.days)
+    market.market_day(month.first_day).write(tmp_path)
     operator, gen = empty_portal.client(None), empty_portal.client("GEN")
     assert statuses(operator, month)["2023-02"] == "missing"
     runner.settle(engine, month, open_source(str(tmp_path)))

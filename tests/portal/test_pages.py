@@ -40,7 +40,6 @@ def crawl(client, keep=lambda address: True):
     return pages
 
 
-@pytest.mark.slow
 def test_every_link_of_a_participant_works_and_its_name_stays_text(portal):
     pages = crawl(portal.browser(ODD))
     assert not any("<script" in page or "<i>" in page for page in pages.values())
@@ -54,7 +53,6 @@ def test_every_link_of_a_participant_works_and_its_name_stays_text(portal):
     assert any('id="net">-$38.20' in pages[address] for address in pages if "/changes" in address)
 
 
-@pytest.mark.slow
 def test_every_link_of_the_operator_works(portal):
     def keep(address):
         return "month=" not in address and ("/participants/" not in address or "/GEN" in address)
@@ -64,7 +62,6 @@ def test_every_link_of_the_operator_works(portal):
     assert "$420.00" in pages["/participants/GEN"]
 
 
-@pytest.mark.slow
 def test_an_explanation_leads_with_its_answer_and_folds_long_tables(empty_portal, tmp_path):
     day = MarketDay(minutes=5).price(14, "spin", da=5, rt=8)
     market.settle(empty_portal.engine, day.schedule(14, {"spin_mw": 10}, {"spin_mw": 6}), tmp_path)

@@ -16,13 +16,11 @@ import pytest
 from fastapi.routing import iter_route_contexts
 
 from settlement.charges.registry import BY_PERIOD, CHARGES
-from settlement.core.periods import Period
 from settlement.portal.app import create_app
 from settlement.portal.gate import PUBLIC_PATHS
 from tests.books.office import Office
+from tests.portal.conftest import serving
 from tests.portal.market import BUYER, HOUR_10, ODD, RIVAL
-
-pytestmark = pytest.mark.slow
 
 PUBLIC = {"/health", "/sign-in", "/openapi.json", "/static/portal.css", "/static/icon.svg"}
 FOR_ANY_TOKEN = {"/", "/sign-out", "/api/v1/me", "/api/v1/prices/{day}"}
@@ -243,13 +241,18 @@ def test_the_secrets_are_there_to_be_found(portal):
     assert found >= {"zebra", "walrus", "73.19", "86.47", "731.9", "864.7", "3703.5", "738.5"}
 
 
-def test_no_charge_of_the_sample_market_names_another(empty_portal, cli, monkeypatch, tmp_path):
+@pytest.fixture
+def sample_portal(sample_month, new_database):
+    with serving(new_database(sample_month.url)) as served:
+        yield served
+
+
+def test_no_charge_of_the_sample_market_names_another(
+    sample_portal, sample_month, cli, monkeypatch
+):
     """The market above has few charges. The sample's month has them all, and their notices."""
-    monkeypatch.setenv("SETTLEMENT_DATABASE_URL", empty_portal.url)
-    source, month = tmp_path / "source", Period.parse("2023-02")
-    cli("sample", source, "--from", month.first_day, "--to", month.last_day, "--resources", 12)
-    for period in (*month.days, month):
-        cli("settle", period, "--source", source)
+    monkeypatch.setenv("SETTLEMENT_DATABASE_URL", sample_portal.url)
+    cli("settle", month := sample_month.month, "--source", sample_month.source)
     lines = cli("lines", month, "--format", "csv").rows
     owners = {line[name]: line["participant"] for line in lines for name in WHO if line[name]}
     by_charge = {line["charge"]: line for line in lines}
@@ -257,7 +260,7 @@ def test_no_charge_of_the_sample_market_names_another(empty_portal, cli, monkeyp
 
     for charge, line in by_charge.items():
         participant, start = line["participant"], line["period_start"]
-        client, home = empty_portal.client(participant), f"/participants/{participant}/statements"
+        client, home = sample_portal.client(participant), f"/participants/{participant}/statements"
         period = month if CHARGES[charge] in BY_PERIOD["month"] else start[:10]
         explained = client.get(f"{home}/{period}/explanation", params=line)
         assert 'id="rounding"' in explained.text, charge

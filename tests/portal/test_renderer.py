@@ -6,11 +6,10 @@ from concurrent.futures import ThreadPoolExecutor
 import psutil
 import pytest
 
-pytestmark = pytest.mark.slow
-
 STATEMENTS = "/participants/GEN/statements"
 
 
+@pytest.mark.process
 def test_pages_wait_for_no_document_and_a_killed_renderer_is_replaced(own_portal):
     gen, before = own_portal.client("GEN"), psutil.Process().children()
     assert gen.get(f"/api/v1{STATEMENTS}/2024-06-03.pdf").content.startswith(b"%PDF")

@@ -37,8 +37,8 @@ def test_a_port_in_use_is_refused(cli):
         assert f"cannot listen on 127.0.0.1:{port}" in cli("serve", "--port", port, ok=False).err
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("stop", ["terminate", "kill"])
+@pytest.mark.process
 def test_it_listens_on_loopback_and_leaves_no_worker_behind(new_database, stop):
     with served(new_database()) as (server, address):
         assert address.startswith("http://127.0.0.1:")
@@ -52,7 +52,7 @@ def test_it_listens_on_loopback_and_leaves_no_worker_behind(new_database, stop):
         httpx.get(f"{address}/health")
 
 
-@pytest.mark.slow
+@pytest.mark.process
 def test_headers_without_end_are_refused(new_database):
     with served(new_database()) as (_, address):
         port = httpx.URL(address).port
@@ -62,7 +62,7 @@ def test_headers_without_end_are_refused(new_database):
         assert httpx.post(f"{address}/sign-in", content=b"a" * 70_000).status_code == 413
 
 
-@pytest.mark.slow
+@pytest.mark.browser
 def test_a_browser_signs_in_drills_down_downloads_and_disputes(own_portal):
     with browsing() as page:
         from playwright.sync_api import expect
@@ -136,7 +136,7 @@ def test_a_browser_signs_in_drills_down_downloads_and_disputes(own_portal):
     assert [text for level, text in logged if level in ("error", "warning")] == []
 
 
-@pytest.mark.slow
+@pytest.mark.process
 def test_the_benchmark_reports_each_kind_and_revokes_its_tokens(own_portal, cli, monkeypatch):
     monkeypatch.setenv("SETTLEMENT_DATABASE_URL", own_portal.url)
     benchmark = [sys.executable, "-m", "benchmarks.portal", "--requests", "60", "--floor", "1"]

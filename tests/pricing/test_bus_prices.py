@@ -9,8 +9,6 @@ from settlement import SettlementError
 from tests.portal.conftest import serving
 from tests.support import MarketDay
 
-pytestmark = pytest.mark.slow
-
 
 def price_bus(day, ptid, da=None, rt=None):
     """`da` and `rt` are the bus's spin prices all day. Its other reserves cost $1."""

@@ -115,7 +115,6 @@ def test_a_true_up_is_set_against_the_first_bill_and_ours(check):
     assert "Of the 4 lines that differed, it mended 2" in repr(result)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     ("day", "numbers", "setting", "names"),
     [
@@ -145,7 +144,6 @@ PLANTED = {
 }
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("schedules", ["reshaped/*", "April schedules.xlsx"])
 def test_the_reference_bills(schedules, shared, tmp_path):
     folder = shared / "faults" / "analyst"
@@ -168,7 +166,6 @@ def test_the_reference_bills(schedules, shared, tmp_path):
         assert result.not_checked.height == (name == "bill_undergeneration")
 
 
-@pytest.mark.slow
 def test_the_sample_bill_shows_the_mistakes_that_were_put_in_it(cli, tmp_path):
     command = cli("sample-bill", tmp_path / "sample").err.split("settlement ")[-1].split()
     done = cli(*command[:-2], "--format", "csv", ok=False)

@@ -3,7 +3,6 @@
 import random
 from decimal import ROUND_HALF_UP, Decimal
 
-import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -121,7 +120,6 @@ def random_day(choose, day):
     return market, rows
 
 
-@pytest.mark.slow
 @settings(max_examples=15)
 @given(st.integers(0, 10**9), st.sampled_from([DAY, "2024-03-10", "2024-11-03"]))
 def test_planted_errors_are_found_and_no_others(seed, day):

@@ -6,8 +6,7 @@ import pytest
 
 from settlement import InputError
 from settlement.core.periods import Period
-from settlement.pipeline import runner
-from settlement.sources.files import Folder
+from tests.operating import record_alike
 from tests.reconcile.bills import bill, found
 from tests.support import MarketDay, amounts
 
@@ -94,7 +93,6 @@ def test_gaps_are_refused(spoil, message):
         day.settle()
 
 
-@pytest.mark.slow
 def test_from_the_operators_totals_to_a_reconciled_bill(cli, new_database, monkeypatch, tmp_path):
     """Three equal loads share $100. The operator gives A the odd cent, which A cannot know."""
     market = MarketDay().price(1, "spin", da=10).schedule(1, da={"spin_mw": 10})
@@ -127,12 +125,11 @@ def test_from_the_operators_totals_to_a_reconciled_bill(cli, new_database, monke
     assert "market_totals.csv" in explained
 
 
-@pytest.mark.slow
 def test_a_month_of_one_participants_own_data(ledger, cli, tmp_path):
     source, bill = tmp_path / "source", tmp_path / "bill.csv"
-    for number in range(1, 29):
-        day = with_totals(MarketDay(f"2023-02-{number:02}").load(), reserve_pool=10)
-        cli("settle", day.day, "--source", only_load(day).write(source))
+    day = only_load(with_totals(MarketDay("2023-02-28").load(), reserve_pool=10))
+    record_alike(ledger, day, Period.parse("2023-02").days[:-1])
+    cli("settle", day.day, "--source", day.write(source))
     # 67,200 MWh. Reserves are a quarter of $10 a day, and voltage support is at 5 cents.
     bill.write_text(
         "charge,month,quantity,amount\n"
@@ -186,7 +183,6 @@ def test_a_posted_figure_stands_in_for_totals_as_far_as_its_rounding_allows():
     ]
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     ("cells", "message"),
     [
@@ -200,16 +196,15 @@ def test_totals_that_cannot_be_right_are_refused(cells, message):
         only_load(with_totals(MarketDay().load(), **cells)).settle()
 
 
-@pytest.mark.slow
 def test_a_load_checks_every_pool_of_a_month_from_the_operators_totals(ledger, cli, tmp_path):
     """LSE has a third of the load, all in district EAST, and a half of the load in zone A."""
     market, own = tmp_path / "market", tmp_path / "own"
     for number in range(1, 29):
-        day = MarketDay(f"2023-02-{number:02}").load(district="EAST")
-        only_load(MarketDay(day.day).load(district="EAST")).write(own)
-        day.load("GEN", district="WEST").load("GEN", zone="B", district="WEST")
-        day.add("resources", resource="LOCAL", participant="GEN", zone="A", uol_mw=5)
-        runner.settle(ledger, Period.parse(day.day), Folder(day.write(market)))
+        only_load(MarketDay(f"2023-02-{number:02}").load(district="EAST")).write(own)
+    day = MarketDay("2023-02-01").load(district="EAST")
+    day.load("GEN", district="WEST").load("GEN", zone="B", district="WEST")
+    day.add("resources", resource="LOCAL", participant="GEN", zone="A", uol_mw=5).write(market)
+    record_alike(ledger, day, Period.parse("2023-02").days)
     (market / "black_start.csv").write_text(
         "resource,month,annual_cost,district\nUNIT,2023-02,36000,\nLOCAL,2023-02,1200,EAST"
     )

@@ -8,8 +8,6 @@ from tests.reconcile.bills import DAY, MAPPING, RIGHT, bill, changed, found, sup
 from tests.reconcile.test_not_checked import month_of
 from tests.support import MarketDay
 
-pytestmark = pytest.mark.slow
-
 
 def test_an_unknown_code_is_not_disputed_even_against_the_whole_market():
     rows = bill([*RIGHT, ("UNIT", "ENERGY", DAY, 15, 100, "4000")])

@@ -36,7 +36,6 @@ def test_an_assumed_index_spoils_only_its_own_hours():
     assert found(result.differences, "hour", "difference") == [("HE 17", "-3.61")]
 
 
-@pytest.mark.slow
 def test_a_column_that_only_another_resource_has():
     day = supplier(basepoint_mw=100, actual_mw=100)
     fines = [
@@ -105,7 +104,6 @@ def test_movement_with_no_price_is_not_worth_nothing():
     assert found(result.not_checked, "wants") == [("the movement price",)]
 
 
-@pytest.mark.slow
 def test_an_interval_priced_at_zero_may_have_been_a_pick_up():
     """The last quarter is charged at the day-ahead $10, $5.50, unless it was suspended."""
     day = supplier()
@@ -125,7 +123,6 @@ def month_of(days):
     }
 
 
-@pytest.mark.slow
 def test_a_month_is_checked_as_far_as_the_data_and_the_bill_go():
     tables = month_of(["2023-02-01", "2023-02-02"])
     with pytest.raises(InputError, match="2023-02-03"):
@@ -141,7 +138,6 @@ def test_a_month_is_checked_as_far_as_the_data_and_the_bill_go():
     }
 
 
-@pytest.mark.slow
 def test_only_what_schedules_and_prices_give_is_ever_disputed():
     """Every charge there is, billed to a supplier that gave nothing else."""
     month = settle_month("2023-02", month_of(f"2023-02-{n:02}" for n in range(1, 29)))
@@ -164,7 +160,6 @@ def test_only_what_schedules_and_prices_give_is_ever_disputed():
     assert [part.calculation for part in explained.parts] == ["20 × 10"]
 
 
-@pytest.mark.slow
 def test_ones_own_load_is_not_taken_for_the_markets():
     day = MarketDay().load("GEN")
     for market, time in (("da", "hour_start"), ("rt", "interval_end")):

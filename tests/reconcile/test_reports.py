@@ -45,7 +45,7 @@ def test_the_page_loads_nothing_and_keeps_text_as_text(check, tmp_path):
     assert not re.findall(r"""(?:src|href)=["'](?!#)|url\(|@import""", page)
 
 
-@pytest.mark.slow
+@pytest.mark.browser
 def test_the_page_filters_its_lines_and_opens_each_ones_working(check, tmp_path):
     playwright = pytest.importorskip("playwright.sync_api")
     if not (chromium := shutil.which("chromium")):

@@ -1,11 +1,8 @@
 """The sample market is repeatable and believable, and the demo keeps to its own ledger."""
 
 import polars as pl
-import pytest
 
 from settlement import read_day, settle_day
-
-pytestmark = pytest.mark.slow
 
 DAY = "2024-07-16"
 

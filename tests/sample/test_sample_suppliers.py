@@ -14,7 +14,6 @@ def sample(folder, day, resources=30):
     return read_day(day, folder)
 
 
-@pytest.mark.slow
 def test_a_day_of_scarcity_has_the_suppliers_charges_and_balances(tmp_path):
     tables = sample(tmp_path, "2024-07-09")
     settled = settle_day("2024-07-09", tables, opening_surplus=0)
@@ -31,7 +30,6 @@ def test_a_day_of_scarcity_has_the_suppliers_charges_and_balances(tmp_path):
     assert poor < 10 * sum(others)
 
 
-@pytest.mark.slow
 def test_guarantees_are_small_a_battery_cycles_and_the_first_supplier_serves_no_load(tmp_path):
     tables = sample(tmp_path, "2024-07-14", 20)  # one of the days on which fuel is dear
     lines = settle_day("2024-07-14", tables).lines
@@ -50,7 +48,6 @@ def test_guarantees_are_small_a_battery_cycles_and_the_first_supplier_serves_no_
     assert lines.filter(participant="GEN01", resource="").is_empty()
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     ("day", "resources"), [("2005-04-03", 6), ("2013-06-19", 7), ("2022-11-06", 16)]
 )

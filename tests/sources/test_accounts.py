@@ -111,7 +111,6 @@ def test_each_place_of_a_sources_file_has_its_own_mapping_and_tables(tmp_path):
     }
 
 
-@pytest.mark.slow
 def test_check_lists_every_file_and_programs_still_get_a_row_per_table(day, cli, tmp_path):
     others = {f"2024-06-0{n}/loads.csv": "" for n in (1, 2)}
     source = save(day.write(tmp_path / "source"), {"notes.pdf": "", **others})
@@ -204,7 +203,6 @@ def test_an_address_of_several_lines_is_no_stray_quote(read):
         "joined-daily-files/bad",
     ],
 )
-@pytest.mark.slow
 def test_sources_that_once_misled_settle_as_their_clean_twins(fault, shared):
     bad = shared / "faults" / "files" / fault
     assert lines(bad, "2024-07-15") == lines(bad.parent / "good", "2024-07-15")

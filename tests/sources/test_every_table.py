@@ -14,8 +14,6 @@ from settlement.sources.files import Folder
 from settlement.sources.reader import read_source
 from settlement.validation.validator import validate_tables
 
-pytestmark = pytest.mark.slow
-
 DAY = date(2024, 7, 16)
 PERIODS = (Period.day(DAY), Period.month_of(DAY))
 MOST_ROWS = 30

@@ -276,7 +276,6 @@ def test_files_add_up_and_only_the_periods_are_opened(tmp_path):
     assert loads(read_day("2024-06-03", tmp_path)["loads"]) == MEANT
 
 
-@pytest.mark.slow
 def test_limits_are_refused_before_the_work_is_done(read, monkeypatch):
     blank = b"\n" * (limits.SMALL_BYTES + 1)
     for name, content in (

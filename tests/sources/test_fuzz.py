@@ -4,7 +4,6 @@ import gzip
 from decimal import ROUND_HALF_UP, Decimal
 
 import polars as pl
-import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -17,8 +16,6 @@ from settlement.sources.reader import read_source
 from settlement.validation.validator import validate_tables
 from tests.sources.test_forms import CLEAN, SHEET, workbook, zipped
 from tests.sources.test_nyiso import DAILY
-
-pytestmark = pytest.mark.slow
 
 RESOURCES = "resource,participant,zone,uol_mw,valid_from\nU,P,A,1,6/1/2024\n"
 PICKUPS = "resource,time,time_zone,requested_mw,delivered_mw,tripped\nU,6/3/24 2:00 PM,EDT,1,1,no\n"

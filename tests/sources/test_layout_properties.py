@@ -14,8 +14,6 @@ from tests.sources.saving import as_csv, as_workbook, rows_of, save
 from tests.sources.test_nyiso_evidence import DAY_AHEAD, HOURLY, QUARTERS
 from tests.support import NO_MW, MarketDay, amounts
 
-pytestmark = pytest.mark.slow
-
 UNITS = ("UNIT", "007")
 USUAL = {
     "resource": "Unit",

@@ -154,7 +154,6 @@ def test_one_owner_needs_no_participants_but_a_market_still_waits_for_them(day):
     assert day.settle().lines["participant"].unique().to_list() == ["GEN"]
 
 
-@pytest.mark.slow
 def test_a_few_units_loads_are_warned_of_bearing_the_whole_pool(day):
     def is_warned():
         return any("charged the whole pool" in notice for notice in day.settle().notices)
@@ -173,7 +172,6 @@ def printed_mapping(done):
     return re.search(r"# Best guesses.*?\n\n", done.out, re.S)[0]
 
 
-@pytest.mark.slow
 def test_the_mapping_that_check_prints_is_enough_to_settle(priced, cli, tmp_path):
     header = ["Asset", "Trade Dt", "HE", "Reg Cap", "Spin Awd"]
     sheets = {
@@ -190,7 +188,6 @@ def test_the_mapping_that_check_prints_is_enough_to_settle(priced, cli, tmp_path
     assert "Best guesses" not in cli("check", DAY, "--source", source).out
 
 
-@pytest.mark.slow
 def test_a_companys_own_workbook_settles_as_its_reshaped_copy_does(shared, cli, tmp_path):
     day, analyst = "2024-04-13", shared / "faults" / "analyst"
     prices = {path.name: path.read_bytes() for path in (shared / "nyiso" / day).iterdir()}
@@ -213,7 +210,6 @@ def test_a_companys_own_workbook_settles_as_its_reshaped_copy_does(shared, cli, 
     assert {key for key in ours if ours[key] != theirs[key]} <= {spread_otherwise}
 
 
-@pytest.mark.slow
 def test_the_sample_workbook_settles_and_its_prices_serve_no_real_unit(cli, tmp_path):
     path = tmp_path / "mine.xlsx"
     cli("sample", path)

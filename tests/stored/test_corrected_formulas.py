@@ -18,8 +18,6 @@ from settlement.portal.views import outdated as checks
 from tests.portal.conftest import serving
 from tests.stored.guarantee_days import failed_start_day, sound_day, surplus_day
 
-pytestmark = pytest.mark.slow
-
 BACKUP = Path(__file__).parent / "first-release-guarantees.zip"
 FAILED, REFUSED = "2024-06-04", "2024-06-06"
 START = "a real-time start only as far as the unit got"

@@ -46,7 +46,6 @@ def test_the_share_is_rounded_down_and_is_never_all_while_work_goes_on(total, do
     assert progress.Progress("Copying", total, done).line(1200.2) == line
 
 
-@pytest.mark.slow
 def test_the_long_commands_count_their_work(settle, day, cli, new_database, monkeypatch, tmp_path):
     shown, begin = {}, progress.Progress
     monkeypatch.setattr(progress, "Progress", lambda *of: shown.setdefault(of[0], begin(*of)))

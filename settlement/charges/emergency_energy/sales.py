@@ -90,6 +90,9 @@ def _sales(day: Day) -> pl.DataFrame:
 
 _hourly = partial(
     Charge,
+    per_resource=False,
+    price=None,
+    product=None,
     service=SERVICE,
     grain="hour",
     source="NYISO Ancillary Services Shortage Pricing (2019), appendix C",

@@ -111,6 +111,9 @@ CHARGES = (
         source=f"{MANUAL}, §5.1",
         inputs=("deliveries", "oatt_customers", "loads", "rt_lbmps"),
         terms=imbalance_charge,
+        per_resource=False,
+        price="average",
+        product=None,
         arithmetic="-(load_mwh - delivered_mwh)"
         " * max(multiplier * lbmp_seconds / 3600, lowest_price)",
         unit="MWh",

@@ -81,6 +81,9 @@ def _payments(product: str, title: str) -> tuple[Charge, Charge]:
         source=f"{MANUAL}, §6.6.1",
         inputs=("da_schedules", "da_shadow_prices", "da_posted_prices", "da_bus_prices"),
         terms=awarded,
+        per_resource=True,
+        price="single",
+        product=f"{product}_mw",
         unit="MWh",
         pool=POOL,
     )
@@ -94,6 +97,9 @@ def _payments(product: str, title: str) -> tuple[Charge, Charge]:
         source=f"{MANUAL}, §6.7.3",
         inputs=("da_schedules", "rt_schedules", *RT_PRICES, "rt_bus_prices"),
         terms=balanced,
+        per_resource=True,
+        price=None,
+        product=f"{product}_mw",
         unit="MWh",
         pool=POOL,
     )
@@ -116,6 +122,9 @@ CHARGES = (
         source=f"{MANUAL}, §6.11",
         inputs=("pickups",),
         terms=pickup_adjustment,
+        per_resource=True,
+        price=None,
+        product=None,
         pool=POOL,
     ),
 )

@@ -97,6 +97,9 @@ CHARGES = (
         source=f"{MANUAL}, §3.4",
         inputs=("voltage_responses", "voltage_support", "rates", "earlier_payments"),
         terms=forfeit,
+        per_resource=True,
+        price=None,
+        product=None,
         arithmetic="-rate_per_mvar_year * mvar * months_forfeited / 12 if icap else -last_payments",
         unverified="the 30 days for a second contingency, and that a failure while untested or"
         " without a regulator counts as a first",

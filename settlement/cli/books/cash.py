@@ -8,7 +8,7 @@ import typer
 from settlement.cli.books.options import (
     ReasonOption,
     day_or_none,
-    in_the_books,
+    writing_books,
 )
 from settlement.cli.common import Format, FormatOption, print_frame, print_notices, progress
 from settlement.core.dollars import parse_dollars
@@ -16,7 +16,7 @@ from settlement.core.errors import SettlementError
 from settlement.core.periods import parse_day
 
 if TYPE_CHECKING:
-    import sqlalchemy as sa
+    from settlement.ledger import Connection
 
 commands = typer.Typer()
 
@@ -51,7 +51,7 @@ def pay(
         raise SettlementError("The amount must be above zero: --from or --to gives its direction.")
     signed = size if payer is None else -size
     payment = Payment(participant, signed, parse_day(dated), reference, invoice)
-    with in_the_books(to_write=True) as connection:
+    with writing_books() as connection:
         verdict = record_payment(connection, payment, reason)
         standing = _standing(connection, participant)
     if verdict == "new":
@@ -76,7 +76,7 @@ def reverse(
     """
     from settlement.books.payments import reverse_payment
 
-    with in_the_books(to_write=True) as connection:
+    with writing_books() as connection:
         payment, day = reverse_payment(connection, reference, reason, day_or_none(dated))
         standing = _standing(connection, payment.participant)
     progress(f"Reversed {payment}, as of {day}. {standing}")
@@ -98,12 +98,13 @@ def import_(
     from settlement.books.bank_file import read_bank_file
     from settlement.books.importing import UNMATCHED, import_payments
     from settlement.core.findings import some
+    from settlement.ledger.postgres.database import open_ledger
     from settlement.sources.files import SourceFile
 
     content = file.read_bytes()
     bank_file = read_bank_file(SourceFile(file.name, lambda: content), sheet)
-    with in_the_books(to_write=not dry_run) as connection:
-        rows = import_payments(connection, bank_file, dry_run=dry_run)
+    with open_ledger() as engine:
+        rows = import_payments(engine, bank_file, dry_run=dry_run)
     print_notices(bank_file.findings.notices)
     print_frame(rows, form)
     new, unmatched = (rows.filter(result=result)["row"] for result in ("new", UNMATCHED))
@@ -118,7 +119,7 @@ def import_(
         )
 
 
-def _standing(connection: "sa.Connection", participant: str) -> str:
+def _standing(connection: "Connection", participant: str) -> str:
     from settlement.documents.wording import dollars
     from settlement.ledger.books.accounts import balances
 

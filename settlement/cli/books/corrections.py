@@ -11,7 +11,7 @@ from settlement.cli.books.options import (
     MonthArgument,
     ReasonOption,
     day_or_none,
-    in_the_books,
+    writing_books,
 )
 from settlement.cli.common import (
     Format,
@@ -61,7 +61,7 @@ def adjust(
 
     dollars_given = None if amount is None else parse_dollars(amount)
     of_month, day = parse_month(month) if month else None, day_or_none(dated)
-    with in_the_books(to_write=True) as connection:
+    with writing_books() as connection:
         if dispute:
             made = adjusting.adjust_for_dispute(
                 connection,
@@ -139,7 +139,7 @@ def withdraw(
     from settlement.core.findings import some
 
     chosen, day = Period.parse(period), day_or_none(dated)
-    with in_the_books(to_write=True) as connection:
+    with writing_books() as connection:
         done = withdrawing.withdraw(connection, chosen, reason, day, with_days=with_days)
     progress(f"Withdrew {some(list(map(str, done.runs)))}.")
     print_notices(done.notices)
@@ -162,7 +162,7 @@ def close(
     from settlement.books.closing import close_month
 
     chosen, day = parse_month(month), day_or_none(dated)
-    with in_the_books(to_write=True) as connection:
+    with writing_books() as connection:
         notices = close_month(connection, chosen, reason, day, leave_unbilled=leave_unbilled)
     progress(f"Closed {chosen}.")
     print_notices(notices)
@@ -174,7 +174,7 @@ def reopen(month: MonthArgument, reason: ReasonOption, dated: DateOption = None)
     from settlement.books.closing import reopen_month
 
     chosen, day = parse_month(month), day_or_none(dated)
-    with in_the_books(to_write=True) as connection:
+    with writing_books() as connection:
         reopen_month(connection, chosen, reason, day)
     progress(f"Reopened {chosen}.")
 

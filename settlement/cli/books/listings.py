@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from settlement.cli.billing.invoices import form_of
-from settlement.cli.books.options import AsOfOption, day_or_none, in_the_books
+from settlement.cli.books.options import AsOfOption, day_or_none, reading_books
 from settlement.cli.common import Format, FormatOption, ParticipantOption, print_frame, progress
 
 if TYPE_CHECKING:
-    import sqlalchemy as sa
+    from settlement.ledger import Connection
 
 commands = typer.Typer()
 
@@ -28,7 +28,7 @@ def balances(
     from settlement.ledger.books import accounts
 
     day = day_or_none(as_of)
-    with in_the_books(to_write=False) as connection:
+    with reading_books() as connection:
         print_frame(accounts.balances(connection, day, _known(connection, participant)), form)
 
 
@@ -37,7 +37,7 @@ def payments(participant: ParticipantOption = None, form: FormatOption = Format.
     """List the payments and their reversals. A positive amount was sent to the participant."""
     from settlement.ledger.books.accounts import list_payments
 
-    with in_the_books(to_write=False) as connection:
+    with reading_books() as connection:
         print_frame(list_payments(connection, _known(connection, participant)), form)
 
 
@@ -46,7 +46,7 @@ def disputes(participant: ParticipantOption = None, form: FormatOption = Format.
     """List each line of each dispute, with its amount as disputed and as it is now."""
     from settlement.ledger.disputes import disputed_lines
 
-    with in_the_books(to_write=False) as connection:
+    with reading_books() as connection:
         print_frame(disputed_lines(connection, _known(connection, participant)), form)
 
 
@@ -55,7 +55,7 @@ def log(participant: ParticipantOption = None, form: FormatOption = Format.TABLE
     """List every record of the books, with who made it, when and why."""
     from settlement.ledger.books.accounts import list_records
 
-    with in_the_books(to_write=False) as connection:
+    with reading_books() as connection:
         print_frame(list_records(connection, _known(connection, participant)), form)
 
 
@@ -70,13 +70,13 @@ def statement(
     from settlement.documents.files import write_file
 
     form, day = form_of(out), day_or_none(as_of)
-    with in_the_books(to_write=False) as connection:
+    with reading_books() as connection:
         content = render_account(connection, participant, form, day)
     write_file(out, content)
     progress(f"Wrote {out}.")
 
 
-def _known(connection: "sa.Connection", participant: str | None) -> str | None:
+def _known(connection: "Connection", participant: str | None) -> str | None:
     """An empty listing would pass for an account with nothing open."""
     from settlement.ledger.books.accounts import names_by_id, require_known
 

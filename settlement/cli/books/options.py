@@ -10,7 +10,7 @@ import typer
 from settlement.core.periods import parse_day
 
 if TYPE_CHECKING:
-    import sqlalchemy as sa
+    from settlement.ledger import Connection, Writer
 
 ReasonOption = Annotated[str, typer.Option(metavar="TEXT", help="Why; it is kept with the record.")]
 DateOption = Annotated[
@@ -27,8 +27,16 @@ def day_or_none(text: str | None) -> date | None:
 
 
 @contextmanager
-def in_the_books(*, to_write: bool) -> Iterator["sa.Connection"]:
-    from settlement.ledger.postgres.database import open_ledger, reading, writing
+def reading_books() -> Iterator["Connection"]:
+    from settlement.ledger.postgres.database import open_ledger, reading
 
-    with open_ledger() as engine, (writing if to_write else reading)(engine) as connection:
+    with open_ledger() as engine, reading(engine) as connection:
+        yield connection
+
+
+@contextmanager
+def writing_books() -> Iterator["Writer"]:
+    from settlement.ledger.postgres.database import open_ledger, writing
+
+    with open_ledger() as engine, writing(engine) as connection:
         yield connection

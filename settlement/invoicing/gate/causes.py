@@ -6,13 +6,13 @@ from datetime import date
 from itertools import groupby
 from typing import Literal
 
-import sqlalchemy as sa
-
 from settlement.core.findings import some
 from settlement.core.periods import Period
-from settlement.invoicing.gate.scope import made_up_run_ids, set_aside
+from settlement.invoicing.gate.scope import set_aside
+from settlement.ledger import Connection
 from settlement.ledger.books.periods import closed_months, closed_notice
 from settlement.ledger.failures import open_failures
+from settlement.ledger.notices import made_up_run_ids
 from settlement.ledger.oversight import Passed, list_passed
 from settlement.ledger.runs import Run, find_run, list_runs, stale_months
 from settlement.pipeline.history import disagreements
@@ -48,7 +48,7 @@ class Cause:
         return f"[{self.name}] {self.what} {self.cure}"
 
 
-def all_causes(connection: sa.Connection, *, histories: bool = True) -> list[Cause]:
+def all_causes(connection: Connection, *, histories: bool = True) -> list[Cause]:
     """Those that do not depend on an invoice's closing day, passed or not."""
     runs = {run.period: run for run in list_runs(connection, latest=True)}
     found = [
@@ -62,7 +62,7 @@ def all_causes(connection: sa.Connection, *, histories: bool = True) -> list[Cau
     return sorted(found, key=lambda cause: (cause.period.last_day, cause.period.kind))
 
 
-def open_causes(connection: sa.Connection, *, histories: bool = True) -> list[Cause]:
+def open_causes(connection: Connection, *, histories: bool = True) -> list[Cause]:
     passes = list_passed(connection)
     return [
         cause
@@ -71,7 +71,7 @@ def open_causes(connection: sa.Connection, *, histories: bool = True) -> list[Ca
     ]
 
 
-def warnings_after(connection: sa.Connection, changed: Collection[Period]) -> list[str]:
+def warnings_after(connection: Connection, changed: Collection[Period]) -> list[str]:
     """What a person who has just recorded new versions should know before invoicing."""
     closed = closed_months(connection) & {Period.month_of(period.first_day) for period in changed}
     # Comparing histories reads every month back, and no day can change one.
@@ -80,12 +80,12 @@ def warnings_after(connection: sa.Connection, changed: Collection[Period]) -> li
     return [*map(closed_notice, sorted(closed)), *stops]
 
 
-def is_failure_passed(connection: sa.Connection, period: Period) -> bool:
+def is_failure_passed(connection: Connection, period: Period) -> bool:
     passes = list_passed(connection)
     return any(c.period == period and c.passed_by(passes) for c in _failures(connection))
 
 
-def _failures(connection: sa.Connection) -> Iterator[Cause]:
+def _failures(connection: Connection) -> Iterator[Cause]:
     for period, failure in open_failures(connection).items():
         reason = " ".join(line.strip(" -") for line in failure.message.splitlines()[:3])
         if failure.kind == "unreachable":
@@ -99,14 +99,14 @@ def _failures(connection: sa.Connection) -> Iterator[Cause]:
         yield Cause("failed", period, what, cure, "no data" if is_wanting else str(failure.id))
 
 
-def _stale_months(connection: sa.Connection, runs: Mapping[Period, Run]) -> Iterator[Cause]:
+def _stale_months(connection: Connection, runs: Mapping[Period, Run]) -> Iterator[Cause]:
     for month, corrected in stale_months(connection).items():
         versions = (str(runs.get(Period.parse(period), period)) for period in corrected)
         what = f"{month} is stale, as {some(corrected)} changed after it was settled."
         yield Cause("stale", month, what, f"Run {_settle(month)}.", ", ".join(versions))
 
 
-def _changed_histories(connection: sa.Connection) -> Iterator[Cause]:
+def _changed_histories(connection: Connection) -> Iterator[Cause]:
     for found in disagreements(connection):
         month, later = found.run.period, found.later.period
         what = f"{month} rests on other rows of {some(found.tables)} than {later}, settled since."
@@ -114,7 +114,7 @@ def _changed_histories(connection: sa.Connection) -> Iterator[Cause]:
         yield Cause("history", month, what, cure, f"{found.run}: {found.rows}")
 
 
-def _mixed_runs(connection: sa.Connection, runs: Mapping[Period, Run]) -> Iterator[Cause]:
+def _mixed_runs(connection: Connection, runs: Mapping[Period, Run]) -> Iterator[Cause]:
     ids = made_up_run_ids(connection)
     made_up = [run for run in runs.values() if run.id in ids]
     real = [str(run.period) for run in runs.values() if run.id not in ids]

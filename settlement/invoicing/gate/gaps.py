@@ -4,12 +4,11 @@ from collections.abc import Iterable, Iterator
 from datetime import date
 from itertools import groupby
 
-import sqlalchemy as sa
-
 from settlement.core.findings import some
 from settlement.core.periods import ONE_DAY, Period, days_between
 from settlement.invoicing.gate.causes import Cause
 from settlement.invoicing.gate.scope import set_aside
+from settlement.ledger import Connection
 from settlement.ledger.invoices import last_closing_day
 from settlement.ledger.runs import list_runs
 
@@ -17,7 +16,7 @@ ONLY_SERVICES = "monthly services"
 """The evidence of a month that lacks nothing else. Passing it forgoes those services for good."""
 
 
-def gaps(connection: sa.Connection, closing: Period) -> tuple[list[Cause], list[Cause]]:
+def gaps(connection: Connection, closing: Period) -> tuple[list[Cause], list[Cause]]:
     """Those within the invoice's own period, and earlier ones that it only leaves for later.
 
     `closing` is a month, or else the last day of a period that begins after the last closing day.

@@ -4,14 +4,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
 
-import sqlalchemy as sa
-
 from settlement.core.errors import SettlementError
 from settlement.core.findings import some
 from settlement.core.periods import Period
 from settlement.invoicing.gate.causes import Cause, all_causes
 from settlement.invoicing.gate.gaps import gaps
-from settlement.ledger.oversight import Passed, list_passed, record_passed
+from settlement.ledger import Connection
+from settlement.ledger.oversight import Passed, list_passed
 from settlement.system.people import recorded_by
 
 _MOST_SHOWN = 40
@@ -47,9 +46,9 @@ class GateError(SettlementError):
 
 
 def pass_gate(
-    connection: sa.Connection, closing: Period, waiver: Waiver | None, *, dry_run: bool
-) -> list[str]:
-    """Call in the transaction that issues the invoices. Returns notices of what was let through."""
+    connection: Connection, closing: Period, waiver: Waiver | None
+) -> tuple[list[Passed], list[str]]:
+    """The new waivers to record, and notices of what was let through."""
     within, earlier = gaps(connection, closing)
     causes = within + [cause for cause in all_causes(connection) if cause.stops(closing.last_day)]
     passes = list_passed(connection)
@@ -57,8 +56,6 @@ def pass_gate(
     passes += waived
     if stopping := [cause for cause in causes if not cause.passed_by(passes)]:
         raise GateError(stopping)
-    for passed in () if dry_run else waived:
-        record_passed(connection, passed)
 
     notices = [cause.what for cause in earlier[-_MOST_GAPS_NAMED:]]
     if older := sorted({str(cause.period) for cause in earlier[:-_MOST_GAPS_NAMED]}):
@@ -67,7 +64,7 @@ def pass_gate(
         passed_by = cause.passed_by(reversed(passes))
         assert passed_by
         notices.append(f"{passed_by.recorded_by} passed {cause.name}: {passed_by.reason}")
-    return notices
+    return waived, notices
 
 
 def _waived(waiver: Waiver, causes: list[Cause], earlier: list[Cause]) -> list[Passed]:

@@ -7,38 +7,20 @@ from decimal import Decimal
 from fractions import Fraction
 
 import polars as pl
-import sqlalchemy as sa
 
 from settlement.core.exact import to_cents
 from settlement.core.periods import Period
 from settlement.invoicing.allocation import Account
 from settlement.invoicing.interest.terms import InterestTerms, interest_item
+from settlement.ledger import Connection
+from settlement.ledger.interest import debts
 from settlement.ledger.invoices import item_frame
 
 OVERDUE_INTEREST = "overdue_interest"
 
-# Interest compounds where it accrues, so the part of an invoice that bills it bears none itself.
-# A void invoice comes up too, to give back what it bore.
-_DEBTS = sa.text("""
-WITH billed AS (
-    SELECT invoice, interest_on, amount FROM invoice_items
-    WHERE kind <> 'charge' AND charge = 'overdue_interest'
-        AND invoice IN (SELECT number FROM standing_invoices)
-)
-SELECT number, participant, due_on, coalesce(borne.amount, 0.00) AS billed,
-    CASE WHEN number IN (SELECT number FROM standing_invoices)
-        THEN least(total - least(coalesce(own.amount, 0), 0), 0.00) ELSE 0.00 END AS principal
-FROM report_invoices
-LEFT JOIN (SELECT invoice AS number, sum(amount) AS amount FROM billed GROUP BY 1) AS own
-    USING (number)
-LEFT JOIN (SELECT interest_on AS number, sum(amount) AS amount FROM billed GROUP BY 1) AS borne
-    USING (number)
-WHERE total < 0
-""")
-
 
 def on_overdue_invoices(
-    connection: sa.Connection,
+    connection: Connection,
     accounts: Mapping[str, Account],
     terms: InterestTerms,
     closing_day: date,
@@ -52,7 +34,7 @@ def on_overdue_invoices(
         return item_frame([])
     met = parts_met(accounts.values())
     month, items = str(Period.month_of(closing_day)), []
-    for debt in connection.execute(_DEBTS):
+    for debt in debts(connection):
         owed = accrued(terms, debt.principal, debt.due_on, met[debt.number], until)
         items.append(
             interest_item(debt.participant, month, OVERDUE_INTEREST, owed - debt.billed)

@@ -5,7 +5,6 @@ from datetime import date, datetime
 from decimal import Decimal
 
 import polars as pl
-import sqlalchemy as sa
 
 from schemas.catalog import TABLES
 from schemas.month import INTEREST_RATE, OVERDUE_RATE
@@ -13,21 +12,15 @@ from settlement.core.errors import SettlementError
 from settlement.core.findings import show
 from settlement.core.periods import Period
 from settlement.invoicing.interest.terms import InterestTerms, Rates, rates_from_json
+from settlement.ledger import Connection
 from settlement.ledger.frames import load_frame
+from settlement.ledger.interest import billed_rates, settled_rate_tables
 from settlement.sources.files import Source
 from settlement.sources.reader import read_source
 from settlement.validation.validator import validate_tables
 
 Posted = Mapping[str, Rates]
 """By the name of the rate."""
-
-_OF_MONTHS = sa.text("""
-SELECT hash, max(recorded_at) FILTER (WHERE id IN (SELECT id FROM latest_runs)) AS in_force_since
-FROM run_frames JOIN runs ON id = run_id WHERE role = 'input' AND name = 'rates' GROUP BY hash
-""")
-_OF_BILLINGS = sa.text("""
-SELECT recorded_at, posted_rates, interest_terms, overdue_terms FROM standing_billings ORDER BY id
-""")
 
 
 def posted_rates(source: Source, closing_day: date) -> Posted:
@@ -40,7 +33,7 @@ def posted_rates(source: Source, closing_day: date) -> Posted:
 
 
 def known_terms(
-    connection: sa.Connection, name: str, posted: Posted, days_per_year: int
+    connection: Connection, name: str, posted: Posted, days_per_year: int
 ) -> InterestTerms:
     """The rates of every settled month, of each source that a round read, and then `posted`.
 
@@ -48,13 +41,13 @@ def known_terms(
     """
     arrivals: list[tuple[datetime, Rates]] = []
     ever_settled: set[tuple[date, Decimal]] = set()
-    for digest, in_force_since in connection.execute(_OF_MONTHS).all():
+    for digest, in_force_since in settled_rate_tables(connection):
         stored = _by_name(TABLES["rates"].complete(load_frame(connection, digest)))[name]
         ever_settled |= stored.items()
         if in_force_since:
             arrivals.append((in_force_since, stored))
     last_used: Rates = {}
-    for billing in connection.execute(_OF_BILLINGS):
+    for billing in billed_rates(connection):
         terms = billing.interest_terms if name == INTEREST_RATE else billing.overdue_terms
         used = rates_from_json(terms["rates"]) if terms else {}
         last_used = used or last_used

@@ -13,6 +13,7 @@ from psycopg.abc import Buffer
 from settlement.core.errors import SettlementError
 from settlement.core.findings import some
 from settlement.core.version import __version__
+from settlement.ledger import Connection, Engine
 from settlement.ledger.backups.archive import (
     BLOCK_BYTES,
     MANIFEST,
@@ -32,7 +33,7 @@ from settlement.system.progress import showing
 _NO_BACKUP = "No backup was written."
 
 
-def back_up(engine: sa.Engine, path: Path, label: bytes = b"") -> Manifest:
+def back_up(engine: Engine, path: Path, label: bytes = b"") -> Manifest:
     """Saves the ledger as it stood at one moment. Settling can go on meanwhile.
 
     The file gets its name only once it has been read back. `label` is the zip's comment.
@@ -55,7 +56,7 @@ def back_up(engine: sa.Engine, path: Path, label: bytes = b"") -> Manifest:
     return manifest
 
 
-def _save(connection: sa.Connection, file: BinaryIO, label: bytes) -> Manifest:
+def _save(connection: Connection, file: BinaryIO, label: bytes) -> Manifest:
     # A policy that would hide rows from this role is then an error, not a filter.
     connection.exec_driver_sql("SET LOCAL row_security = off")
     revision = current_revision(connection)
@@ -80,7 +81,7 @@ def _save(connection: sa.Connection, file: BinaryIO, label: bytes) -> Manifest:
 
 
 def _save_table(
-    connection: sa.Connection, archive: zipfile.ZipFile, name: str, columns: list[str]
+    connection: Connection, archive: zipfile.ZipFile, name: str, columns: list[str]
 ) -> SavedTable:
     # Through a query, so that a table's partitions come too.
     statement = sql.SQL("COPY (SELECT {} FROM {}) TO STDOUT").format(

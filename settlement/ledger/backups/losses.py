@@ -6,6 +6,7 @@ from typing import Any
 
 import sqlalchemy as sa
 
+from settlement.ledger import Connection, Writer
 from settlement.system.people import recorded_by
 
 _ISSUED = sa.text("""
@@ -24,50 +25,50 @@ VALUES (:period, :version, :fingerprint, :reason, :who)
 """)
 
 
-def issued(connection: sa.Connection) -> Sequence[Any]:
+def issued(connection: Connection) -> Sequence[Any]:
     """`number, participant, total, issued_on, recorded_at`, and its documents' `hashes`."""
     return connection.execute(_ISSUED).all()
 
 
-def participants(connection: sa.Connection) -> Sequence[str]:
+def participants(connection: Connection) -> Sequence[str]:
     query = sa.text("SELECT DISTINCT participant FROM run_participants ORDER BY participant")
     return connection.scalars(query).all()
 
 
-def standing_numbers(connection: sa.Connection) -> set[int]:
+def standing_numbers(connection: Connection) -> set[int]:
     return set(connection.scalars(sa.text("SELECT number FROM standing_invoices")))
 
 
-def billed_run_ids(connection: sa.Connection) -> set[int]:
+def billed_run_ids(connection: Connection) -> set[int]:
     return set(connection.scalars(sa.text("SELECT run_id FROM billed_runs")))
 
 
-def versions_accounted_for(connection: sa.Connection) -> set[tuple[str, int, str]]:
+def versions_accounted_for(connection: Connection) -> set[tuple[str, int, str]]:
     """`period, version, fingerprint` of each run, and of each that is known to be lost."""
     return {(row.period, row.version, row.fingerprint) for row in connection.execute(_VERSIONS)}
 
 
-def highest_lost_versions(connection: sa.Connection) -> dict[str, int]:
+def highest_lost_versions(connection: Connection) -> dict[str, int]:
     query = sa.text("SELECT period, max(version) FROM lost_versions GROUP BY period")
     return dict(connection.execute(query).all())
 
 
 def add_lost_version(
-    connection: sa.Connection, period: str, version: int, fingerprint: str, reason: str
+    connection: Writer, period: str, version: int, fingerprint: str, reason: str
 ) -> None:
     row = {"period": period, "version": version, "fingerprint": fingerprint, "reason": reason}
     connection.execute(_ADD_LOST_VERSION, row | {"who": recorded_by()})
 
 
-def known_registers(connection: sa.Connection) -> list[Path]:
+def known_registers(connection: Connection) -> list[Path]:
     return list(map(Path, connection.scalars(sa.text("SELECT path FROM registers"))))
 
 
-def add_registers(connection: sa.Connection, paths: Collection[Path]) -> None:
+def add_registers(connection: Writer, paths: Collection[Path]) -> None:
     add = sa.text("INSERT INTO registers VALUES (:path) ON CONFLICT DO NOTHING")
     connection.execute(add, [{"path": str(path)} for path in paths])
 
 
-def remove_registers(connection: sa.Connection, paths: Collection[Path]) -> None:
+def remove_registers(connection: Writer, paths: Collection[Path]) -> None:
     remove = sa.text("DELETE FROM registers WHERE path = ANY(:paths)")
     connection.execute(remove, {"paths": list(map(str, paths))})

@@ -10,6 +10,7 @@ from psycopg import sql
 
 from settlement.core.errors import SettlementError
 from settlement.core.findings import some
+from settlement.ledger import Engine, Writer
 from settlement.ledger.backups.archive import (
     DamagedBackupError,
     Manifest,
@@ -25,7 +26,7 @@ from settlement.ledger.postgres.database import current_revision, refuse_newer, 
 from settlement.system.progress import Progress, showing
 
 
-def restore(engine: sa.Engine, path: Path) -> tuple[Manifest, list[str]]:
+def restore(engine: Engine, path: Path) -> tuple[Manifest, list[str]]:
     """The backup's manifest, and the tables in it that were left out as not the ledger's."""
     with path.open("rb") as file:
         try:
@@ -46,7 +47,7 @@ def restore(engine: sa.Engine, path: Path) -> tuple[Manifest, list[str]]:
             raise SettlementError(f"{path} does not fit: {reason}. Nothing was restored.") from None
 
 
-def _restore(connection: sa.Connection, archive: zipfile.ZipFile, manifest: Manifest) -> list[str]:
+def _restore(connection: Writer, archive: zipfile.ZipFile, manifest: Manifest) -> list[str]:
     connection.exec_driver_sql("SET LOCAL row_security = off")  # hidden rows are still rows
     revision = current_revision(connection)
     refuse_newer(revision)
@@ -78,7 +79,7 @@ def _restore(connection: sa.Connection, archive: zipfile.ZipFile, manifest: Mani
 
 
 def _load_and_upgrade(
-    connection: sa.Connection, archive: zipfile.ZipFile, manifest: Manifest
+    connection: Writer, archive: zipfile.ZipFile, manifest: Manifest
 ) -> list[str]:
     upgrade(connection, manifest.revision)
     existing = catalog.table_columns(connection)
@@ -93,7 +94,7 @@ def _load_and_upgrade(
 
 
 def _load_table(
-    connection: sa.Connection, archive: zipfile.ZipFile, table: SavedTable, progress: Progress
+    connection: Writer, archive: zipfile.ZipFile, table: SavedTable, progress: Progress
 ) -> None:
     statement = sql.SQL("COPY {} ({}) FROM STDIN").format(
         sql.Identifier(table.name), catalog.column_list(table.columns)

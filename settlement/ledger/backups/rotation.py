@@ -10,7 +10,7 @@ from pathlib import Path
 import sqlalchemy as sa
 
 from settlement.core.errors import OutageError, SettlementError
-from settlement.ledger import tables
+from settlement.ledger import Engine, tables
 from settlement.ledger.backups.backup import back_up
 from settlement.ledger.postgres.database import reading
 from settlement.system.locks import file_lock
@@ -25,7 +25,7 @@ class Rotated:
     deleted: list[Path]
 
 
-def back_up_and_rotate(engine: sa.Engine, folder: Path, keep: int) -> Rotated:
+def back_up_and_rotate(engine: Engine, folder: Path, keep: int) -> Rotated:
     """Keeps the `keep` newest. None is deleted until the new one is checked and on the disk."""
     if keep < 1:
         raise SettlementError("At least one backup must be kept.")
@@ -49,7 +49,7 @@ def back_up_and_rotate(engine: sa.Engine, folder: Path, keep: int) -> Rotated:
     return Rotated(path, older[keep - 1 :])
 
 
-def _identity(engine: sa.Engine) -> tuple[str, int]:
+def _identity(engine: Engine) -> tuple[str, int]:
     """When its first run was recorded, which a restore preserves; and its newest run."""
     query = sa.select(sa.func.min(tables.runs.c.recorded_at), sa.func.max(tables.runs.c.id))
     with reading(engine) as connection:

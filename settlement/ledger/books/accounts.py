@@ -1,20 +1,42 @@
 """What is open on each account and each invoice, today or as of an earlier day."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from datetime import date
+from decimal import Decimal
 
 import polars as pl
 import sqlalchemy as sa
 
-from settlement.ledger.books import tables
+from settlement.ledger import Connection, Row, tables
 from settlement.ledger.books.stamps import RecordError, today
-from settlement.ledger.invoices import participants
 from settlement.ledger.postgres.bulk import fetch_frame
+
+AGES = tables.AGES
+_INVOICES = sa.text("""
+SELECT number, closing_day, issued_on, due_on, charges, adjustments, interest, total,
+    paid, open, status, days_overdue, voided_by, voids
+FROM report_invoice_status
+CROSS JOIN LATERAL (
+    SELECT closing_day, charges, adjustments, interest FROM report_invoices listed
+    WHERE listed.number = report_invoice_status.number
+    LIMIT 1  -- keeps the planner from trying every order of the two views' tables
+) AS parts
+WHERE participant = :participant ORDER BY number DESC
+""")
+# As `report_ageing` has it, at a fraction of the planning that its view takes.
+_OPEN = sa.text("""
+SELECT (SELECT coalesce(sum(total), 0.00) FROM invoices WHERE participant = :participant)
+    - (SELECT coalesce(sum(amount), 0.00) FROM payments WHERE participant = :participant)
+""")
+_PAYMENTS = sa.text("""
+SELECT paid_on, amount, reference, invoice, reverses IS NOT NULL, reversed_by IS NOT NULL
+FROM report_payments WHERE participant = :participant ORDER BY paid_on DESC, id DESC
+""")
 
 
 @contextmanager
-def as_of(connection: sa.Connection, day: date | None) -> Iterator[None]:
+def as_of(connection: Connection, day: date | None) -> Iterator[None]:
     """Within a transaction, makes the views of status and ageing speak of that day's end."""
     connection.execute(sa.select(sa.func.set_config("settlement.as_of", str(day or today()), True)))
     yield
@@ -22,7 +44,7 @@ def as_of(connection: sa.Connection, day: date | None) -> Iterator[None]:
 
 
 def balances(
-    connection: sa.Connection, day: date | None = None, participant: str | None = None
+    connection: Connection, day: date | None = None, participant: str | None = None
 ) -> pl.DataFrame:
     """The rows of `report_ageing`."""
     with as_of(connection, day):
@@ -30,21 +52,28 @@ def balances(
 
 
 def invoice_statuses(
-    connection: sa.Connection, day: date | None = None, participant: str | None = None
+    connection: Connection, day: date | None = None, participant: str | None = None
 ) -> pl.DataFrame:
     """The rows of `report_invoice_status`."""
     with as_of(connection, day):
         return _rows(connection, tables.invoice_status, participant).sort("number")
 
 
-def overdue_invoices(connection: sa.Connection) -> pl.DataFrame:
+def overdue_invoices(connection: Connection) -> pl.DataFrame:
     """The rows of `report_invoice_status` that are overdue today, in either direction."""
     return invoice_statuses(connection).filter(status="overdue")
 
 
-def names_by_id(connection: sa.Connection) -> dict[str, str]:
+def names_by_id(connection: Connection) -> dict[str, str]:
     """Of everyone who can have an account."""
-    return dict(connection.execute(sa.select(*participants.c["participant", "name"])).all())
+    query = sa.select(*tables.listed_participants.c["participant", "name"]).order_by("participant")
+    return dict(connection.execute(query).all())
+
+
+def contacts(connection: Connection, participant: str | None = None) -> dict[str, Row]:
+    """Each participant's `name`, `address` and `email`, as the latest period has them."""
+    query = sa.select(tables.known_participants).where(_own(tables.known_participants, participant))
+    return {row.participant: row for row in connection.execute(query)}
 
 
 def require_known(participant: str, names: Mapping[str, str]) -> None:
@@ -58,14 +87,31 @@ def require_known(participant: str, names: Mapping[str, str]) -> None:
         raise RecordError(f"There is no participant {participant!r}.{hint}")
 
 
-def list_payments(connection: sa.Connection, participant: str | None = None) -> pl.DataFrame:
+def own_invoices(connection: Connection, participant: str) -> Sequence[Row]:
+    """Each with its parts and its status, newest first."""
+    return connection.execute(_INVOICES, {"participant": participant}).all()
+
+
+def own_payments(connection: Connection, participant: str) -> Sequence[Row]:
+    """Newest first, with whether each is a reversal and whether it is reversed."""
+    return connection.execute(_PAYMENTS, {"participant": participant}).all()
+
+
+def open_balance(connection: Connection, participant: str) -> Decimal:
+    return Decimal(connection.execute(_OPEN, {"participant": participant}).scalar_one())
+
+
+def list_payments(connection: Connection, participant: str | None = None) -> pl.DataFrame:
     return _rows(connection, tables.listed_payments, participant).sort("id")
 
 
-def list_records(connection: sa.Connection, participant: str | None = None) -> pl.DataFrame:
+def list_records(connection: Connection, participant: str | None = None) -> pl.DataFrame:
     return _rows(connection, tables.records, participant).sort("recorded_at", "record", "subject")
 
 
-def _rows(connection: sa.Connection, view: sa.Table, participant: str | None) -> pl.DataFrame:
-    own = sa.true() if participant is None else view.c.participant == participant
-    return fetch_frame(connection, sa.select(view).where(own))
+def _rows(connection: Connection, view: sa.Table, participant: str | None) -> pl.DataFrame:
+    return fetch_frame(connection, sa.select(view).where(_own(view, participant)))
+
+
+def _own(view: sa.Table, participant: str | None) -> sa.ColumnElement[bool]:
+    return sa.true() if participant is None else view.c.participant == participant

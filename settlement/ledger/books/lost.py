@@ -7,7 +7,7 @@ from decimal import Decimal
 
 import sqlalchemy as sa
 
-from settlement.ledger.books import tables
+from settlement.ledger import Connection, Writer, tables
 from settlement.ledger.books.stamps import stamp
 from settlement.ledger.invoices import last_number
 
@@ -35,9 +35,9 @@ class LostInvoice:
 
 
 def record_lost_invoices(
-    connection: sa.Connection, lost: Iterable[LostInvoice], reason: str
+    connection: Writer, lost: Iterable[LostInvoice], reason: str
 ) -> list[LostInvoice]:
-    """Returns those that were not known to be lost. Call inside `writing`.
+    """Returns those that were not known to be lost.
 
     An unused number that `lost` skips was sent too, to someone. A number that the ledger has used
     again since is recorded all the same: void the ledger's own invoice of that number.
@@ -52,11 +52,11 @@ def record_lost_invoices(
     return new
 
 
-def lost_invoices(connection: sa.Connection) -> list[LostInvoice]:
+def lost_invoices(connection: Connection) -> list[LostInvoice]:
     return [LostInvoice(*row) for row in connection.execute(_LOST)]
 
 
-def not_replaced(connection: sa.Connection) -> dict[str, list[LostInvoice]]:
+def not_replaced(connection: Connection) -> dict[str, list[LostInvoice]]:
     """What each participant's next invoice must cancel. One of unknown address may be anyone's."""
     found: dict[str, list[LostInvoice]] = {}
     for participant, *lost in connection.execute(_NOT_REPLACED):

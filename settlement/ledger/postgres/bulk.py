@@ -10,11 +10,12 @@ import sqlalchemy as sa
 from psycopg import sql
 
 from schemas.columns import INSTANT
+from settlement.ledger import Connection, Writer
 
 Query = sa.Select[*tuple[Any, ...]]
 
 
-def copy_in(connection: sa.Connection, table: sa.Table, frame: pl.DataFrame) -> None:
+def copy_in(connection: Writer, table: sa.Table, frame: pl.DataFrame) -> None:
     statement = sql.SQL("COPY {} ({}) FROM STDIN (FORMAT csv)").format(
         sql.Identifier(table.name), sql.SQL(", ").join(map(sql.Identifier, frame.columns))
     )
@@ -26,7 +27,7 @@ def copy_in(connection: sa.Connection, table: sa.Table, frame: pl.DataFrame) -> 
             copy.write(text.getbuffer())
 
 
-def fetch_frame(connection: sa.Connection, query: Query, **values: object) -> pl.DataFrame:
+def fetch_frame(connection: Connection, query: Query, **values: object) -> pl.DataFrame:
     """A query's rows, typed by its columns. Sums of money stay exact.
 
     `values` are those of the parameters that the query leaves open.
@@ -56,7 +57,7 @@ def _copy_out(
     )
 
 
-def driver(connection: sa.Connection) -> psycopg.Connection:
+def driver(connection: Connection) -> psycopg.Connection:
     raw = connection.connection.driver_connection
     assert isinstance(raw, psycopg.Connection)
     return raw

@@ -6,6 +6,7 @@ from contextlib import contextmanager
 import sqlalchemy as sa
 from psycopg import sql
 
+from settlement.ledger import Connection, Writer
 from settlement.ledger.postgres.bulk import driver
 
 _TABLES = """
@@ -33,12 +34,12 @@ WHERE schemaname = current_schema()
 """
 
 
-def table_columns(connection: sa.Connection) -> dict[str, list[str]]:
+def table_columns(connection: Connection) -> dict[str, list[str]]:
     """Each table's columns, but for those that Postgres computes."""
     return dict(connection.execute(sa.text(_TABLES)).all())
 
 
-def sequence_values(connection: sa.Connection) -> dict[str, int | None]:
+def sequence_values(connection: Connection) -> dict[str, int | None]:
     """The last number that each sequence gave out, or that the table it numbers has used.
 
     To a role without rights to a sequence, Postgres shows it as never used.
@@ -52,7 +53,7 @@ def sequence_values(connection: sa.Connection) -> dict[str, int | None]:
     return values
 
 
-def set_sequences(connection: sa.Connection, values: dict[str, int | None]) -> None:
+def set_sequences(connection: Writer, values: dict[str, int | None]) -> None:
     """Moves each sequence on to its value here, and in any case past its table's rows."""
     mine = sa.text(
         "SELECT setval(quote_ident(:name), :value)"
@@ -67,7 +68,7 @@ def _greatest(*numbers: int | None) -> int | None:
     return max((number for number in numbers if number is not None), default=None)
 
 
-def has_rows(connection: sa.Connection, table: str) -> bool:
+def has_rows(connection: Connection, table: str) -> bool:
     return bool(connection.scalar(sa.select(sa.exists().select_from(sa.table(table)))))
 
 
@@ -75,14 +76,14 @@ def column_list(columns: list[str]) -> sql.Composable:
     return sql.SQL(", ").join(map(sql.Identifier, columns))
 
 
-def execute(connection: sa.Connection, template: sql.SQL, *parts: str | sql.Composable) -> None:
+def execute(connection: Connection, template: sql.SQL, *parts: str | sql.Composable) -> None:
     """Runs a statement whose placeholders are names, or pieces of SQL composed already."""
     pieces = (sql.Identifier(part) if isinstance(part, str) else part for part in parts)
     driver(connection).execute(template.format(*pieces))
 
 
 @contextmanager
-def unguarded(connection: sa.Connection, tables: list[str]) -> Iterator[None]:
+def unguarded(connection: Writer, tables: list[str]) -> Iterator[None]:
     """Lets tables be filled in any order, past the triggers that seal them.
 
     It needs only the tables' owner, and no other transaction sees the guards down. Putting the

@@ -9,6 +9,7 @@ import sqlalchemy as sa
 from psycopg import sql
 
 from settlement.core.errors import SettlementError
+from settlement.ledger import Engine
 from settlement.system.settings import Settings
 
 # A server that vanishes without a word is given up after two minutes, not two hours.
@@ -32,7 +33,7 @@ SELECT pg_backend_pid(), current_schemas(false)::text[], ARRAY(
 """
 
 
-def create_engine(url: sa.URL, settings: Settings, pool_size: int) -> sa.Engine:
+def create_engine(url: sa.URL, settings: Settings, pool_size: int) -> Engine:
     name = {"fallback_application_name": f"settlement {os.getpid()} on {socket.gethostname()}"}
     defaults = {**_KEEPALIVES, **name}
     engine = sa.create_engine(

@@ -1,13 +1,16 @@
 """Opens the ledger's database and keeps its schema current."""
 
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
+from datetime import datetime
 from pathlib import Path
+from typing import Concatenate, ParamSpec, TypeVar
 
 import sqlalchemy as sa
 
 from settlement.core.errors import LockTimeoutError, SettlementError
+from settlement.ledger import Connection, Engine, Writer
 from settlement.ledger.postgres import catalog, roles
 from settlement.ledger.postgres.connections import create_engine, limit_on_waits
 from settlement.ledger.postgres.embedded import EmbeddedPostgres
@@ -16,6 +19,9 @@ from settlement.ledger.postgres.outages import as_refusals
 from settlement.system.assets import asset_folder
 from settlement.system.database_urls import parse_database_url
 from settlement.system.settings import Settings
+
+_P = ParamSpec("_P")
+_T = TypeVar("_T")
 
 # Held by whoever migrates, records or invoices, so that these happen one at a time.
 _WRITER_LOCK = 0x4E5949534F
@@ -29,7 +35,7 @@ WHERE locktype = 'advisory' AND granted AND (classid::bigint << 32 | objid::bigi
 
 
 @contextmanager
-def open_ledger(settings: Settings | None = None, *, pool_size: int = 5) -> Iterator[sa.Engine]:
+def open_ledger(settings: Settings | None = None, *, pool_size: int = 5) -> Iterator[Engine]:
     """An engine on a migrated database. Inside, a lost server becomes a plain refusal."""
     settings = settings or Settings()
     with open_database(settings, pool_size=pool_size) as engine:
@@ -40,7 +46,7 @@ def open_ledger(settings: Settings | None = None, *, pool_size: int = 5) -> Iter
 
 
 @contextmanager
-def open_database(settings: Settings | None = None, *, pool_size: int = 5) -> Iterator[sa.Engine]:
+def open_database(settings: Settings | None = None, *, pool_size: int = 5) -> Iterator[Engine]:
     """Like `open_ledger`, but leaves the database at whatever revision it is."""
     settings = settings or Settings()
     engine = create_engine(database_url(settings), settings, pool_size)
@@ -67,36 +73,56 @@ def database_url(settings: Settings) -> sa.URL:
 
 
 @contextmanager
-def writing(engine: sa.Engine) -> Iterator[sa.Connection]:
+def writing(engine: Engine) -> Iterator[Writer]:
     """A transaction that is the ledger's only writer until it ends."""
     has_lock = False
     try:
-        with _transaction(engine, "READ COMMITTED") as connection:
+        with writing_unlocked(engine) as connection:
             connection.execute(sa.select(sa.func.pg_advisory_xact_lock(_WRITER_LOCK)))
             has_lock = True
-            yield connection
+            yield Writer(connection)
     except LockTimeoutError:
         if has_lock:
             raise
         raise LockTimeoutError(_blocked_by_writer(engine)) from None
 
 
-@contextmanager
-def reading(engine: sa.Engine) -> Iterator[sa.Connection]:
-    """A transaction that sees the ledger as it stood at one moment."""
-    with _transaction(engine, "REPEATABLE READ") as connection:
-        yield connection
+def writing_unlocked(engine: Engine) -> AbstractContextManager[Connection]:
+    """A transaction for what changes no amount: tokens, sessions, disputes and the run log."""
+    return _transaction(engine, "READ COMMITTED")
+
+
+def reading(engine: Engine) -> AbstractContextManager[Connection]:
+    """A read-only transaction that sees the ledger as it stood at one moment."""
+    return _transaction(engine, "REPEATABLE READ, READ ONLY")
+
+
+def fetch(
+    engine: Engine,
+    query: Callable[Concatenate[Connection, _P], _T],
+    *arguments: _P.args,
+    **options: _P.kwargs,
+) -> _T:
+    """One read, in a transaction of its own."""
+    with reading(engine) as connection:
+        return query(connection, *arguments, **options)
+
+
+def server_time(connection: Connection) -> datetime:
+    now: datetime = connection.execute(sa.select(sa.func.clock_timestamp())).scalar_one()
+    return now
 
 
 @contextmanager
-def _transaction(engine: sa.Engine, isolation: str) -> Iterator[sa.Connection]:
+def _transaction(engine: Engine, mode: str) -> Iterator[Connection]:
     seconds = engine.get_execution_options().get("lock_seconds") or Settings().lock_seconds
-    with as_refusals(), engine.execution_options(isolation_level=isolation).begin() as connection:
-        connection.exec_driver_sql(limit_on_waits(seconds, is_local=True))
+    with as_refusals(), engine.begin() as connection:
+        limit = limit_on_waits(seconds, is_local=True)
+        connection.exec_driver_sql(f"SET TRANSACTION ISOLATION LEVEL {mode}; {limit}")
         yield connection
 
 
-def _blocked_by_writer(engine: sa.Engine) -> str:
+def _blocked_by_writer(engine: Engine) -> str:
     with reading(engine) as connection:
         holder = connection.execute(_WRITER, {"lock": _WRITER_LOCK}).first()
     message = "Timed out waiting for the ledger's writer lock (SETTLEMENT_LOCK_SECONDS)."
@@ -131,7 +157,7 @@ def _migrations() -> dict[str, Path]:
     return {path.name[:4]: path for path in paths}
 
 
-def migrate(engine: sa.Engine) -> None:
+def migrate(engine: Engine) -> None:
     with reading(engine) as connection:
         if _is_current(connection):
             return
@@ -142,7 +168,7 @@ def migrate(engine: sa.Engine) -> None:
             catalog.set_sequences(connection, {})
 
 
-def _admit_portal(engine: sa.Engine, role: str) -> None:
+def _admit_portal(engine: Engine, role: str) -> None:
     """Looked at on every opening, as a migration or a restore brings tables without the rights."""
     with reading(engine) as connection:
         if not roles.lacking_rights(connection, role):
@@ -151,7 +177,7 @@ def _admit_portal(engine: sa.Engine, role: str) -> None:
         roles.grant_portal(connection, role)
 
 
-def upgrade(connection: sa.Connection, revision: str = "head") -> None:
+def upgrade(connection: Writer, revision: str = "head") -> None:
     # Alembic is slow to import, and seldom needed.
     from alembic import command
     from alembic.config import Config
@@ -161,7 +187,7 @@ def upgrade(connection: sa.Connection, revision: str = "head") -> None:
     command.upgrade(config, revision)
 
 
-def current_revision(connection: sa.Connection) -> str | None:
+def current_revision(connection: Connection) -> str | None:
     if connection.scalar(sa.text("SELECT to_regclass('alembic_version')")) is None:
         return None
     revision: str | None = connection.scalar(sa.text("SELECT version_num FROM alembic_version"))
@@ -177,7 +203,7 @@ def refuse_newer(revision: str | None, subject: str = "The database") -> None:
         )
 
 
-def _is_current(connection: sa.Connection) -> bool:
+def _is_current(connection: Connection) -> bool:
     revision = current_revision(connection)
     refuse_newer(revision)
     return revision == known_revisions()[-1]

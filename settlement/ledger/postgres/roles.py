@@ -4,6 +4,7 @@ import sqlalchemy as sa
 from psycopg import sql
 
 from settlement.core.errors import SettlementError
+from settlement.ledger import Connection, Writer
 from settlement.ledger.postgres import catalog
 
 _PORTAL_WRITES = {
@@ -24,7 +25,7 @@ WHERE relnamespace = (SELECT oid FROM pg_namespace WHERE nspname = current_schem
 """)
 
 
-def lacking_rights(connection: sa.Connection, role: str) -> list[tuple[str, str]]:
+def lacking_rights(connection: Connection, role: str) -> list[tuple[str, str]]:
     """Each table or view with a privilege on it that the portal needs, and `role` has not."""
     if not connection.scalar(_EXISTS, {"role": role}):
         raise SettlementError(
@@ -38,7 +39,7 @@ def lacking_rights(connection: sa.Connection, role: str) -> list[tuple[str, str]
     ]
 
 
-def grant_portal(connection: sa.Connection, role: str) -> None:
+def grant_portal(connection: Writer, role: str) -> None:
     schema = connection.execute(sa.select(sa.func.current_schema())).scalar_one()
     catalog.execute(connection, sql.SQL("GRANT USAGE ON SCHEMA {} TO {}"), schema, role)
     for table, privilege in lacking_rights(connection, role):

@@ -6,7 +6,6 @@ from datetime import date
 from decimal import Decimal
 
 import polars as pl
-import sqlalchemy as sa
 
 from schemas.catalog import TABLES
 from schemas.prices import DA_PRICES, RT_PRICES
@@ -14,6 +13,7 @@ from settlement.core.errors import SettlementError
 from settlement.core.findings import some
 from settlement.core.inputs import Inputs
 from settlement.core.periods import Period
+from settlement.ledger import Connection
 from settlement.ledger.runs import list_runs, load_inputs, load_run_rules
 from settlement.market_design.tables import read_tables
 from settlement.pricing.intervals import hour_of, market_day
@@ -67,7 +67,7 @@ def priced_days(given: DaysGiven, period: Period, overlay: Overlay = None) -> It
 
 
 def stored_days(
-    connection: sa.Connection, period: Period, overlay: Overlay = None, *, prices_only: bool = False
+    connection: Connection, period: Period, overlay: Overlay = None, *, prices_only: bool = False
 ) -> Iterator[PastDay]:
     """Each day's latest run, with its own rules. Only a history of prices may have gaps."""
     runs = [run for run in list_runs(connection, period, latest=True) if run.period.kind == "day"]

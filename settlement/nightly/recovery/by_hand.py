@@ -5,8 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-import sqlalchemy as sa
-
+from settlement.ledger import Connection, Engine
 from settlement.ledger.backups import losses
 from settlement.ledger.postgres.database import reading, writing
 from settlement.nightly.recovery.comparison import require_in_step
@@ -22,7 +21,7 @@ from settlement.nightly.recovery.register import (
 
 
 @contextmanager
-def guarding_numbers(engine: sa.Engine, folder: Path) -> Iterator[None]:
+def guarding_numbers(engine: Engine, folder: Path) -> Iterator[None]:
     """Put around the issuing of invoices whose documents are then written to `folder`."""
     require_in_step(engine, [folder])
     # A register that cannot be written must stop the invoices before they are final.
@@ -31,7 +30,7 @@ def guarding_numbers(engine: sa.Engine, folder: Path) -> Iterator[None]:
     register_issued(engine, folder)
 
 
-def register_outbox(engine: sa.Engine, folder: Path) -> None:
+def register_outbox(engine: Engine, folder: Path) -> None:
     """From then on, commands in this home compare the ledger with it, whatever is restored."""
     with reading(engine) as connection:
         home = home_of(connection, [folder])
@@ -39,7 +38,7 @@ def register_outbox(engine: sa.Engine, folder: Path) -> None:
         register.outboxes = sorted({*register.outboxes, folder.resolve()})
 
 
-def register_issued(engine: sa.Engine, folder: Path) -> None:
+def register_issued(engine: Engine, folder: Path) -> None:
     """Notes the ledger's invoices in this home, and in the ledger where the registers are.
 
     So either can be lost. `folder` is the outbox, or wherever else the documents go. Call it only
@@ -69,7 +68,7 @@ def _own_register(home: Home, folder: Path) -> Iterator[tuple[Path, Register]]:
             register.save(path)
 
 
-def issued_invoices(connection: sa.Connection) -> list[SentInvoice]:
+def issued_invoices(connection: Connection) -> list[SentInvoice]:
     return [
         SentInvoice(
             number=row.number,

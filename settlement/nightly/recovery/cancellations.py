@@ -6,10 +6,9 @@ The next invoice says so too, but a participant with nothing more to be billed g
 from collections.abc import Collection
 from pathlib import Path
 
-import sqlalchemy as sa
-
 from settlement.documents import wording
 from settlement.documents.files import safe_name, write_file
+from settlement.ledger import Connection
 from settlement.ledger.backups import losses
 from settlement.ledger.books.lost import lost_invoices
 from settlement.nightly.recovery.register import SentInvoice
@@ -19,7 +18,7 @@ FOLDER = "cancellations"
 
 
 def write_cancellations(
-    connection: sa.Connection, parent: Path, but: Collection[SentInvoice] = ()
+    connection: Connection, parent: Path, but: Collection[SentInvoice] = ()
 ) -> list[SentInvoice]:
     """A file for each participant and cancelled number. Returns the invoices that it told of."""
     lost = [SentInvoice.model_validate(i, from_attributes=True) for i in lost_invoices(connection)]

@@ -6,10 +6,9 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
-import sqlalchemy as sa
-
 from settlement.core.errors import SettlementError
 from settlement.core.findings import some
+from settlement.ledger import Connection, Engine
 from settlement.ledger.backups import losses
 from settlement.ledger.books.lost import lost_invoices
 from settlement.ledger.postgres.database import reading
@@ -78,7 +77,7 @@ class Mismatch:
         )
 
 
-def mismatch(engine: sa.Engine, folders: Collection[Path] = ()) -> str | None:
+def mismatch(engine: Engine, folders: Collection[Path] = ()) -> str | None:
     """How the ledger differs from what has gone out, and the cure; None if it does not.
 
     It changes nothing. `folders` are outboxes or folders of invoices, beyond those on record.
@@ -99,7 +98,7 @@ def mismatch(engine: sa.Engine, folders: Collection[Path] = ()) -> str | None:
     return found.explained(given if is_found_by_folder else (given & found.places) - looked_in)
 
 
-def require_in_step(engine: sa.Engine, folders: Collection[Path] = ()) -> None:
+def require_in_step(engine: Engine, folders: Collection[Path] = ()) -> None:
     if found := mismatch(engine, folders):
         raise LedgerBehindError(found)
 
@@ -137,7 +136,7 @@ class Sent:
         files = {folder: traces.invoice_files(folder, known) for folder, known in beside.items()}
         return cls(registers, files)
 
-    def compare(self, connection: sa.Connection) -> Mismatch:
+    def compare(self, connection: Connection) -> Mismatch:
         found, invoices = Mismatch(), {}
         for folder, files in self.invoice_files.items():
             invoices[folder] = traces.as_sent(connection, files)
@@ -161,7 +160,7 @@ class Sent:
 
 
 def _find_lost_invoices(
-    connection: sa.Connection, sent: dict[Path, list[SentInvoice]], found: Mismatch
+    connection: Connection, sent: dict[Path, list[SentInvoice]], found: Mismatch
 ) -> None:
     issued = {row.number: row for row in losses.issued(connection)}
     accepted = lost_invoices(connection)

@@ -10,9 +10,8 @@ from dataclasses import dataclass
 from datetime import UTC
 from pathlib import Path
 
-import sqlalchemy as sa
-
-from settlement.ledger import tables
+from settlement.ledger import Connection
+from settlement.ledger.runs import first_recorded_at
 from settlement.nightly.recovery.register import IN_HOME, load_register
 from settlement.system.settings import Settings
 
@@ -25,7 +24,7 @@ class Home:
     """What the register is to know the ledger by."""
 
 
-def home_of(connection: sa.Connection, folders: Collection[Path] = ()) -> Home:
+def home_of(connection: Connection, folders: Collection[Path] = ()) -> Home:
     """`folders` are where its documents are about to go."""
     home, address, origin = Settings().home, _address(connection), _origin(connection)
     marks = {address, *filter(None, [origin]), *(str(folder.resolve()) for folder in folders)}
@@ -41,13 +40,13 @@ def home_of(connection: sa.Connection, folders: Collection[Path] = ()) -> Home:
     return Home(next(tied, home / "ledgers" / address if origin or folders else home), marks)
 
 
-def _address(connection: sa.Connection) -> str:
+def _address(connection: Connection) -> str:
     """A digest, as an address's options may hold a password."""
     url = connection.engine.url
     parts = url.host or url.query.get("host"), url.port or 5432, url.database
     return hashlib.sha256(repr(parts).encode()).hexdigest()[:16]
 
 
-def _origin(connection: sa.Connection) -> str | None:
-    first = connection.scalar(sa.select(sa.func.min(tables.runs.c.recorded_at)))
+def _origin(connection: Connection) -> str | None:
+    first = first_recorded_at(connection)
     return first.astimezone(UTC).isoformat() if first else None

@@ -4,17 +4,16 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
 
-import sqlalchemy as sa
-
 from settlement.core.errors import SettlementError
 from settlement.core.findings import some
 from settlement.core.periods import Period
 from settlement.invoicing.voiding import void_invoice
+from settlement.ledger import Connection, Engine, Writer
 from settlement.ledger.backups import losses
 from settlement.ledger.books.lost import LostInvoice, record_lost_invoices
 from settlement.ledger.failures import note_failure
 from settlement.ledger.invoices import last_number
-from settlement.ledger.postgres.database import reading, writing
+from settlement.ledger.postgres.database import fetch, reading, writing
 from settlement.ledger.runs import list_runs
 from settlement.nightly.recovery.cancellations import FOLDER, write_cancellations
 from settlement.nightly.recovery.comparison import Mismatch, Sent
@@ -28,6 +27,7 @@ class Resumed:
     lost: Mismatch
     to_settle: list[Period]
     """Each has an open failure now, so that nothing is invoiced on what the backup had of it."""
+    to_void: list[int]
     next_number: int
 
     @property
@@ -52,7 +52,7 @@ class Resumed:
 
 
 def resume(
-    engine: sa.Engine,
+    engine: Engine,
     reason: str,
     *,
     folders: Collection[Path] = (),
@@ -72,20 +72,24 @@ def resume(
     with reading(engine) as connection:
         known, home = losses.known_registers(connection), home_of(connection, folders).folder
     sent = Sent.read(home, known, folders, forget)
-    with (reading if dry_run else writing)(engine) as connection:
-        lost = sent.compare(connection)
-        to_settle = _to_settle(connection, lost)
-        to_void = sorted(lost.reused & losses.standing_numbers(connection))
-        used = max([last_number(connection), *(invoice.number for invoice in lost.invoices)])
-        if not dry_run:
-            losses.remove_registers(connection, [path for path in known if path.parent in forget])
-            _accept(connection, lost, to_void, to_settle, reason.strip())
-    if not dry_run:
-        _update_files(engine, home, lost, forget)
-    return Resumed(lost, to_settle, used + len(to_void) + 1)
+    if dry_run:
+        return fetch(engine, _planned, sent)
+    with writing(engine) as writer:
+        resumed = _planned(writer, sent)
+        losses.remove_registers(writer, [path for path in known if path.parent in forget])
+        _accept(writer, resumed, reason.strip())
+    _update_files(engine, home, resumed.lost, forget)
+    return resumed
 
 
-def _to_settle(connection: sa.Connection, lost: Mismatch) -> list[Period]:
+def _planned(connection: Connection, sent: Sent) -> Resumed:
+    lost = sent.compare(connection)
+    to_void = sorted(lost.reused & losses.standing_numbers(connection))
+    used = max([last_number(connection), *(invoice.number for invoice in lost.invoices)])
+    return Resumed(lost, _to_settle(connection, lost), to_void, used + len(to_void) + 1)
+
+
+def _to_settle(connection: Connection, lost: Mismatch) -> list[Period]:
     """The periods of which the ledger has an older version than was sent, or may have."""
     latest = {str(run.period): run for run in list_runs(connection, latest=True)}
     periods = {
@@ -99,21 +103,16 @@ def _to_settle(connection: sa.Connection, lost: Mismatch) -> list[Period]:
     return sorted(periods)
 
 
-def _accept(
-    connection: sa.Connection,
-    lost: Mismatch,
-    to_void: list[int],
-    to_settle: list[Period],
-    reason: str,
-) -> None:
+def _accept(connection: Writer, resumed: Resumed, reason: str) -> None:
+    lost = resumed.lost
     invoices = [LostInvoice(i.number, i.participant, i.total, i.issued_on) for i in lost.invoices]
     record_lost_invoices(connection, invoices, reason)
     # A number that has stood for two invoices can stand for neither.
-    for number in to_void:
+    for number in resumed.to_void:
         void_invoice(connection, number, "Its number had been used for another invoice.")
     for period, sent in lost.statements.items():
         losses.add_lost_version(connection, period, sent.version, sent.fingerprint, reason)
-    for due in to_settle:
+    for due in resumed.to_settle:
         note_failure(
             connection,
             due,
@@ -122,7 +121,7 @@ def _accept(
         )
 
 
-def _update_files(engine: sa.Engine, home: Path, lost: Mismatch, forget: Collection[Path]) -> None:
+def _update_files(engine: Engine, home: Path, lost: Mismatch, forget: Collection[Path]) -> None:
     for path, register in lost.rewritten.items():
         if path.parent in lost.places:
             with keeping(path):

@@ -8,10 +8,10 @@ from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import NamedTuple
 
-import sqlalchemy as sa
-
 from settlement.documents.files import FORMS, safe_name
+from settlement.ledger import Connection
 from settlement.ledger.backups import losses
+from settlement.ledger.postgres.database import server_time
 from settlement.ledger.runs import list_runs
 from settlement.nightly.recovery.register import Register, SentInvoice, SentStatement
 
@@ -43,7 +43,7 @@ def invoice_files(folder: Path, register: Register) -> list[InvoiceFile]:
     return list(found.values())
 
 
-def as_sent(connection: sa.Connection, files: list[InvoiceFile]) -> list[SentInvoice]:
+def as_sent(connection: Connection, files: list[InvoiceFile]) -> list[SentInvoice]:
     # A plain id is its own safe name, whether or not the ledger still knows it.
     ids = [*(file.safe_name for file in files), *(losses.participants(connection) if files else ())]
     known = {safe_name(participant): participant for participant in ids}
@@ -54,7 +54,7 @@ def as_sent(connection: sa.Connection, files: list[InvoiceFile]) -> list[SentInv
 
 
 def in_full(
-    connection: sa.Connection, path: Path, mark: Register, in_folder: list[SentInvoice]
+    connection: Connection, path: Path, mark: Register, in_folder: list[SentInvoice]
 ) -> tuple[Register, bool]:
     """A register of format 1 as format 2, and whether it has dealt with runs that are lost.
 
@@ -83,8 +83,7 @@ def in_full(
     return register, has_lost_runs
 
 
-def _written_at(connection: sa.Connection, path: Path) -> datetime:
+def _written_at(connection: Connection, path: Path) -> datetime:
     """At the latest, by the database's clock."""
     age = datetime.now(UTC) - datetime.fromtimestamp(path.stat().st_mtime, UTC)
-    now: datetime = connection.execute(sa.select(sa.func.clock_timestamp())).scalar_one()
-    return now - age + _LEEWAY
+    return server_time(connection) - age + _LEEWAY

@@ -1,16 +1,16 @@
 """Says what a new version did: the charges that it no longer works out, and the dollars moved."""
 
 import polars as pl
-import sqlalchemy as sa
 
 from settlement.charges.result import OMISSIONS
 from settlement.core.bills import compare_bills
 from settlement.core.exact import total
 from settlement.core.findings import some
+from settlement.ledger import Connection
 from settlement.ledger.runs import Run, find_run, load_report, load_totals
 
 
-def what_moved(connection: sa.Connection, run: Run) -> list[str]:
+def what_moved(connection: Connection, run: Run) -> list[str]:
     if (before := find_run(connection, run.period, run.version - 1)) is None:
         return []
     changes = compare_bills(load_totals(connection, [before]), load_totals(connection, [run]))
@@ -27,7 +27,7 @@ def what_moved(connection: sa.Connection, run: Run) -> list[str]:
     ]
 
 
-def _new_wants(connection: sa.Connection, before: Run, run: Run) -> list[str]:
+def _new_wants(connection: Connection, before: Run, run: Run) -> list[str]:
     was, now = (load_report(connection, each, OMISSIONS) for each in (before, run))
     if was is None or now is None:
         return []

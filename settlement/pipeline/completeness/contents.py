@@ -7,12 +7,10 @@ from typing import Self
 
 import polars as pl
 
-from schemas.catalog import TABLES
+from schemas.catalog import SCHEDULES, TABLES
 from schemas.table import Table
 from settlement.core.inputs import Inputs
 from settlement.core.periods import Period, hours_in
-
-_SCHEDULES = ("da_schedules", "rt_schedules")
 
 
 def recurs(table: Table) -> bool:
@@ -81,7 +79,7 @@ def _outline(table: Table, rows: pl.DataFrame, period: Period) -> TableContents:
 def _supplied(inputs: Inputs) -> frozenset[tuple[str, str | None]]:
     having = [
         (column.name, inputs[name]["resource"].filter(inputs[name][column.name].is_not_null()))
-        for name in _SCHEDULES
+        for name in SCHEDULES
         for column in TABLES[name].columns.values()
         if column.optional
     ]

@@ -3,13 +3,13 @@
 from collections.abc import Iterator
 
 import polars as pl
-import sqlalchemy as sa
 
 from schemas.catalog import TABLES
 from schemas.table import Table
 from settlement.core.errors import Problem
 from settlement.core.findings import show, some
 from settlement.core.inputs import Inputs
+from settlement.ledger import Connection
 from settlement.ledger.runs import Run, find_run, load_inputs
 from settlement.pipeline.completeness.contents import recurs
 from settlement.sources.files import Source
@@ -23,7 +23,7 @@ _LOST_PER_GAINED = 2
 _PUBLIC = ("_posted_prices", "_lbmps")
 
 
-def losses(connection: sa.Connection, inputs: Inputs) -> list[Problem]:
+def losses(connection: Connection, inputs: Inputs) -> list[Problem]:
     """Each table, column or set of rows that the version in force has, and `inputs` lack."""
     if (run := find_run(connection, inputs.period)) is None:
         return []
@@ -35,7 +35,7 @@ def losses(connection: sa.Connection, inputs: Inputs) -> list[Problem]:
     ]
 
 
-def is_archived(connection: sa.Connection, run: Run, source: Source) -> bool:
+def is_archived(connection: Connection, run: Run, source: Source) -> bool:
     """Whether the period's own files have gone as a whole, leaving nothing that differs."""
     reading = read_source(source, run.period)
     left = checked_tables(reading)

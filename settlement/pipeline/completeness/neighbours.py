@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from fractions import Fraction
 from itertools import islice, pairwise
 
-import sqlalchemy as sa
 from cachetools import LRUCache
 
 from schemas.catalog import TABLES
@@ -14,6 +13,7 @@ from settlement.charges.result import OMISSIONS
 from settlement.core.errors import Problem
 from settlement.core.findings import some
 from settlement.core.periods import Period
+from settlement.ledger import Connection
 from settlement.ledger.runs import Run, list_runs, load_inputs, load_report
 from settlement.pipeline.completeness.contents import Contents, id_column, recurs
 
@@ -33,7 +33,7 @@ def remember(run: Run, contents: Contents) -> None:
 
 
 def lacking(
-    connection: sa.Connection, own: Contents, coming: Iterable[Contents] = ()
+    connection: Connection, own: Contents, coming: Iterable[Contents] = ()
 ) -> list[Problem]:
     """`coming` outlines the unsettled periods after this one. They are drawn on only while the
     ledger has too few, as on its first night."""
@@ -48,7 +48,7 @@ def lacking(
     return list(found.values())
 
 
-def _outline_of(connection: sa.Connection, run: Run) -> Contents:
+def _outline_of(connection: Connection, run: Run) -> Contents:
     known = _outlines.get(run.fingerprint)
     if known is None:
         omissions = load_report(connection, run, OMISSIONS)

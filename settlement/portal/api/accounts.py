@@ -9,7 +9,6 @@ from settlement.portal.line_query import LineQuery
 from settlement.portal.links import API, PARTICIPANT
 from settlement.portal.paging import Page, Paging
 from settlement.portal.parameters import BeforeQuery, DayPath, LineName, PeriodPath, VersionQuery
-from settlement.portal.threads import quick, quick_for_a_day
 from settlement.portal.views.accounts import Invoice, PeriodTotal
 from settlement.portal.views.causes import Cause, Correction
 from settlement.portal.views.lines import Line, Lines
@@ -23,7 +22,6 @@ router = APIRouter(
 
 
 @router.get("/statements")
-@quick
 def list_statements(
     window: Paging, participant: str, kind: Literal["day", "month"] | None = None
 ) -> Page[PeriodTotal]:
@@ -33,7 +31,6 @@ def list_statements(
 
 
 @router.get("/statements/{period}")
-@quick
 def get_statement(
     visit: Visitor, participant: str, period: PeriodPath, version: VersionQuery = None
 ) -> Statement:
@@ -42,7 +39,6 @@ def get_statement(
 
 
 @router.get("/statements/{period}/lines")
-@quick_for_a_day
 def list_lines(
     window: Paging, participant: str, period: PeriodPath, choice: LineQuery
 ) -> Page[Line]:
@@ -100,7 +96,6 @@ def list_bus_prices(
 
 
 @router.get("/invoices")
-@quick
 def list_invoices(window: Paging, participant: str) -> Page[Invoice]:
     """Newest first. A positive total is paid to the participant."""
     return window.of(window.visit.account(participant).invoices())

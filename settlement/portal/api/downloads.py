@@ -4,6 +4,7 @@ from functools import partial
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Depends, HTTPException, Query, Response
+from starlette.concurrency import run_in_threadpool
 
 from settlement.core.periods import Period
 from settlement.documents.files import MEDIA_TYPES
@@ -48,7 +49,7 @@ async def download_statement(
     make = partial(downloads.statement_file, renderer, snapshot, participant, period, form, version)
     if downloads.is_slow(period, form):
         return _attached(await run_on(visit.resources.downloading, make))
-    return _attached(make())
+    return _attached(await run_in_threadpool(make))
 
 
 @router.get("/statements/{period}/lines.csv", responses={200: {"content": {"text/csv": {}}}})

@@ -9,13 +9,12 @@ from starlette.concurrency import run_in_threadpool
 from settlement.charges.registry import CHARGES
 from settlement.core.periods import NEW_YORK, Period
 from settlement.ledger.disputes import open_dispute_on
+from settlement.ledger.postgres.database import reading
 from settlement.portal import charts
 from settlement.portal.links import PARTICIPANT
 from settlement.portal.paging import Paging
 from settlement.portal.parameters import BeforeQuery, LineName, PeriodPath, VersionQuery
 from settlement.portal.rendering import render
-from settlement.portal.threads import quick
-from settlement.portal.views.lookups import looking_up
 from settlement.portal.views.prices import Market, Product
 from settlement.portal.views.statements import statement_of
 from settlement.portal.visits import Visitor, own_account_only
@@ -24,7 +23,6 @@ router = APIRouter(prefix=PARTICIPANT, dependencies=[Depends(own_account_only)])
 
 
 @router.get("")
-@quick
 def overview(request: Request, visit: Visitor, participant: str) -> Response:
     account = visit.account(participant)
     if not account.months:
@@ -47,7 +45,6 @@ def overview(request: Request, visit: Visitor, participant: str) -> Response:
 
 
 @router.get("/statements/{period}")
-@quick
 def statement(
     request: Request,
     visit: Visitor,
@@ -91,7 +88,7 @@ async def explanation(
     explained = await visit.explain(period, line.version, line.of(participant))
 
     def page() -> Response:
-        with looking_up(visit.snapshot.engine) as connection:
+        with reading(visit.snapshot.engine) as connection:
             dispute = open_dispute_on(connection, line.of(participant))
         is_informational = line.charge in CHARGES and CHARGES[line.charge].informational
         amount = Decimal(explained.amount)
@@ -130,7 +127,6 @@ async def changes(
 
 
 @router.get("/invoices")
-@quick
 def invoices(window: Paging, participant: str) -> Response:
     account = window.visit.account(participant)
     page = window.of(account.invoices())

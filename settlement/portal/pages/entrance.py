@@ -9,6 +9,7 @@ from fastapi import APIRouter, Form, Request, Response
 from fastapi.responses import RedirectResponse
 
 from settlement.ledger import tokens
+from settlement.ledger.postgres.database import writing_unlocked
 from settlement.portal.links import home_of
 from settlement.portal.rendering import render
 from settlement.portal.visits import SESSION_COOKIE, Visitor
@@ -30,7 +31,7 @@ async def sign_in_form(request: Request) -> Response:
 def sign_in(
     request: Request, token: Annotated[str, Form()] = "", then: Annotated[str, Form()] = "/"
 ) -> Response:
-    with request.app.state.resources.engine.begin() as connection:
+    with writing_unlocked(request.app.state.resources.engine) as connection:
         holder = tokens.token_holder(connection, token.strip())
         if holder is None:
             problem = "That token is unknown, expired or revoked."
@@ -51,7 +52,7 @@ def sign_in(
 
 @router.post("/sign-out")
 def sign_out(visit: Visitor) -> Response:
-    with visit.snapshot.engine.begin() as connection:
+    with writing_unlocked(visit.snapshot.engine) as connection:
         tokens.close_session(connection, visit.session or "")
     response = see_other("/sign-in")
     response.delete_cookie(SESSION_COOKIE, httponly=True, samesite="strict")

@@ -11,6 +11,7 @@ from settlement.core.dollars import has_sign, parse_dollars
 from settlement.core.errors import SettlementError
 from settlement.documents.wording import dollars
 from settlement.ledger.disputes import MOST_LINES, DisputeStateError, MessageError, open_dispute_on
+from settlement.ledger.postgres.database import reading
 from settlement.ledger.runs import NotFoundError
 from settlement.portal import disputing
 from settlement.portal.line_query import LineQuery, query_of
@@ -19,10 +20,8 @@ from settlement.portal.pages.disputes import to_dispute
 from settlement.portal.paging import Cursor, Paging, cursor_at
 from settlement.portal.parameters import PeriodPath
 from settlement.portal.rendering import render
-from settlement.portal.threads import quick_for_a_day
 from settlement.portal.views.accounts import ZERO
 from settlement.portal.views.lines import Line, Lines
-from settlement.portal.views.lookups import looking_up
 from settlement.portal.visits import Visit, own_account_only
 
 _LINES_ON_A_PAGE = 50
@@ -33,7 +32,6 @@ router = APIRouter(
 
 
 @router.get("/lines")
-@quick_for_a_day
 def lines(window: Paging, participant: str, period: PeriodPath, choice: LineQuery) -> Response:
     if "limit" not in window.request.query_params:
         window = replace(window, limit=_LINES_ON_A_PAGE)
@@ -68,7 +66,7 @@ class _Draft:
         # What is sent must be what was shown, whatever is settled meanwhile.
         query = [pair for pair in self.request.query_params.multi_items() if pair[0] != "cursor"]
         query.append(("cursor", cursor_at(self.visit)))
-        with looking_up(account.snapshot.engine) as connection:
+        with reading(account.snapshot.engine) as connection:
             keys = (line.of(account.participant) for line in self.lines)
             earlier = open_dispute_on(connection, *keys)
         return render(

@@ -11,7 +11,6 @@ from settlement.portal import disputing
 from settlement.portal.paging import Paging
 from settlement.portal.parameters import BeforeQuery, Month, PeriodPath, VersionQuery
 from settlement.portal.rendering import fragment, render
-from settlement.portal.threads import quick, quick_for_a_day
 from settlement.portal.views import market
 from settlement.portal.views.calendar import Calendar
 from settlement.portal.views.notices import Notices, notice_groups
@@ -23,7 +22,6 @@ router = APIRouter(prefix="/market", dependencies=[Depends(operator_only)])
 
 
 @router.get("")
-@quick
 def calendar(window: Paging, month: Month | None = None) -> Response:
     snapshot = window.visit.snapshot
     calendar = Calendar(snapshot)
@@ -45,7 +43,6 @@ def calendar(window: Paging, month: Month | None = None) -> Response:
 
 
 @router.get("/periods/{period}")
-@quick_for_a_day
 def market_period(window: Paging, period: PeriodPath) -> Response:
     snapshot = window.visit.snapshot
     return render(

@@ -7,41 +7,15 @@ from decimal import Decimal
 from functools import cached_property
 from typing import Literal
 
-import sqlalchemy as sa
-
 from settlement.core.periods import NEW_YORK, Period
+from settlement.ledger.books.accounts import contacts, open_balance, own_invoices
+from settlement.ledger.postgres.database import fetch
 from settlement.ledger.runs import NotFoundError, Run
+from settlement.ledger.totals import nets_by_run, runs_listing
 from settlement.portal.views.books import InvoiceStatus, Payment, payments_of
-from settlement.portal.views.lookups import rows
 from settlement.portal.views.snapshot import Snapshot, remembered
 
 ZERO = Decimal("0.00")
-
-_LISTED = sa.text(
-    "SELECT array_agg(run_id) FROM run_participants"
-    " WHERE participant = :participant AND run_id <= :newest"
-)
-_NETS = sa.text(
-    "SELECT run_id, sum(amount) FROM run_totals"
-    " WHERE run_id = ANY(:runs) AND participant = :participant GROUP BY run_id"
-)
-_NAME = sa.text("SELECT name FROM known_participants WHERE participant = :participant")
-_INVOICES = sa.text("""
-SELECT number, closing_day, issued_on, due_on, charges, adjustments, interest, total,
-    paid, open, status, days_overdue, voided_by, voids
-FROM report_invoice_status
-CROSS JOIN LATERAL (
-    SELECT closing_day, charges, adjustments, interest FROM report_invoices listed
-    WHERE listed.number = report_invoice_status.number
-    LIMIT 1  -- keeps the planner from trying every order of the two views' tables
-) AS parts
-WHERE participant = :participant ORDER BY number DESC
-""")
-# As `report_ageing` has it, at a fraction of the planning that its view takes.
-_OPEN = sa.text("""
-SELECT (SELECT coalesce(sum(total), 0.00) FROM invoices WHERE participant = :participant)
-    - (SELECT coalesce(sum(amount), 0.00) FROM payments WHERE participant = :participant)
-""")
 
 
 @dataclass(frozen=True)
@@ -115,9 +89,9 @@ class Account:
         """Fetched when first needed, so that a day's page costs no more as the ledger grows."""
         ids = [run.id for run in runs if run.id in self.run_ids]
         if new := [each for each in ids if each not in self._nets]:
-            found = rows(self.snapshot.engine, _NETS, runs=new, participant=self.participant)
+            found = fetch(self.snapshot.engine, nets_by_run, new, self.participant)
             # A participant that a run lists, and gives no line, came to zero there.
-            self._nets.update(dict.fromkeys(new, ZERO) | dict(found))
+            self._nets.update(dict.fromkeys(new, ZERO) | found)
         return [self._nets[each] for each in ids]
 
     def total(self, period: Period, runs: Sequence[Run]) -> PeriodTotal:
@@ -156,21 +130,19 @@ class Account:
 
     def invoices(self) -> list[Invoice]:
         """Newest first."""
-        found = rows(self.snapshot.engine, _INVOICES, participant=self.participant)
+        found = fetch(self.snapshot.engine, own_invoices, self.participant)
         return [Invoice(*row) for row in found]
 
     def payments(self) -> list[Payment]:
         return payments_of(self.snapshot.engine, self.participant)
 
     def open_balance(self) -> Decimal:
-        [(amount,)] = rows(self.snapshot.engine, _OPEN, participant=self.participant)
-        return Decimal(amount)
+        return fetch(self.snapshot.engine, open_balance, self.participant)
 
 
 @remembered(200_000, size=lambda account: len(account.run_ids))
 def account_of(snapshot: Snapshot, participant: str) -> Account:
-    [(ids,)] = rows(snapshot.engine, _LISTED, participant=participant, newest=snapshot.newest_run)
-    if not ids:
+    if not (ids := fetch(snapshot.engine, runs_listing, participant, snapshot.newest_run)):
         raise NotFoundError("There is no such participant.")
-    [(name,)] = rows(snapshot.engine, _NAME, participant=participant)
+    name = fetch(snapshot.engine, contacts, participant)[participant].name
     return Account(snapshot, participant, name, frozenset(ids))

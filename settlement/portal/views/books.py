@@ -5,21 +5,13 @@ from datetime import date
 from decimal import Decimal
 from typing import Literal
 
-import sqlalchemy as sa
-
+from settlement.ledger import Engine
 from settlement.ledger.books import accounts, lost
-from settlement.ledger.books.tables import AGES
-from settlement.ledger.postgres.database import reading
-from settlement.portal.views.lookups import looking_up, rows
+from settlement.ledger.postgres.database import fetch
 
 InvoiceStatus = Literal["open", "part_paid", "paid", "overdue", "void", "credit_note"]
 
-AMOUNTS = ("invoiced", "paid", "open", *AGES, "unapplied")
-
-_PAYMENTS = sa.text("""
-SELECT paid_on, amount, reference, invoice, reverses IS NOT NULL, reversed_by IS NOT NULL
-FROM report_payments WHERE participant = :participant ORDER BY paid_on DESC, id DESC
-""")
+AMOUNTS = ("invoiced", "paid", "open", *accounts.AGES, "unapplied")
 
 
 @dataclass(frozen=True)
@@ -69,29 +61,26 @@ class InvoiceStanding:
     voids: int | None
 
 
-def balances(engine: sa.Engine, day: date, participant: str | None = None) -> list[Balance]:
-    with reading(engine) as connection:
-        found = accounts.balances(connection, day, participant)
+def balances(engine: Engine, day: date, participant: str | None = None) -> list[Balance]:
+    found = fetch(engine, accounts.balances, day, participant)
     return [Balance(as_of=day, **row) for row in found.to_dicts()]
 
 
-def balance_of(engine: sa.Engine, participant: str, day: date) -> Balance:
+def balance_of(engine: Engine, participant: str, day: date) -> Balance:
     nothing = Balance(participant, day, **dict.fromkeys(AMOUNTS, Decimal("0.00")))
     return next(iter(balances(engine, day, participant)), nothing)
 
 
-def payments_of(engine: sa.Engine, participant: str) -> list[Payment]:
+def payments_of(engine: Engine, participant: str) -> list[Payment]:
     """Newest first."""
-    return [Payment(*row) for row in rows(engine, _PAYMENTS, participant=participant)]
+    return [Payment(*row) for row in fetch(engine, accounts.own_payments, participant)]
 
 
-def invoices(engine: sa.Engine, status: InvoiceStatus | None) -> list[InvoiceStanding]:
+def invoices(engine: Engine, status: InvoiceStatus | None) -> list[InvoiceStanding]:
     """Everyone's, newest first."""
-    with reading(engine) as connection:
-        found = accounts.invoice_statuses(connection).reverse()
+    found = fetch(engine, accounts.invoice_statuses).reverse()
     return [InvoiceStanding(**row) for row in found.to_dicts() if status in (None, row["status"])]
 
 
-def lost_invoices(engine: sa.Engine) -> list[lost.LostInvoice]:
-    with looking_up(engine) as connection:
-        return lost.lost_invoices(connection)
+def lost_invoices(engine: Engine) -> list[lost.LostInvoice]:
+    return fetch(engine, lost.lost_invoices)

@@ -5,23 +5,19 @@ from datetime import date, datetime
 from functools import cached_property
 from typing import Literal
 
-import sqlalchemy as sa
-
 from settlement.core.periods import NEW_YORK, ONE_DAY, Period
 from settlement.invoicing.gate.causes import open_causes
 from settlement.ledger.books.periods import closed_months, withdrawn_periods
 from settlement.ledger.failures import open_failures
+from settlement.ledger.invoices import last_number
+from settlement.ledger.oversight import list_passed
+from settlement.ledger.postgres.database import reading
 from settlement.ledger.runs import stale_months
 from settlement.pipeline.history import disagreements
-from settlement.portal.views.lookups import looking_up, rows
 from settlement.portal.views.notices import notice_counts
 from settlement.portal.views.snapshot import Snapshot, remembered
 
 Status = Literal["settled", "failed", "stale", "missing", "not_due", "withdrawn"]
-
-_PASSES_AND_INVOICES = sa.text(
-    "SELECT (SELECT count(*) FROM waivers), (SELECT coalesce(max(number), 0) FROM invoices)"
-)
 
 
 @dataclass(frozen=True)
@@ -70,7 +66,7 @@ class MonthCalendar:
 class Calendar:
     def __init__(self, snapshot: Snapshot) -> None:
         self._snapshot, self._versions = snapshot, snapshot.versions
-        with looking_up(snapshot.engine) as connection:
+        with reading(snapshot.engine) as connection:
             failures, self._withdrawn = open_failures(connection), withdrawn_periods(connection)
             self._closed = closed_months(connection)
         self._failure_ids = [failure.id for failure in failures.values()]
@@ -96,7 +92,8 @@ class Calendar:
     @cached_property
     def causes(self) -> list[Hold]:
         """Whatever would stop an invoice, whichever month is in view."""
-        [counts] = rows(self._snapshot.engine, _PASSES_AND_INVOICES)
+        with reading(self._snapshot.engine) as connection:
+            counts = len(list_passed(connection)), last_number(connection)
         return _causes(self._snapshot, (*counts, *self._failure_ids))
 
     def standing(self, period: Period) -> Standing:
@@ -120,14 +117,14 @@ class Calendar:
 @remembered(2)
 def _causes(snapshot: Snapshot, state: tuple[int, ...]) -> list[Hold]:
     """Finding them reads every run. `state` changes with all else that they rest on."""
-    with looking_up(snapshot.engine) as connection:
+    with reading(snapshot.engine) as connection:
         found = open_causes(connection)
     return [Hold(c.name, c.kind, str(c.period), c.what, c.cure) for c in found]
 
 
 @remembered(2)
 def _stale_periods(snapshot: Snapshot) -> set[Period]:
-    with looking_up(snapshot.engine) as connection:
+    with reading(snapshot.engine) as connection:
         months = stale_months(connection)
         changed = [found.run.period for found in disagreements(connection)]
     corrected = {Period.parse(text) for texts in months.values() for text in texts}

@@ -3,14 +3,13 @@
 from dataclasses import dataclass
 from decimal import Decimal
 
-import sqlalchemy as sa
-
 from settlement.audit.diff import compare_versions
 from settlement.core.line_key import LineKey
 from settlement.core.periods import Period
 from settlement.documents.sections import label
 from settlement.explain.line import explain_line
 from settlement.explain.model import Explanation
+from settlement.ledger import Engine
 from settlement.ledger.excerpts import Kept
 from settlement.ledger.postgres.database import reading
 from settlement.ledger.runs import Run
@@ -61,7 +60,7 @@ class Correction:
 class Comparison:
     """Two versions of a period. The causes stay a frame, as there can be very many."""
 
-    def __init__(self, engine: sa.Engine, old: Run, new: Run, participant: str | None) -> None:
+    def __init__(self, engine: Engine, old: Run, new: Run, participant: str | None) -> None:
         with reading(engine) as connection:
             found = compare_versions(connection, new.period, old.version, new.version, participant)
         amounts = [
@@ -106,7 +105,7 @@ def comparison_of(
     return _compared(snapshot.engine, old, new, participant)
 
 
-def explanation_of(engine: sa.Engine, run: Run, line: LineKey, *, in_full: bool) -> Explanation:
+def explanation_of(engine: Engine, run: Run, line: LineKey, *, in_full: bool) -> Explanation:
     """`in_full` is for an operator: it shows other participants' shares of a pool."""
     kept = _kept(engine, run)
     with reading(engine) as connection:
@@ -114,5 +113,5 @@ def explanation_of(engine: sa.Engine, run: Run, line: LineKey, *, in_full: bool)
 
 
 @remembered(RUNS_KEPT)
-def _kept(engine: sa.Engine, run: Run) -> Kept:
+def _kept(engine: Engine, run: Run) -> Kept:
     return Kept()

@@ -17,12 +17,12 @@ from settlement.documents.files import (
 )
 from settlement.documents.statements import render_statement
 from settlement.ledger.invoices import load_document
+from settlement.ledger.line_search import LineChoice
 from settlement.ledger.postgres.database import reading
 from settlement.ledger.runs import NotFoundError
 from settlement.portal.renderer import Renderer
 from settlement.portal.views.accounts import Account, account_of
-from settlement.portal.views.lines import LineChoice, Lines
-from settlement.portal.views.lookups import looking_up
+from settlement.portal.views.lines import Lines
 from settlement.portal.views.snapshot import Snapshot, remembered, stated_period
 
 
@@ -57,7 +57,7 @@ def _statement(
     snapshot: Snapshot, participant: str, period: Period, form: str, version: int | None
 ) -> bytes:
     stated = stated_period(snapshot, period, version)
-    with looking_up(snapshot.engine) as connection:
+    with reading(snapshot.engine) as connection:
         return render_statement(connection, stated, participant, form)
 
 
@@ -73,7 +73,7 @@ def _lines(snapshot: Snapshot, participant: str, period: Period, choice: LineCho
 
 
 def invoice_file(snapshot: Snapshot, participant: str, number: int, form: str) -> File:
-    with looking_up(snapshot.engine) as connection:
+    with reading(snapshot.engine) as connection:
         content = load_document(connection, number, form, participant)
     return File(invoice_file_name(number, participant, form), MEDIA_TYPES[form], content)
 

@@ -1,48 +1,33 @@
-"""A participant's lines of a day or a month: searched, filtered and sorted in the database.
+"""A participant's lines of a day or a month, as the portal shows them."""
 
-Every query is held to the period's runs and the participant, with which the lines' key begins. So
-its cost follows that participant's period, and not the size of the ledger.
-"""
-
-import re
-from collections.abc import Iterator, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import datetime
 from decimal import Decimal
-from functools import cached_property, lru_cache
-from typing import Any, Literal, Protocol
+from functools import cached_property
+from typing import Any
 
 import polars as pl
-import sqlalchemy as sa
 
 from schemas.results import LINE_TYPES
+from settlement.charges.charge import PriceKind
 from settlement.charges.registry import CHARGES
-from settlement.core.dollars import parse_dollars
-from settlement.core.errors import SettlementError
 from settlement.core.line_key import LineKey
-from settlement.core.periods import MARKET_TIME_ZONE, NEW_YORK, Period
+from settlement.core.periods import NEW_YORK, Period
 from settlement.documents.sections import label
-from settlement.ledger.runs import Run, ids_of
+from settlement.ledger.line_search import ChargeIndex, LineChoice, LineSearch
+from settlement.ledger.postgres.database import fetch
+from settlement.ledger.totals import own_sums_by_charge
 from settlement.portal.views.accounts import ZERO, Account, account_of
-from settlement.portal.views.line_prices import PRICE, PRICE_KIND, PRICED, PriceKind
-from settlement.portal.views.lookups import rows
 from settlement.portal.views.snapshot import Snapshot, remembered
 
-Direction = Literal["paid", "owed"]
-Sort = Literal[
-    "resource", "charge", "period_start", "quantity", "price", "amount",
-    "-resource", "-charge", "-period_start", "-quantity", "-price", "-amount",
-]  # fmt: skip
-
-_OWN = "run_id = ANY(:runs) AND participant = :participant"
-_CHARGES = f"SELECT DISTINCT charge FROM run_totals WHERE {_OWN}"
-_BY_TITLE = sorted(CHARGES, key=lambda name: CHARGES[name].title)
-_SORT_KEYS = {"charge": "array_position(CAST(:by_title AS text[]), charge)", "price": PRICE}
-_SEARCHED = {name: f"{name} {c.title} {c.service}".lower() for name, c in CHARGES.items()}
-_DAY_OR_TIME = re.compile(r"(\d{4}-)?\d\d-\d\d|\d{4}-\d\d|\d\d:\d\d", re.ASCII)
-_WALL_TIME = f"to_char(period_start AT TIME ZONE '{MARKET_TIME_ZONE}', 'YYYY-MM-DD HH24:MI')"
-_TICK = "concat_ws(' ', CAST(extract(epoch FROM period_start) AS bigint), charge, resource)"
+_CHARGES = ChargeIndex(
+    searched={
+        charge.name: f"{charge.name} {charge.title} {charge.service}".lower()
+        for charge in sorted(CHARGES.values(), key=lambda charge: charge.title)
+    },
+    single=[name for name, charge in CHARGES.items() if charge.price == "single"],
+    average=[name for name, charge in CHARGES.items() if charge.price == "average"],
+)
 _FRAME: dict[str, Any] = {
     "period": pl.String,
     "version": pl.Int64,
@@ -52,8 +37,6 @@ _FRAME: dict[str, Any] = {
     "price_kind": pl.String,
     "amount": LINE_TYPES["amount"],
 }
-
-_query = lru_cache(512)(sa.text)  # a statement takes longer to parse than to find
 
 
 @dataclass(frozen=True)
@@ -88,37 +71,6 @@ class Total:
 
 
 @dataclass(frozen=True)
-class LineChoice:
-    """Which lines, in what order. A field that is None leaves none out."""
-
-    version: int | None = None
-    search: str | None = None
-    charge: str | None = None
-    resource: str | None = None
-    first: Period | None = None
-    last: Period | None = None
-    direction: Direction | None = None
-    at_least: Decimal | None = None
-    sort: Sort | None = None
-    ticked: tuple[str, ...] | None = None
-    """Each as `tick_of` gives it."""
-
-
-class _Named(Protocol):
-    @property
-    def resource(self) -> str: ...
-    @property
-    def charge(self) -> str: ...
-    @property
-    def period_start(self) -> datetime: ...
-
-
-def tick_of(line: _Named) -> str:
-    """Names a line in a form, as `_TICK` does in the database."""
-    return f"{int(line.period_start.timestamp())} {line.charge} {line.resource}"
-
-
-@dataclass(frozen=True)
 class Lines:
     account: Account
     period: Period
@@ -141,16 +93,9 @@ class Lines:
         return _charges(account.snapshot, account.participant, self.period, self.choice.version)
 
     def fetch(self, offset: int = 0, limit: int | None = None) -> list[Line]:
-        where, values = _where(self.choice)
-        order = _order(self.choice.sort or "resource")
-        # Unless they are sorted by it, only the lines of this page have a price worked out.
-        query = f"""
-        SELECT run_id, resource, charge, period_start, quantity, {PRICE}, {PRICE_KIND}, amount
-        FROM (SELECT * FROM lines {where} {order} LIMIT :limit OFFSET :offset) AS page {order}
-        """
-        values |= {**PRICED, "by_title": _BY_TITLE, "offset": offset, "limit": limit}
         covering = self.account.covering(self.period, self.choice.version)
-        found = _rows(self.account, covering, query, values)
+        search = LineSearch(covering, self.account.participant, self.choice, _CHARGES)
+        found = fetch(self.account.snapshot.engine, search.page, offset, limit)
         runs = {run.id: (str(run.period), run.version) for run in covering}
         return [
             Line(*runs[run], resource, charge, start.astimezone(NEW_YORK), quantity,
@@ -170,9 +115,8 @@ def _by_resource(
     snapshot: Snapshot, participant: str, period: Period, choice: LineChoice
 ) -> dict[str, Total]:
     """Kept, so that another page or another order of the same lines takes only one query."""
-    account, (where, values) = account_of(snapshot, participant), _where(choice)
-    query = f"SELECT resource, count(*), sum(amount) FROM lines {where} GROUP BY 1 ORDER BY 1"
-    found = _rows(account, account.covering(period, choice.version), query, values)
+    runs = account_of(snapshot, participant).covering(period, choice.version)
+    found = fetch(snapshot.engine, LineSearch(runs, participant, choice, _CHARGES).by_resource)
     return {resource: Total(*sums) for resource, *sums in found}
 
 
@@ -180,57 +124,6 @@ def _by_resource(
 def _charges(
     snapshot: Snapshot, participant: str, period: Period, version: int | None
 ) -> list[str]:
-    account = account_of(snapshot, participant)
-    found = _rows(account, account.covering(period, version), _CHARGES, {})
-    return sorted((charge for (charge,) in found), key=label)
-
-
-def _rows(
-    account: Account, runs: Sequence[Run], query: str, values: dict[str, object]
-) -> Sequence[Any]:
-    own = {"runs": ids_of(runs), "participant": account.participant}
-    return rows(account.snapshot.engine, _query(query), **own, **values)
-
-
-def _order(sort: Sort) -> str:
-    """The line's key breaks ties, so that pages neither repeat nor drop a line."""
-    name, way = sort.removeprefix("-"), "DESC" if sort.startswith("-") else "ASC"
-    return f"ORDER BY {_SORT_KEYS.get(name, name)} {way} NULLS LAST, resource, charge, period_start"
-
-
-def _where(choice: LineChoice) -> tuple[str, dict[str, object]]:
-    """What a visitor typed is only ever a value, and never part of the statement."""
-    filters: dict[str, tuple[str, object]] = {
-        "charge": ("charge = :charge", choice.charge),
-        "resource": ("resource = :resource", choice.resource),
-        "start": ("period_start >= :start", choice.first and choice.first.start),
-        "end": ("period_start < :end", choice.last and choice.last.end),
-        "is_paid": ("(amount > 0) = :is_paid", choice.direction and choice.direction == "paid"),
-        "at_least": ("abs(amount) >= :at_least", choice.at_least),
-        "ticked": (f"{_TICK} = ANY(:ticked)", choice.ticked and list(choice.ticked)),
-    }
-    given = {name: each for name, each in filters.items() if each[1] is not None}
-    conditions = [_OWN, *(condition for condition, _ in given.values())]
-    values = {name: value for name, (_, value) in given.items()}
-    # A time is dear to write out, so it is looked at last.
-    words = sorted(
-        (choice.search or "").split(), key=lambda word: bool(_DAY_OR_TIME.fullmatch(word))
-    )
-    for place, word in enumerate(words):
-        ways = {f"word_{place}_{n}": way for n, way in enumerate(_ways_to_match(word))}
-        either = " OR ".join(test.format(f":{name}") for name, (test, _) in ways.items())
-        conditions.append(f"({either})")
-        values |= {name: value for name, (_, value) in ways.items()}
-    return f"WHERE {' AND '.join(conditions)}", values
-
-
-def _ways_to_match(word: str) -> Iterator[tuple[str, object]]:
-    """A word may be part of a resource, charge or service; a day or a time; or an amount."""
-    if charges := [name for name, text in _SEARCHED.items() if word.lower() in text]:
-        yield "charge = ANY({})", charges
-    yield 'strpos(lower(resource), lower(CAST({} AS text) COLLATE "C")) > 0', word
-    if _DAY_OR_TIME.fullmatch(word):
-        yield f"strpos({_WALL_TIME}, {{}}) > 0", word
-    with suppress(SettlementError):
-        amount = parse_dollars(word)
-        yield ("amount = {}" if amount < 0 else "abs(amount) = {}"), amount
+    runs = account_of(snapshot, participant).covering(period, version)
+    found = fetch(snapshot.engine, own_sums_by_charge, runs, participant)
+    return sorted((row.charge for row in found), key=label)

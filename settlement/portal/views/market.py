@@ -5,33 +5,16 @@ from dataclasses import dataclass
 from datetime import datetime
 from decimal import Decimal
 
-import sqlalchemy as sa
-
 from settlement.charges import regulation
 from settlement.charges.registry import CHARGES
 from settlement.core.periods import NEW_YORK, Period
-from settlement.ledger.runs import ids_of
+from settlement.ledger.books.accounts import names_by_id
+from settlement.ledger.postgres.database import fetch
+from settlement.ledger.totals import nets_by_participant, sums_by_run_and_charge
 from settlement.portal.views.accounts import ZERO
-from settlement.portal.views.lookups import rows
 from settlement.portal.views.snapshot import Snapshot, remembered
 
 NO_POOL = "none"
-
-_BY_CHARGE = sa.text(
-    "SELECT run_id, charge, sum(amount) FROM run_totals WHERE run_id = ANY(:runs) GROUP BY 1, 2"
-)
-_BY_PARTICIPANT = sa.text("""
-SELECT participant, name, coalesce(net, 0.00)
-FROM (
-    SELECT DISTINCT ON (participant) participant, name FROM run_participants
-    WHERE run_id = ANY(:runs) ORDER BY participant, run_id DESC
-) listed
-LEFT JOIN (
-    SELECT participant, sum(amount) AS net FROM run_totals WHERE run_id = ANY(:runs) GROUP BY 1
-) totals USING (participant)
-ORDER BY participant
-""")
-_PARTICIPANTS = sa.text("SELECT participant, name FROM report_participants ORDER BY participant")
 
 
 @dataclass(frozen=True)
@@ -75,7 +58,7 @@ def balance_of(snapshot: Snapshot, period: Period) -> list[PoolBalance]:
     sums: dict[str, dict[str, Decimal]] = defaultdict(
         lambda: dict.fromkeys(("paid", "charged", "to_surplus", "unpooled"), ZERO)
     )
-    for run_id, name, amount in rows(snapshot.engine, _BY_CHARGE, runs=list(runs)):
+    for run_id, name, amount in fetch(snapshot.engine, sums_by_run_and_charge, [*runs.values()]):
         charge = CHARGES.get(name)
         pool = (charge and charge.pool) or NO_POOL
         is_charged = charge.recovers_pool if charge and charge.pool else amount < 0
@@ -95,13 +78,13 @@ def balance_of(snapshot: Snapshot, period: Period) -> list[PoolBalance]:
 
 @remembered(64)
 def participant_nets(snapshot: Snapshot, period: Period) -> list[ParticipantNet]:
-    found = rows(snapshot.engine, _BY_PARTICIPANT, runs=ids_of(snapshot.covering(period)))
+    found = fetch(snapshot.engine, nets_by_participant, snapshot.covering(period))
     return [ParticipantNet(*row) for row in found]
 
 
 @remembered(2)
 def participants_of(snapshot: Snapshot) -> list[Participant]:
-    return [Participant(*row) for row in rows(snapshot.engine, _PARTICIPANTS)]
+    return [Participant(*row) for row in fetch(snapshot.engine, names_by_id).items()]
 
 
 def versions_of(snapshot: Snapshot, period: Period) -> list[RunVersion]:

@@ -3,13 +3,11 @@
 from collections import Counter
 from dataclasses import dataclass
 
-import sqlalchemy as sa
-
 from settlement.core.findings import MADE_UP_NOTICE
 from settlement.core.periods import Period
 from settlement.documents.sections import grouped
-from settlement.ledger.runs import ids_of
-from settlement.portal.views.lookups import rows
+from settlement.ledger.notices import distinct_notices, notices_by_run, page_of_notices
+from settlement.ledger.postgres.database import fetch
 from settlement.portal.views.snapshot import Snapshot, remembered
 
 ROUTINE = frozenset(
@@ -27,18 +25,6 @@ ROUTINE = frozenset(
 something was absent, assumed, passed over or out of the ordinary."""
 
 _MESSAGES_SHOWN = 8
-
-_NOTICES = sa.text(
-    "SELECT run_id, code, participant, message FROM notices"
-    " WHERE run_id = ANY(:runs) AND code = coalesce(:code, code)"
-    " ORDER BY array_position(CAST(:runs AS bigint[]), run_id), position"
-    " LIMIT :limit OFFSET :offset"
-)
-_COUNTS = sa.text("SELECT run_id, count(*) FROM notices WHERE run_id = ANY(:runs) GROUP BY run_id")
-_DISTINCT = sa.text("""
-SELECT code, participant, message, array_agg(run_id) AS runs FROM notices WHERE run_id = ANY(:runs)
-GROUP BY 1, 2, 3 ORDER BY min(array_position(CAST(:runs AS bigint[]), run_id)), min(position)
-""")
 
 
 @dataclass(frozen=True)
@@ -77,7 +63,7 @@ class NoticeGroup:
 def notice_groups(snapshot: Snapshot, period: Period) -> list[NoticeGroup]:
     """Those that need a person come first, and of them the rarest: a daily one is no news."""
     periods = {run.id: str(run.period) for run in snapshot.covering(period)}
-    found = rows(snapshot.engine, _DISTINCT, runs=list(periods))
+    found = fetch(snapshot.engine, distinct_notices, snapshot.covering(period))
     groups = [
         NoticeGroup(
             code,
@@ -97,7 +83,7 @@ def notice_groups(snapshot: Snapshot, period: Period) -> list[NoticeGroup]:
 @remembered(256)
 def notice_counts(snapshot: Snapshot, period: Period) -> dict[int, int]:
     """By run id."""
-    return dict(rows(snapshot.engine, _COUNTS, runs=ids_of(snapshot.covering(period))))
+    return fetch(snapshot.engine, notices_by_run, snapshot.covering(period))
 
 
 @dataclass(frozen=True)
@@ -113,7 +99,7 @@ class Notices:
         return sum(group.by_period.total() for group in groups if self.code in (None, group.code))
 
     def fetch(self, offset: int, limit: int) -> list[MarketNotice]:
-        periods = {run.id: str(run.period) for run in self.snapshot.covering(self.period)}
-        window = {"code": self.code, "offset": offset, "limit": limit}
-        found = rows(self.snapshot.engine, _NOTICES, runs=list(periods), **window)
+        runs = self.snapshot.covering(self.period)
+        periods = {run.id: str(run.period) for run in runs}
+        found = fetch(self.snapshot.engine, page_of_notices, runs, self.code, offset, limit)
         return [MarketNotice(periods[run], *rest) for run, *rest in found]

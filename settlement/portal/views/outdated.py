@@ -4,22 +4,21 @@ import threading
 from collections.abc import Sequence
 from time import monotonic
 
-import sqlalchemy as sa
 from cachetools import LRUCache, cached
 
 from settlement.charges.corrections.catalog import CORRECTIONS, corrections_since
 from settlement.core.findings import some
 from settlement.core.periods import Period
+from settlement.ledger import Engine
 from settlement.ledger.postgres.database import reading
 from settlement.ledger.runs import Run
 from settlement.pipeline.outdated import Outdated, outdated
-from settlement.portal.threads import leave_the_loop
 from settlement.portal.views.snapshot import Snapshot
 
 PATIENCE_SECONDS = 5.0
 """After this, a page starts on no further run. A large month would keep it for minutes."""
 
-_checked: LRUCache[tuple[sa.Engine, int], Outdated | None] = LRUCache(10_000)
+_checked: LRUCache[tuple[Engine, int], Outdated | None] = LRUCache(10_000)
 _checking = threading.Condition()
 
 
@@ -44,7 +43,7 @@ def outdated_warnings(snapshot: Snapshot, period: Period, participant: str | Non
     return warnings
 
 
-def _check(engine: sa.Engine, runs: Sequence[Run]) -> tuple[list[Outdated], list[Run]]:
+def _check(engine: Engine, runs: Sequence[Run]) -> tuple[list[Outdated], list[Run]]:
     """The runs that are outdated, and those for which there was no time."""
     found, unchecked = [], []
     deadline = None
@@ -52,7 +51,6 @@ def _check(engine: sa.Engine, runs: Sequence[Run]) -> tuple[list[Outdated], list
         with _checking:
             is_known = (engine, run.id) in _checked
         if not is_known:
-            leave_the_loop()
             if deadline is not None and monotonic() >= deadline:
                 unchecked.append(run)
                 continue
@@ -63,7 +61,7 @@ def _check(engine: sa.Engine, runs: Sequence[Run]) -> tuple[list[Outdated], list
 
 
 @cached(_checked, lambda engine, run: (engine, run.id), condition=_checking)
-def _outdated(engine: sa.Engine, run: Run) -> Outdated | None:
+def _outdated(engine: Engine, run: Run) -> Outdated | None:
     with reading(engine) as connection:
         return outdated(connection, run)
 

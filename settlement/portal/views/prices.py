@@ -7,12 +7,12 @@ from decimal import Decimal
 from typing import Any, Literal
 
 import polars as pl
-import sqlalchemy as sa
 
 from settlement.charges.operating_reserves import buses
 from settlement.core.periods import NEW_YORK
-from settlement.ledger.runs import Run, load_report
-from settlement.portal.views.lookups import looking_up, rows
+from settlement.ledger import Engine
+from settlement.ledger.postgres.database import fetch
+from settlement.ledger.runs import Run, load_report, paid_prices
 from settlement.portal.views.snapshot import remembered
 from settlement.rulebook.rules import RESERVE_PRODUCTS
 
@@ -26,11 +26,6 @@ PRODUCTS: dict[Product, str] = {
     "reserve30": "30-minute",
     "regulation": "Regulation",
 }
-
-_PAID = sa.text("""
-SELECT DISTINCT ON (region, time) region, time, spin, nonsync, reserve30, regulation, movement
-FROM prices WHERE run_id = :run AND market = :market AND paid ORDER BY region, time, location
-""")
 
 
 @dataclass(frozen=True)
@@ -60,14 +55,14 @@ class BusPrice:
 
 
 @remembered(50_000, size=lambda prices: len(prices) + 1)
-def prices_of(engine: sa.Engine, run: Run, market: Market) -> list[RegionPrice]:
+def prices_of(engine: Engine, run: Run, market: Market) -> list[RegionPrice]:
     """By region, then time."""
-    paid = rows(engine, _PAID, run=run.id, market=market)
+    paid = fetch(engine, paid_prices, run, market)
     return [RegionPrice(*row) for row in _with_spans(paid, run, market)]
 
 
 @remembered(50_000, size=lambda prices: len(prices) + 1)
-def bus_prices_of(engine: sa.Engine, run: Run, participant: str, market: Market) -> list[BusPrice]:
+def bus_prices_of(engine: Engine, run: Run, participant: str, market: Market) -> list[BusPrice]:
     """By bus, then time. Only the participant's own buses: others' would show where they are."""
     if (paid := _paid_by_bus(engine, run)) is None:
         return []
@@ -77,9 +72,8 @@ def bus_prices_of(engine: sa.Engine, run: Run, participant: str, market: Market)
 
 
 @remembered(2_000_000, size=lambda paid: 1 if paid is None else paid.height + 1)
-def _paid_by_bus(engine: sa.Engine, run: Run) -> pl.DataFrame | None:
-    with looking_up(engine) as connection:
-        return load_report(connection, run, buses.REPORT)
+def _paid_by_bus(engine: Engine, run: Run) -> pl.DataFrame | None:
+    return fetch(engine, load_report, run, buses.REPORT)
 
 
 def _with_spans(

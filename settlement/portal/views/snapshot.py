@@ -5,14 +5,14 @@ from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from typing import Any, ParamSpec, TypeVar, cast
 
-import sqlalchemy as sa
 from cachetools import LRUCache, cached
 
 from settlement.core.periods import Period
 from settlement.documents.stated_period import StatedPeriod
+from settlement.ledger import Engine
 from settlement.ledger.books.periods import withdrawn_periods
+from settlement.ledger.postgres.database import reading
 from settlement.ledger.runs import NotFoundError, Run, list_runs, runs_covering
-from settlement.portal.views.lookups import looking_up
 
 _P = ParamSpec("_P")
 _T = TypeVar("_T")
@@ -40,7 +40,7 @@ def remembered(
 class Snapshot:
     """The runs up to `newest_run`. They are recorded one at a time, so no earlier can appear."""
 
-    engine: sa.Engine
+    engine: Engine
     newest_run: int
     book_changes: int = 0
     """How many withdrawals and closings there are. These too change what is remembered."""
@@ -72,14 +72,14 @@ class Snapshot:
 
 @remembered(128)
 def stated_period(snapshot: Snapshot, period: Period, version: int | None) -> StatedPeriod:
-    with looking_up(snapshot.engine) as connection:
+    with reading(snapshot.engine) as connection:
         return StatedPeriod(connection, period, version, snapshot.covering(period, version))
 
 
 @remembered(4)
 def _versions(snapshot: Snapshot) -> dict[Period, list[Run]]:
     versions: dict[Period, list[Run]] = {}
-    with looking_up(snapshot.engine) as connection:
+    with reading(snapshot.engine) as connection:
         withdrawn = withdrawn_periods(connection)
         for run in list_runs(connection):
             if run.id <= snapshot.newest_run and run.period not in withdrawn:
@@ -96,6 +96,6 @@ def _months(snapshot: Snapshot) -> dict[Period, list[Run]]:
 
 
 @remembered(256)
-def _covering(engine: sa.Engine, run: Run) -> list[Run]:
-    with looking_up(engine) as connection:
+def _covering(engine: Engine, run: Run) -> list[Run]:
+    with reading(engine) as connection:
         return runs_covering(connection, run.period, run.version)

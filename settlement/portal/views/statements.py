@@ -1,39 +1,25 @@
 """A participant's day or month: its totals by service and over time."""
 
-import json
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
 from decimal import Decimal
 from typing import Any
 
-import sqlalchemy as sa
-
 from settlement.charges.registry import CHARGES
 from settlement.core.periods import NEW_YORK, Period
 from settlement.documents import sections
 from settlement.documents.stated_period import OwnNotice
-from settlement.ledger.runs import Run, ids_of
+from settlement.ledger import Connection
+from settlement.ledger.postgres.database import reading
+from settlement.ledger.runs import Run
+from settlement.ledger.totals import own_sums_by_charge, own_sums_by_hour, own_sums_by_run
 from settlement.portal.views.accounts import ZERO, PeriodTotal, Version, account_of
-from settlement.portal.views.lookups import looking_up
 from settlement.portal.views.outdated import outdated_warnings
 from settlement.portal.views.snapshot import Snapshot, remembered, stated_period
 
-_OWN = "run_id = ANY(:runs) AND participant = :participant"
-# A quantity that is missing from a part is missing from the sum.
-_SUMS = "CASE WHEN count(quantity) = count(*) THEN sum(quantity) END, sum(amount)"
-_BY_CHARGE = sa.text(f"SELECT charge, {_SUMS} FROM run_totals WHERE {_OWN} GROUP BY charge")
-
-_SERVICES = json.dumps({name: charge.service for name, charge in CHARGES.items()})
-_SERVICE = "coalesce(CAST(:services AS jsonb) ->> charge, 'Other')"
+_SERVICES = {name: charge.service for name, charge in CHARGES.items()}
 _NOT_HOURLY = [name for name, charge in CHARGES.items() if charge.grain != "hour"]
-_BY_HOUR = sa.text(f"""
-SELECT period_start, {_SERVICE}, sum(amount) FROM lines
-WHERE {_OWN} AND charge <> ALL(:not_hourly) GROUP BY 1, 2 ORDER BY 1, 2
-""")
-_BY_RUN = sa.text(
-    f"SELECT run_id, {_SERVICE}, sum(amount) FROM run_totals WHERE {_OWN} GROUP BY 1, 2"
-)
 
 
 @dataclass(frozen=True)
@@ -82,7 +68,7 @@ def statement_of(
     statement = _as_stored(snapshot, participant, period, version)
     if version is not None and version != snapshot.run(period).version:
         return statement
-    # Not remembered with the rest: a page on the event loop would wait for a thread's check.
+    # Not remembered with the rest: the check may run out of time, and go on at the next visit.
     outdated = outdated_warnings(snapshot, period, participant)
     return replace(statement, warnings=[*statement.warnings, *outdated]) if outdated else statement
 
@@ -93,10 +79,9 @@ def _as_stored(
 ) -> Statement:
     account = account_of(snapshot, participant)
     runs = account.covering(period, version)
-    own = {"runs": ids_of(runs), "participant": participant, "services": _SERVICES}
-    with looking_up(snapshot.engine) as connection:
-        services = _by_service(connection.execute(_BY_CHARGE, own).all())
-        over_time = _over_time(connection, period, runs, own)
+    with reading(snapshot.engine) as connection:
+        services = _by_service(own_sums_by_charge(connection, runs, participant))
+        over_time = _over_time(connection, period, runs, participant)
     stated = stated_period(snapshot, period, version)
     return Statement(
         participant=participant,
@@ -124,13 +109,13 @@ def _by_service(totals: Sequence[Any]) -> list[ServiceTotal]:
 
 
 def _over_time(
-    connection: sa.Connection, period: Period, runs: Sequence[Run], own: dict[str, Any]
+    connection: Connection, period: Period, runs: Sequence[Run], participant: str
 ) -> list[TimedAmount]:
     found: Sequence[Any]
     if period.kind == "day":
-        found = connection.execute(_BY_HOUR, own | {"not_hourly": _NOT_HOURLY}).all()
+        found = own_sums_by_hour(connection, runs, participant, _SERVICES, _NOT_HOURLY)
     else:
         starts = {run.id: run.period.start for run in runs if run.period.kind == "day"}
-        by_run = connection.execute(_BY_RUN, own)
+        by_run = own_sums_by_run(connection, runs, participant, _SERVICES)
         found = sorted((starts[run], *rest) for run, *rest in by_run if run in starts)
     return [TimedAmount(at.astimezone(NEW_YORK), service, amount) for at, service, amount in found]

@@ -26,11 +26,6 @@ def has_monthly_charge(group: str) -> bool:
     return any(charge.grain == "month" for charge in charges_in(group))
 
 
-def is_a_customers(charge: Charge) -> bool:
-    """Whether its lines are a participant's, and no resource's."""
-    return not {"loads", "injections", "emergency_sales"}.isdisjoint(charge.inputs)
-
-
 def renamed_resources(names: Mapping[str, str]) -> pl.Expr:
     """A spreadsheet takes a PTID for a number, and may write it as 23570.0 or 23,570."""
     given = pl.col("resource")
@@ -112,7 +107,7 @@ class Bill:
             first = local.dt.truncate(length).dt.convert_time_zone("UTC")
             start = pl.when(group.is_in(self.compared_by(grain))).then(first).otherwise(start)
         # A load's rows may name its zone or meter where a supplier's name the unit.
-        summed = {name for name in self.grains if any(map(is_a_customers, charges_in(name)))}
+        summed = {name for name in self.grains if not all(c.per_resource for c in charges_in(name))}
         named = self.rows.filter(pl.col("resource") != "")
         summed |= set(self.rows.filter(~pl.col("by_resource"))["charge"])
         summed |= set(self.rows["charge"].unique()) - set(named["charge"].unique())

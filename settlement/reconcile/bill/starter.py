@@ -17,7 +17,7 @@ from settlement.core.periods import ONE_HOUR
 from settlement.reconcile.bill.hours import says_ending
 from settlement.reconcile.bill.layout import cells_of
 from settlement.reconcile.bill.mapping import BillMapping, ColumnName
-from settlement.reconcile.bill.model import Bill, is_a_customers
+from settlement.reconcile.bill.model import Bill
 from settlement.sources.files import SourceFile
 from settlement.sources.formats.headers import column_name
 
@@ -165,7 +165,7 @@ def _amounts(bill: Bill, lines: pl.DataFrame) -> Amounts:
 
 def _sum(ours: Amounts, charges: Iterable[str], resource: str, start: datetime) -> Decimal | int:
     return sum(
-        ours.get(("" if is_a_customers(CHARGES[name]) else resource, name, start), 0)
+        ours.get((resource if CHARGES[name].per_resource else "", name, start), 0)
         for name in charges
     )
 

@@ -2,10 +2,9 @@
 
 import polars as pl
 
-from schemas.catalog import TABLES
+from schemas.catalog import SCHEDULES, TABLES
 from settlement.core.findings import FILE, HEADING, ROW, Findings, row_of, some
 from settlement.sources.layouts.columns import Columns, claim_of, plain, required_columns
-from settlement.sources.layouts.usual_names import SCHEDULES
 from settlement.sources.mapping import SourceMapping
 from settlement.sources.parsing.values import trimmed
 
@@ -32,7 +31,7 @@ def row_per_hour(
         value_name="cell",
     ).sort(ROW, maintain_order=True)
     products = set(rows["figure"])
-    needed = set() if table.name in SCHEDULES else set(required_columns(table))
+    needed = set() if table.schedule else set(required_columns(table))
     gathered = cells.group_by(*labels, HEADING, maintain_order=True).agg(
         pl.col(FILE, ROW).first(),
         *(

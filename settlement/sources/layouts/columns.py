@@ -8,12 +8,11 @@ from dataclasses import dataclass
 from schemas.table import Table
 from settlement.sources.formats.grid import DUPLICATE
 from settlement.sources.formats.headers import match_column
-from settlement.sources.layouts.usual_names import PRODUCTS, SCHEDULES, is_mw, usual_column
+from settlement.sources.layouts.usual_names import PRODUCTS, is_mw, usual_column
 from settlement.sources.mapping import NO_MAPPING, SourceMapping, column_called
 from settlement.sources.parsing.times import TIME_ZONE
 
 VERSION = "price_version"
-VERSIONED_TABLES = ("da_posted_prices", "rt_posted_prices", "da_lbmps", "rt_lbmps", "zonal_loads")
 
 HOUR_NUMBERS = ("hour_ending", "hour_beginning", "hour")
 HOUR_LABEL = (
@@ -73,39 +72,27 @@ class Columns:
         if self.hours:
             given |= {*self.figures, "hour"}
             required += [] if self.only_figure else ["product"]
-        if self.table.name in SCHEDULES and given & (self.table.columns.keys() - {*self.table.key}):
+        if self.table.schedule and given & (self.table.columns.keys() - {*self.table.key}):
             given |= set(PRODUCTS)
         if given & {"hour_start", *HOUR_NUMBERS}:
-            given.add(stamp_of(self.table) or "")
+            given.add(self.table.stamp or "")
             required += ["date"] if "hour" in given else []
         return [name for name in required if name not in given]
 
     @property
     def is_whole(self) -> bool:
-        return not set(self.missing) - ({"participant"} if is_ones_own(self.table) else set())
-
-
-def is_ones_own(table: Table) -> bool:
-    """Whether the participant of its rows can be the one whose files they are."""
-    return table.name not in ("participants", "emergency_sales")
+        return not set(self.missing) - (set() if self.table.lists_others else {"participant"})
 
 
 def required_columns(table: Table) -> list[str]:
     return [column.name for column in table.columns.values() if not column.optional]
 
 
-def stamp_of(table: Table) -> str | None:
-    """The column that a date and an hour can stand in for."""
-    if table.name == "rt_schedules":
-        return "interval_end"
-    return "hour_start" if "hour_start" in table.columns else None
-
-
 def match_headers(
     headers: Sequence[str], table: Table, mapping: SourceMapping = NO_MAPPING
 ) -> Columns:
-    names = [*table.columns, TIME_ZONE, *([VERSION] if table.name in VERSIONED_TABLES else [])]
-    if stamp_of(table):
+    names = [*table.columns, TIME_ZONE, *([VERSION] if table.published else [])]
+    if table.stamp:
         names += ["hour_start", *HOUR_NUMBERS, "date", "product"]
     headers = [h for h in headers if h and not mapping.ignores(plain(h))]
     claims: dict[str, dict[int, list[str]]] = defaultdict(lambda: defaultdict(list))
@@ -117,7 +104,7 @@ def match_headers(
     hours = [h for h in headers if h not in claimed and re.match(HOUR_LABEL, plain(h))]
     # Beside HE1 and HE2, a column headed 30 is no hour.
     hours = [header for header in hours if re.match(NAMED_HOUR, header)] or hours
-    timing = _timing(best, stamp, hours) if (stamp := stamp_of(table)) else set()
+    timing = _timing(best, stamp, hours) if (stamp := table.stamp) else set()
     best = {n: own for n, own in best.items() if n in (*table.columns, TIME_ZONE, VERSION, *timing)}
     hours = hours if "product" in timing else []
     if hours:
@@ -154,7 +141,7 @@ def plain(header: str) -> str:
 
 def _may_be_a_total(name: str, table: Table) -> bool:
     """Beside a column per hour it would be the day's sum, and must not count in every hour."""
-    is_scheduled = table.name in SCHEDULES and (is_mw(name) or name == "regulating_seconds")
+    is_scheduled = table.schedule and (is_mw(name) or name == "regulating_seconds")
     return is_scheduled or name.endswith("_mwh")
 
 

@@ -5,7 +5,7 @@ import polars as pl
 from schemas.table import Table
 from settlement.core.findings import FILE, ROW, Findings, row_of, some
 from settlement.sources.layouts.columns import plain
-from settlement.sources.layouts.usual_names import PRODUCTS, SCHEDULES, resembles
+from settlement.sources.layouts.usual_names import PRODUCTS, resembles
 from settlement.sources.parsing.values import trimmed
 
 _OPTIONAL_MW = ("energy_mw", "movement_mw")
@@ -18,7 +18,7 @@ def unsold(product: str) -> str:
 
 def may_be_blank(table: Table) -> tuple[str, ...]:
     """The required cells that `blank_mw` is for. A limit or a meter's sample is never one."""
-    return PRODUCTS if table.name in SCHEDULES else ("load_mwh",) if table.name == "loads" else ()
+    return PRODUCTS if table.schedule else ("load_mwh",) if table.name == "loads" else ()
 
 
 def with_blanks_as_zero(rows: pl.DataFrame, table: Table) -> pl.DataFrame:
@@ -30,7 +30,7 @@ def with_blanks_as_zero(rows: pl.DataFrame, table: Table) -> pl.DataFrame:
         is_zero = pl.lit(True) if name not in _OPTIONAL_MW else is_given
         return pl.when(is_zero).then(cells.fill_null("0")).alias(name)
 
-    optional = _OPTIONAL_MW if table.name in SCHEDULES else ()
+    optional = _OPTIONAL_MW if table.schedule else ()
     return rows.with_columns(filled(n) for n in (*may_be_blank(table), *optional) if n in rows)
 
 

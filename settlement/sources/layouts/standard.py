@@ -14,12 +14,10 @@ from settlement.sources.layouts.columns import (
     HOUR_NUMBERS,
     NAMED_HOUR,
     Columns,
-    is_ones_own,
     plain,
-    stamp_of,
 )
 from settlement.sources.layouts.hours import with_dates, with_hour_starts
-from settlement.sources.layouts.usual_names import PRODUCTS, SCHEDULES, resembles
+from settlement.sources.layouts.usual_names import PRODUCTS, resembles
 from settlement.sources.mapping import SourceMapping
 from settlement.sources.parsing.stamps import read_stamps
 from settlement.sources.parsing.times import TIME_ZONE
@@ -55,14 +53,14 @@ def standard_rows(
         pl.selectors.by_dtype(pl.Null, pl.Categorical, pl.Enum).cast(pl.String),
         pl.lit(file).alias(FILE),
     )
-    if mapping.participant and is_ones_own(table) and _names_no_one(rows, columns):
+    if mapping.participant and not table.lists_others and _names_no_one(rows, columns):
         rows = rows.with_columns(participant=pl.lit(mapping.participant))
     timing = columns.found.keys() & {"hour_start", *HOUR_NUMBERS} - table.columns.keys()
     if timing or columns.hours:
         rows = _with_stamps(rows, columns, period, mapping, findings)
     if mapping.blank_is_zero:
         rows = products.with_blanks_as_zero(rows, table)
-    return products.with_unsold_products(rows, findings) if table.name in SCHEDULES else rows
+    return products.with_unsold_products(rows, findings) if table.schedule else rows
 
 
 def _names_no_one(rows: pl.DataFrame, columns: Columns) -> bool:
@@ -110,7 +108,7 @@ def _header_faults(
         if re.match(NAMED_HOUR, header):
             faults[header] = "is not quite an hour's heading. Correct it, or list it in `ignore`."
     missing = columns.missing
-    if "participant" in missing and is_ones_own(table):
+    if "participant" in missing and not table.lists_others:
         missing.remove("participant")
         if not mapping.participant:
             faults["participant"] = (
@@ -125,7 +123,7 @@ def _header_faults(
     if set(PRODUCTS) <= set(missing):
         missing = [name for name in missing if name not in PRODUCTS]
         faults[" or ".join(PRODUCTS)] = f"is missing. Add each that is sold, {_IN_MAPPING}."
-    elif table.name in SCHEDULES and not columns.hours:
+    elif table.schedule and not columns.hours:
         for name, header in products.lookalikes(cells[columns.unknown], _assumed(columns)).items():
             faults[name] = (
                 f"is missing, but {plain(header)!r} may be meant for it. Name that in mapping.toml,"
@@ -133,7 +131,7 @@ def _header_faults(
             )
     for name in missing:
         about = f" ({table.columns[name].about})" if name in table.columns else ""
-        about += ", or a date and an hour_ending" if name == stamp_of(table) else ""
+        about += ", or a date and an hour_ending" if name == table.stamp else ""
         faults[name] = f"is missing. Add it{about}, {_IN_MAPPING}."
     return [Problem(file, message, column=name) for name, message in faults.items()]
 
@@ -142,7 +140,7 @@ def _with_stamps(
     rows: pl.DataFrame, columns: Columns, period: Period, mapping: SourceMapping, findings: Findings
 ) -> pl.DataFrame:
     table = columns.table
-    stamp, given = stamp_of(table), [n for n in ("hour_start", *HOUR_NUMBERS) if n in rows]
+    stamp, given = table.stamp, [n for n in ("hour_start", *HOUR_NUMBERS) if n in rows]
     series = [name for name in table.key if name in rows]
     own_days = period if table.dated_by == stamp else None
     if "date" not in rows:

@@ -5,7 +5,6 @@ import re
 
 from settlement.sources.formats.headers import column_name
 
-SCHEDULES = ("da_schedules", "rt_schedules")
 PRODUCTS = ("spin_mw", "nonsync_mw", "reserve30_mw", "regulation_mw")
 
 # Matched whole against a header's letters and digits, once a closing MW or MWh is taken off.

@@ -70,7 +70,7 @@ class Fleet(SupplierDay):
         return sums
 
 
-@pytest.fixture(params=[1, pytest.param(2, marks=pytest.mark.slow)])
+@pytest.fixture(params=[1, 2])
 def fleet(request):
     return Fleet(request.param)
 

@@ -6,8 +6,6 @@ import pytest
 from settlement import settle_day
 from tests.support import amounts, read_csv
 
-pytestmark = pytest.mark.slow
-
 
 def tables_in(folder):
     return {path.stem: pl.read_csv(path, infer_schema=False) for path in folder.glob("*.csv")}

@@ -155,7 +155,6 @@ def test_no_energy_schedules_stop_the_guarantees_but_a_gap_in_them_stops_the_day
         day.schedule(15, {"energy_mw": 0}).result()
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     ("table", "change", "message"),
     [

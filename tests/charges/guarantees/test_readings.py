@@ -17,7 +17,6 @@ def sold(rt, lbmp=50, modes=("iso_flexible", "iso_flexible"), rt_bid=((200, 30),
     return day.schedule(14, {"energy_mw": 100, **award}, award | rt)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     ("modes", "assured"),
     [
@@ -54,7 +53,6 @@ def regulating(basepoint, agc, actual, lbmp):
     return sold(dispatch, lbmp, regulation_mw=30)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     ("dispatch", "expected"),
     [
@@ -89,7 +87,6 @@ def test_below_minimum_generation_its_cost_counts_in_the_share_reached():
     assert guarantees(trickle) == {"margin_assurance": ["1900.00"]}
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     ("minimum", "outputs", "amount"),
     [
@@ -119,7 +116,6 @@ def started_in_both(da_cost, rt_cost):
     return day
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(("rt_cost", "added"), [(700, None), (500, None), (1400, "700.00")])
 def test_a_real_time_start_counts_only_above_its_hours_day_ahead_one(rt_cost, added):
     expected = {"day_ahead_guarantee": ["700.00"]}
@@ -128,7 +124,6 @@ def test_a_real_time_start_counts_only_above_its_hours_day_ahead_one(rt_cost, ad
     assert guarantees(started_in_both(700, rt_cost)) == expected
 
 
-@pytest.mark.slow
 def test_a_repeated_start_is_not_paid_in_a_large_pick_up_either_and_its_owner_is_told():
     day = started_in_both(700, 700).event("max_gen_pickup", 0, 15)
     assert guarantees(day) == {"day_ahead_guarantee": ["700.00"]}
@@ -138,7 +133,6 @@ def test_a_repeated_start_is_not_paid_in_a_large_pick_up_either_and_its_owner_is
     assert notices(started_in_both(0, 700).result(), "repeated_start") == []
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     ("rt_bid", "is_raised"),
     [

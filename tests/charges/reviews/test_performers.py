@@ -1,7 +1,5 @@
 """The month's poor performers, and the commands that list them and the stored index."""
 
-import pytest
-
 from schemas.catalog import TABLES
 from settlement.charges.month import Month
 from settlement.charges.reviews.performers import review_performers
@@ -9,6 +7,7 @@ from settlement.core.inputs import Inputs
 from settlement.core.periods import Period
 from settlement.rulebook.loader import load_rules
 from tests.charges.suppliers import SupplierDay, column
+from tests.operating import record_alike
 
 FEBRUARY = Period.parse("2023-02")
 
@@ -68,13 +67,11 @@ def test_the_stored_index_is_listed(ledger, cli, tmp_path):
     assert "give a month" in cli("performers", day.day, ok=False).err
 
 
-@pytest.mark.slow
 def test_a_settled_month_lists_and_notifies_its_poor_performers(ledger, cli, tmp_path):
     source = tmp_path / "source"
-    for date in FEBRUARY.days:
-        day = SupplierDay(date).load()
-        (picked_up(day, 10, 4) if date.day == 9 else day).write(source)
-        cli("settle", date, "--source", source)
+    record_alike(ledger, SupplierDay("2023-02-01").load(), FEBRUARY.days)
+    picked_up(SupplierDay("2023-02-09").load(), 10, 4).write(source)
+    cli("settle", "2023-02-09", "--source", source)
     cli("settle", FEBRUARY, "--source", source)
     (row,) = cli("performers", FEBRUARY, "--format", "csv").rows
     assert (row["resource"], row["service"], row["score"]) == ("UNIT", "reserves", "0.400000")

@@ -4,8 +4,6 @@ import json
 import re
 from datetime import UTC, date, datetime, timedelta
 
-import pytest
-
 from settlement.core.periods import Period
 from settlement.ledger.failures import note_failure
 from settlement.ledger.oversight import Night, record_night
@@ -105,7 +103,6 @@ def test_status_tells_a_monitor_what_needs_a_person(books, cli):
     assert cli("status", "--through", TUESDAY, ok=False).code == 1
 
 
-@pytest.mark.slow
 def test_an_outage_is_a_cause_and_hides_no_refusal(books, cli):
     books.settle(MONDAY)
     fail(books, MONDAY, "The share is not mounted.", "unreachable")
@@ -128,7 +125,6 @@ def settle_sample(day, cli, folder):
     cli("settle", day, "--source", folder)
 
 
-@pytest.mark.slow
 def test_a_withdrawn_sample_day_does_not_stand_in_for_the_real_one(february, cli, tmp_path):
     settle_sample(MONDAY, cli, tmp_path / "sample")
     cli("books", "withdraw", MONDAY, "--reason", "A trial")
@@ -140,7 +136,6 @@ def test_a_withdrawn_sample_day_does_not_stand_in_for_the_real_one(february, cli
     assert february.invoice("2023-02") == {"GEN": (1, "1400.00"), "LSE": (2, "-1400.00")}
 
 
-@pytest.mark.slow
 def test_a_night_settles_the_real_first_day_in_place_of_a_withdrawn_sample(books, cli, tmp_path):
     def planned():
         with reading(books.engine) as connection:
@@ -154,7 +149,6 @@ def test_a_night_settles_the_real_first_day_in_place_of_a_withdrawn_sample(books
     assert planned() == [MONDAY, TUESDAY]
 
 
-@pytest.mark.slow
 def test_a_month_is_due_again_when_a_day_that_was_given_up_comes(february, cli):
     give_up = ("--pass", "unsettled:2023-02", "--reason", "It will never come")
     cli("books", "withdraw", MONDAY, "--reason", "Wrong files")
@@ -167,7 +161,6 @@ def test_a_month_is_due_again_when_a_day_that_was_given_up_comes(february, cli):
     assert due(february, "2023-03-01") == []
 
 
-@pytest.mark.slow
 def test_a_samples_invoice_is_not_the_real_months(february, cli, tmp_path):
     (sample := tmp_path / "sample").mkdir()
     (sample / "MADE_UP.txt").write_text("Made up.")
@@ -178,7 +171,6 @@ def test_a_samples_invoice_is_not_the_real_months(february, cli, tmp_path):
     assert due(february, "2023-03-01") == [("2023-02", 0)]
 
 
-@pytest.mark.slow
 def test_the_cure_for_an_overdue_month_works_as_it_is_printed(books, cli):
     for day in ("2023-02-26", "2023-02-28"):
         books.settle(day)

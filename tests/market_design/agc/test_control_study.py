@@ -20,8 +20,6 @@ from settlement.market_design.agc.simulated.system import SimulatedSystem
 from settlement.market_design.agc.study import study_control
 from tests.support import MarketDay
 
-pytestmark = pytest.mark.slow
-
 SAMPLE_DAY = date(2024, 7, 16)
 QUIET = {"agc": {"load_noise_mw": 0, "fast_noise_mw": 0, "frequency_noise_hz": 0}}
 SMALL_SWINGS = {"agc": {"load_noise_mw": 30}}

@@ -38,7 +38,6 @@ def offers(tmp_path):
     return write(tables, tmp_path / "offers")
 
 
-@pytest.mark.slow
 def test_a_users_offers_clear_to_a_folder_that_settles(cli, ledger, offers, tmp_path):
     out = tmp_path / "out"
     done = cli("study", "clear", DAY, "--source", offers, "--out", out)
@@ -51,7 +50,6 @@ def test_a_users_offers_clear_to_a_folder_that_settles(cli, ledger, offers, tmp_
     assert "<b>Co" not in page
 
 
-@pytest.mark.slow
 def test_a_cleared_folder_is_a_source_for_the_other_studies(cli, tmp_path):
     units = [unit("U", 100, 20, regulation_price=2, regulation_rate=5)]
     offers = write(market(units, 50, {"NYCA regulation": 10}), tmp_path / "offers")
@@ -69,7 +67,6 @@ def hot_hour(tmp_path):
     return write(market(units, 100, needs | {"NYCA total30": 80}, load_errors=hot), tmp_path / "in")
 
 
-@pytest.mark.slow
 def test_a_real_time_folder_settles_invoices_and_verifies(cli, ledger, hot_hour, tmp_path):
     out = tmp_path / "out"
     done = cli("study", "clear", DAY, "--real-time", "--source", hot_hour, "--out", out)
@@ -83,7 +80,6 @@ def test_a_real_time_folder_settles_invoices_and_verifies(cli, ledger, hot_hour,
     cli("verify")
 
 
-@pytest.mark.slow
 def test_a_what_if_reaches_real_time(cli, hot_hour, tmp_path):
     out, rules = tmp_path / "out", tmp_path / "rules.toml"
     rules.write_text("demand_curves.NYCA.total30 = [{ price = 90 }]")
@@ -95,7 +91,6 @@ def test_a_what_if_reaches_real_time(cli, hot_hour, tmp_path):
     assert [row["market"] for row in table(out / "price_changes.csv")] == ["rt"] * 12
 
 
-@pytest.mark.slow
 def test_a_users_files_are_never_overwritten(cli, offers, tmp_path):
     out = tmp_path / "out"
     out.mkdir()
@@ -124,7 +119,6 @@ def test_options_that_cannot_work_write_nothing(cli, tmp_path, monkeypatch, stud
     assert list(tmp_path.iterdir()) == []
 
 
-@pytest.mark.slow
 def test_schedules_alone_get_their_requirements(cli, tmp_path):
     source = write(scheduled({"G": {"zone": "A", "energy_mw": 100}}, 100), tmp_path / "source")
     cli("study", "dynamic-reserves", DAY, "--source", source, "--out", tmp_path / "out")
@@ -136,7 +130,6 @@ def test_schedules_alone_get_their_requirements(cli, tmp_path):
     }
 
 
-@pytest.mark.slow
 def test_the_sample_settles_to_its_reported_bills_and_its_template_clears_alike(
     cli, ledger, tmp_path
 ):
@@ -150,7 +143,6 @@ def test_the_sample_settles_to_its_reported_bills_and_its_template_clears_alike(
     assert (again / "MADE_UP.txt").exists()
 
 
-@pytest.mark.slow
 def test_the_sample_runs_the_reports_four_cases(cli, ledger, tmp_path):
     out = tmp_path / "out"
     cli("study", "dynamic-reserves", "--sample", DAY, "--out", out)
@@ -162,7 +154,6 @@ def test_the_sample_runs_the_reports_four_cases(cli, ledger, tmp_path):
         assert billed(cli, DAY, out / "cleared" / case) == reported
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("day", ["2010-03-14", "2017-11-05"])
 def test_the_sample_clears_under_older_regions_as_the_clocks_change(day):
     day = parse_day(day)

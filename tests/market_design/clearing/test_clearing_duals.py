@@ -49,7 +49,6 @@ def small_model(kind, load=LOAD, needs=NEEDS):
     return MODELS[kind](case)(day_ahead(case))
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("kind", MODELS)
 def test_published_prices_are_what_a_little_more_in_the_input_costs(kind):
     model, step = small_model(kind), 0.01
@@ -99,7 +98,6 @@ def test_every_dual_of_a_small_market(kind):
     assert priced_exactly(small_model(kind)) >= 8
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("regions", [(), REGIONS])
 def test_every_dual_of_the_sample(regions):
     tables = sample_tables(DAY, load_rules(DAY), resources=40)

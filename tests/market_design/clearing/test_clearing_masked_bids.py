@@ -85,7 +85,6 @@ def test_masked_bids_clear_and_settle(tmp_path):
     assert dict(bills.rows()) == {"900": (50 * 3 + 5 * 6) * 24, "LOAD_A": -(50 * 3 + 5 * 6) * 24}
 
 
-@pytest.mark.slow
 def test_a_movement_bid_is_read_where_the_file_has_the_column(tmp_path, monkeypatch):
     monkeypatch.setitem(globals(), "HEADERS", [*HEADERS, "Regulation Movement Cost"])
     bids = [row | {"Regulation Movement Cost": 0.5} for row in BIDS]
@@ -93,7 +92,6 @@ def test_a_movement_bid_is_read_where_the_file_has_the_column(tmp_path, monkeypa
     assert set(offers["resource", "movement_price"].rows()) == {("22", 0.5)}
 
 
-@pytest.mark.slow
 def test_the_users_own_offers_add_to_the_masked_ones(tmp_path):
     name = {"resource": "IMPORT"}
     own = {
@@ -107,7 +105,6 @@ def test_the_users_own_offers_add_to_the_masked_ones(tmp_path):
     assert case.inputs["participants"].filter(participant="900")["name"].to_list() == ["Known"]
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     ("bids", "says"),
     [
@@ -126,14 +123,12 @@ def test_a_fault_is_named_in_nyisos_own_terms(tmp_path, bids, says):
     assert "biddata_genbids" in refusal.value.problems[0].file
 
 
-@pytest.mark.slow
 def test_a_file_without_nyisos_columns_is_refused(tmp_path):
     (source(tmp_path) / FILE).write_text("Masked Gen ID\n11\n")
     with pytest.raises(InputError, match="lacks NYISO's column 10 Min Non-Synch Cost"):
         read_case(DAY, tmp_path)
 
 
-@pytest.mark.slow
 def test_the_real_file_clears_with_made_up_zones_and_load(shared, tmp_path):
     day, real = date(2019, 12, 2), shared / "nyiso/bids/20191201biddata_genbids_csv.zip"
     with zipfile.ZipFile(real) as archive, archive.open(archive.namelist()[0]) as member:

@@ -92,7 +92,6 @@ def test_storage_sells_what_it_bought_less_its_losses():
     assert result.storage["stored_mwh"].max() == 16
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     ("price", "offer", "energy", "pay"),
     [
@@ -152,7 +151,6 @@ def test_a_curve_that_ends_below_the_limit_is_noticed():
     assert "offer of SHORT ends below" in notice.message
 
 
-@pytest.mark.slow
 def test_regulation_clears_on_capacity_and_movement_together():
     offers = {"STILL": (2, 0.9), "AGILE": (6, 0.1), "MIDDLE": (5, 0.3)}
     units = [

@@ -205,7 +205,6 @@ def tripped():
     return clear_in_real_time(cleared(units, 500, needs, outages=outage))
 
 
-@pytest.mark.slow
 def test_a_large_loss_is_picked_up_at_emergency_rates(tripped):
     tables = source_tables(tripped)
     assert tables["events"].rows() == [("reserve_pickup", HOURS[10], at(610), False)]
@@ -224,7 +223,6 @@ def test_a_large_loss_is_picked_up_at_emergency_rates(tripped):
     assert tripped.real_time.lbmps.filter(interval_end=at(605))["lbmp"].max() == 30
 
 
-@pytest.mark.slow
 def test_the_shortage_after_it_reaches_the_bills(tripped):
     lines = settle(tripped).lines
     # From the second interval on the turbine runs, and 100 MW are short at $750.
@@ -239,7 +237,6 @@ def test_the_shortage_after_it_reaches_the_bills(tripped):
     assert energy_bills(tripped)["amount"].sum() == -300 * 30 / 12
 
 
-@pytest.mark.slow
 def test_the_load_waits_for_a_unit_that_starts_on_the_hour():
     units = [unit("BASE", 100, 10, ramp_rate=5), unit("GT", 90, 40, min_mw=20, committed=None)]
     real_time = clear_in_real_time(cleared(units, hourly_load({1: 160}, 80))).real_time
@@ -249,7 +246,6 @@ def test_the_load_waits_for_a_unit_that_starts_on_the_hour():
     assert real_time.lbmps["lbmp"].max() == 40
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(2))
 def test_with_no_surprise_nothing_new_is_short_and_no_rate_is_broken(seed):
     ahead = clear_in_real_time(clear(case_of(varied_market(seed)), mip_gap=0.01))

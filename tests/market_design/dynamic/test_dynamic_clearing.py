@@ -137,7 +137,6 @@ def test_long_island_cannot_export():
         dynamic("LI", units, {"K": 80, "A": 10}, interfaces=ISLAND)
 
 
-@pytest.mark.slow
 def test_static_against_dynamic_in_cost_prices_and_bills():
     units = [
         unit("HQ", 1800, 10),
@@ -159,7 +158,6 @@ def test_static_against_dynamic_in_cost_prices_and_bills():
     assert comparison.energy_bills().filter(participant="HQ")["change"].item() == 24 * 490 * 30
 
 
-@pytest.mark.slow
 def test_the_sample_holds_what_its_own_schedule_requires_and_no_more_where_it_is_priced():
     tables = sample_tables(DAY, load_rules(DAY), resources=40)
     tables["unit_offers"] = tables["unit_offers"].with_columns(pl.col("committed").fill_null(False))
@@ -192,7 +190,6 @@ def test_the_sample_holds_what_its_own_schedule_requires_and_no_more_where_it_is
 PLANT = [unit("PLANT", 2600, 10), *several(20, 100, 30), *standby(4, 30)]
 
 
-@pytest.mark.slow
 def test_a_plant_loses_no_more_than_it_has_stated_and_the_static_case_is_the_plain_one():
     stated = [{"resource": "PLANT", "largest_loss_mw": 200}]
     case = case_of(market(PLANT, 3000, {"NYCA total10": 1310}, largest_losses=stated), SIMPLE)
@@ -225,7 +222,6 @@ def test_long_islands_reserve_is_made_whole_and_what_is_left_is_said():
     assert "The reserves of GT are paid $21,600.00 less" in str(comparison.notices)
 
 
-@pytest.mark.slow
 def test_the_sample_saves_where_headroom_lets_reserves_leave_an_area():
     tables = sample_tables(DAY, load_rules(DAY))
     tables["unit_offers"] = tables["unit_offers"].with_columns(pl.col("committed").fill_null(False))

@@ -145,7 +145,6 @@ def test_steps_are_priced_at_the_mean_value_of_their_mw_above_the_minimum_reserv
     ]
 
 
-@pytest.mark.slow
 def test_the_saved_curve_is_a_rules_overlay(cli, tmp_path):
     (tmp_path / "in").mkdir()
     for name, rows in risk_tables().items():

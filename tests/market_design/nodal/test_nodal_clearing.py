@@ -155,7 +155,6 @@ def check_duals(snapshot, buses):
     return seen
 
 
-@pytest.mark.slow
 def test_duals_agree_with_perturbation_on_three_buses():
     cases = (read_case(busy_triangle(seed), "da") for seed in (5, 7, 8, 9, 10, 17))
     seen = sum((check_duals(case.snapshots[0], range(3)) for case in cases), Counter())
@@ -173,7 +172,6 @@ def test_the_printed_energy_price_is_what_more_load_costs_even_at_the_lost_bus()
     assert solved(1).objective - solved(0).objective == pytest.approx(50)
 
 
-@pytest.mark.slow
 def test_duals_agree_with_perturbation_on_rts_gmlc(shared):
     tables = rts_gmlc_tables(shared / "grids" / "rts-gmlc")
     # Tighter limits than its own, so that more kinds of constraint bind.
@@ -185,7 +183,6 @@ def test_duals_agree_with_perturbation_on_rts_gmlc(shared):
     assert seen["smooth"] > 4 * seen["corner"]
 
 
-@pytest.mark.slow
 def test_the_study_runs_on_rts_gmlc(cli, shared, tmp_path):
     done = cli(
         "study", "nodal", "--rts-gmlc", shared / "grids" / "rts-gmlc", "--out", tmp_path / "o"
@@ -204,7 +201,6 @@ def test_the_study_runs_on_rts_gmlc(cli, shared, tmp_path):
     assert payments["amount"].sum() == 0
 
 
-@pytest.mark.slow
 def test_the_samples_template_gives_the_samples_results(cli, tmp_path):
     sample = cli(
         "study", "nodal", "--sample", "--out", tmp_path / "a", "--template", tmp_path / "in"

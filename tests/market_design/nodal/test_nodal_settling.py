@@ -3,7 +3,6 @@
 from decimal import Decimal
 
 import polars as pl
-import pytest
 
 from settlement import settle_day
 from settlement.market_design.nodal.handover import source_tables, why_unsettled
@@ -48,7 +47,6 @@ def test_times_that_are_not_market_hours_make_no_source():
     assert why_unsettled(study_nodal(tables, "rt")) is None
 
 
-@pytest.mark.slow
 def test_the_samples_folder_settles_invoices_and_verifies(cli, ledger, tmp_path):
     cli("study", "nodal", "--sample", "--out", tmp_path / "out")
     cli("settle", "2024-07-16", "--source", tmp_path / "out")

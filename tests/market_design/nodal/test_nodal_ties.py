@@ -81,9 +81,7 @@ def paid(study, back):
     return [rows.sort(rows.columns).rows() for rows in named]
 
 
-@pytest.mark.parametrize(
-    "seed", [1, *(pytest.param(n, marks=pytest.mark.slow) for n in range(2, 7))]
-)
+@pytest.mark.parametrize("seed", [1, *(n for n in range(2, 7))])
 def test_no_price_award_or_bill_depends_on_names_or_row_order(seed):
     tables = with_ties(seed)
     renamed, back = disguised(tables, np.random.default_rng(seed))

@@ -123,7 +123,6 @@ def test_posted_prices_without_the_outer_regions_are_refused():
         posted({"J": "575"})
 
 
-@pytest.mark.slow
 def test_nyisos_report_agrees_with_a_plain_count(shared):
     folder, expected = shared / "nyiso" / "custom-reports", Counter()
     with next(folder.glob("*.csv")).open() as file:
@@ -144,7 +143,6 @@ def test_nyisos_report_agrees_with_a_plain_count(shared):
     assert {key: found[key] for key in expected} == expected
 
 
-@pytest.mark.slow
 def test_the_command_reports_a_history_with_no_shortage(cli, tmp_path):
     source = MarketDay(DAY).write(tmp_path / "source")
     cli("study", "shortages", DAY, "--source", source, "--out", tmp_path / "out")

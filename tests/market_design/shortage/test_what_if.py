@@ -20,8 +20,6 @@ from settlement.rulebook.rules import Step
 from tests.market_design.grids import table
 from tests.support import MarketDay, read_csv
 
-pytestmark = pytest.mark.slow
-
 DAY = "2019-07-15"
 
 

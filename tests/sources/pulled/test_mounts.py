@@ -10,7 +10,8 @@ import pytest
 
 from settlement.core.errors import InputError, OutageError
 from settlement.core.periods import Period
-from settlement.pipeline.runner import DayJob
+from settlement.pipeline.runner import compute
+from settlement.rulebook.loader import load_rules
 from settlement.sources.locate import open_source
 from tests.operating import regulating_day
 
@@ -28,9 +29,8 @@ def source(request, share, sources_file):
 
 
 def validate(source):
-    job = DayJob(Period.parse(DAY), open_source(str(source)))
-    job.read()
-    job.validate()
+    day = Period.parse(DAY)
+    compute(day, open_source(str(source)), load_rules(day.first_day), None)
 
 
 @pytest.mark.parametrize("leaves_a_stub", [False, True])

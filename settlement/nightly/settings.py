@@ -10,17 +10,27 @@ class NightSettings(BaseModel):
     model_config = ConfigDict(extra="forbid")
 
     source: str = Field(description="The path of a folder of inputs, or of a sources file.")
-    rules: str | None = Field(description="The path of a TOML overlay on the rulebook.")
-    since: date | None = Field(description="The first day to catch up from.")
-    look_back: int = Field(ge=0, description="How many settled days to check for changed inputs.")
+    rules: str | None = Field(
+        default=None, description="The path of a TOML overlay on the rulebook."
+    )
+    since: date | None = Field(default=None, description="The first day to catch up from.")
+    look_back: int = Field(
+        default=7, ge=0, description="How many settled days to check for changed inputs."
+    )
     invoice_after: int | None = Field(
-        ge=0, description="Close and invoice a month this many days after its last is settled."
+        default=None,
+        ge=0,
+        description="Close and invoice a month this many days after its last is settled.",
     )
     outbox: str = Field(description="The folder for statements and invoices.")
-    forms: list[Literal["html", "pdf", "csv", "xlsx"]] = Field(description="Of the statements.")
-    retries: int = Field(ge=0, description="How many more times to look for late data.")
-    retry_seconds: int = Field(ge=0, description="The first wait. Each is twice the one before.")
-    notify: str | None = Field(description="A notification block, as type/name.")
+    forms: list[Literal["html", "pdf", "csv", "xlsx"]] = Field(
+        default=["pdf", "csv"], description="Of the statements."
+    )
+    retries: int = Field(default=5, ge=0, description="How many more times to look for late data.")
+    retry_seconds: int = Field(
+        default=300, ge=0, description="The first wait. Each is twice the one before."
+    )
+    notify: str | None = Field(default=None, description="A notification block, as type/name.")
     timeout: int = Field(default=7200, gt=0, description="The seconds that one try may take.")
     backups: str | None = Field(
         default=None, description="The folder for a backup after each night."

@@ -1,12 +1,8 @@
-"""What a flow recorded, and what failed."""
+"""What a nightly run or a backfill recorded, and what failed."""
 
-import logging
 from dataclasses import dataclass, field
 from typing import Self
 
-from prefect import get_run_logger
-
-from settlement.cli.common import progress
 from settlement.core.errors import SettlementError
 from settlement.core.periods import Period
 from settlement.ledger.recording import Recorded
@@ -46,11 +42,6 @@ class Outcome:
         """Whether anything failed that waiting will not mend."""
         return bool(self.failed.keys() - self.late)
 
-    def remark(self, message: str) -> None:
-        if message not in self.remarks:
-            self.remarks.append(message)
-            say(message)
-
     def forget_failures(self) -> None:
         """Before another try at the same work."""
         self.failed.clear()
@@ -59,7 +50,6 @@ class Outcome:
 
     def concluded(self) -> Self:
         """Any failed period fails the flow run, so that Prefect shows it and tells people."""
-        say(self.summary)
         if self.reasons:
             raise IncompleteError(self)
         return self
@@ -74,9 +64,3 @@ class IncompleteError(SettlementError):
 
     def __str__(self) -> str:
         return self.outcome.reasons
-
-
-def say(message: str, level: int = logging.INFO) -> None:
-    """To the terminal, and to the flow run's log."""
-    progress(message)
-    get_run_logger().log(level, "%s", message)

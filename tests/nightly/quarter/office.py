@@ -1,7 +1,6 @@
 """A settlement office: the program, its database, its outbox, and whoever empties that."""
 
 import json
-import os
 import re
 import select
 import subprocess
@@ -9,15 +8,13 @@ import sys
 from contextlib import contextmanager
 from dataclasses import dataclass
 from fractions import Fraction
-from pathlib import Path
 
 import sqlalchemy as sa
 
 from tests.operating import engine_of, rows
+from tests.support import ROOT
 
 KILLED = -9
-# The server speaks plain HTTP on loopback, so loading the root certificates each night is waste.
-LEAN = {"PREFECT_LOGGING_TO_API_ENABLED": "false", "PREFECT_API_TLS_INSECURE_SKIP_VERIFY": "true"}
 WRITERS_LOCK = 0x4E5949534F
 
 
@@ -28,18 +25,19 @@ class Ended:
 
 
 class Office:
-    def __init__(self, program, folder, new_database, prefect_server):
-        self.program, self.folder, self.new_database = program, folder, new_database
-        self.url, self.prefect_server, self.host = new_database(empty=True), prefect_server, None
+    def __init__(self, folder, new_database):
+        self.folder, self.new_database = folder, new_database
+        self.url, self.host = new_database(empty=True), None
         self.admin = engine_of(new_database(empty=True))
         self.sent = {}
         """Each invoice that has left the outbox, by number."""
 
-    def run(self, *arguments, die_at=None):
+    def run(self, *arguments, die_at=None, **settings):
+        """A command; or, with `settings`, a nightly run."""
         if self.host is None:
             self.host = subprocess.Popen(
-                [sys.executable, "-P", Path(__file__).with_name("host.py")],
-                env=os.environ | self.prefect_server | LEAN | {"PYTHONPATH": str(self.program)},
+                [sys.executable, "-m", "tests.nightly.quarter.host"],
+                cwd=ROOT,
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 text=True,
@@ -50,7 +48,8 @@ class Office:
             "SETTLEMENT_LOCK_SECONDS": "1",
         }
         request = {"arguments": list(map(str, arguments)), "environment": environment}
-        print(json.dumps(request | {"die_at": die_at}), file=self.host.stdin, flush=True)
+        request |= {"settings": settings, "die_at": die_at}
+        print(json.dumps(request, default=str), file=self.host.stdin, flush=True)
         assert select.select([self.host.stdout], [], [], 900)[0], f"{arguments} hangs"
         if answer := self.host.stdout.readline():
             ended = Ended(*json.loads(answer))

@@ -5,8 +5,8 @@ from collections import Counter
 from contextlib import ExitStack, contextmanager
 from datetime import date, timedelta
 
-from tests.flows.quarter.market import Market
-from tests.flows.quarter.office import KILLED
+from tests.nightly.quarter.market import Market
+from tests.nightly.quarter.office import KILLED
 
 DAMAGE = ("late", "vanished", "cut short", "invalid")
 OUTAGES = ("unmounted", "read-only", "database down", "lock held")
@@ -22,9 +22,9 @@ LOOK_BACK, INVOICE_AFTER, FIRST_NIGHT, CALM_NIGHTS = 2, 1, 6, 5
 
 
 class Story:
-    def __init__(self, seed, office, webhook, troubles=TROUBLES, chance=0.45, fragile="*.csv"):
-        self.draw, self.office, self.webhook = random.Random(seed), office, webhook
-        self.troubles, self.chance, self.fragile = troubles, chance, fragile
+    def __init__(self, seed, office, troubles=TROUBLES, chance=0.45):
+        self.draw, self.office = random.Random(seed), office
+        self.troubles, self.chance = troubles, chance
         self.market = Market(office.folder / "source", QUARTERS[seed % 2], self.draw)
         self.damaged = {}
         """The night on which each damaged day's files are mended. None stands for the months'."""
@@ -61,7 +61,7 @@ class Story:
             self._strike(trouble)
         self.tally.update(["nights", *troubles])
 
-        before, told = office.invoices(), len(self.webhook.messages)
+        before = office.invoices()
         with ExitStack() as outages:
             for outage in [trouble for trouble in troubles if trouble in OUTAGES][:1]:
                 outages.enter_context(self._outage(outage))
@@ -73,7 +73,7 @@ class Story:
         elif not self.damaged:
             assert ended.code in (0, KILLED), f"a false alarm {where}"
         if ended.code == 1:
-            assert len(self.webhook.messages) > told, f"no one was told {where}"
+            assert "Alert: " in ended.output, f"no one was told {where}"
         self._check_invoices(before, where)
         self.tally[{0: "good nights", 1: "failed nights", KILLED: "killed nights"}[ended.code]] += 1
         if ended.code == 0:
@@ -85,9 +85,12 @@ class Story:
 
     def _schedule(self):
         return self.office.run(
-            *("schedule", "--once", "--source", self.market.folder, "--through", self.today),
-            *("--since", self.market.first_day, "--look-back", LOOK_BACK, "--form", "csv"),
-            *("--invoice-after", INVOICE_AFTER, "--retries", 0, "--notify", self.webhook.slug),
+            through=self.today,
+            source=self.market.folder,
+            outbox=self.office.folder / "outbox",
+            since=self.market.first_day,
+            look_back=LOOK_BACK,
+            invoice_after=INVOICE_AFTER,
             die_at=self.die_at,
         )
 
@@ -145,7 +148,7 @@ class Story:
 
     def _damage(self, day, how):
         self.market.deliver(day)
-        files = sorted((self.market.folder / str(day)).glob(self.fragile))
+        files = sorted((self.market.folder / str(day)).glob("*.csv"))
         # Until a day's pick-ups have been seen, nothing tells it from a quiet day.
         path = self.draw.choice([f for f in files if f.stem != "pickups" or day in self.sound])
         header, *lines = path.read_text().splitlines(keepends=True)

@@ -1,0 +1,54 @@
+"""Whether what a run stored is still what its hashes were taken of."""
+
+from collections.abc import Iterator, Sequence
+
+import polars as pl
+import sqlalchemy as sa
+
+from settlement.core.errors import SettlementError
+from settlement.ledger import Connection, tables
+from settlement.ledger.fingerprints import Identity
+from settlement.ledger.frames import content_hash, load_frame
+from settlement.ledger.runs import Run, load_lines
+from settlement.system.progress import counted
+
+
+def is_intact(connection: Connection, run: Run) -> bool:
+    identity = Identity.stored(connection, run)
+    return (
+        identity.fingerprint == run.fingerprint
+        and are_its_lines(run, load_lines(connection, [run]))
+        and all(is_sound(connection, digest) for digest in identity.frames.values())
+    )
+
+
+def are_its_lines(run: Run, lines: pl.DataFrame) -> bool:
+    return lines.height == run.line_count and content_hash(lines) == run.lines_hash
+
+
+def is_sound(connection: Connection, digest: str) -> bool:
+    """Whether the frame with this hash still has that content."""
+    try:
+        return content_hash(load_frame(connection, digest)) == digest
+    except (pl.exceptions.PolarsError, pl.exceptions.PanicException, SettlementError, OSError):
+        return False
+
+
+def frame_faults(connection: Connection, runs: Sequence[Run]) -> Iterator[str]:
+    """Every stored input and report still has the content that its hash was taken of."""
+    links, by_id = tables.run_frames, {run.id: run for run in runs}
+    query = sa.select(links).where(links.c.run_id.in_(by_id)).order_by(links.c.run_id.desc())
+    by_hash = {link.hash: link for link in connection.execute(query)}
+    for digest, link in counted("Checking stored inputs and reports", by_hash.items()):
+        if not is_sound(connection, digest):
+            yield f"{by_id[link.run_id]}: its {link.role} {link.name} does not match its hash."
+
+
+def guard_faults(connection: Connection) -> Iterator[str]:
+    """The triggers that refuse changes are all switched on."""
+    disabled = sa.text(
+        "SELECT tgname, tgrelid::regclass FROM pg_trigger"
+        " WHERE NOT tgisinternal AND tgenabled NOT IN ('O', 'A') AND pg_table_is_visible(tgrelid)"
+    )
+    for trigger, table in connection.execute(disabled):
+        yield f"The trigger {trigger} on {table} is switched off."

@@ -1,0 +1,31 @@
+"""After every night, either all invoices equal a plain model's on the true data as it had arrived,
+or the night has failed loudly and billed nothing. With no trouble about, it must not fail.
+
+The nights run on Postgres, in a process that can be killed. QUARTERS sets how many quarters are
+played, and FAULT_SEED the first one's number.
+"""
+
+import os
+
+import pytest
+
+from tests.nightly.quarter.office import Office
+from tests.nightly.quarter.story import Story
+
+FIRST_SEED, QUARTERS = int(os.environ.get("FAULT_SEED", 0)), int(os.environ.get("QUARTERS", 2))
+
+
+@pytest.fixture
+def office(tmp_path, new_database):
+    opened = Office(tmp_path, new_database)
+    yield opened
+    opened.close()
+
+
+@pytest.mark.process
+@pytest.mark.parametrize("seed", range(FIRST_SEED, FIRST_SEED + QUARTERS))
+def test_a_quarter(seed, office):
+    story = Story(seed, office)
+    story.play()
+    print(f"\nQuarter {seed}: {dict(story.tally)}")
+    assert story.tally["rounds of invoices"] >= 3
