@@ -34,6 +34,7 @@ def _print_version(asked: bool) -> None:
 
 @app.callback()
 def settlement(
+    context: typer.Context,
     version: Annotated[
         bool,
         typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
@@ -42,8 +43,12 @@ def settlement(
     """Settle and bill NYISO's ancillary services.
 
     The ledger is in Postgres: at SETTLEMENT_DATABASE_URL if that is set, or else embedded under
-    SETTLEMENT_HOME (default ./.settlement).
+    SETTLEMENT_HOME (default ./.settlement). A settlement.toml there can hold the source, the rules
+    and other settings.
     """
+    from settlement.cli.defaults import from_settings
+
+    context.default_map = from_settings(context)
 
 
 def main() -> None:

@@ -48,6 +48,7 @@ def _report(connection: Connection, outcome: Outcome) -> Iterator[str]:
         for line in message.splitlines()
     ]
     yield from _table("Failed", ("Period", "Reason"), failures)
+    yield from _table("Holds", ("Hold", "Reason"), [(h.id, h.message) for h in outcome.holds])
     yield from _table("Remarks", ("Remark",), [(remark,) for remark in outcome.remarks])
 
     runs = list({item.run.period: item.run for item in outcome.recorded}.values())

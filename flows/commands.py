@@ -125,16 +125,15 @@ def schedule(
     from datetime import UTC, datetime
 
     from flows.hosting.runtime import PrefectDownError
-    from settlement.core.periods import Period, parse_day
+    from settlement.core.periods import Period, last_closed_day, parse_day
     from settlement.ledger.postgres.database import open_ledger
-    from settlement.nightly.plan import closed_day
     from settlement.nightly.settings import NightSettings
     from settlement.pipeline.runner import check_locations
     from settlement.system.settings import Settings
 
     if through and not once:
         raise typer.BadParameter("needs --once.", param_hint="--through")
-    last_day = closed_day(datetime.now(UTC), parse_day(through) if through else None)
+    last_day = last_closed_day(datetime.now(UTC), parse_day(through) if through else None)
     if since and once:
         Period.spanning(parse_day(since), last_day)
     source, overlay = check_locations(

@@ -15,14 +15,14 @@ from flows.artifact import publish, publish_refusal
 from flows.hosting.runtime import hush_background_workers
 from flows.hosting.workers import start_workers
 from flows.tasks import Tasks
+from settlement.core.periods import last_closed_day
 from settlement.nightly.outcome import Outcome
-from settlement.nightly.plan import closed_day
 from settlement.nightly.run import note_stop, reason_for, run_night
 from settlement.nightly.settings import NightSettings
 
 
 def _run_name() -> str:
-    return f"night of {flow_run.parameters.get('through') or closed_day(datetime.now(UTC))}"
+    return f"night of {flow_run.parameters.get('through') or last_closed_day(datetime.now(UTC))}"
 
 
 @flow(
@@ -40,7 +40,7 @@ def nightly(settings: NightSettings, through: date | None = None) -> Outcome:
         through: The last day to settle, if not the last closed one.
     """
     hush_background_workers()
-    through = closed_day(datetime.now(UTC), through)
+    through = last_closed_day(datetime.now(UTC), through)
     try:
         with start_workers() as workers:
             tasks = _NightlyTasks(*workers, settings=settings, through=through)

@@ -18,6 +18,7 @@ class Participants(pa.DataFrameModel):
     name: pl.String = c.text("Legal name, as on invoices")
     address: pl.String = c.text("Postal address", optional=True)
     email: pl.String = c.text("Billing e-mail address", optional=True)
+    valid_to: pl.Date = c.date("Its last day with load, if it has left", optional=True)
 
 
 class Resources(pa.DataFrameModel):

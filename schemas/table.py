@@ -47,6 +47,11 @@ class Table:
     """Its `participant` is never taken to be the company whose files they are."""
 
     @property
+    def recurs(self) -> bool:
+        """Whether a market that has the table has new rows of it in every period."""
+        return self.dated_by not in (None, "valid_from") and not (self.occasional or self.history)
+
+    @property
     def stamp(self) -> str | None:
         """The column that a date and an hour can stand in for."""
         if self.schedule:

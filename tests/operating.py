@@ -3,8 +3,10 @@
 import socket
 import sys
 import time
+from contextlib import contextmanager
 from dataclasses import replace
 from datetime import date
+from unittest import mock
 
 import httpx
 import polars as pl
@@ -16,6 +18,7 @@ from settlement.ledger.postgres.database import fetch
 from settlement.nightly.run import run_night
 from settlement.nightly.runner import Runner
 from settlement.nightly.settings import NightSettings
+from settlement.pipeline import recording
 from settlement.pipeline.calculation import NO_SURPLUS, compute_day
 from settlement.pipeline.days import opening_surplus, record_day
 from settlement.rulebook.loader import load_rules
@@ -189,3 +192,13 @@ class PrefectApi:
     def logs(self, run):
         found = self.post("logs/filter", logs={"flow_run_id": {"any_": [run["id"]]}})
         return "\n".join(entry["message"] for entry in found)
+
+
+@contextmanager
+def as_before_revision_0009():
+    """Lets a run be recorded in a ledger that has not been migrated that far."""
+    with (
+        mock.patch.object(recording, "store_figures"),
+        mock.patch.object(recording, "list_unread_files", return_value=[]),
+    ):
+        yield

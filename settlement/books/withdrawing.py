@@ -5,7 +5,10 @@ from datetime import date
 
 from settlement.core.findings import some
 from settlement.core.periods import Period
-from settlement.ledger import Connection, Writer
+from settlement.holds.checks import open_holds
+from settlement.holds.periods import stale
+from settlement.holds.state import LedgerState
+from settlement.ledger import Writer
 from settlement.ledger.books.periods import (
     require_open,
     store_withdrawals,
@@ -14,7 +17,7 @@ from settlement.ledger.books.periods import (
 )
 from settlement.ledger.books.stamps import RecordError, stamp
 from settlement.ledger.recording import resolve_failures
-from settlement.ledger.runs import Run, list_runs, stale_months, stale_notice
+from settlement.ledger.runs import Run, list_runs
 from settlement.pipeline.days import carry_surplus
 
 
@@ -54,15 +57,5 @@ def withdraw(
     if carried:
         days = some([str(recorded.run) for recorded in carried])
         notices.append(f"Its regulation surplus is no longer carried on, which gave {days}.")
-    return Withdrawn(runs, notices + _on_stale_months(connection, period))
-
-
-def _on_stale_months(connection: Connection, period: Period) -> list[str]:
-    own_month = Period.month_of(period.first_day)
-    return [
-        f"The monthly services of {month} rest on it, and stop invoices. Settle {period} and then"
-        f" {month} again, or withdraw {month} too."
-        if month == own_month
-        else stale_notice(month)
-        for month in stale_months(connection)
-    ]
+    holds = open_holds(LedgerState(connection), [stale])
+    return Withdrawn(runs, [*notices, *(f"Invoices will stop: {hold}" for hold in holds)])

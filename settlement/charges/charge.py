@@ -70,6 +70,8 @@ class Charge:
     pool: str | None = None
     """The pool that these lines go into, or that they recover."""
     recovers_pool: bool = False
+    occasional: bool = False
+    """A monthly charge that ordinary months go without. Any other is held if it vanishes."""
     informational: bool = False
     """Shown on statements, but in no pool, invoice or listing of lines."""
     unverified: str = ""

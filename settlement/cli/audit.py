@@ -70,12 +70,12 @@ def verify(
     from settlement.audit import verify as audit
     from settlement.books.faults import book_faults
     from settlement.core.periods import Period
+    from settlement.holds.checks import open_holds
+    from settlement.holds.state import LedgerState
     from settlement.invoicing.faults import invoice_faults
-    from settlement.invoicing.gate.causes import open_causes
     from settlement.ledger.integrity.runs import frame_faults, guard_faults
     from settlement.ledger.postgres.database import open_ledger, reading
     from settlement.ledger.runs import NotFoundError, list_runs
-    from settlement.nightly.recovery.comparison import mismatch
 
     within, count = Period.parse(period) if period else None, 0
     with open_ledger() as engine, reading(engine) as connection:
@@ -99,7 +99,7 @@ def verify(
         if again.outdated:
             print("Outdated, which is no fault:", *again.outdated, sep="\n  ", flush=True)
         # These are no faults in what is stored, so they do not set the exit code.
-        causes = [*open_causes(connection), *filter(None, [mismatch(engine)])]
-        print(f"Fit to invoice: {'NO' if causes else 'yes'}", *causes, sep="\n  ", flush=True)
+        holds = open_holds(LedgerState(connection))
+        print(f"Fit to invoice: {'NO' if holds else 'yes'}", *holds, sep="\n  ", flush=True)
     if count:
         raise SettlementError(f"The ledger has {count} fault(s).")

@@ -36,7 +36,7 @@ def restore(
     """Load a backup into an empty database."""
     from settlement.ledger.backups.restore import restore
     from settlement.ledger.postgres.database import open_database, open_ledger
-    from settlement.nightly.recovery.comparison import mismatch
+    from settlement.registers.comparison import mismatch
 
     with open_database() as engine:
         saved, left_out = restore(engine, file)

@@ -34,45 +34,34 @@ def settle(
     It needs no Prefect server. Unlike a night, it goes ahead when data has been lost since the last
     version, and says what was lost and how many dollars moved.
     """
-    from settlement.charges.result import Result
     from settlement.core.periods import Period
-    from settlement.invoicing.gate.causes import warnings_after
-    from settlement.ledger.failures import failed_periods
+    from settlement.holds.checks import notices_after
     from settlement.ledger.postgres.database import open_ledger, reading
-    from settlement.ledger.runs import find_run, load_notices, load_totals
+    from settlement.ledger.runs import load_notices, load_totals
     from settlement.pipeline import runner
-    from settlement.pipeline.completeness.changes import what_moved
-    from settlement.pipeline.completeness.contents import Contents
-    from settlement.pipeline.completeness.losses import losses
-    from settlement.pipeline.completeness.neighbours import lacking
+    from settlement.pipeline.changes import what_moved
+    from settlement.pipeline.completeness.check import CompletenessCheck
     from settlement.sources.locate import open_source
 
-    settled, inputs, lost = Period.parse(period), open_source(source), []
+    settled, inputs = Period.parse(period), open_source(source)
     with open_ledger() as engine:
-
-        def note_losses(result: Result) -> None:
-            with reading(engine) as connection:
-                if find_run(connection, settled):
-                    lost.extend(losses(connection, result.inputs))
-                elif settled in failed_periods(connection):  # a night may be waiting for more
-                    lost.extend(lacking(connection, Contents.of(result.inputs, result.omissions)))
-
-        own, *carried = runner.settle(engine, settled, inputs, rules, note_losses)
+        check = CompletenessCheck(engine, source, None, "none")
+        own, *carried = runner.settle(engine, settled, inputs, rules, check.review)
         with reading(engine) as connection:
             print_notices(load_notices(connection, own.run))
             totals = load_totals(connection, [own.run])
             moved = what_moved(connection, own.run) if own.is_new else []
-            warnings = warnings_after(connection, [settled] if own.is_new else [])
+            warnings = notices_after(connection, [settled] if own.is_new else [])
     print_frame(totals_by_charge(totals), form)
     if own.is_new:
         progress(f"Recorded {own.run}: {own.run.line_count:,} lines.")
     else:
         progress(f"Nothing has changed: {own.run} stands.")
-    for message in (*(f"Lost: {loss}" for loss in lost), *moved):
+    for message in (*(f"Lost: {loss}" for loss in check.missing), *moved):
         progress(message)
     for later in carried:
         progress(f"Recorded {later.run}, as the regulation {later.run.reason}.")
-    print_notices(warnings, see="status")
+    print_notices(warnings, see="holds")
 
 
 @commands.command()

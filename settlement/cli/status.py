@@ -15,7 +15,10 @@ def status(
         str | None, typer.Option(metavar="DAY", help="Take this as the last day that is due.")
     ] = None,
     passed: Annotated[
-        bool, typer.Option("--passed", help="List the causes that people have passed instead.")
+        bool,
+        typer.Option(
+            "--waived", "--passed", help="List the holds that people have waived instead."
+        ),
     ] = False,
     form: FormatOption = Format.TABLE,
 ) -> None:
@@ -26,7 +29,7 @@ def status(
 
     A day is late 12 hours after its night was due. A month is overdue if it is not invoiced within
     the night's --invoice-after days, or else 10. Once any cash is recorded, so is an unpaid invoice
-    that is past due. Whatever else stops invoices is listed as blocked.
+    that is past due. Every billing hold is listed: as late, failed or stale, or else as blocked.
     """
     from dataclasses import asdict
     from datetime import UTC, datetime
@@ -35,21 +38,22 @@ def status(
 
     from schemas.columns import INSTANT
     from settlement.core.periods import parse_day
-    from settlement.ledger.oversight import list_passed
     from settlement.ledger.postgres.database import open_ledger, reading
+    from settlement.ledger.reviews import list_waivers
     from settlement.nightly.status import status_of
 
     due = parse_day(through) if through else None
     with open_ledger() as engine, reading(engine) as connection:
         if passed:
             texts = dict.fromkeys(("recorded_by", "cause", "reason", "message"), pl.String)
-            rows = map(asdict, list_passed(connection))
+            rows = map(asdict, list_waivers(connection))
             print_frame(pl.DataFrame(list(rows), {"recorded_at": INSTANT, **texts}), form)
             return
-        found = status_of(engine, datetime.now(UTC), due)
+        found = status_of(connection, datetime.now(UTC), due)
     if found.concerns or form is not Format.TABLE:
-        columns = dict.fromkeys(("state", "subject", "detail"), pl.String)
-        print_frame(pl.DataFrame(list(map(asdict, found.concerns)), columns), form)
+        columns = dict.fromkeys(("state", "subject", "detail", "hold"), pl.String)
+        alerts = pl.DataFrame(list(map(asdict, found.concerns)), columns)
+        print_frame(alerts.drop("hold") if form is Format.TABLE else alerts, form)
     if found.needs_a_person:
         progress(f"Through {found.through}, something needs a person.")
         raise typer.Exit(1)

@@ -7,7 +7,7 @@ from typer.core import TyperGroup
 TASKS = {
     "Try it": ("demo", "sample", "sample-bill"),
     "Settle": ("check", "settle", "backfill", "schedule"),
-    "Bill": ("statement", "invoice", "invoices", "books", "journal"),
+    "Bill": ("holds", "statement", "invoice", "invoices", "books", "journal"),
     "Check an amount": ("reconcile", "explain", "diff", "verify"),
     "Look up": (
         *("runs", "lines", "prices", "notices", "omissions", "rules"),

@@ -1,10 +1,12 @@
 """Compares two sets of lines."""
 
 from collections.abc import Sequence
+from decimal import Decimal
 
 import polars as pl
 
 from schemas.columns import MONEY
+from settlement.core.exact import total
 
 
 def compare_bills(
@@ -22,3 +24,8 @@ def compare_bills(
         .with_columns(change=(pl.col("after") - pl.col("before")).cast(MONEY))
         .sort(by)
     )
+
+
+def gross(amounts: pl.Series) -> Decimal:
+    """A pool's dollars leave one account and enter another, and are counted once."""
+    return max(total(amounts.clip(lower_bound=0)), -total(amounts.clip(upper_bound=0)))

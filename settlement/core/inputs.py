@@ -10,6 +10,15 @@ from settlement.core.periods import Period
 
 
 @dataclass(frozen=True)
+class UnreadFile:
+    """A file or sheet that was skipped, though its name or its headers are like a table's."""
+
+    name: str
+    looks_like: str
+    digest: str
+
+
+@dataclass(frozen=True)
 class Inputs:
     """`origins[name]` gives the file and row of each row of `tables[name]`, in the same order.
 
@@ -20,6 +29,7 @@ class Inputs:
     tables: dict[str, pl.DataFrame]
     origins: dict[str, pl.DataFrame] = field(default_factory=dict)
     notices: tuple[Notice, ...] = ()
+    unread: tuple[UnreadFile, ...] = field(default=(), kw_only=True)
 
     def __contains__(self, name: str) -> bool:
         return name in self.tables

@@ -100,6 +100,15 @@ def parse_span(first: str, last: str | None) -> Period:
     return Period.spanning(Period.parse(first).first_day, Period.parse(last or first).last_day)
 
 
+def last_closed_day(now: datetime, asked: date | None = None) -> date:
+    """The day asked for, or else the last to have ended in New York."""
+    # By the calendar, not 24 hours back: a market day may have 23 or 25.
+    last = now.astimezone(NEW_YORK).date() - ONE_DAY
+    if asked and asked > last:
+        raise SettlementError(f"{asked} is not over yet. The last closed day is {last}.")
+    return asked or last
+
+
 def month_before(month: Period) -> Period:
     return Period.month_of(month.first_day - ONE_DAY)
 

@@ -16,7 +16,7 @@ from settlement.documents.model import Party
 from settlement.documents.sections import Entry
 from settlement.ledger import Connection
 from settlement.ledger.books.periods import closed_months, unbilled_periods
-from settlement.ledger.notices import addressed_notices, is_made_up
+from settlement.ledger.notices import addressed_notices, is_made_up, made_up_run_ids
 from settlement.ledger.runs import Run, find_run, load_report, runs_covering, stale_months
 from settlement.system.settings import Settings
 
@@ -43,6 +43,9 @@ class StatedPeriod:
         self.issuer = Party.issuer(Settings())
         self.caveats = _caveats(connection, period, version, self.runs)
         made_up = [wording.MADE_UP] if is_made_up(connection, self.runs) else []
+        samples = made_up_run_ids(connection)
+        if not made_up and (mixed := [str(run.period) for run in self.runs if run.id in samples]):
+            made_up = [f"The amounts for {some(mixed)} come from sample data."]
         self.warnings = [*made_up, *self.caveats]
         self.notices: dict[str, list[OwnNotice]] = {}
         for participant, *notice in addressed_notices(connection, self.runs):

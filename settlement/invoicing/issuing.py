@@ -1,13 +1,15 @@
 """Issues a round of invoices, with their documents, in one transaction."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from datetime import date
 
 import polars as pl
 
 from schemas.month import INTEREST_RATE, OVERDUE_RATE
+from settlement.core.errors import SettlementError
 from settlement.core.exact import total
+from settlement.core.findings import some
 from settlement.core.holidays import business_days_after
 from settlement.core.periods import Period
 from settlement.documents.model import Party
@@ -16,7 +18,7 @@ from settlement.invoicing.agreed import AGREED, agreed_items
 from settlement.invoicing.allocation import Account, Bill, allocate, load_accounts
 from settlement.invoicing.billing import Billing, Invoice
 from settlement.invoicing.dates import issue_date, refuse_closed_dates
-from settlement.invoicing.gate.passing import Waiver, pass_gate
+from settlement.invoicing.gate import Gate
 from settlement.invoicing.interest import corrections
 from settlement.invoicing.interest.overdue import on_overdue_invoices
 from settlement.invoicing.interest.rates import Posted, known_terms, posted_rates
@@ -28,11 +30,12 @@ from settlement.ledger import invoices as stored
 from settlement.ledger.books.accounts import contacts
 from settlement.ledger.books.lost import not_replaced
 from settlement.ledger.books.periods import closed_months
+from settlement.ledger.books.stamps import today
 from settlement.ledger.interest import has_corrections
-from settlement.ledger.notices import is_made_up
-from settlement.ledger.oversight import record_passed
+from settlement.ledger.notices import is_made_up, made_up_run_ids
 from settlement.ledger.postgres.database import reading, writing
-from settlement.ledger.runs import find_run, load_run_rules
+from settlement.ledger.reviews import store_waivers
+from settlement.ledger.runs import find_run, list_runs, load_run_rules
 from settlement.rulebook.loader import load_rules
 from settlement.sources.files import Source
 from settlement.system.settings import Settings
@@ -60,30 +63,33 @@ def issue_invoices(
     issued_on: date | None = None,
     source: Source | None = None,
     dry_run: bool = False,
-    waiver: Waiver | None = None,
+    gate: Gate = Gate(),  # noqa: B008  (frozen)
+    announce: Callable[[list[str]], None] = lambda notices: None,
 ) -> Issued:
     """Bills all that is unbilled through a month, or through a day. Doing it twice is harmless.
 
     `source` is read for interest rates alone, on top of those stored with settled months.
-    `waiver` is a person's leave to go on despite some of what would stop the invoices.
+    `announce` hears of the holds that are let through, before anything is issued.
     """
+    if closing.last_day > today():
+        raise SettlementError(f"Nothing was invoiced: {closing} is not over yet.")
     posted = posted_rates(source, closing.last_day) if source else {}
     if dry_run:
         with reading(engine) as snapshot:
-            _, notices = pass_gate(snapshot, closing, waiver)
+            announce(gate.clear(snapshot, closing)[1])
             draft = _draft(snapshot, closing, issued_on, posted)
         unnumbered = [replace(invoice, number=None) for invoice in draft.invoices]
-        return Issued(unnumbered, [*notices, *draft.notices])
+        return Issued(unnumbered, draft.notices)
     with writing(engine) as connection:
-        waived, notices = pass_gate(connection, closing, waiver)
-        for passed in waived:
-            record_passed(connection, passed)
+        waivers, notices = gate.clear(connection, closing)
+        store_waivers(connection, waivers)
+        announce(notices)
         draft = _draft(connection, closing, issued_on, posted)
         if draft.invoices or draft.unbilled.runs or draft.unbilled.withdrawn:
             billed = draft.unbilled.runs, draft.unbilled.withdrawn
             record_billing(connection, draft.billing, draft.invoices, *billed)
             allocate(connection, [invoice.participant for invoice in draft.invoices])
-    return Issued(draft.invoices, [*notices, *draft.notices])
+    return Issued(draft.invoices, draft.notices)
 
 
 @dataclass(frozen=True)
@@ -152,7 +158,7 @@ def _items(
     is_closed = pl.col("period").is_in([str(month) for month in closed_months(connection)])
     parts = [
         unbilled.items,
-        agreed_items(connection, closing_day),
+        agreed_items(connection),
         corrections.on_new_corrections(unbilled.items, terms, billing.due_on),
         reworked.filter(~is_closed),
         on_overdue_invoices(
@@ -172,6 +178,10 @@ def _invoices(
     """One for each participant with an item, numbered in the order of their ids."""
     known = contacts(connection)
     lost, late_for = not_replaced(connection), late.partition_by("participant", as_dict=True)
+    sample_ids = made_up_run_ids(connection)
+    samples = {
+        str(run.period) for run in list_runs(connection, latest=True) if run.id in sample_ids
+    }
     invoices = []
     first_number = stored.last_number(connection) + 1
     for number, own in enumerate(items.partition_by("participant"), first_number):
@@ -179,6 +189,8 @@ def _invoices(
         agreed = total(own["amount"].filter(own["charge"] == AGREED))
         bill = Bill(number, billing.issued_on, total(own["amount"]), agreed)
         said = remarks.on_lost_invoices(lost.get(participant, []))
+        if not billing.is_made_up and (mixed := sorted(samples.intersection(own["period"]))):
+            said.append(f"The amounts for {some(mixed)} come from sample data.")
         if (participant,) in late_for:
             said += remarks.on_late_corrections(late_for[participant,], billing)
         invoices.append(

@@ -45,8 +45,8 @@ LEFT JOIN (SELECT interest_on AS number, sum(amount) AS amount FROM billed GROUP
 WHERE total < 0
 """)
 _OF_MONTHS = sa.text("""
-SELECT hash, max(recorded_at) FILTER (WHERE id IN (SELECT id FROM latest_runs)) AS in_force_since
-FROM run_frames JOIN runs ON id = run_id WHERE role = 'input' AND name = 'rates' GROUP BY hash
+SELECT period, hash, recorded_at, id IN (SELECT id FROM latest_runs) AS is_in_effect
+FROM run_frames JOIN runs ON id = run_id WHERE role = 'input' AND name = 'rates' ORDER BY id
 """)
 _OF_BILLINGS = sa.text("""
 SELECT recorded_at, posted_rates, interest_terms, overdue_terms FROM standing_billings ORDER BY id
@@ -93,7 +93,7 @@ def debts(connection: Connection) -> Sequence[Row]:
 
 
 def settled_rate_tables(connection: Connection) -> Sequence[Row]:
-    """The `hash` of each `rates` table ever settled, and since when a run in force has it."""
+    """`period, hash, recorded_at, is_in_effect` of each run's `rates` table, oldest first."""
     return connection.execute(_OF_MONTHS).all()
 
 

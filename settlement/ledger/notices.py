@@ -6,7 +6,7 @@ import sqlalchemy as sa
 
 from settlement.core.findings import MADE_UP_NOTICE
 from settlement.ledger import Connection, Row, tables
-from settlement.ledger.runs import Run, ids_of, of_runs
+from settlement.ledger.runs import Run, ids_of, list_runs, of_runs
 from settlement.rulebook.rules import ENDED_RULE
 
 _notices = tables.notices
@@ -29,18 +29,12 @@ def made_up_run_ids(connection: Connection) -> set[int]:
 
 
 def is_made_up(connection: Connection, runs: Sequence[Run]) -> bool:
-    """Whether any of the runs read a sample source."""
-    found = sa.exists().where(of_runs(_notices), _notices.c.code == MADE_UP_NOTICE.code)
-    return bool(connection.scalar(sa.select(found), {"runs": ids_of(runs)}))
+    """Whether all of the runs read a sample source. One among real ones does not void the rest."""
+    return bool(runs) and made_up_run_ids(connection).issuperset(ids_of(runs))
 
 
 def is_all_made_up(connection: Connection) -> bool:
-    """Whether no run in force read anything but a sample source."""
-    runs = tables.latest_runs
-    is_sample = sa.exists().where(
-        _notices.c.run_id == runs.c.id, _notices.c.code == MADE_UP_NOTICE.code
-    )
-    return bool(connection.scalar(sa.select(sa.func.bool_and(is_sample)).select_from(runs)))
+    return is_made_up(connection, list_runs(connection, latest=True))
 
 
 def addressed_notices(connection: Connection, runs: Sequence[Run]) -> Sequence[Row]:

@@ -57,6 +57,7 @@ run_basis = _table("run_basis", run_id=Integer, basis_run_id=Integer)
 run_participants = _table("run_participants", run_id=Integer, **_CONTACT)
 known_participants = _table("known_participants", **_CONTACT)
 listed_participants = _table("report_participants", **_CONTACT)
+run_figures = _table("run_figures", run_id=Integer, is_unattended=Flag, figures=JSONB)
 lines = _table("lines", run_id=Integer, **_as_in(LINE_TYPES))
 run_totals = _table(
     "run_totals", run_id=Integer, **_as_in(LINE_TYPES, but=("resource", "period_start"))
@@ -84,6 +85,7 @@ nights = _table(
     failure=Text,
     ended_at=Instant,
 )
+unread_files = _table("unread_files", **_all(Text, "name", "looks_like", "digest", "period"))
 waivers = _table("waivers", id=Integer, **_all(Text, "cause", "evidence", "message"), **_BY)
 
 # Invoices

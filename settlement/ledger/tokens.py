@@ -15,7 +15,7 @@ from settlement.core.errors import SettlementError
 from settlement.ledger import Connection
 from settlement.ledger.postgres.bulk import fetch_frame
 from settlement.ledger.runs import NotFoundError
-from settlement.ledger.tables import closings, run_participants, runs, sessions, tokens, withdrawals
+from settlement.ledger.tables import run_participants, runs, sessions, tokens
 
 SESSION_LENGTH = timedelta(hours=12)
 
@@ -29,11 +29,16 @@ _STATUS = sa.case(
     else_="active",
 )
 _NEWEST_RUN = sa.select(sa.func.coalesce(sa.func.max(runs.c.id), 0)).scalar_subquery()
-_WITHDRAWALS, _CLOSINGS = (
-    sa.select(sa.func.count()).select_from(each).scalar_subquery()
-    for each in (withdrawals, closings)
+# The other tables only grow, so their counts tell a change. Skipped files come and go.
+_BOOK_CHANGES = sa.literal_column(
+    """
+(SELECT count(*) FROM withdrawals) + (SELECT count(*) FROM closings)
++ (SELECT count(*) FROM waivers) + (SELECT count(*) FROM billings) + (SELECT count(*) FROM voids)
++ (SELECT coalesce(sum(hashtext(period || name || digest)), 0) FROM unread_files)
+""",
+    sa.BigInteger,
 )
-_ACTIVE = sa.select(tokens.c.id, tokens.c.participant, _NEWEST_RUN, _WITHDRAWALS + _CLOSINGS).where(
+_ACTIVE = sa.select(tokens.c.id, tokens.c.participant, _NEWEST_RUN, _BOOK_CHANGES).where(
     _STATUS == "active"
 )
 _BY_TOKEN = _ACTIVE.where(tokens.c.hash == sa.bindparam("hash"))
@@ -51,7 +56,7 @@ class Holder:
     newest_run: int
     """The ledger's at that moment. Every request needs it, and this saves each a query."""
     book_changes: int = 0
-    """Likewise the number of withdrawals and closings."""
+    """Likewise a number that changes with all else that a statement says."""
 
     @property
     def is_operator(self) -> bool:

@@ -3,7 +3,7 @@
 from datetime import date
 
 from settlement.core.periods import Period
-from settlement.invoicing.gate.causes import warnings_after
+from settlement.holds.checks import notices_after
 from settlement.ledger.postgres.database import fetch, open_ledger
 from settlement.nightly.outcome import Outcome
 from settlement.nightly.plan import complete_months
@@ -29,6 +29,6 @@ def run_backfill(
         settling.months(fetch(engine, complete_months, set(map(Period.month_of, days))))
         outcome = settling.outcome
         if not outcome.failed:  # a failure is listed at the end
-            settling.remark(*fetch(engine, warnings_after, outcome.changed))
+            settling.remark(*fetch(engine, notices_after, outcome.changed))
     runner.say(outcome.summary)
     return outcome

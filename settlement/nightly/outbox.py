@@ -9,23 +9,26 @@ from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
 
+from settlement.core.bills import compare_bills
 from settlement.core.errors import SettlementError
 from settlement.core.periods import Period
 from settlement.documents.files import statement_file_name, write_file
 from settlement.documents.stated_period import StatedPeriod
 from settlement.documents.statements import render_statement
+from settlement.holds.checks import under_review
 from settlement.invoicing.export import write_documents
 from settlement.ledger import Connection, Engine
 from settlement.ledger.backups.losses import highest_lost_versions
 from settlement.ledger.failures import failed_periods
 from settlement.ledger.invoices import last_number
+from settlement.ledger.notices import is_made_up
 from settlement.ledger.postgres.database import reading
-from settlement.ledger.runs import Run, find_run, list_runs, participants_in
-from settlement.nightly.recovery import traces
-from settlement.nightly.recovery.by_hand import issued_invoices, register_issued, register_outbox
+from settlement.ledger.runs import Run, find_run, list_runs, load_totals, participants_in
 from settlement.nightly.recovery.cancellations import write_cancellations
-from settlement.nightly.recovery.comparison import require_in_step
-from settlement.nightly.recovery.register import (
+from settlement.registers import traces
+from settlement.registers.by_hand import issued_invoices, register_issued, register_outbox
+from settlement.registers.comparison import require_in_step
+from settlement.registers.register import (
     IN_OUTBOX,
     Register,
     SentStatement,
@@ -88,14 +91,16 @@ class Outbox:
 
     def _write_new_statements(self, connection: Connection, register: Register) -> int:
         count, failed, lost = 0, failed_periods(connection), highest_lost_versions(connection)
+        held = under_review(connection)
         for run in sorted(list_runs(connection, latest=True), key=lambda run: run.id):
             sent = register.statements.get(str(run.period))
             # A backup's version is older than the one sent, and waits until it is settled again.
             is_in_doubt = sent and sent.recorded_at > run.recorded_at and run.period in failed
-            if (sent and sent.is_of(run)) or is_in_doubt:
+            if (sent and sent.is_of(run)) or is_in_doubt or run.period in held:
                 continue
             is_reissued = run.version <= lost.get(str(run.period), 0)
-            count += self._write_statements(connection, run, [_REPLACES] if is_reissued else [])
+            if is_reissued or not (sent and _moves_no_money(connection, sent, run)):
+                count += self._write_statements(connection, run, [_REPLACES] if is_reissued else [])
             register.statements[str(run.period)] = SentStatement.of(run)
             register.run = run.id
             register.save(self._path)
@@ -115,6 +120,17 @@ class Outbox:
     @property
     def _path(self) -> Path:
         return self.folder / IN_OUTBOX
+
+
+def _moves_no_money(connection: Connection, sent: SentStatement, run: Run) -> bool:
+    before = find_run(connection, run.period, sent.version)
+    if before is None or not sent.is_of(before):
+        return False
+    was, now = (load_totals(connection, [each]) for each in (before, run))
+    changes = compare_bills(was, now, by=("participant", "charge"))["change"]
+    return not (changes != 0).any() and is_made_up(connection, [before]) == is_made_up(
+        connection, [run]
+    )
 
 
 def _beginning_with(connection: Connection, day: date) -> Register:

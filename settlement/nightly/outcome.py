@@ -1,10 +1,13 @@
 """What a nightly run or a backfill recorded, and what failed."""
 
 from dataclasses import dataclass, field
+from datetime import date
 from typing import Self
 
 from settlement.core.errors import SettlementError
 from settlement.core.periods import Period
+from settlement.holds.checks import listed
+from settlement.holds.model import OF_AMOUNTS, Hold
 from settlement.ledger.recording import Recorded
 
 
@@ -17,6 +20,17 @@ class Outcome:
     overdue: dict[Period, str] = field(default_factory=dict)
     """Months that a night should have invoiced, and why it did not."""
     remarks: list[str] = field(default_factory=list)
+    holds: list[Hold] = field(default_factory=list)
+    """All that are open after a nightly run."""
+    stopped_by: list[str] = field(default_factory=list)
+    """The ids of those that stopped its invoices."""
+    first_day: date = date.min
+    """The first day that it is responsible for."""
+
+    def is_failed_by(self, hold: Hold) -> bool:
+        """A day that is not settled has failed already, or is not this run's to settle."""
+        is_own = hold.period.last_day >= self.first_day and hold.code != "unsettled"
+        return is_own or hold.id in self.stopped_by
 
     @property
     def summary(self) -> str:
@@ -32,6 +46,9 @@ class Outcome:
     def reasons(self) -> str:
         """Empty if nothing went wrong."""
         messages = [*dict.fromkeys(self.failed.values()), *self.overdue.values()]
+        new = [h for h in self.holds if h.code != "failed" or h.period not in self.failed]
+        if held := list(filter(self.is_failed_by, new)):
+            messages.append(f"Held:\n{listed(held)}")
         for heading, periods in (("Not invoiced", self.overdue), ("Failed", self.failed)):
             if periods:
                 messages.append(f"{heading}: {', '.join(map(str, periods))}.")
@@ -40,13 +57,16 @@ class Outcome:
     @property
     def needs_a_person(self) -> bool:
         """Whether anything failed that waiting will not mend."""
-        return bool(self.failed.keys() - self.late)
+        return bool(self.failed.keys() - self.late) or any(
+            hold.code in OF_AMOUNTS and self.is_failed_by(hold) for hold in self.holds
+        )
 
     def forget_failures(self) -> None:
         """Before another try at the same work."""
         self.failed.clear()
         self.late.clear()
         self.overdue.clear()
+        self.holds, self.stopped_by = [], []
 
     def concluded(self) -> Self:
         """Any failed period fails the flow run, so that Prefect shows it and tells people."""

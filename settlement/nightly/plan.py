@@ -2,19 +2,15 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from datetime import date, datetime, timedelta
+from datetime import date, timedelta
 
-from settlement.core.errors import SettlementError
-from settlement.core.periods import NEW_YORK, ONE_DAY, Period, days_between
-from settlement.invoicing.gate.scope import set_aside
+from settlement.core.periods import ONE_DAY, Period, days_between
+from settlement.holds.checks import open_holds
+from settlement.holds.state import CATCH_UP, LedgerState
 from settlement.ledger import Connection
-from settlement.ledger.failures import failed_periods
-from settlement.ledger.oversight import last_night
+from settlement.ledger.run_log import last_night
 from settlement.ledger.runs import list_runs
-from settlement.nightly.overdue import unbilled_months
-
-CATCH_UP = timedelta(days=366)
-"""Older days are history, which is for a backfill."""
+from settlement.nightly.overdue import uninvoiced_months
 
 
 @dataclass(frozen=True)
@@ -23,16 +19,7 @@ class Plan:
     """Where the nightly run's duty begins."""
     days: list[date]
     months_to_check: list[Period]
-    """Settled months that end inside the look-back window, and months that have failed."""
-
-
-def closed_day(now: datetime, asked: date | None = None) -> date:
-    """The day asked for, or else the last to have ended in New York."""
-    # By the calendar, not 24 hours back: a market day may have 23 or 25.
-    last = now.astimezone(NEW_YORK).date() - ONE_DAY
-    if asked and asked > last:
-        raise SettlementError(f"{asked} is not over yet. The last closed day is {last}.")
-    return asked or last
+    """Every month that is not closed, as its own tables may come or change long after its days."""
 
 
 def plan_night(
@@ -42,37 +29,34 @@ def plan_night(
     since: date | None = None,
     invoice_after: int | None = None,
 ) -> Plan:
-    """Every unsettled or failed day from `since`, all of the last `look_back` days, and every day
+    """Every unsettled or held day from `since`, all of the last `look_back` days, and every day
     of a month that is about to be invoiced.
 
-    Without `since`, the duty begins with the first day of the past year that was settled or tried.
+    Without `since`, it begins with the first day of the past year that was settled or tried.
     """
-    known = Period(since or through - CATCH_UP, through)
-    settled = {run.period for run in list_runs(connection, known, latest=True)}
-    aside = set_aside(connection)
-    failed = failed_periods(connection) - aside
-    tried, done = settled | failed, settled - failed
-    seen = [p.first_day for p in tried if p.kind == "day" and p.first_day >= known.first_day]
-    first_day = since or min([through, *seen])
-    # The window reaches back over missed nights, or a correction could slip out of it unseen.
+    state = LedgerState(connection, due_through=through, invoice_after=invoice_after)
+    first_day = since or min([through, *(day for day in state.tried if day >= through - CATCH_UP)])
+    # The window reaches back over missed runs, or a correction could slip out of it unseen.
     before = last_night(connection, whole=True)
     window_start = min(through, before.through + ONE_DAY if before else through)
     window_start -= timedelta(days=look_back)
-    closing = [] if invoice_after is None else unbilled_months(connection, through, invoice_after)
-    to_bill = {day for due in closing for day in due.month.days}
+    closing = [] if invoice_after is None else uninvoiced_months(state)
+    to_bill = {day for month in closing for day in month.days}
+    done = state.in_effect.keys() - state.failures.keys() - {h.period for h in open_holds(state)}
     return Plan(
         first_day,
         days=[
             day
             for day in days_between(first_day, through)
-            if Period.day(day) not in aside
+            if Period.day(day) not in state.exempt
             if day >= window_start or day in to_bill or Period.day(day) not in done
         ],
         months_to_check=sorted(
             month
-            for month in tried - aside
+            for month in {*state.in_effect, *state.failures} - state.exempt
             if month.kind == "month" and month.last_day <= through
-            if month.last_day >= max(window_start, first_day) or month in failed
+            if month.last_day >= first_day or month in state.failures
+            if state.withdrawn.isdisjoint(map(Period.day, month.days))
         ),
     )
 

@@ -6,15 +6,18 @@ from contextlib import suppress
 from datetime import UTC, date, datetime
 
 from settlement.core.errors import OutageError, SettlementError, SourceUnreachableError
+from settlement.core.findings import some
 from settlement.core.periods import Period
-from settlement.invoicing.gate.causes import open_causes
-from settlement.ledger import Engine
-from settlement.ledger.oversight import Night, record_night
-from settlement.ledger.postgres.database import fetch, open_ledger, writing_unlocked
+from settlement.holds import periods
+from settlement.holds.checks import HeldError, open_holds
+from settlement.holds.state import DAYS_TO_INVOICE_BY_HAND, LedgerState
+from settlement.ledger import Connection, Engine
+from settlement.ledger.postgres.database import fetch, open_ledger, reading, writing_unlocked
+from settlement.ledger.run_log import Night, record_night
 from settlement.nightly import steps
 from settlement.nightly.outcome import Outcome
-from settlement.nightly.overdue import DAYS_TO_INVOICE_BY_HAND, DueMonth, unbilled_months
-from settlement.nightly.plan import Plan
+from settlement.nightly.overdue import begins_before_the_ledger, overdue_message, uninvoiced_months
+from settlement.nightly.plan import Plan, complete_months
 from settlement.nightly.runner import Runner
 from settlement.nightly.settings import NightSettings
 from settlement.nightly.settling import Settling
@@ -24,7 +27,7 @@ def run_night(settings: NightSettings, through: date, runner: Runner) -> Outcome
     """Alerts if anything failed. It raises only what stopped it before its end."""
     outcome = Outcome()
     try:
-        _with_retries(settings, through, runner, outcome)
+        alerted = _with_retries(settings, through, runner, outcome)
     except Exception as error:
         reason = reason_for(error, settings)
         runner.alert(f"Night of {through}: {reason}\n{outcome.reasons}".strip())
@@ -32,8 +35,11 @@ def run_night(settings: NightSettings, through: date, runner: Runner) -> Outcome
         if isinstance(error, TimeoutError):
             raise OutageError(reason) from None
         raise
+    for hold in outcome.holds:
+        if not outcome.is_failed_by(hold):
+            runner.say(f"Hold: {hold}")
     runner.say(outcome.summary)
-    if outcome.reasons:
+    if outcome.reasons not in ("", alerted):
         runner.alert(f"Night of {through}: {outcome.reasons}")
     return outcome
 
@@ -51,22 +57,26 @@ def note_stop(settings: NightSettings, through: date, reason: str) -> None:
         _note_night(engine, settings, through, None, reason)
 
 
-def _with_retries(settings: NightSettings, through: date, runner: Runner, outcome: Outcome) -> None:
-    """Each try does all that it can, so late data holds up nothing but its own day."""
-    has_alerted = False
+def _with_retries(settings: NightSettings, through: date, runner: Runner, outcome: Outcome) -> str:
+    """Each try does all that it can, so late data holds up nothing but its own day.
+
+    What waiting cannot fix is alerted at once. It returns that alert's reasons.
+    """
+    alerted = ""
     for wait in settings.waits:
         try:
             _try(settings, through, runner, outcome, is_last=False)
             if not outcome.late:
-                return
+                return alerted
         except (OutageError, TimeoutError) as error:
             runner.say(reason_for(error, settings), logging.WARNING)
-        if outcome.needs_a_person and not has_alerted:
-            runner.alert(f"Night of {through}: {outcome.reasons}")
-            has_alerted = True
+        if outcome.needs_a_person and not alerted:
+            alerted = outcome.reasons
+            runner.alert(f"Night of {through}: {alerted}")
         runner.say(f"Trying again in {wait:,} s.")
         time.sleep(wait)
     _try(settings, through, runner, outcome, is_last=True)
+    return alerted
 
 
 def _try(
@@ -86,6 +96,9 @@ def _try(
             written = f"{statements:,} statement(s) and {invoices:,} invoice(s)"
             runner.say(f"Wrote {written} to {settings.outbox}.")
         _note_night(engine, settings, through, plan.first_day, None)
+        with reading(engine) as connection:
+            outcome.holds = open_holds(LedgerState(connection, due_through=through))
+        outcome.first_day = plan.first_day
         # Once a night, or the tries of one bad night would push out the backups of good ones.
         if settings.backups and (is_last or not outcome.late):
             done = runner.run(steps.back_up, through, settings.backups, settings.keep_backups)
@@ -93,42 +106,50 @@ def _try(
 
 
 def _bill_months(settling: Settling, plan: Plan, settings: NightSettings, through: date) -> None:
-    engine, invoicing = settling.engine, settings.invoice_after is not None
-    wait = DAYS_TO_INVOICE_BY_HAND if settings.invoice_after is None else settings.invoice_after
-    due = fetch(engine, unbilled_months, through, wait)
-    # A month before `--since` is reported, but is not the night's to close.
-    closing = [d.month for d in due if invoicing and not d.missing]
-    closing = [month for month in closing if month.last_day >= plan.first_day]
-    settling.months([*plan.months_to_check, *closing], lambda: outdated_months(engine))
-    for month in due:
-        if invoicing and not month.begins_early:
-            _close(settling, month, may_invoice=month.month in closing)
+    engine, overdue, wait = settling.engine, settling.outcome.overdue, settings.invoice_after
+    with reading(engine) as connection:
+        after = DAYS_TO_INVOICE_BY_HAND if wait is None else wait
+        state = LedgerState(connection, due_through=through, invoice_after=after)
+        due = {month: overdue_message(state, month) for month in uninvoiced_months(state)}
+        own = [m for m in due if wait is not None and not begins_before_the_ledger(state, m)]
+        # A month before `--since` is reported, but is not this run's to invoice.
+        closing = [month for month in own if month.last_day >= plan.first_day]
+        complete = complete_months(connection, closing)
+    settling.months([*plan.months_to_check, *complete], lambda: fetch(engine, _stale_months))
+    for month, message in due.items():
+        if month not in own:
+            settling.remark(message)
+        elif month not in closing:
+            overdue[month] = message
+        elif overdue:
+            # Its invoice would bill the earlier month's days, without that month's own charges.
+            overdue[month] = f"{month} is overdue: it waits for {min(overdue)}."
         else:
-            settling.remark(month.report)
+            _invoice(settling, month)
 
 
-def outdated_months(engine: Engine) -> set[Period]:
-    return {c.period for c in fetch(engine, open_causes) if c.kind in ("stale", "history")}
+def _stale_months(connection: Connection) -> set[Period]:
+    """Those that resettling can bring up to date."""
+    state = LedgerState(connection)
+    months = {hold.period for hold in open_holds(state, (periods.stale, periods.changed_history))}
+    return months - {Period.month_of(period.first_day) for period in state.withdrawn}
 
 
-def _close(settling: Settling, due: DueMonth, *, may_invoice: bool) -> None:
-    """Invoices a month, or says why it is overdue."""
-    month, outcome = due.month, settling.outcome
-    if outcome.overdue and not due.missing:
-        # Its invoice would bill the earlier month's days, without that month's own charges.
-        outcome.overdue[month] = f"{month} is overdue: it waits for {min(outcome.overdue)}."
-        return
-    if not may_invoice:
-        outcome.overdue[month] = due.report
-        return
+def _invoice(settling: Settling, month: Period) -> None:
+    """Invoices a month, or notes why it is overdue."""
+    outcome = settling.outcome
     try:
         settling.remark(*settling.runner.run(steps.invoice, str(month), settling.source))
-    except SettlementError as refusal:
-        if isinstance(refusal, SourceUnreachableError):
+    except HeldError as error:
+        ids = some([hold.id for hold in error.holds])
+        outcome.overdue[month] = f"{month} is overdue: its invoices are held by {ids}."
+        outcome.stopped_by += [hold.id for hold in error.holds]
+    except SettlementError as error:
+        if isinstance(error, SourceUnreachableError):
             outcome.late.add(month)
-        elif isinstance(refusal, OutageError):
+        elif isinstance(error, OutageError):
             raise
-        outcome.overdue[month] = f"{month} is overdue. {refusal}"
+        outcome.overdue[month] = f"{month} is overdue. {error}"
 
 
 def _note_night(

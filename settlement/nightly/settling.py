@@ -23,7 +23,7 @@ from settlement.nightly.runner import Runner
 from settlement.nightly.verdicts import judge_failure
 from settlement.pipeline.calculation import NO_SURPLUS
 from settlement.pipeline.checkpoints import checkpoint_of, program_digest
-from settlement.pipeline.completeness.watch import Vigilance
+from settlement.pipeline.completeness.check import Strictness
 from settlement.pipeline.days import opening_surplus
 
 _HEADLINES = {"refused": "failed", "late": "data is missing", "unreachable": "source out of reach"}
@@ -34,7 +34,7 @@ class Settling:
     engine: Engine
     source: str
     rules: str | None
-    vigilance: Vigilance
+    strictness: Strictness
     runner: Runner
     outcome: Outcome = field(default_factory=Outcome)
 
@@ -46,7 +46,7 @@ class Settling:
                 ahead.append(self._start(waiting.popleft(), in_hand))
             count = f"[{number:{len(str(len(days)))}}/{len(days)}] "
             with self._attempting(Period.day(day), count):
-                how = self.source, self.rules, self.vigilance, days[number : number + 7]
+                how = self.source, self.rules, self.strictness, days[number : number + 7]
                 self._announce(self.runner.run(steps.record, day, ahead.popleft()(), *how), count)
 
     def months(self, months: Iterable[Period], outdated: Callable[[], set[Period]] = set) -> None:
@@ -56,7 +56,7 @@ class Settling:
             month = min(waiting)
             tried.add(month)
             with self._attempting(month):
-                how = self.source, self.rules, self.vigilance
+                how = self.source, self.rules, self.strictness
                 self._announce(self.runner.run(steps.settle_month, str(month), *how))
 
     def remark(self, *messages: str) -> None:
@@ -95,12 +95,14 @@ class Settling:
         self.runner.say(f"{count}{own.run}: {news}")
         for later in carried:
             self.runner.say(f"{' ' * len(count)}{later.run}: the regulation {later.run.reason}")
+        for change in settled.changes:
+            self.runner.say(f"{' ' * len(count)}{change}")
         self.remark(*settled.remarks)
 
     def _fail(self, period: Period, error: Exception, count: str) -> None:
         if not isinstance(error, SettlementError):
             self.runner.log_exception(f"{period} failed unexpectedly")
-        unattended_source = self.source if self.vigilance == "all" else None
+        unattended_source = self.source if self.strictness == "all" else None
         verdict = judge_failure(self.engine, period, error, unattended_source)
         if verdict.kind is None:
             self.remark(verdict.message)

@@ -3,30 +3,28 @@
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
-from datetime import date, datetime, timedelta
-from itertools import groupby
+from datetime import date, datetime
 from typing import Literal, get_args
 
 from settlement.core.periods import NEW_YORK, Period
-from settlement.invoicing.gate.causes import open_causes
-from settlement.ledger import Connection, Engine
+from settlement.holds.checks import open_holds
+from settlement.holds.model import Hold, ListedHold
+from settlement.holds.state import LedgerState
+from settlement.ledger import Connection
 from settlement.ledger.books.accounts import overdue_invoices
 from settlement.ledger.books.cash import has_payments
 from settlement.ledger.books.periods import unbilled_periods
-from settlement.ledger.oversight import Night, last_night
-from settlement.ledger.postgres.database import reading
-from settlement.ledger.runs import list_runs
-from settlement.nightly.overdue import DAYS_TO_INVOICE_BY_HAND, unbilled_months
-from settlement.nightly.plan import closed_day, plan_night
-from settlement.nightly.recovery.comparison import mismatch
+from settlement.ledger.run_log import Night
+from settlement.nightly.overdue import overdue_message, uninvoiced_months
 
 State = Literal["late", "failed", "stale", "blocked", "unbilled", "overdue"]
 STATES: tuple[State, ...] = get_args(State)
-
-# A night has this long to run, and to try again, before its day counts as late.
-GRACE = timedelta(hours=12)
-
-_OF_A_CAUSE: dict[str, State] = {"failed": "failed", "stale": "stale", "history": "stale"}
+_OF_A_CODE: dict[str, State] = {
+    "unsettled": "late",
+    "failed": "failed",
+    "stale": "stale",
+    "history": "stale",
+}
 
 
 @dataclass(frozen=True)
@@ -34,6 +32,8 @@ class Concern:
     state: State
     subject: str
     detail: str
+    hold: str | None = None
+    """The id of the hold that this is, if it stops invoices."""
 
 
 @dataclass(frozen=True)
@@ -44,61 +44,35 @@ class Status:
     needs_a_person: bool
     """Anything but `unbilled` does."""
     concerns: list[Concern]
+    holds: list[ListedHold]
 
 
-def status_of(engine: Engine, now: datetime, through: date | None = None) -> Status:
-    behind = mismatch(engine)
-    with reading(engine) as connection:
-        return _status(connection, now, through, behind)
-
-
-def _status(
-    connection: Connection, now: datetime, through: date | None, behind: str | None
-) -> Status:
-    night = last_night(connection)
-    asked, through = through, through or _due_day(night, now)
-    wait = night.invoice_after if night else None
-    months = unbilled_months(connection, through, DAYS_TO_INVOICE_BY_HAND if wait is None else wait)
+def status_of(connection: Connection, now: datetime, through: date | None = None) -> Status:
+    state = LedgerState(connection, due_through=through, now=now)
+    holds, night = open_holds(state), state.night
     concerns = [
-        *_late_days(connection, through),
-        *(_of_the_night(night, through, is_now=asked is None) if night else ()),
-        *(
-            Concern(_OF_A_CAUSE.get(cause.kind, "blocked"), str(cause.period), str(cause))
-            for cause in open_causes(connection)
-        ),
-        *([Concern("blocked", "ledger", " ".join(behind.split()))] if behind else ()),
+        *map(_of_a_hold, holds),
+        *(_of_the_night(night, state.through, is_now=through is None) if night else ()),
         *_unbilled(connection),
-        *(Concern("overdue", str(due.month), due.report) for due in months),
+        *(Concern("overdue", str(m), overdue_message(state, m)) for m in uninvoiced_months(state)),
         *_overdue_invoices(connection),
     ]
     return Status(
-        through,
+        state.through,
         night.ended_at.astimezone(NEW_YORK) if night else None,
         any(concern.state != "unbilled" for concern in concerns),
         sorted(concerns, key=lambda concern: STATES.index(concern.state)),
+        [hold.listed for hold in holds],
     )
 
 
-def _due_day(night: Night | None, now: datetime) -> date:
-    """By the calendar; but nights that replay the past owe only a day for each that goes by."""
-    by_calendar = closed_day(now - GRACE)
-    if night is None:
-        return by_calendar
-    nights_missed = max((now - GRACE - night.ended_at).days, 0)
-    return max(night.through, min(by_calendar, night.through + timedelta(days=nights_missed)))
-
-
-def _late_days(connection: Connection, through: date) -> Iterator[Concern]:
-    night = last_night(connection, whole=True)
-    settled = {run.period for run in list_runs(connection, latest=True)}
-    plan = plan_night(connection, through, 0, night.first_day if night else None)
-    # With no night and no recent day, the ledger holds only history, and nothing is awaited.
-    if night or plan.first_day < through:
-        late = [day for day in plan.days if Period.day(day) not in settled]
-        for _, stretch in groupby(enumerate(late), lambda pair: pair[1].toordinal() - pair[0]):
-            days = [day for _, day in stretch]
-            subject = str(days[0]) if len(days) == 1 else f"{days[0]} to {days[-1]}"
-            yield Concern("late", subject, f"{len(days):,} day(s) are not settled.")
+def _of_a_hold(hold: Hold) -> Concern:
+    subject = "ledger" if hold.code == "ledger-behind" else str(hold.period)
+    if days := [
+        str(day) for day in hold.period.days if str(day) in hold.evidence.get("missing", ())
+    ]:
+        subject = " to ".join(dict.fromkeys((days[0], days[-1])))
+    return Concern(_OF_A_CODE.get(hold.code, "blocked"), subject, str(hold), hold.id)
 
 
 def _of_the_night(night: Night, through: date, *, is_now: bool) -> Iterator[Concern]:

@@ -3,7 +3,7 @@ paths and settings, or what the step before it gave."""
 
 import operator
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 from decimal import Decimal
 from pathlib import Path
@@ -12,17 +12,22 @@ from typing import Any
 from settlement.charges.result import Result
 from settlement.core.errors import SettlementError
 from settlement.core.periods import Period
+from settlement.invoicing.gate import Gate
 from settlement.invoicing.issuing import issue_invoices
+from settlement.ledger import Engine
 from settlement.ledger.backups.rotation import Rotated, back_up_and_rotate
-from settlement.ledger.postgres.database import fetch, open_ledger
+from settlement.ledger.failures import failed_periods
+from settlement.ledger.postgres.database import fetch, open_ledger, reading
 from settlement.ledger.recording import Recorded
-from settlement.ledger.runs import get_run
+from settlement.ledger.reviews import list_unread_files
+from settlement.ledger.runs import get_run, list_runs
 from settlement.nightly.outbox import Outbox
 from settlement.nightly.plan import Plan, plan_night
 from settlement.nightly.settings import NightSettings
 from settlement.pipeline import runner
-from settlement.pipeline.checkpoints import Snapshot, program_digest, save_checkpoint
-from settlement.pipeline.completeness.watch import Vigilance, Watch
+from settlement.pipeline.changes import what_moved
+from settlement.pipeline.checkpoints import Snapshot, checkpoint_of, program_digest, save_checkpoint
+from settlement.pipeline.completeness.check import CompletenessCheck, Strictness
 from settlement.pipeline.days import record_day
 from settlement.rulebook.loader import load_rules
 from settlement.sources.locate import open_source
@@ -42,7 +47,9 @@ class Computed:
 class Settled:
     recorded: list[Recorded]
     """The period's own run, and then any that it changed."""
-    remarks: list[str]
+    remarks: list[str] = field(default_factory=list)
+    changes: list[str] = field(default_factory=list)
+    """What a correction moved."""
 
 
 def plan(through: date, settings: NightSettings) -> Plan:
@@ -80,33 +87,74 @@ def record(
     computed: Computed,
     source: str,
     rules: str | None,
-    vigilance: Vigilance,
+    strictness: Strictness,
     coming: Sequence[date],
 ) -> Settled:
     with open_ledger() as engine:
         if computed.result is None:
-            return Settled([Recorded(fetch(engine, get_run, Period.day(day)), is_new=False)], [])
-        watch = Watch(engine, source, rules, vigilance, coming)
-        watch.review(computed.result)
-        recorded = record_day(engine, computed.result, computed.opening_surplus)
-    save_checkpoint(recorded[0].run, computed.digest)
-    return Settled(recorded, watch.remarks)
-
-
-def settle_month(month: str, source: str, rules: str | None, vigilance: Vigilance) -> Settled:
-    with open_ledger() as engine:
-        watch = Watch(engine, source, rules, vigilance)
-        recorded = runner.settle(
-            engine, Period.parse(month), open_source(source), rules, watch.review
+            return Settled([Recorded(fetch(engine, get_run, Period.day(day)), is_new=False)])
+        check = CompletenessCheck(engine, source, rules, strictness, coming)
+        check.review(computed.result)
+        recorded = record_day(
+            engine, computed.result, computed.opening_surplus, is_unattended=strictness == "all"
         )
-    return Settled(recorded, watch.remarks)
+        return _settled(engine, recorded, check, computed.digest)
+
+
+def settle_month(month: str, source: str, rules: str | None, strictness: Strictness) -> Settled:
+    period = Period.parse(month)
+    with open_ledger() as engine:
+        with reading(engine) as connection:
+            runs = {run.period: run for run in list_runs(connection, latest=True)}
+            own = None if period in failed_periods(connection) else runs.get(period)
+        # A month also rests on its days, on earlier ones, and on other months' history.
+        basis = [
+            r
+            for p, r in runs.items()
+            if p != period and (p.kind == "month" or p.last_day <= period.last_day)
+        ]
+        files = Snapshot(open_source(source), period, load_rules(period.first_day, rules), basis)
+        if own and checkpoint_of(own) == files.digest:
+            return Settled([Recorded(own, is_new=False)])
+        check = CompletenessCheck(engine, source, rules, strictness)
+        recorded = runner.settle(
+            engine, period, files, rules, check.review, is_unattended=strictness == "all"
+        )
+        return _settled(engine, recorded, check, files.digest)
+
+
+def _settled(
+    engine: Engine, recorded: list[Recorded], check: CompletenessCheck, digest: str
+) -> Settled:
+    own = recorded[0]
+    with reading(engine) as connection:
+        # A skipped file's content is not in the digest.
+        if own.run.period not in dict(list_unread_files(connection)):
+            save_checkpoint(own.run, digest)
+        changes = what_moved(connection, own.run) if own.is_new else []
+    return Settled(
+        recorded,
+        [f"{own.run.period} was settled all the same. {problem}" for problem in check.missing],
+        changes,
+    )
 
 
 def invoice(month: str, source: str) -> list[str]:
     """Returns what there is to say of the invoices."""
+    notices: list[str] = []
     with open_ledger() as engine:
-        issued = issue_invoices(engine, Period.parse(month), source=open_source(source))
-    return [f"{month} is closed, with {len(issued.numbers):,} invoice(s).", *issued.notices]
+        issued = issue_invoices(
+            engine,
+            Period.parse(month),
+            source=open_source(source),
+            gate=Gate(is_strict=True),
+            announce=notices.extend,
+        )
+    return [
+        f"{month} is closed, with {len(issued.numbers):,} invoice(s).",
+        *notices,
+        *issued.notices,
+    ]
 
 
 def fill_outbox(through: date, folder: str, forms: Sequence[str]) -> tuple[int, int]:

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 from settlement.core.errors import InputError, SettlementError, SourceUnreachableError
 from settlement.core.periods import Period
-from settlement.invoicing.gate.causes import is_failure_passed
+from settlement.holds.periods import failed
+from settlement.holds.state import LedgerState
 from settlement.ledger import Engine
 from settlement.ledger.failures import Kind, note_failure, note_reached, open_failures
 from settlement.ledger.postgres.database import reading, writing
@@ -40,8 +41,10 @@ def judge_failure(
             if (earlier := open_failures(connection).get(period)) is None:
                 return Verdict(None, f"{standing} stands, unchecked: its files are archived.")
             kind, message = "refused", earlier.message
-        if unattended_source is not None and is_failure_passed(connection, period):
-            return Verdict(None, f"{period} still fails, as it did when a person passed that.")
+        state = LedgerState(connection)
+        is_waived = any(hold.period == period and state.waiver_of(hold) for hold in failed(state))
+        if unattended_source is not None and is_waived:
+            return Verdict(None, f"{period} still fails, as it did when that hold was waived.")
     return Verdict(kind, message)
 
 

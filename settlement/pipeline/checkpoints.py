@@ -1,4 +1,4 @@
-"""Knows when settling a day again would change nothing, so that a flow can pass over it.
+"""Knows when resettling a period would change nothing, so that a flow can pass over it.
 
 A checkpoint says that certain files, rules and code gave the run with a certain fingerprint. It
 counts only while all of those still hold, so it can never hide a correction, and losing one costs
@@ -6,7 +6,7 @@ only time.
 """
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache
@@ -25,11 +25,14 @@ from settlement.system.settings import Settings
 
 
 class Snapshot:
-    """A day's files, fetched once, so that the digest is of the very bytes that get settled."""
+    """A period's files, fetched once, so that the digest is of the very bytes that get settled."""
 
-    def __init__(self, source: Source, period: Period, rules: Rules) -> None:
+    def __init__(
+        self, source: Source, period: Period, rules: Rules, basis: Sequence[Run] = ()
+    ) -> None:
         self._files: list[SourceFile] = []
         parts = [program_digest(), json.dumps(rules.to_json(), sort_keys=True)]
+        parts += [f"{run} {run.fingerprint}" for run in basis]
         for file in files_bearing_on(source, period):
             parts.append(f"{file.name} {file.place} {sorted(file.tables or ())}")
             with suppress(UnreadableFileError):  # the reader meets it again, and reports it

@@ -8,10 +8,10 @@ from settlement.core.errors import InputError, SettlementError
 from settlement.core.periods import ONE_DAY, Period
 from settlement.ledger import Connection, Engine, Writer
 from settlement.ledger.postgres.database import writing
-from settlement.ledger.recording import Recorded, resolve_failures
+from settlement.ledger.recording import Recorded
 from settlement.ledger.runs import Run, find_run, load_inputs, load_run_rules
 from settlement.pipeline.calculation import NO_SURPLUS, compute_day
-from settlement.pipeline.recording import record_run
+from settlement.pipeline.recording import record_reading, record_run
 
 
 def opening_surplus(connection: Connection, day: date) -> Decimal | None:
@@ -20,7 +20,9 @@ def opening_surplus(connection: Connection, day: date) -> Decimal | None:
     return before.closing_surplus if before else None
 
 
-def record_day(engine: Engine, result: Result, assumed: Decimal | None = None) -> list[Recorded]:
+def record_day(
+    engine: Engine, result: Result, assumed: Decimal | None = None, *, is_unattended: bool = False
+) -> list[Recorded]:
     """Records the day, then new versions of any later days whose opening surplus it changes.
 
     All are one transaction, so the chain of surpluses is whole at every moment, and the order
@@ -33,9 +35,9 @@ def record_day(engine: Engine, result: Result, assumed: Decimal | None = None) -
         if opening != assumed:
             # The day before was recorded while this one was being computed.
             result = compute_day(result.inputs, result.rules, opening)
-        recorded = record_run(connection, result, "settled")
+        recorded = record_run(connection, result, "settled", is_unattended=is_unattended)
         # Only this day's: a later one is carried from its stored inputs, not from its files.
-        resolve_failures(connection, result.period)
+        record_reading(connection, result.inputs)
         return [recorded, *carry_surplus(connection, day)]
 
 

@@ -20,7 +20,7 @@ from settlement.core.inputs import Inputs
 from settlement.core.periods import Period
 from settlement.ledger import Connection
 from settlement.ledger.frames import content_hash
-from settlement.ledger.runs import Run, list_runs, load_inputs
+from settlement.ledger.runs import Run, find_run, list_runs, load_inputs
 from settlement.pricing.intervals import market_day
 from settlement.sources.files import SourceFile
 
@@ -37,15 +37,21 @@ class Disagreement:
     tables: list[str]
     rows: str
     """A hash of the later rows as far as `run` reaches, which new months leave as it is."""
+    files: list[str]
+    """Those that the two months' rows came from."""
 
 
 def with_history(connection: Connection, inputs: Inputs) -> Inputs:
-    """Adds the rows that earlier months read from their own folders, which this month's reading
+    """Adds the rows that other months read from their own folders, which this month's reading
     never opens, and notices of the months that were settled on another history."""
     runs = [run for run in _month_runs(connection) if run.period != inputs.period]
     others = [load_inputs(connection, run, _COMPARED) for run in runs]
     earlier = [other for other in reversed(others) if other.period < inputs.period]
+    later = [other for other in reversed(others) if other.period > inputs.period]
+    first = find_run(connection, inputs.period, version=1) if later else None
+    as_first_read = load_inputs(connection, first, _COMPARED) if first else inputs
     for table in HISTORIES:
+        inputs = _corrected_by(table, inputs, later, as_first_read)
         inputs = _carried_forward(table, inputs, earlier)
     notices = [
         Notice(
@@ -68,7 +74,8 @@ def disagreements(connection: Connection) -> Iterator[Disagreement]:
         if run.id not in found and (tables := [t for t in HISTORIES if _differs(t, own, theirs)]):
             found.add(run.id)
             rows = "".join(content_hash(_in_common(t, own, theirs)[1]) for t in tables)
-            yield Disagreement(run, later, [table.name for table in tables], rows)
+            files = {side.files(table.name) for table in tables for side in (own, theirs)}
+            yield Disagreement(run, later, [table.name for table in tables], rows, sorted(files))
 
 
 def _month_runs(connection: Connection) -> list[Run]:
@@ -112,15 +119,50 @@ def _carried_forward(table: Table, inputs: Inputs, earlier: Sequence[Inputs]) ->
     own = [inputs.traced(name)] if name in inputs else []
     if not kept:
         return inputs
-    rows = pl.concat([*own, *kept], how="vertical_relaxed")
-    rows = rows.unique(table.key, keep="first", maintain_order=True).sort(table.key)
-    if not (added := rows.height - inputs[name].height):
+    keys = pl.concat(part.select(table.key) for part in (*own, *kept))
+    if not (added := keys.n_unique() - inputs[name].height):
         return inputs
     message = f"{added:,} row(s) of {name} come from earlier months' own files, as last settled."
+    return _with_rows(inputs, table, [*own, *kept], message)
+
+
+def _corrected_by(
+    table: Table, inputs: Inputs, later: Sequence[Inputs], as_first_read: Inputs
+) -> Inputs:
+    """A later month's folder may add or correct a row of this month's history. That holds unless
+    this month's own row has been changed too: then only a person can say which is right."""
+    name, key, columns = table.name, list(table.key), list(table.columns)
+    theirs = [
+        month.traced(name).filter(pl.col(FILE).is_in(files))
+        for month in later
+        if (files := _own_files(month, name, inputs.period))
+    ]
+    if not theirs:
+        return inputs
+    now, then = inputs[name], as_first_read[name]
+    changed = now.join(then, columns, "anti", nulls_equal=True)
+    corrections = (
+        pl.concat(theirs, how="vertical_relaxed")
+        .filter(_is_dated_by(table, inputs.period.last_day))
+        .unique(key, keep="first", maintain_order=True)
+        .join(now, columns, "anti", nulls_equal=True)
+        .join(changed, key, "anti", nulls_equal=True)
+    )
+    if corrections.is_empty():
+        return inputs
+    own = [inputs.traced(name)] if name in inputs else []
+    message = f"{corrections.height:,} row(s) of {name} come from later months' own files."
+    return _with_rows(inputs, table, [corrections, *own], message)
+
+
+def _with_rows(inputs: Inputs, table: Table, parts: list[pl.DataFrame], message: str) -> Inputs:
+    """Of two rows with one key, the first holds."""
+    rows = pl.concat(parts, how="vertical_relaxed")
+    rows = rows.unique(table.key, keep="first", maintain_order=True).sort(table.key)
     return replace(
         inputs,
-        tables=inputs.tables | {name: rows.drop(FILE, ROW)},
-        origins=inputs.origins | {name: rows.select(FILE, ROW)},
+        tables=inputs.tables | {table.name: rows.drop(FILE, ROW)},
+        origins=inputs.origins | {table.name: rows.select(FILE, ROW)},
         notices=(*inputs.notices, Notice("history_carried", message)),
     )
 

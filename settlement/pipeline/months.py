@@ -15,7 +15,7 @@ from settlement.core.periods import Period
 from settlement.ledger import Connection, Engine
 from settlement.ledger.books.periods import binding_runs
 from settlement.ledger.postgres.database import reading, writing
-from settlement.ledger.recording import Recorded, resolve_failures
+from settlement.ledger.recording import Recorded
 from settlement.ledger.runs import (
     Run,
     basis_of,
@@ -29,13 +29,18 @@ from settlement.ledger.runs import (
 from settlement.pipeline.calculation import charge
 from settlement.pipeline.history import with_history
 from settlement.pipeline.month_inputs import with_standing_tables
-from settlement.pipeline.recording import Review, record_run
+from settlement.pipeline.recording import Review, record_reading, record_run
 from settlement.rulebook.rules import Rules
 from settlement.validation.month import check_ids
 
 
 def record_month(
-    engine: Engine, inputs: Inputs, rules: Rules, review: Review | None = None
+    engine: Engine,
+    inputs: Inputs,
+    rules: Rules,
+    review: Review | None = None,
+    *,
+    is_unattended: bool = False,
 ) -> Recorded:
     """Its basis is its days, and only those earlier runs that a charge read: a correction makes
     no later month stale that does not rest on it."""
@@ -48,8 +53,9 @@ def record_month(
     if review:
         review(result)
     with writing(engine) as connection:
-        resolve_failures(connection, inputs.period)
-        return record_run(connection, result, "settled", [*days, *latest.earlier_read.values()])
+        record_reading(connection, inputs)
+        basis = [*days, *latest.earlier_read.values()]
+        return record_run(connection, result, "settled", basis, is_unattended=is_unattended)
 
 
 def _settled_days(connection: Connection, month: Period) -> list[Run]:

@@ -48,17 +48,19 @@ def settle(
     source: Source,
     overlay: Overlay = None,
     review: Review | None = None,
+    *,
+    is_unattended: bool = False,
 ) -> list[Recorded]:
     """Settles a day or a month. The period's own run comes first, then any that it changed."""
     rules = load_rules(period.first_day, overlay)
     if period.kind == "month":
         inputs = validate(read_source(source, period), rules)
-        return [months.record_month(engine, inputs, rules, review)]
+        return [months.record_month(engine, inputs, rules, review, is_unattended=is_unattended)]
     opening = fetch(engine, days.opening_surplus, period.first_day)
     result = compute(period, source, rules, opening)
     if review:
         review(result)
-    return days.record_day(engine, result, opening)
+    return days.record_day(engine, result, opening, is_unattended=is_unattended)
 
 
 def recompute(connection: Connection, run: Run) -> Result:

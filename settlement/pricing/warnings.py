@@ -13,20 +13,24 @@ CENT = Decimal("0.01")
 _MARKETS = {"da": "day-ahead", "rt": "real-time"}
 
 
-def above_demand_curves(
-    shadow_prices: pl.DataFrame, market: str, rules: Rules, findings: Findings
-) -> None:
-    """No requirement should be bought for more than the top of its demand curve (§4.8, §6.8)."""
+def above_their_curves(shadow_prices: pl.DataFrame, rules: Rules) -> pl.DataFrame:
+    """The rows whose `curve_price` is above the `top` of their demand curve (§4.8, §6.8)."""
     tops = pl.DataFrame(
         [(*constraint, steps[-1].price) for constraint, steps in rules.demand_curves.items()],
         schema={"region": pl.String, "requirement": pl.String, "top": QUANTITY},
         orient="row",
     )
-    above = (
+    return (
         with_curve_price(shadow_prices, rules)
         .join(tops, on=["region", "requirement"])
         .filter(pl.col("curve_price") > pl.col("top"))
     )
+
+
+def above_demand_curves(
+    shadow_prices: pl.DataFrame, market: str, rules: Rules, findings: Findings
+) -> None:
+    above = above_their_curves(shadow_prices, rules)
     multiplier = show(rules.number("regulation.movement_multiplier"))
     for _, rows in above.sort("region", "requirement", "time").group_by(
         "region", "requirement", maintain_order=True

@@ -7,11 +7,13 @@ from datetime import date
 from functools import cache
 
 import polars as pl
+from blake3 import blake3
 
 from schemas.catalog import TABLES
 from schemas.table import Table
 from settlement.core.errors import SettlementError
 from settlement.core.findings import MADE_UP_NOTICE, some
+from settlement.core.inputs import UnreadFile
 from settlement.core.periods import Period
 from settlement.sources.files import MADE_UP, MAPPING, Source, SourceFile
 from settlement.sources.formats.encodings import as_utf8
@@ -19,6 +21,7 @@ from settlement.sources.formats.grid import number_rows
 from settlement.sources.formats.limits import UnreadableFileError
 from settlement.sources.formats.unpacking import archive_members, content_of
 from settlement.sources.frames import Frame, as_polars
+from settlement.sources.lookalikes import table_like
 from settlement.sources.mapping import NO_MAPPING, MappingError, SourceMapping, parse_mapping
 from settlement.sources.pieces import NO_TABLE, Piece, Sorter
 from settlement.sources.precedence import gather
@@ -85,7 +88,7 @@ def _read(source: Source, period: Period, tables: Wanted, opened: Opened | None)
         return [
             (piece if piece.table == "events" else replace(piece, cells=None), own)
             for piece in _pieces(file, period, sorter, opened)
-            for own in [_read_piece(piece, period, sorter)]
+            for own in [_read_piece(piece, file, period, sorter)]
         ]
 
     if any(file.name == MADE_UP for file in files):
@@ -154,7 +157,7 @@ def _pieces(
     return [replace(piece, span=piece.span or file.span) for piece in pieces]
 
 
-def _read_piece(piece: Piece, period: Period, sorter: Sorter) -> Reading:
+def _read_piece(piece: Piece, file: SourceFile, period: Period, sorter: Sorter) -> Reading:
     own = Reading(period, sorter.wanted, mapping=sorter.mapping)
     own.findings.notices += piece.remarks
     span, is_month = piece.span, period == Period.month_of(period.first_day)
@@ -171,7 +174,16 @@ def _read_piece(piece: Piece, period: Period, sorter: Sorter) -> Reading:
         own.entries.append(
             Entry(piece.name, None, None, piece.why_not, not piece.is_expected, cells)
         )
+        if table := table_like(piece, sorter.mapping):
+            own.unread.append(UnreadFile(piece.name, table, _digest(file)))
     return own
+
+
+def _digest(file: SourceFile) -> str:
+    try:
+        return blake3(content_of(file)).hexdigest()[:16]
+    except UnreadableFileError:
+        return ""
 
 
 def _notice_passed_over(reading: Reading) -> None:

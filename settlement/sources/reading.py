@@ -8,12 +8,14 @@ import polars as pl
 
 from schemas.table import Table
 from settlement.core.findings import ROW, Findings
+from settlement.core.inputs import UnreadFile
 from settlement.core.periods import Period
 from settlement.sources.formats.limits import UnreadableFileError
 from settlement.sources.layouts.columns import match_headers
 from settlement.sources.mapping import NO_MAPPING, SourceMapping
 from settlement.sources.nyiso.headers import match_layout
 from settlement.sources.nyiso.reports import as_table
+from settlement.sources.parsing.values import trimmed
 from settlement.sources.rows import typed_rows
 
 REFUSED = "refused"
@@ -52,6 +54,9 @@ class Reading:
     entries: list[Entry] = field(default_factory=list)
     other_periods: list[str] = field(default_factory=list)
     """The files whose names say that they are for other days."""
+    unread: list[UnreadFile] = field(default_factory=list)
+    resources_ever: set[str] = field(default_factory=set)
+    """Every id in `resources`, also of the units that have retired or are yet to come."""
 
     def add(self, table: str, file: str, cells: pl.DataFrame) -> None:
         """Types the cells, under whichever headers they have, and keeps the period's rows."""
@@ -66,6 +71,9 @@ class Reading:
             self.damaged.add(table)
         if rows is not None:
             self.parts[table].append(rows)
+            if table == "resources" and rows.height < cells.height:
+                ids = match_headers(cells.drop(ROW).columns, self.wanted[table], self.mapping).found
+                self.resources_ever.update(trimmed(cells[ids["resource"]]).drop_nulls())
         is_plain = is_sound and len(self.findings.notices) == before[1]
         count, note = None if rows is None else rows.height, "" if is_sound else REFUSED
         self.entries.append(Entry(file, table, count, note, cells=None if is_plain else cells))
@@ -83,6 +91,8 @@ class Reading:
         self.findings.notices += other.findings.notices
         self.entries += other.entries
         self.other_periods += other.other_periods
+        self.unread += other.unread
+        self.resources_ever |= other.resources_ever
 
     def _typed(self, table: Table, file: str, cells: pl.DataFrame) -> pl.DataFrame | None:
         headers = cells.drop(ROW).columns

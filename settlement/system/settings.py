@@ -1,20 +1,49 @@
-"""Settings, from `SETTLEMENT_*` environment variables."""
+"""Settings, from `SETTLEMENT_*` environment variables, or else the home's `settlement.toml`."""
 
+import os
 from contextlib import suppress
+from decimal import Decimal
 from pathlib import Path
+from typing import Any
 
-from pydantic import SecretStr, field_validator
-from pydantic_settings import BaseSettings, SettingsConfigDict
+from pydantic import BaseModel, ConfigDict, Field, SecretStr, ValidationError, field_validator
+from pydantic_settings import (
+    BaseSettings,
+    InitSettingsSource,
+    PydanticBaseSettingsSource,
+    SettingsConfigDict,
+)
 
 from settlement.core.errors import SettlementError
+from settlement.system.toml_files import read_toml
 
+FILE = "settlement.toml"
+_HOME = Path(".settlement")
 _LONGEST_WAIT_SECONDS = 86_400
 
 
-class Settings(BaseSettings):
-    model_config = SettingsConfigDict(env_prefix="SETTLEMENT_", env_ignore_empty=True)
+class Thresholds(BaseModel):
+    """When an amount is held for review. docs/operator/holds.md explains each."""
 
-    home: Path = Path(".settlement")
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+    floor_dollars: Decimal = Field(default=Decimal(100), ge=0)
+    award_ratio: Decimal = Field(default=Decimal(2), ge=1)
+    shadow_price_ratio: Decimal = Field(default=Decimal("1.5"), ge=1)
+    quantity_ratio: Decimal = Field(default=Decimal("1.5"), gt=1)
+    month_ratio: Decimal = Field(default=Decimal("1.25"), gt=1)
+    correction_share: Decimal = Field(default=Decimal("0.25"), gt=0)
+
+
+class Settings(BaseSettings):
+    model_config = SettingsConfigDict(
+        env_prefix="SETTLEMENT_",
+        env_ignore_empty=True,
+        env_nested_delimiter="_",
+        env_nested_max_split=1,
+    )
+
+    home: Path = _HOME
     database_url: SecretStr | None = None
     database_schema: str | None = None
     portal_role: str | None = None
@@ -25,6 +54,34 @@ class Settings(BaseSettings):
     issuer_address: str = ""
     issuer_contact: str = ""
     remittance: str = ""
+
+    source: str | None = None
+    rules: str | None = None
+    holds: Thresholds = Thresholds()
+    schedule: dict[str, Any] = {}
+    """Options of that command, by their flags' names. The command checks them."""
+
+    def __init__(self, **given: Any) -> None:
+        try:
+            super().__init__(**given)
+        except ValidationError as error:
+            # Not pydantic's own text, which quotes the value: that may be a password.
+            faults = [f"{'.'.join(map(str, e['loc']))}: {e['msg']}" for e in error.errors()]
+            raise SettlementError(
+                f"Fix {FILE} in SETTLEMENT_HOME, or the SETTLEMENT_ variable: {'; '.join(faults)}."
+            ) from None
+
+    @classmethod
+    def settings_customise_sources(
+        cls,
+        settings_cls: type[BaseSettings],
+        init_settings: PydanticBaseSettingsSource,
+        env_settings: PydanticBaseSettingsSource,
+        dotenv_settings: PydanticBaseSettingsSource,
+        file_secret_settings: PydanticBaseSettingsSource,
+    ) -> tuple[PydanticBaseSettingsSource, ...]:
+        home = init_settings().get("home") or os.environ.get("SETTLEMENT_HOME") or _HOME
+        return init_settings, env_settings, InitSettingsSource(cls, _in_file(Path(home)))
 
     @property
     def invoice_folder(self) -> Path:
@@ -50,3 +107,25 @@ class Settings(BaseSettings):
     def _lines(cls, text: str) -> str:
         """A real line break is awkward to put in an environment file."""
         return text.replace("\\n", "\n")
+
+
+def _in_file(home: Path) -> dict[str, Any]:
+    """Paths are relative to the file, so that they mean the same from any folder."""
+    path = home.expanduser().absolute() / FILE
+    if not os.path.isfile(path):  # noqa: PTH113  (false for a home that cannot be entered)
+        return {}
+    given = read_toml(path, "settings", Decimal)
+    if "home" in given:
+        raise SettlementError(f"{path} cannot move the home that it is in. Set SETTLEMENT_HOME.")
+    schedule = given.get("schedule", {})
+    for table, names in ((given, ("source", "rules")), (schedule, ("outbox", "backups"))):
+        for name in names:
+            is_text = isinstance(table, dict) and isinstance(table.get(name), str)
+            if is_text and "://" not in table[name]:
+                table[name] = str(path.parent / Path(table[name]).expanduser())
+    return given
+
+
+def settle_command(period: object, command: str = "settle") -> str:
+    """As a message gives it. It needs no `--source` where one is set."""
+    return f"`settlement {command} {period}{'' if Settings().source else ' --source SRC'}`"

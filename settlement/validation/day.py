@@ -203,6 +203,20 @@ def _loads_keep_their_zones(inputs: Inputs, rules: Rules, findings: Findings) ->
         )
 
 
+def _loads_are_given_once(inputs: Inputs, rules: Rules, findings: Findings) -> None:
+    """Rows with and without a district would add up, though they are the same meter's."""
+    loads, district = inputs["loads"], pl.col("district")
+    if 0 < loads["district"].null_count() < loads.height:
+        same = ("participant", "zone", "hour_start", "load_mwh")
+        is_twice = district.is_null() & district.is_not_null().any().over(same)
+        findings.refuse_rows(
+            inputs.traced("loads").filter(is_twice, pl.col("load_mwh") > 0),
+            "district",
+            "is empty, and another row gives {participant} the same load in zone {zone} with a"
+            " district. Remove one of them; or, if both count, fill in this one's district.",
+        )
+
+
 CHECKS = (
     Check(_hours_are_whole),
     Check(_constraints_exist),
@@ -213,5 +227,6 @@ CHECKS = (
     Check(_awards_have_real_time_rows, (*RT_PRICES, "rt_schedules")),
     Check(_movement_is_whole, ("rt_schedules", "events")),
     Check(_loads_cover_the_day, ("loads",)),
+    Check(_loads_are_given_once),
     Check(_loads_keep_their_zones, ("loads",)),
 )

@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+import polars as pl
+
 from settlement.core.findings import FILE, ROW, some
 from settlement.core.inputs import Inputs
 from settlement.rulebook.rules import Rules
@@ -55,10 +57,18 @@ def checked_tables(reading: Reading) -> Inputs:
     }
     if "rt_schedules" in given:
         rows["rt_schedules"] = real_time_schedules(reading, rows)
+    if absent := reading.resources_ever and reading.resources_ever - {
+        *rows["resources"]["resource"]
+    }:
+        # An exemption or a disqualification with no end outlasts its unit.
+        for name, table in given.items():
+            if table.dated_by == "valid_from" and "resource" in table.key:
+                rows[name] = rows[name].filter(~pl.col("resource").is_in(absent))
     return Inputs(
         reading.period,
         tables={name: rows[name].select(*table.columns) for name, table in given.items()},
         origins={name: rows[name].select(FILE, ROW) for name in given},
+        unread=tuple(reading.unread),
     )
 
 

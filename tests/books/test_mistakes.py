@@ -103,7 +103,7 @@ def test_a_dispute_is_paid_once_even_if_its_line_is_corrected_too(billed, cli):
     assert billed.invoice(MONDAY) == {"GEN": (3, "10.00")}
 
     billed.settle(MONDAY, spin=2002)
-    with pytest.raises(SettlementError, match=r"`--amount -10\.00` to take the adjustment back"):
+    with pytest.raises(SettlementError, match=r"adjusted-dispute.* --amount -10\.00 "):
         billed.invoice(MONDAY)
     cli(*adjust)
     assert billed.invoice(MONDAY) == {"GEN": (4, "0.00"), "LSE": (5, "-10.00")}
@@ -165,7 +165,7 @@ def test_a_month_is_withdrawn_with_or_without_its_days(office):
     for each in Period.parse("2023-02").days:
         office.settle(each)
     office.settle_month("2023-02")
-    assert "rest on it, and stop invoices" in office.withdraw(MONDAY)[-1]
+    assert "[stale:2023-02]" in office.withdraw(MONDAY)[-1]
     with pytest.raises(SettlementError, match="2023-02 is stale"):
         office.invoice("2023-02")
     assert "Its days stay in force" in office.withdraw("2023-02")[0]

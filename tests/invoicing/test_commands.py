@@ -59,15 +59,15 @@ def test_an_empty_ledger_has_nothing_to_invoice(ledger, cli):
 def test_a_month_needs_its_own_charges_settled(february, cli):
     assert "Run `settlement settle 2023-02 --source SRC`" in cli("invoice", "2023-02", ok=False).err
     days_alone = cli("invoice", "--through", "2023-02-28", "--dry-run")
-    assert "not settled, and are left for a later invoice: 2023-02." in days_alone.err
+    assert "[unsettled:2023-02] The monthly charges" in days_alone.err
 
 
 def test_a_gap_before_the_month_is_named_and_billed_once_it_is_filled(february):
     february.settle("2023-01-30")
     february.settle_month("2023-02")
-    issued = february.issue("2023-02")
+    issued = february.issue("2023-02", announce=(notices := []).extend)
     assert issued.invoices[0].total == 29 * 50
-    assert "later invoice: 2023-01-31." in issued.notices[0]
+    assert "not settled: 2023-01-31." in notices[0]
     february.settle("2023-01-31")
     assert february.invoice("2023-02")["GEN"] == (3, "50.00")
     assert february.items(3, "kind period") == [("charge", "2023-01-31")]

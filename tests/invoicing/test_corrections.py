@@ -2,6 +2,7 @@
 
 import pytest
 
+from settlement.invoicing.gate import Gate
 from tests.invoicing.books import market_day, shown
 
 MONDAY, TUESDAY = "2023-02-06", "2023-02-07"
@@ -106,7 +107,8 @@ def test_closing_an_earlier_day_leaves_later_days_alone(billed):
 def test_amounts_above_100_million_are_exact_in_every_form(books):
     # 987,654.3211 × 123,456.7891 = 121,932,631,223.7463...
     books.record(market_day(MONDAY, spin="987654.3211", price="123456.7891"))
-    assert books.invoice(MONDAY)["LSE"] == (2, "-121932631223.75")
+    gate = Gate(waived=["impossible-input"], reason="Huge on purpose")
+    assert books.invoice(MONDAY, gate=gate)["LSE"] == (2, "-121932631223.75")
     assert books.items(1, "amount") == [("121932631223.75",)]
     for form in ("html", "pdf", "xlsx"):
         assert "Total -121,932,631,223.75" in shown(books.document(2, form), form)

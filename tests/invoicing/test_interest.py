@@ -128,3 +128,17 @@ def test_a_rate_written_as_a_percentage_is_refused(books):
     books.settle("2023-02-06", spin=12)
     with pytest.raises(SettlementError, match=r"from 2023-01-01 is 8\.5\. It must be a fraction"):
         books.invoice("2023-02-06", source=books.source(("2023-01-01", "8.5")))
+
+
+def test_a_corrected_rate_outlasts_a_resettlement_of_the_month(february):
+    wrong = ("2023-01-01", "0.73")
+    february.settle_month("2023-02", wrong)
+    february.invoice("2023-02", on="2023-03-01")
+    february.settle("2023-02-06", spin=2010)
+    february.settle_month("2023-02", wrong)
+    corrected = february.source(("2023-01-01", "0.073"))
+    # $10,000 more, for the 10 days from March 3 to March 13 at 0.02% a day.
+    assert february.invoice("2023-02", on="2023-03-09", source=corrected)["GEN"][1] == "10020.00"
+    february.settle("2023-02-07", spin=2010)
+    february.settle_month("2023-02", wrong)
+    assert february.invoice("2023-02", on="2023-03-09")["GEN"][1] == "10020.00"

@@ -18,7 +18,14 @@ from settlement.ledger.books.lost import LostInvoice, record_lost_invoices
 from settlement.ledger.postgres import catalog, database
 from settlement.pipeline import runner
 from settlement.sources.files import Folder
-from tests.operating import engine_of, regulating_day, rows, surplus_day, write_days
+from tests.operating import (
+    as_before_revision_0009,
+    engine_of,
+    regulating_day,
+    rows,
+    surplus_day,
+    write_days,
+)
 from tests.support import ROOT
 
 TABLES = "SELECT tablename FROM pg_tables WHERE schemaname = 'public'"
@@ -104,7 +111,8 @@ def test_a_backup_from_an_older_revision_is_brought_up_to_date(
     old = new_database(empty=True)
     with engine_of(old).begin() as connection:
         database.upgrade(connection, "0001")
-    runner.settle(engine_of(old), Period.parse("2024-06-03"), Folder(source))
+    with as_before_revision_0009():
+        runner.settle(engine_of(old), Period.parse("2024-06-03"), Folder(source))
     db(old, "backup", tmp_path / "old.zip")
     saved = contents(old)
     assert saved.pop("alembic_version") == [("(0001)",)]

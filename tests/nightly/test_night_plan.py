@@ -6,12 +6,12 @@ from datetime import date, datetime
 import pytest
 
 from settlement.core.errors import SettlementError
-from settlement.core.periods import Period
+from settlement.core.periods import Period, last_closed_day
 from settlement.ledger.failures import note_failure
 from settlement.ledger.postgres.database import reading, writing
 from settlement.nightly import outbox as outbox_module
 from settlement.nightly.outbox import Outbox
-from settlement.nightly.plan import closed_day, plan_night
+from settlement.nightly.plan import plan_night
 from settlement.pipeline import runner
 from settlement.sources.files import Folder
 from tests.operating import regulating_day, rows
@@ -33,7 +33,7 @@ from tests.operating import regulating_day, rows
     ],
 )
 def test_a_day_closes_at_midnight_in_new_york(now, expected):
-    assert str(closed_day(datetime.fromisoformat(now))) == expected
+    assert str(last_closed_day(datetime.fromisoformat(now))) == expected
 
 
 def test_a_day_that_is_not_over_is_refused(cli):

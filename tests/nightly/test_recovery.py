@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from datetime import date
 from functools import cache
 from pathlib import Path
+from unittest import mock
 
 import pytest
 
@@ -20,8 +21,8 @@ from settlement.ledger.backups.restore import restore
 from settlement.ledger.failures import failed_periods
 from settlement.ledger.postgres.database import reading
 from settlement.nightly.outbox import Outbox
-from settlement.nightly.recovery.by_hand import guarding_numbers
-from settlement.nightly.recovery.comparison import LedgerBehindError, mismatch
+from settlement.registers.by_hand import guarding_numbers
+from settlement.registers.comparison import LedgerBehindError, mismatch
 from tests.operating import engine_of, record_moved, regulating_day, result_of, rows
 
 INVOICES = "SELECT number, participant, total::text FROM invoices ORDER BY number"
@@ -210,7 +211,8 @@ def test_numbers_that_were_used_twice_all_the_same_stand_for_neither(
     office.night({3: 10}) if were_in_the_outbox else office.by_hand(3)
     office.restore()
     office.settle(3, price=12)
-    issue_invoices(office.engine, june(3))  # as from a machine that sees no register
+    with mock.patch("settlement.holds.periods.mismatch", return_value=None):
+        issue_invoices(office.engine, june(3))  # as from a machine that sees no register
     with pytest.raises(LedgerBehindError, match="with other content: 1, 2"):
         office.night({3: 12})
     assert "next invoice is number 5" in cli("db", "resume", "--reason", "The disk failed.").out

@@ -30,10 +30,10 @@ def test_nights_catch_up_correct_and_invoice_across_the_autumn_clock_change(
     assert invoices() == [], "the month's day of grace is not over"
 
     # One correction is inside the window. The other is found as its month is about to be billed.
-    write_days(source, regulating_day("2005-10-30", price=12), regulating_day("2005-10-20", 99))
+    write_days(source, regulating_day("2005-10-30", price=12), regulating_day("2005-10-20", 19))
     said = night("2005-11-01", **options).said
     assert owed_by_load(ledger)["2005-10-30"] == "-120.00"
-    assert invoices() == [("GEN", "4010.00"), ("LSE", "-4010.00")]  # 29 × 100 + 120 + 990
+    assert invoices() == [("GEN", "3210.00"), ("LSE", "-3210.00")]  # 29 × 100 + 120 + 190
     assert {path.name for path in outbox()} >= {
         "statement-2005-10-30-v2-LSE.csv",
         "statement-2005-10-v1-GEN.csv",
@@ -71,18 +71,18 @@ def test_a_day_that_fails_on_the_closing_night_or_is_left_behind_holds_up_its_mo
     record_alike(ledger, regulating_day(february[0]), february[:13] + february[14:-1])
     options = {"invoice_after": 0, "since": "2023-02-26"}
     said = night("2023-02-28", **options, ok=False).said
-    assert "2023-02 is overdue: these days are not settled: 2023-02-14." in said
+    assert "[unsettled:2023-02] These days of 2023-02 are not settled: 2023-02-14." in said
 
     cli("settle", "2023-02-14", "--source", regulating_day("2023-02-14").write(source))
     invalid = regulating_day("2023-02-27", price=11)
     invalid.tables["loads"][0]["load_mwh"] = "n/a"
     invalid.write(source)
     said = night("2023-02-28", **options, ok=False).said
-    assert "2023-02 is overdue. Nothing was invoiced:\n  - [failed:2023-02-27]" in said
+    assert "2023-02 is overdue: its invoices are held by failed:2023-02-27." in said
     assert rows(ledger, "SELECT count(*) FROM invoices") == [(0,)]
 
     cli("invoice", "2023-02", "--pass", "failed", "--reason", "The correction was withdrawn.")
-    assert "as it did when a person passed that" in night("2023-02-28", **options).said
+    assert "as it did when that hold was waived" in night("2023-02-28", **options).said
     cli("status")
 
 

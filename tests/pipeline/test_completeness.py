@@ -7,10 +7,12 @@ import pytest
 from schemas.catalog import TABLES
 from settlement.core.errors import InputError
 from settlement.core.periods import Period
+from settlement.holds.checks import open_holds
+from settlement.holds.state import LedgerState
+from settlement.ledger.postgres.database import reading
 from settlement.nightly.verdicts import judge_failure
 from settlement.pipeline import runner
-from settlement.pipeline.completeness.contents import recurs
-from settlement.pipeline.completeness.watch import Watch
+from settlement.pipeline.completeness.check import CompletenessCheck
 from settlement.sources.files import Folder
 from tests.operating import engine_of, rows, surplus_day, versions
 from tests.support import MarketDay
@@ -50,8 +52,8 @@ def engine(five_days, new_database, monkeypatch):
     return engine_of(url)
 
 
-def watched(engine, made, folder, vigilance="all", coming=()):
-    watch = Watch(engine, str(made.write(folder)), None, vigilance, coming)
+def watched(engine, made, folder, strictness="all", coming=()):
+    watch = CompletenessCheck(engine, str(made.write(folder)), None, strictness, coming)
     runner.settle(engine, Period.parse(made.day), Folder(folder), review=watch.review)
     return watch
 
@@ -76,14 +78,6 @@ def blank(table, column):
         (SETTLED, keep("agc", 15), r"agc has lost 1 row\(s\), from \(UNIT, 2024-06-05T06:59"),
         (SETTLED, blank("loads", "export_mwh"), "loads has lost values of export_mwh"),
         (NEW, drop("agc"), "agc: has had rows until now"),
-        (NEW, keep("da_schedules", 1), "da_schedules: looks cut short: it has 1 row"),
-        (NEW, keep("loads", 24), "loads: has had rows of TOWN until now"),
-        (NEW, blank("loads", "export_mwh"), "loads: has had export_mwh until now"),
-        (
-            NEW,
-            lambda made: made.schedule(7, {"regulation_mw": 10}),
-            "performance_index: has been there until now, but is lacking for UNIT",
-        ),
     ],
 )
 def test_what_is_missing_is_waited_for(day, damage, complaint, engine, tmp_path):
@@ -95,17 +89,32 @@ def test_what_is_missing_is_waited_for(day, damage, complaint, engine, tmp_path)
     assert versions(engine) == before
 
 
+@pytest.mark.parametrize(
+    ("damage", "subject"),
+    [
+        (keep("loads", 24), "TOWN"),
+        (lambda made: made.schedule(7, {"regulation_mw": 10}), "performance_index"),
+    ],
+)
+def test_what_is_merely_unusual_is_settled_and_held(damage, subject, engine, tmp_path, monkeypatch):
+    monkeypatch.setenv("SETTLEMENT_HOLDS_FLOOR_DOLLARS", "0")
+    damage(made := market(NEW))
+    watched(engine, made, tmp_path)
+    with reading(engine) as connection:
+        assert subject in {hold.subject for hold in open_holds(LedgerState(connection))}
+
+
 def test_a_quiet_day_and_an_ordinary_correction_hold_up_nothing(engine, tmp_path):
     quiet, corrected = market(NEW), market(SETTLED)
     del quiet.tables["pickups"]
     corrected.tables["pickups"][0]["time"] = corrected.at(6, 10)
     for made in (quiet, corrected):
-        assert watched(engine, made, tmp_path).remarks == []
+        assert watched(engine, made, tmp_path).missing == []
     assert [versions(engine)[str(day)] for day in (SETTLED, NEW)] == [2, 1]
 
 
 def test_a_new_table_is_waited_for_unless_it_says_that_it_is_occasional():
-    assert {name for name, t in TABLES.items() if t.scope == "day" and not recurs(t)} == {
+    assert {name for name, t in TABLES.items() if t.scope == "day" and not t.recurs} == {
         *("pickups", "events", "emergency_sales"),
         *("exemptions", "disqualifications"),  # in force for a time, and waited for until it ends
     }
@@ -120,8 +129,8 @@ def test_a_first_day_is_held_against_the_days_that_follow(ledger, tmp_path):
         watched(ledger, first, tmp_path, coming=DAYS[:3])
     # A backfill has a person watching, and its days may rightly differ.
     watched(ledger, market(DAYS[1]), tmp_path)
-    [remark] = watched(ledger, first, tmp_path, "losses").remarks
-    assert remark.startswith("2024-06-01 was settled all the same. agc:")
+    [problem] = watched(ledger, first, tmp_path, "losses").missing
+    assert str(problem).startswith("agc:")
 
 
 def test_by_hand_it_goes_ahead_and_says_what_was_lost_and_what_moved(engine, cli, tmp_path):
@@ -144,7 +153,9 @@ def test_by_hand_it_goes_ahead_and_says_what_was_lost_and_what_moved(engine, cli
 def verdict_on(engine, folder):
     period = Period.day(SETTLED)
     with pytest.raises(InputError) as refusal:
-        runner.settle(engine, period, Folder(folder), review=Watch(engine, "", None, "all").review)
+        runner.settle(
+            engine, period, Folder(folder), review=CompletenessCheck(engine, "", None, "all").review
+        )
     return judge_failure(engine, period, refusal.value, str(folder))
 
 

@@ -175,7 +175,7 @@ def test_a_late_failure_stops_invoices_until_every_month_that_rests_on_it_is_set
         settle_on(month)
     cli("invoice", MARCH)
     settle_on(FEBRUARY, "UNIT,2023-02-15,no")
-    cause = "[history:2023-03] 2023-03 rests on other rows of black_start_tests than 2023-02"
+    cause = "[history:2023-03] 2023-03 and 2023-02 were settled with different black_start_tests"
     assert cause in cli("invoice", MARCH, ok=False).err
     assert cause in cli("verify").out
     settle_on(MARCH, "UNIT,2023-02-15,no")

@@ -13,6 +13,7 @@ from settlement.core.errors import SettlementError
 from settlement.ledger.postgres import database
 from settlement.system.settings import Settings
 from tests.books.office import Office
+from tests.operating import as_before_revision_0009
 from tests.portal import market
 from tests.portal.conftest import serving
 from tests.portal.market import BUYER
@@ -178,7 +179,8 @@ def test_a_dispute_stored_before_they_had_lines_carries_on(new_database, tmp_pat
     with database.open_database(Settings(database_url=url)) as engine:
         with engine.begin() as connection:
             database.upgrade(connection, "0007")
-        market.settle(engine, market.market_day("2024-06-04"), tmp_path)
+        with as_before_revision_0009():
+            market.settle(engine, market.market_day("2024-06-04"), tmp_path)
         with engine.begin() as connection:
             connection.exec_driver_sql(
                 "INSERT INTO disputes SELECT participant, 1, run_id, resource, charge,"

@@ -1,12 +1,10 @@
-from datetime import UTC, datetime
 from decimal import Decimal
 
 import sqlalchemy as sa
 
 from settlement.core.periods import Period
-from settlement.invoicing.gate.causes import open_causes
+from settlement.holds.waivers import waive
 from settlement.ledger.failures import note_failure
-from settlement.ledger.oversight import Passed, record_passed
 from settlement.pipeline import runner
 from settlement.sources.locate import open_source
 from tests.operating import record_alike
@@ -94,12 +92,7 @@ def test_many_failed_days_are_folded_and_the_list_keeps_up(own_portal):
     assert (shown.count("has an open failure"), folded.count("has an open failure")) == (2, 4)
 
     with own_portal.engine.begin() as connection:
-        cause = open_causes(connection)[0]
-        why = {"message": cause.what, "reason": "Known", "recorded_by": "clerk"}
-        passed = Passed(
-            cause=cause.name, evidence=cause.evidence, recorded_at=datetime.now(UTC), **why
-        )
-        record_passed(connection, passed)
+        waive(connection, ["failed:2024-06-06"], "Known")
     assert operator.get("/market").text.count("has an open failure") == 5
 
 
@@ -159,6 +152,7 @@ def test_the_calendar_and_the_metrics_show_what_stops_an_invoice(own_portal):
     assert [cause["name"] for cause in calendar["causes"]] == [
         "failed:2024-06-03",
         "failed:2024-06-06",
+        "unsettled:2024-06",
     ]
     assert calendar["days"][2]["status"] == "settled", "an outage is no fault in the day"
     assert "its source. &lt;b&gt;away" in own_portal.browser(None).get("/market").text

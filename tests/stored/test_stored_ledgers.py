@@ -4,6 +4,7 @@ Each zip is a `settlement db backup` at the database revision in its name, and i
 It holds the scenario `regulation-surplus`, invoiced, and then corrected and invoiced once more: the
 buy-back price fell from $25 to $20. From revision 0008 it also has one of each record of the books
 (`tests/books/every_record.py`), a night, a failure that a person passed, and a two-line dispute.
+From 0009 it has a day in August too, whose skipped file is waived.
 """
 
 from decimal import Decimal
@@ -42,4 +43,7 @@ def test_an_earlier_ledger_restores_and_verifies(backup, new_database, cli, monk
         with open_ledger() as engine, reading(engine) as connection:
             thread = load_thread(connection, "GEN", 1)
         assert [(line.period, str(line.amount)) for line in thread.lines] == every_record.DISPUTED
+    if backup.stem >= "ledger-0009":
+        assert "unread-file:2024-08-01" in cli("status", "--waived").out
+        assert "unread-file" not in cli("holds").out
     assert "shadow_price" in cli("diff", "2024-06-03").out

@@ -114,6 +114,7 @@ CHARGES = (
         per_resource=False,
         price="average",
         product=None,
+        occasional=True,
         arithmetic="-(load_mwh - delivered_mwh)"
         " * max(multiplier * lbmp_seconds / 3600, lowest_price)",
         unit="MWh",

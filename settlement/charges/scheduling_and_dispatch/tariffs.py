@@ -158,6 +158,7 @@ CHARGES = (
         per_resource=False,
         price=None,
         product=None,
+        occasional=True,
         unit="MWh",
     ),
 )

@@ -45,14 +45,18 @@ def invoice(
     passed: Annotated[
         list[str] | None,
         typer.Option(
+            "--waive",
             "--pass",
-            metavar="CAUSE",
-            help="Go on in spite of a cause, or a whole kind such as failed. May be repeated.",
+            metavar="HOLD",
+            help="Waive a hold by its id, or all with a code such as failed. May be repeated.",
         ),
     ] = None,
     reason: Annotated[
-        str | None, typer.Option(metavar="TEXT", help="Why the causes are passed. It is recorded.")
+        str | None, typer.Option(metavar="TEXT", help="Why the holds are waived. It is recorded.")
     ] = None,
+    strict: Annotated[
+        bool, typer.Option("--strict", help="Stop for every hold, as a nightly run does.")
+    ] = False,
     form: FormatOption = Format.TABLE,
 ) -> None:
     """Issue invoices for all that is owed and not yet billed.
@@ -61,23 +65,25 @@ def invoice(
     are billed once the closing day reaches its end. With --through, the days that must be settled
     start after the last closing day, or else on the first settled day.
 
+    Holds on unusual amounts are printed first, and stop it only with --strict. All others stop it.
+
     The date of issue cannot be after today, before the closing day, or before that of an invoice
     that is not void. The XLSX and CSV have an item for each day, resource and charge.
     """
     from settlement.core.periods import parse_day
     from settlement.invoicing.export import write_documents, write_drafts
-    from settlement.invoicing.gate.passing import Waiver
+    from settlement.invoicing.gate import Gate
     from settlement.invoicing.issuing import issue_invoices
     from settlement.ledger.postgres.database import open_ledger, reading
-    from settlement.nightly.recovery.by_hand import guarding_numbers
-    from settlement.nightly.recovery.comparison import require_in_step
+    from settlement.registers.by_hand import guarding_numbers
+    from settlement.registers.comparison import require_in_step
     from settlement.sources.locate import open_source
     from settlement.system.settings import Settings
 
     closing = _closing(month, through)
     if reason and not passed:
-        raise typer.BadParameter("needs --pass.", param_hint="--reason")
-    waiver = Waiver(tuple(passed), reason or "") if passed else None
+        raise typer.BadParameter("needs --waive.", param_hint="--reason")
+    gate = Gate(strict, passed or (), reason or "")
     issued_on = parse_day(dated) if dated else None
     rates = open_source(source) if source else None
     folder = out or Settings().invoice_folder
@@ -89,7 +95,13 @@ def invoice(
             require_in_step(engine, [out] if out else [])
         with nullcontext() if dry_run else guarding_numbers(engine, folder):
             issued = issue_invoices(
-                engine, closing, issued_on=issued_on, source=rates, dry_run=dry_run, waiver=waiver
+                engine,
+                closing,
+                issued_on=issued_on,
+                source=rates,
+                dry_run=dry_run,
+                gate=gate,
+                announce=print_notices,
             )
         print_notices(issued.notices)
         if not issued.invoices:

@@ -52,13 +52,16 @@ def statement(
     from settlement.documents.files import write_file
     from settlement.documents.stated_period import StatedPeriod
     from settlement.documents.statements import render_statement
+    from settlement.holds.checks import UNDER_REVIEW, under_review
     from settlement.ledger.postgres.database import open_ledger, reading
 
     asked_for, form = Period.parse(period), form_of(out)
     with open_ledger() as engine, reading(engine) as connection:
         stated = StatedPeriod(connection, asked_for, version)
+        held = [UNDER_REVIEW] if asked_for in under_review(connection) else []
+        stated.warnings += held
         content = render_statement(connection, stated, participant, form)
-    print_notices(stated.caveats)
+    print_notices([*stated.caveats, *held])
     write_file(out, content)
     progress(f"Wrote {out}.")
 

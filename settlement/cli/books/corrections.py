@@ -106,7 +106,7 @@ def void(
     from settlement.invoicing.issuing import Issued
     from settlement.invoicing.voiding import void_invoice
     from settlement.ledger.postgres.database import open_ledger, reading, writing
-    from settlement.nightly.recovery.by_hand import guarding_numbers
+    from settlement.registers.by_hand import guarding_numbers
     from settlement.system.settings import Settings
 
     chosen, day = _numbers(numbers), day_or_none(dated)

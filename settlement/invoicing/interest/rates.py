@@ -39,13 +39,7 @@ def known_terms(
 
     Of two for one date, the one that came later holds.
     """
-    arrivals: list[tuple[datetime, Rates]] = []
-    ever_settled: set[tuple[date, Decimal]] = set()
-    for digest, in_force_since in settled_rate_tables(connection):
-        stored = _by_name(TABLES["rates"].complete(load_frame(connection, digest)))[name]
-        ever_settled |= stored.items()
-        if in_force_since:
-            arrivals.append((in_force_since, stored))
+    arrivals, ever_settled = _settled_rates(connection, name)
     last_used: Rates = {}
     for billing in billed_rates(connection):
         terms = billing.interest_terms if name == INTEREST_RATE else billing.overdue_terms
@@ -67,6 +61,30 @@ def known_terms(
     rates |= {start: rate for start, rate in last_used.items() if start < first}
     _refuse_percentages(name, rates)
     return InterestTerms(tuple(sorted(rates.items())), days_per_year)
+
+
+def _settled_rates(
+    connection: Connection, name: str
+) -> tuple[list[tuple[datetime, Rates]], set[tuple[date, Decimal]]]:
+    """Each rate of the runs in effect with when it came, and all that any run ever had.
+
+    A rate comes when it is first read, or when a month's table changes to it. Reading the same row
+    again, for a meter's correction or for the next month, is no news.
+    """
+    came: dict[tuple[date, Decimal], datetime] = {}
+    tables, last_of = dict[str, Rates](), dict[str, Rates]()
+    in_effect: set[tuple[date, Decimal]] = set()
+    for period, digest, recorded_at, is_in_effect in settled_rate_tables(connection):
+        if digest not in tables:
+            tables[digest] = _by_name(TABLES["rates"].complete(load_frame(connection, digest)))[
+                name
+            ]
+        for start, rate in tables[digest].items():
+            if (start, rate) not in came or last_of.get(period, {}).get(start, rate) != rate:
+                came[start, rate] = recorded_at
+        last_of[period] = tables[digest]
+        in_effect |= tables[digest].items() if is_in_effect else set()
+    return [(came[start, rate], {start: rate}) for start, rate in sorted(in_effect)], set(came)
 
 
 def _by_name(table: pl.DataFrame) -> Posted:

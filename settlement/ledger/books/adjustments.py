@@ -1,7 +1,6 @@
 """Write-offs and agreed amounts."""
 
 from collections.abc import Sequence
-from datetime import date
 from typing import Any
 
 import sqlalchemy as sa
@@ -14,7 +13,8 @@ SELECT participant, month AS period, amount, id AS adjustment, reason FROM repor
 WHERE invoice IS NULL AND month NOT IN (SELECT month FROM closed_months)
 """)
 _OVERTAKEN = sa.text("""
-SELECT participant, dispute, agreed.total, agreed.line_amount, sum(latest_amount), count(*)
+SELECT participant, dispute, agreed.total, agreed.line_amount, sum(latest_amount), count(*),
+    min(disputed.last_day)
 FROM (
     SELECT participant, dispute, sum(amount) AS total,
         (array_agg(line_amount ORDER BY id DESC))[1] AS line_amount
@@ -24,7 +24,7 @@ JOIN report_disputed_lines line USING (participant, dispute)
 JOIN runs disputed USING (period, version)
 WHERE agreed.total <> 0 AND left(period, 7) NOT IN (SELECT month FROM closed_months)
 GROUP BY 1, 2, 3, 4
-HAVING agreed.line_amount <> sum(latest_amount) AND min(disputed.last_day) <= :closing_day
+HAVING agreed.line_amount <> sum(latest_amount)
 ORDER BY 1, 2
 """)
 
@@ -34,10 +34,10 @@ def unbilled_adjustments(connection: Connection) -> Sequence[Row]:
     return connection.execute(_UNBILLED).all()
 
 
-def overtaken_adjustments(connection: Connection, closing_day: date) -> Sequence[Row]:
+def overtaken_adjustments(connection: Connection) -> Sequence[Row]:
     """Disputes that were adjusted, and whose lines have changed since: the participant, the
-    dispute, the adjustment, the lines' sum then and now, and their count."""
-    return connection.execute(_OVERTAKEN, {"closing_day": closing_day}).all()
+    dispute, the adjustment, the lines' sum then and now, their count and first closing day."""
+    return connection.execute(_OVERTAKEN).all()
 
 
 def adjustments_for(connection: Connection, participant: str, dispute: int) -> Sequence[Row]:

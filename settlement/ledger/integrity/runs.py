@@ -9,8 +9,27 @@ from settlement.core.errors import SettlementError
 from settlement.ledger import Connection, tables
 from settlement.ledger.fingerprints import Identity
 from settlement.ledger.frames import content_hash, load_frame
+from settlement.ledger.postgres.database import known_revisions, ledger_tables
 from settlement.ledger.runs import Run, load_lines
 from settlement.system.progress import counted
+
+_MUTABLE = {"disputes", "failures", "registers", "sessions", "tokens", "unread_files"}
+_GUARDS = {
+    "sealed": (
+        *("run_frames", "run_basis", "run_participants", "run_totals", "run_figures"),
+        *("lines", "prices", "notices", "dispute_lines"),
+        *("billed_runs", "invoices", "invoice_items", "invoice_documents", "voids"),
+    ),
+    "whole": ("invoices", "lost_invoices"),
+    "once": ("payments",),
+    "kept": ("disputes",),
+    "closed_for_good": ("disputes",),
+}
+_TRIGGERS = sa.text("""
+SELECT tgname, relname, tgenabled IN ('O', 'A')
+FROM pg_trigger JOIN pg_class ON pg_class.oid = tgrelid
+WHERE NOT tgisinternal AND pg_table_is_visible(tgrelid)
+""")
 
 
 def is_intact(connection: Connection, run: Run) -> bool:
@@ -45,10 +64,11 @@ def frame_faults(connection: Connection, runs: Sequence[Run]) -> Iterator[str]:
 
 
 def guard_faults(connection: Connection) -> Iterator[str]:
-    """The triggers that refuse changes are all switched on."""
-    disabled = sa.text(
-        "SELECT tgname, tgrelid::regclass FROM pg_trigger"
-        " WHERE NOT tgisinternal AND tgenabled NOT IN ('O', 'A') AND pg_table_is_visible(tgrelid)"
-    )
-    for trigger, table in connection.execute(disabled):
-        yield f"The trigger {trigger} on {table} is switched off."
+    """The triggers that reject changes are all there, and switched on."""
+    found = {(name, table): is_on for name, table, is_on in connection.execute(_TRIGGERS)}
+    expected = {("append_only", table) for table in ledger_tables(known_revisions()[-1]) - _MUTABLE}
+    expected |= {(name, table) for name, guarded in _GUARDS.items() for table in guarded}
+    for trigger, table in sorted(expected | found.keys()):
+        if not found.get((trigger, table)):
+            state = "switched off" if (trigger, table) in found else "missing"
+            yield f"The trigger {trigger} on {table} is {state}."

@@ -11,7 +11,7 @@ from settlement.documents.files import safe_name, write_file
 from settlement.ledger import Connection
 from settlement.ledger.backups import losses
 from settlement.ledger.books.lost import lost_invoices
-from settlement.nightly.recovery.register import SentInvoice
+from settlement.registers.register import SentInvoice
 from settlement.system.settings import Settings
 
 FOLDER = "cancellations"

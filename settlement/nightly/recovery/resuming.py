@@ -16,9 +16,9 @@ from settlement.ledger.invoices import last_number
 from settlement.ledger.postgres.database import fetch, reading, writing
 from settlement.ledger.runs import list_runs
 from settlement.nightly.recovery.cancellations import FOLDER, write_cancellations
-from settlement.nightly.recovery.comparison import Mismatch, Sent
-from settlement.nightly.recovery.homes import home_of
-from settlement.nightly.recovery.register import IN_HOME, keeping, load_register
+from settlement.registers.comparison import Mismatch, Sent
+from settlement.registers.homes import home_of
+from settlement.registers.register import IN_HOME, keeping, load_register
 from settlement.system.settings import Settings
 
 

@@ -1,5 +1,5 @@
-"""Whether a period's data is all there, going by its last version and by its neighbours.
+"""Whether a period's tables are all there, going by its last version and by its neighbors.
 
-Valid input can still be incomplete: a late or shortened file leaves a charge out, or lets an
-assumption stand in. No list of tables is kept here, so a new table is covered from the start.
+Valid input can still be incomplete: a late or shortened file leaves a charge out. Whether the
+amounts are plausible is for `holds/`, once the period is settled.
 """

@@ -11,7 +11,6 @@ from settlement.core.findings import show, some
 from settlement.core.inputs import Inputs
 from settlement.ledger import Connection
 from settlement.ledger.runs import Run, find_run, load_inputs
-from settlement.pipeline.completeness.contents import recurs
 from settlement.sources.files import Source
 from settlement.sources.reader import read_source
 from settlement.validation.validator import checked_tables
@@ -31,7 +30,7 @@ def losses(connection: Connection, inputs: Inputs) -> list[Problem]:
     return [
         Problem(before.files(name), f"{loss} that version {run.version} had.", absent=True)
         for name, rows in before.tables.items()
-        for loss in _lost(TABLES[name], rows, inputs[name], inputs.period.kind)
+        for loss in _lost(TABLES[name], rows, inputs)
     ]
 
 
@@ -43,7 +42,7 @@ def is_archived(connection: Connection, run: Run, source: Source) -> bool:
         return False
     names = [name for name, rows in left.tables.items() if rows.height]
     own = [TABLES[name] for name in names if TABLES[name].scope != "standing"]
-    if any(recurs(table) and not table.name.endswith(_PUBLIC) for table in own):
+    if any(table.recurs and not table.name.endswith(_PUBLIC) for table in own):
         return False
     stored = load_inputs(connection, run, [table.name for table in own])
     return all(
@@ -52,10 +51,13 @@ def is_archived(connection: Connection, run: Run, source: Source) -> bool:
     )
 
 
-def _lost(table: Table, before: pl.DataFrame, now: pl.DataFrame, kind: str) -> Iterator[str]:
-    is_standing = table.scope == "standing"
+def _lost(table: Table, before: pl.DataFrame, inputs: Inputs) -> Iterator[str]:
+    is_standing, now = table.scope == "standing", inputs[table.name]
     # A month may take its standing tables from its days.
-    if before.is_empty() or (is_standing and kind == "month") or before.equals(now):
+    if before.is_empty() or (is_standing and inputs.period.kind == "month") or before.equals(now):
+        return
+    # A row that is in effect for a time drops out when its end is entered late.
+    if table.dated_by == "valid_from" and not is_standing and table.name in inputs:
         return
     if now.is_empty():
         yield f"{table.name} is gone, with the {before.height:,} row(s)"
@@ -67,18 +69,19 @@ def _lost(table: Table, before: pl.DataFrame, now: pl.DataFrame, kind: str) -> I
         if gone.height > _LOST_PER_GAINED * (now.height - before.height + gone.height):
             first = ", ".join(filter(None, map(show, gone.select(key).row(0))))
             yield f"{table.name} has lost {gone.height:,} row(s), from ({first}) on,"
-    if emptied := list(_emptied_columns(before, now, key)):
+    if emptied := _emptied_columns(before, now, key):
         yield f"{table.name} has lost values of {some(emptied)}"
 
 
-def _emptied_columns(before: pl.DataFrame, now: pl.DataFrame, key: list[str]) -> Iterator[str]:
-    for name in before.columns:
-        if name not in key and before[name].count() and now[name].has_nulls():
-            was, is_now = (rows.select(*key, name) for rows in (before, now))
-            both = was.join(is_now, on=key, nulls_equal=True, suffix="_now")
-            had, has = both[name].is_not_null(), both[f"{name}_now"].is_not_null()
-            if (had & ~has).sum() > _LOST_PER_GAINED * (has & ~had).sum():
-                yield name
+def _emptied_columns(before: pl.DataFrame, now: pl.DataFrame, key: list[str]) -> list[str]:
+    """Values that give way to others, as estimated rates do to actual totals, are not lost."""
+    both = before.join(now, on=key, nulls_equal=True, suffix="_now")
+    lost, gained = {}, 0
+    for name in (name for name in before.columns if name not in key):
+        had, has = both[name].is_not_null(), both[f"{name}_now"].is_not_null()
+        lost[name], gained = int((had & ~has).sum()), gained + int((has & ~had).sum())
+    is_damage = sum(lost.values()) > _LOST_PER_GAINED * gained
+    return [name for name, count in lost.items() if count and is_damage]
 
 
 def _without(rows: pl.DataFrame, others: pl.DataFrame, on: list[str]) -> pl.DataFrame:

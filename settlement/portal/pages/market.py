@@ -15,7 +15,8 @@ from settlement.portal.views import market
 from settlement.portal.views.calendar import Calendar
 from settlement.portal.views.notices import Notices, notice_groups
 from settlement.portal.views.outdated import outdated_warnings
-from settlement.portal.views.snapshot import Snapshot, remembered
+from settlement.portal.views.snapshot import Snapshot, periods_under_review, remembered
+from settlement.portal.views.status import current_status
 from settlement.portal.visits import operator_only
 
 router = APIRouter(prefix="/market", dependencies=[Depends(operator_only)])
@@ -31,6 +32,8 @@ def calendar(window: Paging, month: Month | None = None) -> Response:
         window.request,
         "calendar.html",
         shown=calendar.month(month),
+        ledger=current_status(snapshot.engine),
+        held=set(map(str, periods_under_review(snapshot))),
         # Weeks start on Sunday.
         blank_days=month.first_day.isoweekday() % 7,
         earlier=Period.month_of(month.first_day - ONE_DAY),
@@ -49,6 +52,11 @@ def market_period(window: Paging, period: PeriodPath) -> Response:
         window.request,
         "market_period.html",
         standing=Calendar(snapshot).standing(period),
+        holds=[
+            h
+            for h in current_status(snapshot.engine).holds
+            if h.period == str(period) and h.code != "failed"
+        ],
         outdated=outdated_warnings(snapshot, period, None),
         balance=market.balance_of(snapshot, period),
         versions=market.versions_of(snapshot, period),

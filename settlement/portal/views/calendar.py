@@ -2,20 +2,17 @@
 
 from dataclasses import dataclass
 from datetime import date, datetime
-from functools import cached_property
 from typing import Literal
 
 from settlement.core.periods import NEW_YORK, ONE_DAY, Period
-from settlement.invoicing.gate.causes import open_causes
 from settlement.ledger.books.periods import closed_months, withdrawn_periods
 from settlement.ledger.failures import open_failures
-from settlement.ledger.invoices import last_number
-from settlement.ledger.oversight import list_passed
 from settlement.ledger.postgres.database import reading
 from settlement.ledger.runs import stale_months
 from settlement.pipeline.history import disagreements
 from settlement.portal.views.notices import notice_counts
 from settlement.portal.views.snapshot import Snapshot, remembered
+from settlement.portal.views.status import current_status
 
 Status = Literal["settled", "failed", "stale", "missing", "not_due", "withdrawn"]
 
@@ -42,8 +39,8 @@ class Standing:
 
 
 @dataclass(frozen=True)
-class Hold:
-    """A cause for which the gate would stop an invoice. `name` is what `invoice --pass` takes."""
+class CalendarHold:
+    """A billing hold, in brief. `/api/v1/market/holds` gives it in full."""
 
     name: str
     kind: str
@@ -59,7 +56,7 @@ class MonthCalendar:
     month: Standing
     days: list[Standing]
     is_closed: bool
-    causes: list[Hold]
+    causes: list[CalendarHold]
     """In any month."""
 
 
@@ -69,7 +66,6 @@ class Calendar:
         with reading(snapshot.engine) as connection:
             failures, self._withdrawn = open_failures(connection), withdrawn_periods(connection)
             self._closed = closed_months(connection)
-        self._failure_ids = [failure.id for failure in failures.values()]
         # A source that is out of reach is a cause to hold invoices, but no fault in a settled day.
         self._failures = {
             period: Failure(failure.message, failure.failed_at.astimezone(NEW_YORK))
@@ -87,14 +83,9 @@ class Calendar:
 
     def month(self, month: Period) -> MonthCalendar:
         days = [self.standing(Period.day(day)) for day in month.days]
-        return MonthCalendar(self.standing(month), days, month in self._closed, self.causes)
-
-    @cached_property
-    def causes(self) -> list[Hold]:
-        """Whatever would stop an invoice, whichever month is in view."""
-        with reading(self._snapshot.engine) as connection:
-            counts = len(list_passed(connection)), last_number(connection)
-        return _causes(self._snapshot, (*counts, *self._failure_ids))
+        holds = current_status(self._snapshot.engine).holds
+        causes = [CalendarHold(h.id, h.code, h.period, h.message, h.resolution) for h in holds]
+        return MonthCalendar(self.standing(month), days, month in self._closed, causes)
 
     def standing(self, period: Period) -> Standing:
         status, failure = self._status(period), self._failures.get(period)
@@ -112,14 +103,6 @@ class Calendar:
         if period in self._versions:
             return "stale" if period in self._stale else "settled"
         return "missing" if self._first_due <= period.last_day <= self._last_due else "not_due"
-
-
-@remembered(2)
-def _causes(snapshot: Snapshot, state: tuple[int, ...]) -> list[Hold]:
-    """Finding them reads every run. `state` changes with all else that they rest on."""
-    with reading(snapshot.engine) as connection:
-        found = open_causes(connection)
-    return [Hold(c.name, c.kind, str(c.period), c.what, c.cure) for c in found]
 
 
 @remembered(2)

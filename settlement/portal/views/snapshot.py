@@ -9,9 +9,10 @@ from cachetools import LRUCache, cached
 
 from settlement.core.periods import Period
 from settlement.documents.stated_period import StatedPeriod
+from settlement.holds.checks import UNDER_REVIEW, under_review
 from settlement.ledger import Engine
 from settlement.ledger.books.periods import withdrawn_periods
-from settlement.ledger.postgres.database import reading
+from settlement.ledger.postgres.database import fetch, reading
 from settlement.ledger.runs import NotFoundError, Run, list_runs, runs_covering
 
 _P = ParamSpec("_P")
@@ -43,7 +44,7 @@ class Snapshot:
     engine: Engine
     newest_run: int
     book_changes: int = 0
-    """How many withdrawals and closings there are. These too change what is remembered."""
+    """It changes with the withdrawals, closings, waivers and invoices, which statements reflect."""
 
     @property
     def versions(self) -> dict[Period, list[Run]]:
@@ -73,7 +74,15 @@ class Snapshot:
 @remembered(128)
 def stated_period(snapshot: Snapshot, period: Period, version: int | None) -> StatedPeriod:
     with reading(snapshot.engine) as connection:
-        return StatedPeriod(connection, period, version, snapshot.covering(period, version))
+        stated = StatedPeriod(connection, period, version, snapshot.covering(period, version))
+    if period in periods_under_review(snapshot) and stated.runs == snapshot.covering(period):
+        stated.warnings.append(UNDER_REVIEW)
+    return stated
+
+
+@remembered(2)
+def periods_under_review(snapshot: Snapshot) -> set[Period]:
+    return fetch(snapshot.engine, under_review)
 
 
 @remembered(4)

@@ -7,36 +7,10 @@ from collections import Counter
 from datetime import date, timedelta
 from fractions import Fraction
 
+from tests.nightly.quarter.life import Life
 from tests.reference.model import Model, largest_remainder
-from tests.support import MarketDay
 
 MONTHLY_COST = 10_000
-STANDING = ("participants", "resources")
-
-
-def true_day(day, draw, has_pickup):
-    """UNIT regulates, with telemetry; PEAKER holds reserve. Some days leave a surplus."""
-    market = MarketDay(day)
-    market.tables["resources"][0]["regulation_rate"] = 4
-    market.add("participants", participant="RIVAL", name="Made-Up Peakers")
-    market.add("participants", participant="CITY", name="Made-Up City Power")
-    market.add("resources", resource="PEAKER", participant="RIVAL", zone="F", uol_mw=90)
-    for participant in ("CITY", "LSE"):
-        market.load(participant, draw.randrange(50, 150))
-    for hour in (5, 14, market.hours[-1]):
-        price = draw.randrange(500, 2000) / 100
-        market.price(hour, "regulation", da=price, rt=60 if draw.random() < 0.15 else price)
-        market.price(hour, "spin", da=draw.randrange(100, 900) / 100)
-        market.schedule(hour, {"regulation_mw": 10}, {"regulation_mw": draw.choice([10, 10, 2])})
-        market.schedule(hour, {"spin_mw": draw.randrange(10, 60)}, resource="PEAKER")
-        for minute in range(15, 61, 15):
-            for second, error in ((-66, 0), (-60, draw.randrange(10, 30))):
-                time = market.at(hour, minute, second)
-                market.add("agc", resource="UNIT", time=time, agc_mw=200, actual_mw=200 - error)
-    if has_pickup:
-        called = {"requested_mw": 10, "delivered_mw": draw.randrange(1, 9), "tripped": False}
-        market.add("pickups", resource="PEAKER", time=market.at(14, 20), **called)
-    return market
 
 
 def month_end(day):
@@ -44,31 +18,39 @@ def month_end(day):
 
 
 class Market:
-    def __init__(self, folder, first_day, draw):
+    def __init__(self, folder, first_day, draw, days):
         self.folder, self.first_day, self.draw = folder, first_day, draw
+        self.life = Life(first_day, draw, days)
         self.truth = {}
         """The last version of each day to have been sent, whatever became of its files."""
         self.failed_test = None
         self.month_ends = [month_end(first_day + timedelta(days=31 * n)) for n in range(3)]
 
     def send(self, day):
-        """A new day, or a correction of one. It takes `deliver` to put its files in place."""
-        old = self.truth.get(day)
-        has_pickup = "pickups" in old.tables if old else self.draw.random() < 0.3
-        self.truth[day] = true_day(day, self.draw, has_pickup)
+        """A new day; or a correction of a meter and an award, by a few percent."""
+        if market := self.truth.get(day):
+            factor, award = self.draw.uniform(0.95, 1.05), market.tables["da_schedules"][0]
+            for row in market.tables["loads"][: len(market.hours)]:
+                row["load_mwh"] = round(row["load_mwh"] * factor, 1)
+            award["spin_mw"] += self.draw.randint(1, 5)
+        else:
+            self.truth[day] = self.life.market_day(day)
+            for name, rows in self.life.reference_data(day).items():
+                write_rows(self.folder / f"{name}.csv", rows)
         self.deliver(day)
 
     def deliver(self, day):
         for name, rows in self.truth[day].tables.items():
-            _write(self.folder / ("" if name in STANDING else str(day)) / f"{name}.csv", rows)
+            if name not in ("participants", "resources"):
+                write_rows(self.folder / str(day) / f"{name}.csv", rows)
 
     def deliver_months(self):
         first = f"{self.first_day:%Y-%m}"
         plan = {"resource": "PEAKER", "annual_cost": 12 * MONTHLY_COST, "paid_since": first}
         costs = [plan | {"month": f"{end:%Y-%m}"} for end in self.month_ends]
         tests = [(self.first_day, True), *([(self.failed_test, False)] if self.failed_test else [])]
-        _write(self.folder / "black_start.csv", costs)
-        _write(
+        write_rows(self.folder / "black_start.csv", costs)
+        write_rows(
             self.folder / "black_start_tests.csv",
             [{"resource": "PEAKER", "day": day, "passed": passed} for day, passed in tests],
         )
@@ -96,7 +78,7 @@ class Market:
         return {participant: amount for participant, amount in owed.items() if amount}
 
 
-def _write(path, rows):
+def write_rows(path, rows):
     path.parent.mkdir(parents=True, exist_ok=True)
     with path.open("w", newline="") as file:
         writer = csv.DictWriter(file, list(rows[0]))

@@ -1,14 +1,18 @@
 """An operator's quarter, with troubles drawn from a seed. It is checked after every night."""
 
+import json
 import random
 from collections import Counter
 from contextlib import ExitStack, contextmanager
 from datetime import date, timedelta
 
-from tests.nightly.quarter.market import Market
+from settlement.holds.model import OF_AMOUNTS
+from tests.nightly.quarter.accidents import ACCIDENTS
+from tests.nightly.quarter.life import invented_days, real_days
+from tests.nightly.quarter.market import Market, write_rows
 from tests.nightly.quarter.office import KILLED
 
-DAMAGE = ("late", "vanished", "cut short", "invalid")
+DAMAGE = ("late", "vanished", "cut short", "invalid", *ACCIDENTS)
 OUTAGES = ("unmounted", "read-only", "database down", "lock held")
 TROUBLES = (
     *DAMAGE,
@@ -22,10 +26,11 @@ LOOK_BACK, INVOICE_AFTER, FIRST_NIGHT, CALM_NIGHTS = 2, 1, 6, 5
 
 
 class Story:
-    def __init__(self, seed, office, troubles=TROUBLES, chance=0.45):
+    def __init__(self, seed, office, nyiso=None, troubles=TROUBLES, chance=0.3):
         self.draw, self.office = random.Random(seed), office
         self.troubles, self.chance = troubles, chance
-        self.market = Market(office.folder / "source", QUARTERS[seed % 2], self.draw)
+        days = real_days(self.draw, nyiso) if nyiso else invented_days(self.draw)
+        self.market = Market(office.folder / "source", QUARTERS[seed // 2 % 2], self.draw, days)
         self.damaged = {}
         """The night on which each damaged day's files are mended. None stands for the months'."""
         self.sound = set()
@@ -70,8 +75,8 @@ class Story:
 
         if self.damaged.keys() - {None} or self.is_out:
             assert ended.code != 0, f"trouble passed in silence {where}"
-        elif not self.damaged:
-            assert ended.code in (0, KILLED), f"a false alarm {where}"
+        elif not self.damaged and ended.code != KILLED:
+            self._review(ended, where)
         if ended.code == 1:
             assert "Alert: " in ended.output, f"no one was told {where}"
         self._check_invoices(before, where)
@@ -82,6 +87,22 @@ class Story:
         if is_due and ended.code != KILLED:
             self.backups.append(office.folder / f"{self.today}.zip")
             office.must("db", "backup", self.backups[-1])
+
+    def _review(self, ended, where):
+        """All the data is true, so a person waives what is held. Nothing else may have failed."""
+        self.tally["ordinary runs"] += 1
+        if ended.code:
+            assert "Held:" in ended.output, f"a false alarm {where}"
+            assert "Failed:" not in ended.output, f"a false alarm {where}"
+            listing = self.office.run("holds", "--format", "json").output.rpartition("]")[0]
+            holds = [hold for hold in json.loads(f"{listing}]") if hold["code"] in OF_AMOUNTS]
+            self.office.must("holds", "waive", *(hold["id"] for hold in holds), "--reason", "True")
+            # A failed test that takes back a quarter's payments is no ordinary event.
+            if self.market.failed_test and all(len(hold["period"]) == 7 for hold in holds):
+                self.tally["reviews of a failed test"] += 1
+            else:
+                self.tally["false holds"] += 1
+                print(*(hold["message"] for hold in holds), sep="\n")
 
     def _schedule(self):
         return self.office.run(
@@ -148,20 +169,26 @@ class Story:
 
     def _damage(self, day, how):
         self.market.deliver(day)
+        self.damaged[day] = self.today + timedelta(days=self.draw.randint(1, 3))
+        self.tally["accidents"] += 1
+        if how in ACCIDENTS:
+            name, rows = ACCIDENTS[how](self.market.truth[day].tables, self.draw)
+            write_rows(self.market.folder / str(day) / f"{name}.csv", rows)
+            self.diary.append((str(day), how, name))
+            return
         files = sorted((self.market.folder / str(day)).glob("*.csv"))
         # Until a day's pick-ups have been seen, nothing tells it from a quiet day.
         path = self.draw.choice([f for f in files if f.stem != "pickups" or day in self.sound])
         header, *lines = path.read_text().splitlines(keepends=True)
         if how == "cut short":
-            path.write_text(
-                "".join([header, *lines[: int(len(lines) * self.draw.uniform(0, 0.8))]])
-            )
+            # A smaller loss from a day that was never seen whole is within the thresholds.
+            kept = self.draw.uniform(0, 0.8 if day in self.sound else 0.5)
+            path.write_text("".join([header, *lines[: int(len(lines) * kept)]]))
         elif how == "invalid":
             path.write_text("".join([header, *lines[:-1], f"{lines[-1].rpartition(',')[0]},?\n"]))
         else:
             path.unlink()
         self.diary.append((str(day), how, path.name))
-        self.damaged[day] = self.today + timedelta(days=self.draw.randint(1, 3))
 
     def _mend(self, by):
         for day in [day for day, mended_on in self.damaged.items() if mended_on <= by]:
@@ -184,10 +211,12 @@ class Story:
             office.must("backfill", old, "--source", market.folder)
         before, die_at, self.die_at = office.invoices(), self.die_at, None
         if (ended := self._schedule()).code:
-            assert "db resume" in ended.output, ended.output
-            assert office.invoices() == before
-            office.must("db", "resume", "--reason", "The disk failed.")
-            self.tally["resumptions"] += 1
+            if "db resume" in ended.output:
+                assert office.invoices() == before
+                office.must("db", "resume", "--reason", "The disk failed.")
+                self.tally["resumptions"] += 1
+            else:
+                self._review(ended, f"after a restore:\n{ended.output}")
         self._check_invoices(before, f"after a restore on {self.today}:\n{ended.output}")
         self.die_at = die_at
 

@@ -12,7 +12,7 @@ from pathlib import Path
 
 from settlement.ledger import Connection
 from settlement.ledger.runs import first_recorded_at
-from settlement.nightly.recovery.register import IN_HOME, load_register
+from settlement.registers.register import IN_HOME, load_register
 from settlement.system.settings import Settings
 
 

@@ -8,9 +8,9 @@ from pathlib import Path
 from settlement.ledger import Connection, Engine
 from settlement.ledger.backups import losses
 from settlement.ledger.postgres.database import reading, writing
-from settlement.nightly.recovery.comparison import require_in_step
-from settlement.nightly.recovery.homes import Home, home_of
-from settlement.nightly.recovery.register import (
+from settlement.registers.comparison import require_in_step
+from settlement.registers.homes import Home, home_of
+from settlement.registers.register import (
     IN_HOME,
     IN_OUTBOX,
     Register,

@@ -5,15 +5,20 @@ import re
 from datetime import UTC, date, datetime, timedelta
 
 from settlement.core.periods import Period
+from settlement.holds.state import LedgerState
 from settlement.ledger.failures import note_failure
-from settlement.ledger.oversight import Night, record_night
-from settlement.ledger.postgres.database import reading, writing
-from settlement.nightly.overdue import unbilled_months
+from settlement.ledger.postgres.database import fetch, reading, writing
+from settlement.ledger.run_log import Night, record_night
+from settlement.nightly.overdue import begins_before_the_ledger, uninvoiced_months
 from settlement.nightly.plan import plan_night
 from settlement.nightly.status import status_of
 from tests.invoicing.books import market_day
 
 MONDAY, TUESDAY = "2023-02-06", "2023-02-07"
+
+
+def missing(state, month):
+    return sum(Period.day(day) not in state.in_effect for day in month.days)
 
 
 def fail(books, period, message="row 7 is wrong", kind="refused"):
@@ -29,9 +34,9 @@ def test_an_open_failure_stops_an_invoice_until_a_person_passes_it(books, cli, m
 
     invoice, cause = ("invoice", "--through", TUESDAY), f"failed:{TUESDAY}"
     for said in (cli(*invoice, ok=False).err, cli("verify").out, cli("status", ok=False).out):
-        assert f"[{cause}] {TUESDAY} has an open failure. row 7 is wrong Mend its files" in said
+        assert f"[{cause}] {TUESDAY} has an open failure. row 7 is wrong" in said
     assert "needs --reason" in cli(*invoice, "--pass", cause, ok=False).err
-    assert "no cause stale" in cli(*invoice, "--pass", "stale", "--reason", "x", ok=False).err
+    assert "no hold stale" in cli(*invoice, "--pass", "stale", "--reason", "x", ok=False).err
     cli(*invoice, "--pass", cause, "--reason", "A trial", "--dry-run")
     cli(*invoice, ok=False)
 
@@ -45,7 +50,7 @@ def test_an_open_failure_stops_an_invoice_until_a_person_passes_it(books, cli, m
     ]
 
     fail(books, TUESDAY)
-    assert f"clerk passed {cause}: Sent twice" in cli(*invoice).err
+    assert f"clerk waived {cause}: Sent twice" in cli(*invoice).err
     fail(books, TUESDAY, "row 8 is wrong")
     assert "row 8" in cli(*invoice, ok=False).err, "passing one failure does not pass the next"
 
@@ -57,7 +62,7 @@ def test_made_up_runs_among_real_ones_stop_an_invoice(books, cli, tmp_path):
     cli("invoice", "--through", MONDAY, "--dry-run")
     books.settle(TUESDAY)
     refusal = cli("invoice", "--through", TUESDAY, ok=False).err
-    assert f"mixes made-up data ({MONDAY}) with real data ({TUESDAY})" in refusal
+    assert f"mixes sample data ({MONDAY}) with real data ({TUESDAY})" in refusal
     (sample / "MADE_UP.txt").unlink()  # the data was real, and the marker had been left behind
     cli("settle", MONDAY, "--source", sample)
     assert books.invoice(TUESDAY)["GEN"] == (1, "100.00")
@@ -66,8 +71,11 @@ def test_made_up_runs_among_real_ones_stop_an_invoice(books, cli, tmp_path):
 def test_a_month_with_a_gap_is_overdue_until_a_person_closes_it(books, cli):
     def overdue(through, wait=3):
         with reading(books.engine) as connection:
-            due = unbilled_months(connection, date.fromisoformat(through), wait)
-        return [(str(d.month), len(d.missing), d.begins_early) for d in due]
+            state = LedgerState(connection, None, date.fromisoformat(through), wait)
+            return [
+                (str(m), missing(state, m), begins_before_the_ledger(state, m))
+                for m in uninvoiced_months(state)
+            ]
 
     for day in ("2023-01-31", "2023-02-01", "2023-02-28"):
         books.settle(day)
@@ -82,7 +90,7 @@ def test_status_tells_a_monitor_what_needs_a_person(books, cli):
     ended = datetime(2023, 2, 8, 11, 5, tzinfo=UTC)
 
     def states(hours_later):
-        found = status_of(books.engine, ended + timedelta(hours=hours_later))
+        found = fetch(books.engine, status_of, ended + timedelta(hours=hours_later))
         return found.needs_a_person, [(c.state, c.subject) for c in found.concerns]
 
     def night(first_day=date(2023, 2, 6), failure=None):
@@ -116,8 +124,8 @@ def test_an_outage_is_a_cause_and_hides_no_refusal(books, cli):
 
 def due(books, through):
     with reading(books.engine) as connection:
-        months = unbilled_months(connection, date.fromisoformat(through), 0)
-    return [(str(month.month), len(month.missing)) for month in months]
+        state = LedgerState(connection, None, date.fromisoformat(through), 0)
+        return [(str(month), missing(state, month)) for month in uninvoiced_months(state)]
 
 
 def settle_sample(day, cli, folder):
@@ -171,11 +179,12 @@ def test_a_samples_invoice_is_not_the_real_months(february, cli, tmp_path):
     assert due(february, "2023-03-01") == [("2023-02", 0)]
 
 
-def test_the_cure_for_an_overdue_month_works_as_it_is_printed(books, cli):
+def test_the_resolution_of_an_overdue_month_works_as_it_is_printed(books, cli):
     for day in ("2023-02-26", "2023-02-28"):
         books.settle(day)
     fail(books, "2023-02-27", "No files.", "late")
     said = cli("status", "--through", "2023-03-10", ok=False).out
-    [cure] = re.findall(r"never come, `settlement (.*?)`", said)
-    assert "Issued invoices 1 to 2" in cli(*cure.split()).err
+    for waiver in re.findall(r"`settlement (holds waive .*?)`", said):
+        cli(*waiver.split())
+    assert "Issued invoices 1 to 2" in cli("invoice", "--through", "2023-02-28").err
     assert due(books, "2023-03-10") == []

@@ -3,8 +3,7 @@
 import polars as pl
 
 from settlement.charges.result import OMISSIONS
-from settlement.core.bills import compare_bills
-from settlement.core.exact import total
+from settlement.core.bills import compare_bills, gross
 from settlement.core.findings import some
 from settlement.ledger import Connection
 from settlement.ledger.runs import Run, find_run, load_report, load_totals
@@ -15,15 +14,14 @@ def what_moved(connection: Connection, run: Run) -> list[str]:
         return []
     changes = compare_bills(load_totals(connection, [before]), load_totals(connection, [run]))
     changes = changes.filter(pl.col("change") != 0).sort(-pl.col("change").abs(), "participant")
-    since, change = f"Since version {before.version}", changes["change"]
+    since = f"Since version {before.version}"
     if changes.is_empty():
         return [*_new_wants(connection, before, run), f"{since}, no participant's total has moved."]
-    # Every dollar of a pool leaves one account and enters another, and is counted once.
-    dollars = max(total(change.clip(lower_bound=0)), -total(change.clip(upper_bound=0)))
+    moved = gross(changes["change"])
     whose = [f"{who} {amount:+,.2f}" for who, amount in changes["participant", "change"].rows()]
     return [
         *_new_wants(connection, before, run),
-        f"{since}, ${dollars:,.2f} has moved: {some(whose)}. See `settlement diff {run.period}`.",
+        f"{since}, ${moved:,.2f} has moved: {some(whose)}. See `settlement diff {run.period}`.",
     ]
 
 

@@ -13,7 +13,7 @@ from settlement.ledger import Connection
 from settlement.ledger.backups import losses
 from settlement.ledger.postgres.database import server_time
 from settlement.ledger.runs import list_runs
-from settlement.nightly.recovery.register import Register, SentInvoice, SentStatement
+from settlement.registers.register import Register, SentInvoice, SentStatement
 
 _INVOICE = re.compile(rf"[a-z-]+-(?P<number>\d{{6,9}})-(?P<name>[\w-]+)\.({'|'.join(FORMS)})")
 _STATEMENT = re.compile(r"statement-(?P<period>\d{4}-\d\d(-\d\d)?)-v(?P<version>\d{1,9})-.+")

@@ -12,9 +12,9 @@ from settlement.ledger import Connection, Engine
 from settlement.ledger.backups import losses
 from settlement.ledger.books.lost import lost_invoices
 from settlement.ledger.postgres.database import reading
-from settlement.nightly.recovery import traces
-from settlement.nightly.recovery.homes import home_of
-from settlement.nightly.recovery.register import (
+from settlement.registers import traces
+from settlement.registers.homes import home_of
+from settlement.registers.register import (
     IN_HOME,
     IN_OUTBOX,
     Register,

@@ -1,12 +1,12 @@
-"""What each night did, and which causes a person has passed at the gate before invoices."""
+"""What each try of the nightly run did."""
 
 from dataclasses import asdict, dataclass, fields
 from datetime import date, datetime
 
 import sqlalchemy as sa
 
-from settlement.ledger import Connection, Writer
-from settlement.ledger.tables import nights, waivers
+from settlement.ledger import Connection
+from settlement.ledger.tables import nights
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -20,18 +20,6 @@ class Night:
     failure: str | None
     """Why it stopped. What failed for just one period is among the failures."""
     ended_at: datetime
-
-
-@dataclass(frozen=True, kw_only=True)
-class Passed:
-    """It holds for `cause` as long as its `evidence` stays the same."""
-
-    cause: str
-    evidence: str
-    message: str
-    reason: str
-    recorded_by: str
-    recorded_at: datetime
 
 
 def record_night(connection: Connection, night: Night) -> None:
@@ -52,10 +40,6 @@ def last_night(connection: Connection, *, whole: bool = False) -> Night | None:
     return Night(**row) if row else None
 
 
-def record_passed(connection: Writer, passed: Passed) -> None:
-    connection.execute(waivers.insert().values(asdict(passed)))
-
-
-def list_passed(connection: Connection) -> list[Passed]:
-    query = sa.select(*waivers.c[*(field.name for field in fields(Passed))]).order_by(waivers.c.id)
-    return [Passed(**row) for row in connection.execute(query).mappings()]
+def write_stamp(connection: Connection) -> str:
+    """It changes whenever anything is written to the database's server."""
+    return str(connection.scalar(sa.text("SELECT pg_current_snapshot()::text")))

@@ -1,1 +1,0 @@
-"""The one gate before any invoice, by hand or by night."""

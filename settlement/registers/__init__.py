@@ -1,0 +1,1 @@
+"""What has been sent, kept outside the ledger so that a restore cannot take it back."""
