@@ -9,7 +9,7 @@ from pathlib import Path
 import polars as pl
 
 from benchmarks.harness import report, scratch, settlement
-from settlement.market_design.clearing import handover, outcome
+from settlement.market_design.clearing import outcome, settlement_export
 from settlement.market_design.clearing.reading import read_case
 from settlement.market_design.clearing.real_time.market import clear_in_real_time
 from settlement.market_design.clearing.sample import sample_tables
@@ -32,7 +32,7 @@ def write_source(folder: Path) -> None:
     )
     tables["requirements"] = tables["requirements"].with_columns(required_mw=REGULATORS * AWARD_MW)
     cleared = clear_in_real_time(outcome.clear(read_case(DAY, tables)))
-    write_template(folder, "agc", handover.source_tables(cleared))
+    write_template(folder, "agc", settlement_export.source_tables(cleared))
 
 
 def main() -> None:

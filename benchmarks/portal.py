@@ -152,8 +152,8 @@ def _tokens(engine: sa.Engine, run: Run) -> Iterator[dict[str | None, str]]:
     finally:
         with engine.begin() as connection:
             for token in keys.values():
-                if holder := tokens.token_holder(connection, token):
-                    tokens.revoke_token(connection, holder.token_id)
+                if principal := tokens.token_principal(connection, token):
+                    tokens.revoke_token(connection, principal.token_id)
 
 
 def _calls(

@@ -87,7 +87,7 @@ def _month(month: Period, folder: Path, url: str, resources: int) -> Steps:
         cpu_seconds=backfill.cpu_seconds / len(backfilled),
     )
     steps["settle a day"] = settlement("settle", last - ONE_DAY, *from_source)
-    steps["a night, with statements"] = settlement(
+    steps["a nightly run, with statements"] = settlement(
         *("schedule", "--once", "--since", last - ONE_DAY, "--through", last, *from_source),
         *("--retries", 0, "--form", "csv", "--outbox", folder / "outbox"),
     )

@@ -34,11 +34,11 @@ A positive amount is paid to the participant, and a negative one is owed by it.
   out. Totals are sums of lines.
 - A **pool** is a sum of rounded lines. Each participant gets the floor of its exact share in
   cents; the cents left over go to the largest remainders, ties to the lower id. A pool with no one
-  to share it is refused.
+  to share it is rejected.
 - **Unverified** marks what no primary text was at hand for. No charge has been compared with a
   real NYISO statement.
 
-[Suppliers' charges](suppliers.md) and [monthly services](monthly-services.md) say how unclear
+[Suppliers' charges](suppliers.md) and [monthly charges](monthly-services.md) say how unclear
 rules are read. `settlement explain` works any line through with its own numbers."""
 
 SHORT_TITLES = {
@@ -53,7 +53,7 @@ SHORT_RANGES = {
     "a number from -1,000,000,000,000 to 1,000,000,000,000": "dollars",
     "a number from 0 to 1,000,000,000,000": "dollars ≥ 0",
 }
-SCOPES = {"standing": "Standing tables", "day": "Tables of a day", "month": "Tables of a month"}
+SCOPES = {"standing": "Reference data", "day": "Tables of a day", "month": "Tables of a month"}
 STUDIES = {
     "Clearing": (clearing, clearing.TABLES),
     "Generation control": (agc, agc.TABLES),
@@ -120,12 +120,13 @@ def column_type(column: Column) -> str:
 
 def table_entry(entry: Table) -> list[str]:
     rows = [
-        (f"[`{c.name}`]" if c.optional else f"`{c.name}`", c.about, column_type(c))
+        (f"[`{c.shown}`]" if c.optional else f"`{c.shown}`", c.about, column_type(c))
         for c in entry.columns.values()
     ]
     return [
         f"### `{entry.name}`",
-        f"{inspect.getdoc(entry.model)} Key: {code(entry.key)}."
+        f"{inspect.getdoc(entry.model)} Key:"
+        f" {code(entry.columns[name].shown for name in entry.key)}."
         + (" Occasional: a quiet period has none." if entry.occasional else ""),
         table(("Column", "Meaning", "Type"), rows),
     ]
@@ -217,7 +218,7 @@ def parameters(command: Any) -> Iterator[tuple[str, str, str]]:
         if given.param_type_name == "argument":
             yield value, value.strip("[]"), about
         else:
-            flag = "/".join([*given.opts, *given.secondary_opts])
+            flag = "/".join([given.opts[0], *given.secondary_opts])  # any other is an older name
             spelled = flag if given.is_flag else f"{flag} {value or given.name.upper()}"
             yield spelled if given.required else f"[{spelled}]", spelled, about
 
@@ -226,7 +227,7 @@ def every_command() -> Iterator[tuple[str, str, Any]]:
     """Each one's task, name and command, in the order of `--help`."""
     root = typer.main.get_command(app)
     for task, names in TASKS.items():
-        for name in names:
+        for name in filter(root.commands.__contains__, names):
             group = getattr(root.commands[name], "commands", {"": root.commands[name]})
             yield from ((task, f"{name} {word}".strip(), each) for word, each in group.items())
 

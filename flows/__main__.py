@@ -56,8 +56,8 @@ def main() -> None:
     print_progress()
     try:
         app(prog_name="settlement")
-    except SettlementError as refusal:
-        sys.exit(str(refusal))
+    except SettlementError as rejection:
+        sys.exit(str(rejection))
     except BrokenPipeError:
         # The reader, such as `head`, has seen enough.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -1,4 +1,4 @@
-"""Tells people that a night has failed, even while Prefect's server is down."""
+"""Tells people that a nightly run has failed, even while Prefect's server is down."""
 
 import json
 import os
@@ -20,7 +20,7 @@ from settlement.core.errors import SettlementError
 from settlement.system.atomic import replacing
 from settlement.system.settings import Settings
 
-LONGEST_MESSAGE = 3000  # chat services refuse much more
+LONGEST_MESSAGE = 3000  # chat services reject much more
 SECONDS_TO_STOP = 60
 SECONDS_TO_RECORD = 20
 

@@ -27,7 +27,7 @@ def publish(key: str, outcome: Outcome) -> None:
     _create(markdown, key, outcome.summary)
 
 
-def publish_refusal(key: str, reason: str) -> None:
+def publish_error(key: str, reason: str) -> None:
     """A run that cannot reach its end still says why."""
     reasons = [(line,) for line in reason.splitlines()]
     _create("\n".join(_table("Stopped", ("Reason",), reasons)), key)

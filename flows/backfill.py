@@ -6,7 +6,7 @@ from prefect import flow
 
 from flows.alerts import print_reasons
 from flows.artifact import publish
-from flows.hosting.runtime import refusing_if_server_is_lost
+from flows.hosting.runtime import failing_if_server_is_lost
 from flows.hosting.workers import start_workers
 from flows.tasks import Tasks
 from settlement.nightly.backfill import run_backfill
@@ -28,7 +28,7 @@ def backfill(
     # Before the run begins, so that a mistaken address never becomes one of its parameters.
     source, rules = check_locations(source, rules, last)
     try:
-        with refusing_if_server_is_lost():
+        with failing_if_server_is_lost():
             return backfill_flow(first, last, source, rules, workers, dask, accept_losses)
     except IncompleteError as incomplete:
         return incomplete.outcome
@@ -58,7 +58,7 @@ def backfill_flow(
         rules: The path of a TOML overlay on the rulebook.
         workers: How many days to compute at once.
         dask: The address of a Dask scheduler to compute them on.
-        accept_losses: Go on where a period has lost data, or a night is waiting for more.
+        accept_losses: Go on where a period has lost data, or a nightly run is waiting for more.
     """
     with start_workers(workers, dask) as started:
         outcome = run_backfill(

@@ -12,12 +12,12 @@ from settlement.core.errors import SettlementError
 if TYPE_CHECKING:
     from datetime import date
 
-    from settlement.nightly.settings import NightSettings
+    from settlement.nightly.settings import NightlySettings
 
 commands = typer.Typer()
 
 
-class Form(StrEnum):
+class StatementFormat(StrEnum):
     HTML = "html"
     PDF = "pdf"
     CSV = "csv"
@@ -46,7 +46,7 @@ def backfill(
     """Settle a range of days, as a Prefect flow.
 
     The months that they complete are settled too. Run it again to resume: days whose files have
-    not changed are passed over.
+    not changed are skipped.
     """
     from flows.hosting.runtime import use_prefect
     from settlement.core.periods import parse_span
@@ -75,7 +75,9 @@ def schedule(
     source: SourceOption,
     rules: RulesOption = None,
     cron: Annotated[str, typer.Option(help="When to run, in New York's time.")] = "0 6 * * *",
-    once: Annotated[bool, typer.Option("--once", help="Run one night now, and exit.")] = False,
+    once: Annotated[
+        bool, typer.Option("--once", help="Run one nightly run now, and exit.")
+    ] = False,
     through: Annotated[
         str | None, typer.Option(metavar="DAY", help="With --once: the last day, if not yesterday.")
     ] = None,
@@ -95,8 +97,10 @@ def schedule(
         Path | None, typer.Option(metavar="DIR", help="If not SETTLEMENT_HOME/outbox.")
     ] = None,
     forms: Annotated[
-        list[Form] | None,
-        typer.Option("--form", help="Of the statements; may be repeated. [default: pdf, csv]"),
+        list[StatementFormat] | None,
+        typer.Option(
+            "--format", "--form", help="Of the statements; may be repeated. [default: pdf, csv]"
+        ),
     ] = None,
     retries: Annotated[
         int, typer.Option(metavar="N", min=0, max=12, help="More tries when data is late.")
@@ -111,7 +115,8 @@ def schedule(
         int, typer.Option(metavar="SECONDS", min=1, help="The longest that one try may take.")
     ] = 7200,
     backups: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="Back the ledger up here after each night.")
+        Path | None,
+        typer.Option(metavar="DIR", help="Back the ledger up here after each nightly run."),
     ] = None,
     keep_backups: Annotated[
         int, typer.Option(metavar="N", min=1, help="How many of those backups to keep.")
@@ -119,7 +124,7 @@ def schedule(
 ) -> None:
     """Serve the nightly flow, and backfill for Prefect's UI.
 
-    Each night settles the last closed day, any missed days, and recent days whose inputs have
+    Each nightly run settles the last closed day, any missed days, and recent days whose inputs have
     changed, and writes their statements to the outbox.
     """
     from datetime import UTC, datetime
@@ -127,7 +132,7 @@ def schedule(
     from flows.hosting.runtime import PrefectDownError
     from settlement.core.periods import Period, last_closed_day, parse_day
     from settlement.ledger.postgres.database import open_ledger
-    from settlement.nightly.settings import NightSettings
+    from settlement.nightly.settings import NightlySettings
     from settlement.pipeline.runner import check_locations
     from settlement.system.settings import Settings
 
@@ -140,14 +145,17 @@ def schedule(
         source, str(rules) if rules else None, last_day, may_return=once
     )
     home = Settings().home
-    settings = NightSettings(
+    settings = NightlySettings(
         source=source,
         rules=overlay,
         since=parse_day(since) if since else None,
         look_back=look_back,
         invoice_after=invoice_after,
         outbox=str((outbox or home / "outbox").absolute()),
-        forms=[form.value for form in dict.fromkeys(forms or (Form.PDF, Form.CSV))],
+        forms=[
+            form.value
+            for form in dict.fromkeys(forms or (StatementFormat.PDF, StatementFormat.CSV))
+        ],
         retries=retries,
         retry_seconds=retry_seconds,
         notify=notify,
@@ -156,30 +164,32 @@ def schedule(
         keep_backups=keep_backups,
     )
     if not once:
-        # Whatever would fail every night should fail now, while someone is watching.
+        # Whatever would fail every nightly run should fail now, while someone is watching.
         with open_ledger():
             Path(settings.outbox).mkdir(parents=True, exist_ok=True)
     try:
-        _run_nights(settings, home, last_day if once else None, cron)
+        _serve_nightly_runs(settings, home, last_day if once else None, cron)
     except PrefectDownError as outage:
         from flows import alerts
         from settlement.nightly.run import note_stop
 
-        alerts.notify(notify, f"Night of {last_day}: {outage}")
+        alerts.notify(notify, f"Nightly run for {last_day}: {outage}")
         if once:
             note_stop(settings, last_day, str(outage))
         raise
 
 
-def _run_nights(settings: "NightSettings", home: Path, only: "date | None", cron: str) -> None:
-    from flows.hosting.runtime import refusing_if_server_is_lost, use_prefect
+def _serve_nightly_runs(
+    settings: "NightlySettings", home: Path, only: "date | None", cron: str
+) -> None:
+    from flows.hosting.runtime import failing_if_server_is_lost, use_prefect
 
     use_prefect(home, scheduler=only is None)
     from flows.alerts import keep_notifier
     from flows.hosting.serving import serve
     from flows.nightly import nightly
 
-    with refusing_if_server_is_lost():
+    with failing_if_server_is_lost():
         if settings.notify:
             keep_notifier(settings.notify)
         if only:

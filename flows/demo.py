@@ -1,4 +1,4 @@
-"""`demo`: a made-up month, its invoices and their payment, and a late correction."""
+"""`demo`: a sample month, its invoices and their payment, and a late correction."""
 
 import os
 from datetime import date
@@ -32,7 +32,7 @@ _ISSUER = {
 
 @commands.command()
 def demo() -> None:
-    """Settle, invoice and correct a made-up month."""
+    """Settle, invoice and correct a sample month."""
     from flows.hosting.runtime import use_prefect
     from settlement.ledger.invoices import last_closing_day
     from settlement.ledger.postgres.database import open_ledger, reading
@@ -47,9 +47,9 @@ def demo() -> None:
     progress("Opening the ledger ...")
     with open_ledger() as engine:
         with reading(engine) as connection:
-            _refuse_other_runs(connection)
+            _reject_other_runs(connection)
             is_invoiced = last_closing_day(connection) is not None
-        progress(f"Making a made-up market for {MONTH} ...")
+        progress(f"Making a sample market for {MONTH} ...")
         write_sample(source, MONTH.first_day, MONTH.last_day, RESOURCES, SEED)
         use_prefect(home)
         # A second demo has nothing to add, as the correction below is then already settled.
@@ -65,13 +65,13 @@ def demo() -> None:
     _print_next_steps(home)
 
 
-def _refuse_other_runs(connection: "Connection") -> None:
-    """Nothing can be erased from a ledger, so made-up invoices must not join real ones."""
-    from settlement.ledger.notices import is_made_up
+def _reject_other_runs(connection: "Connection") -> None:
+    """Nothing can be erased from a ledger, so sample invoices must not join real ones."""
+    from settlement.ledger.notices import is_sample
     from settlement.ledger.runs import list_runs
 
     for run in list_runs(connection, latest=True):
-        if not is_made_up(connection, [run]) or run.period.first_day not in MONTH.days:
+        if not is_sample(connection, [run]) or run.period.first_day not in MONTH.days:
             raise SettlementError(
                 f"This ledger already holds {run.period}, and the demo needs one of its own. Set"
                 " SETTLEMENT_HOME to a new folder, and leave SETTLEMENT_DATABASE_URL unset."
@@ -91,7 +91,7 @@ def _settle_and_invoice(engine: "Engine", source: Path, days: Period, issued_on:
 
 def _pay_first_invoices(engine: "Engine") -> None:
     """All on time and in full, but for half of the retailer's. Each reference counts once."""
-    from settlement.books.payments import Cashbook, Payment
+    from settlement.books.payments import Cashbook, CashPayment
     from settlement.ledger.postgres.database import writing
 
     with writing(engine) as connection:
@@ -101,7 +101,7 @@ def _pay_first_invoices(engine: "Engine") -> None:
             if invoice["issued_on"] == FIRST_INVOICES and invoice["status"] == "overdue":
                 amount = amount // 2 if participant == RETAILER else amount
                 cashbook.add(
-                    Payment(participant, amount, invoice["due_on"], f"DEMO-{number}", number)
+                    CashPayment(participant, amount, invoice["due_on"], f"DEMO-{number}", number)
                 )
         cashbook.record(connection, "Made up for the demo")
 
@@ -128,7 +128,9 @@ def _print_totals(connection: "Connection") -> None:
     from settlement.ledger.invoices import list_invoices
     from settlement.ledger.runs import load_totals, runs_covering
 
-    print(f"\nTotals for {MONTH}. A positive amount is paid to participants; all are made up.\n")
+    print(
+        f"\nTotals for {MONTH}. A positive amount is paid to participants; all are sample data.\n"
+    )
     print_frame(totals_by_charge(load_totals(connection, runs_covering(connection, MONTH))))
     print("\nInvoices\n")
     print_frame(list_invoices(connection).drop("name", "closing_day", "due_on", "paid"))
@@ -140,7 +142,7 @@ Statements: {home / "statements"}
 Invoices:   {home / "invoices"}
 Inputs:     {home / "sample"}
 
-The ledger now holds made-up data, so give your own another SETTLEMENT_HOME. Its Postgres keeps
+The ledger now holds sample data, so give your own another SETTLEMENT_HOME. Its Postgres keeps
 running until `settlement db stop`. In a checkout, the command is .venv/bin/settlement.
 
 See what the correction changed:

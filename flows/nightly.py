@@ -11,18 +11,21 @@ from prefect.runtime import flow_run
 from prefect.utilities.timeout import timeout
 
 from flows.alerts import ending_after, notify, notify_of_crash, print_reasons
-from flows.artifact import publish, publish_refusal
+from flows.artifact import publish, publish_error
 from flows.hosting.runtime import hush_background_workers
 from flows.hosting.workers import start_workers
 from flows.tasks import Tasks
 from settlement.core.periods import last_closed_day
 from settlement.nightly.outcome import Outcome
-from settlement.nightly.run import note_stop, reason_for, run_night
-from settlement.nightly.settings import NightSettings
+from settlement.nightly.run import note_stop, reason_for, run_nightly
+from settlement.nightly.settings import NightlySettings
 
 
 def _run_name() -> str:
-    return f"night of {flow_run.parameters.get('through') or last_closed_day(datetime.now(UTC))}"
+    return (
+        "nightly run for"
+        f" {flow_run.parameters.get('through') or last_closed_day(datetime.now(UTC))}"
+    )
 
 
 @flow(
@@ -32,7 +35,7 @@ def _run_name() -> str:
     on_failure=[print_reasons],
     on_crashed=[notify_of_crash, print_reasons],
 )
-def nightly(settings: NightSettings, through: date | None = None) -> Outcome:
+def nightly(settings: NightlySettings, through: date | None = None) -> Outcome:
     """Settles the last closed day, missed days and changed days, and writes their statements.
 
     Args:
@@ -44,9 +47,9 @@ def nightly(settings: NightSettings, through: date | None = None) -> Outcome:
     try:
         with start_workers() as workers:
             tasks = _NightlyTasks(*workers, settings=settings, through=through)
-            outcome = run_night(settings, through, tasks)
+            outcome = run_nightly(settings, through, tasks)
     except Exception as error:
-        publish_refusal("nightly", reason_for(error, settings))
+        publish_error("nightly", reason_for(error, settings))
         raise
     publish("nightly", outcome)
     return outcome.concluded()
@@ -54,7 +57,7 @@ def nightly(settings: NightSettings, through: date | None = None) -> Outcome:
 
 @dataclass(kw_only=True)
 class _NightlyTasks(Tasks):
-    settings: NightSettings
+    settings: NightlySettings
     through: date
 
     def alert(self, message: str) -> None:
@@ -64,6 +67,6 @@ class _NightlyTasks(Tasks):
     @contextmanager
     def one_try(self) -> Iterator[None]:
         seconds, record = self.settings.timeout, partial(note_stop, self.settings, self.through)
-        subject = f"Night of {self.through}"
+        subject = f"Nightly run for {self.through}"
         with ending_after(seconds, self.settings.notify, subject, record), timeout(seconds):
             yield

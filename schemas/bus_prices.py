@@ -13,7 +13,7 @@ class _BusPrices(pa.DataFrameModel):
     ptid: pl.String = c.identifier("The bus, as in the ptid of the resources there")
     # Reserve that worsens congestion when it is deployed is worth less than nothing.
     spin: c.Number = c.price("10-minute spinning reserve, $/MWh", signed=True)
-    nonsync: c.Number = c.price("10-minute non-synchronised reserve, $/MWh", signed=True)
+    nonsync: c.Number = c.price("10-minute non-synchronized reserve, $/MWh", signed=True)
     reserve30: c.Number = c.price("30-minute reserve, $/MWh", signed=True)
 
 

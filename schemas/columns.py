@@ -1,7 +1,7 @@
 """The kinds of column that tables are made of.
 
 A field's `kind` tells the reader how to parse its cells, and `expects` finishes the sentence
-"it must be ..." when a value is refused. A nullable column is optional in a file.
+"it must be ..." when a value is rejected. A nullable column is optional in a file.
 """
 
 from collections.abc import Sequence

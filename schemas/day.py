@@ -44,11 +44,11 @@ class DaSchedules(pa.DataFrameModel):
     resource: pl.String = c.identifier("Resource's id")
     hour_start: c.Instant = c.instant("Start of the hour")
     spin_mw: c.Number = c.mw("10-minute spinning reserve")
-    nonsync_mw: c.Number = c.mw("10-minute non-synchronised reserve")
+    nonsync_mw: c.Number = c.mw("10-minute non-synchronized reserve")
     reserve30_mw: c.Number = c.mw("30-minute reserve")
     regulation_mw: c.Number = c.mw("Regulation capacity")
     energy_mw: c.Number = c.mw("Energy schedule", optional=True, signed=True)
-    synchronised: pl.Boolean = c.flag("Whether the unit is to be on line", optional=True)
+    synchronised: pl.Boolean = c.flag("Whether the unit is to be online", optional=True)
 
 
 class RtSchedules(pa.DataFrameModel):
@@ -57,7 +57,7 @@ class RtSchedules(pa.DataFrameModel):
     resource: pl.String = c.identifier("Resource's id")
     interval_end: c.Instant = c.instant("End of the interval")
     spin_mw: c.Number = c.mw("10-minute spinning reserve")
-    nonsync_mw: c.Number = c.mw("10-minute non-synchronised reserve")
+    nonsync_mw: c.Number = c.mw("10-minute non-synchronized reserve")
     reserve30_mw: c.Number = c.mw("30-minute reserve")
     regulation_mw: c.Number = c.mw("Regulation capacity")
     movement_mw: c.Number = c.mw("Regulation movement instructed", optional=True)
@@ -68,7 +68,7 @@ class RtSchedules(pa.DataFrameModel):
     regulating_seconds: c.Number = c.number(
         "Time under automatic control, if not the whole interval", 0, 3600, optional=True
     )
-    synchronised: pl.Boolean = c.flag("Whether the unit was on line", optional=True)
+    synchronised: pl.Boolean = c.flag("Whether the unit was online", optional=True)
     derated: pl.Boolean = c.flag("Whether a cut in its schedule was its own doing", optional=True)
     lost_opportunity_cost: c.Number = c.price(
         "Energy margin given up, $/MWh, for scarcity pricing", optional=True
@@ -88,10 +88,10 @@ class Loads(pa.DataFrameModel):
 
 
 class Pickups(pa.DataFrameModel):
-    """Each resource's response to each reserve pick-up."""
+    """Each resource's response to each reserve pickup."""
 
     resource: pl.String = c.identifier("Resource's id")
-    time: c.Instant = c.instant("When the pick-up was called")
+    time: c.Instant = c.instant("When the pickup was called")
     requested_mw: c.Number = c.mw("Energy asked for", positive=True)
     delivered_mw: c.Number = c.mw("Energy delivered in time")
     tripped: pl.Boolean = c.flag("Whether the unit tripped and reported it")
@@ -103,7 +103,7 @@ class Events(pa.DataFrameModel):
     kind: pl.String = c.keyword("Kind of event", PICKUP_EVENTS + SCARCITY_EVENTS)
     start: c.Instant = c.instant("When it began")
     end: c.Instant = c.instant("When it ended")
-    large_event: pl.Boolean = c.flag("Whether a reserve pick-up was a large one", optional=True)
+    large_event: pl.Boolean = c.flag("Whether a reserve pickup was a large one", optional=True)
 
 
 TABLES = (

@@ -1,4 +1,4 @@
-"""The tables of a month: rates, black start, and those of the other monthly services."""
+"""The tables of a month: rates, black start, and those of the other monthly charges."""
 
 import pandera.polars as pa
 import polars as pl
@@ -18,7 +18,7 @@ class Rates(pa.DataFrameModel):
     name: pl.String = pa.Field(
         description="Which rate", metadata={"kind": "keyword", "expects": "a name, in any case"}
     )
-    valid_from: pl.Date = c.date("First day in force")
+    valid_from: pl.Date = c.date("First day in effect")
     value: c.Number = c.number("The rate", -(10**9), 10**9, places=6)
 
 

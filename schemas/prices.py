@@ -24,7 +24,7 @@ class _ShadowPrices(pa.DataFrameModel):
 class _PostedPrices(pa.DataFrameModel):
     zone: pl.String = c.zone()
     spin: c.Number = c.price("10-minute spinning reserve, $/MWh")
-    nonsync: c.Number = c.price("10-minute non-synchronised reserve, $/MWh")
+    nonsync: c.Number = c.price("10-minute non-synchronized reserve, $/MWh")
     reserve30: c.Number = c.price("30-minute reserve, $/MWh")
     regulation: c.Number = c.price("Regulation capacity, $/MWh")
     movement: c.Number = c.price("Regulation movement, $/MW", optional=True)

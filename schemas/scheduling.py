@@ -94,7 +94,7 @@ class Deliveries(pa.DataFrameModel):
 
 
 class Interchange(pa.DataFrameModel):
-    """Net flows with each neighbouring control area in every hour. Out of New York is positive."""
+    """Net flows with each neighboring control area in every hour. Out of New York is positive."""
 
     neighbour: pl.String = c.identifier("The control area")
     hour_start: c.Instant = c.instant("Start of the hour")

@@ -27,7 +27,7 @@ class MarketTotals(pa.DataFrameModel):
     """The whole market's load and pools, so that a load can settle with only its own data.
 
     Each hour of the day needs a row. A day's or a month's figure stands in any one of its rows, or
-    alike in several. No share is worked out of a pool that is not given. A run with this table is
+    alike in several. No share is calculated of a pool that is not given. A run with this table is
     one participant's part of the market, and its pools are not expected to balance.
     """
 

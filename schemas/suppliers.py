@@ -62,7 +62,7 @@ class AvailabilityBids(_HourlyOffer):
     """What a unit asked for holding capacity. A product that it did not offer is left empty."""
 
     spin_bid: c.Number = c.price("10-minute spinning reserve, $/MWh", optional=True)
-    nonsync_bid: c.Number = c.price("10-minute non-synchronised reserve, $/MWh", optional=True)
+    nonsync_bid: c.Number = c.price("10-minute non-synchronized reserve, $/MWh", optional=True)
     reserve30_bid: c.Number = c.price("30-minute reserve, $/MWh", optional=True)
     regulation_bid: c.Number = c.price("Regulation capacity, $/MWh", optional=True)
 
@@ -93,7 +93,7 @@ class ControlAreaIndices(pa.DataFrameModel):
 
 
 class EmergencySales(pa.DataFrameModel):
-    """Emergency energy sold to a neighbouring control area."""
+    """Emergency energy sold to a neighboring control area."""
 
     participant: pl.String = c.identifier("The buyer")
     interval_end: c.Instant = c.instant("End of the interval")

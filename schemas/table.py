@@ -8,6 +8,7 @@ import pandera.polars as pa
 import polars as pl
 
 Scope = Literal["standing", "day", "month", "other"]
+RESPELLED = {"synchronised": "synchronized", "neighbour": "neighbor"}
 
 
 @dataclass(frozen=True)
@@ -19,12 +20,18 @@ class Column:
     about: str
     expects: str
 
+    @property
+    def shown(self) -> str:
+        """As the manual spells it. Stored runs keep a column's first name, and files may use
+        either."""
+        return RESPELLED.get(self.name, self.name)
+
 
 @dataclass(frozen=True)
 class Table:
     """An input table.
 
-    `scope` says which runs read it: standing tables are read for days and months alike, and
+    `scope` says which runs read it: reference data are read for days and months alike, and
     `other` ones by no run. `dated_by` names the column that places a row in a period; a table
     without one is read whole. A `history` is also read for all time before the period, and so
     may name resources that have since retired.
@@ -37,7 +44,7 @@ class Table:
     dated_by: str | None = None
     history: bool = False
     occasional: bool = False
-    """Rightly absent from a quiet period. Nights wait for any other that is usually there."""
+    """Rightly absent from a quiet period. Nightly runs wait for any other that is usually there."""
     published: bool = False
     """NYISO posts it. Its files may have NYISO's headers, and prices that a later row corrects."""
     schedule: bool = False

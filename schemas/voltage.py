@@ -63,9 +63,9 @@ class VoltageRedispatch(pa.DataFrameModel):
 
 
 class VoltageForecast(pa.DataFrameModel):
-    """Next year's projections, from which a month's run works out next year's rate per MWh."""
+    """Next year's projections, from which a month's run calculates next year's rate per MWh."""
 
-    month: pl.Date = c.month("Month whose run works out the rate, usually December")
+    month: pl.Date = c.month("Month whose run calculates the rate, usually December")
     projected_payments: c.Number = c.dollars("Next year's payments for capability")
     projected_lost_opportunity: c.Number = c.dollars("Next year's lost opportunity costs")
     forecast_mwh: c.Number = c.number("Next year's load, exports and wheels", 1, 10**10)

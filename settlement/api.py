@@ -64,7 +64,7 @@ class Reconciliation:
     """Of the bill's dollars."""
     notices: tuple[str, ...]
     """About the bill, and advice about its mapping."""
-    _found: "reconciliation.Reconciliation" = field(repr=False, compare=False)
+    _found: "reconciliation.BillCheck" = field(repr=False, compare=False)
 
     def write(self, path: PathLike[str] | str, *, addressee: str | None = None) -> None:
         """Writes the report (.html), or a workbook (.xlsx) for a dispute."""
@@ -134,7 +134,7 @@ class Settlement:
         version of it.
 
         `mapping` is a mapping file's path, or a `dict` of the same shape. A bill that needs one is
-        refused, and the error's own `mapping` has the TOML of one to start from.
+        rejected, and the error's own `mapping` has the TOML of one to start from.
         """
         from settlement.reconcile.reconciliation import reconcile
         from settlement.reconcile.reports import summary
@@ -164,7 +164,9 @@ class Settlement:
         from settlement.explain.settled import Covering
 
         if self._settled is None:
-            raise SettlementError("This Settlement has no working. Use settle_day or settle_month.")
+            raise SettlementError(
+                "This Settlement has no calculation. Use settle_day or settle_month."
+            )
         return Covering.in_memory(self._settled)
 
 
@@ -172,7 +174,7 @@ def read_day(day: date | str, source: Path | str) -> dict[str, pl.DataFrame]:
     """A day's tables as typed Polars frames, by name, ready to edit and settle.
 
     `source` is a folder, a workbook or a sources file. Each table is validated on its own. Notices
-    about the files, such as one that was passed over, are warnings of the `settlement` logger.
+    about the files, such as one that was skipped, are warnings of the `settlement` logger.
     """
     reading = read_source(open_source(fspath(source)), Period.day(parse_day(str(day))))
     inputs = validate_tables(reading)
@@ -211,11 +213,11 @@ def settle_month(
     opening_surplus: Decimal | int | None = None,
     allow_gaps: bool = False,
 ) -> Settlement:
-    """Settles a month's days in turn as `settle_day` does, and then its own charges.
+    """Settles a month's days in turn as `settle_day` does, and then its monthly charges.
 
     A frame holds the rows of all the days, and the surplus is carried through them. With
     `allow_gaps`, a day whose data has not come is left out with a notice, as are the month's own
-    charges then. Wrong data is still refused.
+    charges then. Wrong data is still rejected.
 
     No earlier month is at hand, so a forfeit needs `earlier_payments`, and a scheduling rate from
     costs needs `prior_billing_units`.

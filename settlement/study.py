@@ -16,7 +16,7 @@ from settlement.core.periods import Period, parse_day
 from settlement.market_design.agc import reading as control_reading
 from settlement.market_design.agc.report.page import control_report
 from settlement.market_design.agc.study import study_control
-from settlement.market_design.clearing import handover, outcome
+from settlement.market_design.clearing import outcome, settlement_export
 from settlement.market_design.clearing.reading import read_case
 from settlement.market_design.clearing.real_time.market import Afterwards, clear_in_real_time
 from settlement.market_design.clearing.report import clearing_report
@@ -55,7 +55,7 @@ def clear(
     afterwards = _real_time(real_time, seed)
     cleared = outcome.clear(read_case(day, tables, rules))
     cleared = afterwards(cleared) if afterwards else cleared
-    return _tables(clearing_report(cleared, handover.settle(cleared)))
+    return _tables(clearing_report(cleared, settlement_export.settle(cleared)))
 
 
 def dynamic_reserves(
@@ -122,7 +122,7 @@ def demand_curve(
 
 def _real_time(wanted: bool, seed: int | None) -> Afterwards | None:
     if seed is not None and not wanted:
-        raise SettlementError("A seed draws real time's surprises, so it needs real_time=True.")
+        raise SettlementError("A seed draws real time's disturbances, so it needs real_time=True.")
     return partial(clear_in_real_time, seed=seed) if wanted else None
 
 

@@ -15,9 +15,9 @@ import sqlalchemy as sa
 from settlement.core.errors import SettlementError
 from settlement.core.periods import Period
 from settlement.ledger.postgres.database import fetch
-from settlement.nightly.run import run_night
+from settlement.nightly.run import run_nightly
 from settlement.nightly.runner import Runner
-from settlement.nightly.settings import NightSettings
+from settlement.nightly.settings import NightlySettings
 from settlement.pipeline import recording
 from settlement.pipeline.calculation import NO_SURPLUS, compute_day
 from settlement.pipeline.days import opening_surplus, record_day
@@ -107,7 +107,9 @@ def nightly_run(through, on_alert=None, **settings):
     """Its `Listener`, with whether it was `ok`. By default it sends CSV, and tries only once."""
     heard, settings = Listener(on_alert), {"forms": ["csv"], "retries": 0} | settings
     try:
-        run_night(NightSettings(**settings), date.fromisoformat(str(through)), heard).concluded()
+        run_nightly(
+            NightlySettings(**settings), date.fromisoformat(str(through)), heard
+        ).concluded()
         heard.ok = True
     except SettlementError as error:
         heard.said, heard.ok = f"{heard.said}{error}", False

@@ -90,7 +90,8 @@ def test_every_command_and_flag_shown_exists(cli):
         (tuple(found[1].split()), flag)
         for page in PAGES
         for found in re.finditer(
-            r"(?:^|^\$ |`|bin/)settlement ((?:(?:study|token|db|books) )?[a-z][a-z-]+)([^`|#\n]*)",
+            r"(?:^|^\$ |`|bin/)settlement ((?:(?:study|token|db|books|bills)"
+            r" )?[a-z][a-z-]+)([^`|#\n]*)",
             page.read_text("utf-8"),
             re.M,
         )

@@ -77,7 +77,7 @@ def server_answers() -> bool:
 
 
 @contextmanager
-def refusing_if_server_is_lost() -> Iterator[None]:
+def failing_if_server_is_lost() -> Iterator[None]:
     """Prefect raises many kinds of error when its server goes, so the server itself is asked."""
     import httpx
 

@@ -19,20 +19,20 @@ from prefect.types.entrypoint import EntrypointType
 
 from flows.alerts import notify
 from flows.backfill import backfill_flow
-from flows.hosting.runtime import PrefectDownError, refusing_if_server_is_lost, server_answers
+from flows.hosting.runtime import PrefectDownError, failing_if_server_is_lost, server_answers
 from flows.nightly import nightly
 from settlement import __version__
 from settlement.cli.common import progress
 from settlement.core.errors import SettlementError
 from settlement.core.periods import MARKET_TIME_ZONE
-from settlement.nightly.settings import NightSettings
+from settlement.nightly.settings import NightlySettings
 
 DEPLOYMENT = "settlement"
 LOOK_SECONDS = 10
 MISSES_TO_TELL = 3
 
 
-def serve(settings: NightSettings, cron: str) -> None:
+def serve(settings: NightlySettings, cron: str) -> None:
     """Runs until it is interrupted or terminated. Each flow run gets a process of its own."""
     try:
         CronSchedule(cron=cron)
@@ -61,9 +61,9 @@ class _Current:
         return getattr(self.runner, name)
 
 
-def _deployed(settings: NightSettings, cron: str) -> Runner:
-    # Left unpaused, a night missed while this is down shows as late, and runs on its return.
-    # Two at once, so that a long backfill does not hold up the night.
+def _deployed(settings: NightlySettings, cron: str) -> Runner:
+    # Left unpaused, a nightly run missed while this is down shows as late, and runs on its return.
+    # Two at once, so that a long backfill does not hold up the nightly run.
     runner = Runner(name=DEPLOYMENT, pause_on_shutdown=False, limit=2)
     common: dict[str, Any] = {
         "name": DEPLOYMENT,
@@ -82,11 +82,11 @@ def _deployed(settings: NightSettings, cron: str) -> Runner:
     return runner
 
 
-def _deployed_again(settings: NightSettings, cron: str) -> Runner:
+def _deployed_again(settings: NightlySettings, cron: str) -> Runner:
     """Waits for the server, however long that takes."""
     while True:
         time.sleep(LOOK_SECONDS)
-        with suppress(PrefectDownError), refusing_if_server_is_lost():
+        with suppress(PrefectDownError), failing_if_server_is_lost():
             if server_answers():
                 return _deployed(settings, cron)
 
@@ -103,15 +103,16 @@ def _runs_until_told_to_stop(runner: Runner) -> bool:
 
 
 def _watch_server(slug: str | None) -> None:
-    """No night starts without Prefect's server, so no night could say that it is down."""
+    """No nightly run starts without Prefect's server, so no nightly run could say that it is
+    down."""
     misses = 0
     while True:
         time.sleep(LOOK_SECONDS)
         if server_answers():
             if misses >= MISSES_TO_TELL:
-                progress("Prefect's server answers again. Missed nights run now.")
+                progress("Prefect's server answers again. Missed nightly runs run now.")
             misses = 0
         elif (misses := misses + 1) == MISSES_TO_TELL:
-            message = "Prefect's server does not answer. No night runs until it is back."
+            message = "Prefect's server does not answer. No nightly run runs until it is back."
             progress(message)
             notify(slug, message)

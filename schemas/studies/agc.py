@@ -100,7 +100,7 @@ class BasePoints(_Timed):
 
     resource: pl.String = c.identifier("Resource's id")
     basepoint_mw: c.Number = c.mw("Its new base point", signed=True)
-    in_pickup: pl.Boolean = c.flag("In a pick-up, whether it is picked up", optional=True)
+    in_pickup: pl.Boolean = c.flag("In a pickup, whether it is picked up", optional=True)
 
 
 TABLES = (

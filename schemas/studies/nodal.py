@@ -43,7 +43,7 @@ class ShiftFactors(pa.DataFrameModel):
     shift_factor: c.Number = c.number("Flow for each MW put in at the bus", -2, 2, places=6)
 
 
-class Units(pa.DataFrameModel):
+class NodalUnits(pa.DataFrameModel):
     """Dispatchable units. A reserve with no price is not offered."""
 
     resource: pl.String = c.identifier("Unit's id")
@@ -53,18 +53,18 @@ class Units(pa.DataFrameModel):
     max_mw: c.Number = c.mw("Most output")
     ramp_rate: c.Number = c.mw("MW/min; empty if it sets no limit", optional=True)
     online: pl.Boolean = c.flag("Whether it runs; true if empty", optional=True)
-    sr_price: c.Number = c.price("Offer of synchronised reserve", optional=True)
+    sr_price: c.Number = c.price("Offer of synchronized reserve", optional=True)
     secr_price: c.Number = c.price("Offer of secondary reserve, while offline", optional=True)
     rur10_up_price: c.Number = c.price("Offer of 10-minute ramping up", optional=True)
     rur10_down_price: c.Number = c.price("Offer of 10-minute ramping down", optional=True)
     rur30_price: c.Number = c.price("Offer of 30-minute ramping", optional=True)
 
 
-class _Timed(pa.DataFrameModel):
+class _AtTime(pa.DataFrameModel):
     time: c.Instant = c.instant("The target time")
 
 
-class Commitments(_Timed):
+class NodalCommitments(_AtTime):
     """Where a unit's state at a time is not that in `units`."""
 
     resource: pl.String = c.identifier("Unit's id")
@@ -79,7 +79,7 @@ class EnergySteps(pa.DataFrameModel):
     price: c.Number = c.price("$/MWh", signed=True)
 
 
-class Forecasts(_Timed):
+class Forecasts(_AtTime):
     """Load, solar and wind. Their times are the study's, and each needs a row at every time."""
 
     bus: pl.String = c.identifier("Bus's id")
@@ -108,7 +108,7 @@ class ReserveDemand(pa.DataFrameModel):
     price: c.Number = c.price("The most paid for the step, $/MWh")
 
 
-class Virtuals(_Timed):
+class Virtuals(_AtTime):
     """Virtual trades, which count day-ahead alone."""
 
     trade: pl.String = c.identifier("Trade's id")
@@ -120,7 +120,7 @@ class Virtuals(_Timed):
     price: c.Number = c.price("Offer or bid; empty if taken in full", optional=True, signed=True)
 
 
-class Dispatch(_Timed):
+class GivenDispatch(_AtTime):
     """A dispatch to test in place of a clearing: a row for every unit at every time. Then
     `energy_steps` and `reserve_demand` are not needed."""
 
@@ -133,7 +133,7 @@ class Dispatch(_Timed):
     rur30_mw: c.Number = c.mw("30-minute ramping")
 
 
-class SystemPrices(_Timed):
+class SystemPrices(_AtTime):
     """With `dispatch`, to price it: a row for every product at every time."""
 
     product: pl.String = c.keyword("Energy or a reserve", PRODUCTS)
@@ -141,7 +141,7 @@ class SystemPrices(_Timed):
     cleared_mw: c.Number = c.mw("Q, if not the sum of the awards", optional=True)
 
 
-class BranchPrices(_Timed):
+class BranchPrices(_AtTime):
     """With `system_prices`. A constraint with no row is not binding."""
 
     constraint: pl.String = c.keyword("The product whose constraint it is", PRODUCTS)
@@ -153,14 +153,14 @@ TABLES = (
     Table("buses", Buses, ("bus",), "other"),
     Table("branches", Branches, ("branch",), "other"),
     Table("shift_factors", ShiftFactors, ("branch", "bus"), "other"),
-    Table("units", Units, ("resource",), "other"),
-    Table("commitments", Commitments, ("time", "resource"), "other"),
+    Table("units", NodalUnits, ("resource",), "other"),
+    Table("commitments", NodalCommitments, ("time", "resource"), "other"),
     Table("energy_steps", EnergySteps, ("resource", "up_to_mw"), "other"),
     Table("forecasts", Forecasts, ("time", "bus", "kind", "participant"), "other"),
     Table("uncertainty_factors", UncertaintyFactors, ("minutes",), "other"),
     Table("reserve_demand", ReserveDemand, ("product", "up_to_mw"), "other"),
     Table("virtuals", Virtuals, ("time", "trade"), "other"),
-    Table("dispatch", Dispatch, ("time", "resource"), "other"),
+    Table("dispatch", GivenDispatch, ("time", "resource"), "other"),
     Table("system_prices", SystemPrices, ("time", "product"), "other"),
     Table("branch_prices", BranchPrices, ("time", "constraint", "branch"), "other"),
 )

@@ -18,7 +18,7 @@ class DemandResponseCalls(pa.DataFrameModel):
     end: c.Instant = c.instant("When it ended")
 
 
-class Fleet(pa.DataFrameModel):
+class OutageFleet(pa.DataFrameModel):
     """The units whose forced outages are drawn."""
 
     resource: pl.String = c.identifier("Unit's id")
@@ -63,7 +63,7 @@ class InterchangeHistory(pa.DataFrameModel):
 
 CALLS = Table("demand_response_calls", DemandResponseCalls, ("start",), "other")
 RISK_TABLES = (
-    Table("fleet", Fleet, ("resource",), "other"),
+    Table("fleet", OutageFleet, ("resource",), "other"),
     Table("technologies", Technologies, ("technology",), "other"),
     Table("forecast_errors", ForecastErrors, ("error",), "other"),
     Table("net_load_history", NetLoadHistory, ("minutes", "time"), "other"),

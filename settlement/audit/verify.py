@@ -11,7 +11,7 @@ from settlement.charges.result import Result
 from settlement.core.errors import InputError, SettlementError
 from settlement.ledger import Connection
 from settlement.ledger.books.periods import withdrawn_periods
-from settlement.ledger.fingerprints import Identity
+from settlement.ledger.fingerprints import RunIdentity
 from settlement.ledger.integrity.runs import are_its_lines
 from settlement.ledger.recording import totals_of
 from settlement.ledger.runs import Run, list_runs, load_lines, load_prices, load_totals
@@ -36,7 +36,7 @@ def line_faults(connection: Connection, runs: Sequence[Run]) -> Iterator[str]:
         lines = load_lines(connection, [run])
         if not are_its_lines(run, lines):
             yield f"{run}: its lines do not match the hash recorded with them."
-        if Identity.stored(connection, run).fingerprint != run.fingerprint:
+        if RunIdentity.stored(connection, run).fingerprint != run.fingerprint:
             yield f"{run}: its hashes, rules or program version do not match its fingerprint."
         for fault in imbalances(
             lines, run.recovered_pools, run.opening_surplus, run.closing_surplus
@@ -66,15 +66,15 @@ class Recomputation:
     for what a formula corrected since has changed: that is no fault, and goes into `outdated`."""
 
     def __init__(self, connection: Connection, runs: Sequence[Run], *, every: bool) -> None:
-        """Unless `every` run is wanted: the newest, and those in force that may be outdated."""
+        """Unless `every` run is wanted: the newest, and those in effect that may be outdated."""
         self._connection = connection
         self.outdated: list[str] = []
         newest = max((run.id for run in runs), default=None)
-        in_force = {run.id for run in list_runs(connection, latest=True)}
+        in_effect = {run.id for run in list_runs(connection, latest=True)}
         self.runs = [
             run
             for run in counted("Looking for outdated runs", runs)
-            if every or run.id == newest or (run.id in in_force and self._may_be_outdated(run))
+            if every or run.id == newest or (run.id in in_effect and self._may_be_outdated(run))
         ]
 
     def faults(self) -> Iterator[str]:

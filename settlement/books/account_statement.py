@@ -8,12 +8,12 @@ import polars as pl
 from settlement.core.exact import total
 from settlement.core.listing import to_csv
 from settlement.documents import wording
-from settlement.documents.forms import WRITERS
-from settlement.documents.model import Column, Document, Listing, Party, Row, Section
+from settlement.documents.formats import WRITERS
+from settlement.documents.model import Document, DocumentColumn, Listing, Party, Row, Section
 from settlement.ledger import Connection
 from settlement.ledger.books import accounts
 from settlement.ledger.books.stamps import today
-from settlement.ledger.notices import is_all_made_up
+from settlement.ledger.notices import is_all_sample
 from settlement.ledger.runs import NotFoundError
 from settlement.system.settings import Settings
 
@@ -27,14 +27,14 @@ AGES = {
 }
 
 _SIGNS = (
-    "Amounts are in US dollars. A positive amount is in the participant's favour, such as a payment"
+    "Amounts are in US dollars. A positive amount is in the participant's favor, such as a payment"
     " that it made; a negative one adds to what it owes. What is settled and not yet invoiced is"
     " not shown."
 )
 
 
 def render_account(
-    connection: Connection, participant: str, form: str, as_of: date | None = None
+    connection: Connection, participant: str, file_format: str, as_of: date | None = None
 ) -> bytes:
     """As `html`, `pdf`, `csv` or `xlsx`, at the end of a day."""
     day = as_of or today()
@@ -43,12 +43,12 @@ def render_account(
     invoices = accounts.invoice_statuses(connection, day, participant)
     invoices = invoices.filter(pl.col("issued_on") <= day)
     entries = _entries(invoices, accounts.list_payments(connection, participant), day)
-    if form == "csv":
+    if file_format == "csv":
         return to_csv(entries).encode()
 
     issuer, recipient = Party.issuer(Settings()), Party.of(known.name, known.address, known.email)
-    balance, ageing = total(entries["amount"]), accounts.balances(connection, day, participant)
-    summary = [_ageing(row) for row in ageing.to_dicts()]
+    balance, aging = total(entries["amount"]), accounts.balances(connection, day, participant)
+    summary = [_aging(row) for row in aging.to_dicts()]
     if (unpaid := invoices.filter(pl.col("open") != 0)).height:
         summary.append(_open_invoices(unpaid))
     document = Document(
@@ -57,7 +57,7 @@ def render_account(
         issuer=issuer,
         recipient=recipient,
         facts=[("Participant", participant), ("As of", wording.long_day(day))],
-        warnings=[wording.MADE_UP] if is_all_made_up(connection) else [],
+        warnings=[wording.MADE_UP] if is_all_sample(connection) else [],
         total_label="Open balance",
         total=balance,
         direction=wording.direction(balance),
@@ -68,12 +68,12 @@ def render_account(
         notes=[_SIGNS],
         listings=[Listing("Entries", _COLUMNS, entries.cast({"date": pl.String}).rows())],
     )
-    return WRITERS[form](document)
+    return WRITERS[file_format](document)
 
 
 _COLUMNS = (
-    *(Column(name, "text") for name in ("date", "entry", "invoice", "reference")),
-    *(Column(name, "money") for name in ("amount", "balance")),
+    *(DocumentColumn(name, "text") for name in ("date", "entry", "invoice", "reference")),
+    *(DocumentColumn(name, "money") for name in ("amount", "balance")),
 )
 
 
@@ -102,10 +102,12 @@ def _entries(invoices: pl.DataFrame, payments: pl.DataFrame, day: date) -> pl.Da
     return entries.with_columns(balance=amount.cum_sum())
 
 
-def _ageing(account: dict[str, Any]) -> Section:
+def _aging(account: dict[str, Any]) -> Section:
     rows = [Row([age, account[name]]) for name, age in AGES.items() if account[name]]
     footing = Row(["Open balance", account["open"]], "total")
-    return Section("Ageing", [Column("", "text"), Column("Amount", "money")], [*rows, footing])
+    return Section(
+        "Ageing", [DocumentColumn("", "text"), DocumentColumn("Amount", "money")], [*rows, footing]
+    )
 
 
 def _open_invoices(invoices: pl.DataFrame) -> Section:
@@ -115,7 +117,10 @@ def _open_invoices(invoices: pl.DataFrame) -> Section:
             "number", "due_on", "status", "total", "paid", "open"
         ).iter_rows()
     ]
-    columns = [Column("Invoice", "text"), *(Column(h, "money") for h in ("Total", "Met", "Open"))]
+    columns = [
+        DocumentColumn("Invoice", "text"),
+        *(DocumentColumn(h, "money") for h in ("Total", "Met", "Open")),
+    ]
     return Section("Open invoices", columns, rows)
 
 
@@ -126,9 +131,9 @@ def _history(entries: pl.DataFrame) -> Section:
     ]
     footing = Row([None, "Open balance", None, total(entries["amount"])], "total")
     columns = [
-        Column("Date", "code"),
-        Column("Entry", "text"),
-        *(Column(h, "money") for h in ("Amount", "Balance")),
+        DocumentColumn("Date", "code"),
+        DocumentColumn("Entry", "text"),
+        *(DocumentColumn(h, "money") for h in ("Amount", "Balance")),
     ]
     return Section("Invoices and payments", columns, [*rows, footing])
 

@@ -16,7 +16,7 @@ from settlement.ledger.disputes import Dispute, Thread, adjusted_elsewhere, load
 
 @dataclass(frozen=True)
 class Adjustment:
-    """The amount is signed as lines are: positive if it is in the participant's favour."""
+    """The amount is signed as lines are: positive if it is in the participant's favor."""
 
     participant: str
     amount: Decimal
@@ -66,7 +66,7 @@ def adjust_for_dispute(
 
 
 def _shortfall(connection: Connection, thread: Thread) -> Decimal:
-    """What the lines lack of the amount expected. Refused where that may not be what is owed."""
+    """What the lines lack of the amount expected. Rejected where that may not be what is owed."""
     dispute, number = thread.dispute, thread.dispute.number
     if dispute.expected_amount is None:
         raise RecordError(f"Dispute {number} expects no particular amount. Give --amount.")

@@ -43,11 +43,11 @@ _SENT = r"(?i)(^|[^a-z])(debit|dr|d|out|outgoing|to|sent|withdrawal)($|[^a-z])"
 
 
 def _dollars(about: str) -> Any:
-    """With room for more than cents, so that a fraction of one is refused and not rounded."""
+    """With room for more than cents, so that a fraction of one is rejected and not rounded."""
     return c.number(about, -_MOST, _MOST, places=6, optional=True)
 
 
-class _Rows(pa.DataFrameModel):
+class _BankRows(pa.DataFrameModel):
     """Every cell may be empty, as on a row that gives a balance or a fee."""
 
     date: pl.Date = c.date("The day on which the money moved", optional=True)
@@ -62,7 +62,7 @@ class _Rows(pa.DataFrameModel):
     currency: pl.String = c.text("USD", optional=True)
 
 
-_TABLE = Table("payments", _Rows, ("reference",), "other")
+_TABLE = Table("payments", _BankRows, ("reference",), "other")
 
 
 @dataclass(frozen=True)
@@ -79,7 +79,7 @@ def read_bank_file(file: SourceFile, sheet: str | None = None) -> BankFile:
     try:
         given = read_cells(file, findings, sheet=sheet)
     except UnreadableFileError as error:
-        findings.refuse(file.name, str(error))
+        findings.reject(file.name, str(error))
     else:
         headers = _headers(given.drop(ROW).columns, file.name, findings)
     findings.raise_problems(SUBJECT)
@@ -101,14 +101,14 @@ def _headers(given: list[str], file: str, findings: Findings) -> dict[str, str]:
             [h for h in given if match_column(h.split(DUPLICATE)[0], [w])] for w in usual.split()
         )
         if len(best := next(filter(None, fits), [])) > 1:
-            findings.refuse(file, f"has {len(best)} columns called {best[0]!r}. Keep one of them.")
+            findings.reject(file, f"has {len(best)} columns called {best[0]!r}. Keep one of them.")
         elif best:
             found[name] = best[0]
     needed = (["date"], ["reference"], ["participant", "invoice"], ["amount", "received", "sent"])
     for names in needed:
         if not found.keys() & names:
             lacking = " or ".join(map(repr, names))
-            findings.refuse(file, f"has no column {lacking}. Its columns are: {some(given, 30)}.")
+            findings.reject(file, f"has no column {lacking}. Its columns are: {some(given, 30)}.")
     return found
 
 
@@ -116,11 +116,11 @@ def _check_order_of_dates(cells: pl.Series, file: str, findings: Findings) -> No
     """One row shows how all are written, even a fee's, which is otherwise left unread."""
     cells = cells.filter(cells.str.contains(r"^\d\d?[/-]"))
     if (day_first := cells.to_frame("cell").filter(dates.is_day_first(pl.col("cell")))).height:
-        findings.refuse(file, f"the date {day_first['cell'][0]!r} {dates.DAY_FIRST}")
+        findings.reject(file, f"the date {day_first['cell'][0]!r} {dates.DAY_FIRST}")
     if (both := dates.read_both_ways(cells)) is None:
         return
     if example := dates.day_first_among(cells, Period.month_of(both["swapped"][0])):
-        findings.refuse(file, f"the date {example!r} {dates.SEEMS_DAY_FIRST}")
+        findings.reject(file, f"the date {example!r} {dates.SEEMS_DAY_FIRST}")
     elif (differing := both.filter(pl.col("as_read") != pl.col("swapped"))).height:
         cell, day = differing["cell", "as_read"].row(0)
         findings.notice("month_first", f"Dates are read month first, so {cell} is {day}.")
@@ -153,7 +153,7 @@ def _signed(rows: pl.DataFrame, findings: Findings) -> pl.DataFrame:
             "must be USD.",
         ),
     ):
-        findings.refuse_rows(rows.filter(fault), column, message)
+        findings.reject_rows(rows.filter(fault), column, message)
     signed = pl.when(is_out).then(size.abs()).otherwise(-size)
     return rows.select(
         ROW, "date", "reference", "participant", "invoice", amount=signed.cast(c.MONEY)

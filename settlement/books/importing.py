@@ -9,7 +9,7 @@ import polars as pl
 
 from schemas.columns import MONEY
 from settlement.books.bank_file import SUBJECT, BankFile
-from settlement.books.payments import Cashbook, Payment
+from settlement.books.payments import Cashbook, CashPayment
 from settlement.core.errors import InputError, Problem
 from settlement.core.findings import ROW
 from settlement.ledger import Engine
@@ -57,7 +57,7 @@ def _checked(cashbook: Cashbook, file: BankFile) -> pl.DataFrame:
                 payment = _payment(row)
                 verdict = cashbook.add(payment)
                 if verdict == "new":
-                    matcher.refuse_wrong_sign(payment)
+                    matcher.reject_wrong_sign(payment)
                 result |= {"participant": payment.participant, "result": verdict}
             except RecordError as error:
                 problems.append(Problem(file.name, str(error), row[ROW]))
@@ -88,7 +88,7 @@ class _Matcher:
         fits = {given} if given in self._ids else self._by_spelling.get(_letters(given), set())
         return next(iter(fits)) if len(fits) == 1 else None
 
-    def refuse_wrong_sign(self, payment: Payment) -> None:
+    def reject_wrong_sign(self, payment: CashPayment) -> None:
         """A file signed the other way round would double every debt that it should clear."""
         amounts = self._open.get(payment.participant, {})
         if all(amount * payment.amount < 0 for amount in amounts.values()):
@@ -101,12 +101,14 @@ class _Matcher:
                     )
 
 
-def _payment(row: Mapping[str, Any]) -> Payment:
+def _payment(row: Mapping[str, Any]) -> CashPayment:
     if empty := [name for name in ("date", "amount", "reference") if row[name] is None]:
         raise RecordError(f"The payment has no {' or '.join(empty)}. Fill it in.")
     if row["invoice"] is not None and _invoice_of(row) is None:
         raise RecordError(f"{row['invoice']!r} is not one invoice's number. Correct or empty it.")
-    return Payment(row["matched"], row["amount"], row["date"], row["reference"], _invoice_of(row))
+    return CashPayment(
+        row["matched"], row["amount"], row["date"], row["reference"], _invoice_of(row)
+    )
 
 
 def _invoice_of(row: Mapping[str, Any]) -> int | None:

@@ -22,7 +22,7 @@ Verdict = Literal["new", "duplicate", "reversed"]
 
 
 @dataclass(frozen=True)
-class Payment:
+class CashPayment:
     """The amount is signed as lines are: positive if it was sent to the participant."""
 
     participant: str
@@ -31,7 +31,7 @@ class Payment:
     reference: str
     invoice: int | None = None
 
-    def repeats(self, other: "Payment") -> bool:
+    def repeats(self, other: "CashPayment") -> bool:
         return replace(self, reference=other.reference, invoice=other.invoice) == other
 
     def __str__(self) -> str:
@@ -44,11 +44,11 @@ class Cashbook:
 
     def __init__(self, connection: Connection) -> None:
         self._connection = connection
-        self._new: dict[str, Payment] = {}
+        self._new: dict[str, CashPayment] = {}
         self.names = names_by_id(connection)
         self.invoices = {row["number"]: row for row in invoice_statuses(connection).to_dicts()}
 
-    def add(self, payment: Payment, *, even_if_reversed: bool = False) -> Verdict:
+    def add(self, payment: CashPayment, *, even_if_reversed: bool = False) -> Verdict:
         payment = replace(payment, reference=_tidy(payment.reference))
         earlier = [
             (_payment(row), row.reversed_by)
@@ -56,14 +56,14 @@ class Cashbook:
         ]
         if pending := self._new.get(payment.reference.upper()):
             earlier.append((pending, None))
-        standing = next((each for each, reversal in earlier if not reversal), None)
-        if standing and payment.repeats(standing):
+        in_effect = next((each for each, reversal in earlier if not reversal), None)
+        if in_effect and payment.repeats(in_effect):
             return "duplicate"
         if not even_if_reversed and any(payment.repeats(each) for each, _ in earlier):
             return "reversed"
-        if standing:
+        if in_effect:
             raise RecordError(
-                f"The reference {payment.reference!r} is that of {standing}. Give this payment"
+                f"The reference {payment.reference!r} is that of {in_effect}. Give this payment"
                 " another; or, if that one is wrong, run `settlement books reverse` first."
             )
         self._check(payment)
@@ -74,7 +74,7 @@ class Cashbook:
         _insert(connection, [_row(payment, reason) for payment in self._new.values()])
         self._new = {}
 
-    def _check(self, payment: Payment) -> None:
+    def _check(self, payment: CashPayment) -> None:
         require_known(payment.participant, self.names)
         require_past(payment.paid_on)
         require_open(
@@ -97,7 +97,7 @@ class Cashbook:
         raise RecordError(f"{fault}. Correct that, or name no invoice.")
 
 
-def record_payment(connection: Writer, payment: Payment, reason: str) -> Verdict:
+def record_payment(connection: Writer, payment: CashPayment, reason: str) -> Verdict:
     """A reference whose payment was reversed is free again."""
     cashbook = Cashbook(connection)
     verdict = cashbook.add(payment, even_if_reversed=True)
@@ -107,7 +107,7 @@ def record_payment(connection: Writer, payment: Payment, reason: str) -> Verdict
 
 def reverse_payment(
     connection: Writer, reference: str, reason: str, dated: date | None = None
-) -> tuple[Payment, date]:
+) -> tuple[CashPayment, date]:
     """Returns the payment, and the date of its reversal.
 
     That is the payment's own, unless its month is closed: else, until today, a wrong payment would
@@ -134,11 +134,11 @@ def _tidy(reference: str) -> str:
     return one_line(reference, "reference", LONGEST_REFERENCE)
 
 
-def _payment(row: Row) -> Payment:
-    return Payment(row.participant, row.amount, row.paid_on, row.reference, row.invoice)
+def _payment(row: Row) -> CashPayment:
+    return CashPayment(row.participant, row.amount, row.paid_on, row.reference, row.invoice)
 
 
-def _row(payment: Payment, reason: str) -> dict[str, Any]:
+def _row(payment: CashPayment, reason: str) -> dict[str, Any]:
     own = {name: value for name, value in vars(payment).items() if name != "paid_on"}
     return own | stamp(reason, payment.paid_on)
 

@@ -35,7 +35,7 @@ def withdraw(
     *,
     with_days: bool = False,
 ) -> Withdrawn:
-    """A month stands for its own charges, as in settling, unless `with_days`."""
+    """A month stands for its monthly charges, as in settling, unless `with_days`."""
     stamped = stamp(reason, dated)
     require_open(connection, [period.first_day], f"{period} cannot be withdrawn")
     inside = list_runs(connection, period, latest=True)
@@ -51,7 +51,7 @@ def withdraw(
 
     notices = []
     if len(runs) < len(inside):
-        notices.append("Its days stay in force. To withdraw them too, add --with-days.")
+        notices.append("Its days stay in effect. To withdraw them too, add --with-days.")
     if {run.period for run in runs} & set(unbilled_periods(connection)):
         notices.append("What was billed for it will be reversed on the next invoice.")
     if carried:

@@ -24,8 +24,8 @@ WHO_AND_WHEN = ("participant", "resource", "period_start")
 class Charge:
     """An entry of the registry.
 
-    `terms` takes a `Day` or a `Month` and returns the charge's working, or None if the charge
-    does not apply. The working has one or more rows for each line, with these columns:
+    `terms` takes a `Day` or a `Month` and returns the charge's calculation, or None if the charge
+    does not apply. The calculation has one or more rows for each line, with these columns:
 
     - `participant`, `period_start` and, unless the line is a load's, `resource`;
     - `value`, in dollars, and optionally `quantity`, in `unit`;

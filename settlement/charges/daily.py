@@ -3,8 +3,6 @@
 from settlement.charges.charge import Review
 from settlement.charges.day import Day
 from settlement.charges.emergency_energy import sales as emergency_sales
-from settlement.charges.guarantees import payments as guarantees
-from settlement.charges.guarantees import recovery as guarantees_to_load
 from settlement.charges.operating_reserves import energy as reserve_energy
 from settlement.charges.operating_reserves import payments as reserve_payments
 from settlement.charges.operating_reserves import to_load as reserves_to_load
@@ -13,6 +11,8 @@ from settlement.charges.regulation import energy as regulation_energy
 from settlement.charges.regulation import payments as regulation_payments
 from settlement.charges.regulation import to_load as regulation_to_load
 from settlement.charges.reviews import eligibility, ended_rules, price_setters
+from settlement.charges.uplift import payments as guarantees
+from settlement.charges.uplift import recovery as guarantees_to_load
 
 
 def _say_what_was_not_made(day: Day) -> None:

@@ -72,7 +72,7 @@ class Month(Worksheet):
             named = some(list(map(str, lacking)))
             if any(self.day_table(day, table).height for day in self.period.days):
                 message = f"was given for some of the month's days, but not {named}."
-                self.findings.refuse(table, f"{message} Settle those again with it.", absent=True)
+                self.findings.reject(table, f"{message} Settle those again with it.", absent=True)
             else:
                 self.wants(table)
                 message = f"There is no {table} table for {named}, so {otherwise} then."
@@ -89,7 +89,7 @@ class Month(Worksheet):
         return is_empty
 
     def rate(self, name: str) -> Decimal | None:
-        """The latest of `rates` in force on the month's first day."""
+        """The latest of `rates` in effect on the month's first day."""
         rows = self.inputs["rates"].filter(pl.col("valid_from") <= self.period.first_day, name=name)
         return rows.sort("valid_from")["value"][-1] if rows.height else None
 
@@ -124,7 +124,7 @@ class Month(Worksheet):
             self.findings.notice("no_loads", message)
             return None
         if lacking := sorted(set(self.period.days) - set(loads["day"].unique())):
-            self.findings.refuse(
+            self.findings.reject(
                 "loads",
                 f"was given for some of the month's days, but not {some(list(map(str, lacking)))}."
                 " Settle those again with their loads.",

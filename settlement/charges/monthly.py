@@ -5,7 +5,13 @@ from settlement.charges.charge import Charge, Review
 from settlement.charges.energy_imbalance import imbalance, inadvertent
 from settlement.charges.reviews import ended_rules, performers
 from settlement.charges.scheduling_and_dispatch import tariffs as scheduling
-from settlement.charges.voltage_support import forfeits, next_rate, opportunity, payments, standing
+from settlement.charges.voltage_support import (
+    forfeits,
+    next_rate,
+    opportunity,
+    payments,
+    qualification,
+)
 
 CHARGES: tuple[Charge, ...] = (
     *payments.CHARGES,
@@ -16,7 +22,7 @@ CHARGES: tuple[Charge, ...] = (
     *imbalance.CHARGES,
 )
 REVIEWS: tuple[Review, ...] = (
-    standing.report_standing,
+    qualification.report_standing,
     next_rate.report_next_rate,
     inadvertent.report_accounts,
     performers.review_performers,

@@ -25,7 +25,7 @@ class Result:
     prices: pl.DataFrame | None
     reports: dict[str, pl.DataFrame]
     terms: dict[str, pl.DataFrame]
-    """Each charge's working. It is not stored: computing the run again gives it back."""
+    """Each charge's calculation. It is not stored: computing the run again gives it back."""
     omissions: pl.DataFrame
     """A row for each charge and each table or column that it `wants`. `resource` is null unless
     only that one lacked it. A charge that was `made` all the same rests on an assumption, or

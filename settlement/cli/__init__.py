@@ -7,9 +7,11 @@ import typer
 
 from settlement.cli import (
     audit,
+    bills,
     books,
     check,
     db,
+    deliver,
     explain,
     holds,
     portal,
@@ -31,6 +33,8 @@ for module in (
     holds,
     invoice,
     invoices,
+    deliver,
+    bills,
     books,
     audit,
     explain,

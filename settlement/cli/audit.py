@@ -32,7 +32,7 @@ def diff(
     causes: Annotated[
         bool, typer.Option("--causes", help="List every changed input and rule, and no amounts.")
     ] = False,
-    form: FormatOption = Format.TABLE,
+    output_format: FormatOption = Format.TABLE,
 ) -> None:
     """Show what changed between two versions, and why.
 
@@ -49,8 +49,8 @@ def diff(
         if participant is not None:
             require_participant(connection, [found.before, found.after], participant)
     progress(f"{compared}, from version {found.before.version} to {found.after.version}:")
-    print_frame(found.causes if causes else found.amounts, form)
-    if form is Format.TABLE and not causes and found.causes.height:
+    print_frame(found.causes if causes else found.amounts, output_format)
+    if output_format is Format.TABLE and not causes and found.causes.height:
         print("\nCaused by:")
         print_frame(found.causes.head(MOST_CAUSES_SHOWN))
         if (more := found.causes.height - MOST_CAUSES_SHOWN) > 0:
@@ -68,11 +68,11 @@ def verify(
 ) -> None:
     """Audit the ledger. Exits non-zero if anything is wrong."""
     from settlement.audit import verify as audit
-    from settlement.books.faults import book_faults
+    from settlement.books.integrity_checks import book_faults
     from settlement.core.periods import Period
     from settlement.holds.checks import open_holds
     from settlement.holds.state import LedgerState
-    from settlement.invoicing.faults import invoice_faults
+    from settlement.invoicing.integrity_checks import invoice_faults
     from settlement.ledger.integrity.runs import frame_faults, guard_faults
     from settlement.ledger.postgres.database import open_ledger, reading
     from settlement.ledger.runs import NotFoundError, list_runs

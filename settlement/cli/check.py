@@ -24,7 +24,7 @@ def check(
     period: PeriodArgument,
     source: SourceOption,
     rules: RulesOption = None,
-    form: FormatOption = Format.TABLE,
+    output_format: FormatOption = Format.TABLE,
     files: Annotated[
         bool, typer.Option("--files", help="Print a row per file and sheet, not per table.")
     ] = False,
@@ -33,7 +33,7 @@ def check(
 
     For a month it checks only the month's own tables. `settle` finds what needs the days' runs.
 
-    The files are listed even if the input is refused. With CSV or JSON, that list goes to standard
+    The files are listed even if the input is rejected. With CSV or JSON, that list goes to standard
     error and the output has `table, rows, files`. With --files it has `file, table, rows, note`.
     """
     import polars as pl
@@ -49,25 +49,25 @@ def check(
     from settlement.validation.validator import validate
 
     checked = Period.parse(period)
-    in_force = load_rules(checked.first_day, rules)
+    in_effect = load_rules(checked.first_day, rules)
     reading = read_source(open_source(source), checked)
     # Where a program reads the output, what is meant for people goes to standard error.
-    show = print if form == Format.TABLE else progress
+    show = print if output_format == Format.TABLE else progress
     if files:
-        print_frame(files_listing(reading), form)
+        print_frame(files_listing(reading), output_format)
     else:
         show(to_table(files_listing(reading)))
     if mapping := suggested_mapping(reading):
         show(f"{mapping}\n")
     sys.stdout.flush()
 
-    inputs = validate(reading, in_force)
+    inputs = validate(reading, in_effect)
     notices = inputs.notices
     if checked.kind == "day":
         # Some gaps show only when a charge needs the data.
-        notices += compute_day(inputs, in_force, NO_SURPLUS).notices
+        notices += compute_day(inputs, in_effect, NO_SURPLUS).notices
     print_notices(notices, most=len(notices))
     if not files:
         rows = [(name, table.height, inputs.files(name)) for name, table in inputs.tables.items()]
-        print_frame(pl.DataFrame(rows, ["table", "rows", "files"], orient="row"), form)
+        print_frame(pl.DataFrame(rows, ["table", "rows", "files"], orient="row"), output_format)
     progress(f"The input for {checked} is valid.")

@@ -40,10 +40,10 @@ VersionOption = Annotated[
 ]
 
 
-def print_frame(frame: "pl.DataFrame", form: Format = Format.TABLE) -> None:
+def print_frame(frame: "pl.DataFrame", output_format: Format = Format.TABLE) -> None:
     from settlement.core.listing import FORMATS
 
-    sys.stdout.write(FORMATS[form](frame))
+    sys.stdout.write(FORMATS[output_format](frame))
 
 
 def progress(message: str) -> None:

@@ -65,7 +65,7 @@ def resume(
 ) -> None:
     """Go on from a ledger that lacks documents that were sent.
 
-    Those invoices are cancelled, their numbers stay used, and changed statements go out again.
+    Those invoices are canceled, their numbers stay used, and changed statements go out again.
     """
     from settlement.ledger.postgres.database import open_ledger
     from settlement.nightly.recovery.resuming import resume

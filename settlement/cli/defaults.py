@@ -13,8 +13,9 @@ def from_settings(context: Any) -> dict[str, Any]:
     settings = Settings()
     inputs = {name: path for name in ("source", "rules") if (path := getattr(settings, name))}
     flags = {
-        option.opts[0].removeprefix("--").replace("-", "_"): option
+        flag.removeprefix("--").replace("-", "_"): option
         for option in context.command.commands["schedule"].params
+        for flag in option.opts
         if option.name not in (*_FOR_ONE_RUN, "source", "rules")
     }
     schedule = {}

@@ -41,14 +41,14 @@ def explain(
     as_participant: Annotated[
         bool, typer.Option("--as-participant", help="Tell nothing of any other participant.")
     ] = False,
-    form: Annotated[
+    output_format: Annotated[
         ExplainFormat, typer.Option("--format", help="How to print it.")
     ] = ExplainFormat.TEXT,
 ) -> None:
     """Take one line down to its causes. Give enough to tell it from the others.
 
     If several lines fit, they are listed. Within a month, or for autumn's repeated hour, give
-    --hour the line's period_start. A month's own charges take the month as the period.
+    --hour the line's period_start. Monthly charges take the month as the period.
 
     It also explains amounts that are only for information. For a line that was left out as under
     half a cent, give its resource or participant, charge and hour.
@@ -66,7 +66,7 @@ def explain(
     with settled_runs(within, source, rules, version) as covering:
         run, key = find_line(covering.runs, within, **names)
         explanation = explained(run, key, for_participant=as_participant)
-    if form is ExplainFormat.JSON:
+    if output_format is ExplainFormat.JSON:
         print(json.dumps(asdict(explanation), indent=2))
     else:
         sys.stdout.write(str(explanation))

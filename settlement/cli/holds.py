@@ -24,7 +24,7 @@ def list_holds(
     period: Annotated[
         str | None, typer.Argument(metavar="[PERIOD]", help="Only this day's or month's.")
     ] = None,
-    form: FormatOption = Format.TABLE,
+    output_format: FormatOption = Format.TABLE,
 ) -> None:
     """List what stops invoices, with the dollars at stake and how to resolve it.
 
@@ -45,13 +45,13 @@ def list_holds(
     within = Period.parse(period) if period else None
     with open_ledger() as engine, reading(engine) as connection:
         found = [h for h in open_holds(LedgerState(connection)) if not within or h.bears_on(within)]
-    if form is Format.TABLE:
+    if output_format is Format.TABLE:
         for hold in found:
             print(f"{hold.id}\n  {hold.message}\n  {hold.resolution}")
     else:
         rows = [asdict(h.listed) | {"evidence": json.dumps(h.evidence)} for h in found]
         types = {f.name: MONEY if f.name == "dollars" else pl.String for f in fields(ListedHold)}
-        print_frame(pl.DataFrame(rows, types), form)
+        print_frame(pl.DataFrame(rows, types), output_format)
     progress(f"{len(found):,} hold(s)." if found else "There are no holds.")
 
 

@@ -31,7 +31,7 @@ def serve(
     from settlement.portal import server
 
     with server.listen(host, port) as listener:
-        # A ledger that cannot be opened is refused here, and not by each worker.
+        # A ledger that cannot be opened is rejected here, and not by each worker.
         with open_ledger():
             pass
         progress(f"The portal is at {server.address_of(listener)}")
@@ -70,13 +70,13 @@ def create(
 
 
 @token.command("list")
-def list_(form: FormatOption = Format.TABLE) -> None:
+def list_(output_format: FormatOption = Format.TABLE) -> None:
     """List every token's id, holder and status."""
     from settlement.ledger.postgres.database import open_ledger, reading
     from settlement.ledger.tokens import list_tokens
 
     with open_ledger() as engine, reading(engine) as connection:
-        print_frame(list_tokens(connection), form)
+        print_frame(list_tokens(connection), output_format)
 
 
 @token.command()

@@ -21,12 +21,12 @@ from settlement.cli.common import (
 from settlement.cli.own_data import OwnSourceOption, settled_runs
 
 if TYPE_CHECKING:
-    from settlement.reconcile.reconciliation import Reconciliation
+    from settlement.reconcile.reconciliation import BillCheck
 
 commands = typer.Typer()
 
 DIFFERENCES_FOUND = 3
-"""The exit code, apart from a refusal's 1 and a usage error's 2."""
+"""The exit code, apart from an error's 1 and a usage error's 2."""
 MOST_UNCHECKED = 20
 
 _FOR_PEOPLE = (
@@ -74,11 +74,11 @@ def reconcile(
     every_line: Annotated[bool, typer.Option("--all", help="List matched lines too.")] = False,
     version: VersionOption = None,
     rules: RulesOption = None,
-    form: FormatOption = Format.TABLE,
+    output_format: FormatOption = Format.TABLE,
 ) -> None:
     """Check a bill against our own calculation. Exits with 3 if they differ.
 
-    With --source, a month is checked as far as its data goes, but wrong data is refused, with exit
+    With --source, a month is checked as far as its data goes, but wrong data is rejected, with exit
     code 1. Without it, every period on the bill must be settled in the ledger.
 
     The largest difference comes first. It is theirs less ours, and days and hours are numbered as
@@ -113,7 +113,7 @@ def reconcile(
             write_report(found, path, addressee)
     for notice in (*summary.notices(found), *found.advice):
         progress(f"Notice: {notice}")
-    _list(found, form, every_line)
+    _list(found, output_format, every_line)
     for line in (*summary.in_text(found), *(f"Wrote {path}." for path in out or [])):
         progress(line)
     if found.differences.height:
@@ -127,15 +127,15 @@ def _check_out(out: Path, inputs: list[Path]) -> None:
         raise typer.BadParameter(message, param_hint="--out")
 
 
-def _list(found: "Reconciliation", form: Format, every_line: bool) -> None:
+def _list(found: "BillCheck", output_format: Format, every_line: bool) -> None:
     import polars as pl
 
     listed = found.lines if found.versions is None else found.versions
     if not every_line:
         unmatched = [found.differences, found.not_checked]
         listed = pl.concat(unmatched) if found.changes is None else found.changes
-    if form is not Format.TABLE:
-        print_frame(listed, form)
+    if output_format is not Format.TABLE:
+        print_frame(listed, output_format)
         return
     if not every_line and found.changes is None and found.not_checked.height > MOST_UNCHECKED:
         listed = found.differences  # the summary gives the rest by what they want
@@ -154,24 +154,26 @@ def sample_bill(
         int, typer.Option(metavar="N", min=4, max=500, help="How many resources.")
     ] = 4,
 ) -> None:
-    """Write a made-up supplier's month, and a bill with mistakes."""
+    """Write a sample supplier's month, and a bill with mistakes."""
     from settlement.reconcile.sample import BILL, DATA, MAPPING, MONTH, write_sample_bill
 
     write_sample_bill(folder, resources)
     bill, data, mapping = (shlex.quote(str(folder / name)) for name in (BILL, DATA, MAPPING))
     progress(
-        f"Wrote a made-up supplier's data and bill to {folder}. Check the bill with:\n  settlement"
+        f"Wrote a sample supplier's data and bill to {folder}. Check the bill with:\n  settlement"
         f" reconcile {MONTH} {bill} --source {data} --mapping {mapping} --out report.html"
     )
 
 
 @commands.command()
 def market_totals(
-    period: PeriodArgument, version: VersionOption = None, form: FormatOption = Format.TABLE
+    period: PeriodArgument,
+    version: VersionOption = None,
+    output_format: FormatOption = Format.TABLE,
 ) -> None:
     """List the market's hourly load and pools.
 
-    From these a load can check its own charges.
+    From these a load can check its monthly charges.
     """
     from settlement.core.findings import some
     from settlement.core.periods import Period
@@ -179,7 +181,7 @@ def market_totals(
 
     listed = Period.parse(period)
     with settled_runs(listed, None, None, version) as covering:
-        print_frame(totals.market_totals(covering), form)
+        print_frame(totals.market_totals(covering), output_format)
     settled = {run.period for run in covering.runs}
     if unsettled := [str(day) for day in listed.days if Period.day(day) not in settled]:
         progress(f"Notice: not yet settled, and so not listed: {some(unsettled)}.")

@@ -31,7 +31,7 @@ def sample(
         Path | None, typer.Option(metavar="DIR", help="NYISO's price files, to build it around.")
     ] = None,
 ) -> None:
-    """Write a made-up market as a source folder, or one company's workbook to fill in."""
+    """Write a sample market as a source folder, or one company's workbook to fill in."""
     from settlement.core.periods import parse_day
     from settlement.sample.workbook import EXAMPLE_DAY, write_workbook
     from settlement.sample.writer import write_sample
@@ -44,13 +44,11 @@ def sample(
             raise typer.BadParameter("A workbook is written for one day.", param_hint="--to")
         day = parse_day(first) if first else EXAMPLE_DAY
         write_workbook(target, day, prices, notify)
-        progress(
-            f"Wrote {target} with two made-up units on {day}. Its first sheet says what to do."
-        )
+        progress(f"Wrote {target} with two sample units on {day}. Its first sheet says what to do.")
         return
     if first is None:
         raise typer.BadParameter("Give the first day of the market.", param_hint="--from")
     days = write_sample(
         target, parse_day(first), parse_day(last or first), resources, seed, prices, notify
     )
-    progress(f"Wrote {len(days)} day(s) of a made-up market of {resources} resources to {target}.")
+    progress(f"Wrote {len(days)} day(s) of a sample market of {resources} resources to {target}.")

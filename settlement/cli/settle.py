@@ -27,12 +27,12 @@ def settle(
     period: PeriodArgument,
     source: SourceOption,
     rules: RulesOption = None,
-    form: FormatOption = Format.TABLE,
+    output_format: FormatOption = Format.TABLE,
 ) -> None:
-    """Settle a day, or a month's own charges.
+    """Settle a day, or monthly charges.
 
-    It needs no Prefect server. Unlike a night, it goes ahead when data has been lost since the last
-    version, and says what was lost and how many dollars moved.
+    It needs no Prefect server. Unlike a nightly run, it goes ahead when data has been lost since
+    the last version, and says what was lost and how many dollars moved.
     """
     from settlement.core.periods import Period
     from settlement.holds.checks import notices_after
@@ -52,7 +52,7 @@ def settle(
             totals = load_totals(connection, [own.run])
             moved = what_moved(connection, own.run) if own.is_new else []
             warnings = notices_after(connection, [settled] if own.is_new else [])
-    print_frame(totals_by_charge(totals), form)
+    print_frame(totals_by_charge(totals), output_format)
     if own.is_new:
         progress(f"Recorded {own.run}: {own.run.line_count:,} lines.")
     else:
@@ -66,11 +66,13 @@ def settle(
 
 @commands.command()
 def omissions(
-    period: PeriodArgument, version: VersionOption = None, form: FormatOption = Format.TABLE
+    period: PeriodArgument,
+    version: VersionOption = None,
+    output_format: FormatOption = Format.TABLE,
 ) -> None:
     """List the charges that went without an input.
 
-    One that was `made` all the same rests on an assumption, or leaves that resource out.
+    Where `is_calculated` is true, the charge rests on an assumption, or leaves that resource out.
     """
     import polars as pl
 
@@ -84,7 +86,11 @@ def omissions(
             omissions_of(connection, run).select(pl.lit(str(run.period)).alias("period"), pl.all())
             for run in runs_covering(connection, Period.parse(period), version)
         ]
-    print_frame(pl.concat(listed), form)
+    rows = pl.concat(listed).with_columns(missing_input="wants", is_calculated="made")
+    # CSV and JSON keep the columns' first names beside the new ones.
+    print_frame(
+        rows.drop("wants", "made") if output_format is Format.TABLE else rows, output_format
+    )
 
 
 def totals_by_charge(totals: "pl.DataFrame") -> "pl.DataFrame":

@@ -20,16 +20,17 @@ def status(
             "--waived", "--passed", help="List the holds that people have waived instead."
         ),
     ] = False,
-    form: FormatOption = Format.TABLE,
+    output_format: FormatOption = Format.TABLE,
 ) -> None:
-    """Say what is late, failed, stale, unbilled or overdue.
+    """Say what is late, failed, held, uninvoiced or overdue.
 
-    Exits with 1 if anything needs a person, or the ledger cannot be reached. Amounts that merely
-    await their invoice need nobody.
+    Exits with 1 if action is required, or the ledger cannot be reached. Amounts that only await
+    their next invoice are listed as unbilled, and require none.
 
-    A day is late 12 hours after its night was due. A month is overdue if it is not invoiced within
-    the night's --invoice-after days, or else 10. Once any cash is recorded, so is an unpaid invoice
-    that is past due. Every billing hold is listed: as late, failed or stale, or else as blocked.
+    Every billing hold is listed: as late, failed or stale, or else as blocked. A day is late 12
+    hours after its nightly run was due. A month is uninvoiced once the nightly run's
+    --invoice-after days have passed, or else 10. Once any cash is recorded, an unpaid invoice that
+    is past due is overdue.
     """
     from dataclasses import asdict
     from datetime import UTC, datetime
@@ -47,14 +48,19 @@ def status(
         if passed:
             texts = dict.fromkeys(("recorded_by", "cause", "reason", "message"), pl.String)
             rows = map(asdict, list_waivers(connection))
-            print_frame(pl.DataFrame(list(rows), {"recorded_at": INSTANT, **texts}), form)
+            print_frame(pl.DataFrame(list(rows), {"recorded_at": INSTANT, **texts}), output_format)
             return
         found = status_of(connection, datetime.now(UTC), due)
-    if found.concerns or form is not Format.TABLE:
-        columns = dict.fromkeys(("state", "subject", "detail", "hold"), pl.String)
-        alerts = pl.DataFrame(list(map(asdict, found.concerns)), columns)
-        print_frame(alerts.drop("hold") if form is Format.TABLE else alerts, form)
-    if found.needs_a_person:
-        progress(f"Through {found.through}, something needs a person.")
+    if found.alerts or output_format is not Format.TABLE:
+        columns = dict.fromkeys(("state", "subject", "detail", "hold", "kind"), pl.String)
+        alerts = pl.DataFrame(
+            [asdict(alert) | {"kind": alert.kind} for alert in found.alerts], columns
+        )
+        print_frame(
+            alerts["kind", "subject", "detail"] if output_format is Format.TABLE else alerts,
+            output_format,
+        )
+    if found.action_required:
+        progress(f"Through {found.through}, action is required.")
         raise typer.Exit(1)
     progress(f"Through {found.through}, all is well.")

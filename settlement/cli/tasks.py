@@ -7,8 +7,9 @@ from typer.core import TyperGroup
 TASKS = {
     "Try it": ("demo", "sample", "sample-bill"),
     "Settle": ("check", "settle", "backfill", "schedule"),
-    "Bill": ("holds", "statement", "invoice", "invoices", "books", "journal"),
+    "Bill": ("holds", "statement", "invoice", "invoices", "deliver", "books", "journal"),
     "Check an amount": ("reconcile", "explain", "diff", "verify"),
+    "Track your own bills": ("bills", "accrual"),
     "Look up": (
         *("runs", "lines", "prices", "notices", "omissions", "rules"),
         *("report", "performance", "performers", "market-totals"),
@@ -25,6 +26,11 @@ class CommandsByTask(TyperGroup):
         width = max(map(len, self.commands))
         room = formatter.width - width - 4
         for task, names in TASKS.items():
-            rows = [(n.ljust(width), self.commands[n].get_short_help_str(room)) for n in names]
-            with formatter.section(task):
-                formatter.write_dl(rows)
+            rows = [
+                (n.ljust(width), self.commands[n].get_short_help_str(room))
+                for n in names
+                if n in self.commands
+            ]
+            if rows:
+                with formatter.section(task):
+                    formatter.write_dl(rows)

@@ -5,7 +5,7 @@ from decimal import Decimal
 
 from settlement.core.errors import SettlementError
 
-# A comma only ever sets off thousands, and a point only ever cents: 1,50 and 1.500 are refused.
+# A comma only ever sets off thousands, and a point only ever cents: 1,50 and 1.500 are rejected.
 _SIZE = r"(?:\d{1,12}|[1-9]\d{0,2}(?:,\d{3}){1,3})(?:\.\d\d?)?|\.\d\d?"
 _SIGNED = re.compile(rf"(?:[-+]?(?:\$ ?)?|\$ ?[-+])({_SIZE})", re.ASCII)
 _BRACKETED = re.compile(rf"(?:\(\$?|\$ ?\()({_SIZE})\)", re.ASCII)

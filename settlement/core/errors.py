@@ -1,4 +1,4 @@
-"""Refusals: errors that the user can mend, shown without a traceback."""
+"""Errors: errors that the user can fix, shown without a traceback."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,11 +7,11 @@ MOST_PROBLEMS_SHOWN = 40
 
 
 class SettlementError(Exception):
-    """Any refusal. Its message says what to do."""
+    """Any error. Its message says what to do."""
 
 
 class OutageError(SettlementError):
-    """Something is out of reach, and is expected to come back. A night tries again."""
+    """Something is out of reach, and is expected to come back. A nightly run tries again."""
 
 
 class LockTimeoutError(OutageError):
@@ -41,7 +41,7 @@ class Problem:
 
 
 class InputError(SettlementError):
-    """A `SettlementError` for refused input. Each of its `problems` has a `file`, `row`, `column`,
+    """A `SettlementError` for rejected input. Each of its `problems` has a `file`, `row`, `column`,
     `value` and `message`. For a frame, `file` is the table's name and rows count from 1."""
 
     def __init__(self, subject: str, problems: Sequence[Problem]) -> None:
@@ -51,20 +51,20 @@ class InputError(SettlementError):
 
     @property
     def late(self) -> bool:
-        """Whether waiting for more data could mend every problem."""
+        """Whether waiting for more data could fix every problem."""
         return all(problem.absent for problem in self.problems)
 
     def __str__(self) -> str:
         shown = [f"  - {problem}" for problem in self.problems[:MOST_PROBLEMS_SHOWN]]
         if hidden := len(self.problems) - len(shown):
             shown.append(f"  ... and {hidden} more problems")
-        return "\n".join([f"The input for {self.subject} was refused:", *shown])
+        return "\n".join([f"The input for {self.subject} was rejected:", *shown])
 
 
 class SourceUnreachableError(OutageError, InputError):
     """A source could not be looked at, so nothing is known of what it holds.
 
-    It is `late`, as waiting may mend it. It never shows that a period's files are gone.
+    It is `late`, as waiting may fix it. It never shows that a period's files are gone.
     """
 
     @classmethod

@@ -19,7 +19,7 @@ Operand = pl.Expr | str | Decimal | int
 
 
 def widen(operand: Operand) -> pl.Expr:
-    """A column (by name), an expression or a constant at the working scale."""
+    """A column (by name), an expression or a constant at the calculation scale."""
     if isinstance(operand, str):
         return pl.col(operand).cast(WORKING)
     if isinstance(operand, pl.Expr):
@@ -37,7 +37,7 @@ def times(first: Operand, *others: Operand) -> pl.Expr:
 
 def divide(numerator: Operand, denominator: Operand, places: int) -> pl.Expr:
     """The quotient, rounded once, half away from zero. Null where the denominator is zero."""
-    # As fields of a struct the operands are worked out once, however often they are used.
+    # As fields of a struct the operands are calculated once, however often they are used.
     operands = pl.struct(
         top=times(numerator, 10**places).to_physical(), bottom=widen(denominator).to_physical()
     )
@@ -64,7 +64,7 @@ def from_units(units: pl.Expr, places: int) -> pl.Expr:
 
 
 def to_cents(exact: Fraction) -> Decimal:
-    """For the few sums that are worked out in fractions. Rounded half away from zero."""
+    """For the few sums that are calculated in fractions. Rounded half away from zero."""
     cents = int(abs(exact) * 100 + Fraction(1, 2))
     return Decimal(-cents if exact < 0 else cents).scaleb(-2)
 

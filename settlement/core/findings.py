@@ -34,7 +34,7 @@ class Notice:
         return self.message
 
 
-MADE_UP_NOTICE = Notice("made_up", "This is a sample: its data is made up.")
+SAMPLE_NOTICE = Notice("made_up", "This is sample data, not a real market's.")
 
 
 @dataclass
@@ -45,10 +45,10 @@ class Findings:
     def notice(self, code: str, message: str, participant: str | None = None) -> None:
         self.notices.append(Notice(code, message, participant))
 
-    def refuse(self, file: str, message: str, *, absent: bool = False) -> None:
+    def reject(self, file: str, message: str, *, absent: bool = False) -> None:
         self.problems.append(Problem(file, message, absent=absent))
 
-    def refuse_rows(
+    def reject_rows(
         self,
         rows: pl.DataFrame,
         column: str | None,

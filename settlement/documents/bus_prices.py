@@ -5,14 +5,18 @@ from collections.abc import Sequence
 import polars as pl
 
 from settlement.charges.operating_reserves.buses import REPORT
-from settlement.documents.model import Column, Row, Section
-from settlement.documents.sections import Entry, grouped, label
+from settlement.documents.model import DocumentColumn, Row, Section
+from settlement.documents.sections import LineTotal, grouped, label
 from settlement.ledger import Connection
 from settlement.ledger.runs import Run, load_report
 from settlement.rulebook.rules import RESERVE_PRODUCTS
 
 _SETTLEMENTS = {"da": "day_ahead", "rt": "balancing"}
-_COLUMNS = (Column("Charge", "text"), Column("Lowest", "price"), Column("Highest", "price"))
+_COLUMNS = (
+    DocumentColumn("Charge", "text"),
+    DocumentColumn("Lowest", "price"),
+    DocumentColumn("Highest", "price"),
+)
 _NOTE = (
     "These prices, in $/MWh, were paid in place of the zone's. The explanation of each line, in"
     " the portal, has the price of every hour and interval."
@@ -36,7 +40,7 @@ def price_ranges(connection: Connection, runs: Sequence[Run]) -> pl.DataFrame | 
 
 
 def bus_prices(
-    ranges: pl.DataFrame | None, participant: str, entries: Sequence[Entry]
+    ranges: pl.DataFrame | None, participant: str, entries: Sequence[LineTotal]
 ) -> Section | None:
     """The range of the price behind each of the participant's charges that rests on a bus's."""
     if ranges is None:

@@ -14,7 +14,7 @@ MEDIA_TYPES = {
     "csv": "text/csv; charset=utf-8",
     "xlsx": "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet",
 }
-FORMS = tuple(MEDIA_TYPES)
+FILE_FORMATS = tuple(MEDIA_TYPES)
 
 _LONGEST_ID = 40
 
@@ -33,14 +33,16 @@ def safe_name(text: str) -> str:
 
 
 def statement_file_name(
-    period: object, participant: str, form: str, version: int | None = None
+    period: object, participant: str, ending: str, version: int | None = None
 ) -> str:
-    return f"statement-{period}{f'-v{version}' if version else ''}-{safe_name(participant)}.{form}"
+    return (
+        f"statement-{period}{f'-v{version}' if version else ''}-{safe_name(participant)}.{ending}"
+    )
 
 
-def invoice_file_name(number: int | None, participant: str, form: str) -> str:
+def invoice_file_name(number: int | None, participant: str, ending: str) -> str:
     """A draft has no number."""
-    return f"invoice-{f'{number:06}' if number else 'draft'}-{safe_name(participant)}.{form}"
+    return f"invoice-{f'{number:06}' if number else 'draft'}-{safe_name(participant)}.{ending}"
 
 
 def write_file(path: Path, content: bytes) -> None:

@@ -5,17 +5,17 @@ from collections.abc import Sequence
 import polars as pl
 
 from settlement.core.listing import as_text
-from settlement.documents.model import Cell, Column, Listing
-from settlement.documents.sections import Entry, average_price, entries_of, label
+from settlement.documents.model import Cell, DocumentColumn, Listing
+from settlement.documents.sections import LineTotal, average_price, entries_of, label
 
-_WHAT = (Column("resource", "text"), Column("charge", "text"))
-_QUANTITY, _AMOUNT = Column("quantity", "quantity"), Column("amount", "money")
+_WHAT = (DocumentColumn("resource", "text"), DocumentColumn("charge", "text"))
+_QUANTITY, _AMOUNT = DocumentColumn("quantity", "quantity"), DocumentColumn("amount", "money")
 _ENTRY = (
-    Column("period", "text"),
+    DocumentColumn("period", "text"),
     *_WHAT,
     _QUANTITY,
-    Column("unit", "text"),
-    Column("average_price", "price"),
+    DocumentColumn("unit", "text"),
+    DocumentColumn("average_price", "price"),
     _AMOUNT,
 )
 
@@ -23,9 +23,9 @@ _ENTRY = (
 def line_listing(lines: pl.DataFrame) -> Listing:
     """Times are text: a cell's time has no offset to tell autumn's two one o'clocks apart."""
     columns = (
-        Column("participant", "text"),
+        DocumentColumn("participant", "text"),
         *_WHAT,
-        Column("period_start", "text"),
+        DocumentColumn("period_start", "text"),
         _QUANTITY,
         _AMOUNT,
     )
@@ -33,7 +33,7 @@ def line_listing(lines: pl.DataFrame) -> Listing:
     return Listing("Lines", columns, lines.select(column.heading for column in columns).rows())
 
 
-def entry_listing(entries: Sequence[Entry]) -> Listing:
+def entry_listing(entries: Sequence[LineTotal]) -> Listing:
     return Listing("By resource and day", _ENTRY, [_cells(entry) for entry in entries])
 
 
@@ -45,10 +45,12 @@ def item_listing(items: pl.DataFrame) -> Listing:
             items["kind"].to_list(), entries_of(items), items["corrects"].to_list(), strict=True
         )
     ]
-    return Listing("Items", (Column("kind", "text"), *_ENTRY, Column("corrects", "text")), rows)
+    return Listing(
+        "Items", (DocumentColumn("kind", "text"), *_ENTRY, DocumentColumn("corrects", "text")), rows
+    )
 
 
-def _cells(entry: Entry, *, priced: bool = True) -> tuple[Cell, ...]:
+def _cells(entry: LineTotal, *, priced: bool = True) -> tuple[Cell, ...]:
     period, resource, charge, quantity, amount = entry
     price = average_price(quantity, amount) if priced else None
     return period, resource, charge, quantity, label(charge).unit, price, amount

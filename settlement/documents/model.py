@@ -14,7 +14,7 @@ Cell = str | Decimal | None
 _DIRECTION_CONTROLS = re.compile("[\u202a-\u202e\u2066-\u2069]")
 
 
-class Column(NamedTuple):
+class DocumentColumn(NamedTuple):
     heading: str
     kind: Literal["text", "code", "quantity", "price", "money"]
     """`text` takes the width that is left over; a `code` is short, such as a unit or a date."""
@@ -29,7 +29,7 @@ class Row(NamedTuple):
 @dataclass(frozen=True)
 class Section:
     title: str
-    columns: Sequence[Column]
+    columns: Sequence[DocumentColumn]
     rows: Sequence[Row]
     note: str = ""
 
@@ -39,7 +39,7 @@ class Listing:
     """A further sheet of a workbook: plain rows, with no totals to upset a filter."""
 
     name: str
-    columns: Sequence[Column]
+    columns: Sequence[DocumentColumn]
     rows: Sequence[Sequence[Cell | int]]
     printed_widths: Sequence[int] = ()
     """For a sheet that is read on paper: only this many columns print, and their text wraps."""

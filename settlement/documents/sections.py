@@ -9,7 +9,7 @@ import polars as pl
 
 from settlement.charges import operating_reserves, regulation
 from settlement.charges.registry import CHARGES
-from settlement.documents.model import Cell, Column, Row, Section
+from settlement.documents.model import Cell, DocumentColumn, Row, Section
 
 NO_RESOURCE = "Load and other amounts not tied to a resource"
 
@@ -21,15 +21,15 @@ _SELF_SUPPLIED = {
     regulation.POOL: regulation.SERVICE,
 }
 _PRICED = (
-    Column("Charge", "text"),
-    Column("Quantity", "quantity"),
-    Column("Unit", "code"),
-    Column("Average price", "price"),
-    Column("Amount", "money"),
+    DocumentColumn("Charge", "text"),
+    DocumentColumn("Quantity", "quantity"),
+    DocumentColumn("Unit", "code"),
+    DocumentColumn("Average price", "price"),
+    DocumentColumn("Amount", "money"),
 )
 
 
-class Entry(NamedTuple):
+class LineTotal(NamedTuple):
     """The lines of one day, or a month's own lines, summed by resource and charge."""
 
     period: str
@@ -58,15 +58,15 @@ def label(charge: str) -> Label:
     return _LABELS.get(charge) or Label((len(_SERVICES), 0), "Other", charge, "")
 
 
-def entries_of(frame: pl.DataFrame) -> list[Entry]:
-    return list(map(Entry, *(frame[name].to_list() for name in Entry._fields)))
+def entries_of(frame: pl.DataFrame) -> list[LineTotal]:
+    return list(map(LineTotal, *(frame[name].to_list() for name in LineTotal._fields)))
 
 
-def total_of(entries: Iterable[Entry]) -> Decimal:
+def total_of(entries: Iterable[LineTotal]) -> Decimal:
     return sum((entry.amount for entry in entries), Decimal("0.00"))
 
 
-def quantity_of(entries: Sequence[Entry]) -> Decimal | None:
+def quantity_of(entries: Sequence[LineTotal]) -> Decimal | None:
     known = [entry.quantity for entry in entries if entry.quantity is not None]
     return sum(known, Decimal(0)) if len(known) == len(entries) else None
 
@@ -82,31 +82,31 @@ def grouped(items: Iterable[_Item], key: Callable[[_Item], _Key]) -> dict[_Key, 
     return groups
 
 
-def by_charge(entries: Iterable[Entry]) -> list[tuple[Label, list[Entry]]]:
+def by_charge(entries: Iterable[LineTotal]) -> list[tuple[Label, list[LineTotal]]]:
     groups = grouped(entries, lambda entry: entry.charge)
     return sorted((label(charge), own) for charge, own in groups.items())
 
 
-def by_service(title: str, entries: Sequence[Entry]) -> Section:
+def by_service(title: str, entries: Sequence[LineTotal]) -> Section:
     rows = []
     for service, charges in grouped(by_charge(entries), lambda group: group[0].service).items():
         rows += _priced_group(service, f"Total, {service[0].lower()}{service[1:]}", charges)
     return Section(title, _PRICED, [*rows, _priced_total("Total", entries)])
 
 
-def by_resource(title: str, entries: Sequence[Entry], note: str = "") -> Section:
+def by_resource(title: str, entries: Sequence[LineTotal], note: str = "") -> Section:
     rows = []
     for resource, own in _resources(entries):
         rows += _priced_group(resource, "Subtotal", by_charge(own))
     return Section(title, _PRICED, [*rows, _priced_total("Total", entries)], note)
 
 
-def by_resource_and_day(title: str, entries: Sequence[Entry]) -> Section:
+def by_resource_and_day(title: str, entries: Sequence[LineTotal]) -> Section:
     """A row for each resource and day, and a column for each service that is settled daily."""
     daily = {label(entry.charge) for entry in entries if not _is_monthly(entry.period)}
     services = list(dict.fromkeys(charge.service for charge in sorted(daily)))
 
-    def across(first: str, own: Sequence[Entry]) -> list[Cell]:
+    def across(first: str, own: Sequence[LineTotal]) -> list[Cell]:
         sums: dict[str, Decimal] = defaultdict(Decimal)
         for entry in own:
             if not _is_monthly(entry.period):
@@ -118,15 +118,18 @@ def by_resource_and_day(title: str, entries: Sequence[Entry]) -> Section:
         periods = grouped(own, lambda entry: entry.period)
         rows.append(Row([resource], "heading"))
         for period in sorted(periods, key=lambda text: (text[:7], _is_monthly(text), text)):
-            name = f"{period}, monthly services" if _is_monthly(period) else period
+            name = f"{period}, monthly charges" if _is_monthly(period) else period
             rows.append(Row(across(name, periods[period])))
         if len(periods) > 1 and len(own) < len(entries):
             rows.append(Row(across("Subtotal", own), "subtotal"))
-    columns = [Column("Day", "text"), *(Column(name, "money") for name in (*services, "Amount"))]
+    columns = [
+        DocumentColumn("Day", "text"),
+        *(DocumentColumn(name, "money") for name in (*services, "Amount")),
+    ]
     return Section(title, columns, [*rows, Row(across("Total", entries), "total")])
 
 
-def self_supply(entries: Sequence[Entry]) -> Section | None:
+def self_supply(entries: Sequence[LineTotal]) -> Section | None:
     """The net of each service that a participant both supplies and is charged for (§6.9)."""
     rows = []
     for pool, service in _SELF_SUPPLIED.items():
@@ -136,10 +139,10 @@ def self_supply(entries: Sequence[Entry]) -> Section | None:
             rows.append(Row([service, *map(total_of, (sides[False], sides[True], own))]))
     if not rows:
         return None
-    columns = [Column(heading, "money") for heading in ("As supplier", "As load", "Net")]
+    columns = [DocumentColumn(heading, "money") for heading in ("As supplier", "As load", "Net")]
     return Section(
         "Self-supply",
-        [Column("Service", "text"), *columns],
+        [DocumentColumn("Service", "text"), *columns],
         rows,
         "Payments for a service, set against the charge for it. Both are in the totals already.",
     )
@@ -149,14 +152,14 @@ def _is_monthly(period: str) -> bool:
     return len(period) == len("2019-05")
 
 
-def _resources(entries: Iterable[Entry]) -> list[tuple[str, list[Entry]]]:
+def _resources(entries: Iterable[LineTotal]) -> list[tuple[str, list[LineTotal]]]:
     groups = grouped(entries, lambda entry: entry.resource)
     in_order = sorted(groups, key=lambda resource: (not resource, resource))
     return [(f"Resource {name}" if name else NO_RESOURCE, groups[name]) for name in in_order]
 
 
 def _priced_group(
-    heading: str, footing: str, charges: Sequence[tuple[Label, list[Entry]]]
+    heading: str, footing: str, charges: Sequence[tuple[Label, list[LineTotal]]]
 ) -> list[Row]:
     subtotal = total_of(entry for _, own in charges for entry in own)
     return [
@@ -166,11 +169,11 @@ def _priced_group(
     ]
 
 
-def _priced_row(charge: Label, entries: Sequence[Entry]) -> Row:
+def _priced_row(charge: Label, entries: Sequence[LineTotal]) -> Row:
     quantity, amount = quantity_of(entries), total_of(entries)
     price = average_price(quantity, amount)
     return Row([charge.title, quantity, None if quantity is None else charge.unit, price, amount])
 
 
-def _priced_total(footing: str, entries: Sequence[Entry]) -> Row:
+def _priced_total(footing: str, entries: Sequence[LineTotal]) -> Row:
     return Row([footing, None, None, None, total_of(entries)], "total")

@@ -13,10 +13,10 @@ from settlement.core.periods import Period
 from settlement.documents import wording
 from settlement.documents.bus_prices import price_ranges
 from settlement.documents.model import Party
-from settlement.documents.sections import Entry
+from settlement.documents.sections import LineTotal
 from settlement.ledger import Connection
 from settlement.ledger.books.periods import closed_months, unbilled_periods
-from settlement.ledger.notices import addressed_notices, is_made_up, made_up_run_ids
+from settlement.ledger.notices import addressed_notices, is_sample, sample_run_ids
 from settlement.ledger.runs import Run, find_run, load_report, runs_covering, stale_months
 from settlement.system.settings import Settings
 
@@ -42,8 +42,8 @@ class StatedPeriod:
         self.runs = runs or runs_covering(connection, period, version)
         self.issuer = Party.issuer(Settings())
         self.caveats = _caveats(connection, period, version, self.runs)
-        made_up = [wording.MADE_UP] if is_made_up(connection, self.runs) else []
-        samples = made_up_run_ids(connection)
+        made_up = [wording.MADE_UP] if is_sample(connection, self.runs) else []
+        samples = sample_run_ids(connection)
         if not made_up and (mixed := [str(run.period) for run in self.runs if run.id in samples]):
             made_up = [f"The amounts for {some(mixed)} come from sample data."]
         self.warnings = [*made_up, *self.caveats]
@@ -51,9 +51,9 @@ class StatedPeriod:
         for participant, *notice in addressed_notices(connection, self.runs):
             self.notices.setdefault(participant, []).append(OwnNotice(*notice))
         self.bus_prices = price_ranges(connection, self.runs)
-        self._informational: dict[str, list[Entry]] | None = None
+        self._informational: dict[str, list[LineTotal]] | None = None
 
-    def informational(self, connection: Connection, participant: str) -> list[Entry]:
+    def informational(self, connection: Connection, participant: str) -> list[LineTotal]:
         """Everyone's are stored together, so they are read when the first statement needs them."""
         if self._informational is None:
             self._informational = _informational(connection, self.runs)
@@ -84,16 +84,16 @@ def _caveats(
     if unsettled := [str(day) for day in period.days if Period.day(day) not in settled]:
         warnings.append(f"Incomplete: these days are not settled yet: {some(unsettled, 31)}.")
     if period not in settled:
-        warnings.append("Incomplete: the monthly services are not settled yet.")
+        warnings.append("Incomplete: the monthly charges are not settled yet.")
     elif corrected := stale_months(connection).get(period):
         warnings.append(
-            f"Stale: the monthly services were settled before {some(corrected)} changed, and will"
-            " be settled again."
+            f"Stale: the monthly charges were settled before {some(corrected)} changed, and will"
+            " be resettled."
         )
     return warnings
 
 
-def _informational(connection: Connection, runs: Sequence[Run]) -> dict[str, list[Entry]]:
+def _informational(connection: Connection, runs: Sequence[Run]) -> dict[str, list[LineTotal]]:
     entries = defaultdict(list)
     for run in runs:
         if (lines := load_report(connection, run, INFORMATIONAL)) is not None:
@@ -101,5 +101,5 @@ def _informational(connection: Connection, runs: Sequence[Run]) -> dict[str, lis
                 whole_sum(pl.col("quantity")), pl.col("amount").sum()
             )
             for participant, *entry in sums.iter_rows():
-                entries[participant].append(Entry(str(run.period), *entry))
+                entries[participant].append(LineTotal(str(run.period), *entry))
     return entries

@@ -9,8 +9,8 @@ from settlement.core.listing import to_csv
 from settlement.core.periods import NEW_YORK, Period
 from settlement.documents import sections, wording
 from settlement.documents.bus_prices import bus_prices
-from settlement.documents.files import FORMS
-from settlement.documents.forms import WRITERS
+from settlement.documents.files import FILE_FORMATS
+from settlement.documents.formats import WRITERS
 from settlement.documents.listings import entry_listing, line_listing
 from settlement.documents.model import Document, Party, Section
 from settlement.documents.stated_period import OwnNotice, StatedPeriod
@@ -20,22 +20,24 @@ from settlement.ledger.totals import own_resource_totals
 
 
 def render_statement(
-    connection: Connection, stated: StatedPeriod, participant: str, form: str
+    connection: Connection, stated: StatedPeriod, participant: str, file_format: str
 ) -> bytes:
     """The statement as `html`, `pdf`, `csv` or `xlsx`. It holds no other participant's data."""
-    if form not in FORMS:
-        raise SettlementError(f"A statement comes as {', '.join(FORMS)}; not as {form!r}.")
+    if file_format not in FILE_FORMATS:
+        raise SettlementError(
+            f"A statement comes as {', '.join(FILE_FORMATS)}; not as {file_format!r}."
+        )
     period, runs, issuer = stated.period, stated.runs, stated.issuer
     known = require_participant(connection, runs, participant)
-    if form == "csv":
+    if file_format == "csv":
         return to_csv(load_lines(connection, runs, participant)).encode()
 
     periods = {run.id: str(run.period) for run in runs}
     totals = own_resource_totals(connection, runs, participant)
-    entries = [sections.Entry(periods[run], *rest) for run, _, *rest in totals]
+    entries = [sections.LineTotal(periods[run], *rest) for run, _, *rest in totals]
     entries.sort(key=lambda entry: entry.period)
     listings = []
-    if form == "xlsx":
+    if file_format == "xlsx":
         listings = [entry_listing(entries), line_listing(load_lines(connection, runs, participant))]
     recipient = Party.of(known.name, known.address, known.email)
     total = sections.total_of(entries)
@@ -65,7 +67,7 @@ def render_statement(
         notes=[wording.SIGNS, wording.AVERAGES, "The CSV and XLSX statements list every line."],
         listings=listings,
     )
-    return WRITERS[form](document)
+    return WRITERS[file_format](document)
 
 
 def _version_facts(period: Period, runs: Sequence[Run]) -> list[tuple[str, str]]:
@@ -82,8 +84,8 @@ def _who_owes(issuer: str, participant: str, total: Decimal, period: Period) -> 
 
 
 def _summary(
-    entries: Sequence[sections.Entry],
-    informational: Sequence[sections.Entry],
+    entries: Sequence[sections.LineTotal],
+    informational: Sequence[sections.LineTotal],
     by_bus: Section | None,
 ) -> list[Section]:
     found = [sections.by_service("By service", entries), sections.self_supply(entries)]

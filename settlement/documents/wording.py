@@ -8,7 +8,7 @@ from itertools import groupby
 from settlement.core.periods import Period
 from settlement.documents.model import Cell, Section
 
-MADE_UP = "This is a sample. Its companies and figures are made up, and nothing is owed."
+MADE_UP = "This is a sample. Its companies and figures are sample data, and nothing is owed."
 SIGNS = (
     "Amounts are in US dollars. A positive amount is paid to the participant, and a negative one"
     " is owed by it."

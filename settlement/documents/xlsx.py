@@ -38,14 +38,14 @@ def to_xlsx(document: Document) -> bytes:
     content = io.BytesIO()
     with xlsxwriter.Workbook(content, {"in_memory": True}) as workbook:
         workbook.set_properties({"title": document.reference, "author": document.issuer.name})
-        _write_summary(_Sheet(workbook, "Summary"), document)
+        _write_summary(_SheetWriter(workbook, "Summary"), document)
         listings = [part for listing in document.listings for part in _sheet_sized(listing)]
         for listing in listings:
-            _lay_out_listing(_Sheet(workbook, listing.name), listing)
+            _lay_out_listing(_SheetWriter(workbook, listing.name), listing)
     return with_rows(content.getvalue(), dict(enumerate(listings, 2)))
 
 
-class _Sheet:
+class _SheetWriter:
     """A worksheet that is filled from the top down."""
 
     def __init__(self, workbook: Any, name: str) -> None:
@@ -65,17 +65,17 @@ class _Sheet:
             self._formats[style, kind] = self.workbook.add_format(_STYLES[style] | (number or text))
         return self._formats[style, kind]
 
-    def _put(self, row: int, column: int, cell: object, form: Any) -> None:
+    def _put(self, row: int, column: int, cell: object, file_format: Any) -> None:
         if cell is None or cell == "":
-            self.cells.write_blank(row, column, None, form)
+            self.cells.write_blank(row, column, None, file_format)
         elif not isinstance(cell, str):
             # A Decimal's own digits are written, with no float between.
-            self.cells.write_number(row, column, cell, form)
+            self.cells.write_number(row, column, cell, file_format)
         elif cell.startswith("<r>"):
             # XlsxWriter would take such a string for its own markup, and not escape it.
-            self.cells.write_rich_string(row, column, "<", "r", cell[2:], form)
+            self.cells.write_rich_string(row, column, "<", "r", cell[2:], file_format)
         else:
-            self.cells.write_string(row, column, cell, form)
+            self.cells.write_string(row, column, cell, file_format)
 
     def add(self, cells: Sequence[object], style: str = "line", kinds: Sequence[str] = ()) -> None:
         for column, cell in enumerate(cells):
@@ -116,7 +116,7 @@ class _Sheet:
                 self.add_prose(line)
 
 
-def _write_summary(sheet: _Sheet, document: Document) -> None:
+def _write_summary(sheet: _SheetWriter, document: Document) -> None:
     sheet.cells.hide_gridlines(2)
     for column, width in enumerate(_SUMMARY_WIDTHS):
         sheet.cells.set_column(column, column, width)
@@ -138,7 +138,7 @@ def _write_summary(sheet: _Sheet, document: Document) -> None:
     sheet.add_block("Notes", document.notes)
 
 
-def _write_section(sheet: _Sheet, section: Section) -> None:
+def _write_section(sheet: _SheetWriter, section: Section) -> None:
     sheet.start_part(section.title)
     if section.note:
         sheet.add_prose(section.note)
@@ -154,7 +154,7 @@ def _sheet_sized(listing: Listing) -> Iterator[Listing]:
         yield replace(listing, name=name, rows=listing.rows[start : start + ROWS_PER_SHEET])
 
 
-def _lay_out_listing(sheet: _Sheet, listing: Listing) -> None:
+def _lay_out_listing(sheet: _SheetWriter, listing: Listing) -> None:
     headings, kinds = zip(*listing.columns, strict=True)
     sheet.add(headings, "wrapped_columns" if listing.printed_widths else "columns", kinds)
     for number, (heading, kind) in enumerate(listing.columns):

@@ -1,1 +1,1 @@
-"""Answers "why this amount?" for any line, from its charge's working."""
+"""Answers "why this amount?" for any line, from its charge's calculation."""

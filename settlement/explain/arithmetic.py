@@ -1,4 +1,4 @@
-"""Works out a charge's `arithmetic` in exact fractions, and writes it with a row's numbers."""
+"""Calculates a charge's `arithmetic` in exact fractions, and writes it with a row's numbers."""
 
 import ast
 import operator

@@ -1,4 +1,4 @@
-"""Works out only what one line of a stored day needs: its charge, for its resource.
+"""Calculates only what one line of a stored day needs: its charge, for its resource.
 
 No charge has to say what it needs. Its own `terms` run on a `Day` that reads each table when it is
 first used, and takes the lines of the charges before it from the ledger. Should that not come to
@@ -17,19 +17,19 @@ from settlement.charges.registry import BY_PERIOD
 from settlement.charges.worksheet import Worksheet
 from settlement.core.errors import SettlementError
 from settlement.core.line_key import LineKey
-from settlement.explain.subject import Evidence
+from settlement.explain.subject import LineInputs
 from settlement.ledger import runs
 from settlement.ledger.excerpts import RunFrames
 from settlement.pipeline import calculation
 
 
-def excerpt(frames: RunFrames, key: LineKey) -> Evidence:
-    """Raises a `SettlementError` if the line's own rows are refused, or are not enough."""
+def excerpt(frames: RunFrames, key: LineKey) -> LineInputs:
+    """Raises a `SettlementError` if the line's own rows are rejected, or are not enough."""
     day = _Excerpt(frames, key)
     charge = next((each for each in BY_PERIOD["day"] if each.name == key.charge), None)
     terms = charge.terms(day) if charge else None
     day.findings.raise_problems(day.period)
-    return Evidence(
+    return LineInputs(
         inputs=day.inputs,
         all_resources=day.market["resources"],
         rules=day.rules,
@@ -46,7 +46,7 @@ class _Excerpt(Day):
 
     def __init__(self, frames: RunFrames, key: LineKey) -> None:
         self._frames, self._key = frames, key
-        self._connection, self._run, self._once = frames.connection, frames.run, frames.kept.once
+        self._connection, self._run, self._once = frames.connection, frames.run, frames.cache.once
         self._earlier = list(takewhile(lambda each: each.name != key.charge, BY_PERIOD["day"]))
         self.market = frames.inputs()
         rules = self._once("rules", lambda: runs.load_run_rules(self._connection, self._run))

@@ -9,7 +9,7 @@ from typing import Any
 
 from settlement.core.findings import show
 from settlement.core.periods import NEW_YORK, Period
-from settlement.explain.section import Section
+from settlement.explain.section import ExplanationSection
 
 MOST_PLACES = 8
 
@@ -59,12 +59,12 @@ def section(
     paragraphs: Iterable[str],
     records: Sequence[Mapping[str, Any]],
     period: Period,
-) -> Section:
+) -> ExplanationSection:
     """Lays `records` out as a table, without the columns that are empty throughout."""
     names = dict.fromkeys(name for record in records for name in record)
     columns = {name: [record.get(name) for record in records] for name in names}
     columns = {n: cells for n, cells in columns.items() if any(c not in (None, "") for c in cells)}
-    return Section(
+    return ExplanationSection(
         key,
         title,
         tuple(filter(None, paragraphs)),
@@ -74,7 +74,7 @@ def section(
     )
 
 
-def labelled(row: Mapping[str, Any]) -> dict[str, Any]:
+def labeled(row: Mapping[str, Any]) -> dict[str, Any]:
     return {label(name): value for name, value in row.items()}
 
 

@@ -14,21 +14,21 @@ from settlement.core.errors import SettlementError
 from settlement.core.line_key import LineKey
 from settlement.core.listing import to_table
 from settlement.core.periods import NEW_YORK, Period, stamp
-from settlement.explain.settled import Settled
+from settlement.explain.settled import ExplainedRun
 from settlement.ledger.runs import NotFoundError
 
 MOST_LISTED = 25
 
 
 def find_line(
-    covering: Sequence[Settled],
+    covering: Sequence[ExplainedRun],
     period: Period,
     *,
     participant: str | None,
     resource: str | None,
     charge: str | None,
     hour: str | None,
-) -> tuple[Settled, LineKey]:
+) -> tuple[ExplainedRun, LineKey]:
     """Any of the line's names may be left out, so long as the rest fit only one line."""
     start = None if hour is None else parse_hour(hour, period)
     runs = [
@@ -50,7 +50,7 @@ def find_line(
         raise SettlementError(_choose_among(lines))
     if charge is not None and charge not in CHARGES:
         raise NotFoundError(f"There is no charge {charge!r}. They are: {', '.join(CHARGES)}.")
-    # The line may have been left out for coming to zero, which its working will show.
+    # The line may have been left out for coming to zero, which its calculation will show.
     owner = participant or _owner(runs, resource)
     if charge and owner and len(runs) == 1 and (start or CHARGES[charge].grain != "hour"):
         return runs[0], LineKey(owner, resource or "", charge, start or runs[0].period.start)
@@ -87,12 +87,12 @@ def _is_at(hour: datetime, moment: datetime) -> bool:
     return hour.astimezone(NEW_YORK).replace(tzinfo=None) == moment
 
 
-def _lines(run: Settled, wanted: Mapping[str, Any]) -> pl.DataFrame:
+def _lines(run: ExplainedRun, wanted: Mapping[str, Any]) -> pl.DataFrame:
     billed, shown = run.lines_like(wanted), run.report(INFORMATIONAL)
     return billed if shown is None else pl.concat([billed, shown.filter(True, **wanted)])
 
 
-def _owner(runs: Sequence[Settled], resource: str | None) -> str | None:
+def _owner(runs: Sequence[ExplainedRun], resource: str | None) -> str | None:
     resources = runs[-1].inputs(["resources"])["resources"]
     return next(iter(resources.filter(resource=resource or "")["participant"]), None)
 

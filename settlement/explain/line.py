@@ -14,14 +14,14 @@ from settlement.core.inputs import Inputs
 from settlement.core.line_key import LineKey
 from settlement.core.periods import NEW_YORK, Period, stamp
 from settlement.core.version import __version__
-from settlement.explain import origins, performance, pools, prices, working
+from settlement.explain import calculation, origins, performance, pools, prices
 from settlement.explain.figures import dollars
 from settlement.explain.model import Explanation, Part
-from settlement.explain.section import Section
-from settlement.explain.settled import Settled, Stored
-from settlement.explain.subject import Evidence, Subject
+from settlement.explain.section import ExplanationSection
+from settlement.explain.settled import ExplainedRun, Stored
+from settlement.explain.subject import LineInputs, Subject
 from settlement.ledger import Connection
-from settlement.ledger.excerpts import Kept
+from settlement.ledger.excerpts import Cache
 from settlement.ledger.runs import NotFoundError, Run
 
 NO_LINE = Decimal("0.00")
@@ -32,15 +32,15 @@ def explain_line(
     run: Run,
     key: LineKey,
     *,
-    kept: Kept | None = None,
+    cache: Cache | None = None,
     for_participant: bool = False,
 ) -> Explanation:
     """`explain` for a run in the ledger. A caller that will explain more of its lines passes the
     same `kept` each time."""
-    return explain(Stored(connection, run, kept), key, for_participant=for_participant)
+    return explain(Stored(connection, run, cache), key, for_participant=for_participant)
 
 
-def explain(run: Settled, key: LineKey, *, for_participant: bool = False) -> Explanation:
+def explain(run: ExplainedRun, key: LineKey, *, for_participant: bool = False) -> Explanation:
     """Takes a line down to its causes. A line left out for rounding to zero is explained too.
 
     With `for_participant`, nothing is told of any participant but the line's own.
@@ -51,12 +51,12 @@ def explain(run: Settled, key: LineKey, *, for_participant: bool = False) -> Exp
     if charge and not (subject := _from_excerpt(run, key, charge, stored, for_participant)):
         try:
             result = run.result()
-            evidence = Evidence.of_whole_run(result, charge.name)
+            evidence = LineInputs.of_whole_run(result, charge.name)
             subject = Subject(key, charge, evidence, for_participant)
-        except SettlementError as refusal:
-            # The refusal may quote anyone's rows.
-            failure = "its inputs are now refused." + ("" if for_participant else f" {refusal}")
-    parts = working.parts(subject) if subject else ()
+        except SettlementError as error:
+            # The error may quote anyone's rows.
+            failure = "its inputs are now rejected." + ("" if for_participant else f" {error}")
+    parts = calculation.parts(subject) if subject else ()
     if stored is None and not parts:
         whose = key.resource or key.participant
         raise NotFoundError(
@@ -64,12 +64,12 @@ def explain(run: Settled, key: LineKey, *, for_participant: bool = False) -> Exp
         )
 
     amount = stored or NO_LINE
-    exact = working.exact_sum(parts) if subject else None
+    exact = calculation.exact_sum(parts) if subject else None
     recomputed = None if exact is None else to_cents(exact)
     sections = [_rule(charge, subject)] if charge else []
     outdated: tuple[str, ...] = ()
     if recomputed != amount:
-        # A working that does not add up to the stored amount would only mislead.
+        # A calculation that does not add up to the stored amount would only mislead.
         outdated, parts, exact = run.outdated(key, result), (), None
     if subject and parts:
         sections += _causes(subject, parts, _days_inputs(run, subject))
@@ -96,18 +96,18 @@ def explain(run: Settled, key: LineKey, *, for_participant: bool = False) -> Exp
 
 
 def _from_excerpt(
-    run: Settled, key: LineKey, charge: Charge, stored: Decimal | None, for_participant: bool
+    run: ExplainedRun, key: LineKey, charge: Charge, stored: Decimal | None, for_participant: bool
 ) -> Subject | None:
-    """Only if that gives the stored amount: a difference or a refusal is put to the whole run."""
+    """Only if that gives the stored amount: a difference or an error is put to the whole run."""
     with suppress(SettlementError):
         if evidence := run.excerpt(key):
             subject = Subject(key, charge, evidence, for_participant)
-            if working.amount(subject) == (stored or NO_LINE):
+            if calculation.amount(subject) == (stored or NO_LINE):
                 return subject
     return None
 
 
-def _days_inputs(run: Settled, subject: Subject) -> list[Inputs]:
+def _days_inputs(run: ExplainedRun, subject: Subject) -> list[Inputs]:
     """The day tables that a month's line rests on, for the days on which it has parts."""
     names = [name for name in subject.charge.inputs if TABLES[name].scope == "day"]
     if run.period.kind == "day" or not names:
@@ -116,10 +116,12 @@ def _days_inputs(run: Settled, subject: Subject) -> list[Inputs]:
     return [day.inputs(names) for day in run.basis() if day.period in days]
 
 
-def _causes(subject: Subject, parts: tuple[Part, ...], days: list[Inputs]) -> list[Section]:
+def _causes(
+    subject: Subject, parts: tuple[Part, ...], days: list[Inputs]
+) -> list[ExplanationSection]:
     return [
-        working.working(subject, parts),
-        working.rounding(parts),
+        calculation.calculation_section(subject, parts),
+        calculation.rounding(parts),
         *pools.sections(subject),
         *performance.sections(subject),
         *prices.sections(subject),
@@ -127,20 +129,20 @@ def _causes(subject: Subject, parts: tuple[Part, ...], days: list[Inputs]) -> li
     ]
 
 
-def _rule(charge: Charge, subject: Subject | None) -> Section:
+def _rule(charge: Charge, subject: Subject | None) -> ExplanationSection:
     paragraphs = [charge.formula, f"Source: {charge.source}."]
     if charge.unverified:
         paragraphs.append(f"Unverified, as no primary text was at hand: {charge.unverified}.")
     if charge.informational:
         paragraphs.append("This amount is for information. It is in no pool and on no invoice.")
-    in_force = subject.evidence.rules.by_name if subject else {}
-    if overlaid := [f"{n} = {r.shown}" for n, r in in_force.items() if r.is_overlaid]:
+    in_effect = subject.evidence.rules.by_name if subject else {}
+    if overlaid := [f"{n} = {r.shown}" for n, r in in_effect.items() if r.is_overlaid]:
         paragraphs.append(f"The run was settled with a rules overlay: {'; '.join(overlaid)}.")
-    return Section("rule", "Rule", tuple(paragraphs))
+    return ExplanationSection("rule", "Rule", tuple(paragraphs))
 
 
 def _warnings(
-    run: Settled,
+    run: ExplainedRun,
     stored: Decimal,
     recomputed: Decimal | None,
     failure: str,
@@ -154,7 +156,7 @@ def _warnings(
         return (f"The line cannot be computed again: {failure}", *reasons)
     return (
         f"The ledger holds {dollars(stored)}, but computing the line again from the run's stored"
-        f" inputs and rules gives {dollars(recomputed)}. No working is shown, as none would"
+        f" inputs and rules gives {dollars(recomputed)}. No calculation is shown, as none would"
         " add up to the stored amount.",
         *reasons,
     )

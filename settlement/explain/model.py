@@ -5,12 +5,12 @@ from dataclasses import dataclass
 from decimal import Decimal
 
 from settlement.explain.figures import dollars
-from settlement.explain.section import WIDTH, Section
+from settlement.explain.section import WIDTH, ExplanationSection
 
 
 @dataclass(frozen=True)
 class Part:
-    """What one row of the working adds to the line."""
+    """What one row of the calculation adds to the line."""
 
     calculation: str
     """The formula with the row's numbers in it; empty if the charge gives no arithmetic."""
@@ -33,7 +33,7 @@ class Explanation:
     recomputed_amount: str | None
     """The parts' sum, rounded; None if the run could not be computed again."""
     agrees: bool
-    """If not, there are no `parts` and no working."""
+    """If not, there are no `parts` and no calculation."""
     outdated: bool = False
     """It does not agree because a formula has been corrected since, which is no fault."""
     warnings: tuple[str, ...]
@@ -42,7 +42,7 @@ class Explanation:
     unverified: str
     exact_sum: str | None
     parts: tuple[Part, ...]
-    sections: tuple[Section, ...]
+    sections: tuple[ExplanationSection, ...]
 
     def __str__(self) -> str:
         amount = Decimal(self.amount)

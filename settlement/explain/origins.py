@@ -17,19 +17,19 @@ from settlement.core.findings import FILE, ROW, some
 from settlement.core.inputs import Inputs
 from settlement.explain.figures import section
 from settlement.explain.prices import PriceUsed, prices_used
-from settlement.explain.section import Section
+from settlement.explain.section import ExplanationSection
 from settlement.explain.subject import Subject
 from settlement.pricing.intervals import TIME_COLUMNS, hour_of, price_table
 
 MOST_RANGES = 30
 
-# The pick-up ratio is the whole day's, whichever hour it is applied to.
+# The pickup ratio is the whole day's, whichever hour it is applied to.
 _WHOLE_DAY = ("pickups",)
 _PARTIES = ("participant", "credited_to")
 _PRICE_TABLES = {*DA_PRICES, *RT_PRICES, *BUS_PRICES.values()}
 
 
-def input_rows(subject: Subject, days: Sequence[Inputs]) -> Section:
+def input_rows(subject: Subject, days: Sequence[Inputs]) -> ExplanationSection:
     """`days` holds the tables that a month's line takes from its days' runs."""
     own = subject.evidence.inputs
     found = [*_price_rows(subject)]
@@ -80,11 +80,11 @@ def _rows_of(subject: Subject, table: Table, rows: pl.DataFrame) -> pl.DataFrame
         places = {cell for column in subject.terms.select(pl.selectors.string()) for cell in column}
         return rows.filter(pl.col("location").is_in(list(places - {None})))
     if table.name == "rates":
-        # Of the rates in force, the line rests on those that its working holds.
+        # Of the rates in effect, the line rests on those that its calculation holds.
         begun = rows.filter(pl.col("valid_from") <= subject.period.first_day)
         figures = {n for column in subject.terms.select(pl.selectors.decimal()) for n in column}
-        in_force = begun.sort("valid_from").unique("name", keep="last")
-        return in_force.filter([rate in figures for rate in in_force["value"]])
+        in_effect = begun.sort("valid_from").unique("name", keep="last")
+        return in_effect.filter([rate in figures for rate in in_effect["value"]])
     return rows
 
 

@@ -1,4 +1,4 @@
-"""How a resource's performance was measured: the pick-up ratio, and the regulation factor K."""
+"""How a resource's performance was measured: the pickup ratio, and the regulation factor K."""
 
 from collections.abc import Iterator
 from fractions import Fraction
@@ -7,12 +7,12 @@ import polars as pl
 
 from settlement.charges.operating_reserves.payments import PAYMENTS
 from settlement.charges.regulation import performance
-from settlement.explain.figures import digits, labelled, section
-from settlement.explain.section import Section
+from settlement.explain.figures import digits, labeled, section
+from settlement.explain.section import ExplanationSection
 from settlement.explain.subject import Subject
 
 
-def sections(subject: Subject) -> Iterator[Section]:
+def sections(subject: Subject) -> Iterator[ExplanationSection]:
     if subject.has("requested_in_day_mw", "delivered_in_day_mw"):
         yield _pickup_ratio(subject)
     if subject.has("reserve_payments"):
@@ -21,24 +21,24 @@ def sections(subject: Subject) -> Iterator[Section]:
         yield _performance_factor(subject)
 
 
-def _pickup_ratio(subject: Subject) -> Section:
+def _pickup_ratio(subject: Subject) -> ExplanationSection:
     row = subject.terms.row(0, named=True)
     delivered, requested = row["delivered_in_day_mw"], row["requested_in_day_mw"]
     ratio = min(Fraction(delivered) / Fraction(requested), Fraction(1))
     pickups = subject.evidence.inputs["pickups"].filter(resource=subject.key.resource)
     paragraphs = [
-        f"In the day's pick-ups the resource delivered {digits(delivered)} MW of the"
+        f"In the day's pickups the resource delivered {digits(delivered)} MW of the"
         f" {digits(requested)} MW requested, leaving out those in which it tripped. The ratio, at"
         f" most 1 and not rounded, is {digits(ratio)}.",
-        "It delivered nothing in this hour's pick-ups, so it loses the hour's whole payment."
+        "It delivered nothing in this hour's pickups, so it loses the hour's whole payment."
         if row["forfeits_all"]
         else "",
     ]
-    records = [labelled(pickup) for pickup in pickups.drop("resource").to_dicts()]
-    return section("pickup_ratio", "Pick-up ratio", paragraphs, records, subject.period)
+    records = [labeled(pickup) for pickup in pickups.drop("resource").to_dicts()]
+    return section("pickup_ratio", "Pickup ratio", paragraphs, records, subject.period)
 
 
-def _reserve_payments(subject: Subject) -> Section:
+def _reserve_payments(subject: Subject) -> ExplanationSection:
     key = subject.key
     lines = subject.evidence.lines([charge.name for charge in PAYMENTS]).filter(
         resource=key.resource, period_start=key.period_start
@@ -48,7 +48,7 @@ def _reserve_payments(subject: Subject) -> Section:
     return section("reserve_payments", "Reserve payments", paragraphs, records, subject.period)
 
 
-def _performance_factor(subject: Subject) -> Section:
+def _performance_factor(subject: Subject) -> ExplanationSection:
     rules = subject.evidence.rules
     scaling = rules.by_name["regulation.payment_scaling_factor"]
     measured = subject.evidence.report(performance.REPORT)
@@ -75,5 +75,5 @@ def _performance_factor(subject: Subject) -> Section:
         )
     if performance.ASSUMED in intervals["index_source"]:
         paragraphs.append("Where no index is given and no telemetry measures it, 1 is assumed.")
-    records = list(map(labelled, intervals.select(shown).to_dicts()))
+    records = list(map(labeled, intervals.select(shown).to_dicts()))
     return section("performance", "Performance factor", paragraphs, records, subject.period)

@@ -10,8 +10,8 @@ import polars as pl
 from settlement.charges.registry import CHARGES
 from settlement.core.exact import total
 from settlement.explain.arithmetic import Row, with_numbers
-from settlement.explain.figures import dollars, labelled, section
-from settlement.explain.section import Section
+from settlement.explain.figures import dollars, labeled, section
+from settlement.explain.section import ExplanationSection
 from settlement.explain.subject import Subject
 
 SHARE_COLUMNS = ("pool", "quantity", "total_quantity", "extra_cent", "posted_per_mwh")
@@ -44,7 +44,7 @@ def calculation(row: Row) -> str:
     return f"{share}, cut to cents{', plus a leftover cent' if row['extra_cent'] else ''}"
 
 
-def sections(subject: Subject) -> Iterator[Section]:
+def sections(subject: Subject) -> Iterator[ExplanationSection]:
     if not is_share(subject):
         return
     rows, in_full = subject.rows, subject.has("extra_cent")
@@ -56,7 +56,7 @@ def sections(subject: Subject) -> Iterator[Section]:
         paragraphs.append("A negative pool is a credit.")
     unit = subject.charge.unit
     records = [
-        labelled(_place(row))
+        labeled(_place(row))
         | {
             "Pool": row["pool"] and Fraction(row["pool"]),
             f"Posted $/{unit}": row.get("posted_per_mwh"),
@@ -93,7 +93,7 @@ def _share(row: Row) -> dict[str, Any]:
     return {"Exact share": exact, "In cents": whole_cents, "Leftover cent": row["extra_cent"]}
 
 
-def _contents(subject: Subject, rows: Sequence[Row]) -> Section:
+def _contents(subject: Subject, rows: Sequence[Row]) -> ExplanationSection:
     members = [
         c.name for c in CHARGES.values() if c.pool == subject.charge.pool and not c.recovers_pool
     ]
@@ -113,7 +113,7 @@ def _contents(subject: Subject, rows: Sequence[Row]) -> Section:
     return section("pool", "What is in the pool", [text], records, subject.period)
 
 
-def _all_shares(subject: Subject, row: Row) -> Section:
+def _all_shares(subject: Subject, row: Row) -> ExplanationSection:
     same_pool = _place(row) | {"period_start": row["period_start"]}
     assert subject.evidence.terms is not None
     shares = subject.evidence.terms.filter(

@@ -14,7 +14,7 @@ from schemas.day import PICKUP_EVENTS
 from schemas.prices import REGULATION_REQUIREMENTS
 from settlement.charges.reviews import price_setters
 from settlement.explain.figures import section
-from settlement.explain.section import Section
+from settlement.explain.section import ExplanationSection
 from settlement.explain.subject import Subject
 from settlement.pricing.buses import bus_prices
 from settlement.pricing.cascade import PRICE_COLUMNS, Constraint, constraints_met
@@ -29,7 +29,7 @@ _METHODS = {
     "scarcity_b": "scarcity rule B",
     "highest_accepted_bid": "the highest accepted bid",
 }
-_SUSPENDED = "suspension in a pick-up"
+_SUSPENDED = "suspension in a pickup"
 _UNTRACED = "None is implied where the regions around this one have no posted price."
 _SET_OTHERWISE = (
     "Under scarcity the price rises to the highest lost opportunity cost among the providers that"
@@ -53,7 +53,8 @@ class PriceUsed:
 
 
 def prices_used(subject: Subject) -> list[PriceUsed]:
-    """The columns of the working that hold the resource's clearing prices, known by their names."""
+    """The columns of the calculation that hold the resource's clearing prices, known by their
+    names."""
     if subject.evidence.prices is None or not subject.resource:
         return []
     location = subject.resource["pocket"] or subject.resource["zone"]
@@ -86,13 +87,13 @@ def prices_used(subject: Subject) -> list[PriceUsed]:
     return used
 
 
-def sections(subject: Subject) -> Iterator[Section]:
+def sections(subject: Subject) -> Iterator[ExplanationSection]:
     for price in prices_used(subject):
         yield (_price_section if price.bus is None else _bus_section)(subject, price)
 
 
 def _by_product(subject: Subject, named: str | None) -> list[tuple[str | None, pl.DataFrame]]:
-    """The product is in the column's name, else in the working, else it is the charge's own."""
+    """The product is in the column's name, else in the calculation, else it is the charge's own."""
     if named is None and subject.has("product"):
         groups = subject.terms.group_by("product", maintain_order=True)
         return [(product, rows) for (product,), rows in groups]
@@ -100,7 +101,7 @@ def _by_product(subject: Subject, named: str | None) -> list[tuple[str | None, p
     return [(named or (prefix if prefix in PRICE_COLUMNS else subject.charge.pool), subject.terms)]
 
 
-def _price_section(subject: Subject, price: PriceUsed) -> Section:
+def _price_section(subject: Subject, price: PriceUsed) -> ExplanationSection:
     inputs, rules = subject.evidence.inputs, subject.evidence.rules
     shadow = shadow_prices(inputs, price.market, rules).filter(
         pl.col("time").is_in(list(price.by_time))
@@ -132,7 +133,7 @@ def _price_section(subject: Subject, price: PriceUsed) -> Section:
     return _titled(subject, price, paragraphs, records)
 
 
-def _bus_section(subject: Subject, price: PriceUsed) -> Section:
+def _bus_section(subject: Subject, price: PriceUsed) -> ExplanationSection:
     assert subject.evidence.prices is not None
     by_zone = subject.evidence.prices.filter("paid", market=price.market, location=price.location)
     replaced = dict(by_zone.select("time", price.product).iter_rows())
@@ -151,7 +152,7 @@ def _bus_section(subject: Subject, price: PriceUsed) -> Section:
 
 def _titled(
     subject: Subject, price: PriceUsed, paragraphs: list[str], records: list[dict[str, Any]]
-) -> Section:
+) -> ExplanationSection:
     key = f"{price.market}_{price.product}_price"
     title = f"{_MARKETS[price.market]} {price.product} price"
     return section(key, title, paragraphs, records, subject.period)

@@ -9,7 +9,7 @@ INDENT = "  "
 
 
 @dataclass(frozen=True)
-class Section:
+class ExplanationSection:
     """Some paragraphs, and then a table if there are `rows`."""
 
     key: str

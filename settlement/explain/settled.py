@@ -16,15 +16,15 @@ from settlement.core.line_key import LineKey
 from settlement.core.periods import Period
 from settlement.core.version import __version__
 from settlement.explain.excerpt import excerpt
-from settlement.explain.subject import Evidence
+from settlement.explain.subject import LineInputs
 from settlement.ledger import Connection, runs
-from settlement.ledger.excerpts import Kept, RunFrames
+from settlement.ledger.excerpts import Cache, RunFrames
 from settlement.pipeline import runner
 from settlement.pipeline.in_memory import InMemory
 from settlement.pipeline.outdated import corrections_in_reach, outdated, remedy
 
 
-class Settled(Protocol):
+class ExplainedRun(Protocol):
     """One day's run, or one month's own."""
 
     period: Period
@@ -48,15 +48,15 @@ class Settled(Protocol):
     def notices(self) -> Sequence[Notice]: ...
 
     def result(self) -> Result:
-        """With each charge's working. A stored run is computed again, and may be refused."""
+        """With each charge's calculation. A stored run is computed again, and may be rejected."""
 
-    def excerpt(self, key: LineKey) -> Evidence | None:
-        """Only what the line needs, worked out again; None where `result` is to be used."""
+    def excerpt(self, key: LineKey) -> LineInputs | None:
+        """Only what the line needs, calculated again; None where `result` is to be used."""
 
-    def keeping_result(self) -> "Settled":
+    def keeping_result(self) -> "ExplainedRun":
         """The same run, computed whole and only once, however many lines are explained."""
 
-    def basis(self) -> Sequence["Settled"]:
+    def basis(self) -> Sequence["ExplainedRun"]:
         """The runs that a month was computed from."""
 
     def outdated(self, key: LineKey, result: Result | None) -> tuple[str, ...]:
@@ -64,18 +64,18 @@ class Settled(Protocol):
 
 
 class Stored:
-    """Nothing is remembered unless there is a `kept`: a month of a whole market's working would
+    """Nothing is remembered unless there is a `kept`: a month of a whole market's calculation would
     fill the memory."""
 
     def __init__(
         self,
         connection: Connection,
         run: runs.Run,
-        kept: Kept | None = None,
+        cache: Cache | None = None,
         *,
         whole: bool = False,
     ) -> None:
-        self._connection, self._run, self._kept, self._whole = connection, run, kept, whole
+        self._connection, self._run, self._cache, self._whole = connection, run, cache, whole
         self.period, self.program_version = run.period, run.program_version
         self.version: int | None = run.version
         self.recovered_pools: Collection[str] = run.recovered_pools
@@ -104,22 +104,22 @@ class Stored:
         return runs.load_notices(self._connection, self._run)
 
     def result(self) -> Result:
-        kept = self._kept or Kept()
-        return kept.once("result", lambda: runner.recompute(self._connection, self._run))
+        cache = self._cache or Cache()
+        return cache.once("result", lambda: runner.recompute(self._connection, self._run))
 
-    def excerpt(self, key: LineKey) -> Evidence | None:
+    def excerpt(self, key: LineKey) -> LineInputs | None:
         if self._whole or self.period.kind == "month":
             return None
-        kept = self._kept or Kept()
+        cache = self._cache or Cache()
         # An excerpt trusts the other charges' stored lines, which a corrected formula may change.
-        if kept.once("corrections", lambda: corrections_in_reach(self._connection, self._run)):
+        if cache.once("corrections", lambda: corrections_in_reach(self._connection, self._run)):
             return None
-        return excerpt(RunFrames(self._connection, self._run, kept), key)
+        return excerpt(RunFrames(self._connection, self._run, cache), key)
 
-    def keeping_result(self) -> Settled:
-        return Stored(self._connection, self._run, self._kept or Kept(), whole=True)
+    def keeping_result(self) -> ExplainedRun:
+        return Stored(self._connection, self._run, self._cache or Cache(), whole=True)
 
-    def basis(self) -> Sequence[Settled]:
+    def basis(self) -> Sequence[ExplainedRun]:
         return [Stored(self._connection, run) for run in runs.basis_of(self._connection, self._run)]
 
     def outdated(self, key: LineKey, result: Result | None) -> tuple[str, ...]:
@@ -130,7 +130,7 @@ class Stored:
 
 
 class Unstored:
-    def __init__(self, result: Result, days: Sequence[Settled] = ()) -> None:
+    def __init__(self, result: Result, days: Sequence[ExplainedRun] = ()) -> None:
         self._result, self._days = result, days
         self.period, self.program_version = result.period, __version__
         self.version: int | None = None
@@ -162,13 +162,13 @@ class Unstored:
     def result(self) -> Result:
         return self._result
 
-    def excerpt(self, key: LineKey) -> Evidence | None:
+    def excerpt(self, key: LineKey) -> LineInputs | None:
         return None
 
-    def keeping_result(self) -> Settled:
+    def keeping_result(self) -> ExplainedRun:
         return self
 
-    def basis(self) -> Sequence[Settled]:
+    def basis(self) -> Sequence[ExplainedRun]:
         return self._days
 
     def outdated(self, key: LineKey, result: Result | None) -> tuple[str, ...]:
@@ -180,7 +180,7 @@ class Covering:
     """The runs whose lines make up a period: for a month, its days' and then its own."""
 
     period: Period
-    runs: Sequence[Settled]
+    runs: Sequence[ExplainedRun]
     awaited: Mapping[Period, InputError] = field(default_factory=dict)
     """The periods that could not be settled in memory for want of data."""
     is_stale: bool = False

@@ -21,7 +21,7 @@ WITHHELD = "(withheld)"
 
 
 @dataclass(frozen=True, kw_only=True)
-class Evidence:
+class LineInputs:
     """As much of a run as one line needs. Of the other resources' rows and lines it may hold none,
     unless the line is a load's."""
 
@@ -30,7 +30,7 @@ class Evidence:
     rules: Rules
     prices: pl.DataFrame | None
     terms: pl.DataFrame | None
-    """The working of the line's charge."""
+    """The calculation of the line's charge."""
     report: Callable[[str], pl.DataFrame | None]
     lines: Callable[[Collection[str]], pl.DataFrame]
     """Of the charges named."""
@@ -58,7 +58,7 @@ class Evidence:
 class Subject:
     key: LineKey
     charge: Charge
-    evidence: Evidence
+    evidence: LineInputs
     for_participant: bool
     """The reader is the line's participant, and may learn nothing of any other."""
 
@@ -68,7 +68,7 @@ class Subject:
 
     @cached_property
     def terms(self) -> pl.DataFrame:
-        """The rows of the charge's working that make up this line, in time order."""
+        """The rows of the charge's calculation that make up this line, in time order."""
         key, terms = self.key, self.evidence.terms
         if terms is None:
             return pl.DataFrame()
@@ -98,7 +98,7 @@ class Subject:
 
     @cached_property
     def hours(self) -> list[datetime]:
-        """The hours in which the line has parts: all of its own, unless the working says."""
+        """The hours in which the line has parts: all of its own, unless the calculation says."""
         if self.has("hour_start"):
             return self.terms["hour_start"].drop_nulls().unique().to_list()
         if self.has("interval_end"):

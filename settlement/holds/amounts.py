@@ -12,7 +12,11 @@ from settlement.holds import inputs, months, quantities, versions
 from settlement.holds.model import Hold
 from settlement.holds.review import Review
 from settlement.holds.state import LedgerState
-from settlement.ledger.reviews import standing_billed_run_ids, unattended_run_ids, withdrawn_run_ids
+from settlement.ledger.reviews import (
+    billed_run_ids_in_effect,
+    unattended_run_ids,
+    withdrawn_run_ids,
+)
 from settlement.ledger.runs import Run
 
 OF_A_RUN: dict[str, tuple[Callable[[Review], Iterable[Hold]], ...]] = {
@@ -31,7 +35,7 @@ _HISTORY = {"day": (14, timedelta(days=45)), "month": (3, timedelta(days=185))}
 
 
 def doubtful_amounts(state: LedgerState) -> Iterator[Hold]:
-    billed = standing_billed_run_ids(state.connection)
+    billed = billed_run_ids_in_effect(state.connection)
     withdrawn, unattended = (
         withdrawn_run_ids(state.connection),
         unattended_run_ids(state.connection),

@@ -17,7 +17,7 @@ Code = Literal[
     "failed",
     "stale",
     "history",
-    "made-up",
+    "sample-data",
     "adjusted-dispute",
     "ledger-behind",
     "impossible-input",
@@ -32,7 +32,7 @@ CODES: tuple[Code, ...] = get_args(Code)
 OF_AMOUNTS = CODES[CODES.index("impossible-input") :]
 """These doubt the amounts of one run, whose statements then wait."""
 
-MONTH, ONLY_MONTH = "month", "monthly services"
+MONTH, ONLY_MONTH = "month", "monthly services"  # as stored waivers have it
 """Among what is `missing`: the monthly charges beside some days; and those alone, which a waiver
 gives up for good."""
 
@@ -88,7 +88,7 @@ class Hold:
 
     def is_named(self, name: str) -> bool:
         """By its id, or by just its code, or its code and period."""
-        return name in (self.id, self.code, f"{self.code}:{self.period}")
+        return _renamed(name) in (self.id, self.code, f"{self.code}:{self.period}")
 
     def bears_on(self, period: Period) -> bool:
         if self.code == "unsettled" and period.kind == "day":
@@ -108,7 +108,7 @@ class Hold:
 
     def is_covered_by(self, waiver: Waiver) -> bool:
         """It has that code and evidence, but that fewer things may be `missing` now."""
-        if waiver.cause.partition(":")[0] != self.code:
+        if _renamed(waiver.cause).partition(":")[0] != self.code:
             return False
         waived = evidence_of(waiver)
         return waived.keys() == self.evidence.keys() and all(
@@ -118,6 +118,11 @@ class Hold:
 
     def __str__(self) -> str:
         return f"[{self.id}] {self.message} {self.resolution}"
+
+
+def _renamed(name: str) -> str:
+    """Scripts and stored waivers may have the code's first name."""
+    return re.sub(r"^made-up\b", "sample-data", name)
 
 
 def evidence_of(waiver: Waiver) -> dict[str, Any]:

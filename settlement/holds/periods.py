@@ -82,7 +82,7 @@ def sample_among_real(state: LedgerState) -> Iterator[Hold]:
         own = list(group)
         period = own[0].period
         yield Hold(
-            code="made-up",
+            code="sample-data",
             period=period,
             dollars=gross(state.totals(own)),
             evidence={"period": str(period), "runs": list(map(str, own))},

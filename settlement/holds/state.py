@@ -11,10 +11,10 @@ from settlement.core.periods import ONE_DAY, Period, last_closed_day
 from settlement.holds.model import Hold
 from settlement.ledger import Connection
 from settlement.ledger.books.periods import closed_months, withdrawn_periods
-from settlement.ledger.failures import Failure, open_failures
-from settlement.ledger.notices import made_up_run_ids
+from settlement.ledger.failures import SettlementFailure, open_failures
+from settlement.ledger.notices import sample_run_ids
 from settlement.ledger.reviews import Waiver, list_waivers
-from settlement.ledger.run_log import Night, last_night
+from settlement.ledger.run_log import NightlyRun, last_nightly_run
 from settlement.ledger.runs import Run, list_runs, load_totals
 from settlement.pipeline.figures import Figures, figures_of
 from settlement.system.settings import Settings, Thresholds
@@ -55,7 +55,7 @@ class LedgerState:
     @cached_property
     def samples(self) -> set[int]:
         """The ids of the runs that read a sample source."""
-        return made_up_run_ids(self.connection)
+        return sample_run_ids(self.connection)
 
     @cached_property
     def exempt(self) -> set[Period]:
@@ -70,7 +70,7 @@ class LedgerState:
         return withdrawn | closed | {Period.day(day) for month in closed for day in month.days}
 
     @cached_property
-    def failures(self) -> dict[Period, Failure]:
+    def failures(self) -> dict[Period, SettlementFailure]:
         found = open_failures(self.connection).items()
         return {period: failure for period, failure in found if period not in self.exempt}
 
@@ -81,8 +81,8 @@ class LedgerState:
         return sorted(period.first_day for period in periods if period.kind == "day")
 
     @cached_property
-    def night(self) -> Night | None:
-        return last_night(self.connection)
+    def night(self) -> NightlyRun | None:
+        return last_nightly_run(self.connection)
 
     @cached_property
     def through(self) -> date:

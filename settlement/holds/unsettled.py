@@ -8,7 +8,7 @@ from settlement.core.periods import ONE_DAY, Period, days_between
 from settlement.holds.model import MONTH, ONLY_MONTH, Hold
 from settlement.holds.state import CATCH_UP, LedgerState
 from settlement.ledger.invoices import last_closing_day
-from settlement.ledger.run_log import last_night
+from settlement.ledger.run_log import last_nightly_run
 from settlement.system.settings import settle_command
 
 
@@ -63,7 +63,7 @@ def _first_billed_day(state: LedgerState) -> date:
 
 def _awaited_days(state: LedgerState) -> set[date]:
     """From the ledger's first day on. Over a year back, only in the months that it has begun."""
-    night, tried = last_night(state.connection, whole=True), state.tried
+    night, tried = last_nightly_run(state.connection, whole=True), state.tried
     begun = [*tried, *([night.first_day] if night and night.first_day else [])]
     recent = [day for day in begun if state.through - CATCH_UP <= day <= state.through]
     days = set(days_between(min(recent), state.through)) if recent else set()

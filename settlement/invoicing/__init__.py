@@ -1,1 +1,1 @@
-"""Works out what is owed, subtracts what was billed, and issues invoices for the difference."""
+"""Calculates what is owed, subtracts what was billed, and issues invoices for the difference."""

@@ -1,6 +1,6 @@
 """Which invoices an account's cash has met, and since when.
 
-That follows from the invoices and payments alone. It is worked out afresh when they change, and
+That follows from the invoices and payments alone. It is calculated afresh when they change, and
 the ledger keeps the differences. All amounts are signed as lines are.
 """
 
@@ -18,7 +18,7 @@ from settlement.ledger.books import cash as stored
 ZERO = Decimal("0.00")
 
 
-class Bill(NamedTuple):
+class OpenInvoice(NamedTuple):
     number: int
     day: date
     amount: Decimal
@@ -41,32 +41,32 @@ class Allocation(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Account:
-    bills: list[Bill] = field(default_factory=list)
+class OpenAccount:
+    bills: list[OpenInvoice] = field(default_factory=list)
     cash: list[Cash] = field(default_factory=list)
 
     def in_hindsight(self, known_on: date = date.max) -> list[Allocation]:
         """In date order, as if what was voided or reversed by that day had never been."""
 
-        def stands(entry: Bill | Cash) -> bool:
+        def is_in_effect(entry: OpenInvoice | Cash) -> bool:
             return entry.undone_on is None or entry.undone_on > max(known_on, entry.day)
 
-        bills = list(filter(stands, self.bills))
+        bills = list(filter(is_in_effect, self.bills))
         issued = {bill.number: bill.day for bill in bills}
         # Cash that is sent ahead of the invoice it names waits for it.
         cash = [
             paid._replace(day=max(paid.day, issued.get(paid.invoice or 0, paid.day)))
-            for paid in filter(stands, self.cash)
+            for paid in filter(is_in_effect, self.cash)
         ]
         items = _OpenItems()
-        entries: list[Bill | Cash] = [*bills, *cash]
+        entries: list[OpenInvoice | Cash] = [*bills, *cash]
         for entry in sorted(entries, key=lambda entry: entry.day):
             items.take(entry)
         return items.allocations
 
     def history(self) -> Iterator[Allocation]:
         """A void or a reversal moves cash on its own date, and leaves earlier days as they were."""
-        entries: list[Bill | Cash] = [*self.bills, *self.cash]
+        entries: list[OpenInvoice | Cash] = [*self.bills, *self.cash]
         undoings = sorted({entry.undone_on for entry in entries if entry.undone_on})
         for start, end in pairwise([date.min, *undoings, date.max]):
             for invoice, day, amount in self.in_hindsight(start):
@@ -75,7 +75,7 @@ class Account:
                     if end < date.max:
                         yield Allocation(invoice, end, -amount)
 
-    def would_meet(self, bill: Bill) -> Decimal:
+    def would_apply(self, bill: OpenInvoice) -> Decimal:
         """How much of a new invoice is met as soon as it is issued."""
         after = replace(self, bills=[*self.bills, bill]).in_hindsight()
         return sum((amount for invoice, _, amount in after if invoice == bill.number), ZERO)
@@ -90,7 +90,7 @@ class _OpenItems:
         self._on_account = ZERO
         self._day = date.min
 
-    def take(self, entry: Bill | Cash) -> None:
+    def take(self, entry: OpenInvoice | Cash) -> None:
         self._day = entry.day
         if isinstance(entry, Cash):
             # What is left joins the account, where a refund cancels the overpayment it returns.
@@ -140,10 +140,10 @@ def _overlap(first: Decimal, second: Decimal) -> Decimal:
 
 def load_accounts(
     connection: Connection, participants: Collection[str] | None = None
-) -> defaultdict[str, Account]:
-    accounts: defaultdict[str, Account] = defaultdict(Account)
+) -> defaultdict[str, OpenAccount]:
+    accounts: defaultdict[str, OpenAccount] = defaultdict(OpenAccount)
     for participant, *bill in stored.bills_of(connection, participants):
-        accounts[participant].bills.append(Bill(*bill))
+        accounts[participant].bills.append(OpenInvoice(*bill))
     for participant, *cash in stored.cash_of(connection, participants):
         accounts[participant].cash.append(Cash(*cash))
     return accounts

@@ -1,4 +1,4 @@
-"""A round of invoices, as worked out and before it is stored."""
+"""A round of invoices, as calculated and before it is stored."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -30,7 +30,7 @@ class Billing:
     overdue_terms: InterestTerms
     issuer: Party
     remittance: str = ""
-    is_made_up: bool
+    is_sample: bool
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ class Voided:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Invoice:
+class NewInvoice:
     """Amounts are signed as lines are: a positive one is paid to the participant."""
 
     number: int | None
@@ -52,7 +52,7 @@ class Invoice:
     participant: str
     recipient: Party
     items: pl.DataFrame
-    met: Decimal = Decimal("0.00")
+    applied: Decimal = Decimal("0.00")
     """The part that cash on the account, or a set-off, meets at once."""
     remarks: Sequence[str] = ()
     voids: Voided | None = None
@@ -69,7 +69,7 @@ class Invoice:
 
     @property
     def open(self) -> Decimal:
-        return Decimal("0.00") if self.voids else self.total - self.met
+        return Decimal("0.00") if self.voids else self.total - self.applied
 
     @property
     def title(self) -> str:
@@ -87,7 +87,7 @@ class Invoice:
             return "credit_note" if self.voids else "paid"
         if self.billing.due_on < today():
             return "overdue"
-        return "part_paid" if self.met else "open"
+        return "part_paid" if self.applied else "open"
 
     @property
     def numbered_items(self) -> pl.DataFrame:
@@ -105,7 +105,7 @@ class Invoice:
             "due_on": self.billing.due_on,
             **self.subtotals,
             "total": self.total,
-            "paid": self.met,
+            "paid": self.applied,
             "open": self.open,
             "status": self.status,
         }

@@ -10,7 +10,7 @@ from settlement.ledger.billings import issued_after
 from settlement.ledger.books.periods import closed_months
 from settlement.ledger.books.stamps import today
 
-_REFUSED = "Nothing was invoiced"
+_REJECTED = "Nothing was invoiced"
 
 
 def issue_date(connection: Connection, closing: Period, asked: date | None) -> date:
@@ -18,24 +18,24 @@ def issue_date(connection: Connection, closing: Period, asked: date | None) -> d
     day = asked or today()
     if asked and not closing.last_day <= asked <= today():
         raise SettlementError(
-            f"{_REFUSED}: the date must be from the closing day, {closing.last_day}, to today."
+            f"{_REJECTED}: the date must be from the closing day, {closing.last_day}, to today."
         )
     if later := issued_after(connection, day):
         raise SettlementError(
-            f"{_REFUSED}: {day} is before the last invoices' date, {later[-1].issued_on}. Dated"
+            f"{_REJECTED}: {day} is before the last invoices' date, {later[-1].issued_on}. Dated"
             f" later are: {some([str(invoice.number) for invoice in later], 10)}. If that is a"
             " mistake, void them with `settlement books void`."
         )
     return day
 
 
-def refuse_closed_dates(connection: Connection, closing_day: date, issued_on: date) -> None:
+def reject_closed_dates(connection: Connection, closing_day: date, issued_on: date) -> None:
     """Either date would add to the journal of a closed month."""
     closed = closed_months(connection)
     for what, day in (("close on", closing_day), ("be dated", issued_on)):
         if (month := Period.month_of(day)) in closed:
             raise SettlementError(
-                f"{_REFUSED}: {month} is closed, so no invoice can {what} {day}. Choose a later"
+                f"{_REJECTED}: {month} is closed, so no invoice can {what} {day}. Choose a later"
                 f" day, or run `settlement books reopen {month} --reason TEXT`."
             )
 

@@ -9,13 +9,13 @@ from settlement.core.listing import to_csv
 from settlement.documents import sections, wording
 from settlement.documents.html import to_html
 from settlement.documents.listings import item_listing
-from settlement.documents.model import Column, Document, Row, Section
+from settlement.documents.model import Document, DocumentColumn, Row, Section
 from settlement.documents.pdf import to_pdf
 from settlement.documents.xlsx import to_xlsx
 from settlement.invoicing import item_tables
-from settlement.invoicing.agreed import AGREED
-from settlement.invoicing.billing import Invoice
+from settlement.invoicing.billing import NewInvoice
 from settlement.invoicing.interest.overdue import OVERDUE_INTEREST
+from settlement.invoicing.manual_adjustments import MANUAL_ADJUSTMENT
 
 _DRAFT = "This is a draft. It has not been issued, and nothing is due on it."
 _CSV = (
@@ -24,7 +24,7 @@ _CSV = (
 )
 
 
-def render_invoice(invoice: Invoice) -> dict[str, bytes]:
+def render_invoice(invoice: NewInvoice) -> dict[str, bytes]:
     """The invoice in every form."""
     document = _document(invoice)
     return {
@@ -35,10 +35,10 @@ def render_invoice(invoice: Invoice) -> dict[str, bytes]:
     }
 
 
-def _document(invoice: Invoice) -> Document:
+def _document(invoice: NewInvoice) -> Document:
     billing, items = invoice.billing, invoice.items
     # An agreed amount is an adjustment, but has no resource or day, and so a table of its own.
-    part = pl.when(pl.col("charge") == AGREED).then("charge").otherwise("kind")
+    part = pl.when(pl.col("charge") == MANUAL_ADJUSTMENT).then("charge").otherwise("kind")
     parts = {str(name): own for (name,), own in items.group_by(part.alias("part"))}
     summary = [_summary(invoice)] if set(parts) != {"charge"} else []
     by_resource, by_day = [], []
@@ -53,8 +53,8 @@ def _document(invoice: Invoice) -> Document:
         summary.append(item_tables.corrections(parts["adjustment"]))
         adjustments = sections.entries_of(parts["adjustment"])
         by_day.append(sections.by_resource_and_day("Adjustments by resource and day", adjustments))
-    if AGREED in parts:
-        summary.append(item_tables.agreed(parts[AGREED]))
+    if MANUAL_ADJUSTMENT in parts:
+        summary.append(item_tables.agreed(parts[MANUAL_ADJUSTMENT]))
     if "interest" in parts:
         summary += item_tables.interest(parts["interest"], billing)
 
@@ -69,7 +69,7 @@ def _document(invoice: Invoice) -> Document:
         facts=_facts(invoice),
         warnings=[
             *([] if invoice.number else [_DRAFT]),
-            *([wording.MADE_UP] if billing.is_made_up else []),
+            *([wording.MADE_UP] if billing.is_sample else []),
             *invoice.remarks,
         ],
         total_label="Invoice total",
@@ -89,7 +89,7 @@ def _document(invoice: Invoice) -> Document:
     )
 
 
-def _facts(invoice: Invoice) -> list[tuple[str, str]]:
+def _facts(invoice: NewInvoice) -> list[tuple[str, str]]:
     billing = invoice.billing
     days = {
         "Billed from": billing.first_day,
@@ -102,15 +102,15 @@ def _facts(invoice: Invoice) -> list[tuple[str, str]]:
     return [("Participant", invoice.participant), *voids, *dated]
 
 
-def _direction(invoice: Invoice) -> str:
+def _direction(invoice: NewInvoice) -> str:
     if invoice.voids:
         return "Amount reversed"
-    if invoice.met:  # so not all of it is still owed
+    if invoice.applied:  # so not all of it is still owed
         return "Charged to you" if invoice.total < 0 else "Credited to you"
     return wording.direction(invoice.total)
 
 
-def _who_pays(invoice: Invoice) -> Iterator[str]:
+def _who_pays(invoice: NewInvoice) -> Iterator[str]:
     if voided := invoice.voids:
         yield (
             f"This reverses invoice {voided.number} of {wording.long_day(voided.issued_on)} in"
@@ -120,9 +120,10 @@ def _who_pays(invoice: Invoice) -> Iterator[str]:
         return
     if not invoice.total:
         yield "The items of this invoice cancel out."
-    elif invoice.met:
+    elif invoice.applied:
         yield (
-            f"Of this, {wording.dollars(abs(invoice.met))} is met by earlier payments or set off"
+            f"Of this, {wording.dollars(abs(invoice.applied))} is met by earlier payments or"
+            " set off"
             " against open invoices."
         )
     if not invoice.open:
@@ -134,7 +135,7 @@ def _who_pays(invoice: Invoice) -> Iterator[str]:
     yield f"{payer} pays {payee} {amount} by {due}."
 
 
-def _remittance(invoice: Invoice) -> list[str]:
+def _remittance(invoice: NewInvoice) -> list[str]:
     issuer, details = invoice.billing.issuer.name, invoice.billing.remittance.splitlines()
     if invoice.open >= 0:
         aside = "This invoice needs no payment from you. For your records, our details are:"
@@ -143,9 +144,11 @@ def _remittance(invoice: Invoice) -> list[str]:
     return [*(details or [f"Ask {issuer} for remittance details."]), *quote]
 
 
-def _summary(invoice: Invoice) -> Section:
+def _summary(invoice: NewInvoice) -> Section:
     items, subtotals = invoice.items, invoice.subtotals
-    agreed, overdue = (items.filter(charge=name)["amount"] for name in (AGREED, OVERDUE_INTEREST))
+    agreed, overdue = (
+        items.filter(charge=name)["amount"] for name in (MANUAL_ADJUSTMENT, OVERDUE_INTEREST)
+    )
     rows = [
         Row(["Current period", subtotals["charges"]]),
         Row(["Prior-period adjustments", subtotals["adjustments"] - total(agreed)]),
@@ -154,4 +157,4 @@ def _summary(invoice: Invoice) -> Section:
         *([Row(["Interest on overdue invoices", total(overdue)])] if len(overdue) else []),
         Row(["Invoice total", invoice.total], "total"),
     ]
-    return Section("Summary", [Column("", "text"), Column("Amount", "money")], rows)
+    return Section("Summary", [DocumentColumn("", "text"), DocumentColumn("Amount", "money")], rows)

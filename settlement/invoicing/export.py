@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from settlement.documents.files import invoice_file_name, write_file
-from settlement.invoicing.billing import Invoice
+from settlement.invoicing.billing import NewInvoice
 from settlement.invoicing.rendering import rendered
 from settlement.ledger import Connection
 from settlement.ledger.invoices import document_batches
@@ -22,7 +22,7 @@ def write_documents(connection: Connection, numbers: Collection[int], folder: Pa
             list(writers.map(write_file, paths, [document.content for document in batch]))
 
 
-def write_drafts(drafts: Sequence[Invoice], folder: Path) -> None:
+def write_drafts(drafts: Sequence[NewInvoice], folder: Path) -> None:
     for draft, documents in rendered(drafts):
-        for form, content in documents.items():
-            write_file(folder / invoice_file_name(None, draft.participant, form), content)
+        for file_format, content in documents.items():
+            write_file(folder / invoice_file_name(None, draft.participant, file_format), content)

@@ -14,15 +14,15 @@ from settlement.core.holidays import business_days_after
 from settlement.core.periods import Period
 from settlement.documents.model import Party
 from settlement.invoicing import remarks
-from settlement.invoicing.agreed import AGREED, agreed_items
-from settlement.invoicing.allocation import Account, Bill, allocate, load_accounts
-from settlement.invoicing.billing import Billing, Invoice
-from settlement.invoicing.dates import issue_date, refuse_closed_dates
-from settlement.invoicing.gate import Gate
+from settlement.invoicing.allocation import OpenAccount, OpenInvoice, allocate, load_accounts
+from settlement.invoicing.billing import Billing, NewInvoice
+from settlement.invoicing.dates import issue_date, reject_closed_dates
+from settlement.invoicing.hold_policy import HoldPolicy
 from settlement.invoicing.interest import corrections
 from settlement.invoicing.interest.overdue import on_overdue_invoices
 from settlement.invoicing.interest.rates import Posted, known_terms, posted_rates
 from settlement.invoicing.interest.terms import InterestTerms
+from settlement.invoicing.manual_adjustments import MANUAL_ADJUSTMENT, manual_adjustment_items
 from settlement.invoicing.recording import record_billing
 from settlement.invoicing.unbilled import Unbilled, unbilled_through
 from settlement.ledger import Connection, Engine
@@ -32,7 +32,7 @@ from settlement.ledger.books.lost import not_replaced
 from settlement.ledger.books.periods import closed_months
 from settlement.ledger.books.stamps import today
 from settlement.ledger.interest import has_corrections
-from settlement.ledger.notices import is_made_up, made_up_run_ids
+from settlement.ledger.notices import is_sample, sample_run_ids
 from settlement.ledger.postgres.database import reading, writing
 from settlement.ledger.reviews import store_waivers
 from settlement.ledger.runs import find_run, list_runs, load_run_rules
@@ -43,7 +43,7 @@ from settlement.system.settings import Settings
 
 @dataclass(frozen=True)
 class Issued:
-    invoices: list[Invoice]
+    invoices: list[NewInvoice]
     notices: list[str]
 
     @property
@@ -63,7 +63,7 @@ def issue_invoices(
     issued_on: date | None = None,
     source: Source | None = None,
     dry_run: bool = False,
-    gate: Gate = Gate(),  # noqa: B008  (frozen)
+    policy: HoldPolicy = HoldPolicy(),  # noqa: B008  (frozen)
     announce: Callable[[list[str]], None] = lambda notices: None,
 ) -> Issued:
     """Bills all that is unbilled through a month, or through a day. Doing it twice is harmless.
@@ -76,12 +76,12 @@ def issue_invoices(
     posted = posted_rates(source, closing.last_day) if source else {}
     if dry_run:
         with reading(engine) as snapshot:
-            announce(gate.clear(snapshot, closing)[1])
+            announce(policy.clear(snapshot, closing)[1])
             draft = _draft(snapshot, closing, issued_on, posted)
         unnumbered = [replace(invoice, number=None) for invoice in draft.invoices]
         return Issued(unnumbered, draft.notices)
     with writing(engine) as connection:
-        waivers, notices = gate.clear(connection, closing)
+        waivers, notices = policy.clear(connection, closing)
         store_waivers(connection, waivers)
         announce(notices)
         draft = _draft(connection, closing, issued_on, posted)
@@ -93,29 +93,29 @@ def issue_invoices(
 
 
 @dataclass(frozen=True)
-class _Draft:
+class _DraftRound:
     billing: Billing
     unbilled: Unbilled
-    invoices: list[Invoice]
+    invoices: list[NewInvoice]
     notices: list[str]
 
 
 def _draft(
     connection: Connection, closing: Period, asked_date: date | None, posted: Posted
-) -> _Draft:
+) -> _DraftRound:
     closing_day, issued_on = closing.last_day, issue_date(connection, closing, asked_date)
     unbilled, accounts = unbilled_through(connection, closing_day), load_accounts(connection)
     billing = _billing(connection, closing_day, issued_on, unbilled, posted)
     items, held = _items(connection, billing, unbilled, accounts)
     notices = remarks.on_closed_months(connection, closing_day, held)
     if items.is_empty() and not unbilled.runs and not unbilled.withdrawn:
-        return _Draft(billing, unbilled, [], notices)
-    refuse_closed_dates(connection, closing_day, issued_on)
+        return _DraftRound(billing, unbilled, [], notices)
+    reject_closed_dates(connection, closing_day, issued_on)
     late = remarks.late_corrections(unbilled, billing)
     invoices = _invoices(connection, billing, items, accounts, late)
     notices += remarks.on_later_credit_notes(connection, issued_on, invoices)
     notices += remarks.on_late_corrections(late, billing)
-    return _Draft(
+    return _DraftRound(
         billing, unbilled, invoices, [*notices, *remarks.before_issuing(billing, invoices)]
     )
 
@@ -145,12 +145,15 @@ def _billing(
         overdue_terms=known_terms(connection, OVERDUE_RATE, posted, year),
         issuer=Party.issuer(settings),
         remittance=settings.remittance,
-        is_made_up=is_made_up(connection, unbilled.runs or ([last] if last else [])),
+        is_sample=is_sample(connection, unbilled.runs or ([last] if last else [])),
     )
 
 
 def _items(
-    connection: Connection, billing: Billing, unbilled: Unbilled, accounts: Mapping[str, Account]
+    connection: Connection,
+    billing: Billing,
+    unbilled: Unbilled,
+    accounts: Mapping[str, OpenAccount],
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
     """Everyone's items; and the corrections of interest that closed months hold back."""
     closing_day, terms = billing.closing_day, billing.interest_terms
@@ -158,7 +161,7 @@ def _items(
     is_closed = pl.col("period").is_in([str(month) for month in closed_months(connection)])
     parts = [
         unbilled.items,
-        agreed_items(connection),
+        manual_adjustment_items(connection),
         corrections.on_new_corrections(unbilled.items, terms, billing.due_on),
         reworked.filter(~is_closed),
         on_overdue_invoices(
@@ -172,13 +175,13 @@ def _invoices(
     connection: Connection,
     billing: Billing,
     items: pl.DataFrame,
-    accounts: Mapping[str, Account],
+    accounts: Mapping[str, OpenAccount],
     late: pl.DataFrame,
-) -> list[Invoice]:
+) -> list[NewInvoice]:
     """One for each participant with an item, numbered in the order of their ids."""
     known = contacts(connection)
     lost, late_for = not_replaced(connection), late.partition_by("participant", as_dict=True)
-    sample_ids = made_up_run_ids(connection)
+    sample_ids = sample_run_ids(connection)
     samples = {
         str(run.period) for run in list_runs(connection, latest=True) if run.id in sample_ids
     }
@@ -186,21 +189,21 @@ def _invoices(
     first_number = stored.last_number(connection) + 1
     for number, own in enumerate(items.partition_by("participant"), first_number):
         who = known[participant := own["participant"][0]]
-        agreed = total(own["amount"].filter(own["charge"] == AGREED))
-        bill = Bill(number, billing.issued_on, total(own["amount"]), agreed)
+        agreed = total(own["amount"].filter(own["charge"] == MANUAL_ADJUSTMENT))
+        bill = OpenInvoice(number, billing.issued_on, total(own["amount"]), agreed)
         said = remarks.on_lost_invoices(lost.get(participant, []))
-        if not billing.is_made_up and (mixed := sorted(samples.intersection(own["period"]))):
+        if not billing.is_sample and (mixed := sorted(samples.intersection(own["period"]))):
             said.append(f"The amounts for {some(mixed)} come from sample data.")
         if (participant,) in late_for:
             said += remarks.on_late_corrections(late_for[participant,], billing)
         invoices.append(
-            Invoice(
+            NewInvoice(
                 number=number,
                 billing=billing,
                 participant=participant,
                 recipient=Party.of(who.name, who.address, who.email),
                 items=own,
-                met=accounts[participant].would_meet(bill),
+                applied=accounts[participant].would_apply(bill),
                 remarks=said,
             )
         )

@@ -8,12 +8,14 @@ from settlement.core.exact import total
 from settlement.core.findings import show
 from settlement.core.periods import Period
 from settlement.documents import sections, wording
-from settlement.documents.model import Cell, Column, Row, Section
+from settlement.documents.model import Cell, DocumentColumn, Row, Section
 from settlement.invoicing.billing import Billing
 from settlement.invoicing.interest.overdue import OVERDUE_INTEREST
 from settlement.invoicing.interest.terms import InterestTerms
 
-_RECKONED = [Column(heading, "money") for heading in ("Comes to", "Billed before", "Interest")]
+_RECKONED = [
+    DocumentColumn(heading, "money") for heading in ("Comes to", "Billed before", "Interest")
+]
 
 
 def corrections(items: pl.DataFrame) -> Section:
@@ -30,10 +32,10 @@ def corrections(items: pl.DataFrame) -> Section:
         if group.height < items.height:
             rows.append(Row(["Subtotal", None, None, sections.total_of(entries)], "subtotal"))
     columns = [
-        Column("Charge", "text"),
-        Column("Change in quantity", "quantity"),
-        Column("Unit", "code"),
-        Column("Amount", "money"),
+        DocumentColumn("Charge", "text"),
+        DocumentColumn("Change in quantity", "quantity"),
+        DocumentColumn("Unit", "code"),
+        DocumentColumn("Amount", "money"),
     ]
     note = "Each is what the period now comes to, less all that was billed for it before."
     return _totalled("Prior-period adjustments", columns, rows, items, note)
@@ -44,7 +46,7 @@ def agreed(items: pl.DataFrame) -> Section:
         Row([f"{_month(month)}: {reason}", amount])
         for month, reason, amount in items.select("period", "reason", "amount").iter_rows()
     ]
-    columns = [Column("Month and reason", "text"), Column("Amount", "money")]
+    columns = [DocumentColumn("Month and reason", "text"), DocumentColumn("Amount", "money")]
     return _totalled("Write-offs and agreed amounts", columns, rows, items)
 
 
@@ -66,11 +68,11 @@ def _on_own_corrections(items: pl.DataFrame, terms: InterestTerms) -> Section:
         ).iter_rows()
     ]
     columns = [
-        Column("On the adjustment of", "text"),
-        Column("Principal", "money"),
-        Column("From", "code"),
-        Column("Days", "quantity"),
-        Column("Interest", "money"),
+        DocumentColumn("On the adjustment of", "text"),
+        DocumentColumn("Principal", "money"),
+        DocumentColumn("From", "code"),
+        DocumentColumn("Days", "quantity"),
+        DocumentColumn("Interest", "money"),
     ]
     note = "From the day the period first fell due to this invoice's due date"
     return _totalled("Interest", columns, rows, items, f"{note}, {_method(items, terms)}")
@@ -78,14 +80,18 @@ def _on_own_corrections(items: pl.DataFrame, terms: InterestTerms) -> Section:
 
 def _on_earlier_corrections(items: pl.DataFrame, terms: InterestTerms) -> Section:
     what = "Invoice {interest_on}, for {month}, from {accrued_from} to {accrued_to}"
-    columns = [Column("On the adjustment in", "text"), Column("Principal", "money"), *_RECKONED]
-    note = f"Worked out again on the rates now known, {_method(items, terms)}"
+    columns = [
+        DocumentColumn("On the adjustment in", "text"),
+        DocumentColumn("Principal", "money"),
+        *_RECKONED,
+    ]
+    note = f"Calculated again on the rates now known, {_method(items, terms)}"
     return _totalled("Interest corrected", columns, _reckoned(items, what), items, note)
 
 
 def _on_overdue_invoices(items: pl.DataFrame, terms: InterestTerms) -> Section:
     what = "Invoice {interest_on}, due on {accrued_from}"
-    columns = [Column("On", "text"), Column("Invoiced", "money"), *_RECKONED]
+    columns = [DocumentColumn("On", "text"), DocumentColumn("Invoiced", "money"), *_RECKONED]
     note = (
         "On each part from the due date until it was paid, or else until"
         f" {wording.long_day(max(items['accrued_to']))}, {_method(items, terms)}"
@@ -106,7 +112,7 @@ def _reckoned(items: pl.DataFrame, what: str) -> list[Row]:
 def _method(items: pl.DataFrame, terms: InterestTerms) -> str:
     rates = "; ".join(
         f"{show(rate * 100)}% from {wording.long_day(start)}"
-        for start, rate in terms.in_force(min(items["accrued_from"]), max(items["accrued_to"]))
+        for start, rate in terms.in_effect(min(items["accrued_from"]), max(items["accrued_to"]))
     )
     return (
         f"at 1/{terms.days_per_year} of the annual rate a day, compounded quarterly."
@@ -115,7 +121,11 @@ def _method(items: pl.DataFrame, terms: InterestTerms) -> str:
 
 
 def _totalled(
-    title: str, columns: Sequence[Column], rows: Sequence[Row], items: pl.DataFrame, note: str = ""
+    title: str,
+    columns: Sequence[DocumentColumn],
+    rows: Sequence[Row],
+    items: pl.DataFrame,
+    note: str = "",
 ) -> Section:
     blanks: list[Cell] = [None] * (len(columns) - 2)
     footing = Row(["Total", *blanks, total(items["amount"])], "total")

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import polars as pl
 
-from settlement.invoicing.billing import Billing, Invoice
+from settlement.invoicing.billing import Billing, NewInvoice
 from settlement.invoicing.interest.terms import rates_to_json
 from settlement.invoicing.rendering import rendered
 from settlement.ledger import Writer
@@ -15,7 +15,7 @@ from settlement.ledger.runs import Run
 def record_billing(
     connection: Writer,
     billing: Billing,
-    invoices: Sequence[Invoice],
+    invoices: Sequence[NewInvoice],
     runs: Sequence[Run] = (),
     withdrawn: Sequence[Run] = (),
 ) -> None:

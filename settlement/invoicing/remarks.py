@@ -10,7 +10,7 @@ from settlement.core.findings import some
 from settlement.core.periods import Period
 from settlement.documents import wording
 from settlement.documents.pdf import unprintable
-from settlement.invoicing.billing import Billing, Invoice
+from settlement.invoicing.billing import Billing, NewInvoice
 from settlement.invoicing.dates import is_later_than
 from settlement.invoicing.unbilled import Unbilled
 from settlement.ledger import Connection
@@ -52,12 +52,12 @@ def on_lost_invoices(lost: Sequence[LostInvoice]) -> list[str]:
     if own := [_described(invoice) for invoice in lost if invoice.participant]:
         remarks.append(
             f"This invoice replaces what we sent you as invoice {'; invoice '.join(own)}. That is"
-            " cancelled: pay nothing more on it. What was paid on it stays on your account."
+            " canceled: pay nothing more on it. What was paid on it stays on your account."
         )
     if anyones := [invoice.number for invoice in lost if not invoice.participant]:
         remarks.append(
             f"Any invoice that we sent you earlier with the number {wording.numbers(anyones)} is"
-            " cancelled, and this one replaces it. What was paid on it stays on your account."
+            " canceled, and this one replaces it. What was paid on it stays on your account."
         )
     return remarks
 
@@ -80,7 +80,7 @@ def on_closed_months(
 
 
 def on_later_credit_notes(
-    connection: Connection, issued_on: date, invoices: Sequence[Invoice]
+    connection: Connection, issued_on: date, invoices: Sequence[NewInvoice]
 ) -> list[str]:
     """Until its credit note's date, a void invoice counts beside the one that replaces it."""
     whose = [invoice.participant for invoice in invoices]
@@ -93,9 +93,9 @@ def on_later_credit_notes(
     ]
 
 
-def before_issuing(billing: Billing, invoices: Sequence[Invoice]) -> Iterator[str]:
-    """What the operator would want to mend before the invoices are final."""
-    if not billing.remittance and not billing.is_made_up and any(i.total < 0 for i in invoices):
+def before_issuing(billing: Billing, invoices: Sequence[NewInvoice]) -> Iterator[str]:
+    """What the operator would want to fix before the invoices are final."""
+    if not billing.remittance and not billing.is_sample and any(i.total < 0 for i in invoices):
         yield "SETTLEMENT_REMITTANCE is not set, so the invoices do not say how to pay."
     starts = [day for i in invoices for day in i.items["first_due_on"].drop_nulls().unique()]
     terms = billing.interest_terms

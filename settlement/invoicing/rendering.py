@@ -6,7 +6,7 @@ import os
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor
 
-from settlement.invoicing.billing import Invoice
+from settlement.invoicing.billing import NewInvoice
 from settlement.invoicing.document import render_invoice
 from settlement.system.processes import stop_with_parent
 from settlement.system.progress import counted
@@ -17,7 +17,7 @@ _INVOICES_PER_PROCESS = 50
 _THREADS = 3
 
 
-def rendered(invoices: Sequence[Invoice]) -> Iterator[tuple[Invoice, dict[str, bytes]]]:
+def rendered(invoices: Sequence[NewInvoice]) -> Iterator[tuple[NewInvoice, dict[str, bytes]]]:
     """Each invoice with its documents."""
     pool = _pool(min(os.cpu_count() or 1, len(invoices) // _INVOICES_PER_PROCESS))
     try:

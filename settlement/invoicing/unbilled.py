@@ -1,4 +1,4 @@
-"""The lines that are in force through a closing day, less all that was billed for them."""
+"""The lines that are in effect through a closing day, less all that was billed for them."""
 
 from dataclasses import dataclass
 from datetime import date

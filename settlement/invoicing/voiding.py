@@ -8,7 +8,7 @@ import polars as pl
 from settlement.core.periods import Period
 from settlement.documents.model import Party
 from settlement.invoicing.allocation import allocate
-from settlement.invoicing.billing import Billing, Invoice, Voided
+from settlement.invoicing.billing import Billing, NewInvoice, Voided
 from settlement.invoicing.interest.terms import InterestTerms
 from settlement.invoicing.recording import record_billing
 from settlement.ledger import Connection, Row, Writer
@@ -18,7 +18,7 @@ from settlement.ledger.billings import billing_of, store_void
 from settlement.ledger.books.accounts import contacts
 from settlement.ledger.books.periods import require_open
 from settlement.ledger.books.stamps import RecordError, stamp
-from settlement.ledger.notices import is_made_up
+from settlement.ledger.notices import is_sample
 from settlement.system.settings import Settings
 
 _SIGNED = ("quantity", "amount", "principal", "billed_before")
@@ -26,13 +26,13 @@ _SIGNED = ("quantity", "amount", "principal", "billed_before")
 
 def void_invoice(
     connection: Writer, number: int, reason: str, dated: date | None = None
-) -> Invoice:
+) -> NewInvoice:
     """Returns the credit note.
 
     It is never dated before its invoice, or the books would for a time hold it alone.
     """
     stamped = stamp(reason, dated)
-    participant = _require_standing(connection, number)
+    participant = _require_reference_data(connection, number)
     original, billed = billing_of(connection, number)
     day = stamped["dated"] = max(stamped["dated"], original.issued_on)
     items = stored.load_items(connection, number)
@@ -41,9 +41,9 @@ def void_invoice(
     require_open(connection, days, f"Invoice {number} cannot be voided")
 
     who, note_number = contacts(connection)[participant], stored.last_number(connection) + 1
-    credit_note = Invoice(
+    credit_note = NewInvoice(
         number=note_number,
-        billing=_billing(original, day, is_made_up(connection, billed)),
+        billing=_billing(original, day, is_sample(connection, billed)),
         participant=participant,
         recipient=Party.of(who.name, who.address, who.email),
         items=items.with_columns(
@@ -61,7 +61,7 @@ def void_invoice(
     return credit_note
 
 
-def _require_standing(connection: Connection, number: int) -> str:
+def _require_reference_data(connection: Connection, number: int) -> str:
     """Whose invoice it is."""
     listed = stored.list_invoices(connection, numbers=[number])
     if listed.is_empty():
@@ -84,5 +84,5 @@ def _billing(original: Row, day: date, is_sample: bool) -> Billing:
         interest_terms=terms,
         overdue_terms=InterestTerms.from_json(overdue) if overdue else replace(terms, rates=()),
         issuer=Party.issuer(Settings()),
-        is_made_up=is_sample,
+        is_sample=is_sample,
     )

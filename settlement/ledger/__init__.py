@@ -1,4 +1,4 @@
-"""Stores and fetches: the only home of SQL on the ledger. It works out no amount."""
+"""Stores and fetches: the only home of SQL on the ledger. It calculates no amount."""
 
 from typing import Any, NewType
 

@@ -19,7 +19,7 @@ from settlement.core.periods import NEW_YORK
 from settlement.ledger import Connection, tables
 from settlement.ledger.postgres.bulk import fetch_frame
 from settlement.ledger.runs import NotFoundError, Run
-from settlement.ledger.tokens import Holder
+from settlement.ledger.tokens import Principal
 
 LONGEST_MESSAGE = 4000
 MOST_MESSAGES = 200
@@ -232,14 +232,14 @@ def adjusted_elsewhere(connection: Connection, participant: str, number: int) ->
 
 def open_dispute(
     connection: Connection,
-    author: Holder,
+    author: Principal,
     lines: Sequence[tuple[Run, LineKey]],
     reason: str,
     expected_amount: Decimal | None = None,
 ) -> int:
     """The new dispute's number. `expected_amount` is for all the lines together.
 
-    A line has at most one open dispute. A refusal rolls back the caller's transaction.
+    A line has at most one open dispute. An error rolls back the caller's transaction.
     """
     _require_one_subject(lines)
     lines = sorted(lines, key=lambda line: _place(line[1]))
@@ -259,7 +259,7 @@ def open_dispute(
 
 
 def add_message(
-    connection: Connection, author: Holder, participant: str, number: int, text: str
+    connection: Connection, author: Principal, participant: str, number: int, text: str
 ) -> None:
     _require_open(connection, participant, number)
     if _write(connection, author, participant, number, text) > MOST_MESSAGES:
@@ -268,7 +268,7 @@ def add_message(
 
 def close_dispute(
     connection: Connection,
-    author: Holder,
+    author: Principal,
     participant: str,
     number: int,
     outcome: Outcome,
@@ -318,8 +318,10 @@ def _require_open(connection: Connection, participant: str, number: int) -> None
         raise DisputeStateError(f"Dispute {number} is closed.")
 
 
-def _write(connection: Connection, author: Holder, participant: str, number: int, text: str) -> int:
-    """The message's position. A refusal rolls back the caller's transaction."""
+def _write(
+    connection: Connection, author: Principal, participant: str, number: int, text: str
+) -> int:
+    """The message's position. An error rolls back the caller's transaction."""
     text = text.replace("\r\n", "\n").strip()
     if not text or len(text) > LONGEST_MESSAGE or _UNPRINTABLE.search(text):
         raise MessageError(f"Write 1 to {LONGEST_MESSAGE:,} characters of printable text.")

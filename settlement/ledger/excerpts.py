@@ -18,8 +18,8 @@ _T = TypeVar("_T")
 _POSITION = "position in table"
 
 
-class Kept:
-    """What has been fetched or worked out of one run, which never changes. Threads may share it."""
+class Cache:
+    """What has been fetched or calculated of one run, which never changes. Threads may share it."""
 
     def __init__(self) -> None:
         self._found: dict[Hashable, Any] = {}
@@ -38,7 +38,7 @@ class RunFrames:
 
     connection: Connection
     run: Run
-    kept: Kept
+    cache: Cache
 
     def has(self, role: str, name: str) -> bool:
         return name in self._hashes(role)
@@ -46,7 +46,7 @@ class RunFrames:
     def scan(self, role: str, name: str) -> pl.LazyFrame:
         digest = self._hashes(role)[name]
         return pl.scan_parquet(
-            self.kept.once(digest, lambda: load_parquet(self.connection, digest))
+            self.cache.once(digest, lambda: load_parquet(self.connection, digest))
         )
 
     def report(self, name: str) -> pl.DataFrame | None:
@@ -57,7 +57,7 @@ class RunFrames:
         return _InputsOnDemand(self.run.period, {}, frames=self, resource=resource)
 
     def _hashes(self, role: str) -> dict[str, str]:
-        return self.kept.once(role, lambda: frame_hashes(self.connection, self.run, role))
+        return self.cache.once(role, lambda: frame_hashes(self.connection, self.run, role))
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -16,7 +16,7 @@ _IS_OPEN = _failures.c.resolved_at.is_(None)
 
 
 @dataclass(frozen=True)
-class Failure:
+class SettlementFailure:
     id: int
     kind: Kind
     message: str
@@ -36,17 +36,17 @@ def note_failure(connection: Writer, period: Period, message: str, kind: Kind = 
 
 
 def note_reached(connection: Writer, period: Period) -> None:
-    """The source has answered, so only what it was refused for stays open."""
+    """The source has answered, so only what it was rejected for stays open."""
     outages = _IS_OPEN, _failures.c.period == str(period), _failures.c.kind == "unreachable"
     connection.execute(_failures.update().where(*outages).values(resolved_at=sa.func.now()))
 
 
-def open_failures(connection: Connection) -> dict[Period, Failure]:
-    """The latest of each period that has any. An outage hides no refusal."""
+def open_failures(connection: Connection) -> dict[Period, SettlementFailure]:
+    """The latest of each period that has any. An outage hides no error."""
     columns = _failures.c["period", "id", "kind", "message", "failed_at"]
     in_order = _failures.c.kind != "unreachable", _failures.c.id
     rows = connection.execute(sa.select(*columns).where(_IS_OPEN).order_by(*in_order))
-    return {Period.parse(period): Failure(*rest) for period, *rest in rows}
+    return {Period.parse(period): SettlementFailure(*rest) for period, *rest in rows}
 
 
 def failed_periods(connection: Connection) -> set[Period]:

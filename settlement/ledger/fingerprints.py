@@ -1,6 +1,6 @@
 """A run's fingerprint: one hash over its inputs, rules, results and program version.
 
-It decides whether settling again makes a new version, and binds the parts of a stored run to each
+It decides whether resettling makes a new version, and binds the parts of a stored run to each
 other. This is a stored format: a fingerprint once recorded must always be reproduced.
 """
 
@@ -26,7 +26,7 @@ Hashes = Mapping[tuple[str, str], str]
 
 
 @dataclass(frozen=True, kw_only=True)
-class Identity:
+class RunIdentity:
     frames: Hashes
     rules: Mapping[str, Any]
     lines_hash: str
@@ -80,7 +80,7 @@ class Identity:
 def repeats(
     connection: Connection,
     run: Run,
-    new: Identity,
+    new: RunIdentity,
     frames: Mapping[tuple[str, str], pl.DataFrame],
 ) -> bool:
     """Whether `new` has the same inputs, rules and results as the run.
@@ -92,7 +92,7 @@ def repeats(
         return True
     if run.lines_hash != new.lines_hash or _values(load_run_rules(connection, run)) != new.rules:
         return False
-    old = Identity.stored(connection, run)
+    old = RunIdentity.stored(connection, run)
     still_empty = {
         key: digest
         for key, digest in old.frames.items()

@@ -63,7 +63,7 @@ LATERAL (
 WHERE kind = 'interest' AND charge = 'interest'
 ORDER BY invoice
 """)
-# A credit note's items count towards what was billed, and are checked against their invoice's.
+# A credit note's items count toward what was billed, and are checked against their invoice's.
 _ON_OVERDUE = sa.text("""
 SELECT invoice, participant, interest_on, principal, accrued_from, accrued_to, billed,
     overdue_terms, billing.recorded_at

@@ -41,7 +41,9 @@ END"""
 _SORT_KEYS = {"charge": "array_position(CAST(:by_title AS text[]), charge)", "price": _PRICE}
 _DAY_OR_TIME = re.compile(r"(\d{4}-)?\d\d-\d\d|\d{4}-\d\d|\d\d:\d\d", re.ASCII)
 _WALL_TIME = f"to_char(period_start AT TIME ZONE '{MARKET_TIME_ZONE}', 'YYYY-MM-DD HH24:MI')"
-_TICK = "concat_ws(' ', CAST(extract(epoch FROM period_start) AS bigint), charge, resource)"
+_SELECTION_KEY = (
+    "concat_ws(' ', CAST(extract(epoch FROM period_start) AS bigint), charge, resource)"
+)
 
 
 @dataclass(frozen=True)
@@ -68,8 +70,8 @@ class LineChoice:
     direction: Direction | None = None
     at_least: Decimal | None = None
     sort: Sort | None = None
-    ticked: tuple[str, ...] | None = None
-    """Each as `tick_of` gives it."""
+    selected: tuple[str, ...] | None = None
+    """Each as `selection_key` gives it."""
 
 
 class _Named(Protocol):
@@ -81,7 +83,7 @@ class _Named(Protocol):
     def period_start(self) -> datetime: ...
 
 
-def tick_of(line: _Named) -> str:
+def selection_key(line: _Named) -> str:
     """Names a line in a form, as `_TICK` does in the database."""
     return f"{int(line.period_start.timestamp())} {line.charge} {line.resource}"
 
@@ -132,7 +134,10 @@ def _where(choice: LineChoice, charges: ChargeIndex) -> tuple[str, dict[str, obj
         "end": ("period_start < :end", choice.last and choice.last.end),
         "is_paid": ("(amount > 0) = :is_paid", choice.direction and choice.direction == "paid"),
         "at_least": ("abs(amount) >= :at_least", choice.at_least),
-        "ticked": (f"{_TICK} = ANY(:ticked)", choice.ticked and list(choice.ticked)),
+        "selected": (
+            f"{_SELECTION_KEY} = ANY(:selected)",
+            choice.selected and list(choice.selected),
+        ),
     }
     given = {name: each for name, each in filters.items() if each[1] is not None}
     conditions = [_OWN, *(condition for condition, _ in given.values())]

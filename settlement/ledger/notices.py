@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import sqlalchemy as sa
 
-from settlement.core.findings import MADE_UP_NOTICE
+from settlement.core.findings import SAMPLE_NOTICE
 from settlement.ledger import Connection, Row, tables
 from settlement.ledger.runs import Run, ids_of, list_runs, of_runs
 from settlement.rulebook.rules import ENDED_RULE
@@ -23,18 +23,18 @@ GROUP BY 1, 2, 3 ORDER BY min(array_position(CAST(:runs AS bigint[]), run_id)), 
 """)
 
 
-def made_up_run_ids(connection: Connection) -> set[int]:
-    marked = sa.select(tables.notices.c.run_id).filter_by(code=MADE_UP_NOTICE.code)
+def sample_run_ids(connection: Connection) -> set[int]:
+    marked = sa.select(tables.notices.c.run_id).filter_by(code=SAMPLE_NOTICE.code)
     return set(connection.scalars(marked))
 
 
-def is_made_up(connection: Connection, runs: Sequence[Run]) -> bool:
+def is_sample(connection: Connection, runs: Sequence[Run]) -> bool:
     """Whether all of the runs read a sample source. One among real ones does not void the rest."""
-    return bool(runs) and made_up_run_ids(connection).issuperset(ids_of(runs))
+    return bool(runs) and sample_run_ids(connection).issuperset(ids_of(runs))
 
 
-def is_all_made_up(connection: Connection) -> bool:
-    return is_made_up(connection, list_runs(connection, latest=True))
+def is_all_sample(connection: Connection) -> bool:
+    return is_sample(connection, list_runs(connection, latest=True))
 
 
 def addressed_notices(connection: Connection, runs: Sequence[Run]) -> Sequence[Row]:

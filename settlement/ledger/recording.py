@@ -9,14 +9,14 @@ import sqlalchemy as sa
 
 from settlement.charges.result import OMISSIONS, Result
 from settlement.core.errors import SettlementError
-from settlement.core.findings import MADE_UP_NOTICE
+from settlement.core.findings import SAMPLE_NOTICE
 from settlement.core.periods import Period
 from settlement.core.version import __version__
 from settlement.ledger import Connection, Writer, tables
 from settlement.ledger.books.periods import closed_months
-from settlement.ledger.fingerprints import Identity, repeats
+from settlement.ledger.fingerprints import RunIdentity, repeats
 from settlement.ledger.frames import content_hash, content_hashes, storing_frames
-from settlement.ledger.notices import is_made_up
+from settlement.ledger.notices import is_sample
 from settlement.ledger.origins import as_stretches
 from settlement.ledger.postgres.bulk import copy_in
 from settlement.ledger.runs import Run, find_run, get_run, newest_run
@@ -36,11 +36,11 @@ def store_run(
     frames |= {("report", name): frame for name, frame in result.reports.items()}
     hashes = content_hashes(frames)
     lines_hash = content_hash(result.lines)
-    identity = Identity.of(result, hashes, lines_hash, basis)
+    identity = RunIdentity.of(result, hashes, lines_hash, basis)
     latest = find_run(connection, result.period)
     # The same figures are not the same run once their source is no longer marked as a sample.
-    is_marked_alike = latest and is_made_up(connection, [latest]) == (
-        MADE_UP_NOTICE in (*result.inputs.notices, *result.notices)
+    is_marked_alike = latest and is_sample(connection, [latest]) == (
+        SAMPLE_NOTICE in (*result.inputs.notices, *result.notices)
     )
     if latest and is_marked_alike and repeats(connection, latest, identity, frames):
         return Recorded(latest, is_new=False)

@@ -59,7 +59,7 @@ def unattended_run_ids(connection: Connection) -> set[int]:
     return set(connection.scalars(sa.select(run_figures.c.run_id).filter_by(is_unattended=True)))
 
 
-def standing_billed_run_ids(connection: Connection) -> set[int]:
+def billed_run_ids_in_effect(connection: Connection) -> set[int]:
     """Of the runs that a round of invoices billed, unless it is wholly void."""
     return set(connection.scalars(_BILLED))
 

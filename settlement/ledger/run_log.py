@@ -10,7 +10,7 @@ from settlement.ledger.tables import nights
 
 
 @dataclass(frozen=True, kw_only=True)
-class Night:
+class NightlyRun:
     """One try of the nightly flow."""
 
     first_day: date | None
@@ -22,22 +22,22 @@ class Night:
     ended_at: datetime
 
 
-def record_night(connection: Connection, night: Night) -> None:
-    """Needs no writer's lock, so a night that could not get it can still say so."""
+def record_nightly_run(connection: Connection, night: NightlyRun) -> None:
+    """Needs no writer's lock, so a nightly run that could not get it can still say so."""
     failure = night.failure and night.failure.replace("\0", "")
     connection.execute(nights.insert().values(asdict(night) | {"failure": failure}))
 
 
-def last_night(connection: Connection, *, whole: bool = False) -> Night | None:
+def last_nightly_run(connection: Connection, *, whole: bool = False) -> NightlyRun | None:
     """With `whole`, the last that looked at every day in its care."""
     query = (
-        sa.select(*nights.c[*(field.name for field in fields(Night))])
+        sa.select(*nights.c[*(field.name for field in fields(NightlyRun))])
         .order_by(nights.c.id.desc())
         .limit(1)
     )
     query = query.where(nights.c.first_day.is_not(None)) if whole else query
     row = connection.execute(query).mappings().first()
-    return Night(**row) if row else None
+    return NightlyRun(**row) if row else None
 
 
 def write_stamp(connection: Connection) -> str:

@@ -87,7 +87,7 @@ def list_runs(
 
 
 def find_run(connection: Connection, period: Period, version: int | None = None) -> Run | None:
-    """That version of a period's own run, or else the one in force: none if it is withdrawn."""
+    """That version of a period's own run, or else the one in effect: none if it is withdrawn."""
     runs = tables.latest_runs if version is None else tables.runs
     of_version = [] if version is None else [runs.c.version == sa.literal(version, sa.Numeric)]
     found = _select_runs(connection, runs, runs.c.period == str(period), *of_version)
@@ -95,7 +95,7 @@ def find_run(connection: Connection, period: Period, version: int | None = None)
 
 
 def newest_run(connection: Connection, period: Period) -> Run | None:
-    """A period's last version, whether it is in force or withdrawn."""
+    """A period's last version, whether it is in effect or withdrawn."""
     found = _select_runs(connection, tables.runs, tables.runs.c.period == str(period))
     return found[-1] if found else None
 
@@ -138,7 +138,7 @@ def basis_of(connection: Connection, run: Run) -> list[Run]:
 
 
 def stale_months(connection: Connection) -> dict[Period, list[str]]:
-    """Each open month that must be settled again, with the periods changed since it last was."""
+    """Each open month that must be resettled, with the periods changed since it last was."""
     stale: dict[Period, list[str]] = {}
     for month, corrected in sorted(connection.execute(sa.select(tables.stale_months))):
         stale.setdefault(Period.parse(month), []).append(corrected)

@@ -19,7 +19,7 @@ from settlement.ledger.tables import run_participants, runs, sessions, tokens
 
 SESSION_LENGTH = timedelta(hours=12)
 
-# Lets people and secret scanners recognise a token, and keeps it from starting with a hyphen.
+# Lets people and secret scanners recognize a token, and keeps it from starting with a hyphen.
 _PREFIX = "stl_"
 
 
@@ -48,7 +48,7 @@ _BY_SESSION = _ACTIVE.join(sessions, sessions.c.token_id == tokens.c.id).where(
 
 
 @dataclass(frozen=True)
-class Holder:
+class Principal:
     """Whoever has shown an active token."""
 
     token_id: int
@@ -104,24 +104,24 @@ def revoke_token(connection: Connection, token_id: int) -> None:
         raise NotFoundError(f"There is no token {token_id}. See `settlement token list`.")
 
 
-def token_holder(connection: Connection, token: str) -> Holder | None:
+def token_principal(connection: Connection, token: str) -> Principal | None:
     found = connection.execute(_BY_TOKEN, {"hash": _hashed(token)}).first()
-    return Holder(*found) if found else None
+    return Principal(*found) if found else None
 
 
-def session_holder(connection: Connection, session: str) -> Holder | None:
+def session_principal(connection: Connection, session: str) -> Principal | None:
     found = connection.execute(_BY_SESSION, {"hash": _hashed(session)}).first()
-    return Holder(*found) if found else None
+    return Principal(*found) if found else None
 
 
-def open_session(connection: Connection, holder: Holder) -> str:
+def open_session(connection: Connection, principal: Principal) -> str:
     """A secret for a cookie, so that the browser never keeps the token itself."""
     connection.execute(sessions.delete().where(sessions.c.expires_at <= sa.func.now()))
     session = secrets.token_urlsafe(32)
     connection.execute(
         sessions.insert().values(
             hash=_hashed(session),
-            token_id=holder.token_id,
+            token_id=principal.token_id,
             expires_at=sa.func.now() + SESSION_LENGTH,
         )
     )

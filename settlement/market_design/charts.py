@@ -28,8 +28,8 @@ except ImportError as missing:
         " pip install 'ancillary-settlement[studies]'"
     ) from None
 
-# Okabe and Ito's colours, which stay apart for colour-blind readers, and a few more.
-_COLOURS = (
+# Okabe and Ito's colors, which stay apart for color-blind readers, and a few more.
+_COLORS = (
     *("#0072b2", "#e69f00", "#009e73", "#d55e00", "#cc79a7", "#56b4e9"),
     *("#6b5b95", "#8c6d31", "#b5b800", "#222222", "#999999"),
 )
@@ -105,7 +105,7 @@ def line_chart(
                     floor,
                     top,
                     step="post" if steps else None,
-                    color=_colour(n),
+                    color=_color(n),
                     linewidth=0,
                 )
                 floor = top
@@ -114,7 +114,7 @@ def line_chart(
                 (artist,) = axes.plot(
                     _numbers(series[x]),
                     _numbers(series[y]),
-                    color=_colour(n),
+                    color=_color(n),
                     linestyle=_DASHES[n % len(_DASHES)],
                     marker="o" if series.height == 1 else "",
                     drawstyle="steps-post" if steps else "default",
@@ -153,7 +153,7 @@ def bar_chart(
             sizes = _totals(series, labels, value)
             offset = 0 if stacked else (place - (abreast - 1) / 2) * thickness
             start = np.where(sizes < 0, left, right) if stacked else 0
-            bars = axes.barh(places + offset, sizes, thickness, start, color=_colour(n))
+            bars = axes.barh(places + offset, sizes, thickness, start, color=_color(n))
             right, left = right + sizes.clip(min=0), left + sizes.clip(max=0)
             artists.append((bars, name))
         axes.set_yticks(places, [_label(str(name)) for name in labels[label]])
@@ -172,7 +172,7 @@ def bar_chart(
 
 
 def _series(rows: pl.DataFrame, by: str | None) -> list[tuple[int, str, pl.DataFrame]]:
-    """Each with the number of its colour. An Enum's values keep theirs from chart to chart."""
+    """Each with the number of its color. An Enum's values keep theirs from chart to chart."""
     if by is None:
         return [(0, "", rows)]
     parts = {name: part for (name,), part in rows.group_by(by, maintain_order=True)}
@@ -191,8 +191,8 @@ def _numbers(values: pl.Series) -> Any:
     return (values if values.dtype.is_temporal() else values.cast(pl.Float64)).to_numpy()
 
 
-def _colour(n: int) -> str:
-    return _COLOURS[n % len(_COLOURS)]
+def _color(n: int) -> str:
+    return _COLORS[n % len(_COLORS)]
 
 
 def _label(text: str) -> str:

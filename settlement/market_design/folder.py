@@ -9,7 +9,7 @@ from pathlib import Path
 import polars as pl
 
 from settlement.core.errors import SettlementError
-from settlement.core.findings import MADE_UP_NOTICE, some
+from settlement.core.findings import SAMPLE_NOTICE, some
 from settlement.core.listing import as_text
 from settlement.sources.files import MADE_UP
 
@@ -46,7 +46,7 @@ def source_files(tables: Mapping[str, pl.DataFrame], made_up: bool) -> dict[str,
         f"{name}.csv": as_text(rows).write_csv(float_scientific=False)
         for name, rows in tables.items()
     }
-    return files | ({MADE_UP: f"{MADE_UP_NOTICE}\n"} if made_up else {})
+    return files | ({MADE_UP: f"{SAMPLE_NOTICE}\n"} if made_up else {})
 
 
 def write_template(folder: Path, study: str, tables: Mapping[str, pl.DataFrame]) -> None:

@@ -21,7 +21,7 @@ MOST_ROWS_SHOWN = 30
 
 
 @dataclass(frozen=True)
-class Section:
+class ReportSection:
     """Paragraphs, charts and tables, in order. A long table is cut short: the CSV has it all."""
 
     heading: str
@@ -36,9 +36,9 @@ class Report:
     summary: str
     figures: Mapping[str, str] = field(default_factory=dict)
     """A few headline figures, by label."""
-    sections: Sequence[Section]
+    sections: Sequence[ReportSection]
     notes: Sequence[str] = ()
-    """What the reader must know to trust the figures: made-up data, assumptions, notices."""
+    """What the reader must know to trust the figures: sample data, assumptions, notices."""
     tables: Mapping[str, pl.DataFrame]
     """Each is written as NAME.csv."""
 

@@ -41,10 +41,10 @@ def read_tables(
     required: Collection[str] = (),
     period: Period = ANY_TIME,
 ) -> StudyInputs:
-    """Refuses the input for `subject` with every problem found. `required` tables need a row.
+    """Rejects the input for `subject` with every problem found. `required` tables need a row.
 
     A table is a file or a sheet named after it. A market day's files and NYISO's may lie among
-    them. Any other that could be a table is passed over with a notice.
+    them. Any other that could be a table is skipped with a notice.
     """
     known = {table.name: table for table in tables}
     if isinstance(given, Mapping):
@@ -61,7 +61,7 @@ def read_file(path: Path, table: Table) -> StudyInputs:
         cells = read_cells(SourceFile(path.name, path.read_bytes), reading.findings, table=table)
         reading.add(table.name, path.name, cells)
     except UnreadableFileError as error:
-        reading.refuse(table.name, path.name, str(error))
+        reading.reject(table.name, path.name, str(error))
     return _validated(reading, table.name)
 
 
@@ -83,7 +83,7 @@ def _validated(reading: Reading, subject: str, required: Collection[str] = ()) -
     for name in required:
         if is_readable and (name not in read or read[name].is_empty()):
             columns = [c.name for c in reading.wanted[name].columns.values() if not c.optional]
-            findings.refuse(name, f"no rows were found. Add {name}.csv: {', '.join(columns)}.")
+            findings.reject(name, f"no rows were found. Add {name}.csv: {', '.join(columns)}.")
     findings.raise_problems(subject)
     notices = tuple(findings.notices)
     return StudyInputs(reading.period, read.tables, read.origins, notices, reading.wanted)

@@ -1,7 +1,8 @@
 """The folder that statements and invoices are put in, for something else to send.
 
 It keeps its own register of what it has been given. So whatever empties it gets each document
-once, a night that was killed leaves its documents to the next, and a restored ledger is found out.
+once, a nightly run that was killed leaves its documents to the next, and a restored ledger is found
+out.
 """
 
 from collections.abc import Sequence
@@ -21,13 +22,13 @@ from settlement.ledger import Connection, Engine
 from settlement.ledger.backups.losses import highest_lost_versions
 from settlement.ledger.failures import failed_periods
 from settlement.ledger.invoices import last_number
-from settlement.ledger.notices import is_made_up
+from settlement.ledger.notices import is_sample
 from settlement.ledger.postgres.database import reading
 from settlement.ledger.runs import Run, find_run, list_runs, load_totals, participants_in
 from settlement.nightly.recovery.cancellations import write_cancellations
-from settlement.registers import traces
-from settlement.registers.by_hand import issued_invoices, register_issued, register_outbox
+from settlement.registers import legacy_import
 from settlement.registers.comparison import require_in_step
+from settlement.registers.invoice_register import issued_invoices, register_issued, register_outbox
 from settlement.registers.register import (
     IN_OUTBOX,
     Register,
@@ -45,12 +46,12 @@ _REPLACES = (
 @dataclass(frozen=True)
 class Outbox:
     folder: Path
-    forms: Sequence[str]
+    file_formats: Sequence[str]
 
     def prepare(self, engine: Engine, day: date) -> None:
         """Call before settling `day`. A new outbox begins there, not with all of history.
 
-        It refuses a ledger that lacks what has been sent.
+        It rejects a ledger that lacks what has been sent.
         """
         with keeping(self._path):
             register_outbox(engine, self.folder)
@@ -58,7 +59,7 @@ class Outbox:
             with reading(engine) as connection:
                 register = load_register(self._path) or _beginning_with(connection, day)
                 if register.format == 1:
-                    register, _ = traces.in_full(connection, self._path, register, [])
+                    register, _ = legacy_import.in_full(connection, self._path, register, [])
                 register.add_invoices(issued_invoices(connection))
             register.save(self._path)
             register_issued(engine, self.folder)
@@ -94,7 +95,7 @@ class Outbox:
         held = under_review(connection)
         for run in sorted(list_runs(connection, latest=True), key=lambda run: run.id):
             sent = register.statements.get(str(run.period))
-            # A backup's version is older than the one sent, and waits until it is settled again.
+            # A backup's version is older than the one sent, and waits until it is resettled.
             is_in_doubt = sent and sent.recorded_at > run.recorded_at and run.period in failed
             if (sent and sent.is_of(run)) or is_in_doubt or run.period in held:
                 continue
@@ -111,9 +112,9 @@ class Outbox:
         stated = StatedPeriod(connection, run.period, run.version)
         stated.warnings += warnings
         for participant in participants:
-            for form in self.forms:
-                name = statement_file_name(run.period, participant, form, run.version)
-                content = render_statement(connection, stated, participant, form)
+            for file_format in self.file_formats:
+                name = statement_file_name(run.period, participant, file_format, run.version)
+                content = render_statement(connection, stated, participant, file_format)
                 write_file(self.folder / str(run.period) / name, content)
         return len(participants)
 
@@ -128,7 +129,7 @@ def _moves_no_money(connection: Connection, sent: SentStatement, run: Run) -> bo
         return False
     was, now = (load_totals(connection, [each]) for each in (before, run))
     changes = compare_bills(was, now, by=("participant", "charge"))["change"]
-    return not (changes != 0).any() and is_made_up(connection, [before]) == is_made_up(
+    return not (changes != 0).any() and is_sample(connection, [before]) == is_sample(
         connection, [run]
     )
 

@@ -16,9 +16,9 @@ class Outcome:
     recorded: list[Recorded] = field(default_factory=list)
     failed: dict[Period, str] = field(default_factory=dict)
     late: set[Period] = field(default_factory=set)
-    """The periods that more data, or another try, may mend."""
+    """The periods that more data, or another try, may fix."""
     overdue: dict[Period, str] = field(default_factory=dict)
-    """Months that a night should have invoiced, and why it did not."""
+    """Months that a nightly run should have invoiced, and why it did not."""
     remarks: list[str] = field(default_factory=list)
     holds: list[Hold] = field(default_factory=list)
     """All that are open after a nightly run."""
@@ -56,7 +56,7 @@ class Outcome:
 
     @property
     def needs_a_person(self) -> bool:
-        """Whether anything failed that waiting will not mend."""
+        """Whether anything failed that waiting will not fix."""
         return bool(self.failed.keys() - self.late) or any(
             hold.code in OF_AMOUNTS and self.is_failed_by(hold) for hold in self.holds
         )

@@ -1,4 +1,4 @@
-"""Which days and months a night has to settle."""
+"""Which days and months a nightly run has to settle."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -8,13 +8,13 @@ from settlement.core.periods import ONE_DAY, Period, days_between
 from settlement.holds.checks import open_holds
 from settlement.holds.state import CATCH_UP, LedgerState
 from settlement.ledger import Connection
-from settlement.ledger.run_log import last_night
+from settlement.ledger.run_log import last_nightly_run
 from settlement.ledger.runs import list_runs
-from settlement.nightly.overdue import uninvoiced_months
+from settlement.nightly.uninvoiced import uninvoiced_months
 
 
 @dataclass(frozen=True)
-class Plan:
+class NightlyPlan:
     first_day: date
     """Where the nightly run's duty begins."""
     days: list[date]
@@ -22,13 +22,13 @@ class Plan:
     """Every month that is not closed, as its own tables may come or change long after its days."""
 
 
-def plan_night(
+def plan_nightly_run(
     connection: Connection,
     through: date,
     look_back: int,
     since: date | None = None,
     invoice_after: int | None = None,
-) -> Plan:
+) -> NightlyPlan:
     """Every unsettled or held day from `since`, all of the last `look_back` days, and every day
     of a month that is about to be invoiced.
 
@@ -37,13 +37,13 @@ def plan_night(
     state = LedgerState(connection, due_through=through, invoice_after=invoice_after)
     first_day = since or min([through, *(day for day in state.tried if day >= through - CATCH_UP)])
     # The window reaches back over missed runs, or a correction could slip out of it unseen.
-    before = last_night(connection, whole=True)
+    before = last_nightly_run(connection, whole=True)
     window_start = min(through, before.through + ONE_DAY if before else through)
     window_start -= timedelta(days=look_back)
     closing = [] if invoice_after is None else uninvoiced_months(state)
     to_bill = {day for month in closing for day in month.days}
     done = state.in_effect.keys() - state.failures.keys() - {h.period for h in open_holds(state)}
-    return Plan(
+    return NightlyPlan(
         first_day,
         days=[
             day

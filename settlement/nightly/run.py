@@ -13,24 +13,28 @@ from settlement.holds.checks import HeldError, open_holds
 from settlement.holds.state import DAYS_TO_INVOICE_BY_HAND, LedgerState
 from settlement.ledger import Connection, Engine
 from settlement.ledger.postgres.database import fetch, open_ledger, reading, writing_unlocked
-from settlement.ledger.run_log import Night, record_night
+from settlement.ledger.run_log import NightlyRun, record_nightly_run
 from settlement.nightly import steps
 from settlement.nightly.outcome import Outcome
-from settlement.nightly.overdue import begins_before_the_ledger, overdue_message, uninvoiced_months
-from settlement.nightly.plan import Plan, complete_months
+from settlement.nightly.plan import NightlyPlan, complete_months
 from settlement.nightly.runner import Runner
-from settlement.nightly.settings import NightSettings
+from settlement.nightly.settings import NightlySettings
 from settlement.nightly.settling import Settling
+from settlement.nightly.uninvoiced import (
+    begins_before_the_ledger,
+    overdue_message,
+    uninvoiced_months,
+)
 
 
-def run_night(settings: NightSettings, through: date, runner: Runner) -> Outcome:
+def run_nightly(settings: NightlySettings, through: date, runner: Runner) -> Outcome:
     """Alerts if anything failed. It raises only what stopped it before its end."""
     outcome = Outcome()
     try:
         alerted = _with_retries(settings, through, runner, outcome)
     except Exception as error:
         reason = reason_for(error, settings)
-        runner.alert(f"Night of {through}: {reason}\n{outcome.reasons}".strip())
+        runner.alert(f"Nightly run for {through}: {reason}\n{outcome.reasons}".strip())
         note_stop(settings, through, reason)
         if isinstance(error, TimeoutError):
             raise OutageError(reason) from None
@@ -40,24 +44,26 @@ def run_night(settings: NightSettings, through: date, runner: Runner) -> Outcome
             runner.say(f"Hold: {hold}")
     runner.say(outcome.summary)
     if outcome.reasons not in ("", alerted):
-        runner.alert(f"Night of {through}: {outcome.reasons}")
+        runner.alert(f"Nightly run for {through}: {outcome.reasons}")
     return outcome
 
 
-def reason_for(error: Exception, settings: NightSettings) -> str:
+def reason_for(error: Exception, settings: NightlySettings) -> str:
     if isinstance(error, TimeoutError):
         return f"It was stopped after {settings.timeout:,} s (--timeout)."
     is_expected = isinstance(error, SettlementError)
     return str(error) if is_expected else f"It failed unexpectedly ({type(error).__name__})."
 
 
-def note_stop(settings: NightSettings, through: date, reason: str) -> None:
+def note_stop(settings: NightlySettings, through: date, reason: str) -> None:
     """For `status`, if the ledger can be reached."""
     with suppress(SettlementError), open_ledger() as engine:
-        _note_night(engine, settings, through, None, reason)
+        _log_run(engine, settings, through, None, reason)
 
 
-def _with_retries(settings: NightSettings, through: date, runner: Runner, outcome: Outcome) -> str:
+def _with_retries(
+    settings: NightlySettings, through: date, runner: Runner, outcome: Outcome
+) -> str:
     """Each try does all that it can, so late data holds up nothing but its own day.
 
     What waiting cannot fix is alerted at once. It returns that alert's reasons.
@@ -72,7 +78,7 @@ def _with_retries(settings: NightSettings, through: date, runner: Runner, outcom
             runner.say(reason_for(error, settings), logging.WARNING)
         if outcome.needs_a_person and not alerted:
             alerted = outcome.reasons
-            runner.alert(f"Night of {through}: {alerted}")
+            runner.alert(f"Nightly run for {through}: {alerted}")
         runner.say(f"Trying again in {wait:,} s.")
         time.sleep(wait)
     _try(settings, through, runner, outcome, is_last=True)
@@ -80,7 +86,7 @@ def _with_retries(settings: NightSettings, through: date, runner: Runner, outcom
 
 
 def _try(
-    settings: NightSettings, through: date, runner: Runner, outcome: Outcome, *, is_last: bool
+    settings: NightlySettings, through: date, runner: Runner, outcome: Outcome, *, is_last: bool
 ) -> None:
     outcome.forget_failures()
     with runner.one_try(), open_ledger() as engine:
@@ -95,17 +101,20 @@ def _try(
         if statements or invoices:
             written = f"{statements:,} statement(s) and {invoices:,} invoice(s)"
             runner.say(f"Wrote {written} to {settings.outbox}.")
-        _note_night(engine, settings, through, plan.first_day, None)
+        _log_run(engine, settings, through, plan.first_day, None)
         with reading(engine) as connection:
             outcome.holds = open_holds(LedgerState(connection, due_through=through))
         outcome.first_day = plan.first_day
-        # Once a night, or the tries of one bad night would push out the backups of good ones.
+        # Once a nightly run, or the tries of one bad nightly run would push out the backups of good
+        # ones.
         if settings.backups and (is_last or not outcome.late):
             done = runner.run(steps.back_up, through, settings.backups, settings.keep_backups)
             runner.say(f"Backed up to {done.written}; deleted {len(done.deleted)} older backup(s).")
 
 
-def _bill_months(settling: Settling, plan: Plan, settings: NightSettings, through: date) -> None:
+def _bill_months(
+    settling: Settling, plan: NightlyPlan, settings: NightlySettings, through: date
+) -> None:
     engine, overdue, wait = settling.engine, settling.outcome.overdue, settings.invoice_after
     with reading(engine) as connection:
         after = DAYS_TO_INVOICE_BY_HAND if wait is None else wait
@@ -123,7 +132,7 @@ def _bill_months(settling: Settling, plan: Plan, settings: NightSettings, throug
             overdue[month] = message
         elif overdue:
             # Its invoice would bill the earlier month's days, without that month's own charges.
-            overdue[month] = f"{month} is overdue: it waits for {min(overdue)}."
+            overdue[month] = f"{month} is not invoiced: it waits for {min(overdue)}."
         else:
             _invoice(settling, month)
 
@@ -142,24 +151,24 @@ def _invoice(settling: Settling, month: Period) -> None:
         settling.remark(*settling.runner.run(steps.invoice, str(month), settling.source))
     except HeldError as error:
         ids = some([hold.id for hold in error.holds])
-        outcome.overdue[month] = f"{month} is overdue: its invoices are held by {ids}."
+        outcome.overdue[month] = f"{month} is not invoiced: its invoices are held by {ids}."
         outcome.stopped_by += [hold.id for hold in error.holds]
     except SettlementError as error:
         if isinstance(error, SourceUnreachableError):
             outcome.late.add(month)
         elif isinstance(error, OutageError):
             raise
-        outcome.overdue[month] = f"{month} is overdue. {error}"
+        outcome.overdue[month] = f"{month} is not invoiced. {error}"
 
 
-def _note_night(
+def _log_run(
     engine: Engine,
-    settings: NightSettings,
+    settings: NightlySettings,
     through: date,
     first_day: date | None,
     failure: str | None,
 ) -> None:
-    night = Night(
+    night = NightlyRun(
         first_day=first_day,
         through=through,
         invoice_after=settings.invoice_after,
@@ -167,4 +176,4 @@ def _note_night(
         ended_at=datetime.now(UTC),
     )
     with writing_unlocked(engine) as connection:
-        record_night(connection, night)
+        record_nightly_run(connection, night)

@@ -6,7 +6,7 @@ from typing import Literal
 from pydantic import BaseModel, ConfigDict, Field
 
 
-class NightSettings(BaseModel):
+class NightlySettings(BaseModel):
     model_config = ConfigDict(extra="forbid")
 
     source: str = Field(description="The path of a folder of inputs, or of a sources file.")
@@ -33,7 +33,7 @@ class NightSettings(BaseModel):
     notify: str | None = Field(default=None, description="A notification block, as type/name.")
     timeout: int = Field(default=7200, gt=0, description="The seconds that one try may take.")
     backups: str | None = Field(
-        default=None, description="The folder for a backup after each night."
+        default=None, description="The folder for a backup after each nightly run."
     )
     keep_backups: int = Field(default=14, gt=0, description="How many of those to keep.")
 

@@ -18,9 +18,9 @@ from settlement.ledger.failures import failed_periods
 from settlement.ledger.postgres.database import reading
 from settlement.ledger.runs import find_run
 from settlement.nightly import steps
+from settlement.nightly.failure_classification import classify_failure
 from settlement.nightly.outcome import Outcome
 from settlement.nightly.runner import Runner
-from settlement.nightly.verdicts import judge_failure
 from settlement.pipeline.calculation import NO_SURPLUS
 from settlement.pipeline.checkpoints import checkpoint_of, program_digest
 from settlement.pipeline.completeness.check import Strictness
@@ -80,15 +80,15 @@ class Settling:
         with reading(self.engine) as connection:
             opening, run = opening_surplus(connection, day), find_run(connection, period)
             # Only recording a day clears its failure.
-            standing = None if period in failed_periods(connection) else run
+            in_effect = None if period in failed_periods(connection) else run
         if opening is None and day - ONE_DAY in in_hand:
             opening = NO_SURPLUS  # nearly always so; recording finds out
-        checkpoint = checkpoint_of(standing) if standing else None
+        checkpoint = checkpoint_of(in_effect) if in_effect else None
         return self.runner.start(
             steps.compute, day, self.source, self.rules, opening, checkpoint, program_digest()
         )
 
-    def _announce(self, settled: steps.Settled, count: str = "") -> None:
+    def _announce(self, settled: steps.SettledPeriod, count: str = "") -> None:
         self.outcome.recorded += settled.recorded
         own, *carried = settled.recorded
         news = f"{own.run.line_count:,} lines" if own.is_new else "unchanged"
@@ -103,7 +103,7 @@ class Settling:
         if not isinstance(error, SettlementError):
             self.runner.log_exception(f"{period} failed unexpectedly")
         unattended_source = self.source if self.strictness == "all" else None
-        verdict = judge_failure(self.engine, period, error, unattended_source)
+        verdict = classify_failure(self.engine, period, error, unattended_source)
         if verdict.kind is None:
             self.remark(verdict.message)
             return

@@ -12,7 +12,7 @@ from typing import Any
 from settlement.charges.result import Result
 from settlement.core.errors import SettlementError
 from settlement.core.periods import Period
-from settlement.invoicing.gate import Gate
+from settlement.invoicing.hold_policy import HoldPolicy
 from settlement.invoicing.issuing import issue_invoices
 from settlement.ledger import Engine
 from settlement.ledger.backups.rotation import Rotated, back_up_and_rotate
@@ -22,11 +22,16 @@ from settlement.ledger.recording import Recorded
 from settlement.ledger.reviews import list_unread_files
 from settlement.ledger.runs import get_run, list_runs
 from settlement.nightly.outbox import Outbox
-from settlement.nightly.plan import Plan, plan_night
-from settlement.nightly.settings import NightSettings
+from settlement.nightly.plan import NightlyPlan, plan_nightly_run
+from settlement.nightly.settings import NightlySettings
 from settlement.pipeline import runner
 from settlement.pipeline.changes import what_moved
-from settlement.pipeline.checkpoints import Snapshot, checkpoint_of, program_digest, save_checkpoint
+from settlement.pipeline.checkpoints import (
+    SourceSnapshot,
+    checkpoint_of,
+    program_digest,
+    save_checkpoint,
+)
 from settlement.pipeline.completeness.check import CompletenessCheck, Strictness
 from settlement.pipeline.days import record_day
 from settlement.rulebook.loader import load_rules
@@ -44,7 +49,7 @@ class Computed:
 
 
 @dataclass(frozen=True)
-class Settled:
+class SettledPeriod:
     recorded: list[Recorded]
     """The period's own run, and then any that it changed."""
     remarks: list[str] = field(default_factory=list)
@@ -52,13 +57,18 @@ class Settled:
     """What a correction moved."""
 
 
-def plan(through: date, settings: NightSettings) -> Plan:
+def plan(through: date, settings: NightlySettings) -> NightlyPlan:
     # A source that is out of reach fails each day, so that the gate knows them to be unchecked.
     runner.check_locations(settings.source, settings.rules, through, may_return=True)
     with open_ledger() as engine:
         Outbox(Path(settings.outbox), settings.forms).prepare(engine, through)
         return fetch(
-            engine, plan_night, through, settings.look_back, settings.since, settings.invoice_after
+            engine,
+            plan_nightly_run,
+            through,
+            settings.look_back,
+            settings.since,
+            settings.invoice_after,
         )
 
 
@@ -75,7 +85,7 @@ def compute(
     if program != program_digest():
         raise SettlementError("A Dask worker has another version of ancillary-settlement.")
     period, in_effect = Period.day(day), load_rules(day, rules)
-    files = Snapshot(open_source(source), period, in_effect)
+    files = SourceSnapshot(open_source(source), period, in_effect)
     if files.digest == checkpoint:
         return Computed(files.digest, opening_surplus, None)
     result = runner.compute(period, files, in_effect, opening_surplus, run)
@@ -89,10 +99,10 @@ def record(
     rules: str | None,
     strictness: Strictness,
     coming: Sequence[date],
-) -> Settled:
+) -> SettledPeriod:
     with open_ledger() as engine:
         if computed.result is None:
-            return Settled([Recorded(fetch(engine, get_run, Period.day(day)), is_new=False)])
+            return SettledPeriod([Recorded(fetch(engine, get_run, Period.day(day)), is_new=False)])
         check = CompletenessCheck(engine, source, rules, strictness, coming)
         check.review(computed.result)
         recorded = record_day(
@@ -101,7 +111,9 @@ def record(
         return _settled(engine, recorded, check, computed.digest)
 
 
-def settle_month(month: str, source: str, rules: str | None, strictness: Strictness) -> Settled:
+def settle_month(
+    month: str, source: str, rules: str | None, strictness: Strictness
+) -> SettledPeriod:
     period = Period.parse(month)
     with open_ledger() as engine:
         with reading(engine) as connection:
@@ -113,9 +125,11 @@ def settle_month(month: str, source: str, rules: str | None, strictness: Strictn
             for p, r in runs.items()
             if p != period and (p.kind == "month" or p.last_day <= period.last_day)
         ]
-        files = Snapshot(open_source(source), period, load_rules(period.first_day, rules), basis)
+        files = SourceSnapshot(
+            open_source(source), period, load_rules(period.first_day, rules), basis
+        )
         if own and checkpoint_of(own) == files.digest:
-            return Settled([Recorded(own, is_new=False)])
+            return SettledPeriod([Recorded(own, is_new=False)])
         check = CompletenessCheck(engine, source, rules, strictness)
         recorded = runner.settle(
             engine, period, files, rules, check.review, is_unattended=strictness == "all"
@@ -125,14 +139,14 @@ def settle_month(month: str, source: str, rules: str | None, strictness: Strictn
 
 def _settled(
     engine: Engine, recorded: list[Recorded], check: CompletenessCheck, digest: str
-) -> Settled:
+) -> SettledPeriod:
     own = recorded[0]
     with reading(engine) as connection:
         # A skipped file's content is not in the digest.
         if own.run.period not in dict(list_unread_files(connection)):
             save_checkpoint(own.run, digest)
         changes = what_moved(connection, own.run) if own.is_new else []
-    return Settled(
+    return SettledPeriod(
         recorded,
         [f"{own.run.period} was settled all the same. {problem}" for problem in check.missing],
         changes,
@@ -147,7 +161,7 @@ def invoice(month: str, source: str) -> list[str]:
             engine,
             Period.parse(month),
             source=open_source(source),
-            gate=Gate(is_strict=True),
+            policy=HoldPolicy(is_strict=True),
             announce=notices.extend,
         )
     return [
@@ -157,9 +171,9 @@ def invoice(month: str, source: str) -> list[str]:
     ]
 
 
-def fill_outbox(through: date, folder: str, forms: Sequence[str]) -> tuple[int, int]:
+def fill_outbox(through: date, folder: str, file_formats: Sequence[str]) -> tuple[int, int]:
     with open_ledger() as engine:
-        return Outbox(Path(folder), forms).fill(engine)
+        return Outbox(Path(folder), file_formats).fill(engine)
 
 
 def back_up(through: date, folder: str, keep: int) -> Rotated:

@@ -47,12 +47,12 @@ def charge(sheet: Worksheet, *, keep_terms: bool = True) -> Result:
     omissions: set[tuple[str, str, str | None, bool]] = set()
     for entry in BY_PERIOD[sheet.period.kind]:
         sheet.wanted.clear()
-        if (working := entry.terms(sheet)) is not None:
-            sheet.lines[entry] = lines_from(working, entry.name)
+        if (calculation := entry.terms(sheet)) is not None:
+            sheet.lines[entry] = lines_from(calculation, entry.name)
             if keep_terms:
-                terms[entry.name] = working
-        omissions |= {(entry.name, *want, working is not None) for want in sheet.wanted}
-        del working
+                terms[entry.name] = calculation
+        omissions |= {(entry.name, *want, calculation is not None) for want in sheet.wanted}
+        del calculation
     sheet.findings.raise_problems(sheet.period)
     day = sheet if isinstance(sheet, Day) else None
     if day:

@@ -1,4 +1,4 @@
-"""Says what a new version did: the charges that it no longer works out, and the dollars moved."""
+"""Says what a new version did: the charges that it no longer calculates, and the dollars moved."""
 
 import polars as pl
 
@@ -16,16 +16,19 @@ def what_moved(connection: Connection, run: Run) -> list[str]:
     changes = changes.filter(pl.col("change") != 0).sort(-pl.col("change").abs(), "participant")
     since = f"Since version {before.version}"
     if changes.is_empty():
-        return [*_new_wants(connection, before, run), f"{since}, no participant's total has moved."]
+        return [
+            *_newly_missing(connection, before, run),
+            f"{since}, no participant's total has moved.",
+        ]
     moved = gross(changes["change"])
     whose = [f"{who} {amount:+,.2f}" for who, amount in changes["participant", "change"].rows()]
     return [
-        *_new_wants(connection, before, run),
+        *_newly_missing(connection, before, run),
         f"{since}, ${moved:,.2f} has moved: {some(whose)}. See `settlement diff {run.period}`.",
     ]
 
 
-def _new_wants(connection: Connection, before: Run, run: Run) -> list[str]:
+def _newly_missing(connection: Connection, before: Run, run: Run) -> list[str]:
     was, now = (load_report(connection, each, OMISSIONS) for each in (before, run))
     if was is None or now is None:
         return []

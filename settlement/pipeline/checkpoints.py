@@ -1,4 +1,4 @@
-"""Knows when resettling a period would change nothing, so that a flow can pass over it.
+"""Knows when resettling a period would change nothing, so that a flow can skip it.
 
 A checkpoint says that certain files, rules and code gave the run with a certain fingerprint. It
 counts only while all of those still hold, so it can never hide a correction, and losing one costs
@@ -24,7 +24,7 @@ from settlement.sources.reader import files_bearing_on
 from settlement.system.settings import Settings
 
 
-class Snapshot:
+class SourceSnapshot:
     """A period's files, fetched once, so that the digest is of the very bytes that get settled."""
 
     def __init__(

@@ -50,10 +50,10 @@ def carry_surplus(connection: Writer, day: date) -> list[Recorded]:
             break
         try:
             carried = recompute_day(connection, after, opening)
-        except InputError as refusal:
+        except InputError as error:
             raise SettlementError(
                 f"Nothing was recorded: the surplus of {day} changes, and {after} cannot be"
-                f" computed again with it. Settle {after.period} again first. {refusal}"
+                f" computed again with it. Settle {after.period} again first. {error}"
             ) from None
         recorded.append(record_run(connection, carried, f"surplus of {day} changed"))
         day += ONE_DAY

@@ -57,7 +57,7 @@ def with_history(connection: Connection, inputs: Inputs) -> Inputs:
         Notice(
             "history_changed",
             f"These months were settled on other rows of {table.name}: {some(months, 12)}."
-            " They cannot be invoiced until one side is settled again.",
+            " They cannot be invoiced until one side is resettled.",
         )
         for table in HISTORIES
         if (months := [str(other.period) for other in others if _differs(table, other, inputs)])

@@ -14,7 +14,7 @@ from settlement.core.errors import InputError, Problem
 from settlement.core.findings import some
 from settlement.core.periods import ONE_DAY, Period
 from settlement.pipeline.calculation import NO_SURPLUS, charge, compute_day
-from settlement.pipeline.month_inputs import with_standing_from
+from settlement.pipeline.month_inputs import with_reference_data_from
 from settlement.rulebook.loader import Overlay, load_rules
 from settlement.sources.files import Source
 from settlement.sources.frames import Frame, as_polars
@@ -28,7 +28,7 @@ class InMemory:
     period: Period
     days: Sequence[Result]
     month: Result | None
-    """The month's own charges."""
+    """The monthly charges."""
     awaited: Mapping[Period, InputError]
     """The days, and the month, that could not be settled for want of data."""
 
@@ -41,7 +41,7 @@ def settle_source(
     *,
     allow_gaps: bool = False,
 ) -> InMemory:
-    """With `allow_gaps`, a month is settled as far as its data goes. Wrong data still refuses."""
+    """With `allow_gaps`, a month is settled as far as its data goes. Wrong data still rejects."""
     days = read_days(source, period.days)
     return _settle(
         period, days, lambda: read_source(source, period), overlay, opening_surplus, allow_gaps
@@ -60,7 +60,7 @@ def settle_frames(
     frames = {name: as_polars(name, frame) for name, frame in frames.items()}
 
     def read(part: Period) -> Reading:
-        # A name that is no table at all is left in, to be refused.
+        # A name that is no table at all is left in, to be rejected.
         others = TABLES.keys() - tables_of(part).keys() if period.kind == "month" else ()
         return read_frames({n: frame for n, frame in frames.items() if n not in others}, part)
 
@@ -81,15 +81,15 @@ def _settle(
     def attempt(part: Period, work: Callable[[], Result]) -> Result | None:
         try:
             return work()
-        except InputError as refusal:
-            if not (allow_gaps and refusal.late):
+        except InputError as error:
+            if not (allow_gaps and error.late):
                 raise
-            awaited[part] = refusal
+            awaited[part] = error
             return None
 
     def settle_day(reading: Reading) -> Result | None:
         rules = load_rules(reading.period.first_day, overlay)
-        # Days are computed side by side on the usual surplus, which is none, and mended below.
+        # Days are computed side by side on the usual surplus, which is none, and fixed below.
         opening = opening_surplus if reading.period.first_day == period.first_day else NO_SURPLUS
         return attempt(
             reading.period, lambda: compute_day(validate(reading, rules), rules, opening)
@@ -123,10 +123,10 @@ def _settle_month(
 ) -> Result:
     by_day = {day.period.first_day: day for day in days}
     if lacking := [str(day) for day in month.days if day not in by_day]:
-        message = f"a month's own charges need all its days. Missing: {some(lacking)}."
+        message = f"monthly charges need all its days. Missing: {some(lacking)}."
         raise InputError(str(month), [Problem("every day of the month", message, absent=True)])
     rules = load_rules(month.first_day, overlay)
-    inputs = with_standing_from(validate(read(), rules), [day.inputs for day in days])
+    inputs = with_reference_data_from(validate(read(), rules), [day.inputs for day in days])
     check_ids(inputs, rules)
     sheet = Month(
         inputs=inputs,

@@ -14,14 +14,14 @@ from settlement.ledger.runs import Run, load_inputs
 _STANDING = ("participants", "resources")
 
 
-def with_standing_tables(connection: Connection, inputs: Inputs, days: Sequence[Run]) -> Inputs:
+def with_reference_data(connection: Connection, inputs: Inputs, days: Sequence[Run]) -> Inputs:
     """Takes participants and resources from the days' runs where the source has none."""
     if not (lacking := [name for name in _STANDING if name not in inputs]):
         return inputs
-    return with_standing_from(inputs, [load_inputs(connection, run, lacking) for run in days])
+    return with_reference_data_from(inputs, [load_inputs(connection, run, lacking) for run in days])
 
 
-def with_standing_from(inputs: Inputs, days: Sequence[Inputs]) -> Inputs:
+def with_reference_data_from(inputs: Inputs, days: Sequence[Inputs]) -> Inputs:
     """The same from the days' inputs, which need not be stored."""
     tables, origins = dict(inputs.tables), dict(inputs.origins)
     for name in (name for name in _STANDING if name not in inputs):

@@ -1,4 +1,4 @@
-"""Computes and records a month's own charges, from its tables and the runs that it rests on."""
+"""Computes and records monthly charges, from its tables and the runs that it rests on."""
 
 from collections.abc import Sequence
 from datetime import date
@@ -28,7 +28,7 @@ from settlement.ledger.runs import (
 )
 from settlement.pipeline.calculation import charge
 from settlement.pipeline.history import with_history
-from settlement.pipeline.month_inputs import with_standing_tables
+from settlement.pipeline.month_inputs import with_reference_data
 from settlement.pipeline.recording import Review, record_reading, record_run
 from settlement.rulebook.rules import Rules
 from settlement.validation.month import check_ids
@@ -46,7 +46,7 @@ def record_month(
     no later month stale that does not rest on it."""
     with reading(engine) as connection:
         days = _settled_days(connection, inputs.period)
-        inputs = with_history(connection, with_standing_tables(connection, inputs, days))
+        inputs = with_history(connection, with_reference_data(connection, inputs, days))
         check_ids(inputs, rules)
         latest = _Runs(connection, binding_runs(connection))
         result = latest.compute(inputs, rules)
@@ -59,7 +59,7 @@ def record_month(
 
 
 def _settled_days(connection: Connection, month: Period) -> list[Run]:
-    """The latest run of each of the month's days. Refuses a month with an unsettled day."""
+    """The latest run of each of the month's days. Rejects a month with an unsettled day."""
     days = [run for run in list_runs(connection, month, latest=True) if run.period.kind == "day"]
     settled = {run.period.first_day for run in days}
     if unsettled := [str(day) for day in month.days if day not in settled]:

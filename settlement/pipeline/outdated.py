@@ -10,7 +10,7 @@ import polars as pl
 
 from schemas.results import LINE_KEY, LINE_TYPES
 from settlement.charges.corrections import reach
-from settlement.charges.corrections.catalog import CORRECTIONS, Correction, corrections_since
+from settlement.charges.corrections.catalog import CORRECTIONS, FormulaCorrection, corrections_since
 from settlement.charges.registry import CHARGES
 from settlement.charges.result import Result
 from settlement.core.errors import InputError
@@ -31,28 +31,28 @@ class Outdated:
     run: Run
     lines: pl.DataFrame
     """`LINE_KEY` and a `correction`'s name, for each line that it changes."""
-    refusal: InputError | None = None
-    """Why its inputs are now refused, if they are. That may quote anyone's rows."""
+    error: InputError | None = None
+    """Why its inputs are now rejected, if they are. That may quote anyone's rows."""
 
-    def corrections(self, **line: object) -> list[Correction]:
+    def corrections(self, **line: object) -> list[FormulaCorrection]:
         """Those behind all the lines, or behind those with these values of `LINE_KEY`."""
         names = set(self.lines.filter(True, **line)["correction"])
         return [each for each in CORRECTIONS if each.name in names]
 
     def concerns(self, **line: object) -> bool:
-        return self.refusal is not None or bool(self.corrections(**line))
+        return self.error is not None or bool(self.corrections(**line))
 
     def finding(self, **line: object) -> str:
         """A sentence or two that name no participant."""
         opening = f"{self.run} was settled by program version {self.run.program_version}."
-        if self.refusal:
-            return f"{opening} Under the formulas corrected since, its inputs would be refused."
+        if self.error:
+            return f"{opening} Under the formulas corrected since, its inputs would be rejected."
         count = self.lines.filter(True, **line).select(LINE_KEY).n_unique()
         rules = "; ".join(each.rule for each in self.corrections(**line))
         return f"{opening} Formulas corrected since would change {count:,} line(s): {rules}."
 
 
-def corrections_in_reach(connection: Connection, run: Run) -> dict[Correction, set[str]]:
+def corrections_in_reach(connection: Connection, run: Run) -> dict[FormulaCorrection, set[str]]:
     """Each correction that may bear on the run, with whose lines. Nothing is computed again."""
     if not (since := corrections_since(run.program_version)):
         return {}
@@ -75,8 +75,8 @@ def outdated(connection: Connection, run: Run, again: Result | None = None) -> O
         return None
     try:
         differing = differing_lines(connection, run, again or runner.recompute(connection, run))
-    except InputError as refusal:
-        return Outdated(run, _put_down_to({}, LINE_TYPES.to_frame().select(LINE_KEY)), refusal)
+    except InputError as error:
+        return Outdated(run, _put_down_to({}, LINE_TYPES.to_frame().select(LINE_KEY)), error)
     lines = _put_down_to(in_reach, differing)
     return Outdated(run, lines) if lines.height else None
 
@@ -85,14 +85,16 @@ def remedy(connection: Connection, run: Run) -> str:
     """What to do about an outdated run."""
     latest, month = find_run(connection, run.period), Period.month_of(run.period.first_day)
     if latest is None or latest.id != run.id:
-        return "That version is no longer in force."
-    advice = f"Settle it again with `settlement settle {run.period} --source SRC`"
+        return "That version is no longer in effect."
+    advice = f"Resettle it with `settlement settle {run.period} --source SRC`"
     if month in closed_months(connection):
         return f"{advice}, and reopen {month} if the difference is to be billed."
     return f"{advice}, and the next invoice will carry the difference."
 
 
-def _put_down_to(in_reach: dict[Correction, set[str]], differing: pl.DataFrame) -> pl.DataFrame:
+def _put_down_to(
+    in_reach: dict[FormulaCorrection, set[str]], differing: pl.DataFrame
+) -> pl.DataFrame:
     """A line that recovers a pool is changed by whatever has changed a line in that pool."""
     reachable = [
         (charge, resource, correction.name)

@@ -14,7 +14,7 @@ from settlement.pipeline.figures import Figures
 from settlement.sources.files import SourceFile
 
 Review = Callable[[Result], None]
-"""A last look at a result before it is recorded. It refuses by raising."""
+"""A last look at a result before it is recorded. It rejects by raising."""
 
 
 class UnbalancedError(SettlementError):

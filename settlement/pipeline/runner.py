@@ -64,7 +64,7 @@ def settle(
 
 
 def recompute(connection: Connection, run: Run) -> Result:
-    """A run computed again from what it stored, with each charge's working."""
+    """A run computed again from what it stored, with each charge's calculation."""
     if run.period.kind == "month":
         return months.recompute_month(connection, run)
     return days.recompute_day(connection, run, run.opening_surplus)
@@ -79,7 +79,7 @@ def omissions_of(connection: Connection, run: Run) -> pl.DataFrame:
 def check_locations(
     source: str, rules: str | None, day: date, *, may_return: bool = False
 ) -> tuple[str, str | None]:
-    """Refuses once what would fail on every day, and gives paths that hold in any process.
+    """Rejects once what would fail on every day, and gives paths that hold in any process.
 
     With `may_return`, a source that is merely out of reach passes.
     """

@@ -14,15 +14,15 @@ from starlette.exceptions import HTTPException
 
 from settlement.core.version import __version__
 from settlement.ledger.postgres.database import fetch, open_ledger, server_time
+from settlement.portal.access import AccessControl
 from settlement.portal.api import accounts, books, disputes, downloads, market, status
-from settlement.portal.gate import Gate
-from settlement.portal.pages import account, ageing, entrance, lines
+from settlement.portal.context import WorkerResources, own_forms_only
+from settlement.portal.errors import ErrorBody, error_response
+from settlement.portal.pages import account, aging, lines, login
 from settlement.portal.pages import disputes as dispute_pages
 from settlement.portal.pages import market as market_pages
-from settlement.portal.refusals import Refusal, refusal
 from settlement.portal.renderer import Renderer
 from settlement.portal.threads import ORDINARY_THREADS, SLOW_THREADS
-from settlement.portal.visits import Resources, own_forms_only
 from settlement.system.settings import Settings
 
 _DESCRIPTION = """Statements, invoices and disputes for ancillary services.
@@ -34,13 +34,13 @@ not exist. While the database is away, the answer is 503.
 Percent-encode a participant's id, including any `/`. Follow a list's `next` until it is null. Those
 links keep to the runs that the first page saw, so a correction meanwhile neither repeats nor drops
 a line. Invoices, payments, balances and disputes are read afresh for each page."""
-_REFUSALS: dict[int | str, dict[str, Any]] = {
+_ERRORS: dict[int | str, dict[str, Any]] = {
     "4XX": {
-        "description": "The request is refused. 401: no active token. 403: a post from another"
+        "description": "The request is rejected. 401: no active token. 403: a post from another"
         " site. 404: it does not exist, or the token may not see it. 409: a line has an open"
         " dispute, or the dispute is closed. 400, 413, 422: a NUL in the address, over 64 KiB of"
         " headers or of body, or a value that does not fit.",
-        "content": {"application/json": {"schema": TypeAdapter(Refusal).json_schema()}},
+        "content": {"application/json": {"schema": TypeAdapter(ErrorBody).json_schema()}},
     },
 }
 
@@ -56,7 +56,9 @@ def create_app(settings: Settings | None = None, *, warm: bool = False) -> FastA
         connections = 1 + ORDINARY_THREADS + 2 * SLOW_THREADS
         with open_ledger(settings, pool_size=connections) as engine:
             renderer = Renderer(engine.url, settings)
-            app.state.resources = resources = Resources(engine, settings.issuer_name, renderer)
+            app.state.resources = resources = WorkerResources(
+                engine, settings.issuer_name, renderer
+            )
             if warm:
                 renderer.start()
             with (
@@ -78,9 +80,9 @@ def create_app(settings: Settings | None = None, *, warm: bool = False) -> FastA
         redirect_slashes=False,
         telemetry={"tracing": False, "metrics": False, "logs": False, "operation_spans": False},
         generate_unique_id_function=lambda route: route.name,
-        exception_handlers={HTTPException: refusal, RequestValidationError: refusal},
+        exception_handlers=dict.fromkeys((HTTPException, RequestValidationError), error_response),
     )
-    app.add_middleware(Gate)
+    app.add_middleware(AccessControl)
     app.add_api_route("/health", health)
     # The gate checks the token. This only tells OpenAPI of it.
     bearer = [Depends(HTTPBearer(auto_error=False))]
@@ -94,15 +96,15 @@ def create_app(settings: Settings | None = None, *, warm: bool = False) -> FastA
         market.router,
         status.router,
     ):
-        app.include_router(api, dependencies=bearer, responses=_REFUSALS)
-    app.include_router(entrance.public, include_in_schema=False)
+        app.include_router(api, dependencies=bearer, responses=_ERRORS)
+    app.include_router(login.public, include_in_schema=False)
     for pages in (
-        entrance.router,
+        login.router,
         account.router,
         lines.router,
         dispute_pages.router,
         market_pages.router,
-        ageing.router,
+        aging.router,
     ):
         app.include_router(pages, dependencies=[Depends(own_forms_only)], include_in_schema=False)
     return app

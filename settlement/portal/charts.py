@@ -30,7 +30,7 @@ from settlement.portal.views.statements import ServiceTotal, TimedAmount
 LEFT, RIGHT, TOP, BOTTOM = 62, 512, 10, 222
 
 _SERVICES = list(dict.fromkeys(charge.service for charge in CHARGES.values()))
-_COLOURS = 8  # as many as the style sheet has
+_COLORS = 8  # as many as the style sheet has
 _SECOND = timedelta(seconds=1)
 
 
@@ -47,14 +47,14 @@ class Bar(NamedTuple):
 @dataclass(frozen=True)
 class Series:
     name: str
-    colour: int
+    color: int
     figure: str = ""
     bars: list[Bar] = field(default_factory=list)
     path: str = ""
 
 
 @dataclass(frozen=True)
-class Chart:
+class SvgChart:
     series: list[Series]
     across: list[Tick]
     up: list[Tick]
@@ -78,10 +78,10 @@ class _Scale:
         share = (value / self._step - self._first) / (self._last - self._first)
         return BOTTOM - round(share * (BOTTOM - TOP))
 
-    def chart(self, series: list[Series], across: list[Tick]) -> Chart:
+    def chart(self, series: list[Series], across: list[Tick]) -> SvgChart:
         marks = (self._step * n for n in range(self._first, self._last + 1))
         up = [Tick(self.y(mark), self._short(mark)) for mark in marks]
-        return Chart(series, across, up, self.y(ZERO))
+        return SvgChart(series, across, up, self.y(ZERO))
 
     def _short(self, mark: Decimal) -> str:
         if self._step < 1:
@@ -92,7 +92,7 @@ class _Scale:
         return f"{'-' if mark < 0 else ''}${digits}{suffix if mark else ''}"
 
 
-def amounts_over_time(period: Period, amounts: Sequence[TimedAmount]) -> Chart | None:
+def amounts_over_time(period: Period, amounts: Sequence[TimedAmount]) -> SvgChart | None:
     """A bar for each hour of a day or day of a month: payments stacked up, and charges down."""
     slots, names = _time_axis(period)
     # In New York's time, autumn's two one o'clocks would be equal.
@@ -111,14 +111,14 @@ def _time_axis(period: Period) -> tuple[dict[datetime, int], list[str]]:
     return {start: slot for slot, start in enumerate(starts)}, names
 
 
-def amounts_by_service(services: Sequence[ServiceTotal]) -> Chart | None:
+def amounts_by_service(services: Sequence[ServiceTotal]) -> SvgChart | None:
     parts = [(slot, total.service, total.amount) for slot, total in enumerate(services)]
     return _bars(parts, [""] * len(services), 1)
 
 
 def _bars(
     parts: Sequence[tuple[int, str, Decimal]], names: Sequence[str], every: int
-) -> Chart | None:
+) -> SvgChart | None:
     if not parts:
         return None
     ends: dict[tuple[int, bool], Decimal] = defaultdict(Decimal)
@@ -142,7 +142,7 @@ def _bars(
     series = [
         Series(
             service,
-            _place(service) % _COLOURS,
+            _place(service) % _COLORS,
             dollars(sum((amount for *_, amount in own), ZERO)),
             [bar(service, *part) for part in own],
         )
@@ -152,12 +152,12 @@ def _bars(
 
 
 def _place(service: str) -> int:
-    """A service has the same colour in every chart."""
+    """A service has the same color in every chart."""
     return _SERVICES.index(service) if service in _SERVICES else len(_SERVICES)
 
 
 @remembered(512)
-def prices_by_region(engine: Engine, run: Run, market: Market, product: Product) -> Chart | None:
+def prices_by_region(engine: Engine, run: Run, market: Market, product: Product) -> SvgChart | None:
     """A stepped line for each region, the dearest first."""
     regions: dict[str, list[RegionPrice]] = defaultdict(list)
     for price in prices_of(engine, run, market):
@@ -168,18 +168,18 @@ def prices_by_region(engine: Engine, run: Run, market: Market, product: Product)
 @remembered(512)
 def prices_by_bus(
     engine: Engine, run: Run, participant: str, market: Market, product: Product
-) -> Chart | None:
-    """A stepped line for each of the participant's priced buses, as far as the colours go."""
+) -> SvgChart | None:
+    """A stepped line for each of the participant's priced buses, as far as the colors go."""
     buses: dict[str, list[BusPrice]] = defaultdict(list)
     if product != "regulation":
         for price in bus_prices_of(engine, run, participant, market):
             buses[price.ptid].append(price)
-    return _stepped(run, dict(list(buses.items())[:_COLOURS]), product)
+    return _stepped(run, dict(list(buses.items())[:_COLORS]), product)
 
 
 def _stepped(
     run: Run, places: Mapping[str, Sequence[RegionPrice | BusPrice]], product: Product
-) -> Chart | None:
+) -> SvgChart | None:
     if not places:
         return None
     values = {name: [getattr(price, product) for price in own] for name, own in places.items()}
@@ -194,11 +194,11 @@ def _stepped(
         rest = "".join(f"V{scale.y(value)}H{x(price.end)}" for price, value in steps)
         return f"M{x(places[name][0].start)} {scale.y(values[name][0])}{rest}"
 
-    # Places with the same prices all day share a line: drawn on each other, they turn grey.
+    # Places with the same prices all day share a line: drawn on each other, they turn gray.
     dearest_first = sorted(places, key=lambda name: (-sum(values[name]), name))
     alike = grouped(dearest_first, lambda name: tuple(values[name]))
     series = [
-        Series(", ".join(names), sorted(places).index(names[0]) % _COLOURS, path=path(names[0]))
+        Series(", ".join(names), sorted(places).index(names[0]) % _COLORS, path=path(names[0]))
         for names in alike.values()
     ]
     hours = run.period.hours[::4]

@@ -7,14 +7,14 @@ from settlement.core.periods import Period
 from settlement.ledger import disputes
 from settlement.ledger.disputes import Dispute, Status, Thread
 from settlement.ledger.postgres.database import reading, writing_unlocked
+from settlement.portal.context import RequestContext
 from settlement.portal.paging import Page, Window
 from settlement.portal.parameters import Decision, LineOfPeriod
 from settlement.portal.views.lines import Line
-from settlement.portal.visits import Visit
 
 
 def listed(window: Window, participant: str | None, status: Status | None) -> Page[Dispute]:
-    with reading(window.visit.snapshot.engine) as connection:
+    with reading(window.context.snapshot.engine) as connection:
         return window.page(
             disputes.count_disputes(connection, participant, status),
             lambda offset, limit: disputes.list_disputes(
@@ -23,34 +23,34 @@ def listed(window: Window, participant: str | None, status: Status | None) -> Pa
         )
 
 
-def thread(visit: Visit, participant: str, number: int) -> Thread:
-    with reading(visit.snapshot.engine) as connection:
+def thread(context: RequestContext, participant: str, number: int) -> Thread:
+    with reading(context.snapshot.engine) as connection:
         return disputes.load_thread(connection, participant, number)
 
 
 def open_(
-    visit: Visit,
+    context: RequestContext,
     participant: str,
     lines: Sequence[LineOfPeriod | Line],
     reason: str,
     expected_amount: Decimal | None,
 ) -> int:
-    account = visit.account(participant)
+    account = context.account(participant)
     named = [
         (account.own_run(Period.parse(str(line.period)), line.version), line.of(participant))
         for line in lines
     ]
-    with writing_unlocked(visit.snapshot.engine) as connection:
-        return disputes.open_dispute(connection, visit.holder, named, reason, expected_amount)
+    with writing_unlocked(context.snapshot.engine) as connection:
+        return disputes.open_dispute(connection, context.principal, named, reason, expected_amount)
 
 
-def write(visit: Visit, participant: str, number: int, text: str) -> None:
-    with writing_unlocked(visit.snapshot.engine) as connection:
-        disputes.add_message(connection, visit.holder, participant, number, text)
+def write(context: RequestContext, participant: str, number: int, text: str) -> None:
+    with writing_unlocked(context.snapshot.engine) as connection:
+        disputes.add_message(connection, context.principal, participant, number, text)
 
 
-def close(visit: Visit, participant: str, number: int, decision: Decision) -> None:
-    with writing_unlocked(visit.snapshot.engine) as connection:
+def close(context: RequestContext, participant: str, number: int, decision: Decision) -> None:
+    with writing_unlocked(context.snapshot.engine) as connection:
         disputes.close_dispute(
-            connection, visit.holder, participant, number, decision.outcome, decision.text
+            connection, context.principal, participant, number, decision.outcome, decision.text
         )

@@ -66,8 +66,8 @@ async def _choice(
 def _size(text: str) -> Decimal:
     try:
         size = parse_dollars(text)
-    except SettlementError as refusal:
-        raise HTTPException(422, f"at_least: {refusal}") from None
+    except SettlementError as error:
+        raise HTTPException(422, f"at_least: {error}") from None
     if size < 0:
         raise HTTPException(422, "at_least: takes no minus. Use `direction` for what is owed.")
     return size

@@ -7,7 +7,7 @@ from urllib.parse import urlencode
 
 from fastapi import Depends, Query, Request
 
-from settlement.portal.visits import Visit
+from settlement.portal.context import RequestContext
 
 _T = TypeVar("_T")
 
@@ -28,7 +28,7 @@ class Window:
     """A cursor names the runs that the first page saw, so a correction cannot shift later pages."""
 
     request: Request
-    visit: Visit
+    context: RequestContext
     offset: int
     limit: int
 
@@ -47,12 +47,12 @@ class Window:
         return self.page(len(items), lambda offset, limit: items[offset : offset + limit])
 
     def _link(self, offset: int) -> str:
-        query = {**self.request.query_params, "cursor": cursor_at(self.visit, offset)}
+        query = {**self.request.query_params, "cursor": cursor_at(self.context, offset)}
         return f"{self.request.scope['raw_path'].decode('latin-1')}?{urlencode(query)}"
 
 
-def cursor_at(visit: Visit, offset: int = 0) -> str:
-    return f"{visit.snapshot.newest_run}-{offset}"
+def cursor_at(context: RequestContext, offset: int = 0) -> str:
+    return f"{context.snapshot.newest_run}-{offset}"
 
 
 async def _pinned(
@@ -61,17 +61,17 @@ async def _pinned(
         str | None,
         Query(pattern=r"^[0-9]{1,15}-[0-9]{1,9}$", description="From `next` or `previous`."),
     ] = None,
-) -> tuple[Visit, int]:
+) -> tuple[RequestContext, int]:
     """The visit as of the cursor's runs, and the cursor's offset."""
-    visit: Visit = request.state.visit
+    context: RequestContext = request.state.context
     if cursor is None:
-        return visit, 0
+        return context, 0
     newest_run, offset = map(int, cursor.split("-"))
-    pinned = replace(visit.snapshot, newest_run=min(newest_run, visit.snapshot.newest_run))
-    return replace(visit, snapshot=pinned), offset
+    pinned = replace(context.snapshot, newest_run=min(newest_run, context.snapshot.newest_run))
+    return replace(context, snapshot=pinned), offset
 
 
-Cursor = Annotated[tuple[Visit, int], Depends(_pinned)]
+Cursor = Annotated[tuple[RequestContext, int], Depends(_pinned)]
 
 
 async def _window(

@@ -1,4 +1,4 @@
-"""What routes accept. A value that does not fit is refused before it reaches the ledger."""
+"""What routes accept. A value that does not fit is rejected before it reaches the ledger."""
 
 from contextlib import suppress
 from datetime import date, datetime
@@ -78,7 +78,7 @@ BeforeQuery = Annotated[
     int | None, Query(ge=1, le=_LARGEST, description="Default: the version before `after`.")
 ]
 AsOfQuery = Annotated[Day | None, Query(description="At the end of this day. Default: today.")]
-Form = Literal["csv", "pdf", "xlsx", "html"]
+FileFormat = Literal["csv", "pdf", "xlsx", "html"]
 
 _Name = Annotated[str, Field(max_length=100, pattern=r"^[^\x00]*$")]
 
@@ -121,11 +121,11 @@ def _exact(amount: Any) -> Any:
         return amount
     try:
         return parse_dollars(amount) if amount else None
-    except SettlementError as refusal:
+    except SettlementError as error:
         # A program may write a number in other ways, such as 1.2E+2.
         with suppress(ArithmeticError):
             return Decimal(amount)
-        raise ValueError(str(refusal)) from None
+        raise ValueError(str(error)) from None
 
 
 class Complaint(BaseModel):

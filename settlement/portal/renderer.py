@@ -14,8 +14,8 @@ from typing import Concatenate, ParamSpec
 
 from settlement.ledger import URL, Engine
 from settlement.ledger.postgres.connections import create_engine
-from settlement.ledger.postgres.outages import as_refusals
-from settlement.portal.views.snapshot import Snapshot
+from settlement.ledger.postgres.outages import as_errors
+from settlement.portal.views.snapshot import LedgerSnapshot
 from settlement.system.processes import stop_with_parent
 from settlement.system.settings import Settings
 
@@ -41,8 +41,8 @@ class Renderer:
 
     def make(
         self,
-        work: Callable[Concatenate[Snapshot, _P], bytes],
-        snapshot: Snapshot,
+        work: Callable[Concatenate[LedgerSnapshot, _P], bytes],
+        snapshot: LedgerSnapshot,
         *positional: _P.args,
         **named: _P.kwargs,
     ) -> bytes:
@@ -83,5 +83,5 @@ def _do(
     positional: tuple[object, ...],
     named: dict[str, object],
 ) -> bytes:
-    with as_refusals():
-        return work(Snapshot(_engine, newest_run, book_changes), *positional, **named)
+    with as_errors():
+        return work(LedgerSnapshot(_engine, newest_run, book_changes), *positional, **named)

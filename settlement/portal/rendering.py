@@ -15,20 +15,20 @@ from settlement.core.periods import Period
 from settlement.documents import wording
 from settlement.documents.sections import label
 from settlement.ledger.disputes import LONGEST_MESSAGE, MOST_LINES, DisputedLine
-from settlement.ledger.line_search import tick_of
+from settlement.ledger.line_search import selection_key
+from settlement.portal.context import FORM_KEY
 from settlement.portal.links import API, home_of, link
 from settlement.portal.views.lines import Line
 from settlement.portal.views.prices import MARKETS, PRODUCTS
-from settlement.portal.visits import FORM_KEY
 from settlement.system.templating import templates_in
 
 
 def render(request: Request, template: str, status: int = 200, **values: Any) -> HTMLResponse:
     page = _environment().get_template(template)
-    visit = getattr(request.state, "visit", None)
+    context = getattr(request.state, "context", None)
     issuer = request.app.state.resources.issuer
     return HTMLResponse(
-        page.render({"visit": visit, "issuer": issuer, "account": None} | values), status
+        page.render({"context": context, "issuer": issuer, "account": None} | values), status
     )
 
 
@@ -59,7 +59,7 @@ def _environment() -> jinja2.Environment:
         "price": _price,
         "counted": _counted,
         "some": some,
-        "tick": tick_of,
+        "tick": selection_key,
         "explanation_link": _explanation_link,
     }
     templates.globals |= {
@@ -67,7 +67,7 @@ def _environment() -> jinja2.Environment:
         "home_of": home_of,
         "API": API,
         "FORM_KEY": FORM_KEY,
-        "FORMS": ("pdf", "csv", "xlsx", "html"),
+        "FILE_FORMATS": ("pdf", "csv", "xlsx", "html"),
         "LONGEST_MESSAGE": LONGEST_MESSAGE,
         "MARKETS": MARKETS,
         "MOST_LINES": MOST_LINES,

@@ -23,7 +23,7 @@ def bus_prices(inputs: Inputs, market: str) -> pl.DataFrame:
 def at_bus_prices(rows: pl.DataFrame, inputs: Inputs, market: str, time: str) -> pl.DataFrame:
     """`rows`, with each `<market>_<product>_price` that of the resource's bus, if it has one.
 
-    Validation has refused every gap, so no priced bus falls back on its zone here.
+    Validation has rejected every gap, so no priced bus falls back on its zone here.
     """
     if inputs[BUS_PRICES[market]].is_empty():
         return rows

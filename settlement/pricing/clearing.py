@@ -123,7 +123,7 @@ def _timed(inputs: Inputs, market: str, kind: str) -> pl.DataFrame:
 
 
 def _suspend_regulation(prices: pl.DataFrame, events: pl.DataFrame) -> pl.DataFrame:
-    """During a pick-up the real-time regulation market is suspended, at a price of 0 (§4.10)."""
+    """During a pickup the real-time regulation market is suspended, at a price of 0 (§4.10)."""
     suspended = (pl.col("market") == "rt") & during(events, PICKUP_EVENTS, pl.col("time"))
     return prices.with_columns(
         pl.when(suspended).then(pl.lit(0, prices.schema[name])).otherwise(name).alias(name)

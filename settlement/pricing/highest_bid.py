@@ -60,7 +60,7 @@ def _accepted_bids(inputs: Inputs, market: str, rules: Rules, findings: Findings
     rows = rows.join(standing, on=hours, how="left").with_columns(
         bid=pl.coalesce("bid", "standing")
     )
-    findings.refuse_rows(
+    findings.reject_rows(
         rows.filter(pl.col("bid").is_null()).select(hours).unique().sort(hours),
         None,
         f"has no {market} {{product}}_bid for {{resource}} in the hour starting {{hour_start}},"

@@ -20,8 +20,8 @@ SETTER_TYPES = pl.Schema(
 )
 
 HAS_AWARD = pl.any_horizontal(pl.col(f"{product}_mw") > 0 for product in CAPACITY_PRODUCTS)
-# A unit that spins is on line, whatever its row says.
-IS_SYNCHRONISED = pl.when(pl.col("spin_mw") > 0).then(True).otherwise("synchronised")
+# A unit that spins is online, whatever its row says.
+IS_SYNCHRONIZED = pl.when(pl.col("spin_mw") > 0).then(True).otherwise("synchronised")
 
 
 def availability_bids(inputs: Inputs) -> pl.DataFrame:

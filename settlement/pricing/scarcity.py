@@ -11,7 +11,7 @@ from settlement.core.findings import Findings
 from settlement.core.inputs import Inputs
 from settlement.pricing.energy import bid_steps, with_lbmp
 from settlement.pricing.intervals import during, intervals_of
-from settlement.pricing.offers import IS_SYNCHRONISED, highest, providers
+from settlement.pricing.offers import IS_SYNCHRONIZED, highest, providers
 from settlement.rulebook.rules import RESERVE_PRODUCTS, Rules
 
 _RULE_A = "scarcity_a"
@@ -20,8 +20,8 @@ _RULE_A = "scarcity_a"
 _GAPS = {
     "synchronised": (
         "rt_schedules",
-        "does not say whether {resource} is synchronised in the scarcity interval ending {time},"
-        " where it holds 30-minute reserve. Fill in synchronised.",
+        "does not say whether {resource} is synchronized in the scarcity interval ending {time},"
+        " where it holds 30-minute reserve. Fill in synchronized.",
     ),
     "cost": (
         "rt_schedules",
@@ -78,7 +78,7 @@ def _with_opportunity_costs(inputs: Inputs, schedules: pl.DataFrame) -> pl.DataF
 def _reserve_floors(
     inputs: Inputs, rows: pl.DataFrame, rules: Rules, findings: Findings
 ) -> pl.DataFrame:
-    """Spinning providers count for the spinning price, and synchronised 30-minute providers for
+    """Spinning providers count for the spinning price, and synchronized 30-minute providers for
     all three. Long Island's never count. Western ones count only under rule A, and then in the
     East too."""
     regions = rules.regions
@@ -88,7 +88,7 @@ def _reserve_floors(
 
     from_east, in_east = lies_in("own_region", "EAST"), lies_in("region", "EAST")
     is_rule_a = pl.col("method") == _RULE_A
-    rows = rows.with_columns(synchronised=IS_SYNCHRONISED, price="cost").filter(
+    rows = rows.with_columns(synchronised=IS_SYNCHRONIZED, price="cost").filter(
         pl.col("product").is_in(["spin", "reserve30"]),
         pl.col("synchronised").fill_null(True),
         ~lies_in("own_region", "LI"),
@@ -117,7 +117,7 @@ def _whole(
     inputs: Inputs, rows: pl.DataFrame, prices: str, figures: tuple[str, ...], findings: Findings
 ) -> pl.DataFrame:
     """With no provider's `price` known, the prices are left alone. With only some known, the
-    highest is in doubt, and the day is refused."""
+    highest is in doubt, and the day is rejected."""
     if rows.height and rows["price"].is_null().all():
         wants = "lost opportunity costs" if rows["cost"].is_null().all() else "availability bids"
         message = f"Scarcity did not raise the {prices}, for want of the providers' {wants}."
@@ -126,7 +126,7 @@ def _whole(
     for figure in figures:
         table, message = _GAPS[figure]
         gaps = rows.filter(pl.col(figure).is_null()).select("time", "resource").unique()
-        findings.refuse_rows(
+        findings.reject_rows(
             gaps.sort("time", "resource"), None, message, table=inputs.files(table), absent=True
         )
     return rows

@@ -24,7 +24,7 @@ def advice(lines: pl.DataFrame, bill: Bill, ours: pl.DataFrame) -> Iterator[str]
 
 
 def _on_repeats(lines: pl.DataFrame, bill: Bill) -> Iterator[str]:
-    """These show on the bill itself, whatever we could work out."""
+    """These show on the bill itself, whatever we could calculate."""
     repeated = lines.filter(pl.col("once") != pl.col("theirs"), status=NOT_CHECKED)
     if repeated.height:
         extra = dollars(total(repeated["theirs"]) - total(repeated["once"]))

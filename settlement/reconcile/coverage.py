@@ -1,6 +1,6 @@
 """Finds the lines that cannot be checked, and the input that each one wants.
 
-An amount that was never worked out is not an amount of zero, and must not be disputed as one.
+An amount that was never calculated is not an amount of zero, and must not be disputed as one.
 """
 
 from collections.abc import Collection, Iterator, Sequence
@@ -21,7 +21,7 @@ from settlement.charges.regulation import performance
 from settlement.charges.result import OMISSIONS
 from settlement.core.errors import SettlementError
 from settlement.core.periods import Period
-from settlement.explain.settled import Covering, Settled
+from settlement.explain.settled import Covering, ExplainedRun
 from settlement.pricing.intervals import hour_of, market_day
 from settlement.reconcile.bill.mapping import plain_code
 from settlement.reconcile.bill.model import Bill, charges_in
@@ -64,7 +64,7 @@ def _extent(covering: Covering) -> Extent:
     return Extent(len(pooled) == len(days) and not is_mistaken, is_mistaken)
 
 
-def _is_one_company(run: Settled) -> bool:
+def _is_one_company(run: ExplainedRun) -> bool:
     def named_in(table: str) -> set[str]:
         return set(run.inputs([table])[table]["participant"].unique())
 
@@ -167,8 +167,8 @@ def _gaps(
         gaps = [*_omitted(run, names, resources), *_not_given(run, charges, resources, extent)]
         gaps += [Gap(c.name, "loads") for c in charges if "loads" in c.inputs and not has_loads()]
         found += [(run.period, gap) for gap in gaps]
-    for period, refusal in covering.awaited.items():
-        wants = dict.fromkeys(problem.file for problem in refusal.problems)
+    for period, error in covering.awaited.items():
+        wants = dict.fromkeys(problem.file for problem in error.problems)
         charges = [charge for charge in BY_PERIOD[period.kind] if charge.name in names]
         found += [(period, Gap(charge.name, want)) for charge in charges for want in wants]
     hours_of = cache(lambda period: period.hours if period.kind == "day" else [period.start])
@@ -181,14 +181,16 @@ def _gaps(
     return bill.keyed(pl.DataFrame(rows, schema | {"wants": pl.String()}, orient="row")).unique()
 
 
-def _omitted(run: Settled, names: Collection[str], resources: Collection[str]) -> Iterator[Gap]:
+def _omitted(
+    run: ExplainedRun, names: Collection[str], resources: Collection[str]
+) -> Iterator[Gap]:
     """What the charges themselves noted."""
     omissions = run.report(OMISSIONS)
     if omissions is None:  # the first release stored none
         with suppress(SettlementError):
             omissions = run.result().omissions
     if omissions is None:
-        yield from (Gap(name, f"{run.period} settled again") for name in names)
+        yield from (Gap(name, f"{run.period} resettled") for name in names)
         return
     whole_hours = cache(lambda column: _hours_with(run, column))
     grains = {charge.name: charge.grain for charge in BY_PERIOD[run.period.kind]}
@@ -205,7 +207,7 @@ def _omitted(run: Settled, names: Collection[str], resources: Collection[str]) -
             yield Gap(charge, wants, resource, hours if is_column else None)
 
 
-def _hours_with(run: Settled, column: str) -> dict[str, set[datetime]]:
+def _hours_with(run: ExplainedRun, column: str) -> dict[str, set[datetime]]:
     """The hours in which each resource did not go without a column of its real-time schedule."""
     hour = hour_of(pl.col("interval_end")).alias("hour")
     rows, is_given = run.inputs(["rt_schedules"])["rt_schedules"], pl.col(column).is_not_null()
@@ -218,7 +220,7 @@ def _hours_with(run: Settled, column: str) -> dict[str, set[datetime]]:
 
 
 def _not_given(
-    run: Settled, charges: Sequence[Charge], resources: Collection[str], extent: Extent
+    run: ExplainedRun, charges: Sequence[Charge], resources: Collection[str], extent: Extent
 ) -> Iterator[Gap]:
     """A charge's first table says whom it concerns. It makes no line for any other resource, and
     cannot know whether that one had no part in it or was only left out."""
@@ -254,5 +256,5 @@ def _rests_on_index(charge: Charge) -> bool:
     return charge.product == "regulation_mw"
 
 
-def _has_notice(run: Settled, code: str) -> bool:
+def _has_notice(run: ExplainedRun, code: str) -> bool:
     return any(notice.code == code for notice in run.notices())

@@ -12,7 +12,7 @@ import polars as pl
 from schemas.results import LINE_KEY
 from settlement.core.errors import InputError, SettlementError
 from settlement.core.exact import total
-from settlement.core.findings import MADE_UP_NOTICE
+from settlement.core.findings import SAMPLE_NOTICE
 from settlement.core.periods import Period
 from settlement.explain.settled import Covering
 from settlement.reconcile import scope
@@ -54,7 +54,7 @@ class MappingNeededError(SettlementError):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Reconciliation:
+class BillCheck:
     covering: Covering
     participants: pl.DataFrame
     """Their rows of `participants`."""
@@ -66,7 +66,7 @@ class Reconciliation:
     """`COLUMNS`, the largest difference first."""
     advice: Sequence[str]
     """For the user. It has no place in a dispute."""
-    previous: "Reconciliation | None" = None
+    previous: "BillCheck | None" = None
     """Of an earlier version of the bill."""
 
     @property
@@ -86,7 +86,7 @@ class Reconciliation:
         """The lines of both versions, with `previous, change, outcome, previous_cause`."""
         if self.previous is None:
             return None
-        # A true-up of one week neither changes nor mends the rest of the month.
+        # A true-up of one week neither changes nor fixes the rest of the month.
         billed = self.lines.drop_nulls("theirs")
         beyond = self.previous.lines.filter(is_beyond(self.bill, self.period))
         untouched = beyond.join(billed, on=LINE_KEY, how="anti")
@@ -124,9 +124,9 @@ class Reconciliation:
         return self.billed - total(self.not_checked["theirs"].abs())
 
     @cached_property
-    def is_made_up(self) -> bool:
+    def is_sample(self) -> bool:
         codes = (notice.code for run in self.covering.runs for notice in run.notices())
-        return MADE_UP_NOTICE.code in codes
+        return SAMPLE_NOTICE.code in codes
 
 
 def reconcile(
@@ -137,7 +137,7 @@ def reconcile(
     participant: str | None,
     tolerance: Decimal,
     previous: Sequence[SourceFile] = (),
-) -> Reconciliation:
+) -> BillCheck:
     """With no `mapping`, the bill must be in this program's own terms."""
     period = covering.period
     if mapping is None:
@@ -161,14 +161,14 @@ def reconcile(
 
 def _compare(
     bill: Bill, covering: Covering, participant: str | None, tolerance: Decimal
-) -> Reconciliation:
+) -> BillCheck:
     bill, participants, resources, own = _both_sides(bill, covering, participant)
     ours = bill.keyed(own.with_columns(line=pl.struct(LINE_KEY)))
     lines = with_coverage(side_by_side(ours, bill, tolerance), bill, covering, resources)
     evidence = gather(lines.filter(DIFFERS), bill, covering.runs)
     lines = with_split(lines.join(evidence.scheduled, on=LINE_KEY, how="left"))
     lines = with_causes(lines, evidence.trials, bill, tolerance)
-    return Reconciliation(
+    return BillCheck(
         covering=covering,
         participants=participants,
         bill=bill,
@@ -220,20 +220,20 @@ def _finished(lines: pl.DataFrame, bill: Bill) -> pl.DataFrame:
 def _read_unmapped(
     files: Sequence[SourceFile], covering: Covering, participant: str | None
 ) -> Bill:
-    """Refuses a bill whose headers or most of whose codes are not ours, with a mapping for it."""
+    """Rejects a bill whose headers or most of whose codes are not ours, with a mapping for it."""
     try:
         bill = read_bill(files, BillMapping(), covering.period)
         if bill.rows["is_known"].sum() * 2 >= bill.rows.height:
             return bill
         fault = None
-    except InputError as refusal:
-        if not refusal.late:
+    except InputError as error:
+        if not error.late:
             raise
-        fault = refusal
+        fault = error
     try:
         guessed = read_bill(files, guess_columns(files[0]), covering.period)
-    except InputError as refusal:
-        raise (fault or refusal) if refusal.late else refusal from None
+    except InputError as error:
+        raise (fault or error) if error.late else error from None
     guessed, _, _, ours = _both_sides(guessed, covering, participant)
     reason = f"Most codes of {guessed.name} are not our charges' names"
     if fault:

@@ -1,4 +1,4 @@
-"""A made-up supplier's own data for a month, and a bill for it with mistakes planted in it."""
+"""A sample supplier's own data for a month, and a bill for it with mistakes planted in it."""
 
 from datetime import date
 from decimal import Decimal
@@ -14,7 +14,7 @@ from settlement.rulebook.loader import load_rules
 from settlement.rulebook.rules import CAPACITY_PRODUCTS
 from settlement.sample import prices, schedules
 from settlement.sample.clock import make_clock
-from settlement.sample.market import Market, make_market
+from settlement.sample.market import SampleMarket, make_market
 from settlement.sample.writer import claim_folder, write_tables
 from settlement.sources.files import Folder
 
@@ -83,7 +83,7 @@ def write_sample_bill(folder: Path, resources: int) -> None:
     (folder / MAPPING).write_text(tomli_w.dumps(mapping))
 
 
-def _day_tables(market: Market, day: date) -> dict[str, pl.DataFrame]:
+def _day_tables(market: SampleMarket, day: date) -> dict[str, pl.DataFrame]:
     """What a supplier knows: prices, events and its own schedules, but not its base points."""
     clock, random = make_clock(market, day), market.random("own telemetry", day)
     awards = schedules.da_schedules(market, clock)

@@ -15,7 +15,7 @@ from settlement.charges.registry import BY_PERIOD
 from settlement.charges.result import Result
 from settlement.core.errors import SettlementError
 from settlement.core.exact import total
-from settlement.explain.settled import Covering, Settled
+from settlement.explain.settled import Covering, ExplainedRun
 
 Figures = dict[datetime, Decimal | str]
 """A column's cells, by the hour in whose row each stands."""
@@ -46,7 +46,7 @@ def market_totals(covering: Covering) -> pl.DataFrame:
     )
 
 
-def _withdrawals(run: Settled) -> pl.DataFrame:
+def _withdrawals(run: ExplainedRun) -> pl.DataFrame:
     if not {operating_reserves.POOL, regulation.POOL} <= set(run.recovered_pools):
         raise SettlementError(
             f"{run} was not settled with the whole market's loads, so it has no market totals."
@@ -55,7 +55,7 @@ def _withdrawals(run: Settled) -> pl.DataFrame:
     return by_hour.agg(pl.col("load_mwh", "export_mwh").sum().cast(QUANTITY)).sort("hour_start")
 
 
-def _pools(run: Settled) -> Iterator[tuple[str, Figures]]:
+def _pools(run: ExplainedRun) -> Iterator[tuple[str, Figures]]:
     lines, computed = run.lines(), cache(run.result)
     for name in (c.name for c in BY_PERIOD[run.period.kind] if c.name in POOLS):
         pool, charged = POOLS[name], lines.filter(charge=name)
@@ -70,8 +70,8 @@ def _pools(run: Settled) -> Iterator[tuple[str, Figures]]:
 
 
 def _working(computed: Callable[[], Result], name: str, lines: pl.DataFrame) -> pl.DataFrame | None:
-    """A line adds up its areas' shares, which only the working tells apart. None if the run does
-    not give these lines again: the pools are then left unknown."""
+    """A line adds up its areas' shares, which only the calculation tells apart. None if the run
+    does not give these lines again: the pools are then left unknown."""
     try:
         result = computed()
     except SettlementError:

@@ -1,4 +1,4 @@
-"""What changed between two versions of a bill, and whether that mended what was wrong."""
+"""What changed between two versions of a bill, and whether that fixed what was wrong."""
 
 import polars as pl
 

@@ -12,8 +12,8 @@ from settlement.ledger import Connection, Engine
 from settlement.ledger.backups import losses
 from settlement.ledger.books.lost import lost_invoices
 from settlement.ledger.postgres.database import reading
-from settlement.registers import traces
-from settlement.registers.homes import home_of
+from settlement.registers import legacy_import
+from settlement.registers.ledger_id import home_of
 from settlement.registers.register import (
     IN_HOME,
     IN_OUTBOX,
@@ -25,7 +25,7 @@ from settlement.registers.register import (
 
 
 class LedgerBehindError(SettlementError):
-    """Documents have gone out that the ledger does not hold. Waiting will not mend it."""
+    """Documents have gone out that the ledger does not hold. Waiting will not fix it."""
 
 
 @dataclass
@@ -78,14 +78,14 @@ class Mismatch:
 
 
 def mismatch(engine: Engine, folders: Collection[Path] = ()) -> str | None:
-    """How the ledger differs from what has gone out, and the cure; None if it does not.
+    """How the ledger differs from what has gone out, and the resolution; None if it does not.
 
     It changes nothing. `folders` are outboxes or folders of invoices, beyond those on record.
     """
     with reading(engine) as connection:
         known = losses.known_registers(connection)
         home, usual_home = home_of(connection, folders).folder, home_of(connection).folder
-    # Read before the ledger is, so that a night at work cannot make them seem ahead of it.
+    # Read before the ledger is, so that a nightly run at work cannot make them seem ahead of it.
     sent = Sent.read(home, known, folders)
     with reading(engine) as connection:
         found = sent.compare(connection)
@@ -106,7 +106,7 @@ def require_in_step(engine: Engine, folders: Collection[Path] = ()) -> None:
 @dataclass(frozen=True)
 class Sent:
     registers: dict[Path, Register]
-    invoice_files: dict[Path, list[traces.InvoiceFile]]
+    invoice_files: dict[Path, list[legacy_import.InvoiceFile]]
 
     @classmethod
     def read(
@@ -133,18 +133,22 @@ class Sent:
         beside = {path.parent / "invoices": register for path, register in registers.items()}
         others = {outbox / "invoices" for outbox in outboxes if outbox not in forgotten}
         beside = dict.fromkeys([*folders, *others], own) | beside
-        files = {folder: traces.invoice_files(folder, known) for folder, known in beside.items()}
+        files = {
+            folder: legacy_import.invoice_files(folder, known) for folder, known in beside.items()
+        }
         return cls(registers, files)
 
     def compare(self, connection: Connection) -> Mismatch:
         found, invoices = Mismatch(), {}
         for folder, files in self.invoice_files.items():
-            invoices[folder] = traces.as_sent(connection, files)
+            invoices[folder] = legacy_import.as_sent(connection, files)
         versions = losses.versions_accounted_for(connection)
         for path, register in self.registers.items():
             if register.format == 1:
                 in_folder = invoices.pop(path.parent / "invoices")
-                register, has_lost_runs = traces.in_full(connection, path, register, in_folder)
+                register, has_lost_runs = legacy_import.in_full(
+                    connection, path, register, in_folder
+                )
                 found.rewritten[path] = register
                 if has_lost_runs:
                     found.has_unnamed_runs = True

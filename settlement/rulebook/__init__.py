@@ -1,1 +1,1 @@
-"""Dated rules: the TOML files here, their loader, and the rules in force on one day."""
+"""Dated rules: the TOML files here, their loader, and the rules in effect on one day."""

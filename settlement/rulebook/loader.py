@@ -1,4 +1,4 @@
-"""Reads the rulebook's TOML files and chooses the values in force on a day."""
+"""Reads the rulebook's TOML files and chooses the values in effect on a day."""
 
 import tomllib
 from collections.abc import Iterator, Mapping
@@ -18,23 +18,23 @@ Overlay = Path | str | Mapping[str, Any] | None
 
 
 def load_rules(day: date, overlay: Overlay = None, *, base: Rules | None = None) -> Rules:
-    """The rules in force on `day`, or `base`, with an overlay file or mapping laid over them."""
-    in_force = dict((base or _published(day)).by_name)
+    """The rules in effect on `day`, or `base`, with an overlay file or mapping laid over them."""
+    in_effect = dict((base or _published(day)).by_name)
     if overlay is not None:
         origin, document = _read_overlay(overlay)
         for change in overlay_changes(document, _rulebook(), day, origin):
             value = _as_text(change.value)
-            if isinstance(value, dict) and change.name in in_force:
-                value = in_force[change.name].value | value
+            if isinstance(value, dict) and change.name in in_effect:
+                value = in_effect[change.name].value | value
             since = change.since.isoformat() if change.since else ""
-            in_force[change.name] = Rule(value, change.unit, change.about, OVERLAY, since)
-    rules = Rules(in_force)
+            in_effect[change.name] = Rule(value, change.unit, change.about, OVERLAY, since)
+    rules = Rules(in_effect)
     for region, requirement in rules.demand_curves:
         if region not in rules.regions.names:
             raise SettlementError(
                 f"demand_curves.{region}.{requirement}: there is no region {region} on {day}."
             )
-    rules.regions  # noqa: B018  (refuses a malformed tree now, not in mid-run)
+    rules.regions  # noqa: B018  (rejects a malformed tree now, not in mid-run)
     return rules
 
 

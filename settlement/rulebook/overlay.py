@@ -39,7 +39,7 @@ class Change:
 def overlay_changes(
     document: Mapping[str, Any], rulebook: Mapping[str, Entry], day: date, origin: str
 ) -> list[Change]:
-    """The overlay's values that hold on `day`. Refuses it with every fault found."""
+    """The overlay's values that hold on `day`. Rejects it with every fault found."""
     changes, faults, seen = [], [], set()
     for name, given in _leaves(document, rulebook):
         try:
@@ -58,7 +58,7 @@ def overlay_changes(
             about = entry["about"] if name in rulebook else "Added by the overlay"
             changes.append(Change(name, value, since, entry["unit"], about))
     if faults:
-        raise SettlementError("\n".join([f"{origin} was refused:", *faults]))
+        raise SettlementError("\n".join([f"{origin} was rejected:", *faults]))
     return changes
 
 

@@ -1,4 +1,4 @@
-"""The rules in force on one day."""
+"""The rules in effect on one day."""
 
 from dataclasses import dataclass
 from decimal import Decimal

@@ -1,4 +1,4 @@
-"""A made-up market, the same for the same seed.
+"""A sample market, the same for the same seed.
 
 Floats and random numbers are at home here: they become input files, and never amounts.
 """

@@ -9,7 +9,7 @@ import polars as pl
 from schemas.columns import INSTANT
 from settlement.core.periods import MARKET_TIME_ZONE, Period
 from settlement.pricing.intervals import hour_of, hours_of
-from settlement.sample.market import Market
+from settlement.sample.market import SampleMarket
 
 FIVE_MINUTES = timedelta(minutes=5)
 _CLOCK_HOUR = pl.col("hour_start").dt.convert_time_zone(MARKET_TIME_ZONE).dt.hour()
@@ -37,7 +37,7 @@ class Clock:
         return {9: "scarcity_a", 19: "scarcity_b"}.get(self.day.day)
 
 
-def make_clock(market: Market, day: date, real_stamps: pl.Series | None = None) -> Clock:
+def make_clock(market: SampleMarket, day: date, real_stamps: pl.Series | None = None) -> Clock:
     random, period = market.random("clock", day), Period.day(day)
     summer = np.cos((day.timetuple().tm_yday - 200) / 365 * 2 * np.pi)
     peak = (0.72 + 0.18 * max(summer, -0.3 * summer)) * (0.92 if day.weekday() > 4 else 1)
@@ -46,7 +46,7 @@ def make_clock(market: Market, day: date, real_stamps: pl.Series | None = None) 
         * (peak * random.uniform(0.94, 1.06))
     )
 
-    # A unit trips in the afternoon: a pick-up is called off the five-minute grid, and reserves
+    # A unit trips in the afternoon: a pickup is called off the five-minute grid, and reserves
     # stay short for a while after it.
     called = period.start + FIVE_MINUTES * int(random.integers(170, 220)) + timedelta(seconds=98)
     pickup = (called, called + 2 * FIVE_MINUTES)

@@ -9,11 +9,13 @@ from settlement.core.inputs import Inputs
 from settlement.rulebook.loader import load_rules
 from settlement.sample import offers, prices, schedules, telemetry
 from settlement.sample.clock import Clock, make_clock
-from settlement.sample.market import Market
+from settlement.sample.market import SampleMarket
 
 
-def day_tables(market: Market, day: date, real: Inputs | None = None) -> dict[str, pl.DataFrame]:
-    """With `real`, NYISO's own tables for the day, no prices are made up."""
+def day_tables(
+    market: SampleMarket, day: date, real: Inputs | None = None
+) -> dict[str, pl.DataFrame]:
+    """With `real`, NYISO's own tables for the day, no prices are sample data."""
     rules = load_rules(day)
     clock = make_clock(market, day, real["rt_posted_prices"]["interval_end"] if real else None)
     awards = schedules.da_schedules(market, clock)

@@ -35,7 +35,7 @@ _PLACES = ("Falls", "Harbor", "Ridge", "Valley", "Lakes", "Sound", "Meadow", "Po
 
 
 @dataclass(frozen=True)
-class Market:
+class SampleMarket:
     seed: int
     participants: pl.DataFrame
     fleet: pl.DataFrame
@@ -49,11 +49,11 @@ class Market:
         return np.random.default_rng([self.seed, day.toordinal() if day else 0, *topic.encode()])
 
 
-def make_market(resources: int, seed: int) -> Market:
+def make_market(resources: int, seed: int) -> SampleMarket:
     random = np.random.default_rng(seed)
     suppliers = [f"GEN{n + 1:02}" for n in range(max(1, round(resources**0.8 / 3)))]
     retailers = [f"LSE{n + 1:02}" for n in range(_retailers(resources))]
-    return Market(
+    return SampleMarket(
         seed=seed,
         participants=_participants(suppliers, retailers),
         fleet=_fleet(resources, suppliers, random),

@@ -5,15 +5,15 @@ import polars as pl
 
 from settlement.core.periods import ONE_DAY, ONE_HOUR, Period, hours_in, month_before
 from settlement.pricing.intervals import hours_of
-from settlement.sample.market import NYISO_RESOURCES, Market
+from settlement.sample.market import NYISO_RESOURCES, SampleMarket
 from settlement.sample.voltage import voltage_tables
 
-_NEIGHBOURS = ("EASTLAND", "NORTHLAND")
+_NEIGHBORS = ("EASTLAND", "NORTHLAND")
 # NYISO's whole market takes roughly this much energy in a month.
 _MONTHLY_MWH = 13_500_000
 
 
-def month_tables(market: Market, month: Period) -> dict[str, pl.DataFrame]:
+def month_tables(market: SampleMarket, month: Period) -> dict[str, pl.DataFrame]:
     monthly_mwh = round(_MONTHLY_MWH * max(0.25, market.fleet.height / NYISO_RESOURCES))
     return (
         voltage_tables(market, month, monthly_mwh)
@@ -24,7 +24,7 @@ def month_tables(market: Market, month: Period) -> dict[str, pl.DataFrame]:
     )
 
 
-def _black_start(market: Market, month: Period) -> dict[str, pl.DataFrame]:
+def _black_start(market: SampleMarket, month: Period) -> dict[str, pl.DataFrame]:
     """Up to four units: two in NYISO's plan, one in a district's, and one divested."""
     units = market.fleet.tail(4)["resource"]
     plan = pl.DataFrame(
@@ -34,7 +34,7 @@ def _black_start(market: Market, month: Period) -> dict[str, pl.DataFrame]:
             "divestiture": [False, False, False, True],
         }
     ).head(len(units))
-    # Every unit passes on the first of each month. In March one then fails, and is mended.
+    # Every unit passes on the first of each month. In March one then fails, and is fixed.
     tests = []
     for tested in (month_before(month), month):
         tests += [(unit, tested.first_day, True) for unit in units]
@@ -46,7 +46,7 @@ def _black_start(market: Market, month: Period) -> dict[str, pl.DataFrame]:
     }
 
 
-def _scheduling(market: Market, month: Period, monthly_mwh: int) -> dict[str, pl.DataFrame]:
+def _scheduling(market: SampleMarket, month: Period, monthly_mwh: int) -> dict[str, pl.DataFrame]:
     """The transmission tariff's rate comes from costs; the services tariff's is posted."""
     random, rate_month = market.random("scheduling", month.first_day), pl.lit(str(month))
     items = [
@@ -92,7 +92,7 @@ def _scheduling(market: Market, month: Period, monthly_mwh: int) -> dict[str, pl
     }
 
 
-def _imbalance(market: Market, month: Period) -> dict[str, pl.DataFrame]:
+def _imbalance(market: SampleMarket, month: Period) -> dict[str, pl.DataFrame]:
     """One retailer is under the transmission tariff alone, and its supply fails for two hours."""
     participant = market.customers["participant"][0]
     zones = market.customers.filter(participant=participant).select("participant", "zone")
@@ -110,10 +110,10 @@ def _imbalance(market: Market, month: Period) -> dict[str, pl.DataFrame]:
     }
 
 
-def _interchange(market: Market, month: Period) -> dict[str, pl.DataFrame]:
+def _interchange(market: SampleMarket, month: Period) -> dict[str, pl.DataFrame]:
     random = market.random("interchange", month.first_day)
-    neighbours = pl.DataFrame({"neighbour": _NEIGHBOURS})
-    rows = neighbours.join(hours_of(month), how="cross")
+    neighbors = pl.DataFrame({"neighbour": _NEIGHBORS})
+    rows = neighbors.join(hours_of(month), how="cross")
     scheduled = random.integers(-16, 8, rows.height) * 50
     return {
         "interchange": rows.with_columns(
@@ -121,9 +121,9 @@ def _interchange(market: Market, month: Period) -> dict[str, pl.DataFrame]:
             actual_mwh=scheduled + random.normal(0, 12, rows.height).round(1),
             payback_mwh=np.where(np.arange(rows.height) % 200 == 12, -25, 0),
         ),
-        "inadvertent_balances": neighbours.with_columns(
+        "inadvertent_balances": neighbors.with_columns(
             month=pl.lit(str(month)),
-            on_peak_mwh=random.integers(100, 900, len(_NEIGHBOURS)),
-            off_peak_mwh=random.integers(-500, 500, len(_NEIGHBOURS)),
+            on_peak_mwh=random.integers(100, 900, len(_NEIGHBORS)),
+            off_peak_mwh=random.integers(-500, 500, len(_NEIGHBORS)),
         ),
     }

@@ -1,4 +1,4 @@
-"""Made-up bids and commitments, and each unit's standing."""
+"""Sample bids and commitments, and each unit's standing."""
 
 from dataclasses import replace
 from datetime import date
@@ -7,13 +7,13 @@ import polars as pl
 
 from settlement.pricing.energy import IS_STORAGE
 from settlement.sample.clock import IS_DAYTIME, Clock
-from settlement.sample.market import Market
+from settlement.sample.market import SampleMarket
 
 _role, _uol, _market = pl.col("role"), pl.col("uol_mw"), pl.col("market")
 _is_turbine = _role.is_in(["nonsync", "reserve30"])
 
 
-def at_fuel_prices(market: Market, clock: Clock, da_lbmps: pl.DataFrame) -> Market:
+def at_fuel_prices(market: SampleMarket, clock: Clock, da_lbmps: pl.DataFrame) -> SampleMarket:
     """The committed units are near the margin, so their costs follow the day's energy price.
 
     They earn a little on most days. On every fifth they just fail to, and need a guarantee.
@@ -25,7 +25,7 @@ def at_fuel_prices(market: Market, clock: Clock, da_lbmps: pl.DataFrame) -> Mark
     return replace(market, fleet=market.fleet.update(dear, on="resource"))
 
 
-def bids(market: Market, clock: Clock) -> pl.DataFrame:
+def bids(market: SampleMarket, clock: Clock) -> pl.DataFrame:
     """Three rising steps for each unit that runs, of which a battery's first is for charging.
     Only a guarantee needs a day-ahead curve."""
     steps = pl.DataFrame({"part": [0.4, 0.8, 1.0], "markup": [1.0, 1.25, 1.7]})
@@ -42,7 +42,7 @@ def bids(market: Market, clock: Clock) -> pl.DataFrame:
     )
 
 
-def availability_bids(market: Market, clock: Clock) -> pl.DataFrame:
+def availability_bids(market: SampleMarket, clock: Clock) -> pl.DataFrame:
     """Every unit bids for reserves day-ahead, and the regulating ones in real time too."""
     rows = _hourly(market, clock)
 
@@ -60,7 +60,7 @@ def availability_bids(market: Market, clock: Clock) -> pl.DataFrame:
     )
 
 
-def commitments(market: Market, clock: Clock) -> pl.DataFrame:
+def commitments(market: SampleMarket, clock: Clock) -> pl.DataFrame:
     """The operator starts a few dear units each morning, those in the city for its reliability."""
     rows = _hourly(market, clock).filter("committed", IS_DAYTIME, market="da")
     is_first_hour = pl.col("hour_start") == pl.col("hour_start").min()
@@ -76,7 +76,7 @@ def commitments(market: Market, clock: Clock) -> pl.DataFrame:
     )
 
 
-def exemptions(market: Market) -> pl.DataFrame:
+def exemptions(market: SampleMarket) -> pl.DataFrame:
     """One of the lagging units sells under a contract from before the market."""
     return (
         market.fleet.filter("lags")
@@ -85,7 +85,7 @@ def exemptions(market: Market) -> pl.DataFrame:
     )
 
 
-def disqualifications(market: Market, day: date) -> pl.DataFrame:
+def disqualifications(market: SampleMarket, day: date) -> pl.DataFrame:
     """The first lagging unit is barred from reserves, and so sells only energy."""
     return (
         market.fleet.filter("lags")
@@ -98,6 +98,6 @@ def disqualifications(market: Market, day: date) -> pl.DataFrame:
     )
 
 
-def _hourly(market: Market, clock: Clock) -> pl.DataFrame:
+def _hourly(market: SampleMarket, clock: Clock) -> pl.DataFrame:
     markets = pl.DataFrame({"market": ["da", "rt"]})
     return market.fleet.join(markets, how="cross").join(clock.hours, how="cross")

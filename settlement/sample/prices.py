@@ -1,11 +1,11 @@
-"""Made-up shadow prices and LBMPs. They follow load, and rise towards New York City."""
+"""Sample shadow prices and LBMPs. They follow load, and rise toward New York City."""
 
 import numpy as np
 import polars as pl
 
 from settlement.rulebook.rules import Rules
 from settlement.sample.clock import Clock
-from settlement.sample.market import Market
+from settlement.sample.market import SampleMarket
 
 # Each constraint's usual shadow price at the day's peak, and the share of peak load above which
 # it binds.
@@ -24,7 +24,7 @@ _SHORT = (("NYCA", "total30"), ("EAST", "spin"), ("NYC", "total30"))
 _CONGESTION = {"F": 5, "G": 7, "H": 8, "I": 8, "J": 11, "K": 15}
 
 
-def shadow_prices(market: Market, clock: Clock, rules: Rules) -> dict[str, pl.DataFrame]:
+def shadow_prices(market: SampleMarket, clock: Clock, rules: Rules) -> dict[str, pl.DataFrame]:
     random = market.random("shadow prices", clock.day)
     day_ahead = _shadow(clock.hours, "hour_start", 0.12, rules, random)
     real_time = _shadow(clock.intervals, "interval_end", 0.45, rules, random)
@@ -44,7 +44,7 @@ def shadow_prices(market: Market, clock: Clock, rules: Rules) -> dict[str, pl.Da
     }
 
 
-def lbmps(market: Market, clock: Clock) -> dict[str, pl.DataFrame]:
+def lbmps(market: SampleMarket, clock: Clock) -> dict[str, pl.DataFrame]:
     random = market.random("lbmps", clock.day)
     zones = pl.DataFrame({"location": list("ABCDEFGHIJK")})
     congestion = pl.col("location").replace_strict(_CONGESTION, default=0) * pl.col("load") ** 2

@@ -32,11 +32,11 @@ def public_tables(folder: Path, day: date, notify: Callable[[str], None]) -> Inp
             raise SettlementError(f"{folder} has no {file} prices for {day}. Add NYISO's file.")
     for notice in real.notices:
         notify(notice.message)
-    return _with_loads_mended(real, notify) if real[_LOADS].height else real
+    return _with_loads_fixed(real, notify) if real[_LOADS].height else real
 
 
-def _with_loads_mended(real: Inputs, notify: Callable[[str], None]) -> Inputs:
-    """The sample's loads are made up in any case, so an hour may borrow its neighbour's."""
+def _with_loads_fixed(real: Inputs, notify: Callable[[str], None]) -> Inputs:
+    """The sample's loads are sample data in any case, so an hour may borrow its neighbor's."""
     given, load = real.traced(_LOADS), pl.col("load_mwh")
     needed = given.select(pl.col("zone").unique()).join(hours_of(real.period), how="cross")
     sound = given.filter(load >= 0)

@@ -1,11 +1,11 @@
-"""Made-up schedules, loads and events."""
+"""Sample schedules, loads and events."""
 
 import numpy as np
 import polars as pl
 
 from settlement.pricing.energy import IS_STORAGE
 from settlement.sample.clock import IS_DAYTIME, Clock
-from settlement.sample.market import NYISO_RESOURCES, ZONE_SHARES, Market
+from settlement.sample.market import NYISO_RESOURCES, ZONE_SHARES, SampleMarket
 
 _PEAK_MW = 31_000
 # The most of its capacity that a unit in each role sells as each reserve.
@@ -24,7 +24,7 @@ _RESERVE_SHARES = {
 _role, _uol = pl.col("role"), pl.col("uol_mw")
 
 
-def da_schedules(market: Market, clock: Clock) -> pl.DataFrame:
+def da_schedules(market: SampleMarket, clock: Clock) -> pl.DataFrame:
     rows = market.fleet.join(clock.hours, how="cross")
     random = market.random("day-ahead", clock.day)
     size = pl.lit(pl.Series(random.uniform(0.6, 1, rows.height)))
@@ -37,7 +37,7 @@ def da_schedules(market: Market, clock: Clock) -> pl.DataFrame:
         return (_uol * share * size * (wins & ~pl.col("lags") & ~is_off)).round(1)
 
     is_running = _role.is_in(["regulation", "spin", "energy"]) & ~is_off
-    # A battery charges through the night, and gives most of it back at the peak.
+    # A battery charges through the nightly run, and gives most of it back at the peak.
     level = pl.col("load") / pl.col("load").max()
     cycle = pl.when(level < 0.72).then(-0.4).when(level > 0.975).then(0.35).otherwise(0)
     return rows.select(
@@ -57,7 +57,7 @@ def da_schedules(market: Market, clock: Clock) -> pl.DataFrame:
     )
 
 
-def rt_schedules(market: Market, clock: Clock, awards: pl.DataFrame) -> pl.DataFrame:
+def rt_schedules(market: SampleMarket, clock: Clock, awards: pl.DataFrame) -> pl.DataFrame:
     """The regulating units' movement and output are left for their telemetry to fill in."""
     random = market.random("real-time", clock.day)
     # Real time departs a little from most awards, and does so for the hour.
@@ -77,7 +77,7 @@ def rt_schedules(market: Market, clock: Clock, awards: pl.DataFrame) -> pl.DataF
     # Around the day's peak, the lagging units fall well below their base points.
     falls_short = pl.col("lags") & (pl.col("load") > 0.985 * pl.col("load").max())
     response = pl.when(falls_short).then(noise(0.84, 0.92)).otherwise(noise(0.99, 1.01))
-    # In the pick-up, spinning reserve turns into energy.
+    # In the pickup, spinning reserve turns into energy.
     is_called = pl.col("interval_end").is_between(*clock.pickup, closed="right")
     held = pl.col("spin_mw") * pl.col("change")
     basepoint = (pl.col("energy_mw") * noise(0.98, 1.02) + is_called * held).round(1)
@@ -95,7 +95,7 @@ def rt_schedules(market: Market, clock: Clock, awards: pl.DataFrame) -> pl.DataF
     )
 
 
-def loads(market: Market, clock: Clock, real: pl.DataFrame | None = None) -> pl.DataFrame:
+def loads(market: SampleMarket, clock: Clock, real: pl.DataFrame | None = None) -> pl.DataFrame:
     """Each customer's part of its zone's load, which is NYISO's own if `real` is given."""
     rows = market.customers.join(clock.hours, how="cross")
     random = market.random("loads", clock.day)
@@ -118,7 +118,7 @@ def loads(market: Market, clock: Clock, real: pl.DataFrame | None = None) -> pl.
     )
 
 
-def pickups(market: Market, clock: Clock, awards: pl.DataFrame) -> pl.DataFrame:
+def pickups(market: SampleMarket, clock: Clock, awards: pl.DataFrame) -> pl.DataFrame:
     """Every unit that holds 10-minute reserve is called, and about one in five falls short."""
     called = clock.pickup[0]
     requested = pl.col("spin_mw") + pl.col("nonsync_mw")
@@ -136,7 +136,7 @@ def pickups(market: Market, clock: Clock, awards: pl.DataFrame) -> pl.DataFrame:
 
 
 def events(clock: Clock) -> pl.DataFrame:
-    """The day's pick-up. On a day of scarcity it is a large one, and the shortage follows it."""
+    """The day's pickup. On a day of scarcity it is a large one, and the shortage follows it."""
     start, end = clock.pickup
     rows: list[tuple[object, ...]] = [("reserve_pickup", start, end, clock.scarcity is not None)]
     if clock.scarcity:
@@ -146,7 +146,7 @@ def events(clock: Clock) -> pl.DataFrame:
     return pl.DataFrame(rows, ["kind", "start", "end", "large_event"], orient="row")
 
 
-def emergency_sales(market: Market, clock: Clock) -> pl.DataFrame:
+def emergency_sales(market: SampleMarket, clock: Clock) -> pl.DataFrame:
     """On a day of scarcity, an exporter takes emergency energy: passed on from the west under
     rule A, and supplied directly under rule B."""
     is_direct = clock.scarcity == "scarcity_b"

@@ -1,4 +1,4 @@
-"""Made-up six-second telemetry for the regulating units."""
+"""Sample six-second telemetry for the regulating units."""
 
 import numpy as np
 import polars as pl
@@ -8,13 +8,13 @@ from schemas.suppliers import SAMPLE_SECONDS
 from settlement.core.listing import as_text
 from settlement.core.periods import Period
 from settlement.sample.clock import Clock
-from settlement.sample.market import Market
+from settlement.sample.market import SampleMarket
 
 _GOOD_LAG, _POOR_LAG = 3, 9  # samples by which output trails the signal
 
 
 def regulate(
-    market: Market, clock: Clock, schedules: pl.DataFrame
+    market: SampleMarket, clock: Clock, schedules: pl.DataFrame
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
     """The `agc` table, and the real-time `schedules` with its averages and movement.
 

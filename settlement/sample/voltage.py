@@ -5,7 +5,7 @@ from datetime import date, timedelta
 import polars as pl
 
 from settlement.core.periods import ONE_DAY, ONE_HOUR, Period, hours_in, month_before
-from settlement.sample.market import Market
+from settlement.sample.market import SampleMarket
 
 _RATES = (
     ("voltage_support_per_mvar_year", date(2002, 1, 1), 3919.0),
@@ -16,7 +16,9 @@ _RATES = (
 _uol = pl.col("uol_mw")
 
 
-def voltage_tables(market: Market, month: Period, monthly_mwh: int) -> dict[str, pl.DataFrame]:
+def voltage_tables(
+    market: SampleMarket, month: Period, monthly_mwh: int
+) -> dict[str, pl.DataFrame]:
     number = pl.int_range(pl.len())
     units = market.fleet.with_columns(
         lagging_mvar=(_uol * 0.38).round(1),

@@ -18,7 +18,7 @@ from settlement.core.periods import Period
 from settlement.pricing.intervals import hours_of
 from settlement.rulebook.loader import load_rules
 from settlement.sample.public_files import POSTED, public_tables
-from settlement.sources.pieces import EXAMPLE_SHEETS, GUIDE_SHEET
+from settlement.sources.classifier import EXAMPLE_SHEETS, GUIDE_SHEET
 from settlement.sources.precedence import EXAMPLE_PREFIX
 
 EXAMPLE_DAY = date(2024, 6, 3)
@@ -27,9 +27,10 @@ _ZONE = "J"
 _INK = "#1f3a5f"
 _HEADING: dict[str, Any] = {"bold": True, "font_color": "white", "bg_color": _INK}
 _STEPS = (
-    "Replace the rows of resources, da_schedules and rt_schedules with your own. They are made up."
+    "Replace the rows of resources, da_schedules and rt_schedules with your own. They are"
+    " sample data."
     " A sheet may hold any number of days. Write 0 where nothing was sold, as an empty MW cell is"
-    " refused, and delete the column of a product that you never sell.",
+    " rejected, and delete the column of a product that you never sell.",
     "Put NYISO's damasp and rtasp files for those days, or their monthly zips, in the same folder"
     " as this workbook. Any example prices here serve only the example units.",
     'Run:  settlement check {day} --source "{name}"',
@@ -44,7 +45,7 @@ _ABOUT = {
     "hour_ending": "1 is midnight to 01:00 in New York. Count to 23 or 25 when the clocks change.",
     "uol_mw": "Upper operating limit, MW.",
     "spin_mw": "10-minute spinning reserve, MW.",
-    "nonsync_mw": "10-minute non-synchronised reserve, MW.",
+    "nonsync_mw": "10-minute non-synchronized reserve, MW.",
     "reserve30_mw": "30-minute reserve, MW.",
     "regulation_mw": "Regulation capacity, MW.",
     "movement_mw": "Regulation movement (mileage) in the whole hour, MW. Without it none is paid.",
@@ -61,7 +62,7 @@ _SHEETS = {
 def write_workbook(
     path: Path, day: date, prices: Path | None, notify: Callable[[str], None]
 ) -> None:
-    """With `prices`, NYISO's own for the day take the place of the made-up ones."""
+    """With `prices`, NYISO's own for the day take the place of the sample ones."""
     load_rules(day)
     sheets = _schedules(day)
     if prices:

@@ -21,7 +21,7 @@ from settlement.sources.files import MADE_UP
 from settlement.system.progress import counted
 
 _NOTE = (
-    "Everything in this folder is made up: its companies, generators, schedules, loads and\n"
+    "Everything in this folder is sample data: its companies, generators, schedules, loads and\n"
     "prices. The one exception is nyiso/, if present, which holds the price files you supplied.\n"
 )
 
@@ -35,7 +35,7 @@ def write_sample(
     prices: Path | None = None,
     notify: Callable[[str], None] = lambda notice: None,
 ) -> list[date]:
-    """Writes standing tables at the top, and a folder for each day and each month."""
+    """Writes reference data at the top, and a folder for each day and each month."""
     days = Period.spanning(first, last).days
     load_rules(first)
     real = {day: public_tables(prices, day, notify) for day in days} if prices else {}

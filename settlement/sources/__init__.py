@@ -1,1 +1,1 @@
-"""Finds, reads and normalises input files."""
+"""Finds, reads and normalizes input files."""

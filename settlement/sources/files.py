@@ -20,7 +20,7 @@ MAPPING = "mapping.toml"
 """At the top of a source, it gives the user's own names."""
 
 ENDINGS = (".csv", ".tsv", ".txt", ".csv.gz", ".tsv.gz", ".xlsx", ".xlsm", ".parquet", ".zip")
-# Not read, but a table saved as one of these must not be passed over.
+# Not read, but a table saved as one of these must not be skipped.
 OTHER_WORKBOOKS = (".xls", ".xlsb", ".ods")
 
 # Every day of a backfill asks about every path, so all of a source's must fit.

@@ -15,11 +15,11 @@ def files_listing(reading: Reading) -> pl.DataFrame:
             e.file,
             e.table,
             e.rows,
-            f"passed over: it {e.note}" if e.is_passed_over else e.note or None,
+            f"skipped: it {e.note}" if e.is_skipped else e.note or None,
         )
         for e in reading.entries
     ]
     if others := reading.other_periods:
-        note = f"passed over, as named for other days: {some(others, 1)}"
+        note = f"skipped, as named for other days: {some(others, 1)}"
         rows.append((f"({len(others):,} of other periods)", None, None, note))
     return pl.DataFrame(rows, _SCHEMA, orient="row")

@@ -3,9 +3,9 @@
 from pathlib import Path
 
 from settlement.core.errors import SettlementError
+from settlement.sources.connectors.mounts import MountedFolder, require_present
 from settlement.sources.files import Source
 from settlement.sources.lone_workbook import WORKBOOK_ENDINGS, LoneWorkbook
-from settlement.sources.pulled.mounts import MountedFolder, require_present
 
 
 def open_source(location: str) -> Source:
@@ -26,6 +26,6 @@ def open_source(location: str) -> Source:
         raise SettlementError(
             f"The source {path} is not a folder, nor a sources file (.toml) or a workbook (.xlsx)."
         )
-    from settlement.sources.pulled.sources_file import read_sources_file
+    from settlement.sources.connectors.sources_file import read_sources_file
 
     return read_sources_file(path)

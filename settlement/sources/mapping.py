@@ -110,7 +110,7 @@ def _faults(document: dict[str, Any], tables: Mapping[str, Table]) -> Iterator[s
     if type(participant) not in (str, int) or not str(participant).strip():
         yield 'must name the participant in quotes, as in participant = "ACME".'
     if type(blank := document.get("blank_mw", 0)) not in (int, float) or blank != 0:
-        yield "can only have blank_mw = 0. Without it, an empty MW cell is refused."
+        yield "can only have blank_mw = 0. Without it, an empty MW cell is rejected."
     if document.get("hours", "ending") not in ("beginning", "ending"):
         yield 'must have hours = "beginning" or hours = "ending".'
     if not _are_names(document.get("ignore", [])):

@@ -4,42 +4,42 @@ from collections.abc import Sequence
 
 import polars as pl
 
-from settlement.core.findings import FILE, MADE_UP_NOTICE
-from settlement.sources.pieces import Piece
-from settlement.sources.reading import Entry, Reading
+from settlement.core.findings import FILE, SAMPLE_NOTICE
+from settlement.sources.classifier import InputFile
+from settlement.sources.reading import FileEntry, Reading
 
 EXAMPLE_PREFIX = "EXAMPLE_"
 """Begins the id of each resource in the sample workbook."""
 
 
-def gather(reading: Reading, read: Sequence[tuple[Piece, Reading]]) -> None:
+def gather(reading: Reading, read: Sequence[tuple[InputFile, Reading]]) -> None:
     """Adds what was read from each piece, in the source's order."""
     sure = Reading(reading.period, reading.wanted)
-    for piece, own in read:
-        if not (piece.is_inferred or piece.is_example):
+    for input_file, own in read:
+        if not (input_file.is_inferred or input_file.is_example):
             sure.extend(own)
-    for piece, own in read:
-        if piece.is_example and piece.table:
-            _add_example(reading, piece, own, sure)
-        elif piece.is_inferred and piece.table:
-            _add_inferred(reading, piece.name, piece.table, own, sure)
+    for input_file, own in read:
+        if input_file.is_example and input_file.table:
+            _add_example(reading, input_file, own, sure)
+        elif input_file.is_inferred and input_file.table:
+            _add_inferred(reading, input_file.name, input_file.table, own, sure)
         else:
             reading.extend(own)
-    if logs := [piece.name for piece, _ in read if piece.is_event_log]:
+    if logs := [input_file.name for input_file, _ in read if input_file.is_event_log]:
         _drop_logged_twice(reading, logs)
 
 
 def _add_inferred(reading: Reading, file: str, table: str, own: Reading, sure: Reading) -> None:
     if not own.parts:
         note = "has only some of NYISO's headers, and not its name"
-        reading.entries.append(Entry(file, note=note, is_missed=True))
+        reading.entries.append(FileEntry(file, note=note, is_missed=True))
         return
     place = "location" if table.endswith("lbmps") else "zone"
     for rows in own.parts.get(table, []):
         for other in sure.parts.get(table, []):
             if rows[place].is_in(other[place].implode()).any():
                 note = f"has NYISO's headers but not its name, and {other[FILE][0]} has both"
-                reading.entries.append(Entry(file, note=note, is_missed=True))
+                reading.entries.append(FileEntry(file, note=note, is_missed=True))
                 return
     reading.extend(own)
     if any(rows.height for rows in own.parts.get(table, [])):
@@ -47,21 +47,21 @@ def _add_inferred(reading: Reading, file: str, table: str, own: Reading, sure: R
         reading.findings.notice("file_form", message)
 
 
-def _add_example(reading: Reading, piece: Piece, own: Reading, sure: Reading) -> None:
-    """Made-up prices let the sample workbook settle as it comes. No real unit is paid them."""
+def _add_example(reading: Reading, input_file: InputFile, own: Reading, sure: Reading) -> None:
+    """Sample prices let the sample workbook settle as it comes. No real unit is paid them."""
     units = [unit for rows in sure.parts.get("resources", []) for unit in rows["resource"]]
     is_priced = any(e.rows for e in sure.entries if e.table and e.table.endswith("_prices"))
     if is_priced or not all(unit and unit.startswith(EXAMPLE_PREFIX) for unit in units):
-        note = "is made up, and prices only the example units, where there are no other prices"
-        reading.entries.append(Entry(piece.name, note=note))
+        note = "is sample data, and prices only the example units, where there are no other prices"
+        reading.entries.append(FileEntry(input_file.name, note=note))
         return
     reading.extend(own)
-    if MADE_UP_NOTICE not in reading.findings.notices:
-        reading.findings.notices.append(MADE_UP_NOTICE)
+    if SAMPLE_NOTICE not in reading.findings.notices:
+        reading.findings.notices.append(SAMPLE_NOTICE)
 
 
 def _drop_logged_twice(reading: Reading, logs: Sequence[str]) -> None:
-    """A pick-up that the user's own `events` has too is taken from there, not from the log."""
+    """A pickup that the user's own `events` has too is taken from there, not from the log."""
     parts = reading.parts.get("events", [])
     own = [rows.filter(~pl.col(FILE).is_in(logs)) for rows in parts]
     spans = [

@@ -12,9 +12,10 @@ from blake3 import blake3
 from schemas.catalog import TABLES
 from schemas.table import Table
 from settlement.core.errors import SettlementError
-from settlement.core.findings import MADE_UP_NOTICE, some
+from settlement.core.findings import SAMPLE_NOTICE, some
 from settlement.core.inputs import UnreadFile
 from settlement.core.periods import Period
+from settlement.sources.classifier import NO_TABLE, Classifier, InputFile
 from settlement.sources.files import MADE_UP, MAPPING, Source, SourceFile
 from settlement.sources.formats.encodings import as_utf8
 from settlement.sources.formats.grid import number_rows
@@ -23,15 +24,14 @@ from settlement.sources.formats.unpacking import archive_members, content_of
 from settlement.sources.frames import Frame, as_polars
 from settlement.sources.lookalikes import table_like
 from settlement.sources.mapping import NO_MAPPING, MappingError, SourceMapping, parse_mapping
-from settlement.sources.pieces import NO_TABLE, Piece, Sorter
 from settlement.sources.precedence import gather
-from settlement.sources.reading import USED_AS_MAPPING, Entry, Reading
+from settlement.sources.reading import USED_AS_MAPPING, FileEntry, Reading
 
 __all__ = ["Reading", "files_bearing_on", "read_days", "read_frames", "read_source", "tables_of"]
 
 Wanted = Collection[str] | Mapping[str, Table] | None
 """Tables by name, or tables that need not be in the catalog. None means the period's own."""
-Opened = dict[tuple[int, str], list[Piece]]
+Opened = dict[tuple[int, str], list[InputFile]]
 
 
 def tables_of(period: Period) -> dict[str, Table]:
@@ -65,10 +65,10 @@ def read_frames(
 def files_bearing_on(source: Source, period: Period) -> list[SourceFile]:
     """The files that decide what `read_source` gives. Those that it would not open are empty."""
     reading = Reading(period, tables_of(period))
-    files, sorters = _listed(source, reading)
+    files, classifiers = _listed(source, reading)
     bearing = []
     for file in files:
-        unopened = None if _is_mapping(file) else sorters[file.place].by_name(file)
+        unopened = None if _is_mapping(file) else classifiers[file.place].by_name(file)
         if not (unopened and unopened.is_expected):
             bearing.append(replace(file, read=bytes, size=0) if unopened else file)
     return bearing
@@ -79,28 +79,28 @@ def _read(source: Source, period: Period, tables: Wanted, opened: Opened | None)
     if not isinstance(tables, Mapping):
         tables = {name: TABLES[name] for name in tables or tables_of(period)}
     reading = Reading(period, tables)
-    files, sorters = _listed(source, reading)
-    # Without its mapping, a source would be refused for every name in it.
+    files, classifiers = _listed(source, reading)
+    # Without its mapping, a source would be rejected for every name in it.
     reading.findings.raise_problems(period)
 
-    def read_apart(file: SourceFile) -> list[tuple[Piece, Reading]]:
-        sorter = sorters[file.place]
+    def read_apart(file: SourceFile) -> list[tuple[InputFile, Reading]]:
+        classifier = classifiers[file.place]
         return [
-            (piece if piece.table == "events" else replace(piece, cells=None), own)
-            for piece in _pieces(file, period, sorter, opened)
-            for own in [_read_piece(piece, file, period, sorter)]
+            (input_file if input_file.table == "events" else replace(input_file, cells=None), own)
+            for input_file in _input_files(file, period, classifier, opened)
+            for own in [_read_input_file(input_file, file, period, classifier)]
         ]
 
     if any(file.name == MADE_UP for file in files):
-        reading.findings.notices.append(MADE_UP_NOTICE)
+        reading.findings.notices.append(SAMPLE_NOTICE)
     with ThreadPoolExecutor(pl.thread_pool_size()) as threads:
         read = threads.map(read_apart, (file for file in files if not _is_mapping(file)))
-        gather(reading, [each for pieces in read for each in pieces])
-    _notice_passed_over(reading)
+        gather(reading, [each for input_files in read for each in input_files])
+    _notice_skipped(reading)
     return reading
 
 
-def _listed(source: Source, reading: Reading) -> tuple[list[SourceFile], dict[int, Sorter]]:
+def _listed(source: Source, reading: Reading) -> tuple[list[SourceFile], dict[int, Classifier]]:
     """The period's files, and for each place that they come from, what knows its names."""
     files, mappings = [], {}
     for file in source.files(reading.period):
@@ -113,7 +113,7 @@ def _listed(source: Source, reading: Reading) -> tuple[list[SourceFile], dict[in
         files.append(file)
     reading.mapping = next(iter(mappings.values()), NO_MAPPING)
     places = {file.place for file in files}
-    return files, {n: Sorter(reading.wanted, mappings.get(n, NO_MAPPING)) for n in places}
+    return files, {n: Classifier(reading.wanted, mappings.get(n, NO_MAPPING)) for n in places}
 
 
 def _is_mapping(file: SourceFile) -> bool:
@@ -125,57 +125,72 @@ def _mapping(file: SourceFile, reading: Reading) -> SourceMapping:
         mapping = parse_mapping(as_utf8(content_of(file))[0].decode(), reading.wanted)
     except (MappingError, UnreadableFileError) as error:
         for fault in error.args:
-            reading.findings.refuse(file.name, fault)
+            reading.findings.reject(file.name, fault)
         return NO_MAPPING
     note = USED_AS_MAPPING if mapping else "is a bill's mapping, not a source's"
-    reading.entries.append(Entry(file.name, note=note, is_missed=not mapping))
+    reading.entries.append(FileEntry(file.name, note=note, is_missed=not mapping))
     return mapping or NO_MAPPING
 
 
-def _pieces(
-    file: SourceFile, period: Period, sorter: Sorter, opened: Opened | None
-) -> Sequence[Piece]:
+def _input_files(
+    file: SourceFile, period: Period, classifier: Classifier, opened: Opened | None
+) -> Sequence[InputFile]:
     """A file, a workbook's sheets, or all that an archive holds."""
     if file.name == MADE_UP:
-        return [Piece(file.name, why_not="marks the source as made up", is_expected=True)]
+        return [InputFile(file.name, why_not="marks the source as made up", is_expected=True)]
     if not file.may_hold(period):
-        return [Piece(file.name, span=file.span)]
-    if piece := sorter.by_name(file):
-        return [piece]
+        return [InputFile(file.name, span=file.span)]
+    if input_file := classifier.by_name(file):
+        return [input_file]
     if file.ending == ".zip":
         try:
             members = list(archive_members(file))
         except UnreadableFileError as error:
-            return [sorter.damaged_archive(file, error)]
-        inside = [piece for member in members for piece in _pieces(member, period, sorter, opened)]
-        return inside or [Piece(file.name, why_not="is empty")]
+            return [classifier.damaged_archive(file, error)]
+        inside = [
+            input_file
+            for member in members
+            for input_file in _input_files(member, period, classifier, opened)
+        ]
+        return inside or [InputFile(file.name, why_not="is empty")]
     is_one_days = file.span is not None and file.span.kind == "day"
     if opened is None or is_one_days:
-        pieces = sorter.pieces(file)
-    elif (pieces := opened.get((file.place, file.name), [])) == []:
-        pieces = opened[file.place, file.name] = sorter.pieces(file)
-    return [replace(piece, span=piece.span or file.span) for piece in pieces]
+        input_files = classifier.input_files(file)
+    elif (input_files := opened.get((file.place, file.name), [])) == []:
+        input_files = opened[file.place, file.name] = classifier.input_files(file)
+    return [replace(input_file, span=input_file.span or file.span) for input_file in input_files]
 
 
-def _read_piece(piece: Piece, file: SourceFile, period: Period, sorter: Sorter) -> Reading:
-    own = Reading(period, sorter.wanted, mapping=sorter.mapping)
-    own.findings.notices += piece.remarks
-    span, is_month = piece.span, period == Period.month_of(period.first_day)
+def _read_input_file(
+    input_file: InputFile, file: SourceFile, period: Period, classifier: Classifier
+) -> Reading:
+    own = Reading(period, classifier.wanted, mapping=classifier.mapping)
+    own.findings.notices += input_file.remarks
+    span, is_month = input_file.span, period == Period.month_of(period.first_day)
     if span and not period.overlaps(span.first_day, span.last_day):
-        own.other_periods.append(piece.name)
-    elif is_month and span and span.kind == "day" and piece.table in ("participants", "resources"):
-        own.entries.append(Entry(piece.name, note="is one day's, and is taken from that day's run"))
-    elif piece.fault:
-        own.refuse(piece.table, piece.name, piece.fault)
-    elif piece.table and piece.cells is not None:
-        own.add(piece.table, piece.name, piece.cells)
-    else:
-        cells = None if piece.cells is None else piece.cells.head(1000)
+        own.other_periods.append(input_file.name)
+    elif (
+        is_month
+        and span
+        and span.kind == "day"
+        and input_file.table in ("participants", "resources")
+    ):
         own.entries.append(
-            Entry(piece.name, None, None, piece.why_not, not piece.is_expected, cells)
+            FileEntry(input_file.name, note="is one day's, and is taken from that day's run")
         )
-        if table := table_like(piece, sorter.mapping):
-            own.unread.append(UnreadFile(piece.name, table, _digest(file)))
+    elif input_file.fault:
+        own.reject(input_file.table, input_file.name, input_file.fault)
+    elif input_file.table and input_file.cells is not None:
+        own.add(input_file.table, input_file.name, input_file.cells)
+    else:
+        cells = None if input_file.cells is None else input_file.cells.head(1000)
+        own.entries.append(
+            FileEntry(
+                input_file.name, None, None, input_file.why_not, not input_file.is_expected, cells
+            )
+        )
+        if table := table_like(input_file, classifier.mapping):
+            own.unread.append(UnreadFile(input_file.name, table, _digest(file)))
     return own
 
 
@@ -186,7 +201,7 @@ def _digest(file: SourceFile) -> str:
         return ""
 
 
-def _notice_passed_over(reading: Reading) -> None:
+def _notice_skipped(reading: Reading) -> None:
     by_reason: dict[str, list[str]] = {}
     for entry in reading.entries:
         if entry.is_missed:
@@ -194,7 +209,7 @@ def _notice_passed_over(reading: Reading) -> None:
             by_reason.setdefault(reason, []).append(entry.file)
     for reason, files in by_reason.items():
         if reason == NO_TABLE:
-            message = f"Passed over, as matching no table: {some(files)}."
+            message = f"Skipped, as matching no table: {some(files)}."
         else:
-            message = f"Passed over {some(files)}: {'each' if files[1:] else 'it'} {reason}."
+            message = f"Skipped {some(files)}: {'each' if files[1:] else 'it'} {reason}."
         reading.findings.notice("unknown_file", message)

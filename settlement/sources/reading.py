@@ -18,12 +18,12 @@ from settlement.sources.nyiso.reports import as_table
 from settlement.sources.parsing.values import trimmed
 from settlement.sources.rows import typed_rows
 
-REFUSED = "refused"
+REJECTED = "refused"
 USED_AS_MAPPING = "gives your own names"
 
 
 @dataclass(frozen=True)
-class Entry:
+class FileEntry:
     """A file or sheet that was read as `table`, or else the `note` says why not."""
 
     file: str
@@ -32,13 +32,13 @@ class Entry:
     """Of the period."""
     note: str = ""
     is_missed: bool = False
-    """Whether it was passed over though it may have been meant to count."""
+    """Whether it was skipped though it may have been meant to count."""
     cells: pl.DataFrame | None = field(default=None, repr=False, compare=False)
-    """Kept where something in it was not recognised, to guess a mapping from."""
+    """Kept where something in it was not recognized, to guess a mapping from."""
 
     @property
-    def is_passed_over(self) -> bool:
-        return self.table is None and self.note not in (REFUSED, USED_AS_MAPPING)
+    def is_skipped(self) -> bool:
+        return self.table is None and self.note not in (REJECTED, USED_AS_MAPPING)
 
 
 @dataclass
@@ -51,7 +51,7 @@ class Reading:
     damaged: set[str] = field(default_factory=set)
     findings: Findings = field(default_factory=Findings)
     mapping: SourceMapping = NO_MAPPING
-    entries: list[Entry] = field(default_factory=list)
+    entries: list[FileEntry] = field(default_factory=list)
     other_periods: list[str] = field(default_factory=list)
     """The files whose names say that they are for other days."""
     unread: list[UnreadFile] = field(default_factory=list)
@@ -64,7 +64,7 @@ class Reading:
         try:
             rows = self._typed(self.wanted[table], file, cells)
         except UnreadableFileError as error:
-            self.refuse(table, file, str(error))
+            self.reject(table, file, str(error))
             return
         is_sound = len(self.findings.problems) == before[0]
         if not is_sound:
@@ -75,13 +75,13 @@ class Reading:
                 ids = match_headers(cells.drop(ROW).columns, self.wanted[table], self.mapping).found
                 self.resources_ever.update(trimmed(cells[ids["resource"]]).drop_nulls())
         is_plain = is_sound and len(self.findings.notices) == before[1]
-        count, note = None if rows is None else rows.height, "" if is_sound else REFUSED
-        self.entries.append(Entry(file, table, count, note, cells=None if is_plain else cells))
+        count, note = None if rows is None else rows.height, "" if is_sound else REJECTED
+        self.entries.append(FileEntry(file, table, count, note, cells=None if is_plain else cells))
 
-    def refuse(self, table: str | None, file: str, message: str) -> None:
-        self.findings.refuse(file, message)
+    def reject(self, table: str | None, file: str, message: str) -> None:
+        self.findings.reject(file, message)
         self.damaged.add(table or file)
-        self.entries.append(Entry(file, table, note=REFUSED))
+        self.entries.append(FileEntry(file, table, note=REJECTED))
 
     def extend(self, other: "Reading") -> None:
         for table, parts in other.parts.items():

@@ -33,7 +33,7 @@ def typed_rows(
 ) -> pl.DataFrame | None:
     """The period's rows with their file and row numbers; None if the header is unusable.
 
-    A refused cell is left null, so that the checks that follow can still run. `headers` gives the
+    A rejected cell is left null, so that the checks that follow can still run. `headers` gives the
     file's own name for a column, for messages.
     """
     own = Findings(notices=findings.notices)
@@ -75,36 +75,36 @@ class _Parser:
         # Dates come first, so that a bad value on another day does not stop this one.
         dated_by = self.table.dated_by or ""
         dating = [c for c in self.columns if c.name in _SPANS.get(dated_by, (dated_by,))]
-        self._refuse_day_first([c.name for c in dating if c.kind == "date"])
+        self._reject_day_first([c.name for c in dating if c.kind == "date"])
         self.rows = self.rows.with_columns(map(self._column, dating))
         is_kept = _in_period(self.table, self.period)
         if not self.rows.select(is_kept.fill_null(False).all()).item():  # a filter copies them
             self.rows = self.rows.filter(is_kept)
         self.rows = self.rows.with_columns(self._column(c) for c in self.columns if c not in dating)
-        self._refuse_blanks()
+        self._reject_blanks()
         # What the layout has noted about a row goes with it, to validation.
         own = [*self.table.columns, FILE, ROW, VERSION]
         noted = [name for name in self.rows.columns if name not in (*own, TIME_ZONE)]
         return self.rows.select(*own, *noted)
 
-    def _refuse_blanks(self) -> None:
+    def _reject_blanks(self) -> None:
         """A sheet that leaves its zeros out has many, all for one cause."""
         if self.blanks:
             more = sum(rows.height for _, rows in self.blanks) - 1
             name, rows = min(self.blanks, key=lambda blank: blank[1][ROW][0])
-            self.findings.refuse_rows(
+            self.findings.reject_rows(
                 rows.head(1),
                 name,
                 f"is empty{f', like {more:,} more MW cells' if more else ''}, and is never taken"
                 " as zero unless you say so. Fill it in, or put blank_mw = 0 in mapping.toml.",
             )
 
-    def _refuse_day_first(self, names: list[str]) -> None:
+    def _reject_day_first(self, names: list[str]) -> None:
         given = {name: values.trimmed(self.rows[name]) for name in names if name in self.rows}
         if given and (example := dates.day_first_among(pl.concat(given.values()), self.period)):
             name = next(name for name, cells in given.items() if example in cells)
             row = self.rows.filter(given[name] == example).head(1)
-            self.findings.refuse_rows(row, name, dates.SEEMS_DAY_FIRST)
+            self.findings.reject_rows(row, name, dates.SEEMS_DAY_FIRST)
 
     def _column(self, column: Column) -> pl.Series:
         if column.name not in self.rows.columns:
@@ -120,10 +120,10 @@ class _Parser:
         else:
             parsed = values.parse_distinct(cells, column)
         if parsed.null_count() > (cells.null_count() if column.optional else 0):
-            self._refuse(self.rows.filter(parsed.is_null()), column)
+            self._reject(self.rows.filter(parsed.is_null()), column)
         return parsed.alias(column.name)
 
-    def _refuse(self, unread: pl.DataFrame, column: Column) -> None:
+    def _reject(self, unread: pl.DataFrame, column: Column) -> None:
         name, cell = column.name, pl.col(column.name)
         place = [n for n in (FILE, ROW, HEADING, row_of(name)) if n in unread]
         unread = unread.select(place).with_columns(values.trimmed(unread[name]))
@@ -133,13 +133,13 @@ class _Parser:
             reasons.append((dates.is_day_first(cell), dates.DAY_FIRST))
         if column.kind != "instant":  # whose faults have been named already
             for applies, message in [*reasons, (pl.lit(True), f"must be {column.expects}.")]:
-                self.findings.refuse_rows(unread.filter(applies), name, message)
+                self.findings.reject_rows(unread.filter(applies), name, message)
                 unread = unread.filter(~applies.fill_null(False))
         if name in may_be_blank(self.table):
             self.blanks += [(name, empty)] if empty.height else []
         elif not column.optional:
             never_zero = "; an empty cell is never taken as zero" if column.kind == "number" else ""
-            self.findings.refuse_rows(
+            self.findings.reject_rows(
                 empty, name, f"is empty. Fill in {column.expects}{never_zero}."
             )
 
@@ -152,7 +152,7 @@ def _in_period(table: Table, period: Period) -> pl.Expr:
             is_instant = table.columns[name].kind == "instant"
             return pl.col(name) < period.end if is_instant else pl.col(name) <= period.last_day
         case "start":
-            # A span that runs backwards is kept, to be refused.
+            # A span that runs backwards is kept, to be rejected.
             start, end = pl.min_horizontal("start", "end"), pl.max_horizontal("start", "end")
             return (start < period.end) & (end >= period.start)
         case "valid_from":

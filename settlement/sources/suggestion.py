@@ -1,4 +1,4 @@
-"""Guesses a mapping for what was not recognised. Nothing is read by a guess until it is saved."""
+"""Guesses a mapping for what was not recognized. Nothing is read by a guess until it is saved."""
 
 import difflib
 import json
@@ -23,7 +23,7 @@ from settlement.sources.mapping import Names, SourceMapping
 from settlement.sources.nyiso.headers import match_layout
 from settlement.sources.nyiso.names import naming
 from settlement.sources.parsing.values import trimmed
-from settlement.sources.reading import Entry, Reading
+from settlement.sources.reading import FileEntry, Reading
 
 _WORTH_A_GUESS = (*PRODUCTS, "movement_mw", "performance_index")
 
@@ -51,7 +51,7 @@ def suggested_mapping(reading: Reading) -> str | None:
     return "\n".join(_toml(mapping, reading.mapping, asks_hours))
 
 
-def _own_name(entry: Entry) -> str:
+def _own_name(entry: FileEntry) -> str:
     """A sheet's name, or a file's without the date that changes from day to day."""
     if entry.file.endswith("]"):
         return entry.file[:-1].rpartition("[")[2]
@@ -63,7 +63,7 @@ def _likeliest(
     name: str, cells: pl.DataFrame, tables: list[Table], mapping: SourceMapping
 ) -> Table | None:
     """The table that has most of the columns, if it needs no other or has much the same name."""
-    own = [*plain_names(_own_name(Entry(name)).partition(".")[0]), ""][0]
+    own = [*plain_names(_own_name(FileEntry(name)).partition(".")[0]), ""][0]
     market, scores = naming(own).market, {}
     for table in tables:
         columns = _match(cells, table, _with_columns(cells, table, mapping))

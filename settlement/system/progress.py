@@ -1,7 +1,7 @@
 """Says how far a long piece of work has come. One that ends within a few seconds says nothing.
 
 The lines go to a logger, which the command prints and a program may ignore. They are whole lines,
-not a bar, as they are read in a night's log as often as at a terminal.
+not a bar, as they are read in a nightly run's log as often as at a terminal.
 """
 
 import logging

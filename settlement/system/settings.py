@@ -55,6 +55,9 @@ class Settings(BaseSettings):
     issuer_contact: str = ""
     remittance: str = ""
 
+    challenge_months: int = Field(default=5, ge=1, le=60)
+    """How long after a bill is first received it can be challenged. Unverified."""
+
     source: str | None = None
     rules: str | None = None
     holds: Thresholds = Thresholds()

@@ -9,7 +9,7 @@ from settlement.core.errors import SettlementError
 
 
 def read_toml(path: Path, what: str, parse_float: Callable[[str], Any] = float) -> dict[str, Any]:
-    """`what` names the kind of file, for a refusal."""
+    """`what` names the kind of file, for an error."""
     try:
         return tomllib.loads(path.read_text("utf-8-sig"), parse_float=parse_float)
     except OSError as error:

@@ -21,7 +21,7 @@ def _buses_have_no_gap(inputs: Inputs, rules: Rules, findings: Findings) -> None
     buses = inputs["resources"].select("ptid").unique().join(priced, on="ptid").sort("ptid")
     if buses.is_empty() and inputs["resources"].height:
         message = "prices no resource's bus. Give each its ptid in resources, or remove the table."
-        findings.refuse(inputs.files(given[0]), message)
+        findings.reject(inputs.files(given[0]), message)
     times = {
         BUS_PRICES["da"]: (hours_of(inputs.period), "the hour starting {hour_start}"),
         BUS_PRICES["rt"]: (
@@ -32,7 +32,7 @@ def _buses_have_no_gap(inputs: Inputs, rules: Rules, findings: Findings) -> None
     for name in given:
         due, when = times[name]
         needed = buses.join(due, how="cross", maintain_order="left_right")
-        findings.refuse_rows(
+        findings.reject_rows(
             needed.join(inputs[name], on=needed.columns, how="anti", maintain_order="left"),
             None,
             f"has no price for bus {{ptid}} in {when}. Add it: the zone's price never fills a gap.",
@@ -43,7 +43,7 @@ def _buses_have_no_gap(inputs: Inputs, rules: Rules, findings: Findings) -> None
 
 def _stamps_end_intervals(inputs: Inputs, rules: Rules, findings: Findings) -> None:
     if (rows := inputs.traced(BUS_PRICES["rt"])).height:
-        findings.refuse_rows(
+        findings.reject_rows(
             rows.join(intervals_of(inputs), on="interval_end", how="anti", maintain_order="left"),
             "interval_end",
             "is not the end of an interval in the zones' real-time prices. Use their stamps.",

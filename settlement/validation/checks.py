@@ -13,7 +13,7 @@ from settlement.rulebook.rules import Rules
 
 @dataclass(frozen=True)
 class Check:
-    """A check is passed over when a table that it `trusts` is missing rows through an earlier
+    """A check is skipped when a table that it `trusts` is missing rows through an earlier
     problem, as it would only report the same fault again as a gap."""
 
     run: Callable[[Inputs, Rules, Findings], None]
@@ -31,7 +31,7 @@ def known_ids(column: str, register: str) -> Check:
             is_history = name in TABLES and TABLES[name].history
             if name != register and column in inputs[name].columns and not is_history:
                 strangers = inputs.traced(name).filter(~pl.col(column).is_in(known))
-                findings.refuse_rows(
+                findings.reject_rows(
                     strangers.unique(column, keep="first", maintain_order=True),
                     column,
                     f"is not in {register} for {inputs.period}. Add it there, or correct the id.",
@@ -46,7 +46,7 @@ def _ownership_is_clear(inputs: Inputs, rules: Rules, findings: Findings) -> Non
     overlaps = (pl.col("resource") == pl.col("resource").shift()) & ~earlier_ends_first.fill_null(
         False
     )
-    findings.refuse_rows(
+    findings.reject_rows(
         resources.filter(overlaps),
         "resource",
         "has another row for the same days. End the earlier one with valid_to.",

@@ -37,7 +37,7 @@ def _hours_are_whole(inputs: Inputs, rules: Rules, findings: Findings) -> None:
     for name in inputs.tables:
         if "hour_start" in TABLES[name].columns:
             hour = pl.col("hour_start")
-            findings.refuse_rows(
+            findings.reject_rows(
                 inputs.traced(name).filter(hour != hour.dt.truncate("1h")),
                 "hour_start",
                 "is not the start of an hour. Correct the time.",
@@ -48,13 +48,13 @@ def _constraints_exist(inputs: Inputs, rules: Rules, findings: Findings) -> None
     regions = rules.regions
     for name in ("da_shadow_prices", "rt_shadow_prices"):
         rows = inputs.traced(name)
-        findings.refuse_rows(
+        findings.reject_rows(
             rows.filter(~pl.col("region").is_in(regions.names)),
             "region",
             f"is not a reserve region on {inputs.period}. Use one of {', '.join(regions.names)},"
             " or add it with --rules.",
         )
-        findings.refuse_rows(
+        findings.reject_rows(
             rows.filter(
                 pl.col("requirement").is_in(REGULATION_REQUIREMENTS),
                 pl.col("region") != regions.root,
@@ -62,14 +62,14 @@ def _constraints_exist(inputs: Inputs, rules: Rules, findings: Findings) -> None
             "region",
             f"cannot have a {{requirement}} price. Give it for {regions.root}.",
         )
-    findings.refuse_rows(
+    findings.reject_rows(
         inputs.traced("resources").filter(~pl.col("pocket").is_in(regions.pockets)),
         "pocket",
         "is not a load pocket. Add it with --rules, or leave the cell empty.",
     )
     for pocket in regions.pockets:
         zones = regions.zones_around(pocket)
-        findings.refuse_rows(
+        findings.reject_rows(
             inputs.traced("resources").filter(~pl.col("zone").is_in(zones), pocket=pocket),
             "pocket",
             "does not lie in zone {zone}. Correct the zone or the pocket.",
@@ -80,7 +80,7 @@ def _every_hour_is_priced(inputs: Inputs, rules: Rules, findings: Findings) -> N
     if not is_priced(inputs):
         return
     name = price_table(inputs, "da")
-    findings.refuse_rows(
+    findings.reject_rows(
         hours_of(inputs.period).join(inputs[name], on="hour_start", how="anti"),
         None,
         "has no price for the hour starting {hour_start}. Add a row for it.",
@@ -96,7 +96,7 @@ def _intervals_fill_the_day(inputs: Inputs, rules: Rules, findings: Findings) ->
     hour_ends = hours_of(inputs.period).select(
         interval_end=pl.col("hour_start") + pl.duration(hours=1)
     )
-    findings.refuse_rows(
+    findings.reject_rows(
         hour_ends.join(intervals, on="interval_end", how="anti"),
         None,
         "has no interval ending {interval_end}, so prices are missing. Supply the whole day.",
@@ -104,7 +104,7 @@ def _intervals_fill_the_day(inputs: Inputs, rules: Rules, findings: Findings) ->
         absent=True,
     )
     longest = int(rules.number("intervals.longest_seconds"))
-    findings.refuse_rows(
+    findings.reject_rows(
         intervals.filter(pl.col("seconds") > longest),
         None,
         f"has no stamp in the {{seconds}} s before {{interval_end}}, and at most {longest} s may"
@@ -120,7 +120,7 @@ def _posted_prices_cover_resources(inputs: Inputs, rules: Rules, findings: Findi
         name = f"{market}_posted_prices"
         if price_table(inputs, market) == name:
             needed = inputs[name].select(time).unique().sort(time).join(locations, how="cross")
-            findings.refuse_rows(
+            findings.reject_rows(
                 needed.join(inputs[name], on=[time, "zone"], how="anti", maintain_order="left"),
                 None,
                 f"has no price for {{zone}} at {{{time}}}, where a resource lies. Add the row.",
@@ -131,7 +131,7 @@ def _posted_prices_cover_resources(inputs: Inputs, rules: Rules, findings: Findi
 
 def _schedules_match_intervals(inputs: Inputs, rules: Rules, findings: Findings) -> None:
     ends = intervals_of(inputs)["interval_end"].implode()
-    findings.refuse_rows(
+    findings.reject_rows(
         inputs.traced("rt_schedules").filter(~pl.col("interval_end").is_in(ends)),
         "interval_end",
         "is not the end of an interval in the real-time prices. Use the prices' stamps.",
@@ -147,7 +147,7 @@ def _awards_have_real_time_rows(inputs: Inputs, rules: Rules, findings: Findings
     # An hour that is missing is one cause, however many intervals it has.
     hours = gaps.sort(key).group_by("resource", "hour_start", maintain_order=True)
     more = pl.when(pl.len() > 1).then(pl.format(", nor in {} more of that hour", pl.len() - 1))
-    findings.refuse_rows(
+    findings.reject_rows(
         hours.agg(pl.col("interval_end").first(), more=more),
         None,
         "has no row for {resource} in the interval ending {interval_end}{more}, though it has a"
@@ -164,7 +164,7 @@ def _movement_is_whole(inputs: Inputs, rules: Rules, findings: Findings) -> None
     given = pl.col("movement_mw").is_not_null()
     is_suspended = during(inputs["events"], PICKUP_EVENTS, pl.col("interval_end"))
     gaps = regulating.filter(~given & given.any().over("resource") & ~is_suspended)
-    findings.refuse_rows(
+    findings.reject_rows(
         gaps.unique([FILE, ROW], keep="first", maintain_order=True) if FILE in gaps else gaps,
         "movement_mw",
         "is empty, though {resource} regulates here and has movement in other intervals."
@@ -176,9 +176,9 @@ def _loads_cover_the_day(inputs: Inputs, rules: Rules, findings: Findings) -> No
     loads, key = inputs["loads"], ["participant", "hour_start"]
     if "loads" in inputs and loads.is_empty():
         message = f"has no rows for {inputs.period}. Add them, or remove the table to settle"
-        findings.refuse(inputs.files("loads"), f"{message} suppliers only.", absent=True)
+        findings.reject(inputs.files("loads"), f"{message} suppliers only.", absent=True)
     needed = loads.select("participant").unique().join(hours_of(inputs.period), how="cross")
-    findings.refuse_rows(
+    findings.reject_rows(
         needed.join(loads, on=key, how="anti").sort(key),
         None,
         "has no row for {participant} in the hour starting {hour_start}. Add it, with 0 if"
@@ -209,7 +209,7 @@ def _loads_are_given_once(inputs: Inputs, rules: Rules, findings: Findings) -> N
     if 0 < loads["district"].null_count() < loads.height:
         same = ("participant", "zone", "hour_start", "load_mwh")
         is_twice = district.is_null() & district.is_not_null().any().over(same)
-        findings.refuse_rows(
+        findings.reject_rows(
             inputs.traced("loads").filter(is_twice, pl.col("load_mwh") > 0),
             "district",
             "is empty, and another row gives {participant} the same load in zone {zone} with a"

@@ -22,7 +22,7 @@ _AREAS = {
 def _totals_cover_the_day(inputs: Inputs, rules: Rules, findings: Findings) -> None:
     if "market_totals" not in inputs:
         return
-    findings.refuse_rows(
+    findings.reject_rows(
         hours_of(inputs.period).join(inputs["market_totals"], on="hour_start", how="anti"),
         None,
         "has no row for the hour starting {hour_start}. Add it.",
@@ -39,7 +39,7 @@ def _totals_hold_own_load(inputs: Inputs, rules: Rules, findings: Findings) -> N
     )
     hours = inputs.traced("market_totals").join(own, on="hour_start", maintain_order="left")
     for column in ("load_mwh", "export_mwh"):
-        findings.refuse_rows(
+        findings.reject_rows(
             hours.filter(pl.col(column) < pl.col(f"own_{column}")),
             column,
             f"is less than the {{own_{column}}} MWh that loads has in this hour. Give the whole"
@@ -56,7 +56,7 @@ def _pools_are_whole(inputs: Inputs, rules: Rules, findings: Findings) -> None:
     for pool in (pool for pool in POOLS.values() if not pool.is_local):
         dollars, is_given = pool.columns[0], pl.any_horizontal(pl.col(pool.columns).is_not_null())
         if pool.grain == "hour":
-            findings.refuse_rows(
+            findings.reject_rows(
                 totals.filter(~is_given, is_given.any()),
                 dollars,
                 "is empty, though other hours have it. Fill it in; an empty cell is never taken"
@@ -65,7 +65,7 @@ def _pools_are_whole(inputs: Inputs, rules: Rules, findings: Findings) -> None:
         if totals[dollars].count():
             needed |= dict.fromkeys(pool.quantity.meta.root_names(), dollars)
     for column, dollars in needed.items():
-        findings.refuse_rows(
+        findings.reject_rows(
             totals.filter(pl.col(column).is_null()),
             column,
             f"is empty, and {dollars} is shared by it. Fill it in; an empty cell is never taken"
@@ -85,7 +85,7 @@ def _areas_can_be_read(inputs: Inputs, rules: Rules, findings: Findings) -> None
             if (areas := areas_in(text)) is None
             or not all(re.fullmatch(form, str(area["area"])) for area in areas)
         ]
-        findings.refuse_rows(
+        findings.reject_rows(
             totals.filter(pl.col(column).is_in(unread)),
             column,
             f"must be `{NO_AREAS}`, or name each area once as in `J = 1600.00 / 52000; K = 0.03`:"

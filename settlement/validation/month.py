@@ -49,15 +49,15 @@ def _rates_are_sane(inputs: Inputs, rules: Rules, findings: Findings) -> None:
     unused = rates.filter(~name.is_in(names), ~is_misspelt)["name"].unique().sort()
     if len(unused):
         findings.notice("unknown_rate", f"rates: no use is made of {some(unused.to_list())}.")
-    # Passing over a misspelt rate would leave an old one in force.
-    findings.refuse_rows(
+    # Skipping a misspelt rate would leave an old one in effect.
+    findings.reject_rows(
         rates.filter(is_misspelt),
         "name",
         f"is no rate. Use one of {', '.join(names)}.",
     )
     # A rate per MWh may be a credit, after a year of collecting too much.
     lowest = pl.when(name == PER_MVAR_YEAR).then(0).otherwise(-_HIGHEST_RATE)
-    findings.refuse_rows(
+    findings.reject_rows(
         rates.filter(is_known, ~value.is_between(lowest, _HIGHEST_RATE)),
         "value",
         "is out of range for {name}. Correct it.",
@@ -66,21 +66,21 @@ def _rates_are_sane(inputs: Inputs, rules: Rules, findings: Findings) -> None:
 
 def _voltage_support_has_a_rate(inputs: Inputs, rules: Rules, findings: Findings) -> None:
     first_day, rates = inputs.period.first_day, inputs["rates"]
-    in_force = rates.filter(pl.col("valid_from") <= first_day, name=PER_MVAR_YEAR)
-    if inputs["voltage_support"].height and rates.height and in_force.is_empty():
-        message = f"has no {PER_MVAR_YEAR} in force on {first_day}. Add a row for it."
-        findings.refuse(inputs.files("rates"), message)
+    in_effect = rates.filter(pl.col("valid_from") <= first_day, name=PER_MVAR_YEAR)
+    if inputs["voltage_support"].height and rates.height and in_effect.is_empty():
+        message = f"has no {PER_MVAR_YEAR} in effect on {first_day}. Add a row for it."
+        findings.reject(inputs.files("rates"), message)
 
 
 def _suppliers_fit_the_month(inputs: Inputs, rules: Rules, findings: Findings) -> None:
     hours = hours_in(inputs.period)
-    findings.refuse_rows(
+    findings.reject_rows(
         inputs.traced("voltage_support").filter(pl.col("hours_operated") > hours),
         "hours_operated",
         f"is more than the {hours} hours of {inputs.period}. Correct it.",
     )
     for name in ("voltage_support", "black_start"):
-        findings.refuse_rows(
+        findings.reject_rows(
             inputs.traced(name).filter(pl.col("paid_since") > pl.col("month")),
             "paid_since",
             "is after the row's month. Correct it.",
@@ -90,12 +90,12 @@ def _suppliers_fit_the_month(inputs: Inputs, rules: Rules, findings: Findings) -
 def _tests_can_be_judged(inputs: Inputs, rules: Rules, findings: Findings) -> None:
     generators = inputs.traced("capability_tests").drop_nulls("output_mw")
     for direction, limit in (("lagging", "dmnc_mw"), ("leading", "low_limit_mw")):
-        findings.refuse_rows(
+        findings.reject_rows(
             generators.filter(pl.col(limit).is_null(), direction=direction),
             limit,
             f"is empty, and a generator's {direction} test is judged against it. Fill it in.",
         )
-    findings.refuse_rows(
+    findings.reject_rows(
         inputs.traced("capability_tests").filter(
             pl.col("output_mw").is_null(), pl.col("dmnc_mw") > 0
         ),
@@ -117,7 +117,7 @@ def _events_have_owners(inputs: Inputs, rules: Rules, findings: Findings) -> Non
         if name != "capability_tests":
             needs_owner = ~pl.col("passed") if "passed" in rows.columns else pl.lit(True)
             known = known.filter(holds_on(pl.col("day")) | ~needs_owner)
-        findings.refuse_rows(
+        findings.reject_rows(
             rows.join(known, on=["resource", "day"], how="anti", maintain_order="left"),
             "resource",
             "is not in resources on {day}. Add it there, or correct the id.",
@@ -127,7 +127,7 @@ def _events_have_owners(inputs: Inputs, rules: Rules, findings: Findings) -> Non
 def _failed_units_have_a_plan(inputs: Inputs, rules: Rules, findings: Findings) -> None:
     in_month = dated_within(TABLES["black_start_tests"], inputs.period)
     failures = inputs.traced("black_start_tests").filter(in_month, ~pl.col("passed"))
-    findings.refuse_rows(
+    findings.reject_rows(
         failures.join(inputs["black_start"], on="resource", how="anti", maintain_order="left"),
         "resource",
         f"failed its test, but has no black_start row for {inputs.period} to say whose plan gets"
@@ -148,14 +148,14 @@ def _redispatch_lowers_output(inputs: Inputs, rules: Rules, findings: Findings) 
         ("replaces", pl.col("replaces") == pl.col("resource"), "is the resource itself."),
     )
     for column, is_faulty, message in faults:
-        findings.refuse_rows(orders.filter(is_faulty), column, message)
+        findings.reject_rows(orders.filter(is_faulty), column, message)
 
 
 def _hours_are_covered(inputs: Inputs, rules: Rules, findings: Findings) -> None:
     hour, before = pl.col("hour_start"), month_before(inputs.period)
     for name in ("residuals", "local_reliability_costs", "deliveries", "interchange"):
         month = before if name == "residuals" else inputs.period
-        findings.refuse_rows(
+        findings.reject_rows(
             inputs.traced(name).filter(~hour.is_in(hours_of(month)["hour_start"].implode())),
             "hour_start",
             f"is not the start of an hour of {month}. Correct the time.",
@@ -167,7 +167,7 @@ def _hours_are_covered(inputs: Inputs, rules: Rules, findings: Findings) -> None
         key = [series, "hour_start"]
         needed = inputs[name].select(series).unique().join(hours_of(month), how="cross")
         whose = " for {neighbour}" if series == "neighbour" else ""
-        findings.refuse_rows(
+        findings.reject_rows(
             needed.join(inputs[name], on=key, how="anti").sort(key),
             None,
             f"has no row{whose} in the hour starting {{hour_start}}. Add it: a gap is not zero.",

@@ -38,7 +38,7 @@ def real_time_schedules(reading: Reading, others: Mapping[str, pl.DataFrame]) ->
     if len(whole) > 1:
         rows = without_repeats(pl.concat(whole, how="diagonal").sort(_TABLE.key), _TABLE, findings)
     if "da_schedules" in others:
-        _refuse_awards_left_out(rows, others["da_schedules"], findings)
+        _reject_awards_left_out(rows, others["da_schedules"], findings)
     return rows
 
 
@@ -60,7 +60,7 @@ def _by_interval(hours: pl.DataFrame, intervals: pl.DataFrame, reading: Reading)
     if hours.height and intervals.is_empty():
         if reading.damaged.isdisjoint(RT_PRICES):
             message = "has hourly rows, which need the real-time prices to give them intervals."
-            reading.findings.refuse(files, message, absent=True)
+            reading.findings.reject(files, message, absent=True)
         reading.damaged.add(_TABLE.name)
         return hours
     if hours.height:
@@ -86,7 +86,7 @@ def _by_interval(hours: pl.DataFrame, intervals: pl.DataFrame, reading: Reading)
     return rows.with_columns(map(share, _HOURS_TOTALS)).select(hours.columns).sort(_TABLE.key)
 
 
-def _refuse_awards_left_out(rows: pl.DataFrame, awards: pl.DataFrame, findings: Findings) -> None:
+def _reject_awards_left_out(rows: pl.DataFrame, awards: pl.DataFrame, findings: Findings) -> None:
     """A product left out of real time would be bought back in full."""
     for product in PRODUCTS:
         if unsold(product) in rows:
@@ -97,7 +97,7 @@ def _refuse_awards_left_out(rows: pl.DataFrame, awards: pl.DataFrame, findings: 
             gaps = left_out.join(
                 awarded, on=["resource", "hour_start"], how="semi", maintain_order="left"
             )
-            findings.refuse_rows(
+            findings.reject_rows(
                 gaps.unique(FILE, keep="first", maintain_order=True).drop(ROW),
                 None,
                 f"has no {product}, though {{resource}} has a day-ahead award of it in the hour"

@@ -3,7 +3,7 @@
 import polars as pl
 
 from schemas.prices import RT_PRICES
-from settlement.charges.guarantees.zones import paying_zones
+from settlement.charges.uplift.zones import paying_zones
 from settlement.core.findings import Findings, some
 from settlement.core.inputs import Inputs
 from settlement.pricing.energy import IS_STORAGE
@@ -14,7 +14,7 @@ from settlement.validation.checks import Check
 
 def _telemetry_has_a_rate(inputs: Inputs, rules: Rules, findings: Findings) -> None:
     measured = pl.col("resource").is_in(inputs["agc"]["resource"].unique().implode())
-    findings.refuse_rows(
+    findings.reject_rows(
         inputs.traced("resources").filter(measured, pl.col("regulation_rate").fill_null(0) == 0),
         "regulation_rate",
         "must be above 0, as {resource} has agc rows. Give its response rate in MW/min.",
@@ -24,7 +24,7 @@ def _telemetry_has_a_rate(inputs: Inputs, rules: Rules, findings: Findings) -> N
 def _regulating_time_fits(inputs: Inputs, rules: Rules, findings: Findings) -> None:
     rows = inputs.traced("rt_schedules").drop_nulls("regulating_seconds")
     rows = rows.join(intervals_of(inputs), on="interval_end", maintain_order="left")
-    findings.refuse_rows(
+    findings.reject_rows(
         rows.filter(pl.col("regulating_seconds") > pl.col("seconds")),
         "regulating_seconds",
         "is longer than its interval of {seconds} s. Correct it.",
@@ -33,20 +33,20 @@ def _regulating_time_fits(inputs: Inputs, rules: Rules, findings: Findings) -> N
 
 def _only_storage_withdraws(inputs: Inputs, rules: Rules, findings: Findings) -> None:
     resources, top = inputs.traced("resources"), pl.col("up_to_mw")
-    findings.refuse_rows(
+    findings.reject_rows(
         resources.filter(~IS_STORAGE, pl.col("energy_mwh").is_not_null()),
         "energy_mwh",
         "is only for storage. Give {resource} the kind storage, or leave this empty.",
     )
     units = resources.select("resource", "kind", "uol_mw")
     steps = inputs.traced("bids").filter(top <= 0).join(units, "resource", maintain_order="left")
-    findings.refuse_rows(
+    findings.reject_rows(
         steps.filter(~IS_STORAGE),
         "up_to_mw",
         "must be above 0, where a generator's curve begins. If {resource} is storage, give it that"
         " kind in resources.",
     )
-    findings.refuse_rows(
+    findings.reject_rows(
         steps.filter(IS_STORAGE, top < -pl.col("uol_mw")),
         "up_to_mw",
         "is below -{uol_mw}, where the curve of {resource} begins. Correct it, or the uol_mw.",
@@ -56,7 +56,7 @@ def _only_storage_withdraws(inputs: Inputs, rules: Rules, findings: Findings) ->
 def _reliability_zones_are_clear(inputs: Inputs, rules: Rules, findings: Findings) -> None:
     rows = inputs.traced("commitments").drop_nulls("reliability_zones")
     zones = pl.col("reliability_zones")
-    findings.refuse_rows(
+    findings.reject_rows(
         rows.filter(~zones.str.contains(r"^([A-K][ ,;]*)+$")),
         "reliability_zones",
         "must be zones' capital letters, A to K, such as J or HIJ.",
@@ -70,24 +70,24 @@ def _emergency_sales_are_whole(inputs: Inputs, rules: Rules, findings: Findings)
     passed_on = sales.filter(supply="third_party")
     for column in ("entry_location", "exit_location"):
         message = "is empty. A third party's energy is charged for its path: name the bus."
-        findings.refuse_rows(passed_on.filter(pl.col(column).is_null()), column, message)
-    findings.refuse_rows(
+        findings.reject_rows(passed_on.filter(pl.col(column).is_null()), column, message)
+    findings.reject_rows(
         passed_on.filter(pl.col("delivery_cost") > 0),
         "delivery_cost",
         "is only for a direct supply. Leave it empty.",
     )
-    findings.refuse_rows(
+    findings.reject_rows(
         sales.filter(~pl.col("interval_end").is_in(intervals_of(inputs)["interval_end"].implode())),
         "interval_end",
         "is not the end of an interval in the real-time prices. Use the prices' stamps.",
     )
     payee = pl.col("credited_to")
-    findings.refuse_rows(
+    findings.reject_rows(
         sales.filter(~payee.is_in(inputs["participants"]["participant"].implode())),
         "credited_to",
         "is not in participants. Add it there, or correct the id.",
     )
-    findings.refuse_rows(
+    findings.reject_rows(
         sales.filter(payee.ne_missing(payee.first().over("participant"))),
         "credited_to",
         "differs from another sale to {participant} on this day. Name one participant, or none.",

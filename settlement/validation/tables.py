@@ -39,16 +39,16 @@ def _check_model(rows: pl.DataFrame, table: Table, findings: Findings) -> None:
     except pandera.errors.SchemaErrors as errors:
         for (name,), cases in errors.failure_cases.group_by("column", maintain_order=True):
             message = f"must be {table.columns[name].expects}."
-            findings.refuse_rows(rows[cases["index"]], name, message)
+            findings.reject_rows(rows[cases["index"]], name, message)
 
 
 def _check_spans(rows: pl.DataFrame, findings: Findings) -> None:
     if {"start", "end"} <= set(rows.columns):
         backwards = rows.filter(pl.col("end") <= pl.col("start"))
-        findings.refuse_rows(backwards, "end", "is not after the start. Correct the times.")
+        findings.reject_rows(backwards, "end", "is not after the start. Correct the times.")
     if {"valid_from", "valid_to"} <= set(rows.columns):
         backwards = rows.filter(pl.col("valid_to") < pl.col("valid_from"))
-        findings.refuse_rows(backwards, "valid_to", "is before valid_from. Correct the dates.")
+        findings.reject_rows(backwards, "valid_to", "is before valid_from. Correct the dates.")
 
 
 def _latest_versions(rows: pl.DataFrame, table: Table) -> pl.DataFrame:
@@ -79,7 +79,7 @@ def without_repeats(rows: pl.DataFrame, table: Table, findings: Findings) -> pl.
     conflicts = repeats.drop_nulls("differs_in")
     for (name,), group in conflicts.group_by("differs_in", maintain_order=True):
         message = f"differs from {{other_file}}, row {{other_row}}, which has the same {key}."
-        findings.refuse_rows(group, name, f"{message} Keep the right one.")
+        findings.reject_rows(group, name, f"{message} Keep the right one.")
     if identical := repeats.height - conflicts.height:
         first = repeats.filter(pl.col("differs_in").is_null()).row(0, named=True)
         findings.notice(

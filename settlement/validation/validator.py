@@ -1,4 +1,4 @@
-"""Turns what was read into validated inputs, or refuses it with every problem found."""
+"""Turns what was read into validated inputs, or rejects it with every problem found."""
 
 from dataclasses import replace
 
@@ -32,7 +32,7 @@ def validate(reading: Reading, rules: Rules) -> Inputs:
     inputs, findings = checked_tables(reading), reading.findings
     if reading.period.kind == "day" and "participants" not in reading.damaged:
         inputs = ownership.with_sole_participant(inputs)
-    untrusted = reading.damaged | _refuse_missing_tables(inputs, reading)
+    untrusted = reading.damaged | _reject_missing_tables(inputs, reading)
     for check in _CHECKS[reading.period.kind]:
         if untrusted.isdisjoint(check.trusts):
             check.run(inputs, rules, findings)
@@ -72,7 +72,7 @@ def checked_tables(reading: Reading) -> Inputs:
     )
 
 
-def _refuse_missing_tables(inputs: Inputs, reading: Reading) -> set[str]:
+def _reject_missing_tables(inputs: Inputs, reading: Reading) -> set[str]:
     missing: set[str] = set()
     if reading.period.kind == "month":
         return missing
@@ -81,7 +81,7 @@ def _refuse_missing_tables(inputs: Inputs, reading: Reading) -> set[str]:
         # They may well name the only participant, once they are there.
         missing.update(("participants",))
         del required[("participants",)]
-    passed_over = [entry.file for entry in reading.entries if entry.is_missed]
+    skipped = [entry.file for entry in reading.entries if entry.is_missed]
     for group, otherwise in required.items():
         may_be_empty = group[0].endswith("schedules") or group == ("resources",)
         if reading.damaged.isdisjoint(group) and not any(
@@ -90,13 +90,13 @@ def _refuse_missing_tables(inputs: Inputs, reading: Reading) -> set[str]:
             message = f"nothing was found for {reading.period}. Add {group[0]}.csv{otherwise}."
             if others := [name for name in reading.other_periods if _table_of(name) in group]:
                 message += f" Named for other days, and so not opened: {some(others[::-1], 2)}."
-            if passed_over:
+            if skipped:
                 message += (
-                    f" Passed over: {some(passed_over, 10)}. `settlement check` says why, and"
+                    f" Skipped: {some(skipped, 10)}. `settlement check` says why, and"
                     " suggests a mapping."
                 )
-                passed_over = []
-            reading.findings.refuse(group[0], message, absent=True)
+                skipped = []
+            reading.findings.reject(group[0], message, absent=True)
             missing.update(group)
     return missing
 

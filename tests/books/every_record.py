@@ -15,7 +15,7 @@ from settlement.ledger.books.lost import LostInvoice, record_lost_invoices
 from settlement.ledger.disputes import open_dispute
 from settlement.ledger.postgres.database import open_ledger
 from settlement.ledger.runs import get_run
-from settlement.ledger.tokens import create_token, revoke_token, token_holder
+from settlement.ledger.tokens import create_token, revoke_token, token_principal
 from tests.books.office import Office, day
 
 # The first release issued invoices 1 to 6, which bill GEN $50, LSE1 -$12.50 and LSE2 -$37.50 twice.
@@ -32,7 +32,7 @@ DISPUTED = [("2024-06-03", "-200.00"), ("2024-06-04", "100.00")]
 
 
 def add_dispute(connection):
-    holder = token_holder(connection, create_token(connection, "GEN"))
+    principal = token_principal(connection, create_token(connection, "GEN"))
     lines = [
         (
             get_run(connection, Period.parse(start[:10])),
@@ -43,8 +43,8 @@ def add_dispute(connection):
             ("regulation_day_ahead", "2024-06-04T00:00-04:00"),
         )
     ]
-    open_dispute(connection, holder, lines, "The unit was available.", Decimal("100.00"))
-    revoke_token(connection, holder.token_id)
+    open_dispute(connection, principal, lines, "The unit was available.", Decimal("100.00"))
+    revoke_token(connection, principal.token_id)
 
 
 def add_every_record(office):

@@ -5,8 +5,8 @@ from decimal import Decimal
 
 from settlement.books.adjusting import Adjustment, adjust
 from settlement.books.closing import close_month, reopen_month
-from settlement.books.faults import book_faults
-from settlement.books.payments import Payment, record_payment, reverse_payment
+from settlement.books.integrity_checks import book_faults
+from settlement.books.payments import CashPayment, record_payment, reverse_payment
 from settlement.books.withdrawing import withdraw
 from settlement.core.periods import Period
 from settlement.invoicing.voiding import void_invoice
@@ -31,7 +31,7 @@ class Office(Books):
 
     def pay(self, participant, amount, on, reference, invoice=None):
         """A negative amount is received from the participant."""
-        payment = Payment(participant, Decimal(amount), day(on), reference, invoice)
+        payment = CashPayment(participant, Decimal(amount), day(on), reference, invoice)
         return self.do(record_payment, payment, "Wire")
 
     def reverse(self, reference, on=None):

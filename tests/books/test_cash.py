@@ -54,8 +54,8 @@ def test_a_reference_counts_once(billed, cli):
     assert billed.open()["LSE"] == -9600
 
 
-def test_a_payment_that_does_not_fit_is_refused(billed, cli):
-    for options, refusal in (
+def test_a_payment_that_does_not_fit_is_rejected(billed, cli):
+    for options, error in (
         ({"to": "GEN"}, "either --from"),
         ({"from": None}, "either --from"),
         ({"from": "lse"}, "no participant 'lse'. Its id is LSE."),
@@ -70,11 +70,11 @@ def test_a_payment_that_does_not_fit_is_refused(billed, cli):
         ({"invoice": 10**30}, "has no invoice"),
         ({"from": "GEN", "invoice": 1}, "Invoice 1 is owed to GEN"),
     ):
-        assert refusal in pay(cli, ok=False, **options)
+        assert error in pay(cli, ok=False, **options)
     assert billed.query("SELECT count(*) FROM payments") == [(0,)]
 
 
-def test_ageing_counts_days_from_the_due_date(billed, cli):
+def test_aging_counts_days_from_the_due_date(billed, cli):
     billed.pay("LSE", -1000, "2023-02-09", "W-1")
     billed.pay("GEN", 10500, "2023-02-09", "W-2")
     assert billed.balances(MONDAY) == {}

@@ -30,7 +30,7 @@ def test_a_closed_month_is_final_until_it_is_reopened(billed, cli):
     assert billed.invoice("2023-03-01") == {"GEN": (3, "50.00"), "LSE": (4, "-50.00")}
 
     billed.adjust("LSE", 1, "2023-03")
-    for refused in (
+    for rejected in (
         lambda: billed.invoice(MONDAY),
         lambda: billed.pay("LSE", -1, "2023-02-28", "W-2"),
         lambda: billed.reverse("W-1", on="2023-02-28"),
@@ -40,7 +40,7 @@ def test_a_closed_month_is_final_until_it_is_reopened(billed, cli):
         lambda: billed.close("2023-02"),
     ):
         with pytest.raises(SettlementError, match="2023-02 is closed"):
-            refused()
+            rejected()
     billed.reverse("W-1", on="2023-03-01")
     assert journals() == before
     assert billed.open("2023-02-28")["LSE"] == -6000
@@ -53,9 +53,9 @@ def test_a_closed_month_is_final_until_it_is_reopened(billed, cli):
 def test_a_month_closes_over_something_unbilled_only_if_told_to(billed, cli):
     billed.settle(TUESDAY)
     billed.adjust("GEN", 1, "2023-02")
-    refusal = cli("books", "close", "2023-02", ok=False).err
-    assert f"not invoiced as they now stand: {TUESDAY}" in refusal
-    assert "An adjustment is on no invoice yet, for GEN" in refusal
+    error = cli("books", "close", "2023-02", ok=False).err
+    assert f"not invoiced as they now stand: {TUESDAY}" in error
+    assert "An adjustment is on no invoice yet, for GEN" in error
     assert "only after its last day" in cli("books", "close", "2999-01", ok=False).err
     assert "is not closed" in cli("books", "reopen", "2023-02", "--reason", "So", ok=False).err
     cli("books", "close", "2023-02", "--leave-unbilled")

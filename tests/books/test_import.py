@@ -14,7 +14,7 @@ from settlement.sources.files import SourceFile
 STATEMENT = """Date,Participant,Amount,Reference,Invoice
 2023-02-08,LSE,4000.00,W-1,INV-000002
 2023-02-08,Bank fee,-12.00,,
-2023-02-09,made-up generation,-10000.00,W-2,
+2023-02-09,sample generation,-10000.00,W-2,
 2023-02-09,,1000.50,W-3,2
 Closing balance,,-5011.50,,
 """
@@ -47,7 +47,7 @@ def test_a_file_is_recorded_once_and_strangers_are_listed(billed, bring):
 
 
 def test_one_bad_row_stops_them_all(billed, bring):
-    for row, refusal in {
+    for row, error in {
         "2023-02-09,LSE,,W-4,": "row 7: The payment has no amount",
         "2023-02-09,LSE,1.005,W-4,": "row 7: has a fraction of a cent",
         "soon,LSE,1,W-4,": "row 7, column Date",
@@ -57,7 +57,7 @@ def test_one_bad_row_stops_them_all(billed, bring):
         "2023-02-09,LSE,1,W-4,2 and 4": "not one invoice's number",
         "2023-02-09,LSE,-10000,W-4,": "just that the other way",
     }.items():
-        assert refusal in bring(f"{STATEMENT}{row}\n", ok=False).err
+        assert error in bring(f"{STATEMENT}{row}\n", ok=False).err
     assert "no column 'reference'" in bring("Date,Name,Amount\n2023-02-09,LSE,1\n", ok=False).err
     assert billed.query("SELECT count(*) FROM payments") == [(0,)]
 

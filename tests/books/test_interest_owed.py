@@ -38,7 +38,7 @@ def test_a_wrong_rate_is_made_good(billed):
     assert billed.query("SELECT sum(interest) FROM invoices WHERE participant = 'LSE'") == [(-56,)]
 
 
-def test_interest_that_the_first_release_billed_stands_until_its_rate_is_mended(billed):
+def test_interest_that_the_first_release_billed_stands_until_its_rate_is_fixed(billed):
     billed.settle(MONDAY, spin=4000)
     billed.invoice(MONDAY, on="2023-02-14", source=billed.rates("0.73"))
     billed.query(

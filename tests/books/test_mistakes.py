@@ -12,7 +12,7 @@ from settlement.core.periods import Period
 from settlement.ledger import disputes
 from settlement.ledger.books.lost import LostInvoice, record_lost_invoices
 from settlement.ledger.runs import get_run
-from settlement.ledger.tokens import create_token, token_holder
+from settlement.ledger.tokens import create_token, token_principal
 from tests.books.office import MONDAY, TUESDAY, day
 from tests.invoicing.books import market_day, shown
 from tests.support import MarketDay
@@ -42,8 +42,8 @@ def test_a_forgotten_date_is_put_right(office, cli):
     assert office.statuses("LSE") == {2: ("void", 0), 4: ("credit_note", 0), 6: ("overdue", -50)}
     assert "Credit note 4" in page(office, 4)
     assert "This reverses invoice 2 of" in page(office, 4)
-    for number, refusal in ((2, "void already"), (4, "is a credit note"), (7, "no invoice 7")):
-        assert refusal in cli("books", "void", number, "--reason", "Again", ok=False).err
+    for number, error in ((2, "void already"), (4, "is a credit note"), (7, "no invoice 7")):
+        assert error in cli("books", "void", number, "--reason", "Again", ok=False).err
 
 
 @pytest.mark.usefixtures("documents")
@@ -87,11 +87,13 @@ def test_a_write_off_is_an_item_and_is_never_paid_out(billed, cli):
 
 def accepted_dispute(connection, expected):
     """GEN's, of Monday's line."""
-    holder = token_holder(connection, create_token(connection, None))
+    principal = token_principal(connection, create_token(connection, None))
     line = LineKey("GEN", "UNIT", "spin_day_ahead", datetime.fromisoformat(f"{MONDAY}T10:00-05:00"))
     run = get_run(connection, Period.parse(MONDAY))
-    number = disputes.open_dispute(connection, holder, [(run, line)], "Too low", Decimal(expected))
-    disputes.close_dispute(connection, holder, "GEN", number, "accepted", "So it is")
+    number = disputes.open_dispute(
+        connection, principal, [(run, line)], "Too low", Decimal(expected)
+    )
+    disputes.close_dispute(connection, principal, "GEN", number, "accepted", "So it is")
 
 
 def test_a_dispute_is_paid_once_even_if_its_line_is_corrected_too(billed, cli):
@@ -157,8 +159,8 @@ def test_a_surplus_follows_a_withdrawal_but_never_crosses_a_closed_month(office,
     assert office.query(opening) == [(0,)]
     cli("verify")
     office.close("2024-05")
-    refused = cli("settle", "2024-05-31", "--source", source, ok=False)
-    assert "surplus carried out of 2024-05, which is closed" in refused.err
+    rejected = cli("settle", "2024-05-31", "--source", source, ok=False)
+    assert "surplus carried out of 2024-05, which is closed" in rejected.err
 
 
 def test_a_month_is_withdrawn_with_or_without_its_days(office):
@@ -168,7 +170,7 @@ def test_a_month_is_withdrawn_with_or_without_its_days(office):
     assert "[stale:2023-02]" in office.withdraw(MONDAY)[-1]
     with pytest.raises(SettlementError, match="2023-02 is stale"):
         office.invoice("2023-02")
-    assert "Its days stay in force" in office.withdraw("2023-02")[0]
+    assert "Its days stay in effect" in office.withdraw("2023-02")[0]
     assert office.invoice("2023-02")["GEN"] == (1, "1350.00")
     office.withdraw("2023-02", with_days=True)
     assert office.invoice("2023-02")["GEN"] == (3, "-1350.00")
@@ -183,7 +185,7 @@ def test_the_next_invoice_follows_and_replaces_those_that_were_lost(billed, cli)
     billed.settle(TUESDAY)
     assert billed.invoice(TUESDAY) == {"GEN": (5, "50.00"), "LSE": (6, "-50.00")}
     assert "sent you as invoice 4 of February 14, 2023, for $60.00" in page(billed, 6, "pdf")
-    assert "with the number 3 is cancelled" in page(billed, 5)
+    assert "with the number 3 is canceled" in page(billed, 5)
     assert "invoice 4" not in page(billed, 5)
     billed.settle(TUESDAY, spin=12)
     billed.invoice(TUESDAY)

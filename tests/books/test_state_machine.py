@@ -82,8 +82,8 @@ class Billing(RuleBasedStateMachine):
 
     def unless_closed(self, *months):
         is_refused = bool(self.journals.keys() & months)
-        refusal = pytest.raises(SettlementError, match="is closed")
-        return refusal if is_refused else nullcontext()
+        error = pytest.raises(SettlementError, match="is closed")
+        return error if is_refused else nullcontext()
 
     @initialize(figures=st.tuples(FIGURES, FIGURES), closing=st.sampled_from(DAYS))
     def begin(self, figures, closing):

@@ -2,7 +2,7 @@
 
 from decimal import Decimal
 
-from settlement.charges.guarantees.payments import PAYMENTS
+from settlement.charges.uplift.payments import PAYMENTS
 from settlement.core.periods import Period
 from settlement.pipeline.calculation import compute_day
 from settlement.rulebook.loader import load_rules
@@ -63,9 +63,9 @@ class SupplierDay(MarketDay):
 
     def result(self, rules=None):
         period = Period.parse(self.day)
-        in_force = load_rules(period.first_day, rules)
-        inputs = validate(read_frames(self.frames(), period), in_force)
-        return compute_day(inputs, in_force, Decimal("0.00"))
+        in_effect = load_rules(period.first_day, rules)
+        inputs = validate(read_frames(self.frames(), period), in_effect)
+        return compute_day(inputs, in_effect, Decimal("0.00"))
 
 
 def notices(result, code):

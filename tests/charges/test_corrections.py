@@ -71,7 +71,7 @@ def test_each_of_a_days_reaches_its_own_unit_and_none_reaches_a_plain_one():
         (100, [(200, 30)], [], False),
         (0, [(200, 30)], [(200, 99)], False),  # it has no schedule to be cut from
         (100, [(200, 30)], [(200, 99)], True),
-        (100, [], [(200, 30)], True),  # these two are now refused, if reserves were cut
+        (100, [], [(200, 30)], True),  # these two are now rejected, if reserves were cut
         (100, [(80, 30)], [(80, 30)], True),
     ],
 )

@@ -1,4 +1,4 @@
-"""Explanations of small days, against figures worked out by hand."""
+"""Explanations of small days, against figures calculated by hand."""
 
 import json
 from dataclasses import replace
@@ -212,10 +212,10 @@ def test_an_amount_that_cannot_be_reproduced_is_said_to_be(settle, explain, cli,
     assert "WARNING: The ledger holds $50.00, but computing the line again" in text
     assert explain(DAY, "--participant", "LSE", ok=False)["recomputed_amount"] == "0.00"
 
-    def refuse(connection, run):
+    def reject(connection, run):
         raise SettlementError("row 7 of LSE is wrong")
 
-    monkeypatch.setattr(runner, "recompute", refuse)
+    monkeypatch.setattr(runner, "recompute", reject)
     assert "row 7" in explain(DAY, "--resource", "UNIT", ok=False)["warnings"][0]
     discreet = explain(DAY, "--resource", "UNIT", "--as-participant", ok=False)
     assert discreet["recomputed_amount"] is None
@@ -247,8 +247,8 @@ def test_choosing_the_line(settle, explain, cli):
 def test_anothers_resource_is_answered_like_one_that_does_not_exist(resource, settle, cli):
     settle(spinning().load())
     options = ("--participant", "LSE", "--charge", "spin_day_ahead", "--hour", 1)
-    refusal = cli("explain", DAY, *options, "--resource", resource, ok=False).err
-    assert refusal.replace(resource, "X") == (
+    error = cli("explain", DAY, *options, "--resource", resource, ok=False).err
+    assert error.replace(resource, "X") == (
         f"{DAY} version 1 has no spin_day_ahead line for X starting {DAY}T01:00:00-04:00."
     )
 

@@ -27,7 +27,7 @@ PRELOAD = [
     "typst",
     "xlsxwriter",
 ]
-REFUSED = 3
+REJECTED = 3
 
 
 @dataclass(frozen=True)
@@ -85,5 +85,5 @@ def run(arguments, environment, log, fault, server_home):
         except SystemExit as stop:
             if isinstance(stop.code, str):
                 print(stop.code)
-                sys.exit(REFUSED)
+                sys.exit(REJECTED)
             raise

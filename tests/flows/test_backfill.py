@@ -10,7 +10,7 @@ import pytest
 
 from settlement.core.periods import Period
 from settlement.pipeline import runner
-from settlement.pipeline.checkpoints import Snapshot
+from settlement.pipeline.checkpoints import SourceSnapshot
 from settlement.rulebook.loader import load_rules
 from settlement.sources.files import Folder
 from tests.operating import (
@@ -81,7 +81,7 @@ def test_days_in_parallel_give_the_ledger_of_settling_in_order_and_a_bad_one_is_
         "[5/5] 2024-06-05 version 1: 2 lines",
         "Recorded 4 new version(s); 0 unchanged; 1 failed.",
     ]
-    assert (heading, listed) == ("The input for 2024-06-04 was refused:", "Failed: 2024-06-04.")
+    assert (heading, listed) == ("The input for 2024-06-04 was rejected:", "Failed: 2024-06-04.")
     assert "loads.csv, row 2, column load_mwh" in reason
     # The $250 left on the 1st covers the 2nd and the 3rd. The 5th has no day before.
     assert owed_by_load(ledger) == {"2024-06-05": "-100.00"}
@@ -101,7 +101,7 @@ def test_a_checkpoint_is_of_the_days_own_files_and_rules(tmp_path):
     day = date(2024, 6, 3)
 
     def digest(overlay=None):
-        return Snapshot(Folder(tmp_path), Period.day(day), load_rules(day, overlay)).digest
+        return SourceSnapshot(Folder(tmp_path), Period.day(day), load_rules(day, overlay)).digest
 
     regulating_day(day).write(tmp_path)
     seen = [digest()]
@@ -126,7 +126,7 @@ def test_a_checkpoint_is_of_the_days_own_files_and_rules(tmp_path):
         (["2024-06", "--source", ".", "--rules", "nothing.toml"], "Cannot read the rules"),
     ],
 )
-def test_what_would_fail_every_day_is_refused_before_prefect_starts(
+def test_what_would_fail_every_day_is_rejected_before_prefect_starts(
     arguments, complaint, cli, home
 ):
     assert complaint in cli("backfill", *arguments, ok=False).err

@@ -43,7 +43,7 @@ DAYS = ("2024-06-03", "2024-06-04", "2024-06-05")
 # (Where in the story it starts, the commands that race, where it must end.)
 RACES = (
     (0, (0, 0), 1),  # the same day
-    (0, (0, 1), 2),  # neighbours
+    (0, (0, 1), 2),  # neighbors
     (0, (0, 1, 2), 3),
     (1, (1, 2, 2), 3),
     (3, (3, 3), 4),  # the same invoices
@@ -134,7 +134,7 @@ def forks():
 
 
 def books(url):
-    """What must not depend on the order of events: lines in force, surpluses and invoices."""
+    """What must not depend on the order of events: lines in effect, surpluses and invoices."""
     return [
         sorted(rows(engine_of(url), query), key=str)
         for query in (
@@ -190,7 +190,7 @@ def test_a_fault_changes_nothing(seed, story, forks, cli, monkeypatch, tmp_path)
     for child, fault, log in children:
         child.join(180)
         assert not child.is_alive(), f"hung: {fault}"
-        if fault.kind == "restart" and child.exitcode == faults.REFUSED:
+        if fault.kind == "restart" and child.exitcode == faults.REJECTED:
             assert "The database is not available" in log.read_text()
         elif kind != "race" and not fault.seconds:
             assert child.exitcode == -signal.SIGKILL, "the fault did not strike"

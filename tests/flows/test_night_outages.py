@@ -1,4 +1,4 @@
-"""Nights when something is down, stuck or out of reach. None may hang, or fail in silence."""
+"""Nightly runs when something is down, stuck or out of reach. None may hang, or fail in silence."""
 
 import os
 import re
@@ -32,7 +32,7 @@ pathlib.Path.read_bytes = lambda p: threading.Event().wait() if p.name == "loads
 """
 
 
-def test_a_night_that_waits_too_long_is_stopped_tried_again_and_told(
+def test_a_nightly_run_that_waits_too_long_is_stopped_tried_again_and_told(
     ledger, scheduled, webhook, cli, monkeypatch, tmp_path
 ):
     regulating_day(DAY).write(tmp_path / "source")
@@ -43,10 +43,10 @@ def test_a_night_that_waits_too_long_is_stopped_tried_again_and_told(
         said = scheduled(DAY, *options, ok=False)
     assert said.count("stopped after 15 s") == 2
     assert "stopped after 15 s" in webhook.messages[0]["text"]
-    assert f"night of {DAY}  It was stopped" in cli("status", ok=False).out
+    assert f"nightly run for {DAY}  It was stopped" in cli("status", ok=False).out
 
 
-def test_a_night_stuck_in_a_read_is_ended(ledger, scheduled, webhook, cli, tmp_path):
+def test_a_nightly_run_stuck_in_a_read_is_ended(ledger, scheduled, webhook, cli, tmp_path):
     regulating_day(DAY).write(tmp_path / "source")
     (tmp_path / "sitecustomize.py").write_text(DEAD_MOUNT)
     with pytest.MonkeyPatch.context() as patch:
@@ -94,7 +94,7 @@ def test_alerts_go_out_while_prefects_server_is_down_and_the_schedule_comes_back
     served = background(*SETTLEMENT, "schedule", *options, "--cron", "0 0 29 2 *", env=environment)
     wait_until(lambda: "Serving" in served.log.read_text(), served)
 
-    # The server goes while a night is under way, which the writer's lock keeps there.
+    # The server goes while a nightly run is under way, which the writer's lock keeps there.
     regulating_day(DAY).write(source)
     once = ("schedule", "--once", "--through", DAY, *options)
     with ledger.begin() as holder:
@@ -125,8 +125,8 @@ def test_alerts_go_out_while_prefects_server_is_down_and_the_schedule_comes_back
     assert not re.search("Traceback|Error:", served.log.read_text())
 
 
-def test_a_night_that_cannot_reach_prefect_shows_in_status(ledger, command, cli, tmp_path):
+def test_a_nightly_run_that_cannot_reach_prefect_shows_in_status(ledger, command, cli, tmp_path):
     source = regulating_day(DAY).write(tmp_path / "source")
     nowhere = {"PREFECT_API_URL": f"http://127.0.0.1:{free_port()}/api"}
     command("schedule", "--source", source, "--once", "--through", DAY, env=nowhere, ok=False)
-    assert f"night of {DAY}  The Prefect server" in cli("status", ok=False).out
+    assert f"nightly run for {DAY}  The Prefect server" in cli("status", ok=False).out

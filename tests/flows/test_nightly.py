@@ -70,7 +70,7 @@ def test_a_run_is_named_by_its_day_and_its_stages_depend_on_each_other(
     assert len(list((tmp_path / "backups").glob("*.zip"))) == 1
 
     run = api.flow_runs("nightly")[1]
-    assert run["name"] == "night of 2024-06-05"
+    assert run["name"] == "nightly run for 2024-06-05"
 
     def edges():
         nodes = httpx.get(f"{api.url}/flow_runs/{run['id']}/graph-v2", timeout=120).json()["nodes"]

@@ -40,7 +40,7 @@ def test_a_variable_overrides_it(configure, monkeypatch):
 
 def test_it_gives_the_options_of_schedule(configure, ledger, command, prefect_server, home):
     plain(LAST).write(home / "data")
-    configure('source = "data"\n[schedule]\noutbox = "sent"\nretries = 0\nform = ["html"]')
+    configure('source = "data"\n[schedule]\noutbox = "sent"\nretries = 0\nformat = ["html"]')
     command("schedule", "--once", "--through", LAST, env=prefect_server)
     assert {path.suffix for path in (home / "sent" / str(LAST)).iterdir()} == {".html"}
 

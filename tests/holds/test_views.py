@@ -7,6 +7,7 @@ from datetime import UTC, datetime
 import pytest
 
 from settlement.core.periods import Period
+from settlement.holds.model import ONLY_MONTH, evidence_of
 from settlement.ledger.failures import note_failure
 from settlement.ledger.postgres.database import writing
 from settlement.ledger.reviews import Waiver, store_waivers
@@ -175,3 +176,12 @@ def test_a_waived_sample_day_does_not_mark_the_real_invoices(source, cli, tmp_pa
     page = next((tmp_path / "out").glob("*LSE.html")).read_text()
     assert "nothing is owed" not in page
     assert f"The amounts for {NEW} come from sample data." in page
+
+
+def test_the_last_releases_waivers_keep_their_meaning():
+    def evidence(cause, text):
+        why = {"message": "", "reason": "", "recorded_by": "", "recorded_at": None}
+        return evidence_of(Waiver(cause=cause, evidence=text, **why))
+
+    assert evidence("unsettled:2024-06", "monthly services")["missing"] == [ONLY_MONTH]
+    assert evidence(f"made-up:{NEW}", f"{NEW} version 1")["runs"] == [f"{NEW} version 1"]

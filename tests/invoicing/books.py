@@ -12,7 +12,7 @@ import pypdf
 import sqlalchemy as sa
 
 from settlement.core.periods import Period
-from settlement.invoicing.faults import invoice_faults
+from settlement.invoicing.integrity_checks import invoice_faults
 from settlement.invoicing.issuing import issue_invoices
 from settlement.ledger.invoices import load_document
 from settlement.ledger.postgres.database import reading

@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from settlement.invoicing.allocation import Account, Bill, Cash
+from settlement.invoicing.allocation import Cash, OpenAccount, OpenInvoice
 
 
 def on(day):
@@ -16,7 +16,7 @@ def on(day):
 
 
 def bill(number, day, amount, agreed=0, void=None):
-    return Bill(number, on(day), Decimal(amount), Decimal(agreed), on(void))
+    return OpenInvoice(number, on(day), Decimal(amount), Decimal(agreed), on(void))
 
 
 def cash(day, amount, invoice=None, reversal=None):
@@ -24,7 +24,9 @@ def cash(day, amount, invoice=None, reversal=None):
 
 
 def met(entries, by=31):
-    account = Account(*([e for e in entries if isinstance(e, kind)] for kind in (Bill, Cash)))
+    account = OpenAccount(
+        *([e for e in entries if isinstance(e, kind)] for kind in (OpenInvoice, Cash))
+    )
     sums = Counter()
     for invoice, day, amount in account.history():
         sums[invoice] += amount * (day <= on(by))

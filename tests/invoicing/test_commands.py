@@ -1,11 +1,11 @@
-"""`invoice`, `invoices` and `journal`: what they refuse, list and write."""
+"""`invoice`, `invoices` and `journal`: what they reject, list and write."""
 
 from collections import Counter
 from decimal import Decimal
 
 import pytest
 
-from settlement.documents.files import FORMS
+from settlement.documents.files import FILE_FORMATS
 
 MONDAY = "2023-02-06"
 
@@ -44,8 +44,8 @@ def test_a_dry_run_previews_and_stores_nothing(books, cli, home, tmp_path):
 def test_unsettled_days_stop_an_invoice_by_name(books, cli):
     for day in (MONDAY, "2023-02-08"):
         books.settle(day)
-    refusal = cli("invoice", "--through", "2023-02-09", ok=False).err
-    assert "not settled: 2023-02-07, 2023-02-09." in refusal
+    error = cli("invoice", "--through", "2023-02-09", ok=False).err
+    assert "not settled: 2023-02-07, 2023-02-09." in error
     assert "not settled: 2023-02-01, 2023-02-02," in cli("invoice", "2023-02", ok=False).err
     books.invoice(MONDAY)
     assert "not settled: 2023-02-07." in cli("invoice", "--through", "2023-02-08", ok=False).err
@@ -56,7 +56,7 @@ def test_an_empty_ledger_has_nothing_to_invoice(ledger, cli):
     assert f"not settled: {MONDAY}." in cli("invoice", "--through", MONDAY, ok=False).err
 
 
-def test_a_month_needs_its_own_charges_settled(february, cli):
+def test_a_month_needs_its_monthly_charges_settled(february, cli):
     assert "Run `settlement settle 2023-02 --source SRC`" in cli("invoice", "2023-02", ok=False).err
     days_alone = cli("invoice", "--through", "2023-02-28", "--dry-run")
     assert "[unsettled:2023-02] The monthly charges" in days_alone.err
@@ -84,7 +84,7 @@ def test_a_stale_month_is_never_invoiced(february, cli):
 
 
 @pytest.mark.parametrize(
-    ("arguments", "refusal"),
+    ("arguments", "error"),
     [
         ([], "Give either a month"),
         ([MONDAY], "Give either a month"),
@@ -95,10 +95,10 @@ def test_a_stale_month_is_never_invoiced(february, cli):
         (["--through", MONDAY, "--date", "2023-02-09"], "before the last invoices' date"),
     ],
 )
-def test_bad_arguments_are_refused(books, cli, arguments, refusal):
+def test_bad_arguments_are_rejected(books, cli, arguments, error):
     books.settle(MONDAY)
     books.invoice(MONDAY, on="2023-02-10")
-    assert refusal in cli("invoice", *arguments, ok=False).err
+    assert error in cli("invoice", *arguments, ok=False).err
 
 
 def test_a_folder_that_cannot_be_made_stops_the_invoices(books, cli, tmp_path):
@@ -117,7 +117,7 @@ def test_documents_are_written_again_just_as_they_were_issued(
     monkeypatch.setenv("SETTLEMENT_ISSUER_NAME", "Another Name")
     cli("invoices", "--number", 2, "--out", tmp_path / "again")
     again = {path.name: path.read_bytes() for path in (tmp_path / "again").iterdir()}
-    assert set(again) == {f"invoice-000002-LSE.{form}" for form in FORMS}
+    assert set(again) == {f"invoice-000002-LSE.{form}" for form in FILE_FORMATS}
     assert again == {name: (home / "invoices" / name).read_bytes() for name in again}
     for number in (3, 10**30):
         assert "no such invoice" in cli("invoices", "--number", number, ok=False).err

@@ -2,7 +2,7 @@
 
 import pytest
 
-from settlement.invoicing.gate import Gate
+from settlement.invoicing.hold_policy import HoldPolicy
 from tests.invoicing.books import market_day, shown
 
 MONDAY, TUESDAY = "2023-02-06", "2023-02-07"
@@ -107,8 +107,8 @@ def test_closing_an_earlier_day_leaves_later_days_alone(billed):
 def test_amounts_above_100_million_are_exact_in_every_form(books):
     # 987,654.3211 × 123,456.7891 = 121,932,631,223.7463...
     books.record(market_day(MONDAY, spin="987654.3211", price="123456.7891"))
-    gate = Gate(waived=["impossible-input"], reason="Huge on purpose")
-    assert books.invoice(MONDAY, gate=gate)["LSE"] == (2, "-121932631223.75")
+    policy = HoldPolicy(waived=["impossible-input"], reason="Huge on purpose")
+    assert books.invoice(MONDAY, policy=policy)["LSE"] == (2, "-121932631223.75")
     assert books.items(1, "amount") == [("121932631223.75",)]
     for form in ("html", "pdf", "xlsx"):
         assert "Total -121,932,631,223.75" in shown(books.document(2, form), form)
@@ -126,7 +126,7 @@ def test_a_months_own_charges_are_billed_at_its_end_and_corrected_like_any_other
     settle_black_start(1200)
     assert february.invoice("2023-02-27")["GEN"] == (1, "1350.00")
     assert february.invoice("2023-02") == {"GEN": (3, "150.00"), "LSE": (4, "-150.00")}
-    by_day = "2023-02-28 50.00 50.00 2023-02, monthly services 100.00 Total 50.00 150.00"
+    by_day = "2023-02-28 50.00 50.00 2023-02, monthly charges 100.00 Total 50.00 150.00"
     assert by_day in shown(february.document(3, "pdf"), "pdf")
     settle_black_start(1800)
     assert february.invoice("2023-02")["GEN"] == (5, "50.00")

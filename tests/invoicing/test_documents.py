@@ -11,7 +11,7 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 
 from settlement.documents.files import safe_name
-from settlement.documents.model import Column, Document, Listing, Party
+from settlement.documents.model import Document, DocumentColumn, Listing, Party
 from settlement.documents.xlsx import to_xlsx
 from tests.invoicing.books import Page, market_day, pdf_pages, shown, workbook
 
@@ -93,7 +93,7 @@ def test_a_listings_cells_come_back_as_they_were_given():
     texts = [" a ", "<&>\"'", "=1+1", "_x0041_", "bell\x07", "two\nlines", "東京"]
     rows = [(text, Decimal("1234567890123456.78"), None, 7) for text in texts]
     kinds = ("text", "money", "price", "text")
-    listing = Listing("Rows", [Column(f"c{n}", kind) for n, kind in enumerate(kinds)], rows)
+    listing = Listing("Rows", [DocumentColumn(f"c{n}", kind) for n, kind in enumerate(kinds)], rows)
     nobody, blank = Party("Nobody", []), dict.fromkeys(("facts", "warnings", "notes"), ())
     content = to_xlsx(
         Document(

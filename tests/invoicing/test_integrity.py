@@ -1,4 +1,4 @@
-"""What the database refuses, and what the audit finds once its guards are switched off."""
+"""What the database rejects, and what the audit finds once its guards are switched off."""
 
 from concurrent.futures import ThreadPoolExecutor
 from threading import Barrier
@@ -63,11 +63,11 @@ def test_nothing_can_be_added_to_an_issued_invoice(issued):
 
 
 @pytest.mark.parametrize(
-    ("number", "total", "refusal"),
+    ("number", "total", "error"),
     [(6, 1, "would leave a gap"), (5, 2, "does not add up"), (5, 1, "lacks a document")],
 )
-def test_a_broken_invoice_cannot_be_committed(issued, number, total, refusal):
-    with pytest.raises(sa.exc.IntegrityError, match=refusal):
+def test_a_broken_invoice_cannot_be_committed(issued, number, total, error):
+    with pytest.raises(sa.exc.IntegrityError, match=error):
         issued.query(
             "INSERT INTO billings VALUES (9, now(), now(), now(), '{}');"
             f"INSERT INTO invoices VALUES ({number}, 9, 'GEN', '', {total}, 0, 0, {total});"
@@ -138,7 +138,7 @@ def test_a_participant_cannot_fetch_anothers_document(issued):
                 load_document(connection, number, "pdf", "GEN")
 
 
-def test_the_reporting_views_show_what_is_in_force(issued):
+def test_the_reporting_views_show_what_is_in_effect(issued):
     assert issued.query("SELECT period, version, is_billed FROM report_periods ORDER BY 1") == [
         (MONDAY, 2, True),
         (TUESDAY, 1, False),

@@ -122,7 +122,7 @@ def test_a_weekly_invoice_takes_earlier_months_rates_and_the_source_overrides_th
     assert february.invoice("2023-03-01", on="2023-03-13", source=newer)["GEN"] == (3, "10009.00")
 
 
-def test_a_rate_written_as_a_percentage_is_refused(books):
+def test_a_rate_written_as_a_percentage_is_rejected(books):
     books.settle("2023-02-06")
     books.invoice("2023-02-06")
     books.settle("2023-02-06", spin=12)

@@ -68,7 +68,7 @@ def test_a_participant_with_no_lines_gets_an_empty_statement(books):
 
 
 @pytest.mark.parametrize(
-    ("period", "participant", "file", "refusal"),
+    ("period", "participant", "file", "error"),
     [
         (MONDAY, "GEN", "gen.docx", "must end in .html"),
         (MONDAY, "NOBODY", "gen.pdf", "no participant 'NOBODY'"),
@@ -76,11 +76,11 @@ def test_a_participant_with_no_lines_gets_an_empty_statement(books):
         (MONDAY, "GEN", "folder.csv", "folder.csv cannot be written"),
     ],
 )
-def test_refusals_leave_no_file(books, cli, tmp_path, period, participant, file, refusal):
+def test_errors_leave_no_file(books, cli, tmp_path, period, participant, file, error):
     books.settle(MONDAY)
     (tmp_path / "out" / "folder.csv").mkdir(parents=True)
     arguments = ("--participant", participant, "--out", tmp_path / "out" / file)
-    assert refusal in cli("statement", period, *arguments, ok=False).err
+    assert error in cli("statement", period, *arguments, ok=False).err
     assert [path.name for path in (tmp_path / "out").iterdir()] == ["folder.csv"]
 
 
@@ -102,8 +102,8 @@ def test_a_month_names_its_unsettled_days(books, cli, tmp_path):
     assert "2023-02-05, 2023-02-07," in written.err
 
 
-def test_a_month_says_when_its_own_charges_are_missing_or_stale(february):
-    assert "the monthly services are not settled yet" in read(february, "2023-02")
+def test_a_month_says_when_its_monthly_charges_are_missing_or_stale(february):
+    assert "the monthly charges are not settled yet" in read(february, "2023-02")
     february.settle_month("2023-02")
     whole = read(february, "2023-02")
     assert "Resource UNIT 2023-02-01 50.00 50.00 2023-02-02 50.00 50.00" in whole
@@ -111,7 +111,7 @@ def test_a_month_says_when_its_own_charges_are_missing_or_stale(february):
     assert "Incomplete" not in whole
     assert "Stale" not in whole
     february.settle(MONDAY, spin=12)
-    assert f"Stale: the monthly services were settled before {MONDAY}" in read(february, "2023-02")
+    assert f"Stale: the monthly charges were settled before {MONDAY}" in read(february, "2023-02")
 
 
 def test_only_the_participants_own_notices_and_informational_amounts_are_shown(books):
@@ -126,7 +126,7 @@ def test_only_the_participants_own_notices_and_informational_amounts_are_shown(b
     record_day(books.engine, replace(result, notices=notices, reports={INFORMATIONAL: shown_only}))
     for form in READABLE:
         text = read(books, MONDAY, form)
-        assert "figures are made up" in text
+        assert "figures are sample data" in text
         assert "For the generator." in text
         assert "For the operator." not in text
         assert "For the retailer." not in text

@@ -127,7 +127,7 @@ def test_a_backup_from_an_older_revision_is_brought_up_to_date(
     cli("settle", "2024-06-04", "--source", source)
 
 
-def test_the_books_and_the_nights_come_through_a_backup(
+def test_the_books_and_the_nightly_runs_come_through_a_backup(
     new_database, original, target, db, tmp_path
 ):
     stamp = "'2024-07-01', 'A reason', 'ada'"
@@ -187,7 +187,7 @@ def repacked(content, name, change):
     return packed.getvalue()
 
 
-def test_a_damaged_backup_is_refused_and_leaves_nothing(backup, target, db):
+def test_a_damaged_backup_is_rejected_and_leaves_nothing(backup, target, db):
     whole = backup.read_bytes()
     middle = len(whole) // 2
     for damaged in (
@@ -202,7 +202,7 @@ def test_a_damaged_backup_is_refused_and_leaves_nothing(backup, target, db):
     assert contents(target) == {}
 
 
-def test_a_backup_without_one_of_the_ledgers_tables_is_refused(backup, target, db):
+def test_a_backup_without_one_of_the_ledgers_tables_is_rejected(backup, target, db):
     def without_runs(text):
         manifest = json.loads(text)
         manifest["tables"] = [table for table in manifest["tables"] if table["name"] != "runs"]
@@ -213,7 +213,7 @@ def test_a_backup_without_one_of_the_ledgers_tables_is_refused(backup, target, d
     assert contents(target) == {}
 
 
-def test_a_backup_with_lines_of_no_run_is_refused(backup, target, db):
+def test_a_backup_with_lines_of_no_run_is_rejected(backup, target, db):
     def with_no_runs(text):
         manifest = json.loads(text)
         [runs] = [table for table in manifest["tables"] if table["name"] == "runs"]
@@ -226,7 +226,7 @@ def test_a_backup_with_lines_of_no_run_is_refused(backup, target, db):
     assert contents(target) == {}
 
 
-def test_a_newer_database_or_backup_is_refused(new_database, backup, target, db, cli, tmp_path):
+def test_a_newer_database_or_backup_is_rejected(new_database, backup, target, db, cli, tmp_path):
     with engine_of(newer := new_database()).begin() as connection:
         connection.exec_driver_sql("UPDATE alembic_version SET version_num = '9999'")
     assert "newer than this program" in db(newer, "backup", tmp_path / "new.zip", ok=False)
@@ -259,11 +259,11 @@ def test_the_url_is_printed_without_its_password(original, cli, monkeypatch):
         "hunter2",
     ],
 )
-def test_no_refusal_shows_the_password(url, cli, monkeypatch, tmp_path):
+def test_no_error_shows_the_password(url, cli, monkeypatch, tmp_path):
     monkeypatch.setenv("SETTLEMENT_DATABASE_URL", url.format(missing=tmp_path / "no"))
-    refusal = cli("runs", ok=False).err
-    assert "SETTLEMENT_DATABASE_URL" in refusal or "not available" in refusal
-    assert "hunter2" not in refusal
+    error = cli("runs", ok=False).err
+    assert "SETTLEMENT_DATABASE_URL" in error or "not available" in error
+    assert "hunter2" not in error
 
 
 def test_the_migrations_name_every_table_that_a_backup_must_hold(new_database):
@@ -319,7 +319,7 @@ def test_an_old_backup_with_null_sequences_goes_on(is_migrated, target, db, cli,
     assert settles_a_third_day(cli, tmp_path)
 
 
-def test_upgrading_mends_a_ledger_whose_sequences_lag(new_database):
+def test_upgrading_fixes_a_ledger_whose_sequences_lag(new_database):
     engine = engine_of(new_database(empty=True))
     with engine.begin() as connection:
         database.upgrade(connection, "0004")
@@ -338,7 +338,7 @@ def test_upgrading_mends_a_ledger_whose_sequences_lag(new_database):
         ("CREATE SCHEMA attic; ALTER TABLE prices SET SCHEMA attic", "lacks prices"),
     ],
 )
-def test_a_backup_that_would_miss_rows_is_refused(change, complaint, reader, db, tmp_path):
+def test_a_backup_that_would_miss_rows_is_rejected(change, complaint, reader, db, tmp_path):
     altered(reader[0], change.format(role=sa.make_url(reader[1]).username))
     assert complaint in db(reader[1], "backup", tmp_path / "ledger.zip", ok=False)
     assert list(tmp_path.iterdir()) == []

@@ -103,7 +103,7 @@ def test_everything_works_through_pgbouncer(pooled, new_database, cli, monkeypat
     cli("verify", "--recompute")
 
 
-def test_a_pooler_is_refused_if_another_schema_comes_first(pooled, ledger, cli, monkeypatch):
+def test_a_pooler_is_rejected_if_another_schema_comes_first(pooled, ledger, cli, monkeypatch):
     with ledger.begin() as connection:
         connection.exec_driver_sql("CREATE SCHEMA settlement")
     monkeypatch.setenv("SETTLEMENT_DATABASE_URL", pooled(ledger.url))

@@ -26,18 +26,18 @@ def impatient(monkeypatch):
 
 def test_a_held_writer_lock_times_out_and_names_its_holder(ledger, settle, impatient):
     other = engine_of(ledger.url.update_query_dict({"application_name": "month-end script"}))
-    with writing(other) as holder:
-        process = holder.scalar(sa.text("SELECT pg_backend_pid()"))
-        refusal = settle(regulating_day(DAY), ok=False).err
-        assert f"process {process} holds it: user settlement, program 'month-end script'" in refusal
+    with writing(other) as principal:
+        process = principal.scalar(sa.text("SELECT pg_backend_pid()"))
+        error = settle(regulating_day(DAY), ok=False).err
+        assert f"process {process} holds it: user settlement, program 'month-end script'" in error
         with pytest.raises(LockTimeoutError), open_ledger() as engine, writing(engine):
             pass
     assert versions(ledger) == {}
 
 
 def test_a_locked_table_times_out_a_reader(ledger, cli, impatient, tmp_path):
-    with ledger.begin() as holder:
-        holder.exec_driver_sql("LOCK TABLE runs, tokens")
+    with ledger.begin() as principal:
+        principal.exec_driver_sql("LOCK TABLE runs, tokens")
         for command in (["runs"], ["db", "backup", tmp_path / "a.zip"], ["token", "revoke", 1]):
             assert "Timed out" in cli(*command, ok=False).err
 

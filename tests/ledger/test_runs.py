@@ -65,7 +65,7 @@ def test_prices_show_long_islands_own_beside_the_one_paid(day, settle, cli):
     assert island == [("SENY", "true", "5.0000"), ("LI", "false", "14.0000")]
 
 
-def test_settling_again_adds_nothing_whatever_the_order_of_rows(day, settle, cli):
+def test_resettling_adds_nothing_whatever_the_order_of_rows(day, settle, cli):
     settle(day)
     for rows in day.tables.values():
         rows.reverse()
@@ -141,10 +141,10 @@ def test_the_order_of_settling_never_changes_the_amounts(order, settle, cli):
     assert owed == {("LSE", "", "regulation_charge", "2024-06-05T05:00:00-04:00"): "-50.00"}
 
 
-def test_a_month_with_an_unsettled_day_is_refused_by_name(day, settle, cli, tmp_path):
+def test_a_month_with_an_unsettled_day_is_rejected_by_name(day, settle, cli, tmp_path):
     settle(day)
-    refusal = cli("settle", "2024-06", "--source", tmp_path / "source", ok=False).err
-    assert "2024-06-02, 2024-06-04" in refusal
+    error = cli("settle", "2024-06", "--source", tmp_path / "source", ok=False).err
+    assert "2024-06-02, 2024-06-04" in error
 
 
 def test_the_content_hash_keeps_its_stored_format():

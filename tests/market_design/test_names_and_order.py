@@ -5,10 +5,10 @@ import pytest
 from polars.testing import assert_frame_equal
 
 from settlement import study
-from settlement.market_design.clearing.handover import source_tables
 from settlement.market_design.clearing.model.horizon import day_ahead
 from settlement.market_design.clearing.outcome import clear
-from settlement.market_design.clearing.real_time.surprises import surprises_of
+from settlement.market_design.clearing.real_time.disturbances import disturbances_of
+from settlement.market_design.clearing.settlement_export import source_tables
 from settlement.market_design.dynamic.model import DynamicDesign
 from settlement.market_design.lost_load.sample import sample_risks
 from tests.market_design.clearing.cases import (
@@ -110,7 +110,7 @@ def test_a_commitment_that_only_ids_can_choose_is_noticed():
 
 def tripped(units):
     rules = {"real_time": {"seeded": {"trips_per_day": 1}}}
-    return surprises_of(day_ahead(case_of(market(units, 80), rules)), seed=1)
+    return disturbances_of(day_ahead(case_of(market(units, 80), rules)), seed=1)
 
 
 @pytest.mark.parametrize("more", [{"ramp_rate": 2}, {"start_cost": 900}])

@@ -13,7 +13,7 @@ from settlement import InputError, SettlementError
 from settlement.core.bills import compare_bills
 from settlement.market_design.charts import bar_chart, line_chart
 from settlement.market_design.folder import write_files
-from settlement.market_design.report import Report, Section
+from settlement.market_design.report import Report, ReportSection
 from settlement.market_design.tables import read_tables
 
 pytestmark = pytest.mark.usefixtures("documents")
@@ -51,7 +51,7 @@ def test_users_text_stays_text_in_tables_charts_and_csv(tmp_path):
         study="test",
         title=HOSTILE[0],
         summary="",
-        sections=[Section("S", parts)],
+        sections=[ReportSection("S", parts)],
         tables={"t": rows},
     )
     page = Page(report.write(tmp_path).read_text("utf-8"))

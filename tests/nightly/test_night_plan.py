@@ -1,4 +1,4 @@
-"""What a night must do, and its outbox, with no Prefect server."""
+"""What a nightly run must do, and its outbox, with no Prefect server."""
 
 import shutil
 from datetime import date, datetime
@@ -11,7 +11,7 @@ from settlement.ledger.failures import note_failure
 from settlement.ledger.postgres.database import reading, writing
 from settlement.nightly import outbox as outbox_module
 from settlement.nightly.outbox import Outbox
-from settlement.nightly.plan import plan_night
+from settlement.nightly.plan import plan_nightly_run
 from settlement.pipeline import runner
 from settlement.sources.files import Folder
 from tests.operating import regulating_day, rows
@@ -36,7 +36,7 @@ def test_a_day_closes_at_midnight_in_new_york(now, expected):
     assert str(last_closed_day(datetime.fromisoformat(now))) == expected
 
 
-def test_a_day_that_is_not_over_is_refused(cli):
+def test_a_day_that_is_not_over_is_rejected(cli):
     arguments = ("schedule", "--source", ".", "--through", "2999-01-01")
     assert "is not over yet" in cli(*arguments, "--once", ok=False).err
     assert "needs --once" in cli(*arguments, ok=False).err
@@ -53,10 +53,10 @@ def settle(ledger, tmp_path):
     return settle
 
 
-def test_a_night_takes_every_gap_and_looks_back_over_recent_days(ledger, settle):
+def test_a_nightly_run_takes_every_gap_and_looks_back_over_recent_days(ledger, settle):
     def planned(look_back=2, since=None):
         with reading(ledger) as connection:
-            days = plan_night(connection, date(2024, 6, 10), look_back, since).days
+            days = plan_nightly_run(connection, date(2024, 6, 10), look_back, since).days
         return [day.day for day in days]
 
     assert planned() == [10]
@@ -111,7 +111,7 @@ def test_the_outbox_gets_each_version_once_even_after_a_crash(
     assert len(drained()) == 3
 
 
-def test_an_outbox_that_cannot_be_written_is_refused(ledger, tmp_path):
+def test_an_outbox_that_cannot_be_written_is_rejected(ledger, tmp_path):
     (tmp_path / "file").touch()
     with pytest.raises(SettlementError, match="cannot be written"):
         Outbox(tmp_path / "file", ["csv"]).prepare(ledger, date(2024, 6, 3))

@@ -21,8 +21,8 @@ from settlement.ledger.backups.restore import restore
 from settlement.ledger.failures import failed_periods
 from settlement.ledger.postgres.database import reading
 from settlement.nightly.outbox import Outbox
-from settlement.registers.by_hand import guarding_numbers
 from settlement.registers.comparison import LedgerBehindError, mismatch
+from settlement.registers.invoice_register import guarding_numbers
 from tests.operating import engine_of, record_moved, regulating_day, result_of, rows
 
 INVOICES = "SELECT number, participant, total::text FROM invoices ORDER BY number"
@@ -141,7 +141,7 @@ def test_a_ledger_that_is_behind_stops_and_then_goes_on_with_new_numbers(behind,
     assert b"-300.00" in sent["statement-2024-06-04-v1-LSE.csv"]
     assert b"replaces every earlier one" in sent["statement-2024-06-04-v1-LSE.html"]
     assert names(sent, ".txt") == ["cancelled-000003-GEN", "cancelled-000004-LSE"]
-    assert b"$200.00 owed by you, is cancelled" in sent["cancelled-000004-LSE.txt"]
+    assert b"$200.00 owed by you, is canceled" in sent["cancelled-000004-LSE.txt"]
     assert b"replaces what we sent you as invoice 4 " in sent["invoice-000006-LSE.html"]
     assert behind.night({4: 30}) == {}
     cli("verify")
@@ -173,7 +173,7 @@ def test_a_backup_after_resuming_keeps_what_was_lost(behind, cli, tmp_path):
     ]
 
 
-def test_a_lost_correction_is_settled_again_before_anything_is_sent(office, cli):
+def test_a_lost_correction_is_resettled_before_anything_is_sent(office, cli):
     office.night({3: 10}, invoice=False)
     office.back_up()
     office.night({3: 11}, invoice=False)
@@ -223,7 +223,7 @@ def test_numbers_that_were_used_twice_all_the_same_stand_for_neither(
         (5, "120.00"),
         (6, "-120.00"),
     ]
-    assert b"$100.00 owed by you, is cancelled" in sent["cancelled-000002-LSE.txt"]
+    assert b"$100.00 owed by you, is canceled" in sent["cancelled-000002-LSE.txt"]
     assert b"under the same number" in sent["cancelled-000002-LSE.txt"]
     cli("verify")
 
@@ -278,7 +278,7 @@ def test_invoice_files_speak_where_there_is_no_register(office, cli, home):
     assert office.by_hand(3) == [3, 4]
 
 
-def test_the_cure_names_a_folder_that_is_on_no_record(office, tmp_path):
+def test_the_resolution_names_a_folder_that_is_on_no_record(office, tmp_path):
     (tmp_path / "sent out").mkdir()
     (tmp_path / "sent out" / "invoice-000001-GEN.pdf").touch()
     office.settle(3)
@@ -312,7 +312,7 @@ def test_a_first_release_mark_that_is_ahead_stops(office, cli):
     assert "1, 2" in cli("db", "resume", "--reason", "?", "--dry-run", *its_outbox).out
     with pytest.raises(LedgerBehindError, match="not in the ledger: 1, 2"):
         office.night({3: 10})
-    with pytest.raises(LedgerBehindError):  # the night has made its outbox known
+    with pytest.raises(LedgerBehindError):  # the nightly run has made its outbox known
         office.by_hand(3)
     cli("db", "resume", "--reason", "The disk failed.")
     assert office.failed() == {june(3)}  # the lost run may have been its correction
@@ -323,7 +323,7 @@ def test_a_first_release_mark_that_is_ahead_stops(office, cli):
         "statement-2024-06-04-v1-LSE",
     ]
     assert len(names(sent, ".txt")) == 4  # nobody knows who had which number
-    assert b"Invoice 1, if you received it, is cancelled" in sent["cancelled-000001-LSE.txt"]
+    assert b"Invoice 1, if you received it, is canceled" in sent["cancelled-000001-LSE.txt"]
 
 
 def test_a_first_release_mark_is_not_fooled_by_a_ledger_that_has_caught_up(office):
@@ -349,7 +349,7 @@ def test_a_restore_says_at_once_that_it_is_behind(behind, cli, new_database, tmp
     assert "--reason must" in cli("db", "resume", "--reason", " ", ok=False).err
 
 
-def test_a_damaged_register_stops_the_night(office):
+def test_a_damaged_register_stops_the_nightly_run(office):
     office.night({3: 10}, invoice=False)
     (office.outbox.folder / ".written.json").write_text("{")
     with pytest.raises(SettlementError, match="is damaged"):

@@ -10,7 +10,7 @@ from settlement.sources.files import Folder
 from tests.operating import owed_by_load, record_alike, regulating_day, rows, versions, write_days
 
 
-def test_nights_catch_up_correct_and_invoice_across_the_autumn_clock_change(
+def test_nightly_runs_catch_up_correct_and_invoice_across_the_autumn_clock_change(
     ledger, night, home, tmp_path
 ):
     october = [str(day) for day in Period.parse("2005-10").days]  # the 30th has 25 hours
@@ -78,7 +78,7 @@ def test_a_day_that_fails_on_the_closing_night_or_is_left_behind_holds_up_its_mo
     invalid.tables["loads"][0]["load_mwh"] = "n/a"
     invalid.write(source)
     said = night("2023-02-28", **options, ok=False).said
-    assert "2023-02 is overdue: its invoices are held by failed:2023-02-27." in said
+    assert "2023-02 is not invoiced: its invoices are held by failed:2023-02-27." in said
     assert rows(ledger, "SELECT count(*) FROM invoices") == [(0,)]
 
     cli("invoice", "2023-02", "--pass", "failed", "--reason", "The correction was withdrawn.")

@@ -1,4 +1,4 @@
-"""What a flow waits for: whatever the last version had, and what the neighbours usually have."""
+"""What a flow waits for: whatever the last version had, and what the neighbors usually have."""
 
 from datetime import date, timedelta
 
@@ -10,7 +10,7 @@ from settlement.core.periods import Period
 from settlement.holds.checks import open_holds
 from settlement.holds.state import LedgerState
 from settlement.ledger.postgres.database import reading
-from settlement.nightly.verdicts import judge_failure
+from settlement.nightly.failure_classification import classify_failure
 from settlement.pipeline import runner
 from settlement.pipeline.completeness.check import CompletenessCheck
 from settlement.sources.files import Folder
@@ -83,9 +83,9 @@ def blank(table, column):
 def test_what_is_missing_is_waited_for(day, damage, complaint, engine, tmp_path):
     before, made = versions(engine), market(day)
     damage(made)
-    with pytest.raises(InputError, match=complaint) as refusal:
+    with pytest.raises(InputError, match=complaint) as error:
         watched(engine, made, tmp_path)
-    assert refusal.value.late
+    assert error.value.late
     assert versions(engine) == before
 
 
@@ -116,7 +116,7 @@ def test_a_quiet_day_and_an_ordinary_correction_hold_up_nothing(engine, tmp_path
 def test_a_new_table_is_waited_for_unless_it_says_that_it_is_occasional():
     assert {name for name, t in TABLES.items() if t.scope == "day" and not t.recurs} == {
         *("pickups", "events", "emergency_sales"),
-        *("exemptions", "disqualifications"),  # in force for a time, and waited for until it ends
+        *("exemptions", "disqualifications"),  # in effect for a time, and waited for until it ends
     }
 
 
@@ -145,6 +145,8 @@ def test_by_hand_it_goes_ahead_and_says_what_was_lost_and_what_moved(engine, cli
     assert {"period": str(SETTLED), "charge": "regulation_performance", "made": "true"} | {
         "wants": "performance_index",
         "resource": "UNIT",
+        "missing_input": "performance_index",
+        "is_calculated": "true",
     } in listed
     before = cli("omissions", SETTLED, "--version", 1, "--format", "csv").rows
     assert "performance_index" not in {row["wants"] for row in before}
@@ -152,11 +154,11 @@ def test_by_hand_it_goes_ahead_and_says_what_was_lost_and_what_moved(engine, cli
 
 def verdict_on(engine, folder):
     period = Period.day(SETTLED)
-    with pytest.raises(InputError) as refusal:
+    with pytest.raises(InputError) as error:
         runner.settle(
             engine, period, Folder(folder), review=CompletenessCheck(engine, "", None, "all").review
         )
-    return judge_failure(engine, period, refusal.value, str(folder))
+    return classify_failure(engine, period, error.value, str(folder))
 
 
 def open_failures(engine):
@@ -176,7 +178,7 @@ def test_only_files_archived_as_a_whole_leave_a_version_standing(engine, tmp_pat
     pickups.write_text(pickups.read_text().replace(",5,False", ",1,False"))
     assert verdict_on(engine, tmp_path).kind == "late", "what is left has been corrected"
     pickups.unlink()
-    assert verdict_on(engine, tmp_path).kind == "refused", "archiving does not mend that"
+    assert verdict_on(engine, tmp_path).kind == "refused", "archiving does not fix that"
     assert open_failures(engine) == [(str(SETTLED), "late")]
 
 
@@ -191,12 +193,12 @@ def test_a_correction_with_a_row_missing_stays_failed_when_the_surplus_is_carrie
     assert open_failures(engine) == [(str(SETTLED), "late")]
 
 
-def test_a_backfill_does_not_settle_what_a_night_is_waiting_for(engine, cli, tmp_path):
+def test_a_backfill_does_not_settle_what_a_nightly_run_is_waiting_for(engine, cli, tmp_path):
     made = market(NEW)
     del made.tables["agc"]
     with pytest.raises(InputError) as wait:
         watched(engine, made, tmp_path)
-    judge_failure(engine, Period.day(NEW), wait.value, str(tmp_path))
+    classify_failure(engine, Period.day(NEW), wait.value, str(tmp_path))
     with pytest.raises(InputError, match="agc: has had rows"):
         watched(engine, made, tmp_path, "losses")
     assert str(NEW) not in versions(engine)

@@ -144,7 +144,7 @@ def test_inadvertent_balances_do_not_depend_on_the_order_of_settling(ledger, cli
     assert "give a month" in cli("report", "2023-03-01", "inadvertent", ok=False).err
 
 
-def test_a_changed_history_names_the_other_months_to_settle_again(ledger, cli, source):
+def test_a_changed_history_names_the_other_months_to_resettle(ledger, cli, source):
     def settled(month, *tests):
         history = ["resource,day,passed", "UNIT,2023-02-01,yes", *tests]
         folder = source(black_start=black_start(), black_start_tests=history)
@@ -163,7 +163,7 @@ def test_a_changed_history_names_the_other_months_to_settle_again(ledger, cli, s
     assert "other rows" not in settled(MARCH, retest)
 
 
-def test_a_late_failure_stops_invoices_until_every_month_that_rests_on_it_is_settled_again(
+def test_a_late_failure_stops_invoices_until_every_month_that_rests_on_it_is_resettled(
     ledger, cli, source
 ):
     def settle_on(month, *tests):

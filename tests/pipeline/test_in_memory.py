@@ -32,7 +32,7 @@ def test_the_surplus_runs_through_the_days_and_the_month_follows_them():
     assert "−0.05 × 67200" in str(month.explain(charge="voltage_support_charge"))
 
 
-def test_wrong_data_is_refused_even_where_gaps_are_allowed():
+def test_wrong_data_is_rejected_even_where_gaps_are_allowed():
     tables = MarketDay("2023-02-01").load(load_mwh="many").frames()
     with pytest.raises(InputError, match="many"):
         settle_month("2023-02", tables, allow_gaps=True)

@@ -1,4 +1,4 @@
-"""A small market whose amounts are worked out by hand, and whose secrets are easy to spot.
+"""A small market whose amounts are calculated by hand, and whose secrets are easy to spot.
 
 Spinning reserve costs $10 in hour 10 and $20 in hour 11, so each day:
 

@@ -75,10 +75,10 @@ def test_a_token_expires(portal, token):
         (["revoke", 10**30], "no token"),
     ],
 )
-def test_token_commands_refuse(token, arguments, words):
-    refused = token(*arguments, ok=False)
-    assert words in refused.err
-    assert refused.out == ""
+def test_token_commands_reject(token, arguments, words):
+    rejected = token(*arguments, ok=False)
+    assert words in rejected.err
+    assert rejected.out == ""
 
 
 def test_the_cookie_is_hardened(portal):
@@ -191,8 +191,8 @@ def test_a_restart_of_the_database_between_requests_goes_unnoticed(own_portal, p
 def test_queries_that_wait_hold_up_no_health_check(own_portal):
     clients = [own_portal.client("GEN") for _ in range(ORDINARY_THREADS)]
     waiting = "SELECT count(*) FROM pg_locks WHERE NOT granted"
-    with ThreadPoolExecutor(len(clients)) as visitors, own_portal.engine.begin() as holder:
-        holder.exec_driver_sql("LOCK TABLE invoices")
+    with ThreadPoolExecutor(len(clients)) as visitors, own_portal.engine.begin() as principal:
+        principal.exec_driver_sql("LOCK TABLE invoices")
         pages = [visitors.submit(client.get, "/participants/GEN/invoices") for client in clients]
         wait_until(lambda: rows(own_portal.engine, waiting) == [(len(clients),)], pause=0.02)
         assert own_portal.stranger().get("/health").json() == {"status": "ok"}

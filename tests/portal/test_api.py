@@ -1,4 +1,4 @@
-"""The API's figures, against those worked out in market.py."""
+"""The API's figures, against those calculated in market.py."""
 
 import io
 import zipfile
@@ -32,7 +32,7 @@ def columns(items, *names):
     return [tuple(item[name] for name in names) for item in items]
 
 
-def test_periods_are_listed_with_the_versions_in_force(gen):
+def test_periods_are_listed_with_the_versions_in_effect(gen):
     items = get(gen, f"{GEN}/statements")["items"]
     assert columns(items, "period", "version", "complete", "net") == [
         ("2024-06", None, False, "420.00"),

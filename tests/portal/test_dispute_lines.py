@@ -64,7 +64,7 @@ def test_an_amount_is_read_as_people_type_it(typed, amount):
     ["1,50", "1.234", "1.234,50", "12,34.50", "0,123", "1 234", "(-5)", "-$-5", "(5", "5-", "€5",
      "1e3", "5k", "٥", "$", ""],  # noqa: RUF001
 )  # fmt: skip
-def test_an_ambiguous_amount_is_refused(typed):
+def test_an_ambiguous_amount_is_rejected(typed):
     with pytest.raises(SettlementError, match="not an amount"):
         parse_dollars(typed)
 
@@ -97,7 +97,7 @@ def test_several_lines_are_one_dispute_with_one_adjustment(own_portal, tmp_path,
     ]
 
 
-def test_no_amount_is_worked_out_where_it_could_overpay(own_portal):
+def test_no_amount_is_calculated_where_it_could_overpay(own_portal):
     assert adjusted(own_portal, accepted(own_portal, line(4, 11), expected="110")) == 10
     again = accepted(own_portal, line(4, 10), line(4, 11), expected="215")
     with pytest.raises(SettlementError, match="shares a line with dispute 1"):
@@ -131,7 +131,7 @@ def test_lines_that_cannot_be_one_dispute_leave_nothing(own_portal, tmp_path):
     assert gen.get(DISPUTES).json()["total"] == 1
 
     late = "INSERT INTO dispute_lines SELECT participant, {}, run_id, resource, {}, period_start, 1"
-    for change, refusal in (
+    for change, error in (
         ("UPDATE dispute_lines SET amount = 1", "append-only"),
         ("DELETE FROM dispute_lines", "append-only"),
         (late.format(1, "'other'") + " FROM disputes", "only in the transaction"),
@@ -141,7 +141,7 @@ def test_lines_that_cannot_be_one_dispute_leave_nothing(own_portal, tmp_path):
             "only one open dispute",
         ),
     ):
-        with pytest.raises(sa.exc.IntegrityError, match=refusal), own_portal.engine.begin() as c:
+        with pytest.raises(sa.exc.IntegrityError, match=error), own_portal.engine.begin() as c:
             c.exec_driver_sql(change)
 
 
@@ -153,9 +153,9 @@ def test_the_form_disputes_what_it_showed_and_keeps_what_was_typed(own_portal, t
     action = FORM + html.unescape(re.search(r'method="post" action="(\?[^"]*)"', page)[1])
     market.settle(own_portal.engine, market.market_day("2024-06-04", corrected=True), tmp_path)
 
-    refused = gen.post(action, data={"reason": "<b>Mine</b>", "expected_amount": "1.234,50"})
-    assert refused.status_code == 422
-    assert "&lt;b&gt;Mine&lt;/b&gt;</textarea>" in refused.text
+    rejected = gen.post(action, data={"reason": "<b>Mine</b>", "expected_amount": "1.234,50"})
+    assert rejected.status_code == 422
+    assert "&lt;b&gt;Mine&lt;/b&gt;</textarea>" in rejected.text
     assert gen.post(action, data={"reason": "Low", "expected_amount": "$1,234.50"}).is_redirect
     [opened] = gen.get(DISPUTES).json()["items"]
     names = ("amount", "latest_amount", "expected_amount")

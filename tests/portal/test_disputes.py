@@ -96,7 +96,7 @@ def test_a_line_disputed_many_times_at_once_gets_one_dispute(own_portal):
         ({"version": 2}, 404),
     ],
 )
-def test_a_refused_dispute_leaves_nothing(portal, change, status):
+def test_a_rejected_dispute_leaves_nothing(portal, change, status):
     gen = portal.client("GEN")
     assert gen.post(DISPUTES, json=NEW | change).status_code == status
     assert gen.get(DISPUTES).json()["total"] == 0

@@ -50,7 +50,7 @@ PAGES = {
     ],
 }
 
-# In a working, the dollars are its last word; its prices may have to be scrolled to.
+# In a calculation, the dollars are its last word; its prices may have to be scrolled to.
 ROWS_OF_DOLLARS = """() => [...document.querySelectorAll("tbody tr, tfoot tr")].flatMap(row => {
     const all = row.closest(".working")
         ? [...row.querySelectorAll(".dollars")]
@@ -104,10 +104,10 @@ def test_axe_finds_nothing_and_dollars_stay_in_view(busy_portal):
     axe = pytest.importorskip("axe_playwright_python.sync_playwright").Axe()
     faults, rows_checked = [], {}
     with browsing() as page:
-        for holder, addresses in PAGES.items():
-            if holder != "nobody":
+        for principal, addresses in PAGES.items():
+            if principal != "nobody":
                 page.set_extra_http_headers(
-                    {"Authorization": f"Bearer {busy_portal.token(holder)}"}
+                    {"Authorization": f"Bearer {busy_portal.token(principal)}"}
                 )
             for address in addresses:
                 status = page.goto(busy_portal.address + address).status

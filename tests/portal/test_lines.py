@@ -127,7 +127,7 @@ def test_a_price_is_single_or_an_average_or_absent(served, gen):
 
 
 def test_the_charges_that_show_a_price_have_one(cli, tmp_path):
-    """Against the charges' own working, on a sample day."""
+    """Against the charges' own calculation, on a sample day."""
     cli("sample", tmp_path / "s", "--from", "2024-07-01", "--to", "2024-07-01", "--resources", 12)
     terms = (
         settle_source(Period.parse("2024-07-01"), open_source(str(tmp_path / "s"))).days[0].terms

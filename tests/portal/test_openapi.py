@@ -23,7 +23,7 @@ REAL_PATH = {
     "number": 1,
 }
 # These have rules that a schema cannot hold: a range runs forwards, a line is named once, an amount
-# is not ambiguous, a message is not blank. They may refuse what fits their schema.
+# is not ambiguous, a message is not blank. They may reject what fits their schema.
 WITH_FURTHER_RULES = [
     {"include-path-regex": r"(\.zip|/lines|/lines\.csv)$"},
     {"include-method": "POST"},

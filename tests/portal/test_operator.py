@@ -41,7 +41,7 @@ def test_the_calendar_tells_the_days_apart(portal):
     assert "ZEBRA-1 has no schedule" in page
 
 
-def test_the_balance_is_that_of_the_versions_in_force(portal):
+def test_the_balance_is_that_of_the_versions_in_effect(portal):
     operator = portal.client(None)
     # 220.00 + 864.70 on June 3, and 200.00 + 731.90 on June 4.
     assert balance(operator, "2024-06") == {
@@ -69,17 +69,19 @@ def test_notices_are_grouped_and_those_for_a_person_come_first(empty_portal, tmp
     operator = empty_portal.client(None)
     page = operator.get("/market/periods/2024-06").text
     # The first is of one day. The others come on all three, and are each given once.
-    marks = ("day before is not settled", "No movement_mw", 'id="balance"', "data is made up")
+    marks = ("day before is not settled", "No movement_mw", 'id="balance"', "data is sample data")
     assert [page.count(mark) for mark in marks] == [1] * 4
     assert sorted(marks, key=page.index) == list(marks)
     assert "2024-06-03, 2024-06-04 and 1 more" in page
-    assert "data is made up" not in operator.get("/market").text
+    assert "data is sample data" not in operator.get("/market").text
     listed = operator.get(f"{MARKET}/periods/2024-06/notices?code=no_movement").json()
     assert (listed["total"], [notice["code"] for notice in listed["items"]]) == (
         3,
         ["no_movement"] * 3,
     )
-    assert operator.get("/market/periods/2024-06/notices?code=made_up").text.count("made up") == 3
+    assert (
+        operator.get("/market/periods/2024-06/notices?code=made_up").text.count("sample data") == 3
+    )
 
 
 def test_many_failed_days_are_folded_and_the_list_keeps_up(own_portal):
@@ -123,7 +125,7 @@ def test_a_tampered_total_shows_as_a_difference(own_portal):
     assert "Unbalanced" in operator.get("/market").text
 
 
-def test_a_month_is_stale_from_a_correction_until_it_is_settled_again(empty_portal, tmp_path):
+def test_a_month_is_stale_from_a_correction_until_it_is_resettled(empty_portal, tmp_path):
     engine, month = empty_portal.engine, Period.parse("2023-02")
     record_alike(engine, market.market_day(month.first_day), month.days)
     market.market_day(month.first_day).write(tmp_path)

@@ -16,8 +16,8 @@ import pytest
 from fastapi.routing import iter_route_contexts
 
 from settlement.charges.registry import BY_PERIOD, CHARGES
+from settlement.portal.access import PUBLIC_PATHS
 from settlement.portal.app import create_app
-from settlement.portal.gate import PUBLIC_PATHS
 from tests.books.office import Office
 from tests.portal.conftest import serving
 from tests.portal.market import BUYER, HOUR_10, ODD, RIVAL
@@ -194,10 +194,10 @@ def test_anothers_line_cannot_be_slipped_into_a_dispute(portal):
     )
     body = {"lines": [own | {"period_start": start.replace("T10", "T11")}, theirs], "reason": "Hm"}
     assert gen.post("/api/v1/participants/GEN/disputes", json=body).status_code == 404
-    ticked = {"line": ["1717509600 spin_day_ahead UNIT", "1717509600 spin_day_ahead ZEBRA-1"]}
+    selected = {"line": ["1717509600 spin_day_ahead UNIT", "1717509600 spin_day_ahead ZEBRA-1"]}
     form = "/participants/GEN/statements/2024-06/dispute"
-    assert gen.get(form, params={"line": ticked["line"][0]}).status_code == 200
-    assert gen.get(form, params=ticked).status_code == 404
+    assert gen.get(form, params={"line": selected["line"][0]}).status_code == 200
+    assert gen.get(form, params=selected).status_code == 404
 
 
 def test_no_route_is_left_out(portal):

@@ -31,7 +31,7 @@ def served(url):
             server.terminate()
 
 
-def test_a_port_in_use_is_refused(cli):
+def test_a_port_in_use_is_rejected(cli):
     with socket.create_server(("127.0.0.1", 0)) as taken:
         port = taken.getsockname()[1]
         assert f"cannot listen on 127.0.0.1:{port}" in cli("serve", "--port", port, ok=False).err
@@ -53,7 +53,7 @@ def test_it_listens_on_loopback_and_leaves_no_worker_behind(new_database, stop):
 
 
 @pytest.mark.process
-def test_headers_without_end_are_refused(new_database):
+def test_headers_without_end_are_rejected(new_database):
     with served(new_database()) as (_, address):
         port = httpx.URL(address).port
         with socket.create_connection(("127.0.0.1", port), timeout=60) as connection:
@@ -119,7 +119,7 @@ def test_a_browser_signs_in_drills_down_downloads_and_disputes(own_portal):
         ]
         for number in (1, 2):
             page.get_by_label(f"Dispute line {number}").check()
-        page.get_by_role("button", name="Dispute ticked lines").click()
+        page.get_by_role("button", name="Dispute selected lines").click()
         page.get_by_label("What is wrong with them?").fill("Each was 6 MW.")
         page.get_by_label("Total that you expected").fill("$1,234.50")
         page.get_by_role("button", name="Open a dispute").click()

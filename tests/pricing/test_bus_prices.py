@@ -65,19 +65,19 @@ def test_one_market_alone_may_be_priced_by_bus(day):
     ("table", "when"),
     [("da_bus_prices", "hour starting .*T23:00"), ("rt_bus_prices", "interval ending .*T00:00")],
 )
-def test_a_gap_is_refused_even_where_nothing_is_scheduled(day, table, when):
+def test_a_gap_is_rejected_even_where_nothing_is_scheduled(day, table, when):
     price_bus(day, "RIDGE", da=12, rt=12).tables[table].pop()
     with pytest.raises(SettlementError, match=f"no price for bus RIDGE in the {when}"):
         day.settle()
 
 
-def test_a_bus_that_one_of_the_two_tables_has_lost_is_refused(day):
+def test_a_bus_that_one_of_the_two_tables_has_lost_is_rejected(day):
     price_bus(price_bus(with_rival(day), "ZEBRA", da=1, rt=1), "RIDGE", da=12)
     with pytest.raises(SettlementError, match=r"rt_bus_prices.* no price for bus RIDGE"):
         day.settle()
 
 
-def test_prices_that_match_no_resource_or_no_interval_are_refused(day):
+def test_prices_that_match_no_resource_or_no_interval_are_rejected(day):
     price_bus(day, "RIGDE", da=12, rt=12).tables["rt_bus_prices"][0]["interval_end"] = day.at(0, 7)
     with pytest.raises(SettlementError, match=r"(?s)prices no resource's bus.*not the end of an"):
         day.settle()

@@ -73,6 +73,6 @@ def test_real_time_takes_its_own_bid_or_else_the_day_ahead_one_and_the_setter_is
     )
 
 
-def test_an_accepted_offer_with_no_bid_is_refused():
+def test_an_accepted_offer_with_no_bid_is_rejected():
     with pytest.raises(InputError, match="no da spin_bid for UNIT"):
         SupplierDay().schedule(14, {"spin_mw": 1}).result(BY_BIDS)

@@ -42,13 +42,13 @@ def test_an_eastern_provider_never_raises_the_west(day):
     assert (prices(result, "E"), prices(result, "F")) == ((10, 10, 10, 10), (70, 70, 70, 10))
 
 
-def test_off_line_30_minute_reserve_does_not_count(day):
+def test_offline_30_minute_reserve_does_not_count(day):
     result = day.interval(15, reserve30_mw=5, synchronised=False, lost_opportunity_cost=70).result()
     assert prices(result) == (10, 10, 10, 10)
     assert "price_setters" not in result.reports
 
 
-def test_the_cost_is_worked_out_from_the_bid_for_the_next_mw(day):
+def test_the_cost_is_calculated_from_the_bid_for_the_next_mw(day):
     day.interval(15, spin_mw=5, regulation_mw=5, basepoint_mw=100).lbmp(rt=500)
     day.bid("rt", (100, 20), (200, 45)).hourly("availability_bids", "rt", regulation_bid=6)
     assert prices(day.result()) == (455, 10, 10, 461)
@@ -78,11 +78,11 @@ def test_with_no_costs_at_all_prices_stand_and_the_run_says_so(day):
     ("other", "message"),
     [
         ({"spin_mw": 5}, "no lost_opportunity_cost for OTHER"),
-        ({"reserve30_mw": 5, "lost_opportunity_cost": 9}, "whether OTHER is synchronised"),
+        ({"reserve30_mw": 5, "lost_opportunity_cost": 9}, "whether OTHER is synchronized"),
         ({"regulation_mw": 5, "lost_opportunity_cost": 9}, "no rt regulation_bid for OTHER"),
     ],
 )
-def test_one_provider_left_unknown_refuses_the_day(day, other, message):
+def test_one_provider_left_unknown_rejects_the_day(day, other, message):
     day.interval(15, spin_mw=5, regulation_mw=5, lost_opportunity_cost=70)
     day.hourly("availability_bids", "rt", regulation_bid=6)
     with pytest.raises(InputError, match=message):

@@ -76,15 +76,15 @@ def test_a_mapping_is_guessed_from_the_amounts(settled):
     rows += [("G-1", "R1", f"{DAY} 15:00", "-200"), ("G-1", 'R "2"', f"{DAY} 15:00", "-63.60")]
     rows += [("G-1", "Undergen", f"{DAY} 03:00", "7")]
     theirs = bill(rows, ("Gen ID", "Bill Code", "Time Stamp", "Amount Due"))
-    with pytest.raises(SettlementError, match="needs a mapping") as refusal:
+    with pytest.raises(SettlementError, match="needs a mapping") as error:
         settled.reconcile(theirs)
-    mapping = tomllib.loads(refusal.value.mapping)
+    mapping = tomllib.loads(error.value.mapping)
     assert mapping["charges"] == {
         "S1": "spin_day_ahead",
         "R1": "regulation_day_ahead",
         'R "2"': ["regulation_movement", "regulation_performance"],
     }
-    assert '# Undergen = "undergeneration"' in refusal.value.mapping
+    assert '# Undergen = "undergeneration"' in error.value.mapping
     statuses = settled.reconcile(theirs, mapping=mapping).lines["status"]
     assert statuses.to_list() == ["not_checked", *["matched"] * 5]
 
@@ -112,7 +112,7 @@ def test_a_true_up_is_set_against_the_first_bill_and_ours(check):
         ("newly_wrong", "HE 15", "200.00", "-10.00", "-10.00"),
         ("not_mended", "HE 10", "90.00", "0.00", "-1.70"),
     ]
-    assert "Of the 4 lines that differed, it mended 2" in repr(result)
+    assert "Of the 4 lines that differed, it fixed 2" in repr(result)
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,4 @@
-"""Why a line differs. The right amounts are worked out in bills.py."""
+"""Why a line differs. The right amounts are calculated in bills.py."""
 
 import random
 from decimal import ROUND_HALF_UP, Decimal
@@ -42,7 +42,7 @@ def test_each_plain_cause_is_named_and_one_line_gives_no_advice(check):
     assert "by $540.74 in all against Made-Up Generation" in result.verdict
 
 
-def test_the_working_shows_another_zones_price_and_another_index(check):
+def test_the_calculation_shows_another_zones_price_and_another_index(check):
     # The west has only the state's price. At K = 0.8: 200 × 0.5 × 0.8, and 1.1 × 0.2 × 20 × 12.
     amounts = {0: "50.00", 1: "61.70", 2: "61.70", 4: "80.00", 5: "-52.80"}
     result = check(changed({n: {"amount": amount} for n, amount in amounts.items()}))

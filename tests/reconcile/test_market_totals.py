@@ -86,7 +86,7 @@ def with_a_resource_but_no_schedules(day):
         (with_a_resource_but_no_schedules, "Add da_schedules.csv"),
     ],
 )
-def test_gaps_are_refused(spoil, message):
+def test_gaps_are_rejected(spoil, message):
     day = only_load(with_totals(MarketDay().load()))
     spoil(day)
     with pytest.raises(InputError, match=message):
@@ -191,7 +191,7 @@ def test_a_posted_figure_stands_in_for_totals_as_far_as_its_rounding_allows():
         ({"guarantee_pool": 5, "export_mwh": None}, "is shared by it"),
     ],
 )
-def test_totals_that_cannot_be_right_are_refused(cells, message):
+def test_totals_that_cannot_be_right_are_rejected(cells, message):
     with pytest.raises(InputError, match=message):
         only_load(with_totals(MarketDay().load(), **cells)).settle()
 

@@ -101,8 +101,8 @@ def test_two_versions_given_as_one_bill_are_pointed_out(settled):
 def test_errors_each_way_are_not_told_by_their_net_alone(check):
     # $3 a MW too little on 10 MW, and $1.55 too much on 20.
     result = check(changed({0: {"amount": "49.90"}, 3: {"amount": "231.00"}}))
-    assert "$30.10 against and $31.00 in favour" in result.verdict
-    assert "price: 2 lines, by $0.90 ($30.10 against and $31.00 in favour)" in repr(result)
+    assert "$30.10 against and $31.00 in favor" in result.verdict
+    assert "price: 2 lines, by $0.90 ($30.10 against and $31.00 in favor)" in repr(result)
 
 
 @pytest.fixture(scope="module")
@@ -117,7 +117,7 @@ def test_a_day_of_empty_cells_is_on_the_bill(two_days):
     assert found(missing, "day", "difference") == [("2023-02-02", "-263.40")]
 
 
-def test_a_true_up_of_one_day_does_not_mend_another(two_days):
+def test_a_true_up_of_one_day_does_not_fix_another(two_days):
     def on(day, rows):
         return [(*row[:2], day, *row[3:]) for row in rows]
 

@@ -1,4 +1,4 @@
-"""Nothing is claimed on a charge that was not worked out, or that rests on an assumption."""
+"""Nothing is claimed on a charge that was not calculated, or that rests on an assumption."""
 
 from decimal import Decimal
 
@@ -152,7 +152,7 @@ def test_only_what_schedules_and_prices_give_is_ever_disputed():
     assert set(billed["charge"]) == {
         *(f"{product}_{market}" for product in capacity for market in ("day_ahead", "balancing")),
         *("regulation_movement", "regulation_performance"),
-        "dispatch_deviation",  # which the rules in force never make
+        "dispatch_deviation",  # which the rules in effect never make
     }
     explained = month.explain(
         resource="UNIT", charge="regulation_day_ahead", hour="2023-02-05T14:00"

@@ -1,4 +1,4 @@
-"""Statements against the ledger of conftest.py, whose lines are worked out there."""
+"""Statements against the ledger of conftest.py, whose lines are calculated there."""
 
 from datetime import datetime
 
@@ -136,7 +136,7 @@ ENERGY = []
 """
     done = reconcile(statement, mapping)
     assert "4 matched, 0 different, 0 missing, 0 unexpected" in done.err
-    assert "Passed over as totals: row 7" in done.err
+    assert "Skipped as totals: row 7" in done.err
     unsigned = mapping.replace("charges_positive", "payments_positive")
     assert "4 lines differ only in sign" in reconcile(statement, unsigned, code=DIFFERS).err
 
@@ -234,7 +234,7 @@ GEN,spin_day_ahead,2024-06-03,1
     assert "1 rows of other participants are left out" in done.err
 
 
-def test_a_month_compares_its_settled_days_and_refuses_the_rest(reconcile):
+def test_a_month_compares_its_settled_days_and_rejects_the_rest(reconcile):
     assert "Not yet settled, and so not compared" in reconcile(RIGHT, period="2024-06").err
     later = RIGHT + "UNIT,spin_day_ahead,2024-06-04 02:00,1,1\n"
     assert "not settled: 2024-06-04." in reconcile(later, period="2024-06", code=1).err
@@ -272,11 +272,11 @@ def test_a_month_compares_its_settled_days_and_refuses_the_rest(reconcile):
         ),
     ],
 )
-def test_bad_input_is_refused_by_name(statement, mapping, message, reconcile):
+def test_bad_input_is_rejected_by_name(statement, mapping, message, reconcile):
     assert message in reconcile(statement, mapping, code=1).err
 
 
-def test_bad_options_are_refused(reconcile, tmp_path):
+def test_bad_options_are_rejected(reconcile, tmp_path):
     assert "with --participant" in reconcile(RIGHT, who=None, code=1).err
     assert "no participant 'NOBODY'" in reconcile(RIGHT, who="NOBODY", code=1).err
     assert "--tolerance" in reconcile(RIGHT, None, "--tolerance", "NaN", code=2).err
@@ -286,7 +286,7 @@ def test_bad_options_are_refused(reconcile, tmp_path):
     assert bill.read_bytes() == b"kept"
 
 
-def test_a_participant_that_the_ledger_does_not_know_is_refused(reconcile):
+def test_a_participant_that_the_ledger_does_not_know_is_rejected(reconcile):
     statement = """
 participant,resource,charge,period_start,amount
 Acme LLC,UNIT,spin_day_ahead,2024-06-03 01:00,50

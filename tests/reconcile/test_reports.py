@@ -22,7 +22,7 @@ def test_the_dispute_is_addressed_and_claims_only_what_was_checked(check, tmp_pa
     summary = [row[:2] for row in book["Summary"].values]
     text = " ".join(str(label) for label, _ in summary)
     assert "To Made-Up Operator Billing Desk" in text
-    assert "$10.00 against us in 1 line, and $52.80 in our favour in 1 line" in text
+    assert "$10.00 against us in 1 line, and $52.80 in our favor in 1 line" in text
     assert "Our formula for regulation_performance has not been verified" in text
     assert dict(summary)["Net difference beyond the tolerance"] == 42.8
     # A page ends before a heading, and never within a table.
@@ -40,13 +40,13 @@ def test_the_dispute_is_addressed_and_claims_only_what_was_checked(check, tmp_pa
 def test_the_page_loads_nothing_and_keeps_text_as_text(check, tmp_path):
     check(ROWS).write(tmp_path / "report.html")
     page = (tmp_path / "report.html").read_text("utf-8")
-    assert "<h1>2 lines differ from our calculation, by $42.80 in all in favour of" in page
+    assert "<h1>2 lines differ from our calculation, by $42.80 in all in favor of" in page
     assert MARKUP not in page
     assert not re.findall(r"""(?:src|href)=["'](?!#)|url\(|@import""", page)
 
 
 @pytest.mark.browser
-def test_the_page_filters_its_lines_and_opens_each_ones_working(check, tmp_path):
+def test_the_page_filters_its_lines_and_opens_each_ones_calculation(check, tmp_path):
     playwright = pytest.importorskip("playwright.sync_api")
     if not (chromium := shutil.which("chromium")):
         pytest.skip("Chromium is not installed")

@@ -11,7 +11,7 @@ from settlement.rulebook.loader import load_rules, stored_rules
 JUNE = date(2024, 6, 3)
 
 
-def test_a_day_before_the_rulebook_is_refused(cli):
+def test_a_day_before_the_rulebook_is_rejected(cli):
     assert "begins on 2005-02-01" in cli("rules", "2005-01-31", ok=False).err
 
 
@@ -89,7 +89,7 @@ def test_an_overlay_can_pay_long_island_its_own_price(day):
         ("not toml", "is not TOML"),
     ],
 )
-def test_a_bad_overlay_is_refused(text, reason, tmp_path):
+def test_a_bad_overlay_is_rejected(text, reason, tmp_path):
     (tmp_path / "rules.toml").write_text(text)
     with pytest.raises(SettlementError, match=reason):
         load_rules(JUNE, tmp_path / "rules.toml")

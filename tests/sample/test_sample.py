@@ -48,11 +48,11 @@ def test_made_up_prices_are_not_mixed_with_real_ones(cli, tmp_path):
     cli("sample", folder, "--from", DAY, "--resources", 1)
     (folder / "nyiso").mkdir()
     before = contents(folder)
-    refused = cli("sample", folder, "--from", DAY, "--resources", 2, ok=False)
-    assert "Give --prices again" in refused.err
+    rejected = cli("sample", folder, "--from", DAY, "--resources", 2, ok=False)
+    assert "Give --prices again" in rejected.err
     assert contents(folder) == before
 
 
-def test_the_demo_refuses_a_ledger_with_real_runs(day, settle, command):
+def test_the_demo_rejects_a_ledger_with_real_runs(day, settle, command):
     settle(day)
     assert "needs one of its own" in command("demo", ok=False).err

@@ -49,7 +49,7 @@ def rows_of(frame):
 
 
 def fates(source, day="2024-06-03"):
-    """{file or sheet: its table, or why it was passed over}."""
+    """{file or sheet: its table, or why it was skipped}."""
     reading = read_source(open_source(str(source)), Period.parse(day))
     return {entry.file: entry.table or entry.note for entry in reading.entries}
 

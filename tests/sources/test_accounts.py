@@ -1,4 +1,4 @@
-"""Every file and sheet is read as what it is, or passed over with the reason."""
+"""Every file and sheet is read as what it is, or skipped with the reason."""
 
 import json
 from datetime import date
@@ -7,7 +7,7 @@ import pytest
 
 from settlement import InputError, read_day
 from settlement.core.periods import Period
-from settlement.sources import pieces
+from settlement.sources import classifier
 from settlement.sources.files import Folder
 from settlement.sources.locate import open_source
 from settlement.sources.reader import files_bearing_on, read_days, read_source
@@ -73,7 +73,7 @@ def test_notes_beside_a_table_are_no_part_of_it(tmp_path, caplog):
     assert "no use is made of column ^a$, *, 2024, (no header)." in caplog.text
 
 
-def test_an_error_in_a_column_that_is_used_is_refused_wherever_the_table_begins(tmp_path):
+def test_an_error_in_a_column_that_is_used_is_rejected_wherever_the_table_begins(tmp_path):
     rows = [[None, None, *row, "#N/A" if n else "export_mwh"] for n, row in enumerate(LOADS)]
     with pytest.raises(InputError, match=r"June.xlsx\[loads\]: has an error .* in cell G2"):
         read_day(DAY, save(tmp_path, {"June.xlsx": as_workbook({"loads": rows})}))
@@ -118,7 +118,7 @@ def test_check_lists_every_file_and_programs_still_get_a_row_per_table(day, cli,
     listed = read_csv(cli("check", DAY, "--source", source, "--files", "--format", "csv").out)
     assert {row["file"]: (row["table"], row["rows"], row["note"]) for row in listed}.items() >= {
         "2024-06-03/loads.csv": ("loads", "24", ""),
-        "notes.pdf": ("", "", "passed over: it matches no table"),
+        "notes.pdf": ("", "", "skipped: it matches no table"),
     }.items()
     assert (len(listed), listed[-1]["file"]) == (9, "(2 of other periods)")
 
@@ -128,12 +128,12 @@ def test_check_lists_every_file_and_programs_still_get_a_row_per_table(day, cli,
     assert "(2 of other periods)" in done.err
 
 
-def test_a_refusal_for_a_missing_table_names_what_was_passed_over(day, cli, tmp_path):
+def test_an_error_for_a_missing_table_names_what_was_skipped(day, cli, tmp_path):
     source = day.write(tmp_path)
     (source / DAY / "da_schedules.csv").rename(source / "awards.csv")
     (source / DAY / "rt_schedules.csv").rename(source / "rt_schedules_2024-06-04.csv")
     done = cli("check", DAY, "--source", source, ok=False)
-    assert "if there are no awards). Passed over: awards.csv." in done.err
+    assert "if there are no awards). Skipped: awards.csv." in done.err
     assert "not opened: rt_schedules_2024-06-04.csv" in done.err
     assert 'da_schedules = "awards.csv"' in done.out
 
@@ -157,8 +157,10 @@ def test_a_flow_is_given_all_that_can_change_a_day_and_opens_no_more(tmp_path):
 
 
 def test_a_file_of_many_days_is_opened_once_for_them_all(tmp_path, monkeypatch):
-    opened, open_file = [], pieces.open_file
-    monkeypatch.setattr(pieces, "open_file", lambda *a: opened.append(a[0].name) or open_file(*a))
+    opened, open_file = [], classifier.open_file
+    monkeypatch.setattr(
+        classifier, "open_file", lambda *a: opened.append(a[0].name) or open_file(*a)
+    )
     save(tmp_path, {"loads.csv": f"{CLEAN}X,2024-06-04 00:00,A,1\n"})
     readings = read_days(Folder(tmp_path), [date(2024, 6, 3), date(2024, 6, 4)])
     assert [reading.entries[0].rows for reading in readings] == [2, 1]
@@ -178,7 +180,7 @@ def test_files_joined_end_to_end(read):
 @pytest.mark.parametrize(
     "notes", [('"', '"'), ('"see', 'above"'), ('","', "")], ids=["dittos", "remark", "in one row"]
 )
-def test_stray_quotes_that_swallow_cells_are_refused(notes, read):
+def test_stray_quotes_that_swallow_cells_are_rejected(notes, read):
     _, *rows = CLEAN.split()
     first, second = (f"{row},{note}" for row, note in zip(rows, notes, strict=True))
     extra = ",export_mwh" * (notes[0] == '","')

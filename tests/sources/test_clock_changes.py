@@ -35,7 +35,7 @@ def test_a_time_zone_column_decides_whatever_the_order(read):
     [["01:30"], ["02:30", "01:30", "01:30", "00:30"], ["01:00", "01:00", "01:30", "01:30"]],
     ids=["once", "newest first", "sorted by wall time"],
 )
-def test_an_order_that_cannot_tell_is_refused(times, read):
+def test_an_order_that_cannot_tell_is_rejected(times, read):
     with pytest.raises(InputError, match="Add a time_zone column"):
         lbmps(read, [f"{AUTUMN} {time},A" for time in times])
 
@@ -44,6 +44,6 @@ def test_an_order_that_cannot_tell_is_refused(times, read):
     ("times", "reason"),
     [(["13:05", "13:05"], "repeats an earlier row's stamp"), (["13:05", "13:06"], "off the five")],
 )
-def test_lost_seconds_are_refused(times, reason, read):
+def test_lost_seconds_are_rejected(times, reason, read):
     with pytest.raises(InputError, match=reason):
         lbmps(read, [f"4/13/2024 {time},A" for time in times], day="2024-04-13")

@@ -1,4 +1,4 @@
-"""However a table was saved, it reads as the clean file does, or is refused with the cause."""
+"""However a table was saved, it reads as the clean file does, or is rejected with the cause."""
 
 import gzip
 import io
@@ -100,7 +100,7 @@ def test_a_district_is_one_name_however_it_is_typed(read):
     assert read("loads.csv", typed)["district"].to_list() == ["CON ED", "CON ED"]
 
 
-REFUSED = {
+REJECTED = {
     "may mark thousands or decimals": CLEAN.replace("1234.5", '"1,234"'),
     "with semicolons between cells": SEMICOLONS.replace("1234.5", "1.234"),
     "other numbers here have a point": SEMICOLONS.replace(";12\n", ";12,5\n"),
@@ -133,10 +133,10 @@ REFUSED = {
 }
 
 
-@pytest.mark.parametrize("reason", REFUSED)
-def test_an_unclear_or_damaged_file_is_refused(reason, read):
+@pytest.mark.parametrize("reason", REJECTED)
+def test_an_unclear_or_damaged_file_is_rejected(reason, read):
     with pytest.raises(InputError, match=reason):
-        read("loads.csv", REFUSED[reason])
+        read("loads.csv", REJECTED[reason])
 
 
 @pytest.mark.parametrize(
@@ -187,7 +187,7 @@ def sold(last_day, first_day):
     )
 
 
-def test_dates_that_gather_in_the_month_only_day_first_are_refused(read):
+def test_dates_that_gather_in_the_month_only_day_first_are_rejected(read):
     with pytest.raises(InputError, match="valid_from, value '04/06/2024': seems to have its day"):
         read("resources.csv", sold("03/06/2024", "04/06/2024"))
     month_first = read("resources.csv", sold("06/03/2024", "06/04/2024"))
@@ -196,7 +196,7 @@ def test_dates_that_gather_in_the_month_only_day_first_are_refused(read):
     assert firsts["participant"].to_list() == ["SELLER"]
 
 
-def test_lost_seconds_are_refused_as_excel_writes_them_and_noticed_otherwise(read, caplog):
+def test_lost_seconds_are_rejected_as_excel_writes_them_and_noticed_otherwise(read, caplog):
     prices = "interval_end,location,lbmp\n{} 13:06,A,30\n".format
     with pytest.raises(InputError, match="seem to have been lost"):
         read("rt_lbmps.csv", prices("03.06.2024"))
@@ -204,7 +204,7 @@ def test_lost_seconds_are_refused_as_excel_writes_them_and_noticed_otherwise(rea
     assert "rt_lbmps.csv has no seconds, though row 2" in caplog.text
 
 
-def test_a_file_that_is_passed_over_is_named(tmp_path, caplog):
+def test_a_file_that_is_skipped_is_named(tmp_path, caplog):
     (tmp_path / "realtime_notes.csv").write_text("who,what\nme,nothing\n")
     assert read_day("2024-06-03", tmp_path) == {}
     assert "matching no table: realtime_notes.csv" in caplog.text
@@ -238,12 +238,12 @@ def test_another_sheet_is_named_as_unused_even_if_it_is_wider(read, caplog):
 @pytest.mark.parametrize(
     "second", [[[*SHEET[2], "Notes"], SHEET[3]], SHEET[3:]], ids=["other columns", "no header"]
 )
-def test_a_table_that_runs_on_to_a_second_sheet_is_refused(second, read):
+def test_a_table_that_runs_on_to_a_second_sheet_is_rejected(second, read):
     with pytest.raises(InputError, match="on both sheet"):
         read("loads.xlsx", workbook(SHEET, second))
 
 
-def test_a_workbook_is_refused_where_cells_would_vanish(read):
+def test_a_workbook_is_rejected_where_cells_would_vanish(read):
     content = io.BytesIO()
     with xlsxwriter.Workbook(content) as book:
         sheet = book.add_worksheet()
@@ -276,7 +276,7 @@ def test_files_add_up_and_only_the_periods_are_opened(tmp_path):
     assert loads(read_day("2024-06-03", tmp_path)["loads"]) == MEANT
 
 
-def test_limits_are_refused_before_the_work_is_done(read, monkeypatch):
+def test_limits_are_rejected_before_the_work_is_done(read, monkeypatch):
     blank = b"\n" * (limits.SMALL_BYTES + 1)
     for name, content in (
         ("loads.csv.gz", gzip.compress(blank)),

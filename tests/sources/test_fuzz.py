@@ -1,4 +1,4 @@
-"""Whatever the bytes, reading ends in a result or a clear refusal."""
+"""Whatever the bytes, reading ends in a result or a clear error."""
 
 import gzip
 from decimal import ROUND_HALF_UP, Decimal
@@ -43,8 +43,8 @@ class OneFile:
 def check(name, content):
     try:
         inputs = validate_tables(read_source(OneFile(name, content), Period.parse("2024-06-03")))
-    except InputError as refusal:
-        problems = refusal.problems
+    except InputError as error:
+        problems = error.problems
     else:
         assert inputs.tables or inputs.notices or name.endswith(".zip")
         return

@@ -71,10 +71,10 @@ def test_hours_that_are_clear(day, heading, hours, meant, read):
     ],
     ids=str,
 )
-def test_an_unclear_hour_is_refused_once(day, heading, hours, reason, read):
-    with pytest.raises(InputError, match=reason) as refusal:
+def test_an_unclear_hour_is_rejected_once(day, heading, hours, reason, read):
+    with pytest.raises(InputError, match=reason) as error:
         read("loads.csv", down(day, heading, hours), day)
-    assert len(refusal.value.problems) == 1
+    assert len(error.value.problems) == 1
 
 
 def test_the_mapping_says_what_a_bare_hour_is(tmp_path):
@@ -151,16 +151,16 @@ def test_a_mistyped_hour_does_not_go_missing(read):
 def test_a_bad_cell_across_the_page_is_named_by_its_own_row_and_heading(read):
     rows = [["Unit", "Date", "Product", "HE1", "HE2"]]
     rows += [["U", SUMMER, "Spin", 1, 2], ["U", SUMMER, "Reg", "ten", -3]]
-    with pytest.raises(InputError) as refusal:
+    with pytest.raises(InputError) as error:
         read("da_schedules.csv", as_csv(rows))
-    places = [(p.row, p.column, p.value) for p in refusal.value.problems]
+    places = [(p.row, p.column, p.value) for p in error.value.problems]
     assert places == [(3, "HE1", "ten"), (3, "HE2", "-3")]
 
 
 @pytest.mark.parametrize(
     ("second", "reason"), [("Spin MW", "differs from row 2"), ("Fast", "value 'Fast': is not one")]
 )
-def test_a_product_twice_or_unknown_is_refused(second, reason, read):
+def test_a_product_twice_or_unknown_is_rejected(second, reason, read):
     rows = [["Unit", "Date", "Product", "HE1", "HE2"]]
     rows += [["U", SUMMER, "Spin", 1, 2], ["U", SUMMER, second, 1, 3]]
     with pytest.raises(InputError, match=reason):

@@ -57,7 +57,7 @@ GRIDSTATUS = (
 def test_what_a_file_is_taken_for(name, content, table, tmp_path, caplog):
     tables = read_day(DAY, save(tmp_path, {name: content}))
     assert {name: rows.height for name, rows in tables.items()} == ({table: 1} if table else {})
-    assert ("Passed over" in caplog.text and name in caplog.text) == (table is None)
+    assert ("Skipped" in caplog.text and name in caplog.text) == (table is None)
 
 
 def test_a_file_known_only_by_its_stamps_yields_to_one_with_nyisos_name(tmp_path):
@@ -97,7 +97,7 @@ def test_gridstatus_real_time_prices_go_by_their_end_and_have_no_movement(read):
 
 
 def log(*calls):
-    rows = [f"06/03/2024 {at},NYISO has {what} pick-up." for at, what in calls]
+    rows = [f"06/03/2024 {at},NYISO has {what} pickup." for at, what in calls]
     return "\n".join(["Timestamp,Message", "06/03/2024 00:00:00,Start of day", *rows])
 
 
@@ -134,7 +134,7 @@ def test_your_own_event_stands_in_place_of_the_logs(tmp_path):
     ]
 
 
-def test_a_file_with_nyisos_name_and_other_headers_is_refused(read):
+def test_a_file_with_nyisos_name_and_other_headers_is_rejected(read):
     with pytest.raises(InputError, match="has another report's headers"):
         read("20240603damasp.csv", HOURLY)
 

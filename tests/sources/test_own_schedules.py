@@ -88,10 +88,10 @@ def test_ends_of_hours_are_hourly_rows_but_one_last_interval_is_not(priced):
     ],
     ids=lambda value: value if isinstance(value, str) and "\n" not in value else "",
 )
-def test_one_cause_gives_one_refusal(rows, reason, may_yet_arrive, priced):
-    with pytest.raises(InputError, match=reason) as refusal:
+def test_one_cause_gives_one_error(rows, reason, may_yet_arrive, priced):
+    with pytest.raises(InputError, match=reason) as error:
         settled(priced, da_schedules=AWARD("regulation_mw", 10), rt_schedules=rows)
-    assert (len(refusal.value.problems), refusal.value.late) == (1, may_yet_arrive)
+    assert (len(error.value.problems), error.value.late) == (1, may_yet_arrive)
 
 
 @pytest.mark.parametrize(
@@ -134,12 +134,12 @@ def test_blank_mw_fills_schedules_but_no_limit_or_meter(tmp_path):
         ("[columns]\nblank_mw = 0", "Move it to the top"),
     ],
 )
-def test_a_faulty_mapping_is_refused(mapping, reason, tmp_path):
+def test_a_faulty_mapping_is_rejected(mapping, reason, tmp_path):
     with pytest.raises(InputError, match=reason):
         read_day(DAY, save(tmp_path, {"mapping.toml": mapping}))
 
 
-def test_a_bills_mapping_of_the_same_name_is_passed_over(tmp_path, caplog):
+def test_a_bills_mapping_of_the_same_name_is_skipped(tmp_path, caplog):
     bills = '[columns]\nperiod_start = "Date"\n[charges]\nA = "spin_day_ahead"'
     assert read_day(DAY, save(tmp_path, {"mapping.toml": bills})) == {}
     assert "is a bill's mapping" in caplog.text
@@ -147,9 +147,9 @@ def test_a_bills_mapping_of_the_same_name_is_passed_over(tmp_path, caplog):
 
 def test_one_owner_needs_no_participants_but_a_market_still_waits_for_them(day):
     del day.tables["participants"]
-    with pytest.raises(InputError, match=r"Add participants\.csv") as refusal:
+    with pytest.raises(InputError, match=r"Add participants\.csv") as error:
         day.settle()
-    assert refusal.value.late
+    assert error.value.late
     del day.tables["loads"]
     assert day.settle().lines["participant"].unique().to_list() == ["GEN"]
 

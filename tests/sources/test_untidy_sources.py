@@ -104,9 +104,9 @@ def test_the_mappings_participant_does_not_take_other_companies_units(tmp_path):
 
 def test_a_sheet_that_only_shares_a_tables_name_gives_one_message_with_the_way_out(read):
     book = as_workbook({"Events": [["Party", "Room"], ["Picnic", "Roof"]]})
-    with pytest.raises(InputError, match=r"none of its columns.*`ignore`") as refusal:
+    with pytest.raises(InputError, match=r"none of its columns.*`ignore`") as error:
         read("Office.xlsx", book)
-    assert len(refusal.value.problems) == 1
+    assert len(error.value.problems) == 1
 
 
 @pytest.mark.parametrize(
@@ -114,7 +114,7 @@ def test_a_sheet_that_only_shares_a_tables_name_gives_one_message_with_the_way_o
     [GRIDSTATUS.format("REAL_TIME_HOURLY"), CUSTOM.format("RTD End Time Stamp", "RTD")],
     ids=["gridstatus", "custom report"],
 )
-def test_a_file_named_for_one_market_that_holds_another_is_refused(content, read):
+def test_a_file_named_for_one_market_that_holds_another_is_rejected(content, read):
     with pytest.raises(InputError, match="is named as da_lbmps, but"):
         read("da_lbmps.csv", content)
 

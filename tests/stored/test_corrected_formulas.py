@@ -9,7 +9,7 @@ import pytest
 import sqlalchemy as sa
 
 from settlement.core.periods import Period
-from settlement.ledger.fingerprints import Identity
+from settlement.ledger.fingerprints import RunIdentity
 from settlement.ledger.frames import content_hash
 from settlement.ledger.postgres.database import open_ledger
 from settlement.ledger.runs import get_run, load_lines
@@ -19,7 +19,7 @@ from tests.portal.conftest import serving
 from tests.stored.guarantee_days import failed_start_day, sound_day, surplus_day
 
 BACKUP = Path(__file__).parent / "first-release-guarantees.zip"
-FAILED, REFUSED = "2024-06-04", "2024-06-06"
+FAILED, REJECTED = "2024-06-04", "2024-06-06"
 START = "a real-time start only as far as the unit got"
 
 _restored = []
@@ -45,11 +45,11 @@ def table(cli, *arguments, columns):
 def test_it_verifies_and_shows_its_lines_and_invoices_as_they_were(ledger, cli):
     out = cli("verify").out
     assert "FAULT" not in out
-    failed, refused = (line for line in out.splitlines() if "was settled by program" in line)
+    failed, rejected = (line for line in out.splitlines() if "was settled by program" in line)
     assert START in failed
     assert f"`settlement settle {FAILED} --source SRC`" in failed
-    assert f"{REFUSED} version 1" in refused
-    assert "would be refused" in refused
+    assert f"{REJECTED} version 1" in rejected
+    assert "would be rejected" in rejected
     lines = table(cli, "lines", FAILED, columns="charge amount")
     assert ("real_time_guarantee", "1000.00") in lines
     # −60 + (100 + 1,000) + 1,000 + 100
@@ -57,7 +57,7 @@ def test_it_verifies_and_shows_its_lines_and_invoices_as_they_were(ledger, cli):
     assert billed == [("GEN", "2140.00"), ("LSE", "-2140.00")]
 
 
-def test_explain_shows_a_working_only_where_it_adds_up(ledger, cli):
+def test_explain_shows_a_calculation_only_where_it_adds_up(ledger, cli):
     def explain(day, charge):
         return json.loads(cli("explain", day, "--charge", charge, "--format", "json").out)
 
@@ -66,8 +66,8 @@ def test_explain_shows_a_working_only_where_it_adds_up(ledger, cli):
         assert (line["amount"], line["recomputed_amount"]) == (amount, "0.00")
         assert (line["outdated"], line["parts"], len(line["sections"])) == (True, [], 1)
         assert START in line["warnings"][1]
-        assert "Settle it again" in line["warnings"][2]
-    assert explain(REFUSED, "real_time_guarantee")["outdated"]
+        assert "Resettle it" in line["warnings"][2]
+    assert explain(REJECTED, "real_time_guarantee")["outdated"]
     for line in (
         explain(FAILED, "regulation_day_ahead"),
         explain("2024-06-05", "guarantee_charge"),
@@ -75,7 +75,7 @@ def test_explain_shows_a_working_only_where_it_adds_up(ledger, cli):
         assert (line["agrees"], line["warnings"]) == (True, [])
 
 
-def test_settling_again_names_the_rule_and_the_next_invoice_carries_it(ledger, cli, settle):
+def test_resettling_names_the_rule_and_the_next_invoice_carries_it(ledger, cli, settle):
     settle(failed_start_day())
     assert table(cli, "diff", FAILED, columns="participant charge change") == [
         ("GEN", "real_time_guarantee", "-1000.00"),
@@ -85,7 +85,7 @@ def test_settling_again_names_the_rule_and_the_next_invoice_carries_it(ledger, c
         ("corrected rule", "failed starts"),
         ("program", "program version"),
     ]
-    cli("invoice", "--through", REFUSED)
+    cli("invoice", "--through", REJECTED)
     billed = table(cli, "invoices", columns="participant total")
     assert billed[2:] == [("GEN", "-1000.00"), ("LSE", "1000.00")]
     assert f"{FAILED} version 1" not in cli("verify").out
@@ -106,12 +106,12 @@ def test_the_surplus_chain_carries_an_old_run_on_under_todays_formulas(ledger, c
     ]
     causes = table(cli, "diff", FAILED, "--causes", columns="cause")
     assert causes == [("corrected rule",), ("program",), ("surplus",)]
-    assert "no longer in force" in cli("verify", "--recompute").out
+    assert "no longer in effect" in cli("verify", "--recompute").out
 
 
-def test_the_chain_stops_whole_at_an_old_run_that_is_now_refused(ledger, cli, settle):
-    refusal = settle(surplus_day(price=100), ok=False).err
-    assert f"Settle {REFUSED} again first" in refusal
+def test_the_chain_stops_whole_at_an_old_run_that_is_now_rejected(ledger, cli, settle):
+    error = settle(surplus_day(price=100), ok=False).err
+    assert f"Settle {REJECTED} again first" in error
     assert set(table(cli, "runs", columns="version")) == {("1",)}
 
 
@@ -136,18 +136,18 @@ def test_a_months_page_names_its_outdated_days_a_few_at_a_time(ledger, settle, m
     monkeypatch.setattr(checks, "PATIENCE_SECONDS", 0)
     with serving(ledger.url.render_as_string(hide_password=False)) as portal:
         month, program = "/participants/GEN/statements/2024-06", portal.client("GEN")
-        for left in (f"{FAILED}, 2024-06-05, {REFUSED}", f"2024-06-05, {REFUSED}", REFUSED):
+        for left in (f"{FAILED}, 2024-06-05, {REJECTED}", f"2024-06-05, {REJECTED}", REJECTED):
             assert f"since: {left}. Load" in program.get(API + month).json()["warnings"][-1]
         supplier, operator = portal.browser("GEN"), portal.browser(None)
         pages = (month, "/participants/GEN")
         for page in (*map(supplier.get, pages), operator.get("/market/periods/2024-06")):
-            assert f"version settled {FAILED}, {REFUSED}. " in page.text
+            assert f"version settled {FAILED}, {REJECTED}. " in page.text
             assert START in page.text
-            assert f"inputs of {REFUSED} would now be refused" in page.text
+            assert f"inputs of {REJECTED} would now be rejected" in page.text
             assert "not yet checked" not in page.text
         settle(failed_start_day())
         text = supplier.get(month).text
-        assert f"{REFUSED} version 1 was settled" in text
+        assert f"{REJECTED} version 1 was settled" in text
         assert START not in text
 
 
@@ -184,7 +184,7 @@ def tamper(ledger, statement, *, day=FAILED, forge=()):
             if column == "lines_hash":
                 digest = content_hash(load_lines(connection, [run]))
             else:
-                digest = Identity.stored(connection, get_run(connection, period)).fingerprint
+                digest = RunIdentity.stored(connection, get_run(connection, period)).fingerprint
             connection.exec_driver_sql(f"UPDATE runs SET {column} = '{digest}' WHERE id = {run.id}")
 
 

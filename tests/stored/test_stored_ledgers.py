@@ -3,8 +3,8 @@
 Each zip is a `settlement db backup` at the database revision in its name, and is never made again.
 It holds the scenario `regulation-surplus`, invoiced, and then corrected and invoiced once more: the
 buy-back price fell from $25 to $20. From revision 0008 it also has one of each record of the books
-(`tests/books/every_record.py`), a night, a failure that a person passed, and a two-line dispute.
-From 0009 it has a day in August too, whose skipped file is waived.
+(`tests/books/every_record.py`), a nightly run, a failure that a person passed, and a two-line
+dispute. From 0009 it has a day in August too, whose skipped file is waived.
 """
 
 from decimal import Decimal

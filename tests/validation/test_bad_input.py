@@ -1,4 +1,4 @@
-"""Bad input is refused with every problem, each naming its place and what to do."""
+"""Bad input is rejected with every problem, each naming its place and what to do."""
 
 import polars as pl
 import pytest
@@ -8,9 +8,9 @@ from tests.support import MarketDay
 
 
 def problems(day, **options):
-    with pytest.raises(InputError) as refusal:
+    with pytest.raises(InputError) as error:
         day.settle(**options)
-    return refusal.value.problems
+    return error.value.problems
 
 
 def test_all_problems_are_named_with_file_row_column_and_value(day, cli, tmp_path):
@@ -32,7 +32,7 @@ def test_all_problems_are_named_with_file_row_column_and_value(day, cli, tmp_pat
         assert place in message
 
 
-def test_a_long_list_is_summarised(day):
+def test_a_long_list_is_summarized(day):
     for row in day.tables["loads"]:
         row["load_mwh"] = "n/a"
     found = problems(day)
@@ -102,14 +102,14 @@ TWO = "2024-06-03 14:00"
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
-def test_refusals(day, damage, reason, may_yet_arrive):
+def test_errors(day, damage, reason, may_yet_arrive):
     damage(day)
-    with pytest.raises(InputError, match=reason) as refusal:
+    with pytest.raises(InputError, match=reason) as error:
         day.settle()
-    assert refusal.value.late == may_yet_arrive
+    assert error.value.late == may_yet_arrive
 
 
-def test_a_region_is_refused_before_its_era():
+def test_a_region_is_rejected_before_its_era():
     (problem,) = problems(MarketDay("2019-06-25").price(0, "spin", da=1, region="NYC"))
     assert problem.value == "NYC"
 
@@ -147,7 +147,7 @@ def test_what_is_taken_on_trust_gives_a_notice(day):
     day.tables["loads"].append(day.tables["loads"][14])
     notices = " ".join(day.settle().notices)
     for text in (
-        "column colour",
+        "column color",
         "1 repeated rows",
         "No movement_mw",
         "taken as 1",
@@ -157,7 +157,7 @@ def test_what_is_taken_on_trust_gives_a_notice(day):
     assert day.charged("reserve_charge") == {("LSE", 14): "-50.00"}
 
 
-def test_the_api_refuses_what_is_not_a_table(day):
+def test_the_api_rejects_what_is_not_a_table(day):
     with pytest.raises(SettlementError, match="'load' is not a table"):
         settle_day(day.day, {"load": pl.DataFrame()})
     with pytest.raises(SettlementError, match="must be a Polars DataFrame"):

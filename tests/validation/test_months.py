@@ -1,4 +1,4 @@
-"""What a month refuses, and what it says when a table is not given."""
+"""What a month rejects, and what it says when a table is not given."""
 
 from datetime import date
 
@@ -65,12 +65,12 @@ def sold_to_no_one():
         ),
     ],
 )
-def test_refusals(market, message):
+def test_errors(market, message):
     with pytest.raises(InputError, match=message):
         market.settle()
 
 
-def test_a_month_with_loads_on_only_some_days_is_refused():
+def test_a_month_with_loads_on_only_some_days_is_rejected():
     market = MarketMonth().rate("voltage_support_per_mwh", 1).load("LSE", 100)
     whole = market.day_table
     market.day_table = lambda day, name: whole(day, name).head(0 if day.day == 9 else 99)

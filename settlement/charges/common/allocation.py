@@ -52,7 +52,7 @@ def largest_remainder(
         .filter(pl.col("quantity") > 0)
     )
     place = ", ".join(f"{{{column}}}" for column in by)
-    findings.refuse_rows(
+    findings.reject_rows(
         pools.join(weights, on=by, how="anti").sort(by),
         None,
         f"has no one to share the {name} pool of ${{pool}} at {place}. Add the missing load.",

@@ -1,7 +1,7 @@
 """LBMPs and bid curves beside a unit's schedules, for the charges that rest on them.
 
-A unit with no bids at all is passed over with a notice. A gap in data that is otherwise given
-refuses the day, as the amount would be wrong without showing it.
+A unit with no bids at all is skipped with a notice. A gap in data that is otherwise given
+rejects the day, as the amount would be wrong without showing it.
 """
 
 from collections.abc import Sequence
@@ -26,7 +26,7 @@ def of_bidders(
     wanted = f"{market} {bids}" if market else bids
     has_bids = pl.col("resource").is_in(offers["resource"].unique().implode())
     day.wants(bids, resources=rows.filter(~has_bids)["resource"].unique())
-    message = f"There are no {wanted} for {{resources}}, so no {charges} is worked out."
+    message = f"There are no {wanted} for {{resources}}, so no {charges} is calculated."
     day.tell_each_owner_once(rows.filter(~has_bids), "no_bids", message)
     return rows.filter(has_bids)
 
@@ -42,16 +42,16 @@ def require_lbmp(day: Day, rows: pl.DataFrame, market: str) -> pl.DataFrame:
     time = TIME_COLUMNS[market]
     message = f"has no LBMP for {{resource}}'s bus or zone at {{{time}}}. Add it."
     is_missing = pl.col("lbmp").is_null()
-    return refuse_gaps(day, rows, is_missing, f"{market}_lbmps", ("resource", time), message)
+    return reject_gaps(day, rows, is_missing, f"{market}_lbmps", ("resource", time), message)
 
 
-def refuse_gaps(
+def reject_gaps(
     day: Day, rows: pl.DataFrame, is_gap: pl.Expr, table: str, named: Sequence[str], message: str
 ) -> pl.DataFrame:
     """The rows without a gap, so that the run can go on to find its other problems."""
     if (gaps := rows.filter(is_gap)).height:
         gaps = gaps.select(named).unique().sort(named)
-        day.findings.refuse_rows(gaps, None, message, table=day.inputs.files(table), absent=True)
+        day.findings.reject_rows(gaps, None, message, table=day.inputs.files(table), absent=True)
     return rows.filter(~is_gap)
 
 
@@ -63,7 +63,7 @@ def over_bid_curves(day: Day, spans: pl.DataFrame) -> pl.DataFrame:
     """
     steps, tops = _curves(day)
     low, high = pl.col("low_mw"), pl.col("high_mw")
-    covered = refuse_gaps(
+    covered = reject_gaps(
         day,
         spans.filter(low < high).join(tops, on=_CURVE, how="left"),
         (high > pl.col("top_mw")).fill_null(True),

@@ -11,20 +11,22 @@ from settlement.core.periods import Period, hours_in
 
 
 @dataclass(frozen=True)
-class Payment:
+class MonthlyPayment:
     """A month's payment for a resource, to all its owners together."""
 
     amount: Decimal
     quantity: Decimal
 
 
-def payment_in(lines: pl.DataFrame, resource: str, charge: str) -> Payment:
+def payment_in(lines: pl.DataFrame, resource: str, charge: str) -> MonthlyPayment:
     own = lines.filter(resource=resource, charge=charge)
-    return Payment(total(own["amount"]), total(own["quantity"]))
+    return MonthlyPayment(total(own["amount"]), total(own["quantity"]))
 
 
-def earlier_payment(month: Month, earlier: Period, resource: str, charge: str) -> Payment | None:
-    """From `earlier_payments`, else from that month's run. With neither, this month is refused.
+def earlier_payment(
+    month: Month, earlier: Period, resource: str, charge: str
+) -> MonthlyPayment | None:
+    """From `earlier_payments`, else from that month's run. With neither, this month is rejected.
 
     The table comes first and a gap is never read as zero, so no result depends on which months
     happen to be settled already.
@@ -34,10 +36,10 @@ def earlier_payment(month: Month, earlier: Period, resource: str, charge: str) -
     )
     if given.height:
         hours = given["hours_paid"].item() or Decimal(hours_in(earlier))
-        return Payment(given["amount"].item(), hours)
+        return MonthlyPayment(given["amount"].item(), hours)
     if (lines := month.earlier_lines(earlier)) is not None:
         return payment_in(lines, resource, charge)
-    month.findings.refuse(
+    month.findings.reject(
         month.inputs.files("earlier_payments"),
         f"a forfeit by {resource} rests on its {charge} for {earlier}, which is not settled, or"
         f" was closed unbilled. Settle {earlier} first, or add a row for it here. If {resource} was"

@@ -126,7 +126,7 @@ def _share(sheet: Worksheet, pool: Pool) -> pl.DataFrame | None:
         rows = rows.filter(pool.lies_in_area)
     place = ["participant", *figures.columns]
     shares = rows.group_by(place).agg(pl.col("quantity").sum()).filter(pl.col("quantity") > 0)
-    sheet.findings.refuse_rows(
+    sheet.findings.reject_rows(
         shares.filter(pl.col("quantity") > pl.col("total_quantity")).sort(place),
         None,
         f"gives {{total_quantity}} MWh for {pool.columns[0]} at {{start}}, and {{participant}}"
@@ -154,13 +154,13 @@ def _figures(sheet: Worksheet, pool: Pool) -> pl.DataFrame | None:
     if given.is_empty():
         sheet.wants(pool.columns[0])
         unknown = f"market_totals does not give the {pool.name.replace('_', ' ')} pool"
-        sheet.findings.notice("pool_unknown", f"{unknown}, so no share of it is worked out.")
+        sheet.findings.notice("pool_unknown", f"{unknown}, so no share of it is calculated.")
         return None
     if pool.grain != "hour":
         for column in pool.columns:
             if given[column].drop_nulls().n_unique() > 1:
                 message = f"has more than one {column} for {sheet.period}. Give the right one."
-                sheet.findings.refuse(TOTALS, message)
+                sheet.findings.reject(TOTALS, message)
         given = given.select(
             pl.col(pool.columns).drop_nulls().first(), hour_start=sheet.period.start
         )
@@ -176,7 +176,7 @@ def _figures(sheet: Worksheet, pool: Pool) -> pl.DataFrame | None:
         is_whole = hourly.count() == len(sheet.period.hours)
         if not is_whole and given[pool.columns[0]].count():
             message = f"needs load_mwh in every hour of {sheet.period} for its {pool.columns[0]}."
-            sheet.findings.refuse(TOTALS, message, absent=True)
+            sheet.findings.reject(TOTALS, message, absent=True)
         total = pl.lit(hourly.sum(), QUANTITY)
     # Dollars and totals are exact, where a posted figure has been rounded.
     return given.select(

@@ -10,7 +10,7 @@ from settlement.core.inputs import Inputs
 
 
 @dataclass(frozen=True)
-class Correction:
+class FormulaCorrection:
     release: str
     name: str
     rule: str
@@ -24,91 +24,91 @@ _ASSURED = ("margin_assurance", "real_time_guarantee")
 _REAL_TIME = (*_ASSURED, "pickup_guarantee")
 
 CORRECTIONS = (
-    Correction(
+    FormulaCorrection(
         "0.2.0",
         "self-flexible units",
         "margin assurance covers a flexible unit that committed itself",
         _REAL_TIME,
         reach.self_flexible,
     ),
-    Correction(
+    FormulaCorrection(
         "0.2.0",
         "own commitment",
         "a unit that committed itself for energy has no day-ahead guarantee that day",
         ("day_ahead_guarantee",),
         reach.partly_self_committed,
     ),
-    Correction(
+    FormulaCorrection(
         "0.2.0",
         "regulating units",
         "a guarantee leaves out the move that the revenue adjustment settled",
         _ASSURED,
         reach.committed_regulators,
     ),
-    Correction(
+    FormulaCorrection(
         "0.2.0",
         "minimum generation",
         "a guarantee covers minimum generation only in the share reached",
         ("day_ahead_guarantee", *_REAL_TIME),
         reach.below_minimum,
     ),
-    Correction(
+    FormulaCorrection(
         "0.2.0",
         "failed starts",
         "a guarantee covers a real-time start only as far as the unit got",
         ("real_time_guarantee", "pickup_guarantee"),
         reach.short_starts,
     ),
-    Correction(
+    FormulaCorrection(
         "0.2.0",
         "repeated starts",
         "a real-time start counts only for what it adds to its hour's day-ahead start",
         ("real_time_guarantee", "pickup_guarantee"),
         reach.repeated_starts,
     ),
-    Correction(
+    FormulaCorrection(
         "0.2.0",
         "raised bids",
         "no guarantee or margin assurance counts a cut in an hour whose bid was raised",
         _REAL_TIME,
         reach.changed_bids,
     ),
-    Correction(
+    FormulaCorrection(
         "0.2.0",
         "local guarantees",
         "exports bear no guarantee for local reliability",
         ("local_guarantee_charge",),
         reach.local_exports,
     ),
-    Correction(
+    FormulaCorrection(
         "0.2.0",
         "reliability zones",
         "a unit's hours must name the same zones for one guarantee",
         (),
         reach.mixed_zones,
     ),
-    Correction(
+    FormulaCorrection(
         "0.2.0",
         "station service",
         "what a generator draws counts as no output",
         ("undergeneration", "dispatch_deviation"),
         reach.drawing_power,
     ),
-    Correction(
+    FormulaCorrection(
         "0.2.0",
         "tested capability",
         "voltage support pays no MVAr above the best valid test",
         ("voltage_support_payment", "voltage_support_forfeit"),
         reach.above_a_test,
     ),
-    Correction(
+    FormulaCorrection(
         "0.2.0",
         "replacement cost",
         "a failure of voltage support bears the cost of the next day's orders too",
         ("voltage_support_replacement",),
         reach.replaced,
     ),
-    Correction(
+    FormulaCorrection(
         "0.2.0",
         "divested units",
         "a divested black start unit still forfeits what it was paid before",
@@ -118,7 +118,7 @@ CORRECTIONS = (
 )
 
 
-def corrections_since(program_version: str) -> list[Correction]:
+def corrections_since(program_version: str) -> list[FormulaCorrection]:
     """Those that a run recorded by this version went without; none if it is no release's number."""
     try:
         recorded = _numbers(program_version)

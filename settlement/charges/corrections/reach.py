@@ -62,7 +62,7 @@ def repeated_starts(inputs: Inputs) -> pl.DataFrame:
 
 def changed_bids(inputs: Inputs) -> pl.DataFrame:
     """Only a day-ahead schedule above minimum generation can have its bid raised. Curves that are
-    missing there, or stop short of it, count as changed: such a day may now be refused."""
+    missing there, or stop short of it, count as changed: such a day may now be rejected."""
     bids = inputs["bids"]
     awards = (
         inputs["commitments"]

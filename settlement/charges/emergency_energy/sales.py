@@ -1,11 +1,11 @@
-"""Emergency energy sold to a neighbouring control area (2019 shortage report, appendix C)."""
+"""Emergency energy sold to a neighboring control area (2019 shortage report, appendix C)."""
 
 from functools import partial
 
 import polars as pl
 
 from settlement.charges.charge import Charge
-from settlement.charges.common.bidding import refuse_gaps
+from settlement.charges.common.bidding import reject_gaps
 from settlement.charges.day import Day
 from settlement.charges.emergency_energy import SERVICE
 from settlement.core.exact import times, widen
@@ -41,7 +41,7 @@ def transmission(day: Day) -> pl.DataFrame | None:
         lbmps = day.inputs["rt_lbmps"].select(
             "interval_end", **{f"{end}_location": "location", f"{end}_lbmp": "lbmp"}
         )
-        passed_on = refuse_gaps(
+        passed_on = reject_gaps(
             day,
             passed_on.join(lbmps, on=["interval_end", f"{end}_location"], how="left"),
             pl.col(f"{end}_lbmp").is_null(),

@@ -29,7 +29,7 @@ def imbalance_charge(month: Month) -> pl.DataFrame | None:
     if not (days := month.days_with(["rt_lbmps"], short["day"], _NOT_CHARGED)):
         return None
     rows = short.join(_hourly_lbmps(month, days), on=["day", "zone", "hour_start"]).sort(_PLACE)
-    month.findings.refuse_rows(
+    month.findings.reject_rows(
         rows.filter(pl.col("lbmp_seconds").is_null()),
         None,
         "lacks a price for zone {zone} in the hour starting {hour_start}, when {participant} had an"
@@ -61,7 +61,7 @@ def _shortfalls(month: Month, loads: pl.DataFrame) -> pl.DataFrame:
     customers, deliveries = oatt_customers(month, month.period), month.inputs["deliveries"]
     others = deliveries.join(customers, on="participant", how="anti")["participant"]
     if names := others.unique().sort().to_list():
-        message = f"The deliveries of {some(names)} are passed over: not in oatt_customers."
+        message = f"The deliveries of {some(names)} are skipped: not in oatt_customers."
         month.findings.notice("deliveries_unused", message)
     rows = (
         loads.join(customers, on="participant", how="semi")
@@ -70,7 +70,7 @@ def _shortfalls(month: Month, loads: pl.DataFrame) -> pl.DataFrame:
         .filter(pl.col("load_mwh") > 0)
         .join(deliveries, on=_PLACE, how="left")
     )
-    month.findings.refuse_rows(
+    month.findings.reject_rows(
         rows.filter(pl.col("delivered_mwh").is_null()).sort(_PLACE),
         None,
         "has no row for {participant} in zone {zone} in the hour starting {hour_start}, though it"

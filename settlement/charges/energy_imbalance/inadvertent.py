@@ -1,4 +1,4 @@
-"""Inadvertent interchange with neighbouring control areas (§5.2). It is repaid in kind, on-peak
+"""Inadvertent interchange with neighboring control areas (§5.2). It is repaid in kind, on-peak
 for on-peak and off-peak for off-peak, so its accounts are in MWh and make no lines."""
 
 from collections.abc import Iterable

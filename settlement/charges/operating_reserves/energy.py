@@ -42,7 +42,7 @@ CHARGES = (
         service=SERVICE,
         grain="hour",
         formula="Σ max(0, min(actual, base point) − DA energy) × RT LBMP × seconds / 3600, in"
-        " pick-ups and wherever reserves are below the day-ahead award",
+        " pickups and wherever reserves are below the day-ahead award",
         arithmetic="(min(actual_mw, basepoint_mw) - da_energy_mw) * lbmp",
         source=f"{MANUAL}, §6.7.4",
         inputs=("da_schedules", "rt_schedules", "rt_lbmps", "events"),

@@ -1,4 +1,4 @@
-"""Payments for operating reserves (§6.6, §6.7), and their cut after a poor pick-up (§6.11)."""
+"""Payments for operating reserves (§6.6, §6.7), and their cut after a poor pickup (§6.11)."""
 
 import polars as pl
 
@@ -12,7 +12,7 @@ from settlement.core.exact import times
 
 _PRODUCTS = {
     "spin": "10-minute spinning reserve",
-    "nonsync": "10-minute non-synchronised reserve",
+    "nonsync": "10-minute non-synchronized reserve",
     "reserve30": "30-minute reserve",
 }
 
@@ -20,7 +20,7 @@ _PRODUCTS = {
 def pickup_adjustment(day: Day) -> pl.DataFrame | None:
     """Per resource and hour: takes back the share of its reserve payments that it did not earn.
 
-    The day's ratio is delivered over requested MW, leaving out the pick-ups in which it tripped.
+    The day's ratio is delivered over requested MW, leaving out the pickups in which it tripped.
     An hour with a trip is left alone, as the buy-back has already taken its payment.
     """
     pickups = day.inputs["pickups"]
@@ -112,7 +112,7 @@ CHARGES = (
     *PAYMENTS,
     Charge(
         name="pickup_adjustment",
-        title="Reserve pick-up adjustment",
+        title="Reserve pickup adjustment",
         service=SERVICE,
         grain="hour",
         formula="−reserve payments × (1 − delivered in day / requested in day);"

@@ -92,7 +92,7 @@ def _within_curves(day: Day, spans: pl.DataFrame) -> pl.DataFrame:
 
 @once_per_run
 def _regulating(day: Day) -> pl.DataFrame:
-    """No control signal is sent during a pick-up (§4.10), so those intervals are left out."""
+    """No control signal is sent during a pickup (§4.10), so those intervals are left out."""
     rows = day.real_time.filter(pl.col("rt_regulation_mw") > 0, ~pl.col("suspended"))
     return at_lbmp(day, rows.select(*INTERVAL, _basepoint, _agc, _actual), "rt")
 
@@ -103,7 +103,7 @@ CHARGES = (
         title="Regulation revenue adjustment",
         service=regulation.SERVICE,
         grain="hour",
-        formula="Σ ∫ (bid − LBMP) × seconds / 3600, from the base point towards the AGC base point"
+        formula="Σ ∫ (bid − LBMP) × seconds / 3600, from the base point toward the AGC base point"
         " as far as output went. A bid above the LBMP on the way up counts at most its reference"
         " bid + $100, and one below it on the way down at least its reference bid − $100",
         arithmetic="moved_mw * (counted_bid - lbmp)",

@@ -1,6 +1,6 @@
 """Payments for regulation (§4.5, §4.6, attachment D).
 
-The real-time market stops during a pick-up (§4.10), so the real-time charges skip those intervals.
+The real-time market stops during a pickup (§4.10), so the real-time charges skip those intervals.
 """
 
 import polars as pl
@@ -81,7 +81,7 @@ def movement(day: Day) -> pl.DataFrame | None:
         message = "rt_shadow_prices has no movement row all day, so movement is priced at $0."
         day.findings.notice("no_movement_price", message)
     unpriced = pl.col("movement_price").is_null()
-    day.findings.refuse_rows(
+    day.findings.reject_rows(
         moved.filter(unpriced).select(pl.col("interval_end").unique().sort()),
         None,
         "has no movement price for the interval ending {interval_end}. Add it.",

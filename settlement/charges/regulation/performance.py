@@ -29,7 +29,7 @@ TYPES = pl.Schema(
 
 @once_per_run
 def regulating_intervals(day: Day) -> pl.DataFrame:
-    """The rows of `day.real_time` with regulation or movement, outside pick-ups, and their `k`.
+    """The rows of `day.real_time` with regulation or movement, outside pickups, and their `k`.
 
     `index_source` says whether the index was `given`, came from `agc`, or is `assumed` to be 1.
     """

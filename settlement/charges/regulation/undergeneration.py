@@ -47,7 +47,7 @@ def undergeneration(day: Day) -> pl.DataFrame | None:
 
 def dispatched_intervals(day: Day, **of_unit: pl.Expr) -> pl.DataFrame:
     """The rows of `day.real_time` that have a base point and an output, with `is_storage` and the
-    figures `of_unit`, which are worked out on its row of `resources`."""
+    figures `of_unit`, which are calculated on its row of `resources`."""
     rows = day.real_time.select(
         *WHO_AND_WHEN,
         *("interval_end", "seconds", "suspended", "basepoint_mw", "actual_mw"),

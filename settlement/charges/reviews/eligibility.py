@@ -5,7 +5,7 @@ import polars as pl
 from schemas.suppliers import FIXED_MODES
 from settlement.charges.day import Day
 from settlement.core.exact import times
-from settlement.pricing.offers import IS_SYNCHRONISED
+from settlement.pricing.offers import IS_SYNCHRONIZED
 from settlement.rulebook.rules import CAPACITY_PRODUCTS
 
 _spin, _nonsync, _reserve30, _regulation = (pl.col(f"{name}_mw") for name in CAPACITY_PRODUCTS)
@@ -66,7 +66,7 @@ def _breaches(day: Day, market: str) -> dict[str, tuple[pl.Expr, str]]:
         ),
         "above_spin_limit": above_rate(_spin, "spin", "spinning reserve"),
         "above_reserve30_limit": above_rate(
-            pl.when(IS_SYNCHRONISED).then(_reserve30),
+            pl.when(IS_SYNCHRONIZED).then(_reserve30),
             f"reserve30_{market}",
             "synchronised 30-minute reserve",
         ),
@@ -85,10 +85,10 @@ def _breaches(day: Day, market: str) -> dict[str, tuple[pl.Expr, str]]:
         ),
         "not_synchronised": (
             ~pl.col("synchronised") & (_spin + _regulation > 0),
-            "has spinning reserve or regulation while the unit is off line",
+            "has spinning reserve or regulation while the unit is offline",
         ),
         "already_synchronised": (
             pl.col("synchronised") & (_nonsync > 0),
-            "has non-synchronised reserve while the unit is on line",
+            "has non-synchronized reserve while the unit is online",
         ),
     }

@@ -23,8 +23,8 @@ TYPES = pl.Schema(
 _FINDINGS = {
     "regulation": "had an average regulation performance index of {score} in {month} (intervals"
     " measured: {observations})",
-    "reserves": "delivered {score} of the energy requested in the reserve pick-ups of {month}"
-    " (pick-ups: {observations})",
+    "reserves": "delivered {score} of the energy requested in the reserve pickups of {month}"
+    " (pickups: {observations})",
 }
 _WARNING = (
     "Its payments are already reduced, and if this goes on it may be removed from the list of"
@@ -67,7 +67,7 @@ def _indices(month: Month) -> list[pl.DataFrame]:
 
 
 def _pickups(month: Month) -> pl.DataFrame:
-    """As in the daily ratio (§6.11), a pick-up in which the unit tripped is left out."""
+    """As in the daily ratio (§6.11), a pickup in which the unit tripped is left out."""
     owners = month.daily("resources").select("day", "resource", "participant")
     return (
         month.daily("pickups")

@@ -57,7 +57,7 @@ def scheduling_rates(month: Month) -> pl.DataFrame:
             continue
         lacking = f"scheduling_costs has no cost for the {tariff} tariff in {month.period}"
         if items.height:
-            month.findings.notice("costs_unused", f"{lacking}, so its other rows are passed over.")
+            month.findings.notice("costs_unused", f"{lacking}, so its other rows are skipped.")
         if posted is not None:
             rows.append({"tariff": tariff, "posted_rate": posted})
         else:
@@ -104,7 +104,7 @@ def _prior_units(month: Month, tariff: str) -> Decimal | None:
         units := total(billing_units(month, before, loads, tariff)["quantity"])
     ):
         return units
-    month.findings.refuse(
+    month.findings.reject(
         month.inputs.files("prior_billing_units"),
         f"the {tariff} scheduling rate needs the billing units of {before}, which the ledger lacks."
         f" Settle the days of {before} with the whole market's loads, or add a row here.",

@@ -14,7 +14,7 @@ from settlement.charges.common.earlier_payments import earlier_payment
 from settlement.charges.month import MONTHS_PER_YEAR, Month
 from settlement.charges.voltage_support import SERVICE
 from settlement.charges.voltage_support.payments import PAYMENT, suppliers
-from settlement.charges.voltage_support.standing import RESPONSES, paid_failures
+from settlement.charges.voltage_support.qualification import RESPONSES, paid_failures
 from settlement.core.exact import times
 from settlement.core.periods import month_before
 
@@ -22,7 +22,7 @@ from settlement.core.periods import month_before
 def forfeit(month: Month) -> pl.DataFrame | None:
     """Per resource, from its owner on the day of each failure."""
     units = suppliers(month)
-    if units is None or month.lacks(RESPONSES, "no failure of voltage support is penalised"):
+    if units is None or month.lacks(RESPONSES, "no failure of voltage support is penalized"):
         return None
     is_repeat = (pl.col("kind") == "contingency") & (pl.col("number_in_span") > 1)
     usual, on_repeat = (

@@ -20,10 +20,10 @@ def report_next_rate(month: Month) -> None:
 
     Forfeits and reimbursements count as received here, and so nowhere else.
     """
-    if month.lacks("voltage_forecast", "next year's voltage support rate is not worked out"):
+    if month.lacks("voltage_forecast", "next year's voltage support rate is not calculated"):
         return
     if month.loads is None or not month.is_whole_market:
-        message = "Next year's voltage support rate needs the whole market, and is not worked out."
+        message = "Next year's voltage support rate needs the whole market, and is not calculated."
         month.findings.notice("no_next_voltage_rate", message)
         return
     forecast = month.inputs["voltage_forecast"]
@@ -55,7 +55,7 @@ def _earlier_shortfall(month: Month) -> Decimal:
     months = [Period.month_of(first_day.replace(month=n)) for n in range(1, first_day.month)]
     lines = {str(earlier): month.earlier_lines(earlier) for earlier in months}
     if unsettled := [name for name, found in lines.items() if found is None]:
-        month.findings.refuse(
+        month.findings.reject(
             month.inputs.files("voltage_forecast"),
             f"next year's rate rests on {some(unsettled, 11)}, not yet settled, or closed"
             " unbilled. Settle them first, or give earlier_shortfall.",

@@ -5,7 +5,11 @@ import polars as pl
 from settlement.charges.charge import MANUAL, Charge
 from settlement.charges.month import Month
 from settlement.charges.voltage_support import SERVICE
-from settlement.charges.voltage_support.standing import counted_failures, paid_days, paid_failures
+from settlement.charges.voltage_support.qualification import (
+    counted_failures,
+    paid_days,
+    paid_failures,
+)
 from settlement.charges.worksheet import once_per_run
 from settlement.core.exact import divide, times
 from settlement.core.periods import ONE_DAY, Period
@@ -27,7 +31,7 @@ def lost_opportunity(month: Month) -> pl.DataFrame | None:
 def replacement_cost(month: Month) -> pl.DataFrame | None:
     """Per failed resource, from its owner on the day of the failure.
 
-    The working gives only each order's cost, as the rest would reveal a rival's bids.
+    The calculation gives only each order's cost, as the rest would reveal a rival's bids.
     """
     if (rows := _priced_orders(month)) is None:
         return None
@@ -162,7 +166,7 @@ def _is_fully_priced(month: Month, rows: pl.DataFrame) -> bool:
         ),
     }
     for gap, is_gap in gaps.items():
-        month.findings.refuse_rows(
+        month.findings.reject_rows(
             rows.filter(is_gap).unique(["resource", "start"], keep="first", maintain_order=True),
             "resource",
             f"{gap}. Add it, and settle {{day}} again.",

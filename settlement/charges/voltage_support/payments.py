@@ -6,7 +6,7 @@ from schemas.columns import QUANTITY
 from settlement.charges.charge import MANUAL, Charge
 from settlement.charges.month import MONTHS_PER_YEAR, RATE, Month, withdrawals
 from settlement.charges.voltage_support import SERVICE
-from settlement.charges.voltage_support.standing import TESTS, recent_tests, supplier_days
+from settlement.charges.voltage_support.qualification import TESTS, recent_tests, supplier_days
 from settlement.charges.worksheet import once_per_run
 from settlement.core.exact import divide, times
 from settlement.core.periods import hours_in
@@ -107,7 +107,7 @@ def charge(month: Month) -> pl.DataFrame | None:
     """Per participant. It does not balance the payments: the gap goes into next year's rate."""
     if (rate := month.rate(PER_MWH)) is None:
         month.wants("rates")
-        message = f"No {PER_MWH} is in force in rates, so voltage support is not charged."
+        message = f"No {PER_MWH} is in effect in rates, so voltage support is not charged."
         month.findings.notice("no_voltage_support_rate", message)
         return None
     if month.loads is None:

@@ -9,7 +9,7 @@ from settlement.rulebook.rules import Rules
 
 
 @dataclass(frozen=True)
-class Failure:
+class FailedResponse:
     time: datetime
     day: date
     kind: str
@@ -31,15 +31,15 @@ class Disqualification:
 
 
 @dataclass
-class Record:
+class ResponseRecord:
     rules: Rules
     passed_tests: dict[str, list[date]]
     """The days of the resource's passed tests, by direction."""
-    counted: dict[Failure, int] = field(default_factory=dict)
+    counted: dict[FailedResponse, int] = field(default_factory=dict)
     """The failures that bear a forfeit, each with its place among those of its kind in the span."""
     disqualifications: list[Disqualification] = field(default_factory=list)
 
-    def add(self, failure: Failure) -> None:
+    def add(self, failure: FailedResponse) -> None:
         """Takes the next failure in order of time."""
         current = self.disqualifications[-1] if self.disqualifications else None
         is_last_paid_day = current is not None and failure.day == current.disqualified_on
@@ -84,9 +84,9 @@ class Record:
 
 
 def record_of(
-    failures: Iterable[Failure], passed_tests: dict[str, list[date]], rules: Rules
-) -> Record:
-    record = Record(rules, passed_tests)
+    failures: Iterable[FailedResponse], passed_tests: dict[str, list[date]], rules: Rules
+) -> ResponseRecord:
+    record = ResponseRecord(rules, passed_tests)
     for failure in sorted(failures, key=lambda failure: (failure.time, failure.kind)):
         record.add(failure)
     return record

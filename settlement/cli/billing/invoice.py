@@ -57,11 +57,11 @@ def invoice(
     strict: Annotated[
         bool, typer.Option("--strict", help="Stop for every hold, as a nightly run does.")
     ] = False,
-    form: FormatOption = Format.TABLE,
+    output_format: FormatOption = Format.TABLE,
 ) -> None:
     """Issue invoices for all that is owed and not yet billed.
 
-    Each participant with anything unbilled up to the closing day gets one. A month's own charges
+    Each participant with anything unbilled up to the closing day gets one. Monthly charges
     are billed once the closing day reaches its end. With --through, the days that must be settled
     start after the last closing day, or else on the first settled day.
 
@@ -72,18 +72,18 @@ def invoice(
     """
     from settlement.core.periods import parse_day
     from settlement.invoicing.export import write_documents, write_drafts
-    from settlement.invoicing.gate import Gate
+    from settlement.invoicing.hold_policy import HoldPolicy
     from settlement.invoicing.issuing import issue_invoices
     from settlement.ledger.postgres.database import open_ledger, reading
-    from settlement.registers.by_hand import guarding_numbers
     from settlement.registers.comparison import require_in_step
+    from settlement.registers.invoice_register import guarding_numbers
     from settlement.sources.locate import open_source
     from settlement.system.settings import Settings
 
     closing = _closing(month, through)
     if reason and not passed:
         raise typer.BadParameter("needs --waive.", param_hint="--reason")
-    gate = Gate(strict, passed or (), reason or "")
+    policy = HoldPolicy(strict, passed or (), reason or "")
     issued_on = parse_day(dated) if dated else None
     rates = open_source(source) if source else None
     folder = out or Settings().invoice_folder
@@ -100,7 +100,7 @@ def invoice(
                 issued_on=issued_on,
                 source=rates,
                 dry_run=dry_run,
-                gate=gate,
+                policy=policy,
                 announce=print_notices,
             )
         print_notices(issued.notices)
@@ -121,7 +121,7 @@ def invoice(
             with reading(engine) as connection:
                 write_documents(connection, issued.numbers, folder)
             progress(f"The documents are in {folder}.")
-    print_frame(issued.listing, form)
+    print_frame(issued.listing, output_format)
 
 
 def _closing(month: str | None, through: str | None) -> "Period":

@@ -27,12 +27,12 @@ ClosingArgument = Annotated[
 ]
 
 
-def form_of(out: Path) -> str:
-    from settlement.documents.files import FORMS
+def format_of(out: Path) -> str:
+    from settlement.documents.files import FILE_FORMATS
 
-    if (form := out.suffix.lower().removeprefix(".")) not in FORMS:
+    if (output_format := out.suffix.lower().removeprefix(".")) not in FILE_FORMATS:
         raise typer.BadParameter("must end in .html, .pdf, .csv or .xlsx.", param_hint="--out")
-    return form
+    return output_format
 
 
 @commands.command()
@@ -55,12 +55,12 @@ def statement(
     from settlement.holds.checks import UNDER_REVIEW, under_review
     from settlement.ledger.postgres.database import open_ledger, reading
 
-    asked_for, form = Period.parse(period), form_of(out)
+    asked_for, output_format = Period.parse(period), format_of(out)
     with open_ledger() as engine, reading(engine) as connection:
         stated = StatedPeriod(connection, asked_for, version)
         held = [UNDER_REVIEW] if asked_for in under_review(connection) else []
         stated.warnings += held
-        content = render_statement(connection, stated, participant, form)
+        content = render_statement(connection, stated, participant, output_format)
     print_notices([*stated.caveats, *held])
     write_file(out, content)
     progress(f"Wrote {out}.")
@@ -74,7 +74,7 @@ def invoices(
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Write their documents here, as issued.")
     ] = None,
-    form: FormatOption = Format.TABLE,
+    output_format: FormatOption = Format.TABLE,
 ) -> None:
     """List the invoices and their status. A positive total is paid to the participant."""
     from settlement.core.periods import Period
@@ -104,7 +104,7 @@ def invoices(
         if out:
             write_documents(connection, listed["number"].to_list(), out)
             progress(f"Wrote the documents of {listed.height:,} invoice(s) to {out}.")
-    print_frame(listed, form)
+    print_frame(listed, output_format)
 
 
 @commands.command()
@@ -114,7 +114,7 @@ def journal(
         str | None,
         typer.Option(metavar="PERIOD", help="Only entries dated on this day or in this month."),
     ] = None,
-    form: FormatOption = Format.TABLE,
+    output_format: FormatOption = Format.TABLE,
     keep_accruals: Annotated[
         bool,
         typer.Option(
@@ -133,4 +133,4 @@ def journal(
     closing_in, issued_in = (Period.parse(text) if text else None for text in (period, issued))
     with open_ledger() as engine, reading(engine) as connection:
         entries = load_journal(connection, closing_in, issued_in, keep_accruals=keep_accruals)
-    print_frame(entries, form)
+    print_frame(entries, output_format)

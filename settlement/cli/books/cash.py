@@ -41,23 +41,23 @@ def pay(
     """Record money received from a participant, or sent to one.
 
     A reference counts once, whatever its case. The same payment again does nothing, and another
-    one under that reference is refused until the first is reversed.
+    one under that reference is rejected until the first is reversed.
     """
-    from settlement.books.payments import Payment, record_payment
+    from settlement.books.payments import CashPayment, record_payment
 
     if (participant := payee if payer is None else payer) is None or None not in (payer, payee):
         raise SettlementError("Give either --from (money received) or --to (money sent).")
     if (size := parse_dollars(amount)) <= 0:
         raise SettlementError("The amount must be above zero: --from or --to gives its direction.")
     signed = size if payer is None else -size
-    payment = Payment(participant, signed, parse_day(dated), reference, invoice)
+    payment = CashPayment(participant, signed, parse_day(dated), reference, invoice)
     with writing_books() as connection:
         verdict = record_payment(connection, payment, reason)
-        standing = _standing(connection, participant)
+        balance = _balance_of(connection, participant)
     if verdict == "new":
-        progress(f"Recorded {payment}. {standing}")
+        progress(f"Recorded {payment}. {balance}")
     else:
-        progress(f"The reference {reference!r} is recorded already, and counts once. {standing}")
+        progress(f"The reference {reference!r} is recorded already, and counts once. {balance}")
 
 
 @commands.command()
@@ -78,8 +78,8 @@ def reverse(
 
     with writing_books() as connection:
         payment, day = reverse_payment(connection, reference, reason, day_or_none(dated))
-        standing = _standing(connection, payment.participant)
-    progress(f"Reversed {payment}, as of {day}. {standing}")
+        balance = _balance_of(connection, payment.participant)
+    progress(f"Reversed {payment}, as of {day}. {balance}")
 
 
 @commands.command("import")
@@ -89,7 +89,7 @@ def import_(
         bool, typer.Option("--dry-run", help="Check and list the rows, and record none.")
     ] = False,
     sheet: Annotated[str | None, typer.Option(metavar="NAME", help="A workbook's sheet.")] = None,
-    form: FormatOption = Format.TABLE,
+    output_format: FormatOption = Format.TABLE,
 ) -> None:
     """Record the payments in a bank's file, all of them or none.
 
@@ -106,7 +106,7 @@ def import_(
     with open_ledger() as engine:
         rows = import_payments(engine, bank_file, dry_run=dry_run)
     print_notices(bank_file.findings.notices)
-    print_frame(rows, form)
+    print_frame(rows, output_format)
     new, unmatched = (rows.filter(result=result)["row"] for result in ("new", UNMATCHED))
     known = rows.height - len(new) - len(unmatched)
     done = "Dry run: would record" if dry_run else "Recorded"
@@ -119,7 +119,7 @@ def import_(
         )
 
 
-def _standing(connection: "Connection", participant: str) -> str:
+def _balance_of(connection: "Connection", participant: str) -> str:
     from settlement.documents.wording import dollars
     from settlement.ledger.books.accounts import balances
 

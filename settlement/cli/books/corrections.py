@@ -38,7 +38,7 @@ def adjust(
     *,
     participant: Annotated[str, typer.Option(metavar="P", help="Whose account.")],
     amount: Annotated[
-        str | None, typer.Option(metavar="X", help="Positive is in the participant's favour.")
+        str | None, typer.Option(metavar="X", help="Positive is in the participant's favor.")
     ] = None,
     month: Annotated[
         str | None, typer.Option("--month", metavar="MONTH", help="The month it is for.")
@@ -94,7 +94,7 @@ def void(
         Path | None,
         typer.Option(metavar="DIR", help="For the documents, if not SETTLEMENT_HOME/invoices."),
     ] = None,
-    form: FormatOption = Format.TABLE,
+    output_format: FormatOption = Format.TABLE,
 ) -> None:
     """Reverse invoices with credit notes. Their amounts are then unbilled again.
 
@@ -106,7 +106,7 @@ def void(
     from settlement.invoicing.issuing import Issued
     from settlement.invoicing.voiding import void_invoice
     from settlement.ledger.postgres.database import open_ledger, reading, writing
-    from settlement.registers.by_hand import guarding_numbers
+    from settlement.registers.invoice_register import guarding_numbers
     from settlement.system.settings import Settings
 
     chosen, day = _numbers(numbers), day_or_none(dated)
@@ -121,7 +121,7 @@ def void(
     if day and any(note.billing.issued_on != day for note in notes.invoices):
         print_notices([_DATED_LATER])
     progress(f"The documents are in {folder}. To bill the amounts again, run `settlement invoice`.")
-    print_frame(notes.listing, form)
+    print_frame(notes.listing, output_format)
 
 
 @commands.command()
@@ -130,11 +130,11 @@ def withdraw(
     reason: ReasonOption,
     with_days: Annotated[
         bool,
-        typer.Option("--with-days", help="Of a month: its days too, not just its own charges."),
+        typer.Option("--with-days", help="Of a month: its days too, not just its monthly charges."),
     ] = False,
     dated: DateOption = None,
 ) -> None:
-    """Take a period out of force. Settling it again brings it back."""
+    """Take a period out of force. Resettling it brings it back."""
     from settlement.books import withdrawing
     from settlement.core.findings import some
 
@@ -156,7 +156,7 @@ def close(
 ) -> None:
     """Make a month final.
 
-    No correction to it is billed, and its journal stays as it is. It is refused while anything
+    No correction to it is billed, and its journal stays as it is. It is rejected while anything
     of the month is unbilled or stale.
     """
     from settlement.books.closing import close_month

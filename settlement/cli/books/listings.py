@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from settlement.cli.billing.invoices import form_of
+from settlement.cli.billing.invoices import format_of
 from settlement.cli.books.options import AsOfOption, day_or_none, reading_books
 from settlement.cli.common import Format, FormatOption, ParticipantOption, print_frame, progress
 
@@ -19,7 +19,7 @@ commands = typer.Typer()
 def balances(
     as_of: AsOfOption = None,
     participant: ParticipantOption = None,
-    form: FormatOption = Format.TABLE,
+    output_format: FormatOption = Format.TABLE,
 ) -> None:
     """List what is invoiced, paid and open, by days overdue.
 
@@ -29,34 +29,40 @@ def balances(
 
     day = day_or_none(as_of)
     with reading_books() as connection:
-        print_frame(accounts.balances(connection, day, _known(connection, participant)), form)
+        print_frame(
+            accounts.balances(connection, day, _known(connection, participant)), output_format
+        )
 
 
 @commands.command()
-def payments(participant: ParticipantOption = None, form: FormatOption = Format.TABLE) -> None:
+def payments(
+    participant: ParticipantOption = None, output_format: FormatOption = Format.TABLE
+) -> None:
     """List the payments and their reversals. A positive amount was sent to the participant."""
     from settlement.ledger.books.accounts import list_payments
 
     with reading_books() as connection:
-        print_frame(list_payments(connection, _known(connection, participant)), form)
+        print_frame(list_payments(connection, _known(connection, participant)), output_format)
 
 
 @commands.command()
-def disputes(participant: ParticipantOption = None, form: FormatOption = Format.TABLE) -> None:
+def disputes(
+    participant: ParticipantOption = None, output_format: FormatOption = Format.TABLE
+) -> None:
     """List each line of each dispute, with its amount as disputed and as it is now."""
     from settlement.ledger.disputes import disputed_lines
 
     with reading_books() as connection:
-        print_frame(disputed_lines(connection, _known(connection, participant)), form)
+        print_frame(disputed_lines(connection, _known(connection, participant)), output_format)
 
 
 @commands.command()
-def log(participant: ParticipantOption = None, form: FormatOption = Format.TABLE) -> None:
+def log(participant: ParticipantOption = None, output_format: FormatOption = Format.TABLE) -> None:
     """List every record of the books, with who made it, when and why."""
     from settlement.ledger.books.accounts import list_records
 
     with reading_books() as connection:
-        print_frame(list_records(connection, _known(connection, participant)), form)
+        print_frame(list_records(connection, _known(connection, participant)), output_format)
 
 
 @commands.command()
@@ -69,9 +75,9 @@ def statement(
     from settlement.books.account_statement import render_account
     from settlement.documents.files import write_file
 
-    form, day = form_of(out), day_or_none(as_of)
+    output_format, day = format_of(out), day_or_none(as_of)
     with reading_books() as connection:
-        content = render_account(connection, participant, form, day)
+        content = render_account(connection, participant, output_format, day)
     write_file(out, content)
     progress(f"Wrote {out}.")
 

@@ -25,7 +25,7 @@ def runs(
     period: Annotated[
         str | None, typer.Argument(metavar="[PERIOD]", help="Only this day or month.")
     ] = None,
-    form: FormatOption = Format.TABLE,
+    output_format: FormatOption = Format.TABLE,
 ) -> None:
     """List every version of each settled day and month."""
     import polars as pl
@@ -64,7 +64,9 @@ def runs(
         "program_version": pl.String,
         "reason": pl.String,
     }
-    print_frame(pl.DataFrame([{name: row[name] for name in schema} for row in rows], schema), form)
+    print_frame(
+        pl.DataFrame([{name: row[name] for name in schema} for row in rows], schema), output_format
+    )
 
 
 @commands.command()
@@ -72,7 +74,7 @@ def lines(
     period: PeriodArgument,
     participant: ParticipantOption = None,
     version: VersionOption = None,
-    form: FormatOption = Format.TABLE,
+    output_format: FormatOption = Format.TABLE,
 ) -> None:
     """List a period's lines; for a month, its days' and its own."""
     from settlement.core.findings import some
@@ -91,7 +93,7 @@ def lines(
         found = runs_covering(connection, listed, version)
         if participant is not None:
             require_participant(connection, found, participant)
-        print_frame(load_lines(connection, found, participant), form)
+        print_frame(load_lines(connection, found, participant), output_format)
         if version is None and listed in stale_months(connection):
             print_notices([stale_notice(listed)])
     expected = {*map(Period.day, listed.days), listed}
@@ -112,7 +114,7 @@ def prices(
         bool, typer.Option("--buses", help="The reserve prices paid by bus, for each resource.")
     ] = False,
     version: VersionOption = None,
-    form: FormatOption = Format.TABLE,
+    output_format: FormatOption = Format.TABLE,
 ) -> None:
     """List a settled day's clearing prices by zone."""
     import polars as pl
@@ -135,21 +137,23 @@ def prices(
             inputs = load_inputs(connection, run, ["resources", "da_bus_prices", "rt_bus_prices"])
             listing = pl.concat(bus_prices(inputs, name) for name in ("da", "rt"))
         elif shadow:
-            inputs, in_force = load_inputs(connection, run), load_run_rules(connection, run)
+            inputs, in_effect = load_inputs(connection, run), load_run_rules(connection, run)
             listing = pl.concat(
-                with_curve_price(shadow_prices(inputs, name, in_force), in_force).select(
+                with_curve_price(shadow_prices(inputs, name, in_effect), in_effect).select(
                     pl.lit(name).alias("market"), pl.all()
                 )
                 for name in ("da", "rt")
             )
         else:
             listing = load_prices(connection, run)
-    print_frame(listing.filter(market=market) if market else listing, form)
+    print_frame(listing.filter(market=market) if market else listing, output_format)
 
 
 @commands.command()
 def notices(
-    period: PeriodArgument, version: VersionOption = None, form: FormatOption = Format.TABLE
+    period: PeriodArgument,
+    version: VersionOption = None,
+    output_format: FormatOption = Format.TABLE,
 ) -> None:
     """List the notices recorded with a period's runs."""
     import polars as pl
@@ -166,7 +170,7 @@ def notices(
             for notice in load_notices(connection, run)
         ]
     schema = dict.fromkeys(("period", "code", "participant", "message"), pl.String)
-    print_frame(pl.DataFrame(rows, schema, orient="row"), form)
+    print_frame(pl.DataFrame(rows, schema, orient="row"), output_format)
 
 
 @commands.command()
@@ -175,9 +179,9 @@ def rules(
         str | None, typer.Argument(metavar="[DAY]", help="A market day; today if left out.")
     ] = None,
     overlay: RulesOption = None,
-    form: FormatOption = Format.TABLE,
+    output_format: FormatOption = Format.TABLE,
 ) -> None:
-    """List the rules in force, and which are unverified."""
+    """List the rules in effect, and which are unverified."""
     from datetime import datetime
 
     import polars as pl
@@ -185,7 +189,7 @@ def rules(
     from settlement.core.periods import NEW_YORK, parse_day
     from settlement.rulebook.loader import load_rules
 
-    in_force = load_rules(parse_day(day) if day else datetime.now(NEW_YORK).date(), overlay)
+    in_effect = load_rules(parse_day(day) if day else datetime.now(NEW_YORK).date(), overlay)
     listing = pl.DataFrame(
         {
             "rule": name,
@@ -196,6 +200,6 @@ def rules(
             "source": rule.source,
             "about": rule.about,
         }
-        for name, rule in sorted(in_force.by_name.items())
+        for name, rule in sorted(in_effect.by_name.items())
     )
-    print_frame(listing.drop("about") if form is Format.TABLE else listing, form)
+    print_frame(listing.drop("about") if output_format is Format.TABLE else listing, output_format)

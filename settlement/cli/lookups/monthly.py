@@ -17,7 +17,7 @@ from settlement.cli.common import (
 commands = typer.Typer()
 
 
-class Report(StrEnum):
+class MonthlyReport(StrEnum):
     VOLTAGE_RATE = "voltage-rate"
     CAPABILITY_TESTS = "capability-tests"
     VOLTAGE_RESPONSES = "voltage-responses"
@@ -29,9 +29,9 @@ class Report(StrEnum):
 @commands.command()
 def report(
     month: Annotated[str, typer.Argument(metavar="MONTH", help="A settled month (2019-05).")],
-    name: Annotated[Report, typer.Argument(help="Which report.")],
+    name: Annotated[MonthlyReport, typer.Argument(help="Which report.")],
     version: VersionOption = None,
-    form: FormatOption = Format.TABLE,
+    output_format: FormatOption = Format.TABLE,
 ) -> None:
     """List one of a settled month's reports.
 
@@ -41,7 +41,7 @@ def report(
     voltage-responses  The month's responses, the test applied, and whether each failed
     disqualifications  Those open in the month, with the day of reinstatement if no failure follows
     scheduling-rates   Each tariff's rate, and its parts
-    inadvertent        Each neighbour's on-peak and off-peak account
+    inadvertent        Each neighbor's on-peak and off-peak account
     """
     from settlement.charges.energy_imbalance.inadvertent import with_balances
     from settlement.core.errors import SettlementError
@@ -63,7 +63,7 @@ def report(
                 f"{run} has no {name} report, as it was settled without the tables for one."
                 " docs/reference/monthly-services.md lists them."
             )
-        if name is Report.INADVERTENT:
+        if name is MonthlyReport.INADVERTENT:
             rows = with_balances(rows, reports_before(connection, period, stored_as))
             if rows["opening_mwh"].has_nulls():
                 progress(
@@ -72,4 +72,4 @@ def report(
                 )
         if version is None and period in stale_months(connection):
             print_notices([stale_notice(period)])
-    print_frame(rows, form)
+    print_frame(rows, output_format)

@@ -26,7 +26,7 @@ def performance(
         typer.Option("--control-area", help="The control area's index, under reinstated charges."),
     ] = False,
     version: VersionOption = None,
-    form: FormatOption = Format.TABLE,
+    output_format: FormatOption = Format.TABLE,
 ) -> None:
     """List a settled day's regulation performance indices."""
     from settlement.charges.regulation import deviation
@@ -48,7 +48,9 @@ def performance(
         if control_area:
             raise SettlementError(f"{run} made no deviation charges, and so has no such index.")
         listing = indices.TYPES.to_frame()
-    print_frame(listing if participant is None else listing.filter(participant=participant), form)
+    print_frame(
+        listing if participant is None else listing.filter(participant=participant), output_format
+    )
 
 
 @commands.command()
@@ -56,7 +58,7 @@ def performers(
     month: Annotated[str, typer.Argument(metavar="MONTH", help="A settled month (2019-05).")],
     participant: ParticipantOption = None,
     version: VersionOption = None,
-    form: FormatOption = Format.TABLE,
+    output_format: FormatOption = Format.TABLE,
 ) -> None:
     """List a settled month's poor performers."""
     from settlement.charges.reviews.performers import REPORT, TYPES
@@ -80,4 +82,6 @@ def performers(
         if version is None and period in stale_months(connection):
             print_notices([stale_notice(period)])
     listing = TYPES.to_frame() if listing is None else listing
-    print_frame(listing if participant is None else listing.filter(participant=participant), form)
+    print_frame(
+        listing if participant is None else listing.filter(participant=participant), output_format
+    )

@@ -50,7 +50,7 @@ def agc(
 
     import polars as pl
 
-    from settlement.core.findings import MADE_UP_NOTICE
+    from settlement.core.findings import SAMPLE_NOTICE
     from settlement.core.periods import parse_day
     from settlement.market_design.agc.reading import read_case
     from settlement.market_design.agc.report.page import control_report
@@ -66,10 +66,10 @@ def agc(
         tables = sample_day(parse_day(day), rules)
         if template:
             write_template(template, "agc", tables)
-        case = replace(read_case(day, tables, rules), notices=(MADE_UP_NOTICE,))
+        case = replace(read_case(day, tables, rules), notices=(SAMPLE_NOTICE,))
     bar = partial(with_progress_bar, label="Replaying" if case.is_replay else "Controlling")
     study = study_control(case, seed=seed, control=control, track=bar)
     report = control_report(study)
-    page = report.write(out, source_files(study.source, MADE_UP_NOTICE in case.notices))
+    page = report.write(out, source_files(study.source, SAMPLE_NOTICE in case.notices))
     print_frame(report.tables["standards"].with_columns(pl.col("score").round(1)))
     finish(report.notes, page)

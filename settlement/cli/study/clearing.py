@@ -7,10 +7,10 @@ import typer
 
 from settlement.cli.common import DayArgument, RulesOption, print_frame, progress
 from settlement.cli.study.options import (
+    DisturbanceSeed,
     Out,
     RealTime,
     Sample,
-    SurpriseSeed,
     Tables,
     Template,
     check_folders,
@@ -43,7 +43,7 @@ def clear(
     rules: RulesOption = None,
     mip_gap: MipGap = _MIP_GAP,
     real_time: RealTime = False,
-    seed: SurpriseSeed = None,
+    seed: DisturbanceSeed = None,
 ) -> None:
     """Clear energy, reserves and regulation.
 
@@ -55,7 +55,7 @@ def clear(
     shortfalls: units that earn less than they offered, before and after their guarantees
     last_unit_prices, last_unit_payments: under the older pricing rule
 
-    With --real-time, the source gains pick-ups in events and added starts in commitments, and
+    With --real-time, the source gains pickups in events and added starts in commitments, and
     study/ gains:
 
     \b
@@ -63,12 +63,12 @@ def clear(
     rt_costs: its cost by hour, with reserves at $0
     rt_balance: forecast, load and imbalance
     rt_shortages: intervals short, by requirement and step
-    rt_starts, rt_pickups: quick starts and pick-ups
+    rt_starts, rt_pickups: quick starts and pickups
     outages, load_errors: as given or drawn, in the form of the input tables
     """
     import polars as pl
 
-    from settlement.market_design.clearing import handover, outcome
+    from settlement.market_design.clearing import outcome, settlement_export
     from settlement.market_design.clearing.case import make_case
     from settlement.market_design.clearing.report import clearing_report, notices
     from settlement.market_design.folder import source_files
@@ -78,8 +78,8 @@ def clear(
     progress(f"Clearing {case.resources.height:,} resources over {len(case.hours)} hours.")
     cleared = outcome.clear(case, mip_gap)
     cleared = afterwards(cleared) if afterwards else cleared
-    files = source_files(handover.source_tables(cleared), case.is_made_up)
-    settled = handover.settle(cleared)
+    files = source_files(settlement_export.source_tables(cleared), case.is_sample)
+    settled = settlement_export.settle(cleared)
     page = clearing_report(cleared, settled).write(out, files)
     totals = [each.costs.drop("hour_start").sum() for each in cleared.markets]
     markets = pl.Series("market", [each.name for each in cleared.markets])
@@ -101,7 +101,7 @@ def dynamic_reserves(
     rules: RulesOption = None,
     mip_gap: MipGap = _MIP_GAP,
     real_time: RealTime = False,
-    seed: SurpriseSeed = None,
+    seed: DisturbanceSeed = None,
 ) -> None:
     """Compare static with dynamic reserve requirements.
 
@@ -109,7 +109,7 @@ def dynamic_reserves(
 
     \b
     requirements: static and dynamic MW, with the equations and contingency that bind
-    terms, flows: every equation's working, day-ahead
+    terms, flows: every equation's calculation, day-ahead
     costs, prices, constraints: each case's cost, payments, guarantees and prices
     areas: each area's mean headroom, and the reserve that it needs and holds
     bills, bills_by_charge, energy_bills: each participant before and after
@@ -118,27 +118,27 @@ def dynamic_reserves(
     cleared/CASE/: each case as a source to settle
     """
     from settlement.market_design.clearing.case import make_case
-    from settlement.market_design.clearing.handover import source_tables
+    from settlement.market_design.clearing.settlement_export import source_tables
     from settlement.market_design.dynamic import report
     from settlement.market_design.dynamic.comparison import compare
     from settlement.market_design.dynamic.requirements import requirements_of_schedules
     from settlement.market_design.folder import source_files
 
     afterwards = real_time_market(real_time, seed)
-    inputs, in_force = _read(day, out, source, sample, template, rules, seed)
+    inputs, in_effect = _read(day, out, source, sample, template, rules, seed)
     regions = list(dict.fromkeys(name.upper() for name in region or ()))
     if "da_schedules" in inputs and "unit_offers" not in inputs and not real_time:
-        found = requirements_of_schedules(inputs, in_force, regions)
+        found = requirements_of_schedules(inputs, in_effect, regions)
         page = report.requirements_report(inputs.period, found).write(out)
         print_frame(found.requirements)
         finish(found.notices, page)
         return
-    case = make_case(inputs, in_force)
+    case = make_case(inputs, in_effect)
     comparison = compare(case, regions, mip_gap, progress, afterwards)
     files = {
         f"cleared/{name}/{file}": text
         for name, cleared in comparison.clearings.items()
-        for file, text in source_files(source_tables(cleared), case.is_made_up).items()
+        for file, text in source_files(source_tables(cleared), case.is_sample).items()
     }
     page = report.comparison_report(comparison).write(out, files)
     print_frame(comparison.costs())
@@ -164,7 +164,7 @@ def _read(
     rules = load_rules(parse_day(day), overlay)
     if source:
         return read_inputs(day, source), rules
-    when, surprises = parse_day(day), seed is None
+    when, disturbances = parse_day(day), seed is None
     if template:
-        write_template(template, "clear", sample_tables(when, rules, surprises=surprises))
-    return sample_inputs(when, rules, surprises=surprises), rules
+        write_template(template, "clear", sample_tables(when, rules, disturbances=disturbances))
+    return sample_inputs(when, rules, disturbances=disturbances), rules

@@ -10,10 +10,10 @@ import typer
 
 from settlement.cli.common import print_frame, progress
 from settlement.cli.study.options import (
+    DisturbanceSeed,
     Out,
     RealTime,
     Sample,
-    SurpriseSeed,
     finish,
     real_time_market,
 )
@@ -41,7 +41,7 @@ Calls = Annotated[
 ]
 BaseRules = Annotated[
     Path | None,
-    typer.Option(metavar="FILE", help="An overlay that was in force when the prices were set."),
+    typer.Option(metavar="FILE", help="An overlay that was in effect when the prices were set."),
 ]
 
 
@@ -94,7 +94,7 @@ def what_if(
     calls: Calls = None,
     base_rules: BaseRules = None,
     real_time: RealTime = False,
-    seed: SurpriseSeed = None,
+    seed: DisturbanceSeed = None,
 ) -> None:
     """Show how each bill moves under other rules. A source with offers is cleared again.
 
@@ -119,7 +119,7 @@ def what_if(
     if is_offered or real_time:
         if calls and not real_time:
             raise SettlementError("--calls bears on real time. With offers, add --real-time.")
-        offers = source or partial(sample_inputs, surprises=seed is None)
+        offers = source or partial(sample_inputs, disturbances=seed is None)
         base = base_rules and find_overlay(base_rules)
         comparisons = cleared_again(offers, period, overlay, base, afterwards)
         study = study_what_if(_with_progress(comparisons))

@@ -15,11 +15,12 @@ if TYPE_CHECKING:
 
     from settlement.market_design.clearing.real_time.market import Afterwards
 
+
 Out = Annotated[Path, typer.Option("--out", metavar="DIR", help="The folder to write.")]
 Tables = Annotated[
     Path | None, typer.Option("--source", metavar="DIR", help="A folder of the study's tables.")
 ]
-Sample = Annotated[bool, typer.Option("--sample", help="Use made-up data.")]
+Sample = Annotated[bool, typer.Option("--sample", help="Use sample data.")]
 Template = Annotated[
     Path | None,
     typer.Option("--template", metavar="DIR", help="Also write the sample's inputs here, to edit."),
@@ -27,7 +28,7 @@ Template = Annotated[
 RealTime = Annotated[
     bool, typer.Option("--real-time", help="Also clear the five-minute market, from offers.")
 ]
-SurpriseSeed = Annotated[
+DisturbanceSeed = Annotated[
     int | None,
     typer.Option(
         "--seed", metavar="N", min=0, help="Draw real time's load errors and outages, if not given."
@@ -53,7 +54,7 @@ def real_time_market(
     from settlement.market_design.clearing.real_time.market import clear_in_real_time
 
     if seed is not None and not wanted:
-        raise SettlementError("--seed draws real time's surprises, so it needs --real-time.")
+        raise SettlementError("--seed draws real time's disturbances, so it needs --real-time.")
     bar = partial(with_progress_bar, label="Clearing real time")
     return partial(clear_in_real_time, seed=seed, calls=calls, track=bar) if wanted else None
 

@@ -13,7 +13,7 @@ from settlement.core.errors import SettlementError
 commands = typer.Typer()
 
 
-class Market(StrEnum):
+class MarketChoice(StrEnum):
     DAY_AHEAD = "da"
     REAL_TIME = "rt"
 
@@ -29,8 +29,9 @@ def nodal(
     ] = None,
     template: Template = None,
     market: Annotated[
-        Market, typer.Option(help="Day-ahead counts virtual trades; real time pays for 5 minutes.")
-    ] = Market.DAY_AHEAD,
+        MarketChoice,
+        typer.Option(help="Day-ahead counts virtual trades; real time pays for 5 minutes."),
+    ] = MarketChoice.DAY_AHEAD,
 ) -> None:
     """Price energy and reserves at every bus.
 
@@ -45,12 +46,12 @@ def nodal(
     payments: every amount; with the operator's congestion_rent, each time sums to zero
     bills: each total, with system-wide reserves (before) and nodal ones (after)
     """
-    from settlement.core.findings import MADE_UP_NOTICE
+    from settlement.core.findings import SAMPLE_NOTICE
     from settlement.market_design.folder import keep_apart, source_files, write_template
-    from settlement.market_design.nodal.handover import source_tables, why_unsettled
     from settlement.market_design.nodal.page import nodal_report
     from settlement.market_design.nodal.rts_gmlc import NOTE, rts_gmlc_tables
     from settlement.market_design.nodal.sample import sample_grid
+    from settlement.market_design.nodal.settlement_export import source_tables, why_unsettled
     from settlement.market_design.nodal.study import study_nodal
 
     if source and rts_gmlc:
@@ -64,10 +65,10 @@ def nodal(
         tables = rts_gmlc_tables(rts_gmlc) if rts_gmlc else sample_grid()
         if template:
             write_template(template, "nodal", tables)
-        study, notes = study_nodal(tables, market), [NOTE if rts_gmlc else MADE_UP_NOTICE.message]
+        study, notes = study_nodal(tables, market), [NOTE if rts_gmlc else SAMPLE_NOTICE.message]
     report = nodal_report(study, notes)
-    is_made_up = not source or MADE_UP_NOTICE in study.case.notices
-    files = None if why_unsettled(study) else source_files(source_tables(study), is_made_up)
+    is_sample = not source or SAMPLE_NOTICE in study.case.notices
+    files = None if why_unsettled(study) else source_files(source_tables(study), is_sample)
     page = report.write(out, files)
     print_frame(study.nodal.services if study.bills is None else study.bills)
     finish(report.notes, page)
@@ -100,7 +101,7 @@ def demand_curve(
     lolp: the probability of lost load at every MW, simulated and by convolution
     outage_risks: each unit's probability of failing
     """
-    from settlement.core.findings import MADE_UP_NOTICE
+    from settlement.core.findings import SAMPLE_NOTICE
     from settlement.core.periods import parse_day
     from settlement.market_design.folder import write_template
     from settlement.market_design.lost_load.page import OVERLAY, demand_curve_report
@@ -119,7 +120,7 @@ def demand_curve(
     )
     if template:
         write_template(template, "demand-curve", sample_risks())
-    report = demand_curve_report(study, [MADE_UP_NOTICE.message] if sample else [])
+    report = demand_curve_report(study, [SAMPLE_NOTICE.message] if sample else [])
     page = report.write(out, {OVERLAY: study.overlay()})
     print_frame(study.steps)
     finish(report.notes, page)

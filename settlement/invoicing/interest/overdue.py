@@ -10,7 +10,7 @@ import polars as pl
 
 from settlement.core.exact import to_cents
 from settlement.core.periods import Period
-from settlement.invoicing.allocation import Account
+from settlement.invoicing.allocation import OpenAccount
 from settlement.invoicing.interest.terms import InterestTerms, interest_item
 from settlement.ledger import Connection
 from settlement.ledger.interest import debts
@@ -21,7 +21,7 @@ OVERDUE_INTEREST = "overdue_interest"
 
 def on_overdue_invoices(
     connection: Connection,
-    accounts: Mapping[str, Account],
+    accounts: Mapping[str, OpenAccount],
     terms: InterestTerms,
     closing_day: date,
     until: date,
@@ -32,10 +32,10 @@ def on_overdue_invoices(
     """
     if not terms.rates:
         return item_frame([])
-    met = parts_met(accounts.values())
+    applied = parts_applied(accounts.values())
     month, items = str(Period.month_of(closing_day)), []
     for debt in debts(connection):
-        owed = accrued(terms, debt.principal, debt.due_on, met[debt.number], until)
+        owed = accrued(terms, debt.principal, debt.due_on, applied[debt.number], until)
         items.append(
             interest_item(debt.participant, month, OVERDUE_INTEREST, owed - debt.billed)
             | {
@@ -49,21 +49,25 @@ def on_overdue_invoices(
     return item_frame(items)
 
 
-def parts_met(accounts: Iterable[Account]) -> dict[int, list[tuple[date, Decimal]]]:
+def parts_applied(accounts: Iterable[OpenAccount]) -> dict[int, list[tuple[date, Decimal]]]:
     """When each invoice was met, and by how much. Any other number gives an empty list."""
-    met: dict[int, list[tuple[date, Decimal]]] = defaultdict(list)
+    applied: dict[int, list[tuple[date, Decimal]]] = defaultdict(list)
     for account in accounts:
         for number, day, amount in account.in_hindsight():
-            met[number].append((day, amount))
-    return met
+            applied[number].append((day, amount))
+    return applied
 
 
 def accrued(
-    terms: InterestTerms, debt: Decimal, due_on: date, met: list[tuple[date, Decimal]], until: date
+    terms: InterestTerms,
+    debt: Decimal,
+    due_on: date,
+    applied: list[tuple[date, Decimal]],
+    until: date,
 ) -> Decimal:
     """The debt and what met it are negative. The sum is rounded once."""
     interest = Fraction(0)
-    for day, amount in [*met, (until, debt)]:
+    for day, amount in [*applied, (until, debt)]:
         part = max(amount, debt)
         interest += terms.exactly(part, due_on, min(day, until))
         debt -= part

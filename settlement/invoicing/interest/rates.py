@@ -28,7 +28,7 @@ def posted_rates(source: Source, closing_day: date) -> Posted:
     reading = read_source(source, Period.month_of(closing_day), ["rates"])
     posted = _by_name(validate_tables(reading)["rates"])
     for name, rates in posted.items():
-        _refuse_percentages(name, rates)
+        _reject_percentages(name, rates)
     return posted
 
 
@@ -59,7 +59,7 @@ def known_terms(
     # A table that has gone, or lost its oldest rows, does not say that those days bore nothing.
     first = min(rates, default=date.max)
     rates |= {start: rate for start, rate in last_used.items() if start < first}
-    _refuse_percentages(name, rates)
+    _reject_percentages(name, rates)
     return InterestTerms(tuple(sorted(rates.items())), days_per_year)
 
 
@@ -94,11 +94,11 @@ def _by_name(table: pl.DataFrame) -> Posted:
     }
 
 
-def _refuse_percentages(name: str, rates: Rates) -> None:
+def _reject_percentages(name: str, rates: Rates) -> None:
     for start, rate in rates.items():
         if not 0 <= rate < 1:
             raise SettlementError(
                 f"The rate {name} from {start} is {show(rate)}. It must be a fraction from"
-                " 0 to below 1, such as 0.085 for 8.5%. Mend the rates table, and give its source"
-                " with --source or settle the month again."
+                " 0 to below 1, such as 0.085 for 8.5%. Fix the rates table, and give its source"
+                " with --source or resettle the month."
             )

@@ -31,7 +31,7 @@ class InterestTerms:
     def rate_on(self, day: date) -> Decimal | None:
         return next((rate for start, rate in reversed(self.rates) if start <= day), None)
 
-    def in_force(self, first_day: date, due_on: date) -> list[tuple[date, Decimal]]:
+    def in_effect(self, first_day: date, due_on: date) -> list[tuple[date, Decimal]]:
         """The rates that apply from `first_day` up to `due_on`."""
         earlier = [posted for posted in self.rates if posted[0] <= first_day]
         return earlier[-1:] + [posted for posted in self.rates if first_day < posted[0] < due_on]
@@ -53,7 +53,7 @@ def rates_from_json(stored: Mapping[str, str]) -> Rates:
 
 
 def interest_item(participant: str, month: str, charge: str, amount: Decimal) -> dict[str, Any]:
-    """What every item of interest has. Its working is added to this."""
+    """What every item of interest has. Its calculation is added to this."""
     return {
         "participant": participant,
         "kind": "interest",

@@ -1,4 +1,4 @@
-"""Writes the whole ledger to one file, or else refuses."""
+"""Writes the whole ledger to one file, or else rejects."""
 
 import hashlib
 import zipfile
@@ -26,7 +26,7 @@ from settlement.ledger.backups.archive import (
 )
 from settlement.ledger.postgres import catalog
 from settlement.ledger.postgres.bulk import driver
-from settlement.ledger.postgres.database import current_revision, reading, refuse_newer
+from settlement.ledger.postgres.database import current_revision, reading, reject_newer
 from settlement.system.atomic import replacing
 from settlement.system.progress import showing
 
@@ -60,7 +60,7 @@ def _save(connection: Connection, file: BinaryIO, label: bytes) -> Manifest:
     # A policy that would hide rows from this role is then an error, not a filter.
     connection.exec_driver_sql("SET LOCAL row_security = off")
     revision = current_revision(connection)
-    refuse_newer(revision)
+    reject_newer(revision)
     if revision is None:
         raise SettlementError(
             "There is no ledger to back up. Check SETTLEMENT_HOME and SETTLEMENT_DATABASE_URL."

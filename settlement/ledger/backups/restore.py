@@ -22,7 +22,7 @@ from settlement.ledger.backups.archive import (
 )
 from settlement.ledger.postgres import catalog
 from settlement.ledger.postgres.bulk import driver
-from settlement.ledger.postgres.database import current_revision, refuse_newer, upgrade, writing
+from settlement.ledger.postgres.database import current_revision, reject_newer, upgrade, writing
 from settlement.system.progress import Progress, showing
 
 
@@ -33,7 +33,7 @@ def restore(engine: Engine, path: Path) -> tuple[Manifest, list[str]]:
             archive, manifest = open_checked(file)
         except DamagedBackupError as damage:
             raise SettlementError(f"{path} is {damage}. Nothing was restored.") from None
-        refuse_newer(manifest.revision, "The backup")
+        reject_newer(manifest.revision, "The backup")
         if lacking := lacking_tables(manifest.revision, [table.name for table in manifest.tables]):
             raise SettlementError(
                 f"{path} does not fit: it is not a whole ledger, as it lacks {some(lacking)}."
@@ -50,7 +50,7 @@ def restore(engine: Engine, path: Path) -> tuple[Manifest, list[str]]:
 def _restore(connection: Writer, archive: zipfile.ZipFile, manifest: Manifest) -> list[str]:
     connection.exec_driver_sql("SET LOCAL row_security = off")  # hidden rows are still rows
     revision = current_revision(connection)
-    refuse_newer(revision)
+    reject_newer(revision)
     tables = catalog.table_columns(connection)
     if filled := [table for table in tables if catalog.has_rows(connection, table)]:
         raise SettlementError(

@@ -60,7 +60,8 @@ def _identity(engine: Engine) -> tuple[str, int]:
 def _is_superseded(path: Path, ledger: str, newest_run: int) -> bool:
     """Whether rotation wrote it, under this name, of this ledger as it was earlier.
 
-    So nights on an emptied or rolled-back ledger never push out the backups that could mend it.
+    So nightly runs on an emptied or rolled-back ledger never push out the backups that could fix
+    it.
     """
     if not _NAME.fullmatch(path.name) or path.is_symlink() or not path.is_file():
         return False

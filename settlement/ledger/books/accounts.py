@@ -24,7 +24,7 @@ CROSS JOIN LATERAL (
 ) AS parts
 WHERE participant = :participant ORDER BY number DESC
 """)
-# As `report_ageing` has it, at a fraction of the planning that its view takes.
+# As `report_aging` has it, at a fraction of the planning that its view takes.
 _OPEN = sa.text("""
 SELECT (SELECT coalesce(sum(total), 0.00) FROM invoices WHERE participant = :participant)
     - (SELECT coalesce(sum(amount), 0.00) FROM payments WHERE participant = :participant)
@@ -37,7 +37,7 @@ FROM report_payments WHERE participant = :participant ORDER BY paid_on DESC, id 
 
 @contextmanager
 def as_of(connection: Connection, day: date | None) -> Iterator[None]:
-    """Within a transaction, makes the views of status and ageing speak of that day's end."""
+    """Within a transaction, makes the views of status and aging speak of that day's end."""
     connection.execute(sa.select(sa.func.set_config("settlement.as_of", str(day or today()), True)))
     yield
     connection.execute(sa.select(sa.func.set_config("settlement.as_of", "", True)))
@@ -46,9 +46,9 @@ def as_of(connection: Connection, day: date | None) -> Iterator[None]:
 def balances(
     connection: Connection, day: date | None = None, participant: str | None = None
 ) -> pl.DataFrame:
-    """The rows of `report_ageing`."""
+    """The rows of `report_aging`."""
     with as_of(connection, day):
-        return _rows(connection, tables.ageing, participant).sort("participant")
+        return _rows(connection, tables.aging, participant).sort("participant")
 
 
 def invoice_statuses(

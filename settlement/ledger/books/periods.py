@@ -35,7 +35,7 @@ def closed_months(connection: Connection) -> set[Period]:
 
 
 def binding_runs(connection: Connection) -> list[Run]:
-    """The runs in force; but of a closed month's own charges, the version that stands billed.
+    """The runs in effect; but of a closed month's own charges, the version that stands billed.
 
     No other will be paid, so a later month must not take back or make up what another says.
     """
@@ -43,12 +43,12 @@ def binding_runs(connection: Connection) -> list[Run]:
     return [run for run in list_runs(connection) if run.id in ids]
 
 
-def require_open(connection: Connection, days: Iterable[date], refused: str) -> None:
-    """Refuses what would change the books of a closed month."""
+def require_open(connection: Connection, days: Iterable[date], rejected: str) -> None:
+    """Rejects what would change the books of a closed month."""
     if closed := closed_months(connection) & set(map(Period.month_of, days)):
         month = min(closed)
         raise RecordError(
-            f"{refused}, as {month} is closed. To change its books, run"
+            f"{rejected}, as {month} is closed. To change its books, run"
             f" `settlement books reopen {month} --reason TEXT`."
         )
 

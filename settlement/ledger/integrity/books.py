@@ -14,7 +14,7 @@ _ACCOUNTS = """
 WITH sides AS (
     SELECT participant, total AS open, 0.00 AS expected FROM invoices
     UNION ALL
-    SELECT participant, open - invoiced, 0.00 FROM report_ageing
+    SELECT participant, open - invoiced, 0.00 FROM report_aging
     UNION ALL
     SELECT participant, 0.00, amount FROM report_totals
     WHERE period NOT IN (SELECT period FROM unbilled_periods)

@@ -7,7 +7,7 @@ import sqlalchemy as sa
 
 from settlement.core.errors import SettlementError
 from settlement.ledger import Connection, tables
-from settlement.ledger.fingerprints import Identity
+from settlement.ledger.fingerprints import RunIdentity
 from settlement.ledger.frames import content_hash, load_frame
 from settlement.ledger.postgres.database import known_revisions, ledger_tables
 from settlement.ledger.runs import Run, load_lines
@@ -33,7 +33,7 @@ WHERE NOT tgisinternal AND pg_table_is_visible(tgrelid)
 
 
 def is_intact(connection: Connection, run: Run) -> bool:
-    identity = Identity.stored(connection, run)
+    identity = RunIdentity.stored(connection, run)
     return (
         identity.fingerprint == run.fingerprint
         and are_its_lines(run, load_lines(connection, [run]))

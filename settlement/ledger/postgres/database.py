@@ -15,7 +15,7 @@ from settlement.ledger.postgres import catalog, roles
 from settlement.ledger.postgres.connections import create_engine, limit_on_waits
 from settlement.ledger.postgres.embedded import EmbeddedPostgres
 from settlement.ledger.postgres.outages import DatabaseUnavailableError as DatabaseUnavailableError
-from settlement.ledger.postgres.outages import as_refusals
+from settlement.ledger.postgres.outages import as_errors
 from settlement.system.assets import asset_folder
 from settlement.system.database_urls import parse_database_url
 from settlement.system.settings import Settings
@@ -36,7 +36,7 @@ WHERE locktype = 'advisory' AND granted AND (classid::bigint << 32 | objid::bigi
 
 @contextmanager
 def open_ledger(settings: Settings | None = None, *, pool_size: int = 5) -> Iterator[Engine]:
-    """An engine on a migrated database. Inside, a lost server becomes a plain refusal."""
+    """An engine on a migrated database. Inside, a lost server becomes a plain error."""
     settings = settings or Settings()
     with open_database(settings, pool_size=pool_size) as engine:
         migrate(engine)
@@ -51,7 +51,7 @@ def open_database(settings: Settings | None = None, *, pool_size: int = 5) -> It
     settings = settings or Settings()
     engine = create_engine(database_url(settings), settings, pool_size)
     try:
-        with as_refusals():
+        with as_errors():
             yield engine
     finally:
         engine.dispose()
@@ -116,7 +116,7 @@ def server_time(connection: Connection) -> datetime:
 @contextmanager
 def _transaction(engine: Engine, mode: str) -> Iterator[Connection]:
     seconds = engine.get_execution_options().get("lock_seconds") or Settings().lock_seconds
-    with as_refusals(), engine.begin() as connection:
+    with as_errors(), engine.begin() as connection:
         limit = limit_on_waits(seconds, is_local=True)
         connection.exec_driver_sql(f"SET TRANSACTION ISOLATION LEVEL {mode}; {limit}")
         yield connection
@@ -124,11 +124,11 @@ def _transaction(engine: Engine, mode: str) -> Iterator[Connection]:
 
 def _blocked_by_writer(engine: Engine) -> str:
     with reading(engine) as connection:
-        holder = connection.execute(_WRITER, {"lock": _WRITER_LOCK}).first()
+        principal = connection.execute(_WRITER, {"lock": _WRITER_LOCK}).first()
     message = "Timed out waiting for the ledger's writer lock (SETTLEMENT_LOCK_SECONDS)."
-    if holder is None:
+    if principal is None:
         return f"{message} It is free again now."
-    pid, user, program, address, since = holder
+    pid, user, program, address, since = principal
     # Postgres hides another user's address and times.
     known = [
         f"user {user}",
@@ -194,7 +194,7 @@ def current_revision(connection: Connection) -> str | None:
     return revision
 
 
-def refuse_newer(revision: str | None, subject: str = "The database") -> None:
+def reject_newer(revision: str | None, subject: str = "The database") -> None:
     known = known_revisions()
     if revision is not None and revision not in known:
         raise SettlementError(
@@ -205,5 +205,5 @@ def refuse_newer(revision: str | None, subject: str = "The database") -> None:
 
 def _is_current(connection: Connection) -> bool:
     revision = current_revision(connection)
-    refuse_newer(revision)
+    reject_newer(revision)
     return revision == known_revisions()[-1]

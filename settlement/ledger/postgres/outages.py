@@ -43,13 +43,13 @@ def outage_behind(error: BaseException) -> OutageError | None:
 
 
 @contextmanager
-def as_refusals() -> Iterator[None]:
+def as_errors() -> Iterator[None]:
     """Turns an outage, or a database that is wrongly set up, into a message."""
     try:
         yield
     except (sa.exc.SQLAlchemyError, psycopg.Error) as error:
-        if refusal := outage_behind(error) or _misconfiguration(getattr(error, "orig", error)):
-            raise refusal from None
+        if rejection := outage_behind(error) or _misconfiguration(getattr(error, "orig", error)):
+            raise rejection from None
         raise
 
 

@@ -16,8 +16,8 @@ from settlement.core.periods import Period
 from settlement.market_design.agc.controller.inputs import (
     CYCLE_SECONDS,
     UNLIMITED,
+    ControlFleet,
     Flags,
-    Fleet,
     Floats,
     InterchangeChange,
 )
@@ -29,7 +29,7 @@ _CYCLE_MICROSECONDS = CYCLE_SECONDS * 1_000_000
 
 
 @dataclass(frozen=True, kw_only=True)
-class Case:
+class ControlCase:
     day: Inputs
     """A market day that settles."""
     own: Inputs
@@ -104,14 +104,14 @@ class Case:
         return floats(self.units.select(column).to_series(), empty)
 
     @cached_property
-    def fleet(self) -> Fleet:
+    def fleet(self) -> ControlFleet:
         def flags(column: str, empty: bool) -> Flags:
             return self.units[column].fill_null(empty).to_numpy()
 
         normal = self.figures(
             pl.coalesce("normal_rate", "emergency_rate", "regulation_rate"), UNLIMITED
         )
-        return Fleet(
+        return ControlFleet(
             normal_rate=normal,
             regulation_rate=self.figures("regulation_rate", 0),
             emergency_rate=np.maximum(self.figures("emergency_rate", 0), normal),

@@ -1,21 +1,21 @@
-"""Refuses a day that cannot be controlled or replayed, by file and row."""
+"""Rejects a day that cannot be controlled or replayed, by file and row."""
 
 import polars as pl
 
 from settlement.core.findings import Findings
-from settlement.market_design.agc.case import Case
+from settlement.market_design.agc.case import ControlCase
 
 
-def check_case(case: Case, findings: Findings) -> None:
+def check_case(case: ControlCase, findings: Findings) -> None:
     _check_schedules(case, findings)
     _check_own_tables(case, findings)
     if case.is_replay:
         _check_recording(case, findings)
     elif "base_points" in case.own:
-        findings.refuse(case.own.files("base_points"), "is for a replay. Add measurements.csv.")
+        findings.reject(case.own.files("base_points"), "is for a replay. Add measurements.csv.")
 
 
-def _check_schedules(case: Case, findings: Findings) -> None:
+def _check_schedules(case: ControlCase, findings: Findings) -> None:
     day, base_point = case.day, pl.col("basepoint_mw")
     regulates = pl.col("regulation_mw") > 0
     rows = day.traced("rt_schedules").join(
@@ -23,24 +23,24 @@ def _check_schedules(case: Case, findings: Findings) -> None:
     )
     regulating = rows.filter(regulates)
     if regulating.is_empty():
-        findings.refuse(day.files("rt_schedules"), "has no regulation_mw, so nothing regulates.")
+        findings.reject(day.files("rt_schedules"), "has no regulation_mw, so nothing regulates.")
     is_dispatched = base_point.is_not_null().any().over("resource")
-    findings.refuse_rows(
+    findings.reject_rows(
         rows.filter(base_point.is_null(), regulates | (is_dispatched & pl.col("synchronised"))),
         "basepoint_mw",
         "is empty, though {resource} is on control. Give its base point.",
     )
-    findings.refuse_rows(
+    findings.reject_rows(
         rows.filter(base_point.abs() > pl.col("uol_mw")),
         "basepoint_mw",
         "is beyond the uol_mw of {resource}, which is {uol_mw}. Correct one of them.",
     )
-    findings.refuse_rows(
+    findings.reject_rows(
         regulating.filter(synchronised=False),
         "regulation_mw",
-        "is held by a unit that is not synchronised. Correct one of the two.",
+        "is held by a unit that is not synchronized. Correct one of the two.",
     )
-    findings.refuse_rows(
+    findings.reject_rows(
         day.traced("resources")
         .join(regulating, on="resource", how="semi", maintain_order="left")
         .filter(pl.col("regulation_rate").fill_null(0) == 0),
@@ -49,13 +49,13 @@ def _check_schedules(case: Case, findings: Findings) -> None:
     )
 
 
-def _check_own_tables(case: Case, findings: Findings) -> None:
+def _check_own_tables(case: ControlCase, findings: Findings) -> None:
     own = case.own
     dispatched = case.day["rt_schedules"].drop_nulls("basepoint_mw")["resource"].unique()
     for name in (name for name in own.tables if "resource" in own[name].columns):
         known = case.day["resources"]["resource"] if name == "control_units" else dispatched
         strangers = own.traced(name).filter(~pl.col("resource").is_in(known.implode()))
-        findings.refuse_rows(
+        findings.reject_rows(
             strangers.unique("resource", keep="first", maintain_order=True),
             "resource",
             f"is not a resource with base points on {case.period}. Correct the id.",
@@ -86,26 +86,26 @@ def _check_own_tables(case: Case, findings: Findings) -> None:
          "lost_mw", "must be empty where a resource trips, and filled in where none is named."),
     )  # fmt: skip
     for rows, is_wrong, column, message in faults:
-        findings.refuse_rows(rows.filter(is_wrong), column, message)
+        findings.reject_rows(rows.filter(is_wrong), column, message)
     schedule = own.traced("interchange_schedule")
-    findings.refuse_rows(
+    findings.reject_rows(
         schedule.head(1).filter(pl.col("time") > case.period.start),
         "time",
         "is after midnight. Begin with a row that gives the day's opening interchange.",
     )
 
 
-def _check_recording(case: Case, findings: Findings) -> None:
+def _check_recording(case: ControlCase, findings: Findings) -> None:
     own, files = case.own, case.own.files("measurements")
     if own["measurements"].drop_nulls().is_empty():
-        findings.refuse(files, f"has no row on {case.period} with both frequency and interchange.")
+        findings.reject(files, f"has no row on {case.period} with both frequency and interchange.")
     if case.day["agc"].is_empty():
-        findings.refuse(files, "needs the units' recorded signal and output too. Add agc.csv.")
+        findings.reject(files, "needs the units' recorded signal and output too. Add agc.csv.")
     if own["interchange_schedule"].is_empty():
-        findings.refuse(files, "needs the desired interchange too. Add interchange_schedule.csv.")
+        findings.reject(files, "needs the desired interchange too. Add interchange_schedule.csv.")
     sent = own["base_points"]
     needed = sent.select("time").unique().join(case.units.select("resource"), how="cross")
-    findings.refuse_rows(
+    findings.reject_rows(
         needed.join(sent, on=needed.columns, how="anti").sort(needed.columns),
         None,
         "has no row for {resource} at {time}. A dispatch needs one for every unit in agc.",

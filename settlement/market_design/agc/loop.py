@@ -7,18 +7,18 @@ from typing import Any, Protocol
 import numpy as np
 import polars as pl
 
-from settlement.market_design.agc.case import Case
+from settlement.market_design.agc.case import ControlCase
 from settlement.market_design.agc.controller.alarms import Alarm
 from settlement.market_design.agc.controller.cycle import Controller
 from settlement.market_design.agc.controller.inputs import (
     CYCLE_SECONDS,
     AceMode,
-    Dispatch,
+    DispatchRun,
     Flags,
     Floats,
     Measurement,
     State,
-    Status,
+    UnitStatus,
 )
 from settlement.market_design.agc.controller.monitoring import Capability
 from settlement.market_design.agc.controller.standards import Compliance
@@ -35,16 +35,16 @@ _FIGURES = (
 class System(Protocol):
     cycles: range
 
-    def measure(self, cycle: int) -> tuple[Measurement, Status]: ...
+    def measure(self, cycle: int) -> tuple[Measurement, UnitStatus]: ...
 
-    def dispatch(self, cycle: int, request: str | None, in_pickup: bool) -> Dispatch | None:
+    def dispatch(self, cycle: int, request: str | None, in_pickup: bool) -> DispatchRun | None:
         """New base points, if there are any in this cycle."""
 
     def respond(self, cycle: int, signal: Floats | None) -> None: ...
 
 
 @dataclass(frozen=True, kw_only=True)
-class Record:
+class ControlRecord:
     """Arrays run over the day's cycles, and then its units. NaN where there was nothing."""
 
     cycles: pl.DataFrame
@@ -54,14 +54,14 @@ class Record:
     regulation: Floats
     """UDG − RBP, where a unit was sent a signal to regulate."""
     is_on: Flags
-    dispatches: dict[int, Dispatch]
+    dispatches: dict[int, DispatchRun]
     requests: dict[int, str]
     """Why the controller asked for those that it asked for."""
     compliance: Compliance
     alarms: list[Alarm]
 
 
-def run(case: Case, system: System, track: Track = iter) -> Record:
+def run(case: ControlCase, system: System, track: Track = iter) -> ControlRecord:
     opening, changes = case.interchange
     controller = Controller(case.fleet, case.tuning, opening, len(case.times))
     _catch_up(controller, case, system.cycles.start)
@@ -99,7 +99,7 @@ def run(case: Case, system: System, track: Track = iter) -> Record:
         regulation_mw=np.nansum(regulation[span], axis=1),
     )
     cycles = cycles.hstack(pl.DataFrame(np.array(figures), _FIGURES, orient="row"))
-    return Record(
+    return ControlRecord(
         cycles=cycles.fill_nan(None).cast({"units_selected": pl.Int64}),
         signal=signals,
         output=outputs,
@@ -121,8 +121,8 @@ def _enter(controller: Controller, now: int, entry: dict[str, Any]) -> None:
     controller.entries = replace(controller.entries, **values)
 
 
-def _catch_up(controller: Controller, case: Case, first: int) -> None:
-    """A recording may begin in mid-day, with earlier entries and schedules in force."""
+def _catch_up(controller: Controller, case: ControlCase, first: int) -> None:
+    """A recording may begin in mid-day, with earlier entries and schedules in effect."""
     for cycle in (cycle for cycle in case.entries if cycle < first):
         for entry in case.entries[cycle]:
             _enter(controller, cycle * CYCLE_SECONDS, entry)

@@ -9,9 +9,9 @@ from schemas.studies import agc, clearing
 from settlement.core.findings import Findings, Notice
 from settlement.core.inputs import Inputs
 from settlement.core.periods import Period, parse_day
-from settlement.market_design.agc.case import Case
+from settlement.market_design.agc.case import ControlCase
 from settlement.market_design.agc.checks import check_case
-from settlement.market_design.clearing import handover, outcome
+from settlement.market_design.clearing import outcome, settlement_export
 from settlement.market_design.clearing.case import make_case
 from settlement.market_design.clearing.reading import read_inputs
 from settlement.market_design.clearing.real_time.market import clear_in_real_time
@@ -26,7 +26,7 @@ _OWN = {table.name for table in agc.TABLES}
 _OF_STUDIES = {table.name: table for table in (*agc.TABLES, *clearing.TABLES)}
 
 
-def read_case(day: date | str, given: Given, overlay: Overlay = None) -> Case:
+def read_case(day: date | str, given: Given, overlay: Overlay = None) -> ControlCase:
     """`given` holds a day that settles, or else offers, which are cleared in real time first."""
     period = Period.day(parse_day(str(day)))
     rules = load_rules(period.first_day, overlay)
@@ -38,10 +38,10 @@ def read_case(day: date | str, given: Given, overlay: Overlay = None) -> Case:
     notices: Sequence[Notice] = ()
     if "unit_offers" in read:
         cleared = clear_in_real_time(outcome.clear(make_case(read_inputs(day, market), rules)))
-        market, notices = handover.source_tables(cleared), cleared.notices
+        market, notices = settlement_export.source_tables(cleared), cleared.notices
     own = replace(read, tables={name: read[name] for name in read.tables if name in _OWN})
-    case = Case(day=_market_day(market, period, rules), own=own, rules=rules)
-    # The other readers pass over this study's files, so their notices of that are dropped.
+    case = ControlCase(day=_market_day(market, period, rules), own=own, rules=rules)
+    # The other readers skip this study's files, so their notices of that are dropped.
     others = (n for n in (*notices, *case.day.notices) if n.code != "unknown_file")
     findings = Findings(notices=list(dict.fromkeys((*own.notices, *others))))
     check_case(case, findings)

@@ -5,15 +5,15 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from settlement.market_design.agc.case import Case, floats, laid_out
+from settlement.market_design.agc.case import ControlCase, floats, laid_out
 from settlement.market_design.agc.controller.inputs import (
     CYCLES_A_MINUTE,
-    Dispatch,
+    DispatchRun,
     Floats,
     Measurement,
-    Status,
+    UnitStatus,
 )
-from settlement.market_design.agc.loop import Record
+from settlement.market_design.agc.loop import ControlRecord
 from settlement.market_design.agc.schedule import Schedule
 from settlement.market_design.agc.simulated.dispatcher import ScheduledDispatch
 
@@ -25,7 +25,7 @@ class RecordedSystem:
     """The units do as they did, whatever is sent. One with no telemetry for a minute is left out
     until it has some, and then starts again from its output."""
 
-    def __init__(self, case: Case, schedule: Schedule) -> None:
+    def __init__(self, case: ControlCase, schedule: Schedule) -> None:
         shape = (len(case.times), case.units.height)
         self._statuses = schedule.statuses
         self._frequency, self._interchange = _by_cycle(case)
@@ -44,7 +44,7 @@ class RecordedSystem:
         self._status = self._heard_only(self.cycles[0])
         self._sent, self._stand_in = _dispatches(case), ScheduledDispatch(case, schedule)
 
-    def measure(self, cycle: int) -> tuple[Measurement, Status]:
+    def measure(self, cycle: int) -> tuple[Measurement, UnitStatus]:
         if cycle in self._statuses or cycle in self._changes:
             self._scheduled = self._statuses.get(cycle, self._scheduled)
             self._status = self._heard_only(cycle)
@@ -52,7 +52,7 @@ class RecordedSystem:
         frequency, flow = float(self._frequency[cycle]), float(self._interchange[cycle])
         return Measurement(frequency, flow, output), self._status
 
-    def dispatch(self, cycle: int, request: str | None, in_pickup: bool) -> Dispatch | None:
+    def dispatch(self, cycle: int, request: str | None, in_pickup: bool) -> DispatchRun | None:
         if not self._sent:
             return self._stand_in.run(cycle, self._status, in_pickup, is_requested=False)
         if cycle == self.cycles[0] and (earlier := [c for c in self._sent if c <= cycle]):
@@ -62,14 +62,14 @@ class RecordedSystem:
     def respond(self, cycle: int, signal: Floats | None) -> None:
         pass
 
-    def _heard_only(self, cycle: int) -> Status:
+    def _heard_only(self, cycle: int) -> UnitStatus:
         status, heard = self._scheduled, self._is_heard[cycle]
         return replace(
             status, mode=status.mode * heard, lower=status.lower * heard, upper=status.upper * heard
         )
 
 
-def differences(case: Case, record: Record, recorded: Floats) -> pl.DataFrame:
+def differences(case: ControlCase, record: ControlRecord, recorded: Floats) -> pl.DataFrame:
     """By unit: how many recorded signals the replay did not give back, and the first of them."""
     is_recorded, gap = ~np.isnan(recorded), np.abs(record.signal - recorded)
     parts = is_recorded & ~(gap <= SAME_WITHIN_MW)
@@ -94,7 +94,7 @@ def differences(case: Case, record: Record, recorded: Floats) -> pl.DataFrame:
     )
 
 
-def _by_cycle(case: Case) -> Floats:
+def _by_cycle(case: ControlCase) -> Floats:
     """Frequency and interchange. Several readings in one cycle are averaged, as the attachment
     smooths its one-second values."""
     readings = ("frequency_hz", "interchange_mw")
@@ -109,11 +109,11 @@ def _by_cycle(case: Case) -> Floats:
     return series
 
 
-def _dispatches(case: Case) -> dict[int, Dispatch]:
+def _dispatches(case: ControlCase) -> dict[int, DispatchRun]:
     rows = case.of_units(case.own["base_points"]).sort("time", "unit")
     found = {}
     for sent in rows.with_columns(cycle=case.cycle_of("time")).partition_by("time"):
         flags = sent["in_pickup"]
         in_pickup = flags.fill_null(False).to_numpy() if flags.count() else None
-        found[sent["cycle"][0]] = Dispatch(floats(sent["basepoint_mw"]), in_pickup)
+        found[sent["cycle"][0]] = DispatchRun(floats(sent["basepoint_mw"]), in_pickup)
     return found

@@ -1,7 +1,7 @@
-"""The clearing's made-up market, with the study's own tables for it.
+"""The clearing's sample market, with the study's own tables for it.
 
 Its real time loses a unit of 1,000 MW in the afternoon. One regulator follows its signal at once
-and one is sluggish, and two other units are tested against each other in the night.
+and one is sluggish, and two other units are tested against each other in the nightly run.
 """
 
 from datetime import date, timedelta
@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 
 from settlement.core.periods import Period
-from settlement.market_design.clearing import handover, outcome
+from settlement.market_design.clearing import outcome, settlement_export
 from settlement.market_design.clearing.reading import read_case
 from settlement.market_design.clearing.real_time.market import clear_in_real_time
 from settlement.market_design.clearing.sample import sample_tables
@@ -27,7 +27,7 @@ def sample_day(day: date, overlay: Overlay = None) -> dict[str, pl.DataFrame]:
     """A source cleared in real time, just as a user would give it."""
     offers = sample_tables(day, load_rules(day, overlay))
     cleared = clear_in_real_time(outcome.clear(read_case(day, offers, overlay)))
-    market = handover.source_tables(cleared)
+    market = settlement_export.source_tables(cleared)
     return market | _own_tables(Period.day(day), market)
 
 

@@ -5,13 +5,13 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
-from settlement.market_design.agc.case import Case, laid_out
+from settlement.market_design.agc.case import ControlCase, laid_out
 from settlement.market_design.agc.controller.inputs import (
     CYCLE_SECONDS,
     Flags,
     Floats,
     Mode,
-    Status,
+    UnitStatus,
 )
 from settlement.pricing.energy import IS_STORAGE
 from settlement.pricing.intervals import intervals_of
@@ -23,10 +23,10 @@ _LEAST = pl.when(IS_STORAGE).then(0 - pl.col("uol_mw"))
 class Schedule:
     """Arrays run over intervals and units. A base point is the output due at its interval's end.
 
-    Starts and stops are not modelled: a unit comes on line at its base point, and leaves from it.
+    Starts and stops are not modeled: a unit comes online at its base point, and leaves from it.
     """
 
-    def __init__(self, case: Case) -> None:
+    def __init__(self, case: ControlCase) -> None:
         self.case = case
         self.intervals = intervals_of(case.day).with_row_index("interval")
         self._ends = self.intervals["seconds"].cum_sum().to_numpy()
@@ -91,7 +91,7 @@ class Schedule:
         return total
 
     @cached_property
-    def statuses(self) -> dict[int, Status]:
+    def statuses(self) -> dict[int, UnitStatus]:
         """By the cycle from which each holds."""
         case, own = self.case, self.case.own
         overrides, trips, constraints = (
@@ -116,7 +116,7 @@ class Schedule:
                     on_it = factors.setdefault(row["constraint"], np.zeros_like(test_step))
                     on_it[row["unit"]] = row["shift_factor"]
             is_on = mode != Mode.OFFLINE
-            found[cycle] = Status(
+            found[cycle] = UnitStatus(
                 mode=mode,
                 lower=self.lower[n] * is_on,
                 upper=self.upper[n] * is_on,

@@ -7,8 +7,8 @@ import polars as pl
 from schemas.studies.agc import TABLES
 from settlement.charges.result import Result
 from settlement.core.errors import SettlementError
-from settlement.market_design.agc import handover, loop
-from settlement.market_design.agc.case import Case
+from settlement.market_design.agc import loop, settlement_export
+from settlement.market_design.agc.case import ControlCase
 from settlement.market_design.agc.controller.inputs import Floats, State
 from settlement.market_design.agc.replay import RecordedSystem
 from settlement.market_design.agc.schedule import Schedule
@@ -22,9 +22,9 @@ _ENTRIES = next(table for table in TABLES if table.name == "dispatcher_entries")
 
 @dataclass(frozen=True, kw_only=True)
 class ControlStudy:
-    case: Case
-    record: loop.Record
-    source: handover.Tables
+    case: ControlCase
+    record: loop.ControlRecord
+    source: settlement_export.Tables
     """A source that settles and replays. After a replay, it is the one that was given."""
     settled: Result
     recorded: Floats | None = None
@@ -34,7 +34,7 @@ class ControlStudy:
 
 
 def study_control(
-    case: Case, *, seed: int = 1, control: bool = True, track: loop.Track = iter
+    case: ControlCase, *, seed: int = 1, control: bool = True, track: loop.Track = iter
 ) -> ControlStudy:
     """Replays the case's `measurements` if it has any. Otherwise `seed` chooses the noise."""
     if seed < 0:
@@ -47,19 +47,19 @@ def study_control(
     schedule = Schedule(case)
     system = SimulatedSystem(case, schedule, seed)
     record = loop.run(case, system, track)
-    tables = handover.day_tables(case, schedule, system, record)
+    tables = settlement_export.day_tables(case, schedule, system, record)
     day = validate(read_frames(tables, case.period), case.rules)
     changed = day["rt_schedules"]["basepoint_mw"] != case.day["rt_schedules"]["basepoint_mw"]
     return ControlStudy(
         case=case,
         record=record,
-        source=tables | handover.recording(case, record),
+        source=tables | settlement_export.recording(case, record),
         settled=compute_day(day, case.rules, NO_SURPLUS),
         corrected_intervals=day["rt_schedules"].filter(changed)["interval_end"].n_unique(),
     )
 
 
-def _replayed(case: Case, track: loop.Track) -> ControlStudy:
+def _replayed(case: ControlCase, track: loop.Track) -> ControlStudy:
     system = RecordedSystem(case, Schedule(case))
     return ControlStudy(
         case=case,
@@ -70,7 +70,7 @@ def _replayed(case: Case, track: loop.Track) -> ControlStudy:
     )
 
 
-def _with_control_off(case: Case) -> Case:
+def _with_control_off(case: ControlCase) -> ControlCase:
     midnight = _ENTRIES.complete(case.times[:1].to_frame())
     entries = pl.concat([case.own[_ENTRIES.name], midnight]).unique("time", keep="first")
     entries = entries.sort("time").with_columns(state=pl.lit(State.OFF.value))

@@ -8,7 +8,7 @@ import polars as pl
 from schemas.columns import QUANTITY
 from settlement.core.findings import Findings
 from settlement.core.inputs import Inputs
-from settlement.market_design.clearing.hourly import by_hour, once_each, refuse_gaps
+from settlement.market_design.clearing.hourly import by_hour, once_each, reject_gaps
 from settlement.market_design.clearing.requirements import alert_hours, static_requirements
 from settlement.rulebook.regions import RegionTree
 from settlement.rulebook.rules import Rules
@@ -38,7 +38,7 @@ def make_areas(
 ) -> Areas:
     for name in ("participants", "resources", "demand", *also_needs):
         if name not in inputs:
-            findings.refuse(name, f"nothing was found for {inputs.period}. Add {name}.csv.")
+            findings.reject(name, f"nothing was found for {inputs.period}. Add {name}.csv.")
     findings.raise_problems(inputs.period)
     checked = {name: rows for name, rows in inputs.tables.items() if name not in _UNCHECKED_IDS}
     for check in SHARED_CHECKS:
@@ -47,14 +47,14 @@ def make_areas(
     regions = rules.regions
     demand = by_hour(inputs, "demand", _DEMAND_KEY, findings)
     if demand.is_empty():
-        findings.refuse(inputs.files("demand"), f"has no load for {inputs.period}. Add it.")
-    refuse_gaps(demand, inputs, "demand", _DEMAND_KEY, findings)
+        findings.reject(inputs.files("demand"), f"has no load for {inputs.period}. Add it.")
+    reject_gaps(demand, inputs, "demand", _DEMAND_KEY, findings)
     interfaces = by_hour(inputs, "interfaces", ["region"], findings)
-    refuse_gaps(interfaces, inputs, "interfaces", ["region"], findings)
-    _refuse_other_regions(interfaces, regions.names[1:], findings)
+    reject_gaps(interfaces, inputs, "interfaces", ["region"], findings)
+    _reject_other_regions(interfaces, regions.names[1:], findings)
     given = by_hour(inputs, "requirements", ["region", "requirement"], findings)
-    _refuse_other_regions(given.filter(requirement="regulation"), [regions.root], findings)
-    _refuse_other_regions(
+    _reject_other_regions(given.filter(requirement="regulation"), [regions.root], findings)
+    _reject_other_regions(
         given.filter(pl.col("requirement") != "regulation"), regions.names, findings
     )
     alerts = alert_hours(inputs, rules)
@@ -84,7 +84,7 @@ def area_totals(rows: pl.DataFrame, regions: RegionTree, **amounts: pl.Expr) -> 
 
 def _located(rows: pl.DataFrame, regions: RegionTree, findings: Findings) -> pl.DataFrame:
     places = [f"{p} {zone}" for p in regions.pockets for zone in regions.zones_around(p)]
-    findings.refuse_rows(
+    findings.reject_rows(
         once_each(rows.filter(~pl.format("{} {}", "pocket", "zone").is_in(places))),
         "pocket",
         "is not a load pocket in zone {zone}. Add it with --rules, or leave the cell empty.",
@@ -93,8 +93,8 @@ def _located(rows: pl.DataFrame, regions: RegionTree, findings: Findings) -> pl.
     return rows.with_columns(region=location.replace_strict(regions.locations, default=None))
 
 
-def _refuse_other_regions(rows: pl.DataFrame, allowed: list[str], findings: Findings) -> None:
-    findings.refuse_rows(
+def _reject_other_regions(rows: pl.DataFrame, allowed: list[str], findings: Findings) -> None:
+    findings.reject_rows(
         once_each(rows.filter(~pl.col("region").is_in(allowed))),
         "region",
         f"must be one of {', '.join(allowed)}.",

@@ -4,7 +4,7 @@ import polars as pl
 
 from schemas.columns import QUANTITY
 from schemas.suppliers import ISO_FLEXIBLE
-from settlement.market_design.clearing.case import Case
+from settlement.market_design.clearing.case import ClearingCase
 from settlement.market_design.clearing.offers import UNIT_HOUR
 from settlement.market_design.clearing.outcome import Clearing
 from settlement.pricing.intervals import TIME_COLUMNS
@@ -13,7 +13,7 @@ from settlement.rulebook.rules import RESERVE_PRODUCTS
 _NOTHING = pl.lit(0, QUANTITY)
 
 
-def energy_bids(case: Case) -> pl.DataFrame:
+def energy_bids(case: ClearingCase) -> pl.DataFrame:
     """Each offer stands in both markets, as its own reference bid.
 
     A guarantee needs a curve. So a unit that offered none, and is therefore never dispatched above

@@ -9,10 +9,10 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from settlement.core.findings import MADE_UP_NOTICE, Findings, Notice
+from settlement.core.findings import SAMPLE_NOTICE, Findings, Notice
 from settlement.core.inputs import Inputs
 from settlement.core.periods import Period
-from settlement.market_design.clearing import areas, likeness, offers
+from settlement.market_design.clearing import areas, offers, tie_breaking
 from settlement.market_design.clearing.areas import Areas
 from settlement.market_design.solver import INFINITY, Floats
 from settlement.pricing.cascade import Constraint, constraints_met
@@ -31,7 +31,7 @@ class Stores:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Case:
+class ClearingCase:
     inputs: Inputs
     rules: Rules
     areas: Areas
@@ -50,8 +50,8 @@ class Case:
         return self.period.hours
 
     @property
-    def is_made_up(self) -> bool:
-        return any(notice.code == MADE_UP_NOTICE.code for notice in self.notices)
+    def is_sample(self) -> bool:
+        return any(notice.code == SAMPLE_NOTICE.code for notice in self.notices)
 
     @property
     def resources(self) -> pl.DataFrame:
@@ -60,7 +60,7 @@ class Case:
 
     @cached_property
     def constraints(self) -> list[Constraint]:
-        """Every requirement that an award can count towards."""
+        """Every requirement that an award can count toward."""
         met = (
             constraint
             for region in self.rules.regions.names
@@ -84,7 +84,7 @@ class Case:
     def unit_ranks(self) -> NDArray[np.intp]:
         """The same only for units that nothing but a name tells apart."""
         hourly = (self.offers, self.steps)
-        return likeness.unit_ranks(self.resources, hourly, self.areas.demand, self.inputs)
+        return tie_breaking.unit_ranks(self.resources, hourly, self.areas.demand, self.inputs)
 
     @cached_property
     def loss_mw(self) -> Floats:
@@ -105,8 +105,8 @@ class Case:
         return Stores(rows["unit"].to_numpy().astype(int), *(_floats(c)[:, None] for c in figures))
 
 
-def make_case(inputs: Inputs, rules: Rules) -> Case:
-    """Refuses the tables with every fault found, by file and row."""
+def make_case(inputs: Inputs, rules: Rules) -> ClearingCase:
+    """Rejects the tables with every fault found, by file and row."""
     findings = Findings(notices=list(inputs.notices))
     places = areas.make_areas(inputs, rules, findings, also_needs=("unit_offers", "energy_offers"))
     steps = offers.hourly_steps(inputs, findings)
@@ -115,7 +115,7 @@ def make_case(inputs: Inputs, rules: Rules) -> Case:
     if places.requirements.filter(requirement="regulation").is_empty():
         message = "No regulation is bought: `requirements` has no row for it."
         findings.notice("no_regulation_requirement", message)
-    return Case(
+    return ClearingCase(
         inputs=inputs,
         rules=rules,
         areas=places,

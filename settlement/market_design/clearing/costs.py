@@ -1,9 +1,9 @@
-"""What a schedule costs as offered, worked out exactly from its rounded MW."""
+"""What a schedule costs as offered, calculated exactly from its rounded MW."""
 
 import polars as pl
 
 from settlement.core.exact import divide, rounded, times, widen
-from settlement.market_design.clearing.case import Case
+from settlement.market_design.clearing.case import ClearingCase
 from settlement.market_design.clearing.offers import OFFERED, UNIT_HOUR, WHILE_ON, step_cost
 from settlement.pricing.intervals import hours_of
 
@@ -12,7 +12,7 @@ STARTS = pl.col("committed") & ~pl.col("committed").shift().over("resource")
 """Of a schedule in time order. The day's first period has no start."""
 
 
-def unit_costs(case: Case, schedules: pl.DataFrame, market: str) -> pl.DataFrame:
+def unit_costs(case: ClearingCase, schedules: pl.DataFrame, market: str) -> pl.DataFrame:
     """`PRODUCTION_COSTS` by resource and hour, as if each row of `schedules` lasted an hour.
 
     `schedules` say which row `starts`. In real time, reserves are offered at $0.
@@ -46,7 +46,7 @@ def unit_costs(case: Case, schedules: pl.DataFrame, market: str) -> pl.DataFrame
 
 
 def hourly_costs(
-    case: Case, by_unit: pl.DataFrame, shortages: pl.DataFrame, periods_per_hour: int
+    case: ClearingCase, by_unit: pl.DataFrame, shortages: pl.DataFrame, periods_per_hour: int
 ) -> pl.DataFrame:
     """Each part is rounded to cents by the hour, and `production_cost` is their sum."""
     short = shortages.select("hour_start", shortage_cost=times("short_mw", "price"))

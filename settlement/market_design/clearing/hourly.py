@@ -13,7 +13,7 @@ def by_hour(inputs: Inputs, name: str, key: Sequence[str], findings: Findings) -
     """The day's rows, traced. Those with no hour fill each hour in which their `key` has none."""
     rows, hour, period = inputs.traced(name), pl.col("hour_start"), inputs.period
     dated = rows.filter(hour.is_between(period.start, period.end, closed="left"))
-    findings.refuse_rows(
+    findings.reject_rows(
         dated.filter(hour != hour.dt.truncate("1h")),
         "hour_start",
         "is not the start of an hour. Correct the time.",
@@ -27,13 +27,13 @@ def by_hour(inputs: Inputs, name: str, key: Sequence[str], findings: Findings) -
     return pl.concat([dated, standing.select(dated.columns)]).sort(*key, "hour_start")
 
 
-def refuse_gaps(
+def reject_gaps(
     rows: pl.DataFrame, inputs: Inputs, name: str, key: Sequence[str], findings: Findings
 ) -> None:
     """Each `key` that has a row in the day needs one in every hour."""
     needed = rows.select(key).unique().join(hours_of(inputs.period), how="cross")
     gaps = needed.join(rows, on=needed.columns, how="anti", nulls_equal=True).sort(needed.columns)
-    findings.refuse_rows(
+    findings.reject_rows(
         gaps.with_columns(whose=pl.concat_str(key, separator=" in ", ignore_nulls=True)),
         None,
         "has no row for {whose} in the hour starting {hour_start}. Add one, or a row with no hour.",

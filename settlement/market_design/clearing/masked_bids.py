@@ -89,7 +89,7 @@ def _read(
             point = (_trimmed(headers[name]).is_not_null() for name in ("up_to_mw", "price"))
             add(MASKED_STEPS, file, cells.filter(pl.any_horizontal(point)), headers)
     if not findings.problems and not any(rows.height for rows in parts[MASKED_BIDS]):
-        findings.refuse(files[0].name, f"has no day-ahead bid for {period}.")
+        findings.reject(files[0].name, f"has no day-ahead bid for {period}.")
     findings.raise_problems(period)
     bids, steps = (validated_table(rows, table, findings) for table, rows in parts.items())
     findings.problems = [
@@ -106,7 +106,7 @@ def _day_ahead_cells(
     needed = {_MARKET, *_HEADERS.values(), *(h for step in _STEP_HEADERS for h in step.values())}
     written = _trimmed(_HEADERS["hour_start"])
     hour = written.str.to_datetime("%d%b%Y:%H:%M:%S", time_zone="UTC", strict=False)
-    # A stamp that cannot be read stays as it is, for the reader to refuse.
+    # A stamp that cannot be read stays as it is, for the reader to reject.
     may_be_today = hour.is_between(period.start, period.end, closed="left").fill_null(True)
     as_iso = pl.coalesce(hour.dt.to_string("%FT%T%:z"), written).alias(_HEADERS["hour_start"])
     for file in files:
@@ -117,12 +117,12 @@ def _day_ahead_cells(
                     # Movement has been bid only since 2013.
                     cells = cells.with_columns(pl.lit("").alias(_HEADERS["movement_price"]))
                 if missing := sorted(needed - set(cells.columns)):
-                    findings.refuse(member.name, f"lacks NYISO's column {some(missing)}.")
+                    findings.reject(member.name, f"lacks NYISO's column {some(missing)}.")
                     continue
                 today = cells.filter(_trimmed(_MARKET) == "DAM", may_be_today)
                 yield member.name, today.with_columns(as_iso)
         except UnreadableFileError as error:
-            findings.refuse(file.name, str(error))
+            findings.reject(file.name, str(error))
 
 
 def _trimmed(header: str) -> pl.Expr:
@@ -145,12 +145,12 @@ def _resources(bids: pl.DataFrame, inputs: Inputs, findings: Findings) -> pl.Dat
     units = bids.with_columns(uol_mw=pl.col("upper_mw").max().over("resource")).unique(
         "resource", keep="first", maintain_order=True
     )
-    findings.refuse_rows(
+    findings.reject_rows(
         units.join(inputs["bid_zones"], on="resource", how="anti", maintain_order="left"),
         None,
         "generator {resource} has no zone. Add it to bid_zones.csv: resource, zone.",
     )
-    findings.refuse_rows(
+    findings.reject_rows(
         inputs.traced("unit_offers").join(units, on="resource", how="semi"),
         "resource",
         "also has masked bids. Keep one of the two.",

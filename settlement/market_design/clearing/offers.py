@@ -30,19 +30,19 @@ def step_cost(low: Operand, high: Operand) -> pl.Expr:
 def hourly_steps(inputs: Inputs, findings: Findings) -> pl.DataFrame:
     given = by_hour(inputs, "energy_offers", ["resource"], findings)
     steps = bid_steps(given.with_columns(market=pl.lit("da")), "da", inputs["resources"])
-    findings.refuse_rows(
+    findings.reject_rows(
         once_each(steps.filter(pl.col("up_to_mw") <= pl.col("from_mw"))),
         "up_to_mw",
         "must be above {from_mw} MW, where {resource}'s offer begins. Only that of storage begins"
         " below 0, at minus its uol_mw.",
     )
-    findings.refuse_rows(
+    findings.reject_rows(
         once_each(steps.filter(pl.col("price") < pl.col("price").shift().over(UNIT_HOUR))),
         "price",
         "is below the price of {resource}'s step before. An offer must not fall as output rises.",
     )
     unknown = steps.join(inputs["unit_offers"], on="resource", how="anti")
-    findings.refuse_rows(
+    findings.reject_rows(
         unknown.unique("resource", keep="first", maintain_order=True),
         "resource",
         "has no row in unit_offers. Add one, with its min_mw.",
@@ -77,7 +77,7 @@ def hourly_offers(
     _check_limits(given, findings)
     _check_storage(inputs, findings)
     if given.is_empty():
-        findings.refuse(inputs.files("unit_offers"), f"has no offer for {inputs.period}. Add them.")
+        findings.reject(inputs.files("unit_offers"), f"has no offer for {inputs.period}. Add them.")
     _note_gaps(given, findings)
 
     is_offered, emergency = pl.col("min_mw").is_not_null(), pl.col("emergency_rate")
@@ -171,20 +171,20 @@ def _check_limits(offers: pl.DataFrame, findings: Findings) -> None:
         ),
     )
     for is_faulty, column, message in faults:
-        findings.refuse_rows(once_each(offers.filter(is_faulty)), column, message)
+        findings.reject_rows(once_each(offers.filter(is_faulty)), column, message)
 
 
 def _check_storage(inputs: Inputs, findings: Findings) -> None:
     stores = inputs.traced("storage").join(
         inputs["resources"].select("resource", "kind", "energy_mwh"), on="resource"
     )
-    findings.refuse_rows(
+    findings.reject_rows(
         stores.filter(~IS_STORAGE | pl.col("energy_mwh").is_null()),
         "resource",
         "needs a kind of storage and an energy_mwh in resources. Add them.",
     )
     for column in ("initial_mwh", "final_mwh"):
-        findings.refuse_rows(
+        findings.reject_rows(
             stores.filter(pl.col(column) > pl.col("energy_mwh")),
             column,
             "is above {resource}'s energy_mwh of {energy_mwh}. Correct one of them.",

@@ -14,12 +14,12 @@ from settlement.core.exact import from_units, rounded, times
 from settlement.core.findings import Notice
 from settlement.core.periods import Period
 from settlement.market_design.clearing import costs
-from settlement.market_design.clearing.case import Case
-from settlement.market_design.clearing.likeness import tie_notices
+from settlement.market_design.clearing.case import ClearingCase
 from settlement.market_design.clearing.model import storage
-from settlement.market_design.clearing.model.dispatch import Dispatch, dispatch_of
+from settlement.market_design.clearing.model.dispatch import DispatchModel, dispatch_of
 from settlement.market_design.clearing.model.horizon import Horizon, day_ahead
 from settlement.market_design.clearing.model.market import Builder, MarketModel
+from settlement.market_design.clearing.tie_breaking import tie_notices
 from settlement.market_design.solver import MIP_GAP
 from settlement.pricing.cascade import regional_prices
 from settlement.pricing.intervals import TIME_COLUMNS, hour_of, hours_of
@@ -32,14 +32,14 @@ _PLACES = 4
 
 
 @dataclass(frozen=True, kw_only=True)
-class Market:
+class ClearedMarket:
     """Each frame has the market's `time`: `hour_start` or `interval_end`."""
 
     name: ClassVar[str] = "da"
     periods_per_hour: ClassVar[int] = 1
 
-    case: Case
-    dispatch: Dispatch
+    case: ClearingCase
+    dispatch: DispatchModel
 
     @property
     def time(self) -> str:
@@ -169,7 +169,7 @@ class Market:
 
 
 @dataclass(frozen=True, kw_only=True)
-class RealTime(Market):
+class RealTime(ClearedMarket):
     name: ClassVar[str] = "rt"
     periods_per_hour: ClassVar[int] = INTERVALS_PER_HOUR
 
@@ -194,7 +194,7 @@ class RealTime(Market):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Clearing(Market):
+class Clearing(ClearedMarket):
     """The day-ahead market, with the real-time one if that has been cleared."""
 
     horizon: Horizon
@@ -203,11 +203,11 @@ class Clearing(Market):
     real_time: RealTime | None = None
 
     @property
-    def markets(self) -> tuple[Market, ...]:
+    def markets(self) -> tuple[ClearedMarket, ...]:
         return (self, self.real_time) if self.real_time else (self,)
 
 
-def clear(case: Case, mip_gap: float = MIP_GAP, design: Builder = MarketModel) -> Clearing:
+def clear(case: ClearingCase, mip_gap: float = MIP_GAP, design: Builder = MarketModel) -> Clearing:
     """Clears the day-ahead market, under static requirements unless `design` has others."""
     model = design(day_ahead(case))
     solution = model.solve(mip_gap)

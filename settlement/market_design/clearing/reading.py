@@ -9,10 +9,10 @@ import polars as pl
 
 from schemas.catalog import TABLES
 from schemas.studies import clearing
-from settlement.core.findings import FILE, MADE_UP_NOTICE, ROW, Findings
+from settlement.core.findings import FILE, ROW, SAMPLE_NOTICE, Findings
 from settlement.core.periods import Period, parse_day
 from settlement.market_design.clearing import masked_bids
-from settlement.market_design.clearing.case import Case, make_case
+from settlement.market_design.clearing.case import ClearingCase, make_case
 from settlement.market_design.clearing.sample import sample_tables
 from settlement.market_design.tables import Given, StudyInputs, read_tables
 from settlement.rulebook.loader import Overlay, load_rules
@@ -25,7 +25,7 @@ from settlement.validation.validator import validate_tables
 _TABLES = (*clearing.TABLES, TABLES["participants"], TABLES["resources"], TABLES["da_schedules"])
 
 
-def read_case(day: date | str, given: Given, rules: Overlay = None) -> Case:
+def read_case(day: date | str, given: Given, rules: Overlay = None) -> ClearingCase:
     """`given` is a folder, or a frame for each table. `rules` is an overlay on the rulebook."""
     inputs = read_inputs(day, given)
     return make_case(inputs, load_rules(inputs.period.first_day, rules))
@@ -45,10 +45,10 @@ def read_inputs(day: date | str, given: Given) -> StudyInputs:
     return replace(inputs, notices=tuple(findings.notices))
 
 
-def sample_inputs(day: date, rules: Rules, *, surprises: bool = True) -> StudyInputs:
+def sample_inputs(day: date, rules: Rules, *, disturbances: bool = True) -> StudyInputs:
     """Without its `surprises`, the sample leaves load errors and outages to a seed."""
-    tables = sample_tables(day, rules, surprises=surprises)
-    return replace(read_inputs(day, tables), notices=(MADE_UP_NOTICE,))
+    tables = sample_tables(day, rules, disturbances=disturbances)
+    return replace(read_inputs(day, tables), notices=(SAMPLE_NOTICE,))
 
 
 @dataclass(frozen=True)

@@ -7,17 +7,17 @@ from settlement.core.exact import divide, total
 from settlement.core.findings import Notice
 from settlement.market_design.bills import MOST_BARS
 from settlement.market_design.charts import bar_chart, hourly_chart
-from settlement.market_design.clearing.handover import energy_bills, payments
 from settlement.market_design.clearing.last_unit import LastUnitPricing, last_unit_pricing
 from settlement.market_design.clearing.outcome import Clearing
 from settlement.market_design.clearing.real_time.report import real_time_sections, real_time_tables
+from settlement.market_design.clearing.settlement_export import energy_bills, payments
 from settlement.market_design.clearing.shortfalls import shortfall_notices, shortfalls
-from settlement.market_design.report import Report, Section, dollars
+from settlement.market_design.report import Report, ReportSection, dollars
 from settlement.rulebook.rules import CAPACITY_PRODUCTS, RESERVE_PRODUCTS
 
 PRODUCT_NAMES = {
     "spin": "Spinning reserve",
-    "nonsync": "10-minute non-synchronised reserve",
+    "nonsync": "10-minute non-synchronized reserve",
     "reserve30": "30-minute reserve",
     "regulation": "Regulation",
 }
@@ -88,8 +88,8 @@ def clearing_report(clearing: Clearing, settled: Result) -> Report:
             _constraints(clearing),
             *(real_time_sections(real_time) if real_time else ()),
             _older_rule(older),
-            Section("Units that earn less than they offered", [GUARANTEES, left]),
-            Section(
+            ReportSection("Units that earn less than they offered", [GUARANTEES, left]),
+            ReportSection(
                 "Each participant's bill",
                 [
                     "A positive amount is paid to the participant. The ancillary bill is what"
@@ -112,7 +112,7 @@ def notices(clearing: Clearing, settled: Result) -> list[Notice]:
     return [*clearing.notices, *shortfall_notices(shortfalls(clearing, settled))]
 
 
-def _energy(clearing: Clearing, prices: pl.DataFrame) -> Section:
+def _energy(clearing: Clearing, prices: pl.DataFrame) -> ReportSection:
     output = clearing.schedules.join(clearing.case.resources, on="resource").sort("zone")
     limited = clearing.flows.filter(pl.col("import_mw") > 0).with_columns(
         use=divide(pl.col("inflow_mw") * 100, "import_mw", 1)
@@ -125,15 +125,15 @@ def _energy(clearing: Clearing, prices: pl.DataFrame) -> Section:
         parts.append(hourly_chart("Flow into each region", limited, "use", "region", "% of limit"))
     stored = clearing.storage.group_by("hour_start").agg(pl.sum("stored_mwh"))
     parts.append(hourly_chart("In storage as the hour ends", stored, "stored_mwh", None, "MWh"))
-    return Section("Energy", parts)
+    return ReportSection("Energy", parts)
 
 
-def _reserves(clearing: Clearing, prices: pl.DataFrame) -> Section:
+def _reserves(clearing: Clearing, prices: pl.DataFrame) -> ReportSection:
     awards = clearing.schedules.unpivot(
         [f"{product}_mw" for product in CAPACITY_PRODUCTS], index="hour_start"
     ).with_columns(product=pl.col("variable").str.strip_suffix("_mw"))
     statewide = prices.filter(region=clearing.case.rules.regions.root)
-    return Section(
+    return ReportSection(
         "Reserves and regulation",
         [
             "Each region's own price is drawn. Long Island is paid that of the region around it.",
@@ -147,7 +147,7 @@ def _reserves(clearing: Clearing, prices: pl.DataFrame) -> Section:
     )
 
 
-def _constraints(clearing: Clearing) -> Section:
+def _constraints(clearing: Clearing) -> ReportSection:
     price, short = pl.col("shadow_price"), pl.col("short_mw")
     summary = (
         clearing.constraints.group_by("region", "requirement", maintain_order=True)
@@ -160,20 +160,20 @@ def _constraints(clearing: Clearing) -> Section:
         )
         .filter(pl.col("most_required_mw") > 0)
     )
-    return Section(
+    return ReportSection(
         "Requirements",
         ["A requirement that is short is priced at its step of the demand curve.", summary],
     )
 
 
-def _older_rule(older: LastUnitPricing) -> Section:
+def _older_rule(older: LastUnitPricing) -> ReportSection:
     def beside(old: str, dual: str) -> pl.DataFrame:
         named = older.prices.select(
             "hour_start", pl.col(dual).alias("dual"), pl.col(old).alias("older rule")
         )
         return named.unpivot(index="hour_start").drop_nulls()
 
-    return Section(
+    return ReportSection(
         "The older rule, beside the duals",
         [
             "In attachment A of NYISO's Ancillary Services Manual, the last unit on sets one price"

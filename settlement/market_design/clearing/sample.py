@@ -1,4 +1,4 @@
-"""A made-up system shaped like New York's on a day of heavy load.
+"""A sample system shaped like New York's on a day of heavy load.
 
 Cheap supply lies upstate, and so do cheap reserves. The interfaces have headroom in most hours.
 Commitment is given, except that of the gas turbines, which is left to the solver. In real time the
@@ -16,7 +16,7 @@ from settlement.core.periods import MARKET_TIME_ZONE, ONE_HOUR
 from settlement.rulebook.regions import RegionTree
 from settlement.rulebook.rules import Rules
 from settlement.sample.clock import make_clock
-from settlement.sample.market import ZONE_SHARES, Market, make_market
+from settlement.sample.market import ZONE_SHARES, SampleMarket, make_market
 
 RESOURCES = 80
 _PEAK_MW = 26_000
@@ -61,7 +61,7 @@ _DEARER_DOWNSTATE = {"F": 1.1, "G": 1.2, "J": 1.35, "K": 1.45}
 
 
 def sample_tables(
-    day: date, rules: Rules, resources: int = RESOURCES, *, surprises: bool = True
+    day: date, rules: Rules, resources: int = RESOURCES, *, disturbances: bool = True
 ) -> dict[str, pl.DataFrame]:
     """The tables of a case, just as a user would give them. The `surprises` are real time's."""
     market = make_market(_OWNERS_AS_FOR, seed=1)
@@ -104,10 +104,10 @@ def sample_tables(
         ),
         "load_errors": _load_errors(demand, hours),
     }
-    return tables | real_time if surprises else tables
+    return tables | real_time if disturbances else tables
 
 
-def _fleet(market: Market, count: int) -> pl.DataFrame:
+def _fleet(market: SampleMarket, count: int) -> pl.DataFrame:
     plants = [(k, zone, mw) for k, kind in _KINDS.items() for zone, mw in kind.mw_by_zone.items()]
     # Each plant has one unit, and the rest go to the plants that are many units in size.
     weights = np.cumsum([mw / (_KINDS[k].usual_mw or np.inf) for k, _, mw in plants])
@@ -183,7 +183,7 @@ def _energy_offers(fleet: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def _demand(market: Market, hours: pl.DataFrame, weather: float) -> pl.DataFrame:
+def _demand(market: SampleMarket, hours: pl.DataFrame, weather: float) -> pl.DataFrame:
     zone_mw = pl.col("zone").replace_strict(ZONE_SHARES) * pl.col("load") * _PEAK_MW * weather
     load = zone_mw * pl.col("share")
     return market.customers.join(hours, how="cross").select(

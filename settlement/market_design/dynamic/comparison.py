@@ -10,10 +10,10 @@ from settlement.charges.result import Result
 from settlement.core.bills import compare_bills
 from settlement.core.exact import total
 from settlement.core.findings import Notice
-from settlement.market_design.clearing.case import Case
-from settlement.market_design.clearing.handover import energy_bills, payments, settle
+from settlement.market_design.clearing.case import ClearingCase
 from settlement.market_design.clearing.outcome import Clearing, RealTime, clear
 from settlement.market_design.clearing.real_time.market import Afterwards
+from settlement.market_design.clearing.settlement_export import energy_bills, payments, settle
 from settlement.market_design.clearing.shortfalls import shortfall_notices, shortfalls
 from settlement.market_design.dynamic.equations import bounded_regions
 from settlement.market_design.dynamic.model import DynamicDesign
@@ -25,7 +25,7 @@ _REPORTED_CASES = (("NYCA",), ("SENY",), ("NYCA", "SENY"))
 
 
 @dataclass(frozen=True)
-class Comparison:
+class RequirementComparison:
     """Each mapping is by the case's name, with the static case first and the widest last."""
 
     clearings: Mapping[str, Clearing]
@@ -84,12 +84,12 @@ class Comparison:
 
 
 def compare(
-    case: Case,
+    case: ClearingCase,
     regions: Collection[str] = (),
     mip_gap: float = MIP_GAP,
     progress: Callable[[str], None] = lambda _: None,
     real_time: Afterwards | None = None,
-) -> Comparison:
+) -> RequirementComparison:
     """Static against dynamic in `regions`; with none, against the report's four cases."""
     # Every design is checked before any is solved, so that a fault in one shows at once.
     designs = {name: DynamicDesign(case, chosen) for name, chosen in _cases(case, regions).items()}
@@ -100,13 +100,15 @@ def compare(
         progress(f"Clearing with dynamic requirements: {name}.")
         cleared, dynamic[name] = clear_dynamically(case, design, mip_gap)
         clearings[name] = finish(cleared)
-    return Comparison(clearings, {name: settle(c) for name, c in clearings.items()}, dynamic)
+    return RequirementComparison(
+        clearings, {name: settle(c) for name, c in clearings.items()}, dynamic
+    )
 
 
 def clear_dynamically(
-    case: Case, design: DynamicDesign, mip_gap: float = MIP_GAP
+    case: ClearingCase, design: DynamicDesign, mip_gap: float = MIP_GAP
 ) -> tuple[Clearing, DynamicRequirements]:
-    """The requirements are worked out again, exactly, from the schedule that was cleared."""
+    """The requirements are calculated again, exactly, from the schedule that was cleared."""
     cleared = clear(case, mip_gap, design)
     notices = (*cleared.notices, *design.findings.notices)
     found = evaluate(
@@ -122,7 +124,7 @@ def stacked(by_case: Mapping[str, pl.DataFrame]) -> pl.DataFrame:
     )
 
 
-def _cases(case: Case, regions: Collection[str]) -> dict[str, Collection[str]]:
+def _cases(case: ClearingCase, regions: Collection[str]) -> dict[str, Collection[str]]:
     if regions:
         return {"+".join(regions): regions}
     every = set(bounded_regions(case.areas, case.rules))

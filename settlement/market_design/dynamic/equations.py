@@ -183,7 +183,7 @@ def _check(
         ("post_emergency_mw", "post_normal_mw"),
         ("post_normal_mw", "post_dual_mw"),
     ):
-        findings.refuse_rows(
+        findings.reject_rows(
             once_each(areas.interfaces.filter(pl.col(lower) > pl.col(higher))),
             lower,
             f"is above {higher}, {{{higher}}} MW. Correct one of them.",

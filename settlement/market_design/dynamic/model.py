@@ -12,7 +12,7 @@ import polars as pl
 
 from schemas.prices import RESERVE_REQUIREMENTS
 from settlement.core.findings import Findings
-from settlement.market_design.clearing.case import Case
+from settlement.market_design.clearing.case import ClearingCase
 from settlement.market_design.clearing.model.horizon import Horizon, Index, hourly
 from settlement.market_design.clearing.model.market import MarketModel
 from settlement.market_design.clearing.requirements import listed_regions
@@ -22,7 +22,7 @@ from settlement.pricing.cascade import Constraint
 
 
 @dataclass(frozen=True)
-class _Equation:
+class _HourlyEquation:
     """Each figure is by hour. The offset has no bound in an hour in which it does not apply."""
 
     number: int
@@ -45,13 +45,13 @@ class _Sources:
 class DynamicDesign:
     """The equations of `regions`, laid out once for the day. Other regions stay static."""
 
-    def __init__(self, case: Case, regions: Collection[str]) -> None:
+    def __init__(self, case: ClearingCase, regions: Collection[str]) -> None:
         rules, self.regions, self.findings = case.rules, regions, Findings()
         self.equations = eq.hourly_equations(case.inputs, case.areas, rules, regions, self.findings)
-        self.by_constraint: dict[Constraint, list[_Equation]] = {}
+        self.by_constraint: dict[Constraint, list[_HourlyEquation]] = {}
         groups = self.equations.group_by("region", "requirement", "equation", maintain_order=True)
         for (region, requirement, number), rows in groups:
-            equation = _Equation(
+            equation = _HourlyEquation(
                 number,
                 source_factor=hourly(case, rows, "source_factor", 0),
                 flow_factor=hourly(case, rows, "flow_factor", 0),
@@ -94,7 +94,9 @@ class DynamicModel(MarketModel):
             required[n, periods] = solution.values[variables].clip(0)
         return required
 
-    def _make_dynamic(self, region: str, requirement: str, equations: list[_Equation]) -> None:
+    def _make_dynamic(
+        self, region: str, requirement: str, equations: list[_HourlyEquation]
+    ) -> None:
         program, hours = self.program, self.horizon.hours
         is_dynamic = np.isfinite([each.offset_mw[hours] for each in equations]).any(axis=0)
         # No floor at zero: awards are never negative, and with one the first MW would set a price.
@@ -173,7 +175,7 @@ class DynamicModel(MarketModel):
                 program.add(self.requirements[outer, requirement], stranded, -1)
 
 
-def _laid_out(case: Case, sources: pl.DataFrame) -> _Sources:
+def _laid_out(case: ClearingCase, sources: pl.DataFrame) -> _Sources:
     units = case.resources.select("resource").with_row_index("unit")
     members = sources.join(units, on="resource", maintain_order="left").with_columns(
         row=pl.struct("is_group", "source").rle_id()

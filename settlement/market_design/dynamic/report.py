@@ -13,10 +13,10 @@ from settlement.market_design.clearing.report import (
     UNVERIFIED,
     assumptions,
 )
-from settlement.market_design.dynamic.comparison import STATIC, Comparison, stacked
+from settlement.market_design.dynamic.comparison import STATIC, RequirementComparison, stacked
 from settlement.market_design.dynamic.reasons import reasons, reserves_by_area
 from settlement.market_design.dynamic.requirements import DynamicRequirements
-from settlement.market_design.report import Report, Section, dollars
+from settlement.market_design.report import Report, ReportSection, dollars
 from settlement.rulebook.rules import CAPACITY_PRODUCTS
 
 _STUDY = "dynamic-reserves"
@@ -39,7 +39,7 @@ def requirements_report(period: Period, found: DynamicRequirements) -> Report:
     )
 
 
-def comparison_report(comparison: Comparison) -> Report:
+def comparison_report(comparison: RequirementComparison) -> Report:
     clearings, dynamic = comparison.clearings, comparison.dynamic
     widest, costs = list(dynamic)[-1], comparison.costs()
     prices = stacked({name: clearing.prices for name, clearing in clearings.items()})
@@ -63,7 +63,7 @@ def comparison_report(comparison: Comparison) -> Report:
             "Change in guarantees": dollars(last["guarantees"] - static["guarantees"]),
         },
         sections=[
-            Section(
+            ReportSection(
                 "Production cost",
                 [
                     "The static case is the plain clearing. Where the solver chooses the"
@@ -72,14 +72,14 @@ def comparison_report(comparison: Comparison) -> Report:
                     costs,
                 ],
             ),
-            Section(
+            ReportSection(
                 "Why it changes",
                 [*reasons(clearings[STATIC], clearings[widest], by_area[widest]), by_area[widest]],
             ),
             _prices(prices, widest),
             *([_real_time(in_real_time, widest)] if in_real_time else []),
             *_requirements(dynamic[widest].requirements),
-            Section("Units that earn less than they offered", [GUARANTEES, left[widest]]),
+            ReportSection("Units that earn less than they offered", [GUARANTEES, left[widest]]),
             bills_section(bills.filter(case=widest).drop("case"), "Ancillary bills"),
             bills_section(energy.filter(case=widest).drop("case"), "Energy at LBMP, not settled"),
         ],
@@ -101,7 +101,7 @@ def comparison_report(comparison: Comparison) -> Report:
     )
 
 
-def _real_time_tables(comparison: Comparison) -> dict[str, pl.DataFrame]:
+def _real_time_tables(comparison: RequirementComparison) -> dict[str, pl.DataFrame]:
     tables = {name: real_time_tables(market) for name, market in comparison.real_time.items()}
     return {
         table: stacked({name: found[table] for name, found in tables.items()})
@@ -110,11 +110,11 @@ def _real_time_tables(comparison: Comparison) -> dict[str, pl.DataFrame]:
     }
 
 
-def _real_time(tables: dict[str, pl.DataFrame], widest: str) -> Section:
+def _real_time(tables: dict[str, pl.DataFrame], widest: str) -> ReportSection:
     compared = pl.col("case").is_in([STATIC, widest])
     short = tables["rt_constraints"].filter(compared)
     totals = short.group_by("case", "interval_end", maintain_order=True).agg(pl.sum("short_mw"))
-    return Section(
+    return ReportSection(
         "Real time",
         [
             "Each case meets the same load errors and outages. A dynamic requirement follows each"
@@ -125,7 +125,7 @@ def _real_time(tables: dict[str, pl.DataFrame], widest: str) -> Section:
     )
 
 
-def _prices(prices: pl.DataFrame, widest: str) -> Section:
+def _prices(prices: pl.DataFrame, widest: str) -> ReportSection:
     averages = prices.group_by("case", "region", maintain_order=True).agg(
         divide(pl.sum(name), pl.col(name).count(), 2).alias(name) for name in _PRICES
     )
@@ -138,10 +138,12 @@ def _prices(prices: pl.DataFrame, widest: str) -> Section:
         if name in ("lbmp", "spin", "reserve30")
     ]
     shown = averages.filter(pl.col("case").is_in([STATIC, widest]))
-    return Section("Prices", ["Each region's own price, averaged over the hours.", *charts, shown])
+    return ReportSection(
+        "Prices", ["Each region's own price, averaged over the hours.", *charts, shown]
+    )
 
 
-def _requirements(requirements: pl.DataFrame) -> list[Section]:
+def _requirements(requirements: pl.DataFrame) -> list[ReportSection]:
     charts = []
     for (region,), rows in requirements.group_by("region", maintain_order=True):
         levels = rows.rename({"required_mw": "dynamic", "static_mw": "static"}).unpivot(
@@ -158,6 +160,6 @@ def _requirements(requirements: pl.DataFrame) -> list[Section]:
         .sort("hours", descending=True, maintain_order=True)
     )
     return [
-        Section("Requirements", charts),
-        Section("The contingencies that bind", ["The most frequent come first.", binding]),
+        ReportSection("Requirements", charts),
+        ReportSection("The contingencies that bind", ["The most frequent come first.", binding]),
     ]

@@ -28,7 +28,7 @@ class DynamicRequirements:
     """`region, requirement, hour_start, static_mw, required_mw`, and the `equations` and
     `contingency` that bind. Those two are null where nothing is required."""
     terms: pl.DataFrame
-    """Every equation's working: `equation, contingency, source_mw, flow_mw, mw`, unfloored."""
+    """Every equation's calculation: `equation, contingency, source_mw, flow_mw, mw`, unfloored."""
     flows: pl.DataFrame
     """`region, hour_start, load_mw, energy_mw, flow_mw, headroom_mw`, and `exportable_mw`: the most
     reserve that counts outside a region whose exports are limited."""
@@ -43,8 +43,8 @@ def requirements_of_schedules(
     areas = make_areas(inputs, rules, findings, also_needs=["da_schedules"])
     schedules = by_hour(inputs, "da_schedules", ["resource"], findings)
     if schedules.is_empty():
-        findings.refuse(inputs.files("da_schedules"), f"has no rows for {inputs.period}. Add them.")
-    findings.refuse_rows(
+        findings.reject(inputs.files("da_schedules"), f"has no rows for {inputs.period}. Add them.")
+    findings.reject_rows(
         schedules.filter(pl.col("energy_mw").is_null()),
         "energy_mw",
         "is empty, but an area's flow needs it. Fill it in, with 0 if there is no energy.",

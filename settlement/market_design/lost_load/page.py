@@ -8,7 +8,7 @@ from settlement.market_design.charts import Chart, line_chart
 from settlement.market_design.lost_load.convolution import is_exact
 from settlement.market_design.lost_load.monte_carlo import sampling_bound
 from settlement.market_design.lost_load.study import DemandCurves
-from settlement.market_design.report import Report, Section, dollars
+from settlement.market_design.report import Report, ReportSection, dollars
 
 OVERLAY = "overlay.toml"
 _NAMES = {"total10": "10-minute", "total30": "30-minute"}
@@ -40,10 +40,12 @@ def demand_curve_report(study: DemandCurves, notes: Sequence[str] = ()) -> Repor
         figures={"Value of lost load, per MWh": dollars(study.voll), **at_requirement},
         notes=notes,
         sections=[
-            Section("The curves", [_curve(study, name) for name in _NAMES]),
+            ReportSection("The curves", [_curve(study, name) for name in _NAMES]),
             _probability(study),
             _risks(study),
-            Section("The saved steps", [study.steps.filter(requirement=name) for name in _NAMES]),
+            ReportSection(
+                "The saved steps", [study.steps.filter(requirement=name) for name in _NAMES]
+            ),
         ],
         tables={"steps": study.steps, "lolp": study.lolp, "outage_risks": study.risks.units},
     )
@@ -52,10 +54,10 @@ def demand_curve_report(study: DemandCurves, notes: Sequence[str] = ()) -> Repor
 def _curve(study: DemandCurves, name: str) -> Chart:
     required = study.required_mw[name]
     saved = study.steps.filter(requirement=name)["to_short_mw", "price"].rows()
-    in_force = [(s.short_mw or required, s.price) for s in study.rules.demand_curves["NYCA", name]]
+    in_effect = [(s.short_mw or required, s.price) for s in study.rules.demand_curves["NYCA", name]]
     points = [
         (label, float(max(required - short_mw, 0)), float(price))
-        for label, steps in (("saved overlay", saved), (f"in force on {study.day}", in_force))
+        for label, steps in (("saved overlay", saved), (f"in effect on {study.day}", in_effect))
         for short_mw, price in [*reversed(steps), (0, steps[0][1])]
     ]
     smooth = study.lolp.filter(requirement=name).select(
@@ -77,11 +79,11 @@ def _curve(study: DemandCurves, name: str) -> Chart:
     )
 
 
-def _probability(study: DemandCurves) -> Section:
+def _probability(study: DemandCurves) -> ReportSection:
     rows = study.lolp.drop("value").unpivot(index=["requirement", "reserve_mw"])
     rows = rows.with_columns(curve=pl.format("{}, {}", "requirement", "variable"))
     gap, bound = study.largest_gap, sampling_bound(study.draws)
-    return Section(
+    return ReportSection(
         "Loss of load probability",
         [
             f"{study.draws:,} draws with seed {study.seed}, beside a convolution of the same risks."
@@ -101,7 +103,7 @@ def _probability(study: DemandCurves) -> Section:
     )
 
 
-def _risks(study: DemandCurves) -> Section:
+def _risks(study: DemandCurves) -> ReportSection:
     capacity, chance = pl.col("capacity_mw"), pl.col("outage_probability")
     technologies = study.risks.units.group_by("technology").agg(
         pl.len().alias("units"),
@@ -110,7 +112,7 @@ def _risks(study: DemandCurves) -> Section:
         expected_outage_mw=(capacity.cast(pl.Float64) * chance).sum(),
     )
     errors = [(name, e.mean_mw, e.deviation_mw) for name, e in sorted(study.risks.errors.items())]
-    return Section(
+    return ReportSection(
         "The risks",
         [
             "A unit fails with probability 1 − exp(−PF × ORP / MSTUO). Each error is normal and"

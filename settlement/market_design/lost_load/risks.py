@@ -65,7 +65,7 @@ def _units(inputs: Inputs, recovery_hours: Decimal, findings: Findings) -> pl.Da
     # Wind and sun are in the net load's error instead.
     never_fails = pl.col("technology").str.to_lowercase().is_in(WEATHER_DEPENDENT)
     unknown = units.filter(~never_fails, pl.col("mstuo_hours").is_null())
-    findings.refuse_rows(
+    findings.reject_rows(
         unknown.unique("technology", keep="first", maintain_order=True),
         "technology",
         "is not in technologies. Add its participation_factor and mstuo_hours there.",
@@ -99,5 +99,5 @@ def _errors(inputs: Inputs, findings: Findings) -> dict[str, Error]:
             errors[name] = Error(past.mean(), past.std(ddof=1))
         else:
             message = f"has no row for {name}. Add one (0 and 0 for no error), or give {table}."
-            findings.refuse(inputs.files("forecast_errors"), message)
+            findings.reject(inputs.files("forecast_errors"), message)
     return errors

@@ -1,4 +1,4 @@
-"""A made-up fleet of about New York's size, with made-up failure rates and forecast errors."""
+"""A sample fleet of about New York's size, with sample failure rates and forecast errors."""
 
 import numpy as np
 import polars as pl

@@ -131,7 +131,7 @@ def _required_mw(rules: Rules, requirement: str) -> int:
 
 
 def _steps(lolp: pl.DataFrame, required_mw: int, step_mw: int, draws: int) -> pl.DataFrame:
-    """Each step is priced at the mean value of its MW. Neighbours with one price are merged."""
+    """Each step is priced at the mean value of its MW. Neighbors with one price are merged."""
     short = pl.col("short_mw")
     return (
         lolp.with_columns(short_mw=required_mw - pl.col("reserve_mw"))

@@ -22,7 +22,7 @@ SUBJECT = "the nodal study"
 
 
 @dataclass(frozen=True, kw_only=True)
-class Case:
+class NodalCase:
     inputs: Inputs
     market: str
     grid: Grid
@@ -33,14 +33,14 @@ class Case:
     notices: tuple[Notice, ...]
 
     @cached_property
-    def snapshots(self) -> list["Snapshot"]:
-        return [Snapshot(self, time) for time in self.ramps["time"].unique().sort()]
+    def snapshots(self) -> list["GridSnapshot"]:
+        return [GridSnapshot(self, time) for time in self.ramps["time"].unique().sort()]
 
 
-class Snapshot:
+class GridSnapshot:
     """One target time. Arrays run over the grid's buses."""
 
-    def __init__(self, case: Case, time: datetime) -> None:
+    def __init__(self, case: NodalCase, time: datetime) -> None:
         self.case, self.grid, self.time = case, case.grid, time
         nodes = case.ramps.filter(time=time)
         at = self.grid.positions(nodes["bus"])
@@ -87,7 +87,7 @@ class Snapshot:
         return injections
 
 
-def read_case(given: Given, market: str) -> Case:
+def read_case(given: Given, market: str) -> NodalCase:
     if market not in MINUTES_PAID:
         raise SettlementError(f"The market must be da or rt, not {market!r}.")
     required = ("buses", "branches", "units", "forecasts")
@@ -108,7 +108,7 @@ def read_case(given: Given, market: str) -> Case:
     nodes = ramps.nodal_ramps(inputs["forecasts"], inputs["uncertainty_factors"])
     if set(reserves) & set(nodal.RAMPING):
         ramps.review_shares(nodes, inputs["uncertainty_factors"], findings)
-    return Case(
+    return NodalCase(
         inputs=inputs,
         market=market,
         grid=grid,

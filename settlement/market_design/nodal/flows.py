@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from settlement.market_design.nodal.case import Snapshot
+from settlement.market_design.nodal.case import GridSnapshot
 from settlement.market_design.nodal.grid import Grid
 from settlement.market_design.solver import Floats
 
@@ -44,7 +44,7 @@ DEPLOYMENTS = {
 
 
 @dataclass(frozen=True)
-class Dispatch:
+class NodalDispatch:
     awards: Mapping[str, Floats]
     """Each product's MW, by unit."""
     virtual_mw: Floats
@@ -52,7 +52,7 @@ class Dispatch:
     """Q: what each reserve's demand curve took."""
 
 
-def branch_flows(snapshot: Snapshot, dispatch: Dispatch, constraint: str) -> pl.DataFrame:
+def branch_flows(snapshot: GridSnapshot, dispatch: NodalDispatch, constraint: str) -> pl.DataFrame:
     """A row per monitored branch. `flow_mw` is before any loss, `worst_flow_mw` after the worst."""
     grid, deployment = snapshot.grid, DEPLOYMENTS[constraint]
     output = sum(sign * dispatch.awards[name] for name, sign in deployment.products.items())

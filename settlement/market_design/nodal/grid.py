@@ -45,7 +45,7 @@ def make_grid(inputs: Inputs, findings: Findings) -> Grid | None:
     """None if `findings` has gained the reason."""
     buses, monitored = inputs["buses"]["bus"], inputs["branches"].drop_nulls("limit_mw")
     if monitored.is_empty():
-        findings.refuse(inputs.files("branches"), "has no branch with a limit_mw. Give one.")
+        findings.reject(inputs.files("branches"), "has no branch with a limit_mw. Give one.")
         return None
     if inputs["shift_factors"].height:
         factors = _given_factors(inputs, monitored, findings)
@@ -59,7 +59,7 @@ def _given_factors(inputs: Inputs, monitored: pl.DataFrame, findings: Findings) 
     given = pairs.join(inputs["shift_factors"], on=pairs.columns, how="left").sort(pairs.columns)
     if (missing := given.filter(pl.col("shift_factor").is_null())).height:
         message = "has no row for branch {branch} and bus {bus}. Add it, even if it is 0."
-        findings.refuse_rows(missing, None, message, table=inputs.files("shift_factors"))
+        findings.reject_rows(missing, None, message, table=inputs.files("shift_factors"))
         return None
     return floats(given["shift_factor"]).reshape(monitored.height, -1)
 
@@ -72,9 +72,9 @@ def _dc_factors(inputs: Inputs, findings: Findings) -> Floats | None:
     buses, branches = inputs["buses"]["bus"], inputs.traced("branches")
     for column in ("from_bus", "to_bus", "reactance"):
         message = "is empty. Fill it in, or give shift_factors."
-        findings.refuse_rows(branches.filter(pl.col(column).is_null()), column, message)
+        findings.reject_rows(branches.filter(pl.col(column).is_null()), column, message)
     loops = branches.filter(pl.col("from_bus") == pl.col("to_bus"))
-    findings.refuse_rows(loops, "to_bus", "is the same as from_bus.")
+    findings.reject_rows(loops, "to_bus", "is the same as from_bus.")
     weights = _reference_weights(inputs, findings)
     if findings.problems:
         return None
@@ -86,7 +86,7 @@ def _dc_factors(inputs: Inputs, findings: Findings) -> Floats | None:
     count, island = csgraph.connected_components(susceptance, directed=False)
     if count > 1:
         cut_off = some(buses.filter(island != np.bincount(island).argmax()).to_list())
-        findings.refuse(inputs.files("branches"), f"no path joins bus {cut_off} to the rest.")
+        findings.reject(inputs.files("branches"), f"no path joins bus {cut_off} to the rest.")
         return None
     monitored = flow_by_angle[np.flatnonzero(branches["limit_mw"].is_not_null())].toarray()
     to_first_bus = np.zeros_like(monitored)
@@ -105,7 +105,7 @@ def _reference_weights(inputs: Inputs, findings: Findings) -> Floats:
         at = _positions(loads["bus"], buses["bus"])
         weights = np.bincount(at, floats(loads["now_mw"]), buses.height).astype(float)
     if not weights.any():
-        findings.refuse(inputs.files("buses"), "needs a reference_weight above 0, or some load.")
+        findings.reject(inputs.files("buses"), "needs a reference_weight above 0, or some load.")
     return weights
 
 

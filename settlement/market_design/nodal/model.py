@@ -20,8 +20,13 @@ from numpy.typing import NDArray
 
 from schemas.studies.nodal import PRODUCTS, RESERVES
 from settlement.core.periods import stamp
-from settlement.market_design.nodal.case import Snapshot
-from settlement.market_design.nodal.flows import DEPLOYMENTS, TOLERANCE_MW, Dispatch, branch_flows
+from settlement.market_design.nodal.case import GridSnapshot
+from settlement.market_design.nodal.flows import (
+    DEPLOYMENTS,
+    TOLERANCE_MW,
+    NodalDispatch,
+    branch_flows,
+)
 from settlement.market_design.nodal.grid import floats, flows_of
 from settlement.market_design.nodal.prices import ShadowPrices
 from settlement.market_design.solver import INFINITY, Block, Program, Solution
@@ -43,7 +48,7 @@ class NodalModel:
     """`supply[product]` is each bus's total, and `supply_rows[product]` sets it to the sum of its
     units' awards: raising one of those rows gives the bus a MW for nothing."""
 
-    def __init__(self, snapshot: Snapshot) -> None:
+    def __init__(self, snapshot: GridSnapshot) -> None:
         self.snapshot, self.program = snapshot, Program()
         self.awards = self._awards()
         self.supply: dict[str, Block] = {}
@@ -69,9 +74,9 @@ class NodalModel:
             if len(self._limits) == limits_before:
                 return solution
 
-    def dispatch(self, solution: Solution) -> Dispatch:
+    def dispatch(self, solution: Solution) -> NodalDispatch:
         values = solution.values
-        return Dispatch(
+        return NodalDispatch(
             {product: values[block] for product, block in self.awards.items()},
             values[self.virtuals],
             {product: values[steps].sum() for product, steps in self.demand.items()},

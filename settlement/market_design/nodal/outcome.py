@@ -9,8 +9,8 @@ import polars as pl
 from schemas.columns import INSTANT
 from schemas.studies.nodal import PRODUCTS, RAMPING, RESERVES
 from settlement.core.exact import rounded
-from settlement.market_design.nodal.case import Case, Snapshot
-from settlement.market_design.nodal.flows import DEPLOYMENTS, Dispatch, branch_flows
+from settlement.market_design.nodal.case import GridSnapshot, NodalCase
+from settlement.market_design.nodal.flows import DEPLOYMENTS, NodalDispatch, branch_flows
 from settlement.market_design.nodal.grid import floats
 from settlement.market_design.nodal.model import NodalModel
 from settlement.market_design.nodal.prices import ShadowPrices, congestion_prices
@@ -19,7 +19,7 @@ PLACES = 4
 
 
 @dataclass(frozen=True, kw_only=True)
-class Outcome:
+class NodalOutcome:
     awards: pl.DataFrame
     """`time, product, resource, participant, bus, mw`, for awards above zero."""
     trades: pl.DataFrame
@@ -34,7 +34,7 @@ class Outcome:
     """Offers taken, less bids and demand curves served, in $/h, added over the times."""
 
 
-def cleared(case: Case, constraints: Collection[str]) -> Outcome:
+def cleared(case: NodalCase, constraints: Collection[str]) -> NodalOutcome:
     found, objective = [], 0.0
     for snapshot in case.snapshots:
         model = NodalModel(snapshot)
@@ -44,23 +44,23 @@ def cleared(case: Case, constraints: Collection[str]) -> Outcome:
     return _outcome(found, objective)
 
 
-def as_given(case: Case) -> Outcome:
+def as_given(case: NodalCase) -> NodalOutcome:
     return _outcome(
         [_tables(s, _given_dispatch(s), _given_prices(s)) for s in case.snapshots], None
     )
 
 
-def _given_dispatch(snapshot: Snapshot) -> Dispatch:
+def _given_dispatch(snapshot: GridSnapshot) -> NodalDispatch:
     inputs = snapshot.case.inputs
     rows = inputs["dispatch"].filter(time=snapshot.time)
     awards = {product: floats(rows[f"{product}_mw"]) for product in PRODUCTS}
     stated = inputs["system_prices"].filter(time=snapshot.time).drop_nulls("cleared_mw")
     cleared_mw = {product: awards[product].sum() for product in RESERVES}
     cleared_mw |= dict(zip(stated["product"], floats(stated["cleared_mw"]), strict=True))
-    return Dispatch(awards, floats(snapshot.virtuals["mw"]), cleared_mw)
+    return NodalDispatch(awards, floats(snapshot.virtuals["mw"]), cleared_mw)
 
 
-def _given_prices(snapshot: Snapshot) -> ShadowPrices | None:
+def _given_prices(snapshot: GridSnapshot) -> ShadowPrices | None:
     inputs, branches = snapshot.case.inputs, snapshot.grid.branches.select("branch")
     system = inputs["system_prices"].filter(time=snapshot.time)
     if system.is_empty():
@@ -76,7 +76,7 @@ def _given_prices(snapshot: Snapshot) -> ShadowPrices | None:
 
 
 def _tables(
-    snapshot: Snapshot, dispatch: Dispatch, shadow: ShadowPrices | None
+    snapshot: GridSnapshot, dispatch: NodalDispatch, shadow: ShadowPrices | None
 ) -> dict[str, pl.DataFrame]:
     products = ("energy", *snapshot.case.reserves)
     tables = {
@@ -114,7 +114,7 @@ def _tables(
     }
 
 
-def _services(snapshot: Snapshot, dispatch: Dispatch) -> pl.DataFrame:
+def _services(snapshot: GridSnapshot, dispatch: NodalDispatch) -> pl.DataFrame:
     rows = [
         (
             name,
@@ -130,7 +130,7 @@ def _services(snapshot: Snapshot, dispatch: Dispatch) -> pl.DataFrame:
     return pl.DataFrame(rows, schema, orient="row")
 
 
-def _outcome(by_time: list[dict[str, pl.DataFrame]], objective: float | None) -> Outcome:
+def _outcome(by_time: list[dict[str, pl.DataFrame]], objective: float | None) -> NodalOutcome:
     tables = {
         name: pl.concat(found[name] for found in by_time).with_columns(
             # Noise is taken off first, lest it decide which way a half goes.
@@ -141,7 +141,7 @@ def _outcome(by_time: list[dict[str, pl.DataFrame]], objective: float | None) ->
     if (prices := tables.get("prices")) is not None:
         congestion = (pl.col("price") - pl.col("system_price")).cast(prices.schema["price"])
         prices = prices.insert_column(4, congestion.alias("congestion_price"))
-    return Outcome(
+    return NodalOutcome(
         awards=tables["awards"].filter(pl.col("mw") > 0),
         trades=tables["trades"],
         services=tables["services"],

@@ -10,17 +10,17 @@ from settlement.core.periods import NEW_YORK
 from settlement.market_design.bills import bills_section
 from settlement.market_design.charts import Chart, bar_chart, line_chart
 from settlement.market_design.nodal.case import MINUTES_PAID
-from settlement.market_design.nodal.handover import why_unsettled
-from settlement.market_design.nodal.outcome import Outcome
+from settlement.market_design.nodal.outcome import NodalOutcome
 from settlement.market_design.nodal.payments import CONGESTION_RENT
+from settlement.market_design.nodal.settlement_export import why_unsettled
 from settlement.market_design.nodal.study import NodalStudy
-from settlement.market_design.report import Report, Section, dollars
+from settlement.market_design.report import Report, ReportSection, dollars
 
 MOST_BUSES_CHARTED = 10
 MOST_BRANCHES_CHARTED = 12
 _PRODUCT = pl.Enum(PRODUCTS)
 _GLOSSARY = (
-    "sr is synchronised reserve, secr is offline 30-minute secondary reserve, and the rur products"
+    "sr is synchronized reserve, secr is offline 30-minute secondary reserve, and the rur products"
     " are reserves for ramping and uncertainty."
 )
 
@@ -72,11 +72,11 @@ def _unsettled(study: NodalStudy) -> list[str]:
     return [f"The output is no source to settle, as {why}."] if why else []
 
 
-def _exceeded(outcome: Outcome) -> pl.DataFrame:
+def _exceeded(outcome: NodalOutcome) -> pl.DataFrame:
     return outcome.flows.filter("enforced", pl.col("margin_mw") < 0)
 
 
-def _prices(prices: pl.DataFrame) -> Section:
+def _prices(prices: pl.DataFrame) -> ReportSection:
     price = pl.col("price")
     spreads = prices.group_by("time", "product", maintain_order=True).agg(
         pl.col("system_price").first(),
@@ -108,15 +108,15 @@ def _prices(prices: pl.DataFrame) -> Section:
         ),
     ]
     title = "Highest less lowest bus price"
-    return Section("Prices", [*parts, _over_time(title, spreads, "spread", "$/MWh")])
+    return ReportSection("Prices", [*parts, _over_time(title, spreads, "spread", "$/MWh")])
 
 
-def _marginal_values(prices: pl.DataFrame) -> Section:
+def _marginal_values(prices: pl.DataFrame) -> ReportSection:
     gap = (pl.col("price") - pl.col("marginal_value")).alias("difference")
     differing = prices.select("time", "product", "bus", "price", "marginal_value", gap).filter(
         gap.abs() * 100 >= 1
     )
-    return Section(
+    return ReportSection(
         "Where the price is not the marginal value",
         [
             "Equations 29 to 31 leave out that a MW added at the bus whose loss binds is lost with"
@@ -129,7 +129,7 @@ def _marginal_values(prices: pl.DataFrame) -> Section:
     )
 
 
-def _constraints(study: NodalStudy) -> Section:
+def _constraints(study: NodalStudy) -> ReportSection:
     flows, margin = study.nodal.flows.filter("enforced"), pl.col("margin_mw")
     tightest = flows.group_by("constraint", "branch", maintain_order=True).agg(
         pl.col("limit_mw").first(),
@@ -165,11 +165,11 @@ def _constraints(study: NodalStudy) -> Section:
                 unit="MW over the limit",
             )
         )
-    return Section("Branch constraints", parts)
+    return ReportSection("Branch constraints", parts)
 
 
-def _ramping(nodal: Outcome) -> Section:
-    return Section(
+def _ramping(nodal: NodalOutcome) -> ReportSection:
+    return ReportSection(
         "Reserves cleared",
         [
             "A ramping service covers the expected ramp, if that is positive; the rest of what it"
@@ -179,12 +179,12 @@ def _ramping(nodal: Outcome) -> Section:
     )
 
 
-def _payments(payments: pl.DataFrame) -> Section:
+def _payments(payments: pl.DataFrame) -> ReportSection:
     amount = pl.col("amount")
     sums = {"paid": amount.clip(0).sum(), "owed": amount.clip(None, 0).sum(), "net": amount.sum()}
     by_charge = payments.group_by("charge").agg(**sums)
     in_order = by_charge.sort(pl.col("charge") == CONGESTION_RENT, "charge")
-    return Section(
+    return ReportSection(
         "Payments",
         [
             "Every award, forecast and virtual trade is settled at its bus's price, and the cost"

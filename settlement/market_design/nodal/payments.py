@@ -6,15 +6,15 @@ from schemas.columns import MONEY, QUANTITY
 from settlement.charges.common.allocation import largest_remainder
 from settlement.core.exact import divide, times
 from settlement.core.findings import Findings
-from settlement.market_design.nodal.case import MINUTES_PAID, SUBJECT, Case
-from settlement.market_design.nodal.outcome import Outcome
+from settlement.market_design.nodal.case import MINUTES_PAID, SUBJECT, NodalCase
+from settlement.market_design.nodal.outcome import NodalOutcome
 from settlement.market_design.nodal.ramps import net_load
 
 CONGESTION_RENT = "congestion_rent"
 _POSITION = ("time", "participant", "resource", "bus", "product", "mw")
 
 
-def payments(case: Case, outcome: Outcome, prices: pl.DataFrame) -> pl.DataFrame:
+def payments(case: NodalCase, outcome: NodalOutcome, prices: pl.DataFrame) -> pl.DataFrame:
     """`time, participant, resource, bus, charge, mw, price, amount`; positive is paid to it.
 
     Each MW gets its bus's printed price. PJM's document does not say who pays for reserves, so
@@ -50,7 +50,7 @@ def with_congestion_rent(lines: pl.DataFrame) -> pl.DataFrame:
     return pl.concat([lines, rent], how="diagonal").sort("time", maintain_order=True)
 
 
-def _reserve_charges(case: Case, paid: pl.DataFrame) -> pl.DataFrame:
+def _reserve_charges(case: NodalCase, paid: pl.DataFrame) -> pl.DataFrame:
     reserves = paid.filter(pl.col("charge") != "energy")
     pools = reserves.group_by("time").agg(pool=pl.col("amount").sum())
     loads = case.inputs["forecasts"].filter(kind="load").rename({"now_mw": "quantity"})

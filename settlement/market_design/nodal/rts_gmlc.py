@@ -1,6 +1,6 @@
 """The RTS-GMLC test system (DOE, NREL and ALLIANCE) as the nodal study's tables.
 
-The network, the units and their heat rates are the test system's. The rest is made up.
+The network, the units and their heat rates are the test system's. The rest is sample data.
 """
 
 from pathlib import Path
@@ -8,13 +8,13 @@ from pathlib import Path
 import polars as pl
 
 from schemas.studies import rts_gmlc
-from settlement.market_design.nodal import made_up
+from settlement.market_design.nodal import example_network
 from settlement.market_design.nodal.ramps import net_load
 from settlement.market_design.tables import read_tables
 
 NOTE = (
     "The grid, units and heat rates are RTS-GMLC's (DOE, NREL and ALLIANCE), without its DC line"
-    " and storage. Forecasts, commitment, owners, reserve offers and demand curves are made up."
+    " and storage. Forecasts, commitment, owners, reserve offers and demand curves are sample data."
 )
 HOURS = range(0, 24, 3)
 _RENEWABLES = {"PV": "solar", "RTPV": "solar", "CSP": "solar", "WIND": "wind"}
@@ -30,7 +30,7 @@ def rts_gmlc_tables(folder: Path) -> dict[str, pl.DataFrame]:
     names = [table.name for table in rts_gmlc.TABLES]
     files = read_tables(folder, rts_gmlc.TABLES, subject="RTS-GMLC", required=names)
     buses, branches, plants = (files[n].cast({pl.Decimal: pl.Float64}) for n in names)
-    # A plant at an unknown bus is kept, for the study to refuse.
+    # A plant at an unknown bus is kept, for the study to reject.
     plants = plants.join(buses, on="bus_id", how="left", maintain_order="left").with_columns(
         participant=pl.format("GEN_{}", "area")
     )
@@ -45,10 +45,10 @@ def rts_gmlc_tables(folder: Path) -> dict[str, pl.DataFrame]:
         ramp_rate="ramp_rate_mw_min",
     )
     starts_in_time = dispatched["unit_type"] == "CT"
-    units = made_up.with_reserve_offers(units, steps).with_columns(
+    units = example_network.with_reserve_offers(units, steps).with_columns(
         secr_price=pl.when(starts_in_time).then("secr_price")
     )
-    forecasts = made_up.forecasts(_nodes(buses, plants), HOURS)
+    forecasts = example_network.forecasts(_nodes(buses, plants), HOURS)
     return {
         "buses": buses.select(bus="bus_id"),
         "branches": branches.select(
@@ -63,8 +63,8 @@ def rts_gmlc_tables(folder: Path) -> dict[str, pl.DataFrame]:
         "commitments": _commitments(units, steps, forecasts),
         "energy_steps": steps,
         "forecasts": forecasts,
-        "uncertainty_factors": made_up.UNCERTAINTY_FACTORS,
-        "reserve_demand": made_up.reserve_demand(_LARGEST_UNIT_MW, _UNCERTAINTY_MW),
+        "uncertainty_factors": example_network.UNCERTAINTY_FACTORS,
+        "reserve_demand": example_network.reserve_demand(_LARGEST_UNIT_MW, _UNCERTAINTY_MW),
     }
 
 

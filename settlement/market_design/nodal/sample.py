@@ -1,8 +1,8 @@
-"""A made-up grid of seven buses: cheap power and wind in the hills, and load on the coast."""
+"""A sample grid of seven buses: cheap power and wind in the hills, and load on the coast."""
 
 import polars as pl
 
-from settlement.market_design.nodal import made_up
+from settlement.market_design.nodal import example_network
 
 _BRANCHES = (
     ("Ridge", "Dam", 0.05, 330),
@@ -57,18 +57,18 @@ def sample_grid() -> dict[str, pl.DataFrame]:
         for share, more in ((0.5, 0), (0.75, 3), (1.0, 7))
     ).sort("resource", "up_to_mw")
     nodes = _frame(_NODES, "bus kind participant peak_mw")
-    forecasts = made_up.forecasts(nodes, range(24))
+    forecasts = example_network.forecasts(nodes, range(24))
     weights = nodes.filter(kind="load").select("bus", reference_weight="peak_mw")
     buses = pl.DataFrame({"bus": sorted({bus for ends in _BRANCHES for bus in ends[:2]})})
     trades = _frame(_TRADES, "trade kind bus sink_bus mw price")
     return {
         "buses": buses.join(weights, on="bus", how="left", maintain_order="left"),
         "branches": branches.select(pl.format("{}-{}", "from_bus", "to_bus").alias("branch"), "*"),
-        "units": made_up.with_reserve_offers(units.drop("price"), steps),
+        "units": example_network.with_reserve_offers(units.drop("price"), steps),
         "energy_steps": steps,
         "forecasts": forecasts,
-        "uncertainty_factors": made_up.UNCERTAINTY_FACTORS,
-        "reserve_demand": made_up.reserve_demand(contingency_mw=200, uncertainty_mw=50),
+        "uncertainty_factors": example_network.UNCERTAINTY_FACTORS,
+        "reserve_demand": example_network.reserve_demand(contingency_mw=200, uncertainty_mw=50),
         "virtuals": forecasts.select(
             pl.col("time").unique().sort(), participant=pl.lit("TRADER")
         ).join(trades, how="cross"),

@@ -6,21 +6,21 @@ import polars as pl
 
 from settlement.core.bills import compare_bills
 from settlement.market_design.nodal import outcome, ramps
-from settlement.market_design.nodal.case import Case, read_case
-from settlement.market_design.nodal.outcome import Outcome
+from settlement.market_design.nodal.case import NodalCase, read_case
+from settlement.market_design.nodal.outcome import NodalOutcome
 from settlement.market_design.nodal.payments import payments, with_congestion_rent
 from settlement.market_design.tables import Given
 
 
 @dataclass(frozen=True, kw_only=True)
 class NodalStudy:
-    case: Case
-    nodal: Outcome
+    case: NodalCase
+    nodal: NodalOutcome
     ramps: pl.DataFrame
     """Each node's ramps, ramp shares and allocated uncertainty."""
     payments: pl.DataFrame | None
     """None for a given dispatch with no prices."""
-    system_wide: Outcome | None = None
+    system_wide: NodalOutcome | None = None
     """The same market with only energy held to the branch limits. None for a given dispatch."""
     bills: pl.DataFrame | None = None
     """From `system_wide` (before) to `nodal` (after)."""

@@ -128,7 +128,7 @@ def _short(
         )
     if unknown := sorted(set(distinct["region"]) - set(rules.regions.names)):
         raise SettlementError(
-            f"The shadow prices name {some(unknown)}, which the rules in force have no region for."
+            f"The shadow prices name {some(unknown)}, which the rules in effect have no region for."
             " Correct the name, or add the region with --rules."
         )
     found = []

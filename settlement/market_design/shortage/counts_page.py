@@ -4,7 +4,7 @@ import polars as pl
 
 from settlement.core.periods import MARKET_TIME_ZONE
 from settlement.market_design.charts import bar_chart, line_chart
-from settlement.market_design.report import Report, Section
+from settlement.market_design.report import Report, ReportSection
 from settlement.market_design.shortage.counts import Shortages
 
 _NAME = pl.format("{} {} ({})", "region", "requirement", "market").alias("name")
@@ -29,7 +29,7 @@ def shortages_report(study: Shortages) -> Report:
         title=f"Shortages, {study.period}",
         summary=(
             "A requirement is counted as short when its shadow price reaches the first step of the"
-            " demand curve in force that day. da is the day-ahead market, counted in hours, and rt"
+            " demand curve in effect that day. da is the day-ahead market, counted in hours, and rt"
             " is real time, counted in dispatch intervals."
         ),
         figures=figures,
@@ -48,7 +48,7 @@ def _name(study: Shortages) -> pl.Expr:
     return _NAME.cast(pl.Enum(study.by_requirement.select(_NAME).to_series()))
 
 
-def _requirements(study: Shortages) -> Section:
+def _requirements(study: Shortages) -> ReportSection:
     every_day = pl.DataFrame({"day": study.period.days})
     names = study.by_requirement.select(_name(study))
     counted = study.intervals.group_by("day", _name(study)).len()
@@ -63,13 +63,13 @@ def _requirements(study: Shortages) -> Section:
     chart = line_chart(
         "Shortages each day", daily, "day", "len", by="name", unit="count", steps=True, stacked=True
     )
-    return Section("By requirement", [study.by_requirement, chart])
+    return ReportSection("By requirement", [study.by_requirement, chart])
 
 
-def _steps(study: Shortages) -> Section:
+def _steps(study: Shortages) -> ReportSection:
     step = pl.when("in_call").then(_STEP + " in a call").otherwise(_STEP)
     rows = study.by_step.sort("step_price", "in_call").with_columns(_name(study), label=step)
-    return Section(
+    return ReportSection(
         "By demand curve step",
         [
             "A price between two steps counts with the lower one. Those on the step are the ones"
@@ -89,11 +89,11 @@ def _steps(study: Shortages) -> Section:
     )
 
 
-def _runs(study: Shortages) -> Section:
+def _runs(study: Shortages) -> ReportSection:
     runs = study.runs.sort("highest_step_price").with_columns(
         _name(study), step_price="highest_step_price", count=1
     )
-    return Section(
+    return ReportSection(
         "Persistent shortages",
         [
             f"Runs of {study.persistent_intervals} or more intervals in a row, the longest first.",

@@ -123,6 +123,6 @@ def _require_outer_regions(inputs: Inputs, market: str, rules: Rules) -> None:
     gaps = cascade.outer_gaps(inputs[name].rename({TIME_COLUMNS[market]: "time"}), rules)
     for time, _, outer in gaps.head(1).iter_rows():
         raise SettlementError(
-            f"The shadow prices of {outer} cannot be worked out at {stamp(time)}. Add a row to"
+            f"The shadow prices of {outer} cannot be calculated at {stamp(time)}. Add a row to"
             f" {name} for one of zones {', '.join(rules.regions.own_zones(outer))}."
         )

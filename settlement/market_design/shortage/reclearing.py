@@ -8,9 +8,9 @@ import polars as pl
 from settlement.core.bills import compare_bills
 from settlement.core.inputs import Inputs
 from settlement.core.periods import Period
-from settlement.market_design.clearing import handover
+from settlement.market_design.clearing import settlement_export
 from settlement.market_design.clearing.case import make_case
-from settlement.market_design.clearing.outcome import Clearing, Market, clear
+from settlement.market_design.clearing.outcome import ClearedMarket, Clearing, clear
 from settlement.market_design.clearing.reading import read_inputs
 from settlement.market_design.clearing.real_time.market import Afterwards
 from settlement.market_design.shortage.history import CONSTRAINT
@@ -39,7 +39,9 @@ def cleared_again(
         inputs = given(day, rules) if callable(given) else read_inputs(day, given)
         cases = [make_case(inputs, r) for r in (rules, load_rules(day, overlay, base=rules))]
         before, after = (real_time(clear(case)) if real_time else clear(case) for case in cases)
-        energy = compare_bills(handover.energy_bills(before), handover.energy_bills(after))
+        energy = compare_bills(
+            settlement_export.energy_bills(before), settlement_export.energy_bills(after)
+        )
         tables = {
             "costs": _costs(before, after),
             "energy_bills": energy.select(pl.lit(day).alias("day"), pl.all()),
@@ -48,15 +50,15 @@ def cleared_again(
         if before.real_time and after.real_time:
             tables["rt_costs"] = _costs(before.real_time, after.real_time)
         yield DayComparison(
-            handover.settle(before),
-            handover.settle(after),
+            settlement_export.settle(before),
+            settlement_export.settle(after),
             _changes(before, after, "shadow_price"),
             (*before.notices, *after.notices),
             tables,
         )
 
 
-def _costs(before: Market, after: Market) -> pl.DataFrame:
+def _costs(before: ClearedMarket, after: ClearedMarket) -> pl.DataFrame:
     return pl.concat(
         side.costs.select(pl.lit(name).alias("case"), pl.all())
         for name, side in (("before", before), ("after", after))

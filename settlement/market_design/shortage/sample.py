@@ -7,14 +7,14 @@ from datetime import UTC, date, datetime, time, timedelta
 import polars as pl
 
 from schemas.studies.shortage import CALLS
-from settlement.core.findings import MADE_UP_NOTICE
+from settlement.core.findings import SAMPLE_NOTICE
 from settlement.core.periods import NEW_YORK, Period
 from settlement.market_design.shortage.days import PastDay, priced_days, whole_days
 from settlement.market_design.shortage.history import CONSTRAINT, FLOORED
 from settlement.rulebook.loader import Overlay, load_rules
 from settlement.sample.clock import make_clock
 from settlement.sample.day import day_tables
-from settlement.sample.market import Market, make_market
+from settlement.sample.market import SampleMarket, make_market
 from settlement.sample.prices import shadow_prices
 
 _RESOURCES, _FRIDAY = 30, 4
@@ -40,7 +40,7 @@ def sample_days(period: Period, overlay: Overlay, *, prices_only: bool) -> Itera
             }
         tables["rt_shadow_prices"] = _with_shortages(tables["rt_shadow_prices"], market, day)
         for past in (priced_days if prices_only else whole_days)(tables, Period.day(day), overlay):
-            yield replace(past, inputs=replace(past.inputs, notices=(MADE_UP_NOTICE,)))
+            yield replace(past, inputs=replace(past.inputs, notices=(SAMPLE_NOTICE,)))
 
 
 def sample_calls(period: Period) -> pl.DataFrame:
@@ -53,7 +53,7 @@ def _call(day: date) -> tuple[datetime, datetime]:
     return start, start + timedelta(hours=2)
 
 
-def _with_shortages(prices: pl.DataFrame, market: Market, day: date) -> pl.DataFrame:
+def _with_shortages(prices: pl.DataFrame, market: SampleMarket, day: date) -> pl.DataFrame:
     """The call's prices have no floor, so that a what-if can show what one does."""
     random, rules = market.random("shortages", day), load_rules(day)
     stamps = prices["interval_end"].unique().sort()

@@ -10,7 +10,7 @@ import polars as pl
 from schemas.columns import MONEY
 from settlement.charges.result import Result
 from settlement.core.bills import compare_bills
-from settlement.core.findings import MADE_UP_NOTICE, Findings, Notice
+from settlement.core.findings import SAMPLE_NOTICE, Findings, Notice
 from settlement.core.periods import Period
 from settlement.market_design.shortage.days import PastDay
 from settlement.market_design.shortage.repricing import repriced_day
@@ -22,7 +22,7 @@ _TOTAL = ("day", "participant", "charge")
 _RULE_COLUMNS = ("rule", "unit", "before", "after")
 # Notices that bear on the comparison. The rest are the day's own, and `settle` shows them.
 _RELEVANT = (
-    MADE_UP_NOTICE.code,
+    SAMPLE_NOTICE.code,
     "no_floor",
     "not_made",
     "no_loads",

@@ -5,7 +5,7 @@ import polars as pl
 from settlement.core.exact import divide, total
 from settlement.market_design.bills import bills_section
 from settlement.market_design.charts import bar_chart
-from settlement.market_design.report import Report, Section, dollars
+from settlement.market_design.report import Report, ReportSection, dollars
 from settlement.market_design.shortage.counts import REQUIREMENT
 from settlement.market_design.shortage.what_if import WhatIf
 
@@ -60,7 +60,7 @@ def what_if_report(study: WhatIf, overlay: str) -> Report:
             "Shadow prices changed": f"{moved.height:,}",
         },
         notes=notes,
-        sections=[Section("Rules set by the overlay", [study.rule_changes]), *sections],
+        sections=[ReportSection("Rules set by the overlay", [study.rule_changes]), *sections],
         tables={
             "bills": bills,
             "totals": study.totals,
@@ -71,13 +71,13 @@ def what_if_report(study: WhatIf, overlay: str) -> Report:
     )
 
 
-def _charges(study: WhatIf) -> Section:
+def _charges(study: WhatIf) -> ReportSection:
     by_charge = study.by("charge").filter(pl.col("change") != 0)
     period = "%F" if len(study.period.days) <= MOST_DAYS_CHARTED else "%Y-%m"
     gains = study.by("day", "participant").select(
         pl.col("day").dt.to_string(period), pl.col("change").clip(0)
     )
-    return Section(
+    return ReportSection(
         "By charge and by day",
         [
             *([] if study.clearing or study.price_changes.is_empty() else [_BUY_BACKS]),
@@ -93,7 +93,7 @@ def _charges(study: WhatIf) -> Section:
     )
 
 
-def _prices(moved: pl.DataFrame) -> Section:
+def _prices(moved: pl.DataFrame) -> ReportSection:
     def mean(column: str) -> pl.Expr:
         return divide(pl.col(column).sum(), pl.len(), 2).alias(f"mean_{column}")
 
@@ -109,10 +109,10 @@ def _prices(moved: pl.DataFrame) -> Section:
     ).unpivot(index="name")
     title = "Mean of the shadow prices that change"
     chart = bar_chart(title, sides, "name", "value", by="variable", unit="$/MWh")
-    return Section("Shadow prices", [chart, summary])
+    return ReportSection("Shadow prices", [chart, summary])
 
 
-def _clearing(tables: dict[str, pl.DataFrame]) -> list[Section]:
+def _clearing(tables: dict[str, pl.DataFrame]) -> list[ReportSection]:
     costs = pl.concat(
         tables[name].drop("hour_start").select(pl.lit(market).alias("market"), pl.all())
         for market, name in (("da", "costs"), ("rt", "rt_costs"))
@@ -122,7 +122,7 @@ def _clearing(tables: dict[str, pl.DataFrame]) -> list[Section]:
     per_hour = pl.when(pl.first("market") == "rt").then(12).otherwise(1)
     energy = tables["energy_bills"].drop("day").group_by("participant").sum().sort("participant")
     return [
-        Section(
+        ReportSection(
             "The clearing",
             [
                 costs.group_by("market", "case", maintain_order=True).sum(),

@@ -5,7 +5,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from settlement.core.errors import SettlementError
-from settlement.market_design.solver.form import INFINITY, TOLERANCE, Block, Floats, Form
+from settlement.market_design.solver.standard_form import (
+    INFINITY,
+    TOLERANCE,
+    Block,
+    Floats,
+    StandardForm,
+)
 
 TIME_LIMIT_SECONDS = 600
 _STATUS = highspy.HighsModelStatus
@@ -13,7 +19,7 @@ _STATUS = highspy.HighsModelStatus
 _UNBOUNDED = 100
 
 
-def cheapest(form: Form, mip_gap: float) -> tuple[Floats, float] | None:
+def cheapest(form: StandardForm, mip_gap: float) -> tuple[Floats, float] | None:
     """Any least-cost values, and the share of the cost that more time might have saved."""
     highs = _loaded(form)
     highs.setOptionValue("mip_rel_gap", mip_gap)
@@ -23,7 +29,7 @@ def cheapest(form: Form, mip_gap: float) -> tuple[Floats, float] | None:
     return np.array(highs.getSolution().col_value), gap
 
 
-def priced(form: Form) -> tuple[Floats, Floats] | None:
+def priced(form: StandardForm) -> tuple[Floats, Floats] | None:
     """The values and duals of a program with no integers."""
     highs = _loaded(form)
     if not _run(highs):
@@ -46,7 +52,9 @@ def priced(form: Form) -> tuple[Floats, Floats] | None:
     return values, duals
 
 
-def _marginal_duals(highs: highspy.Highs, form: Form, values: Floats, duals: Floats) -> Floats:
+def _marginal_duals(
+    highs: highspy.Highs, form: StandardForm, values: Floats, duals: Floats
+) -> Floats:
     """Solves for the cheapest small move that raises the rows. Only the limits that the solution
     touches bear on a small move, so its size does not matter."""
     lower, upper = _room(form.matrix @ values, form.row_lower, form.row_upper)
@@ -93,7 +101,7 @@ def _held(at: Floats, duals: Floats, lower: Floats, upper: Floats) -> tuple[Floa
     return np.where(has_price, at, lower), np.where(has_price, at, upper)
 
 
-def _loaded(form: Form) -> highspy.Highs:
+def _loaded(form: StandardForm) -> highspy.Highs:
     highs = highspy.Highs()  # type: ignore[no-untyped-call]
     highs.setOptionValue("output_flag", False)
     matrix, none = form.matrix.tocsc(), np.empty(0, np.int32)

@@ -15,7 +15,13 @@ from scipy import sparse
 
 from settlement.core.errors import MOST_PROBLEMS_SHOWN, SettlementError
 from settlement.market_design.solver import highs, symmetry
-from settlement.market_design.solver.form import INFINITY, TOLERANCE, Block, Floats, Form
+from settlement.market_design.solver.standard_form import (
+    INFINITY,
+    TOLERANCE,
+    Block,
+    Floats,
+    StandardForm,
+)
 
 Shape = int | tuple[int, ...]
 _Kind = TypeVar("_Kind", bound=np.generic)
@@ -48,7 +54,7 @@ class _Limit:
 
 @dataclass
 class Program:
-    """A minimisation. Its arrays may be edited in place between solves, indexed by a block."""
+    """A minimization. Its arrays may be edited in place between solves, indexed by a block."""
 
     cost: Floats = field(default_factory=lambda: np.empty(0))
     tie_break: Floats = field(default_factory=lambda: np.empty(0))
@@ -152,10 +158,10 @@ class Program:
     def _costless(self) -> "Program":
         return replace(self, cost=np.zeros_like(self.cost), _terms=list(self._terms))
 
-    def _form(self) -> Form:
+    def _form(self) -> StandardForm:
         rows, columns, factors = map(np.concatenate, zip(*self._terms, strict=True))
         shape = (len(self.row_lower), len(self.cost))
-        return Form(
+        return StandardForm(
             matrix=sparse.csr_array((factors, (rows, columns)), shape=shape),
             cost=self.cost,
             tie_break=self.tie_break,

@@ -1,7 +1,7 @@
 """Lays a program out by its own figures, so that no name or row order can sway the solver.
 
-Each variable and row gets a fingerprint of its figures, and then of its neighbours' fingerprints,
-until no more can be told apart (colour refinement). Sorting by fingerprint gives the order. Those
+Each variable and row gets a fingerprint of its figures, and then of its neighbors' fingerprints,
+until no more can be told apart (color refinement). Sorting by fingerprint gives the order. Those
 that still share one can be made equal at no cost, so a linear program keeps only one of each.
 """
 
@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from settlement.market_design.solver.form import Floats, Form
+from settlement.market_design.solver.standard_form import Floats, StandardForm
 
 _Prints = NDArray[np.uint64]
 _Index = NDArray[np.intp]
@@ -25,7 +25,7 @@ _GRAIN = 2.0**-34
 class Folded:
     """A smaller program, and the way back from its solution."""
 
-    form: Form
+    form: StandardForm
     _fixed: Floats
     _columns: _Index
     _rows: _Index
@@ -37,7 +37,7 @@ class Folded:
         return (found / np.bincount(self._rows))[self._rows]
 
 
-def folded(form: Form) -> Folded:
+def folded(form: StandardForm) -> Folded:
     """One variable for each set that is alike, and one row likewise."""
     fixed, free = _without_fixed(form)
     row_prints, column_prints = _fingerprints(free)
@@ -56,14 +56,14 @@ def folded(form: Form) -> Folded:
     return Folded(merged, fixed, columns, rows)
 
 
-def in_order(form: Form) -> tuple[Form, _Index]:
+def in_order(form: StandardForm) -> tuple[StandardForm, _Index]:
     """The whole program, and where each of its variables came from. Integers cannot be shared, so
     those that are alike keep the order that they had."""
     rows, columns = (np.argsort(prints, kind="stable") for prints in _fingerprints(form))
     return form.part(rows, columns), columns
 
 
-def _without_fixed(form: Form) -> tuple[Floats, Form]:
+def _without_fixed(form: StandardForm) -> tuple[Floats, StandardForm]:
     """Moves each fixed variable into its rows' bounds, and leaves it at 0 with no terms."""
     is_fixed = form.lower == form.upper
     fixed, terms = np.where(is_fixed, form.lower, 0), form.matrix.tocoo()
@@ -84,7 +84,7 @@ def _without_fixed(form: Form) -> tuple[Floats, Form]:
     )
 
 
-def _fingerprints(form: Form) -> tuple[_Prints, _Prints]:
+def _fingerprints(form: StandardForm) -> tuple[_Prints, _Prints]:
     matrix = form.matrix
     weights = _print_of(matrix.data) | np.uint64(1)
     terms = sparse.csr_array((weights, matrix.indices, matrix.indptr), matrix.shape)

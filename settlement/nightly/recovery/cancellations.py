@@ -1,4 +1,4 @@
-"""Notices that an invoice which was sent is cancelled, since the ledger has lost it.
+"""Notices that an invoice which was sent is canceled, since the ledger has lost it.
 
 The next invoice says so too, but a participant with nothing more to be billed gets none.
 """
@@ -20,7 +20,7 @@ FOLDER = "cancellations"
 def write_cancellations(
     connection: Connection, parent: Path, but: Collection[SentInvoice] = ()
 ) -> list[SentInvoice]:
-    """A file for each participant and cancelled number. Returns the invoices that it told of."""
+    """A file for each participant and canceled number. Returns the invoices that it told of."""
     lost = [SentInvoice.model_validate(i, from_attributes=True) for i in lost_invoices(connection)]
     untold = [invoice for invoice in lost if invoice not in but]
     if not untold:
@@ -47,7 +47,7 @@ def _notice(invoice: SentInvoice, *, is_reused: bool) -> str:
     lines = [
         f"From: {Settings().issuer_name}",
         "",
-        f"{what} is cancelled. Do not pay it, and expect no payment for it.",
+        f"{what} is canceled. Do not pay it, and expect no payment for it.",
         "Our records were restored from a backup that does not hold it. Whatever it covered that",
         "is still owed will be on a new invoice, under a new number.",
         "If it has been paid, tell us, and the payment will count toward the new one.",

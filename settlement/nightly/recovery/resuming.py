@@ -17,7 +17,7 @@ from settlement.ledger.postgres.database import fetch, reading, writing
 from settlement.ledger.runs import list_runs
 from settlement.nightly.recovery.cancellations import FOLDER, write_cancellations
 from settlement.registers.comparison import Mismatch, Sent
-from settlement.registers.homes import home_of
+from settlement.registers.ledger_id import home_of
 from settlement.registers.register import IN_HOME, keeping, load_register
 from settlement.system.settings import Settings
 
@@ -36,7 +36,7 @@ class Resumed:
         for invoice in self.lost.invoices:
             total = "an unknown total" if invoice.total is None else f"a total of {invoice.total}"
             whose = invoice.participant or "an unknown participant"
-            lines.append(f"Cancelled: invoice {invoice.number}, to {whose}, with {total}.")
+            lines.append(f"Canceled: invoice {invoice.number}, to {whose}, with {total}.")
         if self.lost.reused:
             numbers = some(list(map(str, sorted(self.lost.reused))), 10)
             lines.append(f"Void, as their numbers were used before: this ledger's own {numbers}.")
@@ -47,7 +47,7 @@ class Resumed:
             )
         if self.to_settle:
             periods = some(list(map(str, self.to_settle)), 10)
-            lines.append(f"To be settled again before any invoice: {periods}.")
+            lines.append(f"To be resettled before any invoice: {periods}.")
         return [*lines, f"The next invoice is number {self.next_number}."]
 
 
@@ -117,7 +117,7 @@ def _accept(connection: Writer, resumed: Resumed, reason: str) -> None:
             connection,
             due,
             f"{due} may have been corrected since the backup that the ledger was restored from."
-            f" Run `settlement settle {due} --source SRC`, or wait for the night.",
+            f" Run `settlement settle {due} --source SRC`, or wait for the nightly run.",
         )
 
 

@@ -15,7 +15,7 @@ from settlement.ledger import Connection, Engine
 from settlement.ledger.failures import failed_periods
 from settlement.ledger.postgres.database import reading
 from settlement.ledger.runs import find_run
-from settlement.pipeline.checkpoints import Snapshot
+from settlement.pipeline.checkpoints import SourceSnapshot
 from settlement.pipeline.completeness.late_tables import NEIGHBORS, Neighbor, late_tables
 from settlement.pipeline.completeness.losses import losses
 from settlement.pipeline.figures import Figures
@@ -50,7 +50,8 @@ class CompletenessCheck:
             else:
                 own = Figures.of(result.inputs, result.rules, None)
                 problems = late_tables(connection, period, own, self._after(connection, period))
-                # Recording a period clears its failure, so a backfill must not undo a night's wait.
+                # Recording a period clears its failure, so a backfill must not undo a nightly run's
+                # wait.
                 is_awaited = self.strictness == "losses" and period in failed_periods(connection)
                 is_strict = self.strictness == "all" or is_awaited
         if problems and is_strict:
@@ -66,9 +67,12 @@ class CompletenessCheck:
             with suppress(SettlementError):  # reported when that day's own turn comes
                 if not find_run(connection, day):
                     rules = load_rules(day.first_day, self.rules)
-                    yield day, _preview(Snapshot(open_source(self.source), day, rules), day, rules)
+                    yield (
+                        day,
+                        _preview(SourceSnapshot(open_source(self.source), day, rules), day, rules),
+                    )
 
 
 @cached(LRUCache(2 * NEIGHBORS["day"]), lambda files, day, _: (day, files.digest))
-def _preview(files: Snapshot, day: Period, rules: Rules) -> Figures:
+def _preview(files: SourceSnapshot, day: Period, rules: Rules) -> Figures:
     return Figures.of(validate(read_source(files, day), rules), rules, None)

@@ -23,7 +23,7 @@ _PUBLIC = ("_posted_prices", "_lbmps")
 
 
 def losses(connection: Connection, inputs: Inputs) -> list[Problem]:
-    """Each table, column or set of rows that the version in force has, and `inputs` lack."""
+    """Each table, column or set of rows that the version in effect has, and `inputs` lack."""
     if (run := find_run(connection, inputs.period)) is None:
         return []
     before = load_inputs(connection, run)
@@ -53,7 +53,7 @@ def is_archived(connection: Connection, run: Run, source: Source) -> bool:
 
 def _lost(table: Table, before: pl.DataFrame, inputs: Inputs) -> Iterator[str]:
     is_standing, now = table.scope == "standing", inputs[table.name]
-    # A month may take its standing tables from its days.
+    # A month may take its reference data from its days.
     if before.is_empty() or (is_standing and inputs.period.kind == "month") or before.equals(now):
         return
     # A row that is in effect for a time drops out when its end is entered late.
@@ -63,7 +63,7 @@ def _lost(table: Table, before: pl.DataFrame, inputs: Inputs) -> Iterator[str]:
         yield f"{table.name} is gone, with the {before.height:,} row(s)"
         return
     key = list(table.key)
-    # Companies and units come and go. Validation refuses any row that still names one.
+    # Companies and units come and go. Validation rejects any row that still names one.
     if not is_standing and now.height < before.height:
         gone = _without(before, now, key)
         if gone.height > _LOST_PER_GAINED * (now.height - before.height + gone.height):

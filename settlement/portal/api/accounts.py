@@ -5,16 +5,16 @@ from typing import Annotated, Literal
 from fastapi import APIRouter, Depends, Query
 
 from settlement.explain.model import Explanation
+from settlement.portal.context import CurrentRequest, own_account_only
 from settlement.portal.line_query import LineQuery
 from settlement.portal.links import API, PARTICIPANT
 from settlement.portal.paging import Page, Paging
 from settlement.portal.parameters import BeforeQuery, DayPath, LineName, PeriodPath, VersionQuery
 from settlement.portal.views.accounts import Invoice, PeriodTotal
 from settlement.portal.views.causes import Cause, Correction
-from settlement.portal.views.lines import Line, Lines
+from settlement.portal.views.lines import Line, LineListing
 from settlement.portal.views.prices import BusPrice, Market, bus_prices_of
 from settlement.portal.views.statements import Statement, statement_of
-from settlement.portal.visits import Visitor, own_account_only
 
 router = APIRouter(
     prefix=API + PARTICIPANT, tags=["Accounts"], dependencies=[Depends(own_account_only)]
@@ -26,16 +26,16 @@ def list_statements(
     window: Paging, participant: str, kind: Literal["day", "month"] | None = None
 ) -> Page[PeriodTotal]:
     """The participant's months and days, newest first, each with its net amount."""
-    periods = window.visit.account(participant).periods()
+    periods = window.context.account(participant).periods()
     return window.of([period for period in periods if kind in (None, period.kind)])
 
 
 @router.get("/statements/{period}")
 def get_statement(
-    visit: Visitor, participant: str, period: PeriodPath, version: VersionQuery = None
+    context: CurrentRequest, participant: str, period: PeriodPath, version: VersionQuery = None
 ) -> Statement:
     """A period's totals by service and charge, with its versions and notices."""
-    return statement_of(visit.snapshot, participant, period, version)
+    return statement_of(context.snapshot, participant, period, version)
 
 
 @router.get("/statements/{period}/lines")
@@ -43,28 +43,31 @@ def list_lines(
     window: Paging, participant: str, period: PeriodPath, choice: LineQuery
 ) -> Page[Line]:
     """The lines that pass every filter. `lines.csv` has all their pages in one file."""
-    lines = Lines(window.visit.account(participant), period, choice)
+    lines = LineListing(window.context.account(participant), period, choice)
     return window.page(lines.total.lines, lines.fetch)
 
 
 @router.get("/statements/{period}/explanation")
 async def explain_line(
-    visit: Visitor, participant: str, period: PeriodPath, line: Annotated[LineName, Query()]
+    context: CurrentRequest,
+    participant: str,
+    period: PeriodPath,
+    line: Annotated[LineName, Query()],
 ) -> Explanation:
     """One line, down to its causes. `period` is the line's own, as the list of lines gives it."""
-    return await visit.explain(period, line.version, line.of(participant))
+    return await context.explain(period, line.version, line.of(participant))
 
 
 @router.get("/statements/{period}/changes")
 async def get_changes(
-    visit: Visitor,
+    context: CurrentRequest,
     participant: str,
     period: PeriodPath,
     before: BeforeQuery = None,
     after: VersionQuery = None,
 ) -> Correction:
     """The participant's totals that differ between two versions."""
-    return (await visit.compare(participant, period, before, after)).correction
+    return (await context.compare(participant, period, before, after)).correction
 
 
 @router.get("/statements/{period}/changes/causes")
@@ -76,7 +79,7 @@ async def list_causes(
     after: VersionQuery = None,
 ) -> Page[Cause]:
     """The participant's own inputs, and the public prices and rules, that differ."""
-    compared = await window.visit.compare(participant, period, before, after)
+    compared = await window.context.compare(participant, period, before, after)
     return window.page(compared.correction.cause_count, compared.causes)
 
 
@@ -89,8 +92,8 @@ def list_bus_prices(
     version: VersionQuery = None,
 ) -> Page[BusPrice]:
     """The reserve prices at the participant's own buses, where the day has any."""
-    window.visit.account(participant)  # refuses one that the ledger does not know
-    snapshot = window.visit.snapshot
+    window.context.account(participant)  # rejects one that the ledger does not know
+    snapshot = window.context.snapshot
     run = snapshot.run(day, version)
     return window.of(bus_prices_of(snapshot.engine, run, participant, market))
 
@@ -98,4 +101,4 @@ def list_bus_prices(
 @router.get("/invoices")
 def list_invoices(window: Paging, participant: str) -> Page[Invoice]:
     """Newest first. A positive total is paid to the participant."""
-    return window.of(window.visit.account(participant).invoices())
+    return window.of(window.context.account(participant).invoices())

@@ -8,13 +8,14 @@ from starlette.concurrency import run_in_threadpool
 
 from settlement.core.periods import Period
 from settlement.documents.files import MEDIA_TYPES
+from settlement.portal.context import CurrentRequest, own_account_only
 from settlement.portal.line_query import LineQuery
 from settlement.portal.links import API, PARTICIPANT
 from settlement.portal.paging import Cursor
 from settlement.portal.parameters import (
     AnyPeriod,
     AsOfQuery,
-    Form,
+    FileFormat,
     NumberPath,
     PeriodPath,
     VersionQuery,
@@ -22,7 +23,6 @@ from settlement.portal.parameters import (
 )
 from settlement.portal.threads import run_on
 from settlement.portal.views import downloads
-from settlement.portal.visits import Visitor, own_account_only
 
 LONGEST_RANGE_DAYS = 366
 
@@ -42,13 +42,17 @@ router = APIRouter(
 
 @router.get("/statements/{period}.{form}", responses=_DOCUMENT)
 async def download_statement(
-    visit: Visitor, participant: str, period: PeriodPath, form: Form, version: VersionQuery = None
+    context: CurrentRequest,
+    participant: str,
+    period: PeriodPath,
+    form: FileFormat,
+    version: VersionQuery = None,
 ) -> Response:
     """A day's or a month's statement. The CSV has the columns of `settlement lines`."""
-    renderer, snapshot = visit.resources.renderer, visit.snapshot
+    renderer, snapshot = context.resources.renderer, context.snapshot
     make = partial(downloads.statement_file, renderer, snapshot, participant, period, form, version)
     if downloads.is_slow(period, form):
-        return _attached(await run_on(visit.resources.downloading, make))
+        return _attached(await run_on(context.resources.downloading, make))
     return _attached(await run_in_threadpool(make))
 
 
@@ -57,11 +61,11 @@ async def download_lines(
     cursor: Cursor, participant: str, period: PeriodPath, choice: LineQuery
 ) -> Response:
     """Every page of `lines`, in its order. With a `cursor`, of the versions that its page saw."""
-    visit, _ = cursor
+    context, _ = cursor
     file = await run_on(
-        visit.resources.downloading,
+        context.resources.downloading,
         lambda: downloads.lines_file(
-            visit.resources.renderer, visit.account(participant), period, choice
+            context.resources.renderer, context.account(participant), period, choice
         ),
     )
     return _attached(file)
@@ -69,38 +73,43 @@ async def download_lines(
 
 @router.get("/statements.zip", responses={200: {"content": {"application/zip": {}}}})
 async def download_range(
-    visit: Visitor,
+    context: CurrentRequest,
     participant: str,
     first: Annotated[AnyPeriod, Query(alias="from", description="The first day or month.")],
     last: Annotated[AnyPeriod, Query(alias="to", description="The last day or month.")],
-    form: Form = "csv",
+    file_format: Annotated[FileFormat | None, Query(alias="format")] = None,
+    form: Annotated[FileFormat, Query(deprecated=True, description="Use `format`.")] = "csv",
 ) -> Response:
     """The statements of the days and whole months in a range, and the invoices that close in it."""
     span = Period(first.first_day, last.last_day)
     if not 0 <= (span.last_day - span.first_day).days < LONGEST_RANGE_DAYS:
         raise HTTPException(422, f"A range runs forwards, for at most {LONGEST_RANGE_DAYS} days.")
     file = await run_on(
-        visit.resources.archiving,
-        lambda: downloads.archive(visit.resources.renderer, visit.account(participant), span, form),
+        context.resources.archiving,
+        lambda: downloads.archive(
+            context.resources.renderer, context.account(participant), span, file_format or form
+        ),
     )
     return _attached(file)
 
 
 @router.get("/invoices/{number}.{form}", responses=_DOCUMENT)
-def download_invoice(visit: Visitor, participant: str, number: NumberPath, form: Form) -> Response:
+def download_invoice(
+    context: CurrentRequest, participant: str, number: NumberPath, form: FileFormat
+) -> Response:
     """An invoice, byte for byte as it was issued."""
-    return _attached(downloads.invoice_file(visit.snapshot, participant, number, form))
+    return _attached(downloads.invoice_file(context.snapshot, participant, number, form))
 
 
 @router.get("/account.{form}", responses=_DOCUMENT)
 async def download_account(
-    visit: Visitor, participant: str, form: Form, as_of: AsOfQuery = None
+    context: CurrentRequest, participant: str, form: FileFormat, as_of: AsOfQuery = None
 ) -> Response:
     """The statement of account: every invoice and payment, and what is open."""
     file = await run_on(
-        visit.resources.downloading,
+        context.resources.downloading,
         lambda: downloads.account_file(
-            visit.resources.renderer, visit.account(participant), form, day_of(as_of)
+            context.resources.renderer, context.account(participant), form, day_of(as_of)
         ),
     )
     return _attached(file)

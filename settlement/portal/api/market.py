@@ -7,6 +7,7 @@ from fastapi import APIRouter, Depends
 
 from settlement.ledger.disputes import Dispute, Status
 from settlement.portal import disputing
+from settlement.portal.context import CurrentRequest, operator_only
 from settlement.portal.links import API
 from settlement.portal.paging import Page, Paging
 from settlement.portal.parameters import BeforeQuery, DayPath, MonthPath, PeriodPath, VersionQuery
@@ -16,7 +17,6 @@ from settlement.portal.views.causes import Cause, Correction
 from settlement.portal.views.notices import MarketNotice, Notices
 from settlement.portal.views.outdated import outdated_warnings
 from settlement.portal.views.prices import Market, RegionPrice, prices_of
-from settlement.portal.visits import Visitor, operator_only
 
 common = APIRouter(prefix=API, tags=["Any token"])
 router = APIRouter(prefix=f"{API}/market", tags=["Operator"], dependencies=[Depends(operator_only)])
@@ -39,10 +39,10 @@ class MarketPeriod:
 
 
 @common.get("/me")
-async def get_identity(visit: Visitor) -> Identity:
+async def get_identity(context: CurrentRequest) -> Identity:
     """Whose token this is."""
-    holder = visit.holder
-    return Identity("operator" if holder.is_operator else "participant", holder.participant)
+    principal = context.principal
+    return Identity("operator" if principal.is_operator else "participant", principal.participant)
 
 
 @common.get("/prices/{day}")
@@ -50,26 +50,26 @@ def list_prices(
     window: Paging, day: DayPath, market: Market = "da", version: VersionQuery = None
 ) -> Page[RegionPrice]:
     """The clearing prices paid in each region, day-ahead or in real time."""
-    snapshot = window.visit.snapshot
+    snapshot = window.context.snapshot
     return window.of(prices_of(snapshot.engine, snapshot.run(day, version), market))
 
 
 @router.get("/participants")
 def list_participants(window: Paging) -> Page[market.Participant]:
     """Everyone that any run has listed."""
-    return window.of(market.participants_of(window.visit.snapshot))
+    return window.of(market.participants_of(window.context.snapshot))
 
 
 @router.get("/calendar/{month}")
-def get_calendar(visit: Visitor, month: MonthPath) -> MonthCalendar:
+def get_calendar(context: CurrentRequest, month: MonthPath) -> MonthCalendar:
     """Whether the month and each of its days is settled, failed, stale, missing or not due."""
-    return Calendar(visit.snapshot).month(month)
+    return Calendar(context.snapshot).month(month)
 
 
 @router.get("/periods/{period}")
-def get_period(visit: Visitor, period: PeriodPath) -> MarketPeriod:
+def get_period(context: CurrentRequest, period: PeriodPath) -> MarketPeriod:
     """A period's standing, the balance of each pool, and its versions."""
-    snapshot = visit.snapshot
+    snapshot = context.snapshot
     return MarketPeriod(
         Calendar(snapshot).standing(period),
         market.balance_of(snapshot, period),
@@ -81,22 +81,25 @@ def get_period(visit: Visitor, period: PeriodPath) -> MarketPeriod:
 @router.get("/periods/{period}/participants")
 def list_nets(window: Paging, period: PeriodPath) -> Page[market.ParticipantNet]:
     """Each participant's net amount."""
-    return window.of(market.participant_nets(window.visit.snapshot, period))
+    return window.of(market.participant_nets(window.context.snapshot, period))
 
 
 @router.get("/periods/{period}/notices")
 def list_notices(window: Paging, period: PeriodPath, code: str | None = None) -> Page[MarketNotice]:
-    """The notices of the versions in force. A month's include its days'."""
-    notices = Notices(window.visit.snapshot, period, code)
+    """The notices of the versions in effect. A month's include its days'."""
+    notices = Notices(window.context.snapshot, period, code)
     return window.page(notices.count(), notices.fetch)
 
 
 @router.get("/periods/{period}/changes")
 async def get_market_changes(
-    visit: Visitor, period: PeriodPath, before: BeforeQuery = None, after: VersionQuery = None
+    context: CurrentRequest,
+    period: PeriodPath,
+    before: BeforeQuery = None,
+    after: VersionQuery = None,
 ) -> Correction:
     """Everyone's totals that differ between two versions."""
-    return (await visit.compare(None, period, before, after)).correction
+    return (await context.compare(None, period, before, after)).correction
 
 
 @router.get("/periods/{period}/changes/causes")
@@ -104,7 +107,7 @@ async def list_market_causes(
     window: Paging, period: PeriodPath, before: BeforeQuery = None, after: VersionQuery = None
 ) -> Page[Cause]:
     """Every input and rule that differs between two versions, with its file and row."""
-    compared = await window.visit.compare(None, period, before, after)
+    compared = await window.context.compare(None, period, before, after)
     return window.page(compared.correction.cause_count, compared.causes)
 
 

@@ -11,26 +11,26 @@ from settlement.core.periods import NEW_YORK, Period
 from settlement.ledger.disputes import open_dispute_on
 from settlement.ledger.postgres.database import reading
 from settlement.portal import charts
+from settlement.portal.context import CurrentRequest, own_account_only
 from settlement.portal.links import PARTICIPANT
 from settlement.portal.paging import Paging
 from settlement.portal.parameters import BeforeQuery, LineName, PeriodPath, VersionQuery
 from settlement.portal.rendering import render
 from settlement.portal.views.prices import Market, Product
 from settlement.portal.views.statements import statement_of
-from settlement.portal.visits import Visitor, own_account_only
 
 router = APIRouter(prefix=PARTICIPANT, dependencies=[Depends(own_account_only)])
 
 
 @router.get("")
-def overview(request: Request, visit: Visitor, participant: str) -> Response:
-    account = visit.account(participant)
+def overview(request: Request, context: CurrentRequest, participant: str) -> Response:
+    account = context.account(participant)
     if not account.months:
         return render(request, "overview.html", account=account, statement=None)
     month = Period.parse(account.months[0].period)
-    statement = statement_of(visit.snapshot, participant, month, None)
+    statement = statement_of(context.snapshot, participant, month, None)
     day = statement.days[-1] if statement.days else None
-    run = visit.snapshot.run(Period.parse(day.period)) if day else None
+    run = context.snapshot.run(Period.parse(day.period)) if day else None
     return render(
         request,
         "overview.html",
@@ -40,21 +40,21 @@ def overview(request: Request, visit: Visitor, participant: str) -> Response:
         day=day,
         invoice=next(iter(account.invoices()), None),
         amounts_chart=charts.amounts_over_time(month, statement.over_time),
-        prices_chart=run and charts.prices_by_region(visit.snapshot.engine, run, "da", "spin"),
+        prices_chart=run and charts.prices_by_region(context.snapshot.engine, run, "da", "spin"),
     )
 
 
 @router.get("/statements/{period}")
 def statement(
     request: Request,
-    visit: Visitor,
+    context: CurrentRequest,
     participant: str,
     period: PeriodPath,
     version: VersionQuery = None,
     market: Market = "da",
     product: Product = "spin",
 ) -> Response:
-    snapshot = visit.snapshot
+    snapshot = context.snapshot
     statement = statement_of(snapshot, participant, period, version)
     bus_chart = None
     if period.kind == "day":
@@ -66,7 +66,7 @@ def statement(
     return render(
         request,
         "statement.html",
-        account=visit.account(participant),
+        account=context.account(participant),
         statement=statement,
         version=version,
         market=market,
@@ -80,27 +80,27 @@ def statement(
 @router.get("/statements/{period}/explanation")
 async def explanation(
     request: Request,
-    visit: Visitor,
+    context: CurrentRequest,
     participant: str,
     period: PeriodPath,
     line: Annotated[LineName, Query()],
 ) -> Response:
-    explained = await visit.explain(period, line.version, line.of(participant))
+    explained = await context.explain(period, line.version, line.of(participant))
 
     def page() -> Response:
-        with reading(visit.snapshot.engine) as connection:
+        with reading(context.snapshot.engine) as connection:
             dispute = open_dispute_on(connection, line.of(participant))
         is_informational = line.charge in CHARGES and CHARGES[line.charge].informational
         amount = Decimal(explained.amount)
         return render(
             request,
             "explanation.html",
-            account=visit.account(participant),
+            account=context.account(participant),
             line=explained,
             key=line,
             start=line.period_start.astimezone(NEW_YORK),
             amount=amount,
-            latest_version=visit.snapshot.run(period).version,
+            latest_version=context.snapshot.run(period).version,
             dispute=dispute,
             is_informational=is_informational,
         )
@@ -116,11 +116,11 @@ async def changes(
     before: BeforeQuery = None,
     after: VersionQuery = None,
 ) -> Response:
-    compared = await window.visit.compare(participant, period, before, after)
+    compared = await window.context.compare(participant, period, before, after)
     return render(
         window.request,
         "changes.html",
-        account=await run_in_threadpool(window.visit.account, participant),
+        account=await run_in_threadpool(window.context.account, participant),
         correction=compared.correction,
         page=window.page(compared.correction.cause_count, compared.causes),
     )
@@ -128,6 +128,6 @@ async def changes(
 
 @router.get("/invoices")
 def invoices(window: Paging, participant: str) -> Response:
-    account = window.visit.account(participant)
+    account = window.context.account(participant)
     page = window.of(account.invoices())
     return render(window.request, "invoices.html", account=account, page=page)

@@ -6,51 +6,59 @@ from fastapi import APIRouter, Depends, Form, Request, Response
 
 from settlement.ledger.disputes import Status
 from settlement.portal import disputing
+from settlement.portal.context import CurrentRequest, operator_only, own_account_only
 from settlement.portal.links import PARTICIPANT, home_of, link
-from settlement.portal.pages.entrance import see_other
+from settlement.portal.pages.login import see_other
 from settlement.portal.paging import Paging
 from settlement.portal.parameters import Decision, NewDispute, NewMessage, NumberPath
 from settlement.portal.rendering import render
-from settlement.portal.visits import Visitor, operator_only, own_account_only
 
 router = APIRouter(prefix=f"{PARTICIPANT}/disputes", dependencies=[Depends(own_account_only)])
 
 
 @router.get("")
 def disputes(window: Paging, participant: str, status: Status | None = None) -> Response:
-    account = window.visit.account(participant)
+    account = window.context.account(participant)
     page = disputing.listed(window, participant, status)
     return render(window.request, "disputes.html", account=account, page=page, status_shown=status)
 
 
 @router.post("")
 def submit_dispute(
-    visit: Visitor, participant: str, new: Annotated[NewDispute, Form()]
+    context: CurrentRequest, participant: str, new: Annotated[NewDispute, Form()]
 ) -> Response:
     """Takes the fields of one line, as the API does. The pages' own form is in `lines`."""
-    number = disputing.open_(visit, participant, new.lines, new.reason, new.expected_amount)
+    number = disputing.open_(context, participant, new.lines, new.reason, new.expected_amount)
     return to_dispute(participant, number)
 
 
 @router.get("/{number}")
-def dispute(request: Request, visit: Visitor, participant: str, number: NumberPath) -> Response:
-    thread = disputing.thread(visit, participant, number)
-    return render(request, "dispute.html", account=visit.account(participant), thread=thread)
+def dispute(
+    request: Request, context: CurrentRequest, participant: str, number: NumberPath
+) -> Response:
+    thread = disputing.thread(context, participant, number)
+    return render(request, "dispute.html", account=context.account(participant), thread=thread)
 
 
 @router.post("/{number}/messages")
 def submit_message(
-    visit: Visitor, participant: str, number: NumberPath, new: Annotated[NewMessage, Form()]
+    context: CurrentRequest,
+    participant: str,
+    number: NumberPath,
+    new: Annotated[NewMessage, Form()],
 ) -> Response:
-    disputing.write(visit, participant, number, new.text)
+    disputing.write(context, participant, number, new.text)
     return to_dispute(participant, number)
 
 
 @router.post("/{number}/decision", dependencies=[Depends(operator_only)])
 def submit_decision(
-    visit: Visitor, participant: str, number: NumberPath, decision: Annotated[Decision, Form()]
+    context: CurrentRequest,
+    participant: str,
+    number: NumberPath,
+    decision: Annotated[Decision, Form()],
 ) -> Response:
-    disputing.close(visit, participant, number, decision)
+    disputing.close(context, participant, number, decision)
     return to_dispute(participant, number)
 
 

@@ -14,6 +14,7 @@ from settlement.ledger.disputes import MOST_LINES, DisputeStateError, MessageErr
 from settlement.ledger.postgres.database import reading
 from settlement.ledger.runs import NotFoundError
 from settlement.portal import disputing
+from settlement.portal.context import RequestContext, own_account_only
 from settlement.portal.line_query import LineQuery, query_of
 from settlement.portal.links import PARTICIPANT
 from settlement.portal.pages.disputes import to_dispute
@@ -21,8 +22,7 @@ from settlement.portal.paging import Cursor, Paging, cursor_at
 from settlement.portal.parameters import PeriodPath
 from settlement.portal.rendering import render
 from settlement.portal.views.accounts import ZERO
-from settlement.portal.views.lines import Line, Lines
-from settlement.portal.visits import Visit, own_account_only
+from settlement.portal.views.lines import Line, LineListing
 
 _LINES_ON_A_PAGE = 50
 
@@ -35,7 +35,7 @@ router = APIRouter(
 def lines(window: Paging, participant: str, period: PeriodPath, choice: LineQuery) -> Response:
     if "limit" not in window.request.query_params:
         window = replace(window, limit=_LINES_ON_A_PAGE)
-    chosen = Lines(window.visit.account(participant), period, choice)
+    chosen = LineListing(window.context.account(participant), period, choice)
     return render(
         window.request,
         "lines.html",
@@ -43,18 +43,18 @@ def lines(window: Paging, participant: str, period: PeriodPath, choice: LineQuer
         lines=chosen,
         query=query_of(choice),
         # A download or a dispute is of the versions shown, whatever is settled meanwhile.
-        cursor=cursor_at(window.visit),
+        cursor=cursor_at(window.context),
         page=window.page(chosen.total.lines, chosen.fetch),
     )
 
 
 @dataclass(frozen=True)
-class _Draft:
+class _DraftDispute:
     """The lines that a new dispute would cover."""
 
     request: Request
-    visit: Visit
-    chosen: Lines
+    context: RequestContext
+    chosen: LineListing
     lines: list[Line]
 
     @property
@@ -65,7 +65,7 @@ class _Draft:
         account = self.chosen.account
         # What is sent must be what was shown, whatever is settled meanwhile.
         query = [pair for pair in self.request.query_params.multi_items() if pair[0] != "cursor"]
-        query.append(("cursor", cursor_at(self.visit)))
+        query.append(("cursor", cursor_at(self.context)))
         with reading(account.snapshot.engine) as connection:
             keys = (line.of(account.participant) for line in self.lines)
             earlier = open_dispute_on(connection, *keys)
@@ -88,24 +88,24 @@ def _draft(
     participant: str,
     period: PeriodPath,
     choice: LineQuery,
-    ticked: Annotated[list[str] | None, Query(alias="line")] = None,
+    selected: Annotated[list[str] | None, Query(alias="line")] = None,
     every: bool = False,
-) -> _Draft:
-    """The lines that were ticked or, with `every`, all that the filters leave."""
-    visit, _ = cursor
-    if not ticked and not every:
+) -> _DraftDispute:
+    """The lines that were selected or, with `every`, all that the filters leave."""
+    context, _ = cursor
+    if not selected and not every:
         raise HTTPException(422, "Go back, and tick the lines to dispute.")
-    choice = replace(choice, ticked=tuple(ticked) if ticked else None, sort="period_start")
-    chosen = Lines(visit.account(participant), period, choice)
+    choice = replace(choice, selected=tuple(selected) if selected else None, sort="period_start")
+    chosen = LineListing(context.account(participant), period, choice)
     found = chosen.fetch(limit=MOST_LINES + 1)
     if len(found) > MOST_LINES:
         raise HTTPException(422, f"A dispute has at most {MOST_LINES:,} lines. Choose fewer.")
-    if not found or (ticked and len(found) != len(set(ticked))):
+    if not found or (selected and len(found) != len(set(selected))):
         raise NotFoundError("There is no such line.")
-    return _Draft(request, visit, chosen, found)
+    return _DraftDispute(request, context, chosen, found)
 
 
-Draft = Annotated[_Draft, Depends(_draft)]
+Draft = Annotated[_DraftDispute, Depends(_draft)]
 
 
 @router.get("/dispute")
@@ -120,16 +120,16 @@ def submit_lines(
     reason: Annotated[str, Form()] = "",
     expected_amount: Annotated[str, Form()] = "",
 ) -> Response:
-    """A refusal shows the form again, with what was typed."""
+    """An error shows the form again, with what was typed."""
     typed = {"reason": reason, "expected_amount": expected_amount}
     try:
         expected = _expected(expected_amount, draft.amount)
-    except SettlementError as refusal:
-        return draft.form(422, str(refusal), **typed)
+    except SettlementError as error:
+        return draft.form(422, str(error), **typed)
     try:
-        number = disputing.open_(draft.visit, participant, draft.lines, reason, expected)
-    except (MessageError, DisputeStateError) as refusal:
-        return draft.form(422 if isinstance(refusal, MessageError) else 409, str(refusal), **typed)
+        number = disputing.open_(draft.context, participant, draft.lines, reason, expected)
+    except (MessageError, DisputeStateError) as error:
+        return draft.form(422 if isinstance(error, MessageError) else 409, str(error), **typed)
     return to_dispute(participant, number)
 
 

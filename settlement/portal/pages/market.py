@@ -8,6 +8,7 @@ from markupsafe import Markup
 from settlement.core.periods import ONE_DAY, Period
 from settlement.ledger.disputes import Status
 from settlement.portal import disputing
+from settlement.portal.context import operator_only
 from settlement.portal.paging import Paging
 from settlement.portal.parameters import BeforeQuery, Month, PeriodPath, VersionQuery
 from settlement.portal.rendering import fragment, render
@@ -15,16 +16,15 @@ from settlement.portal.views import market
 from settlement.portal.views.calendar import Calendar
 from settlement.portal.views.notices import Notices, notice_groups
 from settlement.portal.views.outdated import outdated_warnings
-from settlement.portal.views.snapshot import Snapshot, periods_under_review, remembered
+from settlement.portal.views.snapshot import LedgerSnapshot, periods_under_review, remembered
 from settlement.portal.views.status import current_status
-from settlement.portal.visits import operator_only
 
 router = APIRouter(prefix="/market", dependencies=[Depends(operator_only)])
 
 
 @router.get("")
 def calendar(window: Paging, month: Month | None = None) -> Response:
-    snapshot = window.visit.snapshot
+    snapshot = window.context.snapshot
     calendar = Calendar(snapshot)
     month = month or calendar.latest_month
     notices = notice_groups(snapshot, month)
@@ -47,7 +47,7 @@ def calendar(window: Paging, month: Month | None = None) -> Response:
 
 @router.get("/periods/{period}")
 def market_period(window: Paging, period: PeriodPath) -> Response:
-    snapshot = window.visit.snapshot
+    snapshot = window.context.snapshot
     return render(
         window.request,
         "market_period.html",
@@ -67,13 +67,13 @@ def market_period(window: Paging, period: PeriodPath) -> Response:
 
 @router.get("/periods/{period}/notices")
 def all_notices(window: Paging, period: PeriodPath, code: str | None = None) -> Response:
-    chosen = Notices(window.visit.snapshot, period, code)
+    chosen = Notices(window.context.snapshot, period, code)
     page = window.page(chosen.count(), chosen.fetch)
     return render(window.request, "notices.html", period=str(period), page=page)
 
 
 @remembered(64)
-def _participants_card(snapshot: Snapshot, period: Period) -> Markup:
+def _participants_card(snapshot: LedgerSnapshot, period: Period) -> Markup:
     """Hundreds of rows, which take longer to draw than all the rest of their page."""
     return fragment("nets.html", period=period, nets=market.participant_nets(snapshot, period))
 
@@ -82,14 +82,14 @@ def _participants_card(snapshot: Snapshot, period: Period) -> Markup:
 async def market_changes(
     window: Paging, period: PeriodPath, before: BeforeQuery = None, after: VersionQuery = None
 ) -> Response:
-    compared = await window.visit.compare(None, period, before, after)
+    compared = await window.context.compare(None, period, before, after)
     page = window.page(compared.correction.cause_count, compared.causes)
     return render(window.request, "changes.html", correction=compared.correction, page=page)
 
 
 @router.get("/participants")
 def participants(window: Paging) -> Response:
-    page = window.of(market.participants_of(window.visit.snapshot))
+    page = window.of(market.participants_of(window.context.snapshot))
     return render(window.request, "participants.html", page=page)
 
 

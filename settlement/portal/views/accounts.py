@@ -13,7 +13,7 @@ from settlement.ledger.postgres.database import fetch
 from settlement.ledger.runs import NotFoundError, Run
 from settlement.ledger.totals import nets_by_run, runs_listing
 from settlement.portal.views.books import InvoiceStatus, Payment, payments_of
-from settlement.portal.views.snapshot import Snapshot, remembered
+from settlement.portal.views.snapshot import LedgerSnapshot, remembered
 
 ZERO = Decimal("0.00")
 
@@ -60,7 +60,7 @@ class Invoice:
 
 @dataclass(frozen=True, eq=False)
 class Account:
-    snapshot: Snapshot
+    snapshot: LedgerSnapshot
     participant: str
     name: str
     run_ids: frozenset[int]
@@ -141,7 +141,7 @@ class Account:
 
 
 @remembered(200_000, size=lambda account: len(account.run_ids))
-def account_of(snapshot: Snapshot, participant: str) -> Account:
+def account_of(snapshot: LedgerSnapshot, participant: str) -> Account:
     if not (ids := fetch(snapshot.engine, runs_listing, participant, snapshot.newest_run)):
         raise NotFoundError("There is no such participant.")
     name = fetch(snapshot.engine, contacts, participant)[participant].name

@@ -11,7 +11,7 @@ from settlement.ledger.postgres.database import reading
 from settlement.ledger.runs import stale_months
 from settlement.pipeline.history import disagreements
 from settlement.portal.views.notices import notice_counts
-from settlement.portal.views.snapshot import Snapshot, remembered
+from settlement.portal.views.snapshot import LedgerSnapshot, remembered
 from settlement.portal.views.status import current_status
 
 Status = Literal["settled", "failed", "stale", "missing", "not_due", "withdrawn"]
@@ -28,7 +28,7 @@ class Standing:
     """A failed period may still have a `version`, from before the attempt that failed.
 
     A month is stale when a period that it rests on has been corrected since it was settled. So is
-    the corrected day, until the month is settled again.
+    the corrected day, until the month is resettled.
     """
 
     period: str
@@ -40,7 +40,7 @@ class Standing:
 
 @dataclass(frozen=True)
 class CalendarHold:
-    """A billing hold, in brief. `/api/v1/market/holds` gives it in full."""
+    """A billing hold under its first names. `/api/v1/market/holds` gives it in full."""
 
     name: str
     kind: str
@@ -51,7 +51,7 @@ class CalendarHold:
 
 @dataclass(frozen=True)
 class MonthCalendar:
-    """`month` is the standing of the month's own charges."""
+    """`month` is the standing of the monthly charges."""
 
     month: Standing
     days: list[Standing]
@@ -61,7 +61,7 @@ class MonthCalendar:
 
 
 class Calendar:
-    def __init__(self, snapshot: Snapshot) -> None:
+    def __init__(self, snapshot: LedgerSnapshot) -> None:
         self._snapshot, self._versions = snapshot, snapshot.versions
         with reading(snapshot.engine) as connection:
             failures, self._withdrawn = open_failures(connection), withdrawn_periods(connection)
@@ -84,7 +84,16 @@ class Calendar:
     def month(self, month: Period) -> MonthCalendar:
         days = [self.standing(Period.day(day)) for day in month.days]
         holds = current_status(self._snapshot.engine).holds
-        causes = [CalendarHold(h.id, h.code, h.period, h.message, h.resolution) for h in holds]
+        causes = [
+            CalendarHold(
+                h.id.replace("sample-data", "made-up", 1),
+                h.code.replace("sample-data", "made-up"),
+                h.period,
+                h.message,
+                h.resolution,
+            )
+            for h in holds
+        ]
         return MonthCalendar(self.standing(month), days, month in self._closed, causes)
 
     def standing(self, period: Period) -> Standing:
@@ -106,7 +115,7 @@ class Calendar:
 
 
 @remembered(2)
-def _stale_periods(snapshot: Snapshot) -> set[Period]:
+def _stale_periods(snapshot: LedgerSnapshot) -> set[Period]:
     with reading(snapshot.engine) as connection:
         months = stale_months(connection)
         changed = [found.run.period for found in disagreements(connection)]

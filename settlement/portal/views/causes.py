@@ -10,11 +10,11 @@ from settlement.documents.sections import label
 from settlement.explain.line import explain_line
 from settlement.explain.model import Explanation
 from settlement.ledger import Engine
-from settlement.ledger.excerpts import Kept
+from settlement.ledger.excerpts import Cache
 from settlement.ledger.postgres.database import reading
 from settlement.ledger.runs import Run
 from settlement.portal.views.accounts import ZERO, account_of
-from settlement.portal.views.snapshot import Snapshot, remembered
+from settlement.portal.views.snapshot import LedgerSnapshot, remembered
 
 # A day of NYISO's size takes a few megabytes, but hundreds if it has to be computed whole.
 RUNS_KEPT = 3
@@ -57,7 +57,7 @@ class Correction:
     cause_count: int
 
 
-class Comparison:
+class VersionComparison:
     """Two versions of a period. The causes stay a frame, as there can be very many."""
 
     def __init__(self, engine: Engine, old: Run, new: Run, participant: str | None) -> None:
@@ -84,16 +84,16 @@ class Comparison:
         return 100 + len(self.correction.amounts) + self.correction.cause_count
 
 
-_compared = remembered(500_000, size=Comparison.weight)(Comparison)
+_compared = remembered(500_000, size=VersionComparison.weight)(VersionComparison)
 
 
 def comparison_of(
-    snapshot: Snapshot,
+    snapshot: LedgerSnapshot,
     participant: str | None,
     period: Period,
     before: int | None,
     after: int | None,
-) -> Comparison:
+) -> VersionComparison:
     """By default the latest version against the one before; with no participant, the market's."""
     new = snapshot.run(period, after)
     old = snapshot.run(period, before or new.version - 1)
@@ -107,11 +107,11 @@ def comparison_of(
 
 def explanation_of(engine: Engine, run: Run, line: LineKey, *, in_full: bool) -> Explanation:
     """`in_full` is for an operator: it shows other participants' shares of a pool."""
-    kept = _kept(engine, run)
+    cache = _cache(engine, run)
     with reading(engine) as connection:
-        return explain_line(connection, run, line, kept=kept, for_participant=not in_full)
+        return explain_line(connection, run, line, cache=cache, for_participant=not in_full)
 
 
 @remembered(RUNS_KEPT)
-def _kept(engine: Engine, run: Run) -> Kept:
-    return Kept()
+def _cache(engine: Engine, run: Run) -> Cache:
+    return Cache()

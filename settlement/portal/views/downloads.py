@@ -22,8 +22,8 @@ from settlement.ledger.postgres.database import reading
 from settlement.ledger.runs import NotFoundError
 from settlement.portal.renderer import Renderer
 from settlement.portal.views.accounts import Account, account_of
-from settlement.portal.views.lines import Lines
-from settlement.portal.views.snapshot import Snapshot, remembered, stated_period
+from settlement.portal.views.lines import LineListing
+from settlement.portal.views.snapshot import LedgerSnapshot, remembered, stated_period
 
 
 class File(NamedTuple):
@@ -32,33 +32,41 @@ class File(NamedTuple):
     content: bytes
 
 
-def is_slow(period: Period, form: str) -> bool:
-    return form in ("pdf", "xlsx") or period.kind == "month"
+def is_slow(period: Period, file_format: str) -> bool:
+    return file_format in ("pdf", "xlsx") or period.kind == "month"
 
 
 @remembered(64 * 2**20, size=lambda file: len(file.content))
 def statement_file(
     renderer: Renderer,
-    snapshot: Snapshot,
+    snapshot: LedgerSnapshot,
     participant: str,
     period: Period,
-    form: str,
+    file_format: str,
     version: int | None,
 ) -> File:
     account_of(snapshot, participant).covering(period, version)
-    if is_slow(period, form):
-        content = renderer.make(_statement, snapshot, participant, period, form, version)
+    if is_slow(period, file_format):
+        content = renderer.make(_statement, snapshot, participant, period, file_format, version)
     else:
-        content = _statement(snapshot, participant, period, form, version)
-    return File(statement_file_name(period, participant, form, version), MEDIA_TYPES[form], content)
+        content = _statement(snapshot, participant, period, file_format, version)
+    return File(
+        statement_file_name(period, participant, file_format, version),
+        MEDIA_TYPES[file_format],
+        content,
+    )
 
 
 def _statement(
-    snapshot: Snapshot, participant: str, period: Period, form: str, version: int | None
+    snapshot: LedgerSnapshot,
+    participant: str,
+    period: Period,
+    file_format: str,
+    version: int | None,
 ) -> bytes:
     stated = stated_period(snapshot, period, version)
     with reading(snapshot.engine) as connection:
-        return render_statement(connection, stated, participant, form)
+        return render_statement(connection, stated, participant, file_format)
 
 
 def lines_file(renderer: Renderer, account: Account, period: Period, choice: LineChoice) -> File:
@@ -68,29 +76,33 @@ def lines_file(renderer: Renderer, account: Account, period: Period, choice: Lin
     return File(name, MEDIA_TYPES["csv"], content)
 
 
-def _lines(snapshot: Snapshot, participant: str, period: Period, choice: LineChoice) -> bytes:
-    return to_csv(Lines(account_of(snapshot, participant), period, choice).frame()).encode()
+def _lines(snapshot: LedgerSnapshot, participant: str, period: Period, choice: LineChoice) -> bytes:
+    return to_csv(LineListing(account_of(snapshot, participant), period, choice).frame()).encode()
 
 
-def invoice_file(snapshot: Snapshot, participant: str, number: int, form: str) -> File:
+def invoice_file(snapshot: LedgerSnapshot, participant: str, number: int, file_format: str) -> File:
     with reading(snapshot.engine) as connection:
-        content = load_document(connection, number, form, participant)
-    return File(invoice_file_name(number, participant, form), MEDIA_TYPES[form], content)
-
-
-def account_file(renderer: Renderer, account: Account, form: str, day: date) -> File:
-    content = renderer.make(_account, account.snapshot, account.participant, form, day)
+        content = load_document(connection, number, file_format, participant)
     return File(
-        f"account-{day}-{safe_name(account.participant)}.{form}", MEDIA_TYPES[form], content
+        invoice_file_name(number, participant, file_format), MEDIA_TYPES[file_format], content
     )
 
 
-def _account(snapshot: Snapshot, participant: str, form: str, day: date) -> bytes:
+def account_file(renderer: Renderer, account: Account, file_format: str, day: date) -> File:
+    content = renderer.make(_account, account.snapshot, account.participant, file_format, day)
+    return File(
+        f"account-{day}-{safe_name(account.participant)}.{file_format}",
+        MEDIA_TYPES[file_format],
+        content,
+    )
+
+
+def _account(snapshot: LedgerSnapshot, participant: str, file_format: str, day: date) -> bytes:
     with reading(snapshot.engine) as connection:
-        return render_account(connection, participant, form, day)
+        return render_account(connection, participant, file_format, day)
 
 
-def archive(renderer: Renderer, account: Account, span: Period, form: str) -> File:
+def archive(renderer: Renderer, account: Account, span: Period, file_format: str) -> File:
     """The statements of the days and whole months in `span`, and the invoices that close in it."""
     days = list(map(Period.day, span.days))
     absent = [day for day in days if not account.took_part(account.snapshot.covering(day))]
@@ -98,7 +110,7 @@ def archive(renderer: Renderer, account: Account, span: Period, form: str) -> Fi
         raise NotFoundError("No day of this range has a statement.")
     content = io.BytesIO()
     with zipfile.ZipFile(content, "w", zipfile.ZIP_DEFLATED) as zipped:
-        for folder, file in _members(renderer, account, span, form):
+        for folder, file in _members(renderer, account, span, file_format):
             zipped.writestr(f"{folder}/{file.name}", file.content)
         if absent:
             zipped.writestr("days-without-a-statement.txt", "".join(f"{day}\n" for day in absent))
@@ -107,15 +119,15 @@ def archive(renderer: Renderer, account: Account, span: Period, form: str) -> Fi
 
 
 def _members(
-    renderer: Renderer, account: Account, span: Period, form: str
+    renderer: Renderer, account: Account, span: Period, file_format: str
 ) -> Iterator[tuple[str, File]]:
     """One at a time, so that others' documents take their turns in between."""
     snapshot, participant = account.snapshot, account.participant
     for total in reversed(account.periods()):
         period = Period.parse(total.period)
         if span.first_day <= period.first_day and period.last_day <= span.last_day:
-            file = statement_file(renderer, snapshot, participant, period, form, None)
+            file = statement_file(renderer, snapshot, participant, period, file_format, None)
             yield f"{period.kind}s", file
     for invoice in reversed(account.invoices()):
         if span.overlaps(invoice.closing_day, invoice.closing_day):
-            yield "invoices", invoice_file(snapshot, participant, invoice.number, form)
+            yield "invoices", invoice_file(snapshot, participant, invoice.number, file_format)

@@ -18,7 +18,7 @@ from settlement.ledger.line_search import ChargeIndex, LineChoice, LineSearch
 from settlement.ledger.postgres.database import fetch
 from settlement.ledger.totals import own_sums_by_charge
 from settlement.portal.views.accounts import ZERO, Account, account_of
-from settlement.portal.views.snapshot import Snapshot, remembered
+from settlement.portal.views.snapshot import LedgerSnapshot, remembered
 
 _CHARGES = ChargeIndex(
     searched={
@@ -71,7 +71,7 @@ class Total:
 
 
 @dataclass(frozen=True)
-class Lines:
+class LineListing:
     account: Account
     period: Period
     choice: LineChoice
@@ -112,7 +112,7 @@ class Lines:
 
 @remembered(50_000, size=lambda totals: len(totals) + 1)
 def _by_resource(
-    snapshot: Snapshot, participant: str, period: Period, choice: LineChoice
+    snapshot: LedgerSnapshot, participant: str, period: Period, choice: LineChoice
 ) -> dict[str, Total]:
     """Kept, so that another page or another order of the same lines takes only one query."""
     runs = account_of(snapshot, participant).covering(period, choice.version)
@@ -122,7 +122,7 @@ def _by_resource(
 
 @remembered(1000)
 def _charges(
-    snapshot: Snapshot, participant: str, period: Period, version: int | None
+    snapshot: LedgerSnapshot, participant: str, period: Period, version: int | None
 ) -> list[str]:
     runs = account_of(snapshot, participant).covering(period, version)
     found = fetch(snapshot.engine, own_sums_by_charge, runs, participant)

@@ -12,7 +12,7 @@ from settlement.ledger.books.accounts import names_by_id
 from settlement.ledger.postgres.database import fetch
 from settlement.ledger.totals import nets_by_participant, sums_by_run_and_charge
 from settlement.portal.views.accounts import ZERO
-from settlement.portal.views.snapshot import Snapshot, remembered
+from settlement.portal.views.snapshot import LedgerSnapshot, remembered
 
 NO_POOL = "none"
 
@@ -53,7 +53,7 @@ class RunVersion:
 
 
 @remembered(256)
-def balance_of(snapshot: Snapshot, period: Period) -> list[PoolBalance]:
+def balance_of(snapshot: LedgerSnapshot, period: Period) -> list[PoolBalance]:
     runs = {run.id: run for run in snapshot.covering(period)}
     sums: dict[str, dict[str, Decimal]] = defaultdict(
         lambda: dict.fromkeys(("paid", "charged", "to_surplus", "unpooled"), ZERO)
@@ -77,17 +77,17 @@ def balance_of(snapshot: Snapshot, period: Period) -> list[PoolBalance]:
 
 
 @remembered(64)
-def participant_nets(snapshot: Snapshot, period: Period) -> list[ParticipantNet]:
+def participant_nets(snapshot: LedgerSnapshot, period: Period) -> list[ParticipantNet]:
     found = fetch(snapshot.engine, nets_by_participant, snapshot.covering(period))
     return [ParticipantNet(*row) for row in found]
 
 
 @remembered(2)
-def participants_of(snapshot: Snapshot) -> list[Participant]:
+def participants_of(snapshot: LedgerSnapshot) -> list[Participant]:
     return [Participant(*row) for row in fetch(snapshot.engine, names_by_id).items()]
 
 
-def versions_of(snapshot: Snapshot, period: Period) -> list[RunVersion]:
+def versions_of(snapshot: LedgerSnapshot, period: Period) -> list[RunVersion]:
     """Newest first."""
     return [
         RunVersion(

@@ -3,16 +3,16 @@
 from collections import Counter
 from dataclasses import dataclass
 
-from settlement.core.findings import MADE_UP_NOTICE
+from settlement.core.findings import SAMPLE_NOTICE
 from settlement.core.periods import Period
 from settlement.documents.sections import grouped
 from settlement.ledger.notices import distinct_notices, notices_by_run, page_of_notices
 from settlement.ledger.postgres.database import fetch
-from settlement.portal.views.snapshot import Snapshot, remembered
+from settlement.portal.views.snapshot import LedgerSnapshot, remembered
 
 ROUTINE = frozenset(
     {
-        MADE_UP_NOTICE.code,
+        SAMPLE_NOTICE.code,
         "black_start_divestiture",
         "counted_elsewhere",
         "exempt_capacity",
@@ -22,7 +22,7 @@ ROUTINE = frozenset(
     }
 )
 """These only tell how the rules were applied. Any other, a new one too, is for a person to check:
-something was absent, assumed, passed over or out of the ordinary."""
+something was absent, assumed, skipped or out of the ordinary."""
 
 _MESSAGES_SHOWN = 8
 
@@ -60,7 +60,7 @@ class NoticeGroup:
 
 
 @remembered(256)
-def notice_groups(snapshot: Snapshot, period: Period) -> list[NoticeGroup]:
+def notice_groups(snapshot: LedgerSnapshot, period: Period) -> list[NoticeGroup]:
     """Those that need a person come first, and of them the rarest: a daily one is no news."""
     periods = {run.id: str(run.period) for run in snapshot.covering(period)}
     found = fetch(snapshot.engine, distinct_notices, snapshot.covering(period))
@@ -81,16 +81,16 @@ def notice_groups(snapshot: Snapshot, period: Period) -> list[NoticeGroup]:
 
 
 @remembered(256)
-def notice_counts(snapshot: Snapshot, period: Period) -> dict[int, int]:
+def notice_counts(snapshot: LedgerSnapshot, period: Period) -> dict[int, int]:
     """By run id."""
     return fetch(snapshot.engine, notices_by_run, snapshot.covering(period))
 
 
 @dataclass(frozen=True)
 class Notices:
-    """Those of the versions in force, in date order. With no `code`, of every kind."""
+    """Those of the versions in effect, in date order. With no `code`, of every kind."""
 
-    snapshot: Snapshot
+    snapshot: LedgerSnapshot
     period: Period
     code: str | None
 

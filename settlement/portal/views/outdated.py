@@ -13,7 +13,7 @@ from settlement.ledger import Engine
 from settlement.ledger.postgres.database import reading
 from settlement.ledger.runs import Run
 from settlement.pipeline.outdated import Outdated, outdated
-from settlement.portal.views.snapshot import Snapshot
+from settlement.portal.views.snapshot import LedgerSnapshot
 
 PATIENCE_SECONDS = 5.0
 """After this, a page starts on no further run. A large month would keep it for minutes."""
@@ -22,8 +22,10 @@ _checked: LRUCache[tuple[Engine, int], Outdated | None] = LRUCache(10_000)
 _checking = threading.Condition()
 
 
-def outdated_warnings(snapshot: Snapshot, period: Period, participant: str | None) -> list[str]:
-    """Of the runs in force, a month's days among them; for a participant, only of those in which
+def outdated_warnings(
+    snapshot: LedgerSnapshot, period: Period, participant: str | None
+) -> list[str]:
+    """Of the runs in effect, a month's days among them; for a participant, only of those in which
     its own lines would change."""
     earlier = [run for run in snapshot.covering(period) if corrections_since(run.program_version)]
     found, unchecked = _check(snapshot.engine, earlier)
@@ -72,8 +74,8 @@ def _summary(found: Sequence[Outdated], whose: dict[str, str]) -> str:
     behind = {correction for each in found for correction in each.corrections(**whose)}
     if rules := "; ".join(each.rule for each in CORRECTIONS if each in behind):
         sentences.append(f"Formulas corrected since would change their lines: {rules}.")
-    if refused := [each.run for each in found if each.refusal]:
-        sentences.append(f"The inputs of {_periods(refused)} would now be refused.")
+    if rejected := [each.run for each in found if each.error]:
+        sentences.append(f"The inputs of {_periods(rejected)} would now be rejected.")
     return " ".join(sentences)
 
 

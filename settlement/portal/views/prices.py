@@ -22,7 +22,7 @@ Product = Literal["spin", "nonsync", "reserve30", "regulation"]
 MARKETS: dict[Market, str] = {"da": "Day-ahead", "rt": "Real-time"}
 PRODUCTS: dict[Product, str] = {
     "spin": "10-minute spinning",
-    "nonsync": "10-minute non-synchronised",
+    "nonsync": "10-minute non-synchronized",
     "reserve30": "30-minute",
     "regulation": "Regulation",
 }

@@ -24,7 +24,7 @@ def remembered(
 ) -> Callable[[Callable[_P, _T]], Callable[_P, _T]]:
     """Keeps the results used last, up to `capacity`. One thread computes each; others wait.
 
-    The arguments must settle the result for good: they include a run, or a `Snapshot`.
+    The arguments must settle the result for good: they include a run, or a `LedgerSnapshot`.
     """
 
     def key(*arguments: Hashable) -> tuple[Hashable, ...]:
@@ -38,7 +38,7 @@ def remembered(
 
 
 @dataclass(frozen=True)
-class Snapshot:
+class LedgerSnapshot:
     """The runs up to `newest_run`. They are recorded one at a time, so no earlier can appear."""
 
     engine: Engine
@@ -48,7 +48,7 @@ class Snapshot:
 
     @property
     def versions(self) -> dict[Period, list[Run]]:
-        """The own runs of each period in force, oldest first. A month comes after its days."""
+        """The own runs of each period in effect, oldest first. A month comes after its days."""
         return _versions(self)
 
     @property
@@ -72,7 +72,7 @@ class Snapshot:
 
 
 @remembered(128)
-def stated_period(snapshot: Snapshot, period: Period, version: int | None) -> StatedPeriod:
+def stated_period(snapshot: LedgerSnapshot, period: Period, version: int | None) -> StatedPeriod:
     with reading(snapshot.engine) as connection:
         stated = StatedPeriod(connection, period, version, snapshot.covering(period, version))
     if period in periods_under_review(snapshot) and stated.runs == snapshot.covering(period):
@@ -81,12 +81,12 @@ def stated_period(snapshot: Snapshot, period: Period, version: int | None) -> St
 
 
 @remembered(2)
-def periods_under_review(snapshot: Snapshot) -> set[Period]:
+def periods_under_review(snapshot: LedgerSnapshot) -> set[Period]:
     return fetch(snapshot.engine, under_review)
 
 
 @remembered(4)
-def _versions(snapshot: Snapshot) -> dict[Period, list[Run]]:
+def _versions(snapshot: LedgerSnapshot) -> dict[Period, list[Run]]:
     versions: dict[Period, list[Run]] = {}
     with reading(snapshot.engine) as connection:
         withdrawn = withdrawn_periods(connection)
@@ -97,7 +97,7 @@ def _versions(snapshot: Snapshot) -> dict[Period, list[Run]]:
 
 
 @remembered(4)
-def _months(snapshot: Snapshot) -> dict[Period, list[Run]]:
+def _months(snapshot: LedgerSnapshot) -> dict[Period, list[Run]]:
     months: dict[Period, list[Run]] = {}
     for period, runs in snapshot.versions.items():
         months.setdefault(Period.month_of(period.first_day), []).append(runs[-1])

@@ -16,7 +16,7 @@ from settlement.ledger.runs import Run
 from settlement.ledger.totals import own_sums_by_charge, own_sums_by_hour, own_sums_by_run
 from settlement.portal.views.accounts import ZERO, PeriodTotal, Version, account_of
 from settlement.portal.views.outdated import outdated_warnings
-from settlement.portal.views.snapshot import Snapshot, remembered, stated_period
+from settlement.portal.views.snapshot import LedgerSnapshot, remembered, stated_period
 
 _SERVICES = {name: charge.service for name, charge in CHARGES.items()}
 _NOT_HOURLY = [name for name, charge in CHARGES.items() if charge.grain != "hour"]
@@ -63,7 +63,7 @@ class Statement:
 
 
 def statement_of(
-    snapshot: Snapshot, participant: str, period: Period, version: int | None
+    snapshot: LedgerSnapshot, participant: str, period: Period, version: int | None
 ) -> Statement:
     statement = _as_stored(snapshot, participant, period, version)
     if version is not None and version != snapshot.run(period).version:
@@ -75,7 +75,7 @@ def statement_of(
 
 @remembered(1000)
 def _as_stored(
-    snapshot: Snapshot, participant: str, period: Period, version: int | None
+    snapshot: LedgerSnapshot, participant: str, period: Period, version: int | None
 ) -> Statement:
     account = account_of(snapshot, participant)
     runs = account.covering(period, version)

@@ -49,7 +49,7 @@ def with_hour_numbers(
 
 
 def hour_names(
-    period: Period, form: str, ends: bool, counted: frozenset[date] | set[date] = frozenset()
+    period: Period, file_format: str, ends: bool, counted: frozenset[date] | set[date] = frozenset()
 ) -> dict[datetime, str]:
     """Each hour's number in `form`: by the clock, but on the days that are `counted` through."""
     names = {}
@@ -59,7 +59,7 @@ def hour_names(
         numbers = list(range(len(starts))) if day in counted else clock
         for start, number in zip(starts, numbers, strict=True):
             zone = f" {start.astimezone(NEW_YORK):%Z}" if numbers.count(number) > 1 else ""
-            names[start] = form.format(number + ends) + zone
+            names[start] = file_format.format(number + ends) + zone
     return names
 
 
@@ -104,7 +104,7 @@ def _placed_as_told(
                 ' the bill counts them through, set `clock_change = "counted"`.',
             )
     rows = rows.with_columns(period_start=pl.col("number").replace_strict(stamps, default=None))
-    findings.refuse_rows(
+    findings.reject_rows(
         rows.filter(pl.col("period_start").is_null()), "hour", f"is not an hour of {day}."
     )
     return rows.drop_nulls("period_start").drop("date", "hour")

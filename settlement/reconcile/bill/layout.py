@@ -56,11 +56,11 @@ def headers_of(
         if is_wide and name in _OF_ONE_CHARGE:
             continue
         if len(fits) > 1:
-            findings.refuse(file, f"has {len(fits)} columns called {fits[0]!r}. Keep one of them.")
+            findings.reject(file, f"has {len(fits)} columns called {fits[0]!r}. Keep one of them.")
         elif fits:
             found[name] = fits[0]
         elif name in mapping.columns or name in _REQUIRED:
-            findings.refuse(
+            findings.reject(
                 file,
                 f"has no column {mapping.columns.get(name, name)!r}. Name the one that holds {name}"
                 f" under [columns] in a mapping file. The file's columns are: {some(own, 30)}.",
@@ -72,7 +72,7 @@ def headers_of(
 def billed_cells(
     given: pl.DataFrame, headers: dict[str, str], mapping: BillMapping, findings: Findings
 ) -> pl.DataFrame:
-    """The cells under our column names, without totals and the codes to be passed over."""
+    """The cells under our column names, without totals and the codes to be skipped."""
     rows = _without_totals(given, headers["period_start"], findings)
     cells = rows.select(ROW, **{name: pl.lit(rows[header]) for name, header in headers.items()})
     if "charge" not in headers:
@@ -86,8 +86,8 @@ def billed_cells(
             ).with_columns(text("amount").replace("-", None).fill_null("0"))
             for header in charges
         )
-    passed_over = [code for code, group in mapping.by_code.items() if group is None]
-    return cells.filter(~plain_codes("charge").is_in(passed_over).fill_null(False))
+    skipped = [code for code, group in mapping.by_code.items() if group is None]
+    return cells.filter(~plain_codes("charge").is_in(skipped).fill_null(False))
 
 
 def _without_totals(given: pl.DataFrame, dated_by: str, findings: Findings) -> pl.DataFrame:
@@ -97,7 +97,7 @@ def _without_totals(given: pl.DataFrame, dated_by: str, findings: Findings) -> p
     has_date = given[dated_by].cast(pl.String).str.contains(r"\d").fill_null(False)
     is_total = says_total.fill_null(False) & ~has_date
     if totals := given.filter(is_total)[ROW].to_list():
-        findings.notice("totals", f"Passed over as totals: row {some(list(map(str, totals)))}.")
+        findings.notice("totals", f"Skipped as totals: row {some(list(map(str, totals)))}.")
     return given.filter(~is_total)
 
 

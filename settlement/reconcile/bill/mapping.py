@@ -72,7 +72,7 @@ class BillMapping(BaseModel):
     """To whom a dispute goes."""
     columns: dict[ColumnName, str] = {}
     charges: dict[str, Charges] = {}
-    """Each billing code, and the charges that it adds up. A code with none is passed over."""
+    """Each billing code, and the charges that it adds up. A code with none is skipped."""
     resources: dict[str, str] = {}
 
     @model_validator(mode="after")
@@ -103,7 +103,7 @@ class BillMapping(BaseModel):
 
     @property
     def by_code(self) -> dict[str, str | None]:
-        """The group of each `plain_code`; None if it is passed over. Our names are codes too."""
+        """The group of each `plain_code`; None if it is skipped. Our names are codes too."""
         groups = self.groups
         given = {name: [name] for name in CHARGES} | self.charges
         return {
@@ -130,4 +130,4 @@ def load_mapping(given: Path | str | Mapping[str, Any]) -> BillMapping:
             for fault in error.errors()
         ]
         name = "The mapping" if isinstance(given, Mapping) else f"The mapping {given}"
-        raise SettlementError("\n".join([f"{name} was refused:", *faults])) from None
+        raise SettlementError("\n".join([f"{name} was rejected:", *faults])) from None

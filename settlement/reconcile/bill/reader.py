@@ -36,7 +36,7 @@ from settlement.sources.rows import typed_rows
 _MOST = 10**11
 
 
-class _Rows(pa.DataFrameModel):
+class _BillRows(pa.DataFrameModel):
     participant: pl.String = c.identifier("Participant's id", optional=True)
     resource: pl.String = c.identifier("Resource's id; empty on a load's line", optional=True)
     charge: pl.String = c.identifier("Billing code")
@@ -45,22 +45,22 @@ class _Rows(pa.DataFrameModel):
     amount: c.Number = c.number("Dollars", -_MOST, _MOST, places=6)
 
 
-class _Hourly(_Rows):
+class _HourlyBill(_BillRows):
     hour_start: c.Instant = c.instant("The hour")
 
 
-class _Daily(_Rows):
+class _Daily(_BillRows):
     period_start: pl.Date = c.date("The day")
 
 
-class _Monthly(_Rows):
+class _Monthly(_BillRows):
     period_start: pl.Date = c.month()
 
 
 _TABLES = {
     grain: Table("bill", model, ("participant", "resource", "charge", start), "other")
     for grain, model, start in (
-        ("hour", _Hourly, "hour_start"),
+        ("hour", _HourlyBill, "hour_start"),
         ("day", _Daily, "period_start"),
         ("month", _Monthly, "period_start"),
     )
@@ -153,7 +153,7 @@ def _read_file(
             return None
         cells = billed_cells(given, headers, mapping, findings)
     except UnreadableFileError as error:
-        findings.refuse(file.name, str(error))
+        findings.reject(file.name, str(error))
         return None
 
     cells = cells.with_columns(pl.lit(file.name).alias(FILE))
@@ -207,7 +207,7 @@ def _timed(
         midnight = start.cast(pl.Datetime("us")).dt.replace_time_zone(MARKET_TIME_ZONE)
         return rows.with_columns(midnight.dt.convert_time_zone("UTC"))
     header = headers["period_start"]
-    findings.refuse_rows(
+    findings.reject_rows(
         rows.filter(start != start.dt.truncate("1h")).select(FILE, ROW, start.alias(header)),
         header,
         "is not on the hour. A bill's rows must be hours, days or months.",

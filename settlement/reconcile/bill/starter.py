@@ -45,7 +45,7 @@ Amounts = dict[tuple[str, str, datetime], Decimal]
 
 
 @dataclass(frozen=True)
-class Match:
+class ColumnGuess:
     charges: tuple[str, ...]
     sign: int
     agreeing: int
@@ -105,7 +105,7 @@ def starter(bill: Bill, lines: pl.DataFrame) -> str:
     return "\n".join(blocks)
 
 
-def code_entries(bill: Bill, matches: dict[str, Match]) -> Iterator[str]:
+def code_entries(bill: Bill, matches: dict[str, ColumnGuess]) -> Iterator[str]:
     """A line of `[charges]` for each unknown code. One that no amounts bear out is a comment."""
     for code in _unknown(bill)["code"].unique().sort():
         if match := matches.get(code):
@@ -116,7 +116,7 @@ def code_entries(bill: Bill, matches: dict[str, Match]) -> Iterator[str]:
         else:
             (alike,) = difflib.get_close_matches(column_name(code), CHARGES, 1, 0.6) or ["?"]
             entry = tomli_w.dumps({code: alike}).strip()
-            yield f"# {entry}  # no amounts agree; [] passes over a code"
+            yield f"# {entry}  # no amounts agree; [] skips a code"
 
 
 def match_codes(
@@ -124,7 +124,7 @@ def match_codes(
     lines: pl.DataFrame,
     resources: dict[str, str] | None = None,
     shift: timedelta = timedelta(0),
-) -> dict[str, Match]:
+) -> dict[str, ColumnGuess]:
     """The charge, or sum of charges, that most of each unknown code's amounts agree with."""
     ours = _amounts(bill, lines)
     taken = {
@@ -143,8 +143,8 @@ def match_codes(
             )
             sign = -1 if signs[-1] > signs[1] else 1
             if signs[sign] and signs[sign] * 3 >= len(billed):
-                found.append((code, Match(charges, sign, signs[sign], len(billed))))
-    matches: dict[str, Match] = {}
+                found.append((code, ColumnGuess(charges, sign, signs[sign], len(billed))))
+    matches: dict[str, ColumnGuess] = {}
     for code, match in sorted(found, key=lambda f: (-f[1].agreeing, len(f[1].charges), f[0])):
         if code not in matches and taken.isdisjoint(match.charges):
             matches[code] = match

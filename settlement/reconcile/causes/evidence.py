@@ -1,4 +1,4 @@
-"""What our own working says of the lines that differ: how else each might have come out.
+"""What our own calculation says of the lines that differ: how else each might have come out.
 
 A trial works a line out again with one thing changed. If that moves it by just the difference,
 the trial is the cause. Where our data leaves a range, any amount in it may be the right one.
@@ -23,7 +23,7 @@ from settlement.core.errors import SettlementError
 from settlement.core.exact import divide, rounded, times, widen
 from settlement.core.findings import FILE, ROW
 from settlement.explain.arithmetic import as_expression
-from settlement.explain.settled import Settled
+from settlement.explain.settled import ExplainedRun
 from settlement.pricing.intervals import SECONDS_PER_HOUR
 from settlement.reconcile.bill.model import Bill, charges_in
 from settlement.rulebook.rules import RESERVE_PRODUCTS
@@ -57,13 +57,13 @@ class Evidence:
     """Each line's quantity as `scheduled`: before performance, and in hours priced at zero too."""
 
 
-def gather(differing: pl.DataFrame, bill: Bill, runs: Sequence[Settled]) -> Evidence:
+def gather(differing: pl.DataFrame, bill: Bill, runs: Sequence[ExplainedRun]) -> Evidence:
     workings: dict[str, list[pl.DataFrame]] = defaultdict(list)
     prices = []
     for run in runs:
         if not (charges := _charges_to_try(differing, bill, run)):
             continue
-        with suppress(SettlementError):  # an old run's inputs may now be refused
+        with suppress(SettlementError):  # an old run's inputs may now be rejected
             result = run.result()
             for charge in (charge for charge in charges if charge.name in result.terms):
                 workings[charge.name].append(_working(result, charge, differing, bill))
@@ -84,7 +84,7 @@ def gather(differing: pl.DataFrame, bill: Bill, runs: Sequence[Settled]) -> Evid
     return Evidence(found, scheduled.cast({"scheduled": QUANTITY}))
 
 
-def _charges_to_try(differing: pl.DataFrame, bill: Bill, run: Settled) -> list[Charge]:
+def _charges_to_try(differing: pl.DataFrame, bill: Bill, run: ExplainedRun) -> list[Charge]:
     monthly = bill.compared_by("month")
     in_run = pl.col("period_start").is_between(run.period.start, run.period.end, "left")
     groups = differing.filter(in_run | pl.col("charge").is_in(monthly))["charge"].unique()
@@ -102,7 +102,7 @@ def _working(result: Result, charge: Charge, differing: pl.DataFrame, bill: Bill
     if "movement_mw" in terms.columns:
         return terms.join(_given_by_the_hour(result), on=["resource", "interval_end"], how="left")
     if "k" in terms.columns and "events" not in result.inputs and result.prices is not None:
-        # A pick-up suspends regulation, and all that prices show of it is that they are zero.
+        # A pickup suspends regulation, and all that prices show of it is that they are zero.
         is_zero = (pl.col("regulation") == 0) & (pl.col("movement").fill_null(0) == 0)
         zeros = result.prices.filter(is_zero, market="rt")["time"].implode()
         return terms.with_columns(may_be_suspended=pl.col("interval_end").is_in(zeros))

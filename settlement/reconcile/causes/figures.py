@@ -1,4 +1,4 @@
-"""What a line's own figures say of its cause, with no other line and no working."""
+"""What a line's own figures say of its cause, with no other line and no calculation."""
 
 from decimal import Decimal
 from fractions import Fraction
@@ -7,23 +7,23 @@ from settlement.core.exact import to_cents
 from settlement.core.findings import show
 from settlement.reconcile.bill.model import charges_in
 from settlement.reconcile.causes.evidence import CENT
-from settlement.reconcile.causes.model import Finding, Line
+from settlement.reconcile.causes.model import ComparedLine, Finding
 
 
-def one_sided(line: Line) -> Finding | None:
+def one_sided(line: ComparedLine) -> Finding | None:
     if line.theirs is None or (line.theirs == 0 and not line.their_quantity):
         return Finding("missing")
     return Finding("unexpected") if line.ours is None else None
 
 
-def doubled(line: Line) -> Finding | None:
+def doubled(line: ComparedLine) -> Finding | None:
     """A bill of sums has no rows to repeat, and shows a line that went in twice only so."""
     if line.their_quantity is not None or not line.ours or line.theirs != 2 * line.ours:
         return None
     return Finding("duplicate", "The amount is exactly twice ours.")
 
 
-def price_or_quantity(line: Line) -> Finding:
+def price_or_quantity(line: ComparedLine) -> Finding:
     """Price or quantity, as far as the bill gives or implies them."""
     if not line.our_quantity or line.our_price is None:
         return Finding("amount", "We have no quantity and price to set against the bill's.")
@@ -48,7 +48,7 @@ def price_or_quantity(line: Line) -> Finding:
     return Finding("quantity", f"{quantities}.")
 
 
-def _from_amount_alone(line: Line, quantity: Decimal, price: Decimal) -> Finding:
+def _from_amount_alone(line: ComparedLine, quantity: Decimal, price: Decimal) -> Finding:
     """Schedules are in whole or tenths of MW and prices in cents, which a chance amount seldom
     fits. The reading that is the less likely to fit by chance is tried first."""
     assert line.ours is not None and line.theirs is not None  # noqa: PT018

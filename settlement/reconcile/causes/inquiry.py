@@ -1,4 +1,4 @@
-"""Names the cause of each difference, from the two sides' figures and our own working."""
+"""Names the cause of each difference, from the two sides' figures and our own calculation."""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -16,7 +16,7 @@ from settlement.core.periods import ONE_HOUR
 from settlement.reconcile.bill.model import Bill
 from settlement.reconcile.causes.evidence import CENTS, EVENTS, FACTOR, UNKNOWN, ZONE, Key, Trial
 from settlement.reconcile.causes.figures import doubled, one_sided, price_or_quantity
-from settlement.reconcile.causes.model import EARLY, LATE, Finding, Line
+from settlement.reconcile.causes.model import EARLY, LATE, ComparedLine, Finding
 from settlement.reconcile.compare import DIFFERING, DIFFERS, MATCHED, NOT_CHECKED
 from settlement.reconcile.coverage import not_checked
 
@@ -30,7 +30,10 @@ def with_causes(
     """Adds `cause` and `detail`. A difference that our own data leaves room for is none."""
     whose = ["participant", "resource"]
     concerned = lines.join(lines.filter(DIFFERS), on=whose, how="semi")
-    known = [Line(*row) for row in concerned.select(f.name for f in fields(Line)).iter_rows()]
+    known = [
+        ComparedLine(*row)
+        for row in concerned.select(f.name for f in fields(ComparedLine)).iter_rows()
+    ]
     inquiry = _Inquiry({line.key: line for line in known}, trials, bill, tolerance)
     found = pl.DataFrame(
         [(*line.key, *inquiry.finding(line)) for line in known if line.status in DIFFERING],
@@ -46,14 +49,14 @@ def with_causes(
 
 @dataclass
 class _Inquiry:
-    lines: Mapping[Key, Line]
+    lines: Mapping[Key, ComparedLine]
     trials: Mapping[Key, Sequence[Trial]]
     bill: Bill
     tolerance: Decimal
 
-    def finding(self, line: Line) -> Finding:
+    def finding(self, line: ComparedLine) -> Finding:
         """The first that fits, from the plainest evidence to the weakest."""
-        tests: tuple[Callable[[Line], Finding | None], ...] = (
+        tests: tuple[Callable[[ComparedLine], Finding | None], ...] = (
             self._leftover_cents,
             self._duplicate,
             self._sign,
@@ -71,16 +74,16 @@ class _Inquiry:
     def _is_close(self, one: Decimal, other: Decimal) -> bool:
         return abs(one - other) <= self.tolerance
 
-    def _covering(self, line: Line, kind: str) -> list[Trial]:
+    def _covering(self, line: ComparedLine, kind: str) -> list[Trial]:
         """The trials that move our amount by as much as the bill's differs."""
         low, high = line.difference - self.tolerance, line.difference + self.tolerance
         tried = self.trials.get(line.key, ())
         return [t for t in tried if t.kind == kind and t.low <= high and low <= t.high]
 
-    def _leftover_cents(self, line: Line) -> Finding | None:
+    def _leftover_cents(self, line: ComparedLine) -> Finding | None:
         return Finding() if self._covering(line, CENTS) else None
 
-    def _duplicate(self, line: Line) -> Finding | None:
+    def _duplicate(self, line: ComparedLine) -> Finding | None:
         if line.ours is None or line.once is None or line.once == line.theirs:
             return None
         shares = (t.high for t in self.trials.get(line.key, ()) if t.kind in (CENTS, UNKNOWN))
@@ -91,7 +94,7 @@ class _Inquiry:
         rows = some((line.rows or "").split(", "), 6)
         return Finding("duplicate", f"A row is repeated among rows {rows}.{also}")
 
-    def _sign(self, line: Line) -> Finding | None:
+    def _sign(self, line: ComparedLine) -> Finding | None:
         if not line.ours or not line.theirs or (line.ours < 0) == (line.theirs < 0):
             return None
         cents = sum(t.high for t in self.trials.get(line.key, ()) if t.kind == CENTS)
@@ -100,12 +103,12 @@ class _Inquiry:
         is_payment = line.ours > 0
         return Finding("sign", "A payment is charged." if is_payment else "A charge is paid.")
 
-    def _hour_shift(self, line: Line) -> Finding | None:
+    def _hour_shift(self, line: ComparedLine) -> Finding | None:
         return Finding("hour_shift", way) if (way := self._shifted.get(line.key)) else None
 
     @cached_property
     def _shifted(self) -> dict[Key, str]:
-        series: dict[tuple[str, ...], dict[datetime, Line]] = defaultdict(dict)
+        series: dict[tuple[str, ...], dict[datetime, ComparedLine]] = defaultdict(dict)
         for line in self.lines.values():
             if self.bill.grains[line.charge] == "hour" and line.status != NOT_CHECKED:
                 series[line.key[:3]][line.period_start] = line
@@ -117,7 +120,7 @@ class _Inquiry:
             for line in self._shifts(hours, way)
         }
 
-    def _shifts(self, hours: Mapping[datetime, Line], way: str) -> Iterator[Line]:
+    def _shifts(self, hours: Mapping[datetime, ComparedLine], way: str) -> Iterator[ComparedLine]:
         """Each unbroken stretch of our amounts that the bill has one hour on. One difference in it
         proves nothing, as an hour's amount is often the same as the next one's."""
         step = ONE_HOUR if way == LATE else -ONE_HOUR
@@ -136,7 +139,7 @@ class _Inquiry:
             if len(differing := [line for line in stretch if line.status in DIFFERING]) > 1:
                 yield from differing
 
-    def _performance(self, line: Line) -> Finding | None:
+    def _performance(self, line: ComparedLine) -> Finding | None:
         """Some K gives almost any amount. So it must give both the lines that K enters, or be a
         round figure where the other line has nothing to say against it."""
         if (span := self._factors(line)) is None:
@@ -166,7 +169,7 @@ class _Inquiry:
         factor = show(Decimal(round(k * 10_000)).scaleb(-4))
         return Finding("performance_index", f"The bill takes the factor K as {factor}.")
 
-    def _share_a_factor(self, one: Line, other: Line) -> bool:
+    def _share_a_factor(self, one: ComparedLine, other: ComparedLine) -> bool:
         """A K that varies within the hour weighs differently in the two lines, so it is enough
         that both have moved from ours by nearly as much."""
         first, second = self._factors(one), self._factors(other)
@@ -182,7 +185,7 @@ class _Inquiry:
         ]
         return abs(moves[0] - moves[1]) * 4 <= max(map(abs, moves))
 
-    def _factors(self, line: Line) -> tuple[Fraction, Fraction] | None:
+    def _factors(self, line: ComparedLine) -> tuple[Fraction, Fraction] | None:
         """The lowest and highest K, the same in all intervals, that gives the bill's amount."""
         trial = next((t for t in self.trials.get(line.key, ()) if t.kind == FACTOR), None)
         if line.status not in DIFFERING or trial is None or trial.low == trial.high:
@@ -191,11 +194,11 @@ class _Inquiry:
         low, high = sorted((change + side * _HALF_A_CENT) / reach for side in (-1, 1))
         return (max(low, Fraction(0)), min(high, Fraction(1))) if low <= 1 and high >= 0 else None
 
-    def _left_open(self, line: Line) -> Finding | None:
+    def _left_open(self, line: ComparedLine) -> Finding | None:
         """The ranges of a sum's parts add up."""
         parts = [t for t in self.trials.get(line.key, ()) if t.kind in (CENTS, UNKNOWN)]
         wants = sorted({t.name for t in parts if t.kind == UNKNOWN and t.low != t.high})
-        # Only a pick-up takes MW out of a line as well as dollars.
+        # Only a pickup takes MW out of a line as well as dollars.
         if not wants or (line.has_other_quantity and EVENTS not in wants):
             return None
         low, high = sum(t.low for t in parts), sum(t.high for t in parts)
@@ -203,7 +206,7 @@ class _Inquiry:
             return None
         return Finding(wants=", ".join(wants))
 
-    def _zone_price(self, line: Line) -> Finding | None:
+    def _zone_price(self, line: ComparedLine) -> Finding | None:
         if not (zones := self._zones(line)):
             return None
         # Zones share a price in most hours, so those that fit the resource throughout are named.
@@ -211,7 +214,7 @@ class _Inquiry:
         named = f"{', '.join(others)} or {last}" if others else last
         return Finding("zone_price", f"The amount is at the price of zone {named}.")
 
-    def _zones(self, line: Line) -> set[str]:
+    def _zones(self, line: ComparedLine) -> set[str]:
         if line.status != "different" or line.has_other_quantity:
             return set()
         return {trial.name for trial in self._covering(line, ZONE)}

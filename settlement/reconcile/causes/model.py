@@ -32,7 +32,7 @@ class Finding(NamedTuple):
 
 
 @dataclass(frozen=True, slots=True)
-class Line:
+class ComparedLine:
     participant: str
     resource: str
     charge: str

@@ -4,12 +4,12 @@ from pathlib import Path
 
 from settlement.core.errors import SettlementError
 from settlement.documents.files import write_file
-from settlement.reconcile.reconciliation import Reconciliation
+from settlement.reconcile.reconciliation import BillCheck
 from settlement.reconcile.reports.page import report_page
 from settlement.reconcile.reports.workbook import dispute_workbook
 
 
-def write_report(found: Reconciliation, path: Path, addressee: str | None = None) -> None:
+def write_report(found: BillCheck, path: Path, addressee: str | None = None) -> None:
     ending = path.suffix.lower()
     if ending not in (".html", ".xlsx"):
         raise SettlementError(f"{path} must end in .html for a page, or .xlsx for a workbook.")

@@ -17,8 +17,8 @@ from settlement.core.version import __version__
 from settlement.documents import wording
 from settlement.reconcile.causes.model import CAUSES
 from settlement.reconcile.compare import DIFFERS, MATCHED, NOT_CHECKED
-from settlement.reconcile.reconciliation import Reconciliation
-from settlement.reconcile.reports import summary, workings
+from settlement.reconcile.reconciliation import BillCheck
+from settlement.reconcile.reports import calculations, summary
 from settlement.reconcile.versions import OUTCOMES
 from settlement.system.templating import templates_in
 
@@ -40,7 +40,7 @@ class Cell:
     text: str
 
 
-def report_page(found: Reconciliation) -> bytes:
+def report_page(found: BillCheck) -> bytes:
     environment = templates_in("reconcile")
     environment.filters |= {"dollars": wording.dollars, "counted": summary.counted}
     lines, causes = _placed(found), summary.by_cause(found)
@@ -49,12 +49,12 @@ def report_page(found: Reconciliation) -> bytes:
         found=found,
         name=summary.name_of(found),
         period=wording.long_period(found.period),
-        made_up=wording.MADE_UP if found.is_made_up else "",
+        made_up=wording.MADE_UP if found.is_sample else "",
         verdict=summary.verdict(found),
         coverage=summary.coverage(found),
         share=summary.share_checked(found),
         against=abs(total(differences.filter(differences < 0))),
-        in_favour=total(differences.filter(differences > 0)),
+        in_favor=total(differences.filter(differences > 0)),
         causes=causes,
         largest=max((abs(group.amount) for group in causes), default=0) or Decimal(1),
         wants=summary.by_want(found),
@@ -63,7 +63,7 @@ def report_page(found: Reconciliation) -> bytes:
         picture=_picture(lines, found),
         explained=[
             (row, line, " ".join(filter(None, summary.when_of(line, found))))
-            for row, line in workings.explained(found, MOST_LINES_EXPLAINED)
+            for row, line in calculations.explained(found, MOST_LINES_EXPLAINED)
         ],
         data=_packed(lines, found),
         notices=summary.notices(found),
@@ -74,7 +74,7 @@ def report_page(found: Reconciliation) -> bytes:
     return page.encode()
 
 
-def _placed(found: Reconciliation) -> pl.DataFrame:
+def _placed(found: BillCheck) -> pl.DataFrame:
     """The lines, with each one's column `x` and row `y` in the picture."""
     lines = found.versions
     if lines is None:
@@ -87,7 +87,7 @@ def _placed(found: Reconciliation) -> pl.DataFrame:
     return lines.with_columns(x=day, y=hour if found.bill.grain == "hour" else who)
 
 
-def _picture(lines: pl.DataFrame, found: Reconciliation) -> dict[str, object]:
+def _picture(lines: pl.DataFrame, found: BillCheck) -> dict[str, object]:
     """Days across and hours down; or for one day, hours across and resources down."""
     size, status = pl.col("difference").filter(DIFFERS), pl.col("status")
     sums = lines.group_by("x", "y").agg(
@@ -119,7 +119,7 @@ def _picture(lines: pl.DataFrame, found: Reconciliation) -> dict[str, object]:
     }
 
 
-def _by_time(found: Reconciliation) -> list[str]:
+def _by_time(found: BillCheck) -> list[str]:
     return [name for _, name in sorted(found.bill.hour_names.items())]
 
 
@@ -131,13 +131,13 @@ def _axis(expected: Iterable[str], used: pl.Series) -> list[str]:
     return list(dict.fromkeys([*expected, *used.unique().sort()]))
 
 
-def _packed(lines: pl.DataFrame, found: Reconciliation) -> str:
-    """The lines and their working, for the page's script. Unpacked, a month's is some 10 MB."""
+def _packed(lines: pl.DataFrame, found: BillCheck) -> str:
+    """The lines and their calculation, for the page's script. Unpacked, a month's is some 10 MB."""
     numbered = lines.select(LINE_KEY).with_row_index()
-    working = []
-    for parts in workings.parts(found):
+    calculation = []
+    for parts in calculations.parts(found):
         charge, own = CHARGES[parts.charge], parts.lines.join(numbered, on=LINE_KEY)
-        working.append(
+        calculation.append(
             {
                 "title": charge.title,
                 "formula": charge.formula,
@@ -150,7 +150,7 @@ def _packed(lines: pl.DataFrame, found: Reconciliation) -> str:
     data = {
         "columns": _SHOWN,
         "lines": cells.rows(),
-        "working": working,
+        "working": calculation,
         "titles": CAUSES | OUTCOMES,
     }
     packed = gzip.compress(json.dumps(data, separators=(",", ":")).encode(), 5, mtime=0)

@@ -14,7 +14,7 @@ from settlement.core.findings import some
 from settlement.documents.wording import dollars, long_period
 from settlement.explain.model import Explanation
 from settlement.reconcile.causes.model import CAUSES
-from settlement.reconcile.reconciliation import Reconciliation
+from settlement.reconcile.reconciliation import BillCheck
 from settlement.reconcile.versions import OUTCOMES
 
 SIGNS = (
@@ -47,26 +47,26 @@ def counted(number: int, noun: str = "line") -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
-def when_of(line: Explanation, found: Reconciliation) -> tuple[str, str | None]:
+def when_of(line: Explanation, found: BillCheck) -> tuple[str, str | None]:
     """The day or month of one of our own lines, and its hour as the bill numbers it."""
     grain, start = CHARGES[line.charge].grain, datetime.fromisoformat(line.period_start)
     hour = found.bill.hour_names[start.astimezone(UTC)] if grain == "hour" else None
     return line.period_start[: 7 if grain == "month" else 10], hour
 
 
-def name_of(found: Reconciliation) -> str:
+def name_of(found: BillCheck) -> str:
     return some(found.participants.sort("participant")["name"].to_list(), 2)
 
 
 def _each_way(differences: pl.Series) -> str:
     """What a net figure hides; empty if all lie one way."""
-    against, in_favour = (total(differences.filter(s)) for s in (differences < 0, differences > 0))
-    if not (against and in_favour):
+    against, in_favor = (total(differences.filter(s)) for s in (differences < 0, differences > 0))
+    if not (against and in_favor):
         return ""
-    return f" ({dollars(-against)} against and {dollars(in_favour)} in favour)"
+    return f" ({dollars(-against)} against and {dollars(in_favor)} in favor)"
 
 
-def verdict(found: Reconciliation, *, is_net: bool = False) -> str:
+def verdict(found: BillCheck, *, is_net: bool = False) -> str:
     """One sentence."""
     differences, name = found.differences, name_of(found)
     if differences.is_empty():
@@ -79,13 +79,13 @@ def verdict(found: Reconciliation, *, is_net: bool = False) -> str:
     each_way = "" if is_net else _each_way(differences["difference"])
     if not (net := total(differences["difference"])):
         return f"{lines} from our calculation, by amounts that cancel out{each_way}."
-    side = "against" if net < 0 else "in favour of"
+    side = "against" if net < 0 else "in favor of"
     in_all = " in all" if differences.height > 1 else ""
     sentence = f"{lines} from our calculation, by {dollars(abs(net))}{in_all} {side} {name}"
     return f"{sentence}{each_way}".removesuffix(".") + "."
 
 
-def share_checked(found: Reconciliation) -> Decimal:
+def share_checked(found: BillCheck) -> Decimal:
     """In per cent, cut and not rounded: 100 means all."""
     if not found.billed:
         return Decimal(100)
@@ -93,14 +93,14 @@ def share_checked(found: Reconciliation) -> Decimal:
     return tenths.scaleb(-1) if tenths % 10 else tenths // 10
 
 
-def coverage(found: Reconciliation) -> str:
+def coverage(found: BillCheck) -> str:
     return (
         f"Checked {share_checked(found)}% of the bill's dollars: {dollars(found.checked)} of"
         f" {dollars(found.billed)}, counting payments and charges alike."
     )
 
 
-def by_cause(found: Reconciliation) -> list[Group]:
+def by_cause(found: BillCheck) -> list[Group]:
     """Largest first, with the sum of the differences."""
     return _largest_first(
         Group(
@@ -117,7 +117,7 @@ def by_cause(found: Reconciliation) -> list[Group]:
     )
 
 
-def by_want(found: Reconciliation) -> list[Group]:
+def by_want(found: BillCheck) -> list[Group]:
     """What was not checked, with the sum that the bill has for it."""
     return _largest_first(
         Group(wants, wants, rows.height, total(rows["theirs"]), _where(rows, found))
@@ -125,7 +125,7 @@ def by_want(found: Reconciliation) -> list[Group]:
     )
 
 
-def by_outcome(found: Reconciliation) -> list[Group]:
+def by_outcome(found: BillCheck) -> list[Group]:
     """What an earlier version's lines came to, with the sum of the changes."""
     if found.changes is None:
         return []
@@ -135,7 +135,7 @@ def by_outcome(found: Reconciliation) -> list[Group]:
     ]
 
 
-def true_up(found: Reconciliation) -> str:
+def true_up(found: BillCheck) -> str:
     """What the new version changed; empty if there is no earlier one."""
     if found.previous is None or found.changes is None:
         return ""
@@ -144,12 +144,12 @@ def true_up(found: Reconciliation) -> str:
     return (
         f"Since {found.previous.bill.name}, the bill changed in {counted(changed.height)}, by"
         f" {dollars(total(changed['change']))} in all. Of the"
-        f" {counted(found.previous.differences.height)} that differed, it mended {mended:,}."
+        f" {counted(found.previous.differences.height)} that differed, it fixed {mended:,}."
         f" Newly wrong: {new:,}."
     )
 
 
-def cover_note(found: Reconciliation) -> Iterator[str]:
+def cover_note(found: BillCheck) -> Iterator[str]:
     """To the bill's issuer."""
     name, differences = name_of(found), found.differences["difference"]
     yield (
@@ -157,7 +157,7 @@ def cover_note(found: Reconciliation) -> Iterator[str]:
         f" {long_period(found.period)}, in {found.bill.name}. {verdict(found, is_net=True)}"
     )
     if differences.len():
-        sides = {"against us": differences < 0, "in our favour": differences > 0}
+        sides = {"against us": differences < 0, "in our favor": differences > 0}
         parts = [
             f"{dollars(abs(total(amounts)))} {side} in {counted(amounts.len())}"
             for side, is_so in sides.items()
@@ -166,7 +166,7 @@ def cover_note(found: Reconciliation) -> Iterator[str]:
         yield (
             f"That is {', and '.join(parts)}. Please review these lines, and correct them or tell"
             " us what we have missed. The Differences sheet gives each one's cause and its rows on"
-            " your bill, and the Working sheet how we compute it."
+            " your bill, and the calculation sheet how we compute it."
         )
     if found.previous:
         yield true_up(found)
@@ -182,7 +182,7 @@ def cover_note(found: Reconciliation) -> Iterator[str]:
         )
 
 
-def notices(found: Reconciliation) -> list[str]:
+def notices(found: BillCheck) -> list[str]:
     """About the bill; and about our own side, where it was settled only for this. Of notices
     that differ only in their figures, as from day to day, the first stands for the rest."""
     readers = {None, *found.participants["participant"]}
@@ -194,7 +194,7 @@ def notices(found: Reconciliation) -> list[str]:
     return [*first.values(), *found.bill.notices]
 
 
-def in_text(found: Reconciliation) -> Iterator[str]:
+def in_text(found: BillCheck) -> Iterator[str]:
     """For a terminal."""
     for heading, groups, verb in (
         ("Differences by cause:", by_cause(found), "by"),
@@ -224,7 +224,7 @@ def _distinct(cells: pl.Series) -> list[str]:
     return [cell for cell in cells.drop_nulls().unique().sort() if cell]
 
 
-def _where(rows: pl.DataFrame, found: Reconciliation) -> str:
+def _where(rows: pl.DataFrame, found: BillCheck) -> str:
     """`regulation_day_ahead of BESS1, HE 9`."""
     when = pl.coalesce("hour", "day") if found.period.kind == "day" else _WHEN
     times = rows.sort("period_start").select(when.unique(maintain_order=True)).to_series().to_list()

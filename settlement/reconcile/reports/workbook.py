@@ -9,20 +9,20 @@ from settlement.core.exact import total
 from settlement.core.listing import as_text
 from settlement.core.version import __version__
 from settlement.documents import wording
-from settlement.documents.model import Cell, Column, Document, Listing, Party, Row, Section
+from settlement.documents.model import Cell, Document, DocumentColumn, Listing, Party, Row, Section
 from settlement.documents.xlsx import to_xlsx
 from settlement.explain.figures import label
 from settlement.explain.model import Explanation
 from settlement.reconcile.bill.model import charges_in
 from settlement.reconcile.causes.model import CAUSES
 from settlement.reconcile.compare import MATCHED
-from settlement.reconcile.reconciliation import Reconciliation
-from settlement.reconcile.reports import summary, workings
+from settlement.reconcile.reconciliation import BillCheck
+from settlement.reconcile.reports import calculations, summary
 
 MOST_LINES_WORKED = 200
 ADDRESSEE = "New York Independent System Operator\nSettlements"
 
-_AMOUNTS = [Column(heading, "money") for heading in ("Ours", "Theirs", "Difference")]
+_AMOUNTS = [DocumentColumn(heading, "money") for heading in ("Ours", "Theirs", "Difference")]
 _NOTES = (
     summary.SIGNS,
     "A missing line is one that we compute and the bill lacks. An unexpected line is on the bill"
@@ -42,7 +42,7 @@ _WORKING = _WHAT | {"step": 18, "amount": 11, "working": 62}
 _RULES = {"charge": 28, "title": 24, "formula": 46, "source": 30, "unverified": 22}
 
 
-def dispute_workbook(found: Reconciliation, addressee: str | None) -> bytes:
+def dispute_workbook(found: BillCheck, addressee: str | None) -> bytes:
     own = found.participants.row(0, named=True)
     differences, lines = found.differences, found.lines
     document = Document(
@@ -61,7 +61,7 @@ def dispute_workbook(found: Reconciliation, addressee: str | None) -> bytes:
             ("Tolerance for a line", wording.dollars(found.tolerance)),
             ("Computed by", f"ancillary-settlement {__version__}"),
         ],
-        warnings=[wording.MADE_UP] if found.is_made_up else [],
+        warnings=[wording.MADE_UP] if found.is_sample else [],
         total_label="Net difference beyond the tolerance",
         total=total(differences["difference"]),
         who_pays=summary.coverage(found),
@@ -90,7 +90,7 @@ def dispute_workbook(found: Reconciliation, addressee: str | None) -> bytes:
     return to_xlsx(document)
 
 
-def _runs(found: Reconciliation) -> list[str]:
+def _runs(found: BillCheck) -> list[str]:
     runs = ", ".join(map(str, found.covering.runs))
     return [f"Runs compared: {runs}."] if found.covering.is_stored else []
 
@@ -108,10 +108,10 @@ def _plain(lines: pl.DataFrame) -> pl.DataFrame:
 
 
 def _listing(name: str, rows: pl.DataFrame, printed: Mapping[str, int]) -> Listing:
-    def column(name: str, dtype: pl.DataType) -> Column:
+    def column(name: str, dtype: pl.DataType) -> DocumentColumn:
         if not isinstance(dtype, pl.Decimal):
-            return Column(label(name), "text")
-        return Column(label(name), "money" if dtype.scale == 2 else "quantity")
+            return DocumentColumn(label(name), "text")
+        return DocumentColumn(label(name), "money" if dtype.scale == 2 else "quantity")
 
     rows = rows.select(*printed, pl.exclude(*printed))
     # A cell's time has no offset, so it could not tell autumn's two one o'clocks apart.
@@ -120,7 +120,7 @@ def _listing(name: str, rows: pl.DataFrame, printed: Mapping[str, int]) -> Listi
     return Listing(name, columns, cells.rows(), printed_widths=list(printed.values()))
 
 
-def _sections(found: Reconciliation) -> Iterator[Section]:
+def _sections(found: BillCheck) -> Iterator[Section]:
     if (differences := found.differences).height:
         causes = differences.with_columns(pl.col("cause").replace(CAUSES))
         yield _summed("Differences by cause", "Cause", _sums(causes, "cause"))
@@ -139,7 +139,9 @@ def _sums(differences: pl.DataFrame, by: str) -> pl.DataFrame:
 def _summed(title: str, heading: str, sums: pl.DataFrame, *, with_total: bool = True) -> Section:
     rows = [Row(cells) for cells in sums.iter_rows()]
     rows += [Row(("Total", *sums[:, 1:].sum().row(0)), "total")] if with_total else []
-    return Section(title, [Column(heading, "text"), Column("Lines", "code"), *_AMOUNTS], rows)
+    return Section(
+        title, [DocumentColumn(heading, "text"), DocumentColumn("Lines", "code"), *_AMOUNTS], rows
+    )
 
 
 def _rules(differences: pl.DataFrame) -> pl.DataFrame:
@@ -151,9 +153,9 @@ def _rules(differences: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def _working(found: Reconciliation) -> pl.DataFrame:
+def _working(found: BillCheck) -> pl.DataFrame:
     rows: list[Sequence[Cell]] = []
-    for _, line in workings.explained(found, MOST_LINES_WORKED):
+    for _, line in calculations.explained(found, MOST_LINES_WORKED):
         day, hour = summary.when_of(line, found)
         key = (line.resource, line.charge, day, hour)
         rows += [(*key, *step, line.period_start) for step in _steps(line)]

@@ -49,7 +49,7 @@ def read_delimited(
     cells = named_columns(body, header, first_row=index + 2)
     if separator == ";":
         use = match(cells.drop(ROW).columns) if match else None
-        numbers.refuse_unclear_points(cells[[ROW, *use.numbers]] if use and use.numbers else cells)
+        numbers.reject_unclear_points(cells[[ROW, *use.numbers]] if use and use.numbers else cells)
     return cells
 
 
@@ -97,6 +97,6 @@ def _regular_rows(text: bytes, line_ends: int, separator: str, width: int) -> pl
 
 def _count(text: bytes, character: str) -> int:
     """Four times as fast as `bytes.count`, in pieces that stay in the processor's cache."""
-    codes, piece = np.frombuffer(text, np.uint8), 2**18
-    pieces = (codes[start : start + piece] for start in range(0, len(codes), piece))
-    return sum(int(np.count_nonzero(part == ord(character))) for part in pieces)
+    codes, input_file = np.frombuffer(text, np.uint8), 2**18
+    input_files = (codes[start : start + input_file] for start in range(0, len(codes), input_file))
+    return sum(int(np.count_nonzero(part == ord(character))) for part in input_files)

@@ -14,7 +14,7 @@ NO_HEADER = "has no header row. Put the column names above the data."
 
 
 def check_title(above: list[Row], header: Row) -> None:
-    """What stands above the header is passed over, so it must not be rows of the table."""
+    """What stands above the header is skipped, so it must not be rows of the table."""
     width = sum(map(bool, header))
     for number, row in enumerate(above, 1):
         has_labels = any(cell.strip().endswith(":") for cell in row if cell)

@@ -7,6 +7,7 @@ from functools import cache, lru_cache
 from typing import Protocol
 
 from schemas.catalog import TABLES
+from schemas.table import RESPELLED
 
 Row = Sequence[str | None]
 
@@ -42,7 +43,9 @@ def column_name(header: str) -> str:
 
 def match_column(header: str, names: Collection[str]) -> str | None:
     """The one of `names` that a header means: `SpinMW`, `Spin (MW)` or `Price ($/MWh)`."""
-    by_letters = {name.replace("_", ""): name for name in names}
+    by_letters = {
+        s.replace("_", ""): name for name in names for s in (name, RESPELLED.get(name, name))
+    }
     without_unit = re.sub(r"[(\[](\$|\$/MWh?r?|MWh?|MW/min|MVAr)[)\]]", "", header, flags=re.I)
     spellings = (column_name(text).replace("_", "") for text in (header, without_unit))
     return next((by_letters[letters] for letters in spellings if letters in by_letters), None)
@@ -92,4 +95,7 @@ def _known_names() -> frozenset[str]:
     models = (base for table in TABLES.values() for base in table.model.__mro__)
     ours = (model for model in models if model.__module__.startswith("schemas."))
     names = (name for model in ours for name in vars(model).get("__annotations__", ()))
-    return frozenset(name.replace("_", "") for name in (*names, *_NYISO_NAMES, *_USUAL_NAMES))
+    return frozenset(
+        name.replace("_", "")
+        for name in (*names, *RESPELLED.values(), *_NYISO_NAMES, *_USUAL_NAMES)
+    )

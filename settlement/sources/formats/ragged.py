@@ -35,13 +35,13 @@ def irregular_rows(
             for row in batch:
                 number += 1
                 if len(row) < width or "\n" in "".join(row):
-                    _refuse_swallowed(row, number, separator, width)
+                    _reject_swallowed(row, number, separator, width)
                 if "".join(row).strip():
                     if len(row) < width:
                         short.append(number)
                     if separator == "," and not "".join(row[width:]).strip():
                         shifts.see(row, number)
-                # Whatever lies beyond the header is gathered in one column, to be refused.
+                # Whatever lies beyond the header is gathered in one column, to be rejected.
                 row[width:] = [*[""] * (width - len(row)), "".join(row[width:])]
             parts.append(pl.DataFrame(batch, parts[0].schema, orient="row"))
     except csv.Error:
@@ -57,7 +57,7 @@ def irregular_rows(
     return pl.concat(parts).select(pl.all().replace("", None))
 
 
-def _refuse_swallowed(row: list[str], number: int, separator: str, width: int) -> None:
+def _reject_swallowed(row: list[str], number: int, separator: str, width: int) -> None:
     """Two stray quotes, such as ditto marks, make one cell of all that lies between them."""
     edges = (separator, "\n")
     is_between_dittos = any(

@@ -55,7 +55,7 @@ class Workbook:
         self.visible = [name for name, _, is_visible in listed if is_visible]
 
     def cells(self, name: str, match: Matcher | None = None) -> pl.DataFrame:
-        """A broken cell is refused, unless `match` shows that its column is not used."""
+        """A broken cell is rejected, unless `match` shows that its column is not used."""
         sheet = self._sheet(name)
         top = sheet.top
         if (found := find_header(top)) is None:

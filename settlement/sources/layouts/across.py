@@ -52,7 +52,7 @@ def row_per_hour(
 def _with_known_products(
     rows: pl.DataFrame, columns: Columns, mapping: SourceMapping, findings: Findings
 ) -> pl.DataFrame:
-    """A row of an unknown product is refused, since it may hold MW that were sold."""
+    """A row of an unknown product is rejected, since it may hold MW that were sold."""
     table, product = columns.table.name, pl.col("product")
     rows = rows.with_columns(trimmed(rows["product"]))
     others = [name for schedule in SCHEDULES for name in TABLES[schedule].columns]
@@ -68,7 +68,7 @@ def _with_known_products(
     if unused:
         message = f"{rows[FILE][0]}: no use is made of product {some(unused)}."
         findings.notice("unknown_column", message)
-    findings.refuse_rows(
+    findings.reject_rows(
         rows.filter(~product.is_in(list(ours)).fill_null(False)).unique(
             "product", keep="first", maintain_order=True
         ),
@@ -89,7 +89,7 @@ def _each_once(
         message = f"{rows[FILE][0]}: {repeats:,} repeated rows were counted once."
         findings.notice("repeated_rows", message)
     marked = distinct.with_columns(other_row=pl.col(ROW).first().over(key))
-    findings.refuse_rows(
+    findings.reject_rows(
         marked.filter(pl.col(ROW) != pl.col("other_row")),
         None,
         f"differs from row {{other_row}}, which has {{figure}} for the same {some(labels)}."

@@ -24,20 +24,20 @@ _HOUR = pl.duration(hours=1)
 
 
 def with_dates(rows: pl.DataFrame, period: Period, findings: Findings) -> pl.DataFrame:
-    """The rows whose `date` can be read, with it typed. The others are refused."""
+    """The rows whose `date` can be read, with it typed. The others are rejected."""
     given = rows["date"]
     if isinstance(given.dtype, pl.Datetime):
         given = given.dt.replace_time_zone(None)
     rows = rows.with_columns(trimmed(given))
     text = rows["date"].unique(maintain_order=True)
     if (example := day_first_example(text, period)) is not None:
-        findings.refuse_rows(rows.filter(date=text[example]).head(1), "date", dates.SEEMS_DAY_FIRST)
+        findings.reject_rows(rows.filter(date=text[example]).head(1), "date", dates.SEEMS_DAY_FIRST)
     meant = text.to_frame().with_columns(typed=dates.date_cell(_DATE))
     typed = rows.select("date").join(meant, on="date", how="left", maintain_order="left")["typed"]
     unread = rows.filter(typed.is_null())
     is_day_first = dates.is_day_first(_DATE).fill_null(False)
-    findings.refuse_rows(unread.filter(is_day_first).head(1), "date", dates.DAY_FIRST)
-    findings.refuse_rows(unread.filter(~is_day_first), "date", "must be a date such as 2019-05-29.")
+    findings.reject_rows(unread.filter(is_day_first).head(1), "date", dates.DAY_FIRST)
+    findings.reject_rows(unread.filter(~is_day_first), "date", "must be a date such as 2019-05-29.")
     return rows.with_columns(date=typed).drop_nulls("date")
 
 
@@ -70,10 +70,10 @@ def with_hour_starts(
     if period:
         work = work.filter(_DATE.is_between(period.first_day, period.last_day))
     if hours is None:
-        findings.refuse_rows(work.head(1), "hour", UNCLEAR_HOURS)
+        findings.reject_rows(work.head(1), "hour", UNCLEAR_HOURS)
         work = work.clear()
     placed = _placed(work, hours == "ending", keys, findings)
-    _refuse_other_zones(placed, findings)
+    _reject_other_zones(placed, findings)
     kept = rows[placed["position"]].drop("date", "hour", TIME_ZONE, strict=False)
     return kept.with_columns(placed["hour_start"])
 
@@ -126,7 +126,7 @@ def _placed(
         length = hours_in(Period.day(day))
         is_hour = _N.is_between(0, 24) & pl.col("hours").fill_null(way).eq(way)
         exists = (length == 25) | ((_N < 24) & ~pl.col("is_again"))
-        findings.refuse_rows(
+        findings.reject_rows(
             rows.filter(~(is_hour & (exists | ~pl.col("is_filled"))).fill_null(False)),
             "hour",
             f"is not an hour {way} of {day}. They run from {first} to {first + 23}.",
@@ -139,21 +139,21 @@ def _placed(
             elif length == 25 and rows.height:
                 elapsed = clock_changes.in_autumn(rows, is_ending, series)
         except UnclearHoursError as error:
-            findings.refuse(rows[FILE][0], f"{day} {error}")
+            findings.reject(rows[FILE][0], f"{day} {error}")
         else:
             start = _midnight(_DATE) + pl.duration(hours=pl.lit(elapsed))
             days.append(rows.with_columns(hour_start=start).drop_nulls("hour_start"))
     return pl.concat(days).sort("position")
 
 
-def _refuse_other_zones(placed: pl.DataFrame, findings: Findings) -> None:
+def _reject_other_zones(placed: pl.DataFrame, findings: Findings) -> None:
     """Hours are numbered on New York's clock. Some keep them in standard time all year."""
     start, label = pl.col("hour_start"), pl.col("label")
     zones = [
         instant.dt.convert_time_zone(MARKET_TIME_ZONE).dt.to_string("%Z")
         for instant in (start, start + _HOUR)
     ]
-    findings.refuse_rows(
+    findings.reject_rows(
         placed.drop_nulls("label")
         .filter(~label.is_in(["ET", "EPT"]), *(label != zone for zone in zones))
         .select(FILE, ROW, label.alias(TIME_ZONE))

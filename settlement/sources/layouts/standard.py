@@ -38,7 +38,7 @@ def standard_rows(
     mapping: SourceMapping,
     findings: Findings,
 ) -> pl.DataFrame | None:
-    """None if the header is unusable. Rows that cannot be placed in time are refused."""
+    """None if the header is unusable. Rows that cannot be placed in time are rejected."""
     table = columns.table
     if columns.unknown:
         unknown = some([plain(header) for header in columns.unknown])
@@ -154,7 +154,7 @@ def _with_stamps(
             # A heading that says HE or HB needs no setting, and is not overruled by one.
             hours = None if rows["hour"].str.contains(NAMED_HOUR).any() else hours
         elif given != ["hour"]:
-            _refuse_disagreeing_hours(rows, given, findings)
+            _reject_disagreeing_hours(rows, given, findings)
             rows = rows.with_columns(hour=given[0]).drop(given)
             hours = given[0].removeprefix("hour_")
         figures = [n for n, c in table.columns.items() if c.kind == "number" and n in rows]
@@ -179,17 +179,17 @@ def _from_stamps(
             Problem(rows[FILE][0], f"is missing. Add it, {_IN_MAPPING}.", column="date")
         )
         rows = rows.clear()
-    findings.refuse_rows(rows.filter(trimmed(rows[name]).is_null()), name, "is empty. Fill it in.")
+    findings.reject_rows(rows.filter(trimmed(rows[name]).is_null()), name, "is empty. Fill it in.")
     instants = pl.lit(read_stamps(rows, name, series, period, findings))
     start = instants - _HOUR if name == "hour_ending" else instants
     rows = rows.drop(*HOUR_NUMBERS, TIME_ZONE, strict=False)
     return rows.with_columns(hour_start=start).drop_nulls("hour_start")
 
 
-def _refuse_disagreeing_hours(rows: pl.DataFrame, given: list[str], findings: Findings) -> None:
+def _reject_disagreeing_hours(rows: pl.DataFrame, given: list[str], findings: Findings) -> None:
     if len(given) > 1:
         ending, beginning = (trimmed(rows[n]).str.extract(r"(\d\d?)").cast(pl.Int32) for n in given)
-        findings.refuse_rows(
+        findings.reject_rows(
             rows.filter(ending != beginning + 1).head(1),
             "hour_ending",
             "is not one more than the hour beginning, {hour_beginning}. Keep one of the two.",
@@ -203,12 +203,12 @@ def _as_hourly_intervals(rows: pl.DataFrame, findings: Findings) -> pl.DataFrame
     crowded = rows.filter(pl.len().over("resource", "hour_start") > 2)
     if off_the_hour.height:
         message = f"is not the start of an hour. {advice}"
-        findings.refuse_rows(off_the_hour.head(1), "hour_start", message)
+        findings.reject_rows(off_the_hour.head(1), "hour_start", message)
     elif crowded.height:
         message = (
             f"is one of several for {{resource}} in the hour starting {{hour_start}}. {advice}"
         )
-        findings.refuse_rows(crowded.head(1), None, message)
+        findings.reject_rows(crowded.head(1), None, message)
     rows = rows.clear() if off_the_hour.height or crowded.height else rows
     return rows.with_columns(pl.lit(True).alias(HOURLY), interval_end=start + _HOUR).drop(
         "hour_start"

@@ -1,4 +1,4 @@
-"""Pairs the messages of NYISO's real-time event log into pick-ups."""
+"""Pairs the messages of NYISO's real-time event log into pickups."""
 
 from datetime import date, datetime, timedelta
 
@@ -14,7 +14,7 @@ _MESSAGE = (
     r"(?i)^\W*NYISO has (?<verb>initiated|terminated) (?:an? |the )?(?<large>large (?:event )?)?"
     r"(?:small (?:event )?)?(?:reserve|(?<max_gen>max\w*\.? gen\w*)) pick.?up\W*$"
 )
-# A pick-up asks for a response within ten minutes.
+# A pickup asks for a response within ten minutes.
 _USUAL = timedelta(minutes=15)
 _LONGEST = timedelta(hours=1)
 _SCHEMA = {ROW: pl.UInt32, "kind": pl.String, "start": INSTANT, "end": INSTANT, "large_event": bool}
@@ -27,7 +27,7 @@ def pickups(log: pl.DataFrame, period: Period, findings: Findings) -> pl.DataFra
         trimmed(log["message"]), at=read_stamps(log, "stamp", [], period, Findings())
     )
     log = log.filter(pl.col("message").str.contains(r"(?i)pick.?up"))
-    findings.refuse_rows(
+    findings.reject_rows(
         log.filter(pl.col("at").is_null()),
         "stamp",
         "is no time, or is in the hour that the clocks repeat. Write it with its offset.",
@@ -52,14 +52,14 @@ def pickups(log: pl.DataFrame, period: Period, findings: Findings) -> pl.DataFra
         if covering.is_empty():
             findings.notice(
                 "unpaired_pickup",
-                f"{call[FILE]}, row {call[ROW]}: the pick-up message at {stamp(call['at'])} has no"
+                f"{call[FILE]}, row {call[ROW]}: the pickup message at {stamp(call['at'])} has no"
                 " partner, so no event is made of it. If there was one, give it in `events`.",
             )
     return found
 
 
 def _spans(calls: pl.DataFrame) -> list[tuple[int, datetime, datetime]]:
-    """A lost message must not make a pick-up last for hours, so one with no partner makes none."""
+    """A lost message must not make a pickup last for hours, so one with no partner makes none."""
     spans: list[tuple[int, datetime, datetime]] = []
     row_begun, begun = 0, None
 

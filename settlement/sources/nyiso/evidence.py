@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from settlement.sources.nyiso.headers import GRIDSTATUS, Match
+from settlement.sources.nyiso.headers import GRIDSTATUS, ReportMatch
 from settlement.sources.nyiso.names import Naming
 from settlement.sources.parsing import times
 from settlement.sources.parsing.values import trimmed
@@ -20,38 +20,44 @@ _UNHEARD_OF = f"is named as another of NYISO's reports, and not as one that is s
 
 
 @dataclass(frozen=True)
-class Verdict:
+class ReportIdentity:
     tables: tuple[str, ...] = ()
     why_not: str = ""
     is_inferred: bool = False
     """Whether only the spacing of its stamps says so. It then yields to a file that is sure."""
 
 
-def verdict(cells: pl.DataFrame, match: Match, named: Naming) -> Verdict:
+def verdict(cells: pl.DataFrame, match: ReportMatch, named: Naming) -> ReportIdentity:
     kind = match.holds[0]
     if "place" in match.found and cells.height:
         places = trimmed(cells[match.found["place"]].unique())
         if places.str.contains(r"(?i)LBMP.REFERENCE|^REF(ERENCE)?.?BUS").all():
-            return Verdict(why_not="is NYISO's price at the reference bus, which is not settled on")
+            return ReportIdentity(
+                why_not="is NYISO's price at the reference bus, which is not settled on"
+            )
     if kind == "events" and not named.table:
         messages = trimmed(cells[match.found["message"]])
         is_log = messages.str.contains(r"(?i)NYISO has (initiated|terminated)|Start of day system")
-        return Verdict(("events",)) if is_log.any() else Verdict()
+        return ReportIdentity(("events",)) if is_log.any() else ReportIdentity()
     if markets := _markets_shown(cells, match):
-        return Verdict(tuple(f"{market}_{kind}" for market in markets))
+        return ReportIdentity(tuple(f"{market}_{kind}" for market in markets))
     if match.layout is GRIDSTATUS and cells.height and markets is not None:
-        return Verdict(why_not="holds a market that is not settled on")
+        return ReportIdentity(why_not="holds a market that is not settled on")
     if named.table:
-        return Verdict((named.table,))
+        return ReportIdentity((named.table,))
     if kind == "zonal_loads":
-        return Verdict((kind,))
+        return ReportIdentity((kind,))
     if named.is_nyisos:
-        return Verdict(why_not=_UNHEARD_OF)
+        return ReportIdentity(why_not=_UNHEARD_OF)
     market = _market_by_spacing(cells, match, named)
-    return Verdict((f"{market}_{kind}",), is_inferred=True) if market else Verdict(why_not=_UNSURE)
+    return (
+        ReportIdentity((f"{market}_{kind}",), is_inferred=True)
+        if market
+        else ReportIdentity(why_not=_UNSURE)
+    )
 
 
-def _markets_shown(cells: pl.DataFrame, match: Match) -> list[str] | None:
+def _markets_shown(cells: pl.DataFrame, match: ReportMatch) -> list[str] | None:
     """The markets that the file itself names; None if it has no way to."""
     found = match.found
     if match.layout.market:
@@ -66,7 +72,7 @@ def _markets_shown(cells: pl.DataFrame, match: Match) -> list[str] | None:
     return None
 
 
-def _market_by_spacing(cells: pl.DataFrame, match: Match, named: Naming) -> str | None:
+def _market_by_spacing(cells: pl.DataFrame, match: ReportMatch, named: Naming) -> str | None:
     """Only dispatch falls between the quarter hours: look-ahead prices are every 15 minutes.
 
     Hourly ancillary prices with no movement are day-ahead. Hourly LBMPs may be either market's.

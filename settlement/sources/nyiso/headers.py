@@ -114,7 +114,7 @@ _TELLING = {
 
 
 @dataclass(frozen=True)
-class Match:
+class ReportMatch:
     layout: Layout
     found: dict[str, str]
     """The header of each column."""
@@ -133,14 +133,14 @@ class Match:
         return [*self.added, *others]
 
 
-def match_layout(headers: Sequence[str]) -> Match | None:
+def match_layout(headers: Sequence[str]) -> ReportMatch | None:
     """The layout with most of these headers. Only its own names count, wherever they stand."""
     matches = [_match(headers, layout) for layout in _LAYOUTS]
     fitting = [match for match in matches if match.holds and {"stamp", "end"} & match.found.keys()]
     return max(fitting, key=lambda match: len(match.found), default=None)
 
 
-def _match(headers: Sequence[str], layout: Layout) -> Match:
+def _match(headers: Sequence[str], layout: Layout) -> ReportMatch:
     found, twice, known = {}, [], set()
     for name, spellings in layout.headers.items():
         ranked = sorted(
@@ -154,7 +154,9 @@ def _match(headers: Sequence[str], layout: Layout) -> Match:
         elif ranked:
             found[name] = ranked[0][2]
             twice += [plain(other[2]) for other in ranked[1:2] if other[:2] == ranked[0][:2]]
-    return Match(layout, found, twice, [h for h in headers if h not in {*known, *found.values()}])
+    return ReportMatch(
+        layout, found, twice, [h for h in headers if h not in {*known, *found.values()}]
+    )
 
 
 def _is_spelling(header: str, known: str) -> bool:

@@ -9,17 +9,22 @@ from settlement.sources.formats.limits import UnreadableFileError
 from settlement.sources.layouts.columns import VERSION, plain
 from settlement.sources.nyiso.event_log import pickups
 from settlement.sources.nyiso.evidence import GRIDSTATUS_MARKETS
-from settlement.sources.nyiso.headers import AREAS, GRIDSTATUS, WIDE, Match
+from settlement.sources.nyiso.headers import AREAS, GRIDSTATUS, WIDE, ReportMatch
 from settlement.sources.parsing import times
 from settlement.sources.parsing.times import TIME_ZONE
 from settlement.sources.parsing.values import trimmed
 
-# NYISO's neighbours appear among the zones, but no supplier of these services sits in one.
+# NYISO's neighbors appear among the zones, but no supplier of these services sits in one.
 _EXTERNAL_ZONES = ["H Q", "NPX", "O H", "PJM"]
 
 
 def as_table(
-    cells: pl.DataFrame, match: Match, table: Table, period: Period, file: str, findings: Findings
+    cells: pl.DataFrame,
+    match: ReportMatch,
+    table: Table,
+    period: Period,
+    file: str,
+    findings: Findings,
 ) -> tuple[pl.DataFrame, dict[str, str]]:
     """The cells under our column names, and the file's own header for each of those."""
     if match.twice:

@@ -57,7 +57,7 @@ class NumberReader:
         return text is None or bool(text.str.contains(rf"\.[0-9]{{{places + 1}}}|[eE]").any())
 
     def faults(self, cell: pl.Expr) -> list[tuple[pl.Expr, str]]:
-        """Ways for a cell to look like a number and still be refused, and what to say of each."""
+        """Ways for a cell to look like a number and still be rejected, and what to say of each."""
         unclear = (
             "has a comma that may mark thousands or decimals, and the file's other numbers do not"
             " say which. Write it with no comma."
@@ -108,7 +108,7 @@ def _as_plain(cell: pl.Expr, mark: Mark) -> pl.Expr:
     return pl.when(is_number).then(pl.when(is_negative).then("-" + digits).otherwise(digits))
 
 
-def refuse_unclear_points(cells: pl.DataFrame) -> None:
+def reject_unclear_points(cells: pl.DataFrame) -> None:
     """Semicolons come from countries where 1.234 is over a thousand, so it needs another clue."""
     if cells.width == 1:
         return

@@ -1,4 +1,4 @@
-"""Reads a column of time stamps, and refuses it where it could mean something else."""
+"""Reads a column of time stamps, and rejects it where it could mean something else."""
 
 from collections.abc import Sequence
 
@@ -20,7 +20,7 @@ def read_stamps(
     period: Period,
     findings: Findings,
 ) -> pl.Series:
-    """The column's instants; null where one is empty or refused.
+    """The column's instants; null where one is empty or rejected.
 
     `series` is the rest of the table's key: within it, no two rows should share a stamp.
     """
@@ -33,24 +33,24 @@ def read_stamps(
         text = text[pairs // zones.len()].with_columns(zone=trimmed(zones)[pairs % zones.len()])
     meant = times.meanings(text)
     if (example := day_first_example(text["stamp"], period)) is not None:
-        findings.refuse_rows(rows.filter(codes == example).head(1), name, dates.SEEMS_DAY_FIRST)
+        findings.reject_rows(rows.filter(codes == example).head(1), name, dates.SEEMS_DAY_FIRST)
 
     is_plain = meant["fault"].is_null().all() and meant["earliest"].equals(meant["latest"])
     if is_plain and meant["has_seconds"].all():
         return meant["earliest"].gather(codes).alias(name)
 
     rows = rows.select(FILE, ROW, name, *series).hstack(meant[codes])
-    findings.refuse_rows(rows.drop_nulls("fault"), name, "{fault}")
+    findings.reject_rows(rows.drop_nulls("fault"), name, "{fault}")
     rows = rows.with_columns(instant=times.settle_repeated_hour(rows, list(series)))
     near = rows.filter(pl.col("earliest").is_between(period.start, period.end))
-    findings.refuse_rows(
+    findings.reject_rows(
         near.filter(pl.col("instant").is_null()),
         name,
         "occurs twice as the clocks go back, and the order of the rows does not say which is"
         " meant. Add a time_zone column (EDT or EST), or an offset.",
     )
     if name != "hour_start" and not meant["has_seconds"].any():
-        _refuse_lost_seconds(near, name, series, findings)
+        _reject_lost_seconds(near, name, series, findings)
     return rows["instant"].alias(name)
 
 
@@ -100,7 +100,7 @@ def day_first_example(stamps: pl.Series, period: Period) -> int | None:
     return telling["index"][0] if telling.height else None
 
 
-def _refuse_lost_seconds(
+def _reject_lost_seconds(
     rows: pl.DataFrame, name: str, series: Sequence[str], findings: Findings
 ) -> None:
     """Excel saves 13:06:38 as 13:06, which changes the lengths of two intervals or merges them."""
@@ -113,10 +113,10 @@ def _refuse_lost_seconds(
     shifted = rows.filter(off_grid) if name == "interval_end" else rows.clear()
     if collided.height:
         message = "has no seconds, and repeats an earlier row's stamp: the seconds seem lost."
-        findings.refuse_rows(collided.head(1), name, f"{message} {advice}")
+        findings.reject_rows(collided.head(1), name, f"{message} {advice}")
     elif (by_excel := shifted.filter(as_excel_saves)).height:
         message = "is off the five-minute grid but has no seconds, which seem to have been lost."
-        findings.refuse_rows(by_excel.head(1), name, f"{message} {advice}")
+        findings.reject_rows(by_excel.head(1), name, f"{message} {advice}")
     elif shifted.height:
         findings.notice(
             "file_form",

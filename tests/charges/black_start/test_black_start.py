@@ -44,7 +44,7 @@ def test_each_districts_plan_falls_on_its_own_load():
     assert "LSE has no district" in told(result, "load_without_district")[0][1]
 
 
-def test_a_district_with_no_load_is_refused():
+def test_a_district_with_no_load_is_rejected():
     with pytest.raises(InputError, match=r"no one to share.*7200.*NOWHERE"):
         plan(district="NOWHERE").settle()
 
@@ -110,7 +110,7 @@ def test_the_owner_on_the_day_of_the_failure_bears_the_whole_forfeit():
     assert charged(result, FORFEIT) == {"BUYER/UNIT": "-2400.00"}
 
 
-def test_an_unknown_earlier_payment_is_refused_until_it_is_given():
+def test_an_unknown_earlier_payment_is_rejected_until_it_is_given():
     market = with_tests(plan(), passed=["2024-05-01"], failed=["2024-06-01"])
     with pytest.raises(InputError, match="black_start_payment for 2024-05, which is not settled"):
         market.settle()
@@ -126,7 +126,7 @@ def test_a_unit_that_never_passed_forfeits_back_to_its_first_payment():
     assert charged(market.settle(), FORFEIT) == {"GEN/UNIT": "-7440.00"}
 
 
-def test_a_failure_by_a_unit_in_no_plan_is_refused():
+def test_a_failure_by_a_unit_in_no_plan_is_rejected():
     with pytest.raises(InputError, match="has no black_start row"):
         with_tests(MarketMonth(), failed=["2024-06-02"]).settle()
 

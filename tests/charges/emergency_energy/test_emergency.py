@@ -58,7 +58,7 @@ def test_the_pool_balances_only_when_the_proceeds_have_an_owner():
         ({"credited_to": "GEN"}, "differs from another sale to LSE"),
     ],
 )
-def test_an_unclear_sale_is_refused(change, message):
+def test_an_unclear_sale_is_rejected(change, message):
     day = sale("third_party", ONTARIO)
     day.tables["emergency_sales"][3] |= change
     with pytest.raises(InputError, match=message):

@@ -48,7 +48,7 @@ def test_a_customer_of_the_services_tariff_is_not_charged():
     assert "LSE" in told(result, "deliveries_unused")[0][1]
 
 
-def test_a_missing_delivery_or_price_is_refused():
+def test_a_missing_delivery_or_price_is_rejected():
     market = withdraw(customer(), 8, 60, 50, [40] * 3).load("CITY", 5, "J", 3, 9)
     with pytest.raises(InputError, match=r"(?s)no row for CITY in zone J.*T09.*lacks a price.*T08"):
         market.settle()
@@ -65,10 +65,10 @@ def interchange(month, opening=None, payback=None):
     market = MarketMonth(month)
     for hour in map(iso, market.period.hours):
         flows = {"scheduled_mwh": -100, "actual_mwh": -99, "payback_mwh": (payback or {}).get(hour)}
-        market.add("interchange", neighbour="NORTH", hour_start=hour, **flows)
+        market.add("interchange", neighbor="NORTH", hour_start=hour, **flows)
     if opening:
         balances = dict(zip(("on_peak_mwh", "off_peak_mwh"), opening, strict=True))
-        market.add("inadvertent_balances", neighbour="NORTH", month=month, **balances)
+        market.add("inadvertent_balances", neighbor="NORTH", month=month, **balances)
     return market
 
 
@@ -94,7 +94,7 @@ def test_balances_run_on_from_the_last_agreed_one():
     assert with_balances(november, [october])["closing_mwh"].to_list() == [None, None]
 
 
-def test_an_hour_without_interchange_is_refused():
+def test_an_hour_without_interchange_is_rejected():
     market = interchange("2021-11")
     del market.tables["interchange"][5]
     with pytest.raises(InputError, match="no row for NORTH in the hour starting 2021-11-01T05"):

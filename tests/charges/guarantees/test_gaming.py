@@ -1,6 +1,6 @@
 """Seeded fleets that try to be overpaid. Most gamers have an honest twin with the same costs.
 
-Each expectation is a unit's profit by its own bids, worked out here in fractions.
+Each expectation is a unit's profit by its own bids, calculated here in fractions.
 """
 
 from collections import defaultdict
@@ -9,7 +9,7 @@ from random import Random
 
 import pytest
 
-from settlement.charges.guarantees.payments import PAYMENTS
+from settlement.charges.uplift.payments import PAYMENTS
 from tests.charges.suppliers import SupplierDay
 
 GUARANTEES = [charge.name for charge in PAYMENTS]

@@ -1,4 +1,4 @@
-"""Days with bids, whose amounts were worked out separately."""
+"""Days with bids, whose amounts were calculated separately."""
 
 import polars as pl
 import pytest

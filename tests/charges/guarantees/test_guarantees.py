@@ -111,7 +111,7 @@ def test_local_reliability_falls_on_all_its_zones_and_no_others():
     assert day.charged("local_guarantee_charge") == {("CITY", 0): "-600.00", ("LSE", 0): "-300.00"}
 
 
-def test_zones_with_no_load_to_pay_are_refused():
+def test_zones_with_no_load_to_pay_are_rejected():
     day = started().load()
     day.tables["commitments"][0]["reliability_zones"] = "K"
     with pytest.raises(InputError, match="no one to share the guarantees pool of \\$900"):
@@ -124,13 +124,13 @@ def test_a_supplier_with_no_availability_bids_is_told_why_it_has_no_guarantee():
     assert "no availability_bids for UNIT" in notices(result, "no_bids")[0][1]
 
 
-def test_an_hour_of_energy_with_no_commitment_is_refused():
+def test_an_hour_of_energy_with_no_commitment_is_rejected():
     day = committed({}).schedule(15, {"energy_mw": 100})
     with pytest.raises(InputError, match="no da row for UNIT in the hour starting 2024-06-03T15"):
         day.result()
 
 
-def test_an_hour_of_reserves_with_no_commitment_is_refused():
+def test_an_hour_of_reserves_with_no_commitment_is_rejected():
     day = reserve_cut().schedule(13, {"energy_mw": 0, "nonsync_mw": 60})
     with pytest.raises(InputError, match="no da row for UNIT in the hour starting 2024-06-03T13"):
         day.result()
@@ -165,7 +165,7 @@ def test_no_energy_schedules_stop_the_guarantees_but_a_gap_in_them_stops_the_day
         ("commitments", {"reliability_zones": "NYC"}, "must be zones' capital letters"),
     ],
 )
-def test_a_gap_is_refused_and_never_taken_as_zero(table, change, message):
+def test_a_gap_is_rejected_and_never_taken_as_zero(table, change, message):
     day = reserve_cut()
     day.tables[table][0] |= change
     with pytest.raises(InputError, match=message):

@@ -1,4 +1,4 @@
-"""How the guarantees read what the manual leaves open, with amounts worked out by hand."""
+"""How the guarantees read what the manual leaves open, with amounts calculated by hand."""
 
 import pytest
 
@@ -71,7 +71,7 @@ def test_in_a_pick_up_there_is_no_adjustment_to_take_off():
     assert guarantees(day) == {"real_time_guarantee": ["400.00"]}
 
 
-def test_a_gap_in_a_regulating_units_signal_is_refused():
+def test_a_gap_in_a_regulating_units_signal_is_rejected():
     day = regulating(60, 90, 90, 50)
     day.tables["rt_schedules"][1]["agc_basepoint_mw"] = None
     with pytest.raises(InputError, match=r"no agc_basepoint_mw for UNIT.*T14:30"):
@@ -148,7 +148,7 @@ def test_a_cut_does_not_count_where_the_bid_for_the_schedule_was_raised(rt_bid, 
     assert guarantees(day) == ({} if is_raised else {"margin_assurance": ["800.00"]})
 
 
-def test_a_cut_hour_with_no_real_time_bid_among_others_is_refused():
+def test_a_cut_hour_with_no_real_time_bid_among_others_is_rejected():
     with pytest.raises(InputError, match=r"no rt curve for UNIT in the hour starting .*T14"):
         sold(CUT, rt_bid=()).bid("rt", (200, 30), hour=15).result()
 
@@ -160,7 +160,7 @@ def test_exports_bear_no_local_guarantee():
     assert day.charged("local_guarantee_charge") == {("LSE", 0): "-1000.00"}
 
 
-def test_hours_that_name_different_zones_for_one_guarantee_are_refused():
+def test_hours_that_name_different_zones_for_one_guarantee_are_rejected():
     day = SupplierDay().commit(reliability_zones="HI").commit(hour=15, reliability_zones="I, H")
     day.commit("rt", reliability_zones="A").commit("rt", hour=15, reliability_zones="A").result()
     del day.tables["commitments"][3]

@@ -56,13 +56,13 @@ def test_nothing_is_adjusted_in_a_pick_up():
     assert paid(day.result(), ADJUSTMENT) == []
 
 
-def test_a_unit_with_no_bids_is_passed_over_with_a_notice():
+def test_a_unit_with_no_bids_is_skipped_with_a_notice():
     result = regulating(104, 104).unit("OTHER").bid("rt", (200, 30), resource="OTHER").result()
     assert paid(result, ADJUSTMENT) == []
     assert "no rt bids for UNIT" in notices(result, "no_bids")[0][1]
 
 
-def test_a_unit_with_only_day_ahead_bids_is_passed_over_too():
+def test_a_unit_with_only_day_ahead_bids_is_skipped_too():
     result = regulating(104, 104).bid("da", (200, 30)).result()
     assert paid(result, ADJUSTMENT) == []
     assert "no rt bids for UNIT" in notices(result, "no_bids")[0][1]
@@ -79,7 +79,7 @@ def test_a_generator_is_adjusted_only_above_zero_with_a_notice():
     assert "2 intervals" in notices(result, "below_bid_curve")[0][1]
 
 
-def test_a_curve_that_stops_short_is_refused():
+def test_a_curve_that_stops_short_is_rejected():
     with pytest.raises(InputError, match="no rt curve for UNIT that spans 100 to 104 MW"):
         regulating(104, 104).bid("rt", (102, 30)).result()
 

@@ -46,7 +46,7 @@ def test_its_opportunity_cost_in_scarcity_comes_from_its_curve_while_it_charges(
         ({"kind": "battery"}, 5, "one of generator, storage"),
     ],
 )
-def test_what_does_not_fit_the_kind_is_refused(unit, top, message):
+def test_what_does_not_fit_the_kind_is_rejected(unit, top, message):
     with pytest.raises(InputError, match=message):
         SupplierDay().unit(**unit).bid("rt", (top, 10)).result()
 

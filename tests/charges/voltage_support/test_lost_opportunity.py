@@ -134,12 +134,12 @@ def test_a_disqualified_resource_gets_none():
         ({"replaces": "SPARE"}, "is the resource itself"),
     ],
 )
-def test_what_cannot_be_priced_is_refused(changes, message):
+def test_what_cannot_be_priced_is_rejected(changes, message):
     with pytest.raises(InputError, match=message):
         lowered(**changes).settle()
 
 
-def test_overlapping_orders_are_refused():
+def test_overlapping_orders_are_rejected():
     market = lowered()
     again = market.tables["voltage_redispatch"][0] | {"start": "2024-06-10 14:30"}
     with pytest.raises(InputError, match="lies within another order"):

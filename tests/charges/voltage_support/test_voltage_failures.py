@@ -120,7 +120,7 @@ def test_without_icap_the_last_positive_payments_are_forfeited():
     assert charged(result, FORFEIT) == {"GEN/UNIT": "-75000.00"}  # 7,500, then 67,500
 
 
-def test_without_icap_an_unsettled_month_is_refused_not_passed_over():
+def test_without_icap_an_unsettled_month_is_rejected_not_skipped():
     june = respond(without_icap("2024-06", 720), "2024-06-05").after(without_icap("2024-04", 720))
     with pytest.raises(InputError, match="payment for 2024-05, which is not settled"):
         june.settle()

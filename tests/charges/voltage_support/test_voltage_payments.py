@@ -25,16 +25,18 @@ def test_payment(month, columns, amount):
     assert charged(supplier(month, **columns).settle(), PAYMENT) == {"GEN/UNIT": amount}
 
 
-def test_the_rate_is_the_one_in_force_on_the_first_day():
+def test_the_rate_is_the_one_in_effect_on_the_first_day():
     market = supplier().rate("voltage_support_per_mvar_year", 2400, "2024-06-01")
     market.rate("voltage_support_per_mvar_year", 9999, "2024-06-02")
     assert charged(market.settle(), PAYMENT) == {"GEN/UNIT": "20000.00"}
 
 
-def test_suppliers_with_no_rate_in_force_are_refused():
+def test_suppliers_with_no_rate_in_effect_are_rejected():
     market = supplier()
     market.tables["rates"][0]["valid_from"] = "2024-06-02"
-    with pytest.raises(InputError, match="no voltage_support_per_mvar_year in force on 2024-06-01"):
+    with pytest.raises(
+        InputError, match="no voltage_support_per_mvar_year in effect on 2024-06-01"
+    ):
         market.settle()
 
 

@@ -8,11 +8,11 @@ import numpy as np
 from settlement.market_design.agc.controller.cycle import Controller
 from settlement.market_design.agc.controller.inputs import (
     UNLIMITED,
-    Dispatch,
-    Fleet,
+    ControlFleet,
+    DispatchRun,
     Measurement,
     Mode,
-    Status,
+    UnitStatus,
 )
 from settlement.market_design.agc.tuning import Tuning
 from settlement.rulebook.loader import load_rules
@@ -53,12 +53,12 @@ def fleet(count=1, **figures):
         "is_significant": False,
     }
     arrays = {name: np.full(count, figures.get(name, u), type(u)) for name, u in usual.items()}
-    return Fleet(**arrays, factors_on=np.ones((4, count), bool))
+    return ControlFleet(**arrays, factors_on=np.ones((4, count), bool))
 
 
 def status(count=1, mode=Mode.REGULATE, shift_factors=(), **figures):
     usual = {"lower": 0, "upper": 500, "award": 50, "test_step": 0}
-    return Status(
+    return UnitStatus(
         mode=np.full(count, mode, np.int8),
         shift_factors=np.array(shift_factors, float).reshape(-1, count),
         **{name: np.full(count, value, float) for name, value in (usual | figures).items()},
@@ -74,7 +74,7 @@ class Bench:
         self.status = state or status(count)
         self.controller = Controller(self.fleet, replace(PLAIN, **tuning), 0, 1000)
         self.now, self.output = -6, np.full(count, 100.0)
-        self.run(dispatch=Dispatch(self.output.copy()))
+        self.run(dispatch=DispatchRun(self.output.copy()))
 
     def run(self, cycles=1, ace=0, *, follow=True, dispatch=None, frequency=60.0, schedule=None):
         """The last signal. With `follow`, each unit's output is its signal of the cycle before."""

@@ -1,4 +1,4 @@
-"""Attachment C's inputs, control error, states and standards, each worked out by hand."""
+"""Attachment C's inputs, control error, states and standards, each calculated by hand."""
 
 from dataclasses import replace
 from math import exp, nan
@@ -17,7 +17,7 @@ from settlement.market_design.agc.controller.control_error import (
 from settlement.market_design.agc.controller.filters import InputFilter, filter_interchange
 from settlement.market_design.agc.controller.inputs import (
     AceMode,
-    Dispatch,
+    DispatchRun,
     Entries,
     InterchangeChange,
     State,
@@ -164,9 +164,9 @@ def test_a_pickup_holds_the_interchange_ramp_and_leaving_off_finishes_it():
     desired = bench.controller.interchange
     bench.run(11, ace=0, schedule=InterchangeChange(-300))
     assert desired.ramped == approx(-30)
-    bench.run(20, ace=-200, dispatch=Dispatch(mw(400), np.array([True])))
+    bench.run(20, ace=-200, dispatch=DispatchRun(mw(400), np.array([True])))
     assert desired.ramped == approx(-33)
-    bench.run(11, dispatch=Dispatch(mw(100)))
+    bench.run(11, dispatch=DispatchRun(mw(100)))
     assert desired.ramped == approx(-63)
     for state in (State.OFF, State.ACTIVE):
         bench.command(state)

@@ -9,7 +9,7 @@ import pytest
 
 from settlement import SettlementError
 from settlement import study as studies
-from settlement.market_design.agc import handover, loop
+from settlement.market_design.agc import loop, settlement_export
 from settlement.market_design.agc.reading import read_case
 from settlement.market_design.agc.replay import differences
 from settlement.market_design.agc.report import results
@@ -79,7 +79,7 @@ def test_only_a_loss_of_750_mw_makes_its_pickup_a_large_event():
     day.add("disturbances", start=day.at(0, 40), lost_mw=750)
     case = read_case(day.day, day.frames(), QUIET)
     system = SimulatedSystem(case, Schedule(case), 1, range(600))
-    events = pl.concat(handover._own_pickups(case, system, loop.run(case, system)))
+    events = pl.concat(settlement_export._own_pickups(case, system, loop.run(case, system)))
     assert events["large_event"].to_list() == [False, True]
 
 
@@ -100,7 +100,7 @@ def test_dispatches_keep_150_seconds_apart_however_often_they_are_asked_for():
 
 
 @pytest.mark.parametrize(
-    ("table", "row", "refusal"),
+    ("table", "row", "error"),
     [
         ("control_units", {"resource": "NOBODY"}, "row 3.*NOBODY.*not a resource"),
         ("control_units", {"resource": "USUAL", "forbidden_to_mw": 9}, "row 3.*Give both"),
@@ -112,9 +112,9 @@ def test_dispatches_keep_150_seconds_apart_however_often_they_are_asked_for():
         ("measurements", {"time": "2024-06-03 09:00", "frequency_hz": 60}, "Add agc.csv"),
     ],
 )
-def test_bad_input_names_its_row(table, row, refusal):
+def test_bad_input_names_its_row(table, row, error):
     day = small_day().add(table, **row)
-    with pytest.raises(SettlementError, match=refusal):
+    with pytest.raises(SettlementError, match=error):
         read_case(day.day, day.frames())
 
 

@@ -1,4 +1,4 @@
-"""Attachment C's base points, choice of units and signals, each worked out by hand."""
+"""Attachment C's base points, choice of units and signals, each calculated by hand."""
 
 import numpy as np
 import pytest
@@ -9,7 +9,7 @@ from pytest import approx  # noqa: PT013
 from settlement.market_design.agc.controller import selection
 from settlement.market_design.agc.controller.base_points import starting_values
 from settlement.market_design.agc.controller.desired import without_windup
-from settlement.market_design.agc.controller.inputs import Dispatch, Mode, State
+from settlement.market_design.agc.controller.inputs import DispatchRun, Mode, State
 from settlement.market_design.agc.report.results import response_to_step
 from tests.market_design.agc.bench import TUNING, Bench, fleet, mw, status
 
@@ -35,14 +35,14 @@ def test_the_three_starting_cases_hold_for_a_unit_that_does_not_regulate(old, ne
 
 def test_a_base_point_is_reached_in_five_minutes_and_then_held():
     bench = Bench(state=status(mode=Mode.BASE))
-    assert bench.run(11, dispatch=Dispatch(mw(150))) == [110]
+    assert bench.run(11, dispatch=DispatchRun(mw(150))) == [110]
     assert bench.run(40) == [150]
     assert bench.run(30, ace=-99) == [150]
 
 
 def test_a_base_point_keeps_to_the_limits_and_to_the_largest_change():
     bench = Bench(fleet(2, largest_change=[20, 999]), status(2, upper=130))
-    assert bench.run(60, dispatch=Dispatch(mw(150, 150))) == [120, 130]
+    assert bench.run(60, dispatch=DispatchRun(mw(150, 150))) == [120, 130]
 
 
 def test_a_hydro_unit_that_has_used_too_much_water_has_its_base_point_lowered():
@@ -50,7 +50,7 @@ def test_a_hydro_unit_that_has_used_too_much_water_has_its_base_point_lowered():
     # 10 MW over ten cycles, then held for 60: 55/600 + 1 MWh.
     bench.run(10, ace=-90)
     bench.run(60)
-    assert bench.run(51, dispatch=Dispatch(mw(100))) == [110 - 4]
+    assert bench.run(51, dispatch=DispatchRun(mw(100))) == [110 - 4]
 
 
 @pytest.mark.parametrize(
@@ -149,7 +149,7 @@ def test_ramps_are_reversed_one_at_a_time_and_units_that_tie_share():
 def test_udg_is_the_last_one_with_the_ramp_and_a_tenth_of_the_effective_rate():
     # The base point rises 0.4 MW a cycle, so 6 MW/min are left to raise with, and 14 to lower.
     bench = Bench()
-    assert bench.run(dispatch=Dispatch(mw(120))) == [100]
+    assert bench.run(dispatch=DispatchRun(mw(120))) == [100]
     assert bench.run(ace=-90) == [101]
     assert bench.run() == [101.4]
     assert bench.run(ace=90) == [100.4]
@@ -179,7 +179,7 @@ def test_suspended_holds_the_regulation_and_tripped_removes_it():
     bench = Bench()
     bench.run(4, ace=-90)
     bench.command(State.SUSPENDED)
-    assert bench.run(6, ace=-90, dispatch=Dispatch(mw(110))) == [105]
+    assert bench.run(6, ace=-90, dispatch=DispatchRun(mw(110))) == [105]
     bench.command(State.TRIPPED)
     # K × RRR = 0.5 MW a cycle, against a ramp of 0.2.
     assert bench.run(2, ace=-90) == [104.4]
@@ -202,12 +202,12 @@ def test_no_signal_is_sent_until_new_base_points_and_then_it_starts_from_the_out
     bench.command(State.ACTIVE)
     assert bench.run() is None
     assert bench.controller.request == "Control needs new base points"
-    assert bench.run(2, dispatch=Dispatch(mw(250))) == [201]
+    assert bench.run(2, dispatch=DispatchRun(mw(250))) == [201]
 
 
 def test_a_ramp_that_adds_to_a_high_requirement_may_be_held():
     bench = Bench(fleet(2), status(2, mode=Mode.BASE), holds_base_ramps=True)
-    assert bench.run(6, ace=300, dispatch=Dispatch(mw(150, 50))) == [100, 95]
+    assert bench.run(6, ace=300, dispatch=DispatchRun(mw(150, 50))) == [100, 95]
 
 
 def test_a_still_unit_is_stepped_past_its_deadband_and_then_left_alone():
@@ -244,17 +244,17 @@ def test_governor_bias_is_added_within_the_limits():
 
 def test_a_pickup_moves_at_emergency_rates_and_ends_on_the_output():
     bench = Bench(fleet(2), status(2, mode=Mode.BASE))
-    pickup = Dispatch(mw(400, 400), np.array([True, False]))
+    pickup = DispatchRun(mw(400, 400), np.array([True, False]))
     assert bench.run(31, ace=-300, dispatch=pickup) == [190, 160]
     assert bench.run(5) == [190, 160]
-    assert "The pick-up has ended, as the area requirement is met" in bench.alarms
+    assert "The pickup has ended, as the area requirement is met" in bench.alarms
     assert bench.controller.request == "Control needs new base points"
 
 
 def test_a_pickup_ends_after_ten_minutes():
     bench = Bench(state=status(mode=Mode.BASE))
-    assert bench.run(120, ace=-300, dispatch=Dispatch(mw(500), PICKED)) == [397]
-    assert "The pick-up has ended, as its ten minutes are up" in bench.alarms
+    assert bench.run(120, ace=-300, dispatch=DispatchRun(mw(500), PICKED)) == [397]
+    assert "The pickup has ended, as its ten minutes are up" in bench.alarms
 
 
 @pytest.mark.parametrize(
@@ -309,7 +309,7 @@ def test_no_signal_breaks_a_limit_or_a_rate(seed):
     for _ in range(150):
         dispatch, luck = None, random.random()
         if luck < 0.08:
-            dispatch = Dispatch(drawn(0, 250), drawn(0, 1) < 0.5 if luck < 0.02 else None)
+            dispatch = DispatchRun(drawn(0, 250), drawn(0, 1) < 0.5 if luck < 0.02 else None)
         elif luck < 0.12:
             modes = random.choice([Mode.MANUAL, Mode.BASE, Mode.TEST, *[Mode.REGULATE] * 4], count)
             bench.status = status(count, modes, award=drawn(1, 60), test_step=30, **limits)

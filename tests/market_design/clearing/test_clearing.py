@@ -1,4 +1,4 @@
-"""Small markets whose schedules, prices and bills are worked out by hand."""
+"""Small markets whose schedules, prices and bills are calculated by hand."""
 
 from datetime import timedelta
 from decimal import Decimal
@@ -6,10 +6,10 @@ from decimal import Decimal
 import polars as pl
 import pytest
 
-from settlement.market_design.clearing.handover import energy_bills, settle
 from settlement.market_design.clearing.last_unit import last_unit_pricing
 from settlement.market_design.clearing.outcome import quantities
 from settlement.market_design.clearing.reading import read_case
+from settlement.market_design.clearing.settlement_export import energy_bills, settle
 from tests.market_design.clearing.cases import (
     DAY,
     HOURS,

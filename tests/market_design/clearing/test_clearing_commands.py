@@ -7,10 +7,10 @@ import pytest
 
 from settlement.core.periods import Period, parse_day
 from settlement.market_design.agc import reading as control
-from settlement.market_design.clearing.handover import settle
 from settlement.market_design.clearing.outcome import clear
 from settlement.market_design.clearing.reading import read_case, read_inputs
 from settlement.market_design.clearing.sample import sample_tables
+from settlement.market_design.clearing.settlement_export import settle
 from settlement.rulebook.loader import load_rules
 from tests.market_design.clearing.cases import DAY, HOURS, REGIONS, market, scheduled, unit, write
 from tests.support import read_csv

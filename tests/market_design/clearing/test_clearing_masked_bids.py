@@ -1,4 +1,4 @@
-"""NYISO's masked bid file: made-up rows in its layout, and the real file where it is at hand."""
+"""NYISO's masked bid file: sample rows in its layout, and the real file where it is at hand."""
 
 import zipfile
 from datetime import date
@@ -8,9 +8,9 @@ import pytest
 
 from settlement.core.errors import InputError
 from settlement.core.periods import Period
-from settlement.market_design.clearing.handover import settle
 from settlement.market_design.clearing.outcome import clear
 from settlement.market_design.clearing.reading import read_case
+from settlement.market_design.clearing.settlement_export import settle
 from tests.market_design.clearing.cases import (
     DAY,
     HOURS,
@@ -117,13 +117,13 @@ def test_the_users_own_offers_add_to_the_masked_ones(tmp_path):
     ],
 )
 def test_a_fault_is_named_in_nyisos_own_terms(tmp_path, bids, says):
-    with pytest.raises(InputError) as refusal:
+    with pytest.raises(InputError) as error:
         read_case(DAY, source(tmp_path, bids))
-    assert says in str(refusal.value)
-    assert "biddata_genbids" in refusal.value.problems[0].file
+    assert says in str(error.value)
+    assert "biddata_genbids" in error.value.problems[0].file
 
 
-def test_a_file_without_nyisos_columns_is_refused(tmp_path):
+def test_a_file_without_nyisos_columns_is_rejected(tmp_path):
     (source(tmp_path) / FILE).write_text("Masked Gen ID\n11\n")
     with pytest.raises(InputError, match="lacks NYISO's column 10 Min Non-Synch Cost"):
         read_case(DAY, tmp_path)

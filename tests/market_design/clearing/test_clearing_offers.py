@@ -1,13 +1,13 @@
-"""Ramps, storage, movement bids, SENY's second tier and guarantees, worked out by hand."""
+"""Ramps, storage, movement bids, SENY's second tier and guarantees, calculated by hand."""
 
 from decimal import Decimal
 
 import pytest
 
 from settlement.core.errors import InputError
-from settlement.market_design.clearing.handover import settle, source_tables
 from settlement.market_design.clearing.outcome import clear
 from settlement.market_design.clearing.reading import read_case
+from settlement.market_design.clearing.settlement_export import settle, source_tables
 from settlement.market_design.clearing.shortfalls import shortfalls
 from settlement.market_design.solver import InfeasibleError
 from tests.market_design.clearing.cases import (
@@ -139,10 +139,10 @@ def test_storage_holds_only_the_reserve_that_it_can_keep_up_for_an_hour():
         (unit("G", 20, 5, ramp_rate=3, emergency_rate=2), {}, ("unit_offers", "ramp_rate")),
     ],
 )
-def test_an_offer_that_cannot_hold_is_refused_by_its_cell(offer, tables, place):
-    with pytest.raises(InputError) as refusal:
+def test_an_offer_that_cannot_hold_is_rejected_by_its_cell(offer, tables, place):
+    with pytest.raises(InputError) as error:
         case_of(market([*SYSTEM, offer], 50, **tables))
-    assert [(problem.file, problem.column) for problem in refusal.value.problems] == [place]
+    assert [(problem.file, problem.column) for problem in error.value.problems] == [place]
 
 
 def test_a_curve_that_ends_below_the_limit_is_noticed():

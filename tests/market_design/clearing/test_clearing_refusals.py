@@ -28,9 +28,9 @@ TEN = "at 2021-08-05T10:00:00-04:00"
 
 
 def faults(*arguments, **tables):
-    with pytest.raises(InfeasibleError) as refusal:
+    with pytest.raises(InfeasibleError) as error:
         cleared(*arguments, **tables)
-    return [line.removeprefix("  - ") for line in str(refusal.value).splitlines()[1:]]
+    return [line.removeprefix("  - ") for line in str(error.value).splitlines()[1:]]
 
 
 def test_too_little_supply():
@@ -134,9 +134,9 @@ def need(region, requirement):
     ],
 )
 def test_a_malformed_row_is_named_once(tables, place, says):
-    with pytest.raises(InputError) as refusal:
+    with pytest.raises(InputError) as error:
         case_of(tables)
-    (problem,) = refusal.value.problems
+    (problem,) = error.value.problems
     assert (problem.file, problem.row, problem.column) == place
     assert says in problem.message
 
@@ -148,20 +148,20 @@ def test_an_hour_with_no_load_or_no_limit_is_not_taken_as_zero_or_unlimited():
         [hour | {"zone": "A", "load_mw": 5} for hour in hours],
         interfaces=[hour | {"region": "LI", "import_mw": 5} for hour in hours],
     )
-    with pytest.raises(InputError) as refusal:
+    with pytest.raises(InputError) as error:
         case_of(tables)
-    assert [str(problem).split(" in the hour starting ") for problem in refusal.value.problems] == [
+    assert [str(problem).split(" in the hour starting ") for problem in error.value.problems] == [
         [start, "2021-08-05T23:00:00-04:00. Add one, or a row with no hour."]
         for start in ("demand: has no row for LSE in A", "interfaces: has no row for LI")
     ]
 
 
-def test_a_misnamed_table_is_passed_over_with_a_notice(tmp_path):
+def test_a_misnamed_table_is_skipped_with_a_notice(tmp_path):
     folder = write(with_unit(), tmp_path / "offers")
     for name in ("interface.csv", "loads.csv", "README.md"):
         (folder / name).write_text("not read")
     (notice,) = read_inputs(DAY, folder).notices
-    assert notice.message == "Passed over, as matching no table: interface.csv."
+    assert notice.message == "Skipped, as matching no table: interface.csv."
 
 
 def test_files_are_named_with_the_row_that_a_spreadsheet_shows(tmp_path):

@@ -101,7 +101,7 @@ def test_an_impossible_limit_is_named_with_its_size(load, fault):
         two_units(load)[0].solve()
 
 
-def test_running_out_of_time_with_no_solution_is_a_refusal(monkeypatch):
+def test_running_out_of_time_with_no_solution_is_an_error(monkeypatch):
     monkeypatch.setattr(highs, "TIME_LIMIT_SECONDS", 0)
     random, program = np.random.default_rng(1), Program()
     chosen = program.variables(40, cost=random.uniform(1, 9, 40), upper=1, integer=True)
@@ -111,7 +111,7 @@ def test_running_out_of_time_with_no_solution_is_a_refusal(monkeypatch):
         program.solve()
 
 
-def test_a_missing_solver_is_a_refusal_that_names_the_extra():
+def test_a_missing_solver_is_an_error_that_names_the_extra():
     script = "import sys; sys.modules['highspy'] = None; import settlement.market_design.solver"
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert "SettlementError: This study needs highspy" in done.stderr

@@ -1,4 +1,4 @@
-"""The five-minute market, on cases that are worked out by hand."""
+"""The five-minute market, on cases that are calculated by hand."""
 
 from datetime import timedelta
 from decimal import Decimal
@@ -8,12 +8,12 @@ import polars as pl
 import pytest
 
 from settlement.core.errors import InputError, SettlementError
-from settlement.market_design.clearing.handover import energy_bills, settle, source_tables
 from settlement.market_design.clearing.outcome import clear
 from settlement.market_design.clearing.real_time.dispatcher import Dispatcher
+from settlement.market_design.clearing.real_time.disturbances import disturbances_of
 from settlement.market_design.clearing.real_time.market import clear_in_real_time
 from settlement.market_design.clearing.real_time.quick_starts import starts_of
-from settlement.market_design.clearing.real_time.surprises import surprises_of
+from settlement.market_design.clearing.settlement_export import energy_bills, settle, source_tables
 from settlement.market_design.dynamic.model import DynamicDesign
 from settlement.market_design.solver import InfeasibleError
 from tests.market_design.clearing.cases import (
@@ -38,7 +38,9 @@ def error(mw, start=5, zone="A"):
 
 
 def first_intervals(count, clearing, in_call=False):
-    dispatcher = Dispatcher(clearing, surprises_of(clearing.horizon, None), np.full(288, in_call))
+    dispatcher = Dispatcher(
+        clearing, disturbances_of(clearing.horizon, None), np.full(288, in_call)
+    )
     return [dispatcher.clear_next() for _ in range(count)]
 
 
@@ -146,10 +148,10 @@ def test_each_dual_is_what_a_little_more_costs(regions):
     ],
 )
 def test_an_interval_that_cannot_be_met_is_named_with_its_limit(load, more, says):
-    with pytest.raises(InfeasibleError) as refusal:
+    with pytest.raises(InfeasibleError) as rejection:
         first_intervals(2, cleared([unit("BASE", 100, 10)], load, **more))
     assert says.format(when="in the interval ending 2021-08-05T00:10:00-04:00") in str(
-        refusal.value
+        rejection.value
     )
 
 
@@ -162,10 +164,10 @@ def test_an_interval_that_cannot_be_met_is_named_with_its_limit(load, more, says
         ({"outages": [{"resource": "U", "start": at(5), "end": at(0)}]}, ("outages", 1, "end")),
     ],
 )
-def test_a_bad_surprise_is_refused_by_its_cell(tables, place):
-    with pytest.raises(InputError) as refusal:
+def test_a_bad_surprise_is_rejected_by_its_cell(tables, place):
+    with pytest.raises(InputError) as rejection:
         clear_in_real_time(cleared([unit("U", 100, 10)], 90, **tables))
-    assert [(p.file, p.row, p.column) for p in refusal.value.problems] == [place]
+    assert [(p.file, p.row, p.column) for p in rejection.value.problems] == [place]
 
 
 def test_a_seed_draws_what_is_not_given_and_the_same_each_time():
@@ -174,7 +176,7 @@ def test_a_seed_draws_what_is_not_given_and_the_same_each_time():
     day = cleared(
         units, 500, rules=rules, largest_losses=[{"resource": "U", "largest_loss_mw": 90}]
     )
-    first, again, other = (surprises_of(day.horizon, seed) for seed in (1, 1, 2))
+    first, again, other = (disturbances_of(day.horizon, seed) for seed in (1, 1, 2))
     assert first.load_errors.equals(again.load_errors)
     assert not first.load_errors.equals(other.load_errors)
     assert 0.002 < first.error_mw[0].std() / 500 < 0.03
@@ -182,7 +184,7 @@ def test_a_seed_draws_what_is_not_given_and_the_same_each_time():
 
     given = cleared(units, 500, load_errors=error(5), outages=[{"resource": "V", "start": at(5)}])
     with pytest.raises(SettlementError, match="nothing to draw"):
-        surprises_of(given.horizon, 1)
+        disturbances_of(given.horizon, 1)
 
 
 def test_a_start_that_runs_into_a_day_ahead_one_is_not_paid_twice():
@@ -219,7 +221,7 @@ def test_a_large_loss_is_picked_up_at_emergency_rates(tripped):
     assert column("STEAM", "regulation_mw")[:3] == [10, 0, 0]
     assert column("GT", "basepoint_mw") == [0, 0, 200, 200]
     assert "short of the load in 1 of the intervals, at worst by 300 MW" in str(tripped.notices)
-    # The first half of a pick-up is priced at the last MW made, not as lost load.
+    # The first half of a pickup is priced at the last MW made, not as lost load.
     assert tripped.real_time.lbmps.filter(interval_end=at(605))["lbmp"].max() == 30
 
 
@@ -233,7 +235,7 @@ def test_the_shortage_after_it_reaches_the_bills(tripped):
     assert lines["amount"].sum() == 0
     added = source_tables(tripped)["commitments"].filter(market="rt")
     assert added["resource", "hour_start", "start_cost"].rows() == [("GT", HOURS[10], 600)]
-    # Every MWh is bought and sold at one price, but for the 300 MW that the neighbours carried.
+    # Every MWh is bought and sold at one price, but for the 300 MW that the neighbors carried.
     assert energy_bills(tripped)["amount"].sum() == -300 * 30 / 12
 
 

@@ -1,4 +1,4 @@
-"""The dynamic equations inside the clearing, on markets that are worked out by hand."""
+"""The dynamic equations inside the clearing, on markets that are calculated by hand."""
 
 from decimal import Decimal
 

@@ -146,7 +146,7 @@ def test_the_flow_rests_on_the_forecast_or_by_rule_on_the_higher_load(method, fl
     assert needs(found(tables, "EAST", rules=rules), "EAST")["total30"] == 3 * 100 - (100 - flow)
 
 
-def test_what_cannot_be_worked_out_is_refused():
+def test_what_cannot_be_calculated_is_rejected():
     units = {"G": {"zone": "F", "energy_mw": 100}}
     with pytest.raises(SettlementError, match=r"'EAST' cannot be dynamic.*Choose from NYCA"):
         found(scheduled(units, 100), "EAST")

@@ -119,7 +119,7 @@ def test_errors_are_measured_from_their_history():
     assert errors["interchange"].deviation_mw == pytest.approx(math.sqrt(2))
 
 
-def test_missing_figures_are_refused():
+def test_missing_figures_are_rejected():
     tables = risk_tables()
     tables["technologies"] = tables["technologies"].head(1)
     tables["forecast_errors"] = tables["forecast_errors"].head(2)

@@ -5,7 +5,7 @@ from decimal import Decimal
 import polars as pl
 
 from settlement import settle_day
-from settlement.market_design.nodal.handover import source_tables, why_unsettled
+from settlement.market_design.nodal.settlement_export import source_tables, why_unsettled
 from settlement.market_design.nodal.study import study_nodal
 from tests.market_design.grids import busy_triangle, triangle
 

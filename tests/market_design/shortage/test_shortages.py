@@ -93,7 +93,7 @@ def test_a_demand_response_call_floors_the_curve(tmp_path):
     assert steps(shortages(day)) == expected
 
 
-def test_a_call_that_runs_backwards_is_refused(tmp_path):
+def test_a_call_that_runs_backwards_is_rejected(tmp_path):
     (tmp_path / "any name.csv").write_text("start,end\n2019-07-15 16:00,2019-07-15 15:00\n")
     with pytest.raises(SettlementError, match=r"any name\.csv, row 2, column end"):
         read_calls(tmp_path / "any name.csv")
@@ -118,7 +118,7 @@ def test_posted_prices_give_up_the_shortages_of_the_reports_figure_5():
     ]
 
 
-def test_posted_prices_without_the_outer_regions_are_refused():
+def test_posted_prices_without_the_outer_regions_are_rejected():
     with pytest.raises(SettlementError, match=r"shadow prices of NYCA .* zones A, B, C, D, E"):
         posted({"J": "575"})
 
@@ -147,12 +147,12 @@ def test_the_command_reports_a_history_with_no_shortage(cli, tmp_path):
     source = MarketDay(DAY).write(tmp_path / "source")
     cli("study", "shortages", DAY, "--source", source, "--out", tmp_path / "out")
     assert "0 of 96" in (tmp_path / "out" / "report.html").read_text("utf-8")
-    refused = cli(
+    rejected = cli(
         "study", "shortages", "2019-08", "--source", source, "--out", tmp_path / "o", ok=False
     )
-    assert "No shadow or posted prices were found for 2019-08." in refused.err
-    refused = cli("study", "shortages", DAY, "--source", source, "--out", source / "out", ok=False)
-    assert "apart" in refused.err
+    assert "No shadow or posted prices were found for 2019-08." in rejected.err
+    rejected = cli("study", "shortages", DAY, "--source", source, "--out", source / "out", ok=False)
+    assert "apart" in rejected.err
 
 
 def test_regulation_is_short_by_its_price_with_movement():

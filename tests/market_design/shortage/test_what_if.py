@@ -63,7 +63,7 @@ def test_a_higher_requirement_deepens_a_shortage():
 
 @pytest.mark.parametrize("day", [date(2010, 1, 1), date(2017, 1, 1), date(2019, 12, 1)])
 @pytest.mark.parametrize(("name", "highest"), [("iso-new-england", 2800), ("pjm", 1700)])
-def test_the_neighbours_curves_cascade_to_the_reports_figures(day, name, highest):
+def test_the_neighbors_curves_cascade_to_the_reports_figures(day, name, highest):
     rules = load_rules(day, OVERLAYS[name])
     tops = [(0, *constraint, steps[-1].price) for constraint, steps in rules.demand_curves.items()]
     shadow = pl.DataFrame(tops, ["time", "region", "requirement", "shadow_price"], orient="row")
@@ -194,8 +194,8 @@ def test_stored_days_are_studied_under_their_own_rules_and_the_ledger_is_untouch
     done = cli("study", "shortages", "2019-07", "--out", tmp_path / "counts")
     assert pl.read_csv(tmp_path / "counts" / "by_requirement.csv")["intervals"].to_list() == [4, 1]
     assert "missing for 2019-07-01" in done.err
-    refused = cli("study", "what-if", DAY, "2019-07-17", "--rules", "pjm", "--out", out, ok=False)
-    assert "no run for 2019-07-17" in refused.err
+    rejected = cli("study", "what-if", DAY, "2019-07-17", "--rules", "pjm", "--out", out, ok=False)
+    assert "no run for 2019-07-17" in rejected.err
     assert contents() == before
     assert before["runs"] == 2
 
@@ -220,7 +220,7 @@ def test_with_offers_the_market_is_cleared_again():
     assert "was cleared again" in what_if_report(study, "higher-steps").html()
 
 
-def test_an_unknown_overlay_is_refused_with_the_shipped_names(cli, tmp_path):
+def test_an_unknown_overlay_is_rejected_with_the_shipped_names(cli, tmp_path):
     done = cli("study", "what-if", DAY, "--sample", "--rules", "ercot", "--out", tmp_path, ok=False)
     assert "demand-response-floor, higher-steps, iso-new-england, pjm" in done.err
 

@@ -1,4 +1,4 @@
-"""An operator's quarter, with troubles drawn from a seed. It is checked after every night."""
+"""An operator's quarter, with troubles drawn from a seed. It is checked after every nightly run."""
 
 import json
 import random
@@ -32,9 +32,10 @@ class Story:
         days = real_days(self.draw, nyiso) if nyiso else invented_days(self.draw)
         self.market = Market(office.folder / "source", QUARTERS[seed // 2 % 2], self.draw, days)
         self.damaged = {}
-        """The night on which each damaged day's files are mended. None stands for the months'."""
+        """The nightly run on which each damaged day's files are fixed. None stands for the
+        months'."""
         self.sound = set()
-        """Days that a good night has seen as they now are."""
+        """Days that a good nightly run has seen as they now are."""
         self.old_corrections, self.backups = [], []
         self.tally, self.diary = Counter(), []
 
@@ -80,7 +81,11 @@ class Story:
         if ended.code == 1:
             assert "Alert: " in ended.output, f"no one was told {where}"
         self._check_invoices(before, where)
-        self.tally[{0: "good nights", 1: "failed nights", KILLED: "killed nights"}[ended.code]] += 1
+        self.tally[
+            {0: "good nightly runs", 1: "failed nightly runs", KILLED: "killed nightly runs"}[
+                ended.code
+            ]
+        ] += 1
         if ended.code == 0:
             self.sound = set(self.market.truth)
         is_due = self.draw.random() < 0.1 if self.backups else ended.code == 0
@@ -177,7 +182,7 @@ class Story:
             self.diary.append((str(day), how, name))
             return
         files = sorted((self.market.folder / str(day)).glob("*.csv"))
-        # Until a day's pick-ups have been seen, nothing tells it from a quiet day.
+        # Until a day's pickups have been seen, nothing tells it from a quiet day.
         path = self.draw.choice([f for f in files if f.stem != "pickups" or day in self.sound])
         header, *lines = path.read_text().splitlines(keepends=True)
         if how == "cut short":
@@ -200,7 +205,8 @@ class Story:
         self.damaged.pop(None, None)
 
     def _restore(self, backup):
-        """As the manual says: restore, bring archived files back, and resume if the night stops."""
+        """As the manual says: restore, bring archived files back, and resume if the nightly run
+        stops."""
         office, market = self.office, self.market
         self._mend(by=date.max)
         for day in market.truth:

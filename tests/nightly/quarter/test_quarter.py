@@ -1,8 +1,9 @@
-"""After every night, either all invoices equal a plain model's on the true data as it had arrived,
-or the night has failed loudly and billed nothing. On true data it seldom needs a person.
+"""After every nightly run, either all invoices equal a plain model's on the true data as it had
+arrived, or the nightly run has failed loudly and billed nothing. On true data it seldom needs a
+person.
 
-The nights run on Postgres, in a process that can be killed. QUARTERS sets how many quarters are
-played, and FAULT_SEED the first one's number.
+The nightly runs run on Postgres, in a process that can be killed. QUARTERS sets how many quarters
+are played, and FAULT_SEED the first one's number.
 """
 
 import os

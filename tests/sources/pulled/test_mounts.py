@@ -47,10 +47,10 @@ def test_an_unmounted_folder_is_an_outage(leaves_a_stub, source, share, cli):
 
 def test_an_archived_day_is_no_outage(source, share):
     shutil.rmtree(share / DAY)
-    with pytest.raises(InputError) as refusal:
+    with pytest.raises(InputError) as error:
         validate(source)
-    assert refusal.value.late
-    assert not isinstance(refusal.value, OutageError)
+    assert error.value.late
+    assert not isinstance(error.value, OutageError)
 
 
 def test_a_folder_of_rare_tables_must_show_that_it_is_there(share, sources_file, tmp_path):

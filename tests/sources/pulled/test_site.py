@@ -90,11 +90,11 @@ def pull(site, sources_file):
 
 
 def refusal_of(pull, is_outage=True, **options):
-    with pytest.raises(InputError) as refusal:
+    with pytest.raises(InputError) as error:
         pull(**options)
-    assert refusal.value.late
-    assert isinstance(refusal.value, OutageError) == is_outage
-    return str(refusal.value)
+    assert error.value.late
+    assert isinstance(error.value, OutageError) == is_outage
+    return str(error.value)
 
 
 def test_a_day_is_settled_on_the_sites_prices_and_again_when_they_are_corrected(
@@ -212,12 +212,12 @@ def test_the_archive_never_stands_in_for_a_daily_file_that_may_be_newer(mishap, 
 
 
 @pytest.mark.parametrize("archive", [ERROR_PAGE, zipped({"20240603damasp.csv": WHOLE})[:-30]])
-def test_a_broken_archive_is_refused(archive, site, pull):
+def test_a_broken_archive_is_rejected(archive, site, pull):
     site.files[MONTHLY] = archive
     assert "not a whole zip" in refusal_of(pull)
 
 
-def test_an_unfinished_day_in_the_archive_is_refused(site, pull):
+def test_an_unfinished_day_in_the_archive_is_rejected(site, pull):
     site.files[MONTHLY] = zipped({"20240603damasp.csv": posted(minutes=range(0, 600, 60))})
     assert "last time stamp" in refusal_of(pull)
 

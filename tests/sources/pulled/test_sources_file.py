@@ -28,9 +28,9 @@ def read(source, period=DAY):
 
 
 def refusal_of(source, kind=SettlementError):
-    with pytest.raises(kind) as refusal:
+    with pytest.raises(kind) as error:
         read(source)
-    return refusal.value
+    return error.value
 
 
 @pytest.mark.parametrize(
@@ -50,16 +50,16 @@ def refusal_of(source, kind=SettlementError):
         ("[[storage]]\nurl = 'memory://a'\npassword = 'hunter2'", "no such setting"),
     ],
 )
-def test_a_faulty_sources_file_is_refused(text, complaint, sources_file, cli):
-    refusal = cli("check", DAY, "--source", sources_file(text), ok=False).err
-    assert complaint in refusal
-    assert "hunter2" not in refusal
+def test_a_faulty_sources_file_is_rejected(text, complaint, sources_file, cli):
+    error = cli("check", DAY, "--source", sources_file(text), ok=False).err
+    assert complaint in error
+    assert "hunter2" not in error
 
 
 def test_an_address_is_not_taken_as_a_source(cli):
-    refusal = cli("backfill", DAY, "--source", "ftp://me:hunter2@127.0.0.1/", ok=False).err
-    assert "sources file" in refusal
-    assert "hunter2" not in refusal
+    error = cli("backfill", DAY, "--source", "ftp://me:hunter2@127.0.0.1/", ok=False).err
+    assert "sources file" in error
+    assert "hunter2" not in error
 
 
 @pytest.mark.parametrize("is_zipped", [False, True])
@@ -125,14 +125,14 @@ def test_a_query_cannot_change_the_users_database(meters):
         connection.exec_driver_sql(
             "CREATE FUNCTION purge() RETURNS int LANGUAGE sql AS 'DELETE FROM meter RETURNING 1'"
         )
-    refusal = refusal_of(meters("SELECT purge()"), InputError)
-    assert "read-only" in str(refusal)
+    error = refusal_of(meters("SELECT purge()"), InputError)
+    assert "read-only" in str(error)
     assert rows(meters.engine, "SELECT count(*) FROM meter") == [(73,)]
 
 
 def test_a_wrong_query_is_invalid_but_a_slow_one_is_an_outage(meters):
     wrong = refusal_of(meters("SELECT * FROM metre"), InputError)
-    assert 'query/loads.csv: the query failed (relation "metre" does not exist)' in str(wrong)
+    assert 'query/loads.csv: the query failed (relation "meter" does not exist)' in str(wrong)
     assert not wrong.late
     assert "required for bind parameter 'day'" in str(refusal_of(meters("SELECT :day")))
     slow = meters("SELECT pg_sleep(60)::text", more="timeout_seconds = 1")
@@ -144,9 +144,9 @@ def test_no_rows_of_schedules_is_late_unless_that_is_allowed(meters):
         "SELECT '' resource, hour_start, 0 spin_mw, 0 nonsync_mw, 0 reserve30_mw, 0 regulation_mw"
         " FROM meter WHERE false"
     )
-    refusal = refusal_of(meters(query, "da_schedules"))
-    assert refusal.late
-    assert not isinstance(refusal, OutageError)
+    error = refusal_of(meters(query, "da_schedules"))
+    assert error.late
+    assert not isinstance(error, OutageError)
     allowed = read(meters(query, "da_schedules", 'may_be_empty = ["da_schedules"]'))
     assert allowed.tables["da_schedules"].is_empty()
 
@@ -154,9 +154,9 @@ def test_no_rows_of_schedules_is_late_unless_that_is_allowed(meters):
 def test_a_database_that_is_down_is_an_outage_and_its_password_is_not_shown(sources_file):
     url = sa.URL.create("postgresql", "me", "hunter2", "127.0.0.1", free_port())
     text = f"[[sql]]\nurl = '{url.render_as_string(False)}'\nqueries.loads = 'SELECT 1'"
-    refusal = refusal_of(sources_file(text), OutageError)
-    assert refusal.late
-    assert "hunter2" not in str(refusal)
+    error = refusal_of(sources_file(text), OutageError)
+    assert error.late
+    assert "hunter2" not in str(error)
 
 
 def test_any_database_with_a_driver_will_do(tmp_path, sources_file):
@@ -212,10 +212,10 @@ def test_storage_reads_as_a_folder_does_and_sees_new_files(store):
 
 def test_storage_that_is_down_is_an_outage_and_its_token_is_not_shown(store):
     store.is_down = True
-    refusal = refusal_of(store.source, OutageError)
-    assert refusal.late
-    assert "503" in str(refusal)
-    assert "hunter2" not in str(refusal)
+    error = refusal_of(store.source, OutageError)
+    assert error.late
+    assert "503" in str(error)
+    assert "hunter2" not in str(error)
 
 
 def test_a_cut_off_object_is_not_taken_for_data(store):
@@ -229,5 +229,5 @@ def test_storage_with_nothing_in_it_is_an_outage(store):
     assert "not mounted" in str(refusal_of(store.source, OutageError))
 
 
-def test_an_unknown_kind_of_storage_is_refused(sources_file):
+def test_an_unknown_kind_of_storage_is_rejected(sources_file):
     assert "nosuch" in str(refusal_of(sources_file("[[storage]]\nurl = 'nosuch://bucket'")))

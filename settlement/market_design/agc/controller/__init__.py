@@ -7,9 +7,9 @@ Where the attachment is garbled or silent, the function concerned gives our read
 
 - The moving factor is printed with the ramp index. The moving index is used.
 - A regulating unit's dynamic limits are its award either side of its ramped base point.
-- The area requirement does not end a pick-up in its first 30 seconds, while the filters catch up.
+- The area requirement does not end a pickup in its first 30 seconds, while the filters catch up.
 
 Regulation is removed at no more than RRR / 10 in a cycle, and stops at the base point. A signal
-follows UDG at the greater of the normal and regulation rates, or at the emergency rate in a pick-up
+follows UDG at the greater of the normal and regulation rates, or at the emergency rate in a pickup
 or a forbidden region, and is then rounded to 0.1 MW.
 """

@@ -5,12 +5,12 @@ import numpy as np
 from settlement.market_design.agc.controller.inputs import (
     CYCLE_SECONDS,
     UNLIMITED,
-    Dispatch,
+    ControlFleet,
+    DispatchRun,
     Flags,
-    Fleet,
     Floats,
     Mode,
-    Status,
+    UnitStatus,
     within,
 )
 
@@ -24,8 +24,8 @@ def starting_values(old: Floats, new: Floats, actual: Floats, regulates: Flags) 
     return np.where(regulates, old, within(actual, np.minimum(old, new), np.maximum(old, new)))
 
 
-class BasePoints:
-    def __init__(self, fleet: Fleet, actual: Floats) -> None:
+class BasePointRamps:
+    def __init__(self, fleet: ControlFleet, actual: Floats) -> None:
         self._fleet = fleet
         self.ramped, self._start, self._new = actual.copy(), actual.copy(), actual.copy()
         self._began = 0
@@ -33,7 +33,7 @@ class BasePoints:
         self._water_mwh = np.zeros_like(actual)
         self._has_hydro = bool(fleet.water_offset.any())
 
-    def receive(self, now: int, dispatch: Dispatch, actual: Floats, status: Status) -> None:
+    def receive(self, now: int, dispatch: DispatchRun, actual: Floats, status: UnitStatus) -> None:
         fleet, old = self._fleet, self._new
         new = dispatch.base_points + self._water_bias()
         new = within(new, old - fleet.largest_change, old + fleet.largest_change)
@@ -42,14 +42,14 @@ class BasePoints:
             self._start = starting_values(old, self._new, actual, status.regulates)
             self._seconds = np.full_like(actual, RAMP_SECONDS)
             return
-        # In a pick-up each unit goes as fast as it may: "UDG with Reserve / Max Gen Pickup".
+        # In a pickup each unit goes as fast as it may: "UDG with Reserve / Max Gen Pickup".
         rate = np.where(dispatch.in_pickup, fleet.emergency_rate, fleet.normal_rate)
         is_rated = (rate > 0) & (rate < UNLIMITED) & (status.mode != Mode.MANUAL)
         self._start = self.ramped.copy()
         seconds = 60 * np.abs(self._new - self._start) / np.where(is_rated, rate, 1)
         self._seconds = np.where(is_rated, np.maximum(seconds, CYCLE_SECONDS), RAMP_SECONDS)
 
-    def ramp(self, now: int, status: Status) -> Floats:
+    def ramp(self, now: int, status: UnitStatus) -> Floats:
         """Moves every ramp on to `now`, and returns ΔRBP. A finished ramp holds its value."""
         done = np.minimum((now - self._began) / self._seconds, 1.0)
         ramped = within(self._start + (self._new - self._start) * done, status.lower, status.upper)

@@ -9,16 +9,16 @@ from settlement.market_design.agc.controller.control_error import AreaRequiremen
 from settlement.market_design.agc.controller.filters import InputFilter
 from settlement.market_design.agc.controller.inputs import (
     NOMINAL_HZ,
-    Dispatch,
+    ControlFleet,
+    DispatchRun,
     Entries,
     Flags,
-    Fleet,
     Floats,
     InterchangeChange,
     Measurement,
     Mode,
     State,
-    Status,
+    UnitStatus,
 )
 from settlement.market_design.agc.controller.interchange import DesiredInterchange
 from settlement.market_design.agc.controller.monitoring import (
@@ -32,7 +32,7 @@ from settlement.market_design.agc.controller.units import UnitControl
 from settlement.market_design.agc.tuning import Tuning
 
 PICKUP_SECONDS = 600
-# The filters take a few cycles to show a loss. Until they have, a quiet AR ends no pick-up.
+# The filters take a few cycles to show a loss. Until they have, a quiet AR ends no pickup.
 _SHORTEST_PICKUP_SECONDS = 30
 _IDLE = Capability(nan, nan, nan, nan, 0)
 
@@ -41,7 +41,7 @@ class Controller:
     """Between cycles the dispatcher may set `entries`, or command its `states`."""
 
     def __init__(
-        self, fleet: Fleet, tuning: Tuning, desired_interchange: float, cycles: int
+        self, fleet: ControlFleet, tuning: Tuning, desired_interchange: float, cycles: int
     ) -> None:
         self._fleet, self._tuning = fleet, tuning
         self.alarms = Alarms(tuning.alarm_repeat_seconds)
@@ -57,9 +57,9 @@ class Controller:
         """Why it asks for a new dispatch in the next cycle, if it does."""
         self._area, self._monitor = AreaRequirement(tuning), Monitor(tuning, self.alarms)
         self._filter: InputFilter | None = None
-        self._status: Status | None = None
+        self._status: UnitStatus | None = None
         self._state = self.states.current
-        self._dispatch: tuple[int, Dispatch] | None = None
+        self._dispatch: tuple[int, DispatchRun] | None = None
         self._awaits_dispatch, self._total_regulation = False, 0.0
         self._significant = np.flatnonzero(fleet.is_significant)
 
@@ -67,8 +67,8 @@ class Controller:
         self,
         now: int,
         measured: Measurement,
-        status: Status,
-        dispatch: Dispatch | None = None,
+        status: UnitStatus,
+        dispatch: DispatchRun | None = None,
         schedule: InterchangeChange | None = None,
     ) -> Floats | None:
         """Each unit's signal, or None if none is sent. `dispatch` and `schedule` are new ones."""
@@ -117,7 +117,7 @@ class Controller:
             self.alarms.remind(now, f"Invalid {invalid} telemetry")
         return np.concatenate(((frequency, flow), output)), invalid
 
-    def _filtered(self, raw: Floats, status: Status) -> Floats:
+    def _filtered(self, raw: Floats, status: UnitStatus) -> Floats:
         if self._filter is None or self._status is None:
             tuning = self._tuning
             steps = np.full_like(raw, tuning.spike_output_mw)
@@ -140,14 +140,14 @@ class Controller:
             self.units.base_points.forget_water(slice(None))
         if self._state is State.OFF or before not in SENDING:
             if self.in_pickup is not None:
-                self.alarms.tell(now, f"The pick-up has ended, as control is {self._state}")
+                self.alarms.tell(now, f"The pickup has ended, as control is {self._state}")
             self.units = self.in_pickup = None
             self._area, self._total_regulation = AreaRequirement(self._tuning), 0.0
         if before not in SENDING:
             self.interchange.finish()
 
     def _with_base_points(
-        self, now: int, raw: Floats, actual: Floats, dispatch: Dispatch | None
+        self, now: int, raw: Floats, actual: Floats, dispatch: DispatchRun | None
     ) -> UnitControl | None:
         """None while control is off, or waits for base points that are recent."""
         assert self._status is not None
@@ -161,12 +161,12 @@ class Controller:
                 return None
             self._filter.restart(np.arange(len(raw)) >= 2, raw)  # which changes `actual` too
             self.units = UnitControl(self._fleet, self._status, actual, self._tuning, self.alarms)
-            dispatch = dispatch or Dispatch(latest.base_points)
+            dispatch = dispatch or DispatchRun(latest.base_points)
         if dispatch:
             self.units.base_points.receive(now, dispatch, actual, self._status)
             self.in_pickup = dispatch.in_pickup
         elif self.in_pickup is not None and (why := self._pickup_end(now - dispatched_at)):
-            self.alarms.tell(now, f"The pick-up has ended, as {why}")
+            self.alarms.tell(now, f"The pickup has ended, as {why}")
             self.units.hold_at(actual, np.ones(len(actual), bool))
             self.in_pickup, self._awaits_dispatch, self._total_regulation = None, True, 0.0
         return self.units

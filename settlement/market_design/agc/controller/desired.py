@@ -6,11 +6,11 @@ from settlement.market_design.agc.controller.inputs import (
     CYCLE_SECONDS,
     CYCLES_A_MINUTE,
     UNLIMITED,
+    ControlFleet,
     Flags,
-    Fleet,
     Floats,
     Mode,
-    Status,
+    UnitStatus,
     within,
 )
 from settlement.market_design.agc.tuning import Tuning
@@ -23,7 +23,9 @@ def without_windup(udg: Floats, actual: Floats, ramped: Floats) -> Floats:
 
 
 class DesiredGeneration:
-    def __init__(self, fleet: Fleet, status: Status, actual: Floats, tuning: Tuning) -> None:
+    def __init__(
+        self, fleet: ControlFleet, status: UnitStatus, actual: Floats, tuning: Tuning
+    ) -> None:
         self._fleet, self._tuning = fleet, tuning
         self.udg = actual.copy()
         rate = np.where(fleet.regulation_rate > 0, fleet.regulation_rate, fleet.normal_rate)
@@ -36,7 +38,7 @@ class DesiredGeneration:
         self._test_base = actual.copy()
         self.observe(status)
 
-    def observe(self, status: Status) -> None:
+    def observe(self, status: UnitStatus) -> None:
         self._status, in_test = status, np.equal(status.mode, Mode.TEST)
         self._test_base = np.where(in_test & ~self._in_test, self.udg, self._test_base)
         self._in_test, self._has_tests = in_test, in_test.any()

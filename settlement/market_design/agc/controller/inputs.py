@@ -44,7 +44,7 @@ class Mode(IntEnum):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Fleet:
+class ControlFleet:
     """What stays the same all day."""
 
     normal_rate: Floats
@@ -70,7 +70,7 @@ class Fleet:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Status:
+class UnitStatus:
     """What holds until further notice. An offline unit's limits are both 0."""
 
     mode: NDArray[np.int8]
@@ -100,12 +100,12 @@ class Measurement(NamedTuple):
     output: Floats
 
 
-class Dispatch(NamedTuple):
+class DispatchRun(NamedTuple):
     """One run of the real-time dispatch."""
 
     base_points: Floats
     in_pickup: Flags | None = None
-    """In a pick-up, the units that move at their emergency rates."""
+    """In a pickup, the units that move at their emergency rates."""
 
 
 class InterchangeChange(NamedTuple):

@@ -27,7 +27,7 @@ class DesiredInterchange:
         self.ramped = start + change.step_share * (new - start)
 
     def advance(self) -> None:
-        """One cycle on. A pick-up does not call this, and so leaves the rest of the ramp to do."""
+        """One cycle on. A pickup does not call this, and so leaves the rest of the ramp to do."""
         if self._seconds_left > CYCLE_SECONDS:
             self.ramped += (self._final - self.ramped) * CYCLE_SECONDS / self._seconds_left
             self._seconds_left -= CYCLE_SECONDS

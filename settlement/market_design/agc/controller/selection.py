@@ -46,15 +46,15 @@ def priorities(units: Candidates, size: float, is_poor: bool, tuning: Tuning) ->
     composite, on = np.ones(len(units.ramp)), units.factors_on
     if not is_poor:
         if size <= tuning.deviation_limit_mw:
-            # ΣRRR is the same for every unit, and so drops out in normalising.
-            deviation = _normalised(units.deviation / units.regulation_rate)
+            # ΣRRR is the same for every unit, and so drops out in normalizing.
+            deviation = _normalized(units.deviation / units.regulation_rate)
             composite += tuning.deviation_weight * deviation * on[0]
         if size <= tuning.ramp_limit_mw:
             composite += tuning.ramp_weight * np.where(units.ramp > 0, 1.0, 0.5) * on[1]
         if size <= tuning.moving_limit_mw:
             composite += tuning.moving_weight * (units.is_moving & on[2])
         if size <= tuning.usage_limit_mw:
-            composite += tuning.usage_weight * _normalised(-units.usage) * on[3]
+            composite += tuning.usage_weight * _normalized(-units.usage) * on[3]
     composite[units.is_barred] = 0
     return composite
 
@@ -108,7 +108,7 @@ def _first_enough(rates: Floats, priority: Floats, required: float) -> Floats:
     return np.where(is_tied, tied * share, ahead)
 
 
-def _normalised(values: Floats) -> Floats:
+def _normalized(values: Floats) -> Floats:
     """From 0 for the lowest to 1 for the highest. All 0 if they are the same."""
     above_lowest: Floats = values - values[values.argmin()]
     span = float(above_lowest[above_lowest.argmax()])

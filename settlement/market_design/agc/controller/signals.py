@@ -7,10 +7,10 @@ from settlement.market_design.agc.controller.inputs import (
     CYCLES_A_MINUTE,
     NOMINAL_HZ,
     UNLIMITED,
+    ControlFleet,
     Flags,
-    Fleet,
     Floats,
-    Status,
+    UnitStatus,
     within,
 )
 from settlement.market_design.agc.tuning import Tuning
@@ -20,7 +20,7 @@ class Signals:
     """UDG can jump: at a new base point, an initial step or the removal of wind-up. The signal
     follows it no faster than the unit's rate. Only a new operating limit moves it at once."""
 
-    def __init__(self, fleet: Fleet, actual: Floats, tuning: Tuning, alarms: Alarms) -> None:
+    def __init__(self, fleet: ControlFleet, actual: Floats, tuning: Tuning, alarms: Alarms) -> None:
         self._fleet, self._tuning, self._alarms = fleet, tuning, alarms
         self._unrounded = actual.copy()
         self._has_governors = fleet.governor_bias.any()
@@ -36,7 +36,7 @@ class Signals:
         self._is_above[which] = (actual > self._middle)[which]
 
     def send(
-        self, now: int, udg: Floats, frequency: float, status: Status, in_pickup: Flags | None
+        self, now: int, udg: Floats, frequency: float, status: UnitStatus, in_pickup: Flags | None
     ) -> Floats:
         fleet, previous = self._fleet, self._unrounded
         step = self._usual if in_pickup is None else np.where(in_pickup, self._fastest, self._usual)
@@ -51,7 +51,7 @@ class Signals:
         self._unrounded = within(reachable, status.lower, status.upper)
         return within(np.rint(self._unrounded * 10) / 10, status.lower, status.upper)
 
-    def _outside_regions(self, now: int, udg: Floats, status: Status) -> Floats:
+    def _outside_regions(self, now: int, udg: Floats, status: UnitStatus) -> Floats:
         """A unit waits at the edge of its region until UDG is more than halfway through."""
         fleet = self._fleet
         would_cross = np.where(self._is_above, udg < self._middle, udg > self._middle)

@@ -4,15 +4,15 @@ import numpy as np
 
 from settlement.market_design.agc.controller import selection
 from settlement.market_design.agc.controller.alarms import Alarms
-from settlement.market_design.agc.controller.base_points import BasePoints
+from settlement.market_design.agc.controller.base_points import BasePointRamps
 from settlement.market_design.agc.controller.desired import DesiredGeneration
 from settlement.market_design.agc.controller.inputs import (
     CYCLES_A_MINUTE,
+    ControlFleet,
     Flags,
-    Fleet,
     Floats,
     State,
-    Status,
+    UnitStatus,
     within,
 )
 from settlement.market_design.agc.controller.monitoring import Capability
@@ -27,10 +27,15 @@ class UnitControl:
     """Made afresh, from the units' output, whenever control begins: "UDG Initialization"."""
 
     def __init__(
-        self, fleet: Fleet, status: Status, actual: Floats, tuning: Tuning, alarms: Alarms
+        self,
+        fleet: ControlFleet,
+        status: UnitStatus,
+        actual: Floats,
+        tuning: Tuning,
+        alarms: Alarms,
     ) -> None:
         self._fleet, self._status, self._tuning = fleet, status, tuning
-        self.base_points = BasePoints(fleet, actual)
+        self.base_points = BasePointRamps(fleet, actual)
         self.signals = Signals(fleet, actual, tuning, alarms)
         self.desired = DesiredGeneration(fleet, status, actual, tuning)
         self.regulation = np.zeros_like(actual)
@@ -39,8 +44,8 @@ class UnitControl:
         self._unbarred = np.zeros(len(actual), bool)
         self._last_requirement = 0.0
 
-    def observe(self, status: Status, switched: Flags, actual: Floats) -> None:
-        """`switched` marks the units that have come on line or left it."""
+    def observe(self, status: UnitStatus, switched: Flags, actual: Floats) -> None:
+        """`switched` marks the units that have come online or left it."""
         self.base_points.forget_water(status.mode != self._status.mode)
         self.hold_at(actual, switched)
         self.signals.restart(switched, actual)
@@ -55,7 +60,7 @@ class UnitControl:
     def step(
         self, now: int, actual: Floats, requirement: float, state: State, is_poor: bool
     ) -> Capability:
-        """Works out UDG. Unless control is active or in test, no unit is selected."""
+        """Calculates UDG. Unless control is active or in test, no unit is selected."""
         status, desired, tuning = self._status, self.desired, self._tuning
         if state not in REGULATING:
             requirement = self._last_requirement = 0.0

@@ -13,7 +13,7 @@ from settlement.market_design.agc.report import results, traces
 from settlement.market_design.agc.study import ControlStudy
 from settlement.market_design.bills import MOST_BARS
 from settlement.market_design.charts import Chart, bar_chart, line_chart
-from settlement.market_design.report import Report, Section, dollars
+from settlement.market_design.report import Report, ReportSection, dollars
 
 _CLOSE_UP = (timedelta(minutes=3), timedelta(minutes=20))
 _AROUND_A_PARTING = 100
@@ -96,11 +96,11 @@ def _over_time(title: str, rows: pl.DataFrame, unit: str, **series: str) -> Char
     return line_chart(title, long, "time", "value", by=by, unit=unit)
 
 
-def _control_error(study: ControlStudy) -> Section:
+def _control_error(study: ControlStudy) -> ReportSection:
     minutes = study.record.cycles.group_by_dynamic("time", every="1m").agg(
         pl.mean("ace_mw", "frequency_hz", "regulation_mw")
     )
-    return Section(
+    return ReportSection(
         "Control error and frequency",
         [
             "ACE is positive when the area generates too much. Regulation is how far the regulating"
@@ -113,9 +113,9 @@ def _control_error(study: ControlStudy) -> Section:
     )
 
 
-def _standards(study: ControlStudy, scores: pl.DataFrame, periods: pl.DataFrame) -> Section:
+def _standards(study: ControlStudy, scores: pl.DataFrame, periods: pl.DataFrame) -> ReportSection:
     rows = periods.with_columns(time="start", size=pl.col("mean_ace_mw").abs())
-    return Section(
+    return ReportSection(
         "CPS1 and CPS2",
         [
             "CPS1 falls from 200% as ACE adds to the frequency error. CPS2 is the share of"
@@ -126,12 +126,12 @@ def _standards(study: ControlStudy, scores: pl.DataFrame, periods: pl.DataFrame)
     )
 
 
-def _disturbances(study: ControlStudy, recoveries: pl.DataFrame) -> Section:
+def _disturbances(study: ControlStudy, recoveries: pl.DataFrame) -> ReportSection:
     tuning = study.case.tuning
     parts: Parts = [
         f"A disturbance is a fall in ACE of {tuning.disturbance_mw:,g} MW within a minute. ACE has"
         f" {tuning.recovery_minutes:g} minutes to return to zero, or to where it was if lower."
-        " The market may award no regulation in a pick-up, or in a shortage after it.",
+        " The market may award no regulation in a pickup, or in a shortage after it.",
         recoveries,
     ]
     if recoveries.height:
@@ -144,10 +144,10 @@ def _disturbances(study: ControlStudy, recoveries: pl.DataFrame) -> Section:
             _over_time(title, close, "MW", ace_mw="ACE", regulation_mw="Regulation"),
             _over_time("Frequency meanwhile", close, "Hz", frequency_hz="Frequency"),
         ]
-    return Section("Disturbances", parts)
+    return ReportSection("Disturbances", parts)
 
 
-def _units(study: ControlStudy, regulators: pl.DataFrame, tests: pl.DataFrame) -> Section:
+def _units(study: ControlStudy, regulators: pl.DataFrame, tests: pl.DataFrame) -> ReportSection:
     spans = traces.busiest_spans(study)
     parts: Parts = [
         "The whole day of every regulator is in agc.csv.",
@@ -159,13 +159,13 @@ def _units(study: ControlStudy, regulators: pl.DataFrame, tests: pl.DataFrame) -
         parts.append(traces.unit_chart(study, title, *spans[name]))
     if tests.height:
         parts += ["Response tests, in which a unit is sent a step at its normal rate:", tests]
-    return Section("Signals and responses", parts)
+    return ReportSection("Signals and responses", parts)
 
 
-def _pay(regulators: pl.DataFrame) -> Section:
+def _pay(regulators: pl.DataFrame) -> ReportSection:
     largest = regulators.sort("net", descending=True, maintain_order=True)
     bars = largest.head(MOST_BARS).select("resource", Earned="net", Lost="lost")
-    return Section(
+    return ReportSection(
         "What each regulator earned and lost",
         [
             "These are the day's lines, as settled. Other is mostly the revenue adjustment. Lost is"
@@ -184,22 +184,22 @@ def _pay(regulators: pl.DataFrame) -> Section:
     )
 
 
-def _alarms(alarms: pl.DataFrame) -> Section:
+def _alarms(alarms: pl.DataFrame) -> ReportSection:
     counted = alarms.group_by("message", maintain_order=True).agg(
         times=pl.len(), first=pl.first("time"), last=pl.last("time")
     )
-    return Section("Alarms, and dispatches that were asked for", [counted])
+    return ReportSection("Alarms, and dispatches that were asked for", [counted])
 
 
-def _replay(study: ControlStudy, parted: pl.DataFrame) -> Section:
+def _replay(study: ControlStudy, parted: pl.DataFrame) -> ReportSection:
     heading = "The replayed signal against the recorded one"
     if (differing := parted.filter(pl.col("different") > 0)).is_empty():
-        return Section(heading, [f"All {parted['signals'].sum():,} signals were given back."])
+        return ReportSection(heading, [f"All {parted['signals'].sum():,} signals were given back."])
     name, time = differing["resource", "first_parts_at"].row(0)
     unit = study.case.units.filter(resource=name)["unit"].item()
     cycle = (time - study.case.period.start) // timedelta(seconds=CYCLE_SECONDS)
     span = slice(max(cycle - _AROUND_A_PARTING, 0), cycle + _AROUND_A_PARTING)
-    return Section(
+    return ReportSection(
         heading,
         [
             "The units do as they did, whatever the replay sends. Each signal builds on the last,"

@@ -9,10 +9,10 @@ from settlement.charges.registry import CHARGES
 from settlement.charges.regulation import performance
 from settlement.charges.result import Result
 from settlement.core.exact import divide, rounded, times
-from settlement.market_design.agc.case import Case
+from settlement.market_design.agc.case import ControlCase
 from settlement.market_design.agc.controller import standards
 from settlement.market_design.agc.controller.inputs import CYCLE_SECONDS, CYCLES_A_MINUTE, Floats
-from settlement.market_design.agc.loop import Record
+from settlement.market_design.agc.loop import ControlRecord
 
 _EARNED = {
     "regulation_day_ahead": "capacity",
@@ -24,7 +24,7 @@ _EARNED = {
 _ARRIVED = 0.9
 
 
-def scores(case: Case, record: Record) -> pl.DataFrame:
+def scores(case: ControlCase, record: ControlRecord) -> pl.DataFrame:
     """`standard, score, needed, passes`, in per cent. Null if too little was measured."""
     ace, tuning = record.compliance.ace, case.tuning
     rows = [
@@ -40,7 +40,7 @@ def scores(case: Case, record: Record) -> pl.DataFrame:
     return table.with_columns(passes=pl.col("score") >= pl.col("needed"))
 
 
-def ten_minutes(case: Case, record: Record) -> pl.DataFrame:
+def ten_minutes(case: ControlCase, record: ControlRecord) -> pl.DataFrame:
     """Each period's mean ACE against CPS2's limit."""
     mean = standards.means(record.compliance.ace, standards.PERIOD_CYCLES)
     limit = standards.ten_minute_limit(case.tuning)
@@ -49,7 +49,7 @@ def ten_minutes(case: Case, record: Record) -> pl.DataFrame:
     return rows.drop_nans().with_columns(passes=pl.col("mean_ace_mw").abs() <= limit)
 
 
-def recoveries(case: Case, record: Record) -> pl.DataFrame:
+def recoveries(case: ControlCase, record: ControlRecord) -> pl.DataFrame:
     """`recovery_minutes` is null if ACE had not recovered when the run ended."""
     rows = [
         (
@@ -76,7 +76,7 @@ def response_to_step(output: Floats, step: float) -> tuple[float, float | None, 
     return most, rate, max(most - abs(step), 0.0)
 
 
-def response_tests(case: Case, record: Record) -> pl.DataFrame:
+def response_tests(case: ControlCase, record: ControlRecord) -> pl.DataFrame:
     rows = []
     for span, test in case.spans(case.of_units(case.own["unit_modes"].filter(mode="test"))):
         unit, step = test["unit"], float(test["test_mw"])
@@ -88,7 +88,7 @@ def response_tests(case: Case, record: Record) -> pl.DataFrame:
     return pl.DataFrame(rows, pl.Schema(schema), orient="row")
 
 
-def alarms(case: Case, record: Record) -> pl.DataFrame:
+def alarms(case: ControlCase, record: ControlRecord) -> pl.DataFrame:
     """The controller's messages, and the dispatches that it asked for."""
     names = case.units["resource"]
     rows = [
@@ -103,7 +103,7 @@ def alarms(case: Case, record: Record) -> pl.DataFrame:
     return table.with_columns(time=case.times.gather(table["time"]))
 
 
-def earnings(case: Case, settled: Result) -> pl.DataFrame:
+def earnings(case: ControlCase, settled: Result) -> pl.DataFrame:
     """Each regulator's lines in the regulation pool, by kind, and what its performance cost it:
     the performance charge, and the movement that was not paid for."""
     pool = [name for name, charge in CHARGES.items() if charge.pool == regulation.POOL]

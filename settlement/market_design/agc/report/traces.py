@@ -7,7 +7,7 @@ import polars as pl
 
 from settlement.core.periods import NEW_YORK
 from settlement.market_design.agc.controller.inputs import CYCLES_A_MINUTE, Floats
-from settlement.market_design.agc.handover import movement
+from settlement.market_design.agc.settlement_export import movement
 from settlement.market_design.agc.study import ControlStudy
 from settlement.market_design.charts import Chart, line_chart
 
@@ -57,8 +57,8 @@ def every_unit_chart(study: ControlStudy, spans: dict[str, tuple[int, slice]]) -
             labels.append(f"{name[:24]}\n{start:%H:%M}, {low:,.0f} to {high:,.0f} MW")
         minutes = np.arange(_CYCLES_SHOWN) / CYCLES_A_MINUTE
         legend = [
-            (axes.plot(minutes, np.array(lines[kind]).T, color=colour, linewidth=1)[0], kind)
-            for kind, colour in _STYLES.items()
+            (axes.plot(minutes, np.array(lines[kind]).T, color=color, linewidth=1)[0], kind)
+            for kind, color in _STYLES.items()
         ]
         axes.set_yticks(-np.arange(len(labels)), labels, fontsize=7.5)
         axes.set(xlabel="Minutes", xlim=(0, minutes[-1]), ylim=(0.4 - len(labels), 0.6))

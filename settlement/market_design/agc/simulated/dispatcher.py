@@ -8,35 +8,35 @@ import numpy as np
 import polars as pl
 
 from schemas.day import PICKUP_EVENTS
-from settlement.market_design.agc.case import Case
+from settlement.market_design.agc.case import ControlCase
 from settlement.market_design.agc.controller.base_points import RAMP_SECONDS
 from settlement.market_design.agc.controller.cycle import PICKUP_SECONDS
 from settlement.market_design.agc.controller.inputs import (
     CYCLE_SECONDS,
     UNLIMITED,
-    Dispatch,
+    DispatchRun,
     Flags,
     Floats,
     Mode,
-    Status,
+    UnitStatus,
 )
 from settlement.market_design.agc.controller.monitoring import DISPATCH_GAP_SECONDS
 from settlement.market_design.agc.schedule import Schedule
 
 
 class ScheduledDispatch:
-    def __init__(self, case: Case, schedule: Schedule) -> None:
+    def __init__(self, case: ControlCase, schedule: Schedule) -> None:
         self._fleet, self._schedule = case.fleet, schedule
         events = case.day["events"].filter(pl.col("kind").is_in(PICKUP_EVENTS))
         self.pickups = {span.start: row["kind"] for span, row in case.spans(events)}
-        """The kind of pick-up that begins in a cycle."""
+        """The kind of pickup that begins in a cycle."""
         self.corrections: dict[int, Floats] = {}
         """By cycle: how far each dispatch was from the schedules."""
         self._correction = np.zeros(case.units.height)
         self._last, self._is_due = -DISPATCH_GAP_SECONDS, True
 
     def is_to_run(self, cycle: int, in_pickup: bool, is_requested: bool) -> bool:
-        """A pick-up runs at once, and holds until it ends. Other runs keep 2.5 minutes apart."""
+        """A pickup runs at once, and holds until it ends. Other runs keep 2.5 minutes apart."""
         now = cycle * CYCLE_SECONDS
         self._is_due |= now % RAMP_SECONDS == 0
         is_free = not in_pickup and now - self._last >= DISPATCH_GAP_SECONDS
@@ -45,11 +45,11 @@ class ScheduledDispatch:
     def run(
         self,
         cycle: int,
-        status: Status,
+        status: UnitStatus,
         in_pickup: bool,
         is_requested: bool,
         unforeseen_mw: float = 0,
-    ) -> Dispatch | None:
+    ) -> DispatchRun | None:
         if not self.is_to_run(cycle, in_pickup, is_requested):
             return None
         now, schedule, kind = cycle * CYCLE_SECONDS, self._schedule, self.pickups.get(cycle)
@@ -64,14 +64,14 @@ class ScheduledDispatch:
         self.corrections[cycle] = self._correction
         base_points = np.rint((due + self._correction) * 10_000) / 10_000
         if kind is None:
-            return Dispatch(base_points)
+            return DispatchRun(base_points)
         # A real-time clearing has already turned the reserve that it picks up into energy.
         held = reserve + schedule.reserve[schedule.interval_at(max(now - 1, 0))]
         is_picked: Flags = on_dispatch & ((held > 0) | (kind == "max_gen_pickup"))
-        return Dispatch(base_points, is_picked)
+        return DispatchRun(base_points, is_picked)
 
     def _shared(
-        self, mw: float, due: Floats, status: Status, reserve: Floats, reach: Floats, now: int
+        self, mw: float, due: Floats, status: UnitStatus, reserve: Floats, reach: Floats, now: int
     ) -> Floats:
         sign = np.sign(mw)
         room = (status.upper - due if mw > 0 else due - status.lower) - status.award

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from settlement.market_design.agc.case import Case
+from settlement.market_design.agc.case import ControlCase
 from settlement.market_design.agc.controller.inputs import (
     CYCLE_SECONDS,
     CYCLES_A_MINUTE,
@@ -14,7 +14,7 @@ _SPELL_CYCLES = 15 * CYCLES_A_MINUTE
 
 
 class Plants:
-    def __init__(self, case: Case, seed: int) -> None:
+    def __init__(self, case: ControlCase, seed: int) -> None:
         tuning, count = case.tuning, case.units.height
         delay = case.figures("delay_seconds", tuning.unit_delay_seconds)
         self._delay = np.rint(delay / CYCLE_SECONDS).astype(np.intp)
@@ -27,7 +27,7 @@ class Plants:
         self._arriving = (ring - self._delay) % len(ring) * count + np.arange(count)
 
     def put_at(self, mw: Floats, which: Flags) -> None:
-        """For units that come on line or leave it."""
+        """For units that come online or leave it."""
         self.output[which] = self._setpoint[which] = self._told[:, which] = mw[which]
 
     def follow(self, cycle: int, signal: Floats) -> None:
@@ -39,7 +39,7 @@ class Plants:
         self.output += (self._setpoint - self.output) * self._gains[cycle // _SPELL_CYCLES]
 
 
-def _gains(case: Case, seed: int) -> Floats:
+def _gains(case: ControlCase, seed: int) -> Floats:
     """By quarter of an hour and unit: the share of the way to its setpoint that it goes in a cycle.
 
     A unit's luck is drawn from its size, so that it does not depend on its name or its place.

@@ -7,17 +7,17 @@ area's own load and governors take up their part of it, and the rest leaves over
 import numpy as np
 import polars as pl
 
-from settlement.market_design.agc.case import Case
+from settlement.market_design.agc.case import ControlCase
 from settlement.market_design.agc.controller.base_points import RAMP_SECONDS
 from settlement.market_design.agc.controller.inputs import (
     CYCLE_SECONDS,
     CYCLES_A_MINUTE,
     NOMINAL_HZ,
-    Dispatch,
+    DispatchRun,
     Floats,
     Measurement,
     Mode,
-    Status,
+    UnitStatus,
 )
 from settlement.market_design.agc.schedule import Schedule
 from settlement.market_design.agc.simulated.dispatcher import ScheduledDispatch
@@ -30,7 +30,7 @@ _REPLACED_WITHIN_CYCLES = 30 * CYCLES_A_MINUTE
 
 class SimulatedSystem:
     def __init__(
-        self, case: Case, schedule: Schedule, seed: int, cycles: range | None = None
+        self, case: ControlCase, schedule: Schedule, seed: int, cycles: range | None = None
     ) -> None:
         self.cycles = cycles or range(len(case.times))
         tuning = self._tuning = case.tuning
@@ -55,7 +55,7 @@ class SimulatedSystem:
         self._is_on = np.zeros(case.units.height, bool)
         self._advice = (0, self._plants.output.copy(), self._plants.output.copy())
 
-    def measure(self, cycle: int) -> tuple[Measurement, Status]:
+    def measure(self, cycle: int) -> tuple[Measurement, UnitStatus]:
         if status := self._schedule.statuses.get(cycle):
             self._switch(cycle, status)
         tuning, output = self._tuning, self._plants.output
@@ -66,10 +66,10 @@ class SimulatedSystem:
         frequency = round(self._scheduled_hz[cycle] + error_hz, 5)
         return Measurement(frequency, round(flow, 2), np.rint(output * 100) / 100), self._status
 
-    def dispatch(self, cycle: int, request: str | None, in_pickup: bool) -> Dispatch | None:
+    def dispatch(self, cycle: int, request: str | None, in_pickup: bool) -> DispatchRun | None:
         if not self.dispatcher.is_to_run(cycle, in_pickup, request is not None):
             return None
-        # A request or a pick-up takes over load's swing, and later runs hand it back as it fades.
+        # A request or a pickup takes over load's swing, and later runs hand it back as it fades.
         swing, is_pickup = float(self._swings[cycle]), cycle in self.dispatcher.pickups
         self._absorbed = swing if request or is_pickup else sorted((0.0, self._absorbed, swing))[1]
         margin = self._tuning.pickup_margin_mw if is_pickup else 0
@@ -86,7 +86,7 @@ class SimulatedSystem:
             signal = start + (end - start) * min((cycle - since) * CYCLE_SECONDS / RAMP_SECONDS, 1)
         self._plants.follow(cycle, signal)
 
-    def _switch(self, cycle: int, status: Status) -> None:
+    def _switch(self, cycle: int, status: UnitStatus) -> None:
         is_on = status.mode != Mode.OFFLINE
         switched, mw = is_on != self._is_on, self._schedule.at(cycle * CYCLE_SECONDS) * is_on
         self._plants.put_at(mw, switched)
@@ -115,9 +115,9 @@ def _noise(random: np.random.Generator, count: int, size: float, minutes: float)
     return scaled
 
 
-def _losses(case: Case, schedule: Schedule) -> tuple[Floats, Floats, dict[int, float]]:
+def _losses(case: ControlCase, schedule: Schedule) -> tuple[Floats, Floats, dict[int, float]]:
     """By cycle: the MW lost outside the units, and those lost with units that trip. Then the size
-    of each loss for which the dispatcher calls a pick-up, by the cycle of the call."""
+    of each loss for which the dispatcher calls a pickup, by the cycle of the call."""
     lost, tripped = np.zeros((2, len(case.times)))
     rows = case.own["disturbances"]
     for span, row in case.spans(rows.filter(pl.col("resource").is_null())):
@@ -132,7 +132,7 @@ def _losses(case: Case, schedule: Schedule) -> tuple[Floats, Floats, dict[int, f
     return lost, tripped, {int(cycle) + 1: float(steps[cycle]) for cycle in large}
 
 
-def _scheduled_frequency(case: Case) -> Floats:
+def _scheduled_frequency(case: ControlCase) -> Floats:
     """The whole interconnection follows a time error correction."""
     hertz = np.full(len(case.times), NOMINAL_HZ)
     for cycle, entries in case.entries.items():
@@ -141,8 +141,8 @@ def _scheduled_frequency(case: Case) -> Floats:
     return hertz
 
 
-def _scheduled_flow(case: Case) -> Floats:
-    """The neighbours ramp to each new schedule in a straight line, and the dispatch foresaw it."""
+def _scheduled_flow(case: ControlCase) -> Floats:
+    """The neighbors ramp to each new schedule in a straight line, and the dispatch foresaw it."""
     opening, changes = case.interchange
     flow = np.full(len(case.times), opening)
     for cycle, (desired, minutes, step) in changes.items():

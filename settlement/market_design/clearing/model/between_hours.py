@@ -3,7 +3,7 @@
 Nothing is known of the day before, so the first hour has no start, stop or ramp.
 
 From hour to hour, energy moves by at most 60 × `ramp_rate`, or `emergency_rate` where that is
-empty. A day that cannot keep to its ramps is refused if its whole commitment is given. Otherwise
+empty. A day that cannot keep to its ramps is rejected if its whole commitment is given. Otherwise
 only a stated `ramp_rate` is firm, and a notice names the units, hours and MW that gave way.
 """
 
@@ -11,13 +11,13 @@ import numpy as np
 
 from settlement.core.findings import Notice, some
 from settlement.market_design.clearing.model.horizon import Index
-from settlement.market_design.clearing.model.units import Units
+from settlement.market_design.clearing.model.units import UnitModel
 from settlement.market_design.solver import Block, Floats
 
 _MINUTES_IN_HOUR = 60
 
 
-def count_starts(units: Units) -> None:
+def count_starts(units: UnitModel) -> None:
     program, offers = units.program, units.offers
     chosen = np.flatnonzero(units.undecided.any(axis=1))
     on = units.on[chosen, 1:]
@@ -30,7 +30,7 @@ def count_starts(units: Units) -> None:
     _hold(units, chosen, stops, offers.min_down_hours, stays_on=False)
 
 
-def limit_ramps(units: Units) -> Index:
+def limit_ramps(units: UnitModel) -> Index:
     """An hour's schedule is the output at its middle, so a unit has half an hour to rise from its
     minimum after a start, and to fall to it before a stop. Where its own limits move faster than
     its rate, they prevail. Returns the `row, unit, hour` of each limit that has no stated rate."""
@@ -58,9 +58,9 @@ def limit_ramps(units: Units) -> Index:
     return np.concatenate(assumed, axis=1)
 
 
-def ease_ramps(units: Units, assumed: Index) -> list[Notice]:
+def ease_ramps(units: UnitModel, assumed: Index) -> list[Notice]:
     """For a day with no schedule. Unless its whole commitment is given, an offer that states no
-    ramp rate is no reason to refuse it, so those limits give way as little as they can."""
+    ramp rate is no reason to reject it, so those limits give way as little as they can."""
     if not assumed.size or not np.isnan(units.offers.committed).any():
         return []
     rows, unit, hour = assumed
@@ -78,7 +78,7 @@ def ease_ramps(units: Units, assumed: Index) -> list[Notice]:
     return [Notice("ramp_exceeded", message)] if eased else []
 
 
-def _hold(units: Units, chosen: Index, changes: Block, hours: Floats, stays_on: bool) -> None:
+def _hold(units: UnitModel, chosen: Index, changes: Block, hours: Floats, stays_on: bool) -> None:
     """After each of `changes`, the unit stays as it is for so many `hours`."""
     program, count = units.program, changes.shape[1]
     limit = "min_run_hours" if stays_on else "min_down_hours"

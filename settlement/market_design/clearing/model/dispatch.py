@@ -14,7 +14,7 @@ _LEAST_AWARD_MW = 0.00005
 
 
 @dataclass(frozen=True, kw_only=True)
-class Dispatch:
+class DispatchModel:
     on: Floats
     energy_mw: Floats
     award_mw: Floats
@@ -32,10 +32,10 @@ class Dispatch:
     movement_price: Floats
 
 
-def dispatch_of(model: MarketModel, solution: Solution) -> Dispatch:
+def dispatch_of(model: MarketModel, solution: Solution) -> DispatchModel:
     units, values, duals = model.units, solution.values, solution.duals
     shortages = np.array(list(model.shortages.values()))
-    return Dispatch(
+    return DispatchModel(
         on=values[units.on].round(),
         energy_mw=values[units.energy],
         award_mw=np.array([values[units.of_product(p)].sum(axis=0) for p in CAPACITY_PRODUCTS]),
@@ -49,11 +49,11 @@ def dispatch_of(model: MarketModel, solution: Solution) -> Dispatch:
     )
 
 
-def in_turn(periods: Sequence[Dispatch]) -> Dispatch:
-    return Dispatch(
+def in_turn(periods: Sequence[DispatchModel]) -> DispatchModel:
+    return DispatchModel(
         **{
             field.name: np.concatenate([getattr(each, field.name) for each in periods], axis=-1)
-            for field in fields(Dispatch)
+            for field in fields(DispatchModel)
         }
     )
 

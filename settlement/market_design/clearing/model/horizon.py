@@ -13,7 +13,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from settlement.core.periods import stamp
-from settlement.market_design.clearing.case import Case
+from settlement.market_design.clearing.case import ClearingCase
 from settlement.market_design.clearing.offers import OFFERED, UNIT_HOUR
 from settlement.market_design.solver import INFINITY, Floats
 from settlement.pricing.energy import mw_of_step
@@ -84,12 +84,12 @@ class Needs(_ByPeriod):
 
 @dataclass(frozen=True, kw_only=True)
 class Horizon:
-    case: Case
+    case: ClearingCase
     market: str
     hours: Index
     """The hour of the day that each period lies in."""
     when: Sequence[str]
-    """Each period, as a refusal names it."""
+    """Each period, as an error names it."""
     offers: Offers
     needs: Needs
     stored_mwh: Floats | None = None
@@ -98,7 +98,7 @@ class Horizon:
     """Of a period, in hours."""
 
 
-def day_ahead(case: Case) -> Horizon:
+def day_ahead(case: ClearingCase) -> Horizon:
     return Horizon(
         case=case,
         market="da",
@@ -109,14 +109,14 @@ def day_ahead(case: Case) -> Horizon:
     )
 
 
-def hourly(case: Case, rows: pl.DataFrame, column: str, empty: float) -> Floats:
+def hourly(case: ClearingCase, rows: pl.DataFrame, column: str, empty: float) -> Floats:
     """A column of `rows`, which have at most one for each hour."""
     given = dict(zip(rows["hour_start"], rows[column], strict=True))
     values = (given.get(hour) for hour in case.hours)
     return np.array([empty if value is None else value for value in values], float)
 
 
-def hourly_offers(case: Case, market: str) -> Offers:
+def hourly_offers(case: ClearingCase, market: str) -> Offers:
     shape, rules = (case.resources.height, len(case.hours)), case.rules
 
     def grid(column: str | pl.Expr, empty: float = np.nan) -> Floats:
@@ -165,13 +165,13 @@ def hourly_offers(case: Case, market: str) -> Offers:
     )
 
 
-def _in_cells(case: Case) -> pl.DataFrame:
+def _in_cells(case: ClearingCase) -> pl.DataFrame:
     """Each step with its `cell` in a flattened array, and its unit's limits."""
     cells = case.offers.select(*UNIT_HOUR, "min_mw", "upper_mw").with_row_index("cell")
     return case.steps.join(cells, on=UNIT_HOUR, maintain_order="left")
 
 
-def _steps(case: Case, shape: tuple[int, int]) -> Floats:
+def _steps(case: ClearingCase, shape: tuple[int, int]) -> Floats:
     steps = _in_cells(case).with_columns(slot=pl.int_range(pl.len()).over("cell"))
     slots = steps["slot"].to_numpy()
     laid_out: Floats = np.zeros((3, slots.max(initial=0) + 1, shape[0] * shape[1]))
@@ -180,7 +180,7 @@ def _steps(case: Case, shape: tuple[int, int]) -> Floats:
     return np.reshape(laid_out, (3, -1, *shape))
 
 
-def _merit_order(case: Case, shape: tuple[int, int], upper: Floats) -> Floats:
+def _merit_order(case: ClearingCase, shape: tuple[int, int], upper: Floats) -> Floats:
     steps = _in_cells(case)
     sizes = steps.select(mw_of_step(0, "upper_mw").cast(pl.Float64)).to_series().to_numpy()
     mw, dollars = (
@@ -193,7 +193,7 @@ def _merit_order(case: Case, shape: tuple[int, int], upper: Floats) -> Floats:
     return np.asarray(1 + np.array(ranks, float).T / shape[0])
 
 
-def _hourly_needs(case: Case) -> Needs:
+def _hourly_needs(case: ClearingCase) -> Needs:
     areas, rules = case.areas, case.rules
 
     def by_region(rows: pl.DataFrame, column: str, empty: float) -> Floats:

@@ -24,7 +24,7 @@ import numpy as np
 from settlement.core.findings import Notice
 from settlement.market_design.clearing.model import between_hours, storage
 from settlement.market_design.clearing.model.horizon import Horizon, Index
-from settlement.market_design.clearing.model.units import Units
+from settlement.market_design.clearing.model.units import UnitModel
 from settlement.market_design.solver import INFINITY, MIP_GAP, Block, Floats, Program, Solution
 from settlement.pricing.cascade import Constraint, constraints_met
 from settlement.rulebook.rules import CAPACITY_PRODUCTS
@@ -52,7 +52,7 @@ class MarketModel:
     def __init__(self, horizon: Horizon, *, nyca_is_static: bool = True) -> None:
         self.horizon, self.case, self.program = horizon, horizon.case, Program()
         self.periods = len(horizon.hours)
-        self.units = Units(horizon, self.program)
+        self.units = UnitModel(horizon, self.program)
         self.notices: list[Notice] = []
         self._assumed_ramps: Index = np.empty((3, 0), np.intp)
         self._storage = None
@@ -145,7 +145,7 @@ class MarketModel:
         self.shortages[region, requirement] = short
 
     def _count_awards(self) -> None:
-        """Counts each award towards each requirement that its price cascades from."""
+        """Counts each award toward each requirement that its price cascades from."""
         rules = self.case.rules
         for n, region in enumerate(rules.regions.names):
             here = self.case.unit_regions == n

@@ -9,7 +9,7 @@ cleared again with the unit held to its net direction, which may miss the very b
 import numpy as np
 
 from settlement.market_design.clearing.case import Stores
-from settlement.market_design.clearing.model.units import Units
+from settlement.market_design.clearing.model.units import UnitModel
 from settlement.market_design.solver import INFINITY, Block, Floats, Solution
 
 _IDLE_MW = 1e-6
@@ -22,7 +22,7 @@ def gain_mwh(stores: Stores, energy_mw: Floats, hours: float) -> Floats:
 
 
 class StorageThroughDay:
-    def __init__(self, units: Units) -> None:
+    def __init__(self, units: UnitModel) -> None:
         program, stores = units.program, units.horizon.case.stores
         self._program, self._has_losses = program, stores.efficiency < 1
         energy = units.energy[stores.units]
@@ -60,14 +60,14 @@ class StorageThroughDay:
         return bool(cycles.any())
 
 
-def limit_by_charge(units: Units, stored_mwh: Floats) -> None:
+def limit_by_charge(units: UnitModel, stored_mwh: Floats) -> None:
     """For periods that stand alone, each with what is stored as it begins."""
     _reserves_within(units, stored_mwh)
     energy = units.energy[units.horizon.case.stores.units]
     units.program.add(_reserves_within(units, stored_mwh), energy, units.horizon.length)
 
 
-def _reserves_within(units: Units, mwh: Floats | float) -> Block:
+def _reserves_within(units: UnitModel, mwh: Floats | float) -> Block:
     chosen = units.horizon.case.stores.units
     rows = units.program.constraints((len(chosen), units.shape[1]), upper=mwh)
     reserves = [award[chosen] for offer, award in units.awards.items() if offer != "regulation"]

@@ -20,7 +20,7 @@ from settlement.market_design.clearing.offers import OFFERED, WHILE_OFF, WHILE_O
 from settlement.market_design.solver import Block, Program
 
 
-class Units:
+class UnitModel:
     """`on`, `energy` and `awards[offer]` are variables."""
 
     def __init__(self, horizon: Horizon, program: Program) -> None:

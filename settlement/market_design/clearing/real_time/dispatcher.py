@@ -9,12 +9,12 @@ of the plan, and that leash lengthens by as many MW as have gone wrong.
 - While nothing has gone wrong, a requirement that was met in full day-ahead is met in full again,
   even at a price above its curve's first step. So a calm day has no new shortage, unless no
   five-minute path can make the change between two hours.
-- In a pick-up, units move at emergency rates, 10-minute units are on by its end, and no regulation
+- In a pickup, units move at emergency rates, 10-minute units are on by its end, and no regulation
   is bought (§4.10).
 - Storage keeps to its day-ahead schedule, but for as many MW as have gone wrong, and to what it
   holds.
-- Imbalance left to the neighbours is priced at `lost_load.value`, or minus
-  `real_time.surplus_price`, except before a pick-up's last interval.
+- Imbalance left to the neighbors is priced at `lost_load.value`, or minus
+  `real_time.surplus_price`, except before a pickup's last interval.
 """
 
 from dataclasses import dataclass, replace
@@ -24,7 +24,7 @@ import numpy as np
 
 from settlement.core.periods import stamp
 from settlement.market_design.clearing.model import storage
-from settlement.market_design.clearing.model.dispatch import Dispatch, dispatch_of
+from settlement.market_design.clearing.model.dispatch import DispatchModel, dispatch_of
 from settlement.market_design.clearing.model.horizon import (
     QUALITY,
     Horizon,
@@ -41,9 +41,9 @@ from settlement.market_design.clearing.outcome import (
     Clearing,
     five_minutes,
 )
+from settlement.market_design.clearing.real_time.disturbances import RealTimeDisturbances
 from settlement.market_design.clearing.real_time.plan import plan_of
 from settlement.market_design.clearing.real_time.quick_starts import Commitment, offers_of
-from settlement.market_design.clearing.real_time.surprises import Surprises
 from settlement.market_design.solver import INFINITY, Block, Floats, Solution
 from settlement.rulebook.rules import CAPACITY_PRODUCTS
 
@@ -60,7 +60,7 @@ class Interval:
 
     model: MarketModel
     solution: Solution
-    dispatch: Dispatch
+    dispatch: DispatchModel
     imbalance_mw: float
     """How far generation is short of the load. Below 0, how far it is over."""
     lost_mw: float
@@ -68,9 +68,11 @@ class Interval:
 
 
 class Dispatcher:
-    def __init__(self, clearing: Clearing, surprises: Surprises, in_call: Mask) -> None:
+    def __init__(
+        self, clearing: Clearing, disturbances: RealTimeDisturbances, in_call: Mask
+    ) -> None:
         """`in_call` says which intervals lie in a demand response call."""
-        self._clearing, self._case, self._surprises = clearing, clearing.case, surprises
+        self._clearing, self._case, self._disturbances = clearing, clearing.case, disturbances
         self._in_call, self._ends = in_call, five_minutes(self._case.period)["interval_end"]
         self._offers = _real_time_offers(clearing)
         self.plan = plan_of(clearing, self._offers)
@@ -114,13 +116,13 @@ class Dispatcher:
 
         called_mw = offers.ceiling_mw[:, 0] * self.commitment.called(now)
         wanted_mw = max(
-            self._surprises.error_mw[:, now].clip(0).sum() + self._missing_mw(now, offers),
+            self._disturbances.error_mw[:, now].clip(0).sum() + self._missing_mw(now, offers),
             imbalance_mw + called_mw @ found.on[:, 0],
         )
         self.commitment.call(now, offers, found, wanted_mw - called_mw.sum(), in_pickup)
         self.commitment.release(now, offers, found)
         if imbalance_mw and now + 1 < self._pickup_until:
-            # A pick-up has its whole length to make up the loss, so until then none is priced.
+            # A pickup has its whole length to make up the loss, so until then none is priced.
             carried = solution.values[imbalance]
             model.program.lower[imbalance] = model.program.upper[imbalance] = carried
             found = dispatch_of(model, solution := model.program.solve())
@@ -133,7 +135,7 @@ class Dispatcher:
     def _available(self, now: int) -> Offers:
         """The hour's offers, less what is out and what storage cannot give or take."""
         offers, stores = self._offers.at(np.array([now // INTERVALS_PER_HOUR])), self._case.stores
-        lost = self._surprises.lost_mw[:, [now]]
+        lost = self._disturbances.lost_mw[:, [now]]
         upper = (offers.upper_mw - lost).clip(0)
         is_out = (lost > 0) & ((upper < offers.min_mw) | (upper == 0))
         upper[is_out] = 0
@@ -149,7 +151,7 @@ class Dispatcher:
 
     def _just_lost(self, now: int, offers: Offers) -> float:
         """What was out as the day began was lost the day before."""
-        lost = self._surprises.lost_mw
+        lost = self._disturbances.lost_mw
         is_new = lost[:, now] > lost[:, max(now - 1, 0)]
         return round(float((self._output - offers.upper_mw[:, 0]).clip(0) @ is_new), 4)
 
@@ -157,7 +159,7 @@ class Dispatcher:
         """The planned energy and day-ahead awards that outages have taken."""
         awards = self._clearing.dispatch.award_mw[..., now // INTERVALS_PER_HOUR].sum(axis=0)
         sold = np.abs(self.plan.energy_mw[:, now]) + awards
-        is_out = self._surprises.lost_mw[:, now] > 0
+        is_out = self._disturbances.lost_mw[:, now] > 0
         return float((sold - offers.upper_mw[:, 0]).clip(0) @ is_out)
 
     def _window(self, now: int, offers: Offers, in_pickup: bool) -> Window:
@@ -183,7 +185,7 @@ class Dispatcher:
         planned = self.plan.energy_mw[:, now]
         is_added = self.commitment.called(now) & (offers.committed[:, 0] > 0)
         mw = (
-            np.abs(self._surprises.error_mw[:, now]).sum()
+            np.abs(self._disturbances.error_mw[:, now]).sum()
             + self._missing_mw(now, offers)
             + np.abs(planned.clip(*window) - planned).sum()
             + offers.ceiling_mw[:, 0] @ is_added
@@ -217,16 +219,16 @@ class Dispatcher:
         needs = self._clearing.horizon.needs.at(np.array([now // INTERVALS_PER_HOUR]))
         root = case.rules.regions.root
         if in_pickup:
-            # No regulation is bought in a pick-up (§4.10).
+            # No regulation is bought in a pickup (§4.10).
             needs.required_mw[case.constraints.index((root, "regulation"))] = 0
         if self._in_call[now]:
             prices = needs.step_price[case.constraints.index((root, "total30"))]
             prices[:] = prices.clip(float(case.rules.number("shortages.demand_response_floor")))
-        load = self.forecast_mw[:, [now]] + self._surprises.error_mw[:, [now]]
+        load = self.forecast_mw[:, [now]] + self._disturbances.error_mw[:, [now]]
         return replace(needs, load_mw=load.clip(0))
 
     def _allow_imbalance(self, now: int, model: MarketModel, offers: Offers) -> Block:
-        """The MW short and over in each region. The neighbours carry what the units could do with
+        """The MW short and over in each region. The neighbors carry what the units could do with
         more time, and no more."""
         program, rules, held = model.program, self._case.rules, model.horizon.offers
         on, regions = offers.committed[:, 0] > 0, self._case.unit_regions

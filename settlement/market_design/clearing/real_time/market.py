@@ -9,18 +9,18 @@ import polars as pl
 
 from schemas.columns import INSTANT, QUANTITY
 from settlement.core.findings import Notice, show
-from settlement.market_design.clearing.case import Case
+from settlement.market_design.clearing.case import ClearingCase
 from settlement.market_design.clearing.model.dispatch import in_turn
 from settlement.market_design.clearing.model.horizon import Mask
 from settlement.market_design.clearing.outcome import Clearing, RealTime, five_minutes, quantities
 from settlement.market_design.clearing.real_time.dispatcher import Dispatcher
-from settlement.market_design.clearing.real_time.quick_starts import starts_of
-from settlement.market_design.clearing.real_time.surprises import (
+from settlement.market_design.clearing.real_time.disturbances import (
     INTERVAL,
     PLACE,
-    Surprises,
-    surprises_of,
+    RealTimeDisturbances,
+    disturbances_of,
 )
+from settlement.market_design.clearing.real_time.quick_starts import starts_of
 from settlement.market_design.solver import Floats
 
 Track = Callable[[Sequence[int]], Iterable[int]]
@@ -38,9 +38,9 @@ def clear_in_real_time(
 ) -> Clearing:
     """`seed` draws the load errors and outages that the case does not give. `calls` are demand
     response calls: `start, end`."""
-    case, surprises = clearing.case, surprises_of(clearing.horizon, seed)
+    case, disturbances = clearing.case, disturbances_of(clearing.horizon, seed)
     intervals = five_minutes(case.period).select("interval_end")
-    dispatcher = Dispatcher(clearing, surprises, _in_call(intervals, calls))
+    dispatcher = Dispatcher(clearing, disturbances, _in_call(intervals, calls))
     cleared = []
     for _ in track(range(intervals.height)):
         interval = dispatcher.clear_next()
@@ -50,22 +50,22 @@ def clear_in_real_time(
     added, planned = starts_of(dispatch.on > 0, dispatcher.commitment.planned)
     balance = {
         "forecast_mw": forecast.sum(axis=0),
-        "load_mw": (forecast + surprises.error_mw).clip(0).sum(axis=0),
+        "load_mw": (forecast + disturbances.error_mw).clip(0).sum(axis=0),
         "imbalance_mw": imbalance_mw,
     }
     real_time = RealTime(
         case=case,
         dispatch=dispatch,
-        loads=_loads(case, dispatcher.plan.blend, surprises),
+        loads=_loads(case, dispatcher.plan.blend, disturbances),
         balance=intervals.hstack(quantities(balance)),
         pickups=_pickups(case, intervals.hstack(quantities({"lost_mw": lost_mw}))),
-        outages=surprises.outages,
-        load_errors=surprises.load_errors,
-        derated=pl.Series(surprises.lost_mw.ravel() > 0),
+        outages=disturbances.outages,
+        load_errors=disturbances.load_errors,
+        derated=pl.Series(disturbances.lost_mw.ravel() > 0),
         added_starts=pl.Series(added.ravel()),
         planned_starts=pl.Series(planned.ravel()),
     )
-    notices = (*clearing.notices, *surprises.notices, *_imbalances(real_time.balance))
+    notices = (*clearing.notices, *disturbances.notices, *_imbalances(real_time.balance))
     return replace(clearing, real_time=real_time, notices=notices)
 
 
@@ -74,7 +74,7 @@ def _in_call(intervals: pl.DataFrame, calls: pl.DataFrame | None) -> Mask:
     return np.array([any(a < end <= b for a, b in spans) for end in intervals["interval_end"]])
 
 
-def _loads(case: Case, blend: Floats, surprises: Surprises) -> pl.DataFrame:
+def _loads(case: ClearingCase, blend: Floats, disturbances: RealTimeDisturbances) -> pl.DataFrame:
     """An error is shared among the loads of its zone or pocket, in proportion."""
     demand, place = case.areas.demand, [*PLACE, "interval_end"]
     hourly = demand["load_mw"].cast(pl.Float64).to_numpy().reshape(-1, len(case.hours))
@@ -84,7 +84,7 @@ def _loads(case: Case, blend: Floats, surprises: Surprises) -> pl.DataFrame:
         .gather_every(len(case.hours))
         .join(five_minutes(case.period), how="cross", maintain_order="left_right")
         .with_columns(forecast=(hourly @ blend).ravel())
-        .join(surprises.errors, on=place, how="left", nulls_equal=True, maintain_order="left")
+        .join(disturbances.errors, on=place, how="left", nulls_equal=True, maintain_order="left")
     )
     share = (forecast / forecast.sum().over(place)).fill_nan(0)
     load = rows.select(forecast + share * pl.col("error_mw").cast(pl.Float64).fill_null(0))
@@ -93,8 +93,8 @@ def _loads(case: Case, blend: Floats, surprises: Surprises) -> pl.DataFrame:
     )
 
 
-def _pickups(case: Case, losses: pl.DataFrame) -> pl.DataFrame:
-    """A loss during a pick-up draws it out."""
+def _pickups(case: ClearingCase, losses: pl.DataFrame) -> pl.DataFrame:
+    """A loss during a pickup draws it out."""
     rules = case.rules
     length = timedelta(minutes=int(rules.number("real_time.pickup_minutes")))
     large = losses.filter(pl.col("lost_mw") >= rules.number("real_time.pickup_loss_mw"))

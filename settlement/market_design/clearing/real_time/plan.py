@@ -28,14 +28,14 @@ _OFF_THE_LINE, _NO_MARGIN, _NEW_SHORTAGE, _IMBALANCE, _TOO_FAST = 1e3, 2e4, 1e5,
 
 
 @dataclass(frozen=True)
-class Plan:
+class DayAheadPlan:
     energy_mw: Floats
     """By unit and interval."""
     blend: Floats
     """By hour and interval: the share of that hour's load in the interval's."""
 
 
-def plan_of(clearing: Clearing, offers: Offers) -> Plan:
+def plan_of(clearing: Clearing, offers: Offers) -> DayAheadPlan:
     """Where no unit has a ramp limit, the load and the schedules simply step on the hour."""
     schedule = clearing.dispatch.energy_mw
     own = np.eye(schedule.shape[1])
@@ -46,7 +46,7 @@ def plan_of(clearing: Clearing, offers: Offers) -> Plan:
             energy[2, :, hour - 1], energy[0, :, hour] = outputs.T
             blend[2, hour - 1 : hour + 1, hour - 1] = 1 - early, early
             blend[0, hour - 1 : hour + 1, hour] = late, 1 - late
-    return Plan(_through(*energy), _through(*blend))
+    return DayAheadPlan(_through(*energy), _through(*blend))
 
 
 def _through(first: Floats, middle: Floats, last: Floats) -> Floats:

@@ -1,6 +1,6 @@
 """The commitment in real time: the day-ahead one, and quick-start units as they are needed.
 
-A unit that offers non-synchronised reserve is called when it would earn more by running, but only
+A unit that offers non-synchronized reserve is called when it would earn more by running, but only
 as many are called as make up what has gone wrong. It stays on for its minimum run time, and then
 until it runs at a loss and others have room for its output. Units that tie are treated alike.
 
@@ -10,8 +10,8 @@ and runs for at least an hour.
 
 import numpy as np
 
-from settlement.market_design.clearing.case import Case
-from settlement.market_design.clearing.model.dispatch import Dispatch
+from settlement.market_design.clearing.case import ClearingCase
+from settlement.market_design.clearing.model.dispatch import DispatchModel
 from settlement.market_design.clearing.model.horizon import Mask, Offers
 from settlement.market_design.clearing.offers import OFFERED, WHILE_OFF
 from settlement.market_design.clearing.outcome import INTERVAL_MINUTES, INTERVALS_PER_HOUR
@@ -25,7 +25,7 @@ _SAME_PRICE = 0.01
 class Commitment:
     """`on` is by unit and interval. Its later intervals change as units are called and released."""
 
-    def __init__(self, case: Case, planned: Mask) -> None:
+    def __init__(self, case: ClearingCase, planned: Mask) -> None:
         self.planned, self.on = planned, planned.copy()
         self._regions = case.unit_regions
         self._release_from = np.full(len(planned), INFINITY)
@@ -51,9 +51,9 @@ class Commitment:
         return np.where(ahead.all(axis=1), INFINITY, ahead.argmin(axis=1))
 
     def call(
-        self, interval: int, offers: Offers, found: Dispatch, wanted_mw: float, in_pickup: bool
+        self, interval: int, offers: Offers, found: DispatchModel, wanted_mw: float, in_pickup: bool
     ) -> None:
-        """After the clearing of `interval`. In a pick-up, the call went out as it began."""
+        """After the clearing of `interval`. In a pickup, the call went out as it began."""
         self._last_on[found.on[:, 0] > 0] = interval
         size, run = offers.ceiling_mw[:, 0], offers.min_run_hours[:, 0].clip(1)
         rested = interval - self._last_on >= offers.min_down_hours[:, 0] * INTERVALS_PER_HOUR
@@ -68,7 +68,7 @@ class Commitment:
         cost = _average_cost(offers, offers.start_cost[:, 0] / run)
         margin = (found.lbmp[self._regions, 0] - forgone - cost).round(4)
         worthy = np.flatnonzero(free & np.isfinite(lead) & (margin > 0))
-        # In a pick-up the quickest go first, and otherwise the most profitable.
+        # In a pickup the quickest go first, and otherwise the most profitable.
         keys = np.stack([lead[worthy] * in_pickup, -margin[worthy]], axis=1)
         places = np.unique(keys, axis=0, return_inverse=True)[1].ravel()
         ahead_mw = (places < places[:, None]) @ size[worthy]
@@ -77,7 +77,7 @@ class Commitment:
             self.on[unit, first:] = True
             self._release_from[unit] = first + run[unit] * INTERVALS_PER_HOUR - 1
 
-    def release(self, interval: int, offers: Offers, found: Dispatch) -> None:
+    def release(self, interval: int, offers: Offers, found: DispatchModel) -> None:
         """After the clearing of `interval`. A unit takes the time that it needs to ramp down."""
         lbmp, output = found.lbmp[self._regions, 0], found.energy_mw[:, 0]
         loss = (_average_cost(offers, 0) - lbmp).round(4)

@@ -4,8 +4,8 @@ import polars as pl
 
 from settlement.market_design.charts import Chart, line_chart
 from settlement.market_design.clearing.outcome import CONSTRAINT, RealTime
-from settlement.market_design.clearing.real_time.surprises import INTERVAL
-from settlement.market_design.report import Section
+from settlement.market_design.clearing.real_time.disturbances import INTERVAL
+from settlement.market_design.report import ReportSection
 
 
 def real_time_tables(real_time: RealTime) -> dict[str, pl.DataFrame]:
@@ -25,7 +25,7 @@ def real_time_tables(real_time: RealTime) -> dict[str, pl.DataFrame]:
     }
 
 
-def real_time_sections(real_time: RealTime) -> list[Section]:
+def real_time_sections(real_time: RealTime) -> list[ReportSection]:
     prices = real_time.prices
     statewide = prices.filter(region=real_time.case.rules.regions.root)
     loads = real_time.balance.select(
@@ -38,16 +38,16 @@ def real_time_sections(real_time: RealTime) -> list[Section]:
         name=pl.format("{} {}", *CONSTRAINT)
     )
     return [
-        Section(
+        ReportSection(
             "Real time: what went wrong",
             [
                 interval_chart("Load and generation", loads, "value", "variable", "MW"),
                 *("Outages:", real_time.outages),
-                *("Reserve pick-ups:", real_time.pickups),
+                *("Reserve pickups:", real_time.pickups),
                 *("Quick starts that real time added:", _starts(real_time)),
             ],
         ),
-        Section(
+        ReportSection(
             "Real time: prices and shortages",
             [
                 interval_chart("LBMP", prices.drop_nulls("lbmp"), "lbmp", "region", "$/MWh"),

@@ -1,0 +1,5 @@
+"""`bills` and `accrual`: one company's own bills."""
+
+import typer
+
+commands = typer.Typer()

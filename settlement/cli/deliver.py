@@ -1,0 +1,5 @@
+"""`deliver`."""
+
+import typer
+
+commands = typer.Typer()

@@ -1,0 +1,142 @@
+"""A cleared market as the tables of a source, and the bills that they settle to.
+
+Where real time was not cleared, it repeats the day-ahead market, so nothing is bought back. Every
+unit is taken to do exactly as it was told.
+"""
+
+from decimal import Decimal
+
+import polars as pl
+
+from schemas.catalog import TABLES
+from settlement.charges.result import Result
+from settlement.charges.uplift.payments import PAYMENTS as GUARANTEES
+from settlement.core.exact import divide, times, total
+from settlement.market_design.clearing import bids
+from settlement.market_design.clearing.outcome import (
+    INTERVALS_PER_HOUR,
+    ClearedMarket,
+    Clearing,
+    five_minutes,
+)
+from settlement.pipeline.calculation import NO_SURPLUS, compute_day
+from settlement.pricing.offers import HAS_AWARD
+from settlement.sources.reader import read_frames
+from settlement.validation.validator import validate
+
+
+def source_tables(clearing: Clearing) -> dict[str, pl.DataFrame]:
+    case, real_time = clearing.case, clearing.real_time
+    last, active = clearing.markets[-1], clearing.schedules.filter(HAS_AWARD | pl.col("committed"))
+    tables = {
+        "participants": case.inputs["participants"],
+        "resources": case.inputs["resources"],
+        "loads": _metered_loads(clearing),
+        "da_schedules": active.rename({"committed": "synchronised"}),
+        "da_shadow_prices": _shadow_prices(clearing),
+        "da_lbmps": clearing.lbmps,
+        "rt_schedules": _rt_schedules(clearing),
+        "rt_shadow_prices": _by_interval(_shadow_prices(last), last),
+        "rt_lbmps": _by_interval(last.lbmps, last),
+        "bids": bids.energy_bids(case),
+        "availability_bids": bids.availability_bids(clearing),
+        "commitments": bids.commitments(clearing),
+    }
+    if real_time and real_time.pickups.height:
+        tables["events"] = real_time.pickups.with_columns(kind=pl.lit("reserve_pickup"))
+    return {name: _as_table(rows, name) for name, rows in tables.items()}
+
+
+def settle(clearing: Clearing) -> Result:
+    """Through the same reader, checks and charges as any other day, with no surplus carried in."""
+    case = clearing.case
+    inputs = validate(read_frames(source_tables(clearing), case.period), case.rules)
+    return compute_day(inputs, case.rules, NO_SURPLUS)
+
+
+def payments(settled: Result) -> tuple[Decimal, Decimal]:
+    """What suppliers are paid for reserves and regulation, and in guarantees."""
+    lines = settled.lines.filter(pl.col("resource") != "")
+    is_guarantee = pl.col("charge").is_in([charge.name for charge in GUARANTEES])
+    return total(lines.filter(~is_guarantee)["amount"]), total(lines.filter(is_guarantee)["amount"])
+
+
+def energy_bills(clearing: Clearing) -> pl.DataFrame:
+    """`participant, amount`: its output less its load at the day-ahead LBMP, and any change from
+    that at the real-time one. This is the energy market's bill: shown, and never settled."""
+    ahead = _positions(clearing, clearing.case.areas.demand)
+    parts = [_at_lbmp(ahead, clearing)]
+    if real_time := clearing.real_time:
+        undone = _by_interval(ahead, clearing).with_columns(-pl.col("mw"))
+        parts += [_at_lbmp(_positions(real_time, real_time.loads), real_time)]
+        parts += [_at_lbmp(undone, real_time)]
+    return (
+        pl.concat(parts)
+        .group_by("participant")
+        .agg(amount=divide(pl.sum("value"), INTERVALS_PER_HOUR, 2))
+        .sort("participant")
+    )
+
+
+def _positions(market: ClearedMarket, loads: pl.DataFrame) -> pl.DataFrame:
+    key = ["participant", "region", market.time]
+    output = market.schedules.join(market.case.resources, on="resource")
+    sides = [output.select(*key, mw="energy_mw"), loads.select(*key, mw=-pl.col("load_mw"))]
+    return pl.concat(sides).group_by(key).sum()
+
+
+def _at_lbmp(positions: pl.DataFrame, market: ClearedMarket) -> pl.DataFrame:
+    """Each value is weighted by the intervals that it lasts."""
+    key, intervals = ["region", market.time], INTERVALS_PER_HOUR // market.periods_per_hour
+    priced = positions.join(market.lbmps.unique(key), on=key)
+    return priced.select("participant", value=times("mw", "lbmp", intervals))
+
+
+def _metered_loads(clearing: Clearing) -> pl.DataFrame:
+    real_time, last = clearing.real_time, clearing.markets[-1]
+    loads = real_time.with_hours(real_time.loads) if real_time else clearing.case.areas.demand
+    return loads.group_by("participant", "zone", "hour_start").agg(
+        load_mwh=divide(pl.sum("load_mw"), last.periods_per_hour, 4)
+    )
+
+
+def _shadow_prices(market: ClearedMarket) -> pl.DataFrame:
+    """Every period needs a price, so NYCA's rows stay even at zero."""
+    is_statewide = pl.col("region") == market.case.rules.regions.root
+    return market.shadow_prices.filter((pl.col("shadow_price") > 0) | is_statewide)
+
+
+def _rt_schedules(clearing: Clearing) -> pl.DataFrame:
+    rules, real_time = clearing.case.rules, clearing.real_time
+    if real_time:
+        rows = real_time.with_hours(real_time.schedules.with_columns(derated=real_time.derated))
+    else:
+        rows = _by_interval(clearing.schedules, clearing)
+    regulates = pl.when(pl.col("regulation_mw") > 0)
+    # With no control signal to go by, a unit moves as much as the multiplier expects.
+    expected = times("regulation_mw", rules.number("regulation.movement_multiplier"))
+    return rows.with_columns(
+        synchronised="committed",
+        basepoint_mw="energy_mw",
+        actual_mw="energy_mw",
+        agc_basepoint_mw="energy_mw",
+        performance_index=regulates.then(1),
+        movement_mw=regulates.then(divide(expected, INTERVALS_PER_HOUR, 4)),
+    )
+
+
+def _by_interval(rows: pl.DataFrame, market: ClearedMarket) -> pl.DataFrame:
+    if market.time == "interval_end":
+        return rows
+    return rows.join(five_minutes(market.case.period), on="hour_start")
+
+
+def _as_table(rows: pl.DataFrame, name: str) -> pl.DataFrame:
+    """The table's own columns, less the optional ones that hold nothing, in key order."""
+    table = TABLES[name]
+    kept = [
+        column.name
+        for column in table.columns.values()
+        if column.name in rows and (not column.optional or rows[column.name].count())
+    ]
+    return rows.select(kept).sort([key for key in table.key if key in kept])

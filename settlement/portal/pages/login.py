@@ -1,0 +1,96 @@
+"""Signing in and out, and the files that every page uses."""
+
+import re
+from functools import cache
+from http import HTTPStatus
+from typing import Annotated
+
+from fastapi import APIRouter, Form, Request, Response
+from fastapi.responses import RedirectResponse
+
+from settlement.ledger import tokens
+from settlement.ledger.postgres.database import writing_unlocked
+from settlement.portal.context import SESSION_COOKIE, CurrentRequest
+from settlement.portal.links import home_of
+from settlement.portal.rendering import render
+from settlement.system.assets import asset_folder
+
+# A browser reads `//host` and `/\host` as another site.
+_OWN_ADDRESS = re.compile(r"/(?![/\\])[!-~]*")
+
+public = APIRouter()
+router = APIRouter()
+
+
+@public.get("/sign-in")
+async def sign_in_form(request: Request) -> Response:
+    return render(request, "sign_in.html", problem="", then="/")
+
+
+@public.post("/sign-in")
+def sign_in(
+    request: Request,
+    token: Annotated[str, Form()] = "",
+    then: Annotated[str, Form()] = "/",
+) -> Response:
+    with writing_unlocked(request.app.state.resources.engine) as connection:
+        principal = tokens.token_principal(connection, token.strip())
+        if principal is None:
+            problem = "That token is unknown, expired or revoked."
+            return render(request, "sign_in.html", 401, problem=problem, then=then)
+        tokens.close_session(connection, request.cookies.get(SESSION_COOKIE, ""))
+        session = tokens.open_session(connection, principal)
+    response = see_other(then if _OWN_ADDRESS.fullmatch(then) else "/")
+    response.set_cookie(
+        SESSION_COOKIE,
+        session,
+        max_age=int(tokens.SESSION_LENGTH.total_seconds()),
+        httponly=True,
+        samesite="strict",
+        secure=_is_over_tls(request),
+    )
+    return response
+
+
+@router.post("/sign-out")
+def sign_out(context: CurrentRequest) -> Response:
+    with writing_unlocked(context.snapshot.engine) as connection:
+        tokens.close_session(connection, context.session or "")
+    response = see_other("/sign-in")
+    response.delete_cookie(SESSION_COOKIE, httponly=True, samesite="strict")
+    return response
+
+
+@router.get("/")
+async def first_page(context: CurrentRequest) -> Response:
+    participant = context.principal.participant
+    return see_other("/market" if participant is None else home_of(participant))
+
+
+@public.get("/static/portal.css")
+async def styles() -> Response:
+    return _static("portal.css", "text/css")
+
+
+@public.get("/static/icon.svg")
+async def icon() -> Response:
+    return _static("icon.svg", "image/svg+xml")
+
+
+def see_other(address: str) -> Response:
+    return RedirectResponse(address, HTTPStatus.SEE_OTHER)
+
+
+def _is_over_tls(request: Request) -> bool:
+    """Any proxy is believed, as a false claim only makes the claimant's own cookie stricter."""
+    claims = (request.headers.get(name, "") for name in ("x-forwarded-proto", "origin"))
+    return any(claim.startswith("https") for claim in (request.scope["scheme"], *claims))
+
+
+def _static(name: str, media_type: str) -> Response:
+    return Response(_read(name), headers={"Cache-Control": "max-age=600"}, media_type=media_type)
+
+
+@cache
+def _read(name: str) -> bytes:
+    return (asset_folder("templates") / "portal" / "static" / name).read_bytes()

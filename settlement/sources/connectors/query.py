@@ -1,0 +1,116 @@
+"""Tables from SQL queries on the user's own database."""
+
+import csv
+import io
+from collections.abc import Collection, Iterator
+from functools import partial
+from typing import Annotated
+
+import sqlalchemy as sa
+from pydantic import Field, field_validator
+
+from settlement.core.errors import InputError, Problem, SettlementError, SourceUnreachableError
+from settlement.core.periods import Period
+from settlement.sources.connectors.place import (
+    Place,
+    Setting,
+    TableName,
+    filled_in,
+    not_yet,
+    reason_of,
+    secrets_in,
+)
+from settlement.sources.files import SourceFile
+from settlement.system.database_urls import parse_database_url
+
+# With no rows, these would say that nothing was scheduled. More likely they are not loaded yet.
+_SELDOM_EMPTY = ("resources", "da_schedules", "rt_schedules")
+
+
+class Queries(Place):
+    url: Setting
+    queries: Annotated[dict[TableName, str], Field(min_length=1)]
+    may_be_empty: tuple[TableName, ...] = ()
+    timeout_seconds: Annotated[int, Field(gt=0)] = 600
+
+    @field_validator("url")
+    @classmethod
+    def _is_a_database(cls, url: str) -> str:
+        if parse_database_url(filled_in(url)) is None:
+            raise ValueError(
+                "must look like postgresql://user:password@host/database, with any other @"
+                " written as %40"
+            )
+        return url
+
+    @property
+    def claimed(self) -> Collection[str]:
+        return self.queries
+
+    def files(self, period: Period) -> Iterator[SourceFile]:
+        for table in self.queries:
+            name = f"query/{table}.csv"
+            yield SourceFile(name, partial(self._fetch, table, name, period))
+
+    def _fetch(self, table: str, name: str, period: Period) -> bytes:
+        """The query's rows as CSV, so that they are typed and checked just as a file's are."""
+        try:
+            connection = self._engine().connect()
+        except sa.exc.DBAPIError as error:
+            message = f"the database is not available ({self._reason(error)})."
+            raise SourceUnreachableError.at(period, name, message) from None
+        try:
+            with connection:  # never committed
+                text, count = _as_csv(self._run(connection, self.queries[table], period))
+        except sa.exc.SQLAlchemyError as error:
+            was_cut_off = getattr(error, "connection_invalidated", False) or (
+                connection.dialect.name == "postgresql"
+                and isinstance(error, sa.exc.OperationalError)
+            )
+            message = f"the query failed ({self._reason(error)})."
+            if was_cut_off:
+                raise SourceUnreachableError.at(period, name, message) from None
+            raise InputError(str(period), [Problem(name, message)]) from None
+        if not count and table in _SELDOM_EMPTY and table not in self.may_be_empty:
+            message = f"the query gave no rows. If that can be right, add {table} to may_be_empty."
+            raise not_yet(period, name, message)
+        return text.encode()
+
+    def _engine(self) -> sa.Engine:
+        url = parse_database_url(filled_in(self.url))
+        assert url is not None
+        try:
+            return sa.create_engine(url, poolclass=sa.NullPool)
+        except (ImportError, sa.exc.ArgumentError) as error:
+            raise SettlementError(
+                f"Cannot query a {url.drivername} database: {self._reason(error)}."
+                " Install its SQLAlchemy driver."
+            ) from None
+
+    def _run(
+        self, connection: sa.Connection, query: str, period: Period
+    ) -> sa.CursorResult[*tuple[object, ...]]:
+        if connection.dialect.name == "postgresql":
+            connection.exec_driver_sql("SET TRANSACTION READ ONLY")
+            connection.exec_driver_sql(f"SET LOCAL statement_timeout = '{self.timeout_seconds}s'")
+        bounds = {
+            "first_day": period.first_day,
+            "last_day": period.last_day,
+            "start": period.start,
+            "end": period.end,
+        }
+        return connection.execute(sa.text(query), bounds, execution_options={"yield_per": 50_000})
+
+    def _reason(self, error: Exception) -> str:
+        reason = reason_of(getattr(error, "orig", None) or error, secrets_in(self.url))
+        return reason.partition(" (Background on this error")[0]
+
+
+def _as_csv(rows: sa.CursorResult[*tuple[object, ...]]) -> tuple[str, int]:
+    text, count = io.StringIO(), 0
+    writer = csv.writer(text)
+    writer.writerow(rows.keys())
+    for part in rows.partitions():
+        writer.writerows(part)
+        count += len(part)
+    return text.getvalue(), count
