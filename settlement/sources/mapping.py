@@ -2,7 +2,6 @@
 
 import difflib
 import re
-import tomllib
 import unicodedata
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
@@ -12,6 +11,7 @@ from typing import Any
 from schemas.catalog import TABLES
 from schemas.table import Table
 from settlement.sources.files import plain_names
+from settlement.system.toml_files import TomlError, parse_toml
 
 Names = Mapping[str, tuple[str, ...]]
 
@@ -65,12 +65,17 @@ def column_called(header: str, names: Names, among: Collection[str]) -> str | No
     return next((name for name in owners if name in among), None)
 
 
-def parse_mapping(text: str, more_tables: Mapping[str, Table]) -> SourceMapping | None:
+def parse_mapping(content: bytes, more_tables: Mapping[str, Table]) -> SourceMapping | None:
     """None if it is a bill's mapping, which may well have the same name."""
     try:
-        document = tomllib.loads(text)
-    except ValueError as error:
-        raise MappingError(f"is not TOML: {error}. Put names in straight quotes.") from None
+        document = parse_toml(content)
+    except TomlError as error:
+        advice = (
+            " Put names in straight quotes."
+            if re.search("[“”]", content.decode(errors="ignore"))
+            else ""
+        )
+        raise MappingError(f"{error}{advice}") from None
     columns = document.get("columns", {})
     is_bills = _BILLS_OWN & document.keys() or (
         isinstance(columns, dict) and "period_start" in columns

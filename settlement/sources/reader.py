@@ -26,8 +26,12 @@ from settlement.sources.lookalikes import table_like
 from settlement.sources.mapping import NO_MAPPING, MappingError, SourceMapping, parse_mapping
 from settlement.sources.precedence import gather
 from settlement.sources.reading import USED_AS_MAPPING, FileEntry, Reading
+from settlement.system import toml_files
 
 __all__ = ["Reading", "files_bearing_on", "read_days", "read_frames", "read_source", "tables_of"]
+
+OWN_DATA = "own_data"
+"""The code of the notice that the mapping names the participant whose files these are."""
 
 Wanted = Collection[str] | Mapping[str, Table] | None
 """Tables by name, or tables that need not be in the catalog. None means the period's own."""
@@ -112,6 +116,9 @@ def _listed(source: Source, reading: Reading) -> tuple[list[SourceFile], dict[in
             mappings[file.place] = _mapping(file, reading)
         files.append(file)
     reading.mapping = next(iter(mappings.values()), NO_MAPPING)
+    for owner in dict.fromkeys(filter(None, (m.participant for m in mappings.values()))):
+        message = f"{MAPPING} names {owner}, so these files are read as that company's own data."
+        reading.findings.notice(OWN_DATA, message, owner)
     places = {file.place for file in files}
     return files, {n: Classifier(reading.wanted, mappings.get(n, NO_MAPPING)) for n in places}
 
@@ -122,7 +129,7 @@ def _is_mapping(file: SourceFile) -> bool:
 
 def _mapping(file: SourceFile, reading: Reading) -> SourceMapping:
     try:
-        mapping = parse_mapping(as_utf8(content_of(file))[0].decode(), reading.wanted)
+        mapping = parse_mapping(as_utf8(content_of(file, toml_files.MOST_BYTES))[0], reading.wanted)
     except (MappingError, UnreadableFileError) as error:
         for fault in error.args:
             reading.findings.reject(file.name, fault)

@@ -29,7 +29,7 @@ def test_the_sample_has_what_a_real_day_has(cli, tmp_path):
     highest = dict(spin.rows())
     assert 40 <= highest["A"] < highest["F"] < highest["J"]
     assert {"pickup_adjustment", "regulation_performance"} <= set(settled.lines["charge"])
-    assert "made up" in cli("check", DAY, "--source", tmp_path / "sample").err
+    assert "sample data" in cli("check", DAY, "--source", tmp_path / "sample").err
 
 
 def test_a_sample_is_valid_on_a_25_hour_day_of_the_first_era(cli, tmp_path):

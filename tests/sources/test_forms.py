@@ -11,7 +11,6 @@ import pytest
 import xlsxwriter
 
 from settlement import InputError, read_day
-from settlement.sources.formats import limits
 
 HEADER = "participant,hour_start,zone,load_mwh"
 CLEAN = f"{HEADER}\nCafé,2024-06-03T14:00:00-04:00,J,1234.5\n007,2024-06-03T00:00:00-04:00,A,12\n"
@@ -120,7 +119,7 @@ REJECTED = {
     "is not a time": stamps("6/3/2024", "6/3/2024"),
     "is cut off in row 3": CLEAN[:-8],
     "quote that does not close": CLEAN.replace("Café", '"Café'),
-    "neither UTF-8 nor Windows-1252": CLEAN.replace("Café", "Энергия").encode("cp1251"),
+    "is not text in UTF-8, UTF-16 or Windows-1252": CLEAN.encode("utf-16")[:-1],
     "zero byte": CLEAN.replace("007", "0\x007"),
     "is empty": "",
     "web page": "<!DOCTYPE html><title>404</title>",
@@ -169,10 +168,11 @@ def test_a_row_with_more_cells_than_the_others_gives_a_notice(read, caplog):
     assert "loads.csv has more cells in row 3 than its header" in caplog.text
 
 
-def test_curly_quotes_beside_an_accent_are_windows_1252(read):
-    name = "“Café”\u2019s"
-    table = read("participants.csv", f"participant,name\nLSE,{name}\n".encode("cp1252"))
-    assert table["name"].to_list() == [name]
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252", "utf-16", "utf-16-be", "utf-32"])
+def test_symbols_and_accents_are_read_in_each_encoding(encoding, read):
+    for name in ("“Café”\u2019s", "Checking ••••1234", "€5", "Zürich™", "ÀÉÎ", "Ñ"):
+        table = read("participants.csv", f"participant,name\nLSE,{name}\n".encode(encoding))
+        assert table["name"].to_list() == [name]
 
 
 def test_a_name_keeps_its_line_break_under_a_wrapped_heading(read):
@@ -274,23 +274,3 @@ def test_files_add_up_and_only_the_periods_are_opened(tmp_path):
     (tmp_path / "loads_2024-06-04.csv").write_text("never opened")
     (tmp_path / "~$loads.xlsx").write_text("Excel's lock file")
     assert loads(read_day("2024-06-03", tmp_path)["loads"]) == MEANT
-
-
-def test_limits_are_rejected_before_the_work_is_done(read, monkeypatch):
-    blank = b"\n" * (limits.SMALL_BYTES + 1)
-    for name, content in (
-        ("loads.csv.gz", gzip.compress(blank)),
-        ("a.zip", zipped(loads__csv=blank)),
-    ):
-        with pytest.raises(InputError, match="unpacks to more than the 64 MB"):
-            read(name, content)
-    with pytest.raises(InputError, match="spans more than"):
-        read("loads.xlsx", workbook({0: SHEET[2], 1_000_000: [None] * 9000 + [1]}))
-    with pytest.raises(InputError, match="more than 500 columns"):
-        read("loads.csv", HEADER + ",x" * 600)
-    monkeypatch.setattr(limits, "MOST_ROWS", 2)
-    with pytest.raises(InputError, match="more than 2 rows"):
-        read("loads.csv", CLEAN)
-    monkeypatch.setattr(limits, "MOST_BYTES", 10)
-    with pytest.raises(InputError, match="MB allowed"):
-        read("loads.csv", CLEAN)

@@ -143,7 +143,7 @@ def test_a_version_column_does_not_choose_between_schedules(day):
 
 
 def test_what_is_taken_on_trust_gives_a_notice(day):
-    day.schedule(3, rt={"regulation_mw": 5, "colour": "red"})
+    day.schedule(3, rt={"regulation_mw": 5, "color": "red"})
     day.tables["loads"].append(day.tables["loads"][14])
     notices = " ".join(day.settle().notices)
     for text in (

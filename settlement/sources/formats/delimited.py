@@ -24,9 +24,12 @@ _ROW = re.compile(rb'(?:(?<![^,;\t|\n])"[A-Za-z][^",;\t|]{0,80}"(?![^,;\t|\n])|[
 
 
 def read_delimited(
-    content: bytes, match: Matcher | None, remark: Callable[[str], None]
+    content: bytes,
+    match: Matcher | None,
+    remark: Callable[[str], None],
+    most_rows: int | None = None,
 ) -> pl.DataFrame:
-    """`remark` is told of anything that was taken on trust."""
+    """`remark` is called with each assumption that was made."""
     text, is_guess = as_utf8(content)
     if is_guess:
         remark("is not UTF-8, and was read as Windows-1252.")
@@ -42,7 +45,7 @@ def read_delimited(
     if wraps := top_rows[index][:-1].count(b"\n"):
         text = text.replace(b"\n", b" ", wraps)
     line_ends = _count(text, "\n")
-    limits.check_shape(line_ends, sum(map(bool, header)))
+    limits.check_shape(line_ends, sum(map(bool, header)), most_rows)
     body = _regular_rows(text, line_ends, separator, len(header))
     if body is None:
         body = irregular_rows(text.decode(), separator, header, index + 1, remark)
@@ -97,6 +100,6 @@ def _regular_rows(text: bytes, line_ends: int, separator: str, width: int) -> pl
 
 def _count(text: bytes, character: str) -> int:
     """Four times as fast as `bytes.count`, in pieces that stay in the processor's cache."""
-    codes, input_file = np.frombuffer(text, np.uint8), 2**18
-    input_files = (codes[start : start + input_file] for start in range(0, len(codes), input_file))
-    return sum(int(np.count_nonzero(part == ord(character))) for part in input_files)
+    codes, size = np.frombuffer(text, np.uint8), 2**18
+    chunks = (codes[start : start + size] for start in range(0, len(codes), size))
+    return sum(int(np.count_nonzero(chunk == ord(character))) for chunk in chunks)

@@ -1,58 +1,30 @@
-"""Brings a text file to UTF-8 with plain line ends."""
+"""Converts a text file to UTF-8 with plain line ends."""
 
-import codecs
-import re
+import charset_normalizer
 
 from settlement.sources.formats.limits import UnreadableFileError
 
-# UTF-32's little-endian mark begins with UTF-16's, so it comes first.
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8-sig",
-}
+# What Excel and Windows write. Where the bytes fit several, the lowest rank wins: the library's
+# own favorite is made for prose, and reads the UTF-8 of "€5" as Windows-1252.
+_RANKS = {"utf_32": 0, "utf_16": 0, "utf_8": 1, "cp1252": 2, "utf_16_le": 3, "utf_16_be": 3}
+# A table has far more punctuation than prose, for which the default is 0.2.
+_MOST_NOISE = 1.5
 _SAVE_AS = "Save it as CSV UTF-8."
-# Western text has accents here and there. Runs of high bytes, other than quotes, dashes and spaces,
-# mean another code page. A UTF-8 accent or quote means a UTF-8 file with a damaged spot.
-_FOREIGN = re.compile(
-    rb"[^\x00-\x7f\x91-\x94\x96\x97\xa0\xab\xbb]{3}|\xc3[\x80-\xbf]|\xe2\x80|[\x81\x8d\x8f\x90\x9d]"
-)
 
 
 def as_utf8(content: bytes) -> tuple[bytes, bool]:
-    """The text, and whether it had to be taken for Windows-1252."""
-    encoding = _marked_encoding(content)
-    is_guess = False
-    if encoding or not content.isascii():
-        try:
-            # Files joined end to end bring their byte-order marks along.
-            content = content.decode(encoding or "utf-8").replace("\n\ufeff", "\n").encode()
-        except UnicodeError as error:
-            if encoding:
-                raise UnreadableFileError(f"is not whole {encoding} text. {_SAVE_AS}") from None
-            content, is_guess = _from_windows_1252(content, error), True
+    """The text, and whether it was read as Windows-1252."""
+    matches = charset_normalizer.from_bytes(
+        content, cp_isolation=list(_RANKS), threshold=_MOST_NOISE, preemptive_behaviour=False
+    )
+    match = min(matches, key=lambda match: _RANKS[match.encoding], default=None)
+    if match is None:
+        raise UnreadableFileError(f"is not text in UTF-8, UTF-16 or Windows-1252. {_SAVE_AS}")
+    # Files joined end to end bring their byte-order marks along.
+    content = str(match).replace("\n\ufeff", "\n").encode()
     if (position := content.find(b"\0")) >= 0:
         line = content.count(b"\n", 0, position) + 1
         raise UnreadableFileError(f"is not text: line {line} holds a zero byte. {_SAVE_AS}")
     if b"\r" in content:
         content = content.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-    return content, is_guess
-
-
-def _marked_encoding(content: bytes) -> str | None:
-    for mark, encoding in _MARKS.items():
-        if content.startswith(mark):
-            return encoding
-    # Unmarked UTF-16 shows in the zero half of each Latin letter.
-    if re.match(rb"(?:[^\0]\0){4}", content):
-        return "utf-16-le"
-    return "utf-16-be" if re.match(rb"(?:\0[^\0]){4}", content) else None
-
-
-def _from_windows_1252(content: bytes, error: UnicodeError) -> bytes:
-    if _FOREIGN.search(content):
-        line = content.count(b"\n", 0, getattr(error, "start", 0)) + 1
-        raise UnreadableFileError(f"is neither UTF-8 nor Windows-1252 at line {line}. {_SAVE_AS}")
-    return content.decode("cp1252").encode()
+    return content, match.encoding == "cp1252"

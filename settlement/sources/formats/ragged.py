@@ -26,7 +26,7 @@ def irregular_rows(
         strict=True,
     )
     width = max(position for position, name in enumerate(header, 1) if name and name.strip())
-    limits.check_shape(0, width)
+    limits.check_shape(text.count("\n"), width, most_cells=limits.MOST_SHEET_CELLS)
     parts = [pl.DataFrame(schema={str(n): pl.String for n in range(width + 1)})]
     short, shifts, number = [], _Shifts(), header_row
     try:

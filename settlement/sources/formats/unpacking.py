@@ -1,4 +1,4 @@
-"""Gets at the bytes of plain, gzipped and zipped files, within the limits."""
+"""Reads the bytes of plain, gzipped and zipped files, within the limits."""
 
 import gzip
 import io
@@ -8,8 +8,9 @@ import zlib
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
-from pathlib import PurePosixPath
+from pathlib import Path, PurePosixPath
 
+from settlement.core.errors import SettlementError
 from settlement.sources.files import SourceFile, is_visible
 from settlement.sources.formats import limits
 from settlement.sources.formats.limits import UnreadableFileError
@@ -26,23 +27,41 @@ DAMAGE = (
 )
 
 
-def content_of(file: SourceFile) -> bytes:
+def file_at(path: Path, name: str | None = None) -> SourceFile:
+    """A file that is named on its own, such as a bill. It is read now, and only up to the limit."""
+    most = limits.MOST_DOCUMENT_BYTES
     try:
-        limits.check_size(file.size or 0)
+        limits.check_size(path.stat().st_size, most=most)
+        with path.open("rb") as stream:
+            content = stream.read(most + 1)  # a pipe has no size
+        limits.check_size(len(content), most=most)
+    except OSError as error:
+        raise SettlementError(f"Cannot read {path}: {error.strerror}.") from None
+    except UnreadableFileError as error:
+        raise SettlementError(f"{path} {error}") from None
+    return SourceFile(name or path.name, lambda: content, len(content))
+
+
+def content_of(file: SourceFile, most: int | None = None) -> bytes:
+    """`most` is a limit in bytes, in place of the usual one."""
+    try:
+        limits.check_size(file.size or 0, most=most)
         content = file.read()
-        limits.check_size(len(content))
+        limits.check_size(len(content), most=most)
         if content.startswith(b"\x1f\x8b"):
-            packed = len(content)
             with gzip.open(io.BytesIO(content)) as stream:
-                content = stream.read(limits.most_unpacked(packed) + 1)
-            limits.check_size(len(content), packed)
+                # Seeking measures it without holding it in memory.
+                size = stream.seek(limits.most_unpacked(len(content), most) + 1)
+                limits.check_size(size, len(content), most)
+                stream.rewind()
+                content = stream.read(size)
     except DAMAGE as error:
         reason = getattr(error, "strerror", None) or error
         raise UnreadableFileError(f"cannot be read ({reason}). Save or fetch it again.") from None
     return content
 
 
-def open_archive(content: bytes, kind: str) -> zipfile.ZipFile:
+def open_archive(content: bytes, kind: str, most: int | None = None) -> zipfile.ZipFile:
     """zipfile never unpacks more than a member declares, so the declared sizes are checked."""
     try:
         archive = zipfile.ZipFile(io.BytesIO(content))
@@ -50,13 +69,13 @@ def open_archive(content: bytes, kind: str) -> zipfile.ZipFile:
         raise UnreadableFileError(f"is not a whole {kind}. Save or fetch it again.") from None
     if len(archive.infolist()) > limits.MOST_MEMBERS:
         raise UnreadableFileError(f"holds more than {limits.MOST_MEMBERS:,} files. Split it.")
-    limits.check_size(sum(member.file_size for member in archive.infolist()), len(content))
+    limits.check_size(sum(member.file_size for member in archive.infolist()), len(content), most)
     return archive
 
 
 def archive_members(file: SourceFile) -> Iterator[SourceFile]:
     if file.name.lower().count(".zip/") > 1:
-        raise UnreadableFileError("lies within too many archives. Unpack the outer one.")
+        raise UnreadableFileError("is nested in more than two archives. Unpack the outer one.")
     archive = open_archive(content_of(file), "zip archive")
     for member in archive.infolist():
         if not member.is_dir() and all(map(is_visible, PurePosixPath(member.filename).parts)):

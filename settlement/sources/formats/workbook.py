@@ -5,6 +5,8 @@ import zipfile
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import chain, pairwise
 from xml.etree import ElementTree
 
 import polars as pl
@@ -17,6 +19,7 @@ from settlement.sources.formats.limits import UnreadableFileError
 from settlement.sources.formats.unpacking import DAMAGE, open_archive
 
 _CELL = rb"<(?:\w+:)?c "
+_SHARED_TEXT = rb"<(?:\w+:)?si[ />]"
 # What fastexcel would read as an empty cell.
 _VANISHING = {
     rb'[^>]*\bt="e"': "an error such as #N/A",
@@ -45,7 +48,8 @@ class Workbook:
     def __init__(self, content: bytes) -> None:
         import fastexcel
 
-        self._archive = open_archive(content, "Excel workbook")
+        self._archive = open_archive(content, "Excel workbook", limits.MOST_WORKBOOK_BYTES)
+        self._packed, self._text_bytes = len(content), 0
         with _whole():
             listed = list(_worksheets(self._archive))
             self._book = fastexcel.read_excel(content)
@@ -114,10 +118,27 @@ class Workbook:
             with _whole():
                 xml = self._archive.read(self._parts[name])
                 _check_size(xml)
+                self._check_text(xml)
                 sheet = self._book.load_sheet(name, header_row=None, skip_rows=0, dtypes="string")
                 first = min((c.absolute_index for c in sheet.selected_columns), default=0) + 1
                 self._loaded[name] = _Sheet(sheet.to_polars(), first, list(_faults(xml)))
         return self._loaded[name]
+
+    def _check_text(self, xml: bytes) -> None:
+        """A workbook stores a repeated text once, but it is loaded once for every cell."""
+        if long := self._long_texts:
+            uses = re.finditer(rb"""\bt=["']s["'][^>]*>\s*<(?:\w+:)?v>\s*(\d{1,12})""", xml)
+            self._text_bytes += sum(long.get(int(use[1]), 0) for use in uses)
+            limits.check_size(self._text_bytes, self._packed, limits.MOST_DOCUMENT_BYTES)
+
+    @cached_property
+    def _long_texts(self) -> dict[int, int]:
+        """The size of each shared text that is longer than a name, by its index."""
+        parts = [n for n in self._archive.namelist() if n.lower().endswith("sharedstrings.xml")]
+        texts = self._archive.read(parts[0]) if parts else b""
+        starts = chain((found.start() for found in re.finditer(_SHARED_TEXT, texts)), [len(texts)])
+        sizes = (end - start for start, end in pairwise(starts))
+        return {index: size for index, size in enumerate(sizes) if size > 100}
 
 
 def _with_side_notes(header: Row, body: pl.DataFrame) -> Row:
@@ -164,7 +185,9 @@ def _check_size(xml: bytes) -> None:
     """A sheet is held as a full rectangle, however few of its cells are filled."""
     far = re.findall(_CELL + rb'r="([A-Z]{2,})\d+"[^>/]*>', xml)
     width = max((_column_number(letters.decode()) for letters in set(far)), default=26)
-    height = max(map(int, re.findall(rb'row r="(\d{1,12})"', xml)), default=0)
+    # A row need not be numbered, and a cell need not lie in the row that holds it.
+    rows = re.findall(rb'row r="(\d{1,12})"', xml) + re.findall(rb' r="[A-Z]+(\d{6,12})"', xml)
+    height = max(map(int, rows), default=0)
     if width * height > limits.MOST_SHEET_CELLS:
         raise UnreadableFileError(
             f"has a sheet that spans more than {limits.MOST_SHEET_CELLS:,} cells."

@@ -49,12 +49,14 @@ def with_hour_starts(
     period: Period | None,
     series: Sequence[str],
     is_filled: pl.Expr,
+    advice: str = "",
 ) -> pl.DataFrame:
     """`hour_start` in place of a typed `date` and `hour`, for the rows that can be placed.
 
     `hours` is "beginning" or "ending", or None if the numbers must decide. Only the rows of
     `period` are kept. Within the columns of `series`, no hour repeats but in autumn. A row in an
-    hour that does not exist is dropped, unless it `is_filled`.
+    hour that does not exist is dropped, unless it `is_filled`. `advice` is added to the error for
+    an hour that is out of range.
     """
     label = trimmed(rows[TIME_ZONE]).str.to_uppercase() if TIME_ZONE in rows else None
     rows = rows.with_columns(trimmed(rows["hour"]))
@@ -72,7 +74,7 @@ def with_hour_starts(
     if hours is None:
         findings.reject_rows(work.head(1), "hour", UNCLEAR_HOURS)
         work = work.clear()
-    placed = _placed(work, hours == "ending", keys, findings)
+    placed = _placed(work, hours == "ending", keys, findings, advice)
     _reject_other_zones(placed, findings)
     kept = rows[placed["position"]].drop("date", "hour", TIME_ZONE, strict=False)
     return kept.with_columns(placed["hour_start"])
@@ -114,7 +116,7 @@ def _hours_shown(work: pl.DataFrame, series: Sequence[str]) -> str | None:
 
 
 def _placed(
-    work: pl.DataFrame, is_ending: bool, series: Sequence[str], findings: Findings
+    work: pl.DataFrame, is_ending: bool, series: Sequence[str], findings: Findings, advice: str
 ) -> pl.DataFrame:
     way, first = ("ending", 1) if is_ending else ("beginning", 0)
     number = pl.col("number")
@@ -129,7 +131,7 @@ def _placed(
         findings.reject_rows(
             rows.filter(~(is_hour & (exists | ~pl.col("is_filled"))).fill_null(False)),
             "hour",
-            f"is not an hour {way} of {day}. They run from {first} to {first + 23}.",
+            f"is not an hour {way} of {day}. They run from {first} to {first + 23}.{advice}",
         )
         rows = rows.filter(is_hour & exists)
         try:

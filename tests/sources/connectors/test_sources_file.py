@@ -131,8 +131,10 @@ def test_a_query_cannot_change_the_users_database(meters):
 
 
 def test_a_wrong_query_is_invalid_but_a_slow_one_is_an_outage(meters):
-    wrong = refusal_of(meters("SELECT * FROM metre"), InputError)
-    assert 'query/loads.csv: the query failed (relation "meter" does not exist)' in str(wrong)
+    wrong = refusal_of(meters("SELECT * FROM no_such_table"), InputError)
+    assert 'query/loads.csv: the query failed (relation "no_such_table" does not exist)' in str(
+        wrong
+    )
     assert not wrong.late
     assert "required for bind parameter 'day'" in str(refusal_of(meters("SELECT :day")))
     slow = meters("SELECT pg_sleep(60)::text", more="timeout_seconds = 1")
