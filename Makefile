@@ -6,7 +6,7 @@ NEEDS := prefect or browser or install or process or shared
 # The tests start the program hundreds of times, and each start would compile it afresh.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: install sample-bill demo test test-all coverage lint docs faults bench
+.PHONY: install sample-bill demo test test-all coverage lint docs docs-site faults bench
 
 install: .venv/installed
 
@@ -37,9 +37,16 @@ lint: install
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+	$(BIN)/codespell
 
 docs: install
 	$(BIN)/python docs/generate.py
+
+docs-site: install
+	rm -rf build/pages && mkdir -p build/pages/sql
+	cp -R *.md docs build/pages && cp sql/README.md build/pages/sql
+	rm -rf build/pages/docs/generate.py build/pages/docs/__pycache__
+	$(BIN)/mkdocs build
 
 faults: install
 	FAULT_ROUNDS=200 $(BIN)/pytest -q -s tests/flows/test_faults.py

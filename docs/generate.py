@@ -19,6 +19,7 @@ from settlement import api, study
 from settlement.charges.charge import Charge
 from settlement.charges.registry import CHARGES
 from settlement.cli.tasks import TASKS
+from settlement.documents.sections import service_title
 from settlement.rulebook.loader import rule_history
 from settlement.sources.formats import limits
 
@@ -35,11 +36,12 @@ A positive amount is paid to the participant, and a negative one is owed by it.
 - A **pool** is a sum of rounded lines. Each participant gets the floor of its exact share in
   cents; the cents left over go to the largest remainders, ties to the lower id. A pool with no one
   to share it is rejected.
-- **Unverified** marks what no primary text was at hand for. No charge has been compared with a
+- **Unverified** marks what could not be checked against a primary document. No charge has been
+compared with a
   real NYISO statement.
 
 [Suppliers' charges](suppliers.md) and [monthly charges](monthly-services.md) say how unclear
-rules are read. `settlement explain` works any line through with its own numbers."""
+rules are read. `settlement explain` shows any line's calculation with its own numbers."""
 
 SHORT_TITLES = {
     "NYISO Ancillary Services Manual (2005)": "Manual",
@@ -87,12 +89,10 @@ def with_short_titles(intro: str, parts: Sequence[str]) -> list[str]:
 def charge_entry(charge: Charge) -> str:
     pool = f"{'recovers' if charge.recovers_pool else 'goes into'} the `{charge.pool}` pool"
     kind = "shown on statements but not billed" if charge.informational else "in no pool"
-    path = Path(inspect.getfile(inspect.unwrap(getattr(charge.terms, "func", charge.terms))))
-    module = f"{path.parent.name}/{path.name}"
     facts = {
         "Formula": charge.formula,
         "Inputs": code(charge.inputs),
-        "Source": f"{charge.source} ([code](../../settlement/charges/{module}))",
+        "Source": charge.source,
         "Unverified": charge.unverified,
     }
     return "\n".join(
@@ -107,7 +107,7 @@ def charge_entry(charge: Charge) -> str:
 def charges_page() -> list[str]:
     parts = []
     for service in dict.fromkeys(charge.service for charge in CHARGES.values()):
-        parts.append(f"## {service}")
+        parts.append(f"## {service_title(service)}")
         parts += [charge_entry(c) for c in CHARGES.values() if c.service == service]
     return with_short_titles(CHARGES_INTRO, parts)
 
@@ -292,6 +292,9 @@ def api_page() -> list[str]:
         "These names are the whole public API. There is an example in"
         " [trying a rule](../designer/trying-a-rule.md#from-python). The HTTP API is under"
         " [the portal](../operator/portal.md).",
+        "The package also installs the modules `schemas` and `flows`. A `schemas.py` or a `flows/`"
+        " of your own, in the folder that you run Python from, hides ours and makes `import"
+        " settlement` fail. Rename yours, or run from another folder.",
     ]
     for title, module in (("settlement", api), ("settlement.study", study)):
         parts += [f"## `{title}`", inspect.getdoc(module)]

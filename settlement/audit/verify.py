@@ -78,7 +78,7 @@ class Recomputation:
         ]
 
     def faults(self) -> Iterator[str]:
-        for run in counted("Computing runs again", self.runs):
+        for run in counted("Recalculating runs", self.runs):
             try:
                 again = recompute(self._connection, run)
             except _UNREADABLE as error:
@@ -86,7 +86,7 @@ class Recomputation:
                 if found:
                     self._note(found, f" {error}\n ")
                 else:
-                    yield f"{run}: cannot be computed again: {error}"
+                    yield f"{run}: cannot be recalculated: {error}"
             else:
                 yield from self._differences(run, again)
 
@@ -96,10 +96,10 @@ class Recomputation:
             self._note(found)
             differing = differing.join(found.lines, on=LINE_KEY, how="anti")
         if differing.height:
-            yield f"{run}: computed again, {differing.height:,} of its lines differ."
+            yield f"{run}: when it is recalculated, {differing.height:,} of its lines differ."
         prices = again.prices
         if prices is not None and prices.rows() != load_prices(self._connection, run).rows():
-            yield f"{run}: computed again, its prices differ."
+            yield f"{run}: when it is recalculated, its prices differ."
 
     def _note(self, found: Outdated, detail: str = "") -> None:
         self.outdated.append(f"{found.finding()}{detail} {remedy(self._connection, found.run)}")

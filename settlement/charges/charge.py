@@ -1,4 +1,4 @@
-"""What a charge is, and how its terms become lines."""
+"""What a charge is, and how its calculation becomes lines."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -32,7 +32,7 @@ class Charge:
     - optionally `seconds`: `value` and `quantity` are then hourly rates, weighed by seconds/3600;
     - optionally `divisor`, the same in all of a line's rows, by which the sum of `value` is
       divided, so that nothing is rounded before the end;
-    - whatever else went into `value`, under names fit to show to an analyst.
+    - the billing determinants that went into `value`, under names fit to show to an analyst.
 
     The first of `inputs` is the table that says which resources the charge concerns.
 
@@ -72,14 +72,17 @@ class Charge:
     recovers_pool: bool = False
     occasional: bool = False
     """A monthly charge that ordinary months go without. Any other is held if it vanishes."""
+    performance: Literal["penalty", "scaled"] | None = None
+    """How a supplier's performance bears on it. A `penalty` is zero for a perfect supplier. A
+    `scaled` payment is cut by the performance index, and notes its `exposure`."""
     informational: bool = False
     """Shown on statements, but in no pool, invoice or listing of lines."""
     unverified: str = ""
-    """What no primary text was at hand for."""
+    """What could not be checked against a primary document."""
 
 
 def lines_from(terms: pl.DataFrame, charge: str) -> pl.DataFrame:
-    """Sums each line's terms exactly and rounds once. Lines of zero are left out."""
+    """Sums each line's parts exactly and rounds once. Lines of zero are left out."""
     if terms.is_empty():
         return LINE_TYPES.to_frame()
     defaults = {

@@ -10,7 +10,7 @@ from settlement.charges.regulation import deviation, exemptions, undergeneration
 from settlement.charges.regulation import energy as regulation_energy
 from settlement.charges.regulation import payments as regulation_payments
 from settlement.charges.regulation import to_load as regulation_to_load
-from settlement.charges.reviews import eligibility, ended_rules, price_setters
+from settlement.charges.reviews import eligibility, ended_rules, price_setters, tracking
 from settlement.charges.uplift import payments as guarantees
 from settlement.charges.uplift import recovery as guarantees_to_load
 
@@ -18,7 +18,9 @@ from settlement.charges.uplift import recovery as guarantees_to_load
 def _say_what_was_not_made(day: Day) -> None:
     if day.not_made and day.resources.height:
         wants = (f"{charges} ({', '.join(needs)})" for charges, needs in day.not_made.items())
-        day.findings.notice("not_made", f"Not made, for want of input: {'; '.join(wants)}.")
+        day.findings.notice(
+            "not_made", f"Not calculated, because an input is missing: {'; '.join(wants)}."
+        )
 
 
 CHARGES = (
@@ -39,5 +41,6 @@ REVIEWS: tuple[Review, ...] = (
     eligibility.review_schedules,
     exemptions.review_exempt_capacity,
     ended_rules.review_scarcity,
+    tracking.report_tracking,
     _say_what_was_not_made,
 )

@@ -3,7 +3,7 @@
 from settlement.charges.black_start import payments as black_start
 from settlement.charges.charge import Charge, Review
 from settlement.charges.energy_imbalance import imbalance, inadvertent
-from settlement.charges.reviews import ended_rules, performers
+from settlement.charges.reviews import ended_rules, performers, tests_due
 from settlement.charges.scheduling_and_dispatch import tariffs as scheduling
 from settlement.charges.voltage_support import (
     forfeits,
@@ -26,5 +26,6 @@ REVIEWS: tuple[Review, ...] = (
     next_rate.report_next_rate,
     inadvertent.report_accounts,
     performers.review_performers,
+    tests_due.review_tests_due,
     ended_rules.review_voltage_support,
 )

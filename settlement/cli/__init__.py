@@ -6,6 +6,7 @@ A command imports what it needs inside its function, so that `--help` starts at 
 import typer
 
 from settlement.cli import (
+    analyze,
     audit,
     bills,
     books,
@@ -38,6 +39,7 @@ for module in (
     books,
     audit,
     explain,
+    analyze,
     reconcile,
     monthly,
     performers,

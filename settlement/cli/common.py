@@ -21,6 +21,12 @@ class Format(StrEnum):
 PeriodArgument = Annotated[
     str, typer.Argument(metavar="PERIOD", help="A day (2019-05-29) or a month (2019-05).")
 ]
+RangeArgument = Annotated[
+    str,
+    typer.Argument(
+        metavar="RANGE", help="A day, a month, a year, or FROM..TO (2019-05-20..2019-05-26)."
+    ),
+]
 DayArgument = Annotated[str, typer.Argument(metavar="DAY", help="A market day (2019-05-29).")]
 SourceOption = Annotated[
     str,
@@ -36,7 +42,8 @@ ParticipantOption = Annotated[
     str | None, typer.Option("--participant", metavar="P", help="Only this participant.")
 ]
 VersionOption = Annotated[
-    int | None, typer.Option("--version", metavar="N", min=1, help="Not the latest version.")
+    int | None,
+    typer.Option("--version", metavar="N", min=1, help="Use this version instead of the latest."),
 ]
 
 

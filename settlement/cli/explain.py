@@ -39,13 +39,14 @@ def explain(
     source: OwnSourceOption = None,
     rules: RulesOption = None,
     as_participant: Annotated[
-        bool, typer.Option("--as-participant", help="Tell nothing of any other participant.")
+        bool, typer.Option("--as-participant", help="Leave out every other participant's data.")
     ] = False,
     output_format: Annotated[
         ExplainFormat, typer.Option("--format", help="How to print it.")
     ] = ExplainFormat.TEXT,
 ) -> None:
-    """Take one line down to its causes. Give enough to tell it from the others.
+    """Show how one line was calculated, down to its billing determinants. Give enough options to
+    identify the line.
 
     If several lines fit, they are listed. Within a month, or for autumn's repeated hour, give
     --hour the line's period_start. Monthly charges take the month as the period.

@@ -71,7 +71,7 @@ def create(
 
 @token.command("list")
 def list_(output_format: FormatOption = Format.TABLE) -> None:
-    """List every token's id, holder and status."""
+    """List every token's id, owner and status."""
     from settlement.ledger.postgres.database import open_ledger, reading
     from settlement.ledger.tokens import list_tokens
 

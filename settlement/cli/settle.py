@@ -29,7 +29,7 @@ def settle(
     rules: RulesOption = None,
     output_format: FormatOption = Format.TABLE,
 ) -> None:
-    """Settle a day, or monthly charges.
+    """Settle or resettle a day, or the monthly charges.
 
     It needs no Prefect server. Unlike a nightly run, it goes ahead when data has been lost since
     the last version, and says what was lost and how many dollars moved.
@@ -56,7 +56,7 @@ def settle(
     if own.is_new:
         progress(f"Recorded {own.run}: {own.run.line_count:,} lines.")
     else:
-        progress(f"Nothing has changed: {own.run} stands.")
+        progress(f"Nothing has changed: {own.run} remains in effect.")
     for message in (*(f"Lost: {loss}" for loss in check.missing), *moved):
         progress(message)
     for later in carried:
@@ -70,9 +70,9 @@ def omissions(
     version: VersionOption = None,
     output_format: FormatOption = Format.TABLE,
 ) -> None:
-    """List the charges that went without an input.
+    """List the charges that were missing an input.
 
-    Where `is_calculated` is true, the charge rests on an assumption, or leaves that resource out.
+    Where `is_calculated` is true, the charge uses an assumption, or leaves that resource out.
     """
     import polars as pl
 

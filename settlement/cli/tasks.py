@@ -8,11 +8,11 @@ TASKS = {
     "Try it": ("demo", "sample", "sample-bill"),
     "Settle": ("check", "settle", "backfill", "schedule"),
     "Bill": ("holds", "statement", "invoice", "invoices", "deliver", "books", "journal"),
-    "Check an amount": ("reconcile", "explain", "diff", "verify"),
+    "Check an amount": ("reconcile", "explain", "analyze", "diff", "verify"),
     "Track your own bills": ("bills", "accrual"),
     "Look up": (
         *("runs", "lines", "prices", "notices", "omissions", "rules"),
-        *("report", "performance", "performers", "market-totals"),
+        *("report", "performance", "performers", "tests-due", "market-totals"),
     ),
     "Run the service": ("status", "serve", "token", "db"),
     "Design a market": ("study",),

@@ -1,1 +1,1 @@
-"""What every stage speaks of: periods, exact money, inputs, errors and notices."""
+"""What every stage uses: periods, exact money, inputs, errors and notices."""

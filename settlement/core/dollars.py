@@ -5,14 +5,14 @@ from decimal import Decimal
 
 from settlement.core.errors import SettlementError
 
-# A comma only ever sets off thousands, and a point only ever cents: 1,50 and 1.500 are rejected.
+# A comma separates thousands, and a point comes only before cents: 1,50 and 1.500 are rejected.
 _SIZE = r"(?:\d{1,12}|[1-9]\d{0,2}(?:,\d{3}){1,3})(?:\.\d\d?)?|\.\d\d?"
 _SIGNED = re.compile(rf"(?:[-+]?(?:\$ ?)?|\$ ?[-+])({_SIZE})", re.ASCII)
 _BRACKETED = re.compile(rf"(?:\(\$?|\$ ?\()({_SIZE})\)", re.ASCII)
 
 
 def parse_dollars(text: str) -> Decimal:
-    """`1234.5` or `$1,234.50`. A negative one has a minus, or an accountant's brackets."""
+    """`1234.5` or `$1,234.50`. A negative one has a minus, or an accountant's parentheses."""
     typed = text.strip().replace("−", "-")
     if not (found := _SIGNED.fullmatch(typed) or _BRACKETED.fullmatch(typed)):
         raise SettlementError(

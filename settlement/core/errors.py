@@ -1,4 +1,4 @@
-"""Errors: errors that the user can fix, shown without a traceback."""
+"""Errors that the user can fix, shown without a traceback."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -20,7 +20,7 @@ class LockTimeoutError(OutageError):
 
 @dataclass(frozen=True)
 class Problem:
-    """One fault in the input. `absent` marks data that may simply not have arrived yet."""
+    """One problem in the input. `absent` marks data that may simply not have arrived yet."""
 
     file: str
     message: str

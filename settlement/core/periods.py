@@ -71,6 +71,19 @@ class Period:
         start = self.start
         return [start + n * ONE_HOUR for n in range((self.end - start) // ONE_HOUR)]
 
+    @property
+    def months(self) -> list["Period"]:
+        """Those that it touches."""
+        return sorted({Period.month_of(day) for day in self.days})
+
+    @property
+    def is_settleable(self) -> bool:
+        """A day or a whole month, and not any other span."""
+        return self.kind == "day" or self == self.month_of(self.first_day)
+
+    def holds(self, other: "Period") -> bool:
+        return self.first_day <= other.first_day and other.last_day <= self.last_day
+
     def overlaps(self, first_day: date, last_day: date) -> bool:
         return first_day <= self.last_day and self.first_day <= last_day
 
@@ -98,6 +111,23 @@ def parse_month(text: str) -> Period:
 def parse_span(first: str, last: str | None) -> Period:
     """From the start of one day or month to the end of another, or of the same."""
     return Period.spanning(Period.parse(first).first_day, Period.parse(last or first).last_day)
+
+
+def parse_range(text: str) -> Period:
+    """A day, a month, a year, or `FROM..TO` with any of those at each end."""
+    try:
+        ends = [
+            parse_span(f"{part}-01", f"{part}-12")
+            if re.fullmatch(r"\d{4}", part)
+            else Period.parse(part)
+            for part in text.split("..", 1)
+        ]
+    except SettlementError:
+        raise SettlementError(
+            f"{text!r} is not a day (2019-05-29), a month (2019-05), a year (2019) or a range"
+            " (2019-05-20..2019-05-26)."
+        ) from None
+    return Period.spanning(ends[0].first_day, ends[-1].last_day)
 
 
 def last_closed_day(now: datetime, asked: date | None = None) -> date:

@@ -1,4 +1,4 @@
-"""The forms that a document comes in, and safe names for its files."""
+"""The formats that a document comes in, and safe names for its files."""
 
 import hashlib
 import re

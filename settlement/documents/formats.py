@@ -1,4 +1,4 @@
-"""What writes a document in each of the forms that are laid out for people."""
+"""What writes a document in each of the formats that are laid out for people."""
 
 from settlement.documents.html import to_html
 from settlement.documents.pdf import to_pdf

@@ -54,3 +54,17 @@ def _cells(entry: LineTotal, *, priced: bool = True) -> tuple[Cell, ...]:
     period, resource, charge, quantity, amount = entry
     price = average_price(quantity, amount) if priced else None
     return period, resource, charge, quantity, label(charge).unit, price, amount
+
+
+def frame_listing(name: str, frame: pl.DataFrame) -> Listing:
+    """Any frame, under its own column names."""
+
+    def column(name: str, dtype: pl.DataType) -> DocumentColumn:
+        if isinstance(dtype, pl.Decimal):
+            return DocumentColumn(name, "money" if dtype.scale <= 2 else "quantity")
+        return DocumentColumn(name, "text")
+
+    texts = as_text(frame.select(~pl.selectors.decimal()))
+    return Listing(
+        name, [column(*each) for each in frame.schema.items()], frame.with_columns(texts).rows()
+    )

@@ -74,6 +74,8 @@ class Document:
     """Signed, as a workbook shows it beside `total_label`."""
     direction: str = ""
     """Which way the total runs. A page shows this in place of the sign."""
+    applied: Decimal = Decimal(0)
+    """The part of the total that is paid already. A page's headline figure is the rest."""
     who_pays: str
     remittance: Sequence[str] = ()
     cover_note: Sequence[str] = ()
@@ -82,8 +84,18 @@ class Document:
     by_day: Sequence[Section]
     """Left out of a workbook, whose `listings` hold the same in a form that can be filtered."""
     notices: Sequence[str] = ()
+    signs: str = ""
+    """The first note, which says what the signs of the amounts mean."""
     notes: Sequence[str]
     listings: Sequence[Listing] = ()
+
+    @property
+    def headline(self) -> Decimal:
+        return abs(self.total - self.applied)
+
+    @property
+    def all_notes(self) -> list[str]:
+        return list(filter(None, [self.signs, *self.notes]))
 
     @property
     def sections(self) -> list[Section]:

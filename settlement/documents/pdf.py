@@ -1,4 +1,4 @@
-"""A document as PDF/A, the archival form. Typst gets the text as data, never as markup."""
+"""A document as PDF/A, the archival format. Typst gets the text as data, never as markup."""
 
 import json
 import re
@@ -17,7 +17,7 @@ _STANDARD: Final = "a-2b"
 _UNUSUAL = re.compile(r"[^\n -~]")
 _SPELLED_OUT = (
     "No installed font has some characters of this document, so it gives their Unicode code points"
-    " in square brackets. Its HTML and XLSX forms show the characters themselves."
+    " in square brackets. Its HTML and XLSX versions show the characters themselves."
 )
 
 # A compiler keeps its fonts and layout between documents, but serves one thread at a time.
@@ -85,11 +85,11 @@ def _content(document: Document) -> dict[str, Any]:
         "facts": document.facts,
         "warnings": document.warnings,
         "direction": document.direction,
-        "total": dollars(abs(document.total)),
+        "total": dollars(document.headline),
         "who_pays": document.who_pays,
         "remittance": document.remittance,
         "notices": document.notices,
-        "notes": document.notes,
+        "notes": document.all_notes,
         "sections": [_table(section) for section in document.sections],
     }
 

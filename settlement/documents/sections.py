@@ -8,7 +8,7 @@ from typing import NamedTuple, TypeVar
 import polars as pl
 
 from settlement.charges import operating_reserves, regulation
-from settlement.charges.registry import CHARGES
+from settlement.charges.registry import CHARGES, SERVICE_TITLES
 from settlement.documents.model import Cell, DocumentColumn, Row, Section
 
 NO_RESOURCE = "Load and other amounts not tied to a resource"
@@ -30,7 +30,7 @@ _PRICED = (
 
 
 class LineTotal(NamedTuple):
-    """The lines of one day, or a month's own lines, summed by resource and charge."""
+    """The lines of one day, or the monthly lines, summed by resource and charge."""
 
     period: str
     resource: str
@@ -87,10 +87,20 @@ def by_charge(entries: Iterable[LineTotal]) -> list[tuple[Label, list[LineTotal]
     return sorted((label(charge), own) for charge, own in groups.items())
 
 
+def service_title(service: str) -> str:
+    return SERVICE_TITLES.get(service, service)
+
+
+def short_title(service: str) -> str:
+    return service_title(service).partition(" (")[0]
+
+
 def by_service(title: str, entries: Sequence[LineTotal]) -> Section:
     rows = []
     for service, charges in grouped(by_charge(entries), lambda group: group[0].service).items():
-        rows += _priced_group(service, f"Total, {service[0].lower()}{service[1:]}", charges)
+        rows += _priced_group(
+            service_title(service), f"Total, {short_title(service).lower()}", charges
+        )
     return Section(title, _PRICED, [*rows, _priced_total("Total", entries)])
 
 
@@ -124,7 +134,7 @@ def by_resource_and_day(title: str, entries: Sequence[LineTotal]) -> Section:
             rows.append(Row(across("Subtotal", own), "subtotal"))
     columns = [
         DocumentColumn("Day", "text"),
-        *(DocumentColumn(name, "money") for name in (*services, "Amount")),
+        *(DocumentColumn(name, "money") for name in (*map(short_title, services), "Amount")),
     ]
     return Section(title, columns, [*rows, Row(across("Total", entries), "total")])
 
@@ -144,7 +154,7 @@ def self_supply(entries: Sequence[LineTotal]) -> Section | None:
         "Self-supply",
         [DocumentColumn("Service", "text"), *columns],
         rows,
-        "Payments for a service, set against the charge for it. Both are in the totals already.",
+        "Payments for a service, netted against the charge for it. Both are in the totals already.",
     )
 
 
@@ -165,7 +175,7 @@ def _priced_group(
     return [
         Row([heading], "heading"),
         *(_priced_row(charge, own) for charge, own in charges),
-        Row([footing, None, None, None, subtotal], "subtotal"),
+        *([Row([footing, None, None, None, subtotal], "subtotal")] if charges[1:] else []),
     ]
 
 

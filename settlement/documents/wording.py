@@ -8,7 +8,7 @@ from itertools import groupby
 from settlement.core.periods import Period
 from settlement.documents.model import Cell, Section
 
-MADE_UP = "This is a sample. Its companies and figures are sample data, and nothing is owed."
+MADE_UP = "This is sample data. Its companies and figures are not real, and nothing is owed."
 SIGNS = (
     "Amounts are in US dollars. A positive amount is paid to the participant, and a negative one"
     " is owed by it."
@@ -20,7 +20,7 @@ AVERAGES = (
 )
 
 _NUMBERS = ("no", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine")
-_PATTERNS = {"money": ",.2f", "quantity": ",.4f", "price": ",.4f"}
+PATTERNS = {"money": ",.2f", "quantity": ",.4f", "price": ",.4f"}
 
 
 def dollars(amount: Decimal) -> str:
@@ -61,9 +61,19 @@ def long_period(period: Period) -> str:
     return long_day(period.first_day) if period.kind == "day" else f"{period.first_day:%B %Y}"
 
 
+def long_range(span: Period) -> str:
+    """With its preposition: `in June 2024`, or `from June 3, 2024 to June 9, 2024`."""
+    if span.is_settleable:
+        return f"{'on' if span.kind == 'day' else 'in'} {long_period(span)}"
+    year = span.first_day.year
+    if span == Period(date(year, 1, 1), date(year, 12, 31)):
+        return f"in {year}"
+    return f"from {long_day(span.first_day)} to {long_day(span.last_day)}"
+
+
 def printed_rows(section: Section) -> list[tuple[str, list[str]]]:
     """Each row's style, and its cells as text."""
-    patterns = [_PATTERNS.get(column.kind, "") for column in section.columns]
+    patterns = [PATTERNS.get(column.kind, "") for column in section.columns]
     return [(row.style, list(map(_printed, row.cells, patterns))) for row in section.rows]
 
 

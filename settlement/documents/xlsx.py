@@ -1,13 +1,15 @@
 """A document as a workbook: a summary to read, and listings to filter. It holds no formula."""
 
 import io
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import pairwise
 from typing import Any
 
+import polars as pl
 import xlsxwriter
 
+from settlement.documents.listings import frame_listing
 from settlement.documents.model import Document, Listing, Section
 from settlement.documents.xlsx_rows import with_rows
 
@@ -45,6 +47,17 @@ def to_xlsx(document: Document) -> bytes:
     return with_rows(content.getvalue(), dict(enumerate(listings, 2)))
 
 
+def frames_to_xlsx(frames: Mapping[str, pl.DataFrame]) -> bytes:
+    """A sheet for each frame, by name."""
+    listings = [frame_listing(name, frame) for name, frame in frames.items()]
+    listings = [part for listing in listings for part in _sheet_sized(listing)]
+    content = io.BytesIO()
+    with xlsxwriter.Workbook(content, {"in_memory": True}) as workbook:
+        for listing in listings:
+            _lay_out_listing(_SheetWriter(workbook, listing.name), listing)
+    return with_rows(content.getvalue(), dict(enumerate(listings, 1)))
+
+
 class _SheetWriter:
     """A worksheet that is filled from the top down."""
 
@@ -65,17 +78,17 @@ class _SheetWriter:
             self._formats[style, kind] = self.workbook.add_format(_STYLES[style] | (number or text))
         return self._formats[style, kind]
 
-    def _put(self, row: int, column: int, cell: object, file_format: Any) -> None:
+    def _put(self, row: int, column: int, cell: object, cell_format: Any) -> None:
         if cell is None or cell == "":
-            self.cells.write_blank(row, column, None, file_format)
+            self.cells.write_blank(row, column, None, cell_format)
         elif not isinstance(cell, str):
             # A Decimal's own digits are written, with no float between.
-            self.cells.write_number(row, column, cell, file_format)
+            self.cells.write_number(row, column, cell, cell_format)
         elif cell.startswith("<r>"):
             # XlsxWriter would take such a string for its own markup, and not escape it.
-            self.cells.write_rich_string(row, column, "<", "r", cell[2:], file_format)
+            self.cells.write_rich_string(row, column, "<", "r", cell[2:], cell_format)
         else:
-            self.cells.write_string(row, column, cell, file_format)
+            self.cells.write_string(row, column, cell, cell_format)
 
     def add(self, cells: Sequence[object], style: str = "line", kinds: Sequence[str] = ()) -> None:
         for column, cell in enumerate(cells):
@@ -135,7 +148,7 @@ def _write_summary(sheet: _SheetWriter, document: Document) -> None:
         _write_section(sheet, section)
     sheet.keep_parts_whole()  # the prose that follows may run on
     sheet.add_block("Notices", document.notices)
-    sheet.add_block("Notes", document.notes)
+    sheet.add_block("Notes", document.all_notes)
 
 
 def _write_section(sheet: _SheetWriter, section: Section) -> None:

@@ -1,5 +1,6 @@
 """The line's own arithmetic: each part, their exact sum, and its rounding."""
 
+import re
 from collections.abc import Sequence
 from decimal import Decimal
 from fractions import Fraction
@@ -16,10 +17,11 @@ from settlement.explain.subject import Subject
 from settlement.pricing.intervals import SECONDS_PER_HOUR
 
 _MECHANICS = (*WHO_AND_WHEN, "value", "divisor")
+_TIME_WEIGHTED = re.compile(rf"(\w+)_seconds / {SECONDS_PER_HOUR}")
 
 
 def parts(subject: Subject) -> tuple[Part, ...]:
-    return tuple(Part(_calculation(subject, row), str(_exact(row))) for row in subject.rows)
+    return tuple(Part(_calculation(subject, row), str(_exact(row))) for row in _rows(subject))
 
 
 def amount(subject: Subject) -> Decimal:
@@ -33,8 +35,8 @@ def exact_sum(parts: Sequence[Part]) -> Fraction:
 
 def calculation_section(subject: Subject, parts: Sequence[Part]) -> ExplanationSection:
     """Figures that hold throughout are given once, and the rest in a table of the parts."""
-    rows = subject.rows
-    names = [name for name in subject.terms.columns if _is_shown(subject, name)]
+    rows = _rows(subject)
+    names = [name for name in rows[0] if _is_shown(subject, name)]
     steady = [name for name in names if all(row[name] == rows[0][name] for row in rows)]
     given = [
         f"{label(name)}: {cell(rows[0][name], subject.period)}"
@@ -69,6 +71,16 @@ def rounding(parts: Sequence[Part]) -> ExplanationSection:
     )
 
 
+def _rows(subject: Subject) -> list[Row]:
+    """To stay exact, a charge may carry an hourly rate times seconds. People read it per hour."""
+    names = _TIME_WEIGHTED.findall(subject.charge.arithmetic)
+    return [
+        {name: value for name, value in row.items() if name.removesuffix("_seconds") not in names}
+        | {name: Fraction(row[f"{name}_seconds"]) / SECONDS_PER_HOUR for name in names}
+        for row in subject.rows
+    ]
+
+
 def _is_shown(subject: Subject, name: str) -> bool:
     if pools.is_share(subject) and name in pools.SHARE_COLUMNS:
         return False
@@ -85,7 +97,7 @@ def _exact(row: Row) -> Fraction:
 
 def _arithmetic(subject: Subject, row: Row) -> str:
     """The charge's arithmetic, over the row's seconds. It is shown only if it gives the part."""
-    written = subject.charge.arithmetic
+    written = _TIME_WEIGHTED.sub(r"\1", subject.charge.arithmetic)
     if not written or arithmetic.evaluate(written, row) != _rate(row):
         return ""
     return f"({written}) * seconds / {SECONDS_PER_HOUR}" if "seconds" in row else written

@@ -99,7 +99,7 @@ def _owner(runs: Sequence[ExplainedRun], resource: str | None) -> str | None:
 
 def _where_to_look(charge: str | None) -> str:
     if charge in CHARGES and CHARGES[charge] in BY_PERIOD["month"]:
-        return f"{charge} is a month's charge: give a month that is settled."
+        return f"{charge} is a monthly charge: give a month that is settled."
     return "See `settlement runs`."
 
 

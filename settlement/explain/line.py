@@ -35,15 +35,15 @@ def explain_line(
     cache: Cache | None = None,
     for_participant: bool = False,
 ) -> Explanation:
-    """`explain` for a run in the ledger. A caller that will explain more of its lines passes the
-    same `kept` each time."""
+    """`explain` for a run in the ledger. A caller that will explain more of its lines passes
+    the same `cache` each time."""
     return explain(Stored(connection, run, cache), key, for_participant=for_participant)
 
 
 def explain(run: ExplainedRun, key: LineKey, *, for_participant: bool = False) -> Explanation:
-    """Takes a line down to its causes. A line left out for rounding to zero is explained too.
+    """Shows how a line was calculated. A line left out for rounding to zero is explained too.
 
-    With `for_participant`, nothing is told of any participant but the line's own.
+    With `for_participant`, no other participant's data is shown.
     """
     key = replace(key, period_start=key.period_start.astimezone(UTC))
     charge, stored = CHARGES.get(key.charge), run.amount(key)
@@ -98,7 +98,7 @@ def explain(run: ExplainedRun, key: LineKey, *, for_participant: bool = False) -
 def _from_excerpt(
     run: ExplainedRun, key: LineKey, charge: Charge, stored: Decimal | None, for_participant: bool
 ) -> Subject | None:
-    """Only if that gives the stored amount: a difference or an error is put to the whole run."""
+    """Used only if it gives the stored amount. Otherwise the whole run is recalculated."""
     with suppress(SettlementError):
         if evidence := run.excerpt(key):
             subject = Subject(key, charge, evidence, for_participant)
@@ -132,7 +132,7 @@ def _causes(
 def _rule(charge: Charge, subject: Subject | None) -> ExplanationSection:
     paragraphs = [charge.formula, f"Source: {charge.source}."]
     if charge.unverified:
-        paragraphs.append(f"Unverified, as no primary text was at hand: {charge.unverified}.")
+        paragraphs.append(f"Unverified, as no primary document was available: {charge.unverified}.")
     if charge.informational:
         paragraphs.append("This amount is for information. It is in no pool and on no invoice.")
     in_effect = subject.evidence.rules.by_name if subject else {}
@@ -153,9 +153,9 @@ def _warnings(
     programs = f"It was recorded by program version {run.program_version}; this is {__version__}."
     reasons = outdated or (programs,)
     if recomputed is None:
-        return (f"The line cannot be computed again: {failure}", *reasons)
+        return (f"The line cannot be recalculated: {failure}", *reasons)
     return (
-        f"The ledger holds {dollars(stored)}, but computing the line again from the run's stored"
+        f"The ledger holds {dollars(stored)}, but recalculating the line from the run's stored"
         f" inputs and rules gives {dollars(recomputed)}. No calculation is shown, as none would"
         " add up to the stored amount.",
         *reasons,

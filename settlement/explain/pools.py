@@ -17,7 +17,8 @@ from settlement.explain.subject import Subject
 SHARE_COLUMNS = ("pool", "quantity", "total_quantity", "extra_cent", "posted_per_mwh")
 
 _LARGEST_REMAINDER = (
-    "Each participant's exact share is cut down to whole cents. The cents left over go, one each,"
+    "Each participant's exact share is rounded down to whole cents. The cents left over go,"
+    " one each,"
     " to the largest remainders, and a tie to the lower participant id."
 )
 _FROM_TOTALS = (
@@ -41,7 +42,7 @@ def calculation(row: Row) -> str:
     share = with_numbers("-pool * quantity / total_quantity", row)
     if "extra_cent" not in row:
         return share
-    return f"{share}, cut to cents{', plus a leftover cent' if row['extra_cent'] else ''}"
+    return f"{share}, rounded down to cents{', plus a leftover cent' if row['extra_cent'] else ''}"
 
 
 def sections(subject: Subject) -> Iterator[ExplanationSection]:

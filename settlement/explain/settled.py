@@ -25,7 +25,7 @@ from settlement.pipeline.outdated import corrections_in_reach, outdated, remedy
 
 
 class ExplainedRun(Protocol):
-    """One day's run, or one month's own."""
+    """The run of one day, or of one month's monthly charges."""
 
     period: Period
     version: int | None
@@ -64,8 +64,8 @@ class ExplainedRun(Protocol):
 
 
 class Stored:
-    """Nothing is remembered unless there is a `kept`: a month of a whole market's calculation would
-    fill the memory."""
+    """Nothing is cached unless a `cache` is given: the calculations of a whole market's month
+    would fill the memory."""
 
     def __init__(
         self,
@@ -182,7 +182,7 @@ class Covering:
     period: Period
     runs: Sequence[ExplainedRun]
     awaited: Mapping[Period, InputError] = field(default_factory=dict)
-    """The periods that could not be settled in memory for want of data."""
+    """The periods that could not be settled in memory, because data is missing."""
     is_stale: bool = False
     """Whether a month in the ledger rests on days that have since been corrected."""
 

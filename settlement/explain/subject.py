@@ -35,7 +35,7 @@ class LineInputs:
     lines: Callable[[Collection[str]], pl.DataFrame]
     """Of the charges named."""
     sums: Callable[[Collection[str]], pl.DataFrame]
-    """Likewise, but everyone's, as `sums_of` gives them."""
+    """The same for all participants, as `sums_of` gives them."""
 
     @classmethod
     def of_whole_run(cls, result: Result, charge: str) -> Self:

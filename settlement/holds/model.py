@@ -93,10 +93,7 @@ class Hold:
     def bears_on(self, period: Period) -> bool:
         if self.code == "unsettled" and period.kind == "day":
             return str(period) in self.evidence["missing"]
-        is_within = (
-            period.first_day <= self.period.first_day and self.period.last_day <= period.last_day
-        )
-        return is_within or self.code == "ledger-behind"
+        return period.holds(self.period) or self.code == "ledger-behind"
 
     def stops(self, closing_day: date) -> bool:
         """An invoice bills corrections too, so every earlier period counts."""

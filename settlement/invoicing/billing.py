@@ -53,7 +53,7 @@ class NewInvoice:
     recipient: Party
     items: pl.DataFrame
     applied: Decimal = Decimal("0.00")
-    """The part that cash on the account, or a set-off, meets at once."""
+    """The part to which cash or credits on the account are applied at once."""
     remarks: Sequence[str] = ()
     voids: Voided | None = None
 

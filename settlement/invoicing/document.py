@@ -1,12 +1,15 @@
 """An invoice's documents."""
 
 from collections.abc import Iterator
+from dataclasses import replace
+from decimal import Decimal
 
 import polars as pl
 
 from settlement.core.exact import total
 from settlement.core.listing import to_csv
 from settlement.documents import sections, wording
+from settlement.documents.direction import in_own_direction
 from settlement.documents.html import to_html
 from settlement.documents.listings import item_listing
 from settlement.documents.model import Document, DocumentColumn, Row, Section
@@ -25,11 +28,12 @@ _CSV = (
 
 
 def render_invoice(invoice: NewInvoice) -> dict[str, bytes]:
-    """The invoice in every form."""
+    """The invoice in every format."""
     document = _document(invoice)
+    page = in_own_direction(_ending_in_the_amount_due(document, invoice))
     return {
-        "html": to_html(document),
-        "pdf": to_pdf(document),
+        "html": to_html(page),
+        "pdf": to_pdf(page),
         "csv": to_csv(invoice.numbered_items.select(_CSV)).encode(),
         "xlsx": to_xlsx(document),
     }
@@ -37,7 +41,7 @@ def render_invoice(invoice: NewInvoice) -> dict[str, bytes]:
 
 def _document(invoice: NewInvoice) -> Document:
     billing, items = invoice.billing, invoice.items
-    # An agreed amount is an adjustment, but has no resource or day, and so a table of its own.
+    # A manual adjustment has no resource or day, so it gets a table of its own.
     part = pl.when(pl.col("charge") == MANUAL_ADJUSTMENT).then("charge").otherwise("kind")
     parts = {str(name): own for (name,), own in items.group_by(part.alias("part"))}
     summary = [_summary(invoice)] if set(parts) != {"charge"} else []
@@ -54,7 +58,7 @@ def _document(invoice: NewInvoice) -> Document:
         adjustments = sections.entries_of(parts["adjustment"])
         by_day.append(sections.by_resource_and_day("Adjustments by resource and day", adjustments))
     if MANUAL_ADJUSTMENT in parts:
-        summary.append(item_tables.agreed(parts[MANUAL_ADJUSTMENT]))
+        summary.append(item_tables.manual_adjustments(parts[MANUAL_ADJUSTMENT]))
     if "interest" in parts:
         summary += item_tables.interest(parts["interest"], billing)
 
@@ -75,12 +79,13 @@ def _document(invoice: NewInvoice) -> Document:
         total_label="Invoice total",
         total=invoice.total,
         direction=_direction(invoice),
+        applied=Decimal(0) if invoice.voids else invoice.applied,
         who_pays=" ".join(_who_pays(invoice)),
         remittance=[] if invoice.voids else _remittance(invoice),
         summary=[*summary, *by_resource],
         by_day=by_day,
+        signs=wording.SIGNS,
         notes=[
-            wording.SIGNS,
             wording.AVERAGES,
             "The XLSX and CSV invoices give the quantity and amount of each charge for each"
             " resource and day. The statements list every hour.",
@@ -105,9 +110,35 @@ def _facts(invoice: NewInvoice) -> list[tuple[str, str]]:
 def _direction(invoice: NewInvoice) -> str:
     if invoice.voids:
         return "Amount reversed"
-    if invoice.applied:  # so not all of it is still owed
-        return "Charged to you" if invoice.total < 0 else "Credited to you"
-    return wording.direction(invoice.total)
+    return "Amount payable to you" if invoice.total > 0 else "Amount due"
+
+
+def _ending_in_the_amount_due(document: Document, invoice: NewInvoice) -> Document:
+    """The first table and the last both end in it, as a clerk may look in either place."""
+    if not document.applied and set(invoice.items["kind"]) == {"charge"}:
+        # Each table then adds up to the whole invoice.
+        def renamed(section: Section) -> Section:
+            *rows, last = section.rows
+            return replace(
+                section, rows=[*rows, Row([document.direction, *last.cells[1:]], "total")]
+            )
+
+        return replace(
+            document,
+            summary=list(map(renamed, document.summary)),
+            by_day=list(map(renamed, document.by_day)),
+        )
+    ending = [Row([document.direction, document.total - document.applied], "total")]
+    if document.applied:
+        applied = Row(["Payments and credits applied", -document.applied])
+        ending = [Row(["Invoice total", document.total], "subtotal"), applied, *ending]
+    summary = _summary(invoice)
+    details = [section for section in document.summary if section != summary]
+    return replace(
+        document,
+        summary=[replace(summary, rows=[*summary.rows[:-1], *ending]), *details],
+        by_day=[*document.by_day, replace(summary, title="Total", rows=ending)],
+    )
 
 
 def _who_pays(invoice: NewInvoice) -> Iterator[str]:
@@ -122,9 +153,8 @@ def _who_pays(invoice: NewInvoice) -> Iterator[str]:
         yield "The items of this invoice cancel out."
     elif invoice.applied:
         yield (
-            f"Of this, {wording.dollars(abs(invoice.applied))} is met by earlier payments or"
-            " set off"
-            " against open invoices."
+            f"Earlier payments and credits of {wording.dollars(abs(invoice.applied))} are applied"
+            " to this invoice."
         )
     if not invoice.open:
         yield "No payment is due either way."
@@ -146,13 +176,13 @@ def _remittance(invoice: NewInvoice) -> list[str]:
 
 def _summary(invoice: NewInvoice) -> Section:
     items, subtotals = invoice.items, invoice.subtotals
-    agreed, overdue = (
+    manual, overdue = (
         items.filter(charge=name)["amount"] for name in (MANUAL_ADJUSTMENT, OVERDUE_INTEREST)
     )
     rows = [
         Row(["Current period", subtotals["charges"]]),
-        Row(["Prior-period adjustments", subtotals["adjustments"] - total(agreed)]),
-        *([Row(["Write-offs and agreed amounts", total(agreed)])] if len(agreed) else []),
+        Row(["Prior-period adjustments", subtotals["adjustments"] - total(manual)]),
+        *([Row(["Manual adjustments", total(manual)])] if len(manual) else []),
         Row(["Interest on adjustments", subtotals["interest"] - total(overdue)]),
         *([Row(["Interest on overdue invoices", total(overdue)])] if len(overdue) else []),
         Row(["Invoice total", invoice.total], "total"),

@@ -13,8 +13,8 @@ from settlement.invoicing.billing import Billing
 from settlement.invoicing.interest.overdue import OVERDUE_INTEREST
 from settlement.invoicing.interest.terms import InterestTerms
 
-_RECKONED = [
-    DocumentColumn(heading, "money") for heading in ("Comes to", "Billed before", "Interest")
+_TRUE_UP = [
+    DocumentColumn(heading, "money") for heading in ("Total interest", "Already billed", "Interest")
 ]
 
 
@@ -37,17 +37,17 @@ def corrections(items: pl.DataFrame) -> Section:
         DocumentColumn("Unit", "code"),
         DocumentColumn("Amount", "money"),
     ]
-    note = "Each is what the period now comes to, less all that was billed for it before."
-    return _totalled("Prior-period adjustments", columns, rows, items, note)
+    note = "Each is the resettled amount, less what was already billed for that period."
+    return _totaled("Prior-period adjustments", columns, rows, items, note)
 
 
-def agreed(items: pl.DataFrame) -> Section:
+def manual_adjustments(items: pl.DataFrame) -> Section:
     rows = [
         Row([f"{_month(month)}: {reason}", amount])
         for month, reason, amount in items.select("period", "reason", "amount").iter_rows()
     ]
     columns = [DocumentColumn("Month and reason", "text"), DocumentColumn("Amount", "money")]
-    return _totalled("Write-offs and agreed amounts", columns, rows, items)
+    return _totaled("Manual adjustments", columns, rows, items)
 
 
 def interest(items: pl.DataFrame, billing: Billing) -> Iterator[Section]:
@@ -74,8 +74,8 @@ def _on_own_corrections(items: pl.DataFrame, terms: InterestTerms) -> Section:
         DocumentColumn("Days", "quantity"),
         DocumentColumn("Interest", "money"),
     ]
-    note = "From the day the period first fell due to this invoice's due date"
-    return _totalled("Interest", columns, rows, items, f"{note}, {_method(items, terms)}")
+    note = "From the period's original due date to this invoice's due date"
+    return _totaled("Interest", columns, rows, items, f"{note}, {_method(items, terms)}")
 
 
 def _on_earlier_corrections(items: pl.DataFrame, terms: InterestTerms) -> Section:
@@ -83,23 +83,23 @@ def _on_earlier_corrections(items: pl.DataFrame, terms: InterestTerms) -> Sectio
     columns = [
         DocumentColumn("On the adjustment in", "text"),
         DocumentColumn("Principal", "money"),
-        *_RECKONED,
+        *_TRUE_UP,
     ]
-    note = f"Calculated again on the rates now known, {_method(items, terms)}"
-    return _totalled("Interest corrected", columns, _reckoned(items, what), items, note)
+    note = f"Recalculated at the latest rates, {_method(items, terms)}"
+    return _totaled("Interest corrected", columns, _true_ups(items, what), items, note)
 
 
 def _on_overdue_invoices(items: pl.DataFrame, terms: InterestTerms) -> Section:
     what = "Invoice {interest_on}, due on {accrued_from}"
-    columns = [DocumentColumn("On", "text"), DocumentColumn("Invoiced", "money"), *_RECKONED]
+    columns = [DocumentColumn("On", "text"), DocumentColumn("Invoiced", "money"), *_TRUE_UP]
     note = (
         "On each part from the due date until it was paid, or else until"
         f" {wording.long_day(max(items['accrued_to']))}, {_method(items, terms)}"
     )
-    return _totalled("Interest on overdue invoices", columns, _reckoned(items, what), items, note)
+    return _totaled("Interest on overdue invoices", columns, _true_ups(items, what), items, note)
 
 
-def _reckoned(items: pl.DataFrame, what: str) -> list[Row]:
+def _true_ups(items: pl.DataFrame, what: str) -> list[Row]:
     """Each item as what is owed, less what was billed."""
     rows = []
     for item in items.iter_rows(named=True):
@@ -120,7 +120,7 @@ def _method(items: pl.DataFrame, terms: InterestTerms) -> str:
     )
 
 
-def _totalled(
+def _totaled(
     title: str,
     columns: Sequence[DocumentColumn],
     rows: Sequence[Row],

@@ -34,7 +34,8 @@ class Unbilled:
 
 
 def unbilled_through(connection: Connection, closing_day: date) -> Unbilled:
-    """A period that stands billed to a participant gives adjustments, and any other charges."""
+    """Items are adjustments if the period was already billed to the participant, and else
+    charges."""
     periods = unbilled_runs(connection, closing_day)
     newest = [run for run in list_runs(connection) if run.id in periods]
     runs = [run for run in newest if not periods[run.id].is_withdrawn]

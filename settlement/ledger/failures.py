@@ -36,13 +36,13 @@ def note_failure(connection: Writer, period: Period, message: str, kind: Kind = 
 
 
 def note_reached(connection: Writer, period: Period) -> None:
-    """The source has answered, so only what it was rejected for stays open."""
+    """The source was reached, so its outage is resolved. Rejected data stays a failure."""
     outages = _IS_OPEN, _failures.c.period == str(period), _failures.c.kind == "unreachable"
     connection.execute(_failures.update().where(*outages).values(resolved_at=sa.func.now()))
 
 
 def open_failures(connection: Connection) -> dict[Period, SettlementFailure]:
-    """The latest of each period that has any. An outage hides no error."""
+    """The latest of each period that has any. Rejected data takes precedence over an outage."""
     columns = _failures.c["period", "id", "kind", "message", "failed_at"]
     in_order = _failures.c.kind != "unreachable", _failures.c.id
     rows = connection.execute(sa.select(*columns).where(_IS_OPEN).order_by(*in_order))

@@ -14,7 +14,7 @@ from typing import Any, Self
 import polars as pl
 import sqlalchemy as sa
 
-from settlement.charges.result import OMISSIONS, Result
+from settlement.charges.result import NOTES, Result
 from settlement.core.version import FIRST_RELEASE, __version__
 from settlement.ledger import Connection, tables
 from settlement.ledger.frames import load_frame
@@ -51,7 +51,7 @@ class RunIdentity:
             (role, name): digest
             for role in ("input", "report")
             for name, digest in frame_hashes(connection, run, role).items()
-            if (role, name) != ("report", OMISSIONS)
+            if role != "report" or name not in NOTES
         }
         rules = connection.execute(sa.select(tables.runs.c.rules).filter_by(id=run.id)).scalar_one()
         return cls(

@@ -98,7 +98,7 @@ def settled_rate_tables(connection: Connection) -> Sequence[Row]:
 
 
 def billed_rates(connection: Connection) -> Sequence[Row]:
-    """The rates that each standing round of invoices read and used, oldest first."""
+    """The rates that each round of invoices in effect read and used, oldest first."""
     return connection.execute(_OF_BILLINGS).all()
 
 

@@ -84,7 +84,7 @@ class _Named(Protocol):
 
 
 def selection_key(line: _Named) -> str:
-    """Names a line in a form, as `_TICK` does in the database."""
+    """Names a line in a form, as `_SELECTION_KEY` does in the database."""
     return f"{int(line.period_start.timestamp())} {line.charge} {line.resource}"
 
 
@@ -142,7 +142,7 @@ def _where(choice: LineChoice, charges: ChargeIndex) -> tuple[str, dict[str, obj
     given = {name: each for name, each in filters.items() if each[1] is not None}
     conditions = [_OWN, *(condition for condition, _ in given.values())]
     values = {name: value for name, (_, value) in given.items()}
-    # A time is dear to write out, so it is looked at last.
+    # Formatting a time is slow, so it is compared last.
     words = sorted(
         (choice.search or "").split(), key=lambda word: bool(_DAY_OR_TIME.fullmatch(word))
     )

@@ -7,7 +7,7 @@ from typing import Any
 import polars as pl
 import sqlalchemy as sa
 
-from settlement.charges.result import OMISSIONS, Result
+from settlement.charges.result import NOTES, OMISSIONS, Result
 from settlement.core.errors import SettlementError
 from settlement.core.findings import SAMPLE_NOTICE
 from settlement.core.periods import Period
@@ -33,7 +33,8 @@ def store_run(
 ) -> Recorded:
     """`basis` is the runs that a month was computed from."""
     frames = {("input", name): frame for name, frame in result.inputs.tables.items()}
-    frames |= {("report", name): frame for name, frame in result.reports.items()}
+    reports = result.reports | {OMISSIONS: result.omissions}
+    frames |= {("report", name): frame for name, frame in reports.items() if name not in NOTES}
     hashes = content_hashes(frames)
     lines_hash = content_hash(result.lines)
     identity = RunIdentity.of(result, hashes, lines_hash, basis)
@@ -46,10 +47,10 @@ def store_run(
         return Recorded(latest, is_new=False)
     _keep_surplus_of_closed_month(connection, result, latest)
 
-    # Where a row stood in which file, and what the charges went without, are kept with the run.
+    # Where a row stood in which file, and the `NOTES`, are kept with the run.
     # Neither is a reason for a new version.
     notes = {("origin", name): as_stretches(rows) for name, rows in result.inputs.origins.items()}
-    notes["report", OMISSIONS] = result.omissions
+    notes |= {("report", name): frame for name, frame in reports.items() if name in NOTES}
     frames, hashes = frames | notes, hashes | content_hashes(notes)
     period = result.period
     before = latest or newest_run(connection, period)

@@ -115,20 +115,23 @@ def get_run(connection: Connection, period: Period, version: int | None = None) 
 
 
 def runs_covering(connection: Connection, period: Period, version: int | None = None) -> list[Run]:
-    """The runs whose lines make up a period: for a month, its days' and its own.
+    """The runs whose lines make up a period: for a month, its days' lines and the monthly charges.
 
     A given version of a month comes with the versions of the days that it was computed from.
     """
     if period.kind == "day":
         return [get_run(connection, period, version)]
     if version is not None:
+        if not period.is_settleable:
+            raise NotFoundError(f"Only a day or a month has versions, and {period} is neither.")
         own = get_run(connection, period, version)
         days = [run for run in basis_of(connection, own) if run.period.first_day in period.days]
         return [*days, own]
     if found := list_runs(connection, period, latest=True):
         return found
+    ends = str(period).replace(" to ", " ")
     raise NotFoundError(
-        f"Nothing in {period} is settled. Run `settlement backfill {period} --source SRC`."
+        f"Nothing in {period} is settled. Run `settlement backfill {ends} --source SRC`."
     )
 
 
@@ -294,3 +297,15 @@ def first_recorded_at(connection: Connection) -> datetime | None:
     """When the ledger's first run was recorded, which a restore preserves."""
     first: datetime | None = connection.scalar(sa.select(sa.func.min(tables.runs.c.recorded_at)))
     return first
+
+
+def load_reports(connection: Connection, runs: Sequence[Run], name: str) -> dict[int, pl.DataFrame]:
+    """One report of many runs, by the id of each that has it."""
+    named, frames = tables.run_frames, tables.frames
+    query = (
+        sa.select(named.c.run_id, frames.c.parquet)
+        .join(frames, frames.c.hash == named.c.hash)
+        .where(of_runs(named), named.c.role == "report", named.c.name == name)
+    )
+    rows = connection.execute(query, {"runs": ids_of(runs)})
+    return {run_id: pl.read_parquet(parquet) for run_id, parquet in rows}

@@ -49,7 +49,7 @@ _BY_SESSION = _ACTIVE.join(sessions, sessions.c.token_id == tokens.c.id).where(
 
 @dataclass(frozen=True)
 class Principal:
-    """Whoever has shown an active token."""
+    """Who is signed in, with an active token."""
 
     token_id: int
     participant: str | None

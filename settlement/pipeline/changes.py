@@ -34,4 +34,4 @@ def _newly_missing(connection: Connection, before: Run, run: Run) -> list[str]:
         return []
     new = now.join(was, on=["charge", "wants", "resource"], how="anti", nulls_equal=True)
     by_want = new.group_by("wants").agg(pl.col("charge").unique().sort()).sort("wants")
-    return [f"Now without {want}: {some(charges, 8)}." for want, charges in by_want.rows()]
+    return [f"Now missing {want}: {some(charges, 8)}." for want, charges in by_want.rows()]

@@ -53,7 +53,7 @@ def carry_surplus(connection: Writer, day: date) -> list[Recorded]:
         except InputError as error:
             raise SettlementError(
                 f"Nothing was recorded: the surplus of {day} changes, and {after} cannot be"
-                f" computed again with it. Settle {after.period} again first. {error}"
+                f" recalculated with it. Resettle {after.period} first. {error}"
             ) from None
         recorded.append(record_run(connection, carried, f"surplus of {day} changed"))
         day += ONE_DAY

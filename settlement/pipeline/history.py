@@ -56,8 +56,8 @@ def with_history(connection: Connection, inputs: Inputs) -> Inputs:
     notices = [
         Notice(
             "history_changed",
-            f"These months were settled on other rows of {table.name}: {some(months, 12)}."
-            " They cannot be invoiced until one side is resettled.",
+            f"These months were settled with different {table.name} rows: {some(months, 12)}."
+            " Make the files agree and resettle, or invoices will be held.",
         )
         for table in HISTORIES
         if (months := [str(other.period) for other in others if _differs(table, other, inputs)])

@@ -1,4 +1,5 @@
-"""Computes and records monthly charges, from its tables and the runs that it rests on."""
+"""Computes and records the monthly charges, from the month's tables and the runs that it rests
+on."""
 
 from collections.abc import Sequence
 from datetime import date

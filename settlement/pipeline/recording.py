@@ -11,6 +11,7 @@ from settlement.ledger.recording import Recorded, resolve_failures, store_run
 from settlement.ledger.reviews import list_unread_files, replace_unread_files, store_figures
 from settlement.ledger.runs import Run
 from settlement.pipeline.figures import Figures
+from settlement.pipeline.summary import with_summary
 from settlement.sources.files import SourceFile
 
 Review = Callable[[Result], None]
@@ -34,7 +35,7 @@ def record_run(
         result.lines, result.recovered_pools, result.opening_surplus, result.closing_surplus
     ):
         raise UnbalancedError(f"{result.period} was not recorded: {'; '.join(faults[:3])}.")
-    recorded = store_run(connection, result, reason, basis)
+    recorded = store_run(connection, with_summary(result), reason, basis)
     if recorded.is_new:
         figures = Figures.of(result.inputs, result.rules, result.omissions).model_dump(mode="json")
         store_figures(connection, recorded.run, figures, is_unattended=is_unattended)

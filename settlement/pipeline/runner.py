@@ -79,7 +79,7 @@ def omissions_of(connection: Connection, run: Run) -> pl.DataFrame:
 def check_locations(
     source: str, rules: str | None, day: date, *, may_return: bool = False
 ) -> tuple[str, str | None]:
-    """Rejects once what would fail on every day, and gives paths that hold in any process.
+    """Reports at once an error that every day would have, and gives paths that hold in any process.
 
     With `may_return`, a source that is merely out of reach passes.
     """

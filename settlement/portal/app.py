@@ -84,7 +84,7 @@ def create_app(settings: Settings | None = None, *, warm: bool = False) -> FastA
     )
     app.add_middleware(AccessControl)
     app.add_api_route("/health", health)
-    # The gate checks the token. This only tells OpenAPI of it.
+    # `AccessControl` checks the token. This only tells OpenAPI of it.
     bearer = [Depends(HTTPBearer(auto_error=False))]
     # Downloads come first, or `2019-05-29.csv` would be taken for a period.
     for api in (

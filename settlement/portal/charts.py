@@ -158,7 +158,7 @@ def _place(service: str) -> int:
 
 @remembered(512)
 def prices_by_region(engine: Engine, run: Run, market: Market, product: Product) -> SvgChart | None:
-    """A stepped line for each region, the dearest first."""
+    """A stepped line for each region, the highest price first."""
     regions: dict[str, list[RegionPrice]] = defaultdict(list)
     for price in prices_of(engine, run, market):
         regions[price.region].append(price)

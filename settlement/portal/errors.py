@@ -67,7 +67,7 @@ def _worded(error: Exception) -> tuple[int, str]:
         case DisputeStateError():
             return 409, str(error)
         case BrokenExecutor():
-            _LOG.error("A renderer of documents was stopped, perhaps for want of memory.")
+            _LOG.error("A renderer of documents was stopped, perhaps because memory ran out.")
             return 503, "The document could not be made. Try again shortly."
     if outage := outage_behind(error):
         _LOG.error("%s", outage)

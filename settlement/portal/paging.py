@@ -62,7 +62,7 @@ async def _pinned(
         Query(pattern=r"^[0-9]{1,15}-[0-9]{1,9}$", description="From `next` or `previous`."),
     ] = None,
 ) -> tuple[RequestContext, int]:
-    """The visit as of the cursor's runs, and the cursor's offset."""
+    """The request's context as of the cursor's runs, and the cursor's offset."""
     context: RequestContext = request.state.context
     if cursor is None:
         return context, 0

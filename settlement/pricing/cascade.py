@@ -113,7 +113,7 @@ def traceable(posted: pl.DataFrame, rules: Rules) -> pl.DataFrame:
 def implied_shadow_prices(posted: pl.DataFrame, rules: Rules) -> pl.DataFrame:
     """The shadow prices that would cascade into the posted ones (`time, zone` and the prices).
 
-    Each is what is left of a posted price after those already found, working inwards and from
+    Each is what is left of a posted price after those already found, working inward and from
     the lowest product up. Posted prices are rounded, so what is left can be a cent below zero;
     it is then zero. Long Island's are unknown, as its own price is never posted.
     """

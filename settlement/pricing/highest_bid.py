@@ -1,6 +1,6 @@
 """How reserves were priced until 2005, after Technical Bulletin 80.
 
-A supplier is paid the dearest accepted bid that it could have stood in for: that of any bidder
+A supplier is paid the highest accepted bid that it could have replaced: that of any bidder
 which meets no binding requirement beyond those that the supplier meets.
 """
 
@@ -47,8 +47,8 @@ def bid_prices(
 
 
 def _accepted_bids(inputs: Inputs, market: str, rules: Rules, findings: Findings) -> pl.DataFrame:
-    """The highest for each time, region and product. A day-ahead bid stands in real time unless
-    a real-time bid replaces it."""
+    """The highest for each time, region and product. A day-ahead bid also applies in real time,
+    unless a real-time bid replaces it."""
     if market == "da":
         schedules = inputs["da_schedules"].with_columns(time="hour_start")
     else:

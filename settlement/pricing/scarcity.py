@@ -26,7 +26,7 @@ _GAPS = {
     "cost": (
         "rt_schedules",
         "has no lost_opportunity_cost for {resource} in the scarcity interval ending {time}, and"
-        " no base point, real-time bid and LBMP to work it out from. Add one or the other.",
+        " no base point, real-time bid and LBMP to calculate it from. Add one or the other.",
     ),
     "bid": (
         "availability_bids",
@@ -120,7 +120,9 @@ def _whole(
     highest is in doubt, and the day is rejected."""
     if rows.height and rows["price"].is_null().all():
         wants = "lost opportunity costs" if rows["cost"].is_null().all() else "availability bids"
-        message = f"Scarcity did not raise the {prices}, for want of the providers' {wants}."
+        message = (
+            f"Scarcity did not raise the {prices}, because the providers' {wants} are missing."
+        )
         findings.notice("scarcity_unpriced", message)
         return rows.clear()
     for figure in figures:

@@ -40,7 +40,7 @@ def above_demand_curves(
         findings.notice(
             "above_demand_curve",
             f"The {_MARKETS[market]} shadow price of {first['region']} {first['requirement']} is"
-            f" above its demand curve's top of ${first['top']} at {rows.height} stamps, first"
+            f" above its demand curve's top of ${first['top']} at {rows.height} times, first"
             f" ${first['curve_price']} at {first['time']}."
             + ("" if first["curve_price"] == first["shadow_price"] else parts),
         )
@@ -53,7 +53,7 @@ def posted_differ(
         findings.notice(
             "posted_price_differs",
             f"{differences.height} posted {_MARKETS[market]} prices differ by over a cent from"
-            f" the shadow prices, which were settled on. {_example(differences)}",
+            f" the shadow prices, which were used to settle. {_example(differences)}",
         )
 
 

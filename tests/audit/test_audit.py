@@ -78,7 +78,7 @@ def test_a_sound_ledger_verifies(day, settle, cli):
         ("UPDATE runs SET opening_surplus = 3, closing_surplus = 3", "but $0.00 was left"),
         (
             """UPDATE runs SET rules = jsonb_set(rules, '{products.spin,value}', '["total30"]')""",
-            "computed again, 2 of its lines differ",
+            "recalculated, 2 of its lines differ",
         ),
         ("ALTER TABLE lines DISABLE TRIGGER append_only", "append_only on lines is switched off"),
     ],

@@ -21,7 +21,7 @@ from settlement.core.line_key import LineKey
 from settlement.core.periods import Period
 from settlement.explain.line import explain
 from settlement.explain.settled import Stored
-from settlement.ledger.excerpts import Kept
+from settlement.ledger.excerpts import Cache
 from settlement.ledger.postgres.database import reading
 from settlement.ledger.runs import list_runs, load_lines, load_report
 from settlement.pipeline import runner
@@ -73,7 +73,7 @@ def explained(new_database, sample_month, tmp_path_factory):
             stored = [load_lines(connection, [run]), load_report(connection, run, INFORMATIONAL)]
             lines = pl.concat(f for f in stored if f is not None).sort("amount")
             whole = Stored(connection, run).keeping_result()
-            excerpts = OnlyExcerpts(connection, run, Kept())
+            excerpts = OnlyExcerpts(connection, run, Cache())
             for (charge,), own in lines.group_by("charge"):
                 runs_used[charge] += 1
                 if runs_used[charge] > RUNS_PER_CHARGE and run.period.first_day in MONTH.days:

@@ -15,7 +15,7 @@ from settlement.core.periods import Period
 from settlement.explain.line import explain, explain_line
 from settlement.explain.settled import Stored
 from settlement.ledger import excerpts
-from settlement.ledger.excerpts import Kept, RunFrames
+from settlement.ledger.excerpts import Cache, RunFrames
 from settlement.ledger.postgres.database import reading
 from settlement.ledger.runs import NotFoundError, frame_hashes, get_run, load_inputs
 from settlement.pipeline import runner
@@ -103,7 +103,7 @@ def priced_at_its_bus():
 )
 def test_every_line_is_explained_as_from_the_whole_run(stored, day, rules, charge, amount):
     connection, run = stored(day(), rules)
-    narrow, whole = OnlyExcerpts(connection, run, Kept()), Stored(connection, run).keeping_result()
+    narrow, whole = OnlyExcerpts(connection, run, Cache()), Stored(connection, run).keeping_result()
     assert explain(narrow, LineKey("GEN", "UNIT", charge, TWO_PM)).recomputed_amount == amount
     lines = pl.concat(f for f in (whole.lines(), whole.report(INFORMATIONAL)) if f is not None)
     for line in lines.select(LINE_KEY).rows():
@@ -115,7 +115,7 @@ def test_a_line_that_does_not_exist_costs_no_whole_run(stored, rules):
     day = storage_beside_a_generator().commit(mode="iso_fixed", resource="OTHER").lbmp(da=50)
     day.schedule(13, {"energy_mw": 0}).samples(range(0, 60, 6), 1, 1).unit("IDLE")
     day.unit(uol_mw=20, kind="storage", energy_mwh=10, regulation_rate=5)
-    narrow = OnlyExcerpts(*stored(day, rules), Kept())
+    narrow = OnlyExcerpts(*stored(day, rules), Cache())
     for charge in CHARGES:
         for resource in ("IDLE", "NOTHING"):
             with pytest.raises(NotFoundError):
@@ -137,7 +137,7 @@ def test_only_what_the_line_needs_is_fetched_and_only_once(stored, monkeypatch):
         return set(fetched) - {None}
 
     monkeypatch.setattr(excerpts, "load_parquet", watched)
-    kept = Kept()
+    kept = Cache()
     assert tables_for("LSE", "", "reserve_charge") == {"loads", "resources"}
     prices = {"da_shadow_prices", "rt_shadow_prices"}
     assert tables_for("GEN", "UNIT", "spin_day_ahead") == {"da_schedules", *prices}
@@ -146,7 +146,7 @@ def test_only_what_the_line_needs_is_fetched_and_only_once(stored, monkeypatch):
 
 def test_a_resources_rows_keep_their_origins(stored):
     connection, run = stored(two_spinners())
-    whole, own = load_inputs(connection, run), RunFrames(connection, run, Kept()).inputs("UNIT")
+    whole, own = load_inputs(connection, run), RunFrames(connection, run, Cache()).inputs("UNIT")
     # OTHER's four rows come first in the file, under its heading.
     assert own.traced("rt_schedules")["source_row"].to_list() == [6, 7, 8, 9]
     assert own["agc"].is_empty()

@@ -209,7 +209,7 @@ def test_an_amount_that_cannot_be_reproduced_is_said_to_be(settle, explain, cli,
     assert (line["amount"], line["recomputed_amount"], line["agrees"]) == ("50.00", "100.00", False)
     assert (line["parts"], list(line["sections"]), line["outdated"]) == ([], ["rule"], False)
     text = " ".join(cli("explain", DAY, "--resource", "UNIT", ok=False).out.split())
-    assert "WARNING: The ledger holds $50.00, but computing the line again" in text
+    assert "WARNING: The ledger holds $50.00, but recalculating the line" in text
     assert explain(DAY, "--participant", "LSE", ok=False)["recomputed_amount"] == "0.00"
 
     def reject(connection, run):

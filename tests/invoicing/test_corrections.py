@@ -90,7 +90,8 @@ def test_adjustments_are_shown_by_month_and_charge_beside_new_charges(books):
         text = shown(books.document(5, form), form)
         spin = "10-minute spinning reserve, day-ahead"
         assert f"January 2023: corrects invoice 1 {spin} 3.0000 MWh 15.00 Subtotal" in text
-        assert f"February 2023: corrects invoice 3 {spin} -3.0000 MWh -15.00 Subtotal" in text
+        less = "-15.00" if form == "xlsx" else "(15.00)"
+        assert f"February 2023: corrects invoice 3 {spin} -3.0000 MWh {less} Subtotal" in text
         assert f"{spin} 10.0000 MWh 5.0000 50.00" in text
 
 
@@ -111,7 +112,8 @@ def test_amounts_above_100_million_are_exact_in_every_form(books):
     assert books.invoice(MONDAY, policy=policy)["LSE"] == (2, "-121932631223.75")
     assert books.items(1, "amount") == [("121932631223.75",)]
     for form in ("html", "pdf", "xlsx"):
-        assert "Total -121,932,631,223.75" in shown(books.document(2, form), form)
+        last_line = "Total -" if form == "xlsx" else "Amount due "
+        assert f"{last_line}121,932,631,223.75" in shown(books.document(2, form), form)
     assert books.faults() == []
 
 
@@ -126,7 +128,9 @@ def test_a_months_own_charges_are_billed_at_its_end_and_corrected_like_any_other
     settle_black_start(1200)
     assert february.invoice("2023-02-27")["GEN"] == (1, "1350.00")
     assert february.invoice("2023-02") == {"GEN": (3, "150.00"), "LSE": (4, "-150.00")}
-    by_day = "2023-02-28 50.00 50.00 2023-02, monthly charges 100.00 Total 50.00 150.00"
+    by_day = (
+        "2023-02-28 50.00 50.00 2023-02, monthly charges 100.00 Amount payable to you 50.00 150.00"
+    )
     assert by_day in shown(february.document(3, "pdf"), "pdf")
     settle_black_start(1800)
     assert february.invoice("2023-02")["GEN"] == (5, "50.00")

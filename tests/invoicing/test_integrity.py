@@ -157,9 +157,14 @@ def test_every_column_of_the_reporting_views_is_documented(issued):
     manual = (ROOT / "docs" / "operator" / "reporting.md").read_text("utf-8").splitlines()
     views = issued.query(
         "SELECT table_name, array_agg(column_name::text ORDER BY ordinal_position)"
-        " FROM information_schema.columns WHERE table_name ^@ 'report_' GROUP BY 1"
+        " FROM information_schema.columns WHERE table_name ^@ 'report_'"
+        " AND table_name <> 'report_ageing' GROUP BY 1"
     )
     assert len(views) == 15
     for view, columns in views:
         [row] = [line for line in manual if line.startswith(f"| `{view}` |")]
         assert f"`{', '.join(columns)}`" in row
+
+
+def test_the_aging_view_keeps_its_first_name(issued):
+    assert issued.query("TABLE report_ageing") == issued.query("TABLE report_aging") != []

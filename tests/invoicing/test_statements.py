@@ -126,7 +126,7 @@ def test_only_the_participants_own_notices_and_informational_amounts_are_shown(b
     record_day(books.engine, replace(result, notices=notices, reports={INFORMATIONAL: shown_only}))
     for form in READABLE:
         text = read(books, MONDAY, form)
-        assert "figures are sample data" in text
+        assert "figures are not real" in text
         assert "For the generator." in text
         assert "For the operator." not in text
         assert "For the retailer." not in text

@@ -138,7 +138,7 @@ def test_by_hand_it_goes_ahead_and_says_what_was_lost_and_what_moved(engine, cli
     del made.tables["agc"]
     said = cli("settle", SETTLED, "--source", made.write(tmp_path)).err
     assert "Lost: 2024-06-05/agc.csv: agc is gone, with the 16 row(s)" in said
-    assert "Now without performance_index: regulation_movement, regulation_performance." in said
+    assert "Now missing performance_index: regulation_movement, regulation_performance." in said
     # The $220 charge goes. Load bears the $200 less the $80 surplus of the four days before.
     assert "$220.00 has moved: GEN +220.00, LSE -60.00, TOWN -60.00." in said
     listed = cli("omissions", SETTLED, "--format", "csv").rows

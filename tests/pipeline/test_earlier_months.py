@@ -102,7 +102,7 @@ def test_a_month_that_reads_no_earlier_run_does_not_go_stale_with_one(ledger, cl
     tests = ["resource,day,passed", "UNIT,2023-02-15,yes"]
     cli("settle", FEBRUARY, "--source", source(black_start=black_start(), black_start_tests=tests))
     march = cli("settle", MARCH, "--source", source(black_start_tests=tests[:1]))
-    assert "settled on other rows of black_start_tests: 2023-02." in march.err
+    assert "settled with different black_start_tests rows: 2023-02." in march.err
 
     cli("settle", FEBRUARY, "--source", source(black_start=black_start(1)))
     assert stale(ledger) == {}
@@ -154,12 +154,12 @@ def test_a_changed_history_names_the_other_months_to_resettle(ledger, cli, sourc
     for month in (FEBRUARY, MARCH, FEBRUARY):
         assert "other rows" not in settled(month, retest)
     # March alone would stop the payments, and leave February's forfeit uncharged.
-    assert "settled on other rows of black_start_tests: 2023-02." in settled(
+    assert "settled with different black_start_tests rows: 2023-02." in settled(
         MARCH, late_failure, retest
     )
     assert "other rows" not in settled(FEBRUARY, late_failure, retest)
     # The failure is withdrawn, but March still rests on it.
-    assert "settled on other rows of black_start_tests: 2023-03." in settled(FEBRUARY, retest)
+    assert "settled with different black_start_tests rows: 2023-03." in settled(FEBRUARY, retest)
     assert "other rows" not in settled(MARCH, retest)
 
 

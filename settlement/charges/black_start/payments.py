@@ -139,6 +139,7 @@ CHARGES = (
         per_resource=True,
         price=None,
         product=None,
+        performance="penalty",
         occasional=True,
         arithmetic="-amount_since_pass",
         unit="h",

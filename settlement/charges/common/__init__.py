@@ -1,1 +1,1 @@
-"""Working that several services share."""
+"""Calculations that several services share."""

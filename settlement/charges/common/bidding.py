@@ -1,7 +1,7 @@
 """LBMPs and bid curves beside a unit's schedules, for the charges that rest on them.
 
-A unit with no bids at all is skipped with a notice. A gap in data that is otherwise given
-rejects the day, as the amount would be wrong without showing it.
+A unit with no bids at all is skipped with a notice. If bids are given but have a gap, the day is
+rejected, because the amount would be wrong and nothing would show it.
 """
 
 from collections.abc import Sequence
@@ -20,8 +20,8 @@ _CURVE = ("resource", "market", "hour_start")
 def of_bidders(
     day: Day, rows: pl.DataFrame, bids: str, charges: str, market: str | None = None
 ) -> pl.DataFrame:
-    """The rows of resources that appear in the table of `bids`, in `market` if one is named. The
-    others' owners are told."""
+    """The rows of resources that appear in the table of `bids`, in `market` if one is named.
+    The owners of the other resources get a notice."""
     offers = day.inputs[bids].filter(market=market) if market else day.inputs[bids]
     wanted = f"{market} {bids}" if market else bids
     has_bids = pl.col("resource").is_in(offers["resource"].unique().implode())

@@ -41,7 +41,7 @@ def earlier_payment(
         return payment_in(lines, resource, charge)
     month.findings.reject(
         month.inputs.files("earlier_payments"),
-        f"a forfeit by {resource} rests on its {charge} for {earlier}, which is not settled, or"
+        f"a forfeit by {resource} depends on its {charge} for {earlier}, which is not settled, or"
         f" was closed unbilled. Settle {earlier} first, or add a row for it here. If {resource} was"
         " not yet being paid then, give its paid_since.",
         absent=True,

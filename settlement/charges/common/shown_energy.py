@@ -11,7 +11,7 @@ ENERGY_AMOUNTS = "energy amounts"
 
 
 def valued(day: Day, rows: pl.DataFrame, kind: str) -> pl.DataFrame:
-    """An amount that is only shown stops no day: an hour with a gap is left out, and reported."""
+    """An informational amount never fails a day: an hour with a gap is left out, and reported."""
     rows = rows.with_columns(value=times("quantity", "lbmp"))
     is_gap = pl.col("value").is_null()
     day.tell_owners_when(

@@ -9,7 +9,7 @@ from settlement.charges.charge import MANUAL, Charge
 from settlement.charges.energy_imbalance import SERVICE
 from settlement.charges.month import Month
 from settlement.charges.scheduling_and_dispatch.rates import oatt_customers
-from settlement.core.exact import divide, times
+from settlement.core.exact import times
 from settlement.core.findings import some
 from settlement.pricing.intervals import SECONDS_PER_HOUR
 
@@ -30,10 +30,10 @@ def imbalance_charge(month: Month) -> pl.DataFrame | None:
         return None
     rows = short.join(_hourly_lbmps(month, days), on=["day", "zone", "hour_start"]).sort(_PLACE)
     month.findings.reject_rows(
-        rows.filter(pl.col("lbmp_seconds").is_null()),
+        rows.filter(pl.col("average_lbmp_seconds").is_null()),
         None,
         "lacks a price for zone {zone} in the hour starting {hour_start}, when {participant} had an"
-        " energy imbalance. Add it, and settle {day} again.",
+        " energy imbalance. Add it, and resettle {day}.",
         table="rt_lbmps",
         absent=True,
     )
@@ -41,14 +41,13 @@ def imbalance_charge(month: Month) -> pl.DataFrame | None:
         month.rules.number(f"imbalance.{rule}") for rule in ("lbmp_multiplier", "lowest_price")
     )
     price_seconds = pl.max_horizontal(
-        times("lbmp_seconds", multiplier), times(lowest, SECONDS_PER_HOUR)
+        times("average_lbmp_seconds", multiplier), times(lowest, SECONDS_PER_HOUR)
     )
     return (
-        rows.drop_nulls("lbmp_seconds")
+        rows.drop_nulls("average_lbmp_seconds")
         .drop("day")
         .with_columns(
             period_start=month.start,
-            average_lbmp=divide("lbmp_seconds", SECONDS_PER_HOUR, 4),
             multiplier=pl.lit(multiplier, QUANTITY),
             lowest_price=pl.lit(lowest, QUANTITY),
             value=-times(price_seconds, "quantity"),
@@ -97,7 +96,7 @@ def _hourly_lbmps(month: Month, days: list[date]) -> pl.DataFrame:
         .join(zones, how="cross")
         .join(lbmps, on=["zone", "interval_end"], how="left")
         .group_by("day", "zone", "hour_start")
-        .agg(lbmp_seconds=pl.when(is_whole).then(times("lbmp", "seconds").sum()))
+        .agg(average_lbmp_seconds=pl.when(is_whole).then(times("lbmp", "seconds").sum()))
     )
 
 
@@ -116,7 +115,7 @@ CHARGES = (
         product=None,
         occasional=True,
         arithmetic="-(load_mwh - delivered_mwh)"
-        " * max(multiplier * lbmp_seconds / 3600, lowest_price)",
+        " * max(multiplier * average_lbmp_seconds / 3600, lowest_price)",
         unit="MWh",
     ),
 )

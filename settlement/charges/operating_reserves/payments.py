@@ -125,6 +125,7 @@ CHARGES = (
         per_resource=True,
         price=None,
         product=None,
+        performance="penalty",
         pool=POOL,
     ),
 )

@@ -202,8 +202,8 @@ def _averaged(
     day.tell_owners_when(
         rows.filter(pl.col("samples").fill_null(0) < pl.col("samples_due")),
         "deviation_gap",
-        "The agc samples of {resources} have gaps in {where}. The deviation charge rests on the"
-        " data that there is.",
+        "The agc samples of {resources} have gaps in {where}. The deviation charge uses the"
+        " samples that exist.",
     )
     return rows
 
@@ -223,6 +223,7 @@ CHARGES = (
         per_resource=True,
         price="average",
         product="regulation_mw",
+        performance="penalty",
         unit="MWh",
         pool=regulation.POOL,
     ),
@@ -244,6 +245,7 @@ CHARGES = (
         per_resource=True,
         price=None,
         product=None,
+        performance="penalty",
         unit="MWh",
         pool=regulation.POOL,
     ),

@@ -46,7 +46,7 @@ def revenue_adjustment(day: Day) -> pl.DataFrame | None:
         rows.filter(~is_metered),
         "no_agc_basepoint",
         "The basepoint_mw, agc_basepoint_mw or actual_mw of {resources} is empty in {where}. No"
-        " revenue adjustment is made there.",
+        " revenue adjustment is calculated there.",
     )
     spans = rows.filter(is_metered).with_columns(
         market=pl.lit("rt"),

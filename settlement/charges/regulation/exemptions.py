@@ -1,4 +1,4 @@
-"""Who is spared the undergeneration and deviation charges (§4.11.3)."""
+"""Who is exempt from the undergeneration and deviation charges (§4.11.3)."""
 
 import polars as pl
 
@@ -30,7 +30,8 @@ def without_exempt(day: Day, intervals: pl.DataFrame) -> pl.DataFrame:
 
 
 def review_exempt_capacity(day: Day) -> None:
-    """The manual caps two exemptions, but does not say who loses one: that is left to people."""
+    """The manual caps two exemptions, but does not say who loses one: the operator must decide
+    that."""
     for exemption, most in day.rules.under("undergeneration.exempt_mw").items():
         claims = day.inputs["exemptions"].filter(exemption=exemption)
         capacity = day.resources.join(claims, on="resource", how="semi")["uol_mw"].sum()

@@ -10,6 +10,7 @@ from settlement.charges.charge import MANUAL, WHO_AND_WHEN, Charge
 from settlement.charges.common.capacity import balancing_terms, day_ahead_terms
 from settlement.charges.day import Day
 from settlement.charges.regulation import POOL, SERVICE
+from settlement.charges.regulation.exposure import note_exposure
 from settlement.charges.regulation.performance import regulating_intervals
 from settlement.core.exact import times
 
@@ -52,7 +53,9 @@ def performance(day: Day) -> pl.DataFrame:
     awarded_mw = pl.col("rt_mw") - pl.col("extra_mw")
     worth = times("extra_mw", "rt_price") + times(awarded_mw, "award_price")
     missed = 1 - pl.col("k")
-    return rows.filter(pl.col("rt_mw") > 0).with_columns(
+    rows = rows.filter(pl.col("rt_mw") > 0)
+    note_exposure(day, "regulation_performance", rows, pl.col("rt_mw"), times(worth, "multiplier"))
+    return rows.with_columns(
         quantity=-times("rt_mw", missed), value=-times(worth, missed, "multiplier")
     )
 
@@ -87,7 +90,9 @@ def movement(day: Day) -> pl.DataFrame | None:
         "has no movement price for the interval ending {interval_end}. Add it.",
         table=day.inputs.files("rt_posted_prices"),
     )
-    return moved.filter(~unpriced).with_columns(
+    moved, in_full = moved.filter(~unpriced), times("movement_mw", "movement_price")
+    note_exposure(day, "regulation_movement", moved, pl.col("movement_mw"), in_full)
+    return moved.with_columns(
         quantity=times("movement_mw", "k"), value=times("movement_mw", "movement_price", "k")
     )
 
@@ -140,6 +145,7 @@ CHARGES = (
         per_resource=True,
         price="average",
         product="regulation_mw",
+        performance="penalty",
         unit="MWh",
         pool=POOL,
         unverified="the formula from 2013-06-26",
@@ -157,6 +163,7 @@ CHARGES = (
         per_resource=True,
         price="average",
         product="regulation_mw",
+        performance="scaled",
         missing_when=("no_movement_price", "the movement price"),
         unit="MW",
         pool=POOL,

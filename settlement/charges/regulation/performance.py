@@ -78,11 +78,11 @@ def _report_gaps(day: Day, without_index: pl.DataFrame) -> None:
     day.tell_each_owner_once(
         without_index.filter(due.is_null()),
         "no_performance_index",
-        "No performance index for {resources} in some intervals; it is taken as 1.",
+        "No performance index for {resources} in some intervals, so it is assumed to be 1.",
     )
     day.tell_owners_when(
         without_index.filter(pl.col("checks_whole") < due),
         "telemetry_gap",
-        "The agc samples of {resources} have gaps in {where}. The performance index rests on the"
-        " samples that there are, and is 1 where there are none.",
+        "The agc samples of {resources} have gaps in {where}. The performance index uses the"
+        " samples that exist, and is 1 where there are none.",
     )

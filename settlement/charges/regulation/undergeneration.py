@@ -145,6 +145,7 @@ CHARGES = (
         per_resource=True,
         price="average",
         product=None,
+        performance="penalty",
         unit="MWh",
         pool=regulation.POOL,
         unverified="the recurrence of the limit, and how it applies to storage",

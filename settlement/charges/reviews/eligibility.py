@@ -68,7 +68,7 @@ def _breaches(day: Day, market: str) -> dict[str, tuple[pl.Expr, str]]:
         "above_reserve30_limit": above_rate(
             pl.when(IS_SYNCHRONIZED).then(_reserve30),
             f"reserve30_{market}",
-            "synchronised 30-minute reserve",
+            "synchronized 30-minute reserve",
         ),
         "above_stored_energy": (
             times(_reserves, held) > times("energy_mwh", 60),

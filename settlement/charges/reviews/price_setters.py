@@ -1,4 +1,4 @@
-"""Keeps with the run who set each price that did not simply cascade."""
+"""Stores which supplier set each price that did not come from the shadow prices."""
 
 from settlement.charges.day import Day
 from settlement.pricing.clearing import price_setters

@@ -62,7 +62,9 @@ def scheduling_rates(month: Month) -> pl.DataFrame:
             rows.append({"tariff": tariff, "posted_rate": posted})
         else:
             month.wants("scheduling_costs")
-            message = f"{lacking}, and rates has no {name}, so its scheduling charge is not made."
+            message = (
+                f"{lacking}, and rates has no {name}, so its scheduling charge is not calculated."
+            )
             month.findings.notice("no_scheduling_rate", message)
     rates = pl.DataFrame([row for row in rows if row], _FIGURES).with_columns(
         rate_per_mwh=pl.coalesce("posted_rate", divide("net_costs", "prior_units_mwh", 6))

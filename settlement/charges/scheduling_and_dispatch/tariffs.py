@@ -79,7 +79,7 @@ def _at_posted_rate(
 def local_reliability_charge(month: Month) -> pl.DataFrame | None:
     """Per participant, with a row for each hour and area in which it had load."""
     name = "local_reliability_costs"
-    if month.lacks(name, "no local reliability charge is made") or month.loads is None:
+    if month.lacks(name, "the local reliability charge is not calculated") or month.loads is None:
         return None
     whole_zone, district = pl.col("zone"), pl.format("{}, {}", "zone", "district")
     pools = month.inputs[name].select(

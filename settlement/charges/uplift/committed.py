@@ -1,4 +1,4 @@
-"""The units that may have a guarantee, and their bids for each product and start."""
+"""The units that may have a BPCG, and their bids for each product and start."""
 
 import polars as pl
 
@@ -26,12 +26,12 @@ def committed(day: Day, market: str) -> pl.DataFrame:
 
 @once_per_run
 def _bidders(day: Day) -> pl.DataFrame:
-    """`participant, resource` of the units that may have a guarantee and gave the bids for it."""
+    """`participant, resource` of the units that may have a BPCG and gave the bids for it."""
     commitments = day.inputs["commitments"]
     if large_pickups(day).is_empty():
         commitments = commitments.filter(IS_FLEXIBLE)
     units = day.resources.join(commitments, on="resource", how="semi")
-    message = "No guarantee or margin assurance is calculated for storage, such as {resources}."
+    message = "No uplift (BPCG or DAMAP) is calculated for storage, such as {resources}."
     day.tell_each_owner_once(units.filter(IS_STORAGE), "storage_not_guaranteed", message)
     generators = units.filter(~IS_STORAGE).select("participant", "resource")
     units = of_bidders(day, generators, "bids", "guarantee")
@@ -49,7 +49,7 @@ def _bidders(day: Day) -> pl.DataFrame:
         pl.col("energy_mw").is_null(),
         "da_schedules",
         UNIT_HOUR,
-        "has no energy_mw for {resource} in the hour starting {hour_start}, which its guarantee"
+        "has no energy_mw for {resource} in the hour starting {hour_start}, which its BPCG"
         " needs. Fill it in, with 0 if there was none.",
     )
     return pl.concat([units.filter(~is_supplier), suppliers])

@@ -54,7 +54,7 @@ def _without_own_commitments(day: Day, hours: pl.DataFrame) -> pl.DataFrame:
     day.tell_owners_when(
         own.join(guaranteed, "resource", "semi").rename({"hour_start": "period_start"}),
         "self_committed",
-        "There is no day-ahead guarantee for {resources}, self-committed for energy in {where}.",
+        "There is no day-ahead BPCG for {resources}, self-committed for energy in {where}.",
     )
     return guaranteed.join(own, on="resource", how="anti")
 
@@ -70,7 +70,7 @@ def _require_whole_commitments(day: Day, hours: pl.DataFrame) -> None:
         "commitments",
         UNIT_HOUR,
         "has no da row for {resource} in the hour starting {hour_start}, when it has an award. Add"
-        " it: the guarantee is for the whole day.",
+        " it: the BPCG is for the whole day.",
     )
     reject_gaps(
         day,
@@ -79,5 +79,5 @@ def _require_whole_commitments(day: Day, hours: pl.DataFrame) -> None:
         "da_schedules",
         UNIT_HOUR,
         "has no row for {resource} in the hour starting {hour_start}, when it was started. Add it:"
-        " what it sold counts against its guarantee.",
+        " what it sold counts against its BPCG.",
     )

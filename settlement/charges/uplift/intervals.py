@@ -1,4 +1,4 @@
-"""The real-time intervals that a guarantee or margin assurance covers, and the output in each."""
+"""The real-time intervals that a BPCG or DAMAP covers, and the output in each."""
 
 import polars as pl
 
@@ -51,7 +51,7 @@ def covered_intervals(day: Day) -> pl.DataFrame:
         "rt_schedules",
         _INTERVAL,
         "has no basepoint_mw and actual_mw for {resource} in the interval ending {interval_end},"
-        " which its guarantee needs. Add them.",
+        " which its BPCG needs. Add them.",
     )
     trips = day.inputs["pickups"].filter("tripped")
     has_tripped = in_hours(trips.with_columns(hour_start=pl.col("time").dt.truncate("1h")))
@@ -87,7 +87,7 @@ def _with_output(day: Day, rows: pl.DataFrame) -> pl.DataFrame:
         "rt_schedules",
         _INTERVAL,
         "has no agc_basepoint_mw for {resource} in the interval ending {interval_end}, when it"
-        " regulated. Add it: its guarantee needs it.",
+        " regulated. Add it: its BPCG needs it.",
     )
     # A unit with no signal or no real-time bids at all has no revenue adjustment to allow for.
     unsignalled = rows.filter(regulates, agc.is_null())["resource"].unique()
@@ -101,7 +101,7 @@ def _with_output(day: Day, rows: pl.DataFrame) -> pl.DataFrame:
 
 
 def _require_whole_commitments(day: Day) -> None:
-    """An hour left out would lose its margin assurance, and its profit would offset no loss."""
+    """An hour left out would lose its DAMAP, and its profit would offset no loss."""
     given = committed(day, "rt")
     megawatts = (f"{m}_{product}_mw" for m in ("da", "rt") for product in CAPACITY_PRODUCTS)
     scheduled = (
@@ -116,5 +116,5 @@ def _require_whole_commitments(day: Day) -> None:
         "commitments",
         UNIT_HOUR,
         "has no row for {resource} in the hour starting {hour_start}, when it was scheduled in real"
-        " time. Add it: the guarantee is for the whole day.",
+        " time. Add it: the BPCG is for the whole day.",
     )

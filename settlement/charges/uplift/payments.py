@@ -20,7 +20,7 @@ _SHORTFALL = pl.col("bid_cost") - pl.col("revenue")
 
 def day_ahead_guarantee(day: Day) -> pl.DataFrame | None:
     """Per resource, hour and product: bid cost less revenue, if the day's sum is positive."""
-    if _is_not_made(day, "day-ahead guarantees", "da_lbmps", "energy_mw"):
+    if _is_not_made(day, "day-ahead BPCGs", "da_lbmps", "energy_mw"):
         return None
     rows = day_ahead_margins(day).with_columns(period_start=day.period.start, value=_SHORTFALL)
     return rows.filter(pl.col("value").sum().over("resource") > 0)
@@ -29,7 +29,7 @@ def day_ahead_guarantee(day: Day) -> pl.DataFrame | None:
 @once_per_run
 def margin_assurance(day: Day) -> pl.DataFrame | None:
     """Per resource, interval and product: the margin lost to cuts, less that gained from raises,
-    if the hour's sum is positive. A raise that loses money is left to the real-time guarantee."""
+    if the hour's sum is positive. A raise that loses money is left to the real-time BPCG."""
     if (changes := _changes(day)) is None:
         return None
     is_cut = pl.col("rt_mw") < pl.col("da_mw")
@@ -44,7 +44,7 @@ def margin_assurance(day: Day) -> pl.DataFrame | None:
 
 def real_time_guarantee(day: Day) -> pl.DataFrame | None:
     """Per resource, interval and product: the change in bid cost less the change in revenue, if
-    the day's sum is positive. What margin assurance has settled is not counted again."""
+    the day's sum is positive. What DAMAP has settled is not counted again."""
     changes, assured = _changes(day), margin_assurance(day)
     if changes is None or assured is None:
         return None
@@ -69,17 +69,17 @@ def pickup_guarantee(day: Day) -> pl.DataFrame | None:
 
 
 def _is_not_made(day: Day, charges: str, *needs: str) -> bool:
-    """A day with no commitments at all gets one mention, not one for each guarantee."""
+    """A day with no commitments at all gets one mention, not one for each BPCG."""
     if not day.rules.flag("guarantees.paid"):
         return True
-    return day.lacks("guarantees", "commitments", "bids") or day.lacks(charges, *needs)
+    return day.lacks("uplift", "commitments", "bids") or day.lacks(charges, *needs)
 
 
 def _changes(day: Day) -> pl.DataFrame | None:
     needs = ["rt_lbmps", "basepoint_mw", "actual_mw"]
     if day.is_given("da_schedules"):
         needs.append("energy_mw")
-    if _is_not_made(day, "real-time guarantees and margin assurance", *needs):
+    if _is_not_made(day, "real-time BPCG and DAMAP", *needs):
         return None
     return real_time_changes(day)
 
@@ -94,7 +94,7 @@ _REAL_TIME = (*_BIDS, "rt_schedules", "rt_lbmps", "rt_shadow_prices", "rt_posted
 PAYMENTS = (
     Charge(
         name="day_ahead_guarantee",
-        title="Bid production cost guarantee, day-ahead",
+        title="Bid production cost guarantee (BPCG), day-ahead",
         service=SERVICE,
         grain="day",
         formula="max(0, bid cost of energy, minimum generation, starts and availability − energy"
@@ -111,7 +111,7 @@ PAYMENTS = (
     ),
     Charge(
         name="margin_assurance",
-        title="Day-ahead margin assurance",
+        title="Day-ahead margin assurance payment (DAMAP)",
         service=SERVICE,
         grain="hour",
         formula="max(0, Σ (DA MW − RT MW) × (RT price − DA bid) × seconds / 3600 over the"
@@ -129,11 +129,11 @@ PAYMENTS = (
     ),
     Charge(
         name="real_time_guarantee",
-        title="Bid production cost guarantee, real-time",
+        title="Bid production cost guarantee (BPCG), real-time",
         service=SERVICE,
         grain="day",
         formula="max(0, added starts + Σ (change in bid cost − change in revenue) × seconds / 3600"
-        " − margin assurance), outside large pickups. Starts and minimum generation count in the"
+        " − DAMAP), outside large pickups. Starts and minimum generation count in the"
         " share of minimum generation reached",
         arithmetic="bid_cost - revenue - margin_assured",
         source=f"{MANUAL}, §4.6.4 and §6.7.4",
@@ -147,7 +147,7 @@ PAYMENTS = (
     ),
     Charge(
         name="pickup_guarantee",
-        title="Bid production cost guarantee, large pickups",
+        title="Bid production cost guarantee (BPCG), large pickups",
         service=SERVICE,
         grain="day",
         formula="Σ over large-event and maximum generation pickups of max(0, added starts +"

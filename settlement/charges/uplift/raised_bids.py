@@ -37,7 +37,7 @@ def hours_with_raised_bids(day: Day, cut_hours: pl.DataFrame) -> pl.DataFrame:
         raised.rename({"hour_start": "period_start"}),
         "raised_bid",
         "The real-time bids of {resources} ask more for the day-ahead schedule than the day-ahead"
-        " bids did in {where}. No cut is made good there.",
+        " bids did in {where}. No DAMAP is paid there.",
     )
     return raised
 
@@ -53,6 +53,6 @@ def _with_real_time_curves(day: Day, spans: pl.DataFrame, rebid: pl.DataFrame) -
         ~in_hours(rebid),
         "bids",
         UNIT_HOUR,
-        "has no rt curve for {resource} in the hour starting {hour_start}, when it was cut. Add it:"
-        " a cut is made good only if the bid was not raised.",
+        "has no rt curve for {resource} in the hour starting {hour_start}, when its schedule was"
+        " reduced. Add it: DAMAP is paid only if the bid was not raised.",
     )

@@ -70,7 +70,7 @@ def _counted(day: Day, *products: pl.DataFrame) -> list[pl.DataFrame]:
     """The changes that count, each with the `market` whose bid values it.
 
     A cut counts only if it was the operator's doing: the unit was protected, and had not raised
-    its bid. In an hour with margin assurance alone, a raise matters only as an offset to a cut.
+    its bid. In an hour with DAMAP alone, a raise matters only as an offset to a cut.
     """
     is_cut, is_raise = (_change < 0) & pl.col("is_protected"), _change > 0
     cut_hours = pl.concat(rows.filter(is_cut).select(UNIT_HOUR) for rows in products).unique()

@@ -9,10 +9,10 @@ _LETTERS = pl.col("reliability_zones").str.extract_all("[A-K]").list.unique().li
 
 
 def paying_zones(inputs: Inputs, market: str, findings: Findings) -> pl.DataFrame:
-    """`resource, zones` for the guarantees of one market, the letters in order.
+    """`resource, zones` for the BPCGs of one market, the letters in order.
 
-    A guarantee is one sum for the whole day, so a unit whose hours name different zones is
-    rejected. A day-ahead row stands in real time, unless a real-time row replaces it.
+    A BPCG is one sum for the whole day, so a unit whose hours name different zones is
+    rejected. A day-ahead row also applies in real time, unless a real-time row replaces it.
     """
     named = (
         inputs.traced("commitments")
@@ -31,7 +31,7 @@ def paying_zones(inputs: Inputs, market: str, findings: Findings) -> pl.DataFram
         differing,
         "reliability_zones",
         f"differs from the {{first_zones}} of an earlier hour in the {market} guarantee of"
-        " {resource}. A guarantee is for a whole day, so name the same zones throughout.",
+        " {resource}. A BPCG is for a whole day, so name the same zones throughout.",
         table="commitments",
     )
     return named.unique("resource", keep="first").select("resource", "zones")

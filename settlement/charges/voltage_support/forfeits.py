@@ -100,6 +100,7 @@ CHARGES = (
         per_resource=True,
         price=None,
         product=None,
+        performance="penalty",
         occasional=True,
         arithmetic="-rate_per_mvar_year * mvar * months_forfeited / 12 if icap else -last_payments",
         unverified="the 30 days for a second contingency, and that a failure while untested or"

@@ -57,7 +57,7 @@ def _earlier_shortfall(month: Month) -> Decimal:
     if unsettled := [name for name, found in lines.items() if found is None]:
         month.findings.reject(
             month.inputs.files("voltage_forecast"),
-            f"next year's rate rests on {some(unsettled, 11)}, not yet settled, or closed"
+            f"next year's rate depends on {some(unsettled, 11)}, not yet settled, or closed"
             " unbilled. Settle them first, or give earlier_shortfall.",
             absent=True,
         )

@@ -11,7 +11,7 @@ from settlement.charges.voltage_support.qualification import (
     paid_failures,
 )
 from settlement.charges.worksheet import once_per_run
-from settlement.core.exact import divide, times
+from settlement.core.exact import times
 from settlement.core.periods import ONE_DAY, Period
 from settlement.pricing.energy import bid_steps, mw_of_step, with_lbmp
 from settlement.pricing.intervals import SECONDS_PER_HOUR, market_day
@@ -24,7 +24,7 @@ _INTERVAL = ("resource", "start", "interval_end")
 def lost_opportunity(month: Month) -> pl.DataFrame | None:
     """Per owner and resource, with a row for each interval of each order."""
     rows = _priced_orders(month)
-    # Whose failure lay behind an order is not its recipient's business.
+    # A unit that is redispatched must not learn which rival's failure caused it.
     return None if rows is None else rows.drop("replaces")
 
 
@@ -38,14 +38,14 @@ def replacement_cost(month: Month) -> pl.DataFrame | None:
     costs = (
         rows.drop_nulls("replaces")
         .group_by("start", resource="replaces")
-        .agg(cost_seconds=times("value", "seconds").sum())
+        .agg(replacement_cost_seconds=times("value", "seconds").sum())
         .with_columns(day=market_day("start"))
         .sort("start", "resource")
     )
     if costs.is_empty():
         return None
     key = ["resource", "day"]
-    # A failure late in the day is made good by orders that begin after midnight.
+    # A failure late in the day is covered by orders that begin after midnight.
     liable = costs.join_asof(
         _liable(month).sort("failed_on"),
         left_on="day",
@@ -63,12 +63,11 @@ def replacement_cost(month: Month) -> pl.DataFrame | None:
     return liable.drop_nulls("participant").select(
         "participant",
         "resource",
-        "cost_seconds",
-        replacement_cost=divide("cost_seconds", SECONDS_PER_HOUR, 4),
+        "replacement_cost_seconds",
         period_start=month.start,
         failed_on="failed_on",
         replaced_from="start",
-        value=-pl.col("cost_seconds"),
+        value=-pl.col("replacement_cost_seconds"),
         divisor=SECONDS_PER_HOUR,
     )
 
@@ -169,7 +168,7 @@ def _is_fully_priced(month: Month, rows: pl.DataFrame) -> bool:
         month.findings.reject_rows(
             rows.filter(is_gap).unique(["resource", "start"], keep="first", maintain_order=True),
             "resource",
-            f"{gap}. Add it, and settle {{day}} again.",
+            f"{gap}. Add it, and resettle {{day}}.",
             table=ORDERS,
         )
     return rows.filter(pl.any_horizontal(gaps.values())).is_empty()
@@ -205,8 +204,9 @@ CHARGES = (
         per_resource=True,
         price=None,
         product=None,
+        performance="penalty",
         occasional=True,
-        arithmetic="-cost_seconds / 3600",
+        arithmetic="-replacement_cost_seconds / 3600",
         unverified="how long after a failure its replacements are reimbursed",
     ),
 )

@@ -10,8 +10,8 @@ from settlement.rulebook.rules import Rules
 def judged_tests(tests: pl.DataFrame, rules: Rules) -> pl.DataFrame:
     """Adds each test's `fault`, whether it `passed`, and whether it `counts_for_year`.
 
-    A lagging test out of season still shows that a disqualified resource is fixed, but it is
-    not the yearly test.
+    A lagging test out of season still shows that a disqualified resource is repaired, but it is not
+    the yearly test.
     """
     lagging, output = pl.col("direction") == "lagging", widen("output_mw")
     least_output = times("dmnc_mw", rules.number("voltage_support.test_share_of_dmnc"))

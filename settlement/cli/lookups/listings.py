@@ -5,11 +5,11 @@ from typing import Annotated, Any
 import typer
 
 from settlement.cli.common import (
-    DayArgument,
     Format,
     FormatOption,
     ParticipantOption,
     PeriodArgument,
+    RangeArgument,
     RulesOption,
     VersionOption,
     print_frame,
@@ -71,14 +71,17 @@ def runs(
 
 @commands.command()
 def lines(
-    period: PeriodArgument,
+    period: RangeArgument,
     participant: ParticipantOption = None,
     version: VersionOption = None,
     output_format: FormatOption = Format.TABLE,
 ) -> None:
-    """List a period's lines; for a month, its days' and its own."""
+    """List the lines of a day, a month or any range.
+
+    The monthly charges are listed for each month that lies wholly in it.
+    """
     from settlement.core.findings import some
-    from settlement.core.periods import Period
+    from settlement.core.periods import Period, parse_range
     from settlement.ledger.postgres.database import open_ledger, reading
     from settlement.ledger.runs import (
         load_lines,
@@ -88,22 +91,22 @@ def lines(
         stale_notice,
     )
 
-    listed = Period.parse(period)
+    listed = parse_range(period)
     with open_ledger() as engine, reading(engine) as connection:
         found = runs_covering(connection, listed, version)
         if participant is not None:
             require_participant(connection, found, participant)
         print_frame(load_lines(connection, found, participant), output_format)
-        if version is None and listed in stale_months(connection):
-            print_notices([stale_notice(listed)])
-    expected = {*map(Period.day, listed.days), listed}
+        if version is None:
+            print_notices(map(stale_notice, filter(listed.holds, stale_months(connection))))
+    expected = {*map(Period.day, listed.days), *filter(listed.holds, listed.months)}
     if unsettled := sorted(map(str, expected - {run.period for run in found})):
         progress(f"Notice: not yet settled, and so not listed: {some(unsettled)}.")
 
 
 @commands.command()
 def prices(
-    day: DayArgument,
+    period: RangeArgument,
     market: Annotated[
         str | None, typer.Option(metavar="da|rt", help="Only day-ahead or real-time.")
     ] = None,
@@ -116,12 +119,13 @@ def prices(
     version: VersionOption = None,
     output_format: FormatOption = Format.TABLE,
 ) -> None:
-    """List a settled day's clearing prices by zone."""
+    """List the clearing prices by zone, of a settled day or any range."""
     import polars as pl
 
-    from settlement.core.periods import Period, parse_day
+    from settlement.core.findings import some
+    from settlement.core.periods import parse_range
     from settlement.ledger.postgres.database import open_ledger, reading
-    from settlement.ledger.runs import get_run, load_inputs, load_prices, load_run_rules
+    from settlement.ledger.runs import load_inputs, load_prices, load_run_rules, runs_covering
     from settlement.pricing.buses import bus_prices
     from settlement.pricing.cascade import with_curve_price
     from settlement.pricing.clearing import shadow_prices
@@ -130,22 +134,33 @@ def prices(
         raise typer.BadParameter("must be da or rt.", param_hint="--market")
     if shadow and buses:
         raise typer.BadParameter("cannot go with --shadow.", param_hint="--buses")
-    period = Period.day(parse_day(day))
+    span, days = parse_range(period), []
     with open_ledger() as engine, reading(engine) as connection:
-        run = get_run(connection, period, version)
-        if buses:
-            inputs = load_inputs(connection, run, ["resources", "da_bus_prices", "rt_bus_prices"])
-            listing = pl.concat(bus_prices(inputs, name) for name in ("da", "rt"))
-        elif shadow:
-            inputs, in_effect = load_inputs(connection, run), load_run_rules(connection, run)
-            listing = pl.concat(
-                with_curve_price(shadow_prices(inputs, name, in_effect), in_effect).select(
-                    pl.lit(name).alias("market"), pl.all()
+        runs = [run for run in runs_covering(connection, span, version) if run.period.kind == "day"]
+        for run in runs:
+            if buses:
+                inputs = load_inputs(
+                    connection, run, ["resources", "da_bus_prices", "rt_bus_prices"]
                 )
-                for name in ("da", "rt")
-            )
-        else:
-            listing = load_prices(connection, run)
+                days += [bus_prices(inputs, name) for name in ("da", "rt")]
+            elif shadow:
+                inputs, rules = load_inputs(connection, run), load_run_rules(connection, run)
+                days += [
+                    with_curve_price(shadow_prices(inputs, name, rules), rules).select(
+                        pl.lit(name).alias("market"), pl.all()
+                    )
+                    for name in ("da", "rt")
+                ]
+            else:
+                days.append(load_prices(connection, run))
+    if unsettled := sorted(set(span.days) - {run.period.first_day for run in runs}):
+        print_notices(
+            [
+                "These days are not settled, so they are not listed:"
+                f" {some(list(map(str, unsettled)))}."
+            ]
+        )
+    listing = pl.concat(days)
     print_frame(listing.filter(market=market) if market else listing, output_format)
 
 

@@ -1,4 +1,4 @@
-"""`performance` and `performers`."""
+"""`performance`, `performers` and `tests-due`."""
 
 from typing import Annotated
 
@@ -9,6 +9,7 @@ from settlement.cli.common import (
     Format,
     FormatOption,
     ParticipantOption,
+    RangeArgument,
     VersionOption,
     print_frame,
     print_notices,
@@ -55,14 +56,29 @@ def performance(
 
 @commands.command()
 def performers(
-    month: Annotated[str, typer.Argument(metavar="MONTH", help="A settled month (2019-05).")],
+    span: RangeArgument,
     participant: ParticipantOption = None,
+    every: Annotated[
+        bool, typer.Option("--all", help="Every unit's scores, and not only poor ones.")
+    ] = False,
+    notices: Annotated[
+        bool,
+        typer.Option("--notices", help="List the monthly notices, and which are acknowledged."),
+    ] = False,
     version: VersionOption = None,
     output_format: FormatOption = Format.TABLE,
 ) -> None:
-    """List a settled month's poor performers."""
+    """List the poor performers of a month or any range.
+
+    A unit is scored on its regulation index, on the reserve pickups that it delivered, and on how
+    far its output follows its signal. --version gives the scores stored with that version of a
+    month.
+    """
+    import polars as pl
+
+    from settlement.analysis.performers import PerformanceNotice, performance_notices, unit_scores
     from settlement.charges.reviews.performers import REPORT, TYPES
-    from settlement.core.periods import parse_month
+    from settlement.core.periods import parse_month, parse_range
     from settlement.ledger.postgres.database import open_ledger, reading
     from settlement.ledger.runs import (
         get_run,
@@ -73,15 +89,44 @@ def performers(
         stale_notice,
     )
 
-    period = parse_month(month)
+    period = parse_range(span) if version is None else parse_month(span)
     with open_ledger() as engine, reading(engine) as connection:
-        run = get_run(connection, period, version)
         if participant is not None:
             require_participant(connection, runs_covering(connection, period, version), participant)
-        listing = load_report(connection, run, REPORT)
-        if version is None and period in stale_months(connection):
-            print_notices([stale_notice(period)])
-    listing = TYPES.to_frame() if listing is None else listing
+        if notices:
+            types = {
+                name: TYPES.get(name, pl.String) for name in PerformanceNotice.__dataclass_fields__
+            } | {"recovery_on": pl.Date}
+            listing = pl.DataFrame(list(map(vars, performance_notices(connection, period))), types)
+        elif version is not None:
+            stored = load_report(connection, get_run(connection, period, version), REPORT)
+            listing = TYPES.to_frame() if stored is None else stored
+        else:
+            is_poor = (pl.col("score") < pl.col("threshold")) | (pl.col("notices") > 0)
+            listing = unit_scores(connection, period).filter(is_poor | every)
+            print_notices(map(stale_notice, filter(period.holds, stale_months(connection))))
+    print_frame(
+        listing if participant is None else listing.filter(participant=participant), output_format
+    )
+
+
+@commands.command("tests-due")
+def list_tests_due(
+    participant: ParticipantOption = None, output_format: FormatOption = Format.TABLE
+) -> None:
+    """List the tests that units owe, soonest first.
+
+    It has each unit's next voltage support and black start tests, with a year's payment at stake,
+    and the units that are disqualified until they pass a test.
+    """
+    from settlement.analysis.performers import tests_due
+    from settlement.ledger.postgres.database import open_ledger, reading
+    from settlement.ledger.runs import list_runs, require_participant
+
+    with open_ledger() as engine, reading(engine) as connection:
+        listing = tests_due(connection)
+        if participant is not None:
+            require_participant(connection, list_runs(connection, latest=True), participant)
     print_frame(
         listing if participant is None else listing.filter(participant=participant), output_format
     )

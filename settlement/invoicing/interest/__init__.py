@@ -1,1 +1,1 @@
-"""Interest on corrections and on overdue invoices: like all else, what is owed less billed."""
+"""Interest on corrections and on overdue invoices: what is owed, less what was already billed."""

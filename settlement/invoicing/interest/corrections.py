@@ -33,7 +33,7 @@ def on_new_corrections(items: pl.DataFrame, terms: InterestTerms, due_on: date) 
 
 
 def on_earlier_corrections(connection: Connection, terms: InterestTerms) -> pl.DataFrame:
-    """What the corrections on earlier invoices bear at the rates known now, less what they bore."""
+    """The interest on earlier invoices' corrections at today's rates, less what was billed."""
     items = []
     for before in earlier_corrections(connection):
         its_terms = replace(terms, days_per_year=before.year)

@@ -1,4 +1,4 @@
-"""Interest on what participants pay late, from the due date until each part is met."""
+"""Interest on what participants pay late, from the due date until each part is paid."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
@@ -50,7 +50,8 @@ def on_overdue_invoices(
 
 
 def parts_applied(accounts: Iterable[OpenAccount]) -> dict[int, list[tuple[date, Decimal]]]:
-    """When each invoice was met, and by how much. Any other number gives an empty list."""
+    """When payments were applied to each invoice, and how much. Any other number gives an empty
+    list."""
     applied: dict[int, list[tuple[date, Decimal]]] = defaultdict(list)
     for account in accounts:
         for number, day, amount in account.in_hindsight():
@@ -65,7 +66,7 @@ def accrued(
     applied: list[tuple[date, Decimal]],
     until: date,
 ) -> Decimal:
-    """The debt and what met it are negative. The sum is rounded once."""
+    """The debt and the payments applied to it are negative. The sum is rounded once."""
     interest = Fraction(0)
     for day, amount in [*applied, (until, debt)]:
         part = max(amount, debt)

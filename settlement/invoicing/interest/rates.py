@@ -56,7 +56,8 @@ def known_terms(
     for _, arrived in sorted(arrivals, key=lambda arrival: arrival[0]):
         rates |= arrived
     rates |= posted.get(name, {})
-    # A table that has gone, or lost its oldest rows, does not say that those days bore nothing.
+    # A table that has gone, or lost its oldest rows, does not mean that those days had a rate of
+    # zero.
     first = min(rates, default=date.max)
     rates |= {start: rate for start, rate in last_used.items() if start < first}
     _reject_percentages(name, rates)

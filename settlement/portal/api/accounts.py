@@ -54,7 +54,8 @@ async def explain_line(
     period: PeriodPath,
     line: Annotated[LineName, Query()],
 ) -> Explanation:
-    """One line, down to its causes. `period` is the line's own, as the list of lines gives it."""
+    """How one line was calculated, down to its billing determinants. `period` is the line's
+    own, as the list of lines gives it."""
     return await context.explain(period, line.version, line.of(participant))
 
 

@@ -83,7 +83,9 @@ async def download_range(
     """The statements of the days and whole months in a range, and the invoices that close in it."""
     span = Period(first.first_day, last.last_day)
     if not 0 <= (span.last_day - span.first_day).days < LONGEST_RANGE_DAYS:
-        raise HTTPException(422, f"A range runs forwards, for at most {LONGEST_RANGE_DAYS} days.")
+        raise HTTPException(
+            422, f"A range must run forward, for at most {LONGEST_RANGE_DAYS} days."
+        )
     file = await run_on(
         context.resources.archiving,
         lambda: downloads.archive(

@@ -68,7 +68,7 @@ def get_calendar(context: CurrentRequest, month: MonthPath) -> MonthCalendar:
 
 @router.get("/periods/{period}")
 def get_period(context: CurrentRequest, period: PeriodPath) -> MarketPeriod:
-    """A period's standing, the balance of each pool, and its versions."""
+    """A period's status, the balance of each pool, and its versions."""
     snapshot = context.snapshot
     return MarketPeriod(
         Calendar(snapshot).standing(period),

@@ -94,7 +94,7 @@ def _draft(
     """The lines that were selected or, with `every`, all that the filters leave."""
     context, _ = cursor
     if not selected and not every:
-        raise HTTPException(422, "Go back, and tick the lines to dispute.")
+        raise HTTPException(422, "Go back, and select the lines to dispute.")
     choice = replace(choice, selected=tuple(selected) if selected else None, sort="period_start")
     chosen = LineListing(context.account(participant), period, choice)
     found = chosen.fetch(limit=MOST_LINES + 1)

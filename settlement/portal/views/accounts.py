@@ -40,7 +40,7 @@ class Version:
 
 @dataclass(frozen=True)
 class Invoice:
-    """`paid` is the part of `total` that is met. `voids` is set on a credit note."""
+    """`paid` is the part of `total` that is paid or offset. `voids` is set on a credit note."""
 
     number: int
     closing_day: date

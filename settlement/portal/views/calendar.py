@@ -51,7 +51,7 @@ class CalendarHold:
 
 @dataclass(frozen=True)
 class MonthCalendar:
-    """`month` is the standing of the monthly charges."""
+    """`month` is the status of the monthly charges."""
 
     month: Standing
     days: list[Standing]
@@ -66,7 +66,8 @@ class Calendar:
         with reading(snapshot.engine) as connection:
             failures, self._withdrawn = open_failures(connection), withdrawn_periods(connection)
             self._closed = closed_months(connection)
-        # A source that is out of reach is a cause to hold invoices, but no fault in a settled day.
+        # A source that is out of reach holds invoices, but does not mean that a settled day is
+        # wrong.
         self._failures = {
             period: Failure(failure.message, failure.failed_at.astimezone(NEW_YORK))
             for period, failure in failures.items()

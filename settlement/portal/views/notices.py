@@ -61,7 +61,7 @@ class NoticeGroup:
 
 @remembered(256)
 def notice_groups(snapshot: LedgerSnapshot, period: Period) -> list[NoticeGroup]:
-    """Those that need a person come first, and of them the rarest: a daily one is no news."""
+    """Those that require action come first, and the rarest of them on top."""
     periods = {run.id: str(run.period) for run in snapshot.covering(period)}
     found = fetch(snapshot.engine, distinct_notices, snapshot.covering(period))
     groups = [

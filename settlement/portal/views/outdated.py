@@ -34,9 +34,9 @@ def outdated_warnings(
     warnings = []
     if found:
         finding = found[0].finding(**whose) if len(found) == 1 else _summary(found, whose)
-        settle = "Ask the operator to settle" if participant else "Settle"
+        settle = "Ask the operator to resettle" if participant else "Resettle"
         them = "it" if len(found) == 1 else "them"
-        warnings.append(f"{finding} {settle} {them} again: until then, the amounts here stand.")
+        warnings.append(f"{finding} {settle} {them}. Until then, these amounts apply.")
     if unchecked:
         warnings.append(
             "Settled by an earlier program version, and not yet checked against the formulas"

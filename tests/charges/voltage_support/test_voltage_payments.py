@@ -146,7 +146,7 @@ def test_next_years_rate_recovers_this_years_gap_less_forfeits():
 
 
 def test_next_years_rate_needs_the_whole_year_so_far():
-    with pytest.raises(InputError, match="rests on 2024-01, 2024-02, not yet settled"):
+    with pytest.raises(InputError, match="depends on 2024-01, 2024-02, not yet settled"):
         forecast("2024-03").settle()
     result = forecast("2024-03", earlier_shortfall=81_000).settle()
     assert report(result, "voltage_rate", "rate_per_mwh") == [("0.500000",)]

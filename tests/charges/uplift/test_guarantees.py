@@ -150,7 +150,7 @@ def test_no_energy_schedules_stop_the_guarantees_but_a_gap_in_them_stops_the_day
     day = reserve_cut()
     del day.tables["da_schedules"][0]["energy_mw"]
     assert guarantees(day) == {}
-    assert "margin assurance (energy_mw)" in notices(day.result(), "not_made")[0][1]
+    assert "DAMAP (energy_mw)" in notices(day.result(), "not_made")[0][1]
     with pytest.raises(InputError, match="no energy_mw for UNIT"):
         day.schedule(15, {"energy_mw": 0}).result()
 
