@@ -53,7 +53,7 @@ def _by_hour(
             is_own = pl.col("charge").is_in(_HOURLY) & (
                 (pl.col("resource") == "") == (side == "load")
             )
-            lines = totals.lines_of(day).filter(is_own, **whose)
+            lines = totals.lines_of(day, whose.get("participant")).filter(is_own, **whose)
             sums = dict(lines.group_by("period_start").agg(pl.col("amount").sum()).rows())
             rows += [
                 (number, n, start, sums.get(start, 0))

@@ -8,7 +8,7 @@ from decimal import Decimal
 import polars as pl
 
 from settlement.charges.result import SUMMARY, Result
-from settlement.core.errors import InputError, SettlementError
+from settlement.core.errors import InputError
 from settlement.core.findings import SAMPLE_NOTICE, some
 from settlement.core.periods import Period
 from settlement.documents.wording import MADE_UP
@@ -16,6 +16,7 @@ from settlement.holds.checks import under_review
 from settlement.ledger import Connection
 from settlement.ledger.notices import sample_run_ids
 from settlement.ledger.runs import (
+    NotFoundError,
     Run,
     list_runs,
     load_lines,
@@ -36,7 +37,8 @@ class RangeTotals:
     span: Period
     summaries: Mapping[Period, pl.DataFrame]
     """Of each settled day, and of each settled month that lies wholly in the span."""
-    lines_of: Callable[[date], pl.DataFrame]
+    lines_of: Callable[[date, str | None], pl.DataFrame]
+    """A day's lines: at least those of the participant, if one is named."""
     notices: Sequence[str]
 
     @property
@@ -68,7 +70,7 @@ class RangeTotals:
 def from_ledger(connection: Connection, span: Period) -> RangeTotals:
     runs = {run.period: run for run in list_runs(connection, span, latest=True)}
     if not runs:
-        raise SettlementError(f"Nothing in {span} is settled. Settle it first, or give --source.")
+        raise NotFoundError(f"Nothing in {span} is settled.")
     stored = load_reports(connection, list(runs.values()), SUMMARY)
     earlier = [run for run in runs.values() if run.id not in stored]
     for run in counted("Summarizing the runs of an earlier release", earlier):
@@ -83,7 +85,7 @@ def from_ledger(connection: Connection, span: Period) -> RangeTotals:
     return RangeTotals(
         span,
         {period: stored[run.id] for period, run in runs.items()},
-        lambda day: load_lines(connection, [runs[Period.day(day)]]),
+        lambda day, participant: load_lines(connection, [runs[Period.day(day)]], participant),
         notices,
     )
 
@@ -98,7 +100,7 @@ def from_source(source: Source, span: Period, overlay: Overlay) -> RangeTotals:
     for result in _settled(source, span, overlay):
         summaries[result.period], lines[result.period] = summary_of(result), result.lines
         notices |= {MADE_UP} if SAMPLE_NOTICE in result.inputs.notices else set()
-    return RangeTotals(span, summaries, lambda day: lines[Period.day(day)], list(notices))
+    return RangeTotals(span, summaries, lambda day, _: lines[Period.day(day)], list(notices))
 
 
 def _settled(source: Source, span: Period, overlay: Overlay) -> Iterator[Result]:

@@ -2,7 +2,6 @@
 
 import polars as pl
 
-from schemas import prices
 from schemas.bus_prices import BUS_PRICES
 from schemas.catalog import TABLES
 from schemas.table import Table
@@ -12,6 +11,7 @@ from settlement.core.inputs import Inputs
 from settlement.core.listing import as_text
 from settlement.ledger import Connection
 from settlement.ledger.runs import Run, basis_of, frame_hashes, load_inputs, load_run_rules
+from settlement.pipeline.attribution import PUBLIC_TABLES
 from settlement.pipeline.outdated import outdated
 
 CAUSES = pl.Schema(
@@ -20,8 +20,6 @@ CAUSES = pl.Schema(
     )
     | {"row": pl.UInt32}
 )
-
-_PUBLIC_TABLES = {table.name for table in prices.TABLES} - {"bids"} | {"events", "rates"}
 
 
 def no_causes() -> pl.DataFrame:
@@ -89,7 +87,7 @@ def _visible_rows(inputs: Inputs, name: str, participant: str | None) -> pl.Data
         rows = rows.with_columns(
             pl.lit(None, pl.String).alias(FILE), pl.lit(None, pl.UInt32).alias(ROW)
         )
-    if participant is None or name in _PUBLIC_TABLES:
+    if participant is None or name in PUBLIC_TABLES:
         return rows
     if name in BUS_PRICES.values():
         own = inputs["resources"].filter(participant=participant)

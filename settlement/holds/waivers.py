@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Sequence
+from dataclasses import replace
 from datetime import UTC, datetime
 
 from settlement.core.errors import SettlementError
@@ -16,7 +17,9 @@ from settlement.ledger.reviews import Waiver, store_waivers
 from settlement.system.people import recorded_by
 
 
-def waive(connection: Writer, names: Sequence[str], reason: str) -> list[Waiver]:
+def waive(
+    connection: Writer, names: Sequence[str], reason: str, by: str | None = None
+) -> list[Waiver]:
     """Returns the new waivers. Waiving a hold twice is harmless."""
     state = LedgerState(connection)
     holds = all_holds(state)
@@ -26,6 +29,7 @@ def waive(connection: Writer, names: Sequence[str], reason: str) -> list[Waiver]
             holds += _for_an_invoice(connection, Period.parse(name.partition(":")[2]))
     new = waivers_for(names, holds, reason)
     new = [w for w in new if any(h.is_covered_by(w) for h in state.unwaived(holds))]
+    new = [replace(waiver, recorded_by=by or waiver.recorded_by) for waiver in new]
     store_waivers(connection, new)
     return new
 
@@ -40,7 +44,7 @@ def _for_an_invoice(connection: Connection, month: Period) -> list[Hold]:
 def waivers_for(names: Sequence[str], holds: Sequence[Hold], reason: str) -> list[Waiver]:
     """A name is a hold's id, or just its code, or its code and period."""
     if not reason.strip() or not reason.isprintable():
-        raise SettlementError("Waiving a hold needs --reason, in one line. It is recorded.")
+        raise SettlementError("Waiving a hold needs a reason, in one line. It is recorded.")
     if unknown := [name for name in names if not any(hold.is_named(name) for hold in holds)]:
         ids = some([hold.id for hold in holds], 40) or "none"
         raise SettlementError(f"There is no hold {some(unknown)} to waive. The holds are: {ids}.")

@@ -17,6 +17,7 @@ import sqlalchemy as sa
 from settlement.core.dollars import parse_dollars
 from settlement.core.errors import SettlementError
 from settlement.core.periods import MARKET_TIME_ZONE, Period
+from settlement.core.search_words import search_words
 from settlement.ledger import Connection, Row
 from settlement.ledger.runs import Run, ids_of
 
@@ -39,7 +40,8 @@ _PRICE = f"""CASE {_PRICE_KIND}
     WHEN 'single' THEN round(amount / quantity, 2) WHEN 'average' THEN round(amount / quantity, 4)
 END"""
 _SORT_KEYS = {"charge": "array_position(CAST(:by_title AS text[]), charge)", "price": _PRICE}
-_DAY_OR_TIME = re.compile(r"(\d{4}-)?\d\d-\d\d|\d{4}-\d\d|\d\d:\d\d", re.ASCII)
+_MONTH = r"\d{4}-\d\d"
+_DAY_OR_TIME = re.compile(rf"(\d{{4}}-|-)?\d\d-\d\d|{_MONTH}|\d\d:\d\d", re.ASCII)
 _WALL_TIME = f"to_char(period_start AT TIME ZONE '{MARKET_TIME_ZONE}', 'YYYY-MM-DD HH24:MI')"
 _SELECTION_KEY = (
     "concat_ws(' ', CAST(extract(epoch FROM period_start) AS bigint), charge, resource)"
@@ -55,6 +57,8 @@ class ChargeIndex:
     single: list[str]
     average: list[str]
     """Those whose lines show each kind of price."""
+    monthly: list[str]
+    """Their lines start with the month, but belong to none of its days."""
 
 
 @dataclass(frozen=True)
@@ -115,7 +119,7 @@ class LineSearch:
         return connection.execute(sa.text(query), values).all()
 
     def _where(self) -> tuple[str, dict[str, object]]:
-        where, values = _where(self.choice, self.charges)
+        where, values = _where(self.choice, self.charges, self.runs[-1].period)
         return where, values | {"runs": ids_of(self.runs), "participant": self.participant}
 
 
@@ -125,9 +129,18 @@ def _order(sort: Sort) -> str:
     return f"ORDER BY {_SORT_KEYS.get(name, name)} {way} NULLS LAST, resource, charge, period_start"
 
 
-def _where(choice: LineChoice, charges: ChargeIndex) -> tuple[str, dict[str, object]]:
+def _where(choice: LineChoice, charges: ChargeIndex, last: Period) -> tuple[str, dict[str, object]]:
     """What a visitor typed is only ever a value, and never part of the statement."""
+    words = sorted(
+        search_words(choice.search or ""), key=_is_day_or_time
+    )  # which are slow to compare
+    is_part_of_month = (
+        (choice.first and choice.first.first_day > last.first_day)
+        or (choice.last and choice.last.last_day < last.last_day)
+        or any(_is_day_or_time(word) and not re.fullmatch(_MONTH, word) for word in words)
+    )
     filters: dict[str, tuple[str, object]] = {
+        "monthly": ("charge <> ALL(:monthly)", charges.monthly if is_part_of_month else None),
         "charge": ("charge = :charge", choice.charge),
         "resource": ("resource = :resource", choice.resource),
         "start": ("period_start >= :start", choice.first and choice.first.start),
@@ -142,10 +155,6 @@ def _where(choice: LineChoice, charges: ChargeIndex) -> tuple[str, dict[str, obj
     given = {name: each for name, each in filters.items() if each[1] is not None}
     conditions = [_OWN, *(condition for condition, _ in given.values())]
     values = {name: value for name, (_, value) in given.items()}
-    # Formatting a time is slow, so it is compared last.
-    words = sorted(
-        (choice.search or "").split(), key=lambda word: bool(_DAY_OR_TIME.fullmatch(word))
-    )
     for place, word in enumerate(words):
         ways = {f"word_{place}_{n}": way for n, way in enumerate(_ways_to_match(word, charges))}
         either = " OR ".join(test.format(f":{name}") for name, (test, _) in ways.items())
@@ -154,13 +163,27 @@ def _where(choice: LineChoice, charges: ChargeIndex) -> tuple[str, dict[str, obj
     return f"WHERE {' AND '.join(conditions)}", values
 
 
+def _is_day_or_time(word: str) -> bool:
+    return bool(_DAY_OR_TIME.fullmatch(word))
+
+
 def _ways_to_match(word: str, index: ChargeIndex) -> Iterator[tuple[str, object]]:
     """A word may be part of a resource, charge or service; a day or a time; or an amount."""
     if charges := [name for name, text in index.searched.items() if word.lower() in text]:
         yield "charge = ANY({})", charges
     yield 'strpos(lower(resource), lower(CAST({} AS text) COLLATE "C")) > 0', word
-    if _DAY_OR_TIME.fullmatch(word):
+    if _is_day_or_time(word):
         yield f"strpos({_WALL_TIME}, {{}}) > 0", word
     with suppress(SettlementError):
         amount = parse_dollars(word)
         yield ("amount = {}" if amount < 0 else "abs(amount) = {}"), amount
+
+
+def openly_disputed(connection: Connection, participant: str) -> Sequence[Row]:
+    """`resource, charge, period_start` of the lines in an open dispute, and its `number`."""
+    query = """
+    SELECT line.resource, line.charge, line.period_start, number
+    FROM disputes JOIN dispute_lines line USING (participant, number)
+    WHERE participant = :participant AND status = 'open'
+    """
+    return connection.execute(sa.text(query), {"participant": participant}).all()

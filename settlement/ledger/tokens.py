@@ -96,6 +96,10 @@ def list_tokens(connection: Connection) -> pl.DataFrame:
     return fetch_frame(connection, query.order_by(tokens.c.id))
 
 
+def label_of(connection: Connection, principal: Principal) -> str:
+    return str(connection.scalar(sa.select(tokens.c.label).filter_by(id=principal.token_id)) or "")
+
+
 def revoke_token(connection: Connection, token_id: int) -> None:
     """Its sessions end with it. Revoking twice keeps the first time."""
     update = tokens.update().where(tokens.c.id == sa.literal(token_id, sa.Numeric))

@@ -1,5 +1,6 @@
 """What every request passes first. Whatever is not listed as public needs a token or a session."""
 
+from contextlib import suppress
 from urllib.parse import urlsplit
 
 from fastapi import HTTPException, Request
@@ -12,6 +13,7 @@ from settlement.ledger.tokens import session_principal, token_principal
 from settlement.portal.context import SESSION_COOKIE, RequestContext, WorkerResources
 from settlement.portal.errors import error_response
 from settlement.portal.links import API, routed_path
+from settlement.portal.slips import SlipError
 from settlement.portal.views.snapshot import LedgerSnapshot
 
 PUBLIC_PATHS = frozenset(
@@ -50,10 +52,13 @@ class AccessControl:
             await send(message)
 
         scope["path"] = routed_path(scope["raw_path"])
-        request = Request(scope)
+        request = Request(scope, receive)
         try:
             await _admit(request)
-            await self._app(scope, receive, send_hardened)
+            while True:  # each slip takes a parameter out, so this ends
+                with suppress(SlipError):
+                    await self._app(scope, receive, send_hardened)
+                    break
         except Exception as error:
             await (await error_response(request, error))(scope, receive, send_hardened)
 

@@ -15,10 +15,11 @@ from starlette.exceptions import HTTPException
 from settlement.core.version import __version__
 from settlement.ledger.postgres.database import fetch, open_ledger, server_time
 from settlement.portal.access import AccessControl
-from settlement.portal.api import accounts, books, disputes, downloads, market, status
+from settlement.portal.api import accounts, analysis, books, disputes, downloads, market, status
 from settlement.portal.context import WorkerResources, own_forms_only
-from settlement.portal.errors import ErrorBody, error_response
-from settlement.portal.pages import account, aging, lines, login
+from settlement.portal.errors import ErrorBody, route_error
+from settlement.portal.pages import account, aging, holds, lines, login, prices
+from settlement.portal.pages import analysis as analysis_pages
 from settlement.portal.pages import disputes as dispute_pages
 from settlement.portal.pages import market as market_pages
 from settlement.portal.renderer import Renderer
@@ -80,7 +81,7 @@ def create_app(settings: Settings | None = None, *, warm: bool = False) -> FastA
         redirect_slashes=False,
         telemetry={"tracing": False, "metrics": False, "logs": False, "operation_spans": False},
         generate_unique_id_function=lambda route: route.name,
-        exception_handlers=dict.fromkeys((HTTPException, RequestValidationError), error_response),
+        exception_handlers=dict.fromkeys((HTTPException, RequestValidationError), route_error),
     )
     app.add_middleware(AccessControl)
     app.add_api_route("/health", health)
@@ -89,9 +90,12 @@ def create_app(settings: Settings | None = None, *, warm: bool = False) -> FastA
     # Downloads come first, or `2019-05-29.csv` would be taken for a period.
     for api in (
         downloads.router,
+        downloads.common,
         accounts.router,
         books.router,
         disputes.router,
+        analysis.own,
+        analysis.market,
         market.common,
         market.router,
         status.router,
@@ -105,6 +109,10 @@ def create_app(settings: Settings | None = None, *, warm: bool = False) -> FastA
         dispute_pages.router,
         market_pages.router,
         aging.router,
+        holds.router,
+        prices.router,
+        analysis_pages.own,
+        analysis_pages.market,
     ):
         app.include_router(pages, dependencies=[Depends(own_forms_only)], include_in_schema=False)
     return app

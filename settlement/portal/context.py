@@ -69,6 +69,11 @@ class RequestContext:
         return await run_on(self.resources.computing, work)
 
 
+class ExpiredFormError(HTTPException):
+    def __init__(self) -> None:
+        super().__init__(403, "This form is out of date. Load its page again.")
+
+
 async def _context(request: Request) -> RequestContext:
     context: RequestContext = request.state.context
     return context
@@ -95,4 +100,4 @@ async def own_forms_only(request: Request) -> None:
     if request.method == "POST" and context.session is not None:
         given = str((await request.form()).get(FORM_KEY, ""))
         if not hmac.compare_digest(given.encode(errors="replace"), context.form_key.encode()):
-            raise HTTPException(403, "This form is out of date. Load its page again.")
+            raise ExpiredFormError

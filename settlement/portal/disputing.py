@@ -5,11 +5,11 @@ from decimal import Decimal
 
 from settlement.core.periods import Period
 from settlement.ledger import disputes
-from settlement.ledger.disputes import Dispute, Status, Thread
+from settlement.ledger.disputes import Dispute, Outcome, Status, Thread
 from settlement.ledger.postgres.database import reading, writing_unlocked
 from settlement.portal.context import RequestContext
 from settlement.portal.paging import Page, Window
-from settlement.portal.parameters import Decision, LineOfPeriod
+from settlement.portal.parameters import LineOfPeriod
 from settlement.portal.views.lines import Line
 
 
@@ -49,8 +49,8 @@ def write(context: RequestContext, participant: str, number: int, text: str) -> 
         disputes.add_message(connection, context.principal, participant, number, text)
 
 
-def close(context: RequestContext, participant: str, number: int, decision: Decision) -> None:
+def close(
+    context: RequestContext, participant: str, number: int, outcome: Outcome, text: str
+) -> None:
     with writing_unlocked(context.snapshot.engine) as connection:
-        disputes.close_dispute(
-            connection, context.principal, participant, number, decision.outcome, decision.text
-        )
+        disputes.close_dispute(connection, context.principal, participant, number, outcome, text)

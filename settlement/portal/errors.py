@@ -14,10 +14,16 @@ from starlette.exceptions import HTTPException
 from settlement.ledger.disputes import DisputeLinesError, DisputeStateError, MessageError
 from settlement.ledger.postgres.outages import outage_behind
 from settlement.ledger.runs import NotFoundError
+from settlement.portal.context import ExpiredFormError
 from settlement.portal.links import API
 from settlement.portal.rendering import render
+from settlement.portal.slips import SlipError, set_slips_aside
+from settlement.portal.unsent import address_of, unsent_form
 
-NOT_FOUND = "There is nothing here that this token can see. A period appears once it is settled."
+NOT_FOUND = (
+    "There is nothing here that this token can see. A period appears once it is settled, and goes"
+    " if it is withdrawn."
+)
 
 _LOG = logging.getLogger(__name__)
 
@@ -27,6 +33,19 @@ class ErrorBody:
     """Why a request was not answered."""
 
     detail: str
+
+
+_TITLES = {
+    404: "Not found",
+    409: "That has changed meanwhile",
+    422: "Check the address, or what you entered",
+}
+
+
+async def route_error(request: Request, error: Exception) -> Response:
+    if set_slips_aside(request, error):
+        raise SlipError
+    return await error_response(request, error)
 
 
 async def error_response(request: Request, error: Exception) -> Response:
@@ -42,13 +61,22 @@ async def error_response(request: Request, error: Exception) -> Response:
         "accept", ""
     ):
         return JSONResponse(vars(ErrorBody(detail)), status, headers)
-    if status != HTTPStatus.UNAUTHORIZED:
-        title = HTTPStatus(status).phrase.capitalize()
+    if isinstance(error, ExpiredFormError) and (unsent := await unsent_form(request)):
+        page = render(request, "unsent.html", status, unsent=unsent)
+    elif status != HTTPStatus.UNAUTHORIZED:
+        title = _TITLES.get(status, HTTPStatus(status).phrase.capitalize())
         page = render(request, "error.html", status, title=title, detail=detail)
     elif path == "/":
         return RedirectResponse("/sign-in", HTTPStatus.SEE_OTHER)
     else:
-        page = render(request, "sign_in.html", status, problem="", then=_asked_for(request))
+        page = render(
+            request,
+            "sign_in.html",
+            status,
+            problem="",
+            then=_asked_for(request),
+            unsent=await unsent_form(request),
+        )
     page.headers.update(headers)
     return page
 
@@ -85,7 +113,4 @@ def _methods_at(request: Request) -> str:
 
 def _asked_for(request: Request) -> str:
     """Where to go on to after signing in."""
-    if request.method != "GET":
-        return "/"
-    path, query = (request.scope[part].decode("latin-1") for part in ("raw_path", "query_string"))
-    return f"{path}?{query}" if query else str(path)
+    return address_of(request) if request.method == "GET" else "/"

@@ -3,13 +3,14 @@
 from decimal import Decimal
 from typing import Annotated, Any, Literal
 
-from fastapi import Depends, HTTPException, Query
+from fastapi import Depends, Query
 from pydantic import BeforeValidator
 
 from settlement.core.dollars import parse_dollars
 from settlement.core.errors import SettlementError
 from settlement.ledger.line_search import Direction, LineChoice, Sort
 from settlement.portal.parameters import AnyPeriod, VersionQuery
+from settlement.portal.slips import FieldError
 
 
 def _or_blank(kind: Any) -> BeforeValidator:
@@ -19,7 +20,7 @@ def _or_blank(kind: Any) -> BeforeValidator:
 
 _SEARCH = (
     "Words that must all match. Each may be part of a resource, a charge or a service; a day"
-    " (2019-05-29) or a time (14:00) in New York; or an amount."
+    " (2019-05-29, May 29 or 5/29/2019) or a time (14:00) in New York; or an amount."
 )
 
 
@@ -36,7 +37,10 @@ async def _choice(
     last: Annotated[
         AnyPeriod | None,
         _or_blank(AnyPeriod),
-        Query(alias="to", description="Lines that start on or before."),
+        Query(
+            alias="to",
+            description="Lines that start on or before. Part of a month has no monthly charges.",
+        ),
     ] = None,
     direction: Annotated[
         Direction | None,
@@ -49,7 +53,7 @@ async def _choice(
     ] = None,
 ) -> LineChoice:
     if first and last and last.last_day < first.first_day:
-        raise HTTPException(422, "to: must not be before `from`")
+        raise FieldError("to", "must not be before `from`")
     return LineChoice(
         version=version,
         search=search.strip() or None,
@@ -67,9 +71,9 @@ def _size(text: str) -> Decimal:
     try:
         size = parse_dollars(text)
     except SettlementError as error:
-        raise HTTPException(422, f"at_least: {error}") from None
+        raise FieldError("at_least", str(error)) from None
     if size < 0:
-        raise HTTPException(422, "at_least: takes no minus. Use `direction` for what is owed.")
+        raise FieldError("at_least", "takes no minus. Use `direction` for what is owed.")
     return size
 
 

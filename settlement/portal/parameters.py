@@ -21,7 +21,7 @@ from pydantic import (
 from settlement.core.dollars import parse_dollars
 from settlement.core.errors import SettlementError
 from settlement.core.line_key import LineKey
-from settlement.core.periods import Period
+from settlement.core.periods import Period, parse_range
 from settlement.ledger.books.stamps import today
 from settlement.ledger.disputes import LONGEST_MESSAGE, MOST_LINES, Outcome
 
@@ -69,6 +69,26 @@ AnyPeriod = Annotated[_ParsedPeriod, _period_of("day", "month")]
 Day = Annotated[_ParsedPeriod, _period_of("day")]
 Month = Annotated[_ParsedPeriod, _period_of("month")]
 
+
+def _range(text: Any) -> Period | None:
+    try:
+        span = parse_range(str(text).strip()) if text else None
+    except SettlementError as error:
+        raise ValueError(str(error)) from None
+    if span and (span.last_day - span.first_day).days >= _LONGEST_RANGE_DAYS:
+        raise ValueError(f"may have at most {_LONGEST_RANGE_DAYS} days")
+    return span
+
+
+_LONGEST_RANGE_DAYS = 732
+_RANGE = "A day, a month, a year or `FROM..TO`."
+_Range = Annotated[_ParsedPeriod | None, PlainValidator(_range, json_schema_input_type=str)]
+RangeQuery = Annotated[
+    _Range, Query(alias="range", description=f"{_RANGE} Default: the last month.")
+]
+AgainstQuery = Annotated[
+    _Range, Query(description=f"An earlier range to compare it with. {_RANGE}")
+]
 PeriodPath = Annotated[AnyPeriod, Path(description="A day (2019-05-29) or a month (2019-05).")]
 DayPath = Annotated[Day, Path(description="A market day (2019-05-29).")]
 MonthPath = Annotated[Month, Path(description="A month (2019-05).")]
@@ -168,6 +188,16 @@ AnyNewDispute = Annotated[
 
 class NewMessage(BaseModel):
     text: _Text
+
+
+class NoticeAnswer(NewMessage):
+    """A message on a performance notice. The supplier's first gives the cause, and
+    `recovery_on`."""
+
+    month: _Name
+    resource: _Name
+    service: _Name
+    recovery_on: date | None = None
 
 
 class Decision(NewMessage):

@@ -11,13 +11,14 @@ from fastapi.responses import HTMLResponse
 from markupsafe import Markup
 
 from settlement.core.findings import some
-from settlement.core.periods import Period
+from settlement.core.periods import NEW_YORK, Period
 from settlement.documents import wording
-from settlement.documents.sections import label
+from settlement.documents.sections import label, service_title
 from settlement.ledger.disputes import LONGEST_MESSAGE, MOST_LINES, DisputedLine
 from settlement.ledger.line_search import selection_key
 from settlement.portal.context import FORM_KEY
 from settlement.portal.links import API, home_of, link
+from settlement.portal.unsent import TYPED_FIELDS
 from settlement.portal.views.lines import Line
 from settlement.portal.views.prices import MARKETS, PRODUCTS
 from settlement.system.templating import templates_in
@@ -27,9 +28,9 @@ def render(request: Request, template: str, status: int = 200, **values: Any) ->
     page = _environment().get_template(template)
     context = getattr(request.state, "context", None)
     issuer = request.app.state.resources.issuer
-    return HTMLResponse(
-        page.render({"context": context, "issuer": issuer, "account": None} | values), status
-    )
+    slips = getattr(request.state, "slips", {})
+    usual = {"context": context, "issuer": issuer, "account": None, "slips": slips}
+    return HTMLResponse(page.render(usual | values), 422 if slips and status == 200 else status)
 
 
 def fragment(template: str, **values: Any) -> Markup:
@@ -49,13 +50,17 @@ def _environment() -> jinja2.Environment:
     templates.filters |= {
         "dollars": wording.dollars,
         "signed": _signed,
-        "direction": wording.direction,
+        "direction": _direction,
         "quantity": _quantity,
         "long_day": wording.long_day,
         "long_period": lambda period: wording.long_period(Period.parse(str(period))),
         "weekday": lambda day: f"{Period.parse(day).first_day:%a}",
         "moment": _moment,
         "label": label,
+        "service_title": service_title,
+        "start": _start,
+        "settled_in": lambda period, account: Period.parse(period) in account.snapshot.versions,
+        "cell": _cell,
         "price": _price,
         "counted": _counted,
         "some": some,
@@ -73,6 +78,7 @@ def _environment() -> jinja2.Environment:
         "MOST_LINES": MOST_LINES,
         "PRODUCTS": PRODUCTS,
         "SIGNS": wording.SIGNS,
+        "TYPED_FIELDS": TYPED_FIELDS,
     }
     return templates
 
@@ -85,6 +91,31 @@ def _explanation_link(line: Line | DisputedLine, home: str) -> str:
         period_start=line.period_start.isoformat(),
         version=line.version,
     )
+
+
+@jinja2.pass_context
+def _direction(page: jinja2.runtime.Context, amount: Decimal) -> str:
+    """To go with the amount's size. An operator reads whose account it is, and not "you"."""
+    if not (amount and page["context"].principal.is_operator):
+        return wording.direction(amount)
+    return f"{page['account'].participant} {'is owed' if amount > 0 else 'owes'}"
+
+
+def _start(line: Line | DisputedLine) -> str:
+    """A monthly line belongs to its month, and not to the 1st."""
+    period = Period.parse(line.period)
+    return wording.long_period(period) if period.kind == "month" else _moment(line.period_start)
+
+
+def _cell(value: object, kind: str) -> str:
+    """A value of a generic table. `kind` is `text`, `money`, or a number's format."""
+    if value is None:
+        return ""
+    if isinstance(value, Decimal) and kind == "money":
+        return wording.dollars(value)
+    if isinstance(value, datetime):
+        return _moment(value.astimezone(NEW_YORK))
+    return str(value) if kind == "text" else format(value, kind)
 
 
 def _signed(change: Decimal) -> str:

@@ -40,7 +40,7 @@ def compared(now, then, by="resource"):
 
     def load(span):
         return RangeTotals(
-            span, {span: summary_of(results[span])}, lambda _: results[span].lines, []
+            span, {span: summary_of(results[span])}, lambda *_: results[span].lines, []
         )
 
     return answer(load, Period.parse(now.day), Period.parse(then.day), by, "GEN").rows

@@ -97,8 +97,10 @@ def test_notices_and_tests_due(ledger, cli, tmp_path):
     record_alike(ledger, market, month.days)
     tables = {
         "rates": "name,valid_from,value\nvoltage_support_per_mvar_year,2024-01-01,1200",
-        "voltage_support": "resource,month,lagging_mvar,leading_mvar,icap,has_avr\nUNIT,2024-09,10,0,true,true",
-        "capability_tests": "resource,day,direction,mvar,held_minutes\nUNIT,2023-07-01,lagging,10,60\nUNIT,2024-02-01,leading,5,60",
+        "voltage_support": "resource,month,lagging_mvar,leading_mvar,icap,has_avr,hours_operated\n"
+        "UNIT,2024-09,10,0,true,true,720",
+        "capability_tests": "resource,day,direction,mvar,held_minutes\n"
+        "UNIT,2023-07-01,lagging,10,60\nUNIT,2024-02-01,leading,5,60",
         "black_start": "resource,month,annual_cost\nUNIT,2024-09,6000",
         "black_start_tests": "resource,day,passed\nUNIT,2023-09-01,true",
     }

@@ -101,7 +101,7 @@ def test_waiving_as_each_resolution_says_clears_the_ledger(
 
 def test_a_waiver_needs_a_hold_and_a_reason(source, cli):
     assert "no hold stale" in cli("holds", "waive", "stale", "--reason", "So", ok=False).err
-    assert "needs --reason" in cli("holds", "waive", "stale", "--reason", " ", ok=False).err
+    assert "needs a reason" in cli("holds", "waive", "stale", "--reason", " ", ok=False).err
 
 
 def test_days_that_only_an_invoice_asks_for_can_be_waived(source, cli):

@@ -35,7 +35,7 @@ def test_an_open_failure_stops_an_invoice_until_a_person_passes_it(books, cli, m
     invoice, cause = ("invoice", "--through", TUESDAY), f"failed:{TUESDAY}"
     for said in (cli(*invoice, ok=False).err, cli("verify").out, cli("status", ok=False).out):
         assert f"[{cause}] {TUESDAY} has an open failure. row 7 is wrong" in said
-    assert "needs --reason" in cli(*invoice, "--pass", cause, ok=False).err
+    assert "needs a reason" in cli(*invoice, "--pass", cause, ok=False).err
     assert "no hold stale" in cli(*invoice, "--pass", "stale", "--reason", "x", ok=False).err
     cli(*invoice, "--pass", cause, "--reason", "A trial", "--dry-run")
     cli(*invoice, ok=False)

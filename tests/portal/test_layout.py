@@ -17,7 +17,7 @@ from tests.support import MarketDay
 pytestmark = pytest.mark.browser
 
 
-PHONE, WIDE = 375, 1280
+PHONE, WIDE = 320, 1280
 LONG = "A_GENERATING_STATION_WITH_A_VERY_LONG_NAME_UNIT_12"
 HOME, LOAD = "/participants/GEN", "/participants/LSE"
 DAY = f"{HOME}/statements/2024-06-03"
@@ -34,6 +34,10 @@ PAGES = {
         f"{DAY}/changes",
         f"{DAY}/dispute?every=true&charge=spin_balancing",
         f"{HOME}/invoices",
+        f"{HOME}/invoices/1",
+        f"{HOME}/analysis?range=2024-06&by=charge",
+        f"{HOME}/performance",
+        "/prices",
         f"{HOME}/disputes",
         f"{HOME}/disputes/1",
         "/nowhere",
@@ -44,7 +48,10 @@ PAGES = {
         "/market/periods/2024-06-03/changes",
         "/market/periods/2024-06/notices",
         "/market/participants",
-        "/market/ageing",
+        "/market/aging",
+        "/market/holds",
+        "/market/analysis?range=2024-06-03&against=2024-06-03",
+        "/market/performance",
         "/market/disputes",
         f"{LOAD}/statements/2024-06-03/explanation?charge=reserve_charge&{AT_14}",
     ],
@@ -95,7 +102,9 @@ def busy_portal(empty_portal, tmp_path):
 def test_every_kind_of_page_is_listed_here(portal):
     paths = [address.partition("?")[0] for own in PAGES.values() for address in own]
     for route in iter_route_contexts(portal.app.routes):
-        is_page = not re.match(r"/(api|static|health|metrics|openapi|$)", route.path_format)
+        is_page = not re.match(
+            r"/(api|static|health|metrics|openapi|market/ageing|$)", route.path_format
+        )
         if is_page and "GET" in route.methods:
             assert any(route.path_regex.match(path) for path in paths), route.path_format
 

@@ -23,7 +23,14 @@ from tests.portal.conftest import serving
 from tests.portal.market import BUYER, HOUR_10, ODD, RIVAL
 
 PUBLIC = {"/health", "/sign-in", "/openapi.json", "/static/portal.css", "/static/icon.svg"}
-FOR_ANY_TOKEN = {"/", "/sign-out", "/api/v1/me", "/api/v1/prices/{day}"}
+FOR_ANY_TOKEN = {
+    "/",
+    "/sign-out",
+    "/api/v1/me",
+    "/prices",
+    "/api/v1/prices/{day}",
+    "/api/v1/prices/{day}.csv",
+}
 
 ROUTES = sorted(
     (method, route.path_format)
@@ -81,6 +88,7 @@ def ask(client, route, participant, line_of=None, most=None):
     query = line | {"from": "2024-06", "to": "2024-06", "every": "true"}
     body = line | {"period": "2024-06-03", "period_start": "2024-06-03T11:00:00-04:00"}
     body |= {"reason": "Why?", "text": "Well?", "outcome": "rejected"}
+    body |= {"month": "2024-06", "service": "reserves"}
     if method == "GET":
         options = {"params": query}
     elif pattern.startswith("/api/"):

@@ -1,4 +1,4 @@
-"""The voltage support (§3.5.1) and black start (§7.4) tests that a unit must pass to stay paid."""
+"""The voltage support (§3.5.1) and black start (§7.3) tests that a unit must pass to stay paid."""
 
 from collections.abc import Iterator
 from datetime import date, timedelta
@@ -29,7 +29,7 @@ def review_tests_due(month: Month) -> None:
     month.tell_owners(
         soon.join(owners, on="resource", maintain_order="left"),
         "test_due",
-        "The {test} test of {resource} is due by {due_by}. Its payment depends on it.",
+        "The {test} test of {resource} is due by {due_by}, and its payment depends on passing it.",
     )
 
 
@@ -68,7 +68,7 @@ def _voltage_support(inputs: Inputs, rules: Rules) -> Iterator[_Due]:
 
 
 def _black_start(inputs: Inputs) -> Iterator[_Due]:
-    """It is yearly too. Only a failed test stops this payment, so no day is given for that."""
+    """The manual sets no interval, so a year is assumed. Only a failed test stops this payment."""
     if "black_start_tests" not in inputs:
         return
     last = dict(inputs["black_start_tests"].filter("passed").sort("day")["resource", "day"].rows())

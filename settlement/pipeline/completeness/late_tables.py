@@ -34,8 +34,15 @@ def late_tables(
     settled = [(run.period, figures_of(connection, run)) for run in nearest]
     both = [*settled, *islice(coming, wanted - len(settled))]
     groups = settled, sorted(both, key=lambda other: distance(other[0]))
+    files = {
+        name: own.files for _, other in reversed(groups[1]) for name, own in other.tables.items()
+    }
     return [
-        Problem(name, f"has had rows until now, but has none for {period}.", absent=True)
+        Problem(
+            name,
+            f"has had rows until now, but has none for {period}. The nearest are in {files[name]}.",
+            absent=True,
+        )
         for name, table in TABLES.items()
         if not (own.rows(name) or table.occasional)
         if any(_is_awaited(table, period, own, others) for others in groups)

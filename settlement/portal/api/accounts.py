@@ -9,9 +9,18 @@ from settlement.portal.context import CurrentRequest, own_account_only
 from settlement.portal.line_query import LineQuery
 from settlement.portal.links import API, PARTICIPANT
 from settlement.portal.paging import Page, Paging
-from settlement.portal.parameters import BeforeQuery, DayPath, LineName, PeriodPath, VersionQuery
+from settlement.portal.parameters import (
+    BeforeQuery,
+    DayPath,
+    LineName,
+    NumberPath,
+    PeriodPath,
+    VersionQuery,
+)
+from settlement.portal.threads import run_on
 from settlement.portal.views.accounts import Invoice, PeriodTotal
 from settlement.portal.views.causes import Cause, Correction
+from settlement.portal.views.invoices import InvoiceDetail, invoice_detail
 from settlement.portal.views.lines import Line, LineListing
 from settlement.portal.views.prices import BusPrice, Market, bus_prices_of
 from settlement.portal.views.statements import Statement, statement_of
@@ -103,3 +112,13 @@ def list_bus_prices(
 def list_invoices(window: Paging, participant: str) -> Page[Invoice]:
     """Newest first. A positive total is paid to the participant."""
     return window.of(window.context.account(participant).invoices())
+
+
+@router.get("/invoices/{number}")
+async def get_invoice(
+    context: CurrentRequest, participant: str, number: NumberPath
+) -> InvoiceDetail:
+    """An invoice's amounts by period, with the versions billed and the cause of each adjustment."""
+    return await run_on(
+        context.resources.computing, lambda: invoice_detail(context.account(participant), number)
+    )

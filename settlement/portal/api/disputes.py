@@ -53,5 +53,5 @@ def close_dispute(
     context: CurrentRequest, participant: str, number: NumberPath, decision: Decision
 ) -> Thread:
     """For an operator. It closes the dispute for good, and by itself changes no amount."""
-    disputing.close(context, participant, number, decision)
+    disputing.close(context, participant, number, decision.outcome, decision.text)
     return disputing.thread(context, participant, number)

@@ -15,6 +15,7 @@ from settlement.portal.paging import Cursor
 from settlement.portal.parameters import (
     AnyPeriod,
     AsOfQuery,
+    DayPath,
     FileFormat,
     NumberPath,
     PeriodPath,
@@ -38,6 +39,7 @@ router = APIRouter(
     dependencies=[Depends(own_account_only)],
     default_response_class=Response,
 )
+common = APIRouter(prefix=API, tags=["Any token"], default_response_class=Response)
 
 
 @router.get("/statements/{period}.{form}", responses=_DOCUMENT)
@@ -115,6 +117,14 @@ async def download_account(
         ),
     )
     return _attached(file)
+
+
+@common.get("/prices/{day}.csv", responses={200: {"content": {MEDIA_TYPES["csv"]: {}}}})
+def download_prices(
+    context: CurrentRequest, day: DayPath, version: VersionQuery = None
+) -> Response:
+    """A day's clearing prices by zone in both markets, with the columns of `settlement prices`."""
+    return _attached(downloads.prices_file(context.snapshot, day, version))
 
 
 def _attached(file: downloads.File) -> Response:

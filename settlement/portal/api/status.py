@@ -2,9 +2,11 @@
 
 from dataclasses import dataclass
 from datetime import datetime
+from typing import Any
 
 from fastapi import APIRouter, Depends, Response
 from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, Gauge, generate_latest
+from pydantic import BaseModel, Field
 
 from settlement.holds.model import CODES, ListedHold
 from settlement.nightly.status import STATES, Alert, Status
@@ -12,6 +14,7 @@ from settlement.portal.context import CurrentRequest, operator_only
 from settlement.portal.links import API
 from settlement.portal.paging import Page, Paging
 from settlement.portal.views.status import current_status
+from settlement.portal.waiving import waive_hold
 
 router = APIRouter(tags=["Operator"], dependencies=[Depends(operator_only)])
 
@@ -42,6 +45,18 @@ def get_status(context: CurrentRequest) -> StatusBody:
 def list_holds(window: Paging) -> Page[ListedHold]:
     """Everything that stops invoices, in date order."""
     return window.of(get_status(window.context).holds)
+
+
+class NewWaiver(BaseModel):
+    id: str
+    evidence: dict[str, Any] = Field(description="The hold's, as it was listed.")
+    reason: str
+
+
+@router.post(f"{API}/market/holds/waivers", status_code=204)
+def add_waiver(context: CurrentRequest, new: NewWaiver) -> None:
+    """Waives a hold, in the name of the token's label. If its evidence has changed, it is 409."""
+    waive_hold(context, new.id, new.evidence, new.reason)
 
 
 @router.get("/metrics", response_class=Response, responses={200: {"content": {"text/plain": {}}}})

@@ -11,11 +11,24 @@ from settlement.core.periods import NEW_YORK, Period
 from settlement.ledger.disputes import open_dispute_on
 from settlement.ledger.postgres.database import reading
 from settlement.portal import charts
+from settlement.portal.api.downloads import LONGEST_RANGE_DAYS
 from settlement.portal.context import CurrentRequest, own_account_only
-from settlement.portal.links import PARTICIPANT
+from settlement.portal.links import API, PARTICIPANT, home_of, link
+from settlement.portal.pages.login import see_other
 from settlement.portal.paging import Paging
-from settlement.portal.parameters import BeforeQuery, LineName, PeriodPath, VersionQuery
+from settlement.portal.parameters import (
+    BeforeQuery,
+    Day,
+    FileFormat,
+    LineName,
+    NumberPath,
+    PeriodPath,
+    VersionQuery,
+)
 from settlement.portal.rendering import render
+from settlement.portal.slips import FieldError
+from settlement.portal.threads import run_on
+from settlement.portal.views.invoices import invoice_detail
 from settlement.portal.views.prices import Market, Product
 from settlement.portal.views.statements import statement_of
 
@@ -23,8 +36,28 @@ router = APIRouter(prefix=PARTICIPANT, dependencies=[Depends(own_account_only)])
 
 
 @router.get("")
-def overview(request: Request, context: CurrentRequest, participant: str) -> Response:
+def overview(
+    request: Request,
+    context: CurrentRequest,
+    participant: str,
+    first: Annotated[Day | None, Query()] = None,
+    last: Annotated[Day | None, Query()] = None,
+    file_format: Annotated[FileFormat, Query(alias="format")] = "pdf",
+) -> Response:
+    """With a range, it is the form that asks for a zip, which is checked here."""
     account = context.account(participant)
+    if first and last:
+        span = Period(first.first_day, last.last_day)
+        if not 0 < len(span.days) <= LONGEST_RANGE_DAYS:
+            raise FieldError(
+                "last", f"must be on or after the first day, within {LONGEST_RANGE_DAYS} days"
+            )
+        if not any(
+            account.took_part(context.snapshot.covering(Period.day(day))) for day in span.days
+        ):
+            raise FieldError("last", "No day of this range has a statement.")
+        ends: dict[str, object] = {"from": first, "to": last, "format": file_format}
+        return see_other(link(API + home_of(participant), "statements.zip", **ends))
     if not account.months:
         return render(request, "overview.html", account=account, statement=None)
     month = Period.parse(account.months[0].period)
@@ -39,6 +72,7 @@ def overview(request: Request, context: CurrentRequest, participant: str) -> Res
         month=month,
         day=day,
         invoice=next(iter(account.invoices()), None),
+        first=first,
         amounts_chart=charts.amounts_over_time(month, statement.over_time),
         prices_chart=run and charts.prices_by_region(context.snapshot.engine, run, "da", "spin"),
     )
@@ -131,3 +165,16 @@ def invoices(window: Paging, participant: str) -> Response:
     account = window.context.account(participant)
     page = window.of(account.invoices())
     return render(window.request, "invoices.html", account=account, page=page)
+
+
+@router.get("/invoices/{number}")
+async def invoice(
+    request: Request, context: CurrentRequest, participant: str, number: NumberPath
+) -> Response:
+    def page() -> Response:
+        account = context.account(participant)
+        return render(
+            request, "invoice.html", account=account, detail=invoice_detail(account, number)
+        )
+
+    return await run_on(context.resources.computing, page)

@@ -1,16 +1,18 @@
 """A participant's disputes, and the forms that open, answer and close one."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Annotated
 
 from fastapi import APIRouter, Depends, Form, Request, Response
 
-from settlement.ledger.disputes import Status
+from settlement.ledger.disputes import DisputeStateError, MessageError, Outcome, Status
 from settlement.portal import disputing
 from settlement.portal.context import CurrentRequest, operator_only, own_account_only
 from settlement.portal.links import PARTICIPANT, home_of, link
 from settlement.portal.pages.login import see_other
 from settlement.portal.paging import Paging
-from settlement.portal.parameters import Decision, NewDispute, NewMessage, NumberPath
+from settlement.portal.parameters import NewDispute, NumberPath
 from settlement.portal.rendering import render
 
 router = APIRouter(prefix=f"{PARTICIPANT}/disputes", dependencies=[Depends(own_account_only)])
@@ -33,33 +35,82 @@ def submit_dispute(
 
 
 @router.get("/{number}")
-def dispute(
-    request: Request, context: CurrentRequest, participant: str, number: NumberPath
-) -> Response:
-    thread = disputing.thread(context, participant, number)
-    return render(request, "dispute.html", account=context.account(participant), thread=thread)
+def dispute(request: Request, participant: str, number: NumberPath) -> Response:
+    return _page(request, participant, number)
 
 
 @router.post("/{number}/messages")
 def submit_message(
+    request: Request,
     context: CurrentRequest,
     participant: str,
     number: NumberPath,
-    new: Annotated[NewMessage, Form()],
+    text: Annotated[str, Form()] = "",
 ) -> Response:
-    disputing.write(context, participant, number, new.text)
-    return to_dispute(participant, number)
+    return _keeping(
+        request,
+        participant,
+        number,
+        text,
+        partial(disputing.write, context, participant, number, text),
+    )
 
 
 @router.post("/{number}/decision", dependencies=[Depends(operator_only)])
 def submit_decision(
+    request: Request,
     context: CurrentRequest,
     participant: str,
     number: NumberPath,
-    decision: Annotated[Decision, Form()],
+    outcome: Annotated[Outcome, Form()],
+    text: Annotated[str, Form()] = "",
 ) -> Response:
-    disputing.close(context, participant, number, decision)
+    return _keeping(
+        request,
+        participant,
+        number,
+        text,
+        partial(disputing.close, context, participant, number, outcome, text),
+    )
+
+
+def _keeping(
+    request: Request, participant: str, number: int, text: str, send: Callable[[], None]
+) -> Response:
+    """If it cannot be sent, the page says why and still has the text."""
+    try:
+        send()
+    except (MessageError, DisputeStateError) as error:
+        return _page(
+            request,
+            participant,
+            number,
+            422 if isinstance(error, MessageError) else 409,
+            str(error),
+            text,
+        )
     return to_dispute(participant, number)
+
+
+def _page(
+    request: Request,
+    participant: str,
+    number: int,
+    status: int = 200,
+    problem: str = "",
+    typed: str = "",
+) -> Response:
+    context = request.state.context
+    thread = disputing.thread(context, participant, number)
+    return render(
+        request,
+        "dispute.html",
+        status,
+        account=context.account(participant),
+        thread=thread,
+        problem=problem,
+        typed=typed,
+    )
 
 
 def to_dispute(participant: str, number: int) -> Response:

@@ -11,6 +11,7 @@ from settlement.core.dollars import has_sign, parse_dollars
 from settlement.core.errors import SettlementError
 from settlement.documents.wording import dollars
 from settlement.ledger.disputes import MOST_LINES, DisputeStateError, MessageError, open_dispute_on
+from settlement.ledger.line_search import LineChoice
 from settlement.ledger.postgres.database import reading
 from settlement.ledger.runs import NotFoundError
 from settlement.portal import disputing
@@ -25,6 +26,7 @@ from settlement.portal.views.accounts import ZERO
 from settlement.portal.views.lines import Line, LineListing
 
 _LINES_ON_A_PAGE = 50
+Selected = Annotated[list[str] | None, Query(alias="line")]
 
 router = APIRouter(
     prefix=PARTICIPANT + "/statements/{period}", dependencies=[Depends(own_account_only)]
@@ -32,7 +34,14 @@ router = APIRouter(
 
 
 @router.get("/lines")
-def lines(window: Paging, participant: str, period: PeriodPath, choice: LineQuery) -> Response:
+def lines(
+    window: Paging,
+    participant: str,
+    period: PeriodPath,
+    choice: LineQuery,
+    selected: Selected = None,
+) -> Response:
+    """`selected` are the lines chosen on other pages so far."""
     if "limit" not in window.request.query_params:
         window = replace(window, limit=_LINES_ON_A_PAGE)
     chosen = LineListing(window.context.account(participant), period, choice)
@@ -42,6 +51,10 @@ def lines(window: Paging, participant: str, period: PeriodPath, choice: LineQuer
         account=chosen.account,
         lines=chosen,
         query=query_of(choice),
+        selected=dict.fromkeys(selected or ()),
+        limit=window.limit,
+        earlier=cursor_at(window.context, max(window.offset - window.limit, 0)),
+        later=cursor_at(window.context, window.offset + window.limit),
         # A download or a dispute is of the versions shown, whatever is settled meanwhile.
         cursor=cursor_at(window.context),
         page=window.page(chosen.total.lines, chosen.fetch),
@@ -61,7 +74,9 @@ class _DraftDispute:
     def amount(self) -> Decimal:
         return sum((line.amount for line in self.lines), ZERO)
 
-    def form(self, status: int = 200, problem: str = "", **typed: str) -> Response:
+    def form(
+        self, status: int = 200, problem: str = "", field: str = "reason", /, **typed: str
+    ) -> Response:
         account = self.chosen.account
         # What is sent must be what was shown, whatever is settled meanwhile.
         query = [pair for pair in self.request.query_params.multi_items() if pair[0] != "cursor"]
@@ -77,7 +92,7 @@ class _DraftDispute:
             draft=self,
             action=f"?{urlencode(query)}",
             earlier=earlier,
-            problem=problem,
+            problems={field: problem},
             typed=typed,
         )
 
@@ -88,15 +103,16 @@ def _draft(
     participant: str,
     period: PeriodPath,
     choice: LineQuery,
-    selected: Annotated[list[str] | None, Query(alias="line")] = None,
+    selected: Selected = None,
     every: bool = False,
 ) -> _DraftDispute:
     """The lines that were selected or, with `every`, all that the filters leave."""
     context, _ = cursor
     if not selected and not every:
         raise HTTPException(422, "Go back, and select the lines to dispute.")
-    choice = replace(choice, selected=tuple(selected) if selected else None, sort="period_start")
-    chosen = LineListing(context.account(participant), period, choice)
+    if selected:
+        choice = LineChoice(version=choice.version, selected=tuple(selected))
+    chosen = LineListing(context.account(participant), period, replace(choice, sort="period_start"))
     found = chosen.fetch(limit=MOST_LINES + 1)
     if len(found) > MOST_LINES:
         raise HTTPException(422, f"A dispute has at most {MOST_LINES:,} lines. Choose fewer.")
@@ -122,10 +138,12 @@ def submit_lines(
 ) -> Response:
     """An error shows the form again, with what was typed."""
     typed = {"reason": reason, "expected_amount": expected_amount}
+    if latest := draft.chosen.superseded_by:
+        return draft.form(409, f"These lines are superseded by version {latest}.", **typed)
     try:
         expected = _expected(expected_amount, draft.amount)
     except SettlementError as error:
-        return draft.form(422, str(error), **typed)
+        return draft.form(422, str(error), "expected_amount", **typed)
     try:
         number = disputing.open_(draft.context, participant, draft.lines, reason, expected)
     except (MessageError, DisputeStateError) as error:

@@ -1,6 +1,5 @@
 """Signing in and out, and the files that every page uses."""
 
-import re
 from functools import cache
 from http import HTTPStatus
 from typing import Annotated
@@ -10,13 +9,12 @@ from fastapi.responses import RedirectResponse
 
 from settlement.ledger import tokens
 from settlement.ledger.postgres.database import writing_unlocked
-from settlement.portal.context import SESSION_COOKIE, CurrentRequest
+from settlement.portal.context import SESSION_COOKIE, CurrentRequest, RequestContext
 from settlement.portal.links import home_of
 from settlement.portal.rendering import render
+from settlement.portal.unsent import OWN_ADDRESS, unpacked
+from settlement.portal.views.snapshot import LedgerSnapshot
 from settlement.system.assets import asset_folder
-
-# A browser reads `//host` and `/\host` as another site.
-_OWN_ADDRESS = re.compile(r"/(?![/\\])[!-~]*")
 
 public = APIRouter()
 router = APIRouter()
@@ -24,7 +22,7 @@ router = APIRouter()
 
 @public.get("/sign-in")
 async def sign_in_form(request: Request) -> Response:
-    return render(request, "sign_in.html", problem="", then="/")
+    return render(request, "sign_in.html", problem="", then="/", unsent=None)
 
 
 @public.post("/sign-in")
@@ -32,15 +30,21 @@ def sign_in(
     request: Request,
     token: Annotated[str, Form()] = "",
     then: Annotated[str, Form()] = "/",
+    unsent: Annotated[str, Form()] = "",
 ) -> Response:
-    with writing_unlocked(request.app.state.resources.engine) as connection:
+    resources, kept = request.app.state.resources, unpacked(unsent)
+    with writing_unlocked(resources.engine) as connection:
         principal = tokens.token_principal(connection, token.strip())
         if principal is None:
             problem = "That token is unknown, expired or revoked."
-            return render(request, "sign_in.html", 401, problem=problem, then=then)
+            return render(request, "sign_in.html", 401, problem=problem, then=then, unsent=kept)
         tokens.close_session(connection, request.cookies.get(SESSION_COOKIE, ""))
         session = tokens.open_session(connection, principal)
-    response = see_other(then if _OWN_ADDRESS.fullmatch(then) else "/")
+    response = see_other(then if OWN_ADDRESS.fullmatch(then) else "/")
+    if kept:
+        snapshot = LedgerSnapshot(resources.engine, principal.newest_run, principal.book_changes)
+        request.state.context = RequestContext(resources, principal, snapshot, session)
+        response = render(request, "unsent.html", unsent=kept)
     response.set_cookie(
         SESSION_COOKIE,
         session,
@@ -64,7 +68,7 @@ def sign_out(context: CurrentRequest) -> Response:
 @router.get("/")
 async def first_page(context: CurrentRequest) -> Response:
     participant = context.principal.participant
-    return see_other("/market" if participant is None else home_of(participant))
+    return see_other("/market/holds" if participant is None else home_of(participant))
 
 
 @public.get("/static/portal.css")

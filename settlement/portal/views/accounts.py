@@ -133,6 +133,10 @@ class Account:
         found = fetch(self.snapshot.engine, own_invoices, self.participant)
         return [Invoice(*row) for row in found]
 
+    def overdue(self) -> list[Invoice]:
+        """Oldest first."""
+        return [invoice for invoice in reversed(self.invoices()) if invoice.status == "overdue"]
+
     def payments(self) -> list[Payment]:
         return payments_of(self.snapshot.engine, self.participant)
 

@@ -18,8 +18,8 @@ from settlement.documents.files import (
 from settlement.documents.statements import render_statement
 from settlement.ledger.invoices import load_document
 from settlement.ledger.line_search import LineChoice
-from settlement.ledger.postgres.database import reading
-from settlement.ledger.runs import NotFoundError
+from settlement.ledger.postgres.database import fetch, reading
+from settlement.ledger.runs import NotFoundError, load_prices
 from settlement.portal.renderer import Renderer
 from settlement.portal.views.accounts import Account, account_of
 from settlement.portal.views.lines import LineListing
@@ -78,6 +78,11 @@ def lines_file(renderer: Renderer, account: Account, period: Period, choice: Lin
 
 def _lines(snapshot: LedgerSnapshot, participant: str, period: Period, choice: LineChoice) -> bytes:
     return to_csv(LineListing(account_of(snapshot, participant), period, choice).frame()).encode()
+
+
+def prices_file(snapshot: LedgerSnapshot, day: Period, version: int | None) -> File:
+    prices = fetch(snapshot.engine, load_prices, snapshot.run(day, version))
+    return File(f"prices-{day}.csv", MEDIA_TYPES["csv"], to_csv(prices).encode())
 
 
 def invoice_file(snapshot: LedgerSnapshot, participant: str, number: int, file_format: str) -> File:

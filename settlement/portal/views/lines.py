@@ -10,11 +10,17 @@ import polars as pl
 
 from schemas.results import LINE_TYPES
 from settlement.charges.charge import PriceKind
-from settlement.charges.registry import CHARGES
+from settlement.charges.registry import BY_PERIOD, CHARGES
 from settlement.core.line_key import LineKey
 from settlement.core.periods import NEW_YORK, Period
 from settlement.documents.sections import label
-from settlement.ledger.line_search import ChargeIndex, LineChoice, LineSearch
+from settlement.ledger.line_search import (
+    ChargeIndex,
+    LineChoice,
+    LineSearch,
+    openly_disputed,
+    selection_key,
+)
 from settlement.ledger.postgres.database import fetch
 from settlement.ledger.totals import own_sums_by_charge
 from settlement.portal.views.accounts import ZERO, Account, account_of
@@ -27,6 +33,7 @@ _CHARGES = ChargeIndex(
     },
     single=[name for name, charge in CHARGES.items() if charge.price == "single"],
     average=[name for name, charge in CHARGES.items() if charge.price == "average"],
+    monthly=[charge.name for charge in BY_PERIOD["month"]],
 )
 _FRAME: dict[str, Any] = {
     "period": pl.String,
@@ -86,6 +93,19 @@ class LineListing:
     def total(self) -> Total:
         own = [t for name, t in self.by_resource.items() if self.choice.resource in (None, name)]
         return Total(sum(t.lines for t in own), sum((t.amount for t in own), ZERO))
+
+    @property
+    def superseded_by(self) -> int | None:
+        """The version in effect, if these lines are of an earlier one."""
+        if self.choice.version is None:
+            return None
+        latest = self.account.snapshot.run(self.period).version
+        return None if latest == self.choice.version else latest
+
+    def disputes(self) -> dict[str, int]:
+        """The open dispute of each line that has one, by its `selection_key`."""
+        found = fetch(self.account.snapshot.engine, openly_disputed, self.account.participant)
+        return {selection_key(row): row.number for row in found}
 
     def charges(self) -> list[str]:
         """All that the participant has in the period, in the statement's order."""

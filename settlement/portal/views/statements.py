@@ -49,7 +49,9 @@ class TimedAmount:
 
 @dataclass(frozen=True)
 class Statement:
-    """`over_time` leaves out the lines that are for the whole of the day or month."""
+    """`over_time` leaves out the lines that are for the whole of the day or month. A month
+    `is_stale` if a day was resettled after its monthly charges: its total is then that of no one
+    version."""
 
     participant: str
     name: str
@@ -60,6 +62,7 @@ class Statement:
     days: list[PeriodTotal]
     versions: list[Version]
     notices: list[OwnNotice]
+    is_stale: bool
 
 
 def statement_of(
@@ -93,6 +96,7 @@ def _as_stored(
         days=account.days_of(runs) if period.kind == "month" else [],
         versions=account.versions(period),
         notices=stated.notices.get(participant, []),
+        is_stale=runs[-1].period == period and runs != snapshot.covering(period, runs[-1].version),
     )
 
 
