@@ -31,6 +31,7 @@ nav:
       - docs/operator/invoices.md
       - docs/operator/books.md
       - docs/operator/reporting.md
+      - docs/operator/supplier-performance.md
       - docs/operator/portal.md
       - docs/operator/recovery.md
       - docs/operator/deployment.md
@@ -39,6 +40,7 @@ nav:
       - docs/analyst/shadow-settlement.md
       - docs/analyst/bills.md
       - docs/analyst/explain.md
+      - docs/analyst/analysis.md
   - Market designer:
       - docs/designer/trying-a-rule.md
       - docs/designer/studies.md

@@ -1,6 +1,5 @@
 """An analysis as one page for a manager, or as a workbook of its tables."""
 
-from decimal import Decimal
 from pathlib import Path
 
 import polars as pl
@@ -40,14 +39,13 @@ def _page(found: Answer) -> str:
     if found.against:
         start = sign * total(own["against"])
         steps = {cause.capitalize(): sign * total(own[cause]) for cause in CAUSES}
-        ends, heading = (str(found.against), str(found.span)), "Why it changed"
+        end, heading = "Change", "Why it changed"
         figures = {str(found.span): amount, str(found.against): start, "Change": amount - start}
     else:
         cost = total(own["performance_cost"])
         services = found.trend.filter(side=found.side).group_by("service", maintain_order=True)
-        start, steps = (
-            Decimal(0),
-            dict(services.agg((sign * pl.col("amount") + pl.col("performance_cost")).sum()).rows()),
+        steps = dict(
+            services.agg((sign * pl.col("amount") + pl.col("performance_cost")).sum()).rows()
         )
         monthly = own.filter(kind="monthly")
         steps |= {
@@ -55,14 +53,14 @@ def _page(found: Answer) -> str:
             "Performance": -cost,
         }
         steps = {name: step for name, step in steps.items() if step}
-        ends, heading = ("", "Total"), "Where it came from"
+        end, heading = "Total", "Where it came from"
         figures = {"Paid" if sign < 0 else "Earned": amount} | (
             {"Cost of performance": cost} if cost else {}
         )
     tables = [found.rows.filter(kind=kind).drop("kind") for kind in ("daily", "monthly")]
     daily, monthly = (t.select(c for c in t if c.count() or not t.height) for t in tables)
     sections = [
-        ReportSection(heading, [waterfall_chart(unit.capitalize(), ends, start, steps)]),
+        ReportSection(heading, [waterfall_chart(unit, steps, end)]),
         ReportSection(
             "The trend",
             [

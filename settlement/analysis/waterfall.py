@@ -1,4 +1,4 @@
-"""A chart of the steps that lead from one total to another."""
+"""A chart of the steps that add up to a total."""
 
 from collections.abc import Mapping
 from decimal import Decimal
@@ -10,19 +10,13 @@ from settlement.market_design.charts import Chart
 _TOTAL, _UP, _DOWN = "#44546a", "#0072b2", "#d55e00"
 
 
-def waterfall_chart(
-    title: str, ends: tuple[str, str], start: Decimal, steps: Mapping[str, Decimal]
-) -> Chart:
-    """`ends` names the first and last bars. With no name, there is no first bar."""
-    *floors, end = accumulate(steps.values(), initial=start)
+def waterfall_chart(title: str, steps: Mapping[str, Decimal], total_name: str) -> Chart:
+    *floors, total = accumulate(steps.values(), initial=Decimal(0))
     bars = [
-        *([(ends[0], Decimal(0), start, _TOTAL)] if ends[0] else []),
-        *(
-            (name, floor, step, _DOWN if step < 0 else _UP)
-            for (name, step), floor in zip(steps.items(), floors, strict=True)
-        ),
-        (ends[1], Decimal(0), end, _TOTAL),
+        (name, floor, step, _DOWN if step < 0 else _UP)
+        for (name, step), floor in zip(steps.items(), floors, strict=True)
     ]
+    bars.append((total_name, Decimal(0), total, _TOTAL))
 
     def draw(axes: Any) -> list[tuple[Any, str]]:
         names, lefts, sizes, colors = zip(*bars, strict=True)
@@ -37,7 +31,8 @@ def waterfall_chart(
         axes.margins(x=0.12)
         axes.axvline(0, color="#555555", linewidth=0.8)
         axes.xaxis.set_visible(False)
-        axes.spines["bottom"].set_visible(False)
+        axes.spines[:].set_visible(False)
+        axes.tick_params(left=False)
         return []
 
     return Chart(title, draw, is_empty=False, height=0.4 * len(bars) + 0.3)

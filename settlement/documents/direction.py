@@ -9,7 +9,7 @@ from settlement.documents.wording import PATTERNS
 
 def in_own_direction(document: Document) -> Document:
     """What adds to the total is plain, and what takes from it is in parentheses."""
-    sign = 1 if document.total > 0 else -1
+    sign = sign_of(document.total)
     plain, bracketed = ("credits to you", "charges")[::sign]
     note = (
         f"Amounts are in US dollars. Plain ones are {plain}, and those in parentheses are"
@@ -23,12 +23,20 @@ def in_own_direction(document: Document) -> Document:
     )
 
 
+def sign_of(total: Decimal) -> int:
+    return 1 if total > 0 else -1
+
+
+def turned(amount: Decimal, sign: int, pattern: str = PATTERNS["money"], prefix: str = "") -> str:
+    size = f"{prefix}{abs(amount):{pattern}}"
+    return f"({size})" if amount * sign < 0 else size
+
+
 def _turned(section: Section, sign: int) -> Section:
     def turn(cell: Cell, kind: str) -> Cell:
         if not isinstance(cell, Decimal) or kind not in ("money", "price"):
             return cell
-        size = format(abs(cell), PATTERNS[kind])
-        return f"({size})" if cell * sign < 0 else size
+        return turned(cell, sign, PATTERNS[kind])
 
     kinds = [column.kind for column in section.columns]
     return replace(

@@ -13,6 +13,7 @@ from markupsafe import Markup
 from settlement.core.findings import some
 from settlement.core.periods import NEW_YORK, Period
 from settlement.documents import wording
+from settlement.documents.direction import sign_of, turned
 from settlement.documents.sections import label, service_title
 from settlement.ledger.disputes import LONGEST_MESSAGE, MOST_LINES, DisputedLine
 from settlement.ledger.line_search import selection_key
@@ -59,6 +60,7 @@ def _environment() -> jinja2.Environment:
         "label": label,
         "service_title": service_title,
         "start": _start,
+        "toward": lambda amount, total: turned(amount, sign_of(total), prefix="$"),
         "settled_in": lambda period, account: Period.parse(period) in account.snapshot.versions,
         "cell": _cell,
         "price": _price,

@@ -84,7 +84,7 @@ def test_the_dead_unit_of_the_control_study_is_flagged(shared, ledger, cli, tmp_
         "--out",
         tmp_path / "out",
     )
-    cli("settle", "2024-07-16", "--source", tmp_path / "out/source")
+    cli("settle", "2024-07-16", "--source", tmp_path / "out")
     rows = cli("performers", "2024-07-16", "--format", "csv").rows
     assert [(row["resource"], row["service"]) for row in rows] == [("DEAD", "signal")]
 

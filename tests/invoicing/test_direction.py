@@ -15,7 +15,7 @@ def test_a_load_reads_plain_amounts_and_what_is_due(books, form):
     page = shown(books.document(2, form), form)
     # 2,400 MWh of load pays $50 in one hour, in which it withdrew 100 MWh.
     assert (
-        "Operating reserves (Rate Schedule 5) Operating reserves charge 100.0000 MWh 0.5000 50.00"
+        "Operating reserves (Rate Schedule 5) Operating reserve charge 100.0000 MWh 0.5000 50.00"
         " Amount due 50.00" in page
     )
     assert "-50.00" not in page

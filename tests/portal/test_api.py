@@ -179,7 +179,7 @@ def test_a_correction_is_seen_at_once_but_shifts_no_page(own_portal, tmp_path):
         (f"{DAY}/lines?charge=%00", 400, "NUL"),
         (f"{DAY}/explanation?charge=x&period_start=2024-06-03T10:00:00", 422, "timezone"),
         (f"{DAY}/explanation?charge=x&period_start=0001-01-01T00:00:00Z", 422, "period_start"),
-        (f"{GEN}/statements.zip?from=2024-06-04&to=2024-06-03", 422, "forwards"),
+        (f"{GEN}/statements.zip?from=2024-06-04&to=2024-06-03", 422, "forward"),
         (f"{GEN}/statements.zip?from=2020-01&to=2024-06", 422, "366 days"),
         ("/api/v1/prices/2024-06", 422, "must be a day"),
     ],

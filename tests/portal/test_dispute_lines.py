@@ -147,7 +147,7 @@ def test_lines_that_cannot_be_one_dispute_leave_nothing(own_portal, tmp_path):
 
 def test_the_form_disputes_what_it_showed_and_keeps_what_was_typed(own_portal, tmp_path):
     gen = own_portal.client("GEN")
-    assert "tick the lines" in gen.get(FORM).text
+    assert "select the lines" in gen.get(FORM).text
     page = gen.get(FORM, params={"every": "true", "search": "10:00"}).text
     assert 'id="net">$220.00' in page
     action = FORM + html.unescape(re.search(r'method="post" action="(\?[^"]*)"', page)[1])

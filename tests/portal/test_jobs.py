@@ -66,7 +66,7 @@ def test_an_adjustment_names_its_cause_and_no_other_participant(trued_up):
 def test_the_first_page_names_what_is_overdue(trued_up):
     # June 3 as first billed, and then its $20 correction with June 4.
     assert (
-        "$420.00 on invoice 1, 5, due since June 12, 2024" in trued_up.client("GEN").get(HOME).text
+        "$420.00 on invoices 1, 5, due since June 12, 2024" in trued_up.client("GEN").get(HOME).text
     )
     assert "GEN is owed" in trued_up.client(None).get(HOME).text
 

@@ -69,18 +69,21 @@ def test_notices_are_grouped_and_those_for_a_person_come_first(empty_portal, tmp
     operator = empty_portal.client(None)
     page = operator.get("/market/periods/2024-06").text
     # The first is of one day. The others come on all three, and are each given once.
-    marks = ("day before is not settled", "No movement_mw", 'id="balance"', "data is sample data")
+    marks = ("day before is not settled", "No movement_mw", 'id="balance"', "This is sample data")
     assert [page.count(mark) for mark in marks] == [1] * 4
     assert sorted(marks, key=page.index) == list(marks)
     assert "2024-06-03, 2024-06-04 and 1 more" in page
-    assert "data is sample data" not in operator.get("/market").text
+    assert "This is sample data" not in operator.get("/market").text
     listed = operator.get(f"{MARKET}/periods/2024-06/notices?code=no_movement").json()
     assert (listed["total"], [notice["code"] for notice in listed["items"]]) == (
         3,
         ["no_movement"] * 3,
     )
     assert (
-        operator.get("/market/periods/2024-06/notices?code=made_up").text.count("sample data") == 3
+        operator.get("/market/periods/2024-06/notices?code=made_up").text.count(
+            "This is sample data"
+        )
+        == 3
     )
 
 

@@ -77,7 +77,7 @@ def test_an_explanation_leads_with_its_answer_and_folds_long_tables(empty_portal
     assert "<details>" not in re.search(r'id="working".*?</section>', page, re.DOTALL)[0]
     # Twelve intervals, each of -4 MW at $8.
     page = explained("spin_balancing")
-    assert "How it comes to -$32.00" in page
+    assert "Calculation of -$32.00" in page
     assert (
         "<details><summary>12 rows" in re.search(r'id="working".*?</section>', page, re.DOTALL)[0]
     )

@@ -64,7 +64,7 @@ def test_the_stored_index_is_listed(ledger, cli, tmp_path):
     assert (row["resource"], row["performance_index"]) == ("UNIT", "0.600000")
     assert cli("performance", day.day, "--participant", "LSE", "--format", "csv").rows == []
     assert "no such index" in cli("performance", day.day, "--control-area", ok=False).err
-    assert "give a month" in cli("performers", day.day, ok=False).err
+    assert "give a month" in cli("performers", day.day, "--version", 1, ok=False).err
 
 
 def test_a_settled_month_lists_and_notifies_its_poor_performers(ledger, cli, tmp_path):
