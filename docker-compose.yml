@@ -92,8 +92,19 @@ services:
       PREFECT_RUNNER_SERVER_PORT: "8080"
     volumes:
       - "home:/data"
-      - "${BACKUPS:-backups}:/data/backups"
-      - "${INPUTS:?set INPUTS in .env, to the folder of inputs}:/inputs:ro"
+      # The short syntax would take a bare name such as "backups" for a volume, not a folder.
+      # /data/backups is the folder in BACKUPS, or the volume if that is unset. The other of the
+      # two mounts is then moved aside.
+      - type: volume
+        source: backups
+        target: /data/backups${BACKUPS:+-unused}
+      - type: bind
+        source: ${BACKUPS:-/dev/null}
+        target: ${BACKUPS:+/data}/backups
+      - type: bind
+        source: ${INPUTS:?set INPUTS in .env, to the folder of inputs}
+        target: /inputs
+        read_only: true
     depends_on:
       postgres: { condition: service_healthy }
       prefect: { condition: service_healthy }

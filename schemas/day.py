@@ -28,7 +28,10 @@ class Resources(pa.DataFrameModel):
     participant: pl.String = c.identifier("Its owner")
     zone: pl.String = c.zone()
     uol_mw: c.Number = c.mw("Upper operating limit")
-    ptid: pl.String = c.identifier("NYISO's point id, for the LBMP at its bus", optional=True)
+    ptid: pl.String = c.identifier(
+        "NYISO's point id, for the LBMP at its bus. Other tables may use it as the id",
+        optional=True,
+    )
     pocket: pl.String = c.region("Load pocket added by a rules overlay", optional=True)
     regulation_rate: c.Number = c.mw("Regulation response rate, MW/min", optional=True)
     emergency_rate: c.Number = c.mw("Emergency response rate, MW/min", optional=True)
@@ -61,7 +64,9 @@ class RtSchedules(pa.DataFrameModel):
     reserve30_mw: c.Number = c.mw("30-minute reserve")
     regulation_mw: c.Number = c.mw("Regulation capacity")
     movement_mw: c.Number = c.mw("Regulation movement instructed", optional=True)
-    performance_index: c.Number = c.ratio("Regulation performance index", optional=True)
+    performance_index: c.Number = c.ratio(
+        "Regulation performance index: 0.998, or 99.8%", optional=True
+    )
     basepoint_mw: c.Number = c.mw("Dispatch base point", optional=True, signed=True)
     agc_basepoint_mw: c.Number = c.mw("Average AGC base point", optional=True, signed=True)
     actual_mw: c.Number = c.mw("Average metered output", optional=True, signed=True)

@@ -10,10 +10,21 @@ from schemas.table import Table
 INTEREST_RATE = "interest_per_year"
 OVERDUE_RATE = "overdue_interest_per_year"
 """The names in `rates` of those that invoices read: on corrections, and on what is paid late."""
+RATE_NAMES = (
+    *("voltage_support_per_mvar_year", "voltage_support_per_mwh"),
+    *(f"scheduling_{tariff}_per_mwh" for tariff in scheduling.TARIFFS),
+    *(INTEREST_RATE, OVERDUE_RATE),
+)
 
 
 class Rates(pa.DataFrameModel):
-    """Posted rates. Each holds from its date until the next one of the same name."""
+    """Posted rates. Each is in effect from its date until the next one of the same name.
+
+    The names are `voltage_support_per_mvar_year` (paid to suppliers), `voltage_support_per_mwh`
+    (Rate Schedule 2), `scheduling_oatt_per_mwh` and `scheduling_services_per_mwh` (Rate Schedule 1,
+    under each tariff), `interest_per_year` (on true-ups) and `overdue_interest_per_year` (on late
+    payments).
+    """
 
     name: pl.String = pa.Field(
         description="Which rate", metadata={"kind": "keyword", "expects": "a name, in any case"}

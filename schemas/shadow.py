@@ -26,9 +26,10 @@ def _local(about: str) -> Any:
 class MarketTotals(pa.DataFrameModel):
     """The whole market's load and pools, so that a load can settle with only its own data.
 
-    Each hour of the day needs a row. A day's or a month's figure stands in any one of its rows, or
-    alike in several. No share is calculated of a pool that is not given. A run with this table is
-    one participant's part of the market, and its pools are not expected to balance.
+    Each hour of the day needs a row. A day's or a month's figure goes in any one of its rows, or is
+    repeated in several. An estimated $/MWh can instead be one row, with a `date` or a `month` in
+    place of `hour_start`. No share is calculated of a pool that is not given. A run with this table
+    is one participant's part of the market, and its pools are not expected to balance.
     """
 
     hour_start: c.Instant = c.instant("Start of the hour")
@@ -53,4 +54,6 @@ class MarketTotals(pa.DataFrameModel):
     black_start_per_mwh: c.Number = _posted("black_start_pool")
 
 
-TABLES = (Table("market_totals", MarketTotals, ("hour_start",), "day", "hour_start"),)
+TABLES = (
+    Table("market_totals", MarketTotals, ("hour_start",), "day", "hour_start", may_be_daily=True),
+)

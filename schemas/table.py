@@ -52,6 +52,8 @@ class Table:
     given by the hour."""
     lists_others: bool = False
     """Its `participant` is never taken to be the company whose files they are."""
+    may_be_daily: bool = False
+    """One row may stand for every hour of a day or a month."""
 
     @property
     def recurs(self) -> bool:
@@ -64,6 +66,14 @@ class Table:
         if self.schedule:
             return self.dated_by
         return "hour_start" if "hour_start" in self.columns else None
+
+    @property
+    def tag_columns(self) -> list[str]:
+        """The columns that a historian's tags can hold, if the table is a time series by
+        resource."""
+        is_series = self.scope == "day" and self.key == ("resource", self.dated_by)
+        is_sampled = is_series and not self.occasional
+        return [name for name in self.columns if name not in self.key] if is_sampled else []
 
     @cached_property
     def columns(self) -> dict[str, Column]:

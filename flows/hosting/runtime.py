@@ -11,25 +11,25 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from http import HTTPStatus
 from pathlib import Path
+from typing import Literal
 
 from settlement.cli.common import progress
 from settlement.core.errors import OutageError, SettlementError
+from settlement.sources.connectors.place import reason_of
 from settlement.system.atomic import replacing
 from settlement.system.locks import file_lock
 
 START_SECONDS = 300
 UI_PORT = 4200
 
+# Each applies unless the user has set it, in the environment, a profile or prefect.toml.
 _DEFAULTS = {
-    "DO_NOT_TRACK": "1",
     "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
     "PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY": "false",
     "PREFECT_TELEMETRY_ENABLE_RESOURCE_METRICS": "false",
     # The ledger decides what is up to date. Prefect's cache would hash every task's inputs.
     "PREFECT_TASKS_DEFAULT_NO_CACHE": "true",
     "PREFECT_RESULTS_PERSIST_BY_DEFAULT": "false",
-    # Logs still reach Prefect's UI; the terminal shows our own progress.
-    "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "CRITICAL",
     "PREFECT_INTERNAL_LOGGING_LEVEL": "CRITICAL",
     # Five would take a minute for each call to a server that has gone, and a run makes many.
     "PREFECT_CLIENT_MAX_RETRIES": "2",
@@ -52,15 +52,26 @@ class PrefectDownError(OutageError):
 
 
 def use_prefect(home: Path, *, scheduler: bool = False) -> None:
-    """Uses the server at PREFECT_API_URL, or else starts one that ends with this process.
+    """Uses the server in Prefect's settings, or else starts one that ends with this process.
 
     With `scheduler`, a server started here also schedules runs and serves Prefect's UI.
     """
-    for name, value in _DEFAULTS.items():
-        os.environ.setdefault(name, value)
+    os.environ.setdefault("DO_NOT_TRACK", "1")  # read as Prefect is imported
+    from prefect.context import refresh_global_settings_context
+    from prefect.settings import Settings
+
+    settings = Settings()
+    given = settings.to_environment_variables(exclude_unset=True, include_aliases=True)
+    os.environ.update({name: value for name, value in _DEFAULTS.items() if name not in given})
+    if not Path(settings.logging.config_path).exists():
+        # Logs still reach Prefect's UI; the terminal shows our own progress.
+        os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
+    refresh_global_settings_context()
     hush_background_workers()
-    if not os.environ.get("PREFECT_API_URL"):
+    if not settings.api.url:
         progress("Starting Prefect ...")
+        # Our server has a home of its own, but the profiles stay the user's.
+        os.environ.setdefault("PREFECT_PROFILES_PATH", str(settings.profiles_path))
         _start_server(home / "prefect", scheduler)
     elif not _servers:
         _check_server()
@@ -73,7 +84,7 @@ def hush_background_workers() -> None:
 
 def server_answers() -> bool:
     status = _status("/health", seconds=10)
-    return status is not None and status < HTTPStatus.INTERNAL_SERVER_ERROR
+    return isinstance(status, int) and status < HTTPStatus.INTERNAL_SERVER_ERROR
 
 
 @contextmanager
@@ -89,12 +100,14 @@ def failing_if_server_is_lost() -> Iterator[None]:
         if not isinstance(error, httpx.TransportError) and server_answers():
             raise
         raise PrefectDownError(
-            "The Prefect server stopped answering during the run. What was recorded stands:"
-            " `settlement status` says what is left."
+            "The Prefect server stopped answering during the run. What was recorded is kept."
+            " `settlement status` shows what is left to do."
         ) from None
 
 
 def _start_server(folder: Path, scheduler: bool) -> None:
+    from prefect.context import refresh_global_settings_context
+
     folder.mkdir(mode=0o700, parents=True, exist_ok=True)
     log = folder / "server.log"
     # One start at a time: two servers would race to create Prefect's database.
@@ -111,6 +124,7 @@ def _start_server(folder: Path, scheduler: bool) -> None:
                 PREFECT_SERVER_UI_STATIC_DIRECTORY=str(folder / "ui"),
             )
             _bypass_proxy()
+            refresh_global_settings_context()
             arguments = [str(listener.fileno()), "scheduler" if scheduler else "api"]
             server = subprocess.Popen(
                 [sys.executable, "-P", "-m", "flows.hosting.temporary_server", *arguments],
@@ -138,7 +152,7 @@ def _bypass_proxy() -> None:
 
 
 def _login(path: Path) -> str:
-    """Whoever reaches a Prefect server can run code through it, so ours wants a password."""
+    """Whoever reaches a Prefect server can run code through it, so ours requires a password."""
     if not path.exists():
         with replacing(path, mode=0o600) as file:
             file.write(f"settlement:{secrets.token_urlsafe()}\n".encode())
@@ -154,23 +168,37 @@ def _listen(port: int) -> socket.socket:
 
 def _check_server() -> None:
     status = _status("/hello", seconds=30)
-    if status is None or status >= HTTPStatus.INTERNAL_SERVER_ERROR:
+    if isinstance(status, str) or status >= HTTPStatus.INTERNAL_SERVER_ERROR:
         raise PrefectDownError(
-            "The Prefect server at PREFECT_API_URL does not answer. Start it, or unset the"
-            " variable to use a temporary one."
+            f"The Prefect server at PREFECT_API_URL does not answer ({status}). Start it. To use a"
+            " temporary one, unset that in the environment and in Prefect's profile."
         )
-    if status == HTTPStatus.UNAUTHORIZED and not os.environ.get("PREFECT_API_KEY"):
-        raise SettlementError("The Prefect server wants a login. Check PREFECT_API_AUTH_STRING.")
+    if status == HTTPStatus.UNAUTHORIZED:
+        raise SettlementError(
+            "The Prefect server requires a login. Check PREFECT_API_AUTH_STRING or PREFECT_API_KEY."
+        )
     if status == HTTPStatus.NOT_FOUND:
         raise SettlementError("There is no Prefect API at PREFECT_API_URL. It should end in /api.")
 
 
-def _status(path: str, seconds: int) -> int | None:
+def _status(path: Literal["/health", "/hello"], seconds: int) -> int | str:
+    """The HTTP status, or why there is none. Prefect's own client asks, so that its settings for
+    logins, certificates and headers apply."""
     import httpx
+    from prefect.client.orchestration import get_client
+    from prefect.settings import PREFECT_CLIENT_MAX_RETRIES, temporary_settings
 
-    user, _, password = os.environ.get("PREFECT_API_AUTH_STRING", "").partition(":")
-    url = os.environ["PREFECT_API_URL"].rstrip("/") + path
     try:
-        return httpx.get(url, auth=(user, password) if user else None, timeout=seconds).status_code
-    except (httpx.HTTPError, httpx.InvalidURL):
-        return None
+        client = get_client(httpx_settings={"timeout": seconds}, sync_client=True)
+    except (ImportError, OSError, ValueError, httpx.InvalidURL) as error:
+        raise SettlementError(
+            "Prefect's client cannot start. Check its certificate file, address and proxy:"
+            f" {reason_of(error, [])}."
+        ) from None
+    try:
+        with temporary_settings({PREFECT_CLIENT_MAX_RETRIES: 0}), client:
+            return client.request("GET", path).status_code
+    except httpx.HTTPStatusError as error:
+        return error.response.status_code
+    except httpx.HTTPError as error:
+        return reason_of(error, [])

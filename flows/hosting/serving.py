@@ -19,6 +19,13 @@ from prefect.types.entrypoint import EntrypointType
 
 from flows.alerts import notify
 from flows.backfill import backfill_flow
+from flows.hosting.deployments import (
+    DEPLOYMENT,
+    cancel_late_runs,
+    deployment_of,
+    is_paused,
+    is_switched_off,
+)
 from flows.hosting.runtime import PrefectDownError, failing_if_server_is_lost, server_answers
 from flows.nightly import nightly
 from settlement import __version__
@@ -27,9 +34,8 @@ from settlement.core.errors import SettlementError
 from settlement.core.periods import MARKET_TIME_ZONE
 from settlement.nightly.settings import NightlySettings
 
-DEPLOYMENT = "settlement"
-LOOK_SECONDS = 10
-MISSES_TO_TELL = 3
+POLL_SECONDS = 10
+MISSES_BEFORE_ALERT = 3
 
 
 def serve(settings: NightlySettings, cron: str) -> None:
@@ -70,22 +76,34 @@ def _deployed(settings: NightlySettings, cron: str) -> Runner:
         "version": __version__,
         "entrypoint_type": EntrypointType.MODULE_PATH,
     }
+    # Prefect resumes a deployment that is served again, unless it is told not to.
+    before = deployment_of(nightly.name)
+    is_active = not is_switched_off(before)
+    if is_paused(before) or not is_active:
+        progress(
+            f"nightly/{DEPLOYMENT} is paused in Prefect, and stays paused until you resume it."
+        )
     runner.add_flow(
         nightly,
-        schedule=Cron(cron, timezone=MARKET_TIME_ZONE, slug="nightly"),
+        schedule=Cron(cron, timezone=MARKET_TIME_ZONE, slug="nightly", active=is_active),
+        paused=is_paused(before),
         parameters={"settings": settings.model_dump(mode="json")},
         **common,
     )
     runner.add_flow(
-        backfill_flow, parameters={"source": settings.source, "rules": settings.rules}, **common
+        backfill_flow,
+        parameters={"source": settings.source, "rules": settings.rules},
+        paused=is_paused(deployment_of(backfill_flow.name)),
+        **common,
     )
+    cancel_late_runs(nightly.name)
     return runner
 
 
 def _deployed_again(settings: NightlySettings, cron: str) -> Runner:
     """Waits for the server, however long that takes."""
     while True:
-        time.sleep(LOOK_SECONDS)
+        time.sleep(POLL_SECONDS)
         with suppress(PrefectDownError), failing_if_server_is_lost():
             if server_answers():
                 return _deployed(settings, cron)
@@ -103,16 +121,20 @@ def _runs_until_told_to_stop(runner: Runner) -> bool:
 
 
 def _watch_server(slug: str | None) -> None:
-    """No nightly run starts without Prefect's server, so no nightly run could say that it is
-    down."""
+    """Alerts when Prefect's server is down, since no nightly run can start and report it."""
     misses = 0
     while True:
-        time.sleep(LOOK_SECONDS)
+        time.sleep(POLL_SECONDS)
         if server_answers():
-            if misses >= MISSES_TO_TELL:
-                progress("Prefect's server answers again. Missed nightly runs run now.")
+            if misses >= MISSES_BEFORE_ALERT:
+                progress("Prefect's server answers again. A missed nightly run starts now.")
             misses = 0
-        elif (misses := misses + 1) == MISSES_TO_TELL:
-            message = "Prefect's server does not answer. No nightly run runs until it is back."
+            # Runs also become late while the runner is busy. A failure is retried in a moment.
+            with suppress(Exception):
+                cancel_late_runs(nightly.name)
+        elif (misses := misses + 1) == MISSES_BEFORE_ALERT:
+            message = (
+                "Prefect's server does not answer. Nightly runs cannot start until it is back."
+            )
             progress(message)
             notify(slug, message)

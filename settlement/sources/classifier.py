@@ -38,7 +38,9 @@ class InputFile:
     fault: str = ""
     why_not: str = ""
     is_expected: bool = False
-    """Whether passing it over deserves no notice."""
+    """Whether it is skipped without a notice."""
+    is_unknown: bool = False
+    """Whether it is skipped because it matches no table."""
     is_inferred: bool = False
     is_example: bool = False
     span: Period | None = None
@@ -66,7 +68,7 @@ class Classifier:
             why_not = f"counts only at the top of the source, and named exactly {MAPPING}"
             return InputFile(file.name, why_not=why_not)
         if file.ending is None:
-            return InputFile(file.name, why_not=NO_TABLE)
+            return InputFile(file.name, why_not=NO_TABLE, is_unknown=True)
         if file.ending in (".xlsx", ".xlsm"):
             return None  # any of its sheets may be a table
         named = naming_of(file)
@@ -87,17 +89,14 @@ class Classifier:
             opened = open_file(file, self._matcher(table), remarks_on(file.name, findings))
             if isinstance(opened, Workbook):
                 found = [*self._sheets(opened, file, findings)] or [
-                    InputFile(file.name, why_not=NO_TABLE)
+                    InputFile(file.name, why_not=NO_TABLE, is_unknown=True)
                 ]
             else:
                 found = self._identified(file.name, opened, table, named)
         except UnreadableFileError as error:
             found = [_unreadable(file.name, error, table, named)]
-        found = [
-            self._unwanted(input_file.name, input_file.table, file) or input_file
-            for input_file in found
-        ]
-        is_read = any(input_file.table and not input_file.why_not for input_file in found)
+        found = [self._unwanted(each.name, each.table, file) or each for each in found]
+        is_read = any(each.table and not each.why_not for each in found)
         return [replace(found[0], remarks=tuple(findings.notices) * is_read), *found[1:]]
 
     def _sheets(self, book: Workbook, file: SourceFile, findings: Findings) -> Iterator[InputFile]:
@@ -138,7 +137,7 @@ class Classifier:
                 is_the_file = sheet in remarked or (shown == [sheet] and not table)
                 span = None if is_the_file else span_in_name(sheet)
                 if sheet not in shown:
-                    remark(f"has {table} on sheet {sheet!r}, which is hidden but was not left out.")
+                    remark(f"has {table} on sheet {sheet!r}, which is hidden but was read.")
                 for input_file in self._sheet(book, sheet, label, table, by_sheet):
                     yield replace(input_file, span=span, is_example=sheet in EXAMPLE_SHEETS)
 
@@ -168,18 +167,26 @@ class Classifier:
         if any(re.match(r"RTC\b|TWI\b", header) for header in cells.columns):
             return [InputFile(name, why_not=OTHER_REPORT)]
         if named.is_exact:
-            fault = "is named as one of NYISO's files, but has not its headers. Fetch it again."
+            fault = (
+                "is named as one of NYISO's files, but does not have its headers. Fetch it again."
+            )
             return [InputFile(name, named.table, fault=fault)]
-        return [InputFile(name, cells=cells, why_not=NO_TABLE)]
+        return [InputFile(name, cells=cells, why_not=NO_TABLE, is_unknown=True)]
 
     def _own_table(self, file: SourceFile) -> str | None:
         base = file.name.rpartition("/")[2]
         return None if file.ending == ".zip" else self._table(file.name, base, file.stem)
 
     def _table(self, *names: str) -> str | None:
-        """The table that the mapping gives for any of the names, or else that the last has."""
+        """The table that the mapping gives for any of the names, or else that the last has. A
+        pattern comes last, so that `*.csv` takes neither `loads.csv` nor NYISO's files."""
         ours = (name for name in plain_names(names[-1]) if name in self.wanted or name in TABLES)
-        return self.mapping.table_called(*names) or next(ours, None)
+        if table := self.mapping.table_called(*names) or next(ours, None):
+            return table
+        matching = self.mapping.patterns_matching(*names)
+        if not matching or (named := naming(names[-1])).is_exact or named.is_nyisos:
+            return None
+        return next(iter(matching.values()))
 
     def _matcher(self, table: str | None) -> Matcher | None:
         if table is None or table not in self.wanted:
@@ -209,7 +216,7 @@ def _ignored(name: str) -> InputFile:
 
 
 def _other_report(name: str, named: Naming) -> InputFile:
-    return InputFile(name, why_not=f"is {named.other}, which is not settled on")
+    return InputFile(name, why_not=f"is {named.other}, which is not used for settlement")
 
 
 def _unreadable(
@@ -219,4 +226,5 @@ def _unreadable(
     is_custom_report = re.search(r"(?i)(^|/)oasis[^/]*(ancillary|lbmp)[^/]*$", name)
     if table or named.is_exact or (is_custom_report and not named.other):
         return InputFile(name, table or named.table, fault=str(error))
-    return InputFile(name, why_not=f"{NO_TABLE}, and {str(error).partition('. ')[0].rstrip('.')}")
+    cause = str(error).partition(". ")[0].rstrip(".")
+    return InputFile(name, why_not=f"{NO_TABLE}, and {cause}", is_unknown=True)

@@ -4,7 +4,7 @@ import re
 
 from schemas.catalog import TABLES
 from settlement.core.findings import ROW
-from settlement.sources.classifier import NO_TABLE, InputFile
+from settlement.sources.classifier import InputFile
 from settlement.sources.files import SourceFile
 from settlement.sources.layouts.columns import match_headers
 from settlement.sources.mapping import SourceMapping
@@ -15,7 +15,7 @@ _SETTLED = {name: table for name, table in TABLES.items() if table.scope != "oth
 
 def table_like(input_file: InputFile, mapping: SourceMapping) -> str | None:
     """By a table's name within the file's or the sheet's, or else by the table's headers."""
-    if input_file.is_expected or not input_file.why_not.startswith(NO_TABLE):
+    if input_file.is_expected or not input_file.is_unknown:
         return None
     words = "_".join(
         ["", *re.findall(r"[a-z0-9]+", input_file.name.rpartition("/")[2].lower()), ""]

@@ -1,29 +1,17 @@
-"""A source's `mapping.toml`: the user's own names for our tables and columns."""
+"""What a source's `mapping.toml` says: the user's own names, and how their data is laid out."""
 
-import difflib
 import re
 import unicodedata
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
-from typing import Any
+from functools import cached_property
 
-from schemas.catalog import TABLES
-from schemas.table import Table
 from settlement.sources.files import plain_names
-from settlement.system.toml_files import TomlError, parse_toml
 
 Names = Mapping[str, tuple[str, ...]]
 
-LAYOUT_COLUMNS = ("date", "hour_ending", "hour_beginning", "hour", "product", "time_zone")
-"""They are in no table, but say when a row holds or what its cells are."""
-
-_SETTINGS = ("participant", "blank_mw", "hours", "ignore", "sheets", "columns")
-_BILLS_OWN = {"charges", "resources", "sign", "opposite_sign", "leave_out", "sheet", "grain"}
-
-
-class MappingError(Exception):
-    """Its arguments are the faults found."""
+_LONGEST_TAG = 255
 
 
 @dataclass(frozen=True)
@@ -32,10 +20,19 @@ class SourceMapping:
     blank_is_zero: bool = False
     hours: str | None = None
     """Whether a bare `hour` is the hour "beginning" or "ending"."""
+    stamps: str | Mapping[str, str] | None = None
+    """Whether a bare time stamp is the "start" or the "end" of its interval, perhaps by table."""
+    five_minute_rows: bool = False
+    movement_from_agc: bool = False
     ignore: tuple[str, ...] = ()
     sheets: Names = field(default_factory=dict)
     columns: Names = field(default_factory=dict)
     columns_by_table: Mapping[str, Names] = field(default_factory=dict)
+    resource_names: Names = field(default_factory=dict)
+    """Other names for each resource, such as the historian's."""
+    tag_patterns: tuple[str, ...] = ()
+    tags: Mapping[str, tuple[str, str]] = field(default_factory=dict)
+    """The resource and the column of each tag that is listed by name."""
 
     def table_called(self, *names: str) -> str | None:
         """The table that a file or sheet stands for, perhaps with a date or a number added."""
@@ -43,13 +40,54 @@ class SourceMapping:
             next(iter(plain_names(own))): table
             for table, owns in self.sheets.items()
             for own in owns
+            if not is_pattern(own)
         }
         return next((tables[p] for name in names for p in plain_names(name) if p in tables), None)
 
+    def patterns_matching(self, *names: str) -> dict[str, str]:
+        """The table of each pattern under `[sheets]` that one of the names matches."""
+
+        def fits(name: str, pattern: str) -> bool:
+            # A pattern for files must not also take every sheet in them, or a folder's files.
+            is_alike = ("/" in name, name.endswith("]")) == ("/" in pattern, pattern.endswith("]"))
+            return is_alike and _matches(name, pattern)
+
+        return {
+            own: table
+            for table, owns in self.sheets.items()
+            for own in owns
+            if is_pattern(own) and any(fits(name, own) for name in names)
+        }
+
     def ignores(self, *names: str) -> bool:
-        """Whether a folder, file, sheet, column or product is listed under `ignore`."""
-        patterns = [as_typed(pattern).replace("[", "[[]") for pattern in self.ignore]
-        return any(fnmatchcase(as_typed(name), pattern) for pattern in patterns for name in names)
+        """Whether a folder, file, sheet, column, tag or product is listed under `ignore`."""
+        return any(_matches(name, pattern) for pattern in self.ignore for name in names)
+
+    def stamps_of(self, table: str) -> str | None:
+        return self.stamps.get(table) if isinstance(self.stamps, Mapping) else self.stamps
+
+    def resource_called(self, name: str) -> str:
+        return self._resources.get(as_typed(name), name)
+
+    def listed_tag(self, tag: str) -> tuple[str, str] | None:
+        return self._tags.get(as_typed(tag))
+
+    def splits_of(self, tag: str) -> list[tuple[str, str]]:
+        """Each resource and column, as the tag spells them, that a pattern can read in it.
+
+        `GT_1_SPIN` has two. One whose resource is under `[resource_names]` comes first, and then
+        those with the shorter resource.
+        """
+        splits = [split for pattern in self.tag_patterns for split in _splits(tag, pattern)]
+        return sorted(splits, key=lambda split: as_typed(split[0]) not in self._resources)
+
+    @cached_property
+    def _resources(self) -> dict[str, str]:
+        return {as_typed(own): ours for ours, owns in self.resource_names.items() for own in owns}
+
+    @cached_property
+    def _tags(self) -> dict[str, tuple[str, str]]:
+        return {as_typed(tag): meant for tag, meant in self.tags.items()}
 
 
 NO_MAPPING = SourceMapping()
@@ -65,102 +103,17 @@ def column_called(header: str, names: Names, among: Collection[str]) -> str | No
     return next((name for name in owners if name in among), None)
 
 
-def parse_mapping(content: bytes, more_tables: Mapping[str, Table]) -> SourceMapping | None:
-    """None if it is a bill's mapping, which may well have the same name."""
-    try:
-        document = parse_toml(content)
-    except TomlError as error:
-        advice = (
-            " Put names in straight quotes."
-            if re.search("[“”]", content.decode(errors="ignore"))
-            else ""
-        )
-        raise MappingError(f"{error}{advice}") from None
-    columns = document.get("columns", {})
-    is_bills = _BILLS_OWN & document.keys() or (
-        isinstance(columns, dict) and "period_start" in columns
-    )
-    if is_bills and not {"participant", "blank_mw", "sheets"} & document.keys():
-        return None
-    if faults := list(_faults(document, {**TABLES, **more_tables})):
-        raise MappingError(*faults)
-    by_table = {name: own for name, own in columns.items() if isinstance(own, dict)}
-    return SourceMapping(
-        participant=str(document["participant"]).strip() if "participant" in document else None,
-        blank_is_zero="blank_mw" in document,
-        hours=document.get("hours"),
-        ignore=_listed(document.get("ignore", [])),
-        sheets=_names(document.get("sheets", {})),
-        columns=_names({name: own for name, own in columns.items() if name not in by_table}),
-        columns_by_table={table: _names(own) for table, own in by_table.items()},
-    )
+def is_pattern(name: str) -> bool:
+    return "*" in name or "?" in name
 
 
-def _listed(given: Any) -> tuple[Any, ...]:
-    return tuple(given) if isinstance(given, list) else (given,)
+def _matches(name: str, pattern: str) -> bool:
+    return fnmatchcase(as_typed(name), as_typed(pattern).replace("[", "[[]"))
 
 
-def _names(given: Mapping[str, Any]) -> Names:
-    return {ours: _listed(theirs) for ours, theirs in given.items()}
-
-
-def _are_names(given: Any) -> bool:
-    return all(isinstance(name, str) and name.strip() for name in _listed(given))
-
-
-def _faults(document: dict[str, Any], tables: Mapping[str, Table]) -> Iterator[str]:
-    for name in document.keys() - set(_SETTINGS):
-        yield f"has no setting {name}. {_hint(name, _SETTINGS)}"
-    participant = document.get("participant", "ACME")
-    if type(participant) not in (str, int) or not str(participant).strip():
-        yield 'must name the participant in quotes, as in participant = "ACME".'
-    if type(blank := document.get("blank_mw", 0)) not in (int, float) or blank != 0:
-        yield "can only have blank_mw = 0. Without it, an empty MW cell is rejected."
-    if document.get("hours", "ending") not in ("beginning", "ending"):
-        yield 'must have hours = "beginning" or hours = "ending".'
-    if not _are_names(document.get("ignore", [])):
-        yield 'must list names to ignore in quotes, as in ignore = ["Budget", "old *"].'
-    sheets, columns = document.get("sheets", {}), document.get("columns", {})
-    if not isinstance(sheets, dict) or not isinstance(columns, dict):
-        yield "must have [sheets] and [columns] as headings, each above its entries."
-        return
-    yield from _entry_faults("sheets", sheets, tables, "table", is_one_to_one=True)
-    shared = {name: own for name, own in columns.items() if not isinstance(own, dict)}
-    if shared:
-        every = {name for table in tables.values() for name in table.columns}
-        yield from _entry_faults("columns", shared, {*every, *LAYOUT_COLUMNS}, "column")
-    for name in columns.keys() - shared.keys():
-        if name in tables:
-            known = {*tables[name].columns, *LAYOUT_COLUMNS, "hour_start"}
-            yield from _entry_faults(f"columns.{name}", columns[name], known, "column", True)
-        else:
-            yield f"has [columns.{name}], but there is no such table. {_hint(name, tables)}"
-
-
-def _entry_faults(
-    heading: str,
-    entries: Mapping[str, Any],
-    known: Collection[str],
-    what: str,
-    is_one_to_one: bool = False,
-) -> Iterator[str]:
-    taken: dict[str, str] = {}
-    for ours, theirs in entries.items():
-        where = f"has {ours} under [{heading}]"
-        if ours in _SETTINGS and ours not in known:
-            yield f"{where}. Move it to the top, above every heading."
-        elif ours not in known and isinstance(theirs, str) and theirs in known:
-            yield f'{where}, the wrong way round. Write {theirs} = "{ours}".'
-        elif ours not in known:
-            yield f"{where}, but there is no such {what}. {_hint(ours, known)}"
-        elif not _are_names(theirs):
-            yield f"{where}. Give your name for it in quotes, or a list of them."
-        elif is_one_to_one:
-            for own in _listed(theirs):
-                if (other := taken.setdefault(as_typed(own), ours)) != ours:
-                    yield f"gives {own!r} for both {other} and {ours}. Keep one."
-
-
-def _hint(name: str, known: Iterable[str]) -> str:
-    near = difflib.get_close_matches(name.lower(), list(known), n=1)
-    return f"Did you mean {near[0]}?" if near else "See docs/reference/own-schedules.md."
+def _splits(tag: str, pattern: str) -> Iterator[tuple[str, str]]:
+    form = re.escape(pattern).replace(r"\*", ".*").replace(r"\{column\}", "(?P<column>.+)")
+    for length in range(1, len(tag) if len(tag) <= _LONGEST_TAG else 0):
+        sized = form.replace(r"\{resource\}", f"(?P<resource>.{{{length}}})")
+        if found := re.fullmatch(sized, tag, re.IGNORECASE):
+            yield found["resource"].strip(), found["column"].strip()

@@ -15,7 +15,7 @@ from settlement.core.errors import SettlementError
 from settlement.core.findings import SAMPLE_NOTICE, some
 from settlement.core.inputs import UnreadFile
 from settlement.core.periods import Period
-from settlement.sources.classifier import NO_TABLE, Classifier, InputFile
+from settlement.sources.classifier import Classifier, InputFile
 from settlement.sources.files import MADE_UP, MAPPING, Source, SourceFile
 from settlement.sources.formats.encodings import as_utf8
 from settlement.sources.formats.grid import number_rows
@@ -23,7 +23,9 @@ from settlement.sources.formats.limits import UnreadableFileError
 from settlement.sources.formats.unpacking import archive_members, content_of
 from settlement.sources.frames import Frame, as_polars
 from settlement.sources.lookalikes import table_like
-from settlement.sources.mapping import NO_MAPPING, MappingError, SourceMapping, parse_mapping
+from settlement.sources.mapping import NO_MAPPING, SourceMapping
+from settlement.sources.mapping_file import MappingError, parse_mapping
+from settlement.sources.patterns import check_patterns
 from settlement.sources.precedence import gather
 from settlement.sources.reading import USED_AS_MAPPING, FileEntry, Reading
 from settlement.system import toml_files
@@ -79,7 +81,7 @@ def files_bearing_on(source: Source, period: Period) -> list[SourceFile]:
 
 
 def _read(source: Source, period: Period, tables: Wanted, opened: Opened | None) -> Reading:
-    """Files are read side by side, and gathered in the source's order."""
+    """Files are read in parallel, and gathered in the source's order."""
     if not isinstance(tables, Mapping):
         tables = {name: TABLES[name] for name in tables or tables_of(period)}
     reading = Reading(period, tables)
@@ -100,12 +102,16 @@ def _read(source: Source, period: Period, tables: Wanted, opened: Opened | None)
     with ThreadPoolExecutor(pl.thread_pool_size()) as threads:
         read = threads.map(read_apart, (file for file in files if not _is_mapping(file)))
         gather(reading, [each for input_files in read for each in input_files])
+    for file in filter(_is_mapping, files):
+        check_patterns(
+            classifiers[file.place].mapping, tables if file.tables is None else file.tables, reading
+        )
     _notice_skipped(reading)
     return reading
 
 
 def _listed(source: Source, reading: Reading) -> tuple[list[SourceFile], dict[int, Classifier]]:
-    """The period's files, and for each place that they come from, what knows its names."""
+    """The period's files, and a classifier for each place that they come from."""
     files, mappings = [], {}
     for file in source.files(reading.period):
         if not file.may_hold(reading.period):
@@ -116,6 +122,7 @@ def _listed(source: Source, reading: Reading) -> tuple[list[SourceFile], dict[in
             mappings[file.place] = _mapping(file, reading)
         files.append(file)
     reading.mapping = next(iter(mappings.values()), NO_MAPPING)
+    reading.movement_from_agc = any(mapping.movement_from_agc for mapping in mappings.values())
     for owner in dict.fromkeys(filter(None, (m.participant for m in mappings.values()))):
         message = f"{MAPPING} names {owner}, so these files are read as that company's own data."
         reading.findings.notice(OWN_DATA, message, owner)
@@ -144,7 +151,7 @@ def _input_files(
 ) -> Sequence[InputFile]:
     """A file, a workbook's sheets, or all that an archive holds."""
     if file.name == MADE_UP:
-        return [InputFile(file.name, why_not="marks the source as made up", is_expected=True)]
+        return [InputFile(file.name, why_not="marks the source as sample data", is_expected=True)]
     if not file.may_hold(period):
         return [InputFile(file.name, span=file.span)]
     if input_file := classifier.by_name(file):
@@ -190,10 +197,19 @@ def _read_input_file(
     elif input_file.table and input_file.cells is not None:
         own.add(input_file.table, input_file.name, input_file.cells)
     else:
-        cells = None if input_file.cells is None else input_file.cells.head(1000)
+        # Not only the first rows: a file with a row per tag may be sorted by tag.
+        cells = input_file.cells
+        if cells is not None and cells.height > 1000:
+            cells = cells.gather_every(cells.height // 1000 + 1).vstack(cells.head(1000))
         own.entries.append(
             FileEntry(
-                input_file.name, None, None, input_file.why_not, not input_file.is_expected, cells
+                input_file.name,
+                None,
+                None,
+                input_file.why_not,
+                not input_file.is_expected,
+                cells,
+                input_file.is_unknown,
             )
         )
         if table := table_like(input_file, classifier.mapping):
@@ -209,13 +225,13 @@ def _digest(file: SourceFile) -> str:
 
 
 def _notice_skipped(reading: Reading) -> None:
-    by_reason: dict[str, list[str]] = {}
+    by_reason: dict[str | None, list[str]] = {}
     for entry in reading.entries:
         if entry.is_missed:
-            reason = NO_TABLE if entry.note.startswith(NO_TABLE) else entry.note
+            reason = None if entry.is_unknown else entry.note
             by_reason.setdefault(reason, []).append(entry.file)
     for reason, files in by_reason.items():
-        if reason == NO_TABLE:
+        if reason is None:
             message = f"Skipped, as matching no table: {some(files)}."
         else:
             message = f"Skipped {some(files)}: {'each' if files[1:] else 'it'} {reason}."

@@ -18,7 +18,7 @@ from settlement.sources.nyiso.reports import as_table
 from settlement.sources.parsing.values import trimmed
 from settlement.sources.rows import typed_rows
 
-REJECTED = "refused"
+REJECTED = "refused"  # programs read this value in `check --files`
 USED_AS_MAPPING = "gives your own names"
 
 
@@ -35,6 +35,8 @@ class FileEntry:
     """Whether it was skipped though it may have been meant to count."""
     cells: pl.DataFrame | None = field(default=None, repr=False, compare=False)
     """Kept where something in it was not recognized, to guess a mapping from."""
+    is_unknown: bool = False
+    """Whether it was skipped because it matches no table."""
 
     @property
     def is_skipped(self) -> bool:
@@ -51,6 +53,9 @@ class Reading:
     damaged: set[str] = field(default_factory=set)
     findings: Findings = field(default_factory=Findings)
     mapping: SourceMapping = NO_MAPPING
+    """Of the first place that has one."""
+    movement_from_agc: bool = False
+    """Whether the mapping of any place asks for it."""
     entries: list[FileEntry] = field(default_factory=list)
     other_periods: list[str] = field(default_factory=list)
     """The files whose names say that they are for other days."""
@@ -73,7 +78,8 @@ class Reading:
             self.parts[table].append(rows)
             if table == "resources" and rows.height < cells.height:
                 ids = match_headers(cells.drop(ROW).columns, self.wanted[table], self.mapping).found
-                self.resources_ever.update(trimmed(cells[ids["resource"]]).drop_nulls())
+                given = trimmed(cells[ids["resource"]]).drop_nulls()
+                self.resources_ever.update(map(self.mapping.resource_called, given))
         is_plain = is_sound and len(self.findings.notices) == before[1]
         count, note = None if rows is None else rows.height, "" if is_sound else REJECTED
         self.entries.append(FileEntry(file, table, count, note, cells=None if is_plain else cells))

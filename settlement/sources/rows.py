@@ -12,6 +12,7 @@ from settlement.sources.formats.headers import match_column
 from settlement.sources.layouts.columns import HOUR_NUMBERS, VERSION, match_headers, plain
 from settlement.sources.layouts.products import may_be_blank
 from settlement.sources.layouts.standard import standard_rows
+from settlement.sources.layouts.tags import naming_tags
 from settlement.sources.mapping import NO_MAPPING, SourceMapping
 from settlement.sources.parsing import dates, numbers, values
 from settlement.sources.parsing.stamps import read_stamps
@@ -44,6 +45,12 @@ def typed_rows(
         ours = {header: name for name, header in columns.found.items()}
         figures = [cells[header].alias(ours.get(header, header)) for header in columns.numbers]
         rows = _Parser(rows, table, period, numbers.NumberReader(figures), own).parse()
+        if mapping.resource_names and "resource" in rows:
+            ids = {
+                name: mapping.resource_called(name)
+                for name in rows["resource"].drop_nulls().unique()
+            }
+            rows = rows.with_columns(pl.col("resource").replace(ids))
     theirs = {n: plain(h) for n, h in columns.found.items() if not match_column(h, [n])}
     theirs["hour"] = next((columns.found[n] for n in HOUR_NUMBERS if n in columns.found), "hour")
     theirs |= headers or {}
@@ -115,6 +122,8 @@ class _Parser:
         if column.kind == "instant":
             series = [n for n in self.table.key if n != column.name and n in self.rows.columns]
             parsed = read_stamps(self.rows, column.name, series, self.period, self.findings)
+        elif isinstance(column.dtype, pl.Decimal) and column.name == "performance_index":
+            parsed = self.numbers.read_ratios(cells, column.dtype)
         elif isinstance(column.dtype, pl.Decimal):
             parsed = self.numbers.read(cells, column.dtype)
         else:
@@ -126,7 +135,7 @@ class _Parser:
     def _reject(self, unread: pl.DataFrame, column: Column) -> None:
         name, cell = column.name, pl.col(column.name)
         place = [n for n in (FILE, ROW, HEADING, row_of(name)) if n in unread]
-        unread = unread.select(place).with_columns(values.trimmed(unread[name]))
+        unread = naming_tags(unread, name).select(place).with_columns(values.trimmed(unread[name]))
         empty, unread = unread.filter(cell.is_null()), unread.drop_nulls(name)
         reasons = self.numbers.faults(cell) if column.kind == "number" else []
         if column.kind in ("date", "month"):

@@ -11,6 +11,14 @@ from settlement.pricing.intervals import during, hours_of, intervals_of, is_pric
 from settlement.pricing.offers import HAS_AWARD
 from settlement.rulebook.rules import Rules
 from settlement.validation.checks import Check
+from settlement.validation.spreading import (
+    FIVE_MINUTE_ADVICE,
+    is_off_grid,
+    missed_intervals,
+    reject_missed,
+)
+
+_END = pl.col("interval_end")
 
 # Each group needs one of its tables. The second item says where else it may come from.
 Required = dict[tuple[str, ...], str]
@@ -131,10 +139,13 @@ def _posted_prices_cover_resources(inputs: Inputs, rules: Rules, findings: Findi
 
 def _schedules_match_intervals(inputs: Inputs, rules: Rules, findings: Findings) -> None:
     ends = intervals_of(inputs)["interval_end"].implode()
+    strays = inputs.traced("rt_schedules").filter(~_END.is_in(ends))
+    message = "is not the end of an interval in the real-time prices."
     findings.reject_rows(
-        inputs.traced("rt_schedules").filter(~pl.col("interval_end").is_in(ends)),
-        "interval_end",
-        "is not the end of an interval in the real-time prices. Use the prices' stamps.",
+        strays.filter(is_off_grid(_END)), "interval_end", f"{message} Use the prices' stamps."
+    )
+    findings.reject_rows(
+        strays.filter(~is_off_grid(_END)), "interval_end", f"{message} {FIVE_MINUTE_ADVICE}"
     )
 
 
@@ -144,6 +155,11 @@ def _awards_have_real_time_rows(inputs: Inputs, rules: Rules, findings: Findings
     gaps = awards.join(intervals_of(inputs), on="hour_start").join(
         inputs["rt_schedules"].select(key), on=key, how="anti"
     )
+    # With or without an award, these seconds of a schedule would go unpaid.
+    missed = missed_intervals(inputs.traced("rt_schedules"), "interval_end", intervals_of(inputs))
+    costly = pl.concat([missed.filter("is_scheduled"), missed.join(gaps, on=key, how="semi")])
+    reject_missed(costly, inputs.files("rt_schedules"), findings)
+    gaps = gaps.join(missed, on=key, how="anti")
     # An hour that is missing is one cause, however many intervals it has.
     hours = gaps.sort(key).group_by("resource", "hour_start", maintain_order=True)
     more = pl.when(pl.len() > 1).then(pl.format(", nor in {} more of that hour", pl.len() - 1))

@@ -1,13 +1,16 @@
 """Checks across the tables of a month."""
 
+import difflib
+import re
+
 import polars as pl
 
 from schemas.catalog import TABLES
-from schemas.month import INTEREST_RATE, OVERDUE_RATE
+from schemas.month import RATE_NAMES
 from schemas.table import Table
 from settlement.charges.scheduling_and_dispatch.rates import POSTED
 from settlement.charges.voltage_support.payments import PER_MVAR_YEAR, PER_MWH
-from settlement.core.findings import Findings, some
+from settlement.core.findings import Findings
 from settlement.core.inputs import Inputs
 from settlement.core.periods import Period, hours_in, month_before
 from settlement.pricing.intervals import holds_on, hours_of, market_day
@@ -42,19 +45,17 @@ def _rates_are_sane(inputs: Inputs, rules: Rules, findings: Findings) -> None:
     is_voltage = name.is_in([PER_MVAR_YEAR, PER_MWH])
     is_known = is_voltage | name.is_in(list(POSTED.values()))
     rates = inputs.traced("rates")
-    names = [PER_MVAR_YEAR, PER_MWH, *POSTED.values(), INTEREST_RATE, OVERDUE_RATE]
-    is_misspelt = ~name.is_in(names) & name.str.contains(
-        "^(voltage|scheduling|interest|overdue|late)"
-    )
-    unused = rates.filter(~name.is_in(names), ~is_misspelt)["name"].unique().sort()
-    if len(unused):
-        findings.notice("unknown_rate", f"rates: no use is made of {some(unused.to_list())}.")
-    # Skipping a misspelt rate would leave an old one in effect.
-    findings.reject_rows(
-        rates.filter(is_misspelt),
-        "name",
-        f"is no rate. Use one of {', '.join(names)}.",
-    )
+    for unknown in rates.filter(~name.is_in(RATE_NAMES))["name"].unique().sort().head(40):
+        near = difflib.get_close_matches(unknown, RATE_NAMES, n=1, cutoff=0.4)
+        hint = f"Did you mean {near[0]}?" if near else f"The names are {', '.join(RATE_NAMES)}."
+        if unknown in TABLES["market_totals"].columns:
+            hint = "Give it in market_totals, where one row can cover a day or a month."
+        is_close = difflib.get_close_matches(unknown, RATE_NAMES, n=1, cutoff=0.8)
+        if is_close or re.match("voltage|scheduling|interest|overdue|late", unknown):
+            # Skipping a misspelled rate would leave an old one in effect.
+            findings.reject_rows(rates.filter(name=unknown), "name", f"is not a known rate. {hint}")
+        else:
+            findings.notice("unknown_rate", f"rates: {unknown} is not used. {hint}")
     # A rate per MWh may be a credit, after a year of collecting too much.
     lowest = pl.when(name == PER_MVAR_YEAR).then(0).otherwise(-_HIGHEST_RATE)
     findings.reject_rows(

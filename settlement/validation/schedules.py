@@ -1,39 +1,47 @@
-"""Completes schedules that were given by the hour, or with only the products that are sold."""
+"""Gives real-time schedules a row for each of NYISO's intervals, however they were kept."""
 
-from collections.abc import Mapping
+from collections import defaultdict
 
 import polars as pl
 
 from schemas.catalog import TABLES
-from schemas.columns import QUANTITY
 from schemas.prices import RT_PRICES
-from settlement.core.exact import divide, times
 from settlement.core.findings import FILE, ROW, Findings, some
 from settlement.core.inputs import Inputs
 from settlement.pricing.intervals import SECONDS_PER_HOUR, hour_of, intervals_of
 from settlement.sources.layouts.products import unsold
-from settlement.sources.layouts.standard import HOURLY
+from settlement.sources.layouts.timing import FIVE_MINUTE, HOURLY, START
 from settlement.sources.layouts.usual_names import PRODUCTS
 from settlement.sources.reader import Reading
+from settlement.validation.spreading import (
+    FIVE_MINUTE_ADVICE,
+    FIVE_MINUTES,
+    is_off_grid,
+    missed_intervals,
+    reject_missed,
+    spread,
+)
 from settlement.validation.tables import validated_table, without_repeats
 
 _TABLE = TABLES["rt_schedules"]
 _END = pl.col("interval_end")
-_HOURS_TOTALS = ("movement_mw", "regulating_seconds")
+_STARTS_AT = _END - pl.duration(seconds="seconds")
 
 
-def real_time_schedules(reading: Reading, others: Mapping[str, pl.DataFrame]) -> pl.DataFrame:
+def real_time_schedules(
+    parts: list[pl.DataFrame], others: Inputs, reading: Reading
+) -> pl.DataFrame:
     """`rt_schedules` with a row per interval. `others` are the validated tables."""
-    findings, parts = reading.findings, reading.parts[_TABLE.name]
-    is_hourly = [HOURLY in rows or _is_stamped_hourly(rows, parts) for rows in parts]
-    hourly = [rows for rows, is_so in zip(parts, is_hourly, strict=True) if is_so]
-    plain = [rows for rows, is_so in zip(parts, is_hourly, strict=True) if not is_so]
-    whole = [validated_table(plain, _TABLE, findings)] if plain else []
-    if hourly:
-        hours = validated_table(hourly, _TABLE, findings)
-        whole.append(
-            _by_interval(hours, intervals_of(Inputs(reading.period, dict(others))), reading)
-        )
+    findings, intervals = reading.findings, intervals_of(others)
+    by_form: dict[tuple[int | None, bool], list[pl.DataFrame]] = defaultdict(list)
+    for rows in parts:
+        by_form[_length(rows, parts), START in rows].append(rows)
+    whole = []
+    for (length, has_starts), files in by_form.items():
+        rows = validated_table(files, _TABLE, findings)
+        if (length or has_starts) and rows.height:
+            rows = _by_interval(rows, length, intervals, reading)
+        whole.append(rows.drop(START, strict=False))
     rows = whole[0]
     if len(whole) > 1:
         rows = without_repeats(pl.concat(whole, how="diagonal").sort(_TABLE.key), _TABLE, findings)
@@ -42,48 +50,81 @@ def real_time_schedules(reading: Reading, others: Mapping[str, pl.DataFrame]) ->
     return rows
 
 
+def _length(rows: pl.DataFrame, parts: list[pl.DataFrame]) -> int | None:
+    """The seconds that each of a file's rows covers, or None if it has NYISO's own intervals."""
+    if HOURLY in rows or _is_stamped_hourly(rows, parts):
+        return SECONDS_PER_HOUR
+    return FIVE_MINUTES if FIVE_MINUTE in rows else None
+
+
+def _stamp(rows: pl.DataFrame) -> pl.Expr:
+    return pl.col(START) if START in rows else _END
+
+
 def _is_stamped_hourly(rows: pl.DataFrame, parts: list[pl.DataFrame]) -> bool:
-    """Whether a file's `interval_end` runs from hour to hour, and no file has what lies between."""
-    is_between_hours = _END.dt.epoch("s") % SECONDS_PER_HOUR != 0
-    if rows.select(is_between_hours.any()).item():
+    """Whether a file's stamps run from hour to hour, and no file has what lies between."""
+    if rows.select(is_off_grid(_stamp(rows), SECONDS_PER_HOUR).any()).item():
         return False
     step = _END.sort().diff().over("resource") == pl.duration(hours=1)
     own = pl.col("resource").is_in(rows["resource"].implode())
     return bool(rows.select(step.any()).item()) and not any(
-        part.filter(own, is_between_hours).height for part in parts
+        part.filter(own, is_off_grid(_stamp(part), SECONDS_PER_HOUR)).height for part in parts
     )
 
 
-def _by_interval(hours: pl.DataFrame, intervals: pl.DataFrame, reading: Reading) -> pl.DataFrame:
-    """Rates hold in each of the hour's intervals. Totals are shared by seconds, losing nothing."""
-    files = some(hours[FILE].unique(maintain_order=True).to_list())
-    if hours.height and intervals.is_empty():
+def _by_interval(
+    rows: pl.DataFrame, length: int | None, intervals: pl.DataFrame, reading: Reading
+) -> pl.DataFrame:
+    findings, files = reading.findings, some(rows[FILE].unique(maintain_order=True).to_list())
+    problems = len(findings.problems)
+    if intervals.is_empty():
         if reading.damaged.isdisjoint(RT_PRICES):
-            message = "has hourly rows, which need the real-time prices to give them intervals."
-            reading.findings.reject(files, message, absent=True)
+            message = "needs the real-time prices, which define the intervals of its rows."
+            findings.reject(files, message, absent=True)
         reading.damaged.add(_TABLE.name)
-        return hours
-    if hours.height:
-        reading.findings.notice(
+        return rows.clear()
+    if length is None:
+        rows = _from_starts(rows, intervals, findings)
+    else:
+        stamp = START if START in rows else "interval_end"
+        findings.reject_rows(
+            rows.filter(is_off_grid(pl.col(stamp), length)).head(1),
+            stamp,
+            "is not on the five-minute grid. If the rows follow NYISO's own intervals, remove"
+            " five_minute_rows from mapping.toml.",
+        )
+        if START in rows:
+            rows = rows.with_columns(interval_end=pl.col(START) + pl.duration(seconds=length))
+        rows = spread(rows.filter(~is_off_grid(_END, length)), length, intervals, findings)
+    if len(findings.problems) > problems:
+        reading.damaged.add(_TABLE.name)
+    if length == SECONDS_PER_HOUR:
+        findings.notice(
             "hourly_schedules",
-            f"{files} has hourly rows. Their MW and index are taken to hold in each interval, and"
+            f"{files} has hourly rows. Their MW and index are applied to each interval, and"
             " movement is spread by seconds, so amounts may differ from those on interval data.",
         )
-    elapsed = (_END - pl.col("hour_start")).dt.total_seconds()
-
-    def share(name: str) -> pl.Expr:
-        until, before = (
-            divide(times(name, seconds), SECONDS_PER_HOUR, QUANTITY.scale)
-            for seconds in (elapsed, elapsed - pl.col("seconds"))
+    elif length and rows.join(intervals, "interval_end").filter(pl.col("seconds") != length).height:
+        findings.notice(
+            "five_minute_rows",
+            f"{files} has five-minute rows, and NYISO has intervals of other lengths on this day."
+            " The rows are spread over them by seconds, so those amounts may differ from NYISO's.",
         )
-        return (until - before).cast(QUANTITY).alias(name)
+    return rows
 
-    rows = (
-        hours.with_columns(hour_start=hour_of(_END))
-        .drop("interval_end")
-        .join(intervals, on="hour_start")
+
+def _from_starts(rows: pl.DataFrame, intervals: pl.DataFrame, findings: Findings) -> pl.DataFrame:
+    ends = intervals.select(_END, _STARTS_AT.alias(START))
+    placed = rows.drop("interval_end").join(ends, on=START, how="left", maintain_order="left")
+    findings.reject_rows(
+        placed.filter(_END.is_null()),
+        START,
+        f"is not the start of an interval in the real-time prices. {FIVE_MINUTE_ADVICE}",
     )
-    return rows.with_columns(map(share, _HOURS_TOTALS)).select(hours.columns).sort(_TABLE.key)
+    placed = placed.drop_nulls("interval_end").select(rows.columns)
+    missed = missed_intervals(placed, START, intervals)
+    reject_missed(missed.filter("is_scheduled"), rows[FILE][0], findings)
+    return placed
 
 
 def _reject_awards_left_out(rows: pl.DataFrame, awards: pl.DataFrame, findings: Findings) -> None:

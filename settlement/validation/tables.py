@@ -7,6 +7,7 @@ from schemas.table import Table
 from settlement.core.findings import FILE, ROW, Findings
 from settlement.core.ordering import in_key_order
 from settlement.sources.layouts.columns import VERSION
+from settlement.sources.layouts.tags import naming_tags
 
 
 def validated_table(parts: list[pl.DataFrame], table: Table, findings: Findings) -> pl.DataFrame:
@@ -39,7 +40,7 @@ def _check_model(rows: pl.DataFrame, table: Table, findings: Findings) -> None:
     except pandera.errors.SchemaErrors as errors:
         for (name,), cases in errors.failure_cases.group_by("column", maintain_order=True):
             message = f"must be {table.columns[name].expects}."
-            findings.reject_rows(rows[cases["index"]], name, message)
+            findings.reject_rows(naming_tags(rows[cases["index"]], name), name, message)
 
 
 def _check_spans(rows: pl.DataFrame, findings: Findings) -> None:

@@ -4,14 +4,25 @@ from dataclasses import replace
 
 import polars as pl
 
+from schemas.prices import RT_PRICES
 from settlement.core.findings import FILE, ROW, some
 from settlement.core.inputs import Inputs
 from settlement.rulebook.rules import Rules
 from settlement.sources import nyiso
 from settlement.sources.files import SourceFile
 from settlement.sources.reader import Reading
-from settlement.validation import bus_prices, day, market_totals, month, ownership, suppliers
+from settlement.validation import (
+    bus_prices,
+    day,
+    estimates,
+    market_totals,
+    month,
+    ownership,
+    suppliers,
+)
 from settlement.validation.checks import SHARED_CHECKS
+from settlement.validation.movement import with_movement
+from settlement.validation.ptids import resources_by_ptid, with_resource_ids
 from settlement.validation.schedules import real_time_schedules
 from settlement.validation.tables import validated_table
 
@@ -50,17 +61,28 @@ def validate_tables(reading: Reading) -> Inputs:
 def checked_tables(reading: Reading) -> Inputs:
     """Each table against its own model. Problems are left in the reading's findings."""
     given = {name: table for name, table in reading.wanted.items() if name in reading.parts}
+    findings, parts = reading.findings, {name: reading.parts[name] for name in given}
+    if "resources" in parts and "ptid" in given["resources"].columns:
+        by_ptid = resources_by_ptid(pl.concat(parts["resources"], how="diagonal"))
+        parts = {n: [with_resource_ids(rows, by_ptid) for rows in own] for n, own in parts.items()}
     rows = {
-        name: validated_table(reading.parts[name], table, reading.findings)
+        name: validated_table(parts[name], table, findings)
         for name, table in given.items()
-        if name != "rt_schedules"
+        if name not in ("rt_schedules", "market_totals")
     }
+    if "market_totals" in given:
+        rows["market_totals"] = estimates.market_totals(parts["market_totals"], findings)
     if "rt_schedules" in given:
-        rows["rt_schedules"] = real_time_schedules(reading, rows)
+        others = Inputs(reading.period, dict(rows))
+        rows["rt_schedules"] = real_time_schedules(parts["rt_schedules"], others, reading)
+        if reading.movement_from_agc and reading.damaged.isdisjoint(
+            ("agc", "rt_schedules", *RT_PRICES)
+        ):
+            rows["rt_schedules"] = with_movement(rows["rt_schedules"], others, findings)
     if absent := reading.resources_ever and reading.resources_ever - {
         *rows["resources"]["resource"]
     }:
-        # An exemption or a disqualification with no end outlasts its unit.
+        # An exemption or a disqualification with no end date remains after its unit retires.
         for name, table in given.items():
             if table.dated_by == "valid_from" and "resource" in table.key:
                 rows[name] = rows[name].filter(~pl.col("resource").is_in(absent))

@@ -46,6 +46,15 @@ def test_each_service_is_checked_restarted_and_published_on_loopback_only(name):
             assert re.fullmatch(r"\$\{\w+:\?[^}]+\}", value), f"{variable} has a default"
 
 
+@pytest.mark.parametrize(("backups", "kind"), [("", "volume"), ("backups", "bind")])
+def test_backups_go_to_the_folder_that_is_named_or_else_to_the_volume(backups, kind):
+    def target(mount):
+        return re.sub(r"\$\{BACKUPS:\+(.*?)}", r"\1" if backups else "", mount["target"])
+
+    mounts = [m for m in COMPOSE["services"]["nightly"]["volumes"] if isinstance(m, dict)]
+    assert [mount["type"] for mount in mounts if target(mount) == "/data/backups"] == [kind]
+
+
 def test_the_image_pins_all_that_it_installs_within_the_projects_bounds():
     assert "-c /source/constraints.txt" in (ROOT / "Dockerfile").read_text()
     assert "!constraints.txt" in (ROOT / ".dockerignore").read_text().split()

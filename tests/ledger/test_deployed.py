@@ -144,3 +144,24 @@ def test_the_portals_role_serves_all_and_changes_no_amount(
             ):
                 with pytest.raises(sa.exc.ProgrammingError, match=r"permission denied|be owner"):
                     client.exec_driver_sql(change)
+
+
+@pytest.mark.parametrize("encoding", ["LATIN1", "SQL_ASCII"])
+def test_a_database_that_is_not_utf8_gets_one_line(encoding, new_database, monkeypatch, cli):
+    url = sa.make_url(new_database(empty=True))
+    name = f"{url.database}_other"
+    admin = sa.create_engine(url, isolation_level="AUTOCOMMIT", poolclass=sa.NullPool)
+    with admin.connect() as connection:
+        connection.exec_driver_sql(
+            f"CREATE DATABASE {name} ENCODING '{encoding}' LOCALE 'C' LOCALE_PROVIDER libc"
+            " TEMPLATE template0"
+        )
+    monkeypatch.setenv("SETTLEMENT_DATABASE_URL", url.set(database=name).render_as_string(False))
+    [line] = cli("runs", ok=False).err.splitlines()
+    assert f"The database's encoding is {encoding}" in line
+
+
+def test_a_server_that_is_too_old_gets_one_line(ledger, monkeypatch, cli):
+    monkeypatch.setattr("settlement.ledger.postgres.connections.OLDEST_POSTGRES", 99)
+    [line] = cli("runs", ok=False).err.splitlines()
+    assert "the ledger needs 99 or later" in line

@@ -70,7 +70,7 @@ def test_notes_beside_a_table_are_no_part_of_it(tmp_path, caplog):
     rows.append(["see below", *[None] * 7, "checked"])
     save(tmp_path, {"June.xlsx": as_workbook({"loads": rows})})
     assert loads(read_day(DAY, tmp_path)["loads"]) == MEANT
-    assert "no use is made of column ^a$, *, 2024, (no header)." in caplog.text
+    assert "column ^a$, *, 2024, (no header) is not used." in caplog.text
 
 
 def test_an_error_in_a_column_that_is_used_is_rejected_wherever_the_table_begins(tmp_path):

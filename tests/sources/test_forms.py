@@ -232,7 +232,7 @@ def test_a_workbook_with_notes_date_cells_numeric_ids_and_float_noise(read):
 def test_another_sheet_is_named_as_unused_even_if_it_is_wider(read, caplog):
     lookup = [["Participant", "Name", "Address", "Email", "Zone"], ["Café", "a", "b", "c", "J"]]
     assert read("loads.xlsx", workbook(lookup, SHEET)).height == 2
-    assert "from sheet 'Sheet2'. No use is made of 'Sheet1'" in caplog.text
+    assert "from sheet 'Sheet2'. Sheet 'Sheet1' is not used" in caplog.text
 
 
 @pytest.mark.parametrize(

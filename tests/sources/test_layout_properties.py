@@ -1,4 +1,4 @@
-"""Neither the layout of schedules nor what lies beside them changes a line."""
+"""No layout of the schedules, no source of them and no unrelated file changes a line."""
 
 import shutil
 from datetime import date, datetime
@@ -10,6 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from settlement import settle_day
+from tests.operating import engine_of
 from tests.sources.saving import as_csv, as_workbook, rows_of, save
 from tests.sources.test_nyiso_evidence import DAY_AHEAD, HOURLY, QUARTERS
 from tests.support import NO_MW, MarketDay, amounts
@@ -128,6 +129,115 @@ def lines_from(files, day, folder):
 def test_every_layout_gives_the_same_lines(day, seed, layout, tmp_path):
     files = source_files(*market(day, seed), layout)
     assert lines_from(files, day, tmp_path / "source") == plain_lines(day, seed)
+
+
+DAYS = ["2024-03-10", "2024-06-03", "2024-11-03"]
+HISTORIAN = {"UNIT": "U_1", "007": "Bond"}
+
+
+def exported(plain, table, form, edge, clock):
+    """A schedule table as a historian or a database holds it, under a bare time stamp."""
+    step = 60 if table == "da_schedules" else plain.minutes
+    by_time = {}
+    for row in plain.tables[table]:
+        start = datetime.fromisoformat(row.get("hour_start") or row["interval_end"])
+        minutes = (start - plain.start).total_seconds() / 60 - step * (table == "rt_schedules")
+        stamp = plain.at(0, minutes + step * (edge == "end"))
+        own = {name: mw for name, mw in row.items() if name.endswith("_mw")}
+        by_time.setdefault(stamp, {})[row["resource"]] = own
+    names = list(own)
+
+    def time(stamp):
+        return stamp if clock == "offset" else stamp[:19].replace("T", " ")
+
+    if form == "rows":
+        return [["resource", "Timestamp", *names]] + [
+            [unit, time(stamp), *units[unit].values()]
+            for stamp, units in by_time.items()
+            for unit in UNITS
+        ]
+    tags = {f"{HISTORIAN[unit]}_{name.upper()}": (unit, name) for unit in UNITS for name in names}
+    if form == "column per tag":
+        return [["Timestamp", *tags]] + [
+            [time(stamp), *(units[unit][name] for unit, name in tags.values())]
+            for stamp, units in by_time.items()
+        ]
+    return [["Tag", "Timestamp", "Value"]] + [
+        [tag, time(stamp), units[unit][name]]
+        for tag, (unit, name) in tags.items()
+        for stamp, units in by_time.items()
+    ]
+
+
+def with_exports(day, form, edge, clock):
+    """The other tables' files with the mapping, and the two schedules."""
+    plain = market(day, 2)[0]
+    files = {f"{n}.csv": rows_of(rows) for n, rows in plain.frames().items() if "sched" not in n}
+    names = "".join(f'"{unit}" = "{own}"\n' for unit, own in HISTORIAN.items())
+    mapping = (
+        f'stamps = "{edge}"\n[tags]\npattern = "{{resource}}_{{column}}"\n[resource_names]\n{names}'
+    )
+    tables = {n: exported(plain, n, form, edge, clock) for n in ("da_schedules", "rt_schedules")}
+    return files, mapping, tables
+
+
+@pytest.mark.parametrize("day", DAYS)
+@pytest.mark.parametrize("form", ["rows", "column per tag", "row per tag"])
+@pytest.mark.parametrize(
+    ("edge", "clock"), [("start", "wall"), ("end", "wall"), ("start", "offset")]
+)
+def test_a_historians_export_gives_the_same_lines(day, form, edge, clock, tmp_path):
+    files, mapping, tables = with_exports(day, form, edge, clock)
+    files |= {f"{name}.csv": rows for name, rows in tables.items()} | {"mapping.toml": mapping}
+    assert lines_from(files, day, tmp_path / "source") == plain_lines(day, 2)
+
+
+@pytest.mark.parametrize("day", DAYS)
+@pytest.mark.parametrize(
+    ("server_zone", "column_type", "form", "edge"),
+    [
+        ("UTC", "timestamp", "rows", "start"),
+        ("Asia/Tokyo", "timestamp", "row per tag", "end"),
+        ("America/Los_Angeles", "timestamptz", "column per tag", "end"),
+        (None, "text", "rows", "end"),
+        (None, "text with T", "row per tag", "start"),
+    ],
+)
+def test_a_query_gives_the_same_lines(
+    day, server_zone, column_type, form, edge, new_database, tmp_path
+):
+    """On Postgres in any time zone, and on SQLite, where a time is text."""
+    clock = "offset" if column_type == "timestamptz" else "wall"
+    files, mapping, tables = with_exports(day, form, edge, clock)
+    url = new_database(empty=True) if server_zone else f"sqlite:///{tmp_path}/plant.db"
+    engine, queries = engine_of(url), ""
+    for name, (header, *rows) in tables.items():
+        rows = [dict(zip(header, map(str, row), strict=True)) for row in rows]
+        for row in rows if column_type == "text with T" else ():
+            row["Timestamp"] = row["Timestamp"].replace(" ", "T")
+        types = {"Timestamp": column_type.split()[0]}
+        columns = ", ".join(f'"{column}" {types.get(column, "text")}' for column in header)
+        values = ", ".join(
+            "({}, {})".format(n, ", ".join(f"'{cell}'" for cell in row.values()))
+            for n, row in enumerate(rows)
+        )
+        with engine.begin() as connection:
+            connection.exec_driver_sql(f"CREATE TABLE {name} (id int, {columns})")
+            connection.exec_driver_sql(f"INSERT INTO {name} VALUES {values}")
+        above, below = (">=", "<") if edge == "start" else (">", "<=")
+        within = f'"Timestamp" {above} :start AND "Timestamp" {below} :end'
+        queries += f"queries.{name} = 'SELECT * FROM {name} WHERE {within} ORDER BY id'\n"
+    if server_zone:
+        with engine.begin() as connection:
+            connection.exec_driver_sql(
+                f"ALTER DATABASE {engine.url.database} SET timezone = '{server_zone}'"
+            )
+    save(tmp_path / "files", files)
+    sources = (
+        f'[[folder]]\npath = "files"\n[[sql]]\nurl = "{url}"\nmapping = "plant.toml"\n{queries}'
+    )
+    save(tmp_path, {"sources.toml": sources, "plant.toml": mapping})
+    assert amounts(settle_day(day, tmp_path / "sources.toml").lines) == plain_lines(day, 2)
 
 
 STRANGERS = {

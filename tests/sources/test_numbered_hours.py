@@ -44,6 +44,9 @@ def elapsed(table, day, column="load_mwh"):
         (AUTUMN, "Hour", range(25), range(25)),
         (AUTUMN, "HB", [0, 1, *range(1, 24)], range(25)),
         (AUTUMN, "HE", [10, "2*", 2], [10, 2, 1]),
+        (AUTUMN, "HB", [0, 1, 25, *range(2, 24)], range(25)),
+        (AUTUMN, "HB", [*range(24), 25], [0, 1, *range(3, 25), 2]),
+        (AUTUMN, "Hour", [0, 1, 25, 2], range(4)),
     ],
     ids=str,
 )
@@ -59,6 +62,8 @@ def test_hours_that_are_clear(day, heading, hours, meant, read):
         (SUMMER, "HE", [0, 1], "is not an hour ending"),
         (SUMMER, "HE", [1, 25], "is not an hour ending"),
         (SUMMER, "HB", [24], "is not an hour beginning"),
+        (SUMMER, "HB", [25], "is not an hour beginning"),
+        (AUTUMN, "HB", [24, 25], "in one way only"),
         (SUMMER, "HE", ["HB3"], "is not an hour ending"),
         (SUMMER, "HE", [""], "is not an hour ending"),
         (SPRING, "HE", range(1, 25), "numbered as if it had more"),
@@ -75,6 +80,21 @@ def test_an_unclear_hour_is_rejected_once(day, heading, hours, reason, read):
     with pytest.raises(InputError, match=reason) as error:
         read("loads.csv", down(day, heading, hours), day)
     assert len(error.value.problems) == 1
+
+
+def test_the_time_25_00_is_the_repeated_hour_and_no_time_on_other_days(read):
+    def stamped(day):
+        rows = (f"A,{day} {hour}:00,J,{n}\n" for n, hour in enumerate(("02", "25", "01")))
+        return read("loads.csv", "participant,hour_start,zone,load_mwh\n" + "".join(rows), day)
+
+    assert elapsed(stamped(AUTUMN), AUTUMN) == [3, 2, 1]
+    with pytest.raises(InputError, match="25:00': is not a time"):
+        stamped(SUMMER)
+
+
+def test_hours_ending_that_count_to_25_give_a_notice_of_how_they_were_read(read, caplog):
+    read("loads.csv", down(AUTUMN, "HE", range(1, 26)), AUTUMN)
+    assert "HE 3 is the repeated hour, and HE 25 ends at midnight" in caplog.text
 
 
 def test_the_mapping_says_what_a_bare_hour_is(tmp_path):

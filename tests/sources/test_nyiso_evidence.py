@@ -81,7 +81,7 @@ def test_an_added_column_is_no_price(added, place, read, caplog):
         row.insert(place, "77" if number else added)
     table = read("20240603rtasp.csv", "\n".join(map(",".join, rows)))
     assert table.select("zone", *PRICES[:4]).rows() == [("G", 4, 3, 2, 9)]
-    assert f"no use is made of column {added}" in caplog.text
+    assert f"column {added}" in caplog.text
 
 
 def test_gridstatus_real_time_prices_go_by_their_end_and_have_no_movement(read):

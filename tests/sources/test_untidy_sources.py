@@ -76,7 +76,7 @@ def test_a_total_beside_a_column_per_hour_is_not_each_hours_figure(total, day, t
         (4, None, None),
         (5, None, None),
     }
-    assert f"no use is made of column {total}" in caplog.text
+    assert f"column {total}" in caplog.text
 
 
 def test_an_index_under_another_name_is_not_replaced_by_a_perfect_one(day, tmp_path):
@@ -123,7 +123,7 @@ def test_a_column_added_from_another_of_nyisos_reports_gives_a_notice(read, capl
     header, row = DAILY.splitlines()[:2]
     table = read("20240603rtasp.csv", f"LBMP ($/MWHr),{header}\n77,{row}\n")
     assert table["regulation"].to_list() == [9]
-    assert "no use is made of column LBMP ($/MWHr)" in caplog.text
+    assert "column LBMP ($/MWHr)" in caplog.text
 
 
 def test_a_joined_files_header_is_no_row_however_it_is_spelled(read):

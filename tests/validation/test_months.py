@@ -37,7 +37,9 @@ def test_rate_names_match_in_any_case_and_an_unused_one_gives_a_notice():
     market = supplier().rate("Voltage_Support_Per_MVAr_Year", 1200, "2024-01-01")
     result = market.rate("interest_per_year", "0.05").rate("intrest", "0.05").settle()
     assert charged(result, PAYMENT) == {"GEN/UNIT": "10000.00"}
-    assert list(map(str, result.inputs.notices)) == ["rates: no use is made of intrest."]
+    assert list(map(str, result.inputs.notices)) == [
+        "rates: intrest is not used. Did you mean interest_per_year?"
+    ]
 
 
 def sold_to_no_one():

@@ -1,4 +1,4 @@
-"""Sets each connection up alike, whatever the server's settings and whatever stands between."""
+"""Sets up every connection in the same way, whatever the server's settings or pooler."""
 
 import os
 import socket
@@ -10,9 +10,12 @@ from psycopg import sql
 
 from settlement.core.errors import SettlementError
 from settlement.ledger import Engine
+from settlement.ledger.postgres.outages import NEEDS_UTF8
 from settlement.system.settings import Settings
 
-# A server that vanishes without a word is given up after two minutes, not two hours.
+OLDEST_POSTGRES = 15
+
+# A server that stops answering is given up after two minutes, not two hours.
 _KEEPALIVES = {
     "keepalives_idle": 60,
     "keepalives_interval": 10,
@@ -35,7 +38,7 @@ SELECT pg_backend_pid(), current_schemas(false)::text[], ARRAY(
 
 def create_engine(url: sa.URL, settings: Settings, pool_size: int) -> Engine:
     name = {"fallback_application_name": f"settlement {os.getpid()} on {socket.gethostname()}"}
-    defaults = {**_KEEPALIVES, **name}
+    defaults = {**_KEEPALIVES, **name, "client_encoding": "utf8"}
     engine = sa.create_engine(
         url,
         pool_size=pool_size,
@@ -58,9 +61,17 @@ def limit_on_waits(seconds: float, *, is_local: bool) -> str:
 
 
 def _set_up(settings: Settings, connection: psycopg.Connection, _: object) -> None:
+    if (version := connection.info.server_version // 10_000) < OLDEST_POSTGRES:
+        raise SettlementError(
+            f"The database server is Postgres {version}, and the ledger needs {OLDEST_POSTGRES}"
+            " or later."
+        )
     connection.execute(_FORMATS)
     [(process, search_path, ledgers)] = connection.execute(_SURROUNDINGS)
-    # A pooler makes up the process id that it greets a client with.
+    # A ledger that is already in such a database must still open, if only to be backed up.
+    if (encoding := connection.info.parameter_status("server_encoding")) != "UTF8" and not ledgers:
+        raise SettlementError(f"The database's encoding is {encoding}. {NEEDS_UTF8}")
+    # A pooler reports an invented process id when a client connects.
     is_pooled = process != connection.info.backend_pid
     if is_pooled:
         connection.prepare_threshold = None  # the next transaction may be another process's

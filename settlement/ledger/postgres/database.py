@@ -124,11 +124,11 @@ def _transaction(engine: Engine, mode: str) -> Iterator[Connection]:
 
 def _blocked_by_writer(engine: Engine) -> str:
     with reading(engine) as connection:
-        principal = connection.execute(_WRITER, {"lock": _WRITER_LOCK}).first()
+        holder = connection.execute(_WRITER, {"lock": _WRITER_LOCK}).first()
     message = "Timed out waiting for the ledger's writer lock (SETTLEMENT_LOCK_SECONDS)."
-    if principal is None:
+    if holder is None:
         return f"{message} It is free again now."
-    pid, user, program, address, since = principal
+    pid, user, program, address, since = holder
     # Postgres hides another user's address and times.
     known = [
         f"user {user}",
@@ -169,7 +169,7 @@ def migrate(engine: Engine) -> None:
 
 
 def _admit_portal(engine: Engine, role: str) -> None:
-    """Looked at on every opening, as a migration or a restore brings tables without the rights."""
+    """Checked on every opening, since a migration or a restore adds tables without the grants."""
     with reading(engine) as connection:
         if not roles.lacking_rights(connection, role):
             return

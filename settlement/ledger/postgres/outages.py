@@ -1,4 +1,4 @@
-"""Which of the driver's errors are no fault of the program, and what to say of each."""
+"""Turns the driver's errors for outages and wrong settings into one-line messages."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -8,6 +8,8 @@ import sqlalchemy as sa
 from psycopg import errors
 
 from settlement.core.errors import LockTimeoutError, OutageError, SettlementError
+
+NEEDS_UTF8 = "The ledger needs one created with ENCODING 'UTF8' TEMPLATE template0."
 
 _LOST = (
     psycopg.OperationalError,
@@ -61,6 +63,10 @@ def _misconfiguration(cause: BaseException) -> SettlementError | None:
         return SettlementError(
             f"The ledger has no place in the database: {cause.diag.message_primary}. Check the"
             " user's search_path and SETTLEMENT_DATABASE_SCHEMA."
+        )
+    if isinstance(cause, errors.UntranslatableCharacter):
+        return SettlementError(
+            f"The database's encoding cannot hold some of the text. {NEEDS_UTF8}"
         )
     if str(cause).startswith("invalid connection option"):
         return SettlementError(f"SETTLEMENT_DATABASE_URL has an {str(cause).strip()}.")

@@ -6,25 +6,29 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
+from datetime import UTC, datetime
 from email.utils import parsedate_to_datetime
 from pathlib import Path
 
 import httpx
 
 from settlement.core.version import __version__
-from settlement.sources.formats.limits import MOST_BYTES
+from settlement.sources.formats.limits import MOST_DOCUMENT_BYTES
 from settlement.system.atomic import replacing
 from settlement.system.locks import file_lock
 
 KEEP_SECONDS = 45 * 24 * 3600
 """How long an unused download stays in the cache."""
 
-# A whole download may take this many time-outs, so that a trickle cannot hold a run for ever.
+# A whole download may take this many time-outs, so that a trickle cannot hold a run forever.
 _TIMEOUTS_PER_DOWNLOAD = 10
 
 
 class DownloadError(Exception):
-    """What came is not the file."""
+    """The response is not the file."""
+
+    retry_after: float = 0
+    """The seconds that the server asked us to wait."""
 
 
 class WithheldError(DownloadError):
@@ -50,7 +54,7 @@ class Downloader:
         """
         self.cache.mkdir(mode=0o700, parents=True, exist_ok=True)
         entry = self.cache / hashlib.sha256(url.encode()).hexdigest()
-        # Days settled side by side want the same monthly archive. One fetches it.
+        # Days settled in parallel need the same monthly archive. One fetches it.
         one_download = self.timeout_seconds * _TIMEOUTS_PER_DOWNLOAD
         with file_lock(self.cache / f"{entry.name[:2]}.lock", longer_by=one_download):
             for attempt in range(self.retries):
@@ -58,8 +62,10 @@ class Downloader:
                     return self._attempt(url, entry, check)
                 except _ForbiddenError:
                     raise
-                except DownloadError:
-                    time.sleep(self.retry_seconds * 2**attempt)
+                except DownloadError as error:
+                    if error.retry_after > one_download:
+                        raise  # left to the next try of the nightly run
+                    time.sleep(max(self.retry_seconds * 2**attempt, error.retry_after))
             return self._attempt(url, entry, check)
 
     def _attempt(self, url: str, entry: Path, check: Callable[[bytes], object]) -> bytes | None:
@@ -73,7 +79,11 @@ class Downloader:
         if answer.status_code == httpx.codes.FORBIDDEN:
             raise _ForbiddenError("the server answered 403")
         if answer.status_code != httpx.codes.OK:
-            raise DownloadError(f"the server answered {answer.status_code}")
+            seconds = _retry_after(answer.headers)
+            wait = f" and asked for a wait of {seconds:,.0f} s" if seconds else ""
+            error = DownloadError(f"the server answered {answer.status_code}{wait}")
+            error.retry_after = seconds
+            raise error
         check(content)
         _store(entry, _conditions(answer.headers), content)
         self._drop_unused()
@@ -93,8 +103,8 @@ class Downloader:
             ) as answer:
                 for part in answer.iter_bytes():
                     content += part
-                    if len(content) > MOST_BYTES:
-                        raise DownloadError("it is far too large")
+                    if len(content) > MOST_DOCUMENT_BYTES:
+                        raise DownloadError(f"it is over {MOST_DOCUMENT_BYTES // 2**20} MB")
                     if time.monotonic() > deadline:
                         raise DownloadError("timed out")
         except httpx.HTTPError as error:
@@ -106,6 +116,17 @@ class Downloader:
             with suppress(FileNotFoundError):
                 if entry.suffix != ".lock" and entry.stat().st_mtime < time.time() - KEEP_SECONDS:
                     entry.unlink()
+
+
+def _retry_after(headers: httpx.Headers) -> float:
+    """The header holds seconds or a date (RFC 9110, section 10.2.3)."""
+    given = headers.get("Retry-After", "").strip()
+    if given.isdecimal():
+        return float(given)
+    with suppress(TypeError, ValueError):
+        sent = parsedate_to_datetime(headers["Date"]) if "Date" in headers else datetime.now(UTC)
+        return max((parsedate_to_datetime(given) - sent).total_seconds(), 0)
+    return 0
 
 
 def _conditions(headers: httpx.Headers) -> dict[str, str]:

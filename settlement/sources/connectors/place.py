@@ -4,9 +4,10 @@ import os
 import re
 from abc import abstractmethod
 from collections.abc import Collection, Iterator
+from pathlib import Path
 from typing import Annotated
 
-from pydantic import AfterValidator, BaseModel, ConfigDict
+from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationInfo
 
 from schemas.catalog import TABLES
 from settlement.core.errors import InputError, Problem
@@ -50,6 +51,11 @@ def _known_table(name: str) -> str:
     return name
 
 
+def _beside_the_sources_file(path: Path, info: ValidationInfo) -> Path:
+    return Path(info.context or "", path.expanduser())
+
+
+LocalPath = Annotated[Path, AfterValidator(_beside_the_sources_file)]
 TableName = Annotated[str, AfterValidator(_known_table)]
 Setting = Annotated[str, AfterValidator(_can_be_filled_in)]
 """Text that may name environment variables. It is kept as written, and filled in when used."""
@@ -63,7 +69,7 @@ class Place(BaseModel):
     @property
     @abstractmethod
     def claimed(self) -> Collection[str]:
-        """The tables to take from here. None at all means those that no other place claims."""
+        """The tables to take from here. If empty, it supplies those that no other place claims."""
 
     @abstractmethod
     def files(self, period: Period) -> Iterator[SourceFile]: ...

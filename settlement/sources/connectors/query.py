@@ -2,7 +2,9 @@
 
 import csv
 import io
+import re
 from collections.abc import Collection, Iterator
+from datetime import datetime
 from functools import partial
 from typing import Annotated
 
@@ -10,8 +12,10 @@ import sqlalchemy as sa
 from pydantic import Field, field_validator
 
 from settlement.core.errors import InputError, Problem, SettlementError, SourceUnreachableError
-from settlement.core.periods import Period
+from settlement.core.periods import MARKET_TIME_ZONE, Period
+from settlement.sources.connectors.bounds import bounds_of, compared_time, wide_bounds
 from settlement.sources.connectors.place import (
+    LocalPath,
     Place,
     Setting,
     TableName,
@@ -20,7 +24,8 @@ from settlement.sources.connectors.place import (
     reason_of,
     secrets_in,
 )
-from settlement.sources.files import SourceFile
+from settlement.sources.files import MAPPING, SourceFile
+from settlement.sources.formats import limits
 from settlement.system.database_urls import parse_database_url
 
 # With no rows, these would say that nothing was scheduled. More likely they are not loaded yet.
@@ -30,6 +35,7 @@ _SELDOM_EMPTY = ("resources", "da_schedules", "rt_schedules")
 class Queries(Place):
     url: Setting
     queries: Annotated[dict[TableName, str], Field(min_length=1)]
+    mapping: LocalPath | None = None
     may_be_empty: tuple[TableName, ...] = ()
     timeout_seconds: Annotated[int, Field(gt=0)] = 600
 
@@ -48,6 +54,10 @@ class Queries(Place):
         return self.queries
 
     def files(self, period: Period) -> Iterator[SourceFile]:
+        if self.mapping:
+            if not self.mapping.is_file():
+                raise SettlementError(f"The mapping {self.mapping} of [[sql]] is not a file.")
+            yield SourceFile(MAPPING, self.mapping.read_bytes, self.mapping.stat().st_size)
         for table in self.queries:
             name = f"query/{table}.csv"
             yield SourceFile(name, partial(self._fetch, table, name, period))
@@ -80,7 +90,9 @@ class Queries(Place):
         url = parse_database_url(filled_in(self.url))
         assert url is not None
         try:
-            return sa.create_engine(url, poolclass=sa.NullPool)
+            is_postgres = url.get_backend_name() == "postgresql"
+            options = {"client_encoding": "utf8"} if is_postgres else {}
+            return sa.create_engine(url, poolclass=sa.NullPool, connect_args=options)
         except (ImportError, sa.exc.ArgumentError) as error:
             raise SettlementError(
                 f"Cannot query a {url.drivername} database: {self._reason(error)}."
@@ -90,15 +102,21 @@ class Queries(Place):
     def _run(
         self, connection: sa.Connection, query: str, period: Period
     ) -> sa.CursorResult[*tuple[object, ...]]:
+        like: datetime | str | None = None
         if connection.dialect.name == "postgresql":
-            connection.exec_driver_sql("SET TRANSACTION READ ONLY")
-            connection.exec_driver_sql(f"SET LOCAL statement_timeout = '{self.timeout_seconds}s'")
-        bounds = {
-            "first_day": period.first_day,
-            "last_day": period.last_day,
-            "start": period.start,
-            "end": period.end,
-        }
+            # Postgres compares a time that has no zone with the bounds in the session's zone.
+            connection.exec_driver_sql(
+                f"SET TRANSACTION READ ONLY; SET LOCAL TIME ZONE '{MARKET_TIME_ZONE}';"
+                " SET LOCAL DateStyle = 'ISO';"
+                f" SET LOCAL statement_timeout = '{self.timeout_seconds}s'"
+            )
+            like = period.start
+        elif re.search(r":(start|end)\b", query):
+            # Other databases drop a parameter's offset or compare it as text, so a first row shows
+            # how the column keeps its times.
+            with connection.execute(sa.text(query), wide_bounds(period)) as rows:
+                like = compared_time(dict(rows.mappings().first() or {}), query)
+        bounds = bounds_of(period, like)
         return connection.execute(sa.text(query), bounds, execution_options={"yield_per": 50_000})
 
     def _reason(self, error: Exception) -> str:
@@ -113,4 +131,6 @@ def _as_csv(rows: sa.CursorResult[*tuple[object, ...]]) -> tuple[str, int]:
     for part in rows.partitions():
         writer.writerows(part)
         count += len(part)
+        limits.check_size(text.tell())
+        limits.check_shape(count, len(rows.keys()))
     return text.getvalue(), count

@@ -1,6 +1,7 @@
 """Tables from NYISO's public site: a day's own file, or else its month's archive."""
 
 import csv
+import re
 from collections.abc import Collection, Iterator
 from contextlib import suppress
 from datetime import UTC, date, datetime, time
@@ -26,7 +27,9 @@ from settlement.sources.formats.limits import UnreadableFileError
 from settlement.sources.formats.unpacking import DAMAGE, open_archive
 from settlement.system.settings import Settings
 
-PublicTable = Literal["da_posted_prices", "rt_posted_prices", "da_lbmps", "rt_lbmps", "zonal_loads"]
+PublicTable = Literal[
+    "da_posted_prices", "rt_posted_prices", "da_lbmps", "rt_lbmps", "zonal_loads", "events"
+]
 
 _FOLDERS: dict[PublicTable, str] = {
     "da_posted_prices": "damasp",
@@ -34,11 +37,12 @@ _FOLDERS: dict[PublicTable, str] = {
     "da_lbmps": "damlbmp",
     "rt_lbmps": "realtime",
     "zonal_loads": "palIntegrated",
+    "events": "RealTimeEvents",
 }
 
 
 class NyisoSite(Place):
-    url: Setting = "http://mis.nyiso.com/public/csv"
+    url: Setting = "https://mis.nyiso.com/public/csv"
     tables: Annotated[list[PublicTable], Field(min_length=1)]
     lbmps: Annotated[tuple[Literal["zone", "gen"], ...], Field(min_length=1)] = ("zone",)
     timeout_seconds: Annotated[float, Field(gt=0, le=3600)] = 30
@@ -124,9 +128,14 @@ def _require_whole_day(table: PublicTable, day: date, content: bytes) -> None:
     """A server need not say how long a file is, so the file must show that it is all there."""
     lines = content.decode("utf-8-sig", "replace").rstrip().splitlines()
     if lines and "".join(lines[:20]).lstrip().startswith("<"):
-        raise WithheldError("what came is a web page")
-    if not lines or not lines[0].lower().lstrip('" ').startswith("time stamp"):
-        raise DownloadError("what came is not one of NYISO's CSV files")
+        raise WithheldError("the response is a web page")
+    if not lines or not re.match(r'(?i)[" ]*time ?stamp', lines[0]):
+        raise DownloadError("the response is not one of NYISO's CSV files")
+    if table == "events":
+        # A log has no set length, so only a cut within a line shows.
+        if not content.endswith(b"\n"):
+            raise DownloadError("the file is cut off")
+        return
     stamps = [line.partition(",")[0].strip('" ') for line in lines[1:]]
     is_real_time = table.startswith("rt_")
     end = (

@@ -4,13 +4,13 @@ from collections.abc import Collection, Iterator
 from dataclasses import replace
 from pathlib import Path
 
-from pydantic import BaseModel, ConfigDict, ValidationError, ValidationInfo, field_validator
+from pydantic import BaseModel, ConfigDict, ValidationError
 
 from schemas.catalog import TABLES
-from settlement.core.errors import SettlementError
+from settlement.core.errors import MOST_PROBLEMS_SHOWN, SettlementError
 from settlement.core.periods import Period
 from settlement.sources.connectors.mounts import MountedFolder
-from settlement.sources.connectors.place import Place, TableName
+from settlement.sources.connectors.place import LocalPath, Place, TableName
 from settlement.sources.connectors.query import Queries
 from settlement.sources.connectors.site import NyisoSite
 from settlement.sources.connectors.storage import ObjectStorage
@@ -20,13 +20,8 @@ from settlement.system.toml_files import read_toml
 
 
 class LocalFolder(Place):
-    path: Path
+    path: LocalPath
     tables: tuple[TableName, ...] = ()
-
-    @field_validator("path")
-    @classmethod
-    def _beside_the_sources_file(cls, path: Path, info: ValidationInfo) -> Path:
-        return Path(info.context or "", path.expanduser())
 
     @property
     def claimed(self) -> Collection[str]:
@@ -69,7 +64,7 @@ def read_sources_file(path: Path) -> SourcesFile:
 
 def _faults(error: ValidationError) -> Iterator[str]:
     """Pydantic's own text is not used, as it quotes the values, passwords included."""
-    for fault in error.errors():
+    for fault in error.errors()[:MOST_PROBLEMS_SHOWN]:
         where = [str(part + 1) if isinstance(part, int) else part for part in fault["loc"]]
         message = fault["msg"].removeprefix("Value error, ")
         if fault["type"] == "extra_forbidden":

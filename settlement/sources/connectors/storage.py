@@ -5,12 +5,13 @@ import re
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from functools import partial
-from typing import Any
+from typing import Annotated, Any
 
 from pydantic import Field, field_validator
 
 from settlement.core.errors import SettlementError, SourceUnreachableError
 from settlement.core.periods import Period
+from settlement.sources.connectors.file_systems import RemoteFolder
 from settlement.sources.connectors.mounts import BARE
 from settlement.sources.connectors.place import (
     Place,
@@ -27,6 +28,8 @@ class ObjectStorage(Place):
     url: Setting
     tables: tuple[TableName, ...] = ()
     options: dict[str, Any] = Field(default_factory=dict)
+    timeout_seconds: Annotated[float, Field(gt=0, le=86_400)] = 300
+    host_key: str | None = None
 
     @field_validator("options")
     @classmethod
@@ -39,25 +42,24 @@ class ObjectStorage(Place):
         return self.tables
 
     def files(self, period: Period) -> Iterator[SourceFile]:
-        import fsspec
-
-        # A cached listing would hide files that have arrived since.
-        uncached = {"skip_instance_cache": True, "use_listings_cache": False}
         with self._reaching(period, "storage"):
-            options = uncached | _filled_in_throughout(self.options)
-            system, root = fsspec.url_to_fs(filled_in(self.url), **options)
-            found = list(_walk(system, root, ""))
-            is_bare = not found and not system.ls(root)
+            options = _filled_in_throughout(self.options)
+            remote = RemoteFolder(filled_in(self.url), options, self.timeout_seconds, self.host_key)
+            found = list(_walk(remote, remote.root, ""))
+            is_bare = not found and not remote.entries(remote.root)
         if is_bare:
             raise SourceUnreachableError.at(period, "storage", BARE)
         for name, entry in found:
-            fetch = partial(self._fetch, system, entry, name, period)
+            fetch = partial(self._fetch, remote, entry, name, period)
             yield SourceFile(name, fetch, entry.get("size"))
 
-    def _fetch(self, system: Any, entry: dict[str, Any], name: str, period: Period) -> bytes:
+    def _fetch(
+        self, remote: RemoteFolder, entry: dict[str, Any], name: str, period: Period
+    ) -> bytes:
         with self._reaching(period, name):
-            content: bytes = system.cat_file(entry["name"])
-        if entry.get("size") not in (None, len(content)) and not entry.get("islink"):
+            content = remote.content(entry["name"])
+        is_link = entry.get("islink") or entry["type"] == "link"
+        if entry.get("size") not in (None, len(content)) and not is_link:
             message = (
                 f"came as {len(content):,} bytes but is listed as {entry['size']:,}."
                 " It was cut off, or is still being written."
@@ -79,9 +81,9 @@ class ObjectStorage(Place):
             raise SourceUnreachableError.at(period, name, message) from None
 
 
-def _walk(system: Any, folder: str, prefix: str) -> Iterator[tuple[str, dict[str, Any]]]:
+def _walk(remote: RemoteFolder, folder: str, prefix: str) -> Iterator[tuple[str, dict[str, Any]]]:
     """Every folder is listed: one named for another day may hold a file named for this one."""
-    for entry in sorted(system.ls(folder, detail=True), key=lambda entry: entry["name"]):
+    for entry in sorted(remote.entries(folder), key=lambda entry: entry["name"]):
         path = entry["name"].rstrip("/")
         name = posixpath.basename(path)
         if entry["type"] != "directory":
@@ -89,7 +91,7 @@ def _walk(system: Any, folder: str, prefix: str) -> Iterator[tuple[str, dict[str
                 yield prefix + name, entry
         # Some stores list a folder among its own contents.
         elif path != folder.rstrip("/") and is_visible(name):
-            yield from _walk(system, path, f"{prefix}{name}/")
+            yield from _walk(remote, path, f"{prefix}{name}/")
 
 
 def _secrets(options: dict[str, Any]) -> Iterator[str]:

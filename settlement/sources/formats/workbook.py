@@ -105,7 +105,7 @@ class Workbook:
                 " or name each sheet after its table."
             )
         if others:
-            remark(f"was read from sheet {best!r}. No use is made of {some([*map(repr, others)])}.")
+            remark(f"was read from sheet {best!r}. Sheet {some([*map(repr, others)])} is not used.")
         return best
 
     def is_empty(self, name: str) -> bool:

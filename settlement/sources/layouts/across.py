@@ -66,7 +66,7 @@ def _with_known_products(
             ours[given] = ""
             unused.append(given)
     if unused:
-        message = f"{rows[FILE][0]}: no use is made of product {some(unused)}."
+        message = f"{rows[FILE][0]}: product {some(unused)} is not used."
         findings.notice("unknown_column", message)
     findings.reject_rows(
         rows.filter(~product.is_in(list(ours)).fill_null(False)).unique(

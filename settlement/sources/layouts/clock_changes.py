@@ -24,7 +24,7 @@ def in_spring(rows: pl.DataFrame, is_ending: bool) -> pl.Series:
 
     # The hour that begins at 01:00 ends at 03:00, so as an hour ending it may be either 2 or 3.
     ways = [skipping(23), skipping(2), *([skipping(1)] if is_ending else [])]
-    given, filled = set(rows["n"]) - {24}, set(rows.filter("is_filled")["n"])
+    given, filled = set(rows["n"]) - {24, 25}, set(rows.filter("is_filled")["n"])
     fitting = [w for w in ways if given <= w.keys()] or [w for w in ways if filled <= w.keys()]
     if not fitting:
         raise UnclearHoursError(
@@ -43,6 +43,15 @@ def in_autumn(rows: pl.DataFrame, is_ending: bool, series: Sequence[str]) -> pl.
     """Each row's hours since midnight. `series` are the columns within which no hour repeats."""
     repeat = _repeat(rows, is_ending, series)
     has_25th = rows.select(((_N == 24) & pl.col("is_filled")).any()).item()
+    if 25 in rows["n"] and not (repeat or has_25th):
+        # NYISO's uploads and downloads number the repeated hour HB 25.
+        on_clock = pl.when(_N == 25).then(2).when(_N < 24).then(_N + (_N > 1))
+        return rows.select(on_clock).to_series()
+    if rows.select(((_N == 25) & pl.col("is_filled")).any()).item():
+        raise UnclearHoursError(
+            "has HB 25, which is NYISO's number for the repeated hour, and also HB 24 or a second"
+            " HB 1. Number the repeated hour in one way only."
+        )
     if repeat and not has_25th:
         repeated, is_second = repeat
         later = (_N > repeated) | ((_N == repeated) & is_second)  # noqa: SIM300
@@ -51,7 +60,7 @@ def in_autumn(rows: pl.DataFrame, is_ending: bool, series: Sequence[str]) -> pl.
     is_out_of_turn = ((_N == 24) & (_N.shift(-1) == 2)).over(pl.col("date"), *series).any()
     is_counted = 24 in rows["n"] and not rows.select(is_out_of_turn).item()
     if not repeat and (is_counted or rows["n"].max() == 0):
-        return rows["n"]
+        return rows.select(pl.when(_N < 25).then(_N)).to_series()
     raise UnclearHoursError(
         "has 25 hours, as the clocks go back, and the numbers do not show which is which. Count"
         f" all 25 through, or give the repeated hour twice and in order, {_STAMPS}"

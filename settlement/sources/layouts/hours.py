@@ -18,6 +18,10 @@ UNCLEAR_HOURS = (
     "may be the hour ending or the hour beginning, and the numbers do not say which. Head"
     ' the hours HE or HB, or put hours = "ending" or "beginning" in mapping.toml.'
 )
+_COUNTED_THROUGH = (
+    "has 25 hours, which are read as counted through: HE 3 is the repeated hour, and HE 25 ends at"
+    " midnight. If HE 25 is the repeated hour instead, label it HE2X."
+)
 
 _DATE, _N = pl.col("date"), pl.col("n")
 _HOUR = pl.duration(hours=1)
@@ -101,7 +105,8 @@ def _numbers(cells: pl.Series) -> pl.DataFrame:
 
 
 def _hours_shown(work: pl.DataFrame, series: Sequence[str]) -> str | None:
-    """Only hours beginning have a 0. A 24 ends a day, unless it begins the last of 25 hours."""
+    """Only hours beginning have a 0. A 24 or 25 ends a day, unless it begins the last of 25
+    hours."""
     named = set(work["hours"].drop_nulls())
     if named or work["is_clock"].any():
         return named.pop() if len(named) == 1 else None
@@ -110,7 +115,9 @@ def _hours_shown(work: pl.DataFrame, series: Sequence[str]) -> str | None:
     follows_clock = (pl.col("is_again") | (pl.len().over("date", *series, "number") > 1)).any()
     begins, ends = work.select(
         begins=(number == 0).any(),
-        ends=((number == 25) | ((number == 24) & (~is_long | follows_clock))).any(),
+        ends=(
+            ((number == 25) & ~(number == 0).any()) | ((number == 24) & (~is_long | follows_clock))
+        ).any(),
     ).row(0)
     return None if begins == ends else "beginning" if begins else "ending"
 
@@ -126,7 +133,7 @@ def _placed(
     days = [work.clear().with_columns(hour_start=_midnight(_DATE))]
     for (day,), rows in work.group_by("date", maintain_order=True):
         length = hours_in(Period.day(day))
-        is_hour = _N.is_between(0, 24) & pl.col("hours").fill_null(way).eq(way)
+        is_hour = _N.is_between(0, 24 if is_ending else 25) & pl.col("hours").fill_null(way).eq(way)
         exists = (length == 25) | ((_N < 24) & ~pl.col("is_again"))
         findings.reject_rows(
             rows.filter(~(is_hour & (exists | ~pl.col("is_filled"))).fill_null(False)),
@@ -140,6 +147,8 @@ def _placed(
                 elapsed = clock_changes.in_spring(rows, is_ending)
             elif length == 25 and rows.height:
                 elapsed = clock_changes.in_autumn(rows, is_ending, series)
+                if is_ending and elapsed.filter(rows["n"] == 24).count():
+                    findings.notice("hours_counted", f"{rows[FILE][0]}: {day} {_COUNTED_THROUGH}")
         except UnclearHoursError as error:
             findings.reject(rows[FILE][0], f"{day} {error}")
         else:

@@ -6,6 +6,7 @@ from schemas.table import Table
 from settlement.core.findings import FILE, ROW, Findings, row_of, some
 from settlement.sources.layouts.columns import plain
 from settlement.sources.layouts.usual_names import PRODUCTS, resembles
+from settlement.sources.mapping import SourceMapping
 from settlement.sources.parsing.values import trimmed
 
 _OPTIONAL_MW = ("energy_mw", "movement_mw")
@@ -21,7 +22,7 @@ def may_be_blank(table: Table) -> tuple[str, ...]:
     return PRODUCTS if table.schedule else ("load_mwh",) if table.name == "loads" else ()
 
 
-def with_blanks_as_zero(rows: pl.DataFrame, table: Table) -> pl.DataFrame:
+def with_blanks_as_zero(rows: pl.DataFrame, table: Table, mapping: SourceMapping) -> pl.DataFrame:
     """An optional figure that a resource never gives is still not given."""
 
     def filled(name: str) -> pl.Expr:
@@ -30,14 +31,16 @@ def with_blanks_as_zero(rows: pl.DataFrame, table: Table) -> pl.DataFrame:
         is_zero = pl.lit(True) if name not in _OPTIONAL_MW else is_given
         return pl.when(is_zero).then(cells.fill_null("0")).alias(name)
 
-    optional = _OPTIONAL_MW if table.schedule else ()
+    # An empty movement is left empty if it is to be calculated from the signal.
+    optional = [n for n in _OPTIONAL_MW if n != "movement_mw" or not mapping.movement_from_agc]
+    optional = optional if table.schedule else []
     return rows.with_columns(filled(n) for n in (*may_be_blank(table), *optional) if n in rows)
 
 
 def with_unsold_products(rows: pl.DataFrame, findings: Findings) -> pl.DataFrame:
     """None is sold of a product that has no column, or that has no row for a resource."""
     if (absent := [name for name in PRODUCTS if name not in rows]) and rows.height:
-        message = f"{rows[FILE][0]} has nothing for {some(absent)}: none is taken to be sold."
+        message = f"{rows[FILE][0]} has no {some(absent)}, so none is treated as sold."
         findings.notice("unsold_products", message)
     for name in PRODUCTS:
         if name in absent:
@@ -57,7 +60,10 @@ def lookalikes(unknown: pl.DataFrame, absent: list[str]) -> dict[str, str]:
         column.name
         for column in unknown.drop(ROW, strict=False)
         if (column.dtype == pl.String or column.dtype.is_numeric())
-        and column.alias("cell").cast(pl.String).str.contains(r"^\s*[0.,]*[1-9][\d.,]*\s*$").any()
+        and column.alias("cell")
+        .cast(pl.String)
+        .str.contains(r"^\s*[0.,]*[1-9][\d.,]*\s*%?\s*$")
+        .any()
     ]
     return {
         name: header

@@ -1,6 +1,7 @@
 """Brings a file's cells, however they are laid out, under the table's own columns."""
 
 import re
+from typing import Literal
 
 import polars as pl
 
@@ -8,26 +9,16 @@ from settlement.core.errors import Problem
 from settlement.core.findings import FILE, ROW, Findings, some
 from settlement.core.periods import Period
 from settlement.sources.formats.grid import without_empty_rows
+from settlement.sources.formats.headers import column_name
 from settlement.sources.layouts import products
-from settlement.sources.layouts.across import row_per_hour
-from settlement.sources.layouts.columns import (
-    HOUR_NUMBERS,
-    NAMED_HOUR,
-    Columns,
-    plain,
-)
-from settlement.sources.layouts.hours import with_dates, with_hour_starts
-from settlement.sources.layouts.usual_names import PRODUCTS, resembles
+from settlement.sources.layouts.columns import HOUR_NUMBERS, NAMED_HOUR, STAMPS, Columns, plain
+from settlement.sources.layouts.tags import known_tags, row_per_resource
+from settlement.sources.layouts.timing import FIVE_MINUTE, IN_MAPPING, as_intervals, with_instants
+from settlement.sources.layouts.usual_names import PRODUCTS, resembles, usual_column
+from settlement.sources.layouts.whole_days import row_per_hour_of_day
 from settlement.sources.mapping import SourceMapping
-from settlement.sources.parsing.stamps import read_stamps
 from settlement.sources.parsing.times import TIME_ZONE
 from settlement.sources.parsing.values import trimmed
-
-HOURLY = "is_hourly"
-"""Marks a real-time row that holds for the whole hour up to its `interval_end`."""
-
-_HOUR = pl.duration(hours=1)
-_IN_MAPPING = "or give your name for it under [columns] in mapping.toml"
 
 
 def standard_rows(
@@ -42,12 +33,13 @@ def standard_rows(
     table = columns.table
     if columns.unknown:
         unknown = some([plain(header) for header in columns.unknown])
-        findings.notice("unknown_column", f"{file}: no use is made of column {unknown}.")
-    if faults := _header_faults(cells, columns, file, mapping):
-        findings.problems += faults
+        findings.notice("unknown_column", f"{file}: column {unknown} is not used.")
+    if errors := _header_errors(cells, columns, file, mapping):
+        findings.problems += errors
         return None
     named = {name: cells[header] for name, header in columns.found.items()}
-    rows = pl.DataFrame({ROW: cells[ROW], **named, **{h: cells[h] for h in columns.hours}})
+    across = {header: cells[header] for header in (*columns.hours, *columns.tags)}
+    rows = pl.DataFrame({ROW: cells[ROW], **named, **across})
     # Notes beside a table may run on below it.
     rows = (without_empty_rows(rows) if columns.unknown else rows).with_columns(
         pl.selectors.by_dtype(pl.Null, pl.Categorical, pl.Enum).cast(pl.String),
@@ -55,12 +47,38 @@ def standard_rows(
     )
     if mapping.participant and not table.lists_others and _names_no_one(rows, columns):
         rows = rows.with_columns(participant=pl.lit(mapping.participant))
-    timing = columns.found.keys() & {"hour_start", *HOUR_NUMBERS} - table.columns.keys()
-    if timing or columns.hours:
-        rows = _with_stamps(rows, columns, period, mapping, findings)
+    if TIME_ZONE not in rows and _is_headed_utc(columns):
+        rows = rows.with_columns(pl.lit("UTC").alias(TIME_ZONE))
+
+    time = table.stamp or ""
+    if columns.is_tagged:
+        rows, tags = known_tags(rows, cells, columns, file, mapping, findings)
+        if findings.problems:
+            return None
+        rows, time = with_instants(rows, columns, period, mapping, findings)
+        closed: Literal["left", "right"] = "right" if time == "interval_end" else "left"
+        rows = rows.filter(pl.col(time).is_between(period.start, period.end, closed))
+        rows = row_per_resource(rows, tags, columns, time, findings)
+    elif columns.is_daily:
+        rows = row_per_hour_of_day(rows, columns, period, findings)
+    elif columns.hours or columns.found.keys() & {*STAMPS, *HOUR_NUMBERS} - table.columns.keys():
+        rows, time = with_instants(rows, columns, period, mapping, findings)
+    if table.stamp == "interval_end":
+        rows = as_intervals(rows, time, findings)
+        if mapping.five_minute_rows:
+            rows = rows.with_columns(pl.lit(True).alias(FIVE_MINUTE))
     if mapping.blank_is_zero:
-        rows = products.with_blanks_as_zero(rows, table)
+        rows = products.with_blanks_as_zero(rows, table, mapping)
     return products.with_unsold_products(rows, findings) if table.schedule else rows
+
+
+def _is_headed_utc(columns: Columns) -> bool:
+    """Historians often export in UTC, and say so only in the header: `Timestamp (UTC)`."""
+    headers = [columns.found.get(name, "") for name in (*STAMPS, "time")]
+    return any(
+        {"utc", "gmt"} & set(column_name(h).split("_")) and not re.search(r"[-+]\s*\d", h)
+        for h in headers
+    )
 
 
 def _names_no_one(rows: pl.DataFrame, columns: Columns) -> bool:
@@ -84,10 +102,10 @@ def _names_several(column: pl.Series) -> bool:
     return is_likely and trimmed(column.alias("cell")).drop_nulls().n_unique() > 1
 
 
-def _header_faults(
+def _header_errors(
     cells: pl.DataFrame, columns: Columns, file: str, mapping: SourceMapping
 ) -> list[Problem]:
-    table, faults = columns.table, {}
+    table, errors = columns.table, {}
     if not (columns.used or columns.rivals):
         message = (
             f"is named as {table.name}, but has none of its columns ({', '.join(columns.missing)})."
@@ -96,120 +114,60 @@ def _header_faults(
         return [Problem(file, message)]
     for name, headers in columns.rivals.items():
         both = " and ".join(repr(plain(header)) for header in headers[:2])
-        faults[name] = f"appears twice, as {both}. Keep one, or name one in mapping.toml."
+        errors[name] = f"appears twice, as {both}. Keep one, or name one in mapping.toml."
     for header in columns.used:
         if (dtype := cells[header].dtype).is_nested() or dtype in (
             pl.Object,
             pl.Binary,
             pl.Duration,
         ):
-            faults[header] = "must hold text, numbers or dates."
+            errors[header] = "must hold text, numbers or dates."
     for header in columns.unknown if columns.hours else ():
         if re.match(NAMED_HOUR, header):
-            faults[header] = "is not quite an hour's heading. Correct it, or list it in `ignore`."
+            errors[header] = "is not quite an hour's heading. Correct it, or list it in `ignore`."
+    edge = mapping.stamps_of(table.name)
+    if "timestamp" in columns.found and not edge:
+        errors[plain(columns.found["timestamp"])] = (
+            'may be the start or the end of each interval. Put stamps = "start" or stamps = "end"'
+            " in mapping.toml."
+        )
+    ends = columns.found.get("interval_end", "")
+    if edge == "start" and table.stamp and usual_column(ends, table.name, ["timestamp"]):
+        errors[ends] = (
+            'is given as interval_end in mapping.toml, which also has stamps = "start". Keep one.'
+        )
     missing = columns.missing
     if "participant" in missing and not table.lists_others:
         missing.remove("participant")
         if not mapping.participant:
-            faults["participant"] = (
+            errors["participant"] = (
                 'is missing. Add it, or put participant = "ACME" in mapping.toml.'
             )
         elif owner := next((h for h in columns.unknown if _names_several(cells[h])), None):
-            faults["participant"] = (
+            errors["participant"] = (
                 f"is missing, and {plain(owner)!r} may name several, so the rows are not all taken"
                 f" for {mapping.participant}'s. Name that in mapping.toml, under [columns] or in"
                 " `ignore`."
             )
-    if set(PRODUCTS) <= set(missing):
+    if {"resource", *PRODUCTS} <= set(missing):
+        missing = [name for name in missing if name not in PRODUCTS]  # they may be in tags too
+    elif set(PRODUCTS) <= set(missing):
         missing = [name for name in missing if name not in PRODUCTS]
-        faults[" or ".join(PRODUCTS)] = f"is missing. Add each that is sold, {_IN_MAPPING}."
-    elif table.schedule and not columns.hours:
+        errors[" or ".join(PRODUCTS)] = f"is missing. Add each that is sold, {IN_MAPPING}."
+    elif table.schedule and not (columns.hours or columns.is_tagged):
         for name, header in products.lookalikes(cells[columns.unknown], _assumed(columns)).items():
-            faults[name] = (
+            errors[name] = (
                 f"is missing, but {plain(header)!r} may be meant for it. Name that in mapping.toml,"
                 " under [columns] or in `ignore`."
             )
     for name in missing:
         about = f" ({table.columns[name].about})" if name in table.columns else ""
         about += ", or a date and an hour_ending" if name == table.stamp else ""
-        faults[name] = f"is missing. Add it{about}, {_IN_MAPPING}."
-    return [Problem(file, message, column=name) for name, message in faults.items()]
-
-
-def _with_stamps(
-    rows: pl.DataFrame, columns: Columns, period: Period, mapping: SourceMapping, findings: Findings
-) -> pl.DataFrame:
-    table = columns.table
-    stamp, given = table.stamp, [n for n in ("hour_start", *HOUR_NUMBERS) if n in rows]
-    series = [name for name in table.key if name in rows]
-    own_days = period if table.dated_by == stamp else None
-    if "date" not in rows:
-        rows = _from_stamps(rows, given[0], series, period, findings)
-    else:
-        rows, hours = with_dates(rows, period, findings), mapping.hours
-        if columns.hours:
-            if own_days:
-                rows = rows.filter(pl.col("date").is_between(period.first_day, period.last_day))
-            rows = row_per_hour(rows, columns, mapping, findings)
-            # A heading that says HE or HB needs no setting, and is not overruled by one.
-            hours = None if rows["hour"].str.contains(NAMED_HOUR).any() else hours
-        elif given != ["hour"]:
-            _reject_disagreeing_hours(rows, given, findings)
-            rows = rows.with_columns(hour=given[0]).drop(given)
-            hours = given[0].removeprefix("hour_")
-        figures = [n for n, c in table.columns.items() if c.kind == "number" and n in rows]
-        is_filled = (pl.col(name).cast(pl.String).str.contains(r"\S") for name in figures)
-        rows = with_hour_starts(
-            rows,
-            findings,
-            hours=hours,
-            period=own_days,
-            series=series,
-            is_filled=pl.any_horizontal(pl.lit(False), *is_filled).fill_null(False),
+        errors[name] = f"is missing. Add it{about}, {IN_MAPPING}."
+    if "resource" in missing and table.tag_columns:
+        errors["resource"] += (
+            " No tag here matches both [tags] and a known column."
+            if mapping.tags or mapping.tag_patterns
+            else " For a historian's export, describe its tags under [tags]."
         )
-    return _as_hourly_intervals(rows, findings) if stamp == "interval_end" else rows
-
-
-def _from_stamps(
-    rows: pl.DataFrame, name: str, series: list[str], period: Period, findings: Findings
-) -> pl.DataFrame:
-    """With no date beside it, a column of hours must hold whole time stamps."""
-    if trimmed(rows[name]).str.len_chars().lt(6).all() and rows.height:
-        findings.problems.append(
-            Problem(rows[FILE][0], f"is missing. Add it, {_IN_MAPPING}.", column="date")
-        )
-        rows = rows.clear()
-    findings.reject_rows(rows.filter(trimmed(rows[name]).is_null()), name, "is empty. Fill it in.")
-    instants = pl.lit(read_stamps(rows, name, series, period, findings))
-    start = instants - _HOUR if name == "hour_ending" else instants
-    rows = rows.drop(*HOUR_NUMBERS, TIME_ZONE, strict=False)
-    return rows.with_columns(hour_start=start).drop_nulls("hour_start")
-
-
-def _reject_disagreeing_hours(rows: pl.DataFrame, given: list[str], findings: Findings) -> None:
-    if len(given) > 1:
-        ending, beginning = (trimmed(rows[n]).str.extract(r"(\d\d?)").cast(pl.Int32) for n in given)
-        findings.reject_rows(
-            rows.filter(ending != beginning + 1).head(1),
-            "hour_ending",
-            "is not one more than the hour beginning, {hour_beginning}. Keep one of the two.",
-        )
-
-
-def _as_hourly_intervals(rows: pl.DataFrame, findings: Findings) -> pl.DataFrame:
-    start = pl.col("hour_start")
-    advice = "If the rows are intervals, name the column of their ends interval_end."
-    off_the_hour = rows.filter(start != start.dt.truncate("1h"))
-    crowded = rows.filter(pl.len().over("resource", "hour_start") > 2)
-    if off_the_hour.height:
-        message = f"is not the start of an hour. {advice}"
-        findings.reject_rows(off_the_hour.head(1), "hour_start", message)
-    elif crowded.height:
-        message = (
-            f"is one of several for {{resource}} in the hour starting {{hour_start}}. {advice}"
-        )
-        findings.reject_rows(crowded.head(1), None, message)
-    rows = rows.clear() if off_the_hour.height or crowded.height else rows
-    return rows.with_columns(pl.lit(True).alias(HOURLY), interval_end=start + _HOUR).drop(
-        "hour_start"
-    )
+    return [Problem(file, message, column=name) for name, message in errors.items()]

@@ -2,6 +2,7 @@
 
 import difflib
 import re
+from collections.abc import Collection
 
 from settlement.sources.formats.headers import column_name
 
@@ -28,6 +29,11 @@ _USUAL = {
     "hour_ending": r"(he|h(ou)?rend(ing)?)(ep?t)?",
     "hour_beginning": r"(hb|h(ou)?rbeg(in|inning)?)(ep?t)?",
     "hour": r"hr",
+    "interval_start": r"intervalbegin(ning)?",
+    "interval_end": r"intervalending",
+    "timestamp": r"(date|local)?time(stamp)?(utc|gmt|ep?t)?",
+    "time": r"(date|local)?time(stamp)?(utc|gmt|ep?t)?",
+    "tag": r"(pi)?(tag|point)(name)?",
 }
 
 # Searched for among a header's words. They are for guesses, which the user must confirm.
@@ -37,8 +43,8 @@ _HINTS = {
     "zone": r"\b(zone|area|location)\b",
     "uol_mw": r"\b(max\w*|uol|limit|capacity|nameplate|rating|size)\b",
     "spin_mw": r"(?<!non )\b(spin\w*|sync\w*|tmsr|sr|10 s)\b",
-    "nonsync_mw": r"\b(non ?(spin|sync)\w*|tmnsr|nsr|ns|nspin|10 n)\b",
-    "reserve30_mw": r"\b(30|thirty|tmor)\b",
+    "nonsync_mw": r"\b(non ?(spin|sync)\w*|tmnsr|nsr|ns|nspin|nsync\w*|10 n)\b",
+    "reserve30_mw": r"\b(r?30|thirty|tmor)\b",
     "regulation_mw": r"^(?!.*\b(mov|mile|perf|rate|score))(?=.*\b(reg|regs|regul\w*|regcap)\b)",
     "movement_mw": r"\b(mov\w*|mile\w*)\b",
     "performance_index": r"\b(perf\w*|score|pi)\b",
@@ -46,14 +52,16 @@ _HINTS = {
     "date": r"\b(date|day|dt)\b",
     "hour_ending": r"\b(he|h(ou)?r end\w*)\b",
     "hour_beginning": r"\b(hb|h(ou)?r (beg|start)\w*)\b",
-    "interval_end": r"\b(interval|period|time) end\w*\b|^(date ?)?time ?stamp$",
-    "hour_start": r"\b(interval|period|time) (start|beg\w*)\b|^(date ?)?time ?stamp$",
+    "interval_end": r"\b(interval|period|time) end\w*\b|\bend time\b",
+    "interval_start": r"\b(interval|period|time) (start|beg\w*)\b|\bstart time\b",
+    "agc_mw": r"\b(agc|set ?point|signal)\b",
+    "actual_mw": r"\b(actual|net|output|metered)\b",
     "product": r"\b(service|type|commodity|item)\b",
 }
 _ABOUT_MONEY = r"\b(price|bid|offer|cost|rev\w*|amount|pay\w*|usd|lbmp|mcp|notes?|comments?)\b"
 
 
-def usual_column(header: str, table: str) -> str | None:
+def usual_column(header: str, table: str, names: Collection[str]) -> str | None:
     if re.search(r"[$%]", header):
         return None
     name = column_name(header)
@@ -62,7 +70,7 @@ def usual_column(header: str, table: str) -> str | None:
     letters = (re.sub(rf"^({market})_", "", name) if market else name).replace("_", "")
     unitless = re.sub(r"mwh?$", "", letters)
     for ours, pattern in _USUAL.items():
-        if re.fullmatch(pattern, unitless if is_mw(ours) else letters):
+        if ours in names and re.fullmatch(pattern, unitless if is_mw(ours) else letters):
             return ours
     return None
 

@@ -5,6 +5,7 @@ from typing import Literal
 
 import polars as pl
 
+from settlement.core.exact import from_units, to_units
 from settlement.core.findings import ROW
 from settlement.sources.formats.limits import UnreadableFileError
 
@@ -12,6 +13,7 @@ Mark = Literal[".", ","]
 
 # 1,234 is a thousand in New York and little more than one in Paris.
 _EITHER = r"^[1-9]\d{0,2}[.,]\d{3}$"
+_PERCENT = r"\s*%\s*$"
 _WRITTEN = {
     ".": r"^(?:\d+|[1-9]\d{0,2}(?:[,' ]\d{3})+)?(?:\.\d*)?(?:E[-+]?\d\d?)?$",
     ",": r"^(?:\d+|[1-9]\d{0,2}(?:[.' ]\d{3})+)?(?:,\d*)?(?:E[-+]?\d\d?)?$",
@@ -52,6 +54,17 @@ class NumberReader:
         distinct = text.unique().with_columns(number=_plain_number(plain, dtype))
         return text.join(distinct, on="cell", how="left", maintain_order="left")["number"]
 
+    def read_ratios(self, cells: pl.Series, dtype: pl.Decimal) -> pl.Series:
+        """Like `read`, but `99.8%` is 0.998."""
+        if cells.dtype != pl.String or not (is_percent := cells.str.contains(_PERCENT)).any():
+            return self.read(cells, dtype)
+        places = dtype.scale - 2
+        percents = self.read(cells.str.replace(_PERCENT, ""), pl.Decimal(16, places))
+        ratios = from_units(to_units(pl.lit(percents), places), dtype.scale)
+        return pl.select(
+            pl.when(is_percent).then(ratios).otherwise(self.read(cells, dtype))
+        ).to_series()
+
     def _may_need_rounding(self, name: str, places: int) -> bool:
         text = self._joined.get(name)
         return text is None or bool(text.str.contains(rf"\.[0-9]{{{places + 1}}}|[eE]").any())
@@ -76,14 +89,14 @@ def _plain_number(cell: pl.Expr, dtype: pl.Decimal) -> pl.Expr:
 
 def _decimal_marks(cells: pl.Series) -> set[Mark]:
     """The decimal marks that these cells show beyond doubt."""
-    cell = pl.col(cells.name)
+    cell = pl.col("cell").str.replace(_PERCENT, "")
     size, _ = _size_and_sign(cell)
     fits = {mark: size.str.contains(pattern) for mark, pattern in _WRITTEN.items()}
     # An amount after a dollar sign is written the American way unless it cannot be.
     in_dollars = cell.str.contains(r"\$.*\d") & size.str.contains("[.,]")
     point, comma = (
         cells.unique()
-        .to_frame()
+        .to_frame("cell")
         .select(
             point=(fits["."] & (~fits[","] | in_dollars)).any(),
             comma=(fits[","] & ~fits["."]).any(),

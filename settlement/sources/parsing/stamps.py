@@ -11,6 +11,7 @@ from settlement.sources.parsing.times import TIME_ZONE
 from settlement.sources.parsing.values import trimmed
 
 _GRID_SECONDS = 300
+_INTERVAL_STAMPS = ("interval_end", "interval_start", "timestamp")
 
 
 def read_stamps(
@@ -110,7 +111,7 @@ def _reject_lost_seconds(
     off_grid = pl.col("instant").dt.epoch("s") % _GRID_SECONDS != 0
     repeats = ~pl.struct("instant", *series).is_first_distinct()
     collided = rows.filter(repeats & (as_excel_saves | off_grid.any()))
-    shifted = rows.filter(off_grid) if name == "interval_end" else rows.clear()
+    shifted = rows.filter(off_grid) if name in _INTERVAL_STAMPS else rows.clear()
     if collided.height:
         message = "has no seconds, and repeats an earlier row's stamp: the seconds seem lost."
         findings.reject_rows(collided.head(1), name, f"{message} {advice}")

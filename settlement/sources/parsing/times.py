@@ -43,6 +43,7 @@ def meanings(distinct: pl.DataFrame) -> pl.DataFrame:
             label=pl.coalesce("offset", pl.col("zone").str.to_uppercase()),
             day=dates.calendar_date(pl.col("date")),
         )
+        .with_columns(_hour_25())
         .with_columns(wall=_wall_time(), minutes=_offset_minutes())
     )
     fixed = (pl.col("wall") - pl.duration(minutes="minutes")).dt.replace_time_zone("UTC")
@@ -92,6 +93,34 @@ def settle_repeated_hour(rows: pl.DataFrame, series: list[str]) -> pl.Series:
             by_order(earliest < previous),
         )
     ).to_series()
+
+
+def _hour_25() -> list[pl.Expr]:
+    """NYISO writes the second 01:00 hour as 25:00. Beside that, a bare 01:00 is the first."""
+    one_thirty = pl.col("day").cast(pl.Datetime("us")) + pl.duration(minutes=90)
+    first, second = (
+        one_thirty.dt.replace_time_zone(MARKET_TIME_ZONE, ambiguous=which, non_existent="null")
+        for which in ("earliest", "latest")
+    )
+    hour, label = pl.col("hour"), pl.col("label")
+    is_25 = (
+        (hour == 25)
+        & (first != second)
+        & pl.col("half").is_null()
+        & (label.fill_null("EST") == "EST")
+    )
+    is_first = (
+        (hour == 1) & label.is_null() & pl.col("half").ne_missing("PM") & is_25.any().over("day")
+    )
+    return [
+        pl.when(is_25).then(1).otherwise(hour).alias("hour"),
+        pl.when(is_25)
+        .then(pl.lit("EST"))
+        .when(is_first)
+        .then(pl.lit("EDT"))
+        .otherwise(label)
+        .alias("label"),
+    ]
 
 
 def _wall_time() -> pl.Expr:

@@ -12,8 +12,11 @@ from types import SimpleNamespace
 
 import pytest
 
+from settlement import read_day
 from settlement.core.errors import InputError, OutageError
 from settlement.core.periods import Period
+from settlement.sources.connectors import downloads
+from settlement.sources.connectors.site import NyisoSite
 from settlement.sources.locate import open_source
 from tests.operating import free_port
 from tests.support import NEW_YORK, MarketDay, amounts
@@ -89,7 +92,7 @@ def pull(site, sources_file):
     return pull
 
 
-def refusal_of(pull, is_outage=True, **options):
+def error_of(pull, is_outage=True, **options):
     with pytest.raises(InputError) as error:
         pull(**options)
     assert error.value.late
@@ -133,12 +136,12 @@ def test_the_months_archive_stands_in_once_the_daily_file_is_gone(site, pull):
 @pytest.mark.parametrize("files", [{}, {MONTHLY: zipped({"20240602damasp.csv": b"x"})}])
 def test_a_day_that_is_not_published_is_late(files, site, pull):
     site.files = files
-    assert "is not on NYISO's site" in refusal_of(pull, is_outage=False)
+    assert "is not on NYISO's site" in error_of(pull, is_outage=False)
 
 
 def test_todays_real_time_prices_are_not_even_asked_for(site, pull):
     tomorrow = datetime.now(NEW_YORK).date() + timedelta(1)
-    assert "not final" in refusal_of(pull, False, day=tomorrow, table="rt_posted_prices")
+    assert "not final" in error_of(pull, False, day=tomorrow, table="rt_posted_prices")
     assert site.log == []
 
 
@@ -191,7 +194,7 @@ def test_a_bad_answer_is_tried_again_and_never_taken_for_data(mishap, site, pull
     assert pull() == WHOLE
     # Nor does the cached copy stand in, which may have been corrected since.
     site.mishaps = [MISHAPS[mishap]] * 3
-    assert "could not be fetched" in refusal_of(pull)
+    assert "could not be fetched" in error_of(pull)
 
 
 @pytest.mark.parametrize(("status", "tries"), [(403, 1), (200, 3)])
@@ -202,34 +205,34 @@ def test_a_withheld_daily_file_leads_to_the_archive(status, tries, site, pull):
     assert site.log == [(DAILY, status)] * tries + [(MONTHLY, 200)]
     # With no archive either, the file may well exist: that is no proof that it is gone.
     site.files, site.mishaps = {}, [*withheld]
-    assert "could not be fetched" in refusal_of(pull)
+    assert "could not be fetched" in error_of(pull)
 
 
 @pytest.mark.parametrize("mishap", ["server error", "hung up", "cut after a row"])
 def test_the_archive_never_stands_in_for_a_daily_file_that_may_be_newer(mishap, site, pull):
     site.files[MONTHLY], site.mishaps = zipped({"20240603damasp.csv": WHOLE}), [MISHAPS[mishap]] * 3
-    assert "could not be fetched" in refusal_of(pull)
+    assert "could not be fetched" in error_of(pull)
 
 
 @pytest.mark.parametrize("archive", [ERROR_PAGE, zipped({"20240603damasp.csv": WHOLE})[:-30]])
 def test_a_broken_archive_is_rejected(archive, site, pull):
     site.files[MONTHLY] = archive
-    assert "not a whole zip" in refusal_of(pull)
+    assert "not a whole zip" in error_of(pull)
 
 
 def test_an_unfinished_day_in_the_archive_is_rejected(site, pull):
     site.files[MONTHLY] = zipped({"20240603damasp.csv": posted(minutes=range(0, 600, 60))})
-    assert "last time stamp" in refusal_of(pull)
+    assert "last time stamp" in error_of(pull)
 
 
 def test_a_silent_server_times_out(site, pull):
     site.mishaps = [lambda handler: handler.rfile.read(1)] * 3
-    assert "timed out" in refusal_of(pull, timeout=0.1)
+    assert "timed out" in error_of(pull, timeout=0.1)
 
 
 def test_a_site_that_is_down_is_an_outage_and_its_password_is_not_shown(site, pull):
     site.url = f"http://reader:hunter2@127.0.0.1:{free_port()}"
-    assert "hunter2" not in refusal_of(pull)
+    assert "hunter2" not in error_of(pull)
 
 
 def test_lbmps_come_by_zone_and_by_generator(site, pull):
@@ -254,3 +257,35 @@ def test_nyisos_own_files_pass_as_whole(shared, site, pull):
     archive = shared / "nyiso" / "archives" / "20190301damlbmp_zone_csv.zip"
     site.files[f"/damlbmp/{archive.name}"] = archive.read_bytes()
     assert b"03/10/2019 23:00" in pull(date(2019, 3, 10), "da_lbmps")
+
+
+@pytest.mark.parametrize("is_date", [False, True])
+def test_retry_after_is_honored_and_a_long_one_ends_the_tries(is_date, site, pull, monkeypatch):
+    def busy(seconds):
+        asked = formatdate(time.time() + seconds, usegmt=True) if is_date else seconds
+        return lambda handler: handler.answer(429, b"", {"Retry-After": asked})
+
+    waits = []
+    monkeypatch.setattr(downloads, "time", SimpleNamespace(**vars(time) | {"sleep": waits.append}))
+    site.files[DAILY], site.mishaps = posted(), [busy(120)]
+    assert pull() == posted()
+    site.mishaps = [busy(7200)]
+    assert "429 and asked for a wait of 7," in error_of(pull)
+    assert [round(wait / 60) for wait in waits] == [2]
+
+
+def test_the_event_log_gives_the_days_pickups(site, sources_file):
+    site.files["/RealTimeEvents/20240601RealTimeEvents_csv.zip"] = zipped(
+        {
+            "20240603RealTimeEvents.csv": "Timestamp,Message\r\n"
+            "06/03/2024 13:42:57,NYISO has initiated reserve pick-up.\r\n"
+            "06/03/2024 13:51:03,NYISO has terminated reserve pick-up.\r\n"
+        }
+    )
+    source = sources_file(f'[[nyiso]]\nurl = "{site.url}"\ntables = ["events"]')
+    [(kind, start, end)] = read_day("2024-06-03", source)["events"]["kind", "start", "end"].rows()
+    assert (kind, end - start) == ("reserve_pickup", timedelta(minutes=8, seconds=6))
+
+
+def test_the_site_is_reached_by_https_unless_told_otherwise():
+    assert NyisoSite(tables=["events"]).url == "https://mis.nyiso.com/public/csv"

@@ -5,6 +5,7 @@ import shutil
 import sqlite3
 import zipfile
 from contextlib import closing
+from datetime import UTC
 from decimal import Decimal
 from http.server import BaseHTTPRequestHandler
 from types import SimpleNamespace
@@ -14,7 +15,7 @@ import pytest
 import sqlalchemy as sa
 
 from settlement.core.errors import InputError, OutageError, SettlementError
-from settlement.core.periods import Period
+from settlement.core.periods import NEW_YORK, Period
 from settlement.sources.locate import open_source
 from settlement.sources.reader import read_source
 from settlement.validation.validator import validate_tables
@@ -27,7 +28,7 @@ def read(source, period=DAY):
     return validate_tables(read_source(open_source(str(source)), Period.parse(period)))
 
 
-def refusal_of(source, kind=SettlementError):
+def error_of(source, kind=SettlementError):
     with pytest.raises(kind) as error:
         read(source)
     return error.value
@@ -125,20 +126,20 @@ def test_a_query_cannot_change_the_users_database(meters):
         connection.exec_driver_sql(
             "CREATE FUNCTION purge() RETURNS int LANGUAGE sql AS 'DELETE FROM meter RETURNING 1'"
         )
-    error = refusal_of(meters("SELECT purge()"), InputError)
+    error = error_of(meters("SELECT purge()"), InputError)
     assert "read-only" in str(error)
     assert rows(meters.engine, "SELECT count(*) FROM meter") == [(73,)]
 
 
 def test_a_wrong_query_is_invalid_but_a_slow_one_is_an_outage(meters):
-    wrong = refusal_of(meters("SELECT * FROM no_such_table"), InputError)
+    wrong = error_of(meters("SELECT * FROM no_such_table"), InputError)
     assert 'query/loads.csv: the query failed (relation "no_such_table" does not exist)' in str(
         wrong
     )
     assert not wrong.late
-    assert "required for bind parameter 'day'" in str(refusal_of(meters("SELECT :day")))
+    assert "required for bind parameter 'day'" in str(error_of(meters("SELECT :day")))
     slow = meters("SELECT pg_sleep(60)::text", more="timeout_seconds = 1")
-    assert "statement timeout" in str(refusal_of(slow, OutageError))
+    assert "statement timeout" in str(error_of(slow, OutageError))
 
 
 def test_no_rows_of_schedules_is_late_unless_that_is_allowed(meters):
@@ -146,7 +147,7 @@ def test_no_rows_of_schedules_is_late_unless_that_is_allowed(meters):
         "SELECT '' resource, hour_start, 0 spin_mw, 0 nonsync_mw, 0 reserve30_mw, 0 regulation_mw"
         " FROM meter WHERE false"
     )
-    error = refusal_of(meters(query, "da_schedules"))
+    error = error_of(meters(query, "da_schedules"))
     assert error.late
     assert not isinstance(error, OutageError)
     allowed = read(meters(query, "da_schedules", 'may_be_empty = ["da_schedules"]'))
@@ -156,9 +157,32 @@ def test_no_rows_of_schedules_is_late_unless_that_is_allowed(meters):
 def test_a_database_that_is_down_is_an_outage_and_its_password_is_not_shown(sources_file):
     url = sa.URL.create("postgresql", "me", "hunter2", "127.0.0.1", free_port())
     text = f"[[sql]]\nurl = '{url.render_as_string(False)}'\nqueries.loads = 'SELECT 1'"
-    error = refusal_of(sources_file(text), OutageError)
+    error = error_of(sources_file(text), OutageError)
     assert error.late
     assert "hunter2" not in str(error)
+
+
+@pytest.mark.parametrize(
+    "write",
+    [
+        lambda instant: instant.astimezone(UTC).isoformat(" "),
+        lambda instant: f"{instant.astimezone(UTC):%Y-%m-%dT%H:%M:%S}.000Z",
+        lambda instant: instant.astimezone(NEW_YORK).isoformat(),
+        lambda instant: f"{instant.astimezone(NEW_YORK):%Y-%m-%d %H:%M}",
+    ],
+    ids=["UTC", "Z", "New York's offset", "wall time"],
+)
+def test_times_kept_as_text_give_the_whole_day(write, tmp_path, sources_file):
+    hours = [write(hour) for hour in Period.parse("2024-06").hours]
+    with closing(sqlite3.connect(tmp_path / "own.db")) as database, database:
+        database.execute("CREATE TABLE meter (loaded DEFAULT '2024-07-01 09:00:00', hour_start)")
+        database.executemany("INSERT INTO meter (hour_start) VALUES (?)", zip(hours))
+    query = (
+        "SELECT *, 'A' participant, 'J' zone, 1 load_mwh FROM meter"
+        " WHERE hour_start >= :start AND hour_start < :end"
+    )
+    source = f'[[sql]]\nurl = "sqlite:///{tmp_path}/own.db"\nqueries.loads = "{query}"'
+    assert read(sources_file(source))["loads"].height == 24
 
 
 def test_any_database_with_a_driver_will_do(tmp_path, sources_file):
@@ -167,7 +191,7 @@ def test_any_database_with_a_driver_will_do(tmp_path, sources_file):
     query = "queries.participants = 'SELECT * FROM firms'"
     inputs = read(sources_file(f"[[sql]]\nurl = 'sqlite:///{tmp_path}/own.db'\n{query}"))
     assert inputs["participants"].select("participant", "name").rows() == [("A", 'B, "C"')]
-    unknown = refusal_of(sources_file(f"[[sql]]\nurl = 'nosuch://'\n{query}"))
+    unknown = error_of(sources_file(f"[[sql]]\nurl = 'nosuch://'\n{query}"))
     assert "Install its SQLAlchemy driver" in str(unknown)
 
 
@@ -214,7 +238,7 @@ def test_storage_reads_as_a_folder_does_and_sees_new_files(store):
 
 def test_storage_that_is_down_is_an_outage_and_its_token_is_not_shown(store):
     store.is_down = True
-    error = refusal_of(store.source, OutageError)
+    error = error_of(store.source, OutageError)
     assert error.late
     assert "503" in str(error)
     assert "hunter2" not in str(error)
@@ -222,14 +246,14 @@ def test_storage_that_is_down_is_an_outage_and_its_token_is_not_shown(store):
 
 def test_a_cut_off_object_is_not_taken_for_data(store):
     store.lost_bytes = 2
-    assert "cut off" in str(refusal_of(store.source, OutageError))
+    assert "cut off" in str(error_of(store.source, OutageError))
 
 
 def test_storage_with_nothing_in_it_is_an_outage(store):
     shutil.rmtree(store.folder)
     store.folder.mkdir()
-    assert "not mounted" in str(refusal_of(store.source, OutageError))
+    assert "not mounted" in str(error_of(store.source, OutageError))
 
 
 def test_an_unknown_kind_of_storage_is_rejected(sources_file):
-    assert "nosuch" in str(refusal_of(sources_file("[[storage]]\nurl = 'nosuch://bucket'")))
+    assert "nosuch" in str(error_of(sources_file("[[storage]]\nurl = 'nosuch://bucket'")))
