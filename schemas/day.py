@@ -17,7 +17,7 @@ class Participants(pa.DataFrameModel):
     participant: pl.String = c.identifier("Participant's id")
     name: pl.String = c.text("Legal name, as on invoices")
     address: pl.String = c.text("Postal address", optional=True)
-    email: pl.String = c.text("Billing e-mail address", optional=True)
+    email: pl.String = c.text("Billing email address", optional=True)
     valid_to: pl.Date = c.date("Its last day with load, if it has left", optional=True)
 
 
@@ -35,8 +35,8 @@ class Resources(pa.DataFrameModel):
     pocket: pl.String = c.region("Load pocket added by a rules overlay", optional=True)
     regulation_rate: c.Number = c.mw("Regulation response rate, MW/min", optional=True)
     emergency_rate: c.Number = c.mw("Emergency response rate, MW/min", optional=True)
-    valid_from: pl.Date = c.date("First day that the row holds", optional=True)
-    valid_to: pl.Date = c.date("Last day that the row holds", optional=True)
+    valid_from: pl.Date = c.date("First day that the row is in effect", optional=True)
+    valid_to: pl.Date = c.date("Last day that the row is in effect", optional=True)
     kind: pl.String = c.keyword("A generator if empty", ("generator", STORAGE), optional=True)
     energy_mwh: c.Number = c.mw("Energy that storage holds when full", optional=True, positive=True)
 
@@ -74,7 +74,9 @@ class RtSchedules(pa.DataFrameModel):
         "Time under automatic control, if not the whole interval", 0, 3600, optional=True
     )
     synchronised: pl.Boolean = c.flag("Whether the unit was online", optional=True)
-    derated: pl.Boolean = c.flag("Whether a cut in its schedule was its own doing", optional=True)
+    derated: pl.Boolean = c.flag(
+        "Whether the unit itself caused a cut in its schedule", optional=True
+    )
     lost_opportunity_cost: c.Number = c.price(
         "Energy margin given up, $/MWh, for scarcity pricing", optional=True
     )

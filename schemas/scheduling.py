@@ -63,8 +63,8 @@ class OattCustomers(pa.DataFrameModel):
     """Customers under the transmission tariff alone. A month goes by its first day."""
 
     participant: pl.String = c.identifier("Participant's id")
-    valid_from: pl.Date = c.date("First day that the row holds", optional=True)
-    valid_to: pl.Date = c.date("Last day that the row holds", optional=True)
+    valid_from: pl.Date = c.date("First day that the row is in effect", optional=True)
+    valid_to: pl.Date = c.date("Last day that the row is in effect", optional=True)
 
 
 class Injections(pa.DataFrameModel):

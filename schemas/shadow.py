@@ -41,7 +41,9 @@ class MarketTotals(pa.DataFrameModel):
     regulation_pool: c.Number = _pool(
         "Dollars charged to load for regulation, after any surplus carried in", signed=False
     )
-    guarantee_pool: c.Number = _pool("The day's dollars of guarantees, charged to load and exports")
+    guarantee_pool: c.Number = _pool(
+        "The day's dollars of uplift (guarantees), charged to load and exports"
+    )
     black_start_pool: c.Number = _pool("The month's dollars of NYISO's own black start plan")
     local_guarantee_pools: pl.String = _local("The day's local guarantees, by zones such as HIJ")
     local_black_start_pools: pl.String = _local("The month's black start plans, by district")

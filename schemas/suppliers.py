@@ -1,4 +1,4 @@
-"""Tables of a day that describe suppliers' telemetry, offers and standing."""
+"""Tables of a day that describe suppliers' telemetry, offers and eligibility."""
 
 import pandera.polars as pa
 import polars as pl
@@ -39,7 +39,7 @@ class _HourlyOffer(pa.DataFrameModel):
 
 
 class Commitments(_HourlyOffer):
-    """How a unit was bid and committed. With no real-time row, the day-ahead one stands."""
+    """How a unit was bid and committed. With no real-time row, the day-ahead one applies."""
 
     mode: pl.String = c.keyword(
         "Committed by the operator or by itself; flexible or fixed", FLEXIBLE_MODES + FIXED_MODES
@@ -68,12 +68,12 @@ class AvailabilityBids(_HourlyOffer):
 
 
 class Exemptions(pa.DataFrameModel):
-    """Units that are spared the undergeneration and deviation charges."""
+    """Units that are exempt from the undergeneration and deviation charges."""
 
     resource: pl.String = c.identifier("Resource's id")
-    exemption: pl.String = c.keyword("Ground of the exemption", EXEMPTIONS)
-    valid_from: pl.Date = c.date("First day that the row holds", optional=True)
-    valid_to: pl.Date = c.date("Last day that the row holds", optional=True)
+    exemption: pl.String = c.keyword("Reason for the exemption", EXEMPTIONS)
+    valid_from: pl.Date = c.date("First day that the row is in effect", optional=True)
+    valid_to: pl.Date = c.date("Last day that the row is in effect", optional=True)
 
 
 class Disqualifications(pa.DataFrameModel):
@@ -81,7 +81,7 @@ class Disqualifications(pa.DataFrameModel):
 
     resource: pl.String = c.identifier("Resource's id")
     service: pl.String = c.keyword("What it may not supply", ("reserves", "regulation"))
-    valid_from: pl.Date = c.date("First day of the bar")
+    valid_from: pl.Date = c.date("First day of the disqualification")
     valid_to: pl.Date = c.date("Its last day; empty until the unit requalifies", optional=True)
 
 

@@ -44,7 +44,8 @@ class Table:
     dated_by: str | None = None
     history: bool = False
     occasional: bool = False
-    """Rightly absent from a quiet period. Nightly runs wait for any other that is usually there."""
+    """Normally absent from a quiet period. Nightly runs wait for any other that is usually
+    there."""
     published: bool = False
     """NYISO posts it. Its files may have NYISO's headers, and prices that a later row corrects."""
     schedule: bool = False
@@ -92,7 +93,8 @@ class Table:
 
     @cached_property
     def value_checks(self) -> pa.DataFrameSchema:
-        """The model's checks of values, for rows whose types and empty cells are seen to."""
+        """The model's checks of values, for rows whose types and empty cells were already
+        checked."""
         return pa.DataFrameSchema(
             {
                 name: pa.Column(field.dtype, field.checks, nullable=True, required=False)

@@ -1,4 +1,4 @@
-"""Gives a command a Prefect API to run its flow against. Call it before importing Prefect."""
+"""Gives a command a Prefect API to run its flow against. Call it before importing a flow."""
 
 import importlib
 import logging

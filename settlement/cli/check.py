@@ -29,9 +29,12 @@ def check(
         bool, typer.Option("--files", help="Print a row per file and sheet, not per table.")
     ] = False,
 ) -> None:
-    """Read and validate a period's inputs, and account for every file. Nothing is stored.
+    """Read and validate a period's inputs, and list what became of every file.
 
-    For a month it checks only the month's own tables. `settle` finds what needs the days' runs.
+    Nothing is stored. If a file or column is not recognized, a draft mapping.toml is printed.
+
+    For a month it checks only the month's own tables. `settle` does the checks that need the days'
+    runs.
 
     The files are listed even if the input is rejected. With CSV or JSON, that list goes to standard
     error and the output has `table, rows, files`. With --files it has `file, table, rows, note`.

@@ -16,7 +16,7 @@ OwnSourceOption = Annotated[
     typer.Option(
         "--source",
         metavar="SRC",
-        help="Settle these inputs in memory, with no database, in place of reading the ledger.",
+        help="Settle these inputs in memory, with no database, instead of reading the ledger.",
     ),
 ]
 
@@ -31,7 +31,9 @@ def settled_runs(
         from settlement.ledger.postgres.database import open_ledger, reading
 
         if rules:
-            message = "needs --source: a run in the ledger keeps the rules that it was settled by."
+            message = (
+                "needs --source: a run in the ledger keeps the rules that it was settled with."
+            )
             raise typer.BadParameter(message, param_hint="--rules")
         with open_ledger() as engine, reading(engine) as connection:
             yield Covering.stored(connection, period, version)

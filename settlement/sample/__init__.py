@@ -1,4 +1,4 @@
 """A sample market, the same for the same seed.
 
-Floats and random numbers are at home here: they become input files, and never amounts.
+Floats and random numbers are allowed here: they become input files, and never amounts.
 """

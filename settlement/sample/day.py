@@ -15,7 +15,7 @@ from settlement.sample.market import SampleMarket
 def day_tables(
     market: SampleMarket, day: date, real: Inputs | None = None
 ) -> dict[str, pl.DataFrame]:
-    """With `real`, NYISO's own tables for the day, no prices are sample data."""
+    """If `real` gives NYISO's own tables for the day, no prices are generated."""
     rules = load_rules(day)
     clock = make_clock(market, day, real["rt_posted_prices"]["interval_end"] if real else None)
     awards = schedules.da_schedules(market, clock)

@@ -1,4 +1,4 @@
-"""The tables of the sample's months. Each month stands alone, whichever others are settled."""
+"""The tables of the sample's months. Each month can be settled without the others."""
 
 import numpy as np
 import polars as pl
@@ -34,7 +34,7 @@ def _black_start(market: SampleMarket, month: Period) -> dict[str, pl.DataFrame]
             "divestiture": [False, False, False, True],
         }
     ).head(len(units))
-    # Every unit passes on the first of each month. In March one then fails, and is fixed.
+    # Every unit passes on the first of each month. In March one then fails, and is repaired.
     tests = []
     for tested in (month_before(month), month):
         tests += [(unit, tested.first_day, True) for unit in units]

@@ -1,4 +1,4 @@
-"""Sample bids and commitments, and each unit's standing."""
+"""Sample bids and commitments, and each unit's eligibility."""
 
 from dataclasses import replace
 from datetime import date
@@ -61,7 +61,8 @@ def availability_bids(market: SampleMarket, clock: Clock) -> pl.DataFrame:
 
 
 def commitments(market: SampleMarket, clock: Clock) -> pl.DataFrame:
-    """The operator starts a few dear units each morning, those in the city for its reliability."""
+    """The operator starts a few expensive units each morning, those in the city for its
+    reliability."""
     rows = _hourly(market, clock).filter("committed", IS_DAYTIME, market="da")
     is_first_hour = pl.col("hour_start") == pl.col("hour_start").min()
     return rows.select(

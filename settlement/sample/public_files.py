@@ -36,7 +36,7 @@ def public_tables(folder: Path, day: date, notify: Callable[[str], None]) -> Inp
 
 
 def _with_loads_fixed(real: Inputs, notify: Callable[[str], None]) -> Inputs:
-    """The sample's loads are sample data in any case, so an hour may borrow its neighbor's."""
+    """The sample's loads are generated in any case, so an hour may borrow its neighbor's."""
     given, load = real.traced(_LOADS), pl.col("load_mwh")
     needed = given.select(pl.col("zone").unique()).join(hours_of(real.period), how="cross")
     sound = given.filter(load >= 0)

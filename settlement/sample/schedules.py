@@ -37,7 +37,7 @@ def da_schedules(market: SampleMarket, clock: Clock) -> pl.DataFrame:
         return (_uol * share * size * (wins & ~pl.col("lags") & ~is_off)).round(1)
 
     is_running = _role.is_in(["regulation", "spin", "energy"]) & ~is_off
-    # A battery charges through the nightly run, and gives most of it back at the peak.
+    # A battery charges overnight, and gives most of it back at the peak.
     level = pl.col("load") / pl.col("load").max()
     cycle = pl.when(level < 0.72).then(-0.4).when(level > 0.975).then(0.35).otherwise(0)
     return rows.select(

@@ -36,7 +36,7 @@ _STEPS = (
     'Run:  settlement check {day} --source "{name}"',
     'Then:  settlement settle {day} --source "{name}"',
 )
-# What a newcomer needs besides the tables' own few words.
+# What a newcomer needs beyond the tables' short descriptions.
 _ABOUT = {
     "resource": "Your name for the unit, the same on every sheet.",
     "participant": "Your company's id, the same in every row.",
@@ -49,7 +49,7 @@ _ABOUT = {
     "reserve30_mw": "30-minute reserve, MW.",
     "regulation_mw": "Regulation capacity, MW.",
     "movement_mw": "Regulation movement (mileage) in the whole hour, MW. Without it none is paid.",
-    "performance_index": "Regulation performance, from 0 to 1. Without it, 1 is taken.",
+    "performance_index": "Regulation performance, from 0 to 1. Without it, 1 is assumed.",
 }
 _SHEETS = {
     "resources": "A row per unit.",
@@ -83,7 +83,7 @@ def write_workbook(
             file.write(content.getvalue())
     except FileExistsError:
         raise SettlementError(
-            f"{path} is there already, and may be filled in. Give a new name."
+            f"{path} already exists, and may hold your data. Give a new name."
         ) from None
 
 

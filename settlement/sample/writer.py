@@ -47,7 +47,7 @@ def write_sample(
         name for name in TABLES["resources"].columns if name in market.fleet
     )
     write_tables(folder, {"participants": market.participants, "resources": fleet})
-    for day in counted("Making up the days", days):
+    for day in counted("Generating the days", days):
         _replace(folder / str(day), day_tables(market, day, real.get(day)))
     for month in sorted({Period.month_of(day) for day in days}):
         _replace(folder / str(month), month_tables(market, month))
@@ -57,7 +57,7 @@ def write_sample(
 
 
 def claim_folder(folder: Path) -> None:
-    """Marks a new or empty folder as made up. One with anything else in it is left alone."""
+    """Marks a new or empty folder as sample data. One with anything else in it is left alone."""
     if folder.exists() and not (folder / MADE_UP).exists() and any(folder.iterdir()):
         raise SettlementError(f"{folder} holds other files. Give a new or empty folder.")
     folder.mkdir(parents=True, exist_ok=True)
@@ -72,7 +72,7 @@ def write_tables(folder: Path, tables: Mapping[str, pl.DataFrame]) -> None:
 
 
 def _replace(folder: Path, tables: Mapping[str, pl.DataFrame]) -> None:
-    """An earlier sample's tables go, so that they cannot mix with these."""
+    """An earlier sample's tables are removed, so that they cannot mix with these."""
     for name in TABLES:
         (folder / f"{name}.csv").unlink(missing_ok=True)
     write_tables(folder, tables)

@@ -2,10 +2,10 @@
 
 import re
 import unicodedata
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 from settlement.sources.files import plain_names
 
@@ -111,9 +111,10 @@ def _matches(name: str, pattern: str) -> bool:
     return fnmatchcase(as_typed(name), as_typed(pattern).replace("[", "[[]"))
 
 
-def _splits(tag: str, pattern: str) -> Iterator[tuple[str, str]]:
+@lru_cache(4096)
+def _splits(tag: str, pattern: str) -> tuple[tuple[str, str], ...]:
     form = re.escape(pattern).replace(r"\*", ".*").replace(r"\{column\}", "(?P<column>.+)")
-    for length in range(1, len(tag) if len(tag) <= _LONGEST_TAG else 0):
-        sized = form.replace(r"\{resource\}", f"(?P<resource>.{{{length}}})")
-        if found := re.fullmatch(sized, tag, re.IGNORECASE):
-            yield found["resource"].strip(), found["column"].strip()
+    lengths = range(1, len(tag) if len(tag) <= _LONGEST_TAG else 0)
+    sized = (form.replace(r"\{resource\}", f"(?P<resource>.{{{n}}})") for n in lengths)
+    matches = filter(None, (re.fullmatch(each, tag, re.IGNORECASE) for each in sized))
+    return tuple((found["resource"].strip(), found["column"].strip()) for found in matches)

@@ -120,10 +120,10 @@ def _setting_errors(document: dict[str, Any], tables: Mapping[str, Table]) -> It
 def _tag_errors(tags: Mapping[str, Any]) -> Iterator[str]:
     for pattern in _listed(tags.get("pattern", [])):
         fields = sorted(re.findall(r"\{\w*\}", pattern)) if isinstance(pattern, str) else []
-        if fields != ["{column}", "{resource}"] or pattern.count("*") > 2:
+        if fields != ["{column}", "{resource}"] or pattern.count("*") > 1:
             yield (
-                "must have {resource} and {column} once each in a tag pattern, and at most two"
-                ' asterisks, as in pattern = "{resource}.{column}".'
+                "must have {resource} and {column} once each in a tag pattern, and at most one"
+                ' asterisk, as in pattern = "{resource}.{column}".'
             )
     for tag, meant in tags.items():
         where = f"has {tag:.100} under [tags]"

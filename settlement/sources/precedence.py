@@ -1,4 +1,4 @@
-"""Where a source gives something twice, takes it from the file that is surer of it."""
+"""Decides which file wins where a source gives the same prices or events twice."""
 
 from collections.abc import Sequence
 
@@ -13,46 +13,46 @@ EXAMPLE_PREFIX = "EXAMPLE_"
 
 
 def gather(reading: Reading, read: Sequence[tuple[InputFile, Reading]]) -> None:
-    """Adds what was read from each piece, in the source's order."""
-    sure = Reading(reading.period, reading.wanted)
+    """Adds what was read from each input file, in the source's order."""
+    certain = Reading(reading.period, reading.wanted)
     for input_file, own in read:
         if not (input_file.is_inferred or input_file.is_example):
-            sure.extend(own)
+            certain.extend(own)
     for input_file, own in read:
         if input_file.is_example and input_file.table:
-            _add_example(reading, input_file, own, sure)
+            _add_example(reading, input_file, own, certain)
         elif input_file.is_inferred and input_file.table:
-            _add_inferred(reading, input_file.name, input_file.table, own, sure)
+            _add_inferred(reading, input_file.name, input_file.table, own, certain)
         else:
             reading.extend(own)
     if logs := [input_file.name for input_file, _ in read if input_file.is_event_log]:
         _drop_logged_twice(reading, logs)
 
 
-def _add_inferred(reading: Reading, file: str, table: str, own: Reading, sure: Reading) -> None:
+def _add_inferred(reading: Reading, file: str, table: str, own: Reading, certain: Reading) -> None:
     if not own.parts:
         note = "has only some of NYISO's headers, and not its name"
         reading.entries.append(FileEntry(file, note=note, is_missed=True))
         return
     place = "location" if table.endswith("lbmps") else "zone"
     for rows in own.parts.get(table, []):
-        for other in sure.parts.get(table, []):
+        for other in certain.parts.get(table, []):
             if rows[place].is_in(other[place].implode()).any():
                 note = f"has NYISO's headers but not its name, and {other[FILE][0]} has both"
                 reading.entries.append(FileEntry(file, note=note, is_missed=True))
                 return
     reading.extend(own)
     if any(rows.height for rows in own.parts.get(table, [])):
-        message = f"{file} has not NYISO's name, and was taken for {table} by its stamps."
+        message = f"{file} does not have NYISO's file name. Its time stamps identify it as {table}."
         reading.findings.notice("file_form", message)
 
 
-def _add_example(reading: Reading, input_file: InputFile, own: Reading, sure: Reading) -> None:
+def _add_example(reading: Reading, input_file: InputFile, own: Reading, certain: Reading) -> None:
     """Sample prices let the sample workbook settle as it comes. No real unit is paid them."""
-    units = [unit for rows in sure.parts.get("resources", []) for unit in rows["resource"]]
-    is_priced = any(e.rows for e in sure.entries if e.table and e.table.endswith("_prices"))
+    units = [unit for rows in certain.parts.get("resources", []) for unit in rows["resource"]]
+    is_priced = any(e.rows for e in certain.entries if e.table and e.table.endswith("_prices"))
     if is_priced or not all(unit and unit.startswith(EXAMPLE_PREFIX) for unit in units):
-        note = "is sample data, and prices only the example units, where there are no other prices"
+        note = "holds sample prices, which apply only to the example units when there are no others"
         reading.entries.append(FileEntry(input_file.name, note=note))
         return
     reading.extend(own)

@@ -80,7 +80,7 @@ def _constraints_exist(inputs: Inputs, rules: Rules, findings: Findings) -> None
         findings.reject_rows(
             inputs.traced("resources").filter(~pl.col("zone").is_in(zones), pocket=pocket),
             "pocket",
-            "does not lie in zone {zone}. Correct the zone or the pocket.",
+            "is not in zone {zone}. Correct the zone or the pocket.",
         )
 
 
@@ -131,7 +131,8 @@ def _posted_prices_cover_resources(inputs: Inputs, rules: Rules, findings: Findi
             findings.reject_rows(
                 needed.join(inputs[name], on=[time, "zone"], how="anti", maintain_order="left"),
                 None,
-                f"has no price for {{zone}} at {{{time}}}, where a resource lies. Add the row.",
+                f"has no price for {{zone}} at {{{time}}}, where a resource is located. Add"
+                " the row.",
                 table=inputs.files(name),
                 absent=True,
             )

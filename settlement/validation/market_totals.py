@@ -11,7 +11,7 @@ from settlement.pricing.intervals import hours_of
 from settlement.rulebook.rules import Rules
 from settlement.validation.checks import Check
 
-# The form of an area's name. A misspelt zone would hold no one's load, and so charge nothing.
+# The form of an area's name. A misspelled zone would hold no one's load, and so charge nothing.
 _AREAS = {
     "local_guarantee_charge": "[A-K]+",
     "black_start_local_charge": ".+",

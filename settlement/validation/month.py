@@ -18,7 +18,7 @@ from settlement.rulebook.rules import Rules
 from settlement.validation.checks import SHARED_CHECKS, Check
 
 EVENT_TABLES = ("capability_tests", "voltage_responses", "black_start_tests")
-"""Read from their beginning, as a test or a failure bears on the months after it."""
+"""Read from their beginning, as a test or a failure affects the months after it."""
 
 _HIGHEST_RATE = 100_000
 
@@ -101,7 +101,7 @@ def _tests_can_be_judged(inputs: Inputs, rules: Rules, findings: Findings) -> No
             pl.col("output_mw").is_null(), pl.col("dmnc_mw") > 0
         ),
         "output_mw",
-        "is empty, though {resource} has a DMNC and so is no condenser. Fill it in.",
+        "is empty, though {resource} has a DMNC and so is not a condenser. Fill it in.",
     )
 
 
@@ -131,8 +131,8 @@ def _failed_units_have_a_plan(inputs: Inputs, rules: Rules, findings: Findings) 
     findings.reject_rows(
         failures.join(inputs["black_start"], on="resource", how="anti", maintain_order="left"),
         "resource",
-        f"failed its test, but has no black_start row for {inputs.period} to say whose plan gets"
-        " the forfeit. Add one, with an annual_cost of 0 if it is no longer paid.",
+        f"failed its test, but has no black_start row for {inputs.period} to show which plan gets"
+        " the forfeited payments. Add one, with an annual_cost of 0 if it is no longer paid.",
     )
 
 

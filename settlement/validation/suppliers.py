@@ -1,4 +1,4 @@
-"""Checks across the tables of suppliers' telemetry, offers and standing."""
+"""Checks across the tables of suppliers' telemetry, offers and eligibility."""
 
 import polars as pl
 

@@ -10,7 +10,6 @@ from settlement.core.errors import InputError, SettlementError
 from settlement.sources.files import SourceFile
 from settlement.sources.formats import limits
 from settlement.sources.formats.cells import read_cells
-from settlement.sources.formats.unpacking import file_at
 from settlement.system.toml_files import read_toml
 from tests.sources.saving import as_workbook
 from tests.sources.test_forms import CLEAN, HEADER, workbook, zipped
@@ -56,11 +55,9 @@ def test_a_long_text_filled_down_counts_in_every_row(read):
         assert read(name, content)["load_mwh"].to_list() == [1]
 
 
-def test_a_bill_or_bank_file_has_lower_limits(tmp_path, monkeypatch):
-    with (tmp_path / "bill.csv").open("wb") as sparse:
-        sparse.truncate(5 * 2**30)
-    with pytest.raises(SettlementError, match=r"bill\.csv has more than the 256 MB"):
-        file_at(tmp_path / "bill.csv")
+def test_a_bill_or_bank_file_has_lower_limits(monkeypatch):
+    with pytest.raises(SettlementError, match="has more than the 256 MB"):
+        read_cells(SourceFile("bill.csv", CLEAN.encode, size=2**30))
     monkeypatch.setattr(limits, "MOST_DOCUMENT_ROWS", 2)
     with pytest.raises(SettlementError, match="more than 2 rows"):
         read_cells(SourceFile("bill.csv", CLEAN.encode))

@@ -120,7 +120,7 @@ BEGIN, END = "initiated reserve", "terminated reserve"
 def test_the_event_log_gives_pickups(calls, spans, unpaired, read, caplog):
     events = read("20240603RealTimeEvents.csv", log(*calls))
     assert [f"{iso(a)[11:19]} {iso(b)[11:19]}" for a, b in events["start", "end"].rows()] == spans
-    assert caplog.text.count("has no partner") == unpaired
+    assert caplog.text.count("has no matching message") == unpaired
 
 
 def test_your_own_event_stands_in_place_of_the_logs(tmp_path):

@@ -213,7 +213,7 @@ def test_a_companys_own_workbook_settles_as_its_reshaped_copy_does(shared, cli, 
 def test_the_sample_workbook_settles_and_its_prices_serve_no_real_unit(cli, tmp_path):
     path = tmp_path / "mine.xlsx"
     cli("sample", path)
-    assert "is there already" in cli("sample", path, ok=False).err
+    assert "already exists" in cli("sample", path, ok=False).err
     found = totals(amounts(settle_day(DAY, path).lines))
     assert found["regulation_day_ahead"] == 10 * 10 * 24
     assert found["nonsync_day_ahead"] == 40 * 4 * 8

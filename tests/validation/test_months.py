@@ -53,10 +53,10 @@ def sold_to_no_one():
     [
         (supplier(hours_operated=721), "more than the 720 hours of 2024-06"),
         (supplier(paid_since="2024-07"), "is after the row's month"),
-        (supplier().rate("voltage_support_per_mw", 1), "is no rate"),
+        (supplier().rate("voltage_support_per_mw", 1), "Did you mean voltage_support_per_mwh"),
         (supplier().rate("voltage_support_per_mvar_year", -1, "2020-01-01"), "out of range"),
         (with_tests(supplier(), "2023-07-01", {"dmnc_mw": None}), "lagging test is judged against"),
-        (with_tests(supplier(), "2023-07-01", {"output_mw": None}), "is no condenser"),
+        (with_tests(supplier(), "2023-07-01", {"output_mw": None}), "is not a condenser"),
         (with_tests(supplier(), "2024-06-03", {"resource": "UNTI"}), "UNTI.*is not in resources"),
         (sold_to_no_one(), "is not in resources on 2024-06-20"),
         (

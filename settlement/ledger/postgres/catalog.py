@@ -35,7 +35,7 @@ WHERE schemaname = current_schema()
 
 
 def table_columns(connection: Connection) -> dict[str, list[str]]:
-    """Each table's columns, but for those that Postgres computes."""
+    """Each table's columns, except those that Postgres computes."""
     return dict(connection.execute(sa.text(_TABLES)).all())
 
 
@@ -77,7 +77,7 @@ def column_list(columns: list[str]) -> sql.Composable:
 
 
 def execute(connection: Connection, template: sql.SQL, *parts: str | sql.Composable) -> None:
-    """Runs a statement whose placeholders are names, or pieces of SQL composed already."""
+    """Runs a statement whose placeholders are names, or SQL that is already composed."""
     pieces = (sql.Identifier(part) if isinstance(part, str) else part for part in parts)
     driver(connection).execute(template.format(*pieces))
 
@@ -86,8 +86,8 @@ def execute(connection: Connection, template: sql.SQL, *parts: str | sql.Composa
 def unguarded(connection: Writer, tables: list[str]) -> Iterator[None]:
     """Lets tables be filled in any order, past the triggers that seal them.
 
-    It needs only the tables' owner, and no other transaction sees the guards down. Putting the
-    foreign keys back checks every row.
+    It needs only the tables' owner, and no other transaction sees the triggers disabled. Putting
+    the foreign keys back checks every row.
     """
     keys = connection.execute(sa.text(_FOREIGN_KEYS), {"tables": tables}).all()
     for table, name, _ in keys:

@@ -26,7 +26,7 @@ WHERE relnamespace = (SELECT oid FROM pg_namespace WHERE nspname = current_schem
 
 
 def lacking_rights(connection: Connection, role: str) -> list[tuple[str, str]]:
-    """Each table or view with a privilege on it that the portal needs, and `role` has not."""
+    """Each table or view with a privilege on it that the portal needs, and `role` lacks."""
     if not connection.scalar(_EXISTS, {"role": role}):
         raise SettlementError(
             f"SETTLEMENT_PORTAL_ROLE is {role!r}, and the database has no such role. Create it, as"

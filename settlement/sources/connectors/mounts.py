@@ -1,4 +1,4 @@
-"""A source folder that may be on a share. One that is not mounted must not pass for empty."""
+"""A source folder that may be on a share. One that is not mounted must not be read as empty."""
 
 import errno
 import os
@@ -13,7 +13,7 @@ from settlement.core.periods import Period
 from settlement.sources.files import Folder, SourceFile
 
 BARE = (
-    "holds nothing at all, like a share that is not mounted. If it is rightly empty, put a file"
+    "is completely empty, like a share that is not mounted. If that is expected, put a file"
     " named .keep in it."
 )
 
@@ -44,7 +44,7 @@ class MountedFolder(Folder):
             if not file.may_hold(period):
                 yield file  # to be counted, not read
                 continue
-            # Only a link that leads nowhere has no size. With no ending, it stood for a folder.
+            # Only a link that leads nowhere has no size. With no extension, it was a folder.
             if file.size is None and not file.ending:
                 message = "is a link to a place that is not there. Mount it, or remove the link."
                 raise SourceUnreachableError.at(period, self.path / file.name, message)

@@ -20,8 +20,9 @@ def as_utf8(content: bytes) -> tuple[bytes, bool]:
     match = min(matches, key=lambda match: _RANKS[match.encoding], default=None)
     if match is None:
         raise UnreadableFileError(f"is not text in UTF-8, UTF-16 or Windows-1252. {_SAVE_AS}")
-    # Files joined end to end bring their byte-order marks along.
-    content = str(match).replace("\n\ufeff", "\n").encode()
+    if match.encoding != "utf_8" or not content.isascii():  # else it would only be copied twice
+        # Files joined end to end bring their byte-order marks along.
+        content = str(match).replace("\n\ufeff", "\n").encode()
     if (position := content.find(b"\0")) >= 0:
         line = content.count(b"\n", 0, position) + 1
         raise UnreadableFileError(f"is not text: line {line} holds a zero byte. {_SAVE_AS}")

@@ -14,7 +14,7 @@ NO_HEADER = "has no header row. Put the column names above the data."
 
 
 def check_title(above: list[Row], header: Row) -> None:
-    """What stands above the header is skipped, so it must not be rows of the table."""
+    """Whatever is above the header is skipped, so it must not be rows of the table."""
     width = sum(map(bool, header))
     for number, row in enumerate(above, 1):
         has_labels = any(cell.strip().endswith(":") for cell in row if cell)
@@ -34,7 +34,7 @@ def named_columns(body: pl.DataFrame, header: Row, first_row: int) -> pl.DataFra
         elif position and (filled := (column.str.strip_chars() != "").arg_true()).len():
             raise UnreadableFileError(
                 f"has {column[filled[0]]!r:.60} in row {filled[0] + first_row}, under no header."
-                " Name the column, or put quotes round values that hold the separator."
+                " Name the column, or put quotes around values that hold the separator."
             )
     limits.check_shape(body.height, len(names))
     cells = number_rows(body.select(names.keys()).rename(names), first_row)

@@ -1,4 +1,4 @@
-"""Reads delimited text whose rows differ in width, and judges whether any cell has shifted."""
+"""Reads delimited text whose rows differ in width, and checks whether any cell has shifted."""
 
 import csv
 import io
@@ -53,7 +53,7 @@ def irregular_rows(
         raise UnreadableFileError(f"is cut off in row {number}. Save or fetch it again.")
     if short:
         remark(f"has {len(short):,} short rows, first row {short[0]}; their last cells are empty.")
-    shifts.judge(len(header), remark)
+    shifts.check(len(header), remark)
     return pl.concat(parts).select(pl.all().replace("", None))
 
 
@@ -92,7 +92,7 @@ class _Shifts:
             found = _SPLIT_NUMBER.search(",".join(cell.replace(",", "") for cell in row))
             self.split_numbers[width] = found and self.split_numbers.get(width, found[1])
 
-    def judge(self, header_width: int, remark: Callable[[str], None]) -> None:
+    def check(self, header_width: int, remark: Callable[[str], None]) -> None:
         for width in sorted(width for width in self.first_rows if width > header_width):
             where = f"has more cells in row {self.first_rows[width]} than its header"
             narrower = [split for other, split in self.split_numbers.items() if other < width]
@@ -102,4 +102,4 @@ class _Shifts:
                     " comma."
                 )
             if split or narrower:
-                remark(f"{where}. The last are empty, and were taken for trailing commas.")
+                remark(f"{where}. The last are empty, and were treated as trailing commas.")

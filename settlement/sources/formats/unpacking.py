@@ -8,9 +8,8 @@ import zlib
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
-from pathlib import Path, PurePosixPath
+from pathlib import PurePosixPath
 
-from settlement.core.errors import SettlementError
 from settlement.sources.files import SourceFile, is_visible
 from settlement.sources.formats import limits
 from settlement.sources.formats.limits import UnreadableFileError
@@ -25,21 +24,6 @@ DAMAGE = (
     lzma.LZMAError,
     zipfile.BadZipFile,
 )
-
-
-def file_at(path: Path, name: str | None = None) -> SourceFile:
-    """A file that is named on its own, such as a bill. It is read now, and only up to the limit."""
-    most = limits.MOST_DOCUMENT_BYTES
-    try:
-        limits.check_size(path.stat().st_size, most=most)
-        with path.open("rb") as stream:
-            content = stream.read(most + 1)  # a pipe has no size
-        limits.check_size(len(content), most=most)
-    except OSError as error:
-        raise SettlementError(f"Cannot read {path}: {error.strerror}.") from None
-    except UnreadableFileError as error:
-        raise SettlementError(f"{path} {error}") from None
-    return SourceFile(name or path.name, lambda: content, len(content))
 
 
 def content_of(file: SourceFile, most: int | None = None) -> bytes:

@@ -27,7 +27,7 @@ HOUR_LABEL = (
 """An hour's number as a heading or a cell: `HE 7`, `7`, `07:00`, or `2*` for a repeated hour."""
 NAMED_HOUR = r"(?i)^H(E|B|(OU)?R[ _]?(END|BEG)[A-Z]*)[ _-]?[0-9]"
 
-# How sure a header is of its column, surest first. Of two that are as sure, neither is taken.
+# How certain a match is, best first. If two headers tie, neither is used.
 _MAPPED_FOR_TABLE, _EXACT, _MAPPED, _SPELLED, _USUAL, _GUESSED = range(6)
 
 _PTID = r"(?i)(gen(erator)?|unit|resource)?[ _]*ptid"
@@ -94,7 +94,7 @@ class Columns:
 
     @property
     def missing(self) -> list[str]:
-        """What the table cannot do without. A participant may yet come from the mapping."""
+        """The required columns that are absent. A participant may still come from the mapping."""
         given, required = {*self.found, *self.rivals}, required_columns(self.table)
         if self.hours:
             given |= {*self.figures, "hour"}

@@ -38,7 +38,7 @@ def with_blanks_as_zero(rows: pl.DataFrame, table: Table, mapping: SourceMapping
 
 
 def with_unsold_products(rows: pl.DataFrame, findings: Findings) -> pl.DataFrame:
-    """None is sold of a product that has no column, or that has no row for a resource."""
+    """A product counts as not sold if it has no column, or no row or tag for a resource."""
     if (absent := [name for name in PRODUCTS if name not in rows]) and rows.height:
         message = f"{rows[FILE][0]} has no {some(absent)}, so none is treated as sold."
         findings.notice("unsold_products", message)

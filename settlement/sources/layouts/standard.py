@@ -145,8 +145,9 @@ def _header_errors(
             )
         elif owner := next((h for h in columns.unknown if _names_several(cells[h])), None):
             errors["participant"] = (
-                f"is missing, and {plain(owner)!r} may name several, so the rows are not all taken"
-                f" for {mapping.participant}'s. Name that in mapping.toml, under [columns] or in"
+                f"is missing, and {plain(owner)!r} may name several, so the rows cannot all be"
+                f" assigned to {mapping.participant}. Name that in mapping.toml, under"
+                " [columns] or in"
                 " `ignore`."
             )
     if {"resource", *PRODUCTS} <= set(missing):

@@ -30,7 +30,7 @@ def pickups(log: pl.DataFrame, period: Period, findings: Findings) -> pl.DataFra
     findings.reject_rows(
         log.filter(pl.col("at").is_null()),
         "stamp",
-        "is no time, or is in the hour that the clocks repeat. Write it with its offset.",
+        "is not a time, or is in the hour that the clocks repeat. Write it with its offset.",
     )
     calls = log.drop_nulls("at").unique(["at", "message"], keep="first", maintain_order=True)
     calls = calls.with_columns(parts=pl.col("message").str.extract_groups(_MESSAGE)).unnest("parts")
@@ -53,7 +53,8 @@ def pickups(log: pl.DataFrame, period: Period, findings: Findings) -> pl.DataFra
             findings.notice(
                 "unpaired_pickup",
                 f"{call[FILE]}, row {call[ROW]}: the pickup message at {stamp(call['at'])} has no"
-                " partner, so no event is made of it. If there was one, give it in `events`.",
+                " matching message, so it is not treated as an event. If there was one, add it to"
+                " `events`.",
             )
     return found
 

@@ -10,13 +10,15 @@ from settlement.sources.parsing import times
 from settlement.sources.parsing.values import trimmed
 
 GRIDSTATUS_MARKETS = {"da": "DAY_AHEAD_HOURLY", "rt": "REAL_TIME_5_MIN"}
-OTHER_REPORT = "is another of NYISO's reports, which is not settled on"
+OTHER_REPORT = "is another of NYISO's reports, which is not used for settlement"
 _VOUCH = "If it is, give it NYISO's name, or list it under [sheets] in mapping.toml"
 _UNSURE = (
     "has the headers of several of NYISO's reports, and nothing shows that it is the one settled"
     f" on. {_VOUCH}"
 )
-_UNHEARD_OF = f"is named as another of NYISO's reports, and not as one that is settled on. {_VOUCH}"
+_UNHEARD_OF = (
+    f"is named as another of NYISO's reports, not one that is used for settlement. {_VOUCH}"
+)
 
 
 @dataclass(frozen=True)
@@ -33,7 +35,7 @@ def verdict(cells: pl.DataFrame, match: ReportMatch, named: Naming) -> ReportIde
         places = trimmed(cells[match.found["place"]].unique())
         if places.str.contains(r"(?i)LBMP.REFERENCE|^REF(ERENCE)?.?BUS").all():
             return ReportIdentity(
-                why_not="is NYISO's price at the reference bus, which is not settled on"
+                why_not="is NYISO's price at the reference bus, which is not used for settlement"
             )
     if kind == "events" and not named.table:
         messages = trimmed(cells[match.found["message"]])
@@ -42,7 +44,7 @@ def verdict(cells: pl.DataFrame, match: ReportMatch, named: Naming) -> ReportIde
     if markets := _markets_shown(cells, match):
         return ReportIdentity(tuple(f"{market}_{kind}" for market in markets))
     if match.layout is GRIDSTATUS and cells.height and markets is not None:
-        return ReportIdentity(why_not="holds a market that is not settled on")
+        return ReportIdentity(why_not="holds a market that is not used for settlement")
     if named.table:
         return ReportIdentity((named.table,))
     if kind == "zonal_loads":

@@ -22,7 +22,7 @@ _SHORTEST_CUT = 25
 
 @dataclass(frozen=True)
 class Layout:
-    """Each column's known headers, parted by bars. Those of `_` are known, and of no use."""
+    """Each column's known headers, separated by bars. Those under `_` are known but unused."""
 
     name: str
     headers: Mapping[str, str]
@@ -127,7 +127,7 @@ class ReportMatch:
         return list(dict.fromkeys(kind for name, kind in _TELLING.items() if name in self.found))
 
     def unused_in(self, table: str) -> list[str]:
-        """The headers that were added, be it from another of NYISO's reports."""
+        """The extra headers, including any from another of NYISO's reports."""
         kinds = _TELLING | dict.fromkeys(("reserve30", "regulation", "movement"), "posted_prices")
         others = (h for name, h in self.found.items() if not table.endswith(kinds.get(name, "")))
         return [*self.added, *others]

@@ -30,9 +30,9 @@ _MARKETS = {"da": r"dam?|day_?ahead", "rt": r"rt[dm]?|real_?time"}
 class Naming:
     table: str | None = None
     is_exact: bool = False
-    """Whether it is the very name that NYISO gives, so that the file can be nothing else."""
+    """Whether it is the exact name that NYISO gives, so that the file can be nothing else."""
     other: str | None = None
-    """What it is, if it is a report that is not settled on."""
+    """What it is, if it is a report that is not used for settlement."""
     market: str | None = None
     is_nyisos: bool = False
     """Whether it has the form of NYISO's names, whichever report it is."""

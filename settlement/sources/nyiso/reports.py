@@ -31,7 +31,7 @@ def as_table(
         raise UnreadableFileError(f"has two columns {match.twice[0]!r}. Keep one of them.")
     if unused := match.unused_in(table.name):
         added = some([plain(header) for header in unused])
-        findings.notice("unknown_column", f"{file}: no use is made of column {added}.")
+        findings.notice("unknown_column", f"{file}: column {added} is not used.")
     rows = pl.DataFrame({ROW: cells[ROW]} | {name: cells[h] for name, h in match.found.items()})
     if table.name == "events":
         return pickups(rows.with_columns(pl.lit(file).alias(FILE)), period, findings), {}

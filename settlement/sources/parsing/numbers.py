@@ -108,7 +108,7 @@ def _decimal_marks(cells: pl.Series) -> set[Mark]:
 
 
 def _is_unclear(cell: pl.Expr) -> pl.Expr:
-    """Whether the cell's only comma could part either thousands or decimals."""
+    """Whether the cell's only comma could separate either thousands or decimals."""
     size, _ = _size_and_sign(cell)
     return (size.str.contains(_EITHER) & size.str.contains(",")).fill_null(False)
 

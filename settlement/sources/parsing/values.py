@@ -13,7 +13,7 @@ _TRUTH = dict.fromkeys(("true", "yes", "y", "1"), True) | dict.fromkeys(
 
 
 def trimmed(cells: pl.Series) -> pl.Series:
-    """The cells as text with no spaces round them; null where nothing is left."""
+    """The cells as text with no spaces around them; null where nothing is left."""
     text = cells.cast(pl.String)
     if cells.dtype.is_float():
         # An id or a flag that passed through a float column has gained a point.
