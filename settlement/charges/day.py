@@ -24,7 +24,7 @@ class Day(Worksheet):
     opening_surplus: Decimal
     closing_surplus: Decimal
     not_made: dict[str, list[str]] = field(default_factory=dict)
-    """The optional inputs that each family of charges went without."""
+    """The optional inputs that each family of charges lacked."""
 
     def lacks(self, charges: str, *needs: str) -> bool:
         """Whether any of these tables, or columns of the schedules, is absent. If so it is noted
@@ -37,7 +37,7 @@ class Day(Worksheet):
         return bool(missing)
 
     def is_given(self, need: str) -> bool:
-        """Whether the day has this table or column for any resource, even one not in hand."""
+        """Whether the day has this table or column for any resource, even one left out here."""
         return self.holds(self.inputs, need)
 
     @staticmethod
@@ -48,7 +48,7 @@ class Day(Worksheet):
         return any(inputs[name][need].count() for name in SCHEDULES if need in TABLES[name].columns)
 
     def across_resources(self, report: str, work: Callable[["Day"], pl.DataFrame]) -> pl.DataFrame:
-        """Work by which one resource's line rests on the others' rows. It is stored as `report`,
+        """Work in which one resource's line depends on the others' rows. It is stored as `report`,
         from which `explain` takes it."""
         self.reports[report] = work(self)
         return self.reports[report]
@@ -109,7 +109,7 @@ class Day(Worksheet):
             vars(self).pop(name, None)
 
     def commitments(self, market: str) -> pl.DataFrame:
-        """A row per resource and `period_start`. A day-ahead row stands in real time, with no
+        """A row per resource and `period_start`. A day-ahead row applies in real time, with no
         further start, unless a real-time row replaces it."""
         rows = self.inputs["commitments"].rename({"hour_start": "period_start"})
         own = rows.filter(market=market)

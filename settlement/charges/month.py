@@ -10,7 +10,7 @@ import polars as pl
 
 from schemas.columns import INSTANT
 from schemas.prices import RT_PRICES
-from settlement.charges.worksheet import Worksheet
+from settlement.charges.worksheet import Worksheet, is_own_data
 from settlement.core.findings import some
 from settlement.core.inputs import Inputs
 from settlement.core.periods import Period, hours_in
@@ -34,7 +34,7 @@ class Month(Worksheet):
     day_report: Callable[[date, str], pl.DataFrame | None]
     """A report stored with the run of one of the month's days."""
     earlier_lines: Earlier = _unsettled
-    """An earlier month's own lines, if it is settled. Asking makes this month rest on that one."""
+    """An earlier month's monthly lines, if it is settled. This month then depends on that one."""
     earlier_loads: Earlier = _unsettled
     """An earlier month's loads, if all its days are settled with them. Likewise."""
     _daily: dict[str, pl.DataFrame] = field(default_factory=dict)
@@ -72,7 +72,7 @@ class Month(Worksheet):
             named = some(list(map(str, lacking)))
             if any(self.day_table(day, table).height for day in self.period.days):
                 message = f"was given for some of the month's days, but not {named}."
-                self.findings.reject(table, f"{message} Settle those again with it.", absent=True)
+                self.findings.reject(table, f"{message} Resettle those days with it.", absent=True)
             else:
                 self.wants(table)
                 message = f"There is no {table} table for {named}, so {otherwise} then."
@@ -127,7 +127,7 @@ class Month(Worksheet):
             self.findings.reject(
                 "loads",
                 f"was given for some of the month's days, but not {some(list(map(str, lacking)))}."
-                " Settle those again with their loads.",
+                " Resettle those days with their loads.",
                 absent=True,
             )
         else:
@@ -145,7 +145,7 @@ class Month(Worksheet):
 
     @property
     def is_whole_market(self) -> bool:
-        return self.daily("market_totals").is_empty()
+        return self.daily("market_totals").is_empty() and not is_own_data(self.inputs)
 
 
 def withdrawals(loads: pl.DataFrame, counted: Iterable[str] = WITHDRAWALS) -> pl.DataFrame:

@@ -14,6 +14,15 @@ from settlement.core.inputs import Inputs
 from settlement.core.periods import Period
 from settlement.rulebook.rules import Rules
 
+OWN_DATA = "own_data"
+"""The code of the notice on inputs whose mapping names their participant."""
+
+
+def is_own_data(inputs: Inputs) -> bool:
+    """Whether the inputs are one company's data, and so only a part of the market."""
+    is_named = any(notice.code == OWN_DATA for notice in inputs.notices)
+    return is_named or inputs["participants"].height == 1
+
 
 @dataclass(kw_only=True)
 class Worksheet:
@@ -26,7 +35,7 @@ class Worksheet:
     recovered_pools: set[str] = field(default_factory=set)
     """The pools that were shared out in full, and so must balance."""
     wanted: list[tuple[str, str | None]] = field(default_factory=list)
-    """Each input that the charge in hand went without, and the resource if it was only one's."""
+    """Each input that the current charge lacked, with the resource if only that one lacked it."""
     shared_work: dict[object, Any] = field(default_factory=dict, repr=False)
 
     @property
@@ -36,10 +45,10 @@ class Worksheet:
     @property
     def is_whole_market(self) -> bool:
         """False in one participant's own ledger, whose loads and lines are only its part."""
-        return "market_totals" not in self.inputs
+        return "market_totals" not in self.inputs and not is_own_data(self.inputs)
 
     def wants(self, *inputs: str, resources: Iterable[str | None] = (None,)) -> None:
-        """Notes tables or columns that the charge in hand needed, and was not given."""
+        """Notes tables or columns that the current charge needed and was not given."""
         self.wanted += [(name, resource) for resource in resources for name in inputs]
 
     def lines_of(self, charges: Iterable[Charge]) -> pl.DataFrame:
@@ -55,7 +64,7 @@ class Worksheet:
         return self.lines_of(self.in_pool(pool))
 
     def pooled_sums(self, pool: str) -> pl.DataFrame:
-        """Those lines summed by charge and period, for which a stored run need not fetch them."""
+        """Those lines summed by charge and period. A stored run can give this without its lines."""
         return sums_of(self.pooled(pool))
 
     def tell_owners(self, rows: pl.DataFrame, code: str, message: str) -> None:
@@ -85,7 +94,7 @@ def once_per_run(work: Callable[[Sheet], Work]) -> Callable[[Sheet], Work]:
             before = len(sheet.wanted)
             sheet.shared_work[work] = work(sheet), sheet.wanted[before:]
         done, wanted = sheet.shared_work[work]
-        sheet.wanted += wanted  # each charge that shares the work shares its wants
+        sheet.wanted += wanted  # every charge that uses the work lacks the same inputs
         return cast(Work, done)
 
     return shared

@@ -14,6 +14,7 @@ from settlement.documents import wording
 from settlement.documents.bus_prices import price_ranges
 from settlement.documents.model import Party
 from settlement.documents.sections import LineTotal
+from settlement.documents.shadow import is_shadow_settlement, shadow_caveats
 from settlement.ledger import Connection
 from settlement.ledger.books.periods import closed_months, unbilled_periods
 from settlement.ledger.notices import addressed_notices, is_sample, sample_run_ids
@@ -41,12 +42,15 @@ class StatedPeriod:
         self.period = period
         self.runs = runs or runs_covering(connection, period, version)
         self.issuer = Party.issuer(Settings())
+        self.is_shadow = is_shadow_settlement(connection, self.runs)
+        self.title = "Shadow settlement statement" if self.is_shadow else "Settlement statement"
         self.caveats = _caveats(connection, period, version, self.runs)
-        made_up = [wording.MADE_UP] if is_sample(connection, self.runs) else []
+        self.caveats += shadow_caveats(connection, self.runs) if self.is_shadow else []
+        sample = [wording.MADE_UP] if is_sample(connection, self.runs) else []
         samples = sample_run_ids(connection)
-        if not made_up and (mixed := [str(run.period) for run in self.runs if run.id in samples]):
-            made_up = [f"The amounts for {some(mixed)} come from sample data."]
-        self.warnings = [*made_up, *self.caveats]
+        if not sample and (mixed := [str(run.period) for run in self.runs if run.id in samples]):
+            sample = [f"The amounts for {some(mixed)} come from sample data."]
+        self.warnings = [*sample, *self.caveats]
         self.notices: dict[str, list[OwnNotice]] = {}
         for participant, *notice in addressed_notices(connection, self.runs):
             self.notices.setdefault(participant, []).append(OwnNotice(*notice))
@@ -63,7 +67,7 @@ class StatedPeriod:
 def _caveats(
     connection: Connection, period: Period, version: int | None, runs: Sequence[Run]
 ) -> list[str]:
-    """Why the statement made of `runs` is not the last word on its period."""
+    """Why the statement made of `runs` is not final for its period."""
     if version is not None:
         if (latest := find_run(connection, period)) is None:
             return [

@@ -27,7 +27,7 @@ def render_statement(
         raise SettlementError(
             f"A statement comes as {', '.join(FILE_FORMATS)}; not as {file_format!r}."
         )
-    period, runs, issuer = stated.period, stated.runs, stated.issuer
+    period, runs = stated.period, stated.runs
     known = require_participant(connection, runs, participant)
     if file_format == "csv":
         return to_csv(load_lines(connection, runs, participant)).encode()
@@ -43,9 +43,9 @@ def render_statement(
     total = sections.total_of(entries)
     by_day = entries and period.kind == "month"
     document = Document(
-        title="Settlement statement",
+        title=stated.title,
         reference=f"Statement for {period}, {participant}",
-        issuer=issuer,
+        issuer=recipient if stated.is_shadow else stated.issuer,
         recipient=recipient,
         facts=[
             ("Participant", participant),
@@ -56,7 +56,7 @@ def render_statement(
         total_label="Net amount",
         total=total,
         direction=wording.direction(total),
-        who_pays=_who_owes(issuer.name, recipient.name, total, period),
+        who_pays=_who_owes(stated, recipient.name, total),
         summary=_summary(
             entries,
             stated.informational(connection, participant),
@@ -76,11 +76,13 @@ def _version_facts(period: Period, runs: Sequence[Run]) -> list[tuple[str, str]]
     return [*own, ("Settled on", wording.long_day(recorded.date()))]
 
 
-def _who_owes(issuer: str, participant: str, total: Decimal, period: Period) -> str:
-    return (
-        f"{wording.who_owes(issuer, participant, total)} for {wording.long_period(period)}."
-        " This statement is not an invoice."
-    )
+def _who_owes(stated: StatedPeriod, participant: str, total: Decimal) -> str:
+    period = wording.long_period(stated.period)
+    if stated.is_shadow:
+        owed = wording.who_owes("NYISO", participant, total)
+        return f"{owed} for {period}, by the company's own calculation. This is not NYISO's bill."
+    owed = wording.who_owes(stated.issuer.name, participant, total)
+    return f"{owed} for {period}. This statement is not an invoice."
 
 
 def _summary(

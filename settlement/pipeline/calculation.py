@@ -9,7 +9,7 @@ from settlement.charges.charge import lines_from
 from settlement.charges.day import Day
 from settlement.charges.registry import BY_PERIOD, REVIEWS
 from settlement.charges.result import INFORMATIONAL, OMISSION_TYPES, Result
-from settlement.charges.worksheet import Worksheet
+from settlement.charges.worksheet import Worksheet, is_own_data
 from settlement.core.findings import Findings
 from settlement.core.inputs import Inputs
 from settlement.core.ordering import in_key_order
@@ -26,7 +26,8 @@ def price(inputs: Inputs, rules: Rules, opening_surplus: Decimal | None) -> Day:
     findings = Findings()
     prices = clearing_prices(inputs, rules, findings) if is_priced(inputs) else NO_PRICES
     findings.raise_problems(inputs.period)
-    if opening_surplus is None and "loads" in inputs and "market_totals" not in inputs:
+    is_whole_market = "market_totals" not in inputs and not is_own_data(inputs)
+    if opening_surplus is None and "loads" in inputs and is_whole_market:
         message = "The day before is not settled, so no regulation surplus is carried in."
         findings.notice("no_opening_surplus", message)
     surplus = opening_surplus or NO_SURPLUS
@@ -41,7 +42,7 @@ def price(inputs: Inputs, rules: Rules, opening_surplus: Decimal | None) -> Day:
 
 
 def charge(sheet: Worksheet, *, keep_terms: bool = True) -> Result:
-    """Works through the registry's charges for a day or a month. Their terms are many times the
+    """Calculates the registry's charges for a day or a month. Their `terms` are many times the
     size of their lines, so a run that is only to be recorded does not keep them."""
     terms = {}
     omissions: set[tuple[str, str, str | None, bool]] = set()

@@ -30,7 +30,7 @@ class InMemory:
     month: Result | None
     """The monthly charges."""
     awaited: Mapping[Period, InputError]
-    """The days, and the month, that could not be settled for want of data."""
+    """The days, and the month, that could not be settled because data is missing."""
 
 
 def settle_source(
@@ -41,7 +41,7 @@ def settle_source(
     *,
     allow_gaps: bool = False,
 ) -> InMemory:
-    """With `allow_gaps`, a month is settled as far as its data goes. Wrong data still rejects."""
+    """With `allow_gaps`, a month is settled as far as its data goes. Wrong data is an error."""
     days = read_days(source, period.days)
     return _settle(
         period, days, lambda: read_source(source, period), overlay, opening_surplus, allow_gaps
@@ -98,7 +98,7 @@ def _settle(
     with ThreadPoolExecutor(pl.thread_pool_size()) as threads:
         days = _chained([day for day in threads.map(settle_day, readings) if day])
     if not days:
-        # The day that came nearest to being settled says best what is lacking.
+        # The day that came nearest to being settled says best what is missing.
         raise awaited[min(awaited, key=lambda day: (len(awaited[day].problems), day))]
     month = None
     if period.kind == "month":

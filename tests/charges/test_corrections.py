@@ -7,7 +7,6 @@ from settlement.charges.corrections.catalog import CORRECTIONS, corrections_sinc
 from settlement.charges.registry import CHARGES
 from settlement.core.inputs import Inputs
 from settlement.core.periods import Period
-from settlement.core.version import __version__
 from settlement.rulebook.loader import load_rules
 from settlement.sources.reader import read_frames
 from settlement.validation.validator import validate
@@ -26,7 +25,7 @@ def test_each_names_charges_that_exist():
     assert {name for each in CORRECTIONS for name in each.charges} <= CHARGES.keys()
 
 
-@pytest.mark.parametrize("version", [__version__, "0.10.0", "", "old"])
+@pytest.mark.parametrize("version", [CORRECTIONS[-1].release, "0.10.0", "", "old"])
 def test_only_an_earlier_release_went_without_any(version):
     assert corrections_since(version) == []
     assert corrections_since("0.1.0") == list(CORRECTIONS)

@@ -20,13 +20,10 @@ def share_pools(
 ) -> pl.DataFrame:
     """`largest_remainder` for the pool called `name`, whose lines must then add up to zero.
 
-    One participant's data holds only its own part of the pool and of the load, so nothing is
-    shared from it: see `or_from_totals`.
+    It needs the whole market's data, so a charge that calls it must use `or_from_totals`.
     """
-    if not sheet.is_whole_market:
-        sheet.wants("market_totals")
-        pools = pools.clear()
-    elif must_balance:
+    assert sheet.is_whole_market
+    if must_balance:
         sheet.recovered_pools.add(name)
     return largest_remainder(name, pools, weights, by, sheet.findings, sheet.inputs.files("loads"))
 

@@ -21,6 +21,8 @@ from settlement.core.findings import show
 
 TOTALS = "market_totals"
 NO_AREAS = "none"
+ESTIMATE = "estimate"
+"""The code of the notice that a charge comes from a $/MWh, and not from the actual pool."""
 
 _FIGURES = {"pool": MONEY, "total_quantity": QUANTITY, "posted_per_mwh": RATE}
 _AREA = re.compile(
@@ -38,7 +40,7 @@ class Pool:
     grain: Grain
     """What one figure covers."""
     quantity: pl.Expr
-    """The MWh that bear it, of a row of loads or of the totals."""
+    """The MWh that it is charged to, in a row of loads or of the totals."""
     lies_in_area: pl.Expr | None = None
     """For a pool of each `area`: whether a row of loads shares it."""
 
@@ -74,12 +76,12 @@ Terms = Callable[[Sheet], pl.DataFrame | None]
 
 
 def or_from_totals(charge: str) -> Callable[[Terms[Sheet]], Terms[Sheet]]:
-    """For a charge that shares a pool among all loads: what it does given only one's data."""
+    """Makes a charge that shares a pool among all loads work from one company's data too."""
 
     def decorate(from_everyones_data: Terms[Sheet]) -> Terms[Sheet]:
         @wraps(from_everyones_data)
         def terms(sheet: Sheet) -> pl.DataFrame | None:
-            if sheet.is_whole_market:
+            if sheet.is_whole_market or (_totals(sheet).is_empty() and not _has_loads(sheet)):
                 return from_everyones_data(sheet)
             return _share(sheet, POOLS[charge])
 
@@ -107,8 +109,21 @@ def areas_as_text(pools: pl.DataFrame) -> str:
     return "; ".join(f"{area} = {pool:.2f} / {show(mwh)}" for area, pool, mwh in rows) or NO_AREAS
 
 
+def _totals(sheet: Worksheet) -> pl.DataFrame:
+    return sheet.daily(TOTALS) if isinstance(sheet, Month) else sheet.inputs[TOTALS]
+
+
+def _has_loads(sheet: Worksheet) -> bool:
+    return (
+        not sheet.daily("loads").is_empty() if isinstance(sheet, Month) else "loads" in sheet.inputs
+    )
+
+
 def _share(sheet: Worksheet, pool: Pool) -> pl.DataFrame | None:
     _say_how_load_is_charged(sheet)
+    if _totals(sheet).is_empty():
+        sheet.wants(TOTALS)
+        return None
     loads = sheet.loads if isinstance(sheet, Month) else sheet.inputs["loads"]
     if loads is None or loads.is_empty():
         sheet.wants("loads")
@@ -133,6 +148,10 @@ def _share(sheet: Worksheet, pool: Pool) -> pl.DataFrame | None:
         " alone has {quantity}. Give the whole market's total, your own included.",
         table=TOTALS,
     )
+    if shares["posted_per_mwh"].count():
+        sheet.wants(pool.columns[0])
+        message = f"The {pool.name.replace('_', ' ')} charge is an estimate, as market_totals gives"
+        sheet.findings.notice(ESTIMATE, f"{message} a $/MWh in place of the actual pool.")
     return _valued(shares.filter(pl.col("total_quantity").ne_missing(0)), sheet, pool)
 
 
@@ -149,7 +168,7 @@ def _valued(shares: pl.DataFrame, sheet: Worksheet, pool: Pool) -> pl.DataFrame:
 
 def _figures(sheet: Worksheet, pool: Pool) -> pl.DataFrame | None:
     """`start, pool, total_quantity, posted_per_mwh`, and a local pool's `area`."""
-    totals = sheet.daily(TOTALS) if isinstance(sheet, Month) else sheet.inputs[TOTALS]
+    totals = _totals(sheet)
     given = totals.filter(pl.any_horizontal(pl.col(pool.columns).is_not_null()))
     if given.is_empty():
         sheet.wants(pool.columns[0])
@@ -189,7 +208,13 @@ def _figures(sheet: Worksheet, pool: Pool) -> pl.DataFrame | None:
 
 @once_per_run
 def _say_how_load_is_charged(sheet: Worksheet) -> None:
-    if sheet.period.kind == "day":
+    if _totals(sheet).is_empty():
+        sheet.findings.notice(
+            f"no_{TOTALS}",
+            "This is one company's data, and it has no market_totals. So its load's share of the"
+            " market's pools is not calculated.",
+        )
+    elif sheet.period.kind == "day":
         sheet.findings.notice(
             TOTALS,
             "Load is charged from market_totals, so this run's pools are not expected to balance,"

@@ -1,4 +1,4 @@
-"""What the hourly charges to load share: their pools, and the quantities that bear them."""
+"""What the hourly charges to load share: their pools, and the quantities that pay for them."""
 
 import polars as pl
 

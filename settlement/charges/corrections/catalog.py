@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import polars as pl
 
+from settlement.charges.common.from_totals import POOLS
 from settlement.charges.corrections import reach
 from settlement.core.inputs import Inputs
 
@@ -115,11 +116,18 @@ CORRECTIONS = (
         ("black_start_forfeit",),
         reach.divested,
     ),
+    FormulaCorrection(
+        "0.3.0",
+        "one company's load",
+        "one company's load is not charged a whole pool",
+        tuple(POOLS),
+        reach.one_company,
+    ),
 )
 
 
 def corrections_since(program_version: str) -> list[FormulaCorrection]:
-    """Those that a run recorded by this version went without; none if it is no release's number."""
+    """Those made after this version. There are none if it is not a release's number."""
     try:
         recorded = _numbers(program_version)
     except ValueError:

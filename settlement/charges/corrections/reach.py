@@ -7,12 +7,14 @@ in anyone else's line is a fault.
 import polars as pl
 
 from schemas.suppliers import ISO_FLEXIBLE, SELF_COMMITTED_MODES
+from settlement.charges.worksheet import is_own_data
 from settlement.core.inputs import Inputs
 from settlement.pricing.intervals import hour_of
 
 TABLES = (
     *("commitments", "bids", "da_schedules", "rt_schedules", "agc", "loads"),
     *("voltage_support", "capability_tests", "voltage_redispatch", "black_start"),
+    *("participants", "market_totals"),
 )
 """All that is read here."""
 
@@ -109,6 +111,13 @@ def replaced(inputs: Inputs) -> pl.DataFrame:
 
 def divested(inputs: Inputs) -> pl.DataFrame:
     return inputs["black_start"].filter("divestiture")
+
+
+def one_company(inputs: Inputs) -> pl.DataFrame:
+    """The lines of its load. A month's inputs do not show whether its days had any."""
+    may_have_load = inputs.period.kind == "month" or inputs["loads"].height
+    is_reached = is_own_data(inputs) and may_have_load and "market_totals" not in inputs
+    return pl.DataFrame({"resource": [""] if is_reached else []}, {"resource": pl.String})
 
 
 def _committed(inputs: Inputs, rows: pl.DataFrame) -> pl.DataFrame:

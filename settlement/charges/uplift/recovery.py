@@ -1,4 +1,4 @@
-"""The charges that recover a day's guarantees from load (§2.2.1)."""
+"""The charges that recover a day's uplift from load (§2.2.1)."""
 
 from collections.abc import Callable
 
@@ -27,7 +27,7 @@ def guarantee_charge(day: Day) -> pl.DataFrame | None:
 @or_from_totals("local_guarantee_charge")
 def local_guarantee_charge(day: Day) -> pl.DataFrame | None:
     """Per participant and group of zones that a unit was committed for. An export only passes
-    through a zone, and so bears none of it."""
+    through a zone, and so pays none of it."""
     if (pools := _pools(day)) is None:
         return None
     local = pools.drop_nulls("zones")
