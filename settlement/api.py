@@ -47,7 +47,7 @@ Bills = Sequence[PathLike[str] | str | Frame] | PathLike[str] | str | Frame
 
 @dataclass(frozen=True, kw_only=True)
 class Reconciliation:
-    """A bill set against a `Settlement`. It prints as the summary of `settlement reconcile`, and
+    """A bill compared with a `Settlement`. It prints as the summary of `settlement reconcile`, and
     its frames have the columns of that command's CSV."""
 
     verdict: str
@@ -58,6 +58,8 @@ class Reconciliation:
     """The lines that differ."""
     not_checked: pl.DataFrame
     """The lines that could not be checked."""
+    findings: pl.DataFrame = field(default_factory=pl.DataFrame)
+    """A row for each incident: `id, cause, lines, difference, place, detail, unverified`."""
     changes: pl.DataFrame | None
     """With a `previous` bill, the lines that changed or differ. Otherwise `None`."""
     percent_checked: Decimal
@@ -102,7 +104,8 @@ class Settlement:
         hour: datetime | int | str | None = None,
         as_participant: bool = False,
     ) -> "Explanation":
-        """Takes one line down to its causes. Give enough to tell it from the others.
+        """Explains one line, down to its prices and input rows. Give enough to tell it from the
+        others.
 
         `hour` is the line's `period_start` or, within a day, a number from 0 to 23. The result
         prints as the text of `settlement explain`, and has the fields of its JSON.
@@ -153,6 +156,7 @@ class Settlement:
             verdict=summary.verdict(found),
             lines=_in_new_york(found.lines),
             differences=_in_new_york(found.differences),
+            findings=found.findings,
             not_checked=_in_new_york(found.not_checked),
             changes=None if found.changes is None else _in_new_york(found.changes),
             percent_checked=summary.share_checked(found),
@@ -216,10 +220,10 @@ def settle_month(
     """Settles a month's days in turn as `settle_day` does, and then its monthly charges.
 
     A frame holds the rows of all the days, and the surplus is carried through them. With
-    `allow_gaps`, a day whose data has not come is left out with a notice, as are the month's own
-    charges then. Wrong data is still rejected.
+    `allow_gaps`, a day whose data has not come is left out with a notice, and so are the monthly
+    charges. Wrong data is still rejected.
 
-    No earlier month is at hand, so a forfeit needs `earlier_payments`, and a scheduling rate from
+    No earlier month is available, so a forfeit needs `earlier_payments`, and a scheduling rate from
     costs needs `prior_billing_units`.
     """
     period = parse_month(f"{month:%Y-%m}" if isinstance(month, date) else month)

@@ -3,6 +3,8 @@
 import re
 import shlex
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from decimal import Decimal
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -19,6 +21,7 @@ from settlement.cli.common import (
     progress,
 )
 from settlement.cli.own_data import OwnSourceOption, settled_runs
+from settlement.core.errors import SettlementError
 
 if TYPE_CHECKING:
     from settlement.reconcile.reconciliation import BillCheck
@@ -35,12 +38,24 @@ _FOR_PEOPLE = (
 )
 
 
-def _dollars(text: str) -> Decimal:
+def parse_tolerance(text: str) -> Decimal:
     if not re.fullmatch(r"[0-9]{1,12}(\.[0-9]{1,6})?|\.[0-9]{1,6}", text):
         raise typer.BadParameter(
             "must be dollars, zero or more, such as 0.01.", param_hint="--tolerance"
         )
     return Decimal(text)
+
+
+@contextmanager
+def printing_a_draft_mapping() -> Iterator[None]:
+    from settlement.reconcile.reconciliation import MappingNeededError
+
+    try:
+        yield
+    except MappingNeededError as needed:
+        print(needed.mapping, end="", flush=True)
+        next_step = "Save the one printed here, read it, and give it with --mapping."
+        raise SettlementError(f"{needed.reason} {next_step}") from None
 
 
 @commands.command()
@@ -55,7 +70,7 @@ def reconcile(
         typer.Option("--mapping", metavar="FILE", help="Its columns, codes and sign, in TOML."),
     ] = None,
     participant: Annotated[
-        str | None, typer.Option(metavar="P", help="Whose it is, if that is not plain.")
+        str | None, typer.Option(metavar="P", help="Whose bill it is, if there are several.")
     ] = None,
     previous: Annotated[
         list[Path] | None,
@@ -72,6 +87,9 @@ def reconcile(
         str | None, typer.Option("--to", metavar="NAME", help="The dispute's addressee.")
     ] = None,
     every_line: Annotated[bool, typer.Option("--all", help="List matched lines too.")] = False,
+    findings: Annotated[
+        bool, typer.Option("--findings", help="List a row for each incident, not for each line.")
+    ] = False,
     version: VersionOption = None,
     rules: RulesOption = None,
     output_format: FormatOption = Format.TABLE,
@@ -84,19 +102,18 @@ def reconcile(
     The largest difference comes first. It is theirs less ours, and days and hours are numbered as
     on the bill. CSV and JSON add both sides' quantities and prices, the bill's rows and a detail.
     """
-    from settlement.core.errors import SettlementError
     from settlement.core.periods import Period
     from settlement.reconcile import reconciliation
     from settlement.reconcile.bill.reader import bill_files
     from settlement.reconcile.reports import summary
     from settlement.reconcile.reports.files import write_report
 
-    within, allowed = Period.parse(period), _dollars(tolerance)
+    within, allowed = Period.parse(period), parse_tolerance(tolerance)
     files, earlier = bill_files(bill), bill_files(previous or [])
     for path in out or []:
         _check_out(path, [*bill, *(previous or []), *([Path(source)] if source else [])])
     with settled_runs(within, source, rules, version) as covering:
-        try:
+        with printing_a_draft_mapping():
             found = reconciliation.reconcile(
                 covering,
                 files,
@@ -105,15 +122,14 @@ def reconcile(
                 tolerance=allowed,
                 previous=earlier,
             )
-        except reconciliation.MappingNeededError as needed:
-            print(needed.mapping, end="", flush=True)
-            next_step = "Save the one printed here, read it, and give it with --mapping."
-            raise SettlementError(f"{needed.reason} {next_step}") from None
         for path in out or []:
             write_report(found, path, addressee)
     for notice in (*summary.notices(found), *found.advice):
         progress(f"Notice: {notice}")
-    _list(found, output_format, every_line)
+    if findings:
+        print_frame(found.findings, output_format)
+    else:
+        _list(found, output_format, every_line)
     for line in (*summary.in_text(found), *(f"Wrote {path}." for path in out or [])):
         progress(line)
     if found.differences.height:
@@ -123,7 +139,7 @@ def reconcile(
 def _check_out(out: Path, inputs: list[Path]) -> None:
     is_input = out.exists() and any(path.exists() and out.samefile(path) for path in inputs)
     if is_input or out.suffix.lower() not in (".html", ".xlsx"):
-        message = "must end in .html or .xlsx, and not be the statement or the source."
+        message = "must end in .html or .xlsx, and not be the bill or the source."
         raise typer.BadParameter(message, param_hint="--out")
 
 
@@ -138,7 +154,7 @@ def _list(found: "BillCheck", output_format: Format, every_line: bool) -> None:
         print_frame(listed, output_format)
         return
     if not every_line and found.changes is None and found.not_checked.height > MOST_UNCHECKED:
-        listed = found.differences  # the summary gives the rest by what they want
+        listed = found.differences  # the summary gives the rest by missing input
     shown = [name for name in _FOR_PEOPLE if name in listed.columns and listed[name].count()]
     if listed.height:
         print_frame(
@@ -154,7 +170,7 @@ def sample_bill(
         int, typer.Option(metavar="N", min=4, max=500, help="How many resources.")
     ] = 4,
 ) -> None:
-    """Write a sample supplier's month, and a bill with mistakes."""
+    """Write a sample supplier's month: its data, a bill with mistakes, and the true-up."""
     from settlement.reconcile.sample import BILL, DATA, MAPPING, MONTH, write_sample_bill
 
     write_sample_bill(folder, resources)
@@ -173,7 +189,7 @@ def market_totals(
 ) -> None:
     """List the market's hourly load and pools.
 
-    From these a load can check its monthly charges.
+    From these a load can check its own charges.
     """
     from settlement.core.findings import some
     from settlement.core.periods import Period
@@ -184,6 +200,6 @@ def market_totals(
         print_frame(totals.market_totals(covering), output_format)
     settled = {run.period for run in covering.runs}
     if unsettled := [str(day) for day in listed.days if Period.day(day) not in settled]:
-        progress(f"Notice: not yet settled, and so not listed: {some(unsettled)}.")
+        progress(f"Notice: not listed, because not yet settled: {some(unsettled)}.")
     if listed not in settled or covering.is_stale:
-        progress(f"Notice: the month's own pools are left out until {listed} is settled afresh.")
+        progress(f"Notice: the monthly pools are left out until {listed} is settled or resettled.")

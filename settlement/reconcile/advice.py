@@ -14,7 +14,7 @@ from settlement.reconcile.causes.model import EARLY, LATE
 from settlement.reconcile.compare import NOT_CHECKED
 
 FEWEST_LINES = 3
-"""Of a code, before they say anything about it."""
+"""A code needs this many lines before they show anything about it."""
 
 
 def advice(lines: pl.DataFrame, bill: Bill, ours: pl.DataFrame) -> Iterator[str]:
@@ -42,7 +42,7 @@ def _on_repeats(lines: pl.DataFrame, bill: Bill) -> Iterator[str]:
 
 
 def _on_the_mapping(lines: pl.DataFrame, bill: Bill, ours: pl.DataFrame) -> Iterator[str]:
-    """Only where so many lines are wrong alike that it is the likelier fault."""
+    """Only where so many lines are wrong in the same way that the mapping is the likelier fault."""
     checked = lines.filter(pl.col("status") != NOT_CHECKED)
     is_flipped = pl.col("cause").eq_missing("sign")
     flipped = checked.filter(is_flipped).height
@@ -60,7 +60,7 @@ def _on_the_mapping(lines: pl.DataFrame, bill: Bill, ours: pl.DataFrame) -> Iter
             )
     for way in (LATE, EARLY):
         if (shifted := checked.filter(detail=way).height) * 2 > checked.height:
-            yield f"{shifted:,} lines are an hour out. Check `hours` in the mapping file."
+            yield f"{shifted:,} lines are off by an hour. Check `hours` in the mapping file."
     if not bill.rows["is_known"].all() and (matches := match_codes(bill, ours)):
         entries = [entry for entry in code_entries(bill, matches) if not entry.startswith("#")]
         yield "\n  ".join(["By their amounts, these belong under [charges]:", *entries])

@@ -1,4 +1,4 @@
-"""Sets our lines against a bill's, and splits each difference into price and quantity."""
+"""Compares our lines with a bill's, and splits each difference into price and quantity."""
 
 from decimal import Decimal
 
@@ -17,6 +17,7 @@ STATUSES = (MATCHED, *DIFFERING, NOT_CHECKED)
 DIFFERS = pl.col("status").is_in(DIFFERING)
 
 _HALF_A_CENT = Decimal("0.005")
+_INTERVALS_PER_HOUR = 12
 
 
 def side_by_side(ours: pl.DataFrame, bill: Bill, tolerance: Decimal) -> pl.DataFrame:
@@ -28,8 +29,11 @@ def side_by_side(ours: pl.DataFrame, bill: Bill, tolerance: Decimal) -> pl.DataF
     """
     both = _our_sums(ours).join(_their_sums(bill), on=LINE_KEY, how="full", coalesce=True)
     difference = pl.col("theirs").fill_null(0) - pl.col("ours").fill_null(0)
+    # A bill that lists intervals in whole cents has to round each one.
+    rounding = times(pl.max_horizontal("row_count", _INTERVALS_PER_HOUR) + 1, _HALF_A_CENT)
+    is_rounding = pl.col("charge").is_in(bill.rounded_by_interval) & (difference.abs() <= rounding)
     status = (
-        pl.when(difference.abs() <= tolerance)
+        pl.when((difference.abs() <= tolerance) | is_rounding)
         .then(pl.lit(MATCHED))
         .when(pl.col("theirs").is_null())
         .then(pl.lit("missing"))
@@ -41,7 +45,7 @@ def side_by_side(ours: pl.DataFrame, bill: Bill, tolerance: Decimal) -> pl.DataF
 
 
 def with_split(lines: pl.DataFrame) -> pl.DataFrame:
-    """The change in quantity is valued at our average price. The rest is down to price.
+    """The change in quantity is valued at our average price. The rest is due to price.
 
     Our quantity is net of performance and of hours priced at zero. A bill may give the `scheduled`
     one instead, so that is taken wherever it brings the two prices closer.
@@ -56,11 +60,12 @@ def with_split(lines: pl.DataFrame) -> pl.DataFrame:
         return ((theirs.abs() - quantity.abs()).abs() <= pl.col("doubt")).fill_null(False)
 
     is_closer = ~is_theirs(own) & (is_theirs(scheduled) | (price_gap(scheduled) < price_gap(own)))
-    # Between a payment and a charge, neither price nor quantity is the story.
+    # Between a payment and a charge, neither price nor quantity explains the difference.
     same_sign = (pl.col("ours") < 0) == (pl.col("theirs") < 0)
     from_quantity = divide(times(theirs - ours, "ours"), ours, 2)
     return (
-        lines.with_columns(
+        lines.with_columns(their_quantity=pl.when(~_counts_otherwise(is_theirs(ours))).then(theirs))
+        .with_columns(
             our_quantity=pl.when(is_closer, ours.is_not_null()).then(scheduled).otherwise(own)
         )
         .with_columns(
@@ -77,6 +82,18 @@ def with_split(lines: pl.DataFrame) -> pl.DataFrame:
     )
 
 
+def _counts_otherwise(is_same_quantity: pl.Expr) -> pl.Expr:
+    """A bill may give real-time MW where we count the change from the award. That shows on the
+    lines whose dollars agree, and such a quantity says nothing about a difference."""
+    agrees = (pl.col("status") == MATCHED) & pl.col("their_quantity").is_not_null()
+    agrees &= pl.col("our_quantity").is_not_null()
+    is_near = (pl.col("their_quantity") - pl.col("our_quantity")).abs() < Decimal("0.1")
+    others = (agrees & ~is_same_quantity & ~is_near).sum().over("charge")
+    # These may be billed before performance, which `scheduled` allows for.
+    is_indexed = pl.col("charge").is_in(["regulation_movement", "regulation_performance"])
+    return (others * 2 > agrees.sum().over("charge")) & ~is_indexed
+
+
 def _price(amount: str, quantity: pl.Expr) -> pl.Expr:
     """In whole cents if that gives the amount: any further digits would be only its rounding."""
     in_cents = divide(amount, quantity, 2)
@@ -91,7 +108,7 @@ def _our_sums(ours: pl.DataFrame) -> pl.DataFrame:
     alike = [
         group
         for group in ours["charge"].unique()
-        if len({(charge.unit, charge.recovers_pool) for charge in charges_in(group)}) == 1
+        if len({(charge.unit, charge.recovers_pool) for charge in charges_in(group)}) <= 1
     ]
     quantity = whole_sum(pl.when(pl.col("charge").is_in(alike)).then("quantity"))
     return ours.group_by(LINE_KEY).agg(
@@ -102,7 +119,7 @@ def _our_sums(ours: pl.DataFrame) -> pl.DataFrame:
 def _their_sums(bill: Bill) -> pl.DataFrame:
     """Rows with the same key add up. `once` is what they come to without any that is repeated."""
     size, price = pl.col("price").abs(), pl.col("price").drop_nulls()
-    as_billed = pl.struct(*LINE_KEY, "code", "quantity", "price", "amount")
+    as_billed = pl.struct(*LINE_KEY, "code", "stamp", "quantity", "price", "amount")
     rows = bill.rows.with_columns(
         is_repeat=~as_billed.is_first_distinct(),
         # Bills differ on the sign of a quantity, so it is given that of its amount.
@@ -119,6 +136,7 @@ def _their_sums(bill: Bill) -> pl.DataFrame:
             their_quantity=whole_sum(pl.col("quantity")),
             stated_price=pl.when(pl.len() == 1).then(price.first().abs()),
             doubt=pl.col("doubt").sum(),
+            row_count=pl.len(),
             code="code",
             rows="place",
         )

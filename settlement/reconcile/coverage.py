@@ -1,4 +1,4 @@
-"""Finds the lines that cannot be checked, and the input that each one wants.
+"""Finds the lines that cannot be checked, and the input that each one is missing.
 
 An amount that was never calculated is not an amount of zero, and must not be disputed as one.
 """
@@ -15,7 +15,7 @@ from schemas.catalog import SCHEDULES, TABLES
 from schemas.columns import INSTANT
 from settlement.charges import operating_reserves
 from settlement.charges.charge import Charge
-from settlement.charges.common.from_totals import POOLS, TOTALS
+from settlement.charges.common.from_totals import POOLS, TOTALS, Pool
 from settlement.charges.registry import BY_PERIOD
 from settlement.charges.regulation import performance
 from settlement.charges.result import OMISSIONS
@@ -29,7 +29,7 @@ from settlement.reconcile.compare import MATCHED, NOT_CHECKED
 
 INDEX = "performance_index"
 CODE, RESOURCE, REST_OF_BILL = "[charges] in the mapping", "resources", "the bill for this day"
-UNNAMED = "the bill's resource"
+UNNAMED, PASS_THROUGH = "the bill's resource", "pass-through"
 
 _PART_OF_MARKET = "whole_pool"
 """The notice that a run's loads seem to be only some of the market's."""
@@ -52,7 +52,7 @@ class Extent:
     """How much of the market our data holds."""
 
     is_whole: bool
-    """Only then does a resource that we do not know of not exist."""
+    """Only then can we say that an unknown resource does not exist."""
     is_mistaken: bool
     """Whether a part was settled as if it were the whole, so that no share of a pool is right."""
 
@@ -80,7 +80,7 @@ def with_coverage(
     # Two sides that agree on an amount have checked it, unless ours is only an assumption.
     agrees = (pl.col("status") == MATCHED) & pl.col("ours").is_not_null()
     lines = lines.with_row_index("line")
-    indexed = [g for g in lines["charge"].unique() if any(map(_rests_on_index, charges_in(g)))]
+    indexed = [g for g in lines["charge"].unique() if any(map(_depends_on_index, charges_in(g)))]
     in_doubt = lines.filter(~agrees | pl.col("charge").is_in(indexed))
     gaps = _gaps(in_doubt, bill, covering, resources, extent)
     key = ["charge", "period_start"]
@@ -97,13 +97,14 @@ def with_coverage(
         .agg(pl.col("wants").unique().sort().str.join(", "))
     )
     unplaced = pl.when(~agrees).then(_unplaced(bill, covering.period, resources, extent.is_whole))
-    return not_checked(
-        lines.join(wanted, on="line", how="left").drop("line"), pl.coalesce(unplaced, "wants")
-    )
+    passed = pl.when(pl.col("ours").is_null()).then(pl.lit(PASS_THROUGH))
+    is_passed = pl.col("charge").is_in(bill.mapping.passed_through)
+    wants = pl.when(is_passed).then(passed).otherwise(pl.coalesce(unplaced, "wants"))
+    return not_checked(lines.join(wanted, on="line", how="left").drop("line"), wants)
 
 
 def not_checked(lines: pl.DataFrame, wants: pl.Expr) -> pl.DataFrame:
-    """Where a line `wants` anything, it has no difference, so that none is ever added up."""
+    """A line with any `wants` gets no difference, so that none is ever added up."""
     is_checked = pl.col("wants").is_null()
     return lines.with_columns(wants=wants).with_columns(
         status=pl.when(is_checked).then("status").otherwise(pl.lit(NOT_CHECKED)),
@@ -112,8 +113,9 @@ def not_checked(lines: pl.DataFrame, wants: pl.Expr) -> pl.DataFrame:
 
 
 def _unplaced(bill: Bill, period: Period, resources: Collection[str], is_whole: bool) -> pl.Expr:
-    """What a line wants where one side does not know the other's code, resource or day."""
-    charge, resource, rows = pl.col("charge"), pl.col("resource"), bill.keyed(bill.rows)
+    """What a line is missing where one side does not know the other's code, resource or day."""
+    charge, resource = pl.col("charge"), pl.col("resource")
+    rows = bill.keyed(bill.rows.filter(~charge.is_in(bill.mapping.passed_through)))
     is_ours_alone = pl.col("theirs").is_null()
     unknown = rows.filter(~pl.col("is_known"))["charge"].unique().implode()
     is_stranger = ~resource.is_in([*resources, ""])
@@ -197,7 +199,7 @@ def _omitted(
     for charge, wants, resource, made in omissions.iter_rows():
         if charge not in names:
             continue
-        # A charge that was made for everyone went without only a check, such as of tests.
+        # A charge that was calculated for everyone lacked only a check, such as of tests.
         if resource is None and not made:
             yield Gap(charge, wants)
         elif resource in resources:
@@ -208,7 +210,7 @@ def _omitted(
 
 
 def _hours_with(run: ExplainedRun, column: str) -> dict[str, set[datetime]]:
-    """The hours in which each resource did not go without a column of its real-time schedule."""
+    """The hours in which each resource had a column of its real-time schedule."""
     hour = hour_of(pl.col("interval_end")).alias("hour")
     rows, is_given = run.inputs(["rt_schedules"])["rt_schedules"], pl.col(column).is_not_null()
     if column == INDEX and (indices := run.report(performance.REPORT)) is not None:
@@ -239,20 +241,30 @@ def _not_given(
         if charge.missing_when and _has_notice(run, charge.missing_when[0]):
             yield Gap(charge.name, charge.missing_when[1])
         # Every supplier's performance charge is in the pool that a whole market shares.
-        is_shared = _rests_on_index(charge) and charge.recovers_pool and extent.is_whole
+        is_shared = _depends_on_index(charge) and charge.recovers_pool and extent.is_whole
         if is_shared and _has_notice(run, "no_performance_index"):
             yield Gap(charge.name, INDEX)
+        if charge.name in POOLS and _is_estimated(run, POOLS[charge.name]):
+            yield Gap(charge.name, POOLS[charge.name].columns[0])
         if charge.name in POOLS and extent.is_mistaken:
             yield Gap(charge.name, TOTALS)
         elif "loads" in charge.inputs and not (extent.is_whole and charge.recovers_pool):
-            continue  # it has other ways to a rate or a pool, and notes what it wants itself
+            continue  # it has other ways to a rate or a pool, and notes what it lacks itself
         elif table not in inputs and table not in SCHEDULES:
             yield Gap(charge.name, table)
         elif charge.per_resource and not extent.is_whole:
             yield from (Gap(charge.name, table, r) for r in set(resources) - named_in(table))
 
 
-def _rests_on_index(charge: Charge) -> bool:
+def _is_estimated(run: ExplainedRun, pool: Pool) -> bool:
+    """An hourly pool's $/MWh moves with prices. One figure for a whole day is an estimate."""
+    if pool.grain != "hour" or pool.is_local:
+        return False
+    dollars, rate = run.inputs([TOTALS])[TOTALS].select(pool.columns)
+    return not dollars.count() and not rate.has_nulls() and rate.n_unique() == 1 and bool(rate[0])
+
+
+def _depends_on_index(charge: Charge) -> bool:
     return charge.product == "regulation_mw"
 
 

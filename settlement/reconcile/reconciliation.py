@@ -22,7 +22,7 @@ from settlement.reconcile.bill.model import Bill, charges_in
 from settlement.reconcile.bill.reader import read_bill
 from settlement.reconcile.bill.starter import guess_columns, starter
 from settlement.reconcile.causes.evidence import gather
-from settlement.reconcile.causes.inquiry import with_causes
+from settlement.reconcile.causes.incidents import with_causes
 from settlement.reconcile.compare import (
     DIFFERS,
     MATCHED,
@@ -32,6 +32,8 @@ from settlement.reconcile.compare import (
     with_split,
 )
 from settlement.reconcile.coverage import is_beyond, with_coverage
+from settlement.reconcile.findings import findings_of
+from settlement.reconcile.pass_through import lines_at_given_rates
 from settlement.reconcile.versions import OUTCOMES, both_versions
 from settlement.sources.files import SourceFile
 
@@ -64,6 +66,8 @@ class BillCheck:
     """Our lines under the keys of the comparison. Each keeps its own as `line`."""
     lines: pl.DataFrame
     """`COLUMNS`, the largest difference first."""
+    incidents: pl.DataFrame
+    """The key of each line that differs, with its finding's `id`, `cause` and `detail`."""
     advice: Sequence[str]
     """For the user. It has no place in a dispute."""
     previous: "BillCheck | None" = None
@@ -76,6 +80,11 @@ class BillCheck:
     @cached_property
     def differences(self) -> pl.DataFrame:
         return self.lines.filter(DIFFERS)
+
+    @cached_property
+    def findings(self) -> pl.DataFrame:
+        """A row for each incident, in order of `id`."""
+        return findings_of(self.differences, self.incidents)
 
     @cached_property
     def not_checked(self) -> pl.DataFrame:
@@ -123,6 +132,11 @@ class BillCheck:
     def checked(self) -> Decimal:
         return self.billed - total(self.not_checked["theirs"].abs())
 
+    @property
+    def unbilled(self) -> pl.DataFrame:
+        """Our lines that the bill lacks, whether or not that counts as a difference."""
+        return self.lines.filter(pl.col("theirs").is_null(), pl.col("status") != MATCHED)
+
     @cached_property
     def is_sample(self) -> bool:
         codes = (notice.code for run in self.covering.runs for notice in run.notices())
@@ -132,7 +146,7 @@ class BillCheck:
 def reconcile(
     covering: Covering,
     files: Sequence[SourceFile],
-    mapping: Path | str | Mapping[str, Any] | None,
+    mapping: Path | str | Mapping[str, Any] | BillMapping | None,
     *,
     participant: str | None,
     tolerance: Decimal,
@@ -164,10 +178,11 @@ def _compare(
 ) -> BillCheck:
     bill, participants, resources, own = _both_sides(bill, covering, participant)
     ours = bill.keyed(own.with_columns(line=pl.struct(LINE_KEY)))
-    lines = with_coverage(side_by_side(ours, bill, tolerance), bill, covering, resources)
-    evidence = gather(lines.filter(DIFFERS), bill, covering.runs)
+    expected = pl.concat([ours.drop("line"), lines_at_given_rates(bill, covering)])
+    lines = with_coverage(side_by_side(expected, bill, tolerance), bill, covering, resources)
+    evidence = gather(lines.filter(DIFFERS), bill, covering.runs, tolerance)
     lines = with_split(lines.join(evidence.scheduled, on=LINE_KEY, how="left"))
-    lines = with_causes(lines, evidence.trials, bill, tolerance)
+    lines, incidents = with_causes(lines, evidence.trials, bill, tolerance)
     return BillCheck(
         covering=covering,
         participants=participants,
@@ -175,6 +190,7 @@ def _compare(
         tolerance=tolerance,
         ours=ours,
         lines=_finished(lines, bill),
+        incidents=incidents,
         advice=list(advice(lines, bill, own)),
     )
 
@@ -183,7 +199,7 @@ def _both_sides(
     bill: Bill, covering: Covering, participant: str | None
 ) -> tuple[Bill, pl.DataFrame, set[str], pl.DataFrame]:
     """The bill narrowed to its participants; who they are; their resources; and their lines."""
-    participants, resources = scope.standing(covering)
+    participants, resources = scope.reference_data(covering)
     names = scope.whose(bill, covering, participants["participant"], participant)
     is_own = pl.col("participant").is_in(names)
     resources = resources.filter(is_own)
@@ -231,13 +247,11 @@ def _read_unmapped(
             raise
         fault = error
     try:
-        guessed = read_bill(files, guess_columns(files[0]), covering.period)
+        guessed = read_bill(files, guess_columns(files), covering.period)
     except InputError as error:
         raise (fault or error) if error.late else error from None
     guessed, _, _, ours = _both_sides(guessed, covering, participant)
-    reason = f"Most codes of {guessed.name} are not our charges' names"
-    if fault:
-        reason = str(fault.problems[0]).partition(". Name the one")[0]
+    reason = fault.problems[0] if fault else f"Most codes of {guessed.name} are not our names."
     raise MappingNeededError(
-        f"{reason}, so nothing was checked. The bill needs a mapping.", starter(guessed, ours)
+        f"{reason} Nothing was checked, as the bill needs a mapping.", starter(guessed, ours)
     )

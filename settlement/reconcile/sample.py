@@ -1,4 +1,4 @@
-"""A sample supplier's own data for a month, and a bill for it with mistakes planted in it."""
+"""A sample supplier's own data for a month, its bill with mistakes in it, and the true-up."""
 
 from datetime import date
 from decimal import Decimal
@@ -7,6 +7,9 @@ from pathlib import Path
 import polars as pl
 import tomli_w
 
+from settlement.charges.charge import lines_from
+from settlement.charges.registry import CHARGES
+from settlement.charges.result import Result
 from settlement.core.exact import rounded, times
 from settlement.core.periods import MARKET_TIME_ZONE, Period
 from settlement.pipeline.in_memory import settle_source
@@ -20,6 +23,7 @@ from settlement.sources.files import Folder
 
 MONTH = Period.month_of(date(2024, 7, 1))
 DATA, BILL, MAPPING = "data", "bill.csv", "mapping.toml"
+TRUE_UP, ENERGY, ACCOUNTS = "true-up.csv", "energy.csv", "accounts.toml"
 
 _CODES = {
     "DAM Reg": "regulation_day_ahead",
@@ -41,6 +45,13 @@ _COLUMNS = {
     "charge": "Bill Code",
     "quantity": "MWh",
     "amount": "Amount",
+}
+_PASS_THROUGH = {"DAM Energy": "412880.17", "Balancing Energy": "-18344.90", "ICAP": "96500.00"}
+_ACCOUNTS = {
+    "Accrued receivable": "1210 Due from NYISO",
+    "Pass-through": "4000 Energy and capacity",
+    CHARGES["regulation_day_ahead"].service: "4110 Regulation",
+    CHARGES["spin_day_ahead"].service: "4120 Reserves",
 }
 _PRODUCTS = [f"{product}_mw" for product in CAPACITY_PRODUCTS]
 _FIRST_PTID = 900_001
@@ -68,7 +79,17 @@ def write_sample_bill(folder: Path, resources: int) -> None:
     settled = settle_source(MONTH, Folder(folder / DATA)).days
     lines = pl.concat(day.lines for day in settled)
     posted = pl.concat(day.prices for day in settled if day.prices is not None)
-    billed = _with_mistakes(lines, posted).join(units.select("resource", "ptid"), on="resource")
+    _write_bill(_with_mistakes(lines, posted), units, folder / BILL)
+    _write_bill(_trued_up(lines, posted, settled[18]), units, folder / TRUE_UP)
+    energy = {"Month": str(MONTH), "Bill Code": list(_PASS_THROUGH)}
+    pl.DataFrame(energy | {"Amount": list(_PASS_THROUGH.values())}).write_csv(folder / ENERGY)
+    mapping = {"hours": "ending", "pass_through": list(_PASS_THROUGH), "columns": _COLUMNS}
+    (folder / MAPPING).write_text(tomli_w.dumps(mapping | {"charges": _CODES}))
+    (folder / ACCOUNTS).write_text(tomli_w.dumps({"accounts": _ACCOUNTS}))
+
+
+def _write_bill(lines: pl.DataFrame, units: pl.DataFrame, path: Path) -> None:
+    billed = lines.join(units.select("resource", "ptid"), on="resource")
     cells = (
         _local.dt.to_string("%m/%d/%Y"),
         _local.dt.hour() + 1,
@@ -78,9 +99,7 @@ def write_sample_bill(folder: Path, resources: int) -> None:
         _amount,
     )
     rows = billed.sort("period_start", "resource", "charge")
-    rows.select(**dict(zip(_COLUMNS.values(), cells, strict=True))).write_csv(folder / BILL)
-    mapping = {"hours": "ending", "columns": _COLUMNS, "charges": _CODES}
-    (folder / MAPPING).write_text(tomli_w.dumps(mapping))
+    rows.select(**dict(zip(_COLUMNS.values(), cells, strict=True))).write_csv(path)
 
 
 def _day_tables(market: SampleMarket, day: date) -> dict[str, pl.DataFrame]:
@@ -133,3 +152,19 @@ def _with_mistakes(lines: pl.DataFrame, posted: pl.DataFrame) -> pl.DataFrame:
     )
     parts = [changed.filter(~is_lost).drop("spin"), lines.filter(is_twice), undergeneration]
     return pl.concat(parts, how="vertical_relaxed")
+
+
+def _trued_up(lines: pl.DataFrame, posted: pl.DataFrame, day: Result) -> pl.DataFrame:
+    """It fixes the mistakes up to July 18, keeps the later ones, and loses an interval of `day`."""
+    is_later = _local.dt.day() > 18
+    kept = [lines.filter(~is_later), _with_mistakes(lines, posted).filter(is_later)]
+    charges = ("regulation_movement", "regulation_performance")
+    intervals = day.terms[charges[0]].filter(resource="UNIT001")
+    lost = intervals.sort("value", "interval_end").row(-1, named=True)
+    in_hour = (pl.col("resource") == "UNIT001") & (pl.col("period_start") == lost["period_start"])
+    is_left = in_hour & (pl.col("interval_end") != lost["interval_end"])
+    shortened = [lines_from(day.terms[name].filter(is_left), name) for name in charges]
+    others = pl.concat(kept, how="vertical_relaxed").filter(
+        ~(in_hour & pl.col("charge").is_in(charges))
+    )
+    return pl.concat([others, *shortened], how="vertical_relaxed")

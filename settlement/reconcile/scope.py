@@ -13,7 +13,7 @@ from settlement.pricing.intervals import market_day
 from settlement.reconcile.bill.model import Bill, has_monthly_charge, renamed_resources
 
 
-def standing(covering: Covering) -> tuple[pl.DataFrame, pl.DataFrame]:
+def reference_data(covering: Covering) -> tuple[pl.DataFrame, pl.DataFrame]:
     """`participants` as the last run has each, and every `resource, participant, ptid`."""
     inputs = [run.inputs(["participants", "resources"]) for run in covering.runs]
     participants = pl.concat(given["participants"] for given in inputs)
@@ -30,7 +30,7 @@ def whose(bill: Bill, covering: Covering, known: pl.Series, chosen: str | None) 
                 f"There is no participant {name!r} in this period, only {some(sorted(known))}."
             )
     if chosen is not None and named and chosen not in named:
-        raise SettlementError(f"The bill has no row of {chosen}, only of {some(named)}.")
+        raise SettlementError(f"The bill has no row for {chosen}, only for {some(named)}.")
     if len(named) > 1 and bill.rows["participant"].has_nulls():
         raise SettlementError("Some rows of the bill name no participant. Fill them in.")
     if chosen is not None or named:
@@ -51,7 +51,7 @@ def narrowed(
     rows = rows.with_columns(pl.col("participant").fill_null(participants[0]))
     is_own = pl.col("participant").is_in(participants)
     if others := rows.filter(~is_own).height:
-        notices.append(f"{others:,} rows of other participants are left out.")
+        notices.append(f"Left out: {others:,} row(s) of other participants.")
     rows = rows.filter(is_own).with_columns(renamed_resources(_aliases(resources)))
     notices += _unsettled(bill, rows, covering)
     if covering.is_stale:
@@ -81,10 +81,10 @@ def _of_period(bill: Bill, period: Period, notices: list[str]) -> pl.DataFrame:
         if rows.is_empty():
             days = bill.rows.select(market_day("period_start")).to_series()
             raise SettlementError(
-                f"No row of {bill.name} is of {period}. Its rows run from {days.min()!s} to"
+                f"{bill.name} has no row in {period}. Its rows run from {days.min()!s} to"
                 f" {days.max()!s}; slashed dates are read month first."
             )
-        notices.append(f"{outside:,} rows that are not of {period} are left out.")
+        notices.append(f"Left out: {outside:,} row(s) outside {period}.")
     return rows
 
 
@@ -99,9 +99,9 @@ def _unsettled(bill: Bill, rows: pl.DataFrame, covering: Covering) -> list[str]:
         billed.add(period)
     needed = [missing for missing in unsettled if missing in billed]
     if not covering.is_stored:
-        # Their lines are not checked, and say what they want. One example says it in full.
+        # Their lines are not checked, and name what is missing. One example is given in full.
         return [
-            f"Not settled for want of data: {some(list(map(str, needed)))}. In {first},"
+            f"Not settled, because input is missing: {some(list(map(str, needed)))}. In {first},"
             f" {covering.awaited[first].problems[0]}"
             for first in needed[:1]
         ]
@@ -111,4 +111,4 @@ def _unsettled(bill: Bill, rows: pl.DataFrame, covering: Covering) -> list[str]:
             " Settle them, or give their inputs with --source."
         )
     names = some(list(map(str, unsettled)))
-    return [f"Not yet settled, and so not compared: {names}."] if unsettled else []
+    return [f"Not settled yet, and so not compared: {names}."] if unsettled else []

@@ -18,7 +18,7 @@ from settlement.core.exact import total
 from settlement.explain.settled import Covering, ExplainedRun
 
 Figures = dict[datetime, Decimal | str]
-"""A column's cells, by the hour in whose row each stands."""
+"""A column's cells, by the hour in whose row each is listed."""
 
 _AREA_COLUMNS = ("zones", "district", "area")
 
@@ -26,7 +26,7 @@ _AREA_COLUMNS = ("zones", "district", "area")
 def market_totals(covering: Covering) -> pl.DataFrame:
     """A row for each hour. A pool is what its loads were charged, in all.
 
-    A day's or a month's figure stands in its first hour's row. A month's are given only once it
+    A day's or a month's figure is in its first hour's row. A month's are given only once it
     is settled, and not while it is stale.
     """
     days = [run for run in covering.runs if run.period.kind == "day"]
@@ -65,11 +65,13 @@ def _pools(run: ExplainedRun) -> Iterator[tuple[str, Figures]]:
             yield name, {at: total(-charged.filter(period_start=at)["amount"]) for at in starts}
         elif charged.is_empty():
             yield name, {run.period.start: NO_AREAS}
-        elif (terms := _working(computed, name, charged)) is not None:
+        elif (terms := _terms_of(computed, name, charged)) is not None:
             yield name, _areas(terms, pool, run.period.start)
 
 
-def _working(computed: Callable[[], Result], name: str, lines: pl.DataFrame) -> pl.DataFrame | None:
+def _terms_of(
+    computed: Callable[[], Result], name: str, lines: pl.DataFrame
+) -> pl.DataFrame | None:
     """A line adds up its areas' shares, which only the calculation tells apart. None if the run
     does not give these lines again: the pools are then left unknown."""
     try:

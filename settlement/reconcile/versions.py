@@ -7,7 +7,7 @@ from schemas.results import LINE_KEY
 from settlement.reconcile.compare import DIFFERING, MATCHED, NOT_CHECKED
 
 OUTCOMES = {
-    "mended": "Mended",
+    "mended": "Resolved",
     "not_mended": "Still wrong, and unchanged",
     "changed_still_wrong": "Changed, but still wrong",
     "newly_wrong": "Newly wrong",

@@ -28,6 +28,12 @@
   const trimmed = (figure) => figure?.replace(/\.?0+$/, "");
   const isNumber = (cell) => /^-?[\d.,]*$/.test(cell ?? "");
 
+  function sum(amounts) {
+    const cents = amounts.filter(Boolean).reduce((total, amount) => total + BigInt(amount.replace(".", "")), 0n);
+    const digits = String(cents < 0n ? -cents : cents).padStart(3, "0");
+    return `${cents < 0n ? "-" : ""}${digits.slice(0, -2)}.${digits.slice(-2)}`;
+  }
+
   function addTable(parent, headings, rows) {
     const table = add(add(parent, "div", "", "scrolls"), "table");
     const looks = headings.map((_, n) => (rows.every((row) => isNumber(row[n])) ? "number" : ""));
@@ -39,7 +45,7 @@
     }
   }
 
-  function addWorking(cell, line) {
+  function addCalculation(cell, line) {
     add(cell, "h4", "The two sides");
     addTable(cell, ["", "Quantity", "Average price", "Amount"], [
       ["Ours", trimmed(line.our_quantity), trimmed(line.our_price), line.ours],
@@ -52,15 +58,15 @@
       explained.forEach((details) => (cell.appendChild(details.cloneNode(true)).open = true));
       return;
     }
-    const charges = data.working.filter((charge) => line.index in charge.parts);
+    const charges = data.calculation.filter((charge) => line.index in charge.parts);
     for (const charge of charges) {
       add(cell, "h4", charge.title);
       add(cell, "p", `${charge.formula}. Source: ${charge.source}. Each line is rounded once, to the cent.`);
       addTable(cell, charge.columns, charge.parts[line.index].split("\n").map((part) => part.split("\t")));
     }
     if (charges.length) return;
-    if (line.wants) add(cell, "p", `We have no amount for it, for want of: ${line.wants}.`);
-    else add(cell, "p", line.ours ? "The run no longer gives this amount, so no working is shown." : "Our data gives no amount here.");
+    if (line.wants) add(cell, "p", `We have no amount for it, because this is missing: ${line.wants}.`);
+    else add(cell, "p", line.ours ? "The run no longer gives this amount, so no calculation is shown." : "Our data gives no amount here.");
   }
 
   function addLine(line) {
@@ -71,11 +77,11 @@
     for (const side of sides) {
       const cell = add(row, "td", grouped(line[side]), "number");
       cell.dataset.side = capital(side);
-      if (side === "difference" && line.cause) cell.classList.add(line[side][0] === "-" ? "against" : "favour");
+      if (side === "difference" && line.cause) cell.classList.add(line[side][0] === "-" ? "against" : "favor");
     }
     const finding = add(row, "td", line.cause ? `${titled(line.cause)} ` : line.wants ? "Not checked" : "Matched");
     if (line.unverified) add(finding, "span", "unverified rule", "mark").title = line.unverified;
-    for (const note of [line.detail, line.wants && `Wants ${line.wants}`, titled(line.outcome)]) {
+    for (const note of [line.detail, line.wants && `Missing: ${line.wants}`, titled(line.outcome)]) {
       if (note) add(finding, "small", note);
     }
     row.tabIndex = 0;
@@ -84,11 +90,11 @@
       const opens = row.ariaExpanded === "false";
       row.ariaExpanded = String(opens);
       if (!opens) return row.nextSibling.remove();
-      const working = document.createElement("tr"), cell = add(working, "td");
-      working.className = "working";
+      const opened = document.createElement("tr"), cell = add(opened, "td");
+      opened.className = "calculation";
       cell.colSpan = row.cells.length;
-      addWorking(cell, line);
-      row.after(working);
+      addCalculation(cell, line);
+      row.after(opened);
     };
     row.onkeydown = (event) => event.key === "Enter" && row.click();
   }
@@ -102,9 +108,12 @@
     const wanted = [...new FormData(form)].filter(([, value]) => value);
     const fits = (line, [name, value]) => (name === "status" && value === "differs" ? line.cause : line[name] === value);
     chosen = lines.filter((line) => wanted.every((filter) => fits(line, filter)));
-    const place = fields.x.value ? ` at ${fields.x.value}, ${fields.y.value}` : "";
+    find("#square").hidden = !fields.x.value;
+    find("#square").textContent = `Heat map: ${fields.x.value}, ${fields.y.value} ✕`;
+    const totals = sides.map((side) => `${side} ${grouped(sum(chosen.map((line) => line[side])))}`);
+    find("#total").textContent = `Total of these lines: ${totals.join(", ")}.`;
     find("#count").textContent =
-      `${chosen.length.toLocaleString("en-US")} of ${lines.length.toLocaleString("en-US")} lines${place}. Click one for its working.`;
+      `${chosen.length.toLocaleString("en-US")} of ${lines.length.toLocaleString("en-US")} lines. Click one for its calculation.`;
     body.replaceChildren();
     shown = 0;
     showMore();
@@ -116,7 +125,8 @@
   }
 
   for (const select of form.querySelectorAll("select:not([name=status])")) {
-    const values = [...new Set(lines.map((line) => line[select.name]))].filter(Boolean).sort();
+    const values = [...new Set(lines.map((line) => line[select.name]))].filter(Boolean);
+    values.sort(new Intl.Collator("en-US", { numeric: true }).compare);
     const isTitled = select.name === "cause" || select.name === "outcome";
     for (const value of values) add(select, "option", isTitled ? titled(value) : value).value = value;
   }
@@ -128,7 +138,11 @@
     filterBy({ x: target.dataset.x, y: target.dataset.y });
     find("#lines").scrollIntoView();
   };
-  form.onchange = refresh;
+  // Choosing anything else drops the heat map's square, which would otherwise hide its lines.
+  form.onchange = find("#square").onclick = () => {
+    fields.x.value = fields.y.value = "";
+    refresh();
+  };
   find("#clear").onclick = () => filterBy({});
   find("#more").onclick = showMore;
   form.hidden = find("#sides").hidden = false;

@@ -39,7 +39,7 @@ def test_each_plain_cause_is_named_and_one_line_gives_no_advice(check):
         ("duplicate",),
         ("missing",),
     ]
-    assert "by $540.74 in all against Made-Up Generation" in result.verdict
+    assert "The bill is $540.74 too low on 6 lines" in result.verdict
 
 
 def test_the_calculation_shows_another_zones_price_and_another_index(check):

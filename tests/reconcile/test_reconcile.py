@@ -230,12 +230,12 @@ LSE,reserve_charge,2024-06-04,-1
 GEN,spin_day_ahead,2024-06-03,1
 """
     done = reconcile(statement, who="LSE")
-    assert "1 rows that are not of 2024-06-03 are left out" in done.err
-    assert "1 rows of other participants are left out" in done.err
+    assert "1 row(s) outside 2024-06-03" in done.err
+    assert "1 row(s) of other participants" in done.err
 
 
 def test_a_month_compares_its_settled_days_and_rejects_the_rest(reconcile):
-    assert "Not yet settled, and so not compared" in reconcile(RIGHT, period="2024-06").err
+    assert "Not settled yet, and so not compared" in reconcile(RIGHT, period="2024-06").err
     later = RIGHT + "UNIT,spin_day_ahead,2024-06-04 02:00,1,1\n"
     assert "not settled: 2024-06-04." in reconcile(later, period="2024-06", code=1).err
     monthly = "charge,month,amount\nspin_day_ahead,2024-06,211"
@@ -256,9 +256,13 @@ def test_a_month_compares_its_settled_days_and_rejects_the_rest(reconcile):
             "column Due",
         ),
         (RIGHT, '[columns]\nprice = "Rate"', "has no column 'Rate'"),
-        (RIGHT.replace("06-03", "07-03"), None, "is of 2024-06-03. Its rows run from 2024-07-03"),
+        (
+            RIGHT.replace("06-03", "07-03"),
+            None,
+            "no row in 2024-06-03. Its rows run from 2024-07-03",
+        ),
         ("charge,date,hour,amount\nx,2024-06-03,24,1", None, "They run from 0 to 23"),
-        ("participant,charge,day,amount\nX,x,2024-06-03,1", None, "no row of GEN, only of X"),
+        ("participant,charge,day,amount\nX,x,2024-06-03,1", None, "no row for GEN, only for X"),
         ("", None, "statement.csv"),
         (RIGHT, "sign = ", "is not TOML"),
         (RIGHT, 'sing = "x"', "sing: is not a setting"),
@@ -282,7 +286,7 @@ def test_bad_options_are_rejected(reconcile, tmp_path):
     assert "--tolerance" in reconcile(RIGHT, None, "--tolerance", "NaN", code=2).err
     assert "No such file" in reconcile(tmp_path / "absent.csv", code=1).err
     (bill := tmp_path / "bill.xlsx").write_bytes(b"kept")
-    assert "not be the statement" in reconcile(bill, None, "--out", bill, code=2).err
+    assert "not be the bill" in reconcile(bill, None, "--out", bill, code=2).err
     assert bill.read_bytes() == b"kept"
 
 

@@ -23,7 +23,7 @@ def test_the_dispute_is_addressed_and_claims_only_what_was_checked(check, tmp_pa
     text = " ".join(str(label) for label, _ in summary)
     assert "To Made-Up Operator Billing Desk" in text
     assert "$10.00 against us in 1 line, and $52.80 in our favor in 1 line" in text
-    assert "Our formula for regulation_performance has not been verified" in text
+    assert "verified" not in str([list(sheet.values) for sheet in book]).lower()
     assert dict(summary)["Net difference beyond the tolerance"] == 42.8
     # A page ends before a heading, and never within a table.
     tops = [summary[each.id][0] for each in book["Summary"].row_breaks.brk]
@@ -40,7 +40,7 @@ def test_the_dispute_is_addressed_and_claims_only_what_was_checked(check, tmp_pa
 def test_the_page_loads_nothing_and_keeps_text_as_text(check, tmp_path):
     check(ROWS).write(tmp_path / "report.html")
     page = (tmp_path / "report.html").read_text("utf-8")
-    assert "<h1>2 lines differ from our calculation, by $42.80 in all in favor of" in page
+    assert "<h1>The bill is $42.80 too high on 2 lines" in page
     assert MARKUP not in page
     assert not re.findall(r"""(?:src|href)=["'](?!#)|url\(|@import""", page)
 
@@ -59,9 +59,20 @@ def test_the_page_filters_its_lines_and_opens_each_ones_calculation(check, tmp_p
         expect(lines).to_have_count(2, timeout=60_000)
         page.get_by_role("link", name="Another price").click()
         lines.click()
-        expect(page.locator(".working")).to_contain_text("10 × 8")
+        expect(page.locator(".calculation")).to_contain_text("10 × 8")
         page.get_by_role("button", name="Clear").click()
         expect(lines.filter(has_text=MARKUP)).to_have_count(1)
         lines.filter(has_text="regulation_movement").click()
-        expect(page.locator(".working td", has_text=re.compile("^22.5000$"))).to_have_count(4)
+        expect(page.locator(".calculation td", has_text=re.compile("^22.5000$"))).to_have_count(4)
+        page.locator(".picture [data-x='HE 9'][data-y='EAST']").click()
+        expect(page.locator("#square")).to_contain_text("HE 9, EAST")
+        expect(page.locator("#total")).to_contain_text(
+            "ours 80.00, theirs 70.00, difference -10.00"
+        )
+        page.locator("[name=resource]").select_option("UNIT")
+        expect(page.locator("#square")).to_be_hidden()
+        # 200.00 + 90.00 − 26.40, against 200.00 + 90.00 + 26.40 − 412.00.
+        expect(page.locator("#total")).to_contain_text(
+            "ours 263.60, theirs -95.60, difference 52.80"
+        )
         assert page.evaluate("document.documentElement.scrollWidth") == 390

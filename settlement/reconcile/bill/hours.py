@@ -1,7 +1,6 @@
 """A bill's hour numbers: read into instants, and written back for people as the bill has them."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from datetime import date, datetime
 
 import polars as pl
@@ -49,9 +48,9 @@ def with_hour_numbers(
 
 
 def hour_names(
-    period: Period, file_format: str, ends: bool, counted: frozenset[date] | set[date] = frozenset()
+    period: Period, pattern: str, ends: bool, counted: frozenset[date] | set[date] = frozenset()
 ) -> dict[datetime, str]:
-    """Each hour's number in `form`: by the clock, but on the days that are `counted` through."""
+    """Each hour's number in `pattern`. It follows the clock, except on the `counted` days."""
     names = {}
     for day in period.days:
         starts = Period.day(day).hours
@@ -59,27 +58,22 @@ def hour_names(
         numbers = list(range(len(starts))) if day in counted else clock
         for start, number in zip(starts, numbers, strict=True):
             zone = f" {start.astimezone(NEW_YORK):%Z}" if numbers.count(number) > 1 else ""
-            names[start] = file_format.format(number + ends) + zone
+            names[start] = pattern.format(number + ends) + zone
     return names
 
 
 def _placed(rows: pl.DataFrame, ends: bool, findings: Findings) -> pl.DataFrame:
-    own = Findings()
+    other = "beginning" if ends else "ending"
+    series = ("participant", "resource", "charge", "interval")
     placed = with_hour_starts(
         rows,
-        own,
+        findings,
         hours="ending" if ends else "beginning",
         period=None,
-        series=[name for name in ("participant", "resource", "charge") if name in rows.columns],
+        series=[name for name in series if name in rows.columns],
         is_filled=pl.lit(True),
+        advice=f' If the bill numbers them otherwise, set `hours` in its mapping to "{other}".',
     )
-    advice = ' If the bill numbers them otherwise, set `hours` in its mapping to "{}".'
-    findings.problems += [
-        replace(problem, message=problem.message + advice.format("beginning" if ends else "ending"))
-        if "They run from" in problem.message
-        else problem
-        for problem in own.problems
-    ]
     written = pl.col("hour_start").dt.to_string("%FT%T%:z")
     return placed.with_columns(period_start=written).drop("hour_start")
 

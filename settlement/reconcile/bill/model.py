@@ -18,7 +18,7 @@ GRAINS: tuple[Grain, ...] = ("hour", "day", "month")
 
 
 def charges_in(group: str) -> list[Charge]:
-    """Those that a code adds up. A code that we do not know has none."""
+    """The charges that a code adds up. An unknown or pass-through code has none."""
     return [CHARGES[name] for name in group.split("+") if name in CHARGES]
 
 
@@ -41,12 +41,13 @@ def renamed_resources(names: Mapping[str, str]) -> pl.Expr:
 @dataclass(frozen=True, kw_only=True)
 class Bill:
     digests: Mapping[str, str]
-    """Each file's SHA-256, which tells it from any later issue."""
+    """Each file's SHA-256, which tells it from any later version."""
     mapping: BillMapping
     rows: pl.DataFrame
     """`participant, resource, code, charge, period_start, quantity, price, amount`, and:
 
-    - `is_known`, false where the mapping lacks the code, which then stands as the `charge`;
+    - `is_known`, false where the mapping lacks the code, which is then used as the `charge`;
+    - `stamp`, which tells the intervals of one hour apart, and is null on any other row;
     - `place`, the row's number, and its file if there are several;
     - its file's `grain`, and whether that is `by_resource`.
     """
@@ -57,8 +58,10 @@ class Bill:
     hour_names: Mapping[datetime, str]
     """Each hour of the period as the bill would name it."""
     days: frozenset[date]
-    """Those that its hourly and daily rows are of, even if they bill nothing."""
+    """The days of its hourly and daily rows, even of those that bill nothing."""
     notices: Sequence[str]
+    unknown_columns: Sequence[str] = ()
+    """Columns of figures that the mapping does not name. They may not hold dollars."""
 
     @property
     def name(self) -> str:
@@ -75,6 +78,13 @@ class Bill:
             )
             for group in {*self.mapping.groups.values(), *billed}
         }
+
+    @cached_property
+    def rounded_by_interval(self) -> list[str]:
+        """The groups that have a row for each interval, in whole cents."""
+        in_cents = (pl.col("amount") == pl.col("amount").round(2)).all()
+        groups = self.rows.drop_nulls("stamp").group_by("charge").agg(in_cents=in_cents)
+        return groups.filter("in_cents")["charge"].to_list()
 
     def compared_by(self, grain: Grain) -> list[str]:
         return [group for group, own in self.grains.items() if own == grain]

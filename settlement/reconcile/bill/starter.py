@@ -15,9 +15,10 @@ from settlement.charges.registry import CHARGES
 from settlement.core.findings import ROW, Findings
 from settlement.core.periods import ONE_HOUR
 from settlement.reconcile.bill.hours import says_ending
-from settlement.reconcile.bill.layout import cells_of
+from settlement.reconcile.bill.layout import OF_ONE_CHARGE, cells_of, matching_headers
 from settlement.reconcile.bill.mapping import BillMapping, ColumnName
 from settlement.reconcile.bill.model import Bill
+from settlement.reconcile.bill.products import names_an_id
 from settlement.sources.files import SourceFile
 from settlement.sources.formats.headers import column_name
 
@@ -52,28 +53,50 @@ class ColumnGuess:
     tried: int
 
 
-def guess_columns(file: SourceFile) -> BillMapping:
-    """Enough of a mapping to read the file by, with every code still unknown."""
-    cells = cells_of(file, None, Findings())
-    free = {header: f"_{column_name(header)}_" for header in cells.drop(ROW).columns}
-    columns: dict[ColumnName, str] = {}
+def guess_columns(files: Sequence[SourceFile]) -> BillMapping:
+    """Enough of a mapping to read the files by, with every code still unknown."""
+    columns: dict[ColumnName, list[str]] = {}
+    hours, is_wide = set(), False
+    for file in files:
+        cells = cells_of(file, None, Findings())
+        own = _guessed_headers(cells)
+        for name, header in own.items():
+            columns[name] = list(dict.fromkeys([*columns.get(name, []), header]))
+        if "hour" in own:
+            numbers = cells[own["hour"]].cast(pl.String).str.extract(r"^\D*(\d\d?)").cast(pl.Int8)
+            is_ending = says_ending(own["hour"]) or (24 in numbers and 0 not in numbers)
+            hours.add("ending" if is_ending else "beginning")
+        is_wide |= "charge" not in own
+    way = hours.pop() if len(hours) == 1 else None
+    return BillMapping.model_validate(
+        {"columns": columns, "hours": way, "column_per_charge": is_wide}
+    )
+
+
+def _guessed_headers(cells: pl.DataFrame) -> dict[ColumnName, str]:
+    """What the reader finds by itself, and for the other columns a header with a likely word."""
+    known = matching_headers(cells, BillMapping())
+    found: dict[ColumnName, str] = {name: known[name][0] for name in _WORDS if known[name]}
     for name, words in _WORDS.items():
+        free = {
+            h: f"_{column_name(h)}_" for h in cells.drop(ROW).columns if h not in found.values()
+        }
         fits = (header for word in words for header, plain in free.items() if f"_{word}_" in plain)
-        if name == "charge":  # a code repeats, and dollars do not
-            fits = (h for h in fits if not cells[h].cast(pl.String).str.contains(r"\d\.\d").any())
-        if header := next(fits, None):
-            columns[name] = header
-            del free[header]
-    hours = None
-    if "hour" in columns:
-        numbers = cells[columns["hour"]].cast(pl.String).str.extract(r"^\D*(\d\d?)").cast(pl.Int8)
-        is_ending = says_ending(columns["hour"])
-        hours = "ending" if is_ending or (24 in numbers and 0 not in numbers) else "beginning"
-    is_wide = "charge" not in columns
-    if is_wide:
-        columns = {n: h for n, h in columns.items() if n not in ("amount", "price", "quantity")}
-    settings = {"columns": columns, "hours": hours, "column_per_charge": is_wide}
-    return BillMapping.model_validate(settings)
+        if name == "charge":  # dollars under "Reg Charge" are no codes
+            fits = (h for h in fits if "$" not in h and not _has_cents(cells[h]))
+        elif name in OF_ONE_CHARGE:
+            fits = (header for header in fits if not names_an_id(header))
+        elif name in ("period_start", "hour", "resource"):  # "Day-Ahead Spin", "Gen Total"
+            fits = (header for header in fits if not _has_cents(cells[header]))
+        if name not in found and (header := next(fits, None)):
+            found[name] = header
+    if "charge" not in found:
+        return {name: header for name, header in found.items() if name not in OF_ONE_CHARGE}
+    return found
+
+
+def _has_cents(cells: pl.Series) -> bool:
+    return cells.cast(pl.String).str.contains(r"^[-($\s]*[\d,]+\.\d*[1-9]\d*[)\s]*$").any()
 
 
 def starter(bill: Bill, lines: pl.DataFrame) -> str:
@@ -88,17 +111,18 @@ def starter(bill: Bill, lines: pl.DataFrame) -> str:
     signs = Counter(match.sign for match in matches.values())
     usual = -1 if signs[-1] > signs[1] else 1
     settings: dict[str, object] = {"sign": "payments_positive" if usual > 0 else "charges_positive"}
-    if bill.grain == "hour":
+    if bill.grain == "hour" and (bill.mapping.hours or "hour" not in bill.mapping.columns):
         ends = (bill.mapping.hours == "ending") != bool(shift)
         settings["hours"] = "ending" if ends else "beginning"
     if bill.mapping.column_per_charge:
         settings["column_per_charge"] = True
     if opposite := [code for code, match in matches.items() if match.sign != usual]:
         settings["opposite_sign"] = opposite
+    columns = {name: own if own[1:] else own[0] for name, own in bill.mapping.columns.items()}
     blocks = [
         "# A mapping to start from. Each entry is a guess: read it before you rely on it.\n"
         + tomli_w.dumps(settings),
-        tomli_w.dumps({"columns": bill.mapping.columns}),
+        tomli_w.dumps({"columns": columns}),
         "\n".join(["[charges]", *code_entries(bill, matches), ""]),
         *([tomli_w.dumps({"resources": resources})] if resources else []),
     ]
@@ -106,7 +130,7 @@ def starter(bill: Bill, lines: pl.DataFrame) -> str:
 
 
 def code_entries(bill: Bill, matches: dict[str, ColumnGuess]) -> Iterator[str]:
-    """A line of `[charges]` for each unknown code. One that no amounts bear out is a comment."""
+    """A line of `[charges]` for each unknown code. It is a comment if no amounts agree."""
     for code in _unknown(bill)["code"].unique().sort():
         if match := matches.get(code):
             names = ", ".join(f'"{name}"' for name in match.charges)
@@ -116,7 +140,7 @@ def code_entries(bill: Bill, matches: dict[str, ColumnGuess]) -> Iterator[str]:
         else:
             (alike,) = difflib.get_close_matches(column_name(code), CHARGES, 1, 0.6) or ["?"]
             entry = tomli_w.dumps({code: alike}).strip()
-            yield f"# {entry}  # no amounts agree; [] skips a code"
+            yield f"# {entry}  # no amounts agree; [] skips a code, or list it in pass_through"
 
 
 def match_codes(
@@ -171,7 +195,7 @@ def _sum(ours: Amounts, charges: Iterable[str], resource: str, start: datetime) 
 
 
 def _agreement(theirs: Decimal, ours: Decimal | int) -> int:
-    """1 or −1 if they agree but for that sign, and else 0. A pool's share may be a cent out."""
+    """1 if they agree, −1 if only their signs differ, and else 0. A share may be off by a cent."""
     if not ours or abs(abs(theirs) - abs(Decimal(ours))) > Decimal("0.01"):
         return 0
     return 1 if (theirs < 0) == (ours < 0) else -1
@@ -184,7 +208,7 @@ def _shifts(bill: Bill) -> Sequence[timedelta]:
 
 
 def _resources(bill: Bill, ours: Amounts, shift: timedelta) -> dict[str, str]:
-    """Our resource whose amounts most often stand against each id that we do not know."""
+    """Our resource whose amounts most often match those of each id that we do not know."""
     known = {resource for resource, _, _ in ours}
     unbilled = known - {"", *bill.rows["resource"]}
     whose = defaultdict(set)

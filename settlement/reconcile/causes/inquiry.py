@@ -1,62 +1,35 @@
-"""Names the cause of each difference, from the two sides' figures and our own calculation."""
+"""Reads each difference on its own, from the two sides' figures and our own calculation."""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from datetime import datetime
 from decimal import Decimal
 from fractions import Fraction
 from functools import cached_property
 
-import polars as pl
-
-from schemas.results import LINE_KEY
 from settlement.core.findings import show, some
 from settlement.core.periods import ONE_HOUR
 from settlement.reconcile.bill.model import Bill
 from settlement.reconcile.causes.evidence import CENTS, EVENTS, FACTOR, UNKNOWN, ZONE, Key, Trial
 from settlement.reconcile.causes.figures import doubled, one_sided, price_or_quantity
-from settlement.reconcile.causes.model import EARLY, LATE, ComparedLine, Finding
-from settlement.reconcile.compare import DIFFERING, DIFFERS, MATCHED, NOT_CHECKED
-from settlement.reconcile.coverage import not_checked
+from settlement.reconcile.causes.model import EARLY, LATE, ComparedLine, Diagnosis, Fit, either
+from settlement.reconcile.compare import DIFFERING, NOT_CHECKED
 
 _HALF_A_CENT = Fraction(1, 200)
 _BY_PERFORMANCE = ("regulation_movement", "regulation_performance")
 
 
-def with_causes(
-    lines: pl.DataFrame, trials: Mapping[Key, Sequence[Trial]], bill: Bill, tolerance: Decimal
-) -> pl.DataFrame:
-    """Adds `cause` and `detail`. A difference that our own data leaves room for is none."""
-    whose = ["participant", "resource"]
-    concerned = lines.join(lines.filter(DIFFERS), on=whose, how="semi")
-    known = [
-        ComparedLine(*row)
-        for row in concerned.select(f.name for f in fields(ComparedLine)).iter_rows()
-    ]
-    inquiry = _Inquiry({line.key: line for line in known}, trials, bill, tolerance)
-    found = pl.DataFrame(
-        [(*line.key, *inquiry.finding(line)) for line in known if line.status in DIFFERING],
-        {name: lines.schema[name] for name in LINE_KEY}
-        | dict.fromkeys(("cause", "detail", "lacks"), pl.String()),
-        orient="row",
-    )
-    lines = lines.join(found, on=LINE_KEY, how="left")
-    is_right = DIFFERS & pl.col("cause").is_null()
-    lines = lines.with_columns(status=pl.when(is_right).then(pl.lit(MATCHED)).otherwise("status"))
-    return not_checked(lines, pl.coalesce("wants", "lacks")).drop("lacks")
-
-
 @dataclass
-class _Inquiry:
+class Inquiry:
     lines: Mapping[Key, ComparedLine]
     trials: Mapping[Key, Sequence[Trial]]
     bill: Bill
     tolerance: Decimal
 
-    def finding(self, line: ComparedLine) -> Finding:
+    def diagnosis(self, line: ComparedLine) -> Diagnosis:
         """The first that fits, from the plainest evidence to the weakest."""
-        tests: tuple[Callable[[ComparedLine], Finding | None], ...] = (
+        tests: tuple[Callable[[ComparedLine], Diagnosis | None], ...] = (
             self._leftover_cents,
             self._duplicate,
             self._sign,
@@ -71,6 +44,42 @@ class _Inquiry:
             line
         )
 
+    def performance_fit(self, line: ComparedLine, detail: str) -> Fit:
+        """For a line that another K explains. Two lines that share a K are one coincidence, which
+        is counted with the first of them, and a round K is another."""
+        span = self._factors(line)
+        assert span is not None
+        low, high = span
+        chances = [Fraction(1)]
+        if low <= Fraction(round((low + high) * 50), 100) <= high:
+            chances.append(self._rounding_of_k(line) * 100)
+        for other in self._partners(line):
+            if line.charge < other.charge and self._share_a_factor(line, other):
+                moves = self._move_of_k(line), self._move_of_k(other)
+                own, its = span, self._factors(other)
+                is_same = its and own[0] <= its[1] and its[0] <= own[1]
+                gap = self._rounding_of_k(line) + self._rounding_of_k(other)
+                gap = gap if is_same else max(gap, 2 * abs(moves[0] - moves[1]))
+                chances.append(gap / (3 * max(map(abs, moves))))
+        return Fit("performance_index", "", min(chances), detail)
+
+    def _partners(self, line: ComparedLine) -> list[ComparedLine]:
+        return [
+            other
+            for name in _BY_PERFORMANCE
+            if (group := self.bill.mapping.groups[name]) != line.charge
+            if (other := self.lines.get((*line.key[:2], group, line.period_start)))
+        ]
+
+    def _reach_of_k(self, line: ComparedLine) -> Fraction:
+        return next(Fraction(t.high - t.low) for t in self.trials[line.key] if t.kind == FACTOR)
+
+    def _move_of_k(self, line: ComparedLine) -> Fraction:
+        return Fraction(line.difference) / self._reach_of_k(line)
+
+    def _rounding_of_k(self, line: ComparedLine) -> Fraction:
+        return 2 * _HALF_A_CENT / abs(self._reach_of_k(line))
+
     def _is_close(self, one: Decimal, other: Decimal) -> bool:
         return abs(one - other) <= self.tolerance
 
@@ -80,10 +89,10 @@ class _Inquiry:
         tried = self.trials.get(line.key, ())
         return [t for t in tried if t.kind == kind and t.low <= high and low <= t.high]
 
-    def _leftover_cents(self, line: ComparedLine) -> Finding | None:
-        return Finding() if self._covering(line, CENTS) else None
+    def _leftover_cents(self, line: ComparedLine) -> Diagnosis | None:
+        return Diagnosis() if self._covering(line, CENTS) else None
 
-    def _duplicate(self, line: ComparedLine) -> Finding | None:
+    def _duplicate(self, line: ComparedLine) -> Diagnosis | None:
         if line.ours is None or line.once is None or line.once == line.theirs:
             return None
         shares = (t.high for t in self.trials.get(line.key, ()) if t.kind in (CENTS, UNKNOWN))
@@ -92,19 +101,19 @@ class _Inquiry:
             return None  # rows that are alike by chance, in a line that is wrong for another reason
         also = "" if rest <= self.tolerance else " Counted once, it still differs."
         rows = some((line.rows or "").split(", "), 6)
-        return Finding("duplicate", f"A row is repeated among rows {rows}.{also}")
+        return Diagnosis("duplicate", f"A row is repeated among rows {rows}.{also}")
 
-    def _sign(self, line: ComparedLine) -> Finding | None:
+    def _sign(self, line: ComparedLine) -> Diagnosis | None:
         if not line.ours or not line.theirs or (line.ours < 0) == (line.theirs < 0):
             return None
         cents = sum(t.high for t in self.trials.get(line.key, ()) if t.kind == CENTS)
         if abs(line.ours + line.theirs) > self.tolerance + cents:
             return None
         is_payment = line.ours > 0
-        return Finding("sign", "A payment is charged." if is_payment else "A charge is paid.")
+        return Diagnosis("sign", "A payment is charged." if is_payment else "A charge is paid.")
 
-    def _hour_shift(self, line: ComparedLine) -> Finding | None:
-        return Finding("hour_shift", way) if (way := self._shifted.get(line.key)) else None
+    def _hour_shift(self, line: ComparedLine) -> Diagnosis | None:
+        return Diagnosis("hour_shift", way) if (way := self._shifted.get(line.key)) else None
 
     @cached_property
     def _shifted(self) -> dict[Key, str]:
@@ -121,7 +130,7 @@ class _Inquiry:
         }
 
     def _shifts(self, hours: Mapping[datetime, ComparedLine], way: str) -> Iterator[ComparedLine]:
-        """Each unbroken stretch of our amounts that the bill has one hour on. One difference in it
+        """Each unbroken stretch of our amounts that the bill has one hour off. One difference in it
         proves nothing, as an hour's amount is often the same as the next one's."""
         step = ONE_HOUR if way == LATE else -ONE_HOUR
 
@@ -139,17 +148,12 @@ class _Inquiry:
             if len(differing := [line for line in stretch if line.status in DIFFERING]) > 1:
                 yield from differing
 
-    def _performance(self, line: ComparedLine) -> Finding | None:
+    def _performance(self, line: ComparedLine) -> Diagnosis | None:
         """Some K gives almost any amount. So it must give both the lines that K enters, or be a
-        round figure where the other line has nothing to say against it."""
+        round figure that the other line does not contradict."""
         if (span := self._factors(line)) is None:
             return None
-        partners = [
-            other
-            for name in _BY_PERFORMANCE
-            if (group := self.bill.mapping.groups[name]) != line.charge
-            if (other := self.lines.get((*line.key[:2], group, line.period_start)))
-        ]
+        partners = self._partners(line)
         sharing = [other for other in partners if self._share_a_factor(line, other)]
         low, high = span
         k = Fraction(round((low + high) * 50), 100)
@@ -157,17 +161,19 @@ class _Inquiry:
         is_round = is_round and not self._left_open(line)  # which needs no other K
         is_charge = line.charge == "regulation_performance"
         if line.theirs is None or line.ours is None:
-            is_borne_out = any(other.theirs and other.ours for other in sharing)
+            is_supported = any(other.theirs and other.ours for other in sharing)
         elif line.has_other_quantity:  # which a bill may give net of K
-            is_borne_out = bool(sharing) or (is_round and is_charge and not partners)
+            is_supported = bool(sharing) or (is_round and is_charge and not partners)
         else:
             may_stand_alone = k == 1 or ((is_charge or not partners) and not doubled(line))
-            is_borne_out = bool(sharing) or (is_round and may_stand_alone)
-        if not is_borne_out:
+            is_supported = bool(sharing) or (is_round and may_stand_alone)
+        if not is_supported:
             return None
         k = k if low <= k <= high else (low + high) / 2
         factor = show(Decimal(round(k * 10_000)).scaleb(-4))
-        return Finding("performance_index", f"The bill takes the factor K as {factor}.")
+        return Diagnosis(
+            "performance_index", f"The bill takes the factor K as {factor}.", is_plain=False
+        )
 
     def _share_a_factor(self, one: ComparedLine, other: ComparedLine) -> bool:
         """A K that varies within the hour weighs differently in the two lines, so it is enough
@@ -177,12 +183,7 @@ class _Inquiry:
             return False
         if first[0] <= second[1] and second[0] <= first[1]:
             return True
-        moves = [
-            Fraction(line.difference) / Fraction(trial.high - trial.low)
-            for line in (one, other)
-            for trial in self.trials[line.key]
-            if trial.kind == FACTOR
-        ]
+        moves = self._move_of_k(one), self._move_of_k(other)
         return abs(moves[0] - moves[1]) * 4 <= max(map(abs, moves))
 
     def _factors(self, line: ComparedLine) -> tuple[Fraction, Fraction] | None:
@@ -194,7 +195,7 @@ class _Inquiry:
         low, high = sorted((change + side * _HALF_A_CENT) / reach for side in (-1, 1))
         return (max(low, Fraction(0)), min(high, Fraction(1))) if low <= 1 and high >= 0 else None
 
-    def _left_open(self, line: ComparedLine) -> Finding | None:
+    def _left_open(self, line: ComparedLine) -> Diagnosis | None:
         """The ranges of a sum's parts add up."""
         parts = [t for t in self.trials.get(line.key, ()) if t.kind in (CENTS, UNKNOWN)]
         wants = sorted({t.name for t in parts if t.kind == UNKNOWN and t.low != t.high})
@@ -204,15 +205,16 @@ class _Inquiry:
         low, high = sum(t.low for t in parts), sum(t.high for t in parts)
         if not low - self.tolerance <= line.difference <= high + self.tolerance:
             return None
-        return Finding(wants=", ".join(wants))
+        return Diagnosis(wants=", ".join(wants))
 
-    def _zone_price(self, line: ComparedLine) -> Finding | None:
+    def _zone_price(self, line: ComparedLine) -> Diagnosis | None:
         if not (zones := self._zones(line)):
             return None
         # Zones share a price in most hours, so those that fit the resource throughout are named.
-        *others, last = sorted(self._zones_throughout[line.key[:2]] or zones)
-        named = f"{', '.join(others)} or {last}" if others else last
-        return Finding("zone_price", f"The amount is at the price of zone {named}.")
+        named = either(sorted(self._zones_throughout[line.key[:2]] or zones))
+        return Diagnosis(
+            "zone_price", f"The amount is at the price of zone {named}.", is_plain=False
+        )
 
     def _zones(self, line: ComparedLine) -> set[str]:
         if line.status != "different" or line.has_other_quantity:

@@ -1,4 +1,4 @@
-"""Our working behind the compared lines, as the participant may see it."""
+"""Our calculation behind the compared lines, as the participant may see it."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -76,7 +76,7 @@ def _renumbered(line: Explanation, run: ExplainedRun, found: BillCheck) -> Expla
 
 def parts(found: BillCheck) -> Iterator[Parts]:
     """Every line's terms. This is far cheaper than `explained`, but traces no price or input."""
-    workings = defaultdict(list)
+    by_charge = defaultdict(list)
     for run in found.covering.runs:
         with suppress(SettlementError):  # an old run's inputs may now be rejected
             result = run.result()
@@ -88,8 +88,8 @@ def parts(found: BillCheck) -> Iterator[Parts]:
                 terms = result.terms[name]
                 if "resource" not in terms.columns:
                     terms = terms.with_columns(resource=pl.lit(""))
-                workings[name].append(terms.join(lines, on=WHO_AND_WHEN, how="semi"))
-    for name, frames in sorted(workings.items()):
+                by_charge[name].append(terms.join(lines, on=WHO_AND_WHEN, how="semi"))
+    for name, frames in sorted(by_charge.items()):
         terms = pl.concat(frames, how="diagonal_relaxed").with_columns(charge=pl.lit(name))
         cells = _cells(terms, name, found)
         rows = terms.sort(pl.selectors.temporal(), "resource").select(
@@ -111,8 +111,8 @@ def _cells(terms: pl.DataFrame, name: str, found: BillCheck) -> dict[str, pl.Exp
         if column in hidden or terms[column].null_count() == terms.height:
             continue
         if dtype == pl.Datetime:
-            file_format = "%T" if in_hour else "%F %T %Z"
-            cells[column] = figure.dt.convert_time_zone(MARKET_TIME_ZONE).dt.to_string(file_format)
+            pattern = "%T" if in_hour else "%F %T %Z"
+            cells[column] = figure.dt.convert_time_zone(MARKET_TIME_ZONE).dt.to_string(pattern)
         elif dtype.is_decimal():
             cells[column] = _digits(figure)
         elif dtype != pl.String or column in (*_PLAIN_TEXT, "resource"):

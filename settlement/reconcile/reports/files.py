@@ -15,5 +15,6 @@ def write_report(found: BillCheck, path: Path, addressee: str | None = None) -> 
         raise SettlementError(f"{path} must end in .html for a page, or .xlsx for a workbook.")
     if found.participants.height > 1:
         raise SettlementError("A report is for one participant. Choose it with --participant.")
-    to = (addressee or "").strip() or (found.bill.mapping.addressee or "").strip()
-    write_file(path, report_page(found) if ending == ".html" else dispute_workbook(found, to))
+    write_file(
+        path, report_page(found) if ending == ".html" else dispute_workbook(found, addressee)
+    )

@@ -28,13 +28,13 @@ SHADES = 4
 _SHOWN = (
     *("status", "resource", "charge", "day", "hour", "ours", "theirs", "difference", "cause"),
     *("detail", "wants", "unverified", "our_quantity", "their_quantity", "our_price"),
-    *("their_price", "code", "rows", "previous", "outcome", "x", "y"),
+    *("their_price", "code", "rows", "previous", "outcome", "finding", "x", "y"),
 )
 
 
 @dataclass(frozen=True)
 class Cell:
-    """Of the picture."""
+    """One square of the heat map."""
 
     look: str
     text: str
@@ -43,24 +43,25 @@ class Cell:
 def report_page(found: BillCheck) -> bytes:
     environment = templates_in("reconcile")
     environment.filters |= {"dollars": wording.dollars, "counted": summary.counted}
-    lines, causes = _placed(found), summary.by_cause(found)
+    lines = _placed(found)
+    findings = sorted(summary.by_finding(found), key=lambda each: -abs(each.amount))
     differences = found.differences["difference"]
     page = environment.get_template("report.html").render(
         found=found,
         name=summary.name_of(found),
         period=wording.long_period(found.period),
-        made_up=wording.MADE_UP if found.is_sample else "",
+        sample=wording.MADE_UP if found.is_sample else "",
         verdict=summary.verdict(found),
         coverage=summary.coverage(found),
         share=summary.share_checked(found),
         against=abs(total(differences.filter(differences < 0))),
         in_favor=total(differences.filter(differences > 0)),
-        causes=causes,
-        largest=max((abs(group.amount) for group in causes), default=0) or Decimal(1),
+        findings=findings,
+        largest=max((abs(group.amount) for group in findings), default=0) or Decimal(1),
         wants=summary.by_want(found),
         true_up=summary.true_up(found),
         outcomes=summary.by_outcome(found),
-        picture=_picture(lines, found),
+        picture=_heat_map(lines, found),
         explained=[
             (row, line, " ".join(filter(None, summary.when_of(line, found))))
             for row, line in calculations.explained(found, MOST_LINES_EXPLAINED)
@@ -75,10 +76,12 @@ def report_page(found: BillCheck) -> bytes:
 
 
 def _placed(found: BillCheck) -> pl.DataFrame:
-    """The lines, with each one's column `x` and row `y` in the picture."""
+    """The lines, with each one's column `x` and row `y` in the heat map."""
     lines = found.versions
     if lines is None:
         lines = found.lines.with_columns(previous=None, outcome=None)
+    numbers = found.incidents.select(*LINE_KEY, finding="id")
+    lines = lines.join(numbers, on=LINE_KEY, how="left", maintain_order="left")
     who = pl.col("resource").replace("", "All")
     day = pl.col("day").str.slice(8).str.strip_chars_start("0").replace("", "Month")
     hour = pl.col("hour").str.replace(" E[DS]T$", "").fill_null("Day")
@@ -87,7 +90,7 @@ def _placed(found: BillCheck) -> pl.DataFrame:
     return lines.with_columns(x=day, y=hour if found.bill.grain == "hour" else who)
 
 
-def _picture(lines: pl.DataFrame, found: BillCheck) -> dict[str, object]:
+def _heat_map(lines: pl.DataFrame, found: BillCheck) -> dict[str, object]:
     """Days across and hours down; or for one day, hours across and resources down."""
     size, status = pl.col("difference").filter(DIFFERS), pl.col("status")
     sums = lines.group_by("x", "y").agg(
@@ -106,7 +109,7 @@ def _picture(lines: pl.DataFrame, found: BillCheck) -> dict[str, object]:
             said.insert(0, f"{differing:,} differing by {wording.dollars(net)}")
             # By the square root, so that one large difference does not wash out the rest.
             shade = 1 + isqrt(int(size_of * (SHADES - 1) ** 2 / largest))
-            look = f"{'favour' if net > 0 else 'against'} shade{shade}"
+            look = f"{'favor' if net > 0 else 'against'} shade{shade}"
         cells[x, y] = Cell(look, ", ".join(said))
     names = _by_time(found) if found.bill.grain == "hour" else []
     hours = [name.removesuffix(" EDT").removesuffix(" EST") for name in names]
@@ -132,7 +135,8 @@ def _axis(expected: Iterable[str], used: pl.Series) -> list[str]:
 
 
 def _packed(lines: pl.DataFrame, found: BillCheck) -> str:
-    """The lines and their calculation, for the page's script. Unpacked, a month's is some 10 MB."""
+    """The lines and their calculation, for the page's script. Unpacked, a month's is about 10
+    MB."""
     numbered = lines.select(LINE_KEY).with_row_index()
     calculation = []
     for parts in calculations.parts(found):
@@ -150,7 +154,7 @@ def _packed(lines: pl.DataFrame, found: BillCheck) -> str:
     data = {
         "columns": _SHOWN,
         "lines": cells.rows(),
-        "working": calculation,
+        "calculation": calculation,
         "titles": CAUSES | OUTCOMES,
     }
     packed = gzip.compress(json.dumps(data, separators=(",", ":")).encode(), 5, mtime=0)

@@ -14,23 +14,25 @@ from settlement.core.findings import some
 from settlement.documents.wording import dollars, long_period
 from settlement.explain.model import Explanation
 from settlement.reconcile.causes.model import CAUSES
+from settlement.reconcile.findings import ON_PRICE, depends_on_prices, distinct, place_of
 from settlement.reconcile.reconciliation import BillCheck
 from settlement.reconcile.versions import OUTCOMES
 
 SIGNS = (
-    "Ours is the amount as we compute it, and theirs the amount on the bill. A difference is theirs"
+    "Ours is the amount as we calculate it, and theirs the amount on the bill. A difference is"
+    " theirs"
     " less ours, so a negative one is against the participant."
 )
 UNVERIFIED = "unverified rule"
+MOST_FINDINGS_SHOWN = 30
 
-# What a charge went without is told with the lines that it bears on, if the bill has any.
-_WENT_WITHOUT = re.compile("not_made|pool_unknown|no_(?!opening_surplus).*")
-_WHEN = pl.concat_str("day", "hour", separator=" ", ignore_nulls=True)
+# A charge's missing input is reported with the lines that it affects, if the bill has any.
+_MISSING_INPUT = re.compile("not_made|pool_unknown|own_data|no_(?!opening_surplus).*")
 
 
 @dataclass(frozen=True)
 class Group:
-    """The lines that share a cause, a want or an outcome."""
+    """The lines that share a finding, a cause, a missing input or an outcome."""
 
     key: str
     title: str
@@ -39,7 +41,7 @@ class Group:
     where: str
     detail: str = ""
     unverified: str = ""
-    """The charges among them whose rule no primary text was at hand for."""
+    """The charges among them whose rule is not verified against a primary text."""
     each_way: str = ""
 
 
@@ -59,7 +61,7 @@ def name_of(found: BillCheck) -> str:
 
 
 def _each_way(differences: pl.Series) -> str:
-    """What a net figure hides; empty if all lie one way."""
+    """What a net figure hides. It is empty if all the differences have one sign."""
     against, in_favor = (total(differences.filter(s)) for s in (differences < 0, differences > 0))
     if not (against and in_favor):
         return ""
@@ -68,25 +70,26 @@ def _each_way(differences: pl.Series) -> str:
 
 def verdict(found: BillCheck, *, is_net: bool = False) -> str:
     """One sentence."""
-    differences, name = found.differences, name_of(found)
+    differences = found.differences
     if differences.is_empty():
         if found.not_checked.is_empty():
             return "Every line of the bill agrees with our calculation."
         if found.not_checked.height == found.lines.height:
             return "No line of the bill could be checked."
         return "Every line that could be checked agrees with our calculation."
-    lines = f"{counted(differences.height)} {'differs' if differences.height == 1 else 'differ'}"
     each_way = "" if is_net else _each_way(differences["difference"])
-    if not (net := total(differences["difference"])):
-        return f"{lines} from our calculation, by amounts that cancel out{each_way}."
-    side = "against" if net < 0 else "in favor of"
-    in_all = " in all" if differences.height > 1 else ""
-    sentence = f"{lines} from our calculation, by {dollars(abs(net))}{in_all} {side} {name}"
-    return f"{sentence}{each_way}".removesuffix(".") + "."
+    lines, net = counted(differences.height), total(differences["difference"])
+    if not net:
+        return f"The bill is wrong on {lines}, by amounts that cancel out{each_way}."
+    # A load's bill is a sum to pay, so one that is against it is too high.
+    is_low = (net < 0) == (total(found.lines["theirs"]) - net >= 0)
+    return (
+        f"The bill is {dollars(abs(net))} too {'low' if is_low else 'high'} on {lines}{each_way}."
+    )
 
 
 def share_checked(found: BillCheck) -> Decimal:
-    """In per cent, cut and not rounded: 100 means all."""
+    """In percent, rounded down, so that 100 means all."""
     if not found.billed:
         return Decimal(100)
     tenths = found.checked * 1000 // found.billed
@@ -94,10 +97,37 @@ def share_checked(found: BillCheck) -> Decimal:
 
 
 def coverage(found: BillCheck) -> str:
-    return (
+    sentences = [
         f"Checked {share_checked(found)}% of the bill's dollars: {dollars(found.checked)} of"
         f" {dollars(found.billed)}, counting payments and charges alike."
-    )
+    ]
+    if (unbilled := found.unbilled).height:
+        sentences.append(
+            f"The bill lacks {counted(unbilled.height)} of ours, which net to"
+            f" {dollars(total(unbilled['ours']))}."
+        )
+    passed = found.lines.filter(pl.col("charge").is_in(found.bill.mapping.passed_through))
+    if passed.height:
+        sentences.append(
+            f"The bill's net total is {dollars(total(found.lines['theirs']))}, including"
+            f" {dollars(total(passed['theirs']))} of pass-through charges."
+        )
+    return " ".join(sentences)
+
+
+def by_finding(found: BillCheck) -> list[Group]:
+    return [
+        Group(
+            str(row["id"]),
+            CAUSES[row["cause"]],
+            row["lines"],
+            row["difference"],
+            row["place"],
+            row["detail"] or "",
+            row["unverified"] or "",
+        )
+        for row in found.findings.iter_rows(named=True)
+    ]
 
 
 def by_cause(found: BillCheck) -> list[Group]:
@@ -108,9 +138,9 @@ def by_cause(found: BillCheck) -> list[Group]:
             CAUSES[cause],
             rows.height,
             total(rows["difference"]),
-            _where(rows, found),
-            " ".join(details) if len(details := _distinct(rows["detail"])) <= 2 else "",
-            ", ".join(_distinct(rows.drop_nulls("unverified")["charge"])),
+            place_of(rows, found.period.kind),
+            " ".join(details) if len(details := distinct(rows["detail"])) <= 2 else "",
+            ", ".join(distinct(rows.drop_nulls("unverified")["charge"])),
             _each_way(rows["difference"]),
         )
         for (cause,), rows in found.differences.group_by("cause")
@@ -120,17 +150,23 @@ def by_cause(found: BillCheck) -> list[Group]:
 def by_want(found: BillCheck) -> list[Group]:
     """What was not checked, with the sum that the bill has for it."""
     return _largest_first(
-        Group(wants, wants, rows.height, total(rows["theirs"]), _where(rows, found))
+        Group(wants, wants, rows.height, total(rows["theirs"]), place_of(rows, found.period.kind))
         for (wants,), rows in found.not_checked.group_by("wants")
     )
 
 
 def by_outcome(found: BillCheck) -> list[Group]:
-    """What an earlier version's lines came to, with the sum of the changes."""
+    """What became of an earlier version's lines, with the sum of the changes."""
     if found.changes is None:
         return []
     return [
-        Group(outcome, OUTCOMES[outcome], rows.height, total(rows["change"]), _where(rows, found))
+        Group(
+            outcome,
+            OUTCOMES[outcome],
+            rows.height,
+            total(rows["change"]),
+            place_of(rows, found.period.kind),
+        )
         for (outcome,), rows in found.changes.group_by("outcome", maintain_order=True)
     ]
 
@@ -140,11 +176,11 @@ def true_up(found: BillCheck) -> str:
     if found.previous is None or found.changes is None:
         return ""
     changed, outcomes = found.changes.filter(pl.col("change") != 0), found.changes["outcome"]
-    mended, new = ((outcomes == outcome).sum() for outcome in ("mended", "newly_wrong"))
+    fixed, new = ((outcomes == outcome).sum() for outcome in ("mended", "newly_wrong"))
     return (
         f"Since {found.previous.bill.name}, the bill changed in {counted(changed.height)}, by"
         f" {dollars(total(changed['change']))} in all. Of the"
-        f" {counted(found.previous.differences.height)} that differed, it fixed {mended:,}."
+        f" {counted(found.previous.differences.height)} that differed, it fixed {fixed:,}."
         f" Newly wrong: {new:,}."
     )
 
@@ -153,7 +189,7 @@ def cover_note(found: BillCheck) -> Iterator[str]:
     """To the bill's issuer."""
     name, differences = name_of(found), found.differences["difference"]
     yield (
-        f"We have recomputed the ancillary services billed to {name} for"
+        f"We have recalculated the ancillary services billed to {name} for"
         f" {long_period(found.period)}, in {found.bill.name}. {verdict(found, is_net=True)}"
     )
     if differences.len():
@@ -166,19 +202,14 @@ def cover_note(found: BillCheck) -> Iterator[str]:
         yield (
             f"That is {', and '.join(parts)}. Please review these lines, and correct them or tell"
             " us what we have missed. The Differences sheet gives each one's cause and its rows on"
-            " your bill, and the calculation sheet how we compute it."
+            " your bill, and the Working sheet shows our calculation."
         )
     if found.previous:
         yield true_up(found)
-    if unverified := _distinct(found.differences.drop_nulls("unverified")["charge"]):
-        yield (
-            f"Our formula for {', '.join(unverified)} has not been verified against the tariff's"
-            " text. If yours differs, please cite it."
-        )
     if found.not_checked.height:
         yield (
-            f"We could not check {counted(found.not_checked.height)} with the data that we hold,"
-            " and make no claim on what we could not check."
+            f"We could not check {counted(found.not_checked.height)} with the data that we have,"
+            " and make no claim about them."
         )
 
 
@@ -189,7 +220,7 @@ def notices(found: BillCheck) -> list[str]:
     first: dict[str, str] = {}
     for run in [] if found.covering.is_stored else found.covering.runs:
         for notice in run.notices():
-            if notice.participant in readers and not _WENT_WITHOUT.fullmatch(notice.code):
+            if notice.participant in readers and not _MISSING_INPUT.fullmatch(notice.code):
                 first.setdefault(re.sub(r"\d+", "", notice.message), notice.message)
     return [*first.values(), *found.bill.notices]
 
@@ -198,7 +229,7 @@ def in_text(found: BillCheck) -> Iterator[str]:
     """For a terminal."""
     for heading, groups, verb in (
         ("Differences by cause:", by_cause(found), "by"),
-        ("Not checked, for want of:", by_want(found), "billed"),
+        ("Not checked, by missing input:", by_want(found), "billed"),
         (true_up(found), by_outcome(found), "changed by"),
     ):
         yield from [heading] if groups or heading.endswith(".") else []
@@ -206,6 +237,16 @@ def in_text(found: BillCheck) -> Iterator[str]:
             mark = f" ({UNVERIFIED}: {group.unverified})" if group.unverified else ""
             sums = f"{counted(group.lines)}, {verb} {dollars(group.amount)}{group.each_way}"
             yield f"  {group.key}: {sums}. {group.where}{mark}. {group.detail}".rstrip()
+    findings = by_finding(found)
+    yield from ["Findings:"] if findings else []
+    for each in sorted(findings, key=lambda each: -abs(each.amount))[:MOST_FINDINGS_SHOWN]:
+        sums = f"{counted(each.lines)}, by {dollars(each.amount)}"
+        yield f"  {each.key}. {each.title}: {sums}. {each.where}."
+    if (more := len(findings) - MOST_FINDINGS_SHOWN) > 0:
+        yield f"  ... and {more:,} smaller ones. --findings lists them all."
+    on_price = found.incidents.filter(pl.col("cause").is_in(ON_PRICE))["charge"].unique()
+    if any(map(depends_on_prices, on_price)):
+        yield "NYISO corrects prices after it posts them. Make sure that yours are not stale."
     counts = found.by_status.select(
         pl.format("{} {}", "lines", pl.col("status").str.replace("_", " "))
     )
@@ -218,16 +259,3 @@ def in_text(found: BillCheck) -> Iterator[str]:
 
 def _largest_first(groups: Iterator[Group]) -> list[Group]:
     return sorted(groups, key=lambda group: (-abs(group.amount), group.key))
-
-
-def _distinct(cells: pl.Series) -> list[str]:
-    return [cell for cell in cells.drop_nulls().unique().sort() if cell]
-
-
-def _where(rows: pl.DataFrame, found: BillCheck) -> str:
-    """`regulation_day_ahead of BESS1, HE 9`."""
-    when = pl.coalesce("hour", "day") if found.period.kind == "day" else _WHEN
-    times = rows.sort("period_start").select(when.unique(maintain_order=True)).to_series().to_list()
-    span = ", ".join(times) if len(times) <= 2 else f"{times[0]} to {times[-1]}"
-    resources = some(_distinct(rows["resource"]), 3)
-    return f"{some(_distinct(rows['charge']), 3)}{f' of {resources}' if resources else ''}; {span}"

@@ -5,6 +5,7 @@ from decimal import Decimal
 
 import polars as pl
 
+from schemas.results import LINE_KEY
 from settlement.core.exact import total
 from settlement.core.listing import as_text
 from settlement.core.version import __version__
@@ -14,37 +15,52 @@ from settlement.documents.xlsx import to_xlsx
 from settlement.explain.figures import label
 from settlement.explain.model import Explanation
 from settlement.reconcile.bill.model import charges_in
-from settlement.reconcile.causes.model import CAUSES
+from settlement.reconcile.causes.model import CAUSES, NO_CAUSE
 from settlement.reconcile.compare import MATCHED
 from settlement.reconcile.reconciliation import BillCheck
 from settlement.reconcile.reports import calculations, summary
+from settlement.reconcile.scope import reference_data
 
-MOST_LINES_WORKED = 200
+MOST_LINES_EXPLAINED = 200
 ADDRESSEE = "New York Independent System Operator\nSettlements"
 
 _AMOUNTS = [DocumentColumn(heading, "money") for heading in ("Ours", "Theirs", "Difference")]
 _NOTES = (
     summary.SIGNS,
-    "A missing line is one that we compute and the bill lacks. An unexpected line is on the bill"
+    "A missing line is one that we calculate and the bill lacks. An unexpected line is on the bill"
     " alone. Rows gives the bill's rows, as a spreadsheet numbers them.",
     'Where both sides have a quantity, "From quantity" is the change in it at our average price,'
     ' and "From price" is the rest. A quantity has the sign of its amount. These and other columns'
-    " lie to the right of those that print.",
-    f"Working shows how we compute the lines behind the largest differences, up to"
-    f" {MOST_LINES_WORKED} of them.",
+    " are to the right of those that print.",
+    f"The Working sheet shows how we calculate the lines behind the largest differences, up to"
+    f" {MOST_LINES_EXPLAINED} of them.",
 )
 # The columns that print, and their widths.
 _WHAT = {"resource": 13, "charge": 27, "day": 13, "hour": 11}
 _SIDES = {"ours": 11, "theirs": 11}
 _DIFFERENCES = _WHAT | _SIDES | {"difference": 11, "cause": 21, "detail": 32, "rows": 11}
+_DIFFERENCES |= {"ptid": 10, "code": 20, "finding": 9}
 _CHANGES = _WHAT | {"previous": 12} | _SIDES | {"change": 12, "difference": 12, "outcome": 23}
-_WORKING = _WHAT | {"step": 18, "amount": 11, "working": 62}
-_RULES = {"charge": 28, "title": 24, "formula": 46, "source": 30, "unverified": 22}
+_CALCULATION = _WHAT | {"step": 18, "amount": 11, "working": 62}
+_RULES = {"charge": 28, "title": 24, "formula": 46, "source": 30}
+_FINDINGS = {"finding": 9, "cause": 26, "lines": 8, "difference": 12, "ptid": 12, "code": 24}
+_FINDINGS |= {"place": 40, "detail": 40}
 
 
-def dispute_workbook(found: BillCheck, addressee: str | None) -> bytes:
-    own = found.participants.row(0, named=True)
-    differences, lines = found.differences, found.lines
+def dispute_workbook(
+    found: BillCheck, addressee: str | None, *, is_selection: bool = False, ticket: str = ""
+) -> bytes:
+    """With `is_selection`, `found` holds only the lines of the findings that are disputed."""
+    own, differences = found.participants.row(0, named=True), found.differences
+    addressee = (addressee or "").strip() or (found.bill.mapping.addressee or "").strip()
+    numbers = wording.numbers(found.findings["id"])
+    listings = [
+        _listing("Differences", _identified(differences, found), _DIFFERENCES),
+        _listing("Findings", _findings(found), _FINDINGS),
+        *([] if found.changes is None else [_listing("Changes", _plain(found.changes), _CHANGES)]),
+        _listing("Working", _calculation(found), _CALCULATION),
+        _listing("Rules", _rules(differences), _RULES),
+    ]
     document = Document(
         title="Billing dispute" if differences.height else "Bill reconciliation",
         reference=f"Reconciliation for {found.period}, {own['participant']}",
@@ -53,6 +69,7 @@ def dispute_workbook(found: BillCheck, addressee: str | None) -> bytes:
         facts=[
             ("Participant", own["participant"]),
             (f"Market {found.period.kind}", wording.long_period(found.period)),
+            *([("Ticket", ticket)] if ticket else []),
             *(
                 fact
                 for name, digest in found.bill.digests.items()
@@ -64,30 +81,24 @@ def dispute_workbook(found: BillCheck, addressee: str | None) -> bytes:
         warnings=[wording.MADE_UP] if found.is_sample else [],
         total_label="Net difference beyond the tolerance",
         total=total(differences["difference"]),
-        who_pays=summary.coverage(found),
+        who_pays=f"Findings in dispute: {numbers}." if is_selection else summary.coverage(found),
         cover_note=list(summary.cover_note(found)),
-        summary=list(_sections(found)),
+        summary=list(_sections(found, is_selection)),
         by_day=[],
-        notices=found.bill.notices,
+        notices=[] if is_selection else found.bill.notices,
         notes=[wording.SIGNS, *_NOTES, *_runs(found)],
-        listings=[
-            _listing("Differences", _marked(differences), _DIFFERENCES),
-            *([] if found.changes is None else [_listing("Changes", found.changes, _CHANGES)]),
-            _listing("Working", _working(found), _WORKING),
-            _listing("Rules", _rules(differences), _RULES),
-            *(
-                [_listing("Not checked", _plain(found.not_checked), _WHAT | _SIDES | {"wants": 50})]
-                if found.not_checked.height
-                else []
-            ),
-            _listing(
-                "Matched",
-                _plain(lines.filter(status=MATCHED)).drop("wants"),
-                _WHAT | _SIDES | {"code": 24, "rows": 16},
-            ),
-        ],
+        listings=listings if is_selection else [*listings, *_other_lines(found)],
     )
     return to_xlsx(document)
+
+
+def _other_lines(found: BillCheck) -> Iterator[Listing]:
+    of_causes = ("from_price", "from_quantity", "cause", "detail")
+    if found.not_checked.height:
+        lines = _plain(found.not_checked).drop(of_causes)
+        yield _listing("Not checked", lines, _WHAT | _SIDES | {"wants": 50})
+    lines = _plain(found.lines.filter(status=MATCHED)).drop(*of_causes, "wants")
+    yield _listing("Matched", lines, _WHAT | _SIDES | {"code": 24, "rows": 16})
 
 
 def _runs(found: BillCheck) -> list[str]:
@@ -95,36 +106,70 @@ def _runs(found: BillCheck) -> list[str]:
     return [f"Runs compared: {runs}."] if found.covering.is_stored else []
 
 
-def _marked(differences: pl.DataFrame) -> pl.DataFrame:
-    """The `unverified` column does not print, so the detail says so too."""
-    mark = pl.format("Our rule is unverified: {}.", "unverified")
-    return differences.drop("wants").with_columns(
-        detail=pl.concat_str("detail", mark, separator=" ", ignore_nulls=True)
+def _identified(lines: pl.DataFrame, found: BillCheck) -> pl.DataFrame:
+    """With what NYISO knows each line by, even where the bill has no row for it. Only a cause
+    that the line's finding confirms is claimed."""
+    mapping, resources = found.bill.mapping, reference_data(found.covering)[1].drop_nulls("ptid")
+    ptids = {ours: theirs for theirs, ours in mapping.resources.items() if theirs.isdigit()}
+    ptids |= dict(resources.select("resource", pl.col("ptid").cast(pl.String)).rows())
+    codes = {
+        group: ", ".join(mapping.codes_of(group)) or group for group in lines["charge"].unique()
+    }
+    confirmed = found.incidents.select(*LINE_KEY, finding="id", named="cause")
+    is_known = pl.col("named") != NO_CAUSE
+    return (
+        _plain(lines)
+        .join(confirmed, on=LINE_KEY, maintain_order="left")
+        .with_columns(
+            ptid=pl.col("resource").replace_strict(ptids, default=None, return_dtype=pl.String),
+            code=pl.coalesce("code", pl.col("charge").replace(codes)),
+            cause=pl.when(is_known).then("named").otherwise(pl.lit("amount")),
+            detail=pl.when(pl.col("named") == pl.col("cause")).then("detail"),
+        )
+        .drop("wants", "named")
+    )
+
+
+def _findings(found: BillCheck) -> pl.DataFrame:
+    lines = _identified(found.differences, found).group_by(id="finding")
+    known_by = lines.agg(pl.col("ptid", "code").drop_nulls().unique().sort().str.join(", "))
+    return found.findings.join(known_by, on="id", maintain_order="left").select(
+        "ptid",
+        "code",
+        "lines",
+        "difference",
+        "place",
+        finding="id",
+        detail=pl.when(pl.col("cause") != NO_CAUSE).then("detail"),
+        cause=pl.col("cause").replace(CAUSES),
     )
 
 
 def _plain(lines: pl.DataFrame) -> pl.DataFrame:
-    return lines.drop("from_price", "from_quantity", "cause", "detail", "unverified")
+    """Our doubts about our own formulas are for the user, and not for the bill's issuer."""
+    return lines.drop("unverified")
 
 
 def _listing(name: str, rows: pl.DataFrame, printed: Mapping[str, int]) -> Listing:
     def column(name: str, dtype: pl.DataType) -> DocumentColumn:
         if not isinstance(dtype, pl.Decimal):
-            return DocumentColumn(label(name), "text")
+            return DocumentColumn("PTID" if name == "ptid" else label(name), "text")
         return DocumentColumn(label(name), "money" if dtype.scale == 2 else "quantity")
 
     rows = rows.select(*printed, pl.exclude(*printed))
-    # A cell's time has no offset, so it could not tell autumn's two one o'clocks apart.
+    # A cell's time has no offset, so it could not tell the fall's two one o'clock hours apart.
     cells = rows.with_columns(*as_text(rows.select(pl.selectors.temporal())))
     columns = [column(*named) for named in rows.schema.items()]
     return Listing(name, columns, cells.rows(), printed_widths=list(printed.values()))
 
 
-def _sections(found: BillCheck) -> Iterator[Section]:
+def _sections(found: BillCheck, is_selection: bool) -> Iterator[Section]:
     if (differences := found.differences).height:
-        causes = differences.with_columns(pl.col("cause").replace(CAUSES))
+        causes = _identified(differences, found).with_columns(pl.col("cause").replace(CAUSES))
         yield _summed("Differences by cause", "Cause", _sums(causes, "cause"))
         yield _summed("Differences by charge", "Charge", _sums(differences, "charge"))
+    if is_selection:
+        return
     statuses = found.by_status.with_columns(pl.col("status").map_elements(label, pl.String))
     yield _summed("By outcome", "Outcome", statuses, with_total=False)
 
@@ -147,19 +192,21 @@ def _summed(title: str, heading: str, sums: pl.DataFrame, *, with_total: bool = 
 def _rules(differences: pl.DataFrame) -> pl.DataFrame:
     charges = [c for group in differences["charge"].unique().sort() for c in charges_in(group)]
     return pl.DataFrame(
-        [(c.name, c.title, c.formula, c.source, c.unverified) for c in charges],
+        [(c.name, c.title, c.formula, c.source) for c in charges],
         dict.fromkeys(_RULES, pl.String),
         orient="row",
     )
 
 
-def _working(found: BillCheck) -> pl.DataFrame:
+def _calculation(found: BillCheck) -> pl.DataFrame:
     rows: list[Sequence[Cell]] = []
-    for _, line in calculations.explained(found, MOST_LINES_WORKED):
+    for _, line in calculations.explained(found, MOST_LINES_EXPLAINED):
         day, hour = summary.when_of(line, found)
         key = (line.resource, line.charge, day, hour)
         rows += [(*key, *step, line.period_start) for step in _steps(line)]
-    schema = dict.fromkeys([*_WORKING, "period_start"], pl.String()) | {"amount": pl.Decimal(18, 2)}
+    schema = dict.fromkeys([*_CALCULATION, "period_start"], pl.String()) | {
+        "amount": pl.Decimal(18, 2)
+    }
     return pl.DataFrame(rows, schema, orient="row")
 
 
