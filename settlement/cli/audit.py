@@ -68,6 +68,7 @@ def verify(
 ) -> None:
     """Audit the ledger. Exits non-zero if anything is wrong."""
     from settlement.audit import verify as audit
+    from settlement.bills.integrity_checks import bill_faults
     from settlement.books.integrity_checks import book_faults
     from settlement.core.periods import Period
     from settlement.holds.checks import open_holds
@@ -90,6 +91,7 @@ def verify(
             f"{len(again.runs)} run(s) computed again": again.faults(),
             "Invoices and their documents": invoice_faults(connection),
             "Accounts, cash and the journal": book_faults(connection),
+            "Received bills and their findings": bill_faults(connection, within),
             "Append-only triggers": guard_faults(connection),
         }
         for title, check in checks.items():
