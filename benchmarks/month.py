@@ -11,6 +11,7 @@ from benchmarks.harness import (
     settlement,
     typical,
 )
+from benchmarks.lock import lock_watched
 
 MONTH, FIRST, LAST, DAYS = "2024-07", "2024-07-01", "2024-07-31", 31
 
@@ -27,7 +28,9 @@ def main() -> None:
         report("Backfill, with a first start of Prefect", backfill)
         report("Per day, over floor", f"{backfill.seconds / DAYS / least.seconds:.1f} times", "2")
         report("Storage per day", f"{(ledger_megabytes(url) - empty) / DAYS:.1f} MB")
-        invoiced = settlement("invoice", MONTH, "--format", "csv")
+        with lock_watched(url) as held:
+            invoiced = settlement("invoice", MONTH, "--format", "csv")
         count = len(invoiced.out.splitlines()) - 1
         report(f"{count} invoices, in four formats", invoiced, "30 s for 400")
+        report("They hold the writer's lock for", f"{sum(held.values()):.1f} s", "5 s")
         portal.main(["--month", MONTH, "--floor", str(least.seconds)])

@@ -46,9 +46,12 @@ def settlement(
     SETTLEMENT_HOME (default ./.settlement). A settlement.toml there can hold the source, the rules
     and other settings.
     """
+    from settlement.cli.db import registering_books
     from settlement.cli.defaults import from_settings
 
     context.default_map = from_settings(context)
+    if context.invoked_subcommand == "books":
+        context.with_resource(registering_books())
 
 
 def main() -> None:

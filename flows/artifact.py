@@ -44,10 +44,11 @@ def _report(connection: Connection, outcome: Outcome) -> Iterator[str]:
     yield outcome.summary
     failures = [
         (period, line.strip(" -"))
-        for period, message in (*outcome.failed.items(), *outcome.overdue.items())
+        for period, message in (*outcome.failed.items(), *outcome.uninvoiced.items())
         for line in message.splitlines()
     ]
     yield from _table("Failed", ("Period", "Reason"), failures)
+    yield from _table("Errors", ("Error",), [(error,) for error in outcome.errors])
     yield from _table("Holds", ("Hold", "Reason"), [(h.id, h.message) for h in outcome.holds])
     yield from _table("Remarks", ("Remark",), [(remark,) for remark in outcome.remarks])
 

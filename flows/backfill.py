@@ -58,7 +58,7 @@ def backfill_flow(
         rules: The path of a TOML overlay on the rulebook.
         workers: How many days to compute at once.
         dask: The address of a Dask scheduler to compute them on.
-        accept_losses: Go on where a period has lost data, or a nightly run is waiting for more.
+        accept_losses: Settle a period even if it has lost data, or its data is late.
     """
     with start_workers(workers, dask) as started:
         outcome = run_backfill(

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from settlement.cli.common import RulesOption, SourceOption
+from settlement.cli.common import RulesOption, SourceOption, progress
 from settlement.core.errors import SettlementError
 
 if TYPE_CHECKING:
@@ -22,6 +22,19 @@ class StatementFormat(StrEnum):
     PDF = "pdf"
     CSV = "csv"
     XLSX = "xlsx"
+
+
+class InvoiceWeekday(StrEnum):
+    MONDAY = "monday"
+    TUESDAY = "tuesday"
+    WEDNESDAY = "wednesday"
+    THURSDAY = "thursday"
+    FRIDAY = "friday"
+    SATURDAY = "saturday"
+    SUNDAY = "sunday"
+
+
+_DAYS_TO_INVOICE_A_MONTH_IF_WEEKLY = 5
 
 
 @commands.command()
@@ -40,7 +53,7 @@ def backfill(
     ] = None,
     accept_losses: Annotated[
         bool,
-        typer.Option("--accept-losses", help="Go on where a period has lost or lacks data."),
+        typer.Option("--accept-losses", help="Settle a period even if it has lost or lacks data."),
     ] = False,
 ) -> None:
     """Settle a range of days, as a Prefect flow.
@@ -75,9 +88,7 @@ def schedule(
     source: SourceOption,
     rules: RulesOption = None,
     cron: Annotated[str, typer.Option(help="When to run, in New York's time.")] = "0 6 * * *",
-    once: Annotated[
-        bool, typer.Option("--once", help="Run one nightly run now, and exit.")
-    ] = False,
+    once: Annotated[bool, typer.Option("--once", help="Do one nightly run now, and exit.")] = False,
     through: Annotated[
         str | None, typer.Option(metavar="DAY", help="With --once: the last day, if not yesterday.")
     ] = None,
@@ -85,7 +96,10 @@ def schedule(
         str | None, typer.Option(metavar="DAY", help="Catch up from this day, and no earlier.")
     ] = None,
     look_back: Annotated[
-        int, typer.Option(metavar="DAYS", min=0, max=366, help="Check these for changed inputs.")
+        int,
+        typer.Option(
+            metavar="DAYS", min=0, max=366, help="Check this many days for changed inputs."
+        ),
     ] = 7,
     invoice_after: Annotated[
         int | None,
@@ -93,13 +107,24 @@ def schedule(
             metavar="DAYS", min=0, max=300, help="Close and invoice a month this long after it."
         ),
     ] = None,
+    invoice_weekly: Annotated[
+        InvoiceWeekday | None,
+        typer.Option(
+            metavar="WEEKDAY",
+            case_sensitive=False,
+            help="Also invoice each Saturday-to-Friday week, on this day of the next (NYISO uses"
+            " wednesday). --invoice-after is then 5 unless you give it.",
+        ),
+    ] = None,
     outbox: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="If not SETTLEMENT_HOME/outbox.")
+        Path | None, typer.Option(metavar="DIR", help="The outbox, if not SETTLEMENT_HOME/outbox.")
     ] = None,
     forms: Annotated[
         list[StatementFormat] | None,
         typer.Option(
-            "--format", "--form", help="Of the statements; may be repeated. [default: pdf, csv]"
+            "--format",
+            "--form",
+            help="A format for statements; may be repeated. [default: pdf, csv]",
         ),
     ] = None,
     retries: Annotated[
@@ -109,7 +134,7 @@ def schedule(
         int, typer.Option(metavar="N", min=0, max=86_400, help="The first wait, doubled each time.")
     ] = 300,
     notify: Annotated[
-        str | None, typer.Option(metavar="TYPE/NAME", help="A Prefect block to tell of failures.")
+        str | None, typer.Option(metavar="TYPE/NAME", help="A Prefect block to notify of failures.")
     ] = None,
     timeout: Annotated[
         int, typer.Option(metavar="SECONDS", min=1, help="The longest that one try may take.")
@@ -125,12 +150,13 @@ def schedule(
     """Serve the nightly flow, and backfill for Prefect's UI.
 
     Each nightly run settles the last closed day, any missed days, and recent days whose inputs have
-    changed, and writes their statements to the outbox.
+    changed. It writes statements and invoices to the outbox, and emails what is due if mail is on.
     """
     from datetime import UTC, datetime
 
     from flows.hosting.runtime import PrefectDownError
     from settlement.core.periods import Period, last_closed_day, parse_day
+    from settlement.delivery.mail import mail_account
     from settlement.ledger.postgres.database import open_ledger
     from settlement.nightly.settings import NightlySettings
     from settlement.pipeline.runner import check_locations
@@ -144,6 +170,8 @@ def schedule(
     source, overlay = check_locations(
         source, str(rules) if rules else None, last_day, may_return=once
     )
+    if invoice_weekly and invoice_after is None:
+        invoice_after = _DAYS_TO_INVOICE_A_MONTH_IF_WEEKLY
     home = Settings().home
     settings = NightlySettings(
         source=source,
@@ -151,6 +179,7 @@ def schedule(
         since=parse_day(since) if since else None,
         look_back=look_back,
         invoice_after=invoice_after,
+        invoice_weekly=invoice_weekly.value if invoice_weekly else None,
         outbox=str((outbox or home / "outbox").absolute()),
         forms=[
             form.value
@@ -167,15 +196,20 @@ def schedule(
         # Whatever would fail every nightly run should fail now, while someone is watching.
         with open_ledger():
             Path(settings.outbox).mkdir(parents=True, exist_ok=True)
+        if Settings().is_mail_on:
+            mail_account(Settings())
     try:
         _serve_nightly_runs(settings, home, last_day if once else None, cron)
     except PrefectDownError as outage:
         from flows import alerts
-        from settlement.nightly.run import note_stop
+        from settlement.nightly.run import back_up, note_stop
+        from settlement.nightly.runner import Runner
 
         alerts.notify(notify, f"Nightly run for {last_day}: {outage}")
         if once:
             note_stop(settings, last_day, str(outage))
+            if failure := back_up(settings, last_day, Runner()):
+                progress(failure)
         raise
 
 

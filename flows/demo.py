@@ -103,7 +103,7 @@ def _pay_first_invoices(engine: "Engine") -> None:
                 cashbook.add(
                     CashPayment(participant, amount, invoice["due_on"], f"DEMO-{number}", number)
                 )
-        cashbook.record(connection, "Made up for the demo")
+        cashbook.record(connection, "Sample data for the demo")
 
 
 def _write_documents(connection: "Connection", home: Path) -> None:

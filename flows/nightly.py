@@ -22,10 +22,8 @@ from settlement.nightly.settings import NightlySettings
 
 
 def _run_name() -> str:
-    return (
-        "nightly run for"
-        f" {flow_run.parameters.get('through') or last_closed_day(datetime.now(UTC))}"
-    )
+    through = flow_run.parameters.get("through") or last_closed_day(datetime.now(UTC))
+    return f"nightly run for {through}"
 
 
 @flow(
@@ -36,7 +34,7 @@ def _run_name() -> str:
     on_crashed=[notify_of_crash, print_reasons],
 )
 def nightly(settings: NightlySettings, through: date | None = None) -> Outcome:
-    """Settles the last closed day, missed days and changed days, and writes their statements.
+    """Settles the last closed day, missed days and changed days, and then invoices and delivers.
 
     Args:
         settings: What `settlement schedule` was given.

@@ -53,8 +53,9 @@ TASKS: dict[Callable[..., Any], Task[..., Any]] = {
     calculation.charge: _task(calculation.charge, "charge", "{sheet.period}"),
     steps.record: _task(steps.record, "record", "{day}"),
     steps.settle_month: _task(steps.settle_month, "settle month", "{month}"),
-    steps.invoice: _task(steps.invoice, "invoice", "{month}"),
+    steps.invoice: _task(steps.invoice, "invoice", "{closing}"),
     steps.fill_outbox: _task(steps.fill_outbox, "fill outbox", "{through}"),
+    steps.mail: _task(steps.mail, "mail", "{through}"),
     steps.back_up: _task(steps.back_up, "back up", "{through}"),
 }
 

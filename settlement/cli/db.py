@@ -1,5 +1,8 @@
-"""`db`: looking after the database."""
+"""`db`: backups, recovery and the embedded Postgres."""
 
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -53,31 +56,46 @@ def resume(
     reason: Annotated[str, typer.Option(metavar="TEXT", help="What happened. It is recorded.")],
     outbox: Annotated[
         list[Path] | None,
-        typer.Option(metavar="DIR", help="Also an outbox, or invoices, that are on no record."),
+        typer.Option(metavar="DIR", help="Also compare with this outbox or invoice folder."),
     ] = None,
     forget: Annotated[
         list[Path] | None,
-        typer.Option(metavar="DIR", help="An outbox or home on record that is another ledger's."),
+        typer.Option(metavar="DIR", help="Stop comparing with another ledger's outbox or home."),
     ] = None,
     dry_run: Annotated[
         bool, typer.Option("--dry-run", help="Say what would be done, and do nothing.")
     ] = False,
 ) -> None:
-    """Go on from a ledger that lacks documents that were sent.
+    """Continue after a restore, and list what it lost.
 
-    Those invoices are canceled, their numbers stay used, and changed statements go out again.
+    Lost invoices are canceled, their numbers stay used, and changed statements are sent again.
+    Lost payments, voids and closings are named, for you to record again.
     """
     from settlement.ledger.postgres.database import open_ledger
-    from settlement.nightly.recovery.resuming import resume
+    from settlement.nightly.resuming import resume
 
     with open_ledger() as engine:
         done = resume(engine, reason, folders=outbox or (), forget=forget or (), dry_run=dry_run)
-    if not done.lost:
-        progress("The ledger holds all that is known to have been sent. Nothing was lost.")
-        return
     print("\n".join(done.report))
     if dry_run:
         progress("Dry run: nothing was changed.")
+
+
+@contextmanager
+def registering_books() -> Iterator[None]:
+    """After a command has succeeded, notes its entries outside the ledger for `db resume`."""
+    yield
+    from settlement.ledger.postgres.database import open_ledger
+    from settlement.registers.invoice_register import register_books
+    from settlement.system.settings import Settings
+
+    # Someone who only reads a shared ledger has no home to write in, and needs none.
+    if os.access(Settings().home, os.W_OK):
+        try:
+            with open_ledger() as engine:
+                register_books(engine)
+        except SettlementError as error:
+            progress(f"Notice: the register of the books was not updated. {error}")
 
 
 def _contents(saved: "Manifest") -> str:

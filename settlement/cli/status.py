@@ -22,7 +22,7 @@ def status(
     ] = False,
     output_format: FormatOption = Format.TABLE,
 ) -> None:
-    """Say what is late, failed, held, uninvoiced or overdue.
+    """Say what is late, failed, held, undelivered or overdue.
 
     Exits with 1 if action is required, or the ledger cannot be reached. Amounts that only await
     their next invoice are listed as unbilled, and require none.
@@ -30,7 +30,8 @@ def status(
     Every billing hold is listed: as late, failed or stale, or else as blocked. A day is late 12
     hours after its nightly run was due. A month is uninvoiced once the nightly run's
     --invoice-after days have passed, or else 10. Once any cash is recorded, an unpaid invoice that
-    is past due is overdue.
+    is past due is overdue. An invoice is undelivered until it is emailed, if mail is on, and until
+    it is in a folder or the outbox.
     """
     from dataclasses import asdict
     from datetime import UTC, datetime

@@ -14,7 +14,7 @@ _REJECTED = "Nothing was invoiced"
 
 
 def issue_date(connection: Connection, closing: Period, asked: date | None) -> date:
-    """Today in New York, or the date asked for. Among invoices that stand, dates never go back."""
+    """Today in New York, or the date asked for. No invoice in effect may be dated later."""
     day = asked or today()
     if asked and not closing.last_day <= asked <= today():
         raise SettlementError(

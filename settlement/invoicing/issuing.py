@@ -1,8 +1,9 @@
-"""Issues a round of invoices, with their documents, in one transaction."""
+"""Drafts a round of invoices, and issues it with its documents in one transaction."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from datetime import date
+from pathlib import Path
 
 import polars as pl
 
@@ -24,21 +25,25 @@ from settlement.invoicing.interest.rates import Posted, known_terms, posted_rate
 from settlement.invoicing.interest.terms import InterestTerms
 from settlement.invoicing.manual_adjustments import MANUAL_ADJUSTMENT, manual_adjustment_items
 from settlement.invoicing.recording import record_billing
+from settlement.invoicing.rendering import RenderedInvoices
 from settlement.invoicing.unbilled import Unbilled, unbilled_through
-from settlement.ledger import Connection, Engine
+from settlement.ledger import Connection, Engine, Writer
 from settlement.ledger import invoices as stored
+from settlement.ledger.billings import billing_state
 from settlement.ledger.books.accounts import contacts
 from settlement.ledger.books.lost import not_replaced
 from settlement.ledger.books.periods import closed_months
 from settlement.ledger.books.stamps import today
 from settlement.ledger.interest import has_corrections
 from settlement.ledger.notices import is_sample, sample_run_ids
-from settlement.ledger.postgres.database import reading, writing
-from settlement.ledger.reviews import store_waivers
+from settlement.ledger.postgres.database import fetch, reading, writing
+from settlement.ledger.reviews import Waiver, store_waivers
 from settlement.ledger.runs import find_run, list_runs, load_run_rules
 from settlement.rulebook.loader import load_rules
 from settlement.sources.files import Source
 from settlement.system.settings import Settings
+
+_TRIES_WITHOUT_THE_LOCK = 3
 
 
 @dataclass(frozen=True)
@@ -62,6 +67,7 @@ def issue_invoices(
     *,
     issued_on: date | None = None,
     source: Source | None = None,
+    folder: Path | None = None,
     dry_run: bool = False,
     policy: HoldPolicy = HoldPolicy(),  # noqa: B008  (frozen)
     announce: Callable[[list[str]], None] = lambda notices: None,
@@ -69,27 +75,38 @@ def issue_invoices(
     """Bills all that is unbilled through a month, or through a day. Doing it twice is harmless.
 
     `source` is read for interest rates alone, on top of those stored with settled months.
-    `announce` hears of the holds that are let through, before anything is issued.
+    `folder` is where the invoices are to be written, beside the outbox and email.
+    `announce` is told of the holds that are let through, before anything is issued.
+
+    The round is drafted and rendered from a snapshot, and takes the writer's lock only to store
+    it. If the ledger has changed meanwhile, the round is drafted again.
     """
     if closing.last_day > today():
         raise SettlementError(f"Nothing was invoiced: {closing} is not over yet.")
     posted = posted_rates(source, closing.last_day) if source else {}
-    if dry_run:
-        with reading(engine) as snapshot:
-            announce(policy.clear(snapshot, closing)[1])
-            draft = _draft(snapshot, closing, issued_on, posted)
-        unnumbered = [replace(invoice, number=None) for invoice in draft.invoices]
-        return Issued(unnumbered, draft.notices)
-    with writing(engine) as connection:
+    announced: list[str] = []
+
+    def drafted(connection: Connection) -> tuple[list[Waiver], _DraftRound]:
         waivers, notices = policy.clear(connection, closing)
-        store_waivers(connection, waivers)
-        announce(notices)
-        draft = _draft(connection, closing, issued_on, posted)
-        if draft.invoices or draft.unbilled.runs or draft.unbilled.withdrawn:
-            billed = draft.unbilled.runs, draft.unbilled.withdrawn
-            record_billing(connection, draft.billing, draft.invoices, *billed)
-            allocate(connection, [invoice.participant for invoice in draft.invoices])
-    return Issued(draft.invoices, draft.notices)
+        announce([notice for notice in notices if notice not in announced])
+        announced.extend(notices)
+        return waivers, _draft(connection, closing, issued_on, posted)
+
+    if dry_run:
+        draft = fetch(engine, drafted)[1]
+        return Issued([replace(invoice, number=None) for invoice in draft.invoices], draft.notices)
+    rendered = RenderedInvoices()
+    for _ in range(_TRIES_WITHOUT_THE_LOCK):
+        with reading(engine) as snapshot:
+            state, (waivers, draft) = billing_state(snapshot), drafted(snapshot)
+        documents = rendered.of(draft.invoices)
+        with writing(engine) as connection:
+            if billing_state(connection) == state:
+                return draft.store(connection, waivers, documents, folder)
+    # A ledger that keeps changing, as during a backfill, must still get its invoices.
+    with writing(engine) as connection:
+        waivers, draft = drafted(connection)
+        return draft.store(connection, waivers, rendered.of(draft.invoices), folder)
 
 
 @dataclass(frozen=True)
@@ -98,6 +115,20 @@ class _DraftRound:
     unbilled: Unbilled
     invoices: list[NewInvoice]
     notices: list[str]
+
+    def store(
+        self,
+        connection: Writer,
+        waivers: list[Waiver],
+        documents: list[dict[str, bytes]],
+        folder: Path | None,
+    ) -> Issued:
+        store_waivers(connection, waivers)
+        billed = self.unbilled.runs, self.unbilled.withdrawn
+        if self.invoices or any(billed):
+            record_billing(connection, self.billing, self.invoices, documents, folder, *billed)
+            allocate(connection, [invoice.participant for invoice in self.invoices])
+        return Issued(self.invoices, self.notices)
 
 
 def _draft(

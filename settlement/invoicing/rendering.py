@@ -5,6 +5,7 @@ import multiprocessing
 import os
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor
+from dataclasses import fields
 
 from settlement.invoicing.billing import NewInvoice
 from settlement.invoicing.document import render_invoice
@@ -28,6 +29,27 @@ def rendered(invoices: Sequence[NewInvoice]) -> Iterator[tuple[NewInvoice, dict[
         )
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+class RenderedInvoices:
+    """Renders a draft again only if it has changed."""
+
+    def __init__(self) -> None:
+        self._done: dict[str, tuple[NewInvoice, dict[str, bytes]]] = {}
+
+    def of(self, invoices: Sequence[NewInvoice]) -> list[dict[str, bytes]]:
+        """Each invoice's documents, by format."""
+        if new := [invoice for invoice in invoices if not self._has(invoice)]:
+            self._done |= {done[0].participant: done for done in rendered(new)}
+        return [self._done[invoice.participant][1] for invoice in invoices]
+
+    def _has(self, invoice: NewInvoice) -> bool:
+        if invoice.participant not in self._done:
+            return False
+        earlier = self._done[invoice.participant][0]
+        names = [field.name for field in fields(NewInvoice) if field.name != "items"]
+        is_alike = all(getattr(earlier, name) == getattr(invoice, name) for name in names)
+        return is_alike and earlier.items.equals(invoice.items)
 
 
 def _pool(processes: int) -> Executor:

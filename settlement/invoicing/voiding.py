@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from datetime import date
+from pathlib import Path
 
 import polars as pl
 
@@ -9,6 +10,7 @@ from settlement.core.periods import Period
 from settlement.documents.model import Party
 from settlement.invoicing.allocation import allocate
 from settlement.invoicing.billing import Billing, NewInvoice, Voided
+from settlement.invoicing.document import render_invoice
 from settlement.invoicing.interest.terms import InterestTerms
 from settlement.invoicing.recording import record_billing
 from settlement.ledger import Connection, Row, Writer
@@ -25,14 +27,18 @@ _SIGNED = ("quantity", "amount", "principal", "billed_before")
 
 
 def void_invoice(
-    connection: Writer, number: int, reason: str, dated: date | None = None
+    connection: Writer,
+    number: int,
+    reason: str,
+    dated: date | None = None,
+    folder: Path | None = None,
 ) -> NewInvoice:
-    """Returns the credit note.
+    """Returns the credit note, which is queued for `folder` as well as the open channels.
 
-    It is never dated before its invoice, or the books would for a time hold it alone.
+    It is never dated before its invoice, or for a time the books would hold only the reversal.
     """
     stamped = stamp(reason, dated)
-    participant = _require_reference_data(connection, number)
+    participant = _require_voidable(connection, number)
     original, billed = billing_of(connection, number)
     day = stamped["dated"] = max(stamped["dated"], original.issued_on)
     items = stored.load_items(connection, number)
@@ -48,21 +54,23 @@ def void_invoice(
         recipient=Party.of(who.name, who.address, who.email),
         items=items.with_columns(
             -pl.col(_SIGNED),
-            # The first release left the last day of interest to be told from the due date.
+            # The first release left the last day of interest to be inferred from the due date.
             pl.col("accrued_to").fill_null(
                 pl.when(pl.col("kind") == "interest").then(original.due_on)
             ),
         ),
         voids=Voided(number, original.issued_on, stamped["reason"]),
     )
-    record_billing(connection, credit_note.billing, [credit_note])
+    record_billing(
+        connection, credit_note.billing, [credit_note], [render_invoice(credit_note)], folder
+    )
     store_void(connection, number, note_number, stamped)
     allocate(connection, [participant])
     return credit_note
 
 
-def _require_reference_data(connection: Connection, number: int) -> str:
-    """Whose invoice it is."""
+def _require_voidable(connection: Connection, number: int) -> str:
+    """Returns the invoice's participant."""
     listed = stored.list_invoices(connection, numbers=[number])
     if listed.is_empty():
         raise RecordError(f"There is no invoice {number}. `settlement invoices` lists them all.")

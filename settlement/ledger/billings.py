@@ -58,6 +58,22 @@ SELECT number, void.dated FROM report_invoices JOIN voids void ON invoice = numb
 WHERE issued_on <= :day AND :day < void.dated AND participant = ANY(:participants) ORDER BY number
 """)
 
+# Every table that a round of invoices is worked out from, or that can hold one.
+_APPEND_ONLY = (
+    *("runs", "billings", "payments", "adjustments", "voids", "withdrawals", "closings"),
+    *("lost_invoices", "waivers"),
+)
+_BILLING_STATE = sa.text(f"""
+SELECT {", ".join(f"(SELECT count(*) FROM {table})" for table in _APPEND_ONLY)},
+    ARRAY(SELECT (id, kind)::text FROM failures WHERE resolved_at IS NULL ORDER BY 1),
+    ARRAY(SELECT unread_files::text FROM unread_files ORDER BY 1)
+""")
+
+
+def billing_state(connection: Connection) -> object:
+    """It differs after any change to the ledger that could change or stop a round of invoices."""
+    return tuple(connection.execute(_BILLING_STATE).one())
+
 
 def first_bills(connection: Connection, periods: Sequence[str]) -> pl.DataFrame:
     """`participant, period, corrects, first_issued_on, first_due_on`. None where it is void.

@@ -1,6 +1,6 @@
 """Disputes: a participant objects to some lines, both sides write, and an operator decides.
 
-A decision moves no money. That takes settling the period again, or an adjustment in the books.
+A decision moves no money. That takes a resettlement, or an adjustment in the books.
 """
 
 import re
@@ -225,7 +225,7 @@ def open_dispute_on(connection: Connection, *lines: LineKey) -> int | None:
 
 
 def adjusted_elsewhere(connection: Connection, participant: str, number: int) -> list[int]:
-    """The other disputes that share a line with this one, and whose adjustments stand."""
+    """The other disputes that share a line with this one, and whose adjustments are in effect."""
     own = {"participant": participant, "number": number}
     return list(connection.scalars(_ADJUSTED_ELSEWHERE, own))
 
@@ -280,7 +280,7 @@ def close_dispute(
 
 
 def _place(line: LineKey) -> tuple[datetime, str, str]:
-    # In New York's time, autumn's two one o'clocks would be equal.
+    # In New York's time, the two 1 a.m. hours in the fall would be equal.
     return line.period_start.astimezone(UTC), line.resource, line.charge
 
 

@@ -130,7 +130,7 @@ def last_closing_day(connection: Connection) -> date | None:
 
 
 def first_due_dates(connection: Connection, periods: Collection[str]) -> pl.DataFrame:
-    """`period, first_due_on`: when each period's first bill fell due, of those that stand."""
+    """`period, first_due_on`: when each period's first bill fell due, among those in effect."""
     query = (
         sa.select(runs.c.period, sa.func.min(standing_billings.c.due_on).label("first_due_on"))
         .join_from(billed_runs, runs, runs.c.id == billed_runs.c.run_id)
@@ -142,7 +142,7 @@ def first_due_dates(connection: Connection, periods: Collection[str]) -> pl.Data
 
 
 def item_frame(rows: pl.DataFrame | Iterable[Mapping[str, Any]]) -> pl.DataFrame:
-    """With the columns of `InvoiceItems`, null where not given. An item of nothing is left out."""
+    """With the columns of `InvoiceItems`, null where not given. An item of zero is left out."""
     given = rows if isinstance(rows, pl.DataFrame) else pl.DataFrame(list(rows), ITEM_TYPES)
     return given.filter(pl.col("amount") != 0).select(
         (pl.col(name) if name in given else pl.lit(None)).cast(kind).alias(name)
@@ -161,7 +161,7 @@ def load_items(connection: Connection, number: int) -> pl.DataFrame:
 
 
 def billed_totals(connection: Connection, periods: Collection[str]) -> pl.DataFrame:
-    """What stands billed for these periods' lines, with the columns of `resource_totals`."""
+    """What has been billed for these periods' lines, with the columns of `resource_totals`."""
     key = (items.c.period, standing_invoices.c.participant, items.c.resource, items.c.charge)
     is_known = sa.func.count(items.c.quantity) == sa.func.count()
     quantity = sa.case((is_known, sa.func.sum(items.c.quantity))).label("quantity")

@@ -14,7 +14,8 @@ class NightlyRun:
     """One try of the nightly flow."""
 
     first_day: date | None
-    """Where its duty began. None if it stopped before it had looked at every day."""
+    """The first day that it was responsible for. None if it stopped before it had looked at
+    every day."""
     through: date
     invoice_after: int | None
     failure: str | None
@@ -22,14 +23,14 @@ class NightlyRun:
     ended_at: datetime
 
 
-def record_nightly_run(connection: Connection, night: NightlyRun) -> None:
+def record_nightly_run(connection: Connection, run: NightlyRun) -> None:
     """Needs no writer's lock, so a nightly run that could not get it can still say so."""
-    failure = night.failure and night.failure.replace("\0", "")
-    connection.execute(nights.insert().values(asdict(night) | {"failure": failure}))
+    failure = run.failure and run.failure.replace("\0", "")
+    connection.execute(nights.insert().values(asdict(run) | {"failure": failure}))
 
 
 def last_nightly_run(connection: Connection, *, whole: bool = False) -> NightlyRun | None:
-    """With `whole`, the last that looked at every day in its care."""
+    """With `whole`, the last that looked at every day that it was responsible for."""
     query = (
         sa.select(*nights.c[*(field.name for field in fields(NightlyRun))])
         .order_by(nights.c.id.desc())

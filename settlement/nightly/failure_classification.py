@@ -1,4 +1,4 @@
-"""What it means that a flow could not settle a period."""
+"""Classifies why a flow could not settle a period, and records it."""
 
 from contextlib import suppress
 from dataclasses import dataclass
@@ -30,8 +30,8 @@ def classify_failure(
     if not isinstance(error, SettlementError):
         first_line = message.partition("\n")[0]
         message = f"{period} failed unexpectedly: {type(error).__name__}: {first_line}"
-    may_stand = unattended_source is not None and kind == "late"
-    in_effect = _archived_run(engine, period, unattended_source or "") if may_stand else None
+    may_be_archived = unattended_source is not None and kind == "late"
+    in_effect = _archived_run(engine, period, unattended_source or "") if may_be_archived else None
     with writing(engine) as connection:
         if in_effect is None:
             note_failure(connection, period, message, kind)
@@ -40,7 +40,7 @@ def classify_failure(
             # Archiving a rejected correction does not make the old version right.
             if (earlier := open_failures(connection).get(period)) is None:
                 return ClassifiedFailure(
-                    None, f"{in_effect} stands, unchecked: its files are archived."
+                    None, f"{in_effect} stays in effect, unchecked: its files are archived."
                 )
             kind, message = "refused", earlier.message
         state = LedgerState(connection)

@@ -1,8 +1,7 @@
 """The folder that statements and invoices are put in, for something else to send.
 
-It keeps its own register of what it has been given. So whatever empties it gets each document
-once, a nightly run that was killed leaves its documents to the next, and a restored ledger is found
-out.
+The ledger records what is due there and what has been written. The outbox's own register is a
+second copy of what has gone, which a restore of the ledger cannot take back.
 """
 
 from collections.abc import Sequence
@@ -10,37 +9,39 @@ from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
 
-from settlement.core.bills import compare_bills
 from settlement.core.errors import SettlementError
 from settlement.core.periods import Period
-from settlement.documents.files import statement_file_name, write_file
-from settlement.documents.stated_period import StatedPeriod
-from settlement.documents.statements import render_statement
+from settlement.delivery.cancellations import CANCELLATIONS, queue_cancellations
+from settlement.delivery.folders import write_files
+from settlement.delivery.statements import not_held, queue_new_statements, skip_statements
 from settlement.holds.checks import under_review
-from settlement.invoicing.export import write_documents
-from settlement.ledger import Connection, Engine
-from settlement.ledger.backups.losses import highest_lost_versions
-from settlement.ledger.failures import failed_periods
-from settlement.ledger.invoices import last_number
-from settlement.ledger.notices import is_sample
-from settlement.ledger.postgres.database import reading
-from settlement.ledger.runs import Run, find_run, list_runs, load_totals, participants_in
-from settlement.nightly.recovery.cancellations import write_cancellations
+from settlement.ledger import Engine, Writer
+from settlement.ledger.backups.losses import issued
+from settlement.ledger.books.lost import lost_invoices
+from settlement.ledger.deliveries import (
+    DUE,
+    Delivery,
+    last_statements,
+    list_deliveries,
+    mark,
+    open_channel,
+    queue,
+)
+from settlement.ledger.postgres.database import fetch, reading, writing
+from settlement.ledger.runs import find_run, list_runs
 from settlement.registers import legacy_import
 from settlement.registers.comparison import require_in_step
-from settlement.registers.invoice_register import issued_invoices, register_issued, register_outbox
+from settlement.registers.invoice_register import add_ledger, register_issued, register_outbox
 from settlement.registers.register import (
     IN_OUTBOX,
     Register,
+    SentInvoice,
     SentStatement,
     keeping,
     load_register,
 )
 
-_REPLACES = (
-    "Our records were restored from a backup. This statement replaces every earlier one for the"
-    " period, including any with the same or a higher version number."
-)
+_IN_REGISTER = "The outbox's register shows that it was written."
 
 
 @dataclass(frozen=True)
@@ -49,98 +50,99 @@ class Outbox:
     file_formats: Sequence[str]
 
     def prepare(self, engine: Engine, day: date) -> None:
-        """Call before settling `day`. A new outbox begins there, not with all of history.
+        """Call before settling `day`. A ledger's first outbox begins there, with no history.
 
         It rejects a ledger that lacks what has been sent.
         """
         with keeping(self._path):
             register_outbox(engine, self.folder)
             require_in_step(engine, [self.folder])
-            with reading(engine) as connection:
-                register = load_register(self._path) or _beginning_with(connection, day)
-                if register.format == 1:
+            register = load_register(self._path)
+            if register and register.format == 1:
+                with reading(engine) as connection:
                     register, _ = legacy_import.in_full(connection, self._path, register, [])
-                register.add_invoices(issued_invoices(connection))
-            register.save(self._path)
-            register_issued(engine, self.folder)
+            with writing(engine) as connection:
+                if open_channel(connection, "outbox"):
+                    _begin(connection, register, day)
+            self._save(engine, register or Register.new())
 
     def fill(self, engine: Engine) -> tuple[int, int]:
-        """Writes what is new, and returns how many statements and invoices that was."""
+        """Writes what is due, and returns how many statements and invoices that was."""
         with keeping(self._path):
             register = load_register(self._path)
             if register is None or register.format == 1:
                 raise SettlementError(f"{self._path} was removed or replaced during the run.")
             require_in_step(engine, [self.folder])
-            register_issued(engine, self.folder)
-            with reading(engine) as connection:
-                # A number is registered before any document bears it.
-                issued = issued_invoices(connection)
-                register.add_invoices(issued)
-                register.cancelled += write_cancellations(
-                    connection, self.folder, register.cancelled
-                )
-                register.save(self._path)
+            with writing(engine) as connection:
+                _skip_what_is_registered(connection, register)
+                queue_new_statements(connection, "outbox", held := under_review(connection))
+                due = not_held(list_deliveries(connection, channel="outbox", states=DUE), held)
+            # What is about to go out is registered first, so that a restore is found out even
+            # if this process is killed.
+            runs = {run.id: run for run in fetch(engine, list_runs)}
+            for run_id in sorted({each.number for each in due if each.kind == "statement"}):
+                register.statements[str(runs[run_id].period)] = SentStatement.of(runs[run_id])
+            self._save(engine, register)
 
-                statements = self._write_new_statements(connection, register)
-                # An invoice that took the number of a lost one is void, and is not sent.
-                own = {sent.number for sent in issued} - {i.number for i in register.cancelled}
-                numbers = sorted(number for number in own if number > register.invoice)
-                write_documents(connection, numbers, self.folder / "invoices")
-                register.invoice = max([register.invoice, *numbers])
-                register.save(self._path)
-        return statements, len(numbers)
-
-    def _write_new_statements(self, connection: Connection, register: Register) -> int:
-        count, failed, lost = 0, failed_periods(connection), highest_lost_versions(connection)
-        held = under_review(connection)
-        for run in sorted(list_runs(connection, latest=True), key=lambda run: run.id):
-            sent = register.statements.get(str(run.period))
-            # A backup's version is older than the one sent, and waits until it is resettled.
-            is_in_doubt = sent and sent.recorded_at > run.recorded_at and run.period in failed
-            if (sent and sent.is_of(run)) or is_in_doubt or run.period in held:
-                continue
-            is_reissued = run.version <= lost.get(str(run.period), 0)
-            if is_reissued or not (sent and _moves_no_money(connection, sent, run)):
-                count += self._write_statements(connection, run, [_REPLACES] if is_reissued else [])
-            register.statements[str(run.period)] = SentStatement.of(run)
-            register.run = run.id
+            folders = {each: self._folder_of(each) for each in due}
+            kinds = [each.kind for each in write_files(engine, folders, self.file_formats)]
+            register.invoice = max(
+                [register.invoice, *(each.number for each in due if each.kind == "invoice")]
+            )
+            register.cancelled = [
+                SentInvoice.model_validate(invoice, from_attributes=True)
+                for invoice in fetch(engine, lost_invoices)
+            ]
             register.save(self._path)
-        return count
+        return kinds.count("statement"), kinds.count("invoice")
 
-    def _write_statements(self, connection: Connection, run: Run, warnings: list[str]) -> int:
-        participants = participants_in(connection, run)
-        stated = StatedPeriod(connection, run.period, run.version)
-        stated.warnings += warnings
-        for participant in participants:
-            for file_format in self.file_formats:
-                name = statement_file_name(run.period, participant, file_format, run.version)
-                content = render_statement(connection, stated, participant, file_format)
-                write_file(self.folder / str(run.period) / name, content)
-        return len(participants)
+    def _save(self, engine: Engine, register: Register) -> None:
+        fetch(engine, add_ledger, register)
+        register.save(self._path)
+        register_issued(engine, self.folder)
+
+    def _folder_of(self, delivery: Delivery) -> Path:
+        names = {"invoice": "invoices", "cancellation": CANCELLATIONS}
+        return self.folder / names.get(delivery.kind, str(delivery.period))
 
     @property
     def _path(self) -> Path:
         return self.folder / IN_OUTBOX
 
 
-def _moves_no_money(connection: Connection, sent: SentStatement, run: Run) -> bool:
-    before = find_run(connection, run.period, sent.version)
-    if before is None or not sent.is_of(before):
-        return False
-    was, now = (load_totals(connection, [each]) for each in (before, run))
-    changes = compare_bills(was, now, by=("participant", "charge"))["change"]
-    return not (changes != 0).any() and is_sample(connection, [before]) == is_sample(
-        connection, [run]
-    )
+def _begin(connection: Writer, register: Register | None, day: date) -> None:
+    """Starts the ledger's record of the outbox: where its register left off, or else at `day`."""
+    if register is None:
+        first = find_run(connection, Period.day(day))
+        earlier = {r.period: r for r in list_runs(connection) if not first or r.id < first.id}
+        why = "It was settled before the first nightly run."
+        skip_statements(connection, "outbox", earlier.values(), why)
+        return
+    # An invoice that took the number of a lost one is void, and is not sent.
+    lost = {invoice.number for invoice in lost_invoices(connection)}
+    unwritten = [
+        {"number": row.number, "participant": row.participant}
+        for row in issued(connection)
+        if row.number > register.invoice and row.number not in lost
+    ]
+    queue(connection, "outbox", "invoice", unwritten)
 
 
-def _beginning_with(connection: Connection, day: date) -> Register:
-    """All that was recorded before the day's run counts as dealt with."""
-    settled = find_run(connection, Period.day(day))
-    earlier = [run for run in list_runs(connection) if not settled or run.id < settled.id]
-    return Register(
-        format=2,
-        run=max((run.id for run in earlier), default=0),
-        invoice=last_number(connection),
-        statements={str(run.period): SentStatement.of(run) for run in earlier},
-    )
+def _skip_what_is_registered(connection: Writer, register: Register) -> None:
+    """After an upgrade or a restore, the register knows of documents that the ledger does not."""
+    last = last_statements(connection, "outbox")
+    written = [
+        run
+        for run in list_runs(connection)
+        if (sent := register.statements.get(period := str(run.period))) and sent.is_of(run)
+        if period not in last or last[period].run_id < run.id
+    ]
+    skip_statements(connection, "outbox", written, _IN_REGISTER)
+    invoices = list_deliveries(connection, channel="outbox", kinds=["invoice"], states=DUE)
+    mark(connection, [d for d in invoices if d.number <= register.invoice], "skipped", _IN_REGISTER)
+    untold = [
+        invoice
+        for invoice in lost_invoices(connection)
+        if SentInvoice.model_validate(invoice, from_attributes=True) not in register.cancelled
+    ]
+    queue_cancellations(connection, "outbox", untold)

@@ -17,8 +17,12 @@ class Outcome:
     failed: dict[Period, str] = field(default_factory=dict)
     late: set[Period] = field(default_factory=set)
     """The periods that more data, or another try, may fix."""
-    overdue: dict[Period, str] = field(default_factory=dict)
-    """Months that a nightly run should have invoiced, and why it did not."""
+    uninvoiced: dict[Period, str] = field(default_factory=dict)
+    """Months and weeks that a nightly run should have invoiced, and why it did not."""
+    errors: list[str] = field(default_factory=list)
+    """Why mail was not sent, or the backup was not taken."""
+    is_mail_deferred: bool = False
+    """Whether another try may send what was not sent."""
     remarks: list[str] = field(default_factory=list)
     holds: list[Hold] = field(default_factory=list)
     """All that are open after a nightly run."""
@@ -45,17 +49,22 @@ class Outcome:
     @property
     def reasons(self) -> str:
         """Empty if nothing went wrong."""
-        messages = [*dict.fromkeys(self.failed.values()), *self.overdue.values()]
+        messages = [*dict.fromkeys(self.failed.values()), *self.uninvoiced.values()]
+        messages += self.errors
         new = [h for h in self.holds if h.code != "failed" or h.period not in self.failed]
         if held := list(filter(self.is_failed_by, new)):
             messages.append(f"Held:\n{listed(held)}")
-        for heading, periods in (("Not invoiced", self.overdue), ("Failed", self.failed)):
+        for heading, periods in (("Not invoiced", self.uninvoiced), ("Failed", self.failed)):
             if periods:
                 messages.append(f"{heading}: {', '.join(map(str, periods))}.")
         return "\n".join(messages)
 
     @property
-    def needs_a_person(self) -> bool:
+    def is_worth_retrying(self) -> bool:
+        return bool(self.late) or self.is_mail_deferred
+
+    @property
+    def is_action_required(self) -> bool:
         """Whether anything failed that waiting will not fix."""
         return bool(self.failed.keys() - self.late) or any(
             hold.code in OF_AMOUNTS and self.is_failed_by(hold) for hold in self.holds
@@ -65,8 +74,8 @@ class Outcome:
         """Before another try at the same work."""
         self.failed.clear()
         self.late.clear()
-        self.overdue.clear()
-        self.holds, self.stopped_by = [], []
+        self.uninvoiced.clear()
+        self.holds, self.stopped_by, self.errors, self.is_mail_deferred = [], [], [], False
 
     def concluded(self) -> Self:
         """Any failed period fails the flow run, so that Prefect shows it and tells people."""

@@ -10,13 +10,15 @@ from settlement.holds.state import CATCH_UP, LedgerState
 from settlement.ledger import Connection
 from settlement.ledger.run_log import last_nightly_run
 from settlement.ledger.runs import list_runs
+from settlement.nightly.settings import Weekday
 from settlement.nightly.uninvoiced import uninvoiced_months
+from settlement.nightly.weeks import days_to_invoice, week_ending
 
 
 @dataclass(frozen=True)
 class NightlyPlan:
     first_day: date
-    """Where the nightly run's duty begins."""
+    """The first day that the nightly run is responsible for."""
     days: list[date]
     months_to_check: list[Period]
     """Every month that is not closed, as its own tables may come or change long after its days."""
@@ -28,9 +30,10 @@ def plan_nightly_run(
     look_back: int,
     since: date | None = None,
     invoice_after: int | None = None,
+    invoice_weekly: Weekday | None = None,
 ) -> NightlyPlan:
     """Every unsettled or held day from `since`, all of the last `look_back` days, and every day
-    of a month that is about to be invoiced.
+    of a month or a week that is about to be invoiced.
 
     Without `since`, it begins with the first day of the past year that was settled or tried.
     """
@@ -42,6 +45,8 @@ def plan_nightly_run(
     window_start -= timedelta(days=look_back)
     closing = [] if invoice_after is None else uninvoiced_months(state)
     to_bill = {day for month in closing for day in month.days}
+    if invoice_weekly:
+        to_bill.update(days_to_invoice(connection, week_ending(through, invoice_weekly)))
     done = state.in_effect.keys() - state.failures.keys() - {h.period for h in open_holds(state)}
     return NightlyPlan(
         first_day,

@@ -1,34 +1,31 @@
-"""The nightly run: brings the ledger and the outbox up to the last closed day."""
+"""The nightly run: settles through the last closed day, invoices, delivers and backs up."""
 
 import logging
 import time
+from collections.abc import Sequence
 from contextlib import suppress
 from datetime import UTC, date, datetime
 
-from settlement.core.errors import OutageError, SettlementError, SourceUnreachableError
-from settlement.core.findings import some
-from settlement.core.periods import Period
-from settlement.holds import periods
-from settlement.holds.checks import HeldError, open_holds
-from settlement.holds.state import DAYS_TO_INVOICE_BY_HAND, LedgerState
-from settlement.ledger import Connection, Engine
-from settlement.ledger.postgres.database import fetch, open_ledger, reading, writing_unlocked
+from settlement.core.errors import OutageError, SettlementError
+from settlement.holds.checks import open_holds
+from settlement.holds.state import LedgerState
+from settlement.ledger import Engine
+from settlement.ledger.postgres.database import open_ledger, reading, writing_unlocked
 from settlement.ledger.run_log import NightlyRun, record_nightly_run
 from settlement.nightly import steps
+from settlement.nightly.billing import invoice_what_is_due
 from settlement.nightly.outcome import Outcome
-from settlement.nightly.plan import NightlyPlan, complete_months
 from settlement.nightly.runner import Runner
 from settlement.nightly.settings import NightlySettings
 from settlement.nightly.settling import Settling
-from settlement.nightly.uninvoiced import (
-    begins_before_the_ledger,
-    overdue_message,
-    uninvoiced_months,
-)
+from settlement.system.settings import Settings
 
 
 def run_nightly(settings: NightlySettings, through: date, runner: Runner) -> Outcome:
-    """Alerts if anything failed. It raises only what stopped it before its end."""
+    """Alerts if anything failed. It raises only an error that stopped it before its end.
+
+    The backup is taken last and once, however the run ended.
+    """
     outcome = Outcome()
     try:
         alerted = _with_retries(settings, through, runner, outcome)
@@ -36,6 +33,8 @@ def run_nightly(settings: NightlySettings, through: date, runner: Runner) -> Out
         reason = reason_for(error, settings)
         runner.alert(f"Nightly run for {through}: {reason}\n{outcome.reasons}".strip())
         note_stop(settings, through, reason)
+        if failure := back_up(settings, through, runner):
+            runner.say(failure, logging.ERROR)
         if isinstance(error, TimeoutError):
             raise OutageError(reason) from None
         raise
@@ -45,7 +44,31 @@ def run_nightly(settings: NightlySettings, through: date, runner: Runner) -> Out
     runner.say(outcome.summary)
     if outcome.reasons not in ("", alerted):
         runner.alert(f"Nightly run for {through}: {outcome.reasons}")
+    if failure := back_up(settings, through, runner, settings.waits):
+        outcome.errors.append(failure)
+        runner.alert(f"Nightly run for {through}: {failure}")
+        note_stop(settings, through, failure)
     return outcome
+
+
+def back_up(
+    settings: NightlySettings, through: date, runner: Runner, waits: Sequence[int] = ()
+) -> str | None:
+    """Returns why no backup was taken, if one was asked for. It waits out an outage."""
+    if settings.backups is None:
+        return None
+    try:
+        with runner.one_try():
+            done = runner.run(steps.back_up, through, settings.backups, settings.keep_backups)
+    except Exception as error:
+        failure = f"No backup was taken. {reason_for(error, settings)}"
+        if not (waits and isinstance(error, OutageError)):
+            return failure
+        runner.say(f"{failure} Trying again in {waits[0]:,} s.", logging.WARNING)
+        time.sleep(waits[0])
+        return back_up(settings, through, runner, waits[1:])
+    runner.say(f"Backed up to {done.written}; deleted {len(done.deleted)} older backup(s).")
+    return None
 
 
 def reason_for(error: Exception, settings: NightlySettings) -> str:
@@ -71,94 +94,61 @@ def _with_retries(
     alerted = ""
     for wait in settings.waits:
         try:
-            _try(settings, through, runner, outcome, is_last=False)
-            if not outcome.late:
+            _try(settings, through, runner, outcome)
+            if not outcome.is_worth_retrying:
                 return alerted
         except (OutageError, TimeoutError) as error:
             runner.say(reason_for(error, settings), logging.WARNING)
-        if outcome.needs_a_person and not alerted:
+        if outcome.is_action_required and not alerted:
             alerted = outcome.reasons
             runner.alert(f"Nightly run for {through}: {alerted}")
         runner.say(f"Trying again in {wait:,} s.")
         time.sleep(wait)
-    _try(settings, through, runner, outcome, is_last=True)
+    _try(settings, through, runner, outcome)
     return alerted
 
 
-def _try(
-    settings: NightlySettings, through: date, runner: Runner, outcome: Outcome, *, is_last: bool
-) -> None:
+def _try(settings: NightlySettings, through: date, runner: Runner, outcome: Outcome) -> None:
     outcome.forget_failures()
     with runner.one_try(), open_ledger() as engine:
         plan = runner.run(steps.plan, through, settings)
         settling = Settling(engine, settings.source, settings.rules, "all", runner, outcome)
         settling.days(plan.days)
-        _bill_months(settling, plan, settings, through)
-
-        statements, invoices = runner.run(
-            steps.fill_outbox, through, settings.outbox, settings.forms
-        )
-        if statements or invoices:
-            written = f"{statements:,} statement(s) and {invoices:,} invoice(s)"
-            runner.say(f"Wrote {written} to {settings.outbox}.")
+        invoice_what_is_due(settling, plan, settings, through)
+        try:
+            _fill_outbox(settings, through, runner)
+        except SettlementError:
+            _mail(settling, through)  # a full outbox holds up no email
+            raise
+        _mail(settling, through)
         _log_run(engine, settings, through, plan.first_day, None)
         with reading(engine) as connection:
             outcome.holds = open_holds(LedgerState(connection, due_through=through))
         outcome.first_day = plan.first_day
-        # Once a nightly run, or the tries of one bad nightly run would push out the backups of good
-        # ones.
-        if settings.backups and (is_last or not outcome.late):
-            done = runner.run(steps.back_up, through, settings.backups, settings.keep_backups)
-            runner.say(f"Backed up to {done.written}; deleted {len(done.deleted)} older backup(s).")
 
 
-def _bill_months(
-    settling: Settling, plan: NightlyPlan, settings: NightlySettings, through: date
-) -> None:
-    engine, overdue, wait = settling.engine, settling.outcome.overdue, settings.invoice_after
-    with reading(engine) as connection:
-        after = DAYS_TO_INVOICE_BY_HAND if wait is None else wait
-        state = LedgerState(connection, due_through=through, invoice_after=after)
-        due = {month: overdue_message(state, month) for month in uninvoiced_months(state)}
-        own = [m for m in due if wait is not None and not begins_before_the_ledger(state, m)]
-        # A month before `--since` is reported, but is not this run's to invoice.
-        closing = [month for month in own if month.last_day >= plan.first_day]
-        complete = complete_months(connection, closing)
-    settling.months([*plan.months_to_check, *complete], lambda: fetch(engine, _stale_months))
-    for month, message in due.items():
-        if month not in own:
-            settling.remark(message)
-        elif month not in closing:
-            overdue[month] = message
-        elif overdue:
-            # Its invoice would bill the earlier month's days, without that month's own charges.
-            overdue[month] = f"{month} is not invoiced: it waits for {min(overdue)}."
-        else:
-            _invoice(settling, month)
+def _fill_outbox(settings: NightlySettings, through: date, runner: Runner) -> None:
+    statements, invoices = runner.run(steps.fill_outbox, through, settings.outbox, settings.forms)
+    if statements or invoices:
+        written = f"{statements:,} statement(s) and {invoices:,} invoice(s)"
+        runner.say(f"Wrote {written} to {settings.outbox}.")
 
 
-def _stale_months(connection: Connection) -> set[Period]:
-    """Those that resettling can bring up to date."""
-    state = LedgerState(connection)
-    months = {hold.period for hold in open_holds(state, (periods.stale, periods.changed_history))}
-    return months - {Period.month_of(period.first_day) for period in state.withdrawn}
-
-
-def _invoice(settling: Settling, month: Period) -> None:
-    """Invoices a month, or notes why it is overdue."""
-    outcome = settling.outcome
+def _mail(settling: Settling, through: date) -> None:
+    if not Settings().is_mail_on:
+        return
     try:
-        settling.remark(*settling.runner.run(steps.invoice, str(month), settling.source))
-    except HeldError as error:
-        ids = some([hold.id for hold in error.holds])
-        outcome.overdue[month] = f"{month} is not invoiced: its invoices are held by {ids}."
-        outcome.stopped_by += [hold.id for hold in error.holds]
+        mailed = settling.runner.run(steps.mail, through)
+    except OutageError:
+        raise
     except SettlementError as error:
-        if isinstance(error, SourceUnreachableError):
-            outcome.late.add(month)
-        elif isinstance(error, OutageError):
-            raise
-        outcome.overdue[month] = f"{month} is not invoiced. {error}"
+        settling.outcome.errors.append(f"No mail was sent. {error}")
+        return
+    if sent := mailed.count("delivered"):
+        settling.runner.say(f"Emailed {sent:,} message(s).")
+    settling.remark(*mailed.notices)
+    settling.outcome.errors += mailed.failures
+    settling.outcome.is_mail_deferred = mailed.is_worth_retrying
 
 
 def _log_run(
@@ -168,7 +158,7 @@ def _log_run(
     first_day: date | None,
     failure: str | None,
 ) -> None:
-    night = NightlyRun(
+    logged = NightlyRun(
         first_day=first_day,
         through=through,
         invoice_after=settings.invoice_after,
@@ -176,4 +166,4 @@ def _log_run(
         ended_at=datetime.now(UTC),
     )
     with writing_unlocked(engine) as connection:
-        record_nightly_run(connection, night)
+        record_nightly_run(connection, logged)

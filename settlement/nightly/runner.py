@@ -1,4 +1,4 @@
-"""How the steps of a nightly run or a backfill are carried out, and who hears of them."""
+"""How the steps of a nightly run or a backfill are carried out, and where they report."""
 
 import logging
 from collections.abc import Callable
@@ -35,7 +35,7 @@ class Runner:
         LOGGER.exception("%s", message)
 
     def alert(self, message: str) -> None:
-        """Tells a person, who is not watching."""
+        """Notifies the operator."""
 
     def one_try(self) -> AbstractContextManager[None]:
         """Around each try at a nightly run. It raises `TimeoutError` to stop one."""

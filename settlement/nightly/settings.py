@@ -5,6 +5,8 @@ from typing import Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
+Weekday = Literal["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"]
+
 
 class NightlySettings(BaseModel):
     model_config = ConfigDict(extra="forbid")
@@ -20,11 +22,14 @@ class NightlySettings(BaseModel):
     invoice_after: int | None = Field(
         default=None,
         ge=0,
-        description="Close and invoice a month this many days after its last is settled.",
+        description="Close and invoice a month this many days after its last day is settled.",
+    )
+    invoice_weekly: Weekday | None = Field(
+        default=None, description="Also invoice the week that ended on Friday, on this weekday."
     )
     outbox: str = Field(description="The folder for statements and invoices.")
     forms: list[Literal["html", "pdf", "csv", "xlsx"]] = Field(
-        default=["pdf", "csv"], description="Of the statements."
+        default=["pdf", "csv"], description="The formats of the statements."
     )
     retries: int = Field(default=5, ge=0, description="How many more times to look for late data.")
     retry_seconds: int = Field(

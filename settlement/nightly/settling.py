@@ -1,4 +1,4 @@
-"""Settles many periods, carrying on past those that fail.
+"""Settles many periods, continuing past those that fail.
 
 Days are computed side by side but recorded one at a time in date order. So the ledger gets just
 the versions that settling them by hand would give, and only a few days are in memory at once.
@@ -39,11 +39,11 @@ class Settling:
     outcome: Outcome = field(default_factory=Outcome)
 
     def days(self, days: Sequence[date]) -> None:
-        waiting, ahead, in_hand = deque(days), deque[Callable[[], steps.Computed]](), set(days)
+        waiting, ahead, planned = deque(days), deque[Callable[[], steps.Computed]](), set(days)
         for number, day in enumerate(days, start=1):
             # One more than the workers, so that none is idle while a day is being recorded.
             while waiting and len(ahead) <= self.runner.workers:
-                ahead.append(self._start(waiting.popleft(), in_hand))
+                ahead.append(self._start(waiting.popleft(), planned))
             count = f"[{number:{len(str(len(days)))}}/{len(days)}] "
             with self._attempting(Period.day(day), count):
                 how = self.source, self.rules, self.strictness, days[number : number + 7]
@@ -67,7 +67,7 @@ class Settling:
 
     @contextmanager
     def _attempting(self, period: Period, count: str = "") -> Iterator[None]:
-        """Notes a failure against the period, and carries on. A lost ledger ends the try."""
+        """Notes a failure against the period, and continues. A lost ledger ends the try."""
         try:
             yield
         except Exception as error:
@@ -75,13 +75,13 @@ class Settling:
                 raise
             self._fail(period, error, count)
 
-    def _start(self, day: date, in_hand: Collection[date]) -> Callable[[], steps.Computed]:
+    def _start(self, day: date, planned: Collection[date]) -> Callable[[], steps.Computed]:
         period = Period.day(day)
         with reading(self.engine) as connection:
             opening, run = opening_surplus(connection, day), find_run(connection, period)
             # Only recording a day clears its failure.
             in_effect = None if period in failed_periods(connection) else run
-        if opening is None and day - ONE_DAY in in_hand:
+        if opening is None and day - ONE_DAY in planned:
             opening = NO_SURPLUS  # nearly always so; recording finds out
         checkpoint = checkpoint_of(in_effect) if in_effect else None
         return self.runner.start(
@@ -103,11 +103,11 @@ class Settling:
         if not isinstance(error, SettlementError):
             self.runner.log_exception(f"{period} failed unexpectedly")
         unattended_source = self.source if self.strictness == "all" else None
-        verdict = classify_failure(self.engine, period, error, unattended_source)
-        if verdict.kind is None:
-            self.remark(verdict.message)
+        failure = classify_failure(self.engine, period, error, unattended_source)
+        if failure.kind is None:
+            self.remark(failure.message)
             return
-        self.outcome.failed[period] = verdict.message
-        if verdict.kind != "refused":
+        self.outcome.failed[period] = failure.message
+        if failure.kind != "refused":
             self.outcome.late.add(period)
-        self.runner.say(f"{count}{period}: {_HEADLINES[verdict.kind]}", logging.ERROR)
+        self.runner.say(f"{count}{period}: {_HEADLINES[failure.kind]}", logging.ERROR)

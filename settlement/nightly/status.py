@@ -1,4 +1,4 @@
-"""What is late, failed, stale, unbilled and overdue: one answer for people and for monitors."""
+"""What is late, failed, stale, undelivered, unbilled and overdue, for people and for monitors."""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -9,23 +9,32 @@ from typing import Literal, get_args
 from pydantic import computed_field
 
 from settlement.core.periods import NEW_YORK, Period
+from settlement.documents import wording
 from settlement.holds.checks import open_holds
 from settlement.holds.model import Hold, ListedHold
 from settlement.holds.state import LedgerState
 from settlement.ledger import Connection
 from settlement.ledger.books.accounts import overdue_invoices
 from settlement.ledger.books.cash import has_payments
+from settlement.ledger.books.lost import lost_records
 from settlement.ledger.books.periods import unbilled_periods
+from settlement.ledger.deliveries import Channel, undelivered_invoices
 from settlement.ledger.run_log import NightlyRun
+from settlement.nightly.lost_records import described, still_missing
 from settlement.nightly.uninvoiced import overdue_message, uninvoiced_months
 
-State = Literal["late", "failed", "stale", "blocked", "unbilled", "overdue"]
+State = Literal["late", "failed", "stale", "blocked", "undelivered", "unbilled", "overdue"]
 STATES: tuple[State, ...] = get_args(State)
 _OF_A_CODE: dict[str, State] = {
     "unsettled": "late",
     "failed": "failed",
     "stale": "stale",
     "history": "stale",
+}
+_UNDELIVERED: dict[Channel, tuple[str, str]] = {
+    "folder": ("Not written to its folder.", "Run `settlement deliver`."),
+    "outbox": ("Not written to the outbox.", "The next nightly run will write it."),
+    "email": ("Not emailed.", "Run `settlement deliver`, or wait for the nightly run."),
 }
 
 
@@ -40,7 +49,7 @@ class Alert:
     @computed_field  # type: ignore[prop-decorator]
     @property
     def kind(self) -> str:
-        """The state, but that only an unpaid invoice is `overdue`: a month is `uninvoiced`."""
+        """Like `state`, but an overdue month is `uninvoiced`, and only an invoice is `overdue`."""
         is_month = self.state == "overdue" and self.subject[0].isdigit()
         return "uninvoiced" if is_month else self.state
 
@@ -58,17 +67,19 @@ class Status:
 
 def status_of(connection: Connection, now: datetime, through: date | None = None) -> Status:
     state = LedgerState(connection, due_through=through, now=now)
-    holds, night = open_holds(state), state.night
+    holds, run = open_holds(state), state.night
     alerts = [
         *map(_of_a_hold, holds),
-        *(_of_the_last_run(night, state.through, is_now=through is None) if night else ()),
+        *(_of_the_last_run(run, state.through, is_now=through is None) if run else ()),
+        *_lost_records(connection),
+        *_undelivered(connection),
         *_unbilled(connection),
         *(Alert("overdue", str(m), overdue_message(state, m)) for m in uninvoiced_months(state)),
         *_overdue_invoices(connection),
     ]
     return Status(
         state.through,
-        night.ended_at.astimezone(NEW_YORK) if night else None,
+        run.ended_at.astimezone(NEW_YORK) if run else None,
         any(alert.state != "unbilled" for alert in alerts),
         sorted(alerts, key=lambda alert: STATES.index(alert.state)),
         [hold.listed for hold in holds],
@@ -84,12 +95,32 @@ def _of_a_hold(hold: Hold) -> Alert:
     return Alert(_OF_A_CODE.get(hold.code, "blocked"), subject, str(hold), hold.id)
 
 
-def _of_the_last_run(night: NightlyRun, through: date, *, is_now: bool) -> Iterator[Alert]:
-    if is_now and night.through < through:
-        ended = f"{night.ended_at.astimezone(NEW_YORK):%Y-%m-%d %H:%M %Z}"
-        yield Alert("late", "nights", f"None has run since {ended}. Is `schedule` running?")
-    if night.failure:
-        yield Alert("failed", f"nightly run for {night.through}", " ".join(night.failure.split()))
+def _of_the_last_run(run: NightlyRun, through: date, *, is_now: bool) -> Iterator[Alert]:
+    if is_now and run.through < through:
+        ended = f"{run.ended_at.astimezone(NEW_YORK):%Y-%m-%d %H:%M %Z}"
+        yield Alert(
+            "late", "nights", f"No nightly run has ended since {ended}. Is `schedule` running?"
+        )
+    if run.failure:
+        yield Alert("failed", f"nightly run for {run.through}", " ".join(run.failure.split()))
+
+
+def _lost_records(connection: Connection) -> Iterator[Alert]:
+    for record in still_missing(connection, lost_records(connection, since_last_invoice=True)):
+        detail = f"A restore lost {described(record)}. Record it again before the next invoice."
+        yield Alert("failed", f"lost {record.kind}", detail)
+
+
+def _undelivered(connection: Connection) -> Iterator[Alert]:
+    """Invoices that wait for the same reason share an alert."""
+    alike: dict[tuple[str, Channel, str | None], list[int]] = {}
+    for each in undelivered_invoices(connection):
+        alike.setdefault((each.kind, each.channel, each.detail), []).append(each.number)
+    for (kind, channel, reason), numbers in alike.items():
+        fault, resolution = _UNDELIVERED[channel]
+        what = "invoice" if kind == "invoice" else "cancellation of invoice"
+        detail = " ".join(filter(None, [fault, reason, resolution]))
+        yield Alert("undelivered", f"{what} {wording.numbers(numbers)}", detail)
 
 
 def _unbilled(connection: Connection) -> Iterator[Alert]:
@@ -99,7 +130,7 @@ def _unbilled(connection: Connection) -> Iterator[Alert]:
 
 
 def _overdue_invoices(connection: Connection) -> Iterator[Alert]:
-    """Only where cash is recorded. Elsewhere every invoice would be overdue for good."""
+    """Only where cash is recorded. Otherwise every invoice would stay overdue forever."""
     if has_payments(connection):
         for row in overdue_invoices(connection).iter_rows(named=True):
             way = "to" if row["open"] > 0 else "by"

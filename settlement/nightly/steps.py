@@ -12,18 +12,22 @@ from typing import Any
 from settlement.charges.result import Result
 from settlement.core.errors import SettlementError
 from settlement.core.periods import Period
+from settlement.delivery.mail import Mailed, send_mail
+from settlement.delivery.mail_queue import MailQueue
 from settlement.invoicing.hold_policy import HoldPolicy
 from settlement.invoicing.issuing import issue_invoices
 from settlement.ledger import Engine
 from settlement.ledger.backups.rotation import Rotated, back_up_and_rotate
+from settlement.ledger.deliveries import close_channels
 from settlement.ledger.failures import failed_periods
-from settlement.ledger.postgres.database import fetch, open_ledger, reading
+from settlement.ledger.postgres.database import fetch, open_ledger, reading, writing
 from settlement.ledger.recording import Recorded
 from settlement.ledger.reviews import list_unread_files
 from settlement.ledger.runs import get_run, list_runs
 from settlement.nightly.outbox import Outbox
 from settlement.nightly.plan import NightlyPlan, plan_nightly_run
 from settlement.nightly.settings import NightlySettings
+from settlement.nightly.uninvoiced import billing_period
 from settlement.pipeline import runner
 from settlement.pipeline.changes import what_moved
 from settlement.pipeline.checkpoints import (
@@ -36,6 +40,7 @@ from settlement.pipeline.completeness.check import CompletenessCheck, Strictness
 from settlement.pipeline.days import record_day
 from settlement.rulebook.loader import load_rules
 from settlement.sources.locate import open_source
+from settlement.system.settings import Settings
 
 
 @dataclass(frozen=True)
@@ -58,10 +63,11 @@ class SettledPeriod:
 
 
 def plan(through: date, settings: NightlySettings) -> NightlyPlan:
-    # A source that is out of reach fails each day, so that the gate knows them to be unchecked.
+    # A source that is out of reach fails each day, so that each has a billing hold.
     runner.check_locations(settings.source, settings.rules, through, may_return=True)
     with open_ledger() as engine:
         Outbox(Path(settings.outbox), settings.forms).prepare(engine, through)
+        _follow_mail_settings(engine)
         return fetch(
             engine,
             plan_nightly_run,
@@ -69,7 +75,18 @@ def plan(through: date, settings: NightlySettings) -> NightlyPlan:
             settings.look_back,
             settings.since,
             settings.invoice_after,
+            settings.invoice_weekly,
         )
+
+
+def _follow_mail_settings(engine: Engine) -> None:
+    """Before anything is settled, so that this run's statements do not count as history."""
+    settings = Settings()
+    if settings.is_mail_on:
+        with writing(engine) as connection:
+            MailQueue(connection, settings).turn_on()
+            if not settings.mail_statements:
+                close_channels(connection, "statement email")
 
 
 def compute(
@@ -148,24 +165,28 @@ def _settled(
         changes = what_moved(connection, own.run) if own.is_new else []
     return SettledPeriod(
         recorded,
-        [f"{own.run.period} was settled all the same. {problem}" for problem in check.missing],
+        [
+            f"{own.run.period} was settled despite missing input. {problem}"
+            for problem in check.missing
+        ],
         changes,
     )
 
 
-def invoice(month: str, source: str) -> list[str]:
-    """Returns what there is to say of the invoices."""
+def invoice(closing: str, source: str) -> list[str]:
+    """Closes with a month, or with the last day of a week. Returns the remarks for the log."""
+    period = Period.parse(closing)
     notices: list[str] = []
     with open_ledger() as engine:
         issued = issue_invoices(
             engine,
-            Period.parse(month),
+            period,
             source=open_source(source),
             policy=HoldPolicy(is_strict=True),
             announce=notices.extend,
         )
     return [
-        f"{month} is closed, with {len(issued.numbers):,} invoice(s).",
+        f"{billing_period(period)} is closed, with {len(issued.numbers):,} invoice(s).",
         *notices,
         *issued.notices,
     ]
@@ -174,6 +195,11 @@ def invoice(month: str, source: str) -> list[str]:
 def fill_outbox(through: date, folder: str, file_formats: Sequence[str]) -> tuple[int, int]:
     with open_ledger() as engine:
         return Outbox(Path(folder), file_formats).fill(engine)
+
+
+def mail(through: date) -> Mailed:
+    with open_ledger() as engine:
+        return send_mail(engine)
 
 
 def back_up(through: date, folder: str, keep: int) -> Rotated:

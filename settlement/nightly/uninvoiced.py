@@ -13,7 +13,7 @@ from settlement.system.settings import settle_command
 def uninvoiced_months(state: LedgerState) -> list[Period]:
     """The months that are due, and whose monthly charges were never billed.
 
-    A month is invoiced once. Corrections to it go on the next month's invoice.
+    A month is invoiced once. Corrections to it go on the next invoice.
     """
     # A month with nothing in it counts too, once the past year has anything before it.
     recent = min((day for day in state.tried if state.through - day <= CATCH_UP), default=date.max)
@@ -23,7 +23,7 @@ def uninvoiced_months(state: LedgerState) -> list[Period]:
     billed = set(first_due_dates(state.connection, list(map(str, ended)))["period"])
     billed -= set(map(str, state.withdrawn))  # a sample's invoice is not the month's
     closed = last_closing_day(state.connection) or date.min
-    # Once invoices have moved on, a month that was waived or begun part way is let go.
+    # Once later days are invoiced, a month that was waived or begun part way is no longer due.
     awaited = {*state.in_effect, *(hold.period for hold in open_holds(state, [unsettled]))}
     return [m for m in ended if str(m) not in billed and (m.last_day > closed or m in awaited)]
 
@@ -34,6 +34,11 @@ def begins_before_the_ledger(state: LedgerState, month: Period) -> bool:
     return bool(missing) and missing[-1] < state.tried[0]
 
 
+def billing_period(closing: Period) -> str:
+    """A nightly run's invoices close with a month, or with the last day of a week."""
+    return str(closing) if closing.kind == "month" else f"The week ending {closing}"
+
+
 def overdue_message(state: LedgerState, month: Period) -> str:
     if not begins_before_the_ledger(state, month):
         return (
@@ -42,7 +47,6 @@ def overdue_message(state: LedgerState, month: Period) -> str:
     backfill = settle_command(f"{month.first_day} {state.tried[0] - ONE_DAY}", "backfill")
     return (
         f"{month} is not invoiced: the ledger begins part way through it. Run {backfill} or"
-        " `settlement"
-        f" invoice --through {month.last_day}`. Otherwise its days go on the next month's invoice,"
-        " with no monthly charges."
+        f" `settlement invoice --through {month.last_day}`. Otherwise its days go on the next"
+        " invoice, with no monthly charges."
     )

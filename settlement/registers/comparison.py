@@ -1,6 +1,7 @@
 """Compares the ledger with every register of what has gone out of it."""
 
 import shlex
+from collections import Counter
 from collections.abc import Collection, Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -10,10 +11,10 @@ from settlement.core.errors import SettlementError
 from settlement.core.findings import some
 from settlement.ledger import Connection, Engine
 from settlement.ledger.backups import losses
-from settlement.ledger.books.lost import lost_invoices
-from settlement.ledger.postgres.database import reading
+from settlement.ledger.books.lost import BookRecord, book_records, lost_invoices, lost_records
+from settlement.ledger.postgres.database import fetch, reading
 from settlement.registers import legacy_import
-from settlement.registers.ledger_id import home_of
+from settlement.registers.home import HomeRegisters, home_registers
 from settlement.registers.register import (
     IN_HOME,
     IN_OUTBOX,
@@ -36,6 +37,8 @@ class Mismatch:
     reused: set[int] = field(default_factory=set)
     """Those of their numbers that the ledger has given to other invoices."""
     statements: dict[str, SentStatement] = field(default_factory=dict)
+    records: list[BookRecord] = field(default_factory=list)
+    """Payments, voids, closings and other entries in the books."""
     has_unnamed_runs: bool = False
     """A register of format 1 has dealt with lost runs, and cannot say which."""
     places: set[Path] = field(default_factory=set)
@@ -54,15 +57,19 @@ class Mismatch:
             "Invoices that were sent, and that the ledger has with other content": list(
                 map(str, sorted(self.reused))
             ),
+            "Entries that were made in the books, and are not in the ledger": [
+                f"{count} {kind}(s)"
+                for kind, count in Counter(each.kind for each in self.records).items()
+            ],
             "Statements that were sent, and are not in the ledger as they were": versions,
         }
         findings = [f"{what}: {some(which, 10)}." for what, which in found.items() if which]
         if self.has_unnamed_runs:
-            findings.append("The outbox has dealt with runs that are not in the ledger.")
+            findings.append("The outbox has had statements of runs that are not in the ledger.")
         return findings
 
     def explained(self, unrecorded: Collection[Path]) -> str:
-        """`unrecorded` are folders that `db resume` would not look in of itself."""
+        """`unrecorded` are folders that `db resume` would not look in unless they are named."""
         options = "".join(f" --outbox {shlex.quote(str(folder))}" for folder in sorted(unrecorded))
         return "\n".join(
             [
@@ -72,7 +79,7 @@ class Mismatch:
                 "Check that this is the right database and the right outbox, and restore a newer"
                 " backup if there is one; see docs/operator/recovery.md. If those documents are"
                 " another ledger's, give this one a SETTLEMENT_HOME and folders of its own."
-                f" To go on from this one, run `settlement db resume --reason TEXT{options}`.",
+                f" To continue with this one, run `settlement db resume --reason TEXT{options}`.",
             ]
         )
 
@@ -84,17 +91,18 @@ def mismatch(engine: Engine, folders: Collection[Path] = ()) -> str | None:
     """
     with reading(engine) as connection:
         known = losses.known_registers(connection)
-        home, usual_home = home_of(connection, folders).folder, home_of(connection).folder
-    # Read before the ledger is, so that a nightly run at work cannot make them seem ahead of it.
+        home = home_registers(connection, folders)
+    # They are read before the ledger, so that a run in progress cannot make them seem ahead of it.
     sent = Sent.read(home, known, folders)
     with reading(engine) as connection:
         found = sent.compare(connection)
     if not found:
         return None
+    usual_home = fetch(engine, home_registers)
     on_record = Sent.read(usual_home, known, ())
     looked_in = {*on_record.invoice_files, *(path.parent for path in on_record.registers)}
     given = {folder.resolve() for folder in folders}
-    is_found_by_folder = home != usual_home
+    is_found_by_folder = home.predecessors != usual_home.predecessors
     return found.explained(given if is_found_by_folder else (given & found.places) - looked_in)
 
 
@@ -111,18 +119,21 @@ class Sent:
     @classmethod
     def read(
         cls,
-        home: Path,
+        home: HomeRegisters,
         known: Iterable[Path],
         folders: Collection[Path],
         forgotten: Collection[Path] = (),
     ) -> "Sent":
         """`known` are the ledger's registers. An old backup may not know of this home's."""
         folders = [folder.resolve() for folder in folders]
-        own = load_register(home / IN_HOME) or Register.new()
-        outboxes = [home / "outbox", *own.outboxes, *folders]
+        registers = {
+            path: load_register(path) or Register.new() for path in (home.own, *home.predecessors)
+        }
+        own = registers[home.own]
+        outboxes = [*(path.parent / "outbox" for path in registers), *folders]
+        outboxes += [outbox for register in registers.values() for outbox in register.outboxes]
         paths = {*known, *(outbox / IN_OUTBOX for outbox in outboxes)}
         paths |= {folder / IN_HOME for folder in folders}
-        registers = {home / IN_HOME: own}
         for path in sorted(paths - registers.keys()):
             # Another user's or another machine's is compared when a command runs there.
             with suppress(PermissionError):
@@ -160,7 +171,24 @@ class Sent:
                     found.statements[period] = latest
                     found.places.add(path.parent)
         _find_lost_invoices(connection, invoices, found)
+        self._find_lost_records(connection, found)
         return found
+
+    @property
+    def has_books(self) -> bool:
+        """Whether any register has kept track of the entries in the books."""
+        return any(register.records is not None for register in self.registers.values())
+
+    def _find_lost_records(self, connection: Connection, found: Mismatch) -> None:
+        if not any(register.records for register in self.registers.values()):
+            return
+        known = Counter([*book_records(connection), *lost_records(connection)])
+        lost = Counter[BookRecord]()
+        for path, register in self.registers.items():
+            if missing := Counter(register.records) - known:
+                lost |= missing
+                found.places.add(path.parent)
+        found.records = sorted(lost.elements(), key=lambda record: record.recorded_at)
 
 
 def _find_lost_invoices(
@@ -176,7 +204,7 @@ def _find_lost_invoices(
             if not is_kept and not any(map(invoice.could_be, accepted)):
                 lost.append(invoice)
                 found.places.add(place)
-    # Several places may know of one invoice. The one that knows most speaks for it.
+    # Several places may know of one invoice. The entry with the most details is kept.
     for invoice in sorted(lost, key=lambda i: (i.number, i.total is None, i.participant is None)):
         if not any(map(invoice.could_be, found.invoices)):
             found.invoices.append(invoice)

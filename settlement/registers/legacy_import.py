@@ -1,17 +1,16 @@
-"""Calculates what was sent where no register says so: from files that are still there, and from
+"""Works out what was sent where no register says so: from files that are still there, and from
 the two numbers in a register of format 1."""
 
 import hashlib
 import re
 from contextlib import suppress
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import NamedTuple
 
 from settlement.documents.files import FILE_FORMATS, safe_name
 from settlement.ledger import Connection
 from settlement.ledger.backups import losses
-from settlement.ledger.postgres.database import server_time
 from settlement.ledger.runs import list_runs
 from settlement.registers.register import Register, SentInvoice, SentStatement
 
@@ -19,9 +18,6 @@ _INVOICE = re.compile(
     rf"[a-z-]+-(?P<number>\d{{6,9}})-(?P<name>[\w-]+)\.({'|'.join(FILE_FORMATS)})"
 )
 _STATEMENT = re.compile(r"statement-(?P<period>\d{4}-\d\d(-\d\d)?)-v(?P<version>\d{1,9})-.+")
-
-# A file system may round the time of a change down.
-_LEEWAY = timedelta(seconds=2)
 
 
 class InvoiceFile(NamedTuple):
@@ -60,32 +56,24 @@ def in_full(
 ) -> tuple[Register, bool]:
     """A register of format 1 as format 2, and whether it has dealt with runs that are lost.
 
-    It dealt with every run and invoice up to its numbers. A ledger's own under those numbers
-    cannot be the same ones if they were recorded after the register was last written.
+    It says only that every run and invoice up to its two numbers was written.
     """
-    written = _written_at(connection, path)
     register = Register(format=2, run=mark.run, invoice=mark.invoice)
-    by_then = [run for run in list_runs(connection) if run.recorded_at <= written]
-    dealt_with = [run for run in by_then if run.id <= mark.run]
+    runs = list_runs(connection)
+    dealt_with = [run for run in runs if run.id <= mark.run]
     register.statements = {str(run.period): SentStatement.of(run) for run in dealt_with}
-    has_lost_runs = mark.run > max((run.id for run in by_then), default=0)
+    has_lost_runs = mark.run > max((run.id for run in runs), default=0)
     for file in path.parent.glob("*/statement-*") if has_lost_runs else ():
         if name := _STATEMENT.fullmatch(file.name):
             known, version = register.statements.get(name["period"]), int(name["version"])
             if known is None or known.version < version:
-                lost = SentStatement(version=version, fingerprint="", recorded_at=written)
+                lost = SentStatement(version=version, fingerprint="", recorded_at=datetime.now(UTC))
                 register.statements[name["period"]] = lost
 
     register.add_invoices(in_folder)
     accounted_for = {invoice.number for invoice in register.invoices}
-    accounted_for |= {row.number for row in losses.issued(connection) if row.recorded_at <= written}
+    accounted_for |= {row.number for row in losses.issued(connection)}
     register.add_invoices(
         [SentInvoice(number=n) for n in range(1, mark.invoice + 1) if n not in accounted_for]
     )
     return register, has_lost_runs
-
-
-def _written_at(connection: Connection, path: Path) -> datetime:
-    """At the latest, by the database's clock."""
-    age = datetime.now(UTC) - datetime.fromtimestamp(path.stat().st_mtime, UTC)
-    return server_time(connection) - age + _LEEWAY

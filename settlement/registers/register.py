@@ -1,8 +1,10 @@
 """What has gone out of the ledger, kept outside it so that a restore does not take it back.
 
-Each outbox has a register, and SETTLEMENT_HOME has one of every invoice issued from there.
+Each outbox has a register, and SETTLEMENT_HOME has one. They list invoices and the entries in the
+books, and an outbox's also lists its statements.
 """
 
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import date, datetime
@@ -13,6 +15,7 @@ from typing import Any, Literal
 from pydantic import BaseModel, ConfigDict, ValidationError
 
 from settlement.core.errors import SettlementError
+from settlement.ledger.books.lost import BookRecord
 from settlement.ledger.runs import Run
 from settlement.system.atomic import replacing
 from settlement.system.locks import file_lock
@@ -22,7 +25,7 @@ IN_HOME = ".issued.json"
 
 
 class SentInvoice(BaseModel):
-    """What is not known of it is None."""
+    """A field is None where its value is not known."""
 
     model_config = ConfigDict(frozen=True)
 
@@ -63,7 +66,7 @@ class Register(BaseModel):
 
     format: Literal[1, 2] = 1
     run: int
-    """The id of the last run dealt with."""
+    """In format 1, the id of the last run whose statements were written."""
     invoice: int
     """The number of the last invoice whose documents are written."""
     invoices: list[SentInvoice] = []
@@ -73,7 +76,9 @@ class Register(BaseModel):
     """The lost invoices whose notices are written."""
     outboxes: list[Path] = []
     marks: list[str] = []
-    """What a home knows its ledger by."""
+    """In a home: the id of its ledger, and the places that the ledger has used."""
+    records: list[BookRecord] | None = None
+    """Every entry in the books that was ever seen. Releases up to 0.2.0 kept none."""
 
     @classmethod
     def new(cls) -> "Register":
@@ -81,6 +86,10 @@ class Register(BaseModel):
 
     def add_invoices(self, invoices: list[SentInvoice]) -> None:
         self.invoices = list(dict.fromkeys([*self.invoices, *invoices]))
+
+    def add_records(self, records: list[BookRecord]) -> None:
+        # Two payments in one bank file can be alike in every field.
+        self.records = list((Counter(self.records) | Counter(records)).elements())
 
     def save(self, path: Path) -> None:
         with replacing(path, durable=True) as file:
@@ -95,7 +104,8 @@ def load_register(path: Path) -> Register | None:
     except ValidationError:
         raise SettlementError(
             f"{path} is damaged, or is from a later version. It says which documents have gone"
-            " out. Put back a copy; or, if the ledger has not been restored since, remove it."
+            " out. Put back a copy of it. If the ledger has not been restored, you can remove it"
+            " instead."
         ) from None
 
 

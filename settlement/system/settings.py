@@ -55,6 +55,14 @@ class Settings(BaseSettings):
     issuer_contact: str = ""
     remittance: str = ""
 
+    # Email. docs/operator/delivery.md explains each.
+    smtp_url: SecretStr | None = None
+    mail_from: str | None = None
+    mail_operator: str | None = None
+    mail_statements: bool = False
+    mail_reminders: bool = False
+    mail_reminder_days: int = Field(default=7, ge=1, le=366)
+
     challenge_months: int = Field(default=5, ge=1, le=60)
     """How long after a bill is first received it can be challenged. Unverified."""
 
@@ -89,6 +97,10 @@ class Settings(BaseSettings):
     @property
     def invoice_folder(self) -> Path:
         return self.home / "invoices"
+
+    @property
+    def is_mail_on(self) -> bool:
+        return bool(self.smtp_url and self.mail_from)
 
     @field_validator("home")
     @classmethod

@@ -2,7 +2,8 @@
 
 One story is first played undisturbed, and the ledger is copied after each command. A round takes
 one of those copies, plays on from it under a fault, and runs the commands again as an operator
-would. `verify` must pass, and the ledger must equal the undisturbed one.
+would. `verify` must pass, and the ledger must equal the undisturbed one. Every invoice must end up
+in its folder, and in its participant's mail.
 
 FAULT_ROUNDS sets how many rounds are played, and FAULT_SEED the first one's number.
 """
@@ -19,8 +20,10 @@ import pytest
 import sqlalchemy as sa
 
 from flows.__main__ import main
+from settlement.documents.files import FILE_FORMATS
 from settlement.ledger.postgres.database import migrate
 from settlement.ledger.postgres.embedded import EmbeddedPostgres
+from tests.delivery.mailbox import attachments, serving_mail, with_addresses
 from tests.flows import faults
 from tests.flows.faults import Fault
 from tests.operating import (
@@ -50,6 +53,7 @@ RACES = (
     (4, (4, 4), 5),  # the same correction
     (4, (4, 1), 5),  # a correction, and a day that it carries into
     (4, (4, 5), 6),  # a correction, and the invoices for it
+    (6, (6, 6), 7),  # the same mail
 )
 
 
@@ -63,8 +67,8 @@ class Chapter:
 
 
 class Story:
-    def __init__(self, folder):
-        self.folder, self.server = folder, EmbeddedPostgres(folder)
+    def __init__(self, folder, mailbox):
+        self.folder, self.server, self.mailbox = folder, EmbeddedPostgres(folder), mailbox
         self.server.start()
         self.admin = engine_of(self.server.url).execution_options(isolation_level="AUTOCOMMIT")
         self.opening = self.copy("template1", "opening")
@@ -86,6 +90,7 @@ class Story:
         return {
             "SETTLEMENT_DATABASE_URL": url.render_as_string(),
             "SETTLEMENT_HOME": str(self.home),
+            **self.mailbox.settings,
         }
 
     def play(self, *arguments):
@@ -102,6 +107,7 @@ class Story:
 
     def rewind(self, commands):
         """The home goes back too. A ledger that is behind the invoices in it would rightly stop."""
+        self.mailbox.take()
         shutil.rmtree(self.home)
         shutil.copytree(self.folder / f"home_{commands}", self.home)
         return self.copy(self.after(commands).database, "disturbed")
@@ -110,19 +116,22 @@ class Story:
 @pytest.fixture(scope="module")
 def story(tmp_path_factory):
     folder = tmp_path_factory.mktemp("faults")
-    later = regulating_day(DAYS[1]), regulating_day(DAYS[2], price=20)
-    first = write_days(folder / "first", surplus_day(DAYS[0]), *later)
-    corrected = write_days(folder / "corrected", surplus_day(DAYS[0], buy_back_price=12))
-    story = Story(folder)
-    try:
-        for day in DAYS:
-            story.play("settle", day, "--source", first)
-        story.play("invoice", "--through", DAYS[2], "--date", "2024-06-10")
-        story.play("settle", DAYS[0], "--source", corrected)
-        story.play("invoice", "--through", DAYS[2], "--date", "2024-06-17")
-        yield story
-    finally:
-        story.server.stop("immediate")
+    days = surplus_day(DAYS[0]), regulating_day(DAYS[1]), regulating_day(DAYS[2], price=20)
+    first = write_days(folder / "first", *map(with_addresses, days))
+    correction = with_addresses(surplus_day(DAYS[0], buy_back_price=12))
+    corrected = write_days(folder / "corrected", correction)
+    with serving_mail() as mailbox:
+        story = Story(folder, mailbox)
+        try:
+            for day in DAYS:
+                story.play("settle", day, "--source", first)
+            story.play("invoice", "--through", DAYS[2], "--date", "2024-06-10")
+            story.play("settle", DAYS[0], "--source", corrected)
+            story.play("invoice", "--through", DAYS[2], "--date", "2024-06-17")
+            story.play("deliver")
+            yield story
+        finally:
+            story.server.stop("immediate")
 
 
 @pytest.fixture(scope="module")
@@ -161,7 +170,8 @@ def draw_fault(draw, kind, steps):
     if kind == "pause":
         return Fault(kind, draw.randrange(len(steps)), draw.uniform(0, 0.3))
     locked = next(n for n, step in enumerate(steps) if "pg_advisory_xact_lock" in step)
-    writing = range(locked + 1, steps.index("COMMIT", locked) + 1)
+    # From there on it writes: to the ledger, and then to the folder or the mail server.
+    writing = range(locked + 1, len(steps) - steps[::-1].index("COMMIT"))
     step = draw.choice(writing if kind == "restart" or draw.random() < 0.5 else range(len(steps)))
     return Fault(kind, step, draw.choice([0, draw.uniform(0, 0.02)]))
 
@@ -173,7 +183,8 @@ def test_a_fault_changes_nothing(seed, story, forks, cli, monkeypatch, tmp_path)
         start, played, end = draw.choice(RACES)
         kinds = [draw.choice(["pause", "pause", "pause", "kill"]) for _ in played]
     else:
-        start = draw.randrange(len(story.chapters))
+        # Every other kill is of a command that issues or delivers invoices.
+        start = draw.choice((3, 5, 6) if seed % len(KINDS) == 3 else range(len(story.chapters)))
         played, end, kinds = [start], start + 1, [kind]
     url = story.rewind(start)
     for name, value in story.environment(url).items():
@@ -209,3 +220,13 @@ def test_a_fault_changes_nothing(seed, story, forks, cli, monkeypatch, tmp_path)
     assert books(url) == books(story.after(end))
     if kind != "race":
         assert history(engine_of(url)) == history(engine_of(story.after(end)))
+
+    invoices = rows(engine_of(url), "SELECT number, participant FROM invoices")
+    names = {f"invoice-{number:06}-{participant}" for number, participant in invoices}
+    files = {path.name for path in story.home.glob("invoices/[!.]*")}
+    assert files == {f"{name}.{ending}" for name in names for ending in FILE_FORMATS}
+    cli("deliver")
+    mailed = [(m["Message-ID"], min(attachments(m))) for m in story.mailbox.take()]
+    assert sorted(name for _, name in set(mailed)) == sorted(f"{name}.csv" for name in names)
+    assert len(mailed) <= len(names) + sum(bool(child.exitcode) for child, _, _ in children)
+    assert rows(engine_of(url), "SELECT FROM deliveries WHERE state <> 'delivered'") == []

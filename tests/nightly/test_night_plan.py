@@ -7,9 +7,9 @@ import pytest
 
 from settlement.core.errors import SettlementError
 from settlement.core.periods import Period, last_closed_day
+from settlement.delivery import contents
 from settlement.ledger.failures import note_failure
 from settlement.ledger.postgres.database import reading, writing
-from settlement.nightly import outbox as outbox_module
 from settlement.nightly.outbox import Outbox
 from settlement.nightly.plan import plan_nightly_run
 from settlement.pipeline import runner
@@ -94,7 +94,7 @@ def test_the_outbox_gets_each_version_once_even_after_a_crash(
     outbox.prepare(ledger, date(2024, 6, 3))
     settle(regulating_day("2024-06-03"))
     with monkeypatch.context() as patch:
-        patch.setattr(outbox_module, "render_statement", lambda *_: 1 / 0)
+        patch.setattr(contents, "render_statement", lambda *_: 1 / 0)
         with pytest.raises(ZeroDivisionError):
             outbox.fill(ledger)
 

@@ -3,9 +3,8 @@
 import json
 import os
 import shutil
-import time
 from dataclasses import dataclass
-from datetime import date
+from datetime import UTC, date
 from functools import cache
 from pathlib import Path
 from unittest import mock
@@ -19,11 +18,14 @@ from settlement.invoicing.issuing import issue_invoices
 from settlement.ledger.backups.backup import back_up
 from settlement.ledger.backups.restore import restore
 from settlement.ledger.failures import failed_periods
-from settlement.ledger.postgres.database import reading
+from settlement.ledger.identity import ledger_id
+from settlement.ledger.postgres.database import fetch, reading
 from settlement.nightly.outbox import Outbox
 from settlement.registers.comparison import LedgerBehindError, mismatch
 from settlement.registers.invoice_register import guarding_numbers
+from tests.delivery.mailbox import serving_mail, with_addresses
 from tests.operating import engine_of, record_moved, regulating_day, result_of, rows
+from tests.support import ROOT
 
 INVOICES = "SELECT number, participant, total::text FROM invoices ORDER BY number"
 
@@ -34,7 +36,7 @@ def june(day):
 
 @cache
 def result_at(price):
-    return result_of(regulating_day("2024-06-01", price))
+    return result_of(with_addresses(regulating_day("2024-06-01", price)))
 
 
 @dataclass
@@ -128,7 +130,7 @@ def test_a_ledger_that_is_behind_stops_and_then_goes_on_with_new_numbers(behind,
     assert report == preview
     assert "invoice 4, to LSE, with a total of -200.00" in report
     assert "next invoice is number 5" in report
-    assert "Nothing was lost" in cli("db", "resume", "--reason", "Again.").err
+    assert "holds everything" in cli("db", "resume", "--reason", "Again.").out
 
     sent = behind.night({4: 30})
     assert names(sent) == [
@@ -326,12 +328,89 @@ def test_a_first_release_mark_that_is_ahead_stops(office, cli):
     assert b"Invoice 1, if you received it, is canceled" in sent["cancelled-000001-LSE.txt"]
 
 
-def test_a_first_release_mark_is_not_fooled_by_a_ledger_that_has_caught_up(office):
-    first_release_mark(office, run=1, invoice=0)
-    os.utime(office.outbox.folder / ".written.json", (time.time() - 60,) * 2)
+def test_the_time_of_a_register_means_nothing(office):
     office.settle(3)
-    with pytest.raises(LedgerBehindError, match="runs that are not in the ledger"):
-        office.night({3: 10})
+    first_release_mark(office, run=1, invoice=0)
+    os.utime(office.outbox.folder / ".written.json", (0, 0))  # as some copies leave it
+    assert office.night({3: 10}, invoice=False) == {}
+
+
+def test_an_outbox_of_the_second_release_goes_on_where_it_was(office, home):
+    """Its ledger had no id and no record of deliveries, and its home knew it by its first run."""
+    office.use(office.new_database(empty=True))
+    restore(office.engine, ROOT / "tests" / "stored" / "ledger-0008.zip")
+    runs = rows(office.engine, "SELECT period, version, fingerprint, recorded_at FROM latest_runs")
+    [(began, last)] = rows(
+        office.engine, "SELECT min(recorded_at), max(number) FROM runs, invoices"
+    )
+    sent = {p: {"version": v, "fingerprint": f, "recorded_at": str(at)} for p, v, f, at in runs}
+    del sent["2024-06-04"]
+    first_release_mark(office, format=2, run=0, invoice=last - 1, statements=sent)
+    home.mkdir()
+    marks = {"format": 2, "run": 0, "invoice": 0, "marks": [began.astimezone(UTC).isoformat()]}
+    (home / ".issued.json").write_text(json.dumps(marks))
+
+    office.outbox.prepare(office.engine, date(2024, 7, 31))
+    office.outbox.fill(office.engine)
+    written = {name.rpartition("-")[0] for name in names(office.send())}
+    assert written == {f"invoice-{last:06}", "statement-2024-06-04-v2"}
+    assert not (home / "ledgers").exists()
+
+
+def test_a_ledger_keeps_its_id_through_a_restore_and_no_other_has_it(office, new_database):
+    office.settle(3)
+    own = fetch(office.engine, ledger_id)
+    office.back_up()
+    office.restore()
+    office.settle(4)
+    assert fetch(office.engine, ledger_id) == own
+    office.use(new_database())
+    office.settle(3)
+    assert fetch(office.engine, ledger_id) not in (own, None)
+
+
+def test_lost_payments_voids_and_closings_are_named(office, cli):
+    def pay():
+        paid = ("--amount", 100, "--date", "2024-07-01", "--reference", "WIRE-1")
+        cli("books", "pay", "--from", "LSE", *paid)
+
+    office.night({3: 10})
+    office.back_up()
+    pay()
+    cli("books", "void", 1, "--reason", "Wrong address")
+    cli("books", "close", "2024-06", "--leave-unbilled")
+    office.restore()
+    office.settle(4)
+    stop = cli("invoice", "--through", "2024-06-04", ok=False).err
+    assert "1 payment(s), 1 void(s), 1 closing(s)" in stop
+
+    report = cli("db", "resume", "--reason", "The disk failed.").out
+    for lost in ("payment of $100.00 received from LSE", "void of invoice 1", "closing of 2024-06"):
+        assert f"recorded again: the {lost}" in report
+    assert mismatch(office.engine) is None
+    assert "lost payment" in cli("status", ok=False).out
+    pay()
+    assert "lost payment" not in cli("status", ok=False).out
+
+
+def test_with_no_register_resume_says_that_it_cannot_know(office, cli):
+    office.settle(3)
+    report = cli("db", "resume", "--reason", "The disk failed.").out
+    assert "cannot know whether payments, voids or closings were lost" in report
+
+
+def test_a_ledger_that_is_behind_emails_nothing_and_then_cancels_by_email(office, cli, monkeypatch):
+    with serving_mail() as mailbox:
+        for name, value in mailbox.settings.items():
+            monkeypatch.setenv(name, value)
+        office.settle(3)
+        office.back_up()
+        office.by_hand(3)
+        office.restore()
+        assert "db resume" in cli("deliver", ok=False).err
+        cli("db", "resume", "--reason", "The disk failed.")
+        cli("deliver")
+    assert mailbox.subjects() == ["Invoice 1 for GEN is canceled", "Invoice 2 for LSE is canceled"]
 
 
 def test_a_copy_for_trials_can_forget_the_originals_outbox(behind, cli, home):

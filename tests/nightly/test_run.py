@@ -44,7 +44,7 @@ def test_nightly_runs_catch_up_correct_and_invoice_across_the_autumn_clock_chang
     # Again, though a settled day's files have been archived meanwhile.
     before = versions(ledger), invoices(), outbox()
     shutil.rmtree(source / "2005-10-29")
-    assert "2005-10-29 version 1 stands, unchecked" in night("2005-11-01", **options).said
+    assert "2005-10-29 version 1 stays in effect, unchecked" in night("2005-11-01", **options).said
     assert (versions(ledger), invoices(), outbox()) == before
 
     # The month follows a correction, which waits for the next month's invoice.

@@ -71,10 +71,13 @@ def invoice(
     that is not void. The XLSX and CSV have an item for each day, resource and charge.
     """
     from settlement.core.periods import parse_day
-    from settlement.invoicing.export import write_documents, write_drafts
+    from settlement.delivery.folders import write_to_folders
+    from settlement.documents.wording import numbers
+    from settlement.invoicing.export import write_drafts
     from settlement.invoicing.hold_policy import HoldPolicy
     from settlement.invoicing.issuing import issue_invoices
-    from settlement.ledger.postgres.database import open_ledger, reading
+    from settlement.ledger.deliveries import open_channels
+    from settlement.ledger.postgres.database import fetch, open_ledger
     from settlement.registers.comparison import require_in_step
     from settlement.registers.invoice_register import guarding_numbers
     from settlement.sources.locate import open_source
@@ -99,6 +102,7 @@ def invoice(
                 closing,
                 issued_on=issued_on,
                 source=rates,
+                folder=folder,
                 dry_run=dry_run,
                 policy=policy,
                 announce=print_notices,
@@ -118,9 +122,16 @@ def invoice(
                 if first == last
                 else f"Issued invoices {first} to {last}."
             )
-            with reading(engine) as connection:
-                write_documents(connection, issued.numbers, folder)
-            progress(f"The documents are in {folder}.")
+        if not dry_run:
+            written = {each.number for each in write_to_folders(engine, ["invoice"], folder)}
+            if earlier := written - set(issued.numbers):
+                progress(
+                    f"Wrote invoice {numbers(earlier)}, which was issued earlier but not written."
+                )
+            if written:
+                progress(f"The documents are in {folder}.")
+            if written and "email" in fetch(engine, open_channels):
+                progress("To email them now, run `settlement deliver`.")
     print_frame(issued.listing, output_format)
 
 

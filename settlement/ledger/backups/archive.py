@@ -1,6 +1,6 @@
-"""The form of a backup, and the check that a file is a whole one.
+"""The format of a backup, and the check that a file is a whole one.
 
-The file is a zip of each table in COPY's text form, with a manifest. It holds no schema: the
+The file is a zip of each table in COPY's text format, with a manifest. It holds no schema: the
 migrations rebuild that. So, unlike pg_dump's output, it loads into an older Postgres too.
 """
 
@@ -56,7 +56,7 @@ def lacking_tables(revision: str, present: Collection[str]) -> list[str]:
 
 
 def open_checked(file: BinaryIO) -> tuple[zipfile.ZipFile, Manifest]:
-    """Reads every byte, and holds each table to the manifest's hash and count of rows."""
+    """Reads every byte, and checks each table against the manifest's hash and count of rows."""
     try:
         archive = zipfile.ZipFile(file)
         manifest = Manifest.model_validate_json(archive.read(MANIFEST))

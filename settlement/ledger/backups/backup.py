@@ -1,4 +1,4 @@
-"""Writes the whole ledger to one file, or else rejects."""
+"""Writes the whole ledger to one file, and checks that file."""
 
 import hashlib
 import zipfile

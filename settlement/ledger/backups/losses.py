@@ -6,11 +6,11 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from settlement.ledger import Connection, Writer
+from settlement.ledger import Connection, Row, Writer
 from settlement.system.people import recorded_by
 
 _ISSUED = sa.text("""
-SELECT number, participant, total, issued_on, billings.recorded_at,
+SELECT number, participant, total, issued_on,
     ARRAY(SELECT hash FROM invoice_documents WHERE invoice = number ORDER BY form) AS hashes
 FROM invoices JOIN billings ON billings.id = billing_id
 ORDER BY number
@@ -19,6 +19,10 @@ _VERSIONS = sa.text("""
 SELECT period, version, fingerprint FROM runs
 UNION ALL SELECT period, version, fingerprint FROM lost_versions
 """)
+_LAST_LOST = sa.text("""
+SELECT DISTINCT ON (period) period, version, fingerprint, recorded_at FROM lost_versions
+ORDER BY period, recorded_at DESC
+""")
 _ADD_LOST_VERSION = sa.text("""
 INSERT INTO lost_versions (period, version, fingerprint, reason, recorded_by)
 VALUES (:period, :version, :fingerprint, :reason, :who)
@@ -26,7 +30,7 @@ VALUES (:period, :version, :fingerprint, :reason, :who)
 
 
 def issued(connection: Connection) -> Sequence[Any]:
-    """`number, participant, total, issued_on, recorded_at`, and its documents' `hashes`."""
+    """`number, participant, total, issued_on`, and its documents' `hashes`."""
     return connection.execute(_ISSUED).all()
 
 
@@ -48,9 +52,10 @@ def versions_accounted_for(connection: Connection) -> set[tuple[str, int, str]]:
     return {(row.period, row.version, row.fingerprint) for row in connection.execute(_VERSIONS)}
 
 
-def highest_lost_versions(connection: Connection) -> dict[str, int]:
-    query = sa.text("SELECT period, max(version) FROM lost_versions GROUP BY period")
-    return dict(connection.execute(query).all())
+def last_lost_versions(connection: Connection) -> dict[str, Row]:
+    """For each period, the `version` and `fingerprint` that were last found to be lost, and when
+    that was `recorded_at`."""
+    return {row.period: row for row in connection.execute(_LAST_LOST)}
 
 
 def add_lost_version(

@@ -12,6 +12,7 @@ import sqlalchemy as sa
 from settlement.core.errors import OutageError, SettlementError
 from settlement.ledger import Engine, tables
 from settlement.ledger.backups.backup import back_up
+from settlement.ledger.identity import ledger_id
 from settlement.ledger.postgres.database import reading
 from settlement.system.locks import file_lock
 
@@ -50,18 +51,16 @@ def back_up_and_rotate(engine: Engine, folder: Path, keep: int) -> Rotated:
 
 
 def _identity(engine: Engine) -> tuple[str, int]:
-    """When its first run was recorded, which a restore preserves; and its newest run."""
-    query = sa.select(sa.func.min(tables.runs.c.recorded_at), sa.func.max(tables.runs.c.id))
+    """The ledger's id, and the id of its newest run."""
     with reading(engine) as connection:
-        began, newest = connection.execute(query).one()
-    return began.astimezone(UTC).isoformat() if began else "none", newest or 0
+        newest = connection.scalar(sa.select(sa.func.max(tables.runs.c.id)))
+        return ledger_id(connection) or "none", newest or 0
 
 
 def _is_superseded(path: Path, ledger: str, newest_run: int) -> bool:
     """Whether rotation wrote it, under this name, of this ledger as it was earlier.
 
-    So nightly runs on an emptied or rolled-back ledger never push out the backups that could fix
-    it.
+    Nightly runs on an emptied or rolled-back ledger thus never delete the backups that it needs.
     """
     if not _NAME.fullmatch(path.name) or path.is_symlink() or not path.is_file():
         return False

@@ -13,7 +13,10 @@ from settlement.ledger.postgres.database import known_revisions, ledger_tables
 from settlement.ledger.runs import Run, load_lines
 from settlement.system.progress import counted
 
-_MUTABLE = {"disputes", "failures", "registers", "sessions", "tokens", "unread_files"}
+_MUTABLE = {
+    *("deliveries", "delivery_channels", "disputes", "failures", "registers", "sessions"),
+    *("tokens", "unread_files"),
+}
 _GUARDS = {
     "sealed": (
         *("run_frames", "run_basis", "run_participants", "run_totals", "run_figures"),
@@ -22,7 +25,8 @@ _GUARDS = {
     ),
     "whole": ("invoices", "lost_invoices"),
     "once": ("payments",),
-    "kept": ("disputes",),
+    "kept": ("disputes", "deliveries"),
+    "identified": ("runs",),
     "closed_for_good": ("disputes",),
 }
 _TRIGGERS = sa.text("""

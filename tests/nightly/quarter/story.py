@@ -47,7 +47,7 @@ class Story:
             self.today = market.first_day + timedelta(days=number)
             market.send(self.today)
             if number >= FIRST_NIGHT:
-                self._mend(by=self.today)
+                self._fix(by=self.today)
                 self._night(is_calm=(last - self.today).days < CALM_NIGHTS)
         closed = {day for _, day, _ in self.office.invoices().values()}
         assert closed == set(market.month_ends), "a month was never invoiced"
@@ -154,7 +154,7 @@ class Story:
                 self.office.run("backfill", old, "--source", market.folder)
         elif trouble == "late test" and not market.failed_test:
             market.failed_test = draw.choice(sorted(market.truth)[1:])
-            self._mend_months()
+            self._fix_months()
         elif trouble == "month's file gone" and self.office.invoices():
             (market.folder / f"{draw.choice(['black_start', 'black_start_tests'])}.csv").unlink(
                 True
@@ -195,12 +195,12 @@ class Story:
             path.unlink()
         self.diary.append((str(day), how, path.name))
 
-    def _mend(self, by):
-        for day in [day for day, mended_on in self.damaged.items() if mended_on <= by]:
-            self._mend_months() if day is None else self.market.deliver(day)
+    def _fix(self, by):
+        for day in [day for day, fixed_on in self.damaged.items() if fixed_on <= by]:
+            self._fix_months() if day is None else self.market.deliver(day)
             self.damaged.pop(day, None)
 
-    def _mend_months(self):
+    def _fix_months(self):
         self.market.deliver_months()
         self.damaged.pop(None, None)
 
@@ -208,7 +208,7 @@ class Story:
         """As the manual says: restore, bring archived files back, and resume if the nightly run
         stops."""
         office, market = self.office, self.market
-        self._mend(by=date.max)
+        self._fix(by=date.max)
         for day in market.truth:
             market.deliver(day)
         self.sound = set()

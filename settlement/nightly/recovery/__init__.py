@@ -1,1 +1,0 @@
-"""Keeps a restored ledger from contradicting the documents that have already gone out."""
