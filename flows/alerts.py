@@ -1,4 +1,4 @@
-"""Tells people that a nightly run has failed, even while Prefect's server is down."""
+"""Notifies the operator that a nightly run has failed, even while Prefect's server is down."""
 
 import json
 import os

@@ -65,20 +65,18 @@ def _write_batch(
             return []
         folder.mkdir(parents=True, exist_ok=True)
         markers = {each: folder / f".{each.token}" for each in claimed}
+        unstaged = [each for each, marker in markers.items() if not marker.exists()]
+        for path in _staged_files(folder, unstaged):  # a killed process may have cut one short
+            path.unlink()
         # Each file waits for the disk, and those waits can overlap.
         with ThreadPoolExecutor(_WRITERS) as writers:
             staging = [
-                writers.submit(_stage, marker, contents.files(each))
-                for each, marker in markers.items()
-                if not marker.exists()
+                writers.submit(_stage, markers[each], contents.files(each)) for each in unstaged
             ]
         for staged in staging:
             staged.result()
-        tokens = {each.token for each in claimed}
-        for path in sorted(folder.glob(f".*{_STAGED}")):
-            token, _, name = path.name[1:].removesuffix(_STAGED).partition(".")
-            if token in tokens:
-                path.replace(folder / name)
+        for path, name in _staged_files(folder, claimed).items():
+            path.replace(folder / name)
         # Writing the marker again syncs the folder, so that the new names survive a power cut.
         with replacing(markers[claimed[0]], durable=True):
             pass
@@ -87,6 +85,16 @@ def _write_batch(
         with suppress(OSError):
             marker.unlink()
     return claimed
+
+
+def _staged_files(folder: Path, deliveries: Collection[Delivery]) -> dict[Path, str]:
+    """Each with the name that it is to have."""
+    tokens, found = {each.token for each in deliveries}, {}
+    for path in sorted(folder.glob(f".*{_STAGED}")):
+        token, _, name = path.name[1:].removesuffix(_STAGED).partition(".")
+        if token in tokens:
+            found[path] = name
+    return found
 
 
 def _stage(marker: Path, files: Mapping[str, bytes]) -> None:

@@ -87,7 +87,7 @@ class MailQueue:
         connection = self.connection
         if open_channel(connection, "email") and last_number(connection):
             self.notices.append(
-                "Mail is now on. Invoices that were issued before now are emailed only if you name"
+                "Invoices that were issued before mail was turned on are emailed only if you name"
                 " them, with `settlement deliver --invoices`."
             )
         if self.settings.mail_statements and open_channel(connection, "statement email"):

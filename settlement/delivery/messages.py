@@ -56,9 +56,10 @@ class Composer:
         """A note on a dispute goes to the side that did not write the message."""
         if delivery.kind == "dispute" and self._dispute(delivery)["is_for_operator"]:
             return addresses_in(self.settings.mail_operator or self.sender.addr_spec)
-        if not (email := self._contacts[delivery.participant].email):
+        known = self._contacts.get(delivery.participant)
+        if not (known and known.email):
             raise AddressError(f"{delivery.participant} has no `email` in the participants table.")
-        return addresses_in(email)
+        return addresses_in(known.email)
 
     def is_obsolete(self, delivery: Delivery) -> bool:
         """Whether it is a reminder for an invoice that has been paid or voided meanwhile."""

@@ -78,7 +78,8 @@ class Outcome:
         self.holds, self.stopped_by, self.errors, self.is_mail_deferred = [], [], [], False
 
     def concluded(self) -> Self:
-        """Any failed period fails the flow run, so that Prefect shows it and tells people."""
+        """Any failed period fails the flow run, so that Prefect shows it and sends its
+        notifications."""
         if self.reasons:
             raise IncompleteError(self)
         return self

@@ -26,7 +26,11 @@ from settlement.pipeline.checkpoints import checkpoint_of, program_digest
 from settlement.pipeline.completeness.check import Strictness
 from settlement.pipeline.days import opening_surplus
 
-_HEADLINES = {"refused": "failed", "late": "data is missing", "unreachable": "source out of reach"}
+_HEADLINES = {
+    "refused": "failed",
+    "late": "data is missing",
+    "unreachable": "source cannot be reached",
+}
 
 
 @dataclass

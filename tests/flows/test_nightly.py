@@ -7,6 +7,7 @@ from itertools import pairwise
 import httpx
 import pytest
 
+from tests.delivery.mailbox import serving_mail, with_addresses
 from tests.operating import (
     SETTLEMENT,
     PrefectApi,
@@ -62,26 +63,32 @@ def test_with_no_server_of_its_own_the_schedule_still_fires(ledger, background, 
 
 
 def test_a_run_is_named_by_its_day_and_its_stages_depend_on_each_other(
-    ledger, scheduled, api, tmp_path
+    ledger, scheduled, api, monkeypatch, tmp_path
 ):
-    regulating_day("2024-06-05").write(tmp_path / "source")
-    for _ in range(2):
-        scheduled("2024-06-05", "--backups", tmp_path / "backups", "--keep-backups", 1)
+    with_addresses(regulating_day("2024-06-07")).write(tmp_path / "source")
+    options = ("--backups", tmp_path / "backups", "--keep-backups", 1)
+    with serving_mail() as mailbox:
+        for name, value in mailbox.settings.items():
+            monkeypatch.setenv(name, value)
+        for _ in range(2):
+            scheduled("2024-06-07", "--invoice-weekly", "Saturday", *options)
     assert len(list((tmp_path / "backups").glob("*.zip"))) == 1
+    assert mailbox.subjects() == ["Invoice 1 for GEN", "Invoice 2 for LSE"]
 
     run = api.flow_runs("nightly")[1]
-    assert run["name"] == "nightly run for 2024-06-05"
+    assert run["name"] == "nightly run for 2024-06-07"
 
     def edges():
         nodes = httpx.get(f"{api.url}/flow_runs/{run['id']}/graph-v2", timeout=120).json()["nodes"]
-        names = {id_: node["label"].removesuffix(" 2024-06-05") for id_, node in nodes}
+        names = {id_: node["label"].removesuffix(" 2024-06-07") for id_, node in nodes}
         pairs = {(names.get(p["id"]), names[id_]) for id_, node in nodes for p in node["parents"]}
         # The UI folds these away under another task.
         folded = {names[id_] for id_, node in nodes if node["encapsulating"]}
         assert folded <= {"read", "validate", "price", "charge"}
-        return pairs if len(nodes) == 9 else None
+        return pairs if len(nodes) == 11 else None
 
-    chain = ("read", "validate", "price", "charge", "record", "fill outbox", "back up")
+    chain = ("read", "validate", "price", "charge", "record", "invoice", "fill outbox", "mail")
+    chain += ("back up",)
     assert wait_until(edges, seconds=120) >= {("plan", "compute"), *pairwise(chain)}
-    assert "| 2024-06-05 | 1 | new | 2 | 0.00 |" in api.artifact(run)
-    assert "must name a notification" in scheduled("2024-06-05", "--notify", "a/b", ok=False)
+    assert "| 2024-06-07 | 1 | new | 2 | 0.00 |" in api.artifact(run)
+    assert "must name a notification" in scheduled("2024-06-07", "--notify", "a/b", ok=False)

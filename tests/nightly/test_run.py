@@ -98,7 +98,7 @@ def test_a_site_that_answers_500_for_a_settled_day_is_retried_recorded_and_told(
     site = f'url = "http://{serve_http(Broken)}"\ntables = ["da_lbmps"]\nretries = 0'
     sources = sources_file(f'[[folder]]\npath = "own"\n\n[[nyiso]]\n{site}\n')
     ended = night(day, source=str(sources), retries=1, retry_seconds=0, ok=False)
-    assert ended.said.count("source out of reach") == 2
+    assert ended.said.count("source cannot be reached") == 2
     assert [alert[-19:] for alert in ended.alerts] == [f"Failed: {day}."]
     assert rows(ledger, "SELECT kind FROM failures WHERE resolved_at IS NULL") == [("unreachable",)]
     assert "could not be checked" in cli("invoice", "--through", day, ok=False).err
