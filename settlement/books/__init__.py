@@ -1,1 +1,1 @@
-"""What a billing office does after invoices: cash, adjustments, withdrawals and closing."""
+"""What follows invoicing: payments, bank files, adjustments, withdrawals and closing."""

@@ -23,13 +23,13 @@ AGES = {
     "days_31_60": "31 to 60 days overdue",
     "days_61_90": "61 to 90 days overdue",
     "over_90": "Over 90 days overdue",
-    "unapplied": "Paid, and on no invoice",
+    "unapplied": "Unapplied cash",
 }
 
 _SIGNS = (
     "Amounts are in US dollars. A positive amount is in the participant's favor, such as a payment"
-    " that it made; a negative one adds to what it owes. What is settled and not yet invoiced is"
-    " not shown."
+    " that it made; a negative one adds to what it owes. Amounts that are settled but not yet"
+    " invoiced are not shown."
 )
 
 
@@ -106,7 +106,7 @@ def _aging(account: dict[str, Any]) -> Section:
     rows = [Row([age, account[name]]) for name, age in AGES.items() if account[name]]
     footing = Row(["Open balance", account["open"]], "total")
     return Section(
-        "Ageing", [DocumentColumn("", "text"), DocumentColumn("Amount", "money")], [*rows, footing]
+        "Aging", [DocumentColumn("", "text"), DocumentColumn("Amount", "money")], [*rows, footing]
     )
 
 
@@ -119,7 +119,7 @@ def _open_invoices(invoices: pl.DataFrame) -> Section:
     ]
     columns = [
         DocumentColumn("Invoice", "text"),
-        *(DocumentColumn(h, "money") for h in ("Total", "Met", "Open")),
+        *(DocumentColumn(h, "money") for h in ("Total", "Paid", "Open")),
     ]
     return Section("Open invoices", columns, rows)
 

@@ -1,4 +1,4 @@
-"""Records a write-off or an agreed amount, which the next invoice takes up as an item."""
+"""Records a manual adjustment, such as a write-off, which becomes an item of the next invoice."""
 
 from dataclasses import dataclass
 from datetime import date
@@ -26,9 +26,9 @@ class Adjustment:
 def adjust(
     connection: Writer, adjustment: Adjustment, reason: str, dated: date | None = None
 ) -> None:
-    """A wrong adjustment is put right by its opposite."""
+    """A wrong adjustment is corrected by recording its opposite."""
     if not adjustment.amount:
-        raise RecordError("An adjustment must be of more or less than nothing.")
+        raise RecordError("The amount cannot be zero.")
     _insert(connection, adjustment, reason, dated)
 
 
@@ -44,7 +44,7 @@ def adjust_for_dispute(
 ) -> Adjustment:
     """By default it brings the disputed lines' sum to the amount expected, in their own month.
 
-    A dispute has one adjustment, and another each time that this sum changes after that.
+    A dispute can be adjusted once, and again each time that this sum changes afterward.
     """
     thread = load_thread(connection, participant, number)
     dispute = thread.dispute
@@ -66,14 +66,14 @@ def adjust_for_dispute(
 
 
 def _shortfall(connection: Connection, thread: Thread) -> Decimal:
-    """What the lines lack of the amount expected. Rejected where that may not be what is owed."""
+    """The amount expected less the lines' sum. It is rejected where that may not be owed."""
     dispute, number = thread.dispute, thread.dispute.number
     if dispute.expected_amount is None:
-        raise RecordError(f"Dispute {number} expects no particular amount. Give --amount.")
+        raise RecordError(f"Dispute {number} does not state an expected amount. Give --amount.")
     if withdrawn := sorted({line.period for line in thread.lines if line.is_withdrawn}):
         raise RecordError(
             f"Dispute {number} has lines of {some(withdrawn)}, for which nothing is owed while it"
-            " is withdrawn. Settle that again, or give --amount."
+            " is withdrawn. Resettle that period, or give --amount."
         )
     if others := adjusted_elsewhere(connection, dispute.participant, number):
         raise RecordError(
@@ -93,8 +93,8 @@ def _insert(
     month = adjustment.month
     require_known(adjustment.participant, names_by_id(connection))
     if month.first_day > today():
-        raise RecordError(f"{month} has not begun.")
-    require_open(connection, [month.first_day], f"No adjustment can be for {month}")
+        raise RecordError(f"{month} has not begun yet.")
+    require_open(connection, [month.first_day], f"No adjustment can be recorded for {month}")
     store_adjustment(
         connection,
         month,

@@ -9,6 +9,7 @@ from settlement.holds.checks import listed, open_holds
 from settlement.holds.state import LedgerState
 from settlement.ledger import Connection, Writer
 from settlement.ledger.books.adjustments import unbilled_adjustments
+from settlement.ledger.books.bank_lines import list_bank_lines
 from settlement.ledger.books.periods import (
     closed_months,
     store_closing,
@@ -27,7 +28,7 @@ def close_month(
     *,
     leave_unbilled: bool = False,
 ) -> list[str]:
-    """Returns what the month is closed without."""
+    """Returns notices of what the closed month leaves unbilled or unmatched."""
     stamped = stamp(reason, dated)
     if month in closed_months(connection):
         raise RecordError(f"{month} is closed already.")
@@ -37,16 +38,16 @@ def close_month(
     holds = [h for h in open_holds(LedgerState(connection)) if h.period.first_day in month.days]
     # A month may well be closed for its cash alone, with periods that were never settled.
     if (unbilled or any(hold.code != "unsettled" for hold in holds)) and not leave_unbilled:
-        way_on = "Resolve that and invoice; or, if it is never to be billed, add --leave-unbilled."
-        said = [" ".join([f"{month} was not closed.", *unbilled]), listed(holds), way_on]
+        advice = "Resolve that and invoice. If it should never be billed, add --leave-unbilled."
+        said = [" ".join([f"{month} was not closed.", *unbilled]), listed(holds), advice]
         raise RecordError("\n".join(filter(None, said)))
     unbilled += [f"[{hold.id}] {hold.message}" for hold in holds if hold.code != "unsettled"]
     store_closing(connection, month, stamped)
-    return unbilled + list(_unsettled(connection, month))
+    return [*unbilled, *_unsettled(connection, month), *_unmatched(connection, month)]
 
 
 def reopen_month(connection: Writer, month: Period, reason: str, dated: date | None = None) -> None:
-    """What changed while it was closed is then unbilled like any other."""
+    """The next invoice then bills whatever changed while the month was closed."""
     stamped = stamp(reason, dated)
     if month not in closed_months(connection):
         raise RecordError(f"{month} is not closed.")
@@ -55,13 +56,25 @@ def reopen_month(connection: Writer, month: Period, reason: str, dated: date | N
 
 def _unbilled(connection: Connection, month: Period) -> Iterator[str]:
     if own := [str(p) for p in unbilled_periods(connection) if p.first_day in month.days]:
-        yield f"These periods are not invoiced as they now stand: {some(own)}."
-    agreed = [row for row in unbilled_adjustments(connection) if row.period == str(month)]
-    if waiting := sorted({row.participant for row in agreed if row.amount}):
-        yield f"An adjustment is on no invoice yet, for {some(waiting)}."
+        yield f"These periods have amounts that are not invoiced: {some(own)}."
+    adjustments = [row for row in unbilled_adjustments(connection) if row.period == str(month)]
+    if waiting := sorted({row.participant for row in adjustments if row.amount}):
+        yield f"An adjustment is not invoiced yet for {some(waiting)}."
+
+
+def _unmatched(connection: Connection, month: Period) -> Iterator[str]:
+    waiting = list_bank_lines(connection, waiting_only=True)["line", "dated"].rows()
+    if lines := [str(line) for line, dated in waiting if dated in month.days]:
+        yield (
+            f"Bank line {some(lines)} of {month} is unidentified or held, and so is not in its"
+            " journal. `settlement books match --date` can record it in a later month."
+        )
 
 
 def _unsettled(connection: Connection, month: Period) -> Iterator[str]:
     settled = {run.period for run in list_runs(connection, month, latest=True)}
     if missing := [str(p) for p in (*map(Period.day, month.days), month) if p not in settled]:
-        yield f"Not settled, and not to be billed while it is closed: {some(missing)}."
+        yield (
+            "These periods are not settled, and cannot be billed while it is closed:"
+            f" {some(missing)}."
+        )

@@ -1,4 +1,4 @@
-"""Audits the books: the ledger's own checks, and the cash applied again."""
+"""Audits the books: the ledger's own checks, and a fresh application of the cash."""
 
 from collections.abc import Iterator
 
@@ -14,4 +14,4 @@ def book_faults(connection: Connection) -> Iterator[str]:
         yield from account_faults(connection)
         unrecorded = unrecorded_allocations(connection, allocated_accounts(connection))
         for number in sorted({allocation.invoice for allocation in unrecorded}):
-            yield f"what is taken as paid on invoice {number} does not follow from the payments"
+            yield f"the amount paid on invoice {number} does not follow from the payments"

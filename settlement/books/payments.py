@@ -1,6 +1,6 @@
-"""Records money received and sent, once for each reference, and reverses what was wrong."""
+"""Records money received and sent, once for each reference, and reverses it."""
 
-from collections.abc import Sequence
+from collections import defaultdict
 from dataclasses import dataclass, replace
 from datetime import date
 from decimal import Decimal
@@ -9,16 +9,15 @@ from typing import Any, Literal
 from settlement.core.periods import Period
 from settlement.documents.wording import dollars
 from settlement.invoicing.allocation import allocate
-from settlement.ledger import Connection, Row, Writer
+from settlement.ledger import Connection, Writer
 from settlement.ledger.books.accounts import invoice_statuses, names_by_id, require_known
-from settlement.ledger.books.cash import payments_under, store_payments
+from settlement.ledger.books.cash import all_payments, store_payments
 from settlement.ledger.books.periods import closed_months, require_open
 from settlement.ledger.books.stamps import RecordError, one_line, require_past, stamp, today
 
 LONGEST_REFERENCE = 200
-
-Verdict = Literal["new", "duplicate", "reversed"]
-"""A `duplicate` is in the books already. So is one that is `reversed`, but it no longer counts."""
+NEAR_DAYS = 6
+"""How far apart two records of one payment may be dated. Weekly payments are further apart."""
 
 
 @dataclass(frozen=True)
@@ -39,70 +38,153 @@ class CashPayment:
         return f"{dollars(abs(self.amount))} {way} {self.participant} on {self.paid_on}"
 
 
+@dataclass(eq=False)
+class BookedPayment:
+    """A payment or a reversal in the books. It has no `id` until it is stored."""
+
+    payment: CashPayment
+    id: int | None = None
+    is_from_bank: bool = False
+    reverses: "BookedPayment | None" = None
+    reversal: "BookedPayment | None" = None
+
+    def __str__(self) -> str:
+        what = "the reversal of " if self.reverses else ""
+        payment = (self.reverses or self).payment
+        return f"{what}payment {payment.reference!r} ({payment})"
+
+
 class Cashbook:
-    """Checks payments against the ledger and against each other, and then records the new ones."""
+    """The payments in the ledger, and new ones that are checked and then stored together."""
 
     def __init__(self, connection: Connection) -> None:
         self._connection = connection
-        self._new: dict[str, CashPayment] = {}
         self.names = names_by_id(connection)
+        self.closed = closed_months(connection)
         self.invoices = {row["number"]: row for row in invoice_statuses(connection).to_dicts()}
+        self._invoices_of: dict[str, list[dict[str, Any]]] = defaultdict(list)
+        self._balances: dict[str, Decimal] = defaultdict(Decimal)
+        for invoice in self.invoices.values():
+            if invoice["total"] and not (invoice["voids"] or invoice["voided_by"]):
+                self._invoices_of[invoice["participant"]].append(invoice)
+                self._balances[invoice["participant"]] += invoice["total"]
 
-    def add(self, payment: CashPayment, *, even_if_reversed: bool = False) -> Verdict:
-        payment = replace(payment, reference=_tidy(payment.reference))
-        earlier = [
-            (_payment(row), row.reversed_by)
-            for row in payments_under(self._connection, payment.reference)
-        ]
-        if pending := self._new.get(payment.reference.upper()):
-            earlier.append((pending, None))
-        in_effect = next((each for each, reversal in earlier if not reversal), None)
-        if in_effect and payment.repeats(in_effect):
-            return "duplicate"
-        if not even_if_reversed and any(payment.repeats(each) for each, _ in earlier):
-            return "reversed"
-        if in_effect:
-            raise RecordError(
-                f"The reference {payment.reference!r} is that of {in_effect}. Give this payment"
-                " another; or, if that one is wrong, run `settlement books reverse` first."
+        self.stored: dict[int, BookedPayment] = {}
+        self.by_amount: dict[Decimal, list[BookedPayment]] = defaultdict(list)
+        self.by_reference: dict[str, list[BookedPayment]] = defaultdict(list)
+        self._new: list[BookedPayment] = []
+        for row in all_payments(connection):
+            payment = CashPayment(
+                row.participant, row.amount, row.dated, row.reference, row.invoice
             )
-        self._check(payment)
-        self._new[payment.reference.upper()] = payment
-        return "new"
+            booked = BookedPayment(payment, row.id, row.is_from_bank, self.stored.get(row.reverses))
+            self.stored[row.id] = self._enter(booked)
+
+    def in_effect(self, reference: str) -> BookedPayment | None:
+        under = self.by_reference.get(reference.upper(), ())
+        return next((booked for booked in under if not booked.reversal), None)
+
+    def add(self, payment: CashPayment) -> BookedPayment:
+        require_known(payment.participant, self.names)
+        self._require_open(payment.paid_on, "payment")
+        if not payment.amount:
+            raise RecordError("The amount cannot be zero.")
+        if payment.invoice is not None and (
+            fault := self.invoice_fault(payment.participant, payment.amount, payment.invoice)
+        ):
+            raise RecordError(f"{fault}. Correct the invoice number, or leave it out.")
+        return self._enter(BookedPayment(payment))
+
+    def reverse(self, booked: BookedPayment, day: date) -> BookedPayment:
+        payment = booked.payment
+        if day < payment.paid_on:
+            raise RecordError(
+                f"A reversal cannot be dated before its payment, which is dated {payment.paid_on}."
+            )
+        self._require_open(day, "reversal")
+        opposite = replace(payment, amount=-payment.amount, paid_on=day)
+        return self._enter(BookedPayment(opposite, reverses=booked))
 
     def record(self, connection: Writer, reason: str) -> None:
-        _insert(connection, [_row(payment, reason) for payment in self._new.values()])
-        self._new = {}
+        """Payments are stored first, as a reversal needs its payment's id."""
+        for are_reversals in (False, True):
+            if batch := [each for each in self._new if bool(each.reverses) == are_reversals]:
+                ids = store_payments(connection, [_row(booked, reason) for booked in batch])
+                for booked, number in zip(batch, ids, strict=True):
+                    booked.id = number
+        if self._new:
+            allocate(connection, {booked.payment.participant for booked in self._new})
+        self._new = []
 
-    def _check(self, payment: CashPayment) -> None:
-        require_known(payment.participant, self.names)
-        require_past(payment.paid_on)
-        require_open(
-            self._connection, [payment.paid_on], f"No payment can be dated {payment.paid_on}"
-        )
-        if not payment.amount:
-            raise RecordError("A payment must be of more than nothing.")
-        if (number := payment.invoice) is None:
-            return
+    def invoice_fault(self, participant: str, amount: Decimal, number: int) -> str | None:
+        """Why this money cannot pay that invoice."""
         invoice = self.invoices.get(number)
-        if invoice is None or invoice["participant"] != payment.participant:
-            fault = f"{payment.participant} has no invoice {number}"
-        elif invoice["status"] in ("void", "credit_note"):
-            fault = f"Invoice {number} is {'void' if invoice['voided_by'] else 'a credit note'}"
-        elif invoice["total"] * payment.amount < 0:
-            owed = "by" if invoice["total"] < 0 else "to"
-            fault = f"Invoice {number} is owed {owed} {payment.participant}, but this is {payment}"
+        if invoice is None or invoice["participant"] != participant:
+            return f"{participant} has no invoice {number}"
+        if invoice["status"] in ("void", "credit_note"):
+            return f"Invoice {number} is {'void' if invoice['voided_by'] else 'a credit note'}"
+        if invoice["total"] * amount < 0:
+            owed, way = ("by", "sent") if amount > 0 else ("to", "received")
+            return f"Invoice {number} is owed {owed} {participant}, but this money was {way}"
+        return None
+
+    def is_owed(self, participant: str, amount: Decimal) -> bool:
+        """Whether at least this much is open in its direction, on invoices or as an overpayment."""
+        same_way = (i["open"] for i in self._invoices_of[participant] if i["open"] * amount > 0)
+        return any(
+            owed * amount > 0 and abs(owed) >= abs(amount)
+            for owed in (sum(same_way, Decimal()), self._balances[participant])
+        )
+
+    def runs_against(self, participant: str, amount: Decimal) -> bool:
+        """Whether the open invoices, or else the latest one, call for money the other way."""
+        invoices = self._invoices_of[participant]
+        expected = [i["open"] for i in invoices if i["open"]] or [i["total"] for i in invoices[-1:]]
+        return any(each * amount < 0 for each in expected) and not self.is_owed(participant, amount)
+
+    def _require_open(self, day: date, what: str) -> None:
+        require_past(day)
+        if Period.month_of(day) in self.closed:
+            require_open(self._connection, [day], f"No {what} can be dated {day}")
+
+    def _enter(self, booked: BookedPayment) -> BookedPayment:
+        payment = booked.payment
+        self._balances[payment.participant] -= payment.amount
+        if booked.reverses:
+            booked.reverses.reversal = booked
         else:
-            return
-        raise RecordError(f"{fault}. Correct that, or name no invoice.")
+            self.by_amount[payment.amount].append(booked)
+            self.by_reference[payment.reference.upper()].append(booked)
+        if booked.id is None:
+            self._new.append(booked)
+        return booked
 
 
-def record_payment(connection: Writer, payment: CashPayment, reason: str) -> Verdict:
-    """A reference whose payment was reversed is free again."""
+def record_payment(
+    connection: Writer, payment: CashPayment, reason: str, *, is_twin: bool = False
+) -> Literal["new", "duplicate"]:
+    """A reference can be used again once its payment is reversed."""
     cashbook = Cashbook(connection)
-    verdict = cashbook.add(payment, even_if_reversed=True)
+    payment = replace(payment, reference=tidy(payment.reference))
+    if earlier := cashbook.in_effect(payment.reference):
+        if payment.repeats(earlier.payment):
+            return "duplicate"
+        raise RecordError(
+            f"The reference {payment.reference!r} is that of {earlier.payment}. Give this payment"
+            " another reference. If the earlier one is wrong, run `settlement books reverse` first."
+        )
+    for booked in () if is_twin else cashbook.by_amount[payment.amount]:
+        other = booked.payment
+        is_near = abs((other.paid_on - payment.paid_on).days) <= NEAR_DAYS
+        is_alike = other.participant == payment.participant and is_near
+        if is_alike and booked.is_from_bank and not booked.reversal:
+            raise RecordError(
+                f"A bank file already has {booked}, which may be the same money. If this is a"
+                " second payment, add --twin."
+            )
+    cashbook.add(payment)
     cashbook.record(connection, reason)
-    return verdict
+    return "new"
 
 
 def reverse_payment(
@@ -110,40 +192,28 @@ def reverse_payment(
 ) -> tuple[CashPayment, date]:
     """Returns the payment, and the date of its reversal.
 
-    That is the payment's own, unless its month is closed: else, until today, a wrong payment would
-    count beside the right one that is recorded in its place.
+    By default that is the payment's own date, so that a wrong payment never counts beside the one
+    that replaces it. If that month is closed, it is today.
     """
-    if not (under := payments_under(connection, _tidy(reference))):
+    cashbook = Cashbook(connection)
+    if tidy(reference).upper() not in cashbook.by_reference:
         raise RecordError(
             f"No payment has the reference {reference!r}. `settlement books payments` lists them."
         )
-    if (row := next((row for row in under if not row.reversed_by), None)) is None:
+    if (booked := cashbook.in_effect(tidy(reference))) is None:
         raise RecordError(f"The payment {reference!r} is reversed already.")
-    payment = _payment(row)
-    is_closed = Period.month_of(payment.paid_on) in closed_months(connection)
-    day = dated or (today() if is_closed else payment.paid_on)
-    if day < payment.paid_on:
-        raise RecordError(f"A reversal cannot be dated before its payment, of {payment.paid_on}.")
-    require_open(connection, [day], f"No reversal can be dated {day}")
-    opposite = replace(payment, amount=-payment.amount, paid_on=day)
-    _insert(connection, [_row(opposite, reason) | {"reverses": row.id}])
-    return payment, day
+    paid_on = booked.payment.paid_on
+    day = dated or (today() if Period.month_of(paid_on) in cashbook.closed else paid_on)
+    cashbook.reverse(booked, day)
+    cashbook.record(connection, reason)
+    return booked.payment, day
 
 
-def _tidy(reference: str) -> str:
+def tidy(reference: str) -> str:
     return one_line(reference, "reference", LONGEST_REFERENCE)
 
 
-def _payment(row: Row) -> CashPayment:
-    return CashPayment(row.participant, row.amount, row.paid_on, row.reference, row.invoice)
-
-
-def _row(payment: CashPayment, reason: str) -> dict[str, Any]:
-    own = {name: value for name, value in vars(payment).items() if name != "paid_on"}
-    return own | stamp(reason, payment.paid_on)
-
-
-def _insert(connection: Writer, rows: Sequence[dict[str, Any]]) -> None:
-    if rows:
-        store_payments(connection, rows)
-        allocate(connection, {row["participant"] for row in rows})
+def _row(booked: BookedPayment, reason: str) -> dict[str, Any]:
+    own = {name: value for name, value in vars(booked.payment).items() if name != "paid_on"}
+    reverses = booked.reverses.id if booked.reverses else None
+    return own | {"reverses": reverses} | stamp(reason, booked.payment.paid_on)

@@ -1,4 +1,4 @@
-"""Takes a period out of force. Its versions stay in the ledger, and settling it brings it back."""
+"""Withdraws a period. Its versions stay in the ledger, and resettling it brings it back."""
 
 from dataclasses import dataclass
 from datetime import date
@@ -35,7 +35,7 @@ def withdraw(
     *,
     with_days: bool = False,
 ) -> Withdrawn:
-    """A month stands for its monthly charges, as in settling, unless `with_days`."""
+    """As in settling, a month means only its monthly charges, unless `with_days`."""
     stamped = stamp(reason, dated)
     require_open(connection, [period.first_day], f"{period} cannot be withdrawn")
     inside = list_runs(connection, period, latest=True)
@@ -56,6 +56,8 @@ def withdraw(
         notices.append("What was billed for it will be reversed on the next invoice.")
     if carried:
         days = some([str(recorded.run) for recorded in carried])
-        notices.append(f"Its regulation surplus is no longer carried on, which gave {days}.")
+        notices.append(
+            f"Its regulation surplus is no longer carried forward. New versions: {days}."
+        )
     holds = open_holds(LedgerState(connection), [stale])
-    return Withdrawn(runs, [*notices, *(f"Invoices will stop: {hold}" for hold in holds)])
+    return Withdrawn(runs, [*notices, *(f"Invoicing is now held: {hold}" for hold in holds)])

@@ -1,7 +1,7 @@
-"""Which invoices an account's cash has met, and since when.
+"""Which invoices an account's cash is applied to, and from which day.
 
-That follows from the invoices and payments alone. It is calculated afresh when they change, and
-the ledger keeps the differences. All amounts are signed as lines are.
+That follows from the invoices and payments alone. It is recalculated when they change, and
+the ledger stores the differences. All amounts are signed as lines are.
 """
 
 from collections import defaultdict
@@ -22,8 +22,8 @@ class OpenInvoice(NamedTuple):
     number: int
     day: date
     amount: Decimal
-    agreed: Decimal = ZERO
-    """The part that is write-offs and agreed amounts."""
+    manual: Decimal = ZERO
+    """The part that is manual adjustments, such as write-offs."""
     undone_on: date | None = None
 
 
@@ -46,7 +46,7 @@ class OpenAccount:
     cash: list[Cash] = field(default_factory=list)
 
     def in_hindsight(self, known_on: date = date.max) -> list[Allocation]:
-        """In date order, as if what was voided or reversed by that day had never been."""
+        """In date order, as if what was voided or reversed by that day had never existed."""
 
         def is_in_effect(entry: OpenInvoice | Cash) -> bool:
             return entry.undone_on is None or entry.undone_on > max(known_on, entry.day)
@@ -76,7 +76,7 @@ class OpenAccount:
                         yield Allocation(invoice, end, -amount)
 
     def would_apply(self, bill: OpenInvoice) -> Decimal:
-        """How much of a new invoice is met as soon as it is issued."""
+        """How much of a new invoice is paid as soon as it is issued."""
         after = replace(self, bills=[*self.bills, bill]).in_hindsight()
         return sum((amount for invoice, _, amount in after if invoice == bill.number), ZERO)
 
@@ -94,16 +94,18 @@ class _OpenItems:
         self._day = entry.day
         if isinstance(entry, Cash):
             # What is left joins the account, where a refund cancels the overpayment it returns.
-            self._on_account += self._spread(entry.amount - self._meet(entry.invoice, entry.amount))
+            self._on_account += self._spread(
+                entry.amount - self._apply(entry.invoice, entry.amount)
+            )
         elif entry.amount:
             self._open[entry.number] = entry.amount
             # A write-off is not to be paid out: it goes against the invoices that it forgives.
-            agreed = _overlap(entry.agreed, entry.amount)
-            self._meet(entry.number, agreed + self._spread(-agreed))
+            manual = _overlap(entry.manual, entry.amount)
+            self._apply(entry.number, manual + self._spread(-manual))
             self._on_account = self._spread(self._on_account)
         self._clear_what_cancels()
 
-    def _meet(self, invoice: int | None, amount: Decimal) -> Decimal:
+    def _apply(self, invoice: int | None, amount: Decimal) -> Decimal:
         if invoice is None or not (part := _overlap(amount, self._open.get(invoice, ZERO))):
             return ZERO
         self.allocations.append(Allocation(invoice, self._day, part))
@@ -113,15 +115,15 @@ class _OpenItems:
         return part
 
     def _spread(self, amount: Decimal) -> Decimal:
-        """Over the open invoices that run the same way, oldest first. Returns what is left."""
+        """Applies it to the open invoices of the same sign, oldest first. Returns the rest."""
         for invoice in list(self._open):
             if not amount:
                 break
-            amount -= self._meet(invoice, amount)
+            amount -= self._apply(invoice, amount)
         return amount
 
     def _clear_what_cancels(self) -> None:
-        """As when an invoice and a credit are paid by one net amount."""
+        """Offsets invoices and credits that net to zero, as after one net payment."""
         sums = list(accumulate(self._open.values()))
         if sums and sums[-1] == self._on_account:
             count, self._on_account = len(sums), ZERO
@@ -130,11 +132,11 @@ class _OpenItems:
         else:
             return
         for invoice, amount in list(self._open.items())[:count]:
-            self._meet(invoice, amount)
+            self._apply(invoice, amount)
 
 
 def _overlap(first: Decimal, second: Decimal) -> Decimal:
-    """The smaller of two amounts that run the same way; else nothing."""
+    """The smaller of two amounts that run the same way; otherwise zero."""
     return min(first, second, key=abs) if first * second > 0 else ZERO
 
 
@@ -152,7 +154,7 @@ def load_accounts(
 def unrecorded_allocations(
     connection: Connection, participants: Collection[str] | None = None
 ) -> list[Allocation]:
-    """What these accounts' invoices and payments come to, less what the ledger has."""
+    """The allocations that these accounts should have, less those that are stored."""
     changes: dict[tuple[int, date], Decimal] = defaultdict(Decimal)
     for account in load_accounts(connection, participants).values():
         for invoice, day, amount in account.history():

@@ -1,4 +1,4 @@
-"""Audits the invoices: the ledger's own checks, and their interest calculated again."""
+"""Audits the invoices: the ledger's own checks, and a recalculation of their interest."""
 
 from collections.abc import Iterator
 from datetime import datetime, timedelta
@@ -30,7 +30,7 @@ def invoice_faults(connection: Connection) -> Iterator[str]:
 
 
 def _overdue_interest_faults(connection: Connection) -> Iterator[str]:
-    """Against each account as it was known at the time."""
+    """Checks it against each account as it was known when the invoice was issued."""
     items = interest.billed_on_overdue_invoices(connection)
     accounts = load_accounts(connection, {item.participant for item in items})
     for number, group in groupby(items, lambda item: item.invoice):

@@ -1,4 +1,4 @@
-"""Write-offs and agreed amounts, as items of the next invoice."""
+"""Manual adjustments, such as write-offs, as items of the next invoice."""
 
 import polars as pl
 
@@ -10,7 +10,7 @@ MANUAL_ADJUSTMENT = "agreed_adjustment"
 
 
 def manual_adjustment_items(connection: Connection) -> pl.DataFrame:
-    """All that are on no invoice, whatever their month. They bear no interest."""
+    """All that are not invoiced yet, whatever their month. They bear no interest."""
     fixed = {
         "kind": "adjustment",
         "resource": "",

@@ -121,7 +121,7 @@ _ENTRY = {
     **all_of(Date, "issued_on", "closing_day"),
     **all_of(Text, "participant", "account", "kind", "month", "charge"),
     **all_of(Money, "debit", "credit"),
-    "reference": Text,
+    **all_of(Text, "reference", "entry"),
 }
 journal = declare("report_journal", **_ENTRY)
 accrual_journal = declare("report_accrual_journal", **_ENTRY)
@@ -130,7 +130,13 @@ accrual_journal = declare("report_accrual_journal", **_ENTRY)
 AGES = ("not_due", "days_1_30", "days_31_60", "days_61_90", "over_90")
 _RECORDED = {"dated": Date, **_BY}
 _CASH = {"amount": Money, "reference": Text, "invoice": Integer, "reverses": Integer}
-_AGREED = {"id": Integer, "participant": Text, "month": Text, "amount": Money, "dispute": Integer}
+_ADJUSTMENT = {
+    "id": Integer,
+    "participant": Text,
+    "month": Text,
+    "amount": Money,
+    "dispute": Integer,
+}
 withdrawals = declare("withdrawals", run_id=Integer, **_RECORDED)
 closings = declare("closings", **all_of(Text, "month", "action", "journal_hash"), **_RECORDED)
 closed_months = declare("closed_months", month=Text, dated=Date, journal_hash=Text)
@@ -145,8 +151,8 @@ listed_payments = declare(
     **_BY,
 )
 allocations = declare("allocations", invoice=Integer, applied_on=Date, amount=Money)
-adjustments = declare("adjustments", **_AGREED, line_amount=Money, **_RECORDED)
-listed_adjustments = declare("report_adjustments", **_AGREED, invoice=Integer, **_RECORDED)
+adjustments = declare("adjustments", **_ADJUSTMENT, line_amount=Money, **_RECORDED)
+listed_adjustments = declare("report_adjustments", **_ADJUSTMENT, invoice=Integer, **_RECORDED)
 voids = declare("voids", invoice=Integer, credit_note=Integer, **_RECORDED)
 lost_invoices = declare(
     "lost_invoices",
@@ -174,6 +180,30 @@ aging = declare(
 records = declare(
     "report_records", **all_of(Text, "record", "subject", "participant"), amount=Money, **_RECORDED
 )
+
+# Bank files
+_TRANSACTION = {
+    "dated": Date,
+    "amount": Money,
+    **all_of(Text, "reference", "payer", "description"),
+}
+_ORIGIN = {"file": Text, "file_row": Integer}
+_DECISION = {"status": Text, "participant": Text, "payment": Integer}
+bank_lines = declare(
+    "bank_lines",
+    id=Integer,
+    **_ORIGIN,
+    **_TRANSACTION,
+    **all_of(Text, "invoice", "account", "layout", "doubt"),
+    balance=Money,
+    minute=Integer,
+    is_return=Flag,
+)
+bank_decisions = declare("bank_decisions", id=Integer, line=Integer, **_DECISION, **_BY)
+listed_bank_lines = declare(
+    "report_bank_lines", line=Integer, **_TRANSACTION, **_DECISION, **_ORIGIN, **_BY
+)
+payer_aliases = declare("payer_aliases", id=Integer, alias=Text, participant=Text, **_BY)
 
 # The portal
 tokens = declare(

@@ -9,6 +9,8 @@ from datetime import datetime
 from decimal import Decimal
 from pathlib import Path
 
+from settlement.books.bank.importing import import_payments
+from settlement.books.bank.matching import MatchAnswer, match_lines
 from settlement.core.line_key import LineKey
 from settlement.core.periods import Period
 from settlement.ledger.books.lost import LostInvoice, record_lost_invoices
@@ -16,7 +18,7 @@ from settlement.ledger.disputes import open_dispute
 from settlement.ledger.postgres.database import open_ledger
 from settlement.ledger.runs import get_run
 from settlement.ledger.tokens import create_token, revoke_token, token_principal
-from tests.books.office import Office, day
+from tests.books.office import Office, bank_file, day
 
 # The first release issued invoices 1 to 6, which bill GEN $50, LSE1 -$12.50 and LSE2 -$37.50 twice.
 TOTALS = [("GEN", "50.00"), ("LSE1", "-12.50"), ("LSE2", "-37.50")] * 2 + [
@@ -25,7 +27,15 @@ TOTALS = [("GEN", "50.00"), ("LSE1", "-12.50"), ("LSE2", "-37.50")] * 2 + [
     ("LSE2", "7.50"),  # 10 writes this off
 ]
 OPEN = {"GEN": Decimal("0.00"), "LSE1": Decimal("-15.00"), "LSE2": Decimal("-67.50")}
-
+# Its first two rows were recorded by hand already, so it changes no balance.
+STATEMENT = """date,reference,description,amount
+2024-07-01,W-1,GEN,-100
+2024-07-01,771,ACH PARENT CO,10
+2024-07-02,772,Monthly fee,-15
+2024-07-02,773,Deposit,40
+2024-07-02,774,LSE1,-3
+"""
+BANK_LINES = ["recorded", "recorded", "dismissed", "unidentified", "held"]
 
 # The buy-back of 10 MW at $20, and the next hour's award.
 DISPUTED = [("2024-06-03", "-200.00"), ("2024-06-04", "100.00")]
@@ -63,6 +73,9 @@ def add_every_record(office):
     office.reopen("2024-06")
     office.close("2024-06")
     office.do(add_dispute)
+    office.do(import_payments, bank_file(STATEMENT))
+    office.do(match_lines, [2], MatchAnswer("LSE1", alias="Parent Co", same=True), "Asked them")
+    office.do(match_lines, [3], MatchAnswer(dismiss=True), "A fee")
 
 
 if __name__ == "__main__":

@@ -4,6 +4,8 @@ from datetime import date
 from decimal import Decimal
 
 from settlement.books.adjusting import Adjustment, adjust
+from settlement.books.bank.mapping import BankMapping
+from settlement.books.bank.reading import read_bank_file
 from settlement.books.closing import close_month, reopen_month
 from settlement.books.integrity_checks import book_faults
 from settlement.books.payments import CashPayment, record_payment, reverse_payment
@@ -12,6 +14,7 @@ from settlement.core.periods import Period
 from settlement.invoicing.voiding import void_invoice
 from settlement.ledger.books.accounts import balances, invoice_statuses
 from settlement.ledger.postgres.database import reading, writing
+from settlement.sources.files import SourceFile
 from settlement.sources.locate import open_source
 from tests.invoicing.books import Books
 
@@ -22,6 +25,10 @@ def day(text):
     return date.fromisoformat(str(text)) if text else None
 
 
+def bank_file(text, **mapping):
+    return read_bank_file(SourceFile("bank.csv", text.encode), None, BankMapping(**mapping))
+
+
 class Office(Books):
     is_damaged = False
 
@@ -29,10 +36,10 @@ class Office(Books):
         with writing(self.engine) as connection:
             return action(connection, *arguments, **options)
 
-    def pay(self, participant, amount, on, reference, invoice=None):
+    def pay(self, participant, amount, on, reference, invoice=None, **options):
         """A negative amount is received from the participant."""
         payment = CashPayment(participant, Decimal(amount), day(on), reference, invoice)
-        return self.do(record_payment, payment, "Wire")
+        return self.do(record_payment, payment, "Wire", **options)
 
     def reverse(self, reference, on=None):
         self.do(reverse_payment, reference, "Returned", day(on))

@@ -25,7 +25,7 @@ def test_part_payments_overpayments_and_a_reversal(billed, cli, monkeypatch):
     assert billed.statuses("LSE", "2023-02-09") == {2: ("part_paid", -6000)}
     assert billed.statuses("LSE", "2023-02-10") == {2: ("overdue", -6000)}
     over = pay(cli, amount="6000.25", date="2023-02-13", reference="W-2", invoice=2)
-    assert "LSE is now owed $0.25. $0.25 of its cash is on no invoice" in over
+    assert "LSE is now owed $0.25. $0.25 of its cash is not yet applied" in over
     assert billed.statuses("LSE") == {2: ("paid", 0)}
 
     cli("books", "reverse", "w-1", "--reason", "Returned unpaid", "--date", "2023-02-20")

@@ -54,8 +54,8 @@ def test_a_month_closes_over_something_unbilled_only_if_told_to(billed, cli):
     billed.settle(TUESDAY)
     billed.adjust("GEN", 1, "2023-02")
     error = cli("books", "close", "2023-02", ok=False).err
-    assert f"not invoiced as they now stand: {TUESDAY}" in error
-    assert "An adjustment is on no invoice yet, for GEN" in error
+    assert f"have amounts that are not invoiced: {TUESDAY}" in error
+    assert "An adjustment is not invoiced yet for GEN" in error
     assert "only after its last day" in cli("books", "close", "2999-01", ok=False).err
     assert "is not closed" in cli("books", "reopen", "2023-02", "--reason", "So", ok=False).err
     cli("books", "close", "2023-02", "--leave-unbilled")
@@ -99,7 +99,7 @@ def test_the_journal_has_cash_adjustments_voids_and_accruals(billed, cli):
             "paid on invoice 2 does not follow from the payments",
         ),
         ("UPDATE payments SET dated = '2023-03-01'", "journal of 2023-02 has changed"),
-        ("UPDATE allocations SET amount = -10001", "invoice 2, of $-10000.00, is taken as met by"),
+        ("UPDATE allocations SET amount = -10001", "invoice 2, of $-10000.00, is recorded as paid"),
         ("UPDATE run_totals SET amount = 1 WHERE amount < 0", "LSE has $-6000.00 open, but"),
         ("UPDATE invoice_items SET amount = 1 WHERE invoice = 1", "debits of $1.00 and credits"),
     ],

@@ -1,4 +1,4 @@
-"""Days are settled, invoiced, paid, put right and closed in any order, beside a plain model."""
+"""Days are settled, invoiced, paid, corrected and closed in any order, beside a plain model."""
 
 from collections import Counter
 from contextlib import nullcontext
@@ -19,6 +19,7 @@ from hypothesis.stateful import (
 )
 
 from settlement.core.errors import SettlementError
+from tests.books.bank.model import POSTINGS, BankAccount
 from tests.books.office import Office
 
 DAYS = ["2023-01-30", "2023-01-31", "2023-02-01"]
@@ -64,15 +65,16 @@ class Billing(RuleBasedStateMachine):
     def __init__(self, url, folder):
         super().__init__()
         self.office = Office(sa.create_engine(url), folder)
+        self.bank = BankAccount(self.office)
         self.today = date(2023, 3, 11)
         self.rates = {"interest": "0.073"}
         self.versions, self.withdrawn = {day: [] for day in DAYS}, set()
-        self.agreed, self.cash, self.standing = {}, {}, {}
+        self.adjusted, self.cash, self.standing = {}, {}, {}
         self.journals = {}  # of the closed months
         self.numbers = self.references = 0
 
     def owed(self):
-        owed = dict(self.agreed)
+        owed = dict(self.adjusted)
         for day in set(DAYS) - self.withdrawn:
             owed |= amounts_of(day, **self.versions[day][-1])
         return owed
@@ -81,9 +83,9 @@ class Billing(RuleBasedStateMachine):
         return [item for sent in self.standing.values() for item in sent.items.items()]
 
     def unless_closed(self, *months):
-        is_refused = bool(self.journals.keys() & months)
+        is_rejected = bool(self.journals.keys() & months)
         error = pytest.raises(SettlementError, match="is closed")
-        return error if is_refused else nullcontext()
+        return error if is_rejected else nullcontext()
 
     @initialize(figures=st.tuples(FIGURES, FIGURES), closing=st.sampled_from(DAYS))
     def begin(self, figures, closing):
@@ -118,7 +120,7 @@ class Billing(RuleBasedStateMachine):
             for key, amount in unbilled.items()
             if amount
             and key[1][:7] not in self.journals
-            and (key in self.agreed or key[1] <= closing)
+            and (key in self.adjusted or key[1] <= closing)
         }
         source = self.office.rates(**self.rates)
         issued = self.office.issue(closing, str(self.today), source=source, dry_run=dry_run)
@@ -138,6 +140,12 @@ class Billing(RuleBasedStateMachine):
             self.office.pay(participant, amount, day, reference)
         self.cash[participant, reference] = amount
 
+    @rule(postings=POSTINGS, days_back=st.sampled_from([0, 30]), is_resaved=st.booleans())
+    def import_statement(self, postings, days_back, is_resaved):
+        """It has twins, returns and payments made by hand, and may overlap earlier ones."""
+        self.bank.post(self.today, postings)
+        self.bank.download(days_back, is_resaved, is_newest_first=is_resaved)
+
     @precondition(lambda self: self.cash)
     @rule(data=st.data())
     def reverse(self, data):
@@ -149,7 +157,7 @@ class Billing(RuleBasedStateMachine):
     def adjust(self, participant, amount, month):
         with self.unless_closed(month):
             self.office.adjust(participant, amount, month)
-            self.agreed[participant, month, len(self.agreed)] = amount
+            self.adjusted[participant, month, len(self.adjusted)] = amount
 
     @precondition(lambda self: self.standing)
     @rule(data=st.data())
@@ -211,7 +219,7 @@ class Billing(RuleBasedStateMachine):
     def with_interest_and_cash(self, amounts):
         sums = by_participant(amounts)
         sums.update(self.sums("interest", "invoices"))
-        sums.subtract(by_participant(self.cash.items()))
+        sums.subtract(by_participant([*self.cash.items(), *self.bank.cash()]))
         return sums
 
     def sums(self, amount, table):
@@ -231,5 +239,5 @@ class Billing(RuleBasedStateMachine):
 def test_what_is_open_is_what_is_owed_less_the_cash(new_database, tmp_path):
     run_state_machine_as_test(
         lambda: Billing(new_database(), tmp_path / "source"),
-        settings=settings(max_examples=8, stateful_step_count=20),
+        settings=settings(max_examples=8, stateful_step_count=20, phases=["generate"]),
     )

@@ -46,7 +46,7 @@ def statement(
 
     HTML and PDF give totals by service and resource. XLSX adds every line, and CSV has only the
     lines. All but CSV also show self-supply, the participant's notices and amounts that are only
-    for information, and say if the statement is superseded, incomplete or made up.
+    for information, and say if the statement is superseded, incomplete or sample data.
     """
     from settlement.core.periods import Period
     from settlement.documents.files import write_file
@@ -96,7 +96,7 @@ def invoices(
             print_notices(
                 [
                     f"Invoice {wording.numbers(lost)} was sent, and then lost by restoring an older"
-                    " backup. `settlement books log` has what is known."
+                    " backup. `settlement books log` shows what is known about it."
                 ]
             )
         if listed.is_empty() and (numbers or out):
@@ -121,16 +121,31 @@ def journal(
             "--keep-accruals", help="Keep a month's accrual once it is invoiced, and reverse it."
         ),
     ] = False,
+    accounts: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="A TOML file that maps our accounts to your own."),
+    ] = None,
 ) -> None:
-    """List invoices, cash and accruals as debits and credits.
+    """List invoices, cash and accruals as debits and credits, for a general ledger.
 
-    They balance, and are for a general ledger.
+    The rows of an entry share its number in `entry`, and each entry balances.
     """
+    import polars as pl
+
+    from settlement.books.chart_of_accounts import load_chart
+    from settlement.core.findings import some
     from settlement.core.periods import Period
     from settlement.ledger.invoices import load_journal
     from settlement.ledger.postgres.database import open_ledger, reading
 
     closing_in, issued_in = (Period.parse(text) if text else None for text in (period, issued))
+    chart = load_chart(accounts) if accounts else None
     with open_ledger() as engine, reading(engine) as connection:
         entries = load_journal(connection, closing_in, issued_in, keep_accruals=keep_accruals)
+    # A general ledger takes consecutive rows for one entry.
+    entries = entries.sort(pl.int_range(pl.len()).min().over("entry"), maintain_order=True)
+    if chart:
+        if unmapped := chart.unmapped(entries):
+            print_notices([f"{accounts} does not map these accounts: {some(unmapped, 20)}."])
+        entries = chart.apply(entries)
     print_frame(entries, output_format)

@@ -2,10 +2,10 @@
 
 import typer
 
-from settlement.cli.books import cash, corrections, listings
+from settlement.cli.books import bank, cash, corrections, listings
 
-books = typer.Typer(no_args_is_help=True, help="Record cash, put mistakes right and close months.")
-for module in (cash, corrections, listings):
+books = typer.Typer(no_args_is_help=True, help="Record cash, correct mistakes and close months.")
+for module in (cash, bank, corrections, listings):
     books.add_typer(module.commands)
 
 commands = typer.Typer()

@@ -1,6 +1,5 @@
 """`books adjust`, `void`, `withdraw`, `close` and `reopen`."""
 
-import re
 from pathlib import Path
 from typing import Annotated
 
@@ -11,6 +10,7 @@ from settlement.cli.books.options import (
     MonthArgument,
     ReasonOption,
     day_or_none,
+    parse_numbers,
     writing_books,
 )
 from settlement.cli.common import (
@@ -28,15 +28,15 @@ from settlement.core.periods import Period, parse_month
 commands = typer.Typer()
 
 _DATED_LATER = (
-    "A credit note cannot be dated before its invoice, and so has that date instead. Neither holds"
-    " up an invoice with an earlier one."
+    "A credit note cannot be dated before its invoice, so it has the invoice's date. A new invoice"
+    " can still have an earlier date."
 )
 
 
 @commands.command()
 def adjust(
     *,
-    participant: Annotated[str, typer.Option(metavar="P", help="Whose account.")],
+    participant: Annotated[str, typer.Option(metavar="P", help="The participant.")],
     amount: Annotated[
         str | None, typer.Option(metavar="X", help="Positive is in the participant's favor.")
     ] = None,
@@ -46,15 +46,15 @@ def adjust(
     reason: Annotated[str, typer.Option(metavar="TEXT", help="Why; the invoice prints it.")],
     dispute: Annotated[
         int | None,
-        typer.Option(metavar="N", min=1, max=2**31 - 1, help="The accepted dispute that it meets."),
+        typer.Option(metavar="N", min=1, max=2**31 - 1, help="The accepted dispute it resolves."),
     ] = None,
     dated: DateOption = None,
 ) -> None:
-    """Put a write-off or an agreed amount on the next invoice.
+    """Put a manual adjustment, such as a write-off, on the next invoice.
 
-    A dispute gives the month, and the amount too if it says what it expected. If what it disputed
-    is later corrected too, invoices stop until you run this again: that takes the adjustment back,
-    or with --amount 0 keeps both.
+    With --dispute, the month comes from the dispute, and so does the amount if it states one. If
+    the disputed lines are later resettled too, invoicing is held until you run this again. That
+    takes the adjustment back; with --amount 0, it keeps both the adjustment and the correction.
     """
     from settlement.books import adjusting
     from settlement.documents.wording import dollars
@@ -92,14 +92,14 @@ def void(
     dated: DateOption = None,
     out: Annotated[
         Path | None,
-        typer.Option(metavar="DIR", help="For the documents, if not SETTLEMENT_HOME/invoices."),
+        typer.Option(metavar="DIR", help="Where to write them, if not SETTLEMENT_HOME/invoices."),
     ] = None,
     output_format: FormatOption = Format.TABLE,
 ) -> None:
     """Reverse invoices with credit notes. Their amounts are then unbilled again.
 
     Use it for a wrong date or address, and then run `invoice`. Payments stay on the account for
-    the new invoice. Date that no earlier than the credit note: until then the old one counts too.
+    the new invoice. Do not date the new one before the credit note, or both count until then.
     """
     from settlement.documents.wording import numbers as listed
     from settlement.invoicing.export import write_documents
@@ -109,7 +109,7 @@ def void(
     from settlement.registers.invoice_register import guarding_numbers
     from settlement.system.settings import Settings
 
-    chosen, day = _numbers(numbers), day_or_none(dated)
+    chosen, day = parse_numbers(numbers, "an invoice"), day_or_none(dated)
     folder = out or Settings().invoice_folder
     folder.mkdir(parents=True, exist_ok=True)
     with open_ledger() as engine:
@@ -130,11 +130,11 @@ def withdraw(
     reason: ReasonOption,
     with_days: Annotated[
         bool,
-        typer.Option("--with-days", help="Of a month: its days too, not just its monthly charges."),
+        typer.Option("--with-days", help="Withdraw a month's days as well as its monthly charges."),
     ] = False,
     dated: DateOption = None,
 ) -> None:
-    """Take a period out of force. Resettling it brings it back."""
+    """Withdraw a period from every statement and balance. Resettling it brings it back."""
     from settlement.books import withdrawing
     from settlement.core.findings import some
 
@@ -149,15 +149,15 @@ def withdraw(
 def close(
     month: MonthArgument,
     leave_unbilled: Annotated[
-        bool, typer.Option("--leave-unbilled", help="Close though something is not invoiced.")
+        bool, typer.Option("--leave-unbilled", help="Close even if something is not invoiced.")
     ] = False,
     reason: ReasonOption = "Month end",
     dated: DateOption = None,
 ) -> None:
     """Make a month final.
 
-    No correction to it is billed, and its journal stays as it is. It is rejected while anything
-    of the month is unbilled or stale.
+    No later correction to it is billed, and its journal no longer changes. A month cannot be closed
+    while any of its periods is unbilled or held.
     """
     from settlement.books.closing import close_month
 
@@ -177,14 +177,3 @@ def reopen(month: MonthArgument, reason: ReasonOption, dated: DateOption = None)
     with writing_books() as connection:
         reopen_month(connection, chosen, reason, day)
     progress(f"Reopened {chosen}.")
-
-
-def _numbers(texts: list[str]) -> list[int]:
-    numbers: set[int] = set()
-    for text in texts:
-        found = re.fullmatch(r"(\d{1,9})(?:-(\d{1,9}))?", text, re.ASCII)
-        span = range(int(found[1]), int(found[2] or found[1]) + 1) if found else range(0)
-        if not 0 < len(span) <= 10_000:
-            raise SettlementError(f"{text!r} is not an invoice's number, or a range such as 1-40.")
-        numbers.update(span)
-    return sorted(numbers)

@@ -67,7 +67,7 @@ def log(participant: ParticipantOption = None, output_format: FormatOption = For
 
 @commands.command()
 def statement(
-    participant: Annotated[str, typer.Option(metavar="P", help="Whose account.")],
+    participant: Annotated[str, typer.Option(metavar="P", help="The participant.")],
     out: Annotated[Path, typer.Option(metavar="FILE", help="Ends in .html, .pdf, .csv or .xlsx.")],
     as_of: AsOfOption = None,
 ) -> None:
@@ -83,7 +83,7 @@ def statement(
 
 
 def _known(connection: "Connection", participant: str | None) -> str | None:
-    """An empty listing would pass for an account with nothing open."""
+    """An unknown id is rejected, as its empty listing would look like a paid-up account."""
     from settlement.ledger.books.accounts import names_by_id, require_known
 
     if participant is not None:

@@ -37,7 +37,7 @@ FROM report_payments WHERE participant = :participant ORDER BY paid_on DESC, id 
 
 @contextmanager
 def as_of(connection: Connection, day: date | None) -> Iterator[None]:
-    """Within a transaction, makes the views of status and aging speak of that day's end."""
+    """Within a transaction, makes the status and aging views show the end of that day."""
     connection.execute(sa.select(sa.func.set_config("settlement.as_of", str(day or today()), True)))
     yield
     connection.execute(sa.select(sa.func.set_config("settlement.as_of", "", True)))
@@ -65,7 +65,7 @@ def overdue_invoices(connection: Connection) -> pl.DataFrame:
 
 
 def names_by_id(connection: Connection) -> dict[str, str]:
-    """Of everyone who can have an account."""
+    """The name of every participant that can have an account."""
     query = sa.select(*tables.listed_participants.c["participant", "name"]).order_by("participant")
     return dict(connection.execute(query).all())
 

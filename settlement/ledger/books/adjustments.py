@@ -1,4 +1,4 @@
-"""Write-offs and agreed amounts."""
+"""Manual adjustments, such as write-offs."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -13,18 +13,18 @@ SELECT participant, month AS period, amount, id AS adjustment, reason FROM repor
 WHERE invoice IS NULL AND month NOT IN (SELECT month FROM closed_months)
 """)
 _OVERTAKEN = sa.text("""
-SELECT participant, dispute, agreed.total, agreed.line_amount, sum(latest_amount), count(*),
+SELECT participant, dispute, adjusted.total, adjusted.line_amount, sum(latest_amount), count(*),
     min(disputed.last_day)
 FROM (
     SELECT participant, dispute, sum(amount) AS total,
         (array_agg(line_amount ORDER BY id DESC))[1] AS line_amount
     FROM adjustments WHERE dispute IS NOT NULL GROUP BY 1, 2
-) AS agreed
+) AS adjusted
 JOIN report_disputed_lines line USING (participant, dispute)
 JOIN runs disputed USING (period, version)
-WHERE agreed.total <> 0 AND left(period, 7) NOT IN (SELECT month FROM closed_months)
+WHERE adjusted.total <> 0 AND left(period, 7) NOT IN (SELECT month FROM closed_months)
 GROUP BY 1, 2, 3, 4
-HAVING agreed.line_amount <> sum(latest_amount)
+HAVING adjusted.line_amount <> sum(latest_amount)
 ORDER BY 1, 2
 """)
 

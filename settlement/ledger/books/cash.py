@@ -1,4 +1,4 @@
-"""Payments, and how much of each invoice they have met."""
+"""Payments, and how much of each invoice they have paid."""
 
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any
@@ -9,11 +9,11 @@ from settlement.ledger import Connection, Row, Writer, tables
 
 _OF_THOSE = "(CAST(:participants AS text[]) IS NULL OR {}.participant = ANY(:participants))"
 _BILLS = sa.text(f"""
-SELECT participant, number, issued_on, total, coalesce(agreed, 0.00), void.dated
+SELECT participant, number, issued_on, total, coalesce(manual, 0.00), void.dated
 FROM report_invoices listed
 LEFT JOIN voids void ON void.invoice = number
 LEFT JOIN (
-    SELECT invoice AS number, sum(amount) AS agreed FROM invoice_items
+    SELECT invoice AS number, sum(amount) AS manual FROM invoice_items
     WHERE adjustment IS NOT NULL GROUP BY 1
 ) AS items USING (number)
 WHERE number NOT IN (SELECT credit_note FROM voids) AND {_OF_THOSE.format("listed")}
@@ -37,7 +37,7 @@ UNION SELECT participant FROM allocations JOIN invoices ON number = invoice
 
 
 def bills_of(connection: Connection, participants: Collection[str] | None) -> Sequence[Row]:
-    """`participant, number, issued_on, total`, the part that was agreed, and when it was voided."""
+    """`participant, number, issued_on, total`, its manual adjustments, and when it was voided."""
     return connection.execute(_BILLS, _those(participants)).all()
 
 
@@ -59,15 +59,20 @@ def has_payments(connection: Connection) -> bool:
     return bool(connection.scalar(sa.select(sa.exists().select_from(tables.payments))))
 
 
-def payments_under(connection: Connection, reference: str) -> Sequence[Row]:
-    """The payments with this reference, in any case."""
-    listed = tables.listed_payments
-    same = sa.func.upper(listed.c.reference) == sa.func.upper(reference)
-    return connection.execute(sa.select(listed).where(same, listed.c.reverses.is_(None))).all()
+def all_payments(connection: Connection) -> Sequence[Row]:
+    """Payments and reversals, oldest record first, each with whether it `is_from_bank`."""
+    payments = tables.payments
+    is_from_bank = sa.exists().where(tables.bank_decisions.c.payment == payments.c.id)
+    own = payments.c["id", "participant", "amount", "dated", "reference", "invoice", "reverses"]
+    query = sa.select(*own, is_from_bank.label("is_from_bank")).order_by(payments.c.id)
+    return connection.execute(query).all()
 
 
-def store_payments(connection: Writer, rows: Sequence[Mapping[str, Any]]) -> None:
-    connection.execute(tables.payments.insert(), rows)
+def store_payments(connection: Writer, rows: Sequence[Mapping[str, Any]]) -> list[int]:
+    """Returns their ids, in the order of the rows."""
+    insert = tables.payments.insert().returning(*tables.payments.c["id", "reference", "reverses"])
+    ids = {(row.reference, row.reverses): row.id for row in connection.execute(insert, rows)}
+    return [ids[row["reference"], row["reverses"]] for row in rows]
 
 
 def store_allocations(connection: Writer, rows: Sequence[Mapping[str, Any]]) -> None:

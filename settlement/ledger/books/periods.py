@@ -23,7 +23,7 @@ ORDER BY 1
 
 
 def withdrawn_periods(connection: Connection) -> set[Period]:
-    """Those taken out of force, and not settled since."""
+    """Those that were withdrawn, and not resettled since."""
     runs = tables.newest_runs
     return set(
         map(Period.parse, connection.scalars(sa.select(runs.c.period).where(runs.c.is_withdrawn)))
@@ -35,9 +35,9 @@ def closed_months(connection: Connection) -> set[Period]:
 
 
 def binding_runs(connection: Connection) -> list[Run]:
-    """The runs in effect; but of a closed month's own charges, the version that stands billed.
+    """The runs in effect; but for a closed month's monthly charges, the version that was billed.
 
-    No other will be paid, so a later month must not take back or make up what another says.
+    No other version will be paid, so a later month that looks back must not use one.
     """
     ids = set(connection.scalars(sa.select(tables.binding_runs.c.id)))
     return [run for run in list_runs(connection) if run.id in ids]
@@ -56,7 +56,7 @@ def require_open(connection: Connection, days: Iterable[date], rejected: str) ->
 def unbilled_periods(connection: Connection, *, closed: bool = False) -> list[Period]:
     """Those settled, corrected, withdrawn or voided since they were last billed, in date order.
 
-    They are of the open months; or else of the `closed` ones, which no invoice will take up.
+    They are of the open months; or else of the `closed` ones, which no invoice will bill.
     """
     view = tables.unbilled_periods
     query = sa.select(view.c.period).where(view.c.is_closed == closed)
@@ -71,7 +71,7 @@ def closed_notice(month: Period) -> str:
 
 
 def journal_hash(connection: Connection, month: Period) -> str:
-    """Of the entries that close in the month or are dated in it. The form never changes."""
+    """Of the entries that close in the month or are dated in it. Its format never changes."""
     rows = connection.scalars(_JOURNAL, {"first": month.first_day, "last": month.last_day})
     return hashlib.sha256("\n".join(rows).encode()).hexdigest()
 

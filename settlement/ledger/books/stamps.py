@@ -1,4 +1,4 @@
-"""What every record of the books bears: its own date, its reason, and who made it."""
+"""What every record of the books has: its date, its reason, and who recorded it."""
 
 import re
 from datetime import date, datetime

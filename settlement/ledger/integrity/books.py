@@ -8,8 +8,8 @@ from settlement.core.periods import Period
 from settlement.ledger import Connection, tables
 from settlement.ledger.books.periods import journal_hash
 
-# What is open, by the invoices and what met them, against what it must be by the lines and cash.
-# A period that waits for an invoice counts as it stands billed.
+# What is open, by the invoices and payments, against what it must be by the lines and cash.
+# A period that waits for an invoice counts as it was last billed.
 _ACCOUNTS = """
 WITH sides AS (
     SELECT participant, total AS open, 0.00 AS expected FROM invoices
@@ -35,6 +35,10 @@ _TWICE = """
 SELECT min(reference) FROM report_payments WHERE reverses IS NULL AND reversed_by IS NULL
 GROUP BY upper(reference) HAVING count(*) > 1 ORDER BY 1
 """
+_BANK_LINES = """
+SELECT line FROM report_bank_lines line JOIN payments ON payments.id = line.payment
+WHERE line.amount <> payments.amount ORDER BY 1
+"""
 _OVERPAID = """
 SELECT number, total, paid FROM report_invoice_status
 WHERE paid NOT BETWEEN least(total, 0) AND greatest(total, 0)
@@ -50,16 +54,18 @@ HAVING sum(debit) <> sum(credit) ORDER BY 1
 
 
 def account_faults(connection: Connection) -> Iterator[str]:
-    """Open = owed + adjustments + interest − cash, the journal balances, and closed is final."""
+    """Open = owed + adjustments + interest − cash, the journal balances, and closed months hold."""
     for participant, found, expected in connection.execute(sa.text(_ACCOUNTS)):
         yield (
             f"{participant} has ${found} open, but its lines, adjustments and interest less its"
-            f" cash come to ${expected}"
+            f" cash add up to ${expected}"
         )
     for reference in connection.scalars(sa.text(_TWICE)):
         yield f"the payment {reference!r} counts twice"
+    for line in connection.scalars(sa.text(_BANK_LINES)):
+        yield f"bank line {line} is recorded as a payment of another amount"
     for number, total, paid in connection.execute(sa.text(_OVERPAID)):
-        yield f"invoice {number}, of ${total}, is taken as met by ${paid}"
+        yield f"invoice {number}, of ${total}, is recorded as paid by ${paid}"
     for entry, debit, credit in connection.execute(sa.text(_UNBALANCED)):
         yield f"the journal has debits of ${debit} and credits of ${credit} for {entry}"
     for closed in connection.execute(sa.select(tables.closed_months).order_by("month")).all():
