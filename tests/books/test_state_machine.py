@@ -239,5 +239,5 @@ class Billing(RuleBasedStateMachine):
 def test_what_is_open_is_what_is_owed_less_the_cash(new_database, tmp_path):
     run_state_machine_as_test(
         lambda: Billing(new_database(), tmp_path / "source"),
-        settings=settings(max_examples=8, stateful_step_count=20, phases=["generate"]),
+        settings=settings(max_examples=8, stateful_step_count=20),
     )

@@ -52,7 +52,7 @@ class KnownMoney:
             _has_same_details,
             _has_same_balance,
             self._is_reordered,
-            _is_other_export,
+            self._is_other_export,
             self._has_corrected_name,
         )
         return self._pair(rows, self._lines, rules, lambda item: (item.amount, item.dated))
@@ -120,6 +120,13 @@ class KnownMoney:
         is_same = item.has_reference_of(known) or item.details == known.details
         return bool(is_same) and self._covers(item.dated)
 
+    def _is_other_export(self, row: Incoming, line: BankLine) -> bool:
+        # Lines from two exports can share a payment, which accounts for only one row.
+        is_taken = line.booked and line.booked in self._paired_payments
+        is_same_payer = bool(row.participant) and row.participant == line.participant
+        is_other = row.transaction.layout != line.transaction.layout
+        return is_same_payer and is_other and not is_taken and _balances_agree(row, line)
+
     def _has_corrected_name(self, row: Incoming, line: BankLine) -> bool:
         is_named_now = bool(row.participant) and line.status == "unidentified"
         return is_named_now and self._covers(row.transaction.dated)
@@ -173,12 +180,6 @@ def _has_same_details(row: Incoming, line: BankLine) -> bool:
 def _has_same_balance(row: Incoming, line: BankLine) -> bool:
     balance = row.transaction.balance
     return balance is not None and balance == line.transaction.balance
-
-
-def _is_other_export(row: Incoming, line: BankLine) -> bool:
-    is_same_payer = bool(row.participant) and row.participant == line.participant
-    is_other = row.transaction.layout != line.transaction.layout
-    return is_same_payer and is_other and _balances_agree(row, line)
 
 
 def _has_same_reference_by_hand(row: Incoming, line: BankLine) -> bool:

@@ -24,6 +24,7 @@ _CENT = Decimal("0.01")
 # With room for more than cents, so that a fraction of one is rejected and not rounded.
 _DOLLARS = pl.Decimal(24, 6)
 _MONEY: tuple[Role, ...] = ("amount", "received", "sent")
+_SUM = re.compile("total|balance", re.IGNORECASE)
 _SUFFIX = r"(?i)^(.*[\d)])\s*(CR|DR|DB)\.?$"
 
 
@@ -40,7 +41,7 @@ class BankRow:
     unposted: str | None = None
     """The bank's word for a transaction that moved no money."""
     is_incomplete: bool = False
-    """It has no date or no amount at all, like a balance or a heading."""
+    """It has no amount at all, or is a balance or a total with no date."""
 
     @property
     def is_pending(self) -> bool:
@@ -103,16 +104,19 @@ class _RowReader:
         self._debits_are_positive = any((self._figure("sent", i) or 0) > 0 for i in dated)
 
     def row(self, index: int, number: int) -> BankRow:
-        texts = {header: cell for header in self._texts if (cell := self._cells[header][index])}
-        name, invoice = next(iter(texts.values()), None), self._cell("invoice", index)
-        whole = " ".join(texts.values())
+        name, *more = list(filter(None, (self._cells[h][index] for h in self._texts))) or [None]
+        # Chase's Details is an indicator in some files only, and a row's text must not vary.
+        more = [cell for cell in more if cell and not vocabulary.way_of(cell, self._mapping)]
+        description = " ".join(filter(None, more))[:LONGEST_TEXT]
+        whole, invoice = f"{name or ''} {description}".strip(), self._cell("invoice", index)
         unposted, status_doubt = self._status(index)
         try:
             amount, doubt = self._amount(index)
         except _RowError as fault:
-            is_whole = self._cell("date", index) and any(self._cell(r, index) for r in _MONEY)
+            is_sum = self._days[index] is None and _SUM.search(f"{self._cell('date', index)} {whole}")
+            is_whole = not is_sum and any(self._cell(role, index) for role in _MONEY)
             return BankRow(number, name, whole, invoice, None, str(fault), unposted, not is_whole)
-        said = [*texts.values(), *self._all("type", index)]
+        said = [whole, *self._all("type", index)]
         if re.search("returned|reversed", self._cell("status", index) or "", re.IGNORECASE):
             said.append("returned")
         balance = self._figure("balance", index)
@@ -121,7 +125,7 @@ class _RowReader:
             amount=amount,
             reference=tidy_reference(self._cell("reference", index)),
             payer=name,
-            description=" ".join(list(texts.values())[1:])[:LONGEST_TEXT] or None,
+            description=description or None,
             invoice=invoice,
             account=self._cell("account", index),
             balance=balance.quantize(_CENT)

@@ -26,12 +26,18 @@ def balances(
     A positive amount is owed or was sent to the participant. The columns after `open` add up to it.
     """
     from settlement.ledger.books import accounts
+    from settlement.ledger.books.bank_lines import list_bank_lines
 
     day = day_or_none(as_of)
     with reading_books() as connection:
         print_frame(
             accounts.balances(connection, day, _known(connection, participant)), output_format
         )
+        if waiting := list_bank_lines(connection, waiting_only=True).height:
+            progress(
+                f"Notice: {waiting:,} bank line(s) are unidentified or held, and are in no balance."
+                " `settlement books match` lists them."
+            )
 
 
 @commands.command()

@@ -71,7 +71,16 @@ def test_one_statement_in_three_formats(desk):
     assert desk.bring_file(BAI2) == "new unmatched"
     assert desk.bring("08,Wire for invoice no. 2,1250.50", PLAIN) == "duplicate"
     assert desk.bring_file(OFX) == "held unmatched"
-    assert desk.received() == 1250.5
+    desk.match(desk.rows["line"][0], same=True)
+    assert desk.bring("08,LSE,1250.50 | 08,LSE,1250.50", PLAIN) == "duplicate new"
+    assert desk.received() == 2501
+
+
+def test_a_rows_text_does_not_depend_on_the_other_rows(desk):
+    header = "Posting Date,Details,Description,Amount"
+    assert desk.bring("08,CREDIT,Who,5", header) == "unmatched"
+    desk.bring("08,CREDIT,Who,5 | 09,CHECK,Check 1001,-9", header)
+    assert list(desk.waiting()) == [1, 2]
 
 
 @pytest.mark.parametrize("is_returned", [True, False])

@@ -87,6 +87,7 @@ def test_a_participants_row_that_cannot_be_read_stops_the_file(desk):
         "2023-02-09,LSE,,USD": "row 3: The row has no amount",
         "2023-02-09,LSE,1.005,USD": "fraction of a cent",
         "soon,For INV 2,1,USD": "'soon' is not a date",
+        ",Wire for INV 2,1,USD": "has no date",
         "2023-02-09,LSE,1,EUR": "must be USD",
     }.items():
         with pytest.raises(InputError, match=error):
@@ -134,6 +135,7 @@ def test_the_commands_from_a_file_to_the_journal(billed, cli, tmp_path):
     )
     waiting = cli("books", "match", "--format", "csv").rows
     assert [(row["line"], row["text"]) for row in waiting] == [("2", "'=Bank fee"), ("5", "LSE")]
+    assert "2 bank line(s) are unidentified or held" in cli("books", "balances").err
     cli("books", "match", "2", "--dismiss")
     assert "LSE now owes $5,000.50" in cli("books", "match", "5", "--confirm").err
 
