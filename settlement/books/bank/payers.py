@@ -124,13 +124,13 @@ class Payers:
         """For a person to judge, since neither an amount nor part of a name proves anything."""
         hints = [
             f"invoice {invoice['number']} of {invoice['participant']} is open for this amount"
-            for invoice in self._open.get(item.amount, ())
+            for invoice in self._open.get(item.amount, [])[:3]
         ]
         tokens = words(item.text).split()
         starts = (self._by_start.get(" ".join(tokens[n : n + 2]), ()) for n in range(len(tokens)))
         if alike := self.named(item.payer, item.text) or set[str]().union(*starts):
             hints.append(f"its text resembles {some(sorted(alike), 3)}")
-        return f"Suggestion: {some(hints, 3)}." if hints else None
+        return f"Suggestion: {'; '.join(hints)}." if hints else None
 
     def _is_being_paid(self, item: Transaction, numbers: list[int]) -> bool:
         """A supplier that we pay has invoice numbers of its own."""

@@ -24,6 +24,8 @@ from settlement.sources.mapping import as_typed
 SUBJECT = "the payments"
 MOST_BANK_BYTES = 16 * 2**20
 MOST_BANK_ROWS = 50_000
+MOST_BANK_CELLS = 1_500_000
+"""BAI2's fields and OFX's tags count as cells."""
 
 # The signatures of XLSX, XLS and Parquet.
 _NOT_TEXT = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"PAR1")
@@ -49,7 +51,7 @@ def read_bank_file(
     findings = Findings()
     try:
         cells = _cells(file, sheet or mapping.sheet, mapping, findings)
-        limits.check_shape(cells.height, cells.width - 1, MOST_BANK_ROWS)
+        limits.check_shape(cells.height, cells.width - 1, MOST_BANK_ROWS, MOST_BANK_CELLS)
         columns = _columns(cells.drop(ROW).columns, mapping)
         rows = bank_rows(cells, columns, mapping, findings)
     except UnreadableFileError as error:
@@ -68,9 +70,11 @@ def _cells(
     text = utf8.decode()
     if standards.is_bai2(text):
         limits.check_shape(text.count("\n16,"), 0, MOST_BANK_ROWS)
+        limits.check_shape(text.count(",") + text.count("\n"), 1, most_cells=MOST_BANK_CELLS)
         return standards.bai2_cells(text)
     if standards.is_ofx(text):
         limits.check_shape(text.upper().count("<STMTTRN>"), 0, MOST_BANK_ROWS)
+        limits.check_shape(text.count("<"), 1, most_cells=MOST_BANK_CELLS)
         return standards.ofx_cells(content, text)
     if is_guess:
         remarks_on(file.name, findings)("is not UTF-8, and was read as Windows-1252.")

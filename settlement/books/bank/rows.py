@@ -113,7 +113,9 @@ class _RowReader:
         try:
             amount, doubt = self._amount(index)
         except _RowError as fault:
-            is_sum = self._days[index] is None and _SUM.search(f"{self._cell('date', index)} {whole}")
+            is_sum = self._days[index] is None and _SUM.search(
+                f"{self._cell('date', index)} {whole}"
+            )
             is_whole = not is_sum and any(self._cell(role, index) for role in _MONEY)
             return BankRow(number, name, whole, invoice, None, str(fault), unposted, not is_whole)
         said = [whole, *self._all("type", index)]

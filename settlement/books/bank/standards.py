@@ -12,6 +12,7 @@ import polars as pl
 from settlement.sources.formats.grid import number_rows
 from settlement.sources.formats.limits import UnreadableFileError
 
+_MOST_FIELDS = 5_000
 _DOWNLOAD = "Download it again."
 _CUT_OFF = f"is cut off before its end. {_DOWNLOAD}"
 # The statuses of a group whose transactions are not new, final ones.
@@ -29,6 +30,9 @@ def is_ofx(text: str) -> bool:
 def bai2_cells(text: str) -> pl.DataFrame:
     """The library checks each account's, group's and file's control total."""
     bai2, errors = _library("bai2.bai2", "BAI2"), _library("bai2.exceptions", "BAI2")
+    # The library's time grows with the square of a record's length.
+    if any(record.count(",") > _MOST_FIELDS for record in re.split(r"\n(?!\s*88)", text)):
+        raise UnreadableFileError(f"has a record of more than {_MOST_FIELDS:,} fields. {_DOWNLOAD}")
     rows: list[dict[str, str | None]] = []
     # The library stops at the first file's trailer, and never stops if there is none.
     for part in filter(str.strip, re.split(r"^(?=01,)", text, flags=re.MULTILINE)):
@@ -81,6 +85,8 @@ def ofx_cells(content: bytes, text: str) -> pl.DataFrame:
         statement = bankfile.parse_bytes(content)
     except ValueError as error:
         raise UnreadableFileError(f"cannot be read as OFX ({error}). {_DOWNLOAD}") from None
+    if not (statement.account or statement.transactions):
+        raise UnreadableFileError(f"holds no bank statement. {_DOWNLOAD}")
     for warning in statement.warnings:
         if warning.field == "STMTRS":
             raise UnreadableFileError("holds several accounts. Download one account at a time.")

@@ -186,8 +186,11 @@ def test_bai2_files_joined_end_to_end_are_all_read_and_intraday_is_pending():
         (BAI2.replace("\n88,", "\n16," * 50_001), "more than 50,000 rows"),
         (OFX + "<STMTTRN>" * 50_001, "more than 50,000 rows"),
         (OFX + " " * 2**24, "more than the 16 MB"),
+        (OFX + "<A>" * 1_500_001, "more than 1,500,000 cells"),
+        (BAI2.replace("OBI=", "," * 5001), "more than 5,000 fields"),
+        ("<OFX><SIGNONMSGSRSV1></SIGNONMSGSRSV1></OFX>", "holds no bank statement"),
     ],
-    ids=range(9),
+    ids=range(12),
 )
 def test_a_damaged_or_oversized_file_is_rejected(content, error):
     with pytest.raises(InputError, match=error):
