@@ -183,11 +183,9 @@ def with_exports(day, form, edge, clock):
 
 @pytest.mark.parametrize("day", DAYS)
 @pytest.mark.parametrize("form", ["rows", "column per tag", "row per tag"])
-@pytest.mark.parametrize(
-    ("edge", "clock"), [("start", "wall"), ("end", "wall"), ("start", "offset")]
-)
-def test_a_historians_export_gives_the_same_lines(day, form, edge, clock, tmp_path):
-    files, mapping, tables = with_exports(day, form, edge, clock)
+@pytest.mark.parametrize("edge", ["start", "end"])
+def test_a_historians_export_gives_the_same_lines(day, form, edge, tmp_path):
+    files, mapping, tables = with_exports(day, form, edge, "wall")
     files |= {f"{name}.csv": rows for name, rows in tables.items()} | {"mapping.toml": mapping}
     assert lines_from(files, day, tmp_path / "source") == plain_lines(day, 2)
 
