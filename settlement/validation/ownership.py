@@ -5,6 +5,7 @@ from dataclasses import replace
 import polars as pl
 
 from schemas.catalog import TABLES
+from settlement.charges.worksheet import is_own_data
 from settlement.core.findings import FILE, ROW, Findings
 from settlement.core.inputs import Inputs
 from settlement.pricing.intervals import price_table
@@ -36,6 +37,8 @@ def with_sole_participant(inputs: Inputs) -> Inputs:
 
 
 def _loads_are_the_markets(inputs: Inputs, rules: Rules, findings: Findings) -> None:
+    if is_own_data(replace(inputs, notices=tuple(findings.notices))):
+        return  # one company's load is never charged a whole pool
     count = inputs["resources"]["resource"].n_unique()
     is_posted = (
         inputs[price_table(inputs, "da")].height and price_table(inputs, "da") == "da_posted_prices"

@@ -154,7 +154,7 @@ def test_one_owner_needs_no_participants_but_a_market_still_waits_for_them(day):
     assert day.settle().lines["participant"].unique().to_list() == ["GEN"]
 
 
-def test_a_few_units_loads_are_warned_of_bearing_the_whole_pool(day):
+def test_a_few_units_loads_are_warned_of_bearing_the_whole_pool(day, tmp_path):
     def is_warned():
         return any("charged the whole pool" in notice for notice in day.settle().notices)
 
@@ -163,6 +163,8 @@ def test_a_few_units_loads_are_warned_of_bearing_the_whole_pool(day):
         prices = {"spin": 5, "nonsync": 0, "reserve30": 0, "regulation": 0}
         day.add("da_posted_prices", hour_start=row["hour_start"], zone="A", **prices)
     assert is_warned()
+    own = settle_day(DAY, save(day.write(tmp_path), {"mapping.toml": 'participant = "LSE"'}))
+    assert not any("charged the whole pool" in notice for notice in own.notices)
     for n in range(20):
         day.add("resources", resource=f"U{n}", participant="GEN", zone="A", uol_mw=1)
     assert not is_warned()
