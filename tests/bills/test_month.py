@@ -5,9 +5,13 @@ from collections import Counter
 from decimal import Decimal
 
 import openpyxl
+import polars as pl
 import pytest
 import sqlalchemy as sa
 
+from settlement.bills import prices
+from settlement.core.periods import Period
+from settlement.sources.locate import open_source
 from tests.bills.conftest import own_day
 from tests.reconcile.bills import DAY, RIGHT, bill, changed
 
@@ -133,6 +137,16 @@ def test_prices_are_read_again_before_a_finding_on_price(company, cli, tmp_path)
     done = cli("bills", "add", DAY, "day.csv", "--source", company.source, "--format", "csv")
     assert "Settled from the source: 2024-06-03." in done.err
     assert [(row["id"], row["cause"]) for row in done.rows] == [("1", "missing")]
+
+
+def test_only_prices_that_came_from_nyiso_are_called_current(company, tmp_path):
+    site = '[[nyiso]]\ntables = ["da_posted_prices", "rt_posted_prices"]'
+    (tmp_path / "sources.toml").write_text(site)
+    sources = [open_source(str(place)) for place in (company.source, tmp_path / "sources.toml")]
+    assert list(map(prices.fetches_prices, sources)) == [False, True]
+    day, lines = Period.parse(DAY), pl.DataFrame({"charge": ["spin_day_ahead"], "day": [DAY]})
+    assert "ours are current" in prices.note("price", lines, day, day.days)
+    assert prices.note("sign", lines, day, []) is None
 
 
 def test_a_column_of_unknown_figures_is_not_kept_in_the_total(company):

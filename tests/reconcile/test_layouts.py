@@ -26,6 +26,8 @@ def test_an_id_is_never_summed_as_money(header, settled):
     theirs = bill(rows, (header, "Date", "HE", "DAM Spin $"))
     result = settled.reconcile(theirs, mapping=ONLY_SPIN | {"charges": SPIN["charges"]})
     assert "100% of the bill's dollars: $263.40 of $263.40" in repr(result)
+    # Where only its cells say so, it might have been whole dollars.
+    assert any("not read as dollars" in said for said in result.notices) == (header == "Point")
 
 
 def test_files_of_different_layouts_make_one_bill(settled):

@@ -1,7 +1,7 @@
 """For a bill with a column per charge: which columns hold its dollars, its MW and its prices."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import polars as pl
@@ -120,12 +120,29 @@ def _code(header: str) -> str:
     return plain_code(plain(header))
 
 
-def _may_hold_dollars(header: str, column: pl.Series) -> bool:
-    cells = column.cast(pl.String).str.strip_chars().replace(["", "-"], None).drop_nulls()
+def unused_figures(
+    rows: pl.DataFrame, headers: Mapping[str, str], charges: Sequence[ChargeColumns]
+) -> list[str]:
+    """The columns of figures that were left out of the total, but for plain ids and totals."""
+    used = {ROW, *headers.values(), *(h for c in charges for h in (c.amount, c.quantity, c.price))}
+    return [h for h in rows.columns if h not in used and _has_figures(h, _filled(rows[h]))]
+
+
+def _filled(column: pl.Series) -> pl.Series:
+    return column.cast(pl.String).str.strip_chars().replace(["", "-"], None).drop_nulls()
+
+
+def _has_figures(header: str, cells: pl.Series) -> bool:
     name = column_name(plain(header))
-    if "total" in name or name in ("amount", "charge") or "%" in header:
+    if "total" in name or name in ("amount", "charge") or names_an_id(plain(header)):
         return False
+    return cells.str.contains(_FIGURE).sum() * 2 > cells.len()
+
+
+def _may_hold_dollars(header: str, column: pl.Series) -> bool:
+    cells, name = _filled(column), column_name(plain(header))
     is_money = "$" in header or _WORDS["amount"].intersection(name.split("_"))
-    is_id = names_an_id(plain(header)) or (not is_money and cells.str.contains(_LONG_NUMBER).all())
-    has_figures = cells.str.contains(_FIGURE).sum() * 2 > cells.len()
-    return has_figures and not is_id and _kind(header) == "amount"
+    is_id = not is_money and cells.str.contains(_LONG_NUMBER).all()
+    return (
+        _has_figures(header, cells) and not (is_id or "%" in header) and _kind(header) == "amount"
+    )

@@ -27,7 +27,7 @@ from settlement.reconcile.bill.model import (
     has_monthly_charge,
     renamed_resources,
 )
-from settlement.reconcile.bill.products import ChargeColumns, charge_columns
+from settlement.reconcile.bill.products import ChargeColumns, charge_columns, unused_figures
 from settlement.sources.files import SourceFile
 from settlement.sources.formats import limits
 from settlement.sources.formats.headers import column_name
@@ -202,6 +202,12 @@ def _read_file(
     own = given.drop(ROW).columns
     if charges and "resource" not in headers:
         _mention_ptids(own, file.name, findings)
+    if charges and (unused := unused_figures(given, headers, charges)):
+        findings.notice(
+            "unused_columns",
+            f"{file.name} has figures that are not read as dollars, under {some(unused)}. If any"
+            " are dollars, name them in the mapping.",
+        )
 
     cells = intervals.with_times_of_day(cells.with_columns(pl.lit(file.name).alias(FILE)))
     grain = mapping.grain or _grain_of(cells, headers["period_start"])
