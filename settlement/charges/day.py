@@ -113,9 +113,9 @@ class Day(Worksheet):
         further start, unless a real-time row replaces it."""
         rows = self.inputs["commitments"].rename({"hour_start": "period_start"})
         own = rows.filter(market=market)
-        standing = rows.filter(market="da").join(own, on=["resource", "period_start"], how="anti")
+        carried = rows.filter(market="da").join(own, on=["resource", "period_start"], how="anti")
         no_start = pl.lit(0, rows.schema["start_cost"])
-        return pl.concat([own, standing.with_columns(start_cost=no_start)]).drop("market")
+        return pl.concat([own, carried.with_columns(start_cost=no_start)]).drop("market")
 
     def tell_owners_when(self, rows: pl.DataFrame, code: str, message: str) -> None:
         """A notice to each owner in `rows`, which have an `interval_end` or else are hours.

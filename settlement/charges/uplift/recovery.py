@@ -17,7 +17,7 @@ from settlement.charges.worksheet import once_per_run
 
 @or_from_totals("guarantee_charge")
 def guarantee_charge(day: Day) -> pl.DataFrame | None:
-    """Per participant: the day's guarantees, other than those for local reliability."""
+    """Per participant: the day's uplift, other than that for local reliability."""
     if (pools := _pools(day)) is None:
         return None
     statewide = pools.filter(pl.col("zones").is_null()).drop("zones")
@@ -38,7 +38,7 @@ def local_guarantee_charge(day: Day) -> pl.DataFrame | None:
 
 @once_per_run
 def _pools(day: Day) -> pl.DataFrame | None:
-    """The day's guarantees by the `zones` that pay for them, which is null for the whole state."""
+    """The day's uplift by the `zones` that pay for it, which is null for the whole state."""
     if "loads" not in day.inputs or day.pooled(POOL).is_empty():
         day.wants(*(name for name in ("loads", "commitments") if day.inputs[name].is_empty()))
         return None
