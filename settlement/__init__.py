@@ -10,20 +10,24 @@ from settlement.core.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from settlement.api import (
+        Analysis,
         InputError,
         Reconciliation,
         Settlement,
         SettlementError,
+        analyze,
         read_day,
         settle_day,
         settle_month,
     )
 
 __all__ = [
+    "Analysis",
     "InputError",
     "Reconciliation",
     "Settlement",
     "SettlementError",
+    "analyze",
     "read_day",
     "settle_day",
     "settle_month",

@@ -16,8 +16,10 @@ from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
+from settlement.analysis.public import Analysis, analyze
 from settlement.core.errors import InputError, SettlementError
 from settlement.core.periods import MARKET_TIME_ZONE, Period, parse_day, parse_month
+from settlement.documents.notebook import as_html, as_pandas
 from settlement.pipeline.in_memory import InMemory, settle_frames, settle_source
 from settlement.rulebook.loader import Overlay
 from settlement.sources.files import SourceFile
@@ -27,15 +29,19 @@ from settlement.sources.reader import read_source
 from settlement.validation.validator import validate_tables
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from settlement.explain.model import Explanation
     from settlement.explain.settled import Covering
     from settlement.reconcile import reconciliation
 
 __all__ = [
+    "Analysis",
     "InputError",
     "Reconciliation",
     "Settlement",
     "SettlementError",
+    "analyze",
     "read_day",
     "settle_day",
     "settle_month",
@@ -73,6 +79,13 @@ class Reconciliation:
         from settlement.reconcile.reports.files import write_report
 
         write_report(self._found, Path(path), addressee)
+
+    def to_pandas(self) -> "pd.DataFrame":
+        """`lines` with floats, for plotting. Needs the `notebook` extra."""
+        return as_pandas(self.lines)
+
+    def _repr_html_(self) -> str:
+        return as_html(self.verdict, self.differences)
 
     def __repr__(self) -> str:
         from settlement.reconcile.reports.summary import in_text
@@ -163,6 +176,13 @@ class Settlement:
             notices=(*found.bill.notices, *found.advice),
             _found=found,
         )
+
+    def to_pandas(self) -> "pd.DataFrame":
+        """`lines` with floats, for plotting. Needs the `notebook` extra."""
+        return as_pandas(self.lines)
+
+    def _repr_html_(self) -> str:
+        return as_html(" ".join([f"{self.lines.height:,} lines.", *self.notices]), self.lines)
 
     def _covering(self) -> "Covering":
         from settlement.explain.settled import Covering

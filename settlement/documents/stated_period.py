@@ -16,7 +16,7 @@ from settlement.documents.model import Party
 from settlement.documents.sections import LineTotal
 from settlement.documents.shadow import is_shadow_settlement, shadow_caveats
 from settlement.ledger import Connection
-from settlement.ledger.books.periods import closed_months, unbilled_periods
+from settlement.ledger.books.periods import closed_months, unbilled_periods, withdrawn_periods
 from settlement.ledger.notices import addressed_notices, is_sample, sample_run_ids
 from settlement.ledger.runs import Run, find_run, load_report, runs_covering, stale_months
 from settlement.system.settings import Settings
@@ -84,7 +84,10 @@ def _caveats(
             )
     if period.kind == "day":
         return warnings
-    settled = {run.period for run in runs}
+    withdrawn = withdrawn_periods(connection)
+    if void := [str(part) for part in (*map(Period.day, period.days), period) if part in withdrawn]:
+        warnings.append(f"Withdrawn, with nothing owed: {some(void, 32)}.")
+    settled = {run.period for run in runs} | withdrawn
     if unsettled := [str(day) for day in period.days if Period.day(day) not in settled]:
         warnings.append(f"Incomplete: these days are not settled yet: {some(unsettled, 31)}.")
     if period not in settled:

@@ -56,6 +56,8 @@ class NewInvoice:
     """The part to which cash or credits on the account are applied at once."""
     remarks: Sequence[str] = ()
     voids: Voided | None = None
+    cause: str = ""
+    """Of its prior-period adjustments, in a sentence."""
 
     @cached_property
     def subtotals(self) -> dict[str, Decimal]:

@@ -54,7 +54,7 @@ def _document(invoice: NewInvoice) -> Document:
             by_resource.append(sections.by_resource(f"{by} resource", charges))
         by_day.append(sections.by_resource_and_day(f"{by} resource and day", charges))
     if "adjustment" in parts:
-        summary.append(item_tables.corrections(parts["adjustment"]))
+        summary.append(item_tables.corrections(parts["adjustment"], invoice.cause))
         adjustments = sections.entries_of(parts["adjustment"])
         by_day.append(sections.by_resource_and_day("Adjustments by resource and day", adjustments))
     if MANUAL_ADJUSTMENT in parts:

@@ -216,6 +216,7 @@ def _invoices(
     samples = {
         str(run.period) for run in list_runs(connection, latest=True) if run.id in sample_ids
     }
+    causes = remarks.causes_of_adjustments(connection, items)
     invoices = []
     first_number = stored.last_number(connection) + 1
     for number, own in enumerate(items.partition_by("participant"), first_number):
@@ -236,6 +237,7 @@ def _invoices(
                 items=own,
                 applied=accounts[participant].would_apply(bill),
                 remarks=said,
+                cause=causes.get(participant, ""),
             )
         )
     return invoices

@@ -18,7 +18,7 @@ _TRUE_UP = [
 ]
 
 
-def corrections(items: pl.DataFrame) -> Section:
+def corrections(items: pl.DataFrame, cause: str) -> Section:
     """By month and charge, under the invoice that each corrects."""
     linked = items.with_columns(month=pl.col("period").str.head(7)).sort("month", "corrects")
     rows = []
@@ -37,7 +37,7 @@ def corrections(items: pl.DataFrame) -> Section:
         DocumentColumn("Unit", "code"),
         DocumentColumn("Amount", "money"),
     ]
-    note = "Each is the resettled amount, less what was already billed for that period."
+    note = f"An adjustment is the resettled amount, less what was already billed. {cause}".strip()
     return _totaled("Prior-period adjustments", columns, rows, items, note)
 
 

@@ -12,11 +12,15 @@ from settlement.documents import wording
 from settlement.documents.pdf import unprintable
 from settlement.invoicing.billing import Billing, NewInvoice
 from settlement.invoicing.dates import is_later_than
+from settlement.invoicing.manual_adjustments import MANUAL_ADJUSTMENT
 from settlement.invoicing.unbilled import Unbilled
 from settlement.ledger import Connection
+from settlement.ledger.billed_versions import billed_versions
 from settlement.ledger.billings import voided_after
 from settlement.ledger.books.lost import LostInvoice
 from settlement.ledger.books.periods import closed_notice, unbilled_periods
+from settlement.ledger.runs import find_run
+from settlement.pipeline.attribution import between_versions, in_a_sentence
 
 
 def late_corrections(unbilled: Unbilled, billing: Billing) -> pl.DataFrame:
@@ -115,3 +119,17 @@ def before_issuing(billing: Billing, invoices: Sequence[NewInvoice]) -> Iterator
             f"No installed font has all the characters in the name or address of"
             f" {some(spelled_out)}, so the PDF gives their code points. Install a font that does."
         )
+
+
+def causes_of_adjustments(connection: Connection, items: pl.DataFrame) -> dict[str, str]:
+    """A sentence for each participant that has a prior-period adjustment."""
+    adjusted = items.filter(pl.col("charge") != MANUAL_ADJUSTMENT, kind="adjustment")
+    periods = adjusted["period"].unique().to_list()
+    billed, found = billed_versions(connection, periods), {}
+    for period in map(Period.parse, periods):
+        before, run = billed.get(str(period), (None, None))[0], find_run(connection, period)
+        found[str(period)] = between_versions(
+            connection, period, before, run.version if run else None
+        )
+    whose = adjusted.group_by("participant").agg(pl.col("period").unique().sort())
+    return {who: in_a_sentence(map(found.__getitem__, own), who) for who, own in whose.iter_rows()}

@@ -3,7 +3,6 @@
 A decision moves no money. That takes a resettlement, or an adjustment in the books.
 """
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from datetime import UTC, datetime
@@ -16,20 +15,29 @@ import sqlalchemy as sa
 from settlement.core.errors import SettlementError
 from settlement.core.line_key import LineKey
 from settlement.core.periods import NEW_YORK
-from settlement.ledger import Connection, tables
+from settlement.ledger import Connection, tables, threads
 from settlement.ledger.postgres.bulk import fetch_frame
 from settlement.ledger.runs import NotFoundError, Run
+from settlement.ledger.threads import MOST_MESSAGES, Author, Message
 from settlement.ledger.tokens import Principal
 
-LONGEST_MESSAGE = 4000
-MOST_MESSAGES = 200
 MOST_LINES = 1000
 
 Outcome = Literal["accepted", "rejected"]
 Status = Literal["open", "accepted", "rejected"]
 
-_UNPRINTABLE = re.compile(r"[\x00-\x08\x0b-\x1f\x7f\ud800-\udfff]")
+_messages = tables.declare(
+    "dispute_messages", participant=tables.Text, number=tables.Integer, **threads.MESSAGE_COLUMNS
+)
 
+_AWAITED = """(
+    SELECT CASE token.role WHEN 'operator' THEN 'participant' ELSE 'operator' END
+    FROM dispute_messages message JOIN tokens token ON token.id = message.token_id
+    WHERE (message.participant, message.number) = (dispute.participant, dispute.number)
+        AND dispute.status = 'open'
+    ORDER BY message.position DESC LIMIT 1
+)"""
+_WITH_AWAITED = f"SELECT *, {_AWAITED} AS awaits FROM disputes dispute"
 _FILTER = """
 (CAST(:participant AS text) IS NULL OR dispute.participant = :participant)
 AND (CAST(:status AS text) IS NULL OR dispute.status = :status)
@@ -39,7 +47,7 @@ _SELECT = """
 SELECT dispute.participant, dispute.number, dispute.status, run.period, run.version,
     dispute.resource, dispute.charge, dispute.period_start, covered.amount, dispute.expected_amount,
     (SELECT max(version) FROM runs WHERE period = run.period) AS latest_version,
-    covered.latest_amount, dispute.opened_at, dispute.closed_at, covered.line_count,
+    covered.latest_amount, dispute.opened_at, dispute.closed_at, covered.line_count, dispute.awaits,
     (
         SELECT sum(amount) FROM adjustments agreed
         WHERE (agreed.participant, agreed.dispute) = (dispute.participant, dispute.number)
@@ -52,13 +60,16 @@ CROSS JOIN LATERAL (
     WHERE (line.participant, line.dispute) = (dispute.participant, dispute.number)
 ) AS covered
 """
-_NEWEST_FIRST = "ORDER BY dispute.opened_at DESC, dispute.participant, dispute.number DESC"
-_PAGE = (
-    f"SELECT * FROM disputes dispute WHERE {_FILTER} {_NEWEST_FIRST} LIMIT :limit OFFSET :offset"
-)
-_LIST = sa.text(_SELECT.format(chosen=_PAGE) + _NEWEST_FIRST)
+_ORDER = """
+ORDER BY (dispute.awaits = CAST(:first AS text)) IS NOT TRUE,
+    dispute.opened_at DESC, dispute.participant, dispute.number DESC
+"""
+_PAGE = f"""
+SELECT * FROM ({_WITH_AWAITED}) AS dispute WHERE {_FILTER} {_ORDER} LIMIT :limit OFFSET :offset
+"""
+_LIST = sa.text(_SELECT.format(chosen=_PAGE) + _ORDER)
 _ONE = "participant = :participant AND number = :number"
-_GET = sa.text(_SELECT.format(chosen=f"SELECT * FROM disputes WHERE {_ONE}"))
+_GET = sa.text(_SELECT.format(chosen=f"{_WITH_AWAITED} WHERE {_ONE}"))
 
 _EVERY_LINE = sa.select(tables.disputed_lines).order_by(
     *tables.disputed_lines.c["participant", "dispute", "period_start", "resource", "charge"]
@@ -98,22 +109,8 @@ WHERE participant = :participant AND dispute IN (
 GROUP BY dispute HAVING sum(amount) <> 0 ORDER BY dispute
 """)
 _CLOSE = sa.text(f"UPDATE disputes SET status = :outcome, closed_at = now() WHERE {_ONE}")
-_MESSAGES = sa.text("""
-SELECT token.role AS author, message.text, message.written_at
-FROM dispute_messages message JOIN tokens token ON token.id = message.token_id
-WHERE message.participant = :participant AND message.number = :number ORDER BY message.position
-""")
-_WRITE = sa.text(f"""
-INSERT INTO dispute_messages (participant, number, position, token_id, text)
-SELECT :participant, :number, count(*) + 1, :token, :text FROM dispute_messages WHERE {_ONE}
-RETURNING position
-""")
 # Writers take turns. Readers, and the settling of days, do not wait for them.
 _TAKE_TURN = sa.text("LOCK TABLE disputes IN SHARE ROW EXCLUSIVE MODE")
-
-
-class MessageError(SettlementError):
-    """The text cannot be stored."""
 
 
 class DisputeLinesError(SettlementError):
@@ -130,6 +127,7 @@ class Dispute:
 
     `period`, `version`, `resource`, `charge`, `period_start` and `latest_version` are those of the
     first line. `adjustment` is what was agreed in place of a correction, as an item of an invoice.
+    `awaits` is the side whose turn it is to reply, while the dispute is open.
     """
 
     participant: str
@@ -148,6 +146,7 @@ class Dispute:
     closed_at: datetime | None
     adjustment: Decimal | None
     line_count: int
+    awaits: Author | None
 
 
 @dataclass(frozen=True)
@@ -163,13 +162,6 @@ class DisputedLine:
     latest_version: int
     latest_amount: Decimal
     is_withdrawn: bool
-
-
-@dataclass(frozen=True)
-class Message:
-    author: Literal["participant", "operator"]
-    text: str
-    written_at: datetime
 
 
 @dataclass(frozen=True)
@@ -192,22 +184,23 @@ def list_disputes(
     *,
     limit: int,
     offset: int = 0,
+    first: Author | None = None,
 ) -> list[Dispute]:
-    """Newest first. With no `participant`, everyone's."""
+    """Those that await `first`, and then the newest. With no `participant`, everyone's."""
     wanted = {"participant": participant, "status": status, "limit": limit, "offset": offset}
-    return [Dispute(**_local(row)) for row in connection.execute(_LIST, wanted).mappings()]
+    rows = connection.execute(_LIST, wanted | {"first": first}).mappings()
+    return [Dispute(**_local(row)) for row in rows]
 
 
 def load_thread(connection: Connection, participant: str, number: int) -> Thread:
     dispute = _get(connection, participant, number)
-    messages = connection.execute(_MESSAGES, {"participant": participant, "number": number})
     own = _EVERY_LINE.filter_by(participant=participant, dispute=number)
     lines = own.with_only_columns(
         *(tables.disputed_lines.c[field.name] for field in fields(DisputedLine))
     )
     return Thread(
         dispute,
-        [Message(**_local(row)) for row in messages.mappings()],
+        threads.messages_of(connection, _messages, {"participant": participant, "number": number}),
         [DisputedLine(**_local(row)) for row in connection.execute(lines).mappings()],
     )
 
@@ -239,13 +232,19 @@ def open_dispute(
 ) -> int:
     """The new dispute's number. `expected_amount` is for all the lines together.
 
-    A line has at most one open dispute. An error rolls back the caller's transaction.
+    A line has at most one open dispute. The same request twice gives the same dispute. An error
+    rolls back the caller's transaction.
     """
     _require_one_subject(lines)
     lines = sorted(lines, key=lambda line: _place(line[1]))
     (run, first), keys = lines[0], [key for _, key in lines]
     connection.execute(_TAKE_TURN)
     if earlier := open_dispute_on(connection, *keys):
+        said = load_thread(connection, first.participant, earlier)
+        is_alike = set(map(_place, said.lines)) == set(map(_place, keys))
+        is_alike &= said.dispute.expected_amount == expected_amount
+        if is_alike and [message.text for message in said.messages] == [threads.tidied(reason)]:
+            return earlier
         which = "one of these lines" if keys[1:] else "this line"
         raise DisputeStateError(f"Dispute {earlier} on {which} is still open. Write there.")
     number: int | None = connection.scalar(
@@ -274,12 +273,17 @@ def close_dispute(
     outcome: Outcome,
     text: str,
 ) -> None:
+    connection.execute(_TAKE_TURN)
+    said = load_thread(connection, participant, number)
+    # The same decision twice, as after a double click.
+    if (said.dispute.status, said.messages[-1].text) == (outcome, threads.tidied(text)):
+        return
     _require_open(connection, participant, number)
     _write(connection, author, participant, number, text)
     connection.execute(_CLOSE, {"participant": participant, "number": number, "outcome": outcome})
 
 
-def _place(line: LineKey) -> tuple[datetime, str, str]:
+def _place(line: LineKey | DisputedLine) -> tuple[datetime, str, str]:
     # In New York's time, the two 1 a.m. hours in the fall would be equal.
     return line.period_start.astimezone(UTC), line.resource, line.charge
 
@@ -321,12 +325,8 @@ def _require_open(connection: Connection, participant: str, number: int) -> None
 def _write(
     connection: Connection, author: Principal, participant: str, number: int, text: str
 ) -> int:
-    """The message's position. An error rolls back the caller's transaction."""
-    text = text.replace("\r\n", "\n").strip()
-    if not text or len(text) > LONGEST_MESSAGE or _UNPRINTABLE.search(text):
-        raise MessageError(f"Write 1 to {LONGEST_MESSAGE:,} characters of printable text.")
-    message = {"participant": participant, "number": number, "token": author.token_id, "text": text}
-    return int(connection.scalar(_WRITE, message))
+    thread = {"participant": participant, "number": number}
+    return threads.write_message(connection, _messages, thread, author, text)
 
 
 def _local(row: sa.RowMapping) -> dict[str, Any]:

@@ -16,6 +16,8 @@ from settlement.ledger.tokens import Principal
 LONGEST_MESSAGE = 4000
 MOST_MESSAGES = 200
 
+Author = Literal["participant", "operator"]
+
 _UNPRINTABLE = re.compile(r"[\x00-\x08\x0b-\x1f\x7f\ud800-\udfff]")
 MESSAGE_COLUMNS = {
     "position": tables.Integer,
@@ -31,7 +33,7 @@ class MessageError(SettlementError):
 
 @dataclass(frozen=True)
 class Message:
-    author: Literal["participant", "operator"]
+    author: Author
     text: str
     written_at: datetime
 
@@ -52,6 +54,11 @@ def messages_of(
     ]
 
 
+def tidied(text: str) -> str:
+    """As a message is stored."""
+    return text.replace("\r\n", "\n").strip()
+
+
 def write_message(
     connection: Connection,
     table: sa.Table,
@@ -62,7 +69,7 @@ def write_message(
 ) -> int:
     """Returns its position. A message that repeats the thread's last one, as after a double click,
     is not stored again."""
-    text = text.replace("\r\n", "\n").strip()
+    text = tidied(text)
     if not text or len(text) > LONGEST_MESSAGE or _UNPRINTABLE.search(text):
         raise MessageError(f"Write 1 to {LONGEST_MESSAGE:,} characters of printable text.")
     # Writers take turns. Readers, and the settling of days, do not wait for them.

@@ -1,5 +1,6 @@
 """Whose input lies behind a resettlement, in a sentence that tells a participant of no other."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 import polars as pl
@@ -7,8 +8,9 @@ import polars as pl
 from schemas import prices
 from schemas.catalog import TABLES
 from settlement.core.findings import some
+from settlement.core.periods import Period
 from settlement.ledger import Connection
-from settlement.ledger.runs import Run, basis_of, frame_hashes, load_inputs, load_run_rules
+from settlement.ledger.runs import Run, basis_of, frame_hashes, get_run, load_inputs, load_run_rules
 
 PUBLIC_TABLES = {table.name for table in prices.TABLES} - {"bids"} | {"events", "rates"}
 
@@ -22,7 +24,7 @@ class Attribution:
     tables: dict[str, list[str]] = field(default_factory=dict)
     """By the participant whose rows of them changed."""
 
-    def for_participant(self, participant: str) -> str:
+    def for_participant(self, participant: str) -> list[str]:
         own = [
             f"a correction to your {name.replace('_', ' ')}"
             for name in self.tables.get(participant, [])
@@ -32,10 +34,26 @@ class Attribution:
             if self.tables.keys() - {participant}
             else []
         )
-        return f"It follows {some([*own, *self.common, *others], 8) or 'a corrected formula'}."
+        return [*own, *self.common, *others] or ["a corrected formula"]
 
 
-def attribution(connection: Connection, old: Run, new: Run) -> Attribution:
+def between_versions(
+    connection: Connection, period: Period, before: int | None, after: int | None
+) -> Attribution:
+    """From the version that was billed, if one is, to the one in effect, if one is."""
+    if after is None:
+        return Attribution([f"the withdrawal of {period}"])
+    if before in (None, after):
+        return Attribution(["the voiding of an earlier invoice, whose amounts it bills again"])
+    return _attribution(connection, *(get_run(connection, period, n) for n in (before, after)))
+
+
+def in_a_sentence(attributions: Iterable[Attribution], participant: str) -> str:
+    causes = (cause for each in attributions for cause in each.for_participant(participant))
+    return f"It follows {some(list(dict.fromkeys(causes)), 8)}."
+
+
+def _attribution(connection: Connection, old: Run, new: Run) -> Attribution:
     was, now = (frame_hashes(connection, run, "input") for run in (old, new))
     # Names and addresses move no money.
     changed = [name for name in TABLES if was.get(name) != now.get(name) and name != "participants"]

@@ -7,18 +7,28 @@ from settlement.core.periods import Period
 from settlement.ledger import disputes
 from settlement.ledger.disputes import Dispute, Outcome, Status, Thread
 from settlement.ledger.postgres.database import reading, writing_unlocked
+from settlement.ledger.threads import Author
 from settlement.portal.context import RequestContext
 from settlement.portal.paging import Page, Window
 from settlement.portal.parameters import LineOfPeriod
 from settlement.portal.views.lines import Line
 
 
-def listed(window: Window, participant: str | None, status: Status | None) -> Page[Dispute]:
+def listed(
+    window: Window, participant: str | None, status: Status | None, *, by_turn: bool = False
+) -> Page[Dispute]:
+    """Newest first. With `by_turn`, those that await the viewer's reply come before them."""
+    viewer: Author = "participant" if window.context.principal.participant else "operator"
     with reading(window.context.snapshot.engine) as connection:
         return window.page(
             disputes.count_disputes(connection, participant, status),
             lambda offset, limit: disputes.list_disputes(
-                connection, participant, status, offset=offset, limit=limit
+                connection,
+                participant,
+                status,
+                offset=offset,
+                limit=limit,
+                first=viewer if by_turn else None,
             ),
         )
 

@@ -11,9 +11,10 @@ from fastapi.responses import JSONResponse, RedirectResponse
 from fastapi.routing import iter_route_contexts
 from starlette.exceptions import HTTPException
 
-from settlement.ledger.disputes import DisputeLinesError, DisputeStateError, MessageError
+from settlement.ledger.disputes import DisputeLinesError, DisputeStateError
 from settlement.ledger.postgres.outages import outage_behind
 from settlement.ledger.runs import NotFoundError
+from settlement.ledger.threads import MessageError
 from settlement.portal.context import ExpiredFormError
 from settlement.portal.links import API
 from settlement.portal.rendering import render

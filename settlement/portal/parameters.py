@@ -23,7 +23,8 @@ from settlement.core.errors import SettlementError
 from settlement.core.line_key import LineKey
 from settlement.core.periods import Period, parse_range
 from settlement.ledger.books.stamps import today
-from settlement.ledger.disputes import LONGEST_MESSAGE, MOST_LINES, Outcome
+from settlement.ledger.disputes import MOST_LINES, Outcome
+from settlement.ledger.threads import LONGEST_MESSAGE
 
 _LARGEST = 2**31 - 1
 

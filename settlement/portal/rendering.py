@@ -15,8 +15,9 @@ from settlement.core.periods import NEW_YORK, Period
 from settlement.documents import wording
 from settlement.documents.direction import sign_of, turned
 from settlement.documents.sections import label, service_title
-from settlement.ledger.disputes import LONGEST_MESSAGE, MOST_LINES, DisputedLine
+from settlement.ledger.disputes import MOST_LINES, DisputedLine
 from settlement.ledger.line_search import selection_key
+from settlement.ledger.threads import LONGEST_MESSAGE
 from settlement.portal.context import FORM_KEY
 from settlement.portal.links import API, home_of, link
 from settlement.portal.unsent import TYPED_FIELDS

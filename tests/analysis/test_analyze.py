@@ -2,12 +2,15 @@
 moves 80 MW at $0.50. With an index of 0.9 it loses 1.1 × 0.1 × $200 = $22, and $4 of its $40 for
 movement. So it earns 50 + 200 − 22 + 36 = $264."""
 
+from dataclasses import replace
 from decimal import Decimal
 
+import polars as pl
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import settlement
 from settlement.analysis.answer import answer
 from settlement.analysis.totals import RangeTotals
 from settlement.analysis.variance import CAUSES
@@ -167,3 +170,20 @@ def test_the_report_and_the_workbook(two_days, cli, tmp_path):
     assert (sentence in page.texts, page.tags.count("svg")) == (True, 2)
     hours = list(workbook((tmp_path / "tables.xlsx").read_bytes())["Hours"].values)
     assert hours[1:] == [("2024-06-04T05:00:00-04:00", "2024-06-03T05:00:00-04:00", 528, 264, 264)]
+
+
+def test_in_a_notebook_results_are_tables_and_plot(two_days):
+    from matplotlib.figure import Figure
+
+    found = settlement.analyze(f"{MONDAY}..{TUESDAY}", by="day", participant="GEN")
+    assert found.rows["amount"].to_list() == [264, 528]
+    axes = found.to_pandas().plot(x="day", y="amount", ax=Figure().subplots())
+    assert list(axes.lines[0].get_ydata()) == [264, 528]
+    texts = Page(found._repr_html_().encode()).texts
+    assert (texts[0].startswith("GEN earned $792.00"), "528.00" in texts) == (True, True)
+
+    day = settlement.settle_day(MONDAY, two_days)
+    assert day.to_pandas().query("participant == 'GEN'")["amount"].sum() == 264
+    hostile = replace(day, lines=day.lines.with_columns(resource=pl.lit("<b>")), notices=("<i>",))
+    tags = Page(hostile._repr_html_().encode()).tags
+    assert ("table" in tags, "b" in tags, "i" in tags) == (True, False, False)

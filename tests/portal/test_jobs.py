@@ -3,8 +3,10 @@
 import html
 import re
 from datetime import date
+from io import BytesIO
 
 import pytest
+from pypdf import PdfReader
 
 from settlement.core.periods import Period
 from settlement.core.search_words import search_words
@@ -26,7 +28,7 @@ LINE = {
 
 
 @pytest.fixture
-def trued_up(own_portal):
+def trued_up(own_portal, documents):
     """Invoices 5 to 8 carry June 3's correction. GEN's is 5, and BUYER's 6."""
     issue_invoices(own_portal.engine, Period.parse("2024-06-04"), issued_on=date(2024, 6, 12))
     return own_portal
@@ -61,6 +63,8 @@ def test_an_adjustment_names_its_cause_and_no_other_participant(trued_up):
         trued_up.client(BUYER).get(f"/api/v1/participants/{BUYER}/invoices/6").json()["adjustments"]
     )
     assert theirs["cause"] == "It follows a correction to another participant's data."
+    pdf = trued_up.client(BUYER).get(f"/api/v1/participants/{BUYER}/invoices/6.pdf").content
+    assert theirs["cause"] in " ".join(PdfReader(BytesIO(pdf)).pages[0].extract_text().split())
 
 
 def test_the_first_page_names_what_is_overdue(trued_up):

@@ -12,6 +12,8 @@ _PORTAL_WRITES = {
     "disputes": ("INSERT", "UPDATE"),
     "dispute_lines": ("INSERT",),
     "dispute_messages": ("INSERT",),
+    "notice_messages": ("INSERT",),
+    "waivers": ("INSERT",),
 }
 
 _EXISTS = sa.text("SELECT EXISTS (SELECT FROM pg_roles WHERE rolname = :role)")

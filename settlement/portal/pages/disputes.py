@@ -6,7 +6,8 @@ from typing import Annotated
 
 from fastapi import APIRouter, Depends, Form, Request, Response
 
-from settlement.ledger.disputes import DisputeStateError, MessageError, Outcome, Status
+from settlement.ledger.disputes import DisputeStateError, Outcome, Status
+from settlement.ledger.threads import MessageError
 from settlement.portal import disputing
 from settlement.portal.context import CurrentRequest, operator_only, own_account_only
 from settlement.portal.links import PARTICIPANT, home_of, link
@@ -21,7 +22,7 @@ router = APIRouter(prefix=f"{PARTICIPANT}/disputes", dependencies=[Depends(own_a
 @router.get("")
 def disputes(window: Paging, participant: str, status: Status | None = None) -> Response:
     account = window.context.account(participant)
-    page = disputing.listed(window, participant, status)
+    page = disputing.listed(window, participant, status, by_turn=True)
     return render(window.request, "disputes.html", account=account, page=page, status_shown=status)
 
 

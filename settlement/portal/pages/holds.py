@@ -55,6 +55,6 @@ def _page(window: Window, status: int = 200, typed: dict[str, str] | None = None
         ledger=current_status(engine),
         last_run=last_run,
         waivers=waivers,
-        disputes=disputing.listed(window, None, "open"),
+        disputes=disputing.listed(window, None, "open", by_turn=True),
         typed=typed or {},
     )

@@ -10,10 +10,11 @@ from fastapi import APIRouter, Depends, Form, HTTPException, Query, Request, Res
 from settlement.core.dollars import has_sign, parse_dollars
 from settlement.core.errors import SettlementError
 from settlement.documents.wording import dollars
-from settlement.ledger.disputes import MOST_LINES, DisputeStateError, MessageError, open_dispute_on
+from settlement.ledger.disputes import MOST_LINES, DisputeStateError, open_dispute_on
 from settlement.ledger.line_search import LineChoice
 from settlement.ledger.postgres.database import reading
 from settlement.ledger.runs import NotFoundError
+from settlement.ledger.threads import MessageError
 from settlement.portal import disputing
 from settlement.portal.context import RequestContext, own_account_only
 from settlement.portal.line_query import LineQuery, query_of

@@ -41,7 +41,7 @@ def calendar(window: Paging, month: Month | None = None) -> Response:
         balance=market.balance_of(snapshot, month),
         notices=notices,
         kinds_to_check=Counter(day for g in notices if g.needs_a_person for day in g.by_period),
-        disputes=disputing.listed(window, None, "open"),
+        disputes=disputing.listed(window, None, "open", by_turn=True),
     )
 
 
@@ -95,5 +95,5 @@ def participants(window: Paging) -> Response:
 
 @router.get("/disputes")
 def all_disputes(window: Paging, status: Status | None = None) -> Response:
-    page = disputing.listed(window, None, status)
+    page = disputing.listed(window, None, status, by_turn=True)
     return render(window.request, "disputes.html", page=page, status_shown=status)

@@ -14,8 +14,8 @@ from settlement.ledger import Engine
 from settlement.ledger.billed_versions import billed_versions
 from settlement.ledger.invoices import load_items
 from settlement.ledger.postgres.database import reading
-from settlement.ledger.runs import NotFoundError, get_run
-from settlement.pipeline.attribution import Attribution, attribution
+from settlement.ledger.runs import NotFoundError
+from settlement.pipeline.attribution import Attribution, between_versions, in_a_sentence
 from settlement.portal.views.accounts import Account, Invoice
 from settlement.portal.views.snapshot import remembered
 
@@ -94,17 +94,15 @@ def invoice_detail(account: Account, number: int) -> InvoiceDetail:
 def _cause(
     engine: Engine, participant: str, period: Period, before: int | None, after: int | None
 ) -> str:
-    if after is None:
-        return "The period was withdrawn, so what was billed for it is reversed."
-    if before in (None, after):
-        return "It bills again what an earlier invoice, now void, had billed."
-    return _attribution(engine, period, before, after).for_participant(participant)
+    return in_a_sentence([_attribution(engine, period, before, after)], participant)
 
 
 @remembered(256)
-def _attribution(engine: Engine, period: Period, before: int, after: int) -> Attribution:
+def _attribution(
+    engine: Engine, period: Period, before: int | None, after: int | None
+) -> Attribution:
     with reading(engine) as connection:
-        return attribution(connection, *(get_run(connection, period, n) for n in (before, after)))
+        return between_versions(connection, period, before, after)
 
 
 def _described(item: dict[str, Any]) -> str:
