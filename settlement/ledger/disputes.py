@@ -121,6 +121,14 @@ class DisputeStateError(SettlementError):
     """The dispute is not in a state that allows this."""
 
 
+class RepeatedRequestError(DisputeStateError):
+    """The same request has been carried out already, as after a double click."""
+
+    def __init__(self, message: str, number: int) -> None:
+        super().__init__(message)
+        self.number = number
+
+
 @dataclass(frozen=True)
 class Dispute:
     """`amount` is the sum of its lines as they were disputed, and `latest_amount` their sum now.
@@ -232,8 +240,7 @@ def open_dispute(
 ) -> int:
     """The new dispute's number. `expected_amount` is for all the lines together.
 
-    A line has at most one open dispute. The same request twice gives the same dispute. An error
-    rolls back the caller's transaction.
+    A line has at most one open dispute. An error rolls back the caller's transaction.
     """
     _require_one_subject(lines)
     lines = sorted(lines, key=lambda line: _place(line[1]))
@@ -243,10 +250,11 @@ def open_dispute(
         said = load_thread(connection, first.participant, earlier)
         is_alike = set(map(_place, said.lines)) == set(map(_place, keys))
         is_alike &= said.dispute.expected_amount == expected_amount
-        if is_alike and [message.text for message in said.messages] == [threads.tidied(reason)]:
-            return earlier
         which = "one of these lines" if keys[1:] else "this line"
-        raise DisputeStateError(f"Dispute {earlier} on {which} is still open. Write there.")
+        problem = f"Dispute {earlier} on {which} is still open. Write there."
+        if is_alike and [message.text for message in said.messages] == [threads.tidied(reason)]:
+            raise RepeatedRequestError(problem, earlier)
+        raise DisputeStateError(problem)
     number: int | None = connection.scalar(
         _OPEN, {"run": run.id, "expected": expected_amount, **vars(first)}
     )
@@ -275,9 +283,8 @@ def close_dispute(
 ) -> None:
     connection.execute(_TAKE_TURN)
     said = load_thread(connection, participant, number)
-    # The same decision twice, as after a double click.
     if (said.dispute.status, said.messages[-1].text) == (outcome, threads.tidied(text)):
-        return
+        raise RepeatedRequestError(f"Dispute {number} is closed.", number)
     _require_open(connection, participant, number)
     _write(connection, author, participant, number, text)
     connection.execute(_CLOSE, {"participant": participant, "number": number, "outcome": outcome})

@@ -18,7 +18,7 @@ from settlement.portal.access import AccessControl
 from settlement.portal.api import accounts, analysis, books, disputes, downloads, market, status
 from settlement.portal.context import WorkerResources, own_forms_only
 from settlement.portal.errors import ErrorBody, route_error
-from settlement.portal.pages import account, aging, holds, lines, login, prices
+from settlement.portal.pages import account, aging, correspondence, holds, lines, login, prices
 from settlement.portal.pages import analysis as analysis_pages
 from settlement.portal.pages import disputes as dispute_pages
 from settlement.portal.pages import market as market_pages
@@ -109,6 +109,7 @@ def create_app(settings: Settings | None = None, *, warm: bool = False) -> FastA
         dispute_pages.router,
         market_pages.router,
         aging.router,
+        correspondence.router,
         holds.router,
         prices.router,
         analysis_pages.own,

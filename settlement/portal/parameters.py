@@ -102,6 +102,7 @@ AsOfQuery = Annotated[Day | None, Query(description="At the end of this day. Def
 FileFormat = Literal["csv", "pdf", "xlsx", "html"]
 
 _Name = Annotated[str, Field(max_length=100, pattern=r"^[^\x00]*$")]
+ParticipantQuery = Annotated[_Name, Query(description="Only this participant's.")]
 
 # The ledger holds it to this, once line ends are evened out and the ends trimmed.
 _Text = Annotated[

@@ -14,9 +14,13 @@ from settlement.invoicing.issuing import issue_invoices
 from settlement.ledger.postgres.database import fetch
 from settlement.ledger.reviews import list_waivers
 from tests.analysis.test_supplier_performance import called
+from tests.bills.conftest import own_day
+from tests.bills.test_month import FIRST
 from tests.operating import record_alike, rows
 from tests.portal.browser import browsing
+from tests.portal.conftest import serving
 from tests.portal.market import BUYER, HOUR_10
+from tests.reconcile.bills import bill
 
 HOME, API = "/participants/GEN", "/api/v1/participants/GEN"
 LINE = {
@@ -28,9 +32,10 @@ LINE = {
 
 
 @pytest.fixture
-def trued_up(own_portal, documents):
+def trued_up(own_portal, documents, tmp_path):
     """Invoices 5 to 8 carry June 3's correction. GEN's is 5, and BUYER's 6."""
-    issue_invoices(own_portal.engine, Period.parse("2024-06-04"), issued_on=date(2024, 6, 12))
+    closing, issued_on = Period.parse("2024-06-04"), date(2024, 6, 12)
+    issue_invoices(own_portal.engine, closing, issued_on=issued_on, folder=tmp_path / "invoices")
     return own_portal
 
 
@@ -43,6 +48,17 @@ def noticed(empty_portal, tmp_path, cli, monkeypatch):
     monkeypatch.setenv("SETTLEMENT_DATABASE_URL", empty_portal.url)
     cli("settle", "2024-09", "--source", tmp_path)
     return empty_portal
+
+
+@pytest.fixture
+def billed(new_database, tmp_path, cli, monkeypatch):
+    """One company's ledger. It is due $527.00, and its bill is $10.00 and $200.00 short."""
+    with serving(new_database()) as served:
+        monkeypatch.setenv("SETTLEMENT_DATABASE_URL", served.url)
+        cli("settle", "2024-06-03", "--source", own_day().write(tmp_path / "own"))
+        bill(FIRST).write_csv(tmp_path / "bill.csv")
+        cli("bills", "add", "2024-06", tmp_path / "bill.csv", "--received", "2024-07-05")
+        yield served
 
 
 def hidden(page):
@@ -225,6 +241,22 @@ def test_a_supplier_acknowledges_a_notice(noticed):
     assert noticed.client("LSE").get("/api/v1/participants/LSE/performance").json()["notices"] == []
 
 
+def test_the_operator_sees_what_was_not_delivered(trued_up):
+    found = trued_up.client(None).get("/api/v1/market/deliveries?participant=GEN").json()["items"]
+    assert [(each["document"], each["state"]) for each in found] == [("invoice 5", "pending")]
+
+
+def test_a_company_sees_its_bills_and_findings(billed):
+    operator = billed.client(None)
+    [own] = operator.get("/api/v1/market/bills").json()["items"]
+    assert (own["estimated"], own["billed"], own["difference"]) == ("527.00", "317.00", "-210.00")
+    found = operator.get("/api/v1/market/bills/findings").json()["items"]
+    assert [(each["cause"], each["difference"], each["status"]) for each in found] == [
+        ("missing", "-200.00", "open"),
+        ("price", "-10.00", "open"),
+    ]
+
+
 def sign_in(page, portal, participant, **options):
     page.goto(f"{portal.address}/sign-in")
     page.get_by_label("Access token").fill(portal.token(participant, **options))
@@ -233,7 +265,7 @@ def sign_in(page, portal, participant, **options):
 
 @pytest.mark.browser
 @pytest.mark.parametrize("width", [1280, 320])
-def test_the_paths_in_a_browser(trued_up, noticed, width):
+def test_the_paths_in_a_browser(trued_up, noticed, billed, width):
     with browsing(viewport={"width": width, "height": 800}) as page:
 
         def follow(*names):
@@ -275,6 +307,12 @@ def test_the_paths_in_a_browser(trued_up, noticed, width):
         shows("Latest waivers", "It will never come")
         follow("Aging")
         shows("$420.00")
+        follow("Deliveries")
+        shows("invoice 5", "Pending")
+
+        sign_in(page, billed, None)
+        follow("Bills")
+        shows("$317.00", "Missing from the bill")
 
         sign_in(page, noticed, "GEN")
         follow("Performance")

@@ -52,6 +52,8 @@ PAGES = {
         "/market/holds",
         "/market/analysis?range=2024-06-03&against=2024-06-03",
         "/market/performance",
+        "/market/deliveries",
+        "/market/bills",
         "/market/disputes",
         f"{LOAD}/statements/2024-06-03/explanation?charge=reserve_charge&{AT_14}",
     ],
@@ -84,7 +86,7 @@ def large_day(mw):
 
 
 @pytest.fixture
-def busy_portal(empty_portal, tmp_path):
+def busy_portal(empty_portal, tmp_path, cli, monkeypatch):
     office = Office(empty_portal.engine)
     market.settle(office.engine, large_day(1500), tmp_path)
     office.invoice("2024-06-03", on="2024-06-10")
@@ -96,6 +98,10 @@ def busy_portal(empty_portal, tmp_path):
     market.settle(office.engine, large_day(1900), tmp_path)
     for day in (4, 5, 6):
         office.do(note_failure, Period.parse(f"2024-06-0{day}"), "No files")
+    monkeypatch.setenv("SETTLEMENT_DATABASE_URL", empty_portal.url)
+    (tmp_path / "bill.csv").write_text("charge,date,amount\nspin_day_ahead,2024-06-03,1234567.89")
+    cli("bills", "add", "2024-06", tmp_path / "bill.csv", "--participant", "GEN")
+    cli("invoice", "2024-06-03", "--out", tmp_path / "invoices")
     return empty_portal
 
 

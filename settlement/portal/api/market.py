@@ -10,10 +10,19 @@ from settlement.portal import disputing
 from settlement.portal.context import CurrentRequest, operator_only
 from settlement.portal.links import API
 from settlement.portal.paging import Page, Paging
-from settlement.portal.parameters import BeforeQuery, DayPath, MonthPath, PeriodPath, VersionQuery
+from settlement.portal.parameters import (
+    BeforeQuery,
+    DayPath,
+    MonthPath,
+    ParticipantQuery,
+    PeriodPath,
+    VersionQuery,
+)
 from settlement.portal.views import market
+from settlement.portal.views.bills import BillFinding, ReceivedBill, bill_findings, received_bills
 from settlement.portal.views.calendar import Calendar, MonthCalendar, Standing
 from settlement.portal.views.causes import Cause, Correction
+from settlement.portal.views.deliveries import DeliveryRecord, deliveries_of
 from settlement.portal.views.notices import MarketNotice, Notices
 from settlement.portal.views.outdated import outdated_warnings
 from settlement.portal.views.prices import Market, RegionPrice, prices_of
@@ -115,3 +124,21 @@ async def list_market_causes(
 def list_all_disputes(window: Paging, status: Status | None = None) -> Page[Dispute]:
     """Everyone's disputes, newest first."""
     return disputing.listed(window, None, status)
+
+
+@router.get("/deliveries")
+def list_deliveries(window: Paging, participant: ParticipantQuery = "") -> Page[DeliveryRecord]:
+    """Each document that has failed or is pending, and then the newest 1,000 of the rest."""
+    return window.of(deliveries_of(window.context.snapshot.engine, participant or None))
+
+
+@router.get("/bills")
+def list_bills(window: Paging) -> Page[ReceivedBill]:
+    """In one company's ledger, each version of each bill that it received, newest first."""
+    return window.of(received_bills(window.context.snapshot.engine))
+
+
+@router.get("/bills/findings")
+def list_findings(window: Paging) -> Page[BillFinding]:
+    """What was found in those bills: open findings first, and then disputed ones."""
+    return window.of(bill_findings(window.context.snapshot.engine))

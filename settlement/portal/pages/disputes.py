@@ -1,12 +1,13 @@
 """A participant's disputes, and the forms that open, answer and close one."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from typing import Annotated
 
 from fastapi import APIRouter, Depends, Form, Request, Response
 
-from settlement.ledger.disputes import DisputeStateError, Outcome, Status
+from settlement.ledger.disputes import DisputeStateError, Outcome, RepeatedRequestError, Status
 from settlement.ledger.threads import MessageError
 from settlement.portal import disputing
 from settlement.portal.context import CurrentRequest, operator_only, own_account_only
@@ -80,7 +81,8 @@ def _keeping(
 ) -> Response:
     """If it cannot be sent, the page says why and still has the text."""
     try:
-        send()
+        with suppress(RepeatedRequestError):
+            send()
     except (MessageError, DisputeStateError) as error:
         return _page(
             request,

@@ -10,7 +10,12 @@ from fastapi import APIRouter, Depends, Form, HTTPException, Query, Request, Res
 from settlement.core.dollars import has_sign, parse_dollars
 from settlement.core.errors import SettlementError
 from settlement.documents.wording import dollars
-from settlement.ledger.disputes import MOST_LINES, DisputeStateError, open_dispute_on
+from settlement.ledger.disputes import (
+    MOST_LINES,
+    DisputeStateError,
+    RepeatedRequestError,
+    open_dispute_on,
+)
 from settlement.ledger.line_search import LineChoice
 from settlement.ledger.postgres.database import reading
 from settlement.ledger.runs import NotFoundError
@@ -147,6 +152,8 @@ def submit_lines(
         return draft.form(422, str(error), "expected_amount", **typed)
     try:
         number = disputing.open_(draft.context, participant, draft.lines, reason, expected)
+    except RepeatedRequestError as repeated:
+        number = repeated.number
     except (MessageError, DisputeStateError) as error:
         return draft.form(422 if isinstance(error, MessageError) else 409, str(error), **typed)
     return to_dispute(participant, number)
