@@ -1,7 +1,7 @@
 FROM python:3.11-slim-trixie AS build
 COPY . /source
 RUN python -m venv /opt/settlement \
-    && /opt/settlement/bin/pip install --no-cache-dir -c /source/constraints.txt "/source[dask]"
+    && /opt/settlement/bin/pip install --no-cache-dir -c /source/constraints.txt "/source[banks,dask,sftp]"
 
 FROM python:3.11-slim-trixie
 COPY --from=build /opt/settlement /opt/settlement

@@ -26,10 +26,13 @@ nav:
       - docs/operator/closing-a-month.md
       - docs/operator/settling.md
       - docs/operator/sources.md
+      - docs/operator/historians.md
       - docs/operator/operations.md
       - docs/operator/holds.md
       - docs/operator/invoices.md
+      - docs/operator/delivery.md
       - docs/operator/books.md
+      - docs/operator/bank-files.md
       - docs/operator/reporting.md
       - docs/operator/supplier-performance.md
       - docs/operator/portal.md

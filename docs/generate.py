@@ -22,6 +22,7 @@ from settlement.cli.tasks import TASKS
 from settlement.documents.sections import service_title
 from settlement.rulebook.loader import rule_history
 from settlement.sources.formats import limits
+from settlement.system import toml_files
 
 GENERATED = "<!-- Written by docs/generate.py. Change the source and run `make docs`. -->"
 
@@ -148,7 +149,14 @@ def tables_page() -> list[str]:
         "## Limits",
         f"- A file, stored or unpacked: {limits.MOST_BYTES // 2**30} GB. Above"
         f" {limits.SMALL_BYTES // 2**20} MB, {limits.MOST_EXPANSION} times its packed size.\n"
-        f"- A table in it: {limits.MOST_ROWS:,} rows and {limits.MOST_COLUMNS} columns.\n"
+        f"- A table in it: {limits.MOST_ROWS:,} rows, {limits.MOST_COLUMNS} columns and"
+        f" {limits.MOST_CELLS:,} cells.\n"
+        f"- A workbook, unpacked: {limits.MOST_WORKBOOK_BYTES // 2**20} MB.\n"
+        f"- A bill or a study's table: {limits.MOST_DOCUMENT_BYTES // 2**20} MB and"
+        f" {limits.MOST_DOCUMENT_ROWS:,} rows. [Bank files](../operator/bank-files.md) have their"
+        " own limits.\n"
+        f"- A TOML file: {toml_files.MOST_BYTES // 2**20} MB, {toml_files.MOST_ENTRIES:,} entries"
+        f" and {toml_files.MOST_DEPTH} levels.\n"
         f"- A sheet: a span of {limits.MOST_SHEET_CELLS:,} cells.\n"
         f"- A zip: {limits.MOST_MEMBERS:,} files.",
     ]

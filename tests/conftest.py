@@ -47,6 +47,7 @@ def home(tmp_path, monkeypatch):
     for name in [name for name in os.environ if name.startswith(("SETTLEMENT_", "PREFECT_"))]:
         monkeypatch.delenv(name)
     monkeypatch.setenv("SETTLEMENT_HOME", str(tmp_path / "home"))
+    monkeypatch.setenv("PREFECT_HOME", str(tmp_path / "prefect-home"))
     yield tmp_path / "home"
     if (tmp_path / "home" / "postgres").exists():
         EmbeddedPostgres(tmp_path / "home").stop()

@@ -91,7 +91,7 @@ def test_every_command_and_flag_shown_exists(cli):
         for page in PAGES
         for found in re.finditer(
             r"(?:^|^\$ |`|bin/)settlement ((?:(?:study|token|db|books|bills)"
-            r" )?[a-z][a-z-]+)([^`|#\n]*)",
+            r" |holds (?=waive))?[a-z][a-z-]+)([^`|#\n]*)",
             page.read_text("utf-8"),
             re.M,
         )

@@ -15,6 +15,7 @@ from settlement.holds.model import Hold, ListedHold
 from settlement.holds.state import LedgerState
 from settlement.ledger import Connection
 from settlement.ledger.books.accounts import overdue_invoices
+from settlement.ledger.books.bank_lines import list_bank_lines
 from settlement.ledger.books.cash import has_payments
 from settlement.ledger.books.lost import lost_records
 from settlement.ledger.books.periods import unbilled_periods
@@ -23,7 +24,9 @@ from settlement.ledger.run_log import NightlyRun
 from settlement.nightly.lost_records import described, still_missing
 from settlement.nightly.uninvoiced import overdue_message, uninvoiced_months
 
-State = Literal["late", "failed", "stale", "blocked", "undelivered", "unbilled", "overdue"]
+State = Literal[
+    "late", "failed", "stale", "blocked", "undelivered", "unbilled", "overdue", "unmatched"
+]
 STATES: tuple[State, ...] = get_args(State)
 _OF_A_CODE: dict[str, State] = {
     "unsettled": "late",
@@ -76,6 +79,7 @@ def status_of(connection: Connection, now: datetime, through: date | None = None
         *_unbilled(connection),
         *(Alert("overdue", str(m), overdue_message(state, m)) for m in uninvoiced_months(state)),
         *_overdue_invoices(connection),
+        *_unmatched(connection),
     ]
     return Status(
         state.through,
@@ -137,3 +141,8 @@ def _overdue_invoices(connection: Connection) -> Iterator[Alert]:
             owed = f"${abs(row['open']):,.2f} is owed {way} {row['participant']}"
             late = f"{row['days_overdue']} day(s) late"
             yield Alert("overdue", f"invoice {row['number']}", f"{owed}, {late}.")
+
+
+def _unmatched(connection: Connection) -> Iterator[Alert]:
+    if count := list_bank_lines(connection, waiting_only=True).height:
+        yield Alert("unmatched", "bank lines", f"{count:,} wait for `settlement books match`.")

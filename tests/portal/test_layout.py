@@ -7,6 +7,7 @@ import pytest
 from fastapi.routing import iter_route_contexts
 
 from settlement.core.periods import Period
+from settlement.invoicing.hold_policy import HoldPolicy
 from settlement.ledger.books.lost import LostInvoice, record_lost_invoices
 from settlement.ledger.failures import note_failure
 from tests.books.office import Office
@@ -89,7 +90,9 @@ def large_day(mw):
 def busy_portal(empty_portal, tmp_path, cli, monkeypatch):
     office = Office(empty_portal.engine)
     market.settle(office.engine, large_day(1500), tmp_path)
-    office.invoice("2024-06-03", on="2024-06-10")
+    office.invoice(
+        "2024-06-03", on="2024-06-10", policy=HoldPolicy(waived=["impossible-input"], reason="Wide")
+    )
     office.pay("GEN", "1234567.89", "2024-06-12", "A-WIRE-WITH-A-VERY-LONG-REFERENCE-0123456789")
     office.do(record_lost_invoices, [LostInvoice(3, "LSE", Decimal("-1234567.89"))], "Restored")
     dispute = {"reason": "Too low", "expected_amount": "$9,999,999.99"}
@@ -101,7 +104,16 @@ def busy_portal(empty_portal, tmp_path, cli, monkeypatch):
     monkeypatch.setenv("SETTLEMENT_DATABASE_URL", empty_portal.url)
     (tmp_path / "bill.csv").write_text("charge,date,amount\nspin_day_ahead,2024-06-03,1234567.89")
     cli("bills", "add", "2024-06", tmp_path / "bill.csv", "--participant", "GEN")
-    cli("invoice", "2024-06-03", "--out", tmp_path / "invoices")
+    cli(
+        "invoice",
+        "2024-06-03",
+        "--out",
+        tmp_path / "invoices",
+        "--waive",
+        "impossible-input",
+        "--reason",
+        "Wide",
+    )
     return empty_portal
 
 

@@ -1,7 +1,7 @@
 """No layout of the schedules, no source of them and no unrelated file changes a line."""
 
 import shutil
-from datetime import date, datetime
+from datetime import date, datetime, timedelta
 from functools import cache
 from random import Random
 
@@ -274,3 +274,38 @@ def test_unrelated_files_sheets_and_columns_change_no_line(layout, data, tmp_pat
     files |= {name: STRANGERS[name] for name in data.draw(st.sets(st.sampled_from([*STRANGERS])))}
     files |= data.draw(st.dictionaries(words.map("{}.txt".format), st.binary(), max_size=2))
     assert lines_from(files, day, tmp_path / "source") == plain_lines(day, 1)
+
+
+@pytest.mark.parametrize(
+    ("on_postgres", "column", "selected"),
+    [
+        (True, "t", "t AT TIME ZONE 'UTC' AS hour_start"),
+        (True, "hour_start_utc", "hour_start_utc"),
+        (False, "hour_start_utc", "hour_start_utc"),
+    ],
+)
+def test_a_column_that_holds_utc_gives_the_whole_day(
+    on_postgres, column, selected, new_database, tmp_path
+):
+    day = MarketDay("2024-06-03")
+    for hour in day.hours:
+        day.price(hour, "spin", da=5).schedule(hour, {"spin_mw": 1}, {"spin_mw": 1})
+    del day.tables["da_schedules"]
+    day.load().write(tmp_path / "files")
+    url = new_database(empty=True) if on_postgres else f"sqlite:///{tmp_path}/plant.db"
+    hours = (datetime(2024, 6, 3, 4) + timedelta(hours=n) for n in range(24))
+    with engine_of(url).begin() as connection:
+        connection.exec_driver_sql(f"CREATE TABLE awards ({column} timestamp)")
+        connection.exec_driver_sql(
+            "INSERT INTO awards VALUES " + ", ".join(f"('{hour}')" for hour in hours)
+        )
+    query = (
+        f"SELECT 'UNIT' AS resource, {selected}, 1 AS spin_mw, 0 AS nonsync_mw, 0 AS reserve30_mw,"
+        f" 0 AS regulation_mw FROM awards WHERE {column} >= :start AND {column} < :end"
+    )
+    sources = (
+        f'[[folder]]\npath = "files"\n[[sql]]\nurl = "{url}"\nqueries.da_schedules = "{query}"'
+    )
+    save(tmp_path, {"sources.toml": sources})
+    lines = settle_day(day.day, tmp_path / "sources.toml").lines
+    assert lines.filter(charge="spin_day_ahead")["amount"].to_list() == [5] * 24

@@ -16,8 +16,10 @@ ROUTINE = frozenset(
         "black_start_divestiture",
         "counted_elsewhere",
         "exempt_capacity",
+        "five_minute_rows",
         "history_carried",
         "hourly_schedules",
+        "own_data",
         "storage_not_guaranteed",
     }
 )

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping
-from datetime import UTC, date, datetime
+from datetime import UTC, date, datetime, tzinfo
 
 from settlement.core.periods import NEW_YORK, ONE_DAY, Period
 
@@ -11,10 +11,24 @@ _ISO = re.compile(
 )
 
 
-def bounds_of(period: Period, like: datetime | str | None) -> dict[str, date | str]:
-    """`like` is a time from the database. Without one, times are New York wall time."""
+def column_zone(query: str) -> tzinfo:
+    """The zone of the column that the query compares with its bounds, if that keeps none: UTC
+    where its name or the query says so, and otherwise New York's."""
+    for name in _compared(query):
+        as_utc = rf"\b{name}\W+at time zone 'utc'|timezone\('utc',[\s\w.]*\b{name}\b"
+        if "utc" in name.split("_") or re.search(as_utc, " ".join(query.lower().split())):
+            return UTC
+    return NEW_YORK
+
+
+def bounds_of(
+    period: Period, like: datetime | str | None, zone: tzinfo = NEW_YORK
+) -> dict[str, date | str]:
+    """`like` is a time from the database. Unless it has an offset, times are those of `zone`."""
     midnights = {"start": period.start, "end": period.end}
-    times = {name: _written_like(like, instant) for name, instant in midnights.items()}
+    times = {
+        name: _written_like(like, instant.astimezone(zone)) for name, instant in midnights.items()
+    }
     return {"first_day": period.first_day, "last_day": period.last_day, **times}
 
 
@@ -31,18 +45,22 @@ def compared_time(row: Mapping[str, object], query: str) -> datetime | str | Non
         for name, cell in row.items()
         if isinstance(cell, datetime) or (isinstance(cell, str) and _ISO.fullmatch(cell))
     }
-    compared = re.findall(r"(\w+)\W*?(?:[<>]=?|between)\s*:(?:start|end)\b", query.lower())
-    return next((times[name] for name in (*compared, *times) if name in times), None)
+    return next((times[name] for name in (*_compared(query), *times) if name in times), None)
 
 
-def _written_like(like: datetime | str | None, instant: datetime) -> datetime | str:
-    local = instant.astimezone(NEW_YORK)
+def _compared(query: str) -> list[str]:
+    return re.findall(r"(\w+)\W*?(?:[<>]=?|between)\s*:(?:start|end)\b", query.lower())
+
+
+def _written_like(like: datetime | str | None, local: datetime) -> datetime | str:
+    instant = local.astimezone(UTC)
     if not (isinstance(like, str) and (form := _ISO.fullmatch(like))):
         return instant if isinstance(like, datetime) and like.tzinfo else local.replace(tzinfo=None)
     # Text is compared letter by letter, so even the form must be the same.
     zone, seconds = form["zone"] or "", re.sub(r"\d", "0", form["seconds"] or "")
     if zone and not zone.strip("Z+0:"):
-        local = instant.astimezone(UTC)
+        local = instant
     elif zone:
+        local = instant.astimezone(NEW_YORK)
         zone = local.isoformat()[-6:] if ":" in zone else f"{local:%z}"
     return f"{local:%Y-%m-%d}{form['gap']}{local:%H:%M}{seconds}{zone}"

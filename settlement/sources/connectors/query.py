@@ -12,8 +12,8 @@ import sqlalchemy as sa
 from pydantic import Field, field_validator
 
 from settlement.core.errors import InputError, Problem, SettlementError, SourceUnreachableError
-from settlement.core.periods import MARKET_TIME_ZONE, Period
-from settlement.sources.connectors.bounds import bounds_of, compared_time, wide_bounds
+from settlement.core.periods import Period
+from settlement.sources.connectors.bounds import bounds_of, column_zone, compared_time, wide_bounds
 from settlement.sources.connectors.place import (
     LocalPath,
     Place,
@@ -103,10 +103,11 @@ class Queries(Place):
         self, connection: sa.Connection, query: str, period: Period
     ) -> sa.CursorResult[*tuple[object, ...]]:
         like: datetime | str | None = None
+        zone = column_zone(query)
         if connection.dialect.name == "postgresql":
             # Postgres compares a time that has no zone with the bounds in the session's zone.
             connection.exec_driver_sql(
-                f"SET TRANSACTION READ ONLY; SET LOCAL TIME ZONE '{MARKET_TIME_ZONE}';"
+                f"SET TRANSACTION READ ONLY; SET LOCAL TIME ZONE '{zone}';"
                 " SET LOCAL DateStyle = 'ISO';"
                 f" SET LOCAL statement_timeout = '{self.timeout_seconds}s'"
             )
@@ -116,7 +117,7 @@ class Queries(Place):
             # how the column keeps its times.
             with connection.execute(sa.text(query), wide_bounds(period)) as rows:
                 like = compared_time(dict(rows.mappings().first() or {}), query)
-        bounds = bounds_of(period, like)
+        bounds = bounds_of(period, like, zone)
         return connection.execute(sa.text(query), bounds, execution_options={"yield_per": 50_000})
 
     def _reason(self, error: Exception) -> str:
