@@ -106,6 +106,7 @@ def busy_portal(empty_portal, tmp_path, cli, monkeypatch):
     cli("bills", "add", "2024-06", tmp_path / "bill.csv", "--participant", "GEN")
     cli(
         "invoice",
+        "--through",
         "2024-06-03",
         "--out",
         tmp_path / "invoices",

@@ -1,5 +1,6 @@
 """No layout of the schedules, no source of them and no unrelated file changes a line."""
 
+import json
 import shutil
 from datetime import date, datetime, timedelta
 from functools import cache
@@ -280,8 +281,8 @@ def test_unrelated_files_sheets_and_columns_change_no_line(layout, data, tmp_pat
     ("on_postgres", "column", "selected"),
     [
         (True, "t", "t AT TIME ZONE 'UTC' AS hour_start"),
-        (True, "hour_start_utc", "hour_start_utc"),
-        (False, "hour_start_utc", "hour_start_utc"),
+        (True, "t_utc", 't_utc AS "hour_start (UTC)"'),
+        (False, "t_utc", 't_utc AS "hour_start (UTC)"'),
     ],
 )
 def test_a_column_that_holds_utc_gives_the_whole_day(
@@ -293,7 +294,7 @@ def test_a_column_that_holds_utc_gives_the_whole_day(
     del day.tables["da_schedules"]
     day.load().write(tmp_path / "files")
     url = new_database(empty=True) if on_postgres else f"sqlite:///{tmp_path}/plant.db"
-    hours = (datetime(2024, 6, 3, 4) + timedelta(hours=n) for n in range(24))
+    hours = (datetime.fromisoformat("2024-06-03 04:00") + timedelta(hours=n) for n in range(24))
     with engine_of(url).begin() as connection:
         connection.exec_driver_sql(f"CREATE TABLE awards ({column} timestamp)")
         connection.exec_driver_sql(
@@ -303,9 +304,7 @@ def test_a_column_that_holds_utc_gives_the_whole_day(
         f"SELECT 'UNIT' AS resource, {selected}, 1 AS spin_mw, 0 AS nonsync_mw, 0 AS reserve30_mw,"
         f" 0 AS regulation_mw FROM awards WHERE {column} >= :start AND {column} < :end"
     )
-    sources = (
-        f'[[folder]]\npath = "files"\n[[sql]]\nurl = "{url}"\nqueries.da_schedules = "{query}"'
-    )
+    sources = f'[[folder]]\npath = "files"\n[[sql]]\nurl = "{url}"\nqueries.da_schedules = {json.dumps(query)}'
     save(tmp_path, {"sources.toml": sources})
     lines = settle_day(day.day, tmp_path / "sources.toml").lines
     assert lines.filter(charge="spin_day_ahead")["amount"].to_list() == [5] * 24
