@@ -42,6 +42,7 @@ nav:
       - docs/analyst/checking-a-bill.md
       - docs/analyst/shadow-settlement.md
       - docs/analyst/bills.md
+      - docs/analyst/keeping-bills.md
       - docs/analyst/explain.md
       - docs/analyst/analysis.md
   - Market designer:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from settlement.cli.common import RulesOption, SourceOption, progress
+from settlement.core.dollars import parse_dollars
 from settlement.core.errors import SettlementError
 
 if TYPE_CHECKING:
@@ -146,6 +147,12 @@ def schedule(
     keep_backups: Annotated[
         int, typer.Option(metavar="N", min=1, help="How many of those backups to keep.")
     ] = 14,
+    bills: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Take in each new or restated bill here.")
+    ] = None,
+    alert_over: Annotated[
+        str, typer.Option(metavar="DOLLARS", help="Alert on findings that come to more.")
+    ] = "0",
 ) -> None:
     """Serve the nightly flow, and backfill for Prefect's UI.
 
@@ -191,6 +198,8 @@ def schedule(
         timeout=timeout,
         backups=str(backups.absolute()) if backups else None,
         keep_backups=keep_backups,
+        bills=str(bills.absolute()) if bills else None,
+        alert_over=abs(parse_dollars(alert_over)),
     )
     if not once:
         # Whatever would fail every nightly run should fail now, while someone is watching.

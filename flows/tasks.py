@@ -56,6 +56,7 @@ TASKS: dict[Callable[..., Any], Task[..., Any]] = {
     steps.invoice: _task(steps.invoice, "invoice", "{closing}"),
     steps.fill_outbox: _task(steps.fill_outbox, "fill outbox", "{through}"),
     steps.mail: _task(steps.mail, "mail", "{through}"),
+    steps.take_bills: _task(steps.take_bills, "bills", "{through}"),
     steps.back_up: _task(steps.back_up, "back up", "{through}"),
 }
 

@@ -1,4 +1,4 @@
 """The program's version, which every run and backup records."""
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 FIRST_RELEASE = "0.1.0"

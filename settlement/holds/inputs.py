@@ -11,6 +11,7 @@ from settlement.charges.registry import CHARGES
 from settlement.core.exact import total
 from settlement.core.findings import show, some
 from settlement.core.periods import Period
+from settlement.documents.shadow import is_shadow_settlement
 from settlement.holds.model import Hold
 from settlement.holds.review import Review
 from settlement.holds.wording import gross, on, times
@@ -49,6 +50,8 @@ def unrecovered_pools(review: Review) -> Iterator[Hold]:
     """One participant's own ledger, and a ledger of suppliers alone, recover no pool."""
     state, month = review.state, Period.month_of(review.period.first_day)
     if review.figures.loads or "market_totals" in review.figures.tables:
+        return
+    if is_shadow_settlement(state.connection, [review.run]):
         return
     days = [run for run in state.in_effect.values() if run.period.kind == "day"]
     near = sorted(days, key=lambda run: abs(run.period.first_day - review.period.first_day))

@@ -8,6 +8,7 @@ import polars as pl
 
 from settlement.core.bills import compare_bills
 from settlement.core.findings import some
+from settlement.documents.shadow import load_charges
 from settlement.documents.wording import dollars
 from settlement.holds.model import Hold
 from settlement.holds.review import Review
@@ -86,9 +87,12 @@ def large_correction(review: Review) -> Iterator[Hold]:
     state, before = review.state, review.accepted
     if before is None or not before.line_count:
         return
-    old = state.totals([before])
+    # Actual totals are expected to move what was estimated, or not calculated at all.
+    awaited = load_charges(state.connection, [before])
+    is_firm = ~pl.col("charge").is_in([*awaited.estimated, *awaited.not_calculated])
+    old, new = state.totals([before]).filter(is_firm), review.totals.filter(is_firm)
     sizes = dict(old.group_by("participant").agg(pl.col("amount").abs().sum()).rows())
-    moved = compare_bills(old, review.totals).sort(-pl.col("change").abs(), "participant")
+    moved = compare_bills(old, new).sort(-pl.col("change").abs(), "participant")
     large = [
         (who, was, now, change)
         for who, was, now, change in moved.iter_rows()

@@ -14,6 +14,7 @@ from settlement.core.findings import some
 from settlement.core.holidays import business_days_after
 from settlement.core.periods import Period
 from settlement.documents.model import Party
+from settlement.documents.shadow import is_shadow_settlement, shadow_caveats
 from settlement.invoicing import remarks
 from settlement.invoicing.allocation import OpenAccount, OpenInvoice, allocate, load_accounts
 from settlement.invoicing.billing import Billing, NewInvoice
@@ -38,7 +39,7 @@ from settlement.ledger.interest import has_corrections
 from settlement.ledger.notices import is_sample, sample_run_ids
 from settlement.ledger.postgres.database import fetch, reading, writing
 from settlement.ledger.reviews import Waiver, store_waivers
-from settlement.ledger.runs import find_run, list_runs, load_run_rules
+from settlement.ledger.runs import Run, find_run, list_runs, load_run_rules
 from settlement.rulebook.loader import load_rules
 from settlement.sources.files import Source
 from settlement.system.settings import Settings
@@ -143,7 +144,7 @@ def _draft(
         return _DraftRound(billing, unbilled, [], notices)
     reject_closed_dates(connection, closing_day, issued_on)
     late = remarks.late_corrections(unbilled, billing)
-    invoices = _invoices(connection, billing, items, accounts, late)
+    invoices = _invoices(connection, billing, items, accounts, late, unbilled.runs)
     notices += remarks.on_later_credit_notes(connection, issued_on, invoices)
     notices += remarks.on_late_corrections(late, billing)
     return _DraftRound(
@@ -208,6 +209,7 @@ def _invoices(
     items: pl.DataFrame,
     accounts: Mapping[str, OpenAccount],
     late: pl.DataFrame,
+    runs: list[Run],
 ) -> list[NewInvoice]:
     """One for each participant with an item, numbered in the order of their ids."""
     known = contacts(connection)
@@ -216,6 +218,7 @@ def _invoices(
     samples = {
         str(run.period) for run in list_runs(connection, latest=True) if run.id in sample_ids
     }
+    caveats = shadow_caveats(connection, runs) if is_shadow_settlement(connection, runs) else []
     causes = remarks.causes_of_adjustments(connection, items)
     invoices = []
     first_number = stored.last_number(connection) + 1
@@ -223,7 +226,7 @@ def _invoices(
         who = known[participant := own["participant"][0]]
         agreed = total(own["amount"].filter(own["charge"] == MANUAL_ADJUSTMENT))
         bill = OpenInvoice(number, billing.issued_on, total(own["amount"]), agreed)
-        said = remarks.on_lost_invoices(lost.get(participant, []))
+        said = [*remarks.on_lost_invoices(lost.get(participant, [])), *caveats]
         if not billing.is_sample and (mixed := sorted(samples.intersection(own["period"]))):
             said.append(f"The amounts for {some(mixed)} come from sample data.")
         if (participant,) in late_for:

@@ -29,6 +29,13 @@ def run_nightly(settings: NightlySettings, through: date, runner: Runner) -> Out
     outcome = Outcome()
     try:
         alerted = _with_retries(settings, through, runner, outcome)
+        if settings.bills:
+            with runner.one_try():
+                news = runner.run(steps.take_bills, through, settings.bills, settings)
+            for message in (*news.messages, *news.alerts):
+                runner.say(message)
+            if news.alerts:
+                runner.alert("\n".join(news.alerts))
     except Exception as error:
         reason = reason_for(error, settings)
         runner.alert(f"Nightly run for {through}: {reason}\n{outcome.reasons}".strip())

@@ -1,6 +1,7 @@
 """What an operator can set for the nightly flow. These are flow parameters: none is a secret."""
 
 from datetime import date
+from decimal import Decimal
 from typing import Literal
 
 from pydantic import BaseModel, ConfigDict, Field
@@ -41,6 +42,8 @@ class NightlySettings(BaseModel):
         default=None, description="The folder for a backup after each nightly run."
     )
     keep_backups: int = Field(default=14, gt=0, description="How many of those to keep.")
+    bills: str | None = Field(default=None, description="The folder of bills received.")
+    alert_over: Decimal = Field(default=Decimal(0), ge=0, description="Dollars of findings.")
 
     @property
     def waits(self) -> list[int]:

@@ -9,9 +9,10 @@ from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
+from settlement.bills.unattended import BillNews, take_in_bills
 from settlement.charges.result import Result
 from settlement.core.errors import SettlementError
-from settlement.core.periods import Period
+from settlement.core.periods import ONE_DAY, Period
 from settlement.delivery.mail import Mailed, send_mail
 from settlement.delivery.mail_queue import MailQueue
 from settlement.invoicing.hold_policy import HoldPolicy
@@ -200,6 +201,12 @@ def fill_outbox(through: date, folder: str, file_formats: Sequence[str]) -> tupl
 def mail(through: date) -> Mailed:
     with open_ledger() as engine:
         return send_mail(engine)
+
+
+def take_bills(through: date, folder: str, settings: NightlySettings) -> BillNews:
+    how = settings.source, settings.rules, settings.alert_over, through + ONE_DAY
+    with open_ledger() as engine:
+        return take_in_bills(engine, Path(folder), *how)
 
 
 def back_up(through: date, folder: str, keep: int) -> Rotated:

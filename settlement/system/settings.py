@@ -133,7 +133,7 @@ def _in_file(home: Path) -> dict[str, Any]:
     if "home" in given:
         raise SettlementError(f"{path} cannot move the home that it is in. Set SETTLEMENT_HOME.")
     schedule = given.get("schedule", {})
-    for table, names in ((given, ("source", "rules")), (schedule, ("outbox", "backups"))):
+    for table, names in ((given, ("source", "rules")), (schedule, ("outbox", "backups", "bills"))):
         for name in names:
             is_text = isinstance(table, dict) and isinstance(table.get(name), str)
             if is_text and "://" not in table[name]:

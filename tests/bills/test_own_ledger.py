@@ -71,3 +71,11 @@ def test_a_bill_is_not_disputed_against_an_estimate():
 def test_the_statement_that_charged_the_whole_pool(shared):
     data = shared / "open-faults" / "participant" / "whole-pool-statement" / "data"
     assert str(settle_day("2025-11-04", data).lines["amount"].sum()) == "2336.00"
+
+
+def test_its_ledger_is_not_held_for_a_pool_or_for_actuals(settle, cli):
+    settle(own_day("2024-06-04").load("GEN"))
+    settle(own_day("2024-06-05"))
+    settle(with_totals(own_day().load("GEN"), reserve_per_mwh="0.5"))
+    settle(with_totals(own_day().load("GEN"), load_mwh=1000, export_mwh=0, reserve_pool=100))
+    assert cli("holds").out == ""

@@ -66,3 +66,10 @@ def test_what_needs_a_person_is_an_alert_and_is_not_kept(look, company, tmp_path
     assert "would count twice" in both
     assert "It lacks regulation_day_ahead" in half
     assert company.listed("bills", "list", columns="version") == ["1"]
+
+
+def test_the_nightly_run_takes_in_bills(company, night, tmp_path):
+    (tmp_path / "bills").mkdir()
+    bill(changed({3: None})).write_csv(tmp_path / "bills" / "june.csv")
+    ended = night("2024-06-03", since="2024-06-03", bills=str(tmp_path / "bills"))
+    assert "1: missing, -$200.00" in ended.said

@@ -161,5 +161,5 @@ def test_axe_finds_nothing_and_dollars_stay_in_view(busy_portal):
         found = {violation["id"] for violation in axe.run(page).response["violations"]}
         assert "scrollable-region-focusable" in found
         assert not all(in_view for _, in_view in page.evaluate(ROWS_OF_DOLLARS))
-    assert faults == []
+    assert not faults, "\n".join(map(str, faults))
     assert rows_checked[PAGES["GEN"][5]] >= 12

@@ -281,8 +281,8 @@ def test_unrelated_files_sheets_and_columns_change_no_line(layout, data, tmp_pat
     ("on_postgres", "column", "selected"),
     [
         (True, "t", "t AT TIME ZONE 'UTC' AS hour_start"),
-        (True, "t_utc", 't_utc AS "hour_start (UTC)"'),
-        (False, "t_utc", 't_utc AS "hour_start (UTC)"'),
+        (True, "t_utc", 't_utc AS "Timestamp (UTC)"'),
+        (False, "t_utc", 't_utc AS "Timestamp (UTC)"'),
     ],
 )
 def test_a_column_that_holds_utc_gives_the_whole_day(
@@ -304,7 +304,8 @@ def test_a_column_that_holds_utc_gives_the_whole_day(
         f"SELECT 'UNIT' AS resource, {selected}, 1 AS spin_mw, 0 AS nonsync_mw, 0 AS reserve30_mw,"
         f" 0 AS regulation_mw FROM awards WHERE {column} >= :start AND {column} < :end"
     )
-    sources = f'[[folder]]\npath = "files"\n[[sql]]\nurl = "{url}"\nqueries.da_schedules = {json.dumps(query)}'
-    save(tmp_path, {"sources.toml": sources})
+    sql = f'url = "{url}"\nmapping = "plant.toml"\nqueries.da_schedules = {json.dumps(query)}'
+    sources = f'[[folder]]\npath = "files"\n[[sql]]\n{sql}'
+    save(tmp_path, {"sources.toml": sources, "plant.toml": 'stamps = "start"'})
     lines = settle_day(day.day, tmp_path / "sources.toml").lines
     assert lines.filter(charge="spin_day_ahead")["amount"].to_list() == [5] * 24

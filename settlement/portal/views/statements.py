@@ -63,6 +63,7 @@ class Statement:
     versions: list[Version]
     notices: list[OwnNotice]
     is_stale: bool
+    title: str
 
 
 def statement_of(
@@ -96,6 +97,7 @@ def _as_stored(
         days=account.days_of(runs) if period.kind == "month" else [],
         versions=account.versions(period),
         notices=stated.notices.get(participant, []),
+        title=stated.title,
         is_stale=runs[-1].period == period and runs != snapshot.covering(period, runs[-1].version),
     )
 
