@@ -1,4 +1,5 @@
-"""Clears 700 units with given commitment: 24 hours ahead, and then 288 intervals in real time.
+"""Clears 700 units with given commitment: 24 hours ahead, and then 288 intervals in real time,
+with a look-ahead commitment every 15 minutes.
 
 Run with `python -m benchmarks clearing`.
 """
@@ -35,7 +36,7 @@ def main() -> None:
         write_template(folder / "offers", "clear", tables)
         options = ("--real-time", "--source", folder / "offers", "--out", folder / "out")
         whole = settlement("study", "clear", DAY, *options)
-    report("study clear --real-time, with its bills and report", whole, "60 s, 2,000 MB")
+    report("study clear --real-time, with its bills and report", whole, "120 s, 2,000 MB")
 
 
 if __name__ == "__main__":

@@ -11,14 +11,13 @@ from pathlib import Path
 
 import polars as pl
 
-from settlement.core.errors import SettlementError
 from settlement.core.periods import Period, parse_day
 from settlement.market_design.agc import reading as control_reading
 from settlement.market_design.agc.report.page import control_report
 from settlement.market_design.agc.study import study_control
 from settlement.market_design.clearing import outcome, settlement_export
 from settlement.market_design.clearing.reading import read_case
-from settlement.market_design.clearing.real_time.market import Afterwards, clear_in_real_time
+from settlement.market_design.clearing.real_time.market import real_time_run
 from settlement.market_design.clearing.report import clearing_report
 from settlement.market_design.dynamic.comparison import compare
 from settlement.market_design.dynamic.report import comparison_report
@@ -27,10 +26,11 @@ from settlement.market_design.lost_load.study import DRAWS, study_demand_curve
 from settlement.market_design.nodal.page import nodal_report
 from settlement.market_design.nodal.study import study_nodal
 from settlement.market_design.report import Report
+from settlement.market_design.seeds import across_seeds, with_spread
 from settlement.market_design.shortage import days
 from settlement.market_design.shortage.counts import study_shortages
 from settlement.market_design.shortage.counts_page import shortages_report
-from settlement.market_design.shortage.reclearing import cleared_again
+from settlement.market_design.shortage.reclearing import what_if_cleared
 from settlement.market_design.shortage.what_if import study_what_if, with_fixed_schedules
 from settlement.market_design.shortage.what_if_page import what_if_report
 from settlement.market_design.tables import Given
@@ -52,7 +52,7 @@ def clear(
 ) -> Tables:
     """Clears energy, reserves and regulation, and settles the result. In `real_time`, a `seed`
     draws the load errors and outages that are not given."""
-    afterwards = _real_time(real_time, seed)
+    afterwards = real_time_run(real_time, seed)
     cleared = outcome.clear(read_case(day, tables, rules))
     cleared = afterwards(cleared) if afterwards else cleared
     return _tables(clearing_report(cleared, settlement_export.settle(cleared)))
@@ -66,10 +66,13 @@ def dynamic_reserves(
     rules: Overlay = None,
     real_time: bool = False,
     seed: int | None = None,
+    seeds: int | None = None,
 ) -> Tables:
-    """Static requirements against dynamic ones in `regions`, or in the report's four cases."""
-    case = read_case(day, tables, rules)
-    return _tables(comparison_report(compare(case, regions, real_time=_real_time(real_time, seed))))
+    """Static requirements against dynamic ones in `regions`, or in the report's four cases. `seeds`
+    repeats real time as in `what_if`."""
+    study = partial(compare, read_case(day, tables, rules), regions)
+    comparison, changes = across_seeds(study, real_time_run(real_time, seed, seeds))
+    return _tables(with_spread(comparison_report(comparison), changes))
 
 
 def agc(
@@ -101,15 +104,20 @@ def what_if(
     rules: Overlay,
     real_time: bool = False,
     seed: int | None = None,
+    seeds: int | None = None,
 ) -> Tables:
     """Each bill of a day or a month under other rules, with the schedules held fixed. With
-    `real_time`, `tables` are offers, and both markets are cleared again."""
-    within = Period.parse(str(period))
-    if afterwards := _real_time(real_time, seed):
-        comparisons = cleared_again(tables, within, rules, real_time=afterwards)
+    `real_time`, `tables` are offers, and both markets are cleared again. `seeds` repeats that for
+    so many seeds and adds the tables `spread` and `seeds`. It starts other processes, so a script
+    must call it under `if __name__ == "__main__":`."""
+    within, changes = Period.parse(str(period)), None
+    if run := real_time_run(real_time, seed, seeds):
+        found, changes = across_seeds(partial(what_if_cleared, tables, within, rules, None), run)
     else:
-        comparisons = with_fixed_schedules(days.whole_days(_history(tables), within), rules)
-    return _tables(what_if_report(study_what_if(comparisons), "the overlay"))
+        found = study_what_if(
+            with_fixed_schedules(days.whole_days(_history(tables), within), rules)
+        )
+    return _tables(with_spread(what_if_report(found, "the overlay"), changes))
 
 
 def demand_curve(
@@ -118,12 +126,6 @@ def demand_curve(
     """Reserve demand curves from the value of lost load, in $/MWh."""
     curves = study_demand_curve(parse_day(str(day)), tables, voll=voll, draws=draws, seed=seed)
     return _tables(demand_curve_report(curves))
-
-
-def _real_time(wanted: bool, seed: int | None) -> Afterwards | None:
-    if seed is not None and not wanted:
-        raise SettlementError("A seed draws real time's disturbances, so it needs real_time=True.")
-    return partial(clear_in_real_time, seed=seed) if wanted else None
 
 
 def _history(tables: Given) -> days.DaysGiven:

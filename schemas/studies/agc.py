@@ -14,18 +14,19 @@ class ControlUnits(pa.DataFrameModel):
     """What `resources` does not say about a unit."""
 
     resource: pl.String = c.identifier("Resource's id")
-    normal_rate: c.Number = c.mw("MW/min; if empty, its emergency_rate", optional=True)
+    normal_rate: c.Number = c.mw("MW/min; if empty, its ramp_rate or emergency_rate", optional=True)
     lower_mw: c.Number = c.mw("Lower limit; if empty, its min_gen_mw", optional=True, signed=True)
     largest_change_mw: c.Number = c.mw("From one base point to the next", optional=True)
     deadband_mw: c.Number = c.mw("Change of signal that it ignores", optional=True)
     initial_step: pl.Boolean = c.flag("Whether it is stepped past its deadband", optional=True)
-    forbidden_from_mw: c.Number = c.mw("Foot of its forbidden region", optional=True, signed=True)
+    forbidden_from_mw: c.Number = c.mw("Bottom of its forbidden region", optional=True, signed=True)
     forbidden_to_mw: c.Number = c.mw("Top of that region", optional=True, signed=True)
     may_cross: pl.Boolean = c.flag("False if it may not cross the region", optional=True)
     governor_bias: c.Number = c.number("MW/Hz, added to its signal", -c.MAX_MW, 0, optional=True)
     water_limit_mwh: c.Number = c.mw("Net regulation allowed to a hydro unit", optional=True)
     water_offset_mw: c.Number = c.mw("Bias of its base point beyond that", optional=True)
     significant: pl.Boolean = c.flag("Whether losing its telemetry suspends control", optional=True)
+    reasonable_mw: c.Number = c.mw("Largest valid reading of its output, either way", optional=True)
     deviation_factor: pl.Boolean = c.flag("False to turn this priority factor off", optional=True)
     ramp_factor: pl.Boolean = c.flag("False to turn this priority factor off", optional=True)
     moving_factor: pl.Boolean = c.flag("False to turn this priority factor off", optional=True)
@@ -33,6 +34,24 @@ class ControlUnits(pa.DataFrameModel):
     delay_seconds: c.Number = c.number("Simulated: before it acts", 0, 600, optional=True)
     lag_seconds: c.Number = c.number("Simulated: its time constant", 0, 86400, optional=True)
     poor_chance: c.Number = c.ratio("Simulated: of a poor quarter of an hour", optional=True)
+
+
+class RampRates(pa.DataFrameModel):
+    """Normal response rates, as `study clear` writes them from the offers."""
+
+    resource: pl.String = c.identifier("Resource's id")
+    ramp_rate: c.Number = c.mw("MW/min", positive=True)
+
+
+class RtBalance(pa.DataFrameModel):
+    """How far the base points fall short of the load, as `study clear --real-time` writes it. The
+    controller sees that load too. An interval with no row is in balance."""
+
+    interval_end: c.Instant = c.instant("End of the interval")
+    forecast_mw: c.Number = c.mw("Forecast load; not used", optional=True)
+    load_mw: c.Number = c.mw("Load; not used", optional=True)
+    imbalance_mw: c.Number = c.mw("Load less generation", signed=True)
+    shed_mw: c.Number = c.mw("The part of that which the market shed; not used", optional=True)
 
 
 class _Timed(pa.DataFrameModel):
@@ -105,6 +124,8 @@ class BasePoints(_Timed):
 
 TABLES = (
     Table("control_units", ControlUnits, ("resource",), "other"),
+    Table("ramp_rates", RampRates, ("resource",), "other"),
+    Table("rt_balance", RtBalance, ("interval_end",), "other", "interval_end"),
     Table("interchange_schedule", InterchangeSchedule, ("time",), "other"),
     Table("dispatcher_entries", DispatcherEntries, ("time",), "other", "time"),
     Table("unit_modes", UnitModes, ("resource", "start"), "other"),

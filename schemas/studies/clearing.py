@@ -1,5 +1,6 @@
 """A market to clear needs `participants` and `resources`, as a day to settle does, and
-`unit_offers`, `energy_offers` and `demand`. The other tables are optional.
+`unit_offers`, `energy_offers` and `demand`. The other tables are optional, and include the market
+day's `disqualifications`.
 
 A row with no `hour_start` holds in each hour that has no row of its own.
 """
@@ -26,7 +27,9 @@ class UnitOffers(_AnyHour):
     )
     upper_mw: c.Number = c.mw("Upper limit in the hour, if below uol_mw", optional=True)
     self_scheduled_mw: c.Number = c.mw("Output that it runs at whatever the price", optional=True)
-    committed: pl.Boolean = c.flag("Whether it is on; empty for the solver to say", optional=True)
+    committed: pl.Boolean = c.flag(
+        "Whether it is on day-ahead; empty for the solver to decide", optional=True
+    )
     min_gen_cost: c.Number = c.dollars(
         "Cost of an hour at min_mw; empty to take it from the energy offer",
         optional=True,
@@ -50,7 +53,8 @@ class UnitOffers(_AnyHour):
 class EnergyOffers(_AnyHour):
     """Energy offers, a row per step. A step begins where the one below ends. The first begins at
     0, or for storage at minus its uol_mw, so that its steps up to 0 are its bids to charge. Prices
-    do not fall. Only reserves are scheduled above the last step, with a notice."""
+    do not fall. Only reserves are scheduled above the last step, with a notice. Real time can
+    activate them."""
 
     resource: pl.String = c.identifier("Resource's id")
     up_to_mw: c.Number = c.mw("Output at the top of the step", signed=True)
@@ -115,8 +119,9 @@ class Storage(pa.DataFrameModel):
 
 
 class Outages(pa.DataFrameModel):
-    """Real-time outages that the day-ahead market did not know of. A row covers each interval that
-    it overlaps, and rows add up. A unit that cannot reach its minimum is off."""
+    """Real-time outages that the day-ahead market did not know of. To cut an import, name its
+    resource. A row covers each interval that it overlaps, and rows add up. A unit that cannot reach
+    its minimum is off."""
 
     resource: pl.String = c.identifier("Resource's id")
     start: c.Instant = c.instant("When it begins")
@@ -135,6 +140,35 @@ class LoadErrors(pa.DataFrameModel):
     start: c.Instant = c.instant("When it begins")
     end: c.Instant = c.instant("When it ends")
     error_mw: c.Number = c.mw("Load above the bid", signed=True)
+
+
+class _RealTimeChange(pa.DataFrameModel):
+    region: pl.String = c.region("Reserve region or load pocket")
+    start: c.Instant = c.instant("When it begins")
+    end: c.Instant = c.instant("When it ends; empty if it does not", optional=True)
+
+
+class InterfaceDerates(_RealTimeChange):
+    """Real-time cuts in an interface's limits. Rows cover intervals as outages do, and add up."""
+
+    lost_mw: c.Number = c.mw("What comes off each of its import limits", positive=True)
+
+
+class RequirementChanges(_RealTimeChange):
+    """Real-time changes to a requirement, static or dynamic. Rows cover intervals as outages do,
+    and add up."""
+
+    requirement: pl.String = c.keyword("Constraint", (*RESERVE_REQUIREMENTS, "regulation"))
+    change_mw: c.Number = c.mw("Added to the requirement; negative to lower it", signed=True)
+
+
+class TransmissionDemandCurves(pa.DataFrameModel):
+    """What it costs to exceed an interface's limit in real time, a row per step. Beyond the last
+    step, the rule `real_time.transmission_shortage_price` applies, if that is higher."""
+
+    region: pl.String = c.region("Reserve region or load pocket")
+    up_to_mw: c.Number = c.mw("Flow above the limit at the top of the step", positive=True)
+    price: c.Number = c.price("Cost of the step, $/MWh")
 
 
 class ThunderstormAlerts(pa.DataFrameModel):
@@ -204,6 +238,9 @@ TABLES = (
     Table("storage", Storage, ("resource",), "other"),
     Table("outages", Outages, ("resource", "start"), "other"),
     Table("load_errors", LoadErrors, ("zone", "pocket", "start", "end"), "other"),
+    Table("interface_derates", InterfaceDerates, ("region", "start"), "other"),
+    Table("requirement_changes", RequirementChanges, ("region", "requirement", "start"), "other"),
+    Table("transmission_demand_curves", TransmissionDemandCurves, ("region", "up_to_mw"), "other"),
     Table("thunderstorm_alerts", ThunderstormAlerts, ("start",), "other", "start"),
     Table("bid_zones", BidZones, ("resource",), "other"),
 )

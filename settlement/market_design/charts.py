@@ -6,7 +6,7 @@ read as markup or mathematics.
 
 import io
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -58,6 +58,8 @@ class Chart:
     """Draws on the axes, and returns each series' artist and name for the legend."""
     is_empty: bool
     height: float = _HEIGHT
+    close_up: tuple[float, float] | None = None
+    """The limits of a second drawing beneath the first, which leaves a spike out."""
 
     def svg(self) -> str:
         with (
@@ -66,9 +68,15 @@ class Chart:
         ):
             # The browser draws the text, with fonts of its own.
             warnings.filterwarnings("ignore", "Glyph .* missing")
-            figure = Figure((_WIDTH, self.height), layout="constrained")
-            if named := [(a, _label(name)) for a, name in self.draw(figure.subplots()) if name]:
+            panels = 2 if self.close_up else 1
+            figure = Figure((_WIDTH, self.height * (0.3 + 0.7 * panels)), layout="constrained")
+            whole, *closer = figure.subplots(panels, squeeze=False).ravel()
+            if named := [(a, _label(name)) for a, name in self.draw(whole) if name]:
                 figure.legend(*zip(*named, strict=True), loc="outside right upper", frameon=False)
+            for axes in closer:
+                self.draw(axes)
+                axes.set_ylim(self.close_up)
+                axes.set_title("Close-up, with the spikes cut off", loc="left", fontsize=9)
             text = io.StringIO()
             no_metadata = dict.fromkeys(("Creator", "Date", "Format", "Type"))
             figure.savefig(text, format="svg", metadata=no_metadata)
@@ -91,6 +99,7 @@ def line_chart(
     """`x` holds numbers or times. With `steps`, a value holds until the next `x`.
 
     `stacked` fills areas one on another, and adds up the rows that share an `x` in a series.
+    Lines over time get a close-up if a spike flattens the rest.
     """
 
     def draw(axes: Axes) -> list[tuple[Any, str]]:
@@ -127,7 +136,9 @@ def line_chart(
         (_format_times if rows[x].dtype.is_temporal() else _format_numbers)(axes.xaxis)
         return artists[::-1] if stacked else artists
 
-    return Chart(title, draw, rows.is_empty())
+    may_spike = rows[x].dtype.is_temporal() and not (stacked or log)
+    close_up = _without_spikes(_numbers(rows[y])) if may_spike else None
+    return Chart(title, draw, rows.is_empty(), close_up=close_up)
 
 
 def bar_chart(
@@ -169,6 +180,25 @@ def bar_chart(
 
     height = max(labels.height * (0.13 + 0.1 * abreast), len(all_series) * 0.2) + 0.8
     return Chart(title, draw, rows.is_empty(), height)
+
+
+def in_fixed_colors(rows: pl.DataFrame, by: str, names: Sequence[str]) -> pl.DataFrame:
+    """Gives each of `names` the same color in every chart, whichever of them a chart shows."""
+    return rows.with_columns(pl.col(by).cast(pl.Enum(names)))
+
+
+def _without_spikes(values: Any) -> tuple[float, float] | None:
+    """The range of the ordinary values, if they would fill less than a fifth of the chart."""
+    if not len(known := values[np.isfinite(values)]):
+        return None
+    distances = np.abs(known - np.median(known))
+    if not (varied := distances[distances > 0]).size:
+        return None
+    usual = max(np.quantile(distances, 0.75), np.quantile(varied, 0.25))
+    ordinary = known[distances <= 4 * usual]
+    low, high = float(ordinary.min()), float(ordinary.max())
+    margin = (high - low) / 10
+    return (low - margin, high + margin) if 0 < 5 * (high - low) < np.ptp(known) else None
 
 
 def _series(rows: pl.DataFrame, by: str | None) -> list[tuple[int, str, pl.DataFrame]]:

@@ -12,6 +12,7 @@ from settlement.market_design.clearing.settlement_export import source_tables
 from settlement.market_design.dynamic.model import DynamicDesign
 from settlement.market_design.lost_load.sample import sample_risks
 from tests.market_design.clearing.cases import (
+    COARSE,
     DAY,
     NO_REQUIREMENTS,
     awards,
@@ -20,7 +21,7 @@ from tests.market_design.clearing.cases import (
     market,
     unit,
 )
-from tests.market_design.clearing.made_up import disguised, renamed, tied_market
+from tests.market_design.clearing.seeded import disguised, renamed, tied_market
 
 # These name one of several units that tie, in the order of their ids.
 _LABELS = ("last_unit", "contingency")
@@ -50,7 +51,12 @@ def test_awards_and_prices(regions, seed):
 @pytest.mark.parametrize(
     ("seed", "run"),
     [
-        (4, lambda given: study.clear(DAY, given, rules=NO_REQUIREMENTS, real_time=True, seed=3)),
+        (
+            4,
+            lambda given: study.clear(
+                DAY, given, rules=NO_REQUIREMENTS | COARSE, real_time=True, seed=3
+            ),
+        ),
         (
             5,
             lambda given: study.dynamic_reserves(

@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from datetime import date
 from decimal import Decimal
 from html.parser import HTMLParser
 
@@ -114,3 +115,10 @@ def test_a_required_table_is_asked_for_and_another_reads_as_empty():
     assert inputs["resources"].is_empty()
     with pytest.raises(InputError, match=r"Add resources\.csv: resource, participant, zone"):
         read_tables(frames, RESOURCES, subject="the test", required=["resources"])
+
+
+@pytest.mark.parametrize(("highest", "close_up"), [(45, None), (11_000, (18, 42))])
+def test_a_spike_that_flattens_a_chart_gets_a_close_up(highest, close_up):
+    prices = [20, 30, 40] * 8 + [highest]
+    rows = pl.DataFrame({"time": [date(2024, 7, n + 1) for n in range(25)], "price": prices})
+    assert line_chart("Price", rows, "time", "price", unit="$").close_up == close_up

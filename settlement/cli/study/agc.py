@@ -38,13 +38,14 @@ def agc(
 
     \b
     agc: the regulators' telemetry; a replay leaves this and the next as given
-    rt_schedules: gains movement_mw, agc_basepoint_mw and actual_mw; loses performance_index
+    rt_schedules: gains movement_mw, agc_basepoint_mw and actual_mw; loses performance_index;
+      basepoint_mw becomes the mean of the ramped base point
     measurements, base_points: what the controller was told, so that the folder replays
     cycles: state, ACE, frequency, area requirement, margins and rates
     standards, ten_minutes, recoveries: CPS1 and CPS2, CPS2's periods, and each disturbance
-    regulators: each one's index, movement and pay, and what its performance cost it
+    regulators: each one's index, response, movement and pay, and what its performance cost it
     alarms, response_tests: messages and requested dispatches; each test's rate and overshoot
-    differences: in a replay, where each signal first parts from the recorded one
+    differences: in a replay, where each signal first differs from the recorded one
     """
     from dataclasses import replace
 

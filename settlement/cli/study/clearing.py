@@ -1,5 +1,6 @@
 """`study clear` and `study dynamic-reserves`."""
 
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -11,6 +12,7 @@ from settlement.cli.study.options import (
     Out,
     RealTime,
     Sample,
+    Seeds,
     Tables,
     Template,
     check_folders,
@@ -47,12 +49,14 @@ def clear(
 ) -> None:
     """Clear energy, reserves and regulation.
 
+    The sample for 2018-09-03 is a day of shortages, with cut imports and a derated interface.
+
     The output is a source folder, ready to settle. Its folder study/ holds:
 
     \b
     schedules, prices, constraints, flows, costs, da_storage: the market, by hour
     bills, charges: each ancillary bill, with unsettled energy beside it; each charge's total
-    shortfalls: units that earn less than they offered, before and after their guarantees
+    shortfalls: units that earn less than they offered, before and after BPCG
     last_unit_prices, last_unit_payments: under the older pricing rule
 
     With --real-time, the source gains pickups in events and added starts in commitments, and
@@ -61,9 +65,10 @@ def clear(
     \b
     rt_dispatch, rt_prices, rt_constraints, rt_flows, rt_storage: the market, by interval
     rt_costs: its cost by hour, with reserves at $0
-    rt_balance: forecast, load and imbalance
+    rt_balance: forecast, load, imbalance and load shed
     rt_shortages: intervals short, by requirement and step
-    rt_starts, rt_pickups: quick starts and pickups
+    rt_look_ahead: the shortages that each commitment run expected
+    rt_starts, rt_pickups: added starts and reserve pickups
     outages, load_errors: as given or drawn, in the form of the input tables
     """
     import polars as pl
@@ -102,6 +107,7 @@ def dynamic_reserves(
     mip_gap: MipGap = _MIP_GAP,
     real_time: RealTime = False,
     seed: DisturbanceSeed = None,
+    seeds: Seeds = None,
 ) -> None:
     """Compare static with dynamic reserve requirements.
 
@@ -110,38 +116,47 @@ def dynamic_reserves(
     \b
     requirements: static and dynamic MW, with the equations and contingency that bind
     terms, flows: every equation's calculation, day-ahead
-    costs, prices, constraints: each case's cost, payments, guarantees and prices
+    costs, prices, constraints: each case's cost, payments, uplift and prices
     areas: each area's mean headroom, and the reserve that it needs and holds
     bills, bills_by_charge, energy_bills: each participant before and after
-    shortfalls: units that earn less than they offered, and their guarantees
-    rt_*: with --real-time, each case's prices, shortages, starts and balance
+    shortfalls: units that earn less than they offered, and their BPCG
+    rt_*: with --real-time, each case's costs, prices, flows, shortages, starts and balance
+    spread, seeds: with --seeds, each change over all seeds, and in each
     cleared/CASE/: each case as a source to settle
     """
+    import polars as pl
+
     from settlement.market_design.clearing.case import make_case
     from settlement.market_design.clearing.settlement_export import source_tables
     from settlement.market_design.dynamic import report
     from settlement.market_design.dynamic.comparison import compare
     from settlement.market_design.dynamic.requirements import requirements_of_schedules
     from settlement.market_design.folder import source_files
+    from settlement.market_design.seeds import across_seeds, with_spread
 
-    afterwards = real_time_market(real_time, seed)
-    inputs, in_effect = _read(day, out, source, sample, template, rules, seed)
+    run = real_time_market(real_time, seed, seeds)
+    inputs, in_effect = _read(day, out, source, sample, template, rules, run.seed if run else None)
     regions = list(dict.fromkeys(name.upper() for name in region or ()))
-    if "da_schedules" in inputs and "unit_offers" not in inputs and not real_time:
+    if "da_schedules" in inputs and "unit_offers" not in inputs and not run:
         found = requirements_of_schedules(inputs, in_effect, regions)
         page = report.requirements_report(inputs.period, found).write(out)
         print_frame(found.requirements)
         finish(found.notices, page)
         return
     case = make_case(inputs, in_effect)
-    comparison = compare(case, regions, mip_gap, progress, afterwards)
+    comparison, changes = across_seeds(partial(compare, case, regions, mip_gap=mip_gap), run)
     files = {
         f"cleared/{name}/{file}": text
         for name, cleared in comparison.clearings.items()
         for file, text in source_files(source_tables(cleared), case.is_sample).items()
     }
-    page = report.comparison_report(comparison).write(out, files)
-    print_frame(comparison.costs())
+    compared = with_spread(report.comparison_report(comparison), changes)
+    page = compared.write(out, files)
+    if changes is None:
+        print_frame(compared.tables["costs"])
+    else:
+        costs = compared.tables["spread"].filter(pl.col("participant").is_null())
+        print_frame(costs.drop("participant"))
     finish(comparison.notices, page)
 
 

@@ -1,6 +1,5 @@
 """`study shortages` and `study what-if`, which look back on days that are stored or in a source."""
 
-from collections.abc import Iterator
 from contextlib import closing
 from functools import partial
 from pathlib import Path
@@ -8,12 +7,13 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from settlement.cli.common import print_frame, progress
+from settlement.cli.common import print_frame
 from settlement.cli.study.options import (
     DisturbanceSeed,
     Out,
     RealTime,
     Sample,
+    Seeds,
     finish,
     real_time_market,
 )
@@ -26,7 +26,6 @@ if TYPE_CHECKING:
 
     from settlement.core.periods import Period
     from settlement.market_design.shortage.days import PastDay
-    from settlement.market_design.shortage.what_if import DayComparison
 
 commands = typer.Typer()
 
@@ -95,6 +94,7 @@ def what_if(
     base_rules: BaseRules = None,
     real_time: RealTime = False,
     seed: DisturbanceSeed = None,
+    seeds: Seeds = None,
 ) -> None:
     """Show how each bill moves under other rules. A source with offers is cleared again.
 
@@ -103,33 +103,36 @@ def what_if(
     bills, totals: before and after, by participant, and also by day and charge
     price_changes, rule_changes: what moved; at_most is the price of the deepest shortage
     costs, short_mw, energy_bills: with offers; and rt_costs with --real-time
+    schedule_changes: with offers, the MWh of each unit and product that move
+    spread, seeds: with --seeds, each change over all seeds, and in each
     """
     from settlement.market_design.clearing.reading import sample_inputs
-    from settlement.market_design.shortage.reclearing import cleared_again, has_offers
+    from settlement.market_design.seeds import across_seeds, with_spread
+    from settlement.market_design.shortage.reclearing import has_offers, what_if_cleared
     from settlement.market_design.shortage.shipped import find_overlay
     from settlement.market_design.shortage.what_if import study_what_if, with_fixed_schedules
     from settlement.market_design.shortage.what_if_page import what_if_report
 
     period, overlay = _period(first, last, out, source, sample), find_overlay(rules)
     in_calls = _calls(calls, period, sample)
-    afterwards = real_time_market(real_time, seed, in_calls)
+    run, changes = real_time_market(real_time, seed, seeds, in_calls), None
     is_offered = bool(source and Path(source).is_dir() and has_offers(source, period))
-    if real_time and not (is_offered or sample):
-        raise SettlementError("--real-time clears offers: give a --source with them, or --sample.")
-    if is_offered or real_time:
-        if calls and not real_time:
-            raise SettlementError("--calls bears on real time. With offers, add --real-time.")
-        offers = source or partial(sample_inputs, disturbances=seed is None)
-        base = base_rules and find_overlay(base_rules)
-        comparisons = cleared_again(offers, period, overlay, base, afterwards)
-        study = study_what_if(_with_progress(comparisons))
+    if run and not (is_offered or sample):
+        raise SettlementError(
+            "--real-time and --seeds clear offers: give a --source with them, or --sample."
+        )
+    if is_offered or run:
+        if calls and not run:
+            raise SettlementError("--calls applies to real time. With offers, add --real-time.")
+        offers = source or partial(sample_inputs, disturbances=not run or run.seed is None)
+        base = find_overlay(base_rules) if base_rules else None
+        study, changes = across_seeds(partial(what_if_cleared, offers, period, overlay, base), run)
     else:
         with closing(_days(period, source, sample, base_rules, prices_only=False)) as days:
-            comparisons = with_fixed_schedules(days, overlay, in_calls)
-            study = study_what_if(_with_progress(comparisons))
-    report = what_if_report(study, rules.name)
+            study = study_what_if(with_fixed_schedules(days, overlay, in_calls))
+    report = with_spread(what_if_report(study, rules.name), changes)
     page = report.write(out)
-    print_frame(study.by("participant"))
+    print_frame(report.tables["bills" if changes is None else "spread"])
     finish(report.notes, page)
 
 
@@ -172,9 +175,3 @@ def _calls(file: Path | None, period: "Period", sample: bool) -> "pl.DataFrame |
     if file:
         return read_calls(file)
     return sample_calls(period) if sample else None
-
-
-def _with_progress(comparisons: "Iterator[DayComparison]") -> "Iterator[DayComparison]":
-    for comparison in comparisons:
-        progress(f"Compared {comparison.before.period}.")
-        yield comparison

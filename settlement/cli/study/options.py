@@ -1,6 +1,7 @@
 """Options and output that the `study` commands share."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -13,7 +14,7 @@ from settlement.core.errors import SettlementError
 if TYPE_CHECKING:
     import polars as pl
 
-    from settlement.market_design.clearing.real_time.market import Afterwards
+    from settlement.market_design.clearing.real_time.market import RealTimeRun
 
 
 Out = Annotated[Path, typer.Option("--out", metavar="DIR", help="The folder to write.")]
@@ -36,8 +37,18 @@ DisturbanceSeed = Annotated[
 ]
 
 
+Seeds = Annotated[
+    int | None,
+    typer.Option(
+        "--seeds",
+        metavar="N",
+        help="Repeat real time for N seeds on all cores, and give each change with its spread.",
+    ),
+]
+
+
 def check_folders(out: Path, source: Path | None, sample: bool, template: Path | None) -> None:
-    """For a study that reads its own tables, or else makes them up."""
+    """For a study that reads its own tables, or else uses its sample."""
     from settlement.market_design.folder import keep_apart
 
     if sample == (source is not None):
@@ -49,14 +60,13 @@ def check_folders(out: Path, source: Path | None, sample: bool, template: Path |
 
 
 def real_time_market(
-    wanted: bool, seed: int | None, calls: "pl.DataFrame | None" = None
-) -> "Afterwards | None":
-    from settlement.market_design.clearing.real_time.market import clear_in_real_time
+    wanted: bool, seed: int | None, seeds: int | None = None, calls: "pl.DataFrame | None" = None
+) -> "RealTimeRun | None":
+    from settlement.market_design.clearing.real_time.market import real_time_run
 
-    if seed is not None and not wanted:
-        raise SettlementError("--seed draws real time's disturbances, so it needs --real-time.")
+    run = real_time_run(wanted, seed, seeds)
     bar = partial(with_progress_bar, label="Clearing real time")
-    return partial(clear_in_real_time, seed=seed, calls=calls, track=bar) if wanted else None
+    return run and replace(run, calls=calls, track=bar)
 
 
 def with_progress_bar(steps: Sequence[int], label: str) -> Iterable[int]:

@@ -10,6 +10,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from schemas.columns import INSTANT
+from schemas.day import PICKUP_EVENTS
 from settlement.core.findings import Notice
 from settlement.core.inputs import Inputs
 from settlement.core.periods import Period
@@ -33,7 +34,7 @@ class ControlCase:
     day: Inputs
     """A market day that settles."""
     own: Inputs
-    """The tables of `schemas.agc`."""
+    """The tables of `schemas.studies.agc`."""
     rules: Rules
     notices: tuple[Notice, ...] = ()
 
@@ -79,6 +80,7 @@ class ControlCase:
             self.day["resources"]
             .join(scheduled, on="resource")
             .join(self.own["control_units"], on="resource", how="left")
+            .join(self.own["ramp_rates"], on="resource", how="left")
             .sort("uol_mw", "energy", "regulation", "regulation_rate", "emergency_rate", "resource")
             .with_columns(regulates=pl.col("regulation") > 0)
             .drop("energy", "regulation")
@@ -109,13 +111,16 @@ class ControlCase:
             return self.units[column].fill_null(empty).to_numpy()
 
         normal = self.figures(
-            pl.coalesce("normal_rate", "emergency_rate", "regulation_rate"), UNLIMITED
+            pl.coalesce("normal_rate", "ramp_rate", "emergency_rate", "regulation_rate"), UNLIMITED
         )
         return ControlFleet(
             normal_rate=normal,
             regulation_rate=self.figures("regulation_rate", 0),
             emergency_rate=np.maximum(self.figures("emergency_rate", 0), normal),
             largest_change=self.figures("largest_change_mw", UNLIMITED),
+            largest_reading=self.figures(
+                pl.coalesce("reasonable_mw", pl.col("uol_mw") * self.tuning.reasonable_output), 0
+            ),
             deadband=self.figures("deadband_mw", self.tuning.unit_deadband_mw),
             takes_steps=flags("initial_step", False),
             forbidden_low=self.figures("forbidden_from_mw", np.nan),
@@ -137,6 +142,12 @@ class ControlCase:
             cycle = row.pop("time")
             found.setdefault(cycle, []).append({n: v for n, v in row.items() if v is not None})
         return found
+
+    @cached_property
+    def pickups(self) -> list[tuple[slice, str]]:
+        """The cycles and the kind of each pickup in `events`."""
+        events = self.day["events"].filter(pl.col("kind").is_in(PICKUP_EVENTS))
+        return [(span, row["kind"]) for span, row in self.spans(events)]
 
     @cached_property
     def interchange(self) -> tuple[float, dict[int, InterchangeChange]]:

@@ -53,7 +53,11 @@ def _check_own_tables(case: ControlCase, findings: Findings) -> None:
     own = case.own
     dispatched = case.day["rt_schedules"].drop_nulls("basepoint_mw")["resource"].unique()
     for name in (name for name in own.tables if "resource" in own[name].columns):
-        known = case.day["resources"]["resource"] if name == "control_units" else dispatched
+        known = (
+            case.day["resources"]["resource"]
+            if name in ("control_units", "ramp_rates")
+            else dispatched
+        )
         strangers = own.traced(name).filter(~pl.col("resource").is_in(known.implode()))
         findings.reject_rows(
             strangers.unique("resource", keep="first", maintain_order=True),

@@ -35,7 +35,7 @@ _FIGURES = (
 class System(Protocol):
     cycles: range
 
-    def measure(self, cycle: int) -> tuple[Measurement, UnitStatus]: ...
+    def measure(self, cycle: int, in_pickup: bool) -> tuple[Measurement, UnitStatus]: ...
 
     def dispatch(self, cycle: int, request: str | None, in_pickup: bool) -> DispatchRun | None:
         """New base points, if there are any in this cycle."""
@@ -51,6 +51,8 @@ class ControlRecord:
     """`time, state, in_pickup, ace_mw, regulation_mw` and the `_FIGURES`, for each cycle run."""
     signal: Floats
     output: Floats
+    ramped: Floats
+    """RBP, the ramped base point, where a unit was sent a signal."""
     regulation: Floats
     """UDG − RBP, where a unit was sent a signal to regulate."""
     is_on: Flags
@@ -65,7 +67,8 @@ def run(case: ControlCase, system: System, track: Track = iter) -> ControlRecord
     opening, changes = case.interchange
     controller = Controller(case.fleet, case.tuning, opening, len(case.times))
     _catch_up(controller, case, system.cycles.start)
-    signals, outputs, regulation = np.full((3, len(case.times), case.units.height), np.nan)
+    pickup_ends = {span.stop for span, _ in case.pickups}
+    signals, outputs, ramped, regulation = np.full((4, len(case.times), case.units.height), np.nan)
     modes = np.zeros(signals.shape, np.int8)
     regulates = np.zeros(signals.shape, bool)
     figures, states, dispatches, requests = [], [], {}, {}
@@ -74,8 +77,12 @@ def run(case: ControlCase, system: System, track: Track = iter) -> ControlRecord
         now, request = cycle * CYCLE_SECONDS, controller.request
         for entry in case.entries.get(cycle, ()):
             _enter(controller, now, entry)
-        measured, status = system.measure(cycle)
-        if dispatch := system.dispatch(cycle, request, controller.in_pickup is not None):
+        in_pickup, controller.cancels_pickup = (
+            controller.in_pickup is not None,
+            cycle in pickup_ends,
+        )
+        measured, status = system.measure(cycle, in_pickup)
+        if dispatch := system.dispatch(cycle, request, in_pickup):
             dispatches[cycle] = dispatch
             if request:
                 requests[cycle] = request
@@ -85,13 +92,13 @@ def run(case: ControlCase, system: System, track: Track = iter) -> ControlRecord
         outputs[cycle], modes[cycle] = measured.output, status.mode
         if signal is not None and controller.units:
             signals[cycle], regulation[cycle] = signal, controller.units.regulation
-            regulates[cycle] = status.regulates
+            ramped[cycle], regulates[cycle] = controller.units.base_points.ramped, status.regulates
         states.append((controller.states.current.value, controller.in_pickup is not None))
         error = (controller.interchange.ramped, controller.error.filtered, controller.requirement)
         figures.append((*measured[:2], *error, *controller.capability))
 
     span, is_on = slice(system.cycles.start, system.cycles.stop), modes > 0
-    signals[~is_on], regulation[~regulates] = np.nan, np.nan
+    signals[~is_on] = ramped[~is_on] = regulation[~regulates] = np.nan
     cycles = pl.DataFrame(states, ["state", "in_pickup"], orient="row").select(
         case.times[span],
         pl.all(),
@@ -103,6 +110,7 @@ def run(case: ControlCase, system: System, track: Track = iter) -> ControlRecord
         cycles=cycles.fill_nan(None).cast({"units_selected": pl.Int64}),
         signal=signals,
         output=outputs,
+        ramped=ramped,
         regulation=regulation,
         is_on=is_on,
         dispatches=dispatches,
@@ -127,7 +135,5 @@ def _catch_up(controller: Controller, case: ControlCase, first: int) -> None:
         for entry in case.entries[cycle]:
             _enter(controller, cycle * CYCLE_SECONDS, entry)
     for cycle in range(first):
-        controller.interchange.advance()
-        if change := case.interchange[1].get(cycle):
-            flow = controller.interchange.ramped
-            controller.interchange.change(cycle * CYCLE_SECONDS, change, flow)
+        interchange, change = controller.interchange, case.interchange[1].get(cycle)
+        interchange.step(cycle * CYCLE_SECONDS, change, interchange.ramped, in_pickup=False)

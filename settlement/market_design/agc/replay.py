@@ -44,7 +44,7 @@ class RecordedSystem:
         self._status = self._heard_only(self.cycles[0])
         self._sent, self._stand_in = _dispatches(case), ScheduledDispatch(case, schedule)
 
-    def measure(self, cycle: int) -> tuple[Measurement, UnitStatus]:
+    def measure(self, cycle: int, in_pickup: bool) -> tuple[Measurement, UnitStatus]:
         if cycle in self._statuses or cycle in self._changes:
             self._scheduled = self._statuses.get(cycle, self._scheduled)
             self._status = self._heard_only(cycle)
@@ -70,7 +70,7 @@ class RecordedSystem:
 
 
 def differences(case: ControlCase, record: ControlRecord, recorded: Floats) -> pl.DataFrame:
-    """By unit: how many recorded signals the replay did not give back, and the first of them."""
+    """By unit: how many recorded signals the replay did not reproduce, and the first of them."""
     is_recorded, gap = ~np.isnan(recorded), np.abs(record.signal - recorded)
     parts = is_recorded & ~(gap <= SAME_WITHIN_MW)
     first, units = parts.argmax(axis=0), np.arange(case.units.height)

@@ -1,7 +1,7 @@
 """The clearing's sample market, with the study's own tables for it.
 
 Its real time loses a unit of 1,000 MW in the afternoon. One regulator follows its signal at once
-and one is sluggish, and two other units are tested against each other in the nightly run.
+and one is sluggish, and two other units are tested against each other at night.
 """
 
 from datetime import date, timedelta
@@ -10,6 +10,7 @@ import numpy as np
 import polars as pl
 
 from settlement.core.periods import Period
+from settlement.market_design.agc.reading import market_limits
 from settlement.market_design.clearing import outcome, settlement_export
 from settlement.market_design.clearing.reading import read_case
 from settlement.market_design.clearing.real_time.market import clear_in_real_time
@@ -28,7 +29,7 @@ def sample_day(day: date, overlay: Overlay = None) -> dict[str, pl.DataFrame]:
     offers = sample_tables(day, load_rules(day, overlay))
     cleared = clear_in_real_time(outcome.clear(read_case(day, offers, overlay)))
     market = settlement_export.source_tables(cleared)
-    return market | _own_tables(Period.day(day), market)
+    return market | market_limits(cleared) | _own_tables(Period.day(day), market)
 
 
 def _own_tables(period: Period, market: dict[str, pl.DataFrame]) -> dict[str, pl.DataFrame]:

@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
-from settlement.market_design.agc.case import ControlCase, laid_out
+from settlement.market_design.agc.case import ControlCase, floats, laid_out
 from settlement.market_design.agc.controller.inputs import (
     CYCLE_SECONDS,
     Flags,
@@ -23,7 +23,9 @@ _LEAST = pl.when(IS_STORAGE).then(0 - pl.col("uol_mw"))
 class Schedule:
     """Arrays run over intervals and units. A base point is the output due at its interval's end.
 
-    Starts and stops are not modeled: a unit comes online at its base point, and leaves from it.
+    A unit that starts rises from 0 through its first interval, and one that stops falls to 0
+    through the next. Its own operator makes those ramps, so it is not under control (`is_on`) in
+    them.
     """
 
     def __init__(self, case: ControlCase) -> None:
@@ -47,12 +49,14 @@ class Schedule:
         is_cut = (of("derated") > 0) & was_on & (self._end < before)
         self.cuts = self.first_cycles[is_cut.any(axis=1)]
         """The cycles in which a unit trips or is derated."""
-        self._start = np.where(was_on & (self.is_on | is_cut), before, self._end)
+        self._start = before
+        self.is_switching = (was_on != self.is_on) & ~is_cut
+        self.is_on &= was_on
 
         lower = np.fmax(of("lower_mw", np.nan), case.figures(_LEAST, 0))
         self.lower = np.minimum(lower, np.minimum(self._start, self._end))
         on_its_way = np.maximum(self._start, self._end)
-        # A unit that is cut through its own doing loses that output at once.
+        # A unit that is cut by its own outage loses that output at once.
         upper = np.where(is_cut, self._end + self.award, np.maximum(of("upper_mw"), on_its_way))
         self.upper = np.minimum(upper, case.figures("uol_mw", 0))
         is_fixed = of(pl.col("mode").str.ends_with("fixed")) > 0
@@ -69,6 +73,19 @@ class Schedule:
         """Each unit's place on its way from one base point to the next."""
         n = self.interval_at(seconds)
         return self._along(n, seconds)
+
+    @property
+    def means(self) -> Floats:
+        """Each interval's mean of that path."""
+        return (self._start + self._end) / 2
+
+    def unmet_load(self) -> Floats:
+        """By cycle: the load that the market's base points leave unmet."""
+        given = self.intervals.join(
+            self.case.own["rt_balance"], "interval_end", "left", maintain_order="left"
+        )
+        seconds = np.arange(len(self.case.times)) * CYCLE_SECONDS
+        return np.interp(seconds, self._ends, floats(given["imbalance_mw"], 0))
 
     def due(self, now: int, ahead: int) -> Floats:
         """The base points of a dispatch made now. A unit that is about to stop stays as it is."""

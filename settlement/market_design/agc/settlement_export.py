@@ -1,8 +1,9 @@
 """A controlled day as the tables of a source: telemetry, movement and metered output.
 
 A unit under control for part of an interval gets `regulating_seconds`. One under control for none
-of it buys its award back. `basepoint_mw` stays the interval's target, while `agc_basepoint_mw` is
-its mean, so a ramp shows in the revenue adjustment.
+of it buys its award back. `basepoint_mw` becomes the mean of the ramped base point, since
+settlement compares it with the means of the signal and the output. So a ramp is not billed as
+regulation.
 """
 
 import numpy as np
@@ -65,6 +66,17 @@ def movement(case: ControlCase, record: ControlRecord) -> Floats:
     return within(np.nan_to_num(moves), 0, rate / CYCLES_A_MINUTE)
 
 
+def corrections(schedule: Schedule, system: SimulatedSystem) -> Floats:
+    """By interval and unit: how far its last dispatch was from the schedules."""
+    sent = system.dispatcher.corrections
+    runs, stop = (
+        np.array(list(sent)),
+        np.append(schedule.first_cycles[1:], len(schedule.case.times)),
+    )
+    latest = runs[(runs.searchsorted(stop) - 1).clip(0)]
+    return schedule.within_room(np.array([sent[cycle] for cycle in latest]))
+
+
 def _telemetry(case: ControlCase, record: ControlRecord) -> pl.DataFrame:
     """Of the units that regulate at some time, whenever they were sent a signal."""
     regulators = case.units.filter("regulates").sort("resource")
@@ -107,7 +119,9 @@ def _metered_schedules(
     held = pl.sum_horizontal("basepoint_mw", "spin_mw", "reserve30_mw", "regulation_mw")
     used = (raised - (pl.col("upper_mw") - held).clip(0)).clip(0)
     rows = rows.with_columns(
-        basepoint_mw=pl.col("basepoint_mw") + pl.col("correction"),
+        basepoint_mw=pl.when(pl.col("synchronised").fill_null(True))
+        .then(pl.coalesce("ramped_mw", pl.col("scheduled_mw") + pl.col("correction")))
+        .otherwise("basepoint_mw"),
         reserve30_mw=(pl.col("reserve30_mw") - used).clip(0),
         spin_mw=(pl.col("spin_mw") - (used - pl.col("reserve30_mw")).clip(0)).clip(0),
         # A unit that was not under control at all supplied no regulation, and buys its award back.
@@ -151,18 +165,17 @@ def _by_interval(
         counts = total(~np.isnan(by_cycle))
         return exact(np.round(total(np.nan_to_num(by_cycle)) / np.where(counts, counts, np.nan), 2))
 
-    runs = np.array(list(system.dispatcher.corrections))
-    latest = runs[(runs.searchsorted(stop) - 1).clip(0)]
-    corrections = np.array([system.dispatcher.corrections[cycle] for cycle in latest])
     seconds = CYCLE_SECONDS * np.maximum(stop - first, 1)
     intervals = schedule.intervals.select("interval_end", "seconds", cycle_seconds=seconds)
     rows = intervals.join(case.units.select("resource"), how="cross", maintain_order="left_right")
     return rows.with_columns(
         output_mw=mean(record.output),
+        ramped_mw=mean(record.ramped),
+        scheduled_mw=exact(schedule.means),
         signal_mw=mean(record.signal),
         moved_mw=exact(np.round(total(movement(case, record)) * (stop > first)[:, None], 2)),
         regulated_seconds=exact(CYCLE_SECONDS * total(~np.isnan(record.regulation))),
-        correction=exact(schedule.within_room(corrections)),
+        correction=exact(corrections(schedule, system)),
         upper_mw=exact(schedule.upper),
         is_out=np.ravel(schedule.is_on & (total(record.is_on) == 0)),
     )
@@ -172,7 +185,7 @@ def _own_pickups(
     case: ControlCase, system: SimulatedSystem, record: ControlRecord
 ) -> list[pl.DataFrame]:
     """An event for each pickup that the simulated dispatcher called. Only a large event earns a
-    guarantee of its own, so it is judged as the real-time market judges it."""
+    BPCG of its own, so it is judged as the real-time market judges it."""
     large_mw = float(case.rules.number("real_time.large_event_loss_mw"))
     holds = np.append(record.cycles["in_pickup"].to_numpy(), False)
     return [

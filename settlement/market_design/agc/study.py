@@ -49,13 +49,13 @@ def study_control(
     record = loop.run(case, system, track)
     tables = settlement_export.day_tables(case, schedule, system, record)
     day = validate(read_frames(tables, case.period), case.rules)
-    changed = day["rt_schedules"]["basepoint_mw"] != case.day["rt_schedules"]["basepoint_mw"]
+    is_corrected = settlement_export.corrections(schedule, system).round(4).any(axis=1)
     return ControlStudy(
         case=case,
         record=record,
         source=tables | settlement_export.recording(case, record),
         settled=compute_day(day, case.rules, NO_SURPLUS),
-        corrected_intervals=day["rt_schedules"].filter(changed)["interval_end"].n_unique(),
+        corrected_intervals=int(is_corrected.sum()),
     )
 
 

@@ -5,6 +5,8 @@ from typing import Any, Self, get_type_hints
 
 from settlement.rulebook.rules import Rules
 
+_NOISE = ("load_noise_mw", "fast_noise_mw", "frequency_noise_hz", "poor_response_chance")
+
 
 @dataclass(frozen=True, kw_only=True, slots=True)
 class Tuning:
@@ -15,6 +17,7 @@ class Tuning:
     spike_output_mw: float
     reasonable_frequency_hz: float
     reasonable_interchange_mw: float
+    reasonable_output: float
     interchange_ramp_minutes: float
     interchange_rate: float
     interchange_longest_minutes: float
@@ -64,7 +67,10 @@ class Tuning:
     large_minutes: float
     poor_compliance_factor: float
 
+    rest_seconds: float
+    rest_below_mw: float
     # Desired generation
+    beyond_award_above_mw: float
     removal_constant: float
     holds_base_ramps: bool
     holds_regulating_ramps: bool
@@ -108,4 +114,6 @@ class Tuning:
         for name, kind in get_type_hints(cls).items():
             read = rules.number if kind in (int, float) else rules.value
             values[name] = kind(read(f"agc.{name}"))
+        if rules.flag("clearing.small_case"):
+            values |= {n: 0.0 for n in _NOISE if not rules.by_name[f"agc.{n}"].is_overlaid}
         return cls(**values)

@@ -1,4 +1,4 @@
-"""A cleared market's offers as the bids and commitments that the guarantees are settled on."""
+"""A cleared market's offers as the bids and commitments that uplift is settled on."""
 
 import polars as pl
 
@@ -16,14 +16,14 @@ _NOTHING = pl.lit(0, QUANTITY)
 def energy_bids(case: ClearingCase) -> pl.DataFrame:
     """Each offer stands in both markets, as its own reference bid.
 
-    A guarantee needs a curve. So a unit that offered none, and is therefore never dispatched above
-    its minimum, gets one step at $0.
+    Uplift needs a curve. A unit that has none, and is therefore never dispatched above its minimum,
+    gets one step at $0.
     """
     offered = case.offers.filter("is_offered")
-    flat = offered.filter(~pl.col("has_curve"), pl.col("upper_mw") > 0)
+    flat = offered.filter(pl.col("upper_mw") > 0).join(case.real_time_steps, UNIT_HOUR, "anti")
     steps = pl.concat(
         [
-            case.steps.join(offered, on=UNIT_HOUR, how="semi").drop("from_mw"),
+            case.real_time_steps.join(offered, on=UNIT_HOUR, how="semi").drop("from_mw"),
             flat.select(*UNIT_HOUR, up_to_mw="upper_mw", price=_NOTHING),
         ]
     )
@@ -50,7 +50,7 @@ def availability_bids(clearing: Clearing) -> pl.DataFrame:
 def commitments(clearing: Clearing) -> pl.DataFrame:
     """A unit with a schedule of its own committed itself. The operator committed all others.
 
-    A real-time row is needed only where that market added a start. Storage has no guarantee.
+    A real-time row is needed only where that market added a start. Storage has no BPCG.
     """
     own, start_cost = pl.col("self_scheduled_mw"), pl.col("start_cost").fill_null(0)
     rows = (

@@ -76,6 +76,14 @@ class ClearingCase:
         return self.rules.flag("clearing.caps_largest_source") or size.is_overlaid
 
     @cached_property
+    def real_time_steps(self) -> pl.DataFrame:
+        """`steps`, with those at which reserve above an energy offer is activated."""
+        added = offers.activation_steps(self.offers, self.steps, self.rules)
+        return pl.concat([self.steps, added], how="vertical_relaxed").sort(
+            *offers.UNIT_HOUR, "up_to_mw"
+        )
+
+    @cached_property
     def unit_regions(self) -> NDArray[np.intp]:
         """Each unit's place in the rulebook's regions."""
         return np.array(list(map(self.rules.regions.names.index, self.resources["region"])), int)
@@ -115,6 +123,9 @@ def make_case(inputs: Inputs, rules: Rules) -> ClearingCase:
     if places.requirements.filter(requirement="regulation").is_empty():
         message = "No regulation is bought: `requirements` has no row for it."
         findings.notice("no_regulation_requirement", message)
+    reserves = places.requirements.filter(pl.col("requirement") != "regulation")
+    if (reserves["required_mw"] > 0).any():
+        offers.note_missing_availability(unit_offers, findings)
     return ClearingCase(
         inputs=inputs,
         rules=rules,

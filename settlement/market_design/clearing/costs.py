@@ -32,7 +32,7 @@ def unit_costs(case: ClearingCase, schedules: pl.DataFrame, market: str) -> pl.D
     outputs = units.filter(on).group_by(*UNIT_HOUR, "energy_mw", covered_mw.alias("covered_mw"))
     parts = (
         outputs.len()
-        .join(case.steps, on=UNIT_HOUR)
+        .join(case.steps if market == "da" else case.real_time_steps, on=UNIT_HOUR)
         .select(*UNIT_HOUR, energy_cost=times(step_cost("covered_mw", "energy_mw"), "len")),
         units.select(
             *UNIT_HOUR,

@@ -18,6 +18,9 @@ WHILE_ON = {"spin": "spin", "sync30": "reserve30", "regulation": "regulation"}
 WHILE_OFF = {"nonsync": "nonsync", "nonsync30": "reserve30"}
 OFFERED = WHILE_ON | WHILE_OFF
 
+_START_MINUTES = {"nonsync": 10, "nonsync30": 30}
+_RESERVE_PRICES = tuple(f"{offer}_price" for offer in OFFERED if offer != "regulation")
+_REGULATION_PRICES = ("regulation_price", "movement_price")
 _NO_MW = pl.lit(0, QUANTITY)
 _OF_RESOURCE = ("resource", "uol_mw", "emergency_rate", "regulation_rate")
 
@@ -79,6 +82,7 @@ def hourly_offers(
     if given.is_empty():
         findings.reject(inputs.files("unit_offers"), f"has no offer for {inputs.period}. Add them.")
     _note_gaps(given, findings)
+    given = _without_disqualified(given, inputs, findings)
 
     is_offered, emergency = pl.col("min_mw").is_not_null(), pl.col("emergency_rate")
     movement = times(
@@ -107,6 +111,64 @@ def hourly_offers(
         )
         .sort(UNIT_HOUR)
     )
+
+
+def activation_steps(offers: pl.DataFrame, steps: pl.DataFrame, rules: Rules) -> pl.DataFrame:
+    """A last step for each unit that can hold reserve above its energy offer, such as demand that
+    drops. Without it, that reserve could never be called (§6.4.4)."""
+    responds = (pl.col("emergency_rate") > 0) & pl.col("has_curve")
+    dearest = steps.group_by(UNIT_HOUR).agg(pl.max("price"))
+    least = pl.lit(rules.number("real_time.activation_price"), QUANTITY)
+    return (
+        offers.filter(
+            ~_lacks(*_RESERVE_PRICES) | responds,
+            pl.max_horizontal("curve_mw", "min_mw") < pl.col("upper_mw"),
+        )
+        .join(dearest, on=UNIT_HOUR, how="left", maintain_order="left")
+        .select(
+            *UNIT_HOUR,
+            from_mw="curve_mw",
+            up_to_mw="upper_mw",
+            price=pl.max_horizontal("price", least),
+        )
+    )
+
+
+def note_missing_availability(offers: pl.DataFrame, findings: Findings) -> None:
+    silent = offers.filter(
+        pl.col("emergency_rate") > 0, "has_curve", "may_sell_reserves", _lacks(*_RESERVE_PRICES)
+    )
+    if names := silent["resource"].unique().sort().to_list():
+        findings.notice(
+            "no_availability_bid",
+            f"{some(names)} can supply reserves but made no availability bid. NYISO would reject"
+            " the whole day-ahead bid (Ancillary Services Manual, §6.3.1). Here it is cleared for"
+            " energy, and sells reserves only in real time.",
+        )
+
+
+def _without_disqualified(offers: pl.DataFrame, inputs: Inputs, findings: Findings) -> pl.DataFrame:
+    """A disqualified unit's bids for that service are not accepted (§6.4.5)."""
+    day = inputs.period.first_day
+    barred = inputs["disqualifications"].filter(
+        pl.col("valid_from") <= day, pl.col("valid_to").fill_null(day) >= day
+    )
+    offers = offers.with_columns(
+        starts_in=pl.coalesce(
+            pl.when(~_lacks(f"{offer}_price")).then(minutes)
+            for offer, minutes in _START_MINUTES.items()
+        )
+    )
+    for service, prices in (("reserves", _RESERVE_PRICES), ("regulation", _REGULATION_PRICES)):
+        is_barred = pl.col("resource").is_in(barred.filter(service=service)["resource"].implode())
+        if names := sorted(set(offers.filter(is_barred, ~_lacks(*prices))["resource"])):
+            message = f"The bids of {some(names)} for {service} are left out: it is disqualified."
+            findings.notice("disqualified", message)
+        offers = offers.with_columns(
+            *(pl.when(~is_barred).then(price).alias(price) for price in prices),
+            (~is_barred).alias(f"may_sell_{service}"),
+        )
+    return offers
 
 
 def _check_limits(offers: pl.DataFrame, findings: Findings) -> None:
@@ -196,13 +258,12 @@ def _note_gaps(offers: pl.DataFrame, findings: Findings) -> None:
         return offers.filter(is_so)["resource"].unique().sort().to_list()
 
     if unlimited := names(
-        (~_lacks("spin_price", "sync30_price") & _lacks("emergency_rate"))
+        (~_lacks("spin_price", "sync30_price") & _lacks("emergency_rate", "ramp_rate"))
         | (~_lacks("regulation_price") & _lacks("regulation_rate", "regulation_mw"))
     ):
         message = "With no response rate, only their operating range limits the reserves or"
         findings.notice("no_response_rate", f"{message} regulation of {some(unlimited)}.")
-    reserves = (f"{offer}_price" for offer in OFFERED if offer != "regulation")
-    uses_energy = pl.col("has_curve") | (pl.col("min_mw") > 0) | ~_lacks(*reserves)
+    uses_energy = pl.col("has_curve") | (pl.col("min_mw") > 0) | ~_lacks(*_RESERVE_PRICES)
     if bottomless := names(pl.col("is_storage") & ~pl.col("has_store") & uses_energy):
         findings.notice(
             "no_stored_energy",
@@ -215,8 +276,8 @@ def _note_gaps(offers: pl.DataFrame, findings: Findings) -> None:
     if short := names(wants_curve & (pl.max_horizontal("curve_mw", "min_mw") < pl.col("upper_mw"))):
         findings.notice(
             "short_offer",
-            f"The energy offer of {some(short)} ends below the upper limit. No energy is scheduled"
-            " above it, though reserves may be. Extend the offer, or give upper_mw.",
+            f"The energy offer of {some(short)} ends below the upper limit. Only reserves are"
+            " scheduled above it. Extend the offer, or give upper_mw.",
         )
 
 

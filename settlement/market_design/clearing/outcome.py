@@ -1,7 +1,7 @@
 """A solved market as frames. The solver's floats are rounded here, once, to four decimals."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import ClassVar
 
@@ -9,9 +9,9 @@ import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike
 
-from schemas.columns import INSTANT
+from schemas.columns import INSTANT, QUANTITY
 from settlement.core.exact import from_units, rounded, times
-from settlement.core.findings import Notice
+from settlement.core.findings import Notice, some
 from settlement.core.periods import Period
 from settlement.market_design.clearing import costs
 from settlement.market_design.clearing.case import ClearingCase
@@ -20,7 +20,7 @@ from settlement.market_design.clearing.model.dispatch import DispatchModel, disp
 from settlement.market_design.clearing.model.horizon import Horizon, day_ahead
 from settlement.market_design.clearing.model.market import Builder, MarketModel
 from settlement.market_design.clearing.tie_breaking import tie_notices
-from settlement.market_design.solver import MIP_GAP
+from settlement.market_design.solver import MIP_GAP, Floats
 from settlement.pricing.cascade import regional_prices
 from settlement.pricing.intervals import TIME_COLUMNS, hour_of, hours_of
 from settlement.rulebook.rules import CAPACITY_PRODUCTS
@@ -28,6 +28,7 @@ from settlement.rulebook.rules import CAPACITY_PRODUCTS
 CONSTRAINT = ["region", "requirement"]
 INTERVAL_MINUTES = 5
 INTERVALS_PER_HOUR = 12
+MARKET_NAMES = {"da": "Day-ahead", "rt": "Real-time"}
 _PLACES = 4
 
 
@@ -150,11 +151,30 @@ class ClearedMarket:
     @cached_property
     def costs(self) -> pl.DataFrame:
         """By `hour_start`: the `production_cost` as offered, its parts, and the `shortage_cost`."""
-        found = self.dispatch
-        steps = [c for c in self.case.constraints for _ in range(found.short_mw.shape[1])]
-        short = self.by_period(CONSTRAINT, steps, short_mw=found.short_mw, price=found.short_price)
-        short = self.with_hours(short.filter(pl.col("short_mw") > 0))
+        short = self.with_hours(self._shortages().filter(pl.col("short_mw") > 0))
         return costs.hourly_costs(self.case, self.unit_costs, short, self.periods_per_hour)
+
+    def _shortages(self) -> pl.DataFrame:
+        return self._priced(self.dispatch.short_mw, self.dispatch.short_price)
+
+    def _priced(self, short_mw: Floats, price: Floats) -> pl.DataFrame:
+        rows = [("",)] * (short_mw.size // self.periods.height)
+        price = np.broadcast_to(price, short_mw.shape)
+        return self.by_period(["step"], rows, short_mw=short_mw, price=price)
+
+    def exactly_met_notices(self) -> list[Notice]:
+        """A price is the cost of one more MW, which may be a shortage that has not yet begun."""
+        found = self.dispatch
+        prices = np.where(found.short_price > 0, found.short_price, np.nan).round(4)
+        on_curve = (prices == found.shadow_price.round(4)[:, None]).any(axis=1)
+        is_so = (on_curve & (found.short_mw.sum(axis=1).round(4) == 0)).any(axis=1)
+        names = [" ".join(c) for c, so in zip(self.case.constraints, is_so, strict=True) if so]
+        message = (
+            f"In the {MARKET_NAMES[self.name].lower()} market, {some(names)} is at times met with"
+            " nothing to spare. Both markets price the next MW, so it is then priced on its demand"
+            " curve although it is not short."
+        )
+        return [Notice("exactly_met", message)] if names else []
 
     def by_period(
         self, names: list[str], keys: Iterable[tuple[str, ...]], **columns: ArrayLike
@@ -174,9 +194,19 @@ class RealTime(ClearedMarket):
     periods_per_hour: ClassVar[int] = INTERVALS_PER_HOUR
 
     loads: pl.DataFrame
-    """`participant, zone, region, interval_end, load_mw`."""
+    """`participant, zone, region, interval_end, load_mw`, less any that was shed."""
     balance: pl.DataFrame
-    """`interval_end, forecast_mw, load_mw`, and the `imbalance_mw` that generation is short by."""
+    """`interval_end, forecast_mw, load_mw`, the `imbalance_mw` that generation is short by, and the
+    `shed_mw` of it. The neighbors carry the rest."""
+    carried_mw: Floats
+    """These two are by region and interval."""
+    derate_mw: Floats
+    overload_mw: Floats
+    """These two are by interface and step of its demand curve."""
+    overload_price: Floats
+    outlooks: pl.DataFrame
+    """`run_at, interval_end, region, requirement, short_mw`: what each look-ahead run expected."""
+    changes: Mapping[str, pl.DataFrame]
     pickups: pl.DataFrame
     """`start, end, lost_mw, large_event`."""
     outages: pl.DataFrame
@@ -191,6 +221,20 @@ class RealTime(ClearedMarket):
     @cached_property
     def starts(self) -> pl.Series:
         return (self.added_starts | self.planned_starts).alias("starts")
+
+    @cached_property
+    def flows(self) -> pl.DataFrame:
+        """With each limit as it was derated, and the `overload_mw` beyond it, either way."""
+        more = quantities({"cut": self.derate_mw[1:], "overload_mw": self.overload_mw.sum(axis=1)})
+        limit = (pl.col("import_mw") - pl.col("cut")).clip(0).cast(QUANTITY)
+        return super().flows.hstack(more).with_columns(limit).drop("cut")
+
+    def _shortages(self) -> pl.DataFrame:
+        """With load that was not met and interfaces that were exceeded."""
+        unmet = self.balance["imbalance_mw"].cast(pl.Float64).to_numpy().clip(0)
+        value = np.array(float(self.case.rules.number("lost_load.value")))
+        overloads = self._priced(self.overload_mw, self.overload_price[..., None])
+        return pl.concat([super()._shortages(), self._priced(unmet, value), overloads])
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -217,13 +261,10 @@ def clear(case: ClearingCase, mip_gap: float = MIP_GAP, design: Builder = Market
     if solution.gap:
         message = f"The solver ran out of time. A better commitment may save {solution.gap:.2%}."
         notices.append(Notice("time_limit", message))
-    return Clearing(
-        case=case,
-        dispatch=dispatch,
-        horizon=model.horizon,
-        design=design,
-        notices=tuple(notices),
+    cleared = Clearing(
+        case=case, dispatch=dispatch, horizon=model.horizon, design=design, notices=()
     )
+    return replace(cleared, notices=(*notices, *cleared.exactly_met_notices()))
 
 
 def five_minutes(period: Period) -> pl.DataFrame:

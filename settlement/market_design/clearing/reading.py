@@ -22,7 +22,8 @@ from settlement.sources.files import Folder, SourceFile
 from settlement.sources.reader import read_source
 from settlement.validation.validator import validate_tables
 
-_TABLES = (*clearing.TABLES, TABLES["participants"], TABLES["resources"], TABLES["da_schedules"])
+_OF_MARKET_DAY = ("participants", "resources", "da_schedules", "disqualifications", "events")
+_TABLES = (*clearing.TABLES, *(TABLES[name] for name in _OF_MARKET_DAY))
 
 
 def read_case(day: date | str, given: Given, rules: Overlay = None) -> ClearingCase:
@@ -46,7 +47,7 @@ def read_inputs(day: date | str, given: Given) -> StudyInputs:
 
 
 def sample_inputs(day: date, rules: Rules, *, disturbances: bool = True) -> StudyInputs:
-    """Without its `surprises`, the sample leaves load errors and outages to a seed."""
+    """Without its `disturbances`, the sample leaves load errors and outages to a seed."""
     tables = sample_tables(day, rules, disturbances=disturbances)
     return replace(read_inputs(day, tables), notices=(SAMPLE_NOTICE,))
 

@@ -3,9 +3,12 @@
 Cheap supply lies upstate, and so do cheap reserves. The interfaces have headroom in most hours.
 Commitment is given, except that of the gas turbines, which is left to the solver. In real time the
 afternoon is hotter than forecast, and a nuclear unit trips.
+
+September 3, 2018 is staged after the day that NYISO's Ancillary Services Shortage Pricing (2019)
+analyzes in appendix C. Only the course of events follows it: the figures are sample data.
 """
 
-from datetime import date, timedelta
+from datetime import date, datetime, timedelta
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +22,7 @@ from settlement.sample.clock import make_clock
 from settlement.sample.market import ZONE_SHARES, SampleMarket, make_market
 
 RESOURCES = 80
+SHORTAGE_DAY = date(2018, 9, 3)
 _PEAK_MW = 26_000
 _OWNERS_AS_FOR = 30
 _BATTERY_HOURS = 4
@@ -26,6 +30,10 @@ _IS_BATTERY = pl.col("kind") == "BATTERY"
 _TRIP_HOUR = 15
 # Load above the forecast, by clock hour.
 _ERRORS = {3: -0.005, 4: -0.005, 13: 0.005, 14: 0.01, 15: 0.015, 16: 0.015, 17: 0.01, 18: 0.005}
+
+
+_HEAT = {13: 0.005, 14: 0.01, 15: 0.01, 16: 0.015, 17: 0.02, 18: 0.02, 19: 0.015, 20: 0.01}
+_Tables = dict[str, pl.DataFrame]
 
 
 class _Kind(NamedTuple):
@@ -63,7 +71,7 @@ _DEARER_DOWNSTATE = {"F": 1.1, "G": 1.2, "J": 1.35, "K": 1.45}
 def sample_tables(
     day: date, rules: Rules, resources: int = RESOURCES, *, disturbances: bool = True
 ) -> dict[str, pl.DataFrame]:
-    """The tables of a case, just as a user would give them. The `surprises` are real time's."""
+    """The tables of a case, just as a user would give them. The `disturbances` are real time's."""
     market = make_market(_OWNERS_AS_FOR, seed=1)
     fleet = _fleet(market, resources)
     hours = make_clock(market, day).hours.with_columns(
@@ -102,9 +110,43 @@ def sample_tables(
             start=pl.col("hour_start") + timedelta(minutes=20),
             end=pl.col("hour_start") + timedelta(hours=4),
         ),
-        "load_errors": _load_errors(demand, hours),
+        "load_errors": _load_errors(demand, hours, _ERRORS),
     }
+    if day == SHORTAGE_DAY:
+        tables, real_time = _shortage_day(tables, hours)
     return tables | real_time if disturbances else tables
+
+
+def _shortage_day(tables: _Tables, hours: pl.DataFrame) -> tuple[_Tables, _Tables]:
+    """Steam units that are costly to start lie idle. Then load runs above its forecast, a neighbor
+    cuts its exports, Long Island loses a cable, and the operator asks for more reserve."""
+
+    def at(clock: int, minutes: int = 0) -> datetime:
+        start: datetime = hours.filter(clock=clock)["hour_start"].item()
+        return start + timedelta(minutes=minutes)
+
+    is_idle = pl.col("resource").str.contains("^STEAM_G")
+    offers = tables["unit_offers"].with_columns(
+        committed=pl.when(is_idle).then(False).otherwise("committed"),
+        start_cost=pl.when(is_idle).then(pl.col("min_mw") * 650).otherwise("start_cost"),
+    )
+    until = {"end": at(21)}
+    changes = {
+        "interface_derates": {"region": "LI", "start": at(16), "lost_mw": 330},
+        "requirement_changes": {
+            "region": "NYCA",
+            "requirement": "total30",
+            "start": at(17),
+            "change_mw": 250,
+        },
+    }
+    cuts = {"resource": "IMPORT_F01", "start": [at(15, 10), at(15, 25)], "lost_mw": [250, 250]}
+    real_time = {
+        "outages": pl.DataFrame(cuts | until),
+        "load_errors": _load_errors(tables["demand"], hours, _HEAT),
+    }
+    given = {name: pl.DataFrame(row | until) for name, row in changes.items()}
+    return tables | given | {"unit_offers": offers}, real_time
 
 
 def _fleet(market: SampleMarket, count: int) -> pl.DataFrame:
@@ -195,8 +237,10 @@ def _demand(market: SampleMarket, hours: pl.DataFrame, weather: float) -> pl.Dat
     )
 
 
-def _load_errors(demand: pl.DataFrame, hours: pl.DataFrame) -> pl.DataFrame:
-    shares = hours.select("hour_start", share=pl.col("clock").replace_strict(_ERRORS, default=None))
+def _load_errors(
+    demand: pl.DataFrame, hours: pl.DataFrame, errors: dict[int, float]
+) -> pl.DataFrame:
+    shares = hours.select("hour_start", share=pl.col("clock").replace_strict(errors, default=None))
     return (
         demand.join(shares.drop_nulls(), on="hour_start")
         .group_by("zone", start="hour_start")

@@ -10,8 +10,9 @@ import polars as pl
 
 from schemas.catalog import TABLES
 from settlement.charges.result import Result
-from settlement.charges.uplift.payments import PAYMENTS as GUARANTEES
+from settlement.charges.uplift.payments import PAYMENTS as UPLIFT
 from settlement.core.exact import divide, times, total
+from settlement.market_design.bills import IS_PARTICIPANT, balanced
 from settlement.market_design.clearing import bids
 from settlement.market_design.clearing.outcome import (
     INTERVALS_PER_HOUR,
@@ -42,9 +43,18 @@ def source_tables(clearing: Clearing) -> dict[str, pl.DataFrame]:
         "availability_bids": bids.availability_bids(clearing),
         "commitments": bids.commitments(clearing),
     }
-    if real_time and real_time.pickups.height:
-        tables["events"] = real_time.pickups.with_columns(kind=pl.lit("reserve_pickup"))
+    if "disqualifications" in case.inputs:
+        tables["disqualifications"] = case.inputs["disqualifications"]
+    own = [real_time.pickups.with_columns(kind=pl.lit("reserve_pickup"))] if real_time else []
+    if (events := pl.concat([case.inputs["events"], *own], how="diagonal_relaxed")).height:
+        tables["events"] = events.unique(TABLES["events"].key, keep="first")
     return {name: _as_table(rows, name) for name, rows in tables.items()}
+
+
+def ramp_rates(clearing: Clearing) -> pl.DataFrame:
+    """`resource, ramp_rate`: the highest that each unit stated, for `study agc`."""
+    stated = clearing.case.offers.filter("states_ramp")
+    return stated.group_by("resource").agg(pl.max("ramp_rate")).sort("resource")
 
 
 def settle(clearing: Clearing) -> Result:
@@ -55,26 +65,51 @@ def settle(clearing: Clearing) -> Result:
 
 
 def payments(settled: Result) -> tuple[Decimal, Decimal]:
-    """What suppliers are paid for reserves and regulation, and in guarantees."""
+    """What suppliers are paid for reserves and regulation, and in uplift."""
     lines = settled.lines.filter(pl.col("resource") != "")
-    is_guarantee = pl.col("charge").is_in([charge.name for charge in GUARANTEES])
-    return total(lines.filter(~is_guarantee)["amount"]), total(lines.filter(is_guarantee)["amount"])
+    is_uplift = pl.col("charge").is_in([charge.name for charge in UPLIFT])
+    return total(lines.filter(~is_uplift)["amount"]), total(lines.filter(is_uplift)["amount"])
 
 
 def energy_bills(clearing: Clearing) -> pl.DataFrame:
     """`participant, amount`: its output less its load at the day-ahead LBMP, and any change from
-    that at the real-time one. This is the energy market's bill: shown, and never settled."""
-    ahead = _positions(clearing, clearing.case.areas.demand)
+    that at the real-time one. This is the energy market's bill: shown, and never settled. Lines for
+    congestion rent and the neighbors' energy bring the sum to zero."""
+    ahead = pl.concat(
+        [_positions(clearing, clearing.case.areas.demand), _transfers(clearing)],
+        how="vertical_relaxed",
+    )
     parts = [_at_lbmp(ahead, clearing)]
     if real_time := clearing.real_time:
-        undone = _by_interval(ahead, clearing).with_columns(-pl.col("mw"))
-        parts += [_at_lbmp(_positions(real_time, real_time.loads), real_time)]
-        parts += [_at_lbmp(undone, real_time)]
-    return (
+        regions = zip(clearing.case.rules.regions.names)
+        carried = real_time.by_period(["region"], regions, mw=real_time.carried_mw)
+        positions = [
+            _positions(real_time, real_time.loads),
+            _transfers(real_time),
+            carried.with_columns(participant=pl.lit("(neighbors' energy)")),
+            _by_interval(ahead, clearing).drop("hour_start").with_columns(-pl.col("mw")),
+        ]
+        parts.append(_at_lbmp(pl.concat(positions, how="diagonal_relaxed"), real_time))
+    bills = (
         pl.concat(parts)
         .group_by("participant")
         .agg(amount=divide(pl.sum("value"), INTERVALS_PER_HOUR, 2))
-        .sort("participant")
+        .filter(IS_PARTICIPANT | (pl.col("amount") != 0))
+        .sort(~IS_PARTICIPANT, "participant")
+    )
+    return balanced(bills, {}, "rounding")
+
+
+def _transfers(market: ClearedMarket) -> pl.DataFrame:
+    """The operator buys each interface's flow outside the region, and sells it inside."""
+    regions, mw = market.case.rules.regions, pl.col("inflow_mw")
+    outside = pl.col("region").replace({name: regions[name].within for name in regions.names[1:]})
+    sides = ((pl.col("region"), mw), (outside, -mw))
+    return pl.concat(
+        market.flows.select(
+            pl.lit("(congestion rent)").alias("participant"), at, market.time, mw=mw
+        )
+        for at, mw in sides
     )
 
 
@@ -88,7 +123,8 @@ def _positions(market: ClearedMarket, loads: pl.DataFrame) -> pl.DataFrame:
 def _at_lbmp(positions: pl.DataFrame, market: ClearedMarket) -> pl.DataFrame:
     """Each value is weighted by the intervals that it lasts."""
     key, intervals = ["region", market.time], INTERVALS_PER_HOUR // market.periods_per_hour
-    priced = positions.join(market.lbmps.unique(key), on=key)
+    regions = zip(market.case.rules.regions.names)
+    priced = positions.join(market.by_period(["region"], regions, lbmp=market.dispatch.lbmp), key)
     return priced.select("participant", value=times("mw", "lbmp", intervals))
 
 

@@ -1,4 +1,4 @@
-"""Units whose day-ahead awards earn less than they offered, and what the guarantee makes good."""
+"""Units whose day-ahead awards earn less than they offered, and what their BPCG covers."""
 
 from decimal import Decimal
 
@@ -22,7 +22,7 @@ def shortfalls(clearing: Clearing, settled: Result) -> pl.DataFrame:
     awards, the `guarantee` and the `shortfall` that is left.
 
     `reserves_below_offer` is what its reserves were paid short of their own offers, as on Long
-    Island. A guarantee sets other profits against that, so it can stand with no shortfall.
+    Island. BPCG nets other profits against that, so it can appear with no shortfall.
     """
     case = clearing.case
     assert settled.prices is not None, "a day has prices"
@@ -71,9 +71,9 @@ def shortfall_notices(rows: pl.DataFrame, where: str = "") -> list[Notice]:
     """`where` names the case, if there are several."""
     said = {
         "reserves_below_offer": "The reserves of {names} are paid ${amount:,} less than their"
-        " offers{where}, as their region is paid another's price. A guarantee counts that"
+        " offers{where}, because their region is paid another region's price. BPCG nets that"
         " against their profits for the day.",
-        "shortfall": "After guarantees, the day-ahead awards of {names} still earn ${amount:,} less"
+        "shortfall": "After BPCG, the day-ahead awards of {names} still earn ${amount:,} less"
         " than their offers{where}.",
     }
     return [

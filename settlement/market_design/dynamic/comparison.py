@@ -10,15 +10,18 @@ from settlement.charges.result import Result
 from settlement.core.bills import compare_bills
 from settlement.core.exact import total
 from settlement.core.findings import Notice
+from settlement.market_design.bills import ancillary_lines
 from settlement.market_design.clearing.case import ClearingCase
 from settlement.market_design.clearing.outcome import Clearing, RealTime, clear
-from settlement.market_design.clearing.real_time.market import Afterwards
+from settlement.market_design.clearing.real_time.market import RealTimeRun
 from settlement.market_design.clearing.settlement_export import energy_bills, payments, settle
 from settlement.market_design.clearing.shortfalls import shortfall_notices, shortfalls
 from settlement.market_design.dynamic.equations import bounded_regions
 from settlement.market_design.dynamic.model import DynamicDesign
 from settlement.market_design.dynamic.requirements import DynamicRequirements, evaluate
+from settlement.market_design.seeds import figure_changes
 from settlement.market_design.solver import MIP_GAP
+from settlement.system.progress import LOGGER
 
 STATIC = "static"
 _REPORTED_CASES = (("NYCA",), ("SENY",), ("NYCA", "SENY"))
@@ -67,11 +70,30 @@ class RequirementComparison:
             for paid, guarantees in [payments(self.settled[name])]
         )
         cost = pl.col("production_cost")
-        return rows.insert_column(2, (cost - cost.first()).alias("change"))
+        rows = rows.insert_column(2, (cost - cost.first()).alias("change"))
+        if not self.real_time:
+            return rows
+        return rows.with_columns(
+            rt_change=pl.col("rt_production_cost") - rows["rt_production_cost"][0]
+        )
+
+    def changes(self) -> pl.DataFrame:
+        """Each case's change from the static one, in every cost and bill."""
+        static, *others = self.costs().drop("change", "rt_change", strict=False).to_dicts()
+        bills = {"ancillary_bill": self.bills(), "energy_bill": self.energy_bills()}
+        return stacked(
+            {
+                row["case"]: figure_changes(
+                    {name: row[name] - static[name] for name in row if name != "case"},
+                    {name: rows.filter(case=row["case"]) for name, rows in bills.items()},
+                )
+                for row in others
+            }
+        )
 
     def bills(self, by: tuple[str, ...] = ("participant",)) -> pl.DataFrame:
         """Ancillary bills: `case`, the columns of `by`, and `before, after, change`."""
-        return self._against_static(lambda name: self.settled[name].lines, by)
+        return self._against_static(lambda name: ancillary_lines(self.settled[name]), by)
 
     def energy_bills(self) -> pl.DataFrame:
         return self._against_static(lambda n: energy_bills(self.clearings[n]), ("participant",))
@@ -86,18 +108,17 @@ class RequirementComparison:
 def compare(
     case: ClearingCase,
     regions: Collection[str] = (),
+    real_time: RealTimeRun | None = None,
     mip_gap: float = MIP_GAP,
-    progress: Callable[[str], None] = lambda _: None,
-    real_time: Afterwards | None = None,
 ) -> RequirementComparison:
     """Static against dynamic in `regions`; with none, against the report's four cases."""
-    # Every design is checked before any is solved, so that a fault in one shows at once.
+    # Every design is checked before any is solved, so that an error in one shows at once.
     designs = {name: DynamicDesign(case, chosen) for name, chosen in _cases(case, regions).items()}
     finish = real_time or (lambda clearing: clearing)
-    progress("Clearing with static requirements.")
+    LOGGER.info("Clearing with static requirements.")
     clearings, dynamic = {STATIC: finish(clear(case, mip_gap))}, {}
     for name, design in designs.items():
-        progress(f"Clearing with dynamic requirements: {name}.")
+        LOGGER.info("Clearing with dynamic requirements: %s.", name)
         cleared, dynamic[name] = clear_dynamically(case, design, mip_gap)
         clearings[name] = finish(cleared)
     return RequirementComparison(

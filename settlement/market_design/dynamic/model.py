@@ -91,25 +91,29 @@ class DynamicModel(MarketModel):
         required = super().required_mw(solution).copy()
         for constraint, (periods, variables) in self._required.items():
             n = self.case.constraints.index(constraint)
-            required[n, periods] = solution.values[variables].clip(0)
+            added = self.horizon.needs.added_mw[n, periods]
+            required[n, periods] = (solution.values[variables] + added).clip(0)
         return required
 
     def _make_dynamic(
         self, region: str, requirement: str, equations: list[_HourlyEquation]
     ) -> None:
-        program, hours = self.program, self.horizon.hours
+        program, hours, needs = self.program, self.horizon.hours, self.horizon.needs
         is_dynamic = np.isfinite([each.offset_mw[hours] for each in equations]).any(axis=0)
         # No floor at zero: awards are never negative, and with one the first MW would set a price.
         required = program.variables(self.periods, lower=-INFINITY, tie_break=is_dynamic)
         met = self.requirements[region, requirement][is_dynamic]
-        program.row_lower[met] = 0
+        added = needs.added_mw[self.case.constraints.index((region, requirement))]
+        program.row_lower[met] = added[is_dynamic]
         program.add(met, required[is_dynamic], -1)
         # A second tier is part of the static requirement, and goes with it.
         program.upper[self.shortages[region, requirement][0, is_dynamic]] = 0
         self._required[region, requirement] = np.flatnonzero(is_dynamic), required[is_dynamic]
+        # Each equation sets the flow against a limit, so a lower limit acts as more flow.
+        derate = needs.derate_mw[self.case.rules.regions.names.index(region)]
         for equation in equations:
             by_flow = equation.flow_factor[hours]
-            least = equation.offset_mw[hours] + by_flow * self._unbid_load(region)
+            least = equation.offset_mw[hours] + by_flow * (self._unbid_load(region) + derate)
             floor = program.constraints(self.periods, lower=least)
             program.add(floor, required)
             largest = self._largest_source(region, requirement)

@@ -42,12 +42,13 @@ def reasons(static: Clearing, dynamic: Clearing, by_area: pl.DataFrame) -> list[
 
     cost = change("production_cost")
     said = [
-        f"Production cost {'falls' if cost < 0 else 'rises'} by {dollars(abs(cost))}."
+        f"Day-ahead production cost {'falls' if cost < 0 else 'rises'} by {dollars(abs(cost))}."
         if cost
-        else "Production cost is the same.",
-        f"That of reserves and regulation changes by {dollars(change('availability_cost'))}, and"
-        f" that of energy and starts by {dollars(cost - change('availability_cost'))}. Shortages,"
-        f" valued on their demand curves, change by {dollars(change('shortage_cost'))} besides.",
+        else "Day-ahead production cost is the same.",
+        f"The cost of reserves and regulation changes by {dollars(change('availability_cost'))},"
+        f" and the cost of energy and starts by {dollars(cost - change('availability_cost'))}."
+        " Shortages,"
+        f" valued on their demand curves, change by {dollars(change('shortage_cost'))}.",
     ]
     return [" ".join(said), *filter(None, map(_reason, by_area.to_dicts())), *_uncovered(static)]
 
@@ -84,7 +85,7 @@ def _reason(area: dict[str, Decimal]) -> str | None:
         else "It holds no less, since its reserves also serve the areas around it."
     )
     headroom = f"{area['headroom_mw']:,} MW of headroom"
-    return f"{needs}: its interface has {headroom}, through which a loss can be made up. {outcome}"
+    return f"{needs}: its interface has {headroom}, through which a loss can be replaced. {outcome}"
 
 
 def _uncovered(static: Clearing) -> list[str]:

@@ -8,7 +8,7 @@ from settlement.market_design.bills import bills_section
 from settlement.market_design.charts import bar_chart, hourly_chart
 from settlement.market_design.clearing.real_time.report import interval_chart, real_time_tables
 from settlement.market_design.clearing.report import (
-    GUARANTEES,
+    BPCG,
     PRODUCT_NAMES,
     UNVERIFIED,
     assumptions,
@@ -24,6 +24,17 @@ _SOURCE = (
     "Equations are numbered as in NYISO's Reserve Enhancements for Constrained Areas (2022). They"
     " are a proposal, not the tariff."
 )
+_REAL_TIME_COSTS = {
+    "Change in real-time production cost": "rt_production_cost",
+    "Change in real-time shortage cost": "rt_shortage_cost",
+}
+_COST_HEADINGS = {
+    **{name: f"day-ahead {name}" for name in ("production_cost", "change", "shortage_cost")},
+    **{
+        f"rt_{name}": f"real-time {name}" for name in ("production_cost", "change", "shortage_cost")
+    },
+    "guarantees": "uplift",
+}
 _PRICES = {"lbmp": "LBMP"} | {product: PRODUCT_NAMES[product] for product in CAPACITY_PRODUCTS}
 
 
@@ -48,6 +59,11 @@ def comparison_report(comparison: RequirementComparison) -> Report:
     by_area = {n: reserves_by_area(clearings[STATIC], clearings[n], d) for n, d in dynamic.items()}
     left = comparison.shortfalls
     in_real_time = _real_time_tables(comparison)
+    markets = "both markets" if in_real_time else "day-ahead"
+    changes = (_REAL_TIME_COSTS if in_real_time else {}) | {
+        f"Change in ancillary payments, {markets}": "ancillary_payments",
+        f"Change in uplift, {markets}": "guarantees",
+    }
     return Report(
         study=_STUDY,
         title=f"Static and dynamic reserves for {clearings[STATIC].case.period}",
@@ -55,12 +71,9 @@ def comparison_report(comparison: RequirementComparison) -> Report:
         f" ones. Each case is named for the regions that are dynamic in it. Changes are for the"
         f" case “{widest}” unless another is named.",
         figures={
-            "Production cost, static": dollars(static["production_cost"]),
-            "Change in production cost": dollars(last["change"]),
-            "Change in ancillary payments": dollars(
-                last["ancillary_payments"] - static["ancillary_payments"]
-            ),
-            "Change in guarantees": dollars(last["guarantees"] - static["guarantees"]),
+            "Day-ahead production cost, static": dollars(static["production_cost"]),
+            "Change in day-ahead production cost": dollars(last["change"]),
+            **{label: dollars(last[name] - static[name]) for label, name in changes.items()},
         },
         sections=[
             ReportSection(
@@ -68,20 +81,30 @@ def comparison_report(comparison: RequirementComparison) -> Report:
                 [
                     "The static case is the plain clearing. Where the solver chooses the"
                     " commitment, a change within its gap means nothing.",
-                    bar_chart("Change from the static case", costs[1:], "case", "change", unit="$"),
-                    costs,
+                    bar_chart(
+                        "Day-ahead change from the static case",
+                        costs[1:],
+                        "case",
+                        "change",
+                        unit="$",
+                    ),
+                    costs.rename(_COST_HEADINGS, strict=False),
                 ],
             ),
             ReportSection(
-                "Why it changes",
+                "Day-ahead: why the cost changes",
                 [*reasons(clearings[STATIC], clearings[widest], by_area[widest]), by_area[widest]],
             ),
             _prices(prices, widest),
             *([_real_time(in_real_time, widest)] if in_real_time else []),
             *_requirements(dynamic[widest].requirements),
-            ReportSection("Units that earn less than they offered", [GUARANTEES, left[widest]]),
-            bills_section(bills.filter(case=widest).drop("case"), "Ancillary bills"),
-            bills_section(energy.filter(case=widest).drop("case"), "Energy at LBMP, not settled"),
+            ReportSection(
+                "Day-ahead: units that earn less than they offered", [BPCG, left[widest]]
+            ),
+            bills_section(bills.filter(case=widest).drop("case"), f"Ancillary bills, {markets}"),
+            bills_section(
+                energy.filter(case=widest).drop("case"), f"Energy at LBMP, {markets}, not settled"
+            ),
         ],
         notes=[*map(str, comparison.notices), _SOURCE, *assumptions(clearings[STATIC])],
         tables={
@@ -105,7 +128,16 @@ def _real_time_tables(comparison: RequirementComparison) -> dict[str, pl.DataFra
     tables = {name: real_time_tables(market) for name, market in comparison.real_time.items()}
     return {
         table: stacked({name: found[table] for name, found in tables.items()})
-        for table in ("rt_prices", "rt_constraints", "rt_shortages", "rt_starts", "rt_balance")
+        for table in (
+            "rt_prices",
+            "rt_constraints",
+            "rt_shortages",
+            "rt_starts",
+            "rt_balance",
+            "rt_costs",
+            "rt_flows",
+            "rt_look_ahead",
+        )
         if tables
     }
 
@@ -119,7 +151,9 @@ def _real_time(tables: dict[str, pl.DataFrame], widest: str) -> ReportSection:
         [
             "Each case meets the same load errors and outages. A dynamic requirement follows each"
             " interval's dispatch.",
-            interval_chart("Short of all requirements together", totals, "short_mw", "case", "MW"),
+            interval_chart(
+                "Real-time shortage of all requirements together", totals, "short_mw", "case", "MW"
+            ),
             tables["rt_shortages"].filter(compared),
         ],
     )
@@ -133,13 +167,13 @@ def _prices(prices: pl.DataFrame, widest: str) -> ReportSection:
         pl.col(name) - pl.col(name).first().over("region") for name in _PRICES
     ).filter(pl.col("case") != STATIC)
     charts = [
-        bar_chart(f"{label}: change", changes, "region", name, by="case", unit="$/MWh")
+        bar_chart(f"{label}: day-ahead change", changes, "region", name, by="case", unit="$/MWh")
         for name, label in _PRICES.items()
         if name in ("lbmp", "spin", "reserve30")
     ]
     shown = averages.filter(pl.col("case").is_in([STATIC, widest]))
     return ReportSection(
-        "Prices", ["Each region's own price, averaged over the hours.", *charts, shown]
+        "Day-ahead: prices", ["Each region's own price, averaged over the hours.", *charts, shown]
     )
 
 
@@ -160,6 +194,8 @@ def _requirements(requirements: pl.DataFrame) -> list[ReportSection]:
         .sort("hours", descending=True, maintain_order=True)
     )
     return [
-        ReportSection("Requirements", charts),
-        ReportSection("The contingencies that bind", ["The most frequent come first.", binding]),
+        ReportSection("Day-ahead: requirements", charts),
+        ReportSection(
+            "Day-ahead: the contingencies that bind", ["The most frequent come first.", binding]
+        ),
     ]

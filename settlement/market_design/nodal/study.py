@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import polars as pl
 
 from settlement.core.bills import compare_bills
+from settlement.market_design.bills import balanced
 from settlement.market_design.nodal import outcome, ramps
 from settlement.market_design.nodal.case import NodalCase, read_case
 from settlement.market_design.nodal.outcome import NodalOutcome
@@ -38,11 +39,14 @@ def study_nodal(given: Given, market: str = "da") -> NodalStudy:
         payments(case, found, found.prices) if found and found.prices is not None else None
         for found in (system_wide, nodal)
     )
+    sides = [
+        balanced(lines, {}, "congestion rent") for lines in (before, after) if lines is not None
+    ]
     return NodalStudy(
         case=case,
         nodal=nodal,
         ramps=ramps.allocated_uncertainty(case.ramps, nodal.services),
         payments=None if after is None else with_congestion_rent(after),
         system_wide=system_wide,
-        bills=None if before is None or after is None else compare_bills(before, after),
+        bills=compare_bills(sides[0], sides[1]) if len(sides) == 2 else None,
     )

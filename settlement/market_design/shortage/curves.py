@@ -60,15 +60,15 @@ def reprice(
         return price, price
     shortage = shortage_at(old, price, tolerance)
     if shortage is None:
-        capped = min(price, _price_beyond(new, added_mw))
+        capped = min(price, price_beyond(new, added_mw))
         return capped, capped
     least, most = shortage.least_mw + added_mw, shortage.most_mw + added_mw
     if not shortage.on_step:
-        held = min(max(price, _price_up_to(new, least)), _price_beyond(new, least))
+        held = min(max(price, _price_up_to(new, least)), price_beyond(new, least))
         return held, held
     # What the price has over the step, be it rounding or a premium, is not the curve's doing.
     extra = price - shortage.step_price
-    lowest, highest = _price_beyond(new, least) if least >= 0 else _ZERO, _price_up_to(new, most)
+    lowest, highest = price_beyond(new, least) if least >= 0 else _ZERO, _price_up_to(new, most)
     return max(lowest + extra, _ZERO), max(highest + extra, _ZERO)
 
 
@@ -81,6 +81,6 @@ def _price_up_to(curve: Curve, short_mw: Decimal) -> Decimal:
     return next(step.price for step in curve if _end(step) >= short_mw) if short_mw > 0 else _ZERO
 
 
-def _price_beyond(curve: Curve, short_mw: Decimal) -> Decimal:
+def price_beyond(curve: Curve, short_mw: Decimal) -> Decimal:
     """The value of the next MW to go short."""
     return next(step.price for step in curve if _end(step) > short_mw)

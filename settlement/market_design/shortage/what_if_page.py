@@ -5,13 +5,15 @@ import polars as pl
 from settlement.core.exact import divide, total
 from settlement.market_design.bills import bills_section
 from settlement.market_design.charts import bar_chart
+from settlement.market_design.clearing.outcome import MARKET_NAMES
 from settlement.market_design.report import Report, ReportSection, dollars
 from settlement.market_design.shortage.counts import REQUIREMENT
 from settlement.market_design.shortage.what_if import WhatIf
 
 MOST_DAYS_CHARTED = 31
 _FIXED = (
-    "Schedules and energy prices are held fixed, since no offers were given. A real market would"
+    "Schedules and energy prices are held fixed, since no offers were given. Uplift depends on"
+    " both, so it does not follow the new reserve prices. A real market would"
     " answer a higher curve by buying more reserve, so this tends to overstate a rise in price."
 )
 _CLEARED = (
@@ -28,10 +30,11 @@ _UNCERTAIN = (
     " at_most."
 )
 _BUY_BACKS = (
-    "A real-time price bears on the MW that differ from the day-ahead award, so a higher one costs"
+    "A real-time price applies to the MW that differ from the day-ahead award, so a higher"
+    " one costs"
     " a supplier that is buying its award back."
 )
-_MONTHLY = "Only the days' own charges are compared, and none of a month's."
+_MONTHLY = "Only daily charges are compared. Monthly charges are not."
 
 
 def what_if_report(study: WhatIf, overlay: str) -> Report:
@@ -45,19 +48,34 @@ def what_if_report(study: WhatIf, overlay: str) -> Report:
         before, after = map(dollars, study.closing_surplus)
         notes.append(f"The regulation surplus carried out goes from {before} to {after}.")
     moved = prices.filter(pl.col("after") != pl.col("before"))
-    sections = [bills_section(bills), _charges(study)]
+    markets = "day-ahead" if list(_costs(study)) == [MARKET_NAMES["da"]] else "both markets"
+    sections = [
+        bills_section(bills, f"Each market participant's ancillary bill, {markets}"),
+        _charges(study),
+    ]
     if moved.height:
         sections.append(_prices(moved))
     if study.clearing:
-        sections += _clearing(study.clearing)
+        sections += _clearing(study, markets)
     return Report(
         study="what-if",
         title=f"What if: {overlay}",
         summary=f"Ancillary service bills for {study.period}, before and after the overlay.",
         figures={
-            "Gained, by those who gain": dollars(total(change.filter(change > 0))),
-            "Lost, by those who lose": dollars(-total(change.filter(change < 0))),
-            "Shadow prices changed": f"{moved.height:,}",
+            f"Ancillary bills that gain, {markets}": dollars(total(change.filter(change > 0))),
+            f"Ancillary bills that lose, {markets}": dollars(-total(change.filter(change < 0))),
+            **{
+                f"Change in {name.lower()} production cost": dollars(
+                    total(rows.filter(case="after")["production_cost"])
+                    - total(rows.filter(case="before")["production_cost"])
+                )
+                for name, rows in _costs(study).items()
+            },
+            **{
+                f"{name} shadow prices changed": f"{moved.filter(market=market).height:,}"
+                for market, name in MARKET_NAMES.items()
+                if market == "da" or markets != "day-ahead"
+            },
         },
         notes=notes,
         sections=[ReportSection("Rules set by the overlay", [study.rule_changes]), *sections],
@@ -83,7 +101,7 @@ def _charges(study: WhatIf) -> ReportSection:
             *([] if study.clearing or study.price_changes.is_empty() else [_BUY_BACKS]),
             by_charge,
             bar_chart(
-                "Gained, by those who gain that day",
+                "Total of the gains on each day",
                 gains if by_charge.height and len(study.period.days) > 1 else gains.clear(),
                 "day",
                 "change",
@@ -112,18 +130,22 @@ def _prices(moved: pl.DataFrame) -> ReportSection:
     return ReportSection("Shadow prices", [chart, summary])
 
 
-def _clearing(tables: dict[str, pl.DataFrame]) -> list[ReportSection]:
+def _costs(study: WhatIf) -> dict[str, pl.DataFrame]:
+    names = zip(MARKET_NAMES.values(), ("costs", "rt_costs"), strict=True)
+    return {market: study.clearing[table] for market, table in names if table in study.clearing}
+
+
+def _clearing(study: WhatIf, markets: str) -> list[ReportSection]:
+    tables = study.clearing
     costs = pl.concat(
-        tables[name].drop("hour_start").select(pl.lit(market).alias("market"), pl.all())
-        for market, name in (("da", "costs"), ("rt", "rt_costs"))
-        if name in tables
+        rows.drop("hour_start").select(pl.lit(market).alias("market"), pl.all())
+        for market, rows in _costs(study).items()
     )
     short = tables["short_mw"].group_by(REQUIREMENT, maintain_order=True)
     per_hour = pl.when(pl.first("market") == "rt").then(12).otherwise(1)
-    energy = tables["energy_bills"].drop("day").group_by("participant").sum().sort("participant")
     return [
         ReportSection(
-            "The clearing",
+            "Costs and shortages",
             [
                 costs.group_by("market", "case", maintain_order=True).sum(),
                 "MWh short, in the hours and intervals whose shortage changes:",
@@ -132,5 +154,12 @@ def _clearing(tables: dict[str, pl.DataFrame]) -> list[ReportSection]:
                 ),
             ],
         ),
-        bills_section(energy, "Energy at LBMP, which is no part of the bills above"),
+        ReportSection(
+            "Schedule changes by unit",
+            [
+                "The largest come first. Moved counts every rise and fall, even those that cancel.",
+                tables["schedule_changes"].sort("moved_mwh", descending=True, maintain_order=True),
+            ],
+        ),
+        bills_section(study.energy_bills(), f"Energy at LBMP, {markets}, not settled"),
     ]

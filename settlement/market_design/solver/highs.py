@@ -1,8 +1,11 @@
 """Runs HiGHS: for the least cost, then for one set of duals, then for one of the solutions."""
 
+from dataclasses import replace
+
 import highspy
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 
 from settlement.core.errors import SettlementError
 from settlement.market_design.solver.standard_form import (
@@ -17,6 +20,19 @@ TIME_LIMIT_SECONDS = 600
 _STATUS = highspy.HighsModelStatus
 # A dual this many times the program's largest figure stands for one without bound.
 _UNBOUNDED = 100
+_MOST_SEARCHED = 1500
+# Limits of work, never of time, so that a result does not depend on the machine.
+_SHORT_SEARCH: dict[str, bool | int | float] = {
+    "mip_rel_gap": 0.05,
+    "mip_max_nodes": 200,
+    "mip_allow_restart": False,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_detect_symmetry": False,
+    "mip_pscost_minreliable": 0,
+}
 
 
 def cheapest(form: StandardForm, mip_gap: float) -> tuple[Floats, float] | None:
@@ -50,6 +66,54 @@ def priced(form: StandardForm) -> tuple[Floats, Floats] | None:
             raise SettlementError("The solver lost its solution: look for figures of extreme size.")
         values = np.array(highs.getSolution().col_value)[: len(values)]
     return values, duals
+
+
+def planned(
+    form: StandardForm, sizes: NDArray[np.intp], due: NDArray[np.intp], screened: NDArray[np.intp]
+) -> tuple[Floats, Floats] | None:
+    """Values and duals. Each variable is the mean of `sizes` others, whose sum is the integer."""
+    highs = _loaded(replace(form, integer=np.zeros_like(form.integer)))
+    if not _run(highs):
+        return None
+    found = highs.getSolution()
+    values = np.array(found.col_value)
+    counts = (values * sizes)[due]
+    if np.abs(counts - counts.round()).max(initial=0) > TOLERANCE:
+        margins = np.abs(np.array(found.col_dual) / sizes)[screened]
+        far = screened[np.argsort(margins, kind="stable")[_MOST_SEARCHED:]]
+        is_held = np.isin(_every(values), far) & (np.abs(found.col_dual) > TOLERANCE)
+        for held in (is_held, np.zeros_like(is_held)):
+            if (best := _searched(form, sizes, values, held)) is not None:
+                integers = _where(form.integer)
+                highs.changeColsBounds(len(integers), integers, best[integers], best[integers])
+                break
+        if not _run(highs):
+            return None
+        found = highs.getSolution()
+    return np.array(found.col_value), np.array(found.row_dual)
+
+
+def _searched(
+    form: StandardForm, sizes: NDArray[np.intp], relaxed: Floats, held: NDArray[np.bool_]
+) -> Floats | None:
+    """The best integers that a short search finds, with `held` variables as they were relaxed."""
+    scale = np.where(form.integer, sizes, 1)
+    highs = _loaded(
+        replace(
+            form,
+            matrix=form.matrix @ sparse.diags_array(1 / scale),
+            cost=form.cost / scale,
+            lower=np.where(held, relaxed, form.lower) * scale,
+            upper=np.where(held, relaxed, form.upper) * scale,
+        )
+    )
+    # The gap is then a share of what the integers add, not of the whole market's cost.
+    highs.changeObjectiveOffset(-float(form.cost @ relaxed))
+    for option, value in _SHORT_SEARCH.items():
+        highs.setOptionValue(option, value)
+    highs.run()
+    found = highs.getSolution()
+    return np.round(np.array(found.col_value)) / scale if found.value_valid else None
 
 
 def _marginal_duals(

@@ -143,6 +143,24 @@ class Program:
         values = folded.values(found[0])
         return Solution(values, folded.duals(found[1]), float(self.cost @ values), gap)
 
+    def solve_roughly(self, due: Block, screened: Block) -> Solution:
+        """For a plan of which only the integers in `due` are acted on, so that others may be left
+        as fractions. A large program keeps those of `screened` that are far from the margin as its
+        relaxation has them. The duals are any that fit, and the only tie that is broken is which of
+        several integers that are alike is raised first."""
+        form = self._form()
+        plain = replace(form, raised=0 * form.raised, tie_break=0 * form.tie_break)
+        folded = symmetry.folded(plain)
+        if (
+            found := highs.planned(folded.form, folded.sizes, *map(folded.of, (due, screened)))
+        ) is None:
+            raise self._diagnosis()
+        values = folded.values(found[0])
+        chosen = np.flatnonzero(form.integer & (form.lower < form.upper))
+        chosen = chosen[np.argsort(form.tie_break[chosen], kind="stable")]
+        values[chosen] = folded.shared_out(chosen, values[chosen])
+        return Solution(values, folded.duals(found[1]), float(self.cost @ values), 0)
+
     def loosen(self, rows: Block) -> Floats:
         """Raises these rows' upper bounds as little as gives the program a solution, and returns
         by how much. If that cannot give it one, none is raised."""

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from settlement.market_design.solver.standard_form import Floats, StandardForm
+from settlement.market_design.solver.standard_form import Block, Floats, StandardForm
 
 _Prints = NDArray[np.uint64]
 _Index = NDArray[np.intp]
@@ -32,6 +32,22 @@ class Folded:
 
     def values(self, found: Floats) -> Floats:
         return self._fixed + found[self._columns]
+
+    @property
+    def sizes(self) -> _Index:
+        """How many variables each of its own stands for."""
+        return np.bincount(self._columns)
+
+    def of(self, variables: Block) -> _Index:
+        return np.unique(self._columns[variables])
+
+    def shared_out(self, binaries: _Index, means: Floats) -> Floats:
+        """Of each set that is alike, the first so many are 1 and the rest are 0."""
+        sets = self._columns[binaries]
+        order = np.argsort(sets, kind="stable")
+        places = np.empty(len(sets))
+        places[order] = np.arange(len(sets)) - np.searchsorted(sets[order], sets[order])
+        return np.asarray((means * self.sizes[sets] - places).clip(0, 1))
 
     def duals(self, found: Floats) -> Floats:
         return (found / np.bincount(self._rows))[self._rows]

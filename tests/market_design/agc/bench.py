@@ -42,6 +42,7 @@ def fleet(count=1, **figures):
         "regulation_rate": 10.0,
         "emergency_rate": 30.0,
         "largest_change": UNLIMITED,
+        "largest_reading": 750.0,
         "deadband": 0.2,
         "takes_steps": False,
         "forbidden_low": np.nan,

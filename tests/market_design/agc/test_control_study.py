@@ -18,10 +18,11 @@ from settlement.market_design.agc.sample import sample_day
 from settlement.market_design.agc.schedule import Schedule
 from settlement.market_design.agc.simulated.system import SimulatedSystem
 from settlement.market_design.agc.study import study_control
+from tests.market_design.clearing.cases import COARSE
 from tests.support import MarketDay
 
 SAMPLE_DAY = date(2024, 7, 16)
-QUIET = {"agc": {"load_noise_mw": 0, "fast_noise_mw": 0, "frequency_noise_hz": 0}}
+QUIET = {"clearing": {"small_case": True}}
 SMALL_SWINGS = {"agc": {"load_noise_mw": 30}}
 
 
@@ -209,12 +210,12 @@ def test_a_replay_gives_back_the_signal_and_shows_where_an_altered_one_parts(eve
         ("PROMPT", 0, None),
         ("USUAL", 0, None),
     ]
-    assert "SLOW, where the two first part" in control_report(replay).html()
+    assert "SLOW, where the two signals first differ" in control_report(replay).html()
 
 
 @pytest.fixture(scope="module")
 def sample():
-    return sample_day(SAMPLE_DAY)
+    return sample_day(SAMPLE_DAY, COARSE)
 
 
 def test_the_sample_meets_the_standards_and_settles_invoices_and_verifies(

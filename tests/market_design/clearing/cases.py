@@ -1,6 +1,6 @@
 """Small markets, written as Python literals, for the clearing and dynamic reserve tests."""
 
-from datetime import date
+from datetime import date, timedelta
 
 import polars as pl
 
@@ -8,14 +8,16 @@ from settlement.core.findings import show
 from settlement.core.periods import Period
 from settlement.market_design.clearing.outcome import clear
 from settlement.market_design.clearing.reading import read_case
+from settlement.market_design.clearing.real_time.conditions import Conditions
+from settlement.market_design.clearing.real_time.dispatcher import Dispatcher
+from settlement.market_design.clearing.real_time.disturbances import disturbances_of
 
 DAY = date(2021, 8, 5)
 HOURS = Period.day(DAY).hours
 REGIONS = ("NYCA", "EAST", "SENY", "NYC", "LI")
-_NOTHING = {"spin": 0, "total10": 0, "total30": 0}
-NO_REQUIREMENTS = {
-    "requirements": {"static": dict.fromkeys(REGIONS, _NOTHING), "on_peak": {"LI": _NOTHING}}
-}
+NO_REQUIREMENTS = {"clearing": {"small_case": True}}
+# Few and short commitment runs, for a whole day whose test is about something else.
+COARSE = {"real_time": {"commitment_minutes": 60, "look_ahead_minutes": 30}}
 POCKET = {"regions": {"ASTORIA": {"within": "NYC"}}}
 
 _OF_RESOURCE = ("zone", "pocket", "emergency_rate", "regulation_rate", "kind", "energy_mwh")
@@ -89,6 +91,14 @@ def case_of(tables, rules=None):
 
 def cleared(*arguments, rules=None, **tables):
     return clear(case_of(market(*arguments, **tables), rules))
+
+
+def at(minutes):
+    return HOURS[0] + timedelta(minutes=minutes)
+
+
+def dispatcher_of(clearing, calls=None, seed=None):
+    return Dispatcher(Conditions(clearing, disturbances_of(clearing.horizon, seed), calls))
 
 
 def in_hour(rows, key, value, hour=0):

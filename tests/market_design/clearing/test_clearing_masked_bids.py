@@ -129,7 +129,7 @@ def test_a_file_without_nyisos_columns_is_rejected(tmp_path):
         read_case(DAY, tmp_path)
 
 
-def test_the_real_file_clears_with_made_up_zones_and_load(shared, tmp_path):
+def test_the_real_file_clears_with_sample_zones_and_load(shared, tmp_path):
     day, real = date(2019, 12, 2), shared / "nyiso/bids/20191201biddata_genbids_csv.zip"
     with zipfile.ZipFile(real) as archive, archive.open(archive.namelist()[0]) as member:
         ids = sorted({line.split(b",")[0].strip().decode() for line in member} - {HEADERS[0]})

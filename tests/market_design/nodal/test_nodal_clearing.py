@@ -187,7 +187,7 @@ def test_the_study_runs_on_rts_gmlc(cli, shared, tmp_path):
     done = cli(
         "study", "nodal", "--rts-gmlc", shared / "grids" / "rts-gmlc", "--out", tmp_path / "o"
     )
-    assert "made up" in done.err
+    assert "sample data" in done.err
     assert pl.read_csv(tmp_path / "o" / "prices.csv").height == 8 * 6 * 73
     payments = pl.read_csv(
         tmp_path / "o" / "payments.csv", schema_overrides={"amount": pl.Decimal(18, 2)}

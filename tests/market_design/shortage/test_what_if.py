@@ -1,6 +1,6 @@
 """Past days under other rules."""
 
-from datetime import date
+from datetime import date, timedelta
 from decimal import Decimal
 
 import polars as pl
@@ -8,6 +8,9 @@ import pytest
 import sqlalchemy as sa
 
 from settlement.core.periods import Period
+from settlement.market_design.clearing.real_time.market import clear_in_real_time
+from settlement.market_design.clearing.settlement_export import source_tables
+from settlement.market_design.seeds import spread
 from settlement.market_design.shortage.curves import reprice
 from settlement.market_design.shortage.days import whole_days
 from settlement.market_design.shortage.reclearing import cleared_again
@@ -17,6 +20,15 @@ from settlement.market_design.shortage.what_if_page import what_if_report
 from settlement.pricing.cascade import regional_prices
 from settlement.rulebook.loader import load_rules
 from settlement.rulebook.rules import Step
+from tests.market_design.clearing.cases import (
+    COARSE,
+    HOURS,
+    NO_REQUIREMENTS,
+    cleared,
+    market,
+    unit,
+    write,
+)
 from tests.market_design.grids import table
 from tests.support import MarketDay, read_csv
 
@@ -217,7 +229,85 @@ def test_with_offers_the_market_is_cleared_again():
     assert study.by("participant").rows() == [("GEN", 0, paid, paid), ("LSE", 0, -paid, -paid)]
     assert set(study.price_changes["before", "after"].rows()) == {(25, 40)}
     assert set(study.clearing["short_mw"]["before", "after"].rows()) == {(80, 0)}
+    moved = study.clearing["schedule_changes"]["resource", "product", "change_mwh"]
+    assert moved.rows() == [("U", "reserve30", 80 * 24)]
     assert "was cleared again" in what_if_report(study, "higher-steps").html()
+
+
+def notices(study, code):
+    return [notice.message for notice in study.notices if notice.code == code]
+
+
+def test_an_overlay_that_cannot_act_says_so():
+    tables = market([unit("U", 200, 20, sync30_price=1)], 50, {"NYCA total30": 80})
+    overlay = {
+        "agc": {"ace_deadband_mw": 500},
+        "requirements": {"static": {"NYCA": {"total30": 5000}}},
+        "regulation": {"movement_multiplier": 9},
+    }
+    study = study_what_if(cleared_again(tables, Period.parse(DAY), overlay, NO_REQUIREMENTS))
+    replaced, unused = notices(study, "no_effect")
+    assert "requirements.static.NYCA has no effect on total30" in replaced
+    assert "overlay's agc.ace_deadband_mw had no way" in unused
+    assert not notices(what_if(short_day(), "higher-steps"), "no_effect")
+    assert notices(what_if(short_day(), "demand-response-floor"), "no_effect")
+
+
+@pytest.mark.parametrize(("day", "count"), [(DAY, 0), ("2024-07-16", 1)])
+def test_an_overlay_that_lowers_the_days_curve_says_so(day, count):
+    assert len(notices(what_if(short_day(day), "higher-steps"), "lower_curve")) == count
+
+
+def test_fixed_schedules_give_the_loads_what_clearing_again_does():
+    # For an hour SPIN gives up 180 MW of its reserve, and buys it back at $775 more.
+    units = [unit("BIG", 800, 20), unit("SPIN", 520, 30, emergency_rate=50, spin_price=1)]
+    outage = [{"resource": "BIG", "start": HOURS[13], "end": HOURS[14], "lost_mw": 200}]
+    ahead = cleared(units, 1100, {"NYCA spin": 200}, outages=outage, rules=COARSE)
+    days = whole_days(source_tables(clear_in_real_time(ahead)), ahead.case.period)
+    overlay = {"demand_curves": {"NYCA": {"spin": [{"price": 1550}]}}}
+    bills = study_what_if(with_fixed_schedules(days, overlay)).by("participant")
+    assert dict(bills["participant", "change"].rows()) == {"LSE": 139_500, "SPIN": -139_500}
+
+
+def test_the_bills_sum_to_zero_with_the_regulation_surplus():
+    day = MarketDay(DAY).load().price(23, "regulation", rt=25)
+    day.schedule(23, da={"regulation_mw": 10}, rt={})
+    bills = what_if(day, {}).by("participant")
+    assert bills["participant", "before"].rows() == [("GEN", -250), ("(regulation surplus)", 250)]
+
+
+def test_a_spread_over_seeds():
+    changes = pl.DataFrame(
+        {"seed": [1, 2, 3, 1], "participant": list("AAAB"), "change": map(Decimal, (10, 12, 14, 9))}
+    )
+    # Student's t is 4.3027 for three seeds. B has no line in two of them.
+    assert spread(changes).cast({pl.Decimal: pl.Float64}).rows() == [
+        ("A", 12, 2, 4.97, 10, 14, True),
+        ("B", 3, 5.2, 12.91, 0, 9, False),
+    ]
+
+
+def test_each_seed_is_run_and_the_first_is_reported(cli, tmp_path):
+    tables = market(
+        [unit("U", 200, 20, sync30_price=2)],
+        100,
+        {"NYCA total30": 120},
+        outages=[{"resource": "U", "start": HOURS[0] - timedelta(hours=2), "end": HOURS[0]}],
+    )
+    (tmp_path / "base.toml").write_text(
+        "clearing.small_case = true\n[real_time]\ncommitment_minutes = 60\nlook_ahead_minutes = 30"
+    )
+    (tmp_path / "new.toml").write_text("demand_curves.NYCA.total30 = [{ price = 90 }]")
+    rules = ("--base-rules", tmp_path / "base.toml", "--rules", tmp_path / "new.toml")
+    where = ("--source", write(tables, tmp_path / "in"), "--out", out := tmp_path / "out")
+    cli("study", "what-if", "2021-08-05", "--seeds", 2, *rules, *where)
+    seeds = pl.read_csv(out / "seeds.csv").filter(figure="ancillary_bill", participant="LSE")
+    first = pl.read_csv(out / "bills.csv").filter(participant="LSE")["change"].item()
+    assert seeds["seed"].to_list() == [1, 2]
+    assert seeds["change"][0] == first != seeds["change"][1]
+    # 100 MW earn $50 more for 24 hours, give or take a load error of about 1 MW.
+    assert seeds["change"].to_list() == pytest.approx([-120_000] * 2, rel=0.02)
+    assert "Changes over all seeds" in (out / "report.html").read_text("utf-8")
 
 
 def test_an_unknown_overlay_is_rejected_with_the_shipped_names(cli, tmp_path):
@@ -235,5 +325,5 @@ def test_an_unknown_overlay_is_rejected_with_the_shipped_names(cli, tmp_path):
 )
 def test_each_study_runs_on_its_sample(cli, tmp_path, arguments):
     done = cli("study", *arguments, "--sample", "--out", tmp_path / "out")
-    assert "made up" in done.err
+    assert "sample data" in done.err
     assert "<svg" in (tmp_path / "out" / "report.html").read_text("utf-8")

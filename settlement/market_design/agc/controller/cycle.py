@@ -52,6 +52,8 @@ class Controller:
         self.compliance = Compliance(cycles, tuning, self.alarms)
         self.units: UnitControl | None = None
         self.in_pickup: Flags | None = None
+        self.cancels_pickup = False
+        """Whether the dispatcher ends the pickup in this cycle."""
         self.requirement, self.capability = 0.0, _IDLE
         self.request: str | None = None
         """Why it asks for a new dispatch in the next cycle, if it does."""
@@ -78,10 +80,7 @@ class Controller:
         filtered = self._filtered(raw, status)
         frequency, flow, actual = float(filtered[0]), float(filtered[1]), filtered[2:]
 
-        if self.in_pickup is None:
-            self.interchange.advance()
-        if schedule:
-            self.interchange.change(now, schedule, flow)
+        self.interchange.step(now, schedule, flow, self.in_pickup is not None)
         self._follow_state(now)
         self.error.update(self.interchange.ramped, flow, frequency, self.entries)
         self.states.update(now, self.error.raw, invalid)
@@ -107,6 +106,12 @@ class Controller:
         """The measurements in one array, NaN where invalid, and what is invalid that matters."""
         frequency, flow, output = measured
         invalid = None
+        if np.count_nonzero(is_wild := np.abs(output) > self._fleet.largest_reading):
+            output = np.where(is_wild, nan, output)
+            for unit in np.flatnonzero(is_wild):
+                self.alarms.remind(
+                    now, "A unit's output is beyond its reasonability limit", int(unit)
+                )
         if len(own := self._significant) and np.isnan(output[own]).any():
             invalid = "generator"
         if not abs(flow) <= self._tuning.reasonable_interchange_mw:
@@ -176,7 +181,7 @@ class Controller:
             return "its ten minutes are up"
         if seconds >= _SHORTEST_PICKUP_SECONDS and self.requirement >= 0:
             return "the area requirement is met"
-        return None
+        return "the dispatcher canceled it" if self.cancels_pickup else None
 
     def _request(self, now: int, trouble: str | None) -> None:
         reason = "Control needs new base points" if self._awaits_dispatch else trouble

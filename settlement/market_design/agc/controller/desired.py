@@ -61,14 +61,18 @@ class DesiredGeneration:
         is_free = self._status.regulates & (self._held_until <= now)
         self.udg = np.where(is_free, without_windup(self.udg, actual, ramped), self.udg)
 
-    def return_fast_units(self, requirement: float, regulation: Floats, at_limit: Flags) -> None:
+    def return_fast_units(
+        self, requirement: float, regulation: Floats, at_limit: Flags, is_active: bool
+    ) -> None:
         """For "Fast-Response Units Return to Basepoint". `regulation` is UDG − RBP.
 
-        The unit went to its limit against AR, so AR has turned once the two have one sign.
+        The unit went to its limit against AR, so AR has turned once the two have one sign. While
+        control is suspended, every unit holds its regulation.
         """
         if self._has_fast:
             self._returning = (
                 (self._returning | (self._is_fast & at_limit & self._status.regulates))
+                & is_active
                 & (abs(requirement) < self._tuning.fast_return_below_mw)
                 & (requirement * regulation <= 0)
                 & (np.abs(regulation) > self._fleet.deadband)

@@ -52,6 +52,8 @@ class ControlFleet:
     emergency_rate: Floats
     largest_change: Floats
     """From one base point to the next."""
+    largest_reading: Floats
+    """Its reasonability limit: a reading of its output beyond this, either way, is invalid."""
     deadband: Floats
     takes_steps: Flags
     forbidden_low: Floats
@@ -85,6 +87,14 @@ class UnitStatus:
     @cached_property
     def regulates(self) -> Flags:
         return np.equal(self.mode, Mode.REGULATE)
+
+    def accepted_rates(self, bid_rates: Floats) -> Floats:
+        """Regulation is shared by award (§4.3.3). So each unit's rate is in proportion to its
+        award, at the fastest pace that all of them can keep, and at least that of an award in five
+        minutes."""
+        awarded = self.regulates & (self.award > 0)
+        pace = np.min(bid_rates[awarded] / self.award[awarded], initial=UNLIMITED)
+        return np.where(awarded, np.minimum(bid_rates, self.award * max(pace, 1 / 5)), bid_rates)
 
     @cached_property
     def regulators(self) -> NDArray[np.intp]:

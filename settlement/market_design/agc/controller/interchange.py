@@ -12,6 +12,20 @@ class DesiredInterchange:
         self._tuning, self._alarms = tuning, alarms
         self.ramped = self._final = desired_mw
         self._seconds_left = 0.0
+        self._waiting: InterchangeChange | None = None
+
+    def step(
+        self, now: int, change: InterchangeChange | None, actual: float, in_pickup: bool
+    ) -> None:
+        """One cycle on. A pickup holds DNI: a ramp under way and a new schedule both wait for
+        its end."""
+        self._waiting = change or self._waiting
+        if in_pickup:
+            return
+        self.advance()
+        if self._waiting:
+            self.change(now, self._waiting, actual)
+            self._waiting = None
 
     def change(self, now: int, change: InterchangeChange, actual: float) -> None:
         """Begins the ramp to a new schedule. `actual` is ANI."""
@@ -27,7 +41,6 @@ class DesiredInterchange:
         self.ramped = start + change.step_share * (new - start)
 
     def advance(self) -> None:
-        """One cycle on. A pickup does not call this, and so leaves the rest of the ramp to do."""
         if self._seconds_left > CYCLE_SECONDS:
             self.ramped += (self._final - self.ramped) * CYCLE_SECONDS / self._seconds_left
             self._seconds_left -= CYCLE_SECONDS

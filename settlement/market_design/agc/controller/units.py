@@ -8,6 +8,7 @@ from settlement.market_design.agc.controller.base_points import BasePointRamps
 from settlement.market_design.agc.controller.desired import DesiredGeneration
 from settlement.market_design.agc.controller.inputs import (
     CYCLES_A_MINUTE,
+    UNLIMITED,
     ControlFleet,
     Flags,
     Floats,
@@ -42,7 +43,8 @@ class UnitControl:
         """UDG − RBP."""
         self._activity = selection.Activity(actual, tuning)
         self._unbarred = np.zeros(len(actual), bool)
-        self._last_requirement = 0.0
+        self._last_requirement, self._last_changed = 0.0, -UNLIMITED
+        self._rates = status.accepted_rates(fleet.regulation_rate)
 
     def observe(self, status: UnitStatus, switched: Flags, actual: Floats) -> None:
         """`switched` marks the units that have come online or left it."""
@@ -50,7 +52,7 @@ class UnitControl:
         self.hold_at(actual, switched)
         self.signals.restart(switched, actual)
         self.desired.observe(status)
-        self._status = status
+        self._status, self._rates = status, status.accepted_rates(self._fleet.regulation_rate)
 
     def hold_at(self, actual: Floats, which: Flags) -> None:
         self.base_points.hold_at(actual, which)
@@ -70,9 +72,14 @@ class UnitControl:
 
         previous = desired.udg
         regulation = previous - self.base_points.ramped
-        is_spent = np.abs(regulation) >= status.award - _AT_LIMIT_MW
+        # What all the awards together cannot meet is spread over the regulating units (§4.3.5).
+        is_extreme = abs(requirement) > tuning.beyond_award_above_mw and (
+            abs(requirement) > float(status.award @ status.regulates)
+        )
+        is_spent = (np.abs(regulation) >= status.award - _AT_LIMIT_MW) & (not is_extreme)
         at_top, at_bottom = previous >= status.upper, previous <= status.lower
-        desired.return_fast_units(requirement, regulation, is_spent | at_top | at_bottom)
+        at_limit = is_spent | at_top | at_bottom
+        desired.return_fast_units(requirement, regulation, at_limit, state in REGULATING)
         change = self.base_points.ramp(now, status)
         ramped = self.base_points.ramped
 
@@ -84,11 +91,18 @@ class UnitControl:
         own, moving = status.regulators, self._activity.is_moving(actual)
         if requirement:
             required = selection.required_rate(size, is_poor, tuning)
-        if requirement and len(own):
+        # "Minimize Unit Control Activity": a small requirement can wait for the last change to act.
+        may_wait = size < tuning.rest_below_mw and not is_poor
+        if (
+            requirement
+            and len(own)
+            and not (may_wait and now - self._last_changed < tuning.rest_seconds)
+        ):
+            self._last_changed = now
             deviation = regulation * -direction
             is_barred = (no_raise if direction > 0 else no_lower) | (is_spent & (deviation < 0))
             units = selection.Candidates(
-                regulation_rate=self._fleet.regulation_rate[own],
+                regulation_rate=self._rates[own],
                 ramp=change[own] * (direction * CYCLES_A_MINUTE),
                 at_limit=(at_top if direction > 0 else at_bottom)[own],
                 deviation=deviation[own],
@@ -104,7 +118,7 @@ class UnitControl:
 
         desired.calculate(ramped, change, rates, requirement, state is State.TRIPPED)
         desired.add_initial_steps(now, actual, change, rates, moving, direction)
-        lower, upper = desired.limits(ramped)
+        lower, upper = (status.lower, status.upper) if is_extreme else desired.limits(ramped)
         desired.udg = within(desired.udg, lower, upper)
         self.regulation = desired.udg - ramped
         self.base_points.count_water(self.regulation)

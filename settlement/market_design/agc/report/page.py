@@ -23,11 +23,15 @@ Parts = list[str | Chart | pl.DataFrame]
 
 def control_report(study: ControlStudy) -> Report:
     case, record = study.case, study.record
+    signal = record.signal if study.recorded is None else study.recorded
+    responses = results.responses(case, record, signal)
     tables = {
         "standards": results.scores(case, record),
         "ten_minutes": results.ten_minutes(case, record),
         "recoveries": results.recoveries(case, record),
-        "regulators": results.earnings(case, study.settled),
+        "regulators": results.earnings(case, study.settled).join(
+            responses, "resource", "left", maintain_order="left"
+        ),
         "response_tests": results.response_tests(case, record),
         "alarms": results.alarms(case, record),
         "cycles": record.cycles.with_columns(pl.selectors.float().exclude("frequency_hz").round(2)),
@@ -44,7 +48,7 @@ def control_report(study: ControlStudy) -> Report:
     if study.recorded is not None:
         parted = tables["differences"] = differences(case, record, study.recorded)
         sections.insert(0, _replay(study, parted))
-        figures = {"Signals not given back": f"{parted['different'].sum():,}"} | figures
+        figures = {"Signals not reproduced": f"{parted['different'].sum():,}"} | figures
     how = "replaying recorded measurements" if case.is_replay else "in a loop with a simple system"
     return Report(
         study="agc",
@@ -55,7 +59,7 @@ def control_report(study: ControlStudy) -> Report:
             f" {case.units.height:,}, of which {case.units['regulates'].sum():,} regulate."
         ),
         figures=figures,
-        notes=[*map(str, case.notices), *_notes(study)],
+        notes=[*map(str, case.notices), *_unresponsive(tables["regulators"]), *_notes(study)],
         sections=sections,
         tables=tables,
     )
@@ -70,9 +74,18 @@ def _figures(tables: dict[str, pl.DataFrame]) -> dict[str, str]:
         slowest = "None" if minutes.has_nulls() else f"{max(minutes):.1f} min"
         figures["Slowest recovery"] = slowest
     return figures | {
-        "Paid to regulators": dollars(total(tables["regulators"]["net"])),
-        "Lost by performance": dollars(total(tables["regulators"]["lost"])),
+        "Paid to regulating units, both markets": dollars(total(tables["regulators"]["net"])),
+        "Lost to poor performance, real time": dollars(total(tables["regulators"]["lost"])),
     }
+
+
+def _unresponsive(regulators: pl.DataFrame) -> list[str]:
+    return [
+        f"{row['resource']} did not follow its regulation signal: its output shows"
+        f" {max(row['response'], 0):.0%} of what was asked. It is still paid {dollars(row['net'])},"
+        " because the performance index measures errors against a unit's bid rate."
+        for row in regulators.filter("unresponsive").to_dicts()
+    ]
 
 
 def _notes(study: ControlStudy) -> list[str]:
@@ -80,7 +93,8 @@ def _notes(study: ControlStudy) -> list[str]:
     if study.corrected_intervals:
         notes.append(
             f"In {study.corrected_intervals:,} intervals the base points were moved to meet what"
-            " the schedules did not foresee. The market was not cleared again, so prices stand."
+            " the schedules did not foresee. The market was not cleared again, so prices are"
+            " unchanged."
         )
     if idle := study.record.cycles["state"].is_in(["off", "test"]).sum():
         notes.append(
@@ -169,7 +183,8 @@ def _pay(regulators: pl.DataFrame) -> ReportSection:
         "What each regulator earned and lost",
         [
             "These are the day's lines, as settled. Other is mostly the revenue adjustment. Lost is"
-            " the performance charge, and the movement that went unpaid for the same reason.",
+            " the performance charge, and the movement that went unpaid for the same reason."
+            " Response is the share of the regulation asked of a unit that showed in its output.",
             bar_chart(
                 "Net pay, and what full performance would have added",
                 bars.unpivot(index="resource"),
@@ -194,7 +209,7 @@ def _alarms(alarms: pl.DataFrame) -> ReportSection:
 def _replay(study: ControlStudy, parted: pl.DataFrame) -> ReportSection:
     heading = "The replayed signal against the recorded one"
     if (differing := parted.filter(pl.col("different") > 0)).is_empty():
-        return ReportSection(heading, [f"All {parted['signals'].sum():,} signals were given back."])
+        return ReportSection(heading, [f"All {parted['signals'].sum():,} signals were reproduced."])
     name, time = differing["resource", "first_parts_at"].row(0)
     unit = study.case.units.filter(resource=name)["unit"].item()
     cycle = (time - study.case.period.start) // timedelta(seconds=CYCLE_SECONDS)
@@ -204,7 +219,7 @@ def _replay(study: ControlStudy, parted: pl.DataFrame) -> ReportSection:
         [
             "The units do as they did, whatever the replay sends. Each signal builds on the last,"
             " so one difference brings others: look at the first.",
-            traces.unit_chart(study, f"{name}, where the two first part", unit, span),
+            traces.unit_chart(study, f"{name}, where the two signals first differ", unit, span),
             differing,
         ],
     )

@@ -22,10 +22,11 @@ _EARNED = {
 }
 # A test's rate is taken up to here, as a lag never quite arrives.
 _ARRIVED = 0.9
+_LEAST_ASKED_MW, _LEAST_RESPONSE = 0.25, 0.2
 
 
 def scores(case: ControlCase, record: ControlRecord) -> pl.DataFrame:
-    """`standard, score, needed, passes`, in per cent. Null if too little was measured."""
+    """`standard, score, needed, passes`, in percent. Null if too little was measured."""
     ace, tuning = record.compliance.ace, case.tuning
     rows = [
         (
@@ -101,6 +102,25 @@ def alarms(case: ControlCase, record: ControlRecord) -> pl.DataFrame:
     schema = pl.Schema({"time": pl.Int64(), "message": pl.String(), "resource": pl.String()})
     table = pl.DataFrame(rows, schema, orient="row").sort("time", maintain_order=True)
     return table.with_columns(time=case.times.gather(table["time"]))
+
+
+def responses(case: ControlCase, record: ControlRecord, signal: Floats) -> pl.DataFrame:
+    """`resource, response, unresponsive`. The response is the share of the regulation asked of a
+    unit that showed in its output, by least squares.
+
+    The performance index measures errors against what a unit could move at its bid rate (attachment
+    D). So a unit that is asked for little can score 1 without moving at all.
+    """
+    units = case.units.filter("regulates")
+    own = units["unit"].to_numpy()
+    asked, made = (mw[:, own] - record.ramped[:, own] for mw in (signal, record.output))
+    asked[np.isnan(record.regulation[:, own] + made)] = np.nan
+    size = np.nansum(asked**2, axis=0)
+    was_asked = np.nan_to_num(np.abs(asked)).max(axis=0) >= _LEAST_ASKED_MW
+    share = np.nansum(asked * made, axis=0) / np.where(was_asked, size, np.nan)
+    return units.select("resource", response=pl.Series(share.round(2)).fill_nan(None)).with_columns(
+        unresponsive=pl.col("response") < _LEAST_RESPONSE
+    )
 
 
 def earnings(case: ControlCase, settled: Result) -> pl.DataFrame:

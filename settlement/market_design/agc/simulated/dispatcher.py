@@ -5,9 +5,7 @@ that have room, and only then among those that hold reserve.
 """
 
 import numpy as np
-import polars as pl
 
-from schemas.day import PICKUP_EVENTS
 from settlement.market_design.agc.case import ControlCase
 from settlement.market_design.agc.controller.base_points import RAMP_SECONDS
 from settlement.market_design.agc.controller.cycle import PICKUP_SECONDS
@@ -27,8 +25,7 @@ from settlement.market_design.agc.schedule import Schedule
 class ScheduledDispatch:
     def __init__(self, case: ControlCase, schedule: Schedule) -> None:
         self._fleet, self._schedule = case.fleet, schedule
-        events = case.day["events"].filter(pl.col("kind").is_in(PICKUP_EVENTS))
-        self.pickups = {span.start: row["kind"] for span, row in case.spans(events)}
+        self.pickups = {span.start: kind for span, kind in case.pickups}
         """The kind of pickup that begins in a cycle."""
         self.corrections: dict[int, Floats] = {}
         """By cycle: how far each dispatch was from the schedules."""
@@ -53,22 +50,25 @@ class ScheduledDispatch:
         if not self.is_to_run(cycle, in_pickup, is_requested):
             return None
         now, schedule, kind = cycle * CYCLE_SECONDS, self._schedule, self.pickups.get(cycle)
-        self._last, self._is_due = now, False
         seconds = PICKUP_SECONDS if kind else RAMP_SECONDS
+        # A run that comes early finds the units only part of the way to their last base points.
+        moves_for = seconds if kind or not self.corrections else min(now - self._last, seconds)
+        self._last, self._is_due = now, False
         due = schedule.due(now, seconds) * (status.mode != Mode.OFFLINE)
         reserve = schedule.reserve[schedule.interval_at(now)]
         on_dispatch = np.isin(status.mode, (Mode.BASE, Mode.REGULATE))
-        rate = self._fleet.emergency_rate if kind else self._fleet.normal_rate
-        reach = np.where(on_dispatch & (rate < UNLIMITED), rate * seconds / 60, 0)
-        self._correction = self._shared(unforeseen_mw, due, status, reserve, reach, now)
-        self.corrections[cycle] = self._correction
-        base_points = np.rint((due + self._correction) * 10_000) / 10_000
-        if kind is None:
-            return DispatchRun(base_points)
         # A real-time clearing has already turned the reserve that it picks up into energy.
         held = reserve + schedule.reserve[schedule.interval_at(max(now - 1, 0))]
-        is_picked: Flags = on_dispatch & ((held > 0) | (kind == "max_gen_pickup"))
-        return DispatchRun(base_points, is_picked)
+        is_picked: Flags = on_dispatch & bool(kind) & ((held > 0) | (kind == "max_gen_pickup"))
+        rate = np.where(is_picked, self._fleet.emergency_rate, self._fleet.normal_rate)
+        reach = np.where(on_dispatch & (rate < UNLIMITED), rate * moves_for / 60, 0)
+        # A unit gives up its last correction no faster than it took it on.
+        last, back = self._correction, schedule.at(now) + self._correction - due
+        kept = np.clip(np.sign(last) * back - reach, 0, np.abs(last)) * np.sign(last) * (reach > 0)
+        more = self._shared(unforeseen_mw - kept.sum(), due + kept, status, reserve, reach, now)
+        self._correction = self.corrections[cycle] = kept + more
+        base_points = np.rint((due + self._correction) * 10_000) / 10_000
+        return DispatchRun(base_points, is_picked if kind else None)
 
     def _shared(
         self, mw: float, due: Floats, status: UnitStatus, reserve: Floats, reach: Floats, now: int

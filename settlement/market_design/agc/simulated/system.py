@@ -8,17 +8,20 @@ import numpy as np
 import polars as pl
 
 from settlement.market_design.agc.case import ControlCase
+from settlement.market_design.agc.controller.alarms import Alarms
 from settlement.market_design.agc.controller.base_points import RAMP_SECONDS
 from settlement.market_design.agc.controller.inputs import (
     CYCLE_SECONDS,
     CYCLES_A_MINUTE,
     NOMINAL_HZ,
     DispatchRun,
+    Flags,
     Floats,
     Measurement,
     Mode,
     UnitStatus,
 )
+from settlement.market_design.agc.controller.interchange import DesiredInterchange
 from settlement.market_design.agc.schedule import Schedule
 from settlement.market_design.agc.simulated.dispatcher import ScheduledDispatch
 from settlement.market_design.agc.simulated.plants import Plants
@@ -42,7 +45,10 @@ class SimulatedSystem:
         self._swings = _noise(random, count, tuning.load_noise_mw, tuning.load_noise_minutes)
         fast = _noise(random, count, tuning.fast_noise_mw, _FAST_NOISE_MINUTES)
         others = _noise(random, count, tuning.frequency_noise_hz, _FREQUENCY_NOISE_MINUTES)
-        lost_mw, tripped_mw, self.own_pickups = _losses(case, schedule)
+        self._is_tripped = np.zeros((count, case.units.height), bool)
+        for span, row in case.spans(case.of_units(case.own["disturbances"])):
+            self._is_tripped[span, row["unit"]] = True
+        lost_mw, tripped_mw, self.own_pickups = _losses(case, schedule, self._is_tripped)
         self.dispatcher.pickups = dict.fromkeys(self.own_pickups, "reserve_pickup") | (
             self.dispatcher.pickups
         )
@@ -51,17 +57,25 @@ class SimulatedSystem:
         self._load = (_foreseen_load(schedule) + self._swings + fast + lost_mw).tolist()
         self._others_hz = others.tolist()
         self._scheduled_hz = _scheduled_frequency(case).tolist()
-        self._scheduled_flow = _scheduled_flow(case).tolist()
+        # The neighbors follow each new schedule as the controller does, and the dispatch foresaw
+        # it.
+        opening, self._schedules = case.interchange
+        self._neighbors = DesiredInterchange(opening, tuning, Alarms(0))
         self._is_on = np.zeros(case.units.height, bool)
+        self._switching: Flags | None = None
         self._advice = (0, self._plants.output.copy(), self._plants.output.copy())
 
-    def measure(self, cycle: int) -> tuple[Measurement, UnitStatus]:
+    def measure(self, cycle: int, in_pickup: bool) -> tuple[Measurement, UnitStatus]:
+        now, neighbors = cycle * CYCLE_SECONDS, self._neighbors
         if status := self._schedule.statuses.get(cycle):
             self._switch(cycle, status)
+        if self._switching is not None:
+            self._plants.put_at(self._schedule.at(now), self._switching)
+        neighbors.step(now, self._schedules.get(cycle), neighbors.ramped, in_pickup)
         tuning, output = self._tuning, self._plants.output
         surplus = float(output.sum()) - self._load[cycle]
         error_hz = surplus / tuning.interconnection_bias + self._others_hz[cycle]
-        flow = self._scheduled_flow[cycle] - (surplus - self._own_response * error_hz)
+        flow = neighbors.ramped - (surplus - self._own_response * error_hz)
         # Rounded as they are written down, so that a replay sees the very same figures.
         frequency = round(self._scheduled_hz[cycle] + error_hz, 5)
         return Measurement(frequency, round(flow, 2), np.rint(output * 100) / 100), self._status
@@ -89,7 +103,12 @@ class SimulatedSystem:
     def _switch(self, cycle: int, status: UnitStatus) -> None:
         is_on = status.mode != Mode.OFFLINE
         switched, mw = is_on != self._is_on, self._schedule.at(cycle * CYCLE_SECONDS) * is_on
+        if self._switching is not None:
+            switched |= self._switching
         self._plants.put_at(mw, switched)
+        switching = self._schedule.is_switching[self._schedule.interval_at(cycle * CYCLE_SECONDS)]
+        switching = switching & ~self._is_tripped[cycle]
+        self._switching = switching if switching.any() else None
         for advised in self._advice[1:]:
             advised[switched] = mw[switched]
         self._status, self._is_on = status, is_on
@@ -98,8 +117,11 @@ class SimulatedSystem:
 
 
 def _foreseen_load(schedule: Schedule) -> Floats:
-    """The sum of the base points. After a trip they may fall short of the load, which does not."""
+    """The sum of the base points and what the market left unmet. Where that is not given, the load
+    is held up after a trip, while the base points may still fall short of it."""
     load = schedule.total()
+    if "rt_balance" in schedule.case.own:
+        return load + schedule.unmet_load()
     for cycle in schedule.cuts:
         after = load[cycle : cycle + _REPLACED_WITHIN_CYCLES + 1]
         if len(after):
@@ -115,18 +137,17 @@ def _noise(random: np.random.Generator, count: int, size: float, minutes: float)
     return scaled
 
 
-def _losses(case: ControlCase, schedule: Schedule) -> tuple[Floats, Floats, dict[int, float]]:
+def _losses(
+    case: ControlCase, schedule: Schedule, is_tripped: Flags
+) -> tuple[Floats, Floats, dict[int, float]]:
     """By cycle: the MW lost outside the units, and those lost with units that trip. Then the size
     of each loss for which the dispatcher calls a pickup, by the cycle of the call."""
     lost, tripped = np.zeros((2, len(case.times)))
     rows = case.own["disturbances"]
     for span, row in case.spans(rows.filter(pl.col("resource").is_null())):
         lost[span] += float(row["lost_mw"])
-    out: dict[int, Floats] = {}
-    for span, row in case.spans(case.of_units(rows)):
-        out.setdefault(row["unit"], np.zeros_like(lost))[span] = 1
-    for unit, is_out in out.items():
-        tripped += is_out * schedule.total(np.arange(case.units.height) == unit)
+    for unit in np.flatnonzero(is_tripped.any(axis=0)):
+        tripped += is_tripped[:, unit] * schedule.total(np.arange(case.units.height) == unit)
     steps = np.diff(lost + tripped, prepend=0).round(4)
     large = np.flatnonzero(steps >= case.tuning.disturbance_mw)
     return lost, tripped, {int(cycle) + 1: float(steps[cycle]) for cycle in large}
@@ -139,16 +160,3 @@ def _scheduled_frequency(case: ControlCase) -> Floats:
         for entry in (entry for entry in entries if "scheduled_hz" in entry):
             hertz[cycle:] = entry["scheduled_hz"]
     return hertz
-
-
-def _scheduled_flow(case: ControlCase) -> Floats:
-    """The neighbors ramp to each new schedule in a straight line, and the dispatch foresaw it."""
-    opening, changes = case.interchange
-    flow = np.full(len(case.times), opening)
-    for cycle, (desired, minutes, step) in changes.items():
-        if cycle < len(flow):
-            minutes = case.tuning.interchange_ramp_minutes if minutes is None else minutes
-            done = np.arange(len(flow) - cycle) / max(minutes * CYCLES_A_MINUTE, 1e-9)
-            share = step + (1 - step) * np.minimum(done, 1) if minutes else 1
-            flow[cycle:] = flow[cycle] + (desired - flow[cycle]) * share
-    return flow

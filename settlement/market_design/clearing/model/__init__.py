@@ -1,1 +1,1 @@
-"""The program that clears a market: a whole day ahead, or one real-time interval."""
+"""The program that clears a market: a day ahead, a look-ahead run, or one real-time interval."""

@@ -12,6 +12,7 @@ import numpy as np
 from settlement.core.findings import Notice, some
 from settlement.market_design.clearing.model.horizon import Index
 from settlement.market_design.clearing.model.units import UnitModel
+from settlement.market_design.clearing.offers import WHILE_OFF
 from settlement.market_design.solver import Block, Floats
 
 _MINUTES_IN_HOUR = 60
@@ -27,7 +28,11 @@ def count_starts(units: UnitModel) -> None:
     program.add(changes, [on, stops])
     program.add(changes, [units.on[chosen, :-1], starts], -1)
     _hold(units, chosen, starts, offers.min_run_hours, stays_on=True)
-    _hold(units, chosen, stops, offers.min_down_hours, stays_on=False)
+    resting = _hold(units, chosen, stops, offers.min_down_hours, stays_on=False)
+    # A unit in its minimum down time cannot start, so it sells no reserve.
+    size = offers.upper_mw[chosen, 1:]
+    share = np.divide(offers.min_down_hours[chosen, 1:] > 0, size, out=0 * size, where=size > 0)
+    program.add(resting, [units.awards[offer][chosen, 1:] for offer in WHILE_OFF], share)
 
 
 def limit_ramps(units: UnitModel) -> Index:
@@ -78,7 +83,7 @@ def ease_ramps(units: UnitModel, assumed: Index) -> list[Notice]:
     return [Notice("ramp_exceeded", message)] if eased else []
 
 
-def _hold(units: UnitModel, chosen: Index, changes: Block, hours: Floats, stays_on: bool) -> None:
+def _hold(units: UnitModel, chosen: Index, changes: Block, hours: Floats, stays_on: bool) -> Block:
     """After each of `changes`, the unit stays as it is for so many `hours`."""
     program, count = units.program, changes.shape[1]
     limit = "min_run_hours" if stays_on else "min_down_hours"
@@ -89,7 +94,10 @@ def _hold(units: UnitModel, chosen: Index, changes: Block, hours: Floats, stays_
         unit="hour",
     )
     program.add(rows, units.on[chosen, 1:], -1 if stays_on else 1)
-    held = hours[chosen, 1:].clip(1)
+    lengths = np.broadcast_to(units.horizon.lengths, count + 1)
+    begins = lengths.cumsum()[:-1]
     for since in range(count):
-        earlier = np.s_[:, : count - since]
-        program.add(rows[:, since:], changes[earlier], held[earlier] > since)
+        earlier, elapsed = np.s_[:, : count - since], begins[since:] - begins[: count - since]
+        is_held = (hours[chosen, 1:][earlier] > elapsed + 1e-9) | (since == 0)
+        program.add(rows[:, since:], changes[earlier], is_held)
+    return rows

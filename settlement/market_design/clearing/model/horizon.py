@@ -1,6 +1,6 @@
 """The periods that are cleared together, as arrays whose last axis is the period.
 
-A day's arrays are made from its frames once. Real time takes an hour of them for each interval.
+A day's arrays are made from its frames once. Real time takes the hours that it needs from them.
 """
 
 from collections.abc import Sequence
@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from settlement.core.periods import stamp
 from settlement.market_design.clearing.case import ClearingCase
-from settlement.market_design.clearing.offers import OFFERED, UNIT_HOUR
+from settlement.market_design.clearing.offers import OFFERED, UNIT_HOUR, WHILE_OFF, WHILE_ON
 from settlement.market_design.solver import INFINITY, Floats
 from settlement.pricing.energy import mw_of_step
 
@@ -54,7 +54,9 @@ class Offers(_ByPeriod):
     states_ramp: Floats
     """0 where the emergency rate stands in for a `ramp_rate`."""
     emergency_rate: Floats
-    """NaN where it is not given."""
+    """The `ramp_rate` where none is given."""
+    start_minutes: Floats
+    """10 or 30 for a quick-start unit, and NaN for any other."""
     has_energy: Floats
     movement_price: Floats
     merit: Floats
@@ -80,6 +82,10 @@ class Needs(_ByPeriod):
     step_mw: Floats
     """These two are the demand curves, by constraint and step. The first is any second tier."""
     step_price: Floats
+    added_mw: Floats
+    """By constraint: what real time has added to it. `required_mw` includes this."""
+    derate_mw: Floats
+    """By region: what real time has taken off its interface. `import_mw` is net of this."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -94,8 +100,8 @@ class Horizon:
     needs: Needs
     stored_mwh: Floats | None = None
     """In real time, what each storage unit holds as the period begins."""
-    length: float = 1
-    """Of a period, in hours."""
+    lengths: Floats | float = 1
+    """Of each period, in hours."""
 
 
 def day_ahead(case: ClearingCase) -> Horizon:
@@ -123,21 +129,33 @@ def hourly_offers(case: ClearingCase, market: str) -> Offers:
         values = case.offers.select(column).to_series().cast(pl.Float64).fill_null(empty)
         return values.to_numpy().reshape(shape)
 
-    def in_minutes(rate: str, rule: str) -> Floats:
+    def in_minutes(rate: str | pl.Expr, rule: str) -> Floats:
         return grid(rate, INFINITY) * float(rules.number(rule)) if rules.number(rule) else none
 
     none, least, upper = np.zeros(shape), grid("min_mw"), grid("upper_mw")
+    fastest = pl.coalesce("emergency_rate", "ramp_rate")
     limits = {
-        "spin": in_minutes("emergency_rate", "reserves.response_minutes.spin"),
-        "sync30": in_minutes("emergency_rate", f"reserves.response_minutes.reserve30_{market}"),
+        "spin": in_minutes(fastest, "reserves.response_minutes.spin"),
+        "sync30": in_minutes(fastest, f"reserves.response_minutes.reserve30_{market}"),
         "regulation": np.minimum(
             in_minutes("regulation_rate", "regulation.ramp_minutes"),
             grid("regulation_mw", INFINITY),
         ),
     }
+    has_energy = (pl.col("curve_mw") > 0) | (pl.col("min_mw") != 0)
     prices = {offer: grid(f"{offer}_price") for offer in OFFERED}
     prices["regulation"] = grid("regulation_offer")
-    step_from, step_to, step_price = _steps(case, shape)
+    if market == "rt":
+        # Reserves are offered at $0, also by a unit that only has the rate for them (§6.4.3).
+        responds = grid((pl.col("emergency_rate") > 0) & has_energy & pl.col("may_sell_reserves"))
+        for offer in (offer for offer in OFFERED if offer != "regulation"):
+            is_offered = ~np.isnan(prices[offer]) | ((responds > 0) & (offer in WHILE_ON))
+            prices[offer] = np.where(is_offered, 0, np.nan)
+    else:
+        resting = is_resting(grid("committed") == 1, grid("min_down_hours", 0))
+        limits |= dict.fromkeys(WHILE_OFF, np.where(resting, 0, INFINITY))
+    steps = case.steps if market == "da" else case.real_time_steps
+    step_from, step_to, step_price = _steps(case, steps, shape)
     merit = _merit_order(case, shape, upper)
     own = grid("self_scheduled_mw")
     return Offers(
@@ -145,15 +163,16 @@ def hourly_offers(case: ClearingCase, market: str) -> Offers:
         min_mw=least,
         upper_mw=upper,
         floor_mw=np.where(own > 0, own, least.clip(max=0)),
-        ceiling_mw=np.minimum(upper, np.maximum(grid("curve_mw"), least)),
+        ceiling_mw=np.minimum(upper, np.maximum(step_to.max(axis=0), least)),
         min_gen_cost=grid("cost_at_minimum"),
         start_cost=grid("start_cost", 0),
         min_run_hours=grid("min_run_hours", 1),
         min_down_hours=grid("min_down_hours", 0),
         ramp_rate=grid("ramp_rate", INFINITY),
         states_ramp=grid("states_ramp", 0),
-        emergency_rate=grid("emergency_rate"),
-        has_energy=grid((pl.col("curve_mw") > 0) | (pl.col("min_mw") != 0)),
+        emergency_rate=np.fmax(grid(fastest), grid("ramp_rate", INFINITY)),
+        start_minutes=grid("starts_in"),
+        has_energy=grid(has_energy),
         movement_price=grid("movement_price", 0),
         merit=merit,
         step_from=step_from,
@@ -165,14 +184,21 @@ def hourly_offers(case: ClearingCase, market: str) -> Offers:
     )
 
 
-def _in_cells(case: ClearingCase) -> pl.DataFrame:
+def is_resting(on: Mask, min_down: Floats) -> Mask:
+    """Whether a unit that is off would be in its minimum down time, which is given in periods."""
+    periods = np.arange(on.shape[1])
+    last_on = np.maximum.accumulate(np.where(on, periods, -INFINITY), axis=1)
+    return np.asarray(~on & (periods - last_on <= np.ceil(min_down)))
+
+
+def _in_cells(case: ClearingCase, steps: pl.DataFrame) -> pl.DataFrame:
     """Each step with its `cell` in a flattened array, and its unit's limits."""
     cells = case.offers.select(*UNIT_HOUR, "min_mw", "upper_mw").with_row_index("cell")
-    return case.steps.join(cells, on=UNIT_HOUR, maintain_order="left")
+    return steps.join(cells, on=UNIT_HOUR, maintain_order="left")
 
 
-def _steps(case: ClearingCase, shape: tuple[int, int]) -> Floats:
-    steps = _in_cells(case).with_columns(slot=pl.int_range(pl.len()).over("cell"))
+def _steps(case: ClearingCase, steps: pl.DataFrame, shape: tuple[int, int]) -> Floats:
+    steps = _in_cells(case, steps).with_columns(slot=pl.int_range(pl.len()).over("cell"))
     slots = steps["slot"].to_numpy()
     laid_out: Floats = np.zeros((3, slots.max(initial=0) + 1, shape[0] * shape[1]))
     figures = steps.select(pl.col("from_mw", "up_to_mw", "price").cast(pl.Float64)).to_numpy()
@@ -181,7 +207,7 @@ def _steps(case: ClearingCase, shape: tuple[int, int]) -> Floats:
 
 
 def _merit_order(case: ClearingCase, shape: tuple[int, int], upper: Floats) -> Floats:
-    steps = _in_cells(case)
+    steps = _in_cells(case, case.steps)
     sizes = steps.select(mw_of_step(0, "upper_mw").cast(pl.Float64)).to_series().to_numpy()
     mw, dollars = (
         np.bincount(steps["cell"].to_numpy(), weights, upper.size).reshape(shape)
@@ -220,4 +246,6 @@ def _hourly_needs(case: ClearingCase) -> Needs:
         required_mw=required,
         step_mw=widths,
         step_price=prices,
+        added_mw=np.zeros_like(required),
+        derate_mw=np.zeros((len(rules.regions.names), len(case.hours))),
     )

@@ -18,6 +18,7 @@ Ties are broken so:
 """
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -45,6 +46,7 @@ class MarketModel:
 
     - `balance[region]`: rows for the part of a region outside those within it. Duals are LBMPs.
     - `inflow[region]`: the net flow into the whole region, for all but NYCA.
+    - `limits[region]`: the rows that limit that flow, inward and then outward.
     - `requirements[region, requirement]`: rows whose duals are the shadow prices.
     - `shortages[region, requirement]`: MW short on each step of its demand curve.
     """
@@ -55,13 +57,14 @@ class MarketModel:
         self.units = UnitModel(horizon, self.program)
         self.notices: list[Notice] = []
         self._assumed_ramps: Index = np.empty((3, 0), np.intp)
-        self._storage = None
-        if horizon.stored_mwh is None:
+        if self.periods > 1:
             between_hours.count_starts(self.units)
+        self.of_units = np.arange(len(self.program.cost), dtype=np.int32)
+        """The variables of the units' commitment and awards."""
+        if horizon.market == "da":
             self._assumed_ramps = between_hours.limit_ramps(self.units)
-            self._storage = storage.StorageThroughDay(self.units)
-        else:
-            storage.limit_by_charge(self.units, horizon.stored_mwh)
+        self.storage = storage.StorageThroughTime(self.units)
+        self.limits: dict[str, Block] = {}
         self.inflow = self._interfaces()
         self.balance = self._balances()
         self.requirements: dict[Constraint, Block] = {}
@@ -76,7 +79,7 @@ class MarketModel:
         if (solution := self.program.solve_if_feasible(mip_gap)) is None:
             self.notices += between_hours.ease_ramps(self.units, self._assumed_ramps)
             solution = self.program.solve(mip_gap)
-        while self._storage and self._storage.stop_cycling(solution):
+        while self.storage.stop_cycling(solution):
             solution = self.program.solve(mip_gap)
         return solution
 
@@ -92,17 +95,16 @@ class MarketModel:
         program, needs, inflow = self.program, self.horizon.needs, {}
         for n, region in enumerate(self.case.rules.regions.names[1:], start=1):
             inflow[region] = program.variables(self.periods, lower=-INFINITY)
-            for way, sign, limit in (
-                ("import", 1, needs.import_mw),
-                ("export", -1, needs.export_mw),
-            ):
-                rows = program.constraints(
-                    self.periods,
-                    upper=limit[n],
-                    describe=self.in_period(f"the {way} limit of {region}"),
-                )
-                program.add(rows, inflow[region], sign)
+            self.limits[region] = rows = program.constraints(
+                (2, self.periods),
+                upper=[needs.import_mw[n], needs.export_mw[n]],
+                describe=partial(self._describe_limit, region),
+            )
+            program.add(rows, inflow[region], [[1], [-1]])
         return inflow
+
+    def _describe_limit(self, region: str, way: int, period: int) -> str:
+        return f"the {('import', 'export')[way]} limit of {region}, {self.horizon.when[period]}"
 
     def _balances(self) -> dict[str, Block]:
         program, regions, balance = self.program, self.case.rules.regions, {}

@@ -21,9 +21,13 @@ def gain_mwh(stores: Stores, energy_mw: Floats, hours: float) -> Floats:
     return -np.where(mw < 0, stores.efficiency * mw, mw) * hours
 
 
-class StorageThroughDay:
+class StorageThroughTime:
+    """`level` is what each store holds as each period begins, and as the last one ends. The duals
+    of `carried` are what one more MWh in it would cost."""
+
     def __init__(self, units: UnitModel) -> None:
-        program, stores = units.program, units.horizon.case.stores
+        program, horizon = units.program, units.horizon
+        stores, is_day_ahead = horizon.case.stores, horizon.stored_mwh is None
         self._program, self._has_losses = program, stores.efficiency < 1
         energy = units.energy[stores.units]
         count, hours = energy.shape
@@ -32,22 +36,24 @@ class StorageThroughDay:
         program.add(net, [energy, self._charge])
         program.add(net, self._discharge, -1)
 
-        level = program.variables((count, hours + 1), lower=-INFINITY)
-        program.lower[level[:, :1]] = program.upper[level[:, :1]] = stores.initial_mwh
-        carried = program.constraints(energy.shape, lower=0, upper=0)
-        program.add(carried, [level[:, 1:], self._discharge])
-        program.add(carried, level[:, :-1], -1)
-        program.add(carried, self._charge, -stores.efficiency)
+        self.level = level = program.variables((count, hours + 1), lower=-INFINITY)
+        opening = stores.initial_mwh if is_day_ahead else horizon.stored_mwh
+        program.lower[level[:, :1]] = program.upper[level[:, :1]] = opening
+        self.carried = program.constraints(energy.shape, lower=0, upper=0)
+        program.add(self.carried, level[:, 1:])
+        program.add(self.carried, level[:, :-1], -1)
+        program.add(self.carried, self._discharge, horizon.lengths)
+        program.add(self.carried, self._charge, -stores.efficiency * horizon.lengths)
         within = program.constraints(
             energy.shape,
-            lower=np.where(np.arange(hours) == hours - 1, stores.final_mwh, 0),
+            lower=np.where(np.arange(hours) == hours - 1, stores.final_mwh * is_day_ahead, 0),
             upper=stores.energy_mwh,
             describe=units.naming("the stored energy", stores.units[:, None], np.arange(hours)),
             unit="MWh",
         )
         program.add(within, level[:, 1:])
         for held in (level[:, :-1], level[:, 1:]):
-            program.add(_reserves_within(units, 0), held, -1)
+            program.add(_reserves_within(units), held, -1)
 
     def stop_cycling(self, solution: Solution) -> bool:
         """A full store could go on drawing power by charging and discharging at once. One that
@@ -60,16 +66,9 @@ class StorageThroughDay:
         return bool(cycles.any())
 
 
-def limit_by_charge(units: UnitModel, stored_mwh: Floats) -> None:
-    """For periods that stand alone, each with what is stored as it begins."""
-    _reserves_within(units, stored_mwh)
-    energy = units.energy[units.horizon.case.stores.units]
-    units.program.add(_reserves_within(units, stored_mwh), energy, units.horizon.length)
-
-
-def _reserves_within(units: UnitModel, mwh: Floats | float) -> Block:
+def _reserves_within(units: UnitModel) -> Block:
     chosen = units.horizon.case.stores.units
-    rows = units.program.constraints((len(chosen), units.shape[1]), upper=mwh)
+    rows = units.program.constraints((len(chosen), units.shape[1]), upper=0)
     reserves = [award[chosen] for offer, award in units.awards.items() if offer != "regulation"]
     units.program.add(rows, reserves)
     return rows

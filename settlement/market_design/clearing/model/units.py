@@ -6,7 +6,8 @@ Energy and all awards together stay within the upper limit. A unit with no respo
 by that alone, with a notice. Otherwise:
 
 - `spin`, while on: 10 × `emergency_rate`.
-- `sync30`, while on: 20 × `emergency_rate`, or 30 × in real time.
+- `sync30`, while on: 20 × `emergency_rate`, or 30 × in real time, where spinning reserve counts
+  against that too.
 - `regulation`, while on: 5 × `regulation_rate`, `regulation_mw`, and the room above `min_mw`.
 - `nonsync` and `nonsync30`, while off: the upper limit.
 """
@@ -18,6 +19,8 @@ import numpy as np
 from settlement.market_design.clearing.model.horizon import Horizon, Index, Mask
 from settlement.market_design.clearing.offers import OFFERED, WHILE_OFF, WHILE_ON
 from settlement.market_design.solver import Block, Program
+
+STACKS_RESERVES = "real_time.stacks_reserves"
 
 
 class UnitModel:
@@ -117,6 +120,11 @@ class UnitModel:
         program.add(standby, [self.awards[offer] for offer in WHILE_OFF])
         program.add(standby, self.on, offers.upper_mw)
 
+        if self.horizon.market == "rt" and not self.horizon.case.rules.flag(STACKS_RESERVES):
+            both = offers.award_limit[list(OFFERED).index("sync30")]
+            can_bind = (both > 0) & (both < offers.upper_mw - offers.min_mw)
+            ramp = program.constraints(int(can_bind.sum()), upper=both[can_bind])
+            program.add(ramp, [self.awards[offer][can_bind] for offer in ("spin", "sync30")])
         # Regulation moves down as well as up. Storage that offers no energy moves about zero.
         footroom = program.constraints(self.shape, upper=0)
         program.add(footroom, self.awards["regulation"], offers.has_energy)

@@ -1,271 +1,209 @@
 """Clears each five minutes in turn, from the last dispatch (Ancillary Services Manual, §6.4.1).
 
-An interval is cleared alone. In place of a look ahead, each unit stays within one interval's ramp
-of the plan, and that leash lengthens by as many MW as have gone wrong.
-
+- The look-ahead commits the units, and prices any move that would leave one badly placed for later.
 - A base point lies within 5 × the ramp rate of the last. A unit starts from its minimum, and
-  returns to it before it stops.
-- Regulation keeps its day-ahead offers. A shortage is priced at its step of the demand curve.
-- While nothing has gone wrong, a requirement that was met in full day-ahead is met in full again,
-  even at a price above its curve's first step. So a calm day has no new shortage, unless no
-  five-minute path can make the change between two hours.
-- In a pickup, units move at emergency rates, 10-minute units are on by its end, and no regulation
-  is bought (§4.10).
-- Storage keeps to its day-ahead schedule, but for as many MW as have gone wrong, and to what it
-  holds.
-- Imbalance left to the neighbors is priced at `lost_load.value`, or minus
-  `real_time.surplus_price`, except before a pickup's last interval.
+  returns to it before it stops. A quick-start unit that is called reaches any output at once.
+- A large loss calls a reserve pickup, and so does load that would be shed while reserve is held.
+  Units that hold reserve then rise at their emergency rates, and no regulation is bought (§4.10).
+- In a pickup the neighbors carry the load that the reserve is on its way to meet. Any other load
+  that cannot be met is shed.
 """
 
 from dataclasses import dataclass, replace
-from math import ceil
 
 import numpy as np
 
-from settlement.core.periods import stamp
 from settlement.market_design.clearing.model import storage
 from settlement.market_design.clearing.model.dispatch import DispatchModel, dispatch_of
-from settlement.market_design.clearing.model.horizon import (
-    QUALITY,
-    Horizon,
-    Mask,
-    Needs,
-    Offers,
-    hourly_offers,
-)
+from settlement.market_design.clearing.model.horizon import Horizon, Index, Mask
 from settlement.market_design.clearing.model.market import MarketModel
-from settlement.market_design.clearing.offers import OFFERED, WHILE_OFF, WHILE_ON
-from settlement.market_design.clearing.outcome import (
-    INTERVAL_MINUTES,
-    INTERVALS_PER_HOUR,
-    Clearing,
-    five_minutes,
-)
-from settlement.market_design.clearing.real_time.disturbances import RealTimeDisturbances
-from settlement.market_design.clearing.real_time.plan import plan_of
-from settlement.market_design.clearing.real_time.quick_starts import Commitment, offers_of
-from settlement.market_design.solver import INFINITY, Block, Floats, Solution
-from settlement.rulebook.rules import CAPACITY_PRODUCTS
+from settlement.market_design.clearing.outcome import INTERVAL_MINUTES, INTERVALS_PER_HOUR
+from settlement.market_design.clearing.real_time.commitment import Commitment
+from settlement.market_design.clearing.real_time.conditions import Conditions
+from settlement.market_design.clearing.real_time.look_ahead import LookAhead, Outlook
+from settlement.market_design.clearing.real_time.shortages import Relief, ReliefPrices
+from settlement.market_design.solver import INFINITY, Block, Floats
+from settlement.rulebook.rules import RESERVE_PRODUCTS
 
-_LENGTH = 1 / INTERVALS_PER_HOUR
-# The leash lengthens in steps, so that it has no part in the cost of one more MW of load.
-_LEASH_STEP_MW, _UNNOTICED_MW = 10, 1
-
-Window = tuple[Floats, Floats]
+_LEAST_MW = 5e-5
+# Too small to show in a price. Where the look-ahead is indifferent, its own choice stands.
+_PREFERENCE = 1e-5
+_ABOVE_ANY_PRICE = 1e7
 
 
 @dataclass(frozen=True)
 class Interval:
     """An interval as it was cleared."""
 
-    model: MarketModel
-    solution: Solution
     dispatch: DispatchModel
-    imbalance_mw: float
-    """How far generation is short of the load. Below 0, how far it is over."""
+    imbalance_mw: Floats
+    """By region: how far generation is short of the load. Below 0, how far it is over."""
+    shed_mw: Floats
+    """By region: the part of that which is shed."""
+    overload_mw: Floats
+    """By interface and step of its demand curve."""
     lost_mw: float
     """The output that was lost as the interval began."""
+    in_own_pickup: bool
+    """Whether it lies in a pickup that the dispatch called, and not in a given one."""
 
 
 class Dispatcher:
-    def __init__(
-        self, clearing: Clearing, disturbances: RealTimeDisturbances, in_call: Mask
-    ) -> None:
-        """`in_call` says which intervals lie in a demand response call."""
-        self._clearing, self._case, self._disturbances = clearing, clearing.case, disturbances
-        self._in_call, self._ends = in_call, five_minutes(self._case.period)["interval_end"]
-        self._offers = _real_time_offers(clearing)
-        self.plan = plan_of(clearing, self._offers)
-        self.forecast_mw = clearing.horizon.needs.load_mw @ self.plan.blend
-        self.commitment = Commitment(
-            self._case, clearing.dispatch.on.repeat(INTERVALS_PER_HOUR, axis=1) > 0
-        )
-        self._output, self._was_on = self.plan.energy_mw[:, 0], self.commitment.planned[:, 0]
+    def __init__(self, conditions: Conditions) -> None:
+        self._conditions, self._case = conditions, conditions.case
+        self.commitment, self.prices = Commitment(conditions), ReliefPrices(self._case)
+        self._look_ahead = LookAhead(conditions, self.commitment, self.prices)
+        self.outlooks: list[Outlook] = []
+        ahead = conditions.clearing.dispatch
+        self._output, self._was_on = ahead.energy_mw[:, 0], ahead.on[:, 0] > 0
+        self._reserve_mw = _reserves(ahead)
         self._stored_mwh = self._case.stores.initial_mwh
-        self._next = self._pickup_until = 0
+        self._now = self._pickup_until = 0
+        self._is_picked, self._carried_mw = np.zeros(len(self._output), bool), 0.0
 
     def clear_next(self) -> Interval:
-        now, rules = self._next, self._case.rules
-        offers = self._available(now)
-        lost_mw = self._just_lost(now, offers)
-        if lost_mw >= rules.number("real_time.pickup_loss_mw"):
-            minutes = int(rules.number("real_time.pickup_minutes"))
-            self._pickup_until = now + minutes // INTERVAL_MINUTES
-        in_pickup = now < self._pickup_until
-        window = self._window(now, offers, in_pickup)
-        astray_mw = self._astray_mw(now, offers, window)
-        low, high = _narrowed(window, *self._leash(now, astray_mw))
-        horizon = Horizon(
-            case=self._case,
-            market="rt",
-            hours=np.array([now // INTERVALS_PER_HOUR]),
-            when=[f"in the interval ending {stamp(self._ends[now])}"],
-            offers=replace(offers, floor_mw=low[:, None], ceiling_mw=high[:, None]),
-            needs=self._needs(now, in_pickup),
-            stored_mwh=self._stored_mwh,
-            length=_LENGTH,
-        )
-        model = self._clearing.design(horizon)
-        imbalance = np.empty((2, 0), np.int32)
-        solution = None if astray_mw else self._with_no_new_shortage(now, model)
-        if (solution := solution or model.program.solve_if_feasible()) is None:
-            imbalance = self._allow_imbalance(now, model, offers)
-            solution = model.program.solve()
-        found, (short, over) = dispatch_of(model, solution), solution.values[imbalance].sum(axis=1)
-        imbalance_mw = float(short - over)
-
-        called_mw = offers.ceiling_mw[:, 0] * self.commitment.called(now)
-        wanted_mw = max(
-            self._disturbances.error_mw[:, now].clip(0).sum() + self._missing_mw(now, offers),
-            imbalance_mw + called_mw @ found.on[:, 0],
-        )
-        self.commitment.call(now, offers, found, wanted_mw - called_mw.sum(), in_pickup)
-        self.commitment.release(now, offers, found)
-        if imbalance_mw and now + 1 < self._pickup_until:
-            # A pickup has its whole length to make up the loss, so until then none is priced.
-            carried = solution.values[imbalance]
-            model.program.lower[imbalance] = model.program.upper[imbalance] = carried
-            found = dispatch_of(model, solution := model.program.solve())
-        self._output, self._was_on = found.energy_mw[:, 0], found.on[:, 0] > 0
-        gain = storage.gain_mwh(self._case.stores, found.energy_mw, _LENGTH)
-        self._stored_mwh = (self._stored_mwh + gain).clip(0, self._case.stores.energy_mwh)
-        self._next += 1
-        return Interval(model, solution, found, imbalance_mw, lost_mw)
-
-    def _available(self, now: int) -> Offers:
-        """The hour's offers, less what is out and what storage cannot give or take."""
-        offers, stores = self._offers.at(np.array([now // INTERVALS_PER_HOUR])), self._case.stores
-        lost = self._disturbances.lost_mw[:, [now]]
-        upper = (offers.upper_mw - lost).clip(0)
-        is_out = (lost > 0) & ((upper < offers.min_mw) | (upper == 0))
-        upper[is_out] = 0
-        runs = self.commitment.planned[:, [now]] | (self.commitment.on[:, [now]] & (upper > 0))
-        on, ceiling = runs & ~is_out, offers.ceiling_mw.clip(max=upper)
-        floor = np.maximum(offers.floor_mw, offers.min_mw).clip(max=ceiling) * on
-        room = (stores.energy_mwh - self._stored_mwh) / stores.efficiency
-        ceiling[stores.units] = ceiling[stores.units].clip(max=self._stored_mwh / _LENGTH)
-        floor[stores.units] = floor[stores.units].clip(-room / _LENGTH, ceiling[stores.units])
-        return replace(
-            offers, committed=on * 1.0, upper_mw=upper, floor_mw=floor, ceiling_mw=ceiling
-        )
-
-    def _just_lost(self, now: int, offers: Offers) -> float:
-        """What was out as the day began was lost the day before."""
-        lost = self._disturbances.lost_mw
+        now, conditions = self._now, self._conditions
+        offers = conditions.horizon(now, np.array([now]), self._stored_mwh, 0).offers
+        self.commitment.observe(now, offers)
+        lost = conditions.disturbances.lost_mw
         is_new = lost[:, now] > lost[:, max(now - 1, 0)]
-        return round(float((self._output - offers.upper_mw[:, 0]).clip(0) @ is_new), 4)
+        lost_mw = round(float((self._output - offers.upper_mw[:, 0]).clip(0) @ is_new), 4)
+        self._reserve_mw = self._reserve_mw.clip(max=(offers.upper_mw[:, 0] - self._output).clip(0))
+        is_large = lost_mw >= self._case.rules.number("real_time.pickup_loss_mw")
+        given = int(np.logical_and.accumulate(conditions.in_given_pickup[now:]).sum())
+        if is_large:
+            self._begin_pickup(lost_mw)
+        elif given and now >= self._pickup_until:
+            self._begin_pickup(0, given)
+        elif now % self._look_ahead.every == 0:
+            self._commit()
+        relief = self._dispatch()
+        if now >= self._pickup_until and self._could_help(relief):
+            self._begin_pickup(0)
+            relief = self._dispatch()
+        found = self._priced(relief, lost_mw if is_large else 0)
+        self._output, self._was_on = found.dispatch.energy_mw[:, 0], found.dispatch.on[:, 0] > 0
+        self._reserve_mw = _reserves(found.dispatch)
+        self._is_picked |= self._reserve_mw > 0
+        stores = self._case.stores
+        gain = storage.gain_mwh(stores, found.dispatch.energy_mw, 1 / INTERVALS_PER_HOUR)
+        self._stored_mwh = (self._stored_mwh + gain).clip(0, stores.energy_mwh)
+        self._now += 1
+        return replace(found, lost_mw=lost_mw)
 
-    def _missing_mw(self, now: int, offers: Offers) -> float:
-        """The planned energy and day-ahead awards that outages have taken."""
-        awards = self._clearing.dispatch.award_mw[..., now // INTERVALS_PER_HOUR].sum(axis=0)
-        sold = np.abs(self.plan.energy_mw[:, now]) + awards
-        is_out = self._disturbances.lost_mw[:, now] > 0
-        return float((sold - offers.upper_mw[:, 0]).clip(0) @ is_out)
+    def _begin_pickup(self, lost_mw: float, intervals: int = 0) -> None:
+        if self._now >= self._pickup_until:
+            self._is_picked, self._carried_mw = self._reserve_mw > 0, 0.0
+        self._carried_mw = max(self._carried_mw + lost_mw, float(self._reserve_mw.sum()))
+        minutes = int(self._case.rules.number("real_time.pickup_minutes"))
+        self._pickup_until = self._now + (intervals or minutes // INTERVAL_MINUTES)
+        self._commit()
 
-    def _window(self, now: int, offers: Offers, in_pickup: bool) -> Window:
-        """Where each unit's base point may lie. Each limit yields to those before it."""
-        on, least = offers.committed[:, 0] > 0, offers.min_mw[:, 0]
-        normal = rate = offers.ramp_rate[:, 0]
-        if in_pickup:
-            rate = np.fmax(rate, offers.emergency_rate[:, 0])
-        ramp = rate * INTERVAL_MINUTES
-        # A quick start reaches its whole output within its start time (§6.4.1).
-        is_called = self.commitment.called(now)
-        on_starting = np.where(is_called, INFINITY, least + ramp)
-        window = _narrowed(
-            (offers.floor_mw[:, 0], offers.ceiling_mw[:, 0] * on),
-            np.where(self._was_on, self._output - ramp, -INFINITY),
-            np.where(self._was_on, self._output + ramp, on_starting),
+    def _commit(self) -> None:
+        intervals = self._look_ahead.intervals(self._now)
+        horizon, rises = self._horizon(intervals)
+        in_pickup = self._now < self._pickup_until
+        self.outlooks.append(self._look_ahead.run(horizon, intervals, rises, in_pickup))
+
+    def _horizon(self, intervals: Index) -> tuple[Horizon, Floats]:
+        """With the first period held to what each unit can reach, and its upward MW/min in each."""
+        now, stores = self._now, self._case.stores
+        horizon = self._conditions.horizon(now, intervals, self._stored_mwh, self._pickup_until)
+        offers = self.commitment.as_decided(intervals, horizon.offers)
+        is_picked = self._is_picked | self._conditions.in_max_gen_pickup[now]
+        is_picked = is_picked[:, None] & (intervals < self._pickup_until)
+        rises = np.where(is_picked, offers.emergency_rate, offers.ramp_rate)
+        rise, fall = (rate[:, 0] * INTERVAL_MINUTES for rate in (rises, offers.ramp_rate))
+        is_quick = ~self.commitment.planned[:, now] & ~np.isnan(offers.start_minutes[:, 0])
+        on_start = np.where(is_quick, INFINITY, offers.min_mw[:, 0] + fall)
+        low = np.where(self._was_on, self._output - fall, -INFINITY)
+        high = np.where(self._was_on, self._output + rise, on_start)
+        floor, ceiling = offers.floor_mw, offers.ceiling_mw
+        # Storage follows its charge, even where it has a schedule of its own.
+        floor[stores.units] = floor[stores.units].clip(
+            max=0 if len(intervals) > 1 else self._stored_mwh * INTERVALS_PER_HOUR
         )
-        left = self.commitment.intervals_left(now).clip(1)
-        return _narrowed(window, -INFINITY, least + normal * INTERVAL_MINUTES * left)
+        limits = floor[:, 0].copy(), ceiling[:, 0].copy()
+        floor[:, 0], ceiling[:, 0] = low.clip(*limits), high.clip(*limits)
+        return replace(horizon, offers=offers), rises
 
-    def _astray_mw(self, now: int, offers: Offers, window: Window) -> float:
-        """How much has gone wrong, rounded up to a step."""
-        planned = self.plan.energy_mw[:, now]
-        is_added = self.commitment.called(now) & (offers.committed[:, 0] > 0)
-        mw = (
-            np.abs(self._disturbances.error_mw[:, now]).sum()
-            + self._missing_mw(now, offers)
-            + np.abs(planned.clip(*window) - planned).sum()
-            + offers.ceiling_mw[:, 0] @ is_added
-        )
-        return _LEASH_STEP_MW * ceil(round(float(mw) - _UNNOTICED_MW, 4) / _LEASH_STEP_MW)
+    def _dispatch(self) -> Relief:
+        now, outlook = self._now, self.outlooks[-1]
+        horizon, _ = self._horizon(np.array([now]))
+        offers, left = horizon.offers, self.commitment.intervals_left(now)[:, None]
+        to_stop = offers.min_mw + offers.ramp_rate * INTERVAL_MINUTES * left
+        offers.ceiling_mw[:] = to_stop.clip(offers.floor_mw, offers.ceiling_mw)
+        self.model = model = self._conditions.clearing.design(horizon)
+        period = outlook.intervals.searchsorted(now)
+        self._misplaced = [
+            _hold_to(model, costs > 0, sign, outlook.energy_mw[:, period], costs + _PREFERENCE, 0)
+            for sign, costs in zip((1, -1), outlook.costs[..., period], strict=True)
+        ]
+        # Equal offers would otherwise trade output back and forth, as far as their ramps allow.
+        _, merits, counts = np.unique(offers.merit[:, 0], return_inverse=True, return_counts=True)
+        is_tied = (counts[merits] > 1) & np.isfinite(offers.ramp_rate[:, 0])
+        planned = self._conditions.clearing.dispatch.energy_mw[:, horizon.hours[0]]
+        for mw, weight in ((planned, 0.2), (self._output, 0.1)):
+            _hold_to(model, is_tied, 1, mw, 0 * mw, weight / len(mw))
+        relief = self.prices.allow(model, np.ones(1))
+        self.solution = model.solve()
+        return relief
 
-    def _leash(self, now: int, slack_mw: float) -> Window:
-        """The outputs from which a unit can reach the next interval's plan. Storage keeps to its
-        schedule, since the rest of its day depends on that."""
-        then = min(now + 1, len(self._ends) - 1)
-        planned, coming = self.plan.energy_mw[:, now], self.plan.energy_mw[:, then]
-        ramp = self._offers.ramp_rate[:, then // INTERVALS_PER_HOUR] * INTERVAL_MINUTES
-        ramp[~self.commitment.planned[:, [now, then]].all(axis=1)] = INFINITY
-        low, high = np.minimum(coming - ramp, planned), np.maximum(coming + ramp, planned)
-        stores = self._case.stores.units
-        low[stores] = high[stores] = planned[stores]
-        return low - slack_mw, high + slack_mw
+    def _could_help(self, relief: Relief) -> bool:
+        """Whether load is short where a unit that holds reserve could serve it."""
+        if self.solution.values[relief.short].sum() < _LEAST_MW:
+            return False
+        lbmp = self.solution.duals[list(self.model.balance.values())][self._case.unit_regions, 0]
+        return bool(self._reserve_mw @ (lbmp > self.prices.lost_load / 2) > 0)
 
-    def _with_no_new_shortage(self, now: int, model: MarketModel) -> Solution | None:
-        """While nothing has gone wrong, what was met in full day-ahead is met in full again. Left
-        to itself, one interval would go short wherever a ramp made that cheaper."""
-        short = self._clearing.dispatch.short_mw[..., now // INTERVALS_PER_HOUR].sum(axis=1)
-        closed = np.array(list(model.shortages.values()))[short.round(4) == 0]
-        widths, model.program.upper[closed] = model.program.upper[closed], 0
-        if (solution := model.program.solve_if_feasible()) is None:
-            model.program.upper[closed] = widths
-        return solution
+    def _priced(self, relief: Relief, lost_mw: float) -> Interval:
+        program, now = self.model.program, self._now
+        if self.solution.values[relief.short].sum() >= _LEAST_MW:
+            self._spend_reserves_first(relief)
+        short, over = (self.solution.values[block][:, 0] for block in (relief.short, relief.over))
+        in_pickup = now < self._pickup_until
+        carried = min(self._carried_mw * in_pickup / max(short.sum(), _LEAST_MW), 1)
+        if lost_mw and carried == 1 and short.any() and now + 1 < self._pickup_until:
+            # A pickup has its whole length to make up a loss, so its first interval is priced at
+            # the offer for the last MW made.
+            program.lower[relief.short] = program.upper[relief.short] = short[:, None]
+            program.cost[np.concatenate(self._misplaced)] = 0
+            self.solution = self.model.solve()
+        overload = self.solution.values[relief.overload].sum(axis=(1, 3))
+        found = dispatch_of(self.model, self.solution)
+        is_own = in_pickup and not self._conditions.in_given_pickup[now]
+        return Interval(found, short - over, short * (1 - carried), overload, lost_mw, is_own)
 
-    def _needs(self, now: int, in_pickup: bool) -> Needs:
-        case = self._case
-        needs = self._clearing.horizon.needs.at(np.array([now // INTERVALS_PER_HOUR]))
-        root = case.rules.regions.root
-        if in_pickup:
-            # No regulation is bought in a pickup (§4.10).
-            needs.required_mw[case.constraints.index((root, "regulation"))] = 0
-        if self._in_call[now]:
-            prices = needs.step_price[case.constraints.index((root, "total30"))]
-            prices[:] = prices.clip(float(case.rules.number("shortages.demand_response_floor")))
-        load = self.forecast_mw[:, [now]] + self._disturbances.error_mw[:, [now]]
-        return replace(needs, load_mw=load.clip(0))
-
-    def _allow_imbalance(self, now: int, model: MarketModel, offers: Offers) -> Block:
-        """The MW short and over in each region. The neighbors carry what the units could do with
-        more time, and no more."""
-        program, rules, held = model.program, self._case.rules, model.horizon.offers
-        on, regions = offers.committed[:, 0] > 0, self._case.unit_regions
-        can_run = on | np.any([offers_of(offer, offers) for offer in WHILE_OFF], axis=0)
-        can_stop = self.commitment.called(now)
-        later_mw = (
-            offers.ceiling_mw[:, 0] * can_run - held.ceiling_mw[:, 0],
-            held.floor_mw[:, 0] - offers.floor_mw[:, 0] * ~can_stop,
-        )
-        prices = rules.number("lost_load.value"), rules.number("real_time.surplus_price")
-        balance = np.concatenate(list(model.balance.values()))
-        # Rounded up, so that the order of the sum leaves no trace.
-        by_region = [np.bincount(regions, mw.clip(0), len(balance)) for mw in later_mw]
-        short, over = program.variables(
-            (2, len(balance)),
-            cost=np.array(prices, float)[:, None],
-            upper=np.ceil(np.round(by_region, 6) * 1000 - 1e-6) / 1000,
-        )
-        program.add(balance, short)
-        program.add(balance, over, -1)
-        return np.stack([short, over])
+    def _spend_reserves_first(self, relief: Relief) -> None:
+        """Demand curves can add up to more than the value of lost load. Reserve that could serve
+        the load is still not kept by shedding it."""
+        program, first = self.model.program, self.solution
+        values = first.values
+        if not any(values[award].any() for award in self.model.units.awards.values()):
+            return
+        limits = program.upper[relief.overload]
+        program.upper[relief.overload] = values[relief.overload]
+        program.cost[relief.short] = _ABOVE_ANY_PRICE
+        least = self.model.solve().values[relief.short]
+        program.cost[relief.short], program.upper[relief.overload] = self.prices.lost_load, limits
+        if least.sum() < values[relief.short].sum() - _LEAST_MW:
+            program.upper[relief.short] = least
+            self.solution = self.model.solve()
 
 
-def _real_time_offers(clearing: Clearing) -> Offers:
-    """Reserves are offered at $0, by every unit that offered them or has an emergency rate
-    (§6.4.1, §6.4.3). Among equals, those that hold the product day-ahead come first."""
-    offers = hourly_offers(clearing.case, "rt")
-    prices, ranks = offers.award_price.copy(), offers.award_rank.copy()
-    # Storage that gave no state of charge has nothing to hold reserves with.
-    responds = (offers.emergency_rate > 0) & (offers.has_energy > 0)
-    for n, (offer, product) in enumerate(OFFERED.items()):
-        if offer != "regulation":
-            prices[n, ~np.isnan(prices[n]) | (responds & (offer in WHILE_ON))] = 0
-        holds = clearing.dispatch.award_mw[CAPACITY_PRODUCTS.index(product)].round(4) > 0
-        ranks[n] += QUALITY[n] * ~holds
-    return replace(offers, award_price=prices, award_rank=ranks)
+def _hold_to(
+    model: MarketModel, units: Mask, sign: int, mw: Floats, costs: Floats, tie_break: float
+) -> Block:
+    """Charges these units for output below `mw`, or with a `sign` of -1, above it."""
+    program, count = model.program, int(units.sum())
+    away = program.variables(count, cost=costs[units], tie_break=tie_break)
+    if count:
+        rows = program.constraints(count, lower=sign * mw[units].round(6))
+        program.add(rows, model.units.energy[units, 0], sign)
+        program.add(rows, away)
+    return away
 
 
-def _narrowed(window: Window, low: Floats | float, high: Floats | float) -> Window:
-    return np.clip(low, *window), np.clip(high, *window)
+def _reserves(dispatch: DispatchModel) -> Floats:
+    """What each unit holds in the first period."""
+    return np.asarray(dispatch.award_mw[: len(RESERVE_PRODUCTS), :, 0].sum(axis=0).round(4))

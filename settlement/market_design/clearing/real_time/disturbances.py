@@ -1,4 +1,5 @@
-"""What the day-ahead market did not know: load errors and outages, given or drawn from a seed.
+"""What the day-ahead market did not know: load errors, outages, derated interfaces and changed
+requirements. The first two can be drawn from a seed.
 
 A row covers every interval that it overlaps, and rows that overlap add up.
 
@@ -23,6 +24,7 @@ from settlement.market_design.solver import INFINITY, Floats
 
 INTERVAL = timedelta(minutes=INTERVAL_MINUTES)
 PLACE = ["zone", "pocket"]
+_CHANGES = ("interface_derates", "requirement_changes")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,7 +36,12 @@ class RealTimeDisturbances:
     errors: pl.DataFrame
     """`zone, pocket, region, interval_end, error_mw`, where there is any."""
     error_mw: Floats
-    """By region and interval."""
+    """These two are by region and interval."""
+    derate_mw: Floats
+    added_mw: Floats
+    """By constraint and interval."""
+    changes: dict[str, pl.DataFrame]
+    """The tables of derates and requirement changes, as they were given."""
     notices: tuple[Notice, ...]
 
 
@@ -60,12 +67,19 @@ def disturbances_of(day: Horizon, seed: int | None) -> RealTimeDisturbances:
         tables |= {name: drawn[name] for name in missing}
         findings.notice("seeded", f"Drawn from seed {seed}: {' and '.join(missing)}.")
     starts, ends = pl.col("start"), pl.col("end").fill_null(case.period.end)
-    outages, load_errors = (
-        rows.filter(starts < case.period.end, ends > case.period.start) for rows in tables.values()
-    )
-    if outages.is_empty() and load_errors.is_empty():
+    tables |= {name: case.inputs.traced(name) for name in _CHANGES}
+    today = {
+        n: t.filter(starts < case.period.end, ends > case.period.start) for n, t in tables.items()
+    }
+    outages, load_errors, derates, changes = today.values()
+    if all(rows.is_empty() for rows in today.values()):
         message = f"Real time has no load error or outage on {case.period}. Give load_errors or"
         findings.notice("no_surprises", f"{message} outages, or a seed.")
+    constraints = [" ".join(constraint) for constraint in case.constraints]
+    changes = changes.with_columns(constraint=pl.format("{} {}", "region", "requirement"))
+    _check_changes(
+        case, derates, changes.filter(~pl.col("constraint").is_in(constraints)), findings
+    )
     errors = _errors_by_place(case, load_errors, findings)
     findings.raise_problems(case.period)
     regions = case.rules.regions.names
@@ -78,7 +92,32 @@ def disturbances_of(day: Horizon, seed: int | None) -> RealTimeDisturbances:
         lost_mw=lost_mw,
         errors=errors,
         error_mw=_laid_out(errors, "region", regions, "error_mw", case),
+        derate_mw=_laid_out(_by_interval(case, derates), "region", regions, "lost_mw", case),
+        added_mw=_laid_out(
+            _by_interval(case, changes), "constraint", constraints, "change_mw", case
+        ),
+        changes={name: today[name].drop(FILE, ROW, strict=False) for name in _CHANGES},
         notices=tuple(findings.notices),
+    )
+
+
+def _check_changes(
+    case: ClearingCase, derates: pl.DataFrame, unknown: pl.DataFrame, findings: Findings
+) -> None:
+    curves = case.inputs.traced("transmission_demand_curves")
+    for rows in (derates, curves):
+        findings.reject_rows(
+            rows.join(case.areas.interfaces, on="region", how="anti"),
+            "region",
+            "has no row in interfaces. Add its limit there, or correct the region.",
+        )
+    findings.reject_rows(
+        curves.filter(pl.col("price") < pl.col("price").shift().over("region")),
+        "price",
+        "is below the price of the step before. The curve must not fall as the flow rises.",
+    )
+    findings.reject_rows(
+        unknown, "region", "has no {requirement} requirement on this day. Correct one of the two."
     )
 
 

@@ -1,32 +1,40 @@
 """A day's real-time market, cleared after its day-ahead one."""
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import replace
-from datetime import datetime, timedelta
+from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
 
-from schemas.columns import INSTANT, QUANTITY
-from settlement.core.findings import Notice, show
+from schemas.columns import QUANTITY
+from settlement.core.errors import SettlementError
 from settlement.market_design.clearing.case import ClearingCase
 from settlement.market_design.clearing.model.dispatch import in_turn
-from settlement.market_design.clearing.model.horizon import Mask
-from settlement.market_design.clearing.outcome import Clearing, RealTime, five_minutes, quantities
-from settlement.market_design.clearing.real_time.dispatcher import Dispatcher
+from settlement.market_design.clearing.outcome import (
+    CONSTRAINT,
+    Clearing,
+    RealTime,
+    five_minutes,
+    quantities,
+)
+from settlement.market_design.clearing.real_time.commitment import starts_of
+from settlement.market_design.clearing.real_time.conditions import Conditions
+from settlement.market_design.clearing.real_time.dispatcher import Dispatcher, Interval
 from settlement.market_design.clearing.real_time.disturbances import (
     INTERVAL,
     PLACE,
     RealTimeDisturbances,
     disturbances_of,
 )
-from settlement.market_design.clearing.real_time.quick_starts import starts_of
+from settlement.market_design.clearing.real_time.look_ahead import Outlook
+from settlement.market_design.clearing.real_time.notices import real_time_notices
+from settlement.market_design.clearing.tie_breaking import tie_notices
 from settlement.market_design.solver import Floats
 
+MOST_SEEDS = 1000
+
 Track = Callable[[Sequence[int]], Iterable[int]]
-"""Passes the intervals through, and may show how far they have got."""
-Afterwards = Callable[[Clearing], Clearing]
-"""What follows a day-ahead clearing: `clear_in_real_time` with its options."""
+"""Passes the intervals through, and may show progress."""
 
 
 def clear_in_real_time(
@@ -40,42 +48,85 @@ def clear_in_real_time(
     response calls: `start, end`."""
     case, disturbances = clearing.case, disturbances_of(clearing.horizon, seed)
     intervals = five_minutes(case.period).select("interval_end")
-    dispatcher = Dispatcher(clearing, disturbances, _in_call(intervals, calls))
-    cleared = []
-    for _ in track(range(intervals.height)):
-        interval = dispatcher.clear_next()
-        cleared.append((interval.dispatch, interval.imbalance_mw, interval.lost_mw))
-    dispatches, imbalance_mw, lost_mw = zip(*cleared, strict=True)
-    dispatch, forecast = in_turn(dispatches), dispatcher.forecast_mw
+    conditions = Conditions(clearing, disturbances, calls)
+    dispatcher = Dispatcher(conditions)
+    cleared = [dispatcher.clear_next() for _ in track(range(intervals.height))]
+    dispatch, forecast = in_turn([each.dispatch for each in cleared]), conditions.forecast_mw
     added, planned = starts_of(dispatch.on > 0, dispatcher.commitment.planned)
+    imbalance, shed, overload = (
+        np.stack([getattr(each, name) for each in cleared], axis=-1)
+        for name in ("imbalance_mw", "shed_mw", "overload_mw")
+    )
+    load = (forecast + disturbances.error_mw).clip(0)
+    served = 1 - _shed_shares(case, load, shed, dispatch.lbmp)
     balance = {
         "forecast_mw": forecast.sum(axis=0),
-        "load_mw": (forecast + disturbances.error_mw).clip(0).sum(axis=0),
-        "imbalance_mw": imbalance_mw,
+        "load_mw": load.sum(axis=0),
+        "imbalance_mw": imbalance.sum(axis=0),
+        "shed_mw": shed.sum(axis=0),
     }
     real_time = RealTime(
         case=case,
         dispatch=dispatch,
-        loads=_loads(case, dispatcher.plan.blend, disturbances),
+        loads=_loads(case, conditions.blend, disturbances, served),
         balance=intervals.hstack(quantities(balance)),
-        pickups=_pickups(case, intervals.hstack(quantities({"lost_mw": lost_mw}))),
+        carried_mw=imbalance - shed,
+        overload_mw=overload,
+        overload_price=dispatcher.prices.overload,
+        derate_mw=disturbances.derate_mw,
+        pickups=_pickups(case, intervals, cleared),
+        outlooks=_outlooks(case, intervals["interval_end"], dispatcher.outlooks),
+        changes=disturbances.changes,
         outages=disturbances.outages,
         load_errors=disturbances.load_errors,
         derated=pl.Series(disturbances.lost_mw.ravel() > 0),
         added_starts=pl.Series(added.ravel()),
         planned_starts=pl.Series(planned.ravel()),
     )
-    notices = (*clearing.notices, *disturbances.notices, *_imbalances(real_time.balance))
+    ties = tie_notices(case.resources["resource"], case.unit_ranks, added.astype(float), "started")
+    notices = (*clearing.notices, *disturbances.notices, *ties, *real_time_notices(real_time))
     return replace(clearing, real_time=real_time, notices=notices)
 
 
-def _in_call(intervals: pl.DataFrame, calls: pl.DataFrame | None) -> Mask:
-    spans = [] if calls is None else calls.select("start", "end").rows()
-    return np.array([any(a < end <= b for a, b in spans) for end in intervals["interval_end"]])
+@dataclass(frozen=True)
+class RealTimeRun:
+    """`clear_in_real_time` with its options, for a study that clears several cases alike."""
+
+    seed: int | None = None
+    seeds: int | None = None
+    """How many seeds a comparison is repeated for, from `seed` on."""
+    calls: pl.DataFrame | None = None
+    track: Track = iter
+
+    def __call__(self, clearing: Clearing) -> Clearing:
+        return clear_in_real_time(clearing, seed=self.seed, calls=self.calls, track=self.track)
 
 
-def _loads(case: ClearingCase, blend: Floats, disturbances: RealTimeDisturbances) -> pl.DataFrame:
-    """An error is shared among the loads of its zone or pocket, in proportion."""
+def real_time_run(wanted: bool, seed: int | None, seeds: int | None = None) -> RealTimeRun | None:
+    """Several seeds imply real time, and begin with 1 unless `seed` is given."""
+    if seeds is not None:
+        if not 2 <= seeds <= MOST_SEEDS:
+            raise SettlementError(f"The number of seeds must be from 2 to {MOST_SEEDS:,}.")
+        return RealTimeRun(1 if seed is None else seed, seeds)
+    if seed is not None and not wanted:
+        raise SettlementError(
+            "A seed draws real-time disturbances, so it needs --real-time (in Python,"
+            " real_time=True)."
+        )
+    return RealTimeRun(seed) if wanted else None
+
+
+def _shed_shares(case: ClearingCase, load: Floats, shed: Floats, lbmp: Floats) -> Floats:
+    """By region and interval. Regions at one LBMP shed the same share of their load."""
+    alike = np.isclose(lbmp[:, None], lbmp[None], atol=1e-4)
+    total, short = ((alike * mw).sum(axis=1) for mw in (load, shed))
+    return np.asarray(np.divide(short, total, out=0 * total, where=total > 0).clip(0, 1))
+
+
+def _loads(
+    case: ClearingCase, blend: Floats, disturbances: RealTimeDisturbances, served: Floats
+) -> pl.DataFrame:
+    """What is served. An error is shared among the loads of its zone or pocket, in proportion."""
     demand, place = case.areas.demand, [*PLACE, "interval_end"]
     hourly = demand["load_mw"].cast(pl.Float64).to_numpy().reshape(-1, len(case.hours))
     forecast = pl.col("forecast")
@@ -88,41 +139,40 @@ def _loads(case: ClearingCase, blend: Floats, disturbances: RealTimeDisturbances
     )
     share = (forecast / forecast.sum().over(place)).fill_nan(0)
     load = rows.select(forecast + share * pl.col("error_mw").cast(pl.Float64).fill_null(0))
+    regions = demand["region"].gather_every(len(case.hours))
+    shares = served[list(map(case.rules.regions.names.index, regions))].ravel()
     return rows.select("participant", "zone", "region", "interval_end").hstack(
-        quantities({"load_mw": load.to_numpy().clip(0)})
+        quantities({"load_mw": load.to_numpy().ravel().clip(0) * shares})
     )
 
 
-def _pickups(case: ClearingCase, losses: pl.DataFrame) -> pl.DataFrame:
-    """A loss during a pickup draws it out."""
-    rules = case.rules
-    length = timedelta(minutes=int(rules.number("real_time.pickup_minutes")))
-    large = losses.filter(pl.col("lost_mw") >= rules.number("real_time.pickup_loss_mw"))
-    start = pl.col("interval_end") - INTERVAL
-    follows = (start < start.shift() + length).fill_null(False)
-    end_of_day: datetime = case.period.end
+def _pickups(case: ClearingCase, intervals: pl.DataFrame, cleared: list[Interval]) -> pl.DataFrame:
+    """Pickups that follow one another without a break are one."""
+    end, large_mw = pl.col("interval_end"), case.rules.number("real_time.large_event_loss_mw")
     return (
-        large.group_by((~follows).cum_sum().alias("pickup"), maintain_order=True)
-        .agg(start=start.first(), end=start.last() + length, lost_mw=pl.sum("lost_mw"))
-        .select(
-            "start",
-            pl.col("end").clip(upper_bound=pl.lit(end_of_day, INSTANT)),
-            pl.col("lost_mw").cast(QUANTITY),
-            large_event=pl.col("lost_mw") >= rules.number("real_time.large_event_loss_mw"),
-        )
+        intervals.hstack(quantities({"lost_mw": [each.lost_mw for each in cleared]}))
+        .with_columns(in_pickup=pl.Series([each.in_own_pickup for each in cleared]))
+        .group_by("in_pickup", pickup=pl.col("in_pickup").rle_id(), maintain_order=True)
+        .agg(start=end.first() - INTERVAL, end=end.last(), lost_mw=pl.sum("lost_mw").cast(QUANTITY))
+        .filter("in_pickup")
+        .select("start", "end", "lost_mw", large_event=pl.col("lost_mw") >= large_mw)
     )
 
 
-def _imbalances(balance: pl.DataFrame) -> list[Notice]:
-    mw, notices = pl.col("imbalance_mw"), []
-    for side, rows in (("short of", balance.filter(mw > 0)), ("over", balance.filter(mw < 0))):
-        if rows.height:
-            end, worst = (
-                rows.sort(-mw.abs(), "interval_end").select("interval_end", mw.abs()).row(0)
-            )
-            message = (
-                f"Ramp limits and start times leave generation {side} the load in {rows.height} of"
-                f" the intervals, at worst by {show(worst)} MW in that ending {show(end)}."
-            )
-            notices.append(Notice("imbalance", message))
-    return notices
+def _outlooks(case: ClearingCase, ends: pl.Series, outlooks: list[Outlook]) -> pl.DataFrame:
+    # A run that a pickup called replaces the scheduled run of the same interval.
+    runs = {outlook.intervals[0]: outlook for outlook in outlooks}.values()
+    began = np.concatenate([run.intervals[:1].repeat(len(run.intervals)) for run in runs])
+    short = np.hstack([run.short_mw for run in runs]).round(4)
+    kinds, periods = np.nonzero(short > 0)
+    names = [*case.constraints, (case.rules.regions.root, "load")]
+    return (
+        pl.DataFrame(names, CONSTRAINT, orient="row")[kinds]
+        .select(
+            (ends.gather(began[periods]) - INTERVAL).alias("run_at"),
+            ends.gather(np.concatenate([run.intervals for run in runs])[periods]),
+            pl.all(),
+        )
+        .hstack(quantities({"short_mw": short[kinds, periods]}))
+        .sort("run_at", "interval_end", maintain_order=True)
+    )
