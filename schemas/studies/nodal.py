@@ -126,7 +126,7 @@ class GivenDispatch(_AtTime):
 
     resource: pl.String = c.identifier("Unit's id")
     energy_mw: c.Number = c.mw("Energy")
-    sr_mw: c.Number = c.mw("Synchronised reserve")
+    sr_mw: c.Number = c.mw("Synchronized reserve")
     secr_mw: c.Number = c.mw("Secondary reserve")
     rur10_up_mw: c.Number = c.mw("10-minute ramping up")
     rur10_down_mw: c.Number = c.mw("10-minute ramping down")

@@ -40,18 +40,18 @@ def write_files(folder: Path, study: str, files: Mapping[str, str]) -> None:
         raise SettlementError(f"Cannot write to {folder}: {error.strerror}.") from None
 
 
-def source_files(tables: Mapping[str, pl.DataFrame], made_up: bool) -> dict[str, str]:
+def source_files(tables: Mapping[str, pl.DataFrame], is_sample: bool) -> dict[str, str]:
     """Tables as the reader takes them back, by file name."""
     files = {
         f"{name}.csv": as_text(rows).write_csv(float_scientific=False)
         for name, rows in tables.items()
     }
-    return files | ({MADE_UP: f"{SAMPLE_NOTICE}\n"} if made_up else {})
+    return files | ({MADE_UP: f"{SAMPLE_NOTICE}\n"} if is_sample else {})
 
 
 def write_template(folder: Path, study: str, tables: Mapping[str, pl.DataFrame]) -> None:
     """A sample's inputs, for the user to edit."""
-    write_files(folder, f"{study} --template", source_files(tables, made_up=True))
+    write_files(folder, f"{study} --template", source_files(tables, is_sample=True))
 
 
 def keep_apart(out: Path, inputs: Path) -> None:

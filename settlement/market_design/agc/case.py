@@ -94,7 +94,7 @@ class ControlCase:
         )
 
     def spans(self, rows: pl.DataFrame) -> Iterator[tuple[slice, dict[str, Any]]]:
-        """Each row that bears on the day, with the cycles from its `start` up to its `end`."""
+        """Each row that overlaps the day, with the cycles from its `start` up to its `end`."""
         cycles = len(self.times)
         first, stop = (self.cycle_of(name).clip(0, cycles) for name in ("start", "end"))
         for row in rows.with_columns(first=first, stop=stop.fill_null(cycles)).to_dicts():

@@ -14,7 +14,7 @@ _NOTHING = pl.lit(0, QUANTITY)
 
 
 def energy_bids(case: ClearingCase) -> pl.DataFrame:
-    """Each offer stands in both markets, as its own reference bid.
+    """Each offer applies in both markets, as its own reference bid.
 
     Uplift needs a curve. A unit that has none, and is therefore never dispatched above its minimum,
     gets one step at $0.

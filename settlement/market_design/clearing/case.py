@@ -114,7 +114,7 @@ class ClearingCase:
 
 
 def make_case(inputs: Inputs, rules: Rules) -> ClearingCase:
-    """Rejects the tables with every fault found, by file and row."""
+    """Rejects the tables with every problem found, by file and row."""
     findings = Findings(notices=list(inputs.notices))
     places = areas.make_areas(inputs, rules, findings, also_needs=("unit_offers", "energy_offers"))
     steps = offers.hourly_steps(inputs, findings)

@@ -42,5 +42,5 @@ def reject_gaps(
 
 
 def once_each(rows: pl.DataFrame) -> pl.DataFrame:
-    """A row that was spread over many hours is at fault only once."""
+    """A row that was spread over many hours is reported only once."""
     return rows.unique([FILE, ROW], keep="first", maintain_order=True) if ROW in rows else rows

@@ -1,6 +1,6 @@
 """The older pricing rule of the Ancillary Services Manual's attachment A, beside the duals.
 
-The dearest unit that is running sets one price for the state, even from its minimum. Every MW of
+The most expensive unit that is running sets one price for the state, even from its minimum. Every MW of
 spinning reserve is paid one lost opportunity cost: that price less the lowest running bid among
 the units that carry it. Like the attachment, this leaves congestion out.
 

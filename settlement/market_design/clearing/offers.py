@@ -117,14 +117,14 @@ def activation_steps(offers: pl.DataFrame, steps: pl.DataFrame, rules: Rules) ->
     """A last step for each unit that can hold reserve above its energy offer, such as demand that
     drops. Without it, that reserve could never be called (§6.4.4)."""
     responds = (pl.col("emergency_rate") > 0) & pl.col("has_curve")
-    dearest = steps.group_by(UNIT_HOUR).agg(pl.max("price"))
+    highest = steps.group_by(UNIT_HOUR).agg(pl.max("price"))
     least = pl.lit(rules.number("real_time.activation_price"), QUANTITY)
     return (
         offers.filter(
             ~_lacks(*_RESERVE_PRICES) | responds,
             pl.max_horizontal("curve_mw", "min_mw") < pl.col("upper_mw"),
         )
-        .join(dearest, on=UNIT_HOUR, how="left", maintain_order="left")
+        .join(highest, on=UNIT_HOUR, how="left", maintain_order="left")
         .select(
             *UNIT_HOUR,
             from_mw="curve_mw",

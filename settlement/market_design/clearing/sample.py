@@ -65,7 +65,7 @@ _INTERFACES = {
     "NYC": (4700, 4500, 4300, 4000, "Harbor Cable"),
     "LI": (2200, 2050, 1950, None, "Sound Cable"),
 }
-_DEARER_DOWNSTATE = {"F": 1.1, "G": 1.2, "J": 1.35, "K": 1.45}
+_DOWNSTATE_MARKUP = {"F": 1.1, "G": 1.2, "J": 1.35, "K": 1.45}
 
 
 def sample_tables(
@@ -157,7 +157,7 @@ def _fleet(market: SampleMarket, count: int) -> pl.DataFrame:
     owners = market.fleet["participant"].unique().sort()
     random, rows = market.random("offers"), list[dict[str, object]]()
     for (name, zone, mw), units in zip(plants, extra.astype(int) + 1, strict=True):
-        kind, dearer = _KINDS[name], _DEARER_DOWNSTATE.get(zone, 1)
+        kind, markup = _KINDS[name], _DOWNSTATE_MARKUP.get(zone, 1)
         for number, share in enumerate(random.dirichlet(np.full(units, 40)), start=1):
             size = max(1, round(mw * share))
             regulates = name in ("HYDRO", "CC", "BATTERY") and number % 2 == 1
@@ -172,9 +172,9 @@ def _fleet(market: SampleMarket, count: int) -> pl.DataFrame:
                     "min_mw": round(size * kind.minimum, 1),
                     "emergency_rate": round(size * kind.ramp, 2) or None,
                     "regulation_rate": round(size * kind.ramp / 2, 2) if regulates else None,
-                    "price": round(kind.price * dearer * random.uniform(0.85, 1.2), 2),
+                    "price": round(kind.price * markup * random.uniform(0.85, 1.2), 2),
                     "reserve_price": kind.reserve_price
-                    and round(kind.reserve_price * dearer**2 * random.uniform(0.5, 1.6), 2),
+                    and round(kind.reserve_price * markup**2 * random.uniform(0.5, 1.6), 2),
                 }
             )
     return pl.DataFrame(rows, infer_schema_length=None)

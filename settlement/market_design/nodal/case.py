@@ -101,7 +101,7 @@ def read_case(given: Given, market: str) -> NodalCase:
 
     virtuals = inputs["virtuals"]
     if market == "rt" and virtuals.height:
-        findings.notice("virtuals", "Virtual trades are left out: they count day-ahead alone.")
+        findings.notice("virtuals", "Virtual trades are left out: they exist only day-ahead.")
         virtuals = virtuals.clear()
     bought = nodal.RESERVES if inputs["dispatch"].height else inputs["reserve_demand"]["product"]
     reserves = tuple(product for product in nodal.RESERVES if product in bought)

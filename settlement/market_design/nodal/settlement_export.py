@@ -113,7 +113,7 @@ def _as_reserves(rows: pl.DataFrame, value: str, name: str) -> pl.DataFrame:
 
 
 def _stamps(prices: pl.DataFrame, market: str) -> dict[str, pl.DataFrame]:
-    """Each market's stamps on the study's days, with the study's `time` that bears on each."""
+    """Each market's stamps on the study's days, with the study's `time` that applies to each."""
     days = map(Period.day, prices.select(market_day("time").unique().sort()).to_series())
     ends = pl.concat(
         pl.datetime_range(day.start, day.end, "5m", closed="right", eager=True) for day in days

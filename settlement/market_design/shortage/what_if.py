@@ -33,7 +33,7 @@ from settlement.system.progress import LOGGER
 
 _TOTAL = ("day", "participant", "charge")
 _RULE_COLUMNS = ("rule", "unit", "before", "after")
-# Notices that bear on the comparison. The rest are the day's own, and `settle` shows them.
+# Notices that affect the comparison. The rest are the day's own, and `settle` shows them.
 _RELEVANT = (
     *(SAMPLE_NOTICE.code, "no_floor", "not_made", "no_loads", "time_limit", "zonal_demand"),
     *("short_offer", "seeded", "no_surprises", "imbalance", "load_shed", "overload", "no_effect"),

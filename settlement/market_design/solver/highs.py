@@ -120,7 +120,7 @@ def _marginal_duals(
     highs: highspy.Highs, form: StandardForm, values: Floats, duals: Floats
 ) -> Floats:
     """Solves for the cheapest small move that raises the rows. Only the limits that the solution
-    touches bear on a small move, so its size does not matter."""
+    touches affect a small move, so its size does not matter."""
     lower, upper = _room(form.matrix @ values, form.row_lower, form.row_upper)
     highs.changeColsBounds(len(values), _every(values), *_room(values, form.lower, form.upper))
 

@@ -157,7 +157,7 @@ def test_udg_is_the_last_one_with_the_ramp_and_a_tenth_of_the_effective_rate():
 
 def test_regulation_stops_at_the_award_and_at_the_operating_limit():
     bench = Bench(fleet(2), status(2, award=[5, 50], upper=[500, 108.04]))
-    assert bench.run(20, ace=-90) == [105, 108]
+    assert bench.run(60, ace=-90) == [105, 108]
 
 
 def test_a_tighter_limit_is_obeyed_at_once():

@@ -20,7 +20,7 @@ class Alarms:
         self.raised.append(Alarm(now, message, unit))
 
     def remind(self, now: int, message: str, unit: int | None = None) -> None:
-        """For a condition that stands: it is told again only after a while."""
+        """For a condition that persists: the alarm is repeated only after a while."""
         last = self._last.get((message, unit))
         if last is None or now - last >= self._repeat_seconds:
             self.tell(now, message, unit)

@@ -15,7 +15,7 @@ class InputFilter:
 
     def __call__(self, raw: Floats) -> Floats:
         """A significant step is accepted only if the next scan bears it out. Where `raw` is NaN,
-        the last valid value stands."""
+        the last valid value is kept."""
         step = raw - self._accepted
         is_accepted = (np.abs(step) <= self._significant) | (step * self._waiting_step > 0)
         self._waiting_step = np.where(is_accepted, 0.0, step)

@@ -59,9 +59,9 @@ def in_turn(periods: Sequence[DispatchModel]) -> DispatchModel:
 
 
 def _movement_price(model: MarketModel, regulation_mw: Floats) -> Floats:
-    """The movement bid of the dearest regulation offer taken. Of equal offers, the highest."""
+    """The movement bid of the most expensive regulation offer taken. Of equal offers, the highest."""
     offers = model.horizon.offers
     price = offers.award_price[list(OFFERED).index("regulation")]
     taken = np.where(regulation_mw >= _LEAST_AWARD_MW, price, -1)
-    is_dearest = (taken >= 0) & (taken == taken.max(axis=0))
-    return np.asarray((offers.movement_price * is_dearest).max(axis=0))
+    is_highest = (taken >= 0) & (taken == taken.max(axis=0))
+    return np.asarray((offers.movement_price * is_highest).max(axis=0))

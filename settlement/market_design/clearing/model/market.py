@@ -3,7 +3,7 @@
 To add constraints, build a `MarketModel`, extend its `program`, and then solve it.
 
 Regulation clears on `regulation_price` + the movement multiplier × `movement_price`, and that sum
-meets the demand curve. The movement price is the movement bid of the dearest offer taken, and the
+meets the demand curve. The movement price is the movement bid of the most expensive offer taken, and the
 capacity price is the rest of the dual.
 
 Ties are broken so:

@@ -26,7 +26,7 @@ from settlement.market_design.solver import INFINITY, Block, Floats
 from settlement.rulebook.rules import RESERVE_PRODUCTS
 
 _LEAST_MW = 5e-5
-# Too small to show in a price. Where the look-ahead is indifferent, its own choice stands.
+# Too small to show in a price. Where the look-ahead is indifferent, its own choice is kept.
 _PREFERENCE = 1e-5
 _ABOVE_ANY_PRICE = 1e7
 

@@ -76,7 +76,7 @@ class LookAhead:
         return later[is_end]
 
     def run(self, horizon: Horizon, intervals: Index, rises: Floats, in_pickup: bool) -> Outlook:
-        """`horizon` has the commitment as it stands, and `rises` each unit's upward MW/min."""
+        """`horizon` has the commitment as decided so far, and `rises` each unit's upward MW/min."""
         commitment, next_run = self._commitment, self._next_run(intervals[0])
         due = commitment.is_due(intervals, next_run)
         quick = commitment.choices(intervals, horizon, calls_slow_units=False)
@@ -153,7 +153,7 @@ def _limit_ramps(
     model: MarketModel, on: Mask, weights: Floats, rises: Floats, is_added: Mask
 ) -> Index:
     """The rows that limit each unit's rise and fall into the next period, or -1 where none can
-    bind. `on` is the commitment as it stands, which the limits always leave possible."""
+    bind. `on` is the commitment as decided so far, which the limits always leave possible."""
     program, units, offers = model.program, model.units, model.horizon.offers
     one_step = offers.ramp_rate * INTERVAL_MINUTES
     up, down = rises * INTERVAL_MINUTES * weights, one_step * weights
