@@ -1,6 +1,7 @@
 """Repeats a comparison over several seeds, and gives each change with its spread."""
 
 import multiprocessing
+import pickle
 import statistics
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
@@ -44,7 +45,9 @@ def across_seeds(
     # Polars has threads, which a fork would not bring along.
     pool = ProcessPoolExecutor(None, multiprocessing.get_context("spawn"), stop_with_parent)
     try:
-        jobs = [pool.submit(_changes, study, other) for other in others]
+        # Packed now, since the pool would do it later, while this process is using the same case.
+        packed = pickle.dumps(study)
+        jobs = [pool.submit(_changes, packed, other) for other in others]
         first = study(run)
         changes = [first.changes(), *(job.result() for job in counted("Running seeds", jobs))]
     finally:
@@ -112,5 +115,6 @@ def with_spread(report: Report, changes: pl.DataFrame | None) -> Report:
     )
 
 
-def _changes(study: Callable[[RealTimeRun], Comparison], run: RealTimeRun) -> pl.DataFrame:
+def _changes(packed: bytes, run: RealTimeRun) -> pl.DataFrame:
+    study: Callable[[RealTimeRun], Comparison] = pickle.loads(packed)
     return study(run).changes()

@@ -57,6 +57,7 @@ def clear(
     schedules, prices, constraints, flows, costs, da_storage: the market, by hour
     bills, charges: each ancillary bill, with unsettled energy beside it; each charge's total
     shortfalls: units that earn less than they offered, before and after BPCG
+    ramp_rates: the rates that were offered, for `study agc`
     last_unit_prices, last_unit_payments: under the older pricing rule
 
     With --real-time, the source gains pickups in events and added starts in commitments, and
@@ -127,7 +128,7 @@ def dynamic_reserves(
     import polars as pl
 
     from settlement.market_design.clearing.case import make_case
-    from settlement.market_design.clearing.settlement_export import source_tables
+    from settlement.market_design.clearing.settlement_export import controller_tables, source_tables
     from settlement.market_design.dynamic import report
     from settlement.market_design.dynamic.comparison import compare
     from settlement.market_design.dynamic.requirements import requirements_of_schedules
@@ -148,7 +149,11 @@ def dynamic_reserves(
     files = {
         f"cleared/{name}/{file}": text
         for name, cleared in comparison.clearings.items()
-        for file, text in source_files(source_tables(cleared), case.is_sample).items()
+        for file, text in source_files(
+            source_tables(cleared)
+            | {f"study/{n}": t for n, t in controller_tables(cleared).items()},
+            case.is_sample,
+        ).items()
     }
     compared = with_spread(report.comparison_report(comparison), changes)
     page = compared.write(out, files)

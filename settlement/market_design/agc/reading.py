@@ -5,8 +5,6 @@ from dataclasses import replace
 from datetime import date
 from pathlib import Path
 
-import polars as pl
-
 from schemas.studies import agc, clearing
 from settlement.core.findings import Findings, Notice
 from settlement.core.inputs import Inputs
@@ -42,7 +40,7 @@ def read_case(day: date | str, given: Given, overlay: Overlay = None) -> Control
     if "unit_offers" in read:
         cleared = clear_in_real_time(outcome.clear(make_case(read_inputs(day, market), rules)))
         market, notices = settlement_export.source_tables(cleared), cleared.notices
-        tables |= market_limits(cleared)
+        tables |= settlement_export.controller_tables(cleared)
     own = replace(read, tables=tables)
     case = ControlCase(day=_market_day(market, period, rules), own=own, rules=rules)
     # The other readers skip this study's files, so their notices of that are dropped.
@@ -51,16 +49,6 @@ def read_case(day: date | str, given: Given, overlay: Overlay = None) -> Control
     check_case(case, findings)
     findings.raise_problems(period)
     return replace(case, notices=tuple(findings.notices))
-
-
-def market_limits(cleared: outcome.Clearing) -> dict[str, pl.DataFrame]:
-    """What the controller must know of a real-time clearing, beyond the source that it settles
-    to."""
-    assert cleared.real_time is not None
-    return {
-        "ramp_rates": settlement_export.ramp_rates(cleared),
-        "rt_balance": cleared.real_time.balance,
-    }
 
 
 def _market_day(given: Given, period: Period, rules: Rules) -> Inputs:

@@ -10,7 +10,6 @@ import numpy as np
 import polars as pl
 
 from settlement.core.periods import Period
-from settlement.market_design.agc.reading import market_limits
 from settlement.market_design.clearing import outcome, settlement_export
 from settlement.market_design.clearing.reading import read_case
 from settlement.market_design.clearing.real_time.market import clear_in_real_time
@@ -29,7 +28,9 @@ def sample_day(day: date, overlay: Overlay = None) -> dict[str, pl.DataFrame]:
     offers = sample_tables(day, load_rules(day, overlay))
     cleared = clear_in_real_time(outcome.clear(read_case(day, offers, overlay)))
     market = settlement_export.source_tables(cleared)
-    return market | market_limits(cleared) | _own_tables(Period.day(day), market)
+    return (
+        market | settlement_export.controller_tables(cleared) | _own_tables(Period.day(day), market)
+    )
 
 
 def _own_tables(period: Period, market: dict[str, pl.DataFrame]) -> dict[str, pl.DataFrame]:

@@ -1,8 +1,8 @@
 """The older pricing rule of the Ancillary Services Manual's attachment A, beside the duals.
 
-The most expensive unit that is running sets one price for the state, even from its minimum. Every MW of
-spinning reserve is paid one lost opportunity cost: that price less the lowest running bid among
-the units that carry it. Like the attachment, this leaves congestion out.
+The most expensive unit that is running sets one price for the state, even from its minimum. Every
+MW of spinning reserve is paid one lost opportunity cost: that price less the lowest running bid
+among the units that carry it. Like the attachment, this leaves congestion out.
 
 In the attachment's own case this gives $27 for energy and $3 for spinning reserve, and pays Tan,
 Black and Purple $120, $225 and $105. The duals are $24 and $0, since 10 MW of reserve are spare.

@@ -68,7 +68,9 @@ def _zonal_demand(folder: Folder, period: Period, findings: Findings) -> dict[st
     read = validate_tables(read_source(_LoadFiles(folder), period, ["zonal_loads"]))
     if read["zonal_loads"].is_empty():
         return {}
-    message = "With no `demand` table, each zone's load is treated as one participant, such as LOAD_J."
+    message = (
+        "With no `demand` table, each zone's load is treated as one participant, such as LOAD_J."
+    )
     findings.notice("zonal_demand", message)
     demand = read.traced("zonal_loads").with_columns(
         participant=pl.format("LOAD_{}", "zone"),

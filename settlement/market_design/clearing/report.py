@@ -10,7 +10,11 @@ from settlement.market_design.charts import bar_chart, hourly_chart, in_fixed_co
 from settlement.market_design.clearing.last_unit import LastUnitPricing, last_unit_pricing
 from settlement.market_design.clearing.outcome import MARKET_NAMES, Clearing
 from settlement.market_design.clearing.real_time.report import real_time_sections, real_time_tables
-from settlement.market_design.clearing.settlement_export import energy_bills, payments, ramp_rates
+from settlement.market_design.clearing.settlement_export import (
+    controller_tables,
+    energy_bills,
+    payments,
+)
 from settlement.market_design.clearing.shortfalls import shortfall_notices, shortfalls
 from settlement.market_design.report import Report, ReportSection, dollars
 from settlement.rulebook.rules import CAPACITY_PRODUCTS, RESERVE_PRODUCTS
@@ -74,7 +78,7 @@ def clearing_report(clearing: Clearing, settled: Result) -> Report:
         "shortfalls": left,
         # Not `storage`, which a study that reads this folder would take for its input table.
         "da_storage": clearing.storage,
-        "ramp_rates": ramp_rates(clearing),
+        **controller_tables(clearing),
         **(real_time_tables(real_time) if real_time else {}),
     }
     figures = {}

@@ -1,7 +1,5 @@
 """Static reserve requirements, from the rulebook and the user's own table."""
 
-from decimal import Decimal
-
 import polars as pl
 
 from schemas.columns import INSTANT, QUANTITY
@@ -30,9 +28,9 @@ def static_requirements(
     tier. A row of `given` replaces the rulebook's, tier and all."""
     first, last = (rules.number(f"requirements.{end}_on_peak_hour") for end in ("first", "last"))
     rows = []
-    for region in rules.regions.names:
-        off_peak = _in_effect(rules, f"requirements.static.{region}")
-        on_peak = off_peak | _in_effect(rules, f"requirements.on_peak.{region}")
+    for region in () if rules.flag("clearing.small_case") else rules.regions.names:
+        off_peak = rules.by_requirement(f"requirements.static.{region}")
+        on_peak = off_peak | rules.by_requirement(f"requirements.on_peak.{region}")
         for hour in period.hours:
             clock = hour.astimezone(NEW_YORK).hour
             for requirement, mw in (on_peak if first <= clock <= last else off_peak).items():
@@ -46,14 +44,6 @@ def static_requirements(
         .join(alerts, on=["region", "hour_start"], how="anti")
         .sort(CONSTRAINT_HOUR)
     )
-
-
-def _in_effect(rules: Rules, name: str) -> dict[str, Decimal]:
-    """A small case keeps only the requirements that its overlay sets."""
-    figures = rules.by_requirement(name)
-    if figures and rules.flag("clearing.small_case") and not rules.by_name[name].is_overlaid:
-        return {}
-    return figures
 
 
 def alert_hours(inputs: Inputs, rules: Rules) -> pl.DataFrame:

@@ -128,7 +128,7 @@ def _shortage_day(tables: _Tables, hours: pl.DataFrame) -> tuple[_Tables, _Table
     is_idle = pl.col("resource").str.contains("^STEAM_G")
     offers = tables["unit_offers"].with_columns(
         committed=pl.when(is_idle).then(False).otherwise("committed"),
-        start_cost=pl.when(is_idle).then(pl.col("min_mw") * 650).otherwise("start_cost"),
+        start_cost=pl.when(is_idle).then(pl.col("min_mw") * 400).otherwise("start_cost"),
     )
     until = {"end": at(21)}
     changes = {

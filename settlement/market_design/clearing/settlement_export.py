@@ -51,10 +51,12 @@ def source_tables(clearing: Clearing) -> dict[str, pl.DataFrame]:
     return {name: _as_table(rows, name) for name, rows in tables.items()}
 
 
-def ramp_rates(clearing: Clearing) -> pl.DataFrame:
-    """`resource, ramp_rate`: the highest that each unit stated, for `study agc`."""
+def controller_tables(clearing: Clearing) -> dict[str, pl.DataFrame]:
+    """What `study agc` must know beyond the source: each unit's highest stated ramp rate, and the
+    load that real time left unmet."""
     stated = clearing.case.offers.filter("states_ramp")
-    return stated.group_by("resource").agg(pl.max("ramp_rate")).sort("resource")
+    rates = {"ramp_rates": stated.group_by("resource").agg(pl.max("ramp_rate")).sort("resource")}
+    return rates | ({"rt_balance": clearing.real_time.balance} if clearing.real_time else {})
 
 
 def settle(clearing: Clearing) -> Result:

@@ -79,7 +79,8 @@ class RequirementComparison:
 
     def changes(self) -> pl.DataFrame:
         """Each case's change from the static one, in every cost and bill."""
-        static, *others = self.costs().drop("change", "rt_change", strict=False).to_dicts()
+        costs = self.costs().drop("change", "rt_change", strict=False)
+        static, *others = costs.rename({"guarantees": "uplift"}).to_dicts()
         bills = {"ancillary_bill": self.bills(), "energy_bill": self.energy_bills()}
         return stacked(
             {

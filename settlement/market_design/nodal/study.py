@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import polars as pl
 
 from settlement.core.bills import compare_bills
-from settlement.market_design.bills import balanced
+from settlement.market_design.bills import IS_PARTICIPANT, balanced
 from settlement.market_design.nodal import outcome, ramps
 from settlement.market_design.nodal.case import NodalCase, read_case
 from settlement.market_design.nodal.outcome import NodalOutcome
@@ -48,5 +48,7 @@ def study_nodal(given: Given, market: str = "da") -> NodalStudy:
         ramps=ramps.allocated_uncertainty(case.ramps, nodal.services),
         payments=None if after is None else with_congestion_rent(after),
         system_wide=system_wide,
-        bills=compare_bills(sides[0], sides[1]) if len(sides) == 2 else None,
+        bills=compare_bills(sides[0], sides[1]).sort(~IS_PARTICIPANT, "participant")
+        if len(sides) == 2
+        else None,
     )

@@ -15,7 +15,10 @@ from settlement.market_design.clearing.real_time.disturbances import disturbance
 DAY = date(2021, 8, 5)
 HOURS = Period.day(DAY).hours
 REGIONS = ("NYCA", "EAST", "SENY", "NYC", "LI")
-NO_REQUIREMENTS = {"clearing": {"small_case": True}}
+_NOTHING = {"spin": 0, "total10": 0, "total30": 0}
+NO_REQUIREMENTS = {
+    "requirements": {"static": dict.fromkeys(REGIONS, _NOTHING), "on_peak": {"LI": _NOTHING}}
+}
 # Few and short commitment runs, for a whole day whose test is about something else.
 COARSE = {"real_time": {"commitment_minutes": 60, "look_ahead_minutes": 30}}
 POCKET = {"regions": {"ASTORIA": {"within": "NYC"}}}

@@ -136,7 +136,9 @@ def test_the_sample_settles_to_its_reported_bills_and_its_template_clears_alike(
     out, again, template = tmp_path / "out", tmp_path / "again", tmp_path / "template"
     first = cli("study", "clear", "--sample", DAY, "--out", out, "--template", template)
     reported = {r["participant"]: Decimal(r["ancillary"]) for r in table(out / "study/bills.csv")}
-    assert billed(cli, DAY, out) == reported
+    assert billed(cli, DAY, out) == {
+        name: bill for name, bill in reported.items() if name[0] != "("
+    }
     assert sum(reported.values()) == 0
     assert cli("study", "clear", DAY, "--source", template, "--out", again).out == first.out
     assert (out / "MADE_UP.txt").exists()

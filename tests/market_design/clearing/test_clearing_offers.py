@@ -205,3 +205,9 @@ def test_a_start_is_guaranteed_once():
     starts = source_tables(result)["commitments"]
     assert in_hour(starts, "resource", "start_cost", 10) == {"GT": 500}
     assert starts.filter(hour_start=HOURS[11])["start_cost"].sum() == 0
+
+
+def test_a_small_case_has_only_its_own_requirements():
+    tables = market([unit("U", 100, 20, spin_price=2)], 50, {"NYCA spin": 30})
+    required = read_case(DAY, tables, {"clearing": {"small_case": True}}).areas.requirements
+    assert set(required["region", "requirement", "required_mw"].rows()) == {("NYCA", "spin", 30)}

@@ -144,6 +144,14 @@ def test_a_slow_unit_ramps_ahead_of_a_drop_that_the_look_ahead_sees():
     assert not any(intervals.total("imbalance_mw"))
 
 
+def test_a_derate_may_leave_a_unit_below_a_later_hours_minimum():
+    outage = [{"resource": "CHEAP", "start": at(0), "lost_mw": 50}]
+    tables = market([unit("CHEAP", 100, 10, min_mw=20), unit("OTHER", 100, 30)], 80, outages=outage)
+    later = frame({"resource": "CHEAP", "hour_start": HOURS[1], "min_mw": 60, "committed": True})
+    tables["unit_offers"] = pl.concat([tables["unit_offers"], later], how="diagonal")
+    assert outputs(Run(13, clear(case_of(tables))), "CHEAP")[11:] == [50, 0]
+
+
 def test_a_unit_in_its_minimum_down_time_sells_no_reserve():
     turbine = standby("GT", 50, 40, min_mw=20, min_down_hours=2)
     tables = market([unit("BASE", 100, 10), turbine], 90, {"NYCA total10": 30})

@@ -230,4 +230,4 @@ def test_the_sample_saves_where_headroom_lets_reserves_leave_an_area():
     seny = report.tables["areas"].filter(region="SENY").row(0, named=True)
     assert seny["headroom_mw"] > 0
     assert seny["dynamic_held_mw"] < seny["static_held_mw"]
-    assert "MW of headroom, through which a loss can be made up. So" in str(report.sections[1])
+    assert "MW of headroom, through which a loss can be replaced. So" in str(report.sections[1])

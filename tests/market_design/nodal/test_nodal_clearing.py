@@ -41,6 +41,7 @@ def test_reserve_moves_to_where_it_can_be_delivered():
         ("LSE", -1500 - 24, -150 * 16 - 78),
         ("PA", 1500 + 24, 1500 + 6),
         ("PB", 0, 72),
+        ("(congestion rent)", 0, 150 * (16 - 10)),
     ]
     assert study.system_wide.flows["margin_mw"].to_list() == [10, -6]
 

@@ -59,7 +59,8 @@ def in_turn(periods: Sequence[DispatchModel]) -> DispatchModel:
 
 
 def _movement_price(model: MarketModel, regulation_mw: Floats) -> Floats:
-    """The movement bid of the most expensive regulation offer taken. Of equal offers, the highest."""
+    """The movement bid of the most expensive regulation offer taken. Of equal offers, the
+    highest."""
     offers = model.horizon.offers
     price = offers.award_price[list(OFFERED).index("regulation")]
     taken = np.where(regulation_mw >= _LEAST_AWARD_MW, price, -1)

@@ -3,8 +3,8 @@
 To add constraints, build a `MarketModel`, extend its `program`, and then solve it.
 
 Regulation clears on `regulation_price` + the movement multiplier × `movement_price`, and that sum
-meets the demand curve. The movement price is the movement bid of the most expensive offer taken, and the
-capacity price is the rest of the dual.
+meets the demand curve. The movement price is the movement bid of the most expensive offer taken,
+and the capacity price is the rest of the dual.
 
 Ties are broken so:
 
@@ -17,7 +17,7 @@ Ties are broken so:
 - The solver chooses in any other, from a program that is laid out by its figures alone.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
@@ -89,7 +89,8 @@ class MarketModel:
 
     def in_period(self, limit: str) -> Callable[[int], str]:
         """Describes the rows of a block that has one per period."""
-        return lambda period: f"{limit}, {self.horizon.when[period]}"
+        when = self.horizon.when
+        return lambda period: f"{limit}, {when[period]}"
 
     def _interfaces(self) -> dict[str, Block]:
         program, needs, inflow = self.program, self.horizon.needs, {}
@@ -98,13 +99,10 @@ class MarketModel:
             self.limits[region] = rows = program.constraints(
                 (2, self.periods),
                 upper=[needs.import_mw[n], needs.export_mw[n]],
-                describe=partial(self._describe_limit, region),
+                describe=partial(_describe_limit, region, self.horizon.when),
             )
             program.add(rows, inflow[region], [[1], [-1]])
         return inflow
-
-    def _describe_limit(self, region: str, way: int, period: int) -> str:
-        return f"the {('import', 'export')[way]} limit of {region}, {self.horizon.when[period]}"
 
     def _balances(self) -> dict[str, Block]:
         program, regions, balance = self.program, self.case.rules.regions, {}
@@ -171,6 +169,10 @@ class MarketModel:
             ),
         )
         self.program.add(rows, self.units.energy[large])
+
+
+def _describe_limit(region: str, when: Sequence[str], way: int, period: int) -> str:
+    return f"the {('import', 'export')[way]} limit of {region}, {when[period]}"
 
 
 Builder = Callable[[Horizon], MarketModel]

@@ -40,9 +40,9 @@ class UnitModel:
     def naming(self, limit: str, units: Index, periods: Index) -> Callable[..., str]:
         """Describes a block of rows, given the unit and the period of each."""
         names, cells = self.horizon.case.resources["resource"], np.broadcast_arrays(units, periods)
-        return lambda *at: (
-            f"{limit} of {names[int(cells[0][at])]}, {self.horizon.when[cells[1][at]]}"
-        )
+        # Not `self`: the program keeps this function, and a cycle would keep every model in memory.
+        when = self.horizon.when
+        return lambda *at: f"{limit} of {names[int(cells[0][at])]}, {when[cells[1][at]]}"
 
     def _commitment(self) -> tuple[Block, Mask]:
         offers = self.offers

@@ -46,7 +46,8 @@ class Commitment:
         limits = offers.award_limit.copy()
         resting = self._is_resting(intervals)
         limits[_STANDBY] = np.where(resting | (offers.ceiling_mw <= 0), 0, limits[_STANDBY])
-        on = self.on[:, intervals] & ~self._is_out
+        # A derate that lasts may leave a unit below its minimum in a later hour.
+        on = self.on[:, intervals] & ~self._is_out & (offers.upper_mw >= offers.min_mw)
         return replace(offers, committed=on * 1.0, award_limit=limits)
 
     def intervals_left(self, now: int) -> Floats:
@@ -68,7 +69,8 @@ class Commitment:
         is_free &= np.where(on, ~self.planned[:, intervals] & ~must_stay, is_rested | on[:, :1])
         is_free &= (offers.ceiling_mw > 0) & (intervals > now)
         # What has been decided stays possible, even if it breaks a unit's minimum times.
-        lasts = self._until_change(self.on)[:, begins]
+        ends = (np.arange(len(begins)) + self._until_change(on)).clip(max=len(begins))
+        lasts = np.append(begins, INFINITY)[ends.astype(int)] - begins
         rest = np.maximum(self._min_down, self._lead * np.isnan(offers.start_minutes[:, :1]))
         rest = rest[:, intervals]
         run = self._min_run[:, intervals]
@@ -109,7 +111,7 @@ class Commitment:
 
     @staticmethod
     def _until_change(on: Mask) -> Floats:
-        """How many intervals each unit stays as it is. The end of the day is no change."""
+        """For how many more periods each unit stays as it is. The end is no change."""
         intervals = np.arange(on.shape[1])
         last = np.where(np.diff(on, axis=1, append=on[:, -1:]), intervals, INFINITY)
         return np.asarray(np.minimum.accumulate(last[:, ::-1], axis=1)[:, ::-1] - intervals + 1)
