@@ -7,8 +7,10 @@ import numpy as np
 import pytest
 
 from settlement.market_design.clearing.model.dispatch import in_turn
+from settlement.market_design.clearing.outcome import clear
 from settlement.market_design.clearing.real_time import pooling
-from tests.market_design.clearing.cases import HOURS, at, cleared, dispatcher_of, unit
+from tests.market_design.clearing.cases import HOURS, at, case_of, cleared, dispatcher_of, unit
+from tests.market_design.clearing.seeded import varied_market
 
 INTERVALS = 54
 NEEDS = {"NYCA spin": 60, "NYCA total10": 150, "NYCA total30": 260, "NYCA regulation": 10}
@@ -142,6 +144,13 @@ def test_after_a_passing_outage_the_dispatch_returns_to_the_calm_days(seed):
     assert not calm.shed.any()
     assert (disturbed.on != calm.on).any()
     assert disturbed.found.energy_mw[:, -6:] == pytest.approx(calm.found.energy_mw[:, -6:])
+
+
+def test_a_calm_day_of_starts_and_stops_sheds_no_load():
+    ahead = clear(case_of(varied_market(0)), mip_gap=0.01)
+    dispatcher = dispatcher_of(ahead)
+    assert np.diff(ahead.dispatch.on[:, :15]).any()
+    assert not any(dispatcher.clear_next().imbalance_mw.round(4).any() for _ in range(15 * 12))
 
 
 def test_a_pool_of_similar_units_starts_only_as_many_as_are_needed(monkeypatch):
