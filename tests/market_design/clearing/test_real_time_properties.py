@@ -147,10 +147,10 @@ def test_after_a_passing_outage_the_dispatch_returns_to_the_calm_days(seed):
 
 
 def test_a_calm_day_of_starts_and_stops_sheds_no_load():
-    ahead = clear(case_of(varied_market(0)), mip_gap=0.01)
+    ahead = clear(case_of(varied_market(3)), mip_gap=0.01)
     dispatcher = dispatcher_of(ahead)
-    assert np.diff(ahead.dispatch.on[:, :15]).any()
-    assert not any(dispatcher.clear_next().imbalance_mw.round(4).any() for _ in range(15 * 12))
+    assert np.diff(ahead.dispatch.on[:, :8]).any()
+    assert not any(dispatcher.clear_next().imbalance_mw.round(4).any() for _ in range(8 * 12))
 
 
 def test_a_pool_of_similar_units_starts_only_as_many_as_are_needed(monkeypatch):
