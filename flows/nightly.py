@@ -2,12 +2,14 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import UTC, date, datetime
 from functools import partial
+from typing import Any
 
 from prefect import flow
 from prefect.runtime import flow_run
+from prefect.task_runners import TaskRunner
 from prefect.utilities.timeout import timeout
 
 from flows.alerts import ending_after, notify, notify_of_crash, print_reasons
@@ -43,9 +45,7 @@ def nightly(settings: NightlySettings, through: date | None = None) -> Outcome:
     hush_background_workers()
     through = last_closed_day(datetime.now(UTC), through)
     try:
-        with start_workers() as workers:
-            tasks = _NightlyTasks(*workers, settings=settings, through=through)
-            outcome = run_nightly(settings, through, tasks)
+        outcome = run_nightly(settings, through, _NightlyTasks(settings=settings, through=through))
     except Exception as error:
         publish_error("nightly", reason_for(error, settings))
         raise
@@ -57,6 +57,8 @@ def nightly(settings: NightlySettings, through: date | None = None) -> Outcome:
 class _NightlyTasks(Tasks):
     settings: NightlySettings
     through: date
+    pool: TaskRunner[Any] = field(init=False)
+    workers: int = field(init=False)
 
     def alert(self, message: str) -> None:
         # Not left to a hook, which runs only if Prefect's server takes the new state.
@@ -66,5 +68,12 @@ class _NightlyTasks(Tasks):
     def one_try(self) -> Iterator[None]:
         seconds, record = self.settings.timeout, partial(note_stop, self.settings, self.through)
         subject = f"Nightly run for {self.through}"
-        with ending_after(seconds, self.settings.notify, subject, record), timeout(seconds):
+        # Each try has its own workers. One that is stuck then keeps the try from ending, and so
+        # is caught by `ending_after`.
+        with (
+            ending_after(seconds, self.settings.notify, subject, record),
+            start_workers() as workers,
+            timeout(seconds),
+        ):
+            self.pool, self.workers = workers
             yield

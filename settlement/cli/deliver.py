@@ -1,12 +1,12 @@
 """`deliver`."""
 
-import re
 from collections.abc import Collection, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from settlement.cli.books.options import parse_numbers
 from settlement.cli.common import Format, FormatOption, print_frame, print_notices, progress
 from settlement.core.errors import SettlementError
 
@@ -15,8 +15,6 @@ if TYPE_CHECKING:
     from settlement.ledger.deliveries import Delivery
 
 commands = typer.Typer()
-
-_MOST_IN_A_RANGE = 10_000
 
 
 @commands.command()
@@ -72,7 +70,8 @@ def deliver(
     from settlement.ledger.postgres.database import open_ledger, writing
     from settlement.system.settings import Settings
 
-    numbers = invoice_numbers(invoices or [])
+    listed = [part.strip() for each in invoices or () for part in each.split(",")]
+    numbers = parse_numbers(listed, "an invoice")
     request = MailRequest(numbers, list(map(Period.parse, statements or [])), remind, again, to)
     sends = statements or again or to is not None or remind or dry_run or out
     if sum(map(bool, (sends, listing, skip is not None, stop_mail))) > 1 or (stop_mail and numbers):
@@ -110,18 +109,6 @@ def deliver(
         _print(written, output_format)
     if failures:
         raise SettlementError("\n".join(failures))
-
-
-def invoice_numbers(texts: Sequence[str]) -> list[int]:
-    """Each text has numbers and ranges, with commas between them."""
-    numbers: set[int] = set()
-    for text in (part.strip() for each in texts for part in each.split(",")):
-        found = re.fullmatch(r"(\d{1,9})(?:-(\d{1,9}))?", text, re.ASCII)
-        span = range(int(found[1]), int(found[2] or found[1]) + 1) if found else range(0)
-        if not 0 < len(span) <= _MOST_IN_A_RANGE or len(numbers) > _MOST_IN_A_RANGE:
-            raise SettlementError(f"{text!r} is not an invoice's number, or a range such as 1-40.")
-        numbers.update(span)
-    return sorted(numbers)
 
 
 def _write(
