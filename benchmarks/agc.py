@@ -32,7 +32,8 @@ def write_source(folder: Path) -> None:
     )
     tables["requirements"] = tables["requirements"].with_columns(required_mw=REGULATORS * AWARD_MW)
     cleared = clear_in_real_time(outcome.clear(read_case(DAY, tables)))
-    write_template(folder, "agc", settlement_export.source_tables(cleared))
+    source = settlement_export.source_tables(cleared) | settlement_export.controller_tables(cleared)
+    write_template(folder, "agc", source)
 
 
 def main() -> None:
