@@ -86,7 +86,7 @@ def _page(found: Answer) -> str:
         *([ReportSection("Monthly charges", [monthly])] if monthly.height else []),
     ]
     return Report(
-        study="analyze",
+        study="",
         title=f"{found.subject} {long_range(found.span)}",
         summary=found.sentence,
         figures={label: dollars(figure) for label, figure in figures.items()},

@@ -27,8 +27,8 @@ _FROM_TOTALS = (
     " reveal, so its amount may differ by one cent."
 )
 _FROM_RATE = (
-    "The $/MWh comes from market_totals, as the operator posted it. If it was rounded for posting,"
-    " the operator's amount may differ by that rounding times the MWh."
+    "This is an estimate: market_totals gives a $/MWh in place of the actual pool. The operator's"
+    " amount will differ by any error or rounding in that rate, times the MWh."
 )
 
 

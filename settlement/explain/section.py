@@ -4,21 +4,19 @@ import textwrap
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+from settlement.core.printed_table import PrintedTable
+
 WIDTH = 100
 INDENT = "  "
 
 
 @dataclass(frozen=True)
-class ExplanationSection:
+class ExplanationSection(PrintedTable):
     """Some paragraphs, and then a table if there are `rows`."""
 
     key: str
     title: str
     paragraphs: tuple[str, ...] = ()
-    columns: tuple[str, ...] = ()
-    rows: tuple[tuple[str, ...], ...] = ()
-    numeric: tuple[bool, ...] = ()
-    """Which columns hold numbers."""
 
     def __str__(self) -> str:
         return "\n".join(self._lines())
@@ -27,14 +25,6 @@ class ExplanationSection:
         yield self.title
         for paragraph in self.paragraphs:
             yield textwrap.fill(paragraph, WIDTH, initial_indent=INDENT, subsequent_indent=INDENT)
-        if not self.rows:
-            return
-        yield ""
-        table = [self.columns, *self.rows]
-        widths = [max(map(len, column)) for column in zip(*table, strict=True)]
-        for row in table:
-            cells = (
-                cell.rjust(width) if is_number else cell.ljust(width)
-                for cell, width, is_number in zip(row, widths, self.numeric, strict=True)
-            )
-            yield INDENT + "  ".join(cells).rstrip()
+        if self.rows:
+            yield ""
+            yield from (INDENT + line for line in self.aligned_lines())

@@ -1,6 +1,6 @@
 """A study's output: its tables as CSV, and one HTML page that needs no other file."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 from decimal import Decimal
@@ -12,6 +12,7 @@ import polars as pl
 from settlement.core.findings import show
 from settlement.core.listing import to_csv
 from settlement.core.periods import NEW_YORK
+from settlement.core.printed_table import PrintedTable
 from settlement.market_design.charts import Chart
 from settlement.market_design.folder import write_files
 from settlement.system.templating import templates_in
@@ -31,7 +32,7 @@ class ReportSection:
 @dataclass(frozen=True, kw_only=True)
 class Report:
     study: str
-    """The command's name."""
+    """The study's name; empty for a report of another command."""
     title: str
     summary: str
     figures: Mapping[str, str] = field(default_factory=dict)
@@ -51,7 +52,7 @@ class Report:
 
     def html(self) -> str:
         templates = templates_in("studies")
-        templates.filters["cells"] = _cells
+        templates.filters["printed"] = _printed
         templates.tests["chart"] = lambda part: isinstance(part, Chart)
         return templates.get_template(PAGE).render(report=self, most_rows=MOST_ROWS_SHOWN)
 
@@ -60,13 +61,17 @@ def dollars(amount: Decimal) -> str:
     return f"{'−' if amount < 0 else ''}${abs(amount):,.2f}"
 
 
-def _cells(rows: pl.DataFrame) -> Iterator[tuple[str, ...]]:
-    """Each row as text. A column's decimals line up: two places, or all that any needs."""
+def _printed(rows: pl.DataFrame) -> PrintedTable:
+    """A column's decimals line up: two places, or all that any needs."""
     columns = []
     for column in rows.get_columns():
         is_fine = column.dtype.is_decimal() and (column != column.round(2)).any()
         columns.append([_cell(value, "" if is_fine else ".2") for value in column])
-    return zip(*columns, strict=True)
+    return PrintedTable(
+        columns=tuple(name.replace("_", " ") for name in rows.columns),
+        rows=tuple(zip(*columns, strict=True)),
+        numeric=tuple(kind.is_numeric() for kind in rows.dtypes),
+    )
 
 
 def _cell(value: Any, places: str) -> str:

@@ -73,12 +73,12 @@ async def first_page(context: CurrentRequest) -> Response:
 
 @public.get("/static/portal.css")
 async def styles() -> Response:
-    return _static("portal.css", "text/css")
+    return _static("text/css", "shared/base.css", "portal/static/portal.css")
 
 
 @public.get("/static/icon.svg")
 async def icon() -> Response:
-    return _static("icon.svg", "image/svg+xml")
+    return _static("image/svg+xml", "portal/static/icon.svg")
 
 
 def see_other(address: str) -> Response:
@@ -91,10 +91,11 @@ def _is_over_tls(request: Request) -> bool:
     return any(claim.startswith("https") for claim in (request.scope["scheme"], *claims))
 
 
-def _static(name: str, media_type: str) -> Response:
-    return Response(_read(name), headers={"Cache-Control": "max-age=600"}, media_type=media_type)
+def _static(media_type: str, *names: str) -> Response:
+    content = b"".join(map(_read, names))
+    return Response(content, headers={"Cache-Control": "max-age=600"}, media_type=media_type)
 
 
 @cache
 def _read(name: str) -> bytes:
-    return (asset_folder("templates") / "portal" / "static" / name).read_bytes()
+    return (asset_folder("templates") / name).read_bytes()

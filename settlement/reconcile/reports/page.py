@@ -70,7 +70,6 @@ def report_page(found: BillCheck) -> bytes:
         notices=summary.notices(found),
         notes=[wording.SIGNS, summary.SIGNS],
         version=__version__,
-        zip=zip,
     )
     return page.encode()
 

@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 from settlement.sources.formats.headers import column_name
 from settlement.sources.layouts.columns import VERSION, plain
@@ -159,6 +160,7 @@ def _match(headers: Sequence[str], layout: Layout) -> ReportMatch:
     )
 
 
+@lru_cache(4096)
 def _is_spelling(header: str, known: str) -> bool:
     """NYISO has cut long headers short, often within the unit."""
     tidy = unicodedata.normalize("NFKC", header).upper().strip()
