@@ -49,6 +49,7 @@ nav:
       - docs/designer/trying-a-rule.md
       - docs/designer/studies.md
       - docs/designer/studies-clearing.md
+      - docs/designer/studies-real-time.md
       - docs/designer/studies-agc.md
       - docs/designer/studies-dynamic.md
       - docs/designer/studies-nodal.md
