@@ -235,7 +235,7 @@ def every_command() -> Iterator[tuple[str, str, Any]]:
     """Each one's task, name and command, in the order of `--help`."""
     root = typer.main.get_command(app)
     for task, names in TASKS.items():
-        for name in filter(root.commands.__contains__, names):
+        for name in names:
             group = getattr(root.commands[name], "commands", {"": root.commands[name]})
             yield from ((task, f"{name} {word}".strip(), each) for word, each in group.items())
 

@@ -26,11 +26,6 @@ class CommandsByTask(TyperGroup):
         width = max(map(len, self.commands))
         room = formatter.width - width - 4
         for task, names in TASKS.items():
-            rows = [
-                (n.ljust(width), self.commands[n].get_short_help_str(room))
-                for n in names
-                if n in self.commands
-            ]
-            if rows:
-                with formatter.section(task):
-                    formatter.write_dl(rows)
+            rows = [(n.ljust(width), self.commands[n].get_short_help_str(room)) for n in names]
+            with formatter.section(task):
+                formatter.write_dl(rows)

@@ -15,9 +15,9 @@ _WAYS: dict[Way, str] = {
 }
 # What an indicator may say beside its direction, as in ACH_CREDIT or Incoming Wire Transfer.
 _METHODS = r"\b(ach|wire|fedwire|eft|rtp|book|money|transfer|payment|misc|domestic|check)\b"
-_UNPOSTED = "pending|failed|rejected|cancell?ed"
+_UNPOSTED = "pending|failed|rejected|cancel(?:l?ed)"
 _FAILED = (
-    "fail(ed|ure)?|reject(ed)?|rjct|cancel(l?ed)?|declined|denied|void(ed)?|returned|reversed"
+    "fail(ed)?|failure|reject(ed)?|rjct|cancel(l?ed)?|declined|denied|void(ed)?|returned|reversed"
     "|stopped|deleted|expired"
 )
 _NOT_POSTED = (
