@@ -293,12 +293,6 @@ def participants_in(connection: Connection, run: Run) -> Sequence[str]:
     return connection.scalars(query).all()
 
 
-def first_recorded_at(connection: Connection) -> datetime | None:
-    """When the ledger's first run was recorded, which a restore preserves."""
-    first: datetime | None = connection.scalar(sa.select(sa.func.min(tables.runs.c.recorded_at)))
-    return first
-
-
 def load_reports(connection: Connection, runs: Sequence[Run], name: str) -> dict[int, pl.DataFrame]:
     """One report of many runs, by the id of each that has it."""
     named, frames = tables.run_frames, tables.frames

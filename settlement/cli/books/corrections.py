@@ -101,11 +101,11 @@ def void(
     Use it for a wrong date or address, and then run `invoice`. Payments stay on the account for
     the new invoice. Do not date the new one before the credit note, or both count until then.
     """
+    from settlement.delivery.folders import write_to_folders
     from settlement.documents.wording import numbers as listed
-    from settlement.invoicing.export import write_documents
     from settlement.invoicing.issuing import Issued
     from settlement.invoicing.voiding import void_invoice
-    from settlement.ledger.postgres.database import open_ledger, reading, writing
+    from settlement.ledger.postgres.database import open_ledger, writing
     from settlement.registers.invoice_register import guarding_numbers
     from settlement.system.settings import Settings
 
@@ -114,10 +114,9 @@ def void(
     folder.mkdir(parents=True, exist_ok=True)
     with open_ledger() as engine:
         with guarding_numbers(engine, folder), writing(engine) as connection:
-            notes = Issued([void_invoice(connection, number, reason, day) for number in chosen], [])
+            notes = Issued([void_invoice(connection, n, reason, day, folder) for n in chosen], [])
         progress(f"Voided invoice {listed(chosen)} by credit note {listed(notes.numbers)}.")
-        with reading(engine) as connection:
-            write_documents(connection, notes.numbers, folder)
+        write_to_folders(engine, ["invoice"], folder)
     if day and any(note.billing.issued_on != day for note in notes.invoices):
         print_notices([_DATED_LATER])
     progress(f"The documents are in {folder}. To bill the amounts again, run `settlement invoice`.")
