@@ -56,14 +56,16 @@ def analyze(
     """
     from settlement.analysis.answer import analyze_range
     from settlement.analysis.reports import write_analysis
+    from settlement.charges import uplift
 
     found = analyze_range(span, against, by, participant, resource, source, rules)
     print_notices(found.notices)
     rows = found.rows
-    print_frame(
-        rows.select(c for c in rows if c.count()) if output_format is Format.TABLE else rows,
-        output_format,
-    )
+    if output_format is Format.TABLE:
+        rows = rows.select(column for column in rows if column.count())
+        if "service" in rows.columns:
+            rows = rows.with_columns(rows["service"].replace(uplift.SERVICE, "Uplift"))
+    print_frame(rows, output_format)
     progress(found.sentence)
     if out:
         write_analysis(found, out)

@@ -29,7 +29,7 @@ def backup(
 
     with open_database() as engine:
         saved = back_up(engine, file)
-    progress(f"Wrote {_contents(saved)} to {file}. It reads back whole.")
+    progress(f"Wrote {_contents(saved)} to {file}. The backup was verified.")
 
 
 @db.command()

@@ -120,7 +120,7 @@ def dispute(
     with writing_books() as connection:
         path, warnings = decisions.dispute(connection, ids, ticket, out, _today())
     tell(warnings)
-    progress(f"Disputed finding {numbers(ids)}. Wrote {path}.")
+    progress(f"Disputed finding{'s' * (len(ids) > 1)} {numbers(ids)}. Wrote {path}.")
 
 
 @commands.command()
