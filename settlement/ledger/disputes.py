@@ -283,7 +283,7 @@ def close_dispute(
 ) -> None:
     connection.execute(_TAKE_TURN)
     said = load_thread(connection, participant, number)
-    if (said.dispute.status, said.messages[-1].text) == (outcome, threads.tidied(text)):
+    if said.dispute.status == outcome and said.messages[-1].text == threads.tidied(text):
         raise RepeatedRequestError(f"Dispute {number} is closed.", number)
     _require_open(connection, participant, number)
     _write(connection, author, participant, number, text)

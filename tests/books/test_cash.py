@@ -111,7 +111,7 @@ def test_cash_on_account_goes_to_the_next_invoice_which_says_so(billed, cli, tmp
     billed.invoice(TUESDAY, on="2023-02-14")
     assert billed.statuses("LSE", "2023-02-14") == {2: ("paid", 0), 4: ("part_paid", -30)}
     text = shown(billed.document(4, "html"), "html")
-    assert "Of this, $20.00 is met by earlier payments" in text
+    assert "Payments and credits applied (20.00) Amount due 30.00" in text
     assert "$30.00 by February 16, 2023" in text
 
     def statement(form):

@@ -27,7 +27,7 @@ def test_a_wrong_rate_is_made_good(billed):
     mended = billed.invoice(MONDAY, on="2023-03-01", source=billed.rates("0.073"))
     assert mended == {"GEN": (5, "-126.00"), "LSE": (6, "126.00")}
     working = "Invoice 4, for February 2023, from 2023-02-09 to 2023-02-16"
-    assert f"{working} -10,000.00 -14.00 -140.00 126.00" in shown(
+    assert f"{working} (10,000.00) (14.00) (140.00) 126.00" in shown(
         billed.document(6, "html"), "html"
     )
     assert billed.invoice(MONDAY, on="2023-03-02") == {}
@@ -75,9 +75,7 @@ def test_overdue_amounts_bear_their_own_rate_until_they_are_paid(billed):
     # Five days at $2, and five at $1.
     assert billed.invoice(MONDAY, on="2023-02-19", source=rates) == {"LSE": (3, "-15.00")}
     assert billed.items(3, "kind charge") == [("interest", "overdue_interest")]
-    assert "Invoice 2, due on 2023-02-09 -10,000.00 -15.00" in shown(
-        billed.document(3, "pdf"), "pdf"
-    )
+    assert "Invoice 2, due on 2023-02-09 10,000.00 15.00" in shown(billed.document(3, "pdf"), "pdf")
     assert billed.invoice(MONDAY, on="2023-02-19") == {}
 
     # The rest had come on the 16th, so three days were billed too many.

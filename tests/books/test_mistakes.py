@@ -211,8 +211,8 @@ def test_a_total_has_a_direction_or_a_sign_but_never_both(billed):
     for form in ("html", "pdf"):
         advice, invoice = (page(billed, number, form).lower() for number in (1, 2))
         assert "payment advice 1" in advice
-        assert "owed to you $10,000.00" in advice
-        assert "owed by you $10,000.00" in invoice
+        assert "amount payable to you $10,000.00" in advice
+        assert "amount due $10,000.00" in invoice
         assert "-$" not in invoice
     assert billed.items(2, "amount") == [("-10000.00",)]
 

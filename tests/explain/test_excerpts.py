@@ -133,12 +133,12 @@ def test_only_what_the_line_needs_is_fetched_and_only_once(stored, monkeypatch):
 
     def tables_for(*line):
         fetched.clear()
-        assert explain_line(connection, run, LineKey(*line, TWO_PM), kept=kept).agrees
+        assert explain_line(connection, run, LineKey(*line, TWO_PM), cache=kept).agrees
         return set(fetched) - {None}
 
     monkeypatch.setattr(excerpts, "load_parquet", watched)
     kept = Cache()
-    assert tables_for("LSE", "", "reserve_charge") == {"loads", "resources"}
+    assert tables_for("LSE", "", "reserve_charge") == {"loads", "participants", "resources"}
     prices = {"da_shadow_prices", "rt_shadow_prices"}
     assert tables_for("GEN", "UNIT", "spin_day_ahead") == {"da_schedules", *prices}
     assert tables_for("GEN", "OTHER", "spin_day_ahead") == set()

@@ -160,7 +160,7 @@ def test_every_column_of_the_reporting_views_is_documented(issued):
         " FROM information_schema.columns WHERE table_name ^@ 'report_'"
         " AND table_name <> 'report_ageing' GROUP BY 1"
     )
-    assert len(views) == 15
+    assert len(views) == 18
     for view, columns in views:
         [row] = [line for line in manual if line.startswith(f"| `{view}` |")]
         assert f"`{', '.join(columns)}`" in row

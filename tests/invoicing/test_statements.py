@@ -46,7 +46,7 @@ def test_every_form_has_the_same_figures(books, cli, tmp_path):
         assert "As supplier As load Net Operating reserves 260.00 -65.00 195.00" in text
         assert "Total 195.00" in text
         assert "Made-Up Retail" not in text
-        assert "made up" not in text
+        assert "sample data" not in text
 
     lines = cli("lines", MONDAY, "--participant", "GEN", "--format", "csv")
     assert written("csv").decode() == lines.out

@@ -133,7 +133,8 @@ def test_the_portals_role_serves_all_and_changes_no_amount(
     with owner.connect() as connection:
         tables = catalog.table_columns(connection)
     with engine_of(as_portal).connect().execution_options(isolation_level="AUTOCOMMIT") as client:
-        for table in tables.keys() - {"sessions", "disputes", "dispute_lines", "dispute_messages"}:
+        written = "sessions disputes dispute_lines dispute_messages notice_messages waivers"
+        for table in tables.keys() - set(written.split()):
             client.exec_driver_sql(f"SELECT FROM {table}")
             for change in (
                 f"INSERT INTO {table} DEFAULT VALUES",

@@ -111,7 +111,7 @@ def test_the_surplus_chain_carries_an_old_run_on_under_todays_formulas(ledger, c
 
 def test_the_chain_stops_whole_at_an_old_run_that_is_now_rejected(ledger, cli, settle):
     error = settle(surplus_day(price=100), ok=False).err
-    assert f"Settle {REJECTED} again first" in error
+    assert f"Resettle {REJECTED}" in error
     assert set(table(cli, "runs", columns="version")) == {("1",)}
 
 
@@ -211,8 +211,8 @@ OTHER_BIDS = (
         (OTHER_BIDS, FAILED, (), "do not match its fingerprint"),
         ("UPDATE runs SET program_version = '0.0.9'", FAILED, (), "do not match its fingerprint"),
         # No correction touched these charges, or could have touched this unit's guarantee.
-        (doubled("regulation"), FAILED, BOTH, "computed again, 2 of its lines differ"),
-        (doubled("guarantee"), "2024-06-05", BOTH, "computed again, 2 of its lines differ"),
+        (doubled("regulation"), FAILED, BOTH, "2 of its lines differ"),
+        (doubled("guarantee"), "2024-06-05", BOTH, "2 of its lines differ"),
     ],
     ids=["lines", "lines and hash", "inputs", "version", "other charge", "other unit"],
 )

@@ -150,7 +150,7 @@ def test_what_is_taken_on_trust_gives_a_notice(day):
         "column color",
         "1 repeated rows",
         "No movement_mw",
-        "taken as 1",
+        "assumed to be 1",
         "no regulation surplus",
     ):
         assert text in notices

@@ -85,7 +85,7 @@ def test_only_capacity_above_an_exemptions_cap_gives_the_operator_a_notice():
 def test_a_plain_day_has_one_notice_of_all_that_was_not_made():
     ((_, message),) = notices(SupplierDay().result(), "not_made")
     assert "undergeneration (basepoint_mw, actual_mw)" in message
-    assert "guarantees (commitments, bids)" in message
+    assert "uplift (commitments, bids)" in message
     assert "emergency energy (emergency_sales)" in message
 
 
