@@ -98,11 +98,10 @@ def _pay_first_invoices(engine: "Engine") -> None:
         cashbook = Cashbook(connection)
         for number, invoice in cashbook.invoices.items():
             participant, amount = invoice["participant"], invoice["total"]
-            if invoice["issued_on"] == FIRST_INVOICES and invoice["status"] == "overdue":
+            reference = f"DEMO-{number}"
+            if invoice["issued_on"] == FIRST_INVOICES and not cashbook.in_effect(reference):
                 amount = amount // 2 if participant == RETAILER else amount
-                cashbook.add(
-                    CashPayment(participant, amount, invoice["due_on"], f"DEMO-{number}", number)
-                )
+                cashbook.add(CashPayment(participant, amount, invoice["due_on"], reference, number))
         cashbook.record(connection, "Sample data for the demo")
 
 

@@ -25,7 +25,7 @@ REAL_PATH = {
 # These have rules that a schema cannot hold: a range runs forwards, a line is named once, an amount
 # is not ambiguous, a message is not blank. They may reject what fits their schema.
 WITH_FURTHER_RULES = [
-    {"include-path-regex": r"(\.zip|/lines|/lines\.csv)$"},
+    {"include-path-regex": r"(\.zip|/lines|/lines\.csv|/analysis|/performance)$"},
     {"include-method": "POST"},
 ]
 MAY_REFUSE = ["2xx", "400", "404", "409", "413", "422"]
@@ -39,7 +39,7 @@ def test_every_operation_keeps_to_its_description(own_portal, tmp_path):
         "/api/v1/participants/GEN/disputes", json=first
     ).raise_for_status()
     config = {
-        "headers": {"Authorization": f"Bearer {own_portal.token(None)}"},
+        "headers": {"Authorization": f"Bearer {own_portal.token(None, label='Ann')}"},
         "parameters": {f"path.{name}": value for name, value in REAL_PATH.items()},
         "generation": {"deterministic": True, "max-examples": 4, "no-shrink": True},
         "checks": {"negative_data_rejection": {"expected-statuses": ["4xx"]}},

@@ -22,8 +22,9 @@ TRACKING_TYPES = pl.Schema(
 """A stored format. Under `reserves`, a row is a pickup, in MW. Under `signal` it is an hour: the
 output's covariance with the signal, and the signal's variance."""
 
-# A signal that moves by less than this, in MW, is within any unit's deadband.
-_LEAST_SWING = 0.5
+# A smaller swing is within a unit's deadband. The share of its award is low because the controller
+# keeps a signal within one cycle's ramp of the output, so a dead unit's signal hardly moves.
+_LEAST_SWING = (0.02 * pl.col("award").cast(pl.Float64)).clip(upper_bound=0.5)
 
 
 def report_tracking(day: Day) -> None:
@@ -82,8 +83,7 @@ def _pickup(inputs: Inputs, start: datetime, end: datetime) -> pl.DataFrame:
 
 
 def _signal(inputs: Inputs) -> pl.DataFrame | None:
-    """The index forgives any error within a unit's bid rate, so a unit that never moves can score
-    1.
+    """The index forgives any error within a unit's bid rate, so a dead unit can score 1.
 
     This asks instead how far output moves when the signal does: within each five minutes of `agc`,
     or else in each interval's distance from its base point.
@@ -94,20 +94,21 @@ def _signal(inputs: Inputs) -> pl.DataFrame | None:
     regulating = regulating.with_columns(
         time=(pl.col("interval_end") - pl.duration(seconds=1)).dt.truncate("1h")
     )
+    awards = regulating.group_by("resource", "time").agg(award=pl.col("regulation_mw").max())
     signal, output = (pl.col(name).cast(pl.Float64) for name in ("agc_mw", "actual_mw"))
     sampled = (
         inputs["agc"]
         .group_by("resource", pl.col("time").dt.truncate("5m"))
         .agg(achieved=pl.cov(signal, output, ddof=0), expected=signal.var(ddof=0))
         .with_columns(pl.col("time").dt.truncate("1h"))
-        .join(regulating, on=["resource", "time"], how="semi")
+        .join(awards, on=["resource", "time"])
     )
     asked, made = (
         (pl.col(name) - pl.col("basepoint_mw")).cast(pl.Float64)
         for name in ("agc_basepoint_mw", "actual_mw")
     )
     averaged = regulating.join(sampled, on="resource", how="anti").select(
-        "resource", "time", achieved=asked * made, expected=asked * asked
+        "resource", "time", achieved=asked * made, expected=asked * asked, award="regulation_mw"
     )
     return (
         pl.concat([sampled, averaged])
