@@ -124,3 +124,20 @@ def test_an_unreasonable_output_reading_is_invalid():
     bench.output = mw(751)
     bench.run(7, follow=False)
     assert bench.controller.states.current is State.SUSPENDED
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_ace_shows_whatever_the_market_cannot_meet(seed):
+    random = np.random.default_rng(seed)
+    error, rate = int(random.integers(100, 900)), int(random.integers(1, 5))
+    units = [
+        unit("SLOW", 3000, 20, ramp_rate=rate, emergency_rate=40),
+        unit("REG", 20, 10, regulation_price=1, regulation_rate=10),
+    ]
+    rows = [{"zone": "A", "start": at(10), "end": at(200), "error_mw": error}]
+    tables = market(units, 1000, {"NYCA regulation": 5}, load_errors=rows)
+    later = frame({"start": at(600), "lost_mw": 50})
+    case = read_case(DAY, tables | {"disturbances": later}, QUIET | COARSE)
+    record = loop.run(case, SimulatedSystem(case, Schedule(case), 1, range(300)))
+    # By 00:25 SLOW has risen for 15 minutes, and REG has given its 5 MW.
+    assert record.cycles["ace_mw"][250] == pytest.approx(-(error - 15 * rate - 5), abs=5)

@@ -9,7 +9,17 @@ import pytest
 from settlement.market_design.clearing.model.dispatch import in_turn
 from settlement.market_design.clearing.outcome import clear
 from settlement.market_design.clearing.real_time import pooling
-from tests.market_design.clearing.cases import HOURS, at, case_of, cleared, dispatcher_of, unit
+from settlement.market_design.clearing.real_time.market import clear_in_real_time
+from settlement.market_design.clearing.settlement_export import energy_bills, settle
+from tests.market_design.clearing.cases import (
+    COARSE,
+    HOURS,
+    at,
+    case_of,
+    cleared,
+    dispatcher_of,
+    unit,
+)
 from tests.market_design.clearing.seeded import varied_market
 
 INTERVALS = 54
@@ -163,3 +173,18 @@ def test_a_pool_of_similar_units_starts_only_as_many_as_are_needed(monkeypatch):
     dispatcher = dispatcher_of(cleared([unit("BASE", 100, 10), *turbines], 90, load_errors=rows))
     second = [dispatcher.clear_next() for _ in range(2)][1]
     assert second.dispatch.energy_mw[:, 0].round(4).tolist() == [90, 0, 0, 0, 20, 20, 20]
+
+
+@seeds
+def test_the_bills_of_a_disturbed_day_sum_to_zero(seed):
+    units, load = fleet(seed)
+    outage = {"resource": "BIG", "start": HOURS[seed + 1], "end": HOURS[seed + 3]}
+    error = {"zone": "A", "start": HOURS[2], "end": HOURS[5], "error_mw": 90}
+    done = clear_in_real_time(
+        cleared(units, load, NEEDS, outages=[outage], load_errors=[error], rules=COARSE)
+    )
+    settled, energy = settle(done), dict(energy_bills(done).rows())
+    assert settled.lines["amount"].sum() + settled.closing_surplus == 0
+    assert sum(energy.values()) == 0
+    # That row takes up what is left, so it must be no more than a cent for each other row.
+    assert abs(energy.get("(rounding)", 0)) * 100 <= len(energy)
