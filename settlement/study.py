@@ -52,9 +52,9 @@ def clear(
 ) -> Tables:
     """Clears energy, reserves and regulation, and settles the result. In `real_time`, a `seed`
     draws the load errors and outages that are not given."""
-    afterwards = real_time_run(real_time, seed)
+    real_time_step = real_time_run(real_time, seed)
     cleared = outcome.clear(read_case(day, tables, rules))
-    cleared = afterwards(cleared) if afterwards else cleared
+    cleared = real_time_step(cleared) if real_time_step else cleared
     return _tables(clearing_report(cleared, settlement_export.settle(cleared)))
 
 

@@ -88,7 +88,7 @@ def verify(
             f"Lines and pools of {len(runs)} run(s)": audit.line_faults(connection, runs),
             "Versions and carried surplus": audit.sequence_faults(connection, runs),
             "Stored inputs and reports": frame_faults(connection, runs),
-            f"{len(again.runs)} run(s) computed again": again.faults(),
+            f"{len(again.runs)} run(s) recalculated": again.faults(),
             "Invoices and their documents": invoice_faults(connection),
             "Accounts, cash and the journal": book_faults(connection),
             "Received bills and their findings": bill_faults(connection, within),

@@ -48,7 +48,8 @@ def explain(
     """Show how one line was calculated, down to its billing determinants. Give enough options to
     identify the line.
 
-    If several lines fit, they are listed. Within a month, or for autumn's repeated hour, give
+    If several lines fit, they are listed. Within a month, or for the repeated hour in the fall,
+    give
     --hour the line's period_start. Monthly charges take the month as the period.
 
     It also explains amounts that are only for information. For a line that was left out as under

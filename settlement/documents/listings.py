@@ -21,7 +21,8 @@ _ENTRY = (
 
 
 def line_listing(lines: pl.DataFrame) -> Listing:
-    """Times are text: a cell's time has no offset to tell autumn's two one o'clocks apart."""
+    """Times are text: a cell's time has no offset to tell the two 1 a.m. hours in the fall
+    apart."""
     columns = (
         DocumentColumn("participant", "text"),
         *_WHAT,

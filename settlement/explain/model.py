@@ -31,7 +31,7 @@ class Explanation:
     amount: str
     """As it was settled."""
     recomputed_amount: str | None
-    """The parts' sum, rounded; None if the run could not be computed again."""
+    """The parts' sum, rounded; None if the run could not be recalculated."""
     agrees: bool
     """If not, there are no `parts` and no calculation."""
     outdated: bool = False

@@ -48,7 +48,7 @@ class ExplainedRun(Protocol):
     def notices(self) -> Sequence[Notice]: ...
 
     def result(self) -> Result:
-        """With each charge's calculation. A stored run is computed again, and may be rejected."""
+        """With each charge's calculation. A stored run is recalculated, and may be rejected."""
 
     def excerpt(self, key: LineKey) -> LineInputs | None:
         """Only what the line needs, calculated again; None where `result` is to be used."""

@@ -61,5 +61,5 @@ def carry_surplus(connection: Writer, day: date) -> list[Recorded]:
 
 
 def recompute_day(connection: Connection, run: Run, opening: Decimal) -> Result:
-    """A day computed again from its run's stored inputs and rules."""
+    """A day recalculated from its run's stored inputs and rules."""
     return compute_day(load_inputs(connection, run), load_run_rules(connection, run), opening)

@@ -78,7 +78,7 @@ def compute_month(
 
 
 def recompute_month(connection: Connection, run: Run) -> Result:
-    """A month computed again from its run's stored inputs, rules and basis."""
+    """A month recalculated from its run's stored inputs, rules and basis."""
     inputs, rules = load_inputs(connection, run), load_run_rules(connection, run)
     return compute_month(connection, inputs, rules, basis_of(connection, run))
 

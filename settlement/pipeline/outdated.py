@@ -53,7 +53,7 @@ class Outdated:
 
 
 def corrections_in_reach(connection: Connection, run: Run) -> dict[FormulaCorrection, set[str]]:
-    """Each correction that may bear on the run, with whose lines. Nothing is computed again."""
+    """Each correction that may bear on the run, with whose lines. Nothing is recalculated."""
     if not (since := corrections_since(run.program_version)):
         return {}
     inputs = load_inputs(connection, run, reach.TABLES)
@@ -68,7 +68,7 @@ def differing_lines(connection: Connection, run: Run, again: Result) -> pl.DataF
 
 
 def outdated(connection: Connection, run: Run, again: Result | None = None) -> Outdated | None:
-    """None if no correction changes the run. `again` is the run computed again, if at hand."""
+    """None if no correction changes the run. `again` is the run recalculated, if at hand."""
     if not corrections_since(run.program_version) or not is_intact(connection, run):
         return None
     if not (in_reach := corrections_in_reach(connection, run)):

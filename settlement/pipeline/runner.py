@@ -64,7 +64,7 @@ def settle(
 
 
 def recompute(connection: Connection, run: Run) -> Result:
-    """A run computed again from what it stored, with each charge's calculation."""
+    """A run recalculated from what it stored, with each charge's calculation."""
     if run.period.kind == "month":
         return months.recompute_month(connection, run)
     return days.recompute_day(connection, run, run.opening_surplus)

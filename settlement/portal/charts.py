@@ -95,7 +95,7 @@ class _Scale:
 def amounts_over_time(period: Period, amounts: Sequence[TimedAmount]) -> SvgChart | None:
     """A bar for each hour of a day or day of a month: payments stacked up, and charges down."""
     slots, names = _time_axis(period)
-    # In New York's time, autumn's two one o'clocks would be equal.
+    # In New York's time, the two 1 a.m. hours in the fall would be equal.
     parts = [(slots[part.start.astimezone(UTC)], part.service, part.amount) for part in amounts]
     return _bars(parts, names, 4 if period.kind == "day" else 7)
 

@@ -143,5 +143,5 @@ def _counted(count: int, noun: str) -> str:
 
 
 def _moment(instant: datetime) -> str:
-    """With EDT or EST, which tell autumn's two one o'clocks apart."""
+    """With EDT or EST, which tell the two 1 a.m. hours in the fall apart."""
     return f"{instant.isoformat(' ')[:16]} {instant.tzname()}"

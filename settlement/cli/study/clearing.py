@@ -79,11 +79,11 @@ def clear(
     from settlement.market_design.clearing.report import clearing_report, notices
     from settlement.market_design.folder import source_files
 
-    afterwards = real_time_market(real_time, seed)
+    real_time_step = real_time_market(real_time, seed)
     case = make_case(*_read(day, out, source, sample, template, rules, seed))
     progress(f"Clearing {case.resources.height:,} resources over {len(case.hours)} hours.")
     cleared = outcome.clear(case, mip_gap)
-    cleared = afterwards(cleared) if afterwards else cleared
+    cleared = real_time_step(cleared) if real_time_step else cleared
     files = source_files(settlement_export.source_tables(cleared), case.is_sample)
     settled = settlement_export.settle(cleared)
     page = clearing_report(cleared, settled).write(out, files)

@@ -29,7 +29,7 @@ def prices(
     run = snapshot.run(day or days[-1]) if days else None
     by_time: dict[object, dict[str, object]] = {}
     for price in prices_of(snapshot.engine, run, market) if run else ():
-        # Autumn's two one o'clocks are equal in New York's time.
+        # The two 1 a.m. hours in the fall are equal in New York's time.
         row = by_time.setdefault(price.start.timestamp(), {"start": price.start})
         row[price.region] = getattr(price, product)
     return render(

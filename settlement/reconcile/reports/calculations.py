@@ -46,7 +46,7 @@ def explained(found: BillCheck, most: int) -> list[tuple[int, Explanation]]:
         (row, LineKey(**line)) for row, line in behind.select("index", "line").head(most).rows()
     ]
     done = {}
-    # Run by run, so that each is computed again once, and only one is held in memory.
+    # Run by run, so that each is recalculated once, and only one is held in memory.
     for run in (run.keeping_result() for run in found.covering.runs):
         names, period = {charge.name for charge in BY_PERIOD[run.period.kind]}, run.period
         for _, key in keys:

@@ -58,9 +58,9 @@ def with_hour_starts(
     """`hour_start` in place of a typed `date` and `hour`, for the rows that can be placed.
 
     `hours` is "beginning" or "ending", or None if the numbers must decide. Only the rows of
-    `period` are kept. Within the columns of `series`, no hour repeats but in autumn. A row in an
-    hour that does not exist is dropped, unless it `is_filled`. `advice` is added to the error for
-    an hour that is out of range.
+    `period` are kept. Within the columns of `series`, no hour repeats except in the fall. A row in
+    an hour that does not exist is dropped, unless it `is_filled`. `advice` is added to the error
+    for an hour that is out of range.
     """
     label = trimmed(rows[TIME_ZONE]).str.to_uppercase() if TIME_ZONE in rows else None
     rows = rows.with_columns(trimmed(rows["hour"]))

@@ -22,7 +22,7 @@ _SCHEMA = {ROW: pl.UInt32, "kind": pl.String, "start": INSTANT, "end": INSTANT, 
 
 def pickups(log: pl.DataFrame, period: Period, findings: Findings) -> pl.DataFrame:
     """The rows of `events` that a log of `stamp` and `message` shows."""
-    # Every message helps to place the repeated autumn hour, but only ours need be readable.
+    # Every message helps to place the repeated hour in the fall, but only ours need be readable.
     log = log.with_columns(
         trimmed(log["message"]), at=read_stamps(log, "stamp", [], period, Findings())
     )

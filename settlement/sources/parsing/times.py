@@ -23,7 +23,7 @@ def meanings(distinct: pl.DataFrame) -> pl.DataFrame:
     """For each `stamp` and `zone`, as text: the `earliest` and `latest` instant that it can mean,
     or a `fault`, and whether it `has_seconds`.
 
-    The two instants differ only for a bare wall time in the repeated autumn hour.
+    The two instants differ only for a bare wall time in the repeated hour in the fall.
     """
     stamps = distinct["stamp"]
     if stamps.str.contains(_ISO).all():
