@@ -16,13 +16,15 @@ from settlement.core.errors import SettlementError
 from settlement.core.exact import total
 from settlement.core.findings import some
 from settlement.core.periods import Period, parse_range
-from settlement.documents.wording import dollars, long_range
+from settlement.documents.wording import dollars, long_range, signed
 from settlement.ledger.postgres.database import open_ledger, reading
 from settlement.ledger.runs import NotFoundError
 from settlement.rulebook.loader import Overlay
 from settlement.sources.locate import open_source
 
 _LONGEST_BY_DAY = 92
+# The charges behind `other` are named once it is this share of the four parts' sizes.
+_NOTABLE_SHARE, _MOST_NAMED = Decimal("0.1"), 3
 _CAUSES = {
     "volume": "volume",
     "price": "prices",
@@ -89,18 +91,22 @@ def answer(
     if against:
         ranges = list(_comparable(ranges, notices))
     cells = [own for _, own in ranges]
-    rows = variance(cells[0], cells[1], by) if against else levels(cells[0], by, ranges[0][0].days)
+    subject = resource or participant
+    if against:
+        rows, other = variance(cells[0], cells[1], by)
+        said = [_compared(own, subject, span, against, other) for own in rows.partition_by("side")]
+    else:
+        rows = levels(cells[0], by, ranges[0][0].days)
+        said = [_alone(own, subject, span, cells[0]) for own in rows.partition_by("side")]
     step: Grouping = "day" if len(span.days) <= _LONGEST_BY_DAY else "month"
-    side, subject = "supply" if "supply" in rows["side"] else "load", resource or participant
+    side = "supply" if "supply" in rows["side"] else "load"
     return Answer(
         span=span,
         against=against,
         by=by,
         subject=subject or "The market",
         side=side,
-        sentence=" ".join(
-            _sentence(own, subject, span, against, cells[0]) for own in rows.partition_by("side")
-        ),
+        sentence=" ".join(said),
         rows=rows,
         trend=trend(cells[0], step),
         earlier_trend=trend(cells[1], step) if against else None,
@@ -132,43 +138,42 @@ def _comparable(
     return ((totals, cells if is_alike else cells.filter(kind="daily")) for totals, cells in ranges)
 
 
-def _sentence(
-    rows: pl.DataFrame,
-    subject: str | None,
-    span: Period,
-    against: Period | None,
-    cells: pl.DataFrame,
+def _opening(rows: pl.DataFrame, subject: str | None, span: Period) -> str:
+    """`rows` are of one side."""
+    amount = total(rows["amount"])
+    if rows["side"][0] == "load":
+        who = f"{subject}'s load" if subject else "Loads"
+        return f"{who} paid {dollars(-amount)} {long_range(span)}"
+    return f"{subject or 'Suppliers'} earned {dollars(amount)} {long_range(span)}"
+
+
+def _alone(rows: pl.DataFrame, subject: str | None, span: Period, cells: pl.DataFrame) -> str:
+    opening = _opening(rows, subject, span)
+    if rows["side"][0] == "load" and (mwh := total(cells["load_mwh"])):
+        return f"{opening}, or ${-total(rows['amount']) / mwh:,.4f} per MWh."
+    if cost := total(rows["performance_cost"]):
+        return f"{opening}. Perfect performance would have earned {dollars(cost)} more."
+    return f"{opening}."
+
+
+def _compared(
+    rows: pl.DataFrame, subject: str | None, span: Period, against: Period, other: pl.DataFrame
 ) -> str:
-    is_load = rows["side"][0] == "load"
-    sign, verb = (-1, "paid") if is_load else (1, "earned")
-    who = (
-        (f"{subject}'s load" if is_load else subject)
-        if subject
-        else "Loads"
-        if is_load
-        else "Suppliers"
-    )
-    amount = sign * total(rows["amount"])
-    opening = f"{who} {verb} {dollars(amount)} {long_range(span)}"
-    if against is None:
-        if is_load and (mwh := total(cells["load_mwh"])):
-            return f"{opening}, or ${amount / mwh:,.4f} per MWh."
-        cost = total(rows["performance_cost"])
-        return (
-            f"{opening}. Perfect performance would have earned {dollars(cost)} more."
-            if cost
-            else f"{opening}."
-        )
-    change = sign * total(rows["change"])
-    parts: dict[str, Decimal] = {cause: sign * total(rows[cause]) for cause in CAUSES}
-    size = (
-        f"{dollars(abs(change))} {'more' if change > 0 else 'less'} than"
-        if change
-        else "the same as"
-    )
-    causes = [
-        f"{_CAUSES[cause]} {'+' if part > 0 else ''}{dollars(part)}"
-        for cause, part in sorted(parts.items(), key=lambda item: -abs(item[1]))
-        if part
-    ]
-    return f"{opening}, {size} {long_range(against)}{': ' if causes else ''}{'; '.join(causes)}."
+    side = rows["side"][0]
+    sign = -1 if side == "load" else 1
+    parts = {cause: sign * total(rows[cause]) for cause in CAUSES}
+    said = {cause: f"{_CAUSES[cause]} {signed(part)}" for cause, part in parts.items() if part}
+    if parts["other"] and abs(parts["other"]) >= _NOTABLE_SHARE * sum(map(abs, parts.values())):
+        said["other"] += f" ({_largest(other.filter(side=side), sign)})"
+    causes = "; ".join(said[cause] for cause in sorted(said, key=lambda c: -abs(parts[c])))
+    size = "the same as"
+    if change := sign * total(rows["change"]):
+        size = f"{dollars(abs(change))} {'more' if change > 0 else 'less'} than"
+    opening = _opening(rows, subject, span)
+    return f"{opening}, {size} {long_range(against)}{': ' if causes else ''}{causes}."
+
+
+def _largest(other: pl.DataFrame, sign: int) -> str:
+    moved = other.filter(pl.col("other") != 0).sort(-pl.col("other").abs(), "charge")
+    named = [f"{name} {signed(sign * part)}" for name, part in moved["charge", "other"].rows()]
+    return some(named, _MOST_NAMED)

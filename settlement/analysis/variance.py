@@ -16,8 +16,13 @@ _FIGURES = ("amount", "quantity", "exposed", "exposed_quantity", "performance_co
 _ABOUT = ("service", "is_priced", "performance")
 
 
-def variance(now: pl.DataFrame, then: pl.DataFrame, by: Grouping) -> pl.DataFrame:
-    """By day or month, each is compared with the one at the same place in the other range."""
+def variance(
+    now: pl.DataFrame, then: pl.DataFrame, by: Grouping
+) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """The rows, and each charge's part of `other` as `side, charge, other`.
+
+    By day or month, each is compared with the one at the same place in the other range.
+    """
     is_timed = by in ("day", "month")
     pairing = [f"{by}_number"] if is_timed else []
     on = [*CELL, *_ABOUT, *PARTS, *pairing]
@@ -41,7 +46,9 @@ def variance(now: pl.DataFrame, then: pl.DataFrame, by: Grouping) -> pl.DataFram
         for cells, name in zip((now, then), keys, strict=True):
             names = cells.select(*pairing, "kind", pl.col(by).alias(name)).unique()
             rows = rows.join(names, [*pairing, "kind"], "left", maintain_order="left")
-    return rows.select(*keys, *PARTS, pl.col("amount", "against", "change", *CAUSES).cast(MONEY))
+    amounts = pl.col("amount", "against", "change", *CAUSES).cast(MONEY)
+    other = split.group_by("side", "charge").agg(pl.sum("other").cast(MONEY))
+    return rows.select(*keys, *PARTS, amounts), other
 
 
 def _causes() -> dict[str, pl.Expr]:

@@ -27,6 +27,10 @@ def dollars(amount: Decimal) -> str:
     return f"{'-' if amount < 0 else ''}${abs(amount):,.2f}"
 
 
+def signed(change: Decimal) -> str:
+    return f"{'+' if change > 0 else ''}{dollars(change)}"
+
+
 def direction(amount: Decimal) -> str:
     """To go with the amount's size. With its sign as well, it would be a double negative."""
     return "Owed to you" if amount > 0 else "Owed by you" if amount < 0 else "Nothing owed"

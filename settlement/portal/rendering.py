@@ -51,7 +51,7 @@ def _environment() -> jinja2.Environment:
     templates = templates_in("portal")
     templates.filters |= {
         "dollars": wording.dollars,
-        "signed": _signed,
+        "signed": wording.signed,
         "direction": _direction,
         "quantity": _quantity,
         "long_day": wording.long_day,
@@ -119,10 +119,6 @@ def _cell(value: object, kind: str) -> str:
     if isinstance(value, datetime):
         return _moment(value.astimezone(NEW_YORK))
     return str(value) if kind == "text" else format(value, kind)
-
-
-def _signed(change: Decimal) -> str:
-    return f"{'+' if change > 0 else ''}{wording.dollars(change)}"
 
 
 def _quantity(quantity: Decimal | None) -> str:

@@ -46,7 +46,7 @@ def compared(now, then, by="resource"):
             span, {span: summary_of(results[span])}, lambda *_: results[span].lines, []
         )
 
-    return answer(load, Period.parse(now.day), Period.parse(then.day), by, "GEN").rows
+    return answer(load, Period.parse(now.day), Period.parse(then.day), by, "GEN")
 
 
 FACTORS = st.integers(2, 7)
@@ -68,13 +68,13 @@ def test_one_change_alone_lands_wholly_in_its_own_column(changed, cause, data):
         market(TUESDAY, hours=hours, **{changed: data.draw(CHANGES[changed])}),
         market(MONDAY, hours=hours),
     ]
-    [row] = compared(*data.draw(st.permutations(pair))).to_dicts()
+    [row] = compared(*data.draw(st.permutations(pair))).rows.to_dicts()
     assert row["change"] != 0
     assert {name: row[name] for name in CAUSES if row[name]} == {cause: row["change"]}
 
 
 def test_the_parts_of_a_mixed_change_add_up():
-    rows = compared(market(TUESDAY, volume=2, price=3, index="0.8", bought_back=5), market(MONDAY))
+    found = compared(market(TUESDAY, volume=2, price=3, index="0.8", bought_back=5), market(MONDAY))
     # Now: spin 300, regulation 1,200, less 264; movement 192 of 240; and 5 MW bought back at $8.
     # At the earlier index, 132 and 24 would have been lost. Twice the volume adds the earlier $264.
     expected = {
@@ -86,7 +86,19 @@ def test_the_parts_of_a_mixed_change_add_up():
         "performance": -156,
         "other": -40,
     }
-    assert rows.select(*expected).to_dicts() == [expected]
+    assert found.rows.select(*expected).to_dicts() == [expected]
+    # $40 is under a tenth of the parts' $1,516, so its charges are not named.
+    assert found.sentence.endswith("; balancing, uplift and other charges -$40.00.")
+
+
+@pytest.mark.parametrize("by", ["service", "day"])
+def test_the_answer_names_the_charges_behind_a_large_other_part(by):
+    days = market(TUESDAY, bought_back=5), market(MONDAY)
+    # 5 MW of spin are bought back at $8, and nothing else changes.
+    assert compared(*days, by).sentence == (
+        "GEN earned $224.00 on June 4, 2024, $40.00 less than on June 3, 2024: balancing, uplift"
+        " and other charges -$40.00 (spin_balancing -$40.00)."
+    )
 
 
 @pytest.fixture
