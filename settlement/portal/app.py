@@ -61,7 +61,7 @@ def create_app(settings: Settings | None = None, *, warm: bool = False) -> FastA
                 engine, settings.issuer_name, renderer
             )
             if warm:
-                renderer.start()
+                renderer.start("settlement.portal.views.downloads")
             with (
                 closing(renderer),
                 resources.downloading,

@@ -36,8 +36,9 @@ class Renderer:
         self._process: ProcessPoolExecutor | None = None
         self._changing = threading.Lock()
 
-    def start(self) -> None:
-        self._running().submit(os.getpid)
+    def start(self, module: str) -> None:
+        """Starts the process and imports `module` there, so that the first document need not."""
+        self._running().submit(_load, module)
 
     def make(
         self,
@@ -72,8 +73,11 @@ def _set_up(url: URL, settings: Settings) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # on Ctrl+C the worker stops it, in good order
     stop_with_parent()
     os.nice(_NICENESS)
-    import_module("settlement.portal.views.downloads")  # or the first document would wait for it
     _engine = create_engine(url, settings, pool_size=1)
+
+
+def _load(module: str) -> None:
+    import_module(module)
 
 
 def _do(
