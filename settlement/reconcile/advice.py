@@ -9,8 +9,7 @@ from settlement.core.exact import total
 from settlement.core.findings import FILE, some
 from settlement.documents.wording import dollars
 from settlement.reconcile.bill.model import Bill
-from settlement.reconcile.bill.starter import code_entries, match_codes
-from settlement.reconcile.causes.model import EARLY, LATE
+from settlement.reconcile.bill.starter import code_entry, match_codes
 from settlement.reconcile.compare import NOT_CHECKED
 
 FEWEST_LINES = 3
@@ -58,9 +57,8 @@ def _on_the_mapping(lines: pl.DataFrame, bill: Bill, ours: pl.DataFrame) -> Iter
                 f"{wrong:,} of the {count:,} lines of code {code} differ only in sign. If the bill"
                 " signs it the other way, list it under `opposite_sign` in the mapping file."
             )
-    for way in (LATE, EARLY):
-        if (shifted := checked.filter(detail=way).height) * 2 > checked.height:
-            yield f"{shifted:,} lines are off by an hour. Check `hours` in the mapping file."
+    if (shifted := checked.filter(cause="hour_shift").height) * 2 > checked.height:
+        yield f"{shifted:,} lines are off by an hour. Check `hours` in the mapping file."
     if not bill.rows["is_known"].all() and (matches := match_codes(bill, ours)):
-        entries = [entry for entry in code_entries(bill, matches) if not entry.startswith("#")]
+        entries = [code_entry(code, matches[code]) for code in sorted(matches)]
         yield "\n  ".join(["By their amounts, these belong under [charges]:", *entries])

@@ -20,6 +20,8 @@ from settlement.charges.registry import BY_PERIOD
 from settlement.charges.regulation import performance
 from settlement.charges.result import OMISSIONS
 from settlement.core.errors import SettlementError
+from settlement.core.findings import FILE
+from settlement.core.inputs import Inputs
 from settlement.core.periods import Period
 from settlement.explain.settled import Covering, ExplainedRun
 from settlement.pricing.intervals import hour_of, market_day
@@ -34,7 +36,7 @@ UNNAMED, PASS_THROUGH = "the bill's resource", "pass-through"
 _PART_OF_MARKET = "whole_pool"
 """The notice that a run's loads seem to be only some of the market's."""
 _UNSOLD = "unsold_products"
-"""The notice that names the products for which a schedule has no column."""
+"""The notice that a file of schedules has no column for some product."""
 
 
 @dataclass(frozen=True)
@@ -224,8 +226,11 @@ def _hours_with(run: ExplainedRun, column: str) -> dict[str, set[datetime]]:
 def _not_given(
     run: ExplainedRun, charges: Sequence[Charge], resources: Collection[str], extent: Extent
 ) -> Iterator[Gap]:
-    """A charge's first table says whom it concerns. It makes no line for any other resource, and
-    cannot know whether that one had no part in it or was only left out."""
+    """What the run's inputs show to be missing.
+
+    A charge makes lines only for the resources in its first table. Unless we have the whole
+    market, a resource that is not in that table may simply have been left out of our data.
+    """
     inputs = run.inputs({*SCHEDULES, *(charge.inputs[0] for charge in charges)})
 
     @cache
@@ -233,11 +238,12 @@ def _not_given(
         tables = SCHEDULES if table in SCHEDULES else (table,)
         return {resource for name in tables for resource in inputs[name]["resource"].unique()}
 
-    unsold = " ".join(notice.message for notice in inputs.notices if notice.code == _UNSOLD)
+    lacks_a_column = _has_notice(run, _UNSOLD)
     for charge in charges:
         table = charge.inputs[0]
-        if charge.product and charge.product in unsold:
-            yield Gap(charge.name, charge.product)
+        if charge.product and lacks_a_column:
+            for resource in _may_lack_column(inputs, charge.product):
+                yield Gap(charge.name, charge.product, resource if charge.per_resource else None)
         if charge.missing_when and _has_notice(run, charge.missing_when[0]):
             yield Gap(charge.name, charge.missing_when[1])
         # Every supplier's performance charge is in the pool that a whole market shares.
@@ -254,6 +260,18 @@ def _not_given(
             yield Gap(charge.name, table)
         elif charge.per_resource and not extent.is_whole:
             yield from (Gap(charge.name, table, r) for r in set(resources) - named_in(table))
+
+
+def _may_lack_column(inputs: Inputs, product: str) -> set[str]:
+    """The resources of each file of schedules that has only zeros for the product.
+
+    An absent column is stored as zeros, so the two cannot be told apart. But a resource with a
+    day-ahead award had the column in both markets, or validation would have rejected the day.
+    """
+    is_zero, found = (pl.col(product) == 0).all(), set[str]()
+    for rows in map(inputs.traced, SCHEDULES):
+        found.update(rows.filter(is_zero.over(FILE) if FILE in rows else is_zero)["resource"])
+    return found - set(inputs["da_schedules"].filter(pl.col(product) > 0)["resource"])
 
 
 def _is_estimated(run: ExplainedRun, pool: Pool) -> bool:

@@ -96,6 +96,20 @@ def test_hourly_rows_leave_movement_open_and_a_product_with_no_column_unknown():
     assert found(beyond.differences, "charge") == [("regulation_movement",)]
 
 
+def test_a_missing_column_leaves_only_its_own_product_unchecked(tmp_path):
+    """EAST's spin is bought back all day, so its zeros were given. The file's name says nothing."""
+    tables = supplier().frames()
+    bought_back = tables.pop("rt_schedules").with_columns(spin_mw=0).drop("nonsync_mw")
+    (tmp_path / "spin_mw").mkdir()
+    bought_back.write_csv(tmp_path / "spin_mw" / "rt_schedules.csv")
+    for name, rows in tables.items():
+        rows.write_csv(tmp_path / f"{name}.csv")
+    extra = [("EAST", f"{product}_balancing", DAY, 9, 1, "2") for product in ("spin", "nonsync")]
+    result = settle_day(DAY, tmp_path).reconcile(bill([*RIGHT, *extra]), mapping=MAPPING)
+    assert found(result.not_checked, "charge", "wants") == [("nonsync_balancing", "nonsync_mw")]
+    assert set(result.differences["charge"]) == {"spin_balancing"}
+
+
 def test_movement_with_no_price_is_not_worth_nothing():
     day = supplier()
     prices = day.tables["rt_shadow_prices"]

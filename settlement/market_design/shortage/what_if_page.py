@@ -48,7 +48,8 @@ def what_if_report(study: WhatIf, overlay: str) -> Report:
         before, after = map(dollars, study.closing_surplus)
         notes.append(f"The regulation surplus carried out goes from {before} to {after}.")
     moved = prices.filter(pl.col("after") != pl.col("before"))
-    markets = "day-ahead" if list(_costs(study)) == [MARKET_NAMES["da"]] else "both markets"
+    is_day_ahead_only = list(_costs(study)) == [MARKET_NAMES["da"]]
+    markets = "day-ahead" if is_day_ahead_only else "both markets"
     sections = [
         bills_section(bills, f"Each market participant's ancillary bill, {markets}"),
         _charges(study),
@@ -74,7 +75,7 @@ def what_if_report(study: WhatIf, overlay: str) -> Report:
             **{
                 f"{name} shadow prices changed": f"{moved.filter(market=market).height:,}"
                 for market, name in MARKET_NAMES.items()
-                if market == "da" or markets != "day-ahead"
+                if market == "da" or not is_day_ahead_only
             },
         },
         notes=notes,

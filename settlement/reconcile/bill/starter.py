@@ -119,28 +119,27 @@ def starter(bill: Bill, lines: pl.DataFrame) -> str:
     if opposite := [code for code, match in matches.items() if match.sign != usual]:
         settings["opposite_sign"] = opposite
     columns = {name: own if own[1:] else own[0] for name, own in bill.mapping.columns.items()}
+    codes = _unknown(bill)["code"].unique().sort()
     blocks = [
         "# A mapping to start from. Each entry is a guess: read it before you rely on it.\n"
         + tomli_w.dumps(settings),
         tomli_w.dumps({"columns": columns}),
-        "\n".join(["[charges]", *code_entries(bill, matches), ""]),
+        "\n".join(["[charges]", *(code_entry(code, matches.get(code)) for code in codes), ""]),
         *([tomli_w.dumps({"resources": resources})] if resources else []),
     ]
     return "\n".join(blocks)
 
 
-def code_entries(bill: Bill, matches: dict[str, ColumnGuess]) -> Iterator[str]:
-    """A line of `[charges]` for each unknown code. It is a comment if no amounts agree."""
-    for code in _unknown(bill)["code"].unique().sort():
-        if match := matches.get(code):
-            names = ", ".join(f'"{name}"' for name in match.charges)
-            key = tomli_w.dumps({code: 0}).removesuffix(" = 0\n")
-            value = f"[{names}]" if match.charges[1:] else names
-            yield f"{key} = {value}  # {match.agreeing} of {match.tried} amounts agree"
-        else:
-            (alike,) = difflib.get_close_matches(column_name(code), CHARGES, 1, 0.6) or ["?"]
-            entry = tomli_w.dumps({code: alike}).strip()
-            yield f"# {entry}  # no amounts agree; [] skips a code, or list it in pass_through"
+def code_entry(code: str, match: ColumnGuess | None) -> str:
+    """The line of `[charges]` for an unknown code. With no `match`, it is commented out."""
+    if match is None:
+        (alike,) = difflib.get_close_matches(column_name(code), CHARGES, 1, 0.6) or ["?"]
+        entry = tomli_w.dumps({code: alike}).strip()
+        return f"# {entry}  # no amounts agree; [] skips a code, or list it in pass_through"
+    names = ", ".join(f'"{name}"' for name in match.charges)
+    key = tomli_w.dumps({code: 0}).removesuffix(" = 0\n")
+    value = f"[{names}]" if match.charges[1:] else names
+    return f"{key} = {value}  # {match.agreeing} of {match.tried} amounts agree"
 
 
 def match_codes(

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import datetime, timedelta
 from decimal import Decimal
 from fractions import Fraction
 from functools import cached_property
@@ -13,7 +13,7 @@ from settlement.core.periods import ONE_HOUR
 from settlement.reconcile.bill.model import Bill
 from settlement.reconcile.causes.evidence import CENTS, EVENTS, FACTOR, UNKNOWN, ZONE, Key, Trial
 from settlement.reconcile.causes.figures import doubled, one_sided, price_or_quantity
-from settlement.reconcile.causes.model import EARLY, LATE, ComparedLine, Diagnosis, Fit, either
+from settlement.reconcile.causes.model import ComparedLine, Diagnosis, Fit, either
 from settlement.reconcile.compare import DIFFERING, NOT_CHECKED
 
 _HALF_A_CENT = Fraction(1, 200)
@@ -122,17 +122,18 @@ class Inquiry:
             if self.bill.grains[line.charge] == "hour" and line.status != NOT_CHECKED:
                 series[line.key[:3]][line.period_start] = line
         return {
-            line.key: way
+            line.key: f"The bill has the amounts an hour {way}."
             for hours in series.values()
             if sum(line.status in DIFFERING for line in hours.values()) > 1
-            for way in (EARLY, LATE)
-            for line in self._shifts(hours, way)
+            for way, step in (("early", -ONE_HOUR), ("late", ONE_HOUR))
+            for line in self._shifts(hours, step)
         }
 
-    def _shifts(self, hours: Mapping[datetime, ComparedLine], way: str) -> Iterator[ComparedLine]:
+    def _shifts(
+        self, hours: Mapping[datetime, ComparedLine], step: timedelta
+    ) -> Iterator[ComparedLine]:
         """Each unbroken stretch of our amounts that the bill has one hour off. One difference in it
         proves nothing, as an hour's amount is often the same as the next one's."""
-        step = ONE_HOUR if way == LATE else -ONE_HOUR
 
         def moved(start: datetime) -> bool:
             here, there = hours.get(start), hours.get(start + step)

@@ -30,7 +30,6 @@ CAUSES = {
 }
 NO_CAUSE = "unknown"
 """A finding's cause where its lines' cause is `amount`."""
-LATE, EARLY = (f"The bill has the amounts an hour {way}." for way in ("late", "early"))
 
 
 def either(names: Sequence[str]) -> str:

@@ -227,12 +227,13 @@ def notices(found: BillCheck) -> list[str]:
 
 def in_text(found: BillCheck) -> Iterator[str]:
     """For a terminal."""
+    causes, wants = by_cause(found), by_want(found)
     for heading, groups, verb in (
-        ("Differences by cause:", by_cause(found), "by"),
-        ("Not checked, by missing input:", by_want(found), "billed"),
+        ("Differences by cause:" if causes else "", causes, "by"),
+        ("Not checked, by missing input:" if wants else "", wants, "billed"),
         (true_up(found), by_outcome(found), "changed by"),
     ):
-        yield from [heading] if groups or heading.endswith(".") else []
+        yield from [heading] if heading else []
         for group in groups:
             mark = f" ({UNVERIFIED}: {group.unverified})" if group.unverified else ""
             sums = f"{counted(group.lines)}, {verb} {dollars(group.amount)}{group.each_way}"
