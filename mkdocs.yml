@@ -25,6 +25,7 @@ nav:
       - docs/operator/first-week.md
       - docs/operator/closing-a-month.md
       - docs/operator/settling.md
+      - docs/operator/settings.md
       - docs/operator/sources.md
       - docs/operator/historians.md
       - docs/operator/operations.md

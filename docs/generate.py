@@ -2,6 +2,7 @@
 
 import ast
 import inspect
+import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from enum import Enum
@@ -38,8 +39,7 @@ A positive amount is paid to the participant, and a negative one is owed by it.
   cents; the cents left over go to the largest remainders, ties to the lower id. A pool with no one
   to share it is rejected.
 - **Unverified** marks what could not be checked against a primary document. No charge has been
-compared with a
-  real NYISO statement.
+  compared with a real NYISO statement.
 
 [Suppliers' charges](suppliers.md) and [monthly charges](monthly-services.md) say how unclear
 rules are read. `settlement explain` shows any line's calculation with its own numbers."""
@@ -224,7 +224,7 @@ def parameters(command: Any) -> Iterator[tuple[str, str, str]]:
         if given.default and not isinstance(given.default, bool):
             about += f" Default: `{getattr(given.default, 'value', given.default)}`."
         if given.param_type_name == "argument":
-            yield value, value.strip("[]"), about
+            yield value, re.sub(r"[][]", "", value), about
         else:
             flag = "/".join([given.opts[0], *given.secondary_opts])  # any other is an older name
             spelled = flag if given.is_flag else f"{flag} {value or given.name.upper()}"

@@ -24,7 +24,7 @@ try:
     from matplotlib.figure import Figure
 except ImportError as missing:
     raise SettlementError(
-        f"A study's report needs {missing.name}, which comes with the `studies` extra:"
+        f"This report needs {missing.name}, which comes with the `studies` extra:"
         " pip install 'ancillary-settlement[studies]'"
     ) from None
 
