@@ -21,6 +21,7 @@ from settlement.pipeline import days, months, runner
 from settlement.pipeline.completeness.check import CompletenessCheck, Strictness
 from settlement.sources.locate import open_source
 from settlement.sources.reader import read_source
+from settlement.system.progress import counted
 from settlement.validation.validator import validate
 
 
@@ -39,7 +40,7 @@ class Resettling:
 
     def settle(self, period: Period, *, again: bool) -> None:
         """Its days and then its monthly charges. Unless `again`, only what was never settled."""
-        for part in dict.fromkeys([*map(Period.day, period.days), period]):
+        for part in counted("Settling", dict.fromkeys([*map(Period.day, period.days), period])):
             with reading(self.engine) as connection:
                 is_new = newest_run(connection, part) is None
                 is_in_effect = find_run(connection, part) is not None  # and so not withdrawn

@@ -41,8 +41,11 @@ def settled_runs(
 
     from settlement.pipeline.in_memory import settle_source
     from settlement.sources.locate import open_source
+    from settlement.system.progress import showing
 
     if version:
         message = "names a run in the ledger, and --source reads none."
         raise typer.BadParameter(message, param_hint="--version")
-    yield Covering.in_memory(settle_source(period, open_source(source), rules, allow_gaps=True))
+    with showing("Settling"):
+        settled = settle_source(period, open_source(source), rules, allow_gaps=True)
+    yield Covering.in_memory(settled)

@@ -107,13 +107,14 @@ def reconcile(
     from settlement.reconcile.bill.reader import bill_files
     from settlement.reconcile.reports import summary
     from settlement.reconcile.reports.files import write_report
+    from settlement.system.progress import showing
 
     within, allowed = Period.parse(period), parse_tolerance(tolerance)
     files, earlier = bill_files(bill), bill_files(previous or [])
     for path in out or []:
         _check_out(path, [*bill, *(previous or []), *([Path(source)] if source else [])])
     with settled_runs(within, source, rules, version) as covering:
-        with printing_a_draft_mapping():
+        with printing_a_draft_mapping(), showing("Checking the bill"):
             found = reconciliation.reconcile(
                 covering,
                 files,
@@ -123,7 +124,8 @@ def reconcile(
                 previous=earlier,
             )
         for path in out or []:
-            write_report(found, path, addressee)
+            with showing(f"Writing {path}"):
+                write_report(found, path, addressee)
     for notice in (*summary.notices(found), *found.advice):
         progress(f"Notice: {notice}")
     if findings:
@@ -172,8 +174,10 @@ def sample_bill(
 ) -> None:
     """Write a sample supplier's month: its data, a bill with mistakes, and the true-up."""
     from settlement.reconcile.sample import BILL, DATA, MAPPING, MONTH, write_sample_bill
+    from settlement.system.progress import showing
 
-    write_sample_bill(folder, resources)
+    with showing("Writing the sample"):
+        write_sample_bill(folder, resources)
     bill, data, mapping = (shlex.quote(str(folder / name)) for name in (BILL, DATA, MAPPING))
     progress(
         f"Wrote a sample supplier's data and bill to {folder}. Check the bill with:\n  settlement"

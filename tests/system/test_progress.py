@@ -4,7 +4,9 @@ import time
 import pytest
 
 from settlement.system import progress
+from tests.bills.conftest import own_day
 from tests.operating import wait_until
+from tests.reconcile.bills import RIGHT, bill
 from tests.support import without_progress
 
 
@@ -46,9 +48,26 @@ def test_the_share_is_rounded_down_and_is_never_all_while_work_goes_on(total, do
     assert progress.Progress("Copying", total, done).line(1200.2) == line
 
 
-def test_the_long_commands_count_their_work(settle, day, cli, new_database, monkeypatch, tmp_path):
-    shown, begin = {}, progress.Progress
-    monkeypatch.setattr(progress, "Progress", lambda *of: shown.setdefault(of[0], begin(*of)))
+@pytest.fixture
+def shown(monkeypatch):
+    begun, begin = {}, progress.Progress
+    monkeypatch.setattr(progress, "Progress", lambda *of: begun.setdefault(of[0], begin(*of)))
+    return begun
+
+
+def test_checking_a_bill_shows_its_steps(ledger, cli, shown, monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
+    given = "2024-06-03", "bill.csv", "--source", own_day().write(tmp_path / "source")
+    bill(RIGHT).write_csv("bill.csv")
+    cli("bills", "add", *given)
+    assert (shown["Settling"].done, shown.pop("Settling").total) == (1, 1)
+    cli("reconcile", *given, "--out", "dispute.xlsx")
+    assert set(shown) == {"Settling", "Checking the bill", "Writing dispute.xlsx"}
+
+
+def test_the_long_commands_count_their_work(
+    settle, day, cli, shown, new_database, monkeypatch, tmp_path
+):
     settle(day)
     cli("invoice", "--through", day.day)
     cli("verify")

@@ -101,7 +101,7 @@ def match(
         typer.Option(metavar="TEXT", help="Remember these words of its text as the payer's name."),
     ] = None,
     confirm: Annotated[
-        bool, typer.Option("--confirm", help="Record a held line as it is listed.")
+        bool, typer.Option("--confirm", help="Record a held line, as listed or as you assign it.")
     ] = False,
     twin: Annotated[
         bool, typer.Option("--twin", help="It is a second payment like one in the books.")
