@@ -139,7 +139,8 @@ class _Parser:
         empty, unread = unread.filter(cell.is_null()), unread.drop_nulls(name)
         reasons = self.numbers.faults(cell) if column.kind == "number" else []
         if column.kind in ("date", "month"):
-            reasons.append((dates.is_day_first(cell), dates.DAY_FIRST))
+            day_first = [*filter(dates.is_day_first, unread[name].unique())]
+            reasons.append((cell.is_in(day_first), dates.DAY_FIRST))
         if column.kind != "instant":  # whose faults have been named already
             for applies, message in [*reasons, (pl.lit(True), f"must be {column.expects}.")]:
                 self.findings.reject_rows(unread.filter(applies), name, message)

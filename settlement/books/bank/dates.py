@@ -7,6 +7,7 @@ from settlement.core.findings import Findings
 from settlement.core.periods import Period
 from settlement.sources.formats.limits import UnreadableFileError
 from settlement.sources.parsing import dates
+from settlement.sources.parsing.values import each_distinct
 
 _TIME = r"(?i)[T, ]+(\d\d?):(\d\d)\b.*$"
 _NUMERIC = r"^(\d\d?)[-/.](\d\d?)[-/.](\d{4}|\d\d)$"
@@ -23,7 +24,7 @@ def read_days(cells: pl.Series, mapping: BankMapping, findings: Findings) -> pl.
         _check_month_first(cells.filter(cells.str.contains(r"^\d\d?[/-]")), findings)
     if order:
         cells = cells.str.replace(_NUMERIC, "$2/$1/$3" if order == "day_first" else "$1/$2/$3")
-    return cells.to_frame().select(dates.date_cell(pl.col("cell"))).to_series()
+    return each_distinct(cells, dates.day_of, pl.Date)
 
 
 def read_times(cells: pl.Series) -> pl.Series:
@@ -45,16 +46,13 @@ def _is_dotted_day_first(cells: pl.Series) -> bool:
 
 def _check_month_first(cells: pl.Series, findings: Findings) -> None:
     both = dates.read_both_ways(cells)
-    example = next(iter(cells.to_frame().filter(dates.is_day_first(pl.col("cell")))["cell"]), None)
-    if both is not None:
-        example = dates.day_first_among(cells, Period.month_of(both["swapped"][0]))
+    example = next(filter(dates.is_day_first, cells), None)
+    if both:
+        example = dates.day_first_among(both, Period.month_of(both[cells[0]].swapped))
     if example:
         raise UnreadableFileError(
             f"has the date {example}, which seems to have its day before its month. {_SAY_WHICH}"
         )
-    if (
-        both is not None
-        and (differing := both.filter(pl.col("as_read") != pl.col("swapped"))).height
-    ):
-        cell, day = differing["cell", "as_read"].row(0)
+    if differing := [(cell, day) for cell, (day, other) in both.items() if day != other]:
+        cell, day = differing[0]
         findings.notice("month_first", f"Dates are read month first, so {cell} is {day}.")

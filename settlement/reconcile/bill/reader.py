@@ -287,13 +287,15 @@ def _by_its_header(
 
 def _grain_of(cells: pl.DataFrame, header: str) -> Grain:
     """A spreadsheet gives a date a midnight, and a month a first day, so these prove nothing."""
-    stamp = pl.col("period_start")
-    stamps = cells.select(text("period_start").drop_nulls().unique())
-    not_dates = stamps.filter(dates.date_cell(stamp).is_null())
-    if "hour" in cells.columns or not_dates["period_start"].str.contains(":").any():
+    stamps = cells.select(text("period_start").drop_nulls().unique()).to_series()
+    not_dates = [stamp for stamp in stamps if not dates.day_of(stamp)]
+    if "hour" in cells.columns or any(":" in stamp for stamp in not_dates):
         return "hour"
-    months = not_dates.filter(dates.date_cell(stamp, or_month=True).is_not_null())
-    return "month" if months.height or "month" in column_name(header).split("_") else "day"
+    return (
+        "month"
+        if any(map(dates.month_of, not_dates)) or "month" in column_name(header).split("_")
+        else "day"
+    )
 
 
 def _in_our_terms(rows: pl.DataFrame, mapping: BillMapping, findings: Findings) -> pl.DataFrame:

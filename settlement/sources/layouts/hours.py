@@ -10,9 +10,8 @@ from settlement.sources.layouts import clock_changes
 from settlement.sources.layouts.clock_changes import UnclearHoursError
 from settlement.sources.layouts.columns import HOUR_LABEL
 from settlement.sources.parsing import dates
-from settlement.sources.parsing.stamps import day_first_example
 from settlement.sources.parsing.times import TIME_ZONE
-from settlement.sources.parsing.values import trimmed
+from settlement.sources.parsing.values import each_distinct, trimmed
 
 UNCLEAR_HOURS = (
     "may be the hour ending or the hour beginning, and the numbers do not say which. Head"
@@ -33,13 +32,13 @@ def with_dates(rows: pl.DataFrame, period: Period, findings: Findings) -> pl.Dat
     if isinstance(given.dtype, pl.Datetime):
         given = given.dt.replace_time_zone(None)
     rows = rows.with_columns(trimmed(given))
-    text = rows["date"].unique(maintain_order=True)
-    if (example := day_first_example(text, period)) is not None:
-        findings.reject_rows(rows.filter(date=text[example]).head(1), "date", dates.SEEMS_DAY_FIRST)
-    meant = text.to_frame().with_columns(typed=dates.date_cell(_DATE))
-    typed = rows.select("date").join(meant, on="date", how="left", maintain_order="left")["typed"]
+    if example := dates.day_first_example(rows["date"].unique(maintain_order=True), period):
+        findings.reject_rows(rows.filter(date=example).head(1), "date", dates.SEEMS_DAY_FIRST)
+    typed = each_distinct(rows["date"], dates.day_of, pl.Date)
+    if not typed.has_nulls():
+        return rows.with_columns(typed)
     unread = rows.filter(typed.is_null())
-    is_day_first = dates.is_day_first(_DATE).fill_null(False)
+    is_day_first = each_distinct(unread["date"], dates.is_day_first, pl.Boolean).fill_null(False)
     findings.reject_rows(unread.filter(is_day_first).head(1), "date", dates.DAY_FIRST)
     findings.reject_rows(unread.filter(~is_day_first), "date", "must be a date such as 2019-05-29.")
     return rows.with_columns(date=typed).drop_nulls("date")

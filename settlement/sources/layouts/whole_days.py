@@ -7,9 +7,8 @@ from settlement.core.findings import Findings
 from settlement.core.periods import MARKET_TIME_ZONE, Period
 from settlement.sources.layouts.columns import Columns
 from settlement.sources.parsing import dates
-from settlement.sources.parsing.stamps import day_first_example
 from settlement.sources.parsing.times import TIME_ZONE
-from settlement.sources.parsing.values import trimmed
+from settlement.sources.parsing.values import each_distinct, trimmed
 
 SPAN = "given_for"
 """On a row that was spread: "day" or "month"."""
@@ -24,11 +23,11 @@ def row_per_hour_of_day(
         n: pl.lit(trimmed(rows[n]) if n in rows else None, pl.String) for n in ("date", "month")
     }
     rows = rows.with_columns(**text)
-    if (example := day_first_example(rows["date"], period)) is not None:
-        findings.reject_rows(rows[example], "date", dates.SEEMS_DAY_FIRST)
-    month = dates.date_cell(pl.coalesce("date", "month"), or_month=True)
+    if example := dates.day_first_example(rows["date"], period):
+        findings.reject_rows(rows.filter(date=example).head(1), "date", dates.SEEMS_DAY_FIRST)
     rows = rows.with_columns(
-        day=dates.date_cell(pl.col("date")), first=pl.when(month.dt.day() == 1).then(month)
+        day=each_distinct(rows["date"], dates.day_of, pl.Date),
+        first=each_distinct(rows["date"].fill_null(rows["month"]), dates.month_of, pl.Date),
     )
     findings.reject_rows(
         rows.filter(pl.col("day").is_null(), pl.col("first").is_null()),

@@ -90,5 +90,4 @@ def _market_by_spacing(cells: pl.DataFrame, match: ReportMatch, named: Naming) -
 
 
 def _instants(stamps: pl.Series) -> pl.Series:
-    text = pl.DataFrame({"stamp": trimmed(stamps)}).with_columns(zone=pl.lit(None, pl.String))
-    return times.meanings(text)["earliest"]
+    return times.meanings(trimmed(stamps))["earliest"]

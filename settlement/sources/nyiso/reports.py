@@ -85,4 +85,4 @@ def _has_wrong_labels(rows: pl.DataFrame) -> bool:
     if TIME_ZONE not in rows:
         return False
     pairs = pl.DataFrame({"stamp": trimmed(rows["hour_start"]), "zone": trimmed(rows[TIME_ZONE])})
-    return bool(times.meanings(pairs.unique())["fault"].str.starts_with("is marked").any())
+    return bool(times.meanings(*pairs.unique())["fault"].str.starts_with("is marked").any())

@@ -1,29 +1,48 @@
-"""Reads calendar dates. Slashed dates are month first, as NYISO writes them."""
+"""Reads calendar dates. Slashed dates are month first, as NYISO writes them.
 
-import polars as pl
+A file has few distinct dates, so these functions take one at a time.
+"""
+
+import re
+from collections.abc import Iterable
+from contextlib import suppress
+from datetime import date
+from functools import lru_cache
+from typing import NamedTuple
 
 from settlement.core.periods import Period
 
 _MONTHS = {
-    name: str(number)
+    name: number
     for number, name in enumerate("JAN FEB MAR APR MAY JUN JUL AUG SEP OCT NOV DEC".split(), 1)  # noqa: SIM905
 }
-_YEAR = r"(?<year>\d{4}|\d\d)"
-_SLASHED = rf"^(?<month>\d\d?)/(?<day>\d\d?)/{_YEAR}$"
-_DATES = (
-    r"^(?<year>\d{4})[-/.](?<month>\d\d?)[-/.](?<day>\d\d?)$",
+
+
+def _forms(*patterns: str) -> list[re.Pattern[str]]:
+    return [re.compile(pattern, re.ASCII) for pattern in patterns]
+
+
+_YEAR = r"(?P<year>\d{4}|\d\d)"
+# 07-01-2024 is read as 07/01/2024. With a short year it might begin with the year.
+_SLASHED = re.compile(rf"(?P<month>\d\d?)(/|-(?=\d\d?-\d{{4}}))(?P<day>\d\d?)\2{_YEAR}\b", re.ASCII)
+_DATES = [
     _SLASHED,
-    r"^(?<year>20\d\d)(?<month>\d\d)(?<day>\d\d)$",
-    r"^(?<day>\d\d?)\.(?<month>\d\d?)\.(?<year>\d{4})$",
-    rf"^(?<day>\d\d?)[- ](?<month>[A-Z]{{3}})[A-Z]*\.?[-, ]+{_YEAR}$",
-    r"^(?<month>[A-Z]{3})[A-Z]*\.? (?<day>\d\d?),? (?<year>\d{4})$",
-)
+    *_forms(
+        r"(?P<year>\d{4})[-/.](?P<month>\d\d?)[-/.](?P<day>\d\d?)",
+        r"(?P<year>20\d\d)(?P<month>\d\d)(?P<day>\d\d)",
+        r"(?P<day>\d\d?)\.(?P<month>\d\d?)\.(?P<year>\d{4})",
+        rf"(?P<day>\d\d?)[- ](?P<month>[A-Z]{{3}})[A-Z]*\.?[-, ]+{_YEAR}",
+        r"(?P<month>[A-Z]{3})[A-Z]*\.? (?P<day>\d\d?),? (?P<year>\d{4})",
+    ),
+]
 # Excel turns 2021-03 into Mar-21.
-_MONTHS_ONLY = (
-    r"^(?<year>\d{4})[-/](?<month>\d\d?)(?<day>)$",
-    r"^(?<month>\d\d?)/(?<year>\d{4})(?<day>)$",
-    rf"^(?<month>[A-Z]{{3}})[A-Z]*[- ]{_YEAR}(?<day>)$",
+_MONTHS_ONLY = _forms(
+    r"(?P<year>\d{4})[-/](?P<month>\d\d?)",
+    r"(?P<month>\d\d?)/(?P<year>\d{4})",
+    rf"(?P<month>[A-Z]{{3}})[A-Z]*[- ]{_YEAR}",
 )
+_MIDNIGHT = re.compile(r"[T ]+(0?0:00(:00(\.0+)?)?|12:00(:00)? ?AM)$")
+_LONGEST = 100
 
 DAY_FIRST = (
     "has its day before its month, but slashed dates are read month first."
@@ -32,71 +51,92 @@ DAY_FIRST = (
 SEEMS_DAY_FIRST = DAY_FIRST.replace("has", "seems to have", 1)
 
 
-def calendar_date(text: pl.Expr, forms: tuple[str, ...] = _DATES) -> pl.Expr:
-    """`text` is in capitals, with no time of day."""
-    return pl.coalesce(
-        _date(_with_slashes(text) if form == _SLASHED else text, form) for form in forms
-    )
+class BothWays(NamedTuple):
+    as_read: date
+    swapped: date
 
 
-def date_cell(cell: pl.Expr, *, or_month: bool = False) -> pl.Expr:
+def day_of(cell: str, *, or_month: bool = False) -> date | None:
     """A date, perhaps with the midnight that a spreadsheet adds; a month is its first day."""
-    midnight = r"[T ]+(0?0:00(:00(\.0+)?)?|12:00(:00)? ?AM)$"
-    text = cell.str.to_uppercase().str.replace(midnight, "")
-    return calendar_date(text, _DATES + _MONTHS_ONLY if or_month else _DATES)
-
-
-def is_day_first(cell: pl.Expr) -> pl.Expr:
-    """Whether the cell's date exists only with its day first."""
-    return _month_first_date(cell).is_null() & _day_first_date(cell).is_not_null()
-
-
-def read_both_ways(cells: pl.Series) -> pl.DataFrame | None:
-    """Each cell's `index`, and its date `as_read` and `swapped`, if every date fits both orders."""
-    if not cells.str.contains(r"^\d\d?[/-]").any():
+    if len(cell) > _LONGEST:
         return None
-    cell = pl.col("cell")
-    both = cells.to_frame("cell").with_row_index().drop_nulls()
-    both = both.with_columns(as_read=_month_first_date(cell), swapped=_day_first_date(cell))
-    return None if both["swapped"].has_nulls() or both["as_read"].has_nulls() else both
+    text = _MIDNIGHT.sub("", cell.upper())
+    matches = (form.fullmatch(text) for form in (_DATES + _MONTHS_ONLY if or_month else _DATES))
+    return next(filter(None, (_date(**found.groupdict()) for found in matches if found)), None)
 
 
-def day_first_among(cells: pl.Series, period: Period) -> str | None:
+def month_of(cell: str) -> date | None:
+    """The first day of a month, given as that day or by itself."""
+    first = day_of(cell, or_month=True)
+    return first if first and first.day == 1 else None
+
+
+def is_day_first(cell: str) -> bool:
+    """Whether the cell begins with a date that exists only with its day first."""
+    as_read, swapped = _either_way(cell)
+    return as_read is None and swapped is not None
+
+
+def read_both_ways(cells: Iterable[str | None]) -> dict[str, BothWays]:
+    """The date that each cell begins with, if all of them fit both orders. Else nothing."""
+    both = {}
+    for cell in filter(None, cells):
+        as_read, swapped = _either_way(cell)
+        if not (as_read and swapped):
+            return {}
+        both[cell] = BothWays(as_read, swapped)
+    return both
+
+
+def day_first_among(cells: Iterable[str | None], period: Period) -> str | None:
     """A date that shows these to be day first: several that gather in the period's month only so.
 
     The firsts of several months are common, and are not taken for days of January.
     """
-    both = read_both_ways(cells.unique(maintain_order=True))
-    if both is None or both["as_read"].n_unique() < 2:
+    both, month = read_both_ways(cells), period.first_day.replace(day=1)
+    gathers = all(ways.swapped.replace(day=1) == month for ways in both.values())
+    if not gathers or len({ways.as_read for ways in both.values()}) < 2:
         return None
-    month, as_read = period.first_day.replace(day=1), pl.col("as_read")
-    gathers = (pl.col("swapped").dt.month_start() == month).all()
-    telling = both.filter(gathers, as_read.dt.day() != 1, as_read != pl.col("swapped"))
-    return telling["cell"][0] if telling.height else None
-
-
-def _day_first_date(cell: pl.Expr) -> pl.Expr:
-    """What a cell's slashed date would be if its day came first."""
-    return _date(_with_slashes(cell), rf"^(?<day>\d\d?)/(?<month>\d\d?)/{_YEAR}\b")
-
-
-def _month_first_date(cell: pl.Expr) -> pl.Expr:
-    return _date(_with_slashes(cell), _SLASHED.replace("$", r"\b"))
-
-
-def _with_slashes(text: pl.Expr) -> pl.Expr:
-    """07-01-2024 is read as 07/01/2024. With a short year it might begin with the year."""
-    return text.str.replace(r"^(\d\d?)-(\d\d?)-(\d{4})", "${1}/${2}/${3}")
-
-
-def _date(text: pl.Expr, form: str) -> pl.Expr:
-    iso = text.str.extract_groups(form).struct.with_fields(
-        iso=pl.format(
-            "{}-{}-{}",
-            pl.field("year").str.replace(r"^(\d\d)$", "20${1}"),
-            pl.field("month").replace(_MONTHS),
-            pl.field("day").replace("", "1"),
-        )
+    return next(
+        (cell for cell, (day, other) in both.items() if day.day != 1 and day != other), None
     )
-    date = iso.struct.field("iso").str.to_date("%Y-%m-%d", strict=False)
-    return pl.when(date.dt.year() >= 1900).then(date)
+
+
+def day_first_example(cells: Iterable[str | None], period: Period) -> str | None:
+    """A stamp or date that shows a file's own column of them to be day first, if it seems so.
+
+    Up to the 12th of a month, a day-first file reads without fault as other days' rows. Its own
+    would then go missing in silence.
+    """
+    if not (both := read_both_ways(cells)):
+        return None
+    as_read, swapped = map(set, zip(*both.values(), strict=True))
+
+    def belongs(days: set[date]) -> bool:
+        return any(period.overlaps(day, day) for day in days)
+
+    def span(days: set[date]) -> int:
+        return (max(days) - min(days)).days + 1
+
+    runs_on_if_swapped = span(as_read) > span(swapped) == len(swapped)
+    if runs_on_if_swapped or (belongs(swapped) and not belongs(as_read)):
+        return next((cell for cell, (day, other) in both.items() if day != other), None)
+    return None
+
+
+def _either_way(cell: str) -> tuple[date | None, date | None]:
+    """The slashed date that the cell begins with, read month first and day first."""
+    if not (found := _SLASHED.match(cell)):
+        return None, None
+    year, month, day = found.group("year", "month", "day")
+    return _date(year, month, day), _date(year, day, month)
+
+
+@lru_cache(4096)
+def _date(year: str, month: str, day: str = "1") -> date | None:
+    with suppress(ValueError):
+        found = date(
+            int(year) + 2000 * (len(year) == 2), _MONTHS.get(month) or int(month), int(day)
+        )
+        return found if found.year >= 1900 else None
+    return None

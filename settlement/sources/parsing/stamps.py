@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import polars as pl
 
 from settlement.core.findings import FILE, ROW, Findings
-from settlement.core.periods import ONE_DAY, Period
+from settlement.core.periods import Period
 from settlement.sources.parsing import dates, times
 from settlement.sources.parsing.times import TIME_ZONE
 from settlement.sources.parsing.values import trimmed
@@ -27,14 +27,15 @@ def read_stamps(
     """
     # A day has few distinct stamps, however many rows it has.
     stamps, codes = _distinct(rows[name])
-    text = pl.DataFrame({"stamp": _as_text(stamps)}).with_columns(zone=pl.lit(None, pl.String))
+    text = pl.DataFrame({"stamp": _as_text(stamps)})
     if TIME_ZONE in rows.columns:
         zones, zone_codes = _distinct(rows[TIME_ZONE])
         pairs, codes = _distinct(codes.cast(pl.Int64) * zones.len() + zone_codes)
         text = text[pairs // zones.len()].with_columns(zone=trimmed(zones)[pairs % zones.len()])
-    meant = times.meanings(text)
-    if (example := day_first_example(text["stamp"], period)) is not None:
-        findings.reject_rows(rows.filter(codes == example).head(1), name, dates.SEEMS_DAY_FIRST)
+    meant = times.meanings(*text)
+    if example := dates.day_first_example(text["stamp"], period):
+        telling = rows.filter(text["stamp"].gather(codes) == example)
+        findings.reject_rows(telling.head(1), name, dates.SEEMS_DAY_FIRST)
 
     is_plain = meant["fault"].is_null().all() and meant["earliest"].equals(meant["latest"])
     if is_plain and meant["has_seconds"].all():
@@ -75,30 +76,6 @@ def _distinct(cells: pl.Series) -> tuple[pl.Series, pl.Series]:
         distinct, on="cell", how="left", nulls_equal=True, maintain_order="left"
     )
     return distinct["cell"], coded_rows["index"]
-
-
-def day_first_example(stamps: pl.Series, period: Period) -> int | None:
-    """The position of a stamp that shows the column to be day first, if it seems so.
-
-    Up to the 12th of a month, a day-first file reads without fault as other days' rows. Its own
-    would then go missing in silence.
-    """
-    if (both := dates.read_both_ways(stamps)) is None:
-        return None
-
-    def within(column: str) -> pl.Expr:
-        return pl.col(column).is_between(period.first_day, period.last_day)
-
-    def span(column: str) -> pl.Expr:
-        return pl.col(column).max() - pl.col(column).min()
-
-    belongs_if_swapped = within("swapped").any() & ~within("as_read").any()
-    is_unbroken = span("swapped") == ONE_DAY * (pl.col("swapped").n_unique() - 1)
-    runs_on_if_swapped = is_unbroken & (span("as_read") > span("swapped"))
-    telling = both.filter(
-        belongs_if_swapped | runs_on_if_swapped, pl.col("as_read") != pl.col("swapped")
-    )
-    return telling["index"][0] if telling.height else None
 
 
 def _reject_lost_seconds(

@@ -1,10 +1,14 @@
 """Reads time stamps into UTC, through both of New York's clock changes."""
 
+import re
+from functools import lru_cache
+
 import polars as pl
 
 from schemas.columns import INSTANT
 from settlement.core.periods import MARKET_TIME_ZONE
 from settlement.sources.parsing import dates
+from settlement.sources.parsing.values import each_distinct
 
 TIME_ZONE = "time_zone"
 
@@ -19,33 +23,41 @@ _STAMP = (
 _NAMED_OFFSETS = {"Z": 0, "UTC": 0, "EDT": -240, "EST": -300}
 
 
-def meanings(distinct: pl.DataFrame) -> pl.DataFrame:
-    """For each `stamp` and `zone`, as text: the `earliest` and `latest` instant that it can mean,
+def meanings(stamps: pl.Series, zones: pl.Series | None = None) -> pl.DataFrame:
+    """For each stamp and its zone, as text: the `earliest` and `latest` instant that it can mean,
     or a `fault`, and whether it `has_seconds`.
 
     The two instants differ only for a bare wall time in the repeated hour in the fall.
     """
-    stamps = distinct["stamp"]
     if stamps.str.contains(_ISO).all():
         instants = stamps.str.to_datetime("%Y-%m-%dT%H:%M:%S%:z", time_unit="us", strict=False)
         if not instants.has_nulls():
             clean = pl.DataFrame({"earliest": instants, "latest": instants}).cast(INSTANT)
             return clean.with_columns(fault=pl.lit(None, pl.String), has_seconds=True)
+    labels = [None] * stamps.len() if zones is None else zones.to_list()
+    return _meanings(tuple(stamps.to_list()), tuple(labels))
 
+
+@lru_cache(16)
+def _meanings(stamps: tuple[str | None, ...], zones: tuple[str | None, ...]) -> pl.DataFrame:
+    """Remembered, as each day of a month's file asks about the same stamps."""
+    distinct = pl.DataFrame(
+        [stamps, zones], dict.fromkeys(("stamp", "zone"), pl.String), orient="col"
+    )
     tidy = pl.col("stamp").str.normalize("NFKC").str.to_uppercase().str.replace_all(r"\s+", " ")
     tidy = tidy.str.replace(r"([AP])\.M\.?", "${1}M")
-    parts = (
-        distinct.with_columns(parts=tidy.str.extract_groups(_STAMP))
-        .unnest("parts")
-        .with_columns(
-            pl.col("hour", "minute", "second").cast(pl.Int64, strict=False),
-            half=pl.coalesce("half", "bare"),
-            label=pl.coalesce("offset", pl.col("zone").str.to_uppercase()),
-            day=dates.calendar_date(pl.col("date")),
-        )
-        .with_columns(_hour_25())
-        .with_columns(wall=_wall_time(), minutes=_offset_minutes())
+    parts = distinct.with_columns(parts=tidy.str.extract_groups(_STAMP)).unnest("parts")
+    parts = parts.with_columns(
+        pl.col("hour", "minute", "second").cast(pl.Int64, strict=False),
+        half=pl.coalesce("half", "bare"),
+        label=pl.coalesce("offset", pl.col("zone").str.to_uppercase()),
+        day=each_distinct(parts["date"], dates.day_of, pl.Date),
+        is_day_first=each_distinct(parts["date"], dates.is_day_first, pl.Boolean),
     )
+    if 25 in parts["hour"]:
+        parts = parts.with_columns(_hour_25())
+    minutes = each_distinct(parts["label"], _offset_minutes, pl.Int32)
+    parts = parts.with_columns(wall=_wall_time(), minutes=minutes)
     fixed = (pl.col("wall") - pl.duration(minutes="minutes")).dt.replace_time_zone("UTC")
     parts = parts.with_columns(
         pl.coalesce(
@@ -143,13 +155,11 @@ def _wall_time() -> pl.Expr:
     return pl.col("day").cast(pl.Datetime("us")) + pl.duration(seconds=within_day)
 
 
-def _offset_minutes() -> pl.Expr:
-    label = pl.col("label")
-    hours = label.str.extract(r"^[-+]([01][0-9])(?::?[0-5][0-9])?$").cast(pl.Int32)
-    minutes = label.str.extract(r"^[-+]..:?([0-9][0-9])$").cast(pl.Int32).fill_null(0)
-    sign = pl.when(label.str.starts_with("-")).then(-1).otherwise(1)
-    named = label.replace_strict(_NAMED_OFFSETS, default=None, return_dtype=pl.Int32)
-    return pl.coalesce(named, sign * (hours * 60 + minutes))
+def _offset_minutes(label: str) -> int | None:
+    if not (found := re.fullmatch(r"([-+])([01][0-9])(?::?([0-5][0-9]))?", label)):
+        return _NAMED_OFFSETS.get(label)
+    sign, hours, minutes = found.groups("0")
+    return int(sign + hours) * 60 + int(sign + minutes)
 
 
 def _fault() -> pl.Expr:
@@ -165,7 +175,7 @@ def _fault() -> pl.Expr:
     )
     stamp = pl.col("stamp")
     return (
-        pl.when(dates.is_day_first(stamp))
+        pl.when("is_day_first")
         .then(pl.lit(dates.DAY_FIRST))
         .when(stamp.is_null())
         .then(None)

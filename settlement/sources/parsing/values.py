@@ -1,12 +1,21 @@
 """Parses cells by their column's kind. A cell that cannot be read becomes null."""
 
+import re
+import unicodedata
+from collections.abc import Callable
+from datetime import date
+from functools import partial
+
 import polars as pl
 
 from schemas.columns import ZONE_SPELLINGS
 from schemas.table import Column
 from settlement.sources.parsing import dates
 
-_ONE_LINE = r"^\P{Cc}{1,100}$"
+_ONE_LINE = re.compile(r"[^\x00-\x1f\x7f-\x9f]{1,100}")
+_PRINTABLE = re.compile(r"[^\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f]{1,1000}")
+# Excel shows a long numeric id as 1.23457E+11, and saves it so.
+_SHORTENED = re.compile(r"\d\.\d+E\+\d+")
 _TRUTH = dict.fromkeys(("true", "yes", "y", "1"), True) | dict.fromkeys(
     ("false", "no", "n", "0"), False
 )
@@ -14,50 +23,50 @@ _TRUTH = dict.fromkeys(("true", "yes", "y", "1"), True) | dict.fromkeys(
 
 def trimmed(cells: pl.Series) -> pl.Series:
     """The cells as text with no spaces around them; null where nothing is left."""
-    text = cells.cast(pl.String)
+    text = pl.lit(cells.cast(pl.String))
     if cells.dtype.is_float():
         # An id or a flag that passed through a float column has gained a point.
         text = text.str.strip_suffix(".0")
-    return text.str.strip_chars().replace("", None)
+    text = text.str.strip_chars()
+    return pl.select(pl.when(text != "").then(text)).to_series()
 
 
-def parse_distinct(cells: pl.Series, column: Column) -> pl.Series:
-    """Parses each distinct cell once: a million rows seldom hold more than a few hundred."""
+def each_distinct(
+    cells: pl.Series, parse: Callable[[str], object], dtype: pl.DataType | type[pl.DataType]
+) -> pl.Series:
+    """Parses each distinct cell once, trimmed: a million rows seldom hold more than a few hundred."""
     distinct = cells.unique()
-    parsed = trimmed(distinct).to_frame("cell").select(_parse(pl.col("cell"), column)).to_series()
+    parsed = pl.Series([cell and parse(cell) for cell in trimmed(distinct).to_list()], dtype=dtype)
     if parsed.dtype == cells.dtype and parsed.equals(distinct):
         return cells
     if distinct.null_count() == distinct.len():
-        return pl.Series(cells.name, dtype=column.dtype).extend_constant(None, cells.len())
-    return cells.replace_strict(distinct, parsed, return_dtype=column.dtype)
+        return pl.Series(cells.name, dtype=dtype).extend_constant(None, cells.len())
+    return cells.replace_strict(distinct, parsed, return_dtype=dtype)
 
 
-def _parse(cell: pl.Expr, column: Column) -> pl.Expr:
-    capitals = cell.str.normalize("NFKC").str.to_uppercase()
-    match column.kind:
+def parse_distinct(cells: pl.Series, column: Column) -> pl.Series:
+    return each_distinct(cells, partial(_parse, column.kind), column.dtype)
+
+
+def _parse(kind: str, cell: str) -> str | bool | date | None:
+    capitals = unicodedata.normalize("NFKC", cell).upper()
+    match kind:
         case "id":
-            # Excel shows a long numeric id as 1.23457E+11, and saves it so.
-            is_sound = cell.str.contains(_ONE_LINE) & ~cell.str.contains(r"^\d\.\d+E\+\d+$")
-            return pl.when(is_sound).then(cell.str.normalize("NFC"))
+            is_sound = _ONE_LINE.fullmatch(cell) and not _SHORTENED.fullmatch(cell)
+            return unicodedata.normalize("NFC", cell) if is_sound else None
         case "text":
-            is_printable = ~cell.str.contains(r"[\p{Cc}&&[^\n\r\t]]")
-            tidy = cell.str.normalize("NFC").str.replace_all(r"\r\n?", "\n")
-            return pl.when(is_printable & (cell.str.len_chars() <= 1000)).then(tidy)
+            tidy = re.sub(r"\r\n?", "\n", unicodedata.normalize("NFC", cell))
+            return tidy if _PRINTABLE.fullmatch(cell) else None
         case "keyword":
-            return capitals.str.to_lowercase().str.replace_all(r"[ -]+", "_")
+            return re.sub(r"[ -]+", "_", capitals.lower())
         case "region" | "district":
-            return pl.when(cell.str.contains(_ONE_LINE)).then(
-                capitals.str.replace(r"(\w)\.$", "$1")
-            )
+            return re.sub(r"(\w)\.$", r"\1", capitals) if _ONE_LINE.fullmatch(cell) else None
         case "zone" | "location":
-            letters = capitals.str.replace_all(r"[._ -]", "")
-            return letters.replace_strict(ZONE_SPELLINGS, default=capitals, return_dtype=pl.String)
+            return ZONE_SPELLINGS.get(re.sub(r"[._ -]", "", capitals), capitals)
         case "flag":
-            word = capitals.str.to_lowercase().str.strip_suffix(".0")
-            return word.replace_strict(_TRUTH, default=None, return_dtype=pl.Boolean)
+            return _TRUTH.get(capitals.lower().removesuffix(".0"))
         case "date":
-            return dates.date_cell(cell)
+            return dates.day_of(cell)
         case "month":
-            first = dates.date_cell(cell, or_month=True)
-            return pl.when(first.dt.day() == 1).then(first)
-    raise ValueError(f"no parser for columns of kind {column.kind}")
+            return dates.month_of(cell)
+    raise ValueError(f"no parser for columns of kind {kind}")
