@@ -6,8 +6,9 @@ from typing import Any, Literal
 
 import polars as pl
 
+from schemas.columns import QUANTITY
 from schemas.results import LINE_TYPES
-from settlement.core.exact import divide, times, widen
+from settlement.core.exact import divide, rounded, times, widen
 from settlement.pricing.intervals import SECONDS_PER_HOUR
 
 MANUAL = "NYISO Ancillary Services Manual (2005)"
@@ -85,36 +86,37 @@ def lines_from(terms: pl.DataFrame, charge: str) -> pl.DataFrame:
     """Sums each line's parts exactly and rounds once. Lines of zero are left out."""
     if terms.is_empty():
         return LINE_TYPES.to_frame()
-    defaults = {
-        "resource": pl.lit(""),
-        "quantity": pl.lit(None, LINE_TYPES["quantity"]),
-        "seconds": pl.lit(1),
-        "divisor": pl.lit(1),
-    }
-    per = SECONDS_PER_HOUR if "seconds" in terms.columns else 1
-    has_quantity = pl.col("quantity").is_not_null().any()
-    sums = (
-        terms.lazy()
-        .with_columns(expr.alias(name) for name, expr in defaults.items() if name not in terms)
-        .with_columns(value=times("value", "seconds"), quantity=times("quantity", "seconds"))
-        .group_by(WHO_AND_WHEN)
-        .agg(
-            pl.col("value").sum(),
-            pl.col("divisor").first(),
-            quantity=pl.when(has_quantity).then(pl.col("quantity").sum()),
-            is_whole=pl.col("value").is_not_null().all(),
-        )
-        .with_columns(
-            charge=pl.lit(charge),
-            quantity=divide("quantity", per, 4),
-            amount=divide("value", widen("divisor") * per, 2),
-        )
-        .collect()
+    per = SECONDS_PER_HOUR if "seconds" in terms else 1
+    figures = [name for name in ("value", "quantity") if name in terms]
+    key = [name for name in WHO_AND_WHEN if name in terms]
+
+    def over(name: str, divisor: pl.Expr | None, places: int) -> pl.Expr:
+        if divisor is not None:
+            return divide(name, widen(divisor) * per, places)
+        return rounded(name, places) if per == 1 else divide(name, per, places)
+
+    weighed = terms.with_columns(
+        (widen(name) if per == 1 else times(name, "seconds")).alias(name) for name in figures
+    )
+    quantity, divisor = pl.col("quantity"), pl.col("divisor") if "divisor" in terms else None
+    has_quantity = "quantity" in terms
+    sums = weighed.group_by(key).agg(
+        pl.col("value").sum(),
+        *([pl.when(quantity.count() > 0).then(quantity.sum())] if has_quantity else []),
+        *([] if divisor is None else [divisor.first()]),
+    )
+    lines = sums.select(
+        "participant",
+        resource="resource" if "resource" in terms else pl.lit(""),
+        charge=pl.lit(charge),
+        period_start="period_start",
+        quantity=over("quantity", None, 4) if has_quantity else pl.lit(None, QUANTITY),
+        amount=over("value", divisor, 2),
     )
     # A sum would quietly take a missing term as zero.
-    if not sums["is_whole"].all() or sums["amount"].has_nulls():
+    if weighed["value"].has_nulls() or lines["amount"].has_nulls():
         raise AssertionError(f"{charge} has a term with no value")
-    return sums.filter(pl.col("amount") != 0).select(LINE_TYPES.names())
+    return lines.filter(pl.col("amount") != 0)
 
 
 def sums_of(lines: pl.DataFrame) -> pl.DataFrame:

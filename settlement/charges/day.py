@@ -112,6 +112,8 @@ class Day(Worksheet):
         """A row per resource and `period_start`. A day-ahead row applies in real time, with no
         further start, unless a real-time row replaces it."""
         rows = self.inputs["commitments"].rename({"hour_start": "period_start"})
+        if rows.is_empty():
+            return rows.drop("market")
         own = rows.filter(market=market)
         carried = rows.filter(market="da").join(own, on=["resource", "period_start"], how="anti")
         no_start = pl.lit(0, rows.schema["start_cost"])

@@ -76,6 +76,8 @@ class Worksheet:
         self, rows: pl.DataFrame, code: str, message: str, **summaries: pl.Expr
     ) -> None:
         """`message` may name the owner's `{resources}` in `rows`, and any of the `summaries`."""
+        if rows.is_empty():
+            return
         owners = rows.group_by("participant").agg(pl.col("resource").unique().sort(), **summaries)
         names = pl.Series([some(own) for own in owners["resource"].to_list()], dtype=pl.String)
         self.tell_owners(owners.with_columns(resources=names).sort("participant"), code, message)

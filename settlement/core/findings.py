@@ -62,6 +62,8 @@ class Findings:
         `message` may name the rows' columns in braces. Rows that carry no file of their own,
         such as missing ones, are put down to `table`.
         """
+        if rows.is_empty():
+            return
         for row in rows.head(MOST_ROWS_NAMED).iter_rows(named=True):
             cells = {name: show(value) for name, value in row.items()}
             value = cells.get(column) if column else None

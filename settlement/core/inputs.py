@@ -49,5 +49,5 @@ class Inputs:
     def files(self, name: str) -> str:
         """The files that the table came from, for messages."""
         origins = self.origins_of(name)
-        files = [] if origins is None else origins[FILE].unique().sort().to_list()
+        files = [] if origins is None else sorted(origins[FILE].unique())
         return some(files, most=2) or name

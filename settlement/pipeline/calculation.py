@@ -1,5 +1,6 @@
 """The price and charge stages: from validated inputs to a run's results, with no I/O."""
 
+from collections.abc import Sequence
 from decimal import Decimal
 
 import polars as pl
@@ -69,7 +70,7 @@ def charge(sheet: Worksheet, *, keep_terms: bool = True) -> Result:
     return Result(
         inputs=sheet.inputs,
         rules=sheet.rules,
-        lines=Lines.validate(in_key_order(billed, LINE_KEY)),
+        lines=in_key_order(billed, LINE_KEY),
         prices=day.prices if day else None,
         reports=reports,
         terms=terms,
@@ -79,6 +80,13 @@ def charge(sheet: Worksheet, *, keep_terms: bool = True) -> Result:
         opening_surplus=day.opening_surplus if day else NO_SURPLUS,
         closing_surplus=day.closing_surplus if day else NO_SURPLUS,
     )
+
+
+def check_results(results: Sequence[Result]) -> None:
+    """Holds lines and prices to their models, before they are recorded or returned."""
+    Lines.validate(pl.concat(result.lines for result in results))
+    if prices := [result.prices for result in results if result.prices is not None]:
+        ClearingPrices.validate(pl.concat(prices))
 
 
 def compute_day(inputs: Inputs, rules: Rules, opening_surplus: Decimal | None) -> Result:

@@ -1,6 +1,6 @@
 """A day or a month through every stage but the last. Nothing is stored, and no ledger is read."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from decimal import Decimal
@@ -13,13 +13,14 @@ from settlement.charges.result import Result
 from settlement.core.errors import InputError, Problem
 from settlement.core.findings import some
 from settlement.core.periods import ONE_DAY, Period
-from settlement.pipeline.calculation import NO_SURPLUS, charge, compute_day
+from settlement.pipeline.calculation import NO_SURPLUS, charge, check_results, compute_day
 from settlement.pipeline.month_inputs import with_reference_data_from
 from settlement.rulebook.loader import Overlay, load_rules
 from settlement.sources.files import Source
 from settlement.sources.frames import Frame, as_polars
 from settlement.sources.reader import Reading, read_days, read_frames, read_source, tables_of
 from settlement.validation.month import check_ids
+from settlement.validation.tables import check_together
 from settlement.validation.validator import validate
 
 
@@ -64,13 +65,13 @@ def settle_frames(
         others = TABLES.keys() - tables_of(part).keys() if period.kind == "month" else ()
         return read_frames({n: frame for n, frame in frames.items() if n not in others}, part)
 
-    days = (read(Period.day(day)) for day in period.days)
+    days = [read(Period.day(day)) for day in period.days]
     return _settle(period, days, lambda: read(period), overlay, opening_surplus, allow_gaps)
 
 
 def _settle(
     period: Period,
-    readings: Iterable[Reading],
+    readings: Sequence[Reading],
     read_month: Callable[[], Reading],
     overlay: Overlay,
     opening_surplus: Decimal | None,
@@ -95,6 +96,7 @@ def _settle(
             reading.period, lambda: compute_day(validate(reading, rules), rules, opening)
         )
 
+    check_together(readings)
     with ThreadPoolExecutor(pl.thread_pool_size()) as threads:
         days = _chained([day for day in threads.map(settle_day, readings) if day])
     if not days:
@@ -103,6 +105,7 @@ def _settle(
     month = None
     if period.kind == "month":
         month = attempt(period, lambda: _settle_month(period, read_month, overlay, days))
+    check_results([*days, *filter(None, [month])])
     return InMemory(period, days, month, dict(sorted(awaited.items())))
 
 

@@ -10,6 +10,7 @@ from settlement.ledger import Writer
 from settlement.ledger.recording import Recorded, resolve_failures, store_run
 from settlement.ledger.reviews import list_unread_files, replace_unread_files, store_figures
 from settlement.ledger.runs import Run
+from settlement.pipeline.calculation import check_results
 from settlement.pipeline.figures import Figures
 from settlement.pipeline.summary import with_summary
 from settlement.sources.files import SourceFile
@@ -31,6 +32,7 @@ def record_run(
     is_unattended: bool = False,
 ) -> Recorded:
     """`basis` is the runs that a month was computed from."""
+    check_results([result])
     if faults := imbalances(
         result.lines, result.recovered_pools, result.opening_surplus, result.closing_surplus
     ):

@@ -4,6 +4,10 @@ A product is worth the shadow price of every requirement that it can meet, in ev
 holds it. Shadow prices here have the columns `time, region, requirement, shadow_price`.
 """
 
+import operator
+from collections import defaultdict
+from functools import reduce
+
 import polars as pl
 
 from schemas.columns import INSTANT, QUANTITY
@@ -29,19 +33,28 @@ def constraints_met(product: str, region: str, rules: Rules) -> list[Constraint]
 
 def regional_prices(shadow_prices: pl.DataFrame, rules: Rules) -> pl.DataFrame:
     """Each region's own price for each product, a row per time and region."""
-
-    def price(product: str, region: str) -> pl.Expr:
-        met = [" ".join(constraint) for constraint in constraints_met(product, region, rules)]
-        # A constraint with no row is not binding, so here a sum of nothing is rightly zero.
-        return pl.col("shadow_price").filter(pl.col("constraint").is_in(met)).sum().cast(QUANTITY)
-
-    named = shadow_prices.with_columns(constraint=pl.format("{} {}", "region", "requirement"))
-    return pl.concat(
-        named.group_by("time")
-        .agg(price(product, region).alias(product) for product in PRICE_COLUMNS)
-        .select("time", pl.lit(region).alias("region"), *PRICE_COLUMNS)
-        for region in rules.regions.names
-    ).sort("time", maintain_order=True)
+    met: dict[tuple[str, ...], dict[str, bool]] = defaultdict(dict)
+    for priced in rules.regions.names:
+        for product in PRICE_COLUMNS:
+            for constraint in constraints_met(product, priced, rules):
+                met[priced, *constraint][product] = True
+    key = ["priced", "region", "requirement"]
+    meets = pl.DataFrame(
+        [(*pair, *map(products.get, PRICE_COLUMNS)) for pair, products in met.items()],
+        dict.fromkeys(key, pl.String) | dict.fromkeys(PRICE_COLUMNS, pl.Boolean),
+        orient="row",
+    )
+    regions = pl.DataFrame({"priced": rules.regions.names})
+    # A constraint with no row is not binding, so here a sum of nothing is rightly zero.
+    return (
+        shadow_prices.select(_SHADOW_TYPES.names())
+        .join(regions, how="cross", maintain_order="left_right")
+        .join(meets, on=key, how="left", maintain_order="left")
+        .with_columns(pl.when(name).then("shadow_price").alias(name) for name in PRICE_COLUMNS)
+        .group_by("time", region="priced", maintain_order=True)
+        .agg(pl.col(PRICE_COLUMNS).sum().cast(QUANTITY))
+        .sort("time", maintain_order=True)
+    )
 
 
 def located_prices(regional: pl.DataFrame, rules: Rules) -> pl.DataFrame:
@@ -107,45 +120,47 @@ def outer_gaps(posted: pl.DataFrame, rules: Rules) -> pl.DataFrame:
 
 def traceable(posted: pl.DataFrame, rules: Rules) -> pl.DataFrame:
     """The posted rows that imply shadow prices."""
-    return posted.join(outer_gaps(posted, rules), on=["time", "zone"], how="anti")
+    gaps = outer_gaps(posted, rules)
+    return posted.join(gaps, on=["time", "zone"], how="anti") if gaps.height else posted
 
 
 def implied_shadow_prices(posted: pl.DataFrame, rules: Rules) -> pl.DataFrame:
-    """The shadow prices that would cascade into the posted ones (`time, zone` and the prices).
+    """The shadow prices that would cascade into the posted ones, which are all `traceable`.
 
     Each is what is left of a posted price after those already found, working inward and from
     the lowest product up. Posted prices are rounded, so what is left can be a cent below zero;
     it is then zero. Long Island's are unknown, as its own price is never posted.
     """
-    regions, posted = rules.regions, traceable(posted, rules)
+    regions = rules.regions
     if posted.is_empty():
         return _SHADOW_TYPES.to_frame()
-    table = posted.select(pl.col("time").unique().sort())
+    table = posted["time"].unique().to_frame()
+    region_of = pl.col("zone").replace_strict(regions.locations).alias("region")
+    by_region = posted.sort("zone").select("time", *PRICE_COLUMNS, region_of)
+    firsts = by_region.unique(["time", "region"], keep="first").partition_by(
+        "region", as_dict=True, include_key=False
+    )
     found: list[Constraint] = []
     for region in regions.names:
-        zones = regions.own_zones(region)
-        here = posted.filter(pl.col("zone").is_in(zones)).sort("zone").unique("time", keep="first")
-        if regions.paid_region(region) != region or here.is_empty():
+        is_posted = (region,) in firsts and regions.own_zones(region)
+        if regions.paid_region(region) != region or not is_posted:
             continue
-        table = table.join(here.select("time", *PRICE_COLUMNS), on="time", how="left")
+        table = table.join(firsts[region,], on="time", how="left")
         for product in reversed(PRICE_COLUMNS):
             met = constraints_met(product, region, rules)
             if new := [c for c in met if c not in found and c[0] == region]:
                 known = [pl.col(" ".join(c)).fill_null(0) for c in met if c in found]
-                left = sum((-price for price in known), start=pl.col(product))
+                left = reduce(operator.sub, known, pl.col(product))
                 table = table.with_columns(left.clip(0).cast(QUANTITY).alias(" ".join(new[0])))
                 found.append(new[0])
         table = table.drop(PRICE_COLUMNS)
+    names = pl.DataFrame(
+        [(" ".join(c), *c) for c in found], ["variable", "region", "requirement"], orient="row"
+    )
     return (
-        pl.concat(
-            table.select(
-                "time",
-                region=pl.lit(region),
-                requirement=pl.lit(requirement),
-                shadow_price=pl.col(f"{region} {requirement}"),
-            )
-            for region, requirement in found
-        )
-        .drop_nulls("shadow_price")
+        table.unpivot(index="time", value_name="shadow_price")
+        .drop_nulls()
+        .join(names, on="variable", maintain_order="left")
         .sort("time", maintain_order=True)
+        .select(_SHADOW_TYPES.names())
     )

@@ -6,7 +6,6 @@ import polars as pl
 
 from schemas.day import PICKUP_EVENTS
 from schemas.prices import REGULATION_REQUIREMENTS
-from schemas.results import ClearingPrices
 from settlement.core.findings import Findings
 from settlement.core.inputs import Inputs
 from settlement.pricing import cascade, highest_bid, scarcity, warnings
@@ -25,7 +24,7 @@ def clearing_prices(inputs: Inputs, rules: Rules, findings: Findings) -> pl.Data
         _market_prices(market, inputs, rules, findings)[0] for market in TIME_COLUMNS
     )
     prices = _suspend_regulation(prices, inputs["events"])
-    return ClearingPrices.validate(prices.sort("market", "time", "location", ~pl.col("paid")))
+    return prices.sort("market", "time", "location", ~pl.col("paid"))
 
 
 def shadow_prices(inputs: Inputs, market: str, rules: Rules) -> pl.DataFrame:
@@ -33,7 +32,9 @@ def shadow_prices(inputs: Inputs, market: str, rules: Rules) -> pl.DataFrame:
     given = _timed(inputs, market, "shadow")
     if given.height:
         return given
-    return cascade.implied_shadow_prices(_timed(inputs, market, "posted"), rules)
+    return cascade.implied_shadow_prices(
+        cascade.traceable(_timed(inputs, market, "posted"), rules), rules
+    )
 
 
 def untraced_times(inputs: Inputs, market: str, location: str, rules: Rules) -> list[datetime]:
@@ -59,12 +60,14 @@ def _market_prices(
     market: str, inputs: Inputs, rules: Rules, findings: Findings
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
     """One market's prices, and who set those that do not simply cascade."""
-    posted, has_shadow = _timed(inputs, market, "posted"), _timed(inputs, market, "shadow").height
-    cascading = shadow_prices(inputs, market, rules)
+    posted, cascading = _timed(inputs, market, "posted"), _timed(inputs, market, "shadow")
+    if not (has_shadow := cascading.height):
+        traceable = cascade.traceable(posted, rules)
+        cascading = cascade.implied_shadow_prices(traceable, rules)
     warnings.above_demand_curves(cascading, market, rules, findings)
     cascaded = cascade.located_prices(cascade.regional_prices(cascading, rules), rules)
     if not has_shadow:
-        warnings.broken_cascade(cascade.traceable(posted, rules), cascaded, market, findings)
+        warnings.broken_cascade(traceable, cascaded, market, findings)
     ordinary = cascaded if has_shadow else _as_posted(posted, rules)
     ordinary = prices = ordinary.select(pl.lit(market).alias("market"), pl.all())
 
@@ -79,7 +82,7 @@ def _market_prices(
         setters = pl.concat([setters, floors]).unique(SETTER_KEY, keep="last")
         prices = _set_by(floors, prices)
 
-    if has_shadow:
+    if has_shadow and posted.height:
         warnings.posted_differ(posted, prices, market, findings)
     return prices, _beside(ordinary, setters) if setters.height else _NO_SETTERS
 
@@ -124,6 +127,8 @@ def _timed(inputs: Inputs, market: str, kind: str) -> pl.DataFrame:
 
 def _suspend_regulation(prices: pl.DataFrame, events: pl.DataFrame) -> pl.DataFrame:
     """During a pickup the real-time regulation market is suspended, at a price of 0 (§4.10)."""
+    if events.is_empty():
+        return prices
     suspended = (pl.col("market") == "rt") & during(events, PICKUP_EVENTS, pl.col("time"))
     return prices.with_columns(
         pl.when(suspended).then(pl.lit(0, prices.schema[name])).otherwise(name).alias(name)

@@ -1,6 +1,7 @@
 """A day's hours and real-time intervals."""
 
 from collections.abc import Collection
+from functools import lru_cache
 
 import polars as pl
 
@@ -23,6 +24,7 @@ def is_priced(inputs: Inputs) -> bool:
     return any(inputs[price_table(inputs, market)].height for market in TIME_COLUMNS)
 
 
+@lru_cache(64)
 def hours_of(period: Period) -> pl.DataFrame:
     return pl.DataFrame({"hour_start": period.hours}, schema={"hour_start": INSTANT})
 
@@ -34,15 +36,22 @@ def hour_of(interval_end: pl.Expr) -> pl.Expr:
 
 def intervals_of(inputs: Inputs) -> pl.DataFrame:
     """`interval_end, hour_start, seconds`. Each real-time price holds from the stamp before it."""
+    ends = inputs[price_table(inputs, "rt")]["interval_end"].unique().to_physical()
+    return _intervals(inputs.period, frozenset(ends.to_list()))
+
+
+@lru_cache(64)
+def _intervals(period: Period, microseconds: frozenset[int]) -> pl.DataFrame:
+    """Remembered, as a dozen checks and charges ask for a day's."""
     end = pl.col("interval_end")
-    stamps = inputs[price_table(inputs, "rt")].select(end.unique().sort())
-    start = end.shift(fill_value=pl.lit(inputs.period.start, INSTANT))
+    stamps = pl.Series("interval_end", list(microseconds), pl.Int64).cast(INSTANT).sort().to_frame()
+    start = end.shift(fill_value=pl.lit(period.start, INSTANT))
     return stamps.with_columns(hour_start=hour_of(end), seconds=(end - start).dt.total_seconds())
 
 
 def during(events: pl.DataFrame, kinds: Collection[str], interval_end: pl.Expr) -> pl.Expr:
     """Whether an interval ends in (start, end] of an event of one of these kinds."""
-    spans = events.filter(pl.col("kind").is_in(list(kinds))).select("start", "end").iter_rows()
+    spans = [span for kind, *span in events["kind", "start", "end"].rows() if kind in kinds]
     return pl.any_horizontal(
         pl.lit(False), *(interval_end.is_between(start, end, "right") for start, end in spans)
     )

@@ -30,7 +30,8 @@ def above_their_curves(shadow_prices: pl.DataFrame, rules: Rules) -> pl.DataFram
 def above_demand_curves(
     shadow_prices: pl.DataFrame, market: str, rules: Rules, findings: Findings
 ) -> None:
-    above = above_their_curves(shadow_prices, rules)
+    if (above := above_their_curves(shadow_prices, rules)).is_empty():
+        return
     multiplier = show(rules.number("regulation.movement_multiplier"))
     for _, rows in above.sort("region", "requirement", "time").group_by(
         "region", "requirement", maintain_order=True
@@ -70,15 +71,19 @@ def broken_cascade(
 
 
 def _differences(posted: pl.DataFrame, cascaded: pl.DataFrame) -> pl.DataFrame:
-    def by_product(prices: pl.DataFrame, name: str) -> pl.DataFrame:
-        return prices.unpivot(
-            list(PRICE_COLUMNS), index=["time", "zone"], variable_name="product", value_name=name
+    """A row for each price that differs by over a cent, in order."""
+    both = posted.join(
+        cascaded.filter("paid"), left_on=["time", "zone"], right_on=["time", "location"]
+    )
+    gaps = {name: (pl.col(name) - pl.col(f"{name}_right")).abs() > CENT for name in PRICE_COLUMNS}
+    if (both := both.filter(pl.any_horizontal(gaps.values()))).is_empty():
+        return both
+    return pl.concat(
+        both.filter(differs).select(
+            "time", "zone", product=pl.lit(name), posted=name, cascaded=f"{name}_right"
         )
-
-    paid = cascaded.filter("paid").rename({"location": "zone"})
-    key = ["time", "zone", "product"]
-    both = by_product(posted, "posted").join(by_product(paid, "cascaded"), on=key)
-    return both.filter((pl.col("posted") - pl.col("cascaded")).abs() > CENT).sort(key)
+        for name, differs in gaps.items()
+    ).sort("time", "zone", "product")
 
 
 def _example(differences: pl.DataFrame) -> str:

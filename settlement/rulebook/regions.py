@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 
 from schemas.columns import ZONE_NAMES
 from settlement.core.errors import SettlementError
@@ -32,11 +33,11 @@ class RegionTree:
     def root(self) -> str:
         return self.names[0]
 
-    @property
+    @cached_property
     def pockets(self) -> list[str]:
         return [name for name in self.names if not self[name].zones]
 
-    @property
+    @cached_property
     def locations(self) -> dict[str, str]:
         """The innermost region of each zone and load pocket."""
         innermost = {zone: name for name in self.names for zone in self[name].zones}

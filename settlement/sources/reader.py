@@ -1,6 +1,6 @@
 """The read stage: every file of a source, into one typed frame per table."""
 
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from datetime import date
@@ -49,10 +49,10 @@ def read_source(source: Source, period: Period, tables: Wanted = None) -> Readin
     return _read(source, period, tables, None)
 
 
-def read_days(source: Source, days: Iterable[date]) -> Iterator[Reading]:
+def read_days(source: Source, days: Iterable[date]) -> list[Reading]:
     """Each day as `read_source` gives it, but a file of many days is opened only once."""
     opened: Opened = {}
-    return (_read(source, Period.day(day), None, opened) for day in days)
+    return [_read(source, Period.day(day), None, opened) for day in days]
 
 
 def read_frames(

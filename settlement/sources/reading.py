@@ -62,6 +62,8 @@ class Reading:
     unread: list[UnreadFile] = field(default_factory=list)
     resources_ever: set[str] = field(default_factory=set)
     """Every id in `resources`, also of the units that have retired or are yet to come."""
+    within_model: set[str] = field(default_factory=set)
+    """The tables whose values have passed their model's checks already, along with other days'."""
 
     def add(self, table: str, file: str, cells: pl.DataFrame) -> None:
         """Types the cells, under whichever headers they have, and keeps the period's rows."""

@@ -16,8 +16,6 @@ _TABLES = tuple(BUS_PRICES.values())
 def _buses_have_no_gap(inputs: Inputs, rules: Rules, findings: Findings) -> None:
     given = [name for name in _TABLES if name in inputs]
     priced = pl.concat(inputs[name].select("ptid") for name in _TABLES).unique()
-    if priced.is_empty():
-        return
     buses = inputs["resources"].select("ptid").unique().join(priced, on="ptid").sort("ptid")
     if buses.is_empty() and inputs["resources"].height:
         message = "prices no resource's bus. Give each its ptid in resources, or remove the table."
@@ -42,15 +40,15 @@ def _buses_have_no_gap(inputs: Inputs, rules: Rules, findings: Findings) -> None
 
 
 def _stamps_end_intervals(inputs: Inputs, rules: Rules, findings: Findings) -> None:
-    if (rows := inputs.traced(BUS_PRICES["rt"])).height:
-        findings.reject_rows(
-            rows.join(intervals_of(inputs), on="interval_end", how="anti", maintain_order="left"),
-            "interval_end",
-            "is not the end of an interval in the zones' real-time prices. Use their stamps.",
-        )
+    rows = inputs.traced(BUS_PRICES["rt"])
+    findings.reject_rows(
+        rows.join(intervals_of(inputs), on="interval_end", how="anti", maintain_order="left"),
+        "interval_end",
+        "is not the end of an interval in the zones' real-time prices. Use their stamps.",
+    )
 
 
 CHECKS = (
-    Check(_buses_have_no_gap, (*_TABLES, *RT_PRICES, "resources")),
-    Check(_stamps_end_intervals, RT_PRICES),
+    Check(_buses_have_no_gap, (*_TABLES, *RT_PRICES, "resources"), about=_TABLES),
+    Check(_stamps_end_intervals, RT_PRICES, about=(BUS_PRICES["rt"],)),
 )

@@ -14,10 +14,16 @@ from settlement.rulebook.rules import Rules
 @dataclass(frozen=True)
 class Check:
     """A check is skipped when a table that it `trusts` is missing rows through an earlier
-    problem, as it would only report the same fault again as a gap."""
+    problem, as it would only report the same fault again as a gap. It is also skipped on a day
+    with no rows in any of the tables that it is `about`, if it names some."""
 
     run: Callable[[Inputs, Rules, Findings], None]
     trusts: tuple[str, ...] = ()
+    about: tuple[str, ...] = ()
+
+    def applies(self, inputs: Inputs, untrusted: set[str]) -> bool:
+        has_rows = not self.about or any(inputs[name].height for name in self.about)
+        return has_rows and untrusted.isdisjoint(self.trusts)
 
 
 def known_ids(column: str, register: str) -> Check:
@@ -26,11 +32,13 @@ def known_ids(column: str, register: str) -> Check:
     def check(inputs: Inputs, rules: Rules, findings: Findings) -> None:
         if register not in inputs:
             return
-        known = inputs[register][column].implode()
+        known = set(inputs[register][column])
         for name in inputs.tables:
             is_history = name in TABLES and TABLES[name].history
             if name != register and column in inputs[name].columns and not is_history:
-                strangers = inputs.traced(name).filter(~pl.col(column).is_in(known))
+                if not (unknown := set(inputs[name][column].unique()) - known - {None}):
+                    continue
+                strangers = inputs.traced(name).filter(pl.col(column).is_in(unknown))
                 findings.reject_rows(
                     strangers.unique(column, keep="first", maintain_order=True),
                     column,

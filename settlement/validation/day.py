@@ -19,6 +19,7 @@ from settlement.validation.spreading import (
 )
 
 _END = pl.col("interval_end")
+_SHADOW_PRICES = ("da_shadow_prices", "rt_shadow_prices")
 
 # Each group needs one of its tables. The second item says where else it may come from.
 Required = dict[tuple[str, ...], str]
@@ -54,7 +55,7 @@ def _hours_are_whole(inputs: Inputs, rules: Rules, findings: Findings) -> None:
 
 def _constraints_exist(inputs: Inputs, rules: Rules, findings: Findings) -> None:
     regions = rules.regions
-    for name in ("da_shadow_prices", "rt_shadow_prices"):
+    for name in _SHADOW_PRICES:
         rows = inputs.traced(name)
         findings.reject_rows(
             rows.filter(~pl.col("region").is_in(regions.names)),
@@ -70,6 +71,10 @@ def _constraints_exist(inputs: Inputs, rules: Rules, findings: Findings) -> None
             "region",
             f"cannot have a {{requirement}} price. Give it for {regions.root}.",
         )
+
+
+def _pockets_exist(inputs: Inputs, rules: Rules, findings: Findings) -> None:
+    regions = rules.regions
     findings.reject_rows(
         inputs.traced("resources").filter(~pl.col("pocket").is_in(regions.pockets)),
         "pocket",
@@ -123,11 +128,11 @@ def _intervals_fill_the_day(inputs: Inputs, rules: Rules, findings: Findings) ->
 
 
 def _posted_prices_cover_resources(inputs: Inputs, rules: Rules, findings: Findings) -> None:
-    locations = inputs["resources"].select(zone=pl.coalesce("pocket", "zone")).unique().sort("zone")
+    locations = inputs["resources"].select(zone=pl.coalesce("pocket", "zone").unique().sort())
     for market, time in (("da", "hour_start"), ("rt", "interval_end")):
         name = f"{market}_posted_prices"
         if price_table(inputs, market) == name:
-            needed = inputs[name].select(time).unique().sort(time).join(locations, how="cross")
+            needed = inputs[name][time].unique().sort().to_frame().join(locations, how="cross")
             findings.reject_rows(
                 needed.join(inputs[name], on=[time, "zone"], how="anti", maintain_order="left"),
                 None,
@@ -140,7 +145,8 @@ def _posted_prices_cover_resources(inputs: Inputs, rules: Rules, findings: Findi
 
 def _schedules_match_intervals(inputs: Inputs, rules: Rules, findings: Findings) -> None:
     ends = intervals_of(inputs)["interval_end"].implode()
-    strays = inputs.traced("rt_schedules").filter(~_END.is_in(ends))
+    if (strays := inputs.traced("rt_schedules").filter(~_END.is_in(ends))).is_empty():
+        return
     message = "is not the end of an interval in the real-time prices."
     findings.reject_rows(
         strays.filter(is_off_grid(_END)), "interval_end", f"{message} Use the prices' stamps."
@@ -158,6 +164,8 @@ def _awards_have_real_time_rows(inputs: Inputs, rules: Rules, findings: Findings
     )
     # With or without an award, these seconds of a schedule would go unpaid.
     missed = missed_intervals(inputs.traced("rt_schedules"), "interval_end", intervals_of(inputs))
+    if gaps.is_empty() and missed.is_empty():
+        return
     costly = pl.concat([missed.filter("is_scheduled"), missed.join(gaps, on=key, how="semi")])
     reject_missed(costly, inputs.files("rt_schedules"), findings)
     gaps = gaps.join(missed, on=key, how="anti")
@@ -236,7 +244,8 @@ def _loads_are_given_once(inputs: Inputs, rules: Rules, findings: Findings) -> N
 
 CHECKS = (
     Check(_hours_are_whole),
-    Check(_constraints_exist),
+    Check(_constraints_exist, about=_SHADOW_PRICES),
+    Check(_pockets_exist),
     Check(_every_hour_is_priced, DA_PRICES),
     Check(_intervals_fill_the_day, RT_PRICES),
     Check(_posted_prices_cover_resources, (*DA_PRICES, *RT_PRICES, "resources")),

@@ -11,6 +11,7 @@ from settlement.pricing.intervals import hours_of
 from settlement.rulebook.rules import Rules
 from settlement.validation.checks import Check
 
+_TOTALS = ("market_totals",)
 # The form of an area's name. A misspelled zone would hold no one's load, and so charge nothing.
 _AREAS = {
     "local_guarantee_charge": "[A-K]+",
@@ -49,8 +50,6 @@ def _totals_hold_own_load(inputs: Inputs, rules: Rules, findings: Findings) -> N
 
 def _pools_are_whole(inputs: Inputs, rules: Rules, findings: Findings) -> None:
     """A pool may be left out altogether, but not for some hours, nor without its MWh."""
-    if "market_totals" not in inputs:
-        return
     totals = inputs.traced("market_totals")
     needed: dict[str, str] = {}
     for pool in (pool for pool in POOLS.values() if not pool.is_local):
@@ -74,11 +73,11 @@ def _pools_are_whole(inputs: Inputs, rules: Rules, findings: Findings) -> None:
 
 
 def _areas_can_be_read(inputs: Inputs, rules: Rules, findings: Findings) -> None:
-    if "market_totals" not in inputs:
-        return
     totals = inputs.traced("market_totals")
     for name, form in _AREAS.items():
         (column,) = POOLS[name].columns
+        if not totals[column].count():
+            continue
         unread = [
             text
             for text in totals[column].drop_nulls().unique()
@@ -94,8 +93,8 @@ def _areas_can_be_read(inputs: Inputs, rules: Rules, findings: Findings) -> None
 
 
 CHECKS = (
-    Check(_totals_cover_the_day, ("market_totals",)),
-    Check(_totals_hold_own_load),
-    Check(_pools_are_whole, ("market_totals",)),
-    Check(_areas_can_be_read),
+    Check(_totals_cover_the_day, _TOTALS),
+    Check(_totals_hold_own_load, about=_TOTALS),
+    Check(_pools_are_whole, _TOTALS, about=_TOTALS),
+    Check(_areas_can_be_read, about=_TOTALS),
 )

@@ -18,13 +18,10 @@ _FEW_RESOURCES = 20
 
 def with_sole_participant(inputs: Inputs) -> Inputs:
     """If every table that names a participant names the same one, that is the list."""
-    named = [
-        inputs.traced(name).select("participant", FILE, ROW).unique("participant", keep="first")
-        for name, rows in inputs.tables.items()
-        if "participant" in rows
-    ]
-    if "participants" in inputs or not named:
+    naming = [name for name, rows in inputs.tables.items() if "participant" in rows]
+    if "participants" in inputs or not naming:
         return inputs
+    named = (inputs.traced(name)["participant", FILE, ROW] for name in naming)
     owners = pl.concat(named).drop_nulls().unique("participant", keep="first")
     if owners.height != 1:
         return inputs

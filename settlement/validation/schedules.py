@@ -6,7 +6,7 @@ import polars as pl
 
 from schemas.catalog import TABLES
 from schemas.prices import RT_PRICES
-from settlement.core.findings import FILE, ROW, Findings, some
+from settlement.core.findings import FILE, Findings, some
 from settlement.core.inputs import Inputs
 from settlement.pricing.intervals import SECONDS_PER_HOUR, hour_of, intervals_of
 from settlement.sources.layouts.products import unsold
@@ -38,7 +38,7 @@ def real_time_schedules(
         by_form[_length(rows, parts), START in rows].append(rows)
     whole = []
     for (length, has_starts), files in by_form.items():
-        rows = validated_table(files, _TABLE, findings)
+        rows = validated_table(files, _TABLE, reading)
         if (length or has_starts) and rows.height:
             rows = _by_interval(rows, length, intervals, reading)
         whole.append(rows.drop(START, strict=False))
@@ -129,17 +129,17 @@ def _from_starts(rows: pl.DataFrame, intervals: pl.DataFrame, findings: Findings
 
 def _reject_awards_left_out(rows: pl.DataFrame, awards: pl.DataFrame, findings: Findings) -> None:
     """A product left out of real time would be bought back in full."""
-    for product in PRODUCTS:
-        if unsold(product) in rows:
-            left_out = rows.filter(unsold(product)).select(
-                FILE, ROW, "resource", hour_start=hour_of(_END)
-            )
-            awarded = awards.filter(pl.col(product) > 0)
-            gaps = left_out.join(
-                awarded, on=["resource", "hour_start"], how="semi", maintain_order="left"
-            )
+    if not (products := [product for product in PRODUCTS if unsold(product) in rows]):
+        return
+    hours = rows.select(FILE, "resource", *map(unsold, products), hour_start=hour_of(_END)).join(
+        awards["resource", "hour_start", *products],
+        ["resource", "hour_start"],
+        maintain_order="left",
+    )
+    for product in products:
+        if (gaps := hours.filter(unsold(product), pl.col(product) > 0)).height:
             findings.reject_rows(
-                gaps.unique(FILE, keep="first", maintain_order=True).drop(ROW),
+                gaps.unique(FILE, keep="first", maintain_order=True),
                 None,
                 f"has no {product}, though {{resource}} has a day-ahead award of it in the hour"
                 " starting {hour_start}. Add it, with zeros if the award was really bought back.",

@@ -22,6 +22,8 @@ def _telemetry_has_a_rate(inputs: Inputs, rules: Rules, findings: Findings) -> N
 
 
 def _regulating_time_fits(inputs: Inputs, rules: Rules, findings: Findings) -> None:
+    if not inputs["rt_schedules"]["regulating_seconds"].count():
+        return
     rows = inputs.traced("rt_schedules").drop_nulls("regulating_seconds")
     rows = rows.join(intervals_of(inputs), on="interval_end", maintain_order="left")
     findings.reject_rows(
@@ -31,14 +33,16 @@ def _regulating_time_fits(inputs: Inputs, rules: Rules, findings: Findings) -> N
     )
 
 
-def _only_storage_withdraws(inputs: Inputs, rules: Rules, findings: Findings) -> None:
-    resources, top = inputs.traced("resources"), pl.col("up_to_mw")
+def _only_storage_holds_energy(inputs: Inputs, rules: Rules, findings: Findings) -> None:
     findings.reject_rows(
-        resources.filter(~IS_STORAGE, pl.col("energy_mwh").is_not_null()),
+        inputs.traced("resources").filter(~IS_STORAGE, pl.col("energy_mwh").is_not_null()),
         "energy_mwh",
         "is only for storage. Give {resource} the kind storage, or leave this empty.",
     )
-    units = resources.select("resource", "kind", "uol_mw")
+
+
+def _only_storage_withdraws(inputs: Inputs, rules: Rules, findings: Findings) -> None:
+    units, top = inputs["resources"].select("resource", "kind", "uol_mw"), pl.col("up_to_mw")
     steps = inputs.traced("bids").filter(top <= 0).join(units, "resource", maintain_order="left")
     findings.reject_rows(
         steps.filter(~IS_STORAGE),
@@ -107,10 +111,15 @@ def _buses_are_priced(inputs: Inputs, rules: Rules, findings: Findings) -> None:
 
 
 CHECKS = (
-    Check(_telemetry_has_a_rate, ("resources",)),
+    Check(_telemetry_has_a_rate, ("resources",), about=("agc",)),
     Check(_regulating_time_fits, RT_PRICES),
-    Check(_only_storage_withdraws, ("resources",)),
-    Check(_reliability_zones_are_clear),
-    Check(_buses_are_priced),
-    Check(_emergency_sales_are_whole, (*RT_PRICES, "participants", "emergency_sales")),
+    Check(_only_storage_holds_energy, ("resources",)),
+    Check(_only_storage_withdraws, ("resources",), about=("bids",)),
+    Check(_reliability_zones_are_clear, about=("commitments",)),
+    Check(_buses_are_priced, about=("da_lbmps", "rt_lbmps")),
+    Check(
+        _emergency_sales_are_whole,
+        (*RT_PRICES, "participants", "emergency_sales"),
+        about=("emergency_sales",),
+    ),
 )

@@ -1,5 +1,7 @@
 """Validates one table on its own."""
 
+from collections.abc import Sequence
+
 import pandera.errors
 import polars as pl
 
@@ -8,12 +10,14 @@ from settlement.core.findings import FILE, ROW, Findings
 from settlement.core.ordering import in_key_order
 from settlement.sources.layouts.columns import VERSION
 from settlement.sources.layouts.tags import naming_tags
+from settlement.sources.reader import Reading
 
 
-def validated_table(parts: list[pl.DataFrame], table: Table, findings: Findings) -> pl.DataFrame:
+def validated_table(parts: list[pl.DataFrame], table: Table, reading: Reading) -> pl.DataFrame:
     """The rows of all of a table's files in key order, each once."""
-    rows = pl.concat(parts, how="diagonal")
-    _check_model(rows, table, findings)
+    rows, findings = pl.concat(parts, how="diagonal"), reading.findings
+    if table.name not in reading.within_model:
+        _check_model(rows, table, findings)
     _check_spans(rows, findings)
     if unread := [n for n in table.key if not table.columns[n].optional and rows[n].has_nulls()]:
         rows = rows.drop_nulls(unread)
@@ -21,6 +25,18 @@ def validated_table(parts: list[pl.DataFrame], table: Table, findings: Findings)
     if _rises_strictly(rows, table.key):
         return rows
     return without_repeats(in_key_order(rows, table.key), table, findings)
+
+
+def check_together(readings: Sequence[Reading]) -> None:
+    """Checks many days' values in one call a table, which takes pandera no longer than one day's.
+    A table that fails is left to each day's validation, which names the cells."""
+    tables = {name: reading.wanted[name] for reading in readings for name in reading.parts}
+    for name, table in tables.items():
+        parts = [rows for reading in readings for rows in reading.parts.get(name, ())]
+        findings = Findings()
+        _check_model(pl.concat(parts, how="diagonal"), table, findings)
+        for reading in () if findings.problems else readings:
+            reading.within_model.add(name)
 
 
 def _rises_strictly(rows: pl.DataFrame, key: tuple[str, ...]) -> bool:

@@ -45,7 +45,7 @@ def validate(reading: Reading, rules: Rules) -> Inputs:
         inputs = ownership.with_sole_participant(inputs)
     untrusted = reading.damaged | _reject_missing_tables(inputs, reading)
     for check in _CHECKS[reading.period.kind]:
-        if untrusted.isdisjoint(check.trusts):
+        if check.applies(inputs, untrusted):
             check.run(inputs, rules, findings)
     findings.raise_problems(reading.period)
     return replace(inputs, notices=tuple(findings.notices))
@@ -66,12 +66,12 @@ def checked_tables(reading: Reading) -> Inputs:
         by_ptid = resources_by_ptid(pl.concat(parts["resources"], how="diagonal"))
         parts = {n: [with_resource_ids(rows, by_ptid) for rows in own] for n, own in parts.items()}
     rows = {
-        name: validated_table(parts[name], table, findings)
+        name: validated_table(parts[name], table, reading)
         for name, table in given.items()
         if name not in ("rt_schedules", "market_totals")
     }
     if "market_totals" in given:
-        rows["market_totals"] = estimates.market_totals(parts["market_totals"], findings)
+        rows["market_totals"] = estimates.market_totals(parts["market_totals"], reading)
     if "rt_schedules" in given:
         others = Inputs(reading.period, dict(rows))
         rows["rt_schedules"] = real_time_schedules(parts["rt_schedules"], others, reading)
@@ -88,8 +88,8 @@ def checked_tables(reading: Reading) -> Inputs:
                 rows[name] = rows[name].filter(~pl.col("resource").is_in(absent))
     return Inputs(
         reading.period,
-        tables={name: rows[name].select(*table.columns) for name, table in given.items()},
-        origins={name: rows[name].select(FILE, ROW) for name in given},
+        tables={name: rows[name][[*table.columns]] for name, table in given.items()},
+        origins={name: rows[name][FILE, ROW] for name in given},
         unread=tuple(reading.unread),
     )
 

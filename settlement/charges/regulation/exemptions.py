@@ -32,6 +32,8 @@ def without_exempt(day: Day, intervals: pl.DataFrame) -> pl.DataFrame:
 def review_exempt_capacity(day: Day) -> None:
     """The manual caps two exemptions, but does not say who loses one: the operator must decide
     that."""
+    if not day.is_given("exemptions"):
+        return
     for exemption, most in day.rules.under("undergeneration.exempt_mw").items():
         claims = day.inputs["exemptions"].filter(exemption=exemption)
         capacity = day.resources.join(claims, on="resource", how="semi")["uol_mw"].sum()

@@ -49,8 +49,9 @@ def regulating_intervals(day: Day) -> pl.DataFrame:
     is_measured = (pl.col("checks_made") > 0) | (pl.col("checks_due") == 0)
     source = pl.when(is_measured).then(pl.lit("agc")).otherwise(pl.lit(ASSUMED))
     scaling = day.rules.number("regulation.payment_scaling_factor")
+    measured = index.fill_null(_index_from_telemetry(day)) if day.is_given("agc") else index
     rows = rows.with_columns(
-        index.fill_null(_index_from_telemetry(day)).fill_null(1),
+        measured.fill_null(1),
         index_source=pl.when(index.is_null()).then(source).otherwise(pl.lit("given")),
     ).with_columns(k=divide(index - scaling, 1 - scaling, 6).clip(0, 1))
     assumed = rows.filter(index_source=ASSUMED)["resource"].unique()
@@ -74,6 +75,8 @@ def _index_from_telemetry(day: Day) -> pl.Expr:
 
 
 def _report_gaps(day: Day, without_index: pl.DataFrame) -> None:
+    if without_index.is_empty():
+        return
     due = pl.col("checks_due")
     day.tell_each_owner_once(
         without_index.filter(due.is_null()),

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import polars as pl
 
-from schemas.columns import QUANTITY
+from schemas.columns import INSTANT, QUANTITY
 from schemas.suppliers import SAMPLE_SECONDS
 from settlement.charges.day import Day
 from settlement.charges.worksheet import once_per_run
@@ -15,6 +15,11 @@ BATCH_ROWS = 1_000_000
 
 _MICROSECONDS = 1_000_000
 _MOST_WINDOWS = 100_000  # more than a day has seconds
+_ERROR_TYPES = pl.Schema(
+    {"resource": pl.String(), "interval_end": INSTANT}
+    | dict.fromkeys(("checks_due", "checks_made", "checks_whole"), pl.Int64())
+    | {"error_mw": QUANTITY}
+)
 
 
 def control_errors(day: Day) -> pl.DataFrame:
@@ -24,6 +29,8 @@ def control_errors(day: Day) -> pl.DataFrame:
     `checks_due`, those that found an output and any base point are `checks_made`, and those that
     found every base point are `checks_whole`.
     """
+    if day.inputs["agc"].is_empty():
+        return _ERROR_TYPES.to_frame()
     window = int(day.rules.number("regulation.response_seconds"))
     checks = pl.concat(_checks(day, samples, window) for samples in in_batches(day)).lazy()
     return (

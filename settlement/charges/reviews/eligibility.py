@@ -40,7 +40,7 @@ def review_schedules(day: Day) -> None:
             .filter(pl.any_horizontal(list(breaches)))
             .collect(engine="streaming")
         )
-        for code, (_, fault) in breaches.items():
+        for code, (_, fault) in breaches.items() if found.height else ():
             message = f"The {name} schedule of {{resources}} {fault} in {{where}}."
             day.tell_owners_when(found.filter(code), code, f"{message} It is settled as given.")
 
@@ -55,8 +55,8 @@ def _breaches(day: Day, market: str) -> dict[str, tuple[pl.Expr, str]]:
         return megawatts > times("emergency_rate", minutes), fault
 
     def is_barred(service: str) -> pl.Expr:
-        barred = day.inputs["disqualifications"].filter(service=service)["resource"]
-        return pl.col("resource").is_in(barred.implode())
+        bars = day.inputs["disqualifications"]["resource", "service"].rows()
+        return pl.col("resource").is_in([unit for unit, barred in bars if barred == service])
 
     held = day.rules.number("reserves.storage_minutes")
     return {

@@ -33,6 +33,8 @@ def report_tracking(day: Day) -> None:
 
 
 def tracking(inputs: Inputs) -> pl.DataFrame:
+    if not (Day.holds(inputs, "agc") or Day.holds(inputs, "actual_mw")):
+        return TRACKING_TYPES.to_frame()
     events = (
         inputs["events"].filter(kind="reserve_pickup") if inputs["pickups"].is_empty() else None
     )
