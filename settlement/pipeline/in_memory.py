@@ -18,6 +18,7 @@ from settlement.pipeline.month_inputs import with_reference_data_from
 from settlement.rulebook.loader import Overlay, load_rules
 from settlement.sources.files import Source
 from settlement.sources.frames import Frame, as_polars
+from settlement.sources.many_days import ManyDays
 from settlement.sources.reader import Reading, read_days, read_frames, read_source, tables_of
 from settlement.validation.month import check_ids
 from settlement.validation.tables import check_together
@@ -60,10 +61,14 @@ def settle_frames(
     """A month's frames hold its own tables, and its days' tables with the rows of every day."""
     frames = {name: as_polars(name, frame) for name, frame in frames.items()}
 
+    many = ManyDays(period.days)
+
     def read(part: Period) -> Reading:
         # A name that is no table at all is left in, to be rejected.
         others = TABLES.keys() - tables_of(part).keys() if period.kind == "month" else ()
-        return read_frames({n: frame for n, frame in frames.items() if n not in others}, part)
+        return read_frames(
+            {n: frame for n, frame in frames.items() if n not in others}, part, many=many
+        )
 
     days = [read(Period.day(day)) for day in period.days]
     return _settle(period, days, lambda: read(period), overlay, opening_surplus, allow_gaps)

@@ -1,10 +1,10 @@
 """The read stage: every file of a source, into one typed frame per table."""
 
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from datetime import date
-from functools import cache
+from functools import cache, partial
 
 import polars as pl
 from blake3 import blake3
@@ -23,6 +23,7 @@ from settlement.sources.formats.limits import UnreadableFileError
 from settlement.sources.formats.unpacking import archive_members, content_of
 from settlement.sources.frames import Frame, as_polars
 from settlement.sources.lookalikes import table_like
+from settlement.sources.many_days import ManyDays
 from settlement.sources.mapping import NO_MAPPING, SourceMapping
 from settlement.sources.mapping_file import MappingError, parse_mapping
 from settlement.sources.patterns import check_patterns
@@ -37,7 +38,6 @@ OWN_DATA = "own_data"
 
 Wanted = Collection[str] | Mapping[str, Table] | None
 """Tables by name, or tables that need not be in the catalog. None means the period's own."""
-Opened = dict[tuple[int, str], list[InputFile]]
 
 
 def tables_of(period: Period) -> dict[str, Table]:
@@ -46,17 +46,20 @@ def tables_of(period: Period) -> dict[str, Table]:
 
 
 def read_source(source: Source, period: Period, tables: Wanted = None) -> Reading:
-    return _read(source, period, tables, None)
+    return _read(source, period, tables, ManyDays())
 
 
-def read_days(source: Source, days: Iterable[date]) -> list[Reading]:
-    """Each day as `read_source` gives it, but a file of many days is opened only once."""
-    opened: Opened = {}
-    return [_read(source, Period.day(day), None, opened) for day in days]
+def read_days(source: Source, days: Sequence[date]) -> list[Reading]:
+    """Each day as `read_source` gives it, but a file of many days is typed only once."""
+    many = ManyDays(days)
+    return [_read(source, Period.day(day), None, many) for day in days]
 
 
 def read_frames(
-    frames: Mapping[str, Frame], period: Period, tables: Mapping[str, Table] | None = None
+    frames: Mapping[str, Frame],
+    period: Period,
+    tables: Mapping[str, Table] | None = None,
+    many: ManyDays | None = None,
 ) -> Reading:
     """Frames are read just as files are, so they may hold text or typed values."""
     reading = Reading(period, tables or tables_of(period))
@@ -64,7 +67,7 @@ def read_frames(
         if name not in reading.wanted:
             whole, known = "this study" if tables else f"a {period.kind}", ", ".join(reading.wanted)
             raise SettlementError(f"{name!r} is not a table of {whole}. They are: {known}.")
-        reading.add(name, name, number_rows(as_polars(name, frame), first=1))
+        (many or ManyDays()).add(reading, name, name, number_rows(as_polars(name, frame), first=1))
     return reading
 
 
@@ -80,7 +83,7 @@ def files_bearing_on(source: Source, period: Period) -> list[SourceFile]:
     return bearing
 
 
-def _read(source: Source, period: Period, tables: Wanted, opened: Opened | None) -> Reading:
+def _read(source: Source, period: Period, tables: Wanted, many: ManyDays) -> Reading:
     """Files are read in parallel, and gathered in the source's order."""
     if not isinstance(tables, Mapping):
         tables = {name: TABLES[name] for name in tables or tables_of(period)}
@@ -93,8 +96,8 @@ def _read(source: Source, period: Period, tables: Wanted, opened: Opened | None)
         classifier = classifiers[file.place]
         return [
             (input_file if input_file.table == "events" else replace(input_file, cells=None), own)
-            for input_file in _input_files(file, period, classifier, opened)
-            for own in [_read_input_file(input_file, file, period, classifier)]
+            for input_file in _input_files(file, period, classifier, many)
+            for own in [_read_input_file(input_file, file, period, classifier, many)]
         ]
 
     if any(file.name == MADE_UP for file in files):
@@ -147,7 +150,7 @@ def _mapping(file: SourceFile, reading: Reading) -> SourceMapping:
 
 
 def _input_files(
-    file: SourceFile, period: Period, classifier: Classifier, opened: Opened | None
+    file: SourceFile, period: Period, classifier: Classifier, many: ManyDays
 ) -> Sequence[InputFile]:
     """A file, a workbook's sheets, or all that an archive holds."""
     if file.name == MADE_UP:
@@ -164,19 +167,17 @@ def _input_files(
         inside = [
             input_file
             for member in members
-            for input_file in _input_files(member, period, classifier, opened)
+            for input_file in _input_files(member, period, classifier, many)
         ]
         return inside or [InputFile(file.name, why_not="is empty")]
-    is_one_days = file.span is not None and file.span.kind == "day"
-    if opened is None or is_one_days:
-        input_files = classifier.input_files(file)
-    elif (input_files := opened.get((file.place, file.name), [])) == []:
-        input_files = opened[file.place, file.name] = classifier.input_files(file)
+    input_files = _sharing(many, file.span).once(
+        (file.place, file.name), partial(classifier.input_files, file)
+    )
     return [replace(input_file, span=input_file.span or file.span) for input_file in input_files]
 
 
 def _read_input_file(
-    input_file: InputFile, file: SourceFile, period: Period, classifier: Classifier
+    input_file: InputFile, file: SourceFile, period: Period, classifier: Classifier, many: ManyDays
 ) -> Reading:
     own = Reading(period, classifier.wanted, mapping=classifier.mapping)
     own.findings.notices += input_file.remarks
@@ -195,7 +196,9 @@ def _read_input_file(
     elif input_file.fault:
         own.reject(input_file.table, input_file.name, input_file.fault)
     elif input_file.table and input_file.cells is not None:
-        own.add(input_file.table, input_file.name, input_file.cells)
+        _sharing(many, span).add(
+            own, input_file.table, input_file.name, input_file.cells, file.place
+        )
     else:
         # Not only the first rows: a file with a row per tag may be sorted by tag.
         cells = input_file.cells
@@ -212,9 +215,15 @@ def _read_input_file(
                 input_file.is_unknown,
             )
         )
-        if table := table_like(input_file, classifier.mapping):
+        like = partial(table_like, input_file, classifier.mapping)
+        if table := many.once((table_like, file.place, input_file.name), like):
             own.unread.append(UnreadFile(input_file.name, table, _digest(file)))
     return own
+
+
+def _sharing(many: ManyDays, span: Period | None) -> ManyDays:
+    """Nothing is kept of a file that is named for one day."""
+    return ManyDays() if span and span.kind == "day" else many
 
 
 def _digest(file: SourceFile) -> str:

@@ -12,6 +12,7 @@ from settlement.core.inputs import UnreadFile
 from settlement.core.periods import Period
 from settlement.sources.formats.limits import UnreadableFileError
 from settlement.sources.layouts.columns import match_headers
+from settlement.sources.layouts.products import notice_unsold
 from settlement.sources.mapping import NO_MAPPING, SourceMapping
 from settlement.sources.nyiso.headers import match_layout
 from settlement.sources.nyiso.reports import as_table
@@ -62,28 +63,31 @@ class Reading:
     unread: list[UnreadFile] = field(default_factory=list)
     resources_ever: set[str] = field(default_factory=set)
     """Every id in `resources`, also of the units that have retired or are yet to come."""
-    within_model: set[str] = field(default_factory=set)
+    checked: set[str] = field(default_factory=set)
     """The tables whose values have passed their model's checks already, along with other days'."""
 
     def add(self, table: str, file: str, cells: pl.DataFrame) -> None:
         """Types the cells, under whichever headers they have, and keeps the period's rows."""
-        before = len(self.findings.problems), len(self.findings.notices)
-        try:
-            rows = self._typed(self.wanted[table], file, cells)
-        except UnreadableFileError as error:
-            self.reject(table, file, str(error))
-            return
-        is_sound = len(self.findings.problems) == before[0]
-        if not is_sound:
+        rows, found = typed_file(cells, self.wanted[table], self.period, file, self.mapping)
+        self.keep(table, file, cells, rows, found)
+
+    def keep(
+        self, table: str, file: str, cells: pl.DataFrame, rows: pl.DataFrame | None, found: Findings
+    ) -> None:
+        """Keeps the period's typed `rows` of these cells, and what was `found` in them."""
+        if found.problems:
             self.damaged.add(table)
         if rows is not None:
             self.parts[table].append(rows)
+            notice_unsold(rows, found)
             if table == "resources" and rows.height < cells.height:
                 ids = match_headers(cells.drop(ROW).columns, self.wanted[table], self.mapping).found
                 given = trimmed(cells[ids["resource"]]).drop_nulls()
                 self.resources_ever.update(map(self.mapping.resource_called, given))
-        is_plain = is_sound and len(self.findings.notices) == before[1]
-        count, note = None if rows is None else rows.height, "" if is_sound else REJECTED
+        self.findings.problems += found.problems
+        self.findings.notices += found.notices
+        count, note = None if rows is None else rows.height, REJECTED if found.problems else ""
+        is_plain = not (found.problems or found.notices)
         self.entries.append(FileEntry(file, table, count, note, cells=None if is_plain else cells))
 
     def reject(self, table: str | None, file: str, message: str) -> None:
@@ -102,16 +106,24 @@ class Reading:
         self.unread += other.unread
         self.resources_ever |= other.resources_ever
 
-    def _typed(self, table: Table, file: str, cells: pl.DataFrame) -> pl.DataFrame | None:
-        headers = cells.drop(ROW).columns
-        is_public = table.published or table.name == "events"
-        is_ours = not is_public or match_headers(headers, table, self.mapping).is_whole
+
+def typed_file(
+    cells: pl.DataFrame, table: Table, period: Period, file: str, mapping: SourceMapping
+) -> tuple[pl.DataFrame | None, Findings]:
+    """The period's rows of a file with the user's headers or NYISO's, and what was found."""
+    headers, found = [name for name in cells.columns if name != ROW], Findings()
+    is_public = table.published or table.name == "events"
+    is_ours = not is_public or match_headers(headers, table, mapping).is_whole
+    try:
         if is_ours or (match := match_layout(headers)) is None:
-            return typed_rows(cells, table, self.period, file, self.findings, mapping=self.mapping)
+            return typed_rows(cells, table, period, file, found, mapping=mapping), found
         is_other_market = not table.name.startswith(match.layout.market or "")
         if is_other_market or not any(map(table.name.endswith, match.holds)):
             raise UnreadableFileError(
                 f"is named as {table.name}, but has another report's headers."
             )
-        cells, theirs = as_table(cells, match, table, self.period, file, self.findings)
-        return typed_rows(cells, table, self.period, file, self.findings, theirs)
+        cells, theirs = as_table(cells, match, table, period, file, found)
+        return typed_rows(cells, table, period, file, found, theirs), found
+    except UnreadableFileError as error:
+        found.reject(file, str(error))
+        return None, found

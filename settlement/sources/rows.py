@@ -84,7 +84,7 @@ class _Parser:
         dating = [c for c in self.columns if c.name in _SPANS.get(dated_by, (dated_by,))]
         self._reject_day_first([c.name for c in dating if c.kind == "date"])
         self.rows = self.rows.with_columns(map(self._column, dating))
-        is_kept = _in_period(self.table, self.period)
+        is_kept = in_period(self.table, self.period)
         if not self.rows.select(is_kept.fill_null(False).all()).item():  # a filter copies them
             self.rows = self.rows.filter(is_kept)
         self.rows = self.rows.with_columns(self._column(c) for c in self.columns if c not in dating)
@@ -154,7 +154,7 @@ class _Parser:
             )
 
 
-def _in_period(table: Table, period: Period) -> pl.Expr:
+def in_period(table: Table, period: Period) -> pl.Expr:
     match table.dated_by:
         case None:
             return pl.lit(True)

@@ -38,7 +38,7 @@ def real_time_schedules(
         by_form[_length(rows, parts), START in rows].append(rows)
     whole = []
     for (length, has_starts), files in by_form.items():
-        rows = validated_table(files, _TABLE, reading)
+        rows = validated_table(files, _TABLE, findings, reading.checked)
         if (length or has_starts) and rows.height:
             rows = _by_interval(rows, length, intervals, reading)
         whole.append(rows.drop(START, strict=False))

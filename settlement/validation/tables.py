@@ -1,6 +1,6 @@
 """Validates one table on its own."""
 
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 
 import pandera.errors
 import polars as pl
@@ -13,10 +13,13 @@ from settlement.sources.layouts.tags import naming_tags
 from settlement.sources.reader import Reading
 
 
-def validated_table(parts: list[pl.DataFrame], table: Table, reading: Reading) -> pl.DataFrame:
-    """The rows of all of a table's files in key order, each once."""
-    rows, findings = pl.concat(parts, how="diagonal"), reading.findings
-    if table.name not in reading.within_model:
+def validated_table(
+    parts: list[pl.DataFrame], table: Table, findings: Findings, checked: Container[str] = ()
+) -> pl.DataFrame:
+    """The rows of all of a table's files in key order, each once. `checked` names the tables
+    whose values need no second check."""
+    rows = pl.concat(parts, how="diagonal")
+    if table.name not in checked:
         _check_model(rows, table, findings)
     _check_spans(rows, findings)
     if unread := [n for n in table.key if not table.columns[n].optional and rows[n].has_nulls()]:
@@ -36,7 +39,7 @@ def check_together(readings: Sequence[Reading]) -> None:
         findings = Findings()
         _check_model(pl.concat(parts, how="diagonal"), table, findings)
         for reading in () if findings.problems else readings:
-            reading.within_model.add(name)
+            reading.checked.add(name)
 
 
 def _rises_strictly(rows: pl.DataFrame, key: tuple[str, ...]) -> bool:

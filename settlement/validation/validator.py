@@ -66,12 +66,14 @@ def checked_tables(reading: Reading) -> Inputs:
         by_ptid = resources_by_ptid(pl.concat(parts["resources"], how="diagonal"))
         parts = {n: [with_resource_ids(rows, by_ptid) for rows in own] for n, own in parts.items()}
     rows = {
-        name: validated_table(parts[name], table, reading)
+        name: validated_table(parts[name], table, findings, reading.checked)
         for name, table in given.items()
         if name not in ("rt_schedules", "market_totals")
     }
     if "market_totals" in given:
-        rows["market_totals"] = estimates.market_totals(parts["market_totals"], reading)
+        rows["market_totals"] = estimates.market_totals(
+            parts["market_totals"], findings, reading.checked
+        )
     if "rt_schedules" in given:
         others = Inputs(reading.period, dict(rows))
         rows["rt_schedules"] = real_time_schedules(parts["rt_schedules"], others, reading)

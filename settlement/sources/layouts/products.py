@@ -37,21 +37,25 @@ def with_blanks_as_zero(rows: pl.DataFrame, table: Table, mapping: SourceMapping
     return rows.with_columns(filled(n) for n in (*may_be_blank(table), *optional) if n in rows)
 
 
-def with_unsold_products(rows: pl.DataFrame, findings: Findings) -> pl.DataFrame:
+def with_unsold_products(rows: pl.DataFrame) -> pl.DataFrame:
     """A product counts as not sold if it has no column, or no row or tag for a resource."""
-    if (absent := [name for name in PRODUCTS if name not in rows]) and rows.height:
-        message = f"{rows[FILE][0]} has no {some(absent)}, so none is treated as sold."
-        findings.notice("unsold_products", message)
+    columns = {}
     for name in PRODUCTS:
-        if name in absent:
-            rows = rows.with_columns(pl.lit("0").alias(name), pl.lit(True).alias(unsold(name)))
+        if name not in rows:
+            columns |= {name: pl.lit("0"), unsold(name): pl.lit(True)}
         elif row_of(name) in rows:
             has_no_row = pl.col(row_of(name)).is_null()
-            rows = rows.with_columns(
-                pl.when(has_no_row).then(pl.lit("0")).otherwise(name).alias(name),
-                has_no_row.alias(unsold(name)),
-            )
-    return rows
+            cells = pl.when(has_no_row).then(pl.lit("0")).otherwise(name)
+            columns |= {name: cells, unsold(name): has_no_row}
+    return rows.with_columns(**columns)
+
+
+def notice_unsold(rows: pl.DataFrame, findings: Findings) -> None:
+    """Names the products that a file gives for no resource in the period."""
+    absent = [name for name in PRODUCTS if unsold(name) in rows and rows[unsold(name)].all()]
+    if absent and rows.height:
+        message = f"{rows[FILE][0]} has no {some(absent)}, so none is treated as sold."
+        findings.notice("unsold_products", message)
 
 
 def lookalikes(unknown: pl.DataFrame, absent: list[str]) -> dict[str, str]:

@@ -69,7 +69,7 @@ def standard_rows(
             rows = rows.with_columns(pl.lit(True).alias(FIVE_MINUTE))
     if mapping.blank_is_zero:
         rows = products.with_blanks_as_zero(rows, table, mapping)
-    return products.with_unsold_products(rows, findings) if table.schedule else rows
+    return products.with_unsold_products(rows) if table.schedule else rows
 
 
 def _is_headed_utc(columns: Columns) -> bool:

@@ -26,19 +26,16 @@ def read_stamps(
     `series` is the rest of the table's key: within it, no two rows should share a stamp.
     """
     # A day has few distinct stamps, however many rows it has.
-    stamps, codes = _distinct(rows[name])
-    text = pl.DataFrame({"stamp": _as_text(stamps)})
-    if TIME_ZONE in rows.columns:
-        zones, zone_codes = _distinct(rows[TIME_ZONE])
-        pairs, codes = _distinct(codes.cast(pl.Int64) * zones.len() + zone_codes)
-        text = text[pairs // zones.len()].with_columns(zone=trimmed(zones)[pairs % zones.len()])
-    meant = times.meanings(*text)
-    if example := dates.day_first_example(text["stamp"], period):
-        telling = rows.filter(text["stamp"].gather(codes) == example)
+    distinct, codes = _distinct(rows[[name, TIME_ZONE] if TIME_ZONE in rows else [name]])
+    stamps = _as_text(distinct[name])
+    meant = times.meanings(stamps, trimmed(distinct[TIME_ZONE]) if TIME_ZONE in rows else None)
+    if example := dates.day_first_example(stamps, period):
+        telling = rows.filter(stamps.gather(codes) == example)
         findings.reject_rows(telling.head(1), name, dates.SEEMS_DAY_FIRST)
 
-    is_plain = meant["fault"].is_null().all() and meant["earliest"].equals(meant["latest"])
-    if is_plain and meant["has_seconds"].all():
+    is_plain = not meant["fault"].count() and meant["earliest"].equals(meant["latest"])
+    may_have_lost_seconds = name != "hour_start" and not meant["has_seconds"].any()
+    if is_plain and not may_have_lost_seconds:
         return meant["earliest"].gather(codes).alias(name)
 
     rows = rows.select(FILE, ROW, name, *series).hstack(meant[codes])
@@ -51,7 +48,7 @@ def read_stamps(
         "occurs twice as the clocks go back, and the order of the rows does not say which is"
         " meant. Add a time_zone column (EDT or EST), or an offset.",
     )
-    if name != "hour_start" and not meant["has_seconds"].any():
+    if may_have_lost_seconds:
         _reject_lost_seconds(near, name, series, findings)
     return rows["instant"].alias(name)
 
@@ -62,20 +59,22 @@ def _as_text(stamps: pl.Series) -> pl.Series:
     return trimmed(stamps)
 
 
-def _distinct(cells: pl.Series) -> tuple[pl.Series, pl.Series]:
-    """The distinct cells, and for each cell its position among them."""
-    if cells.dtype == pl.String and cells.len() and not cells.has_nulls():
+def _distinct(cells: pl.DataFrame) -> tuple[pl.DataFrame, pl.Series]:
+    """The distinct rows, and for each row its position among them."""
+    column = cells.to_series()
+    if cells.width == 1 and column.dtype == pl.String and column.len() and not column.has_nulls():
         # Several times faster than the general way below.
         names = pl.Categories.random()
-        coded = cells.cast(pl.Categorical(names)).to_physical()
+        coded = column.cast(pl.Categorical(names)).to_physical()
         seen = coded.arg_unique()
         if coded.max() == seen.len() - 1:
-            return cells.gather(seen).gather(coded.gather(seen).arg_sort()), coded
-    distinct = cells.unique().to_frame("cell").with_row_index()
-    coded_rows = cells.to_frame("cell").join(
-        distinct, on="cell", how="left", nulls_equal=True, maintain_order="left"
+            return cells[seen.gather(coded.gather(seen).arg_sort())], coded
+    distinct = cells.unique(maintain_order=True)
+    positions = distinct.with_row_index("position")
+    coded_rows = cells.join(
+        positions, cells.columns, "left", nulls_equal=True, maintain_order="left"
     )
-    return distinct["cell"], coded_rows["index"]
+    return distinct, coded_rows["position"]
 
 
 def _reject_lost_seconds(

@@ -34,7 +34,7 @@ def trimmed(cells: pl.Series) -> pl.Series:
 def each_distinct(
     cells: pl.Series, parse: Callable[[str], object], dtype: pl.DataType | type[pl.DataType]
 ) -> pl.Series:
-    """Parses each distinct cell once, trimmed: a million rows seldom hold more than a few hundred."""
+    """Parses each distinct cell once, trimmed: a million rows seldom hold over a few hundred."""
     distinct = cells.unique()
     parsed = pl.Series([cell and parse(cell) for cell in trimmed(distinct).to_list()], dtype=dtype)
     if parsed.dtype == cells.dtype and parsed.equals(distinct):
