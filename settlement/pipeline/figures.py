@@ -98,7 +98,7 @@ class Figures(BaseModel):
             loads=loads,
             exports=_thousandths(sum(inputs["loads"]["export_mwh", "wheel_mwh"].sum().row(0))),
             listed={participant for participant, end in ends.rows() if end is None or day <= end},
-            awards={key: own for name in SCHEDULES for key, own in _awards(inputs, name).items()},
+            awards=awards_of(inputs),
             intervals=intervals_of(inputs).height if is_priced(inputs) else 0,
             lacking=lacking,
         )
@@ -124,6 +124,10 @@ def _of_table(inputs: Inputs, name: str) -> TableFigures:
         resources=set(rows["resource"].unique()) if "resource" in rows.columns else set(),
         holds_until=max((end or date.max for end in ends), default=date.max),
     )
+
+
+def awards_of(inputs: Inputs) -> dict[str, dict[str, Award]]:
+    return {key: own for name in SCHEDULES for key, own in _awards(inputs, name).items()}
 
 
 def _awards(inputs: Inputs, name: str) -> dict[str, dict[str, Award]]:

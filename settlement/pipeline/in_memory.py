@@ -14,7 +14,7 @@ from settlement.core.errors import InputError, Problem
 from settlement.core.findings import some
 from settlement.core.periods import ONE_DAY, Period
 from settlement.pipeline.calculation import NO_SURPLUS, charge, check_results, compute_day
-from settlement.pipeline.month_inputs import with_reference_data_from
+from settlement.pipeline.month_inputs import with_reference_data
 from settlement.rulebook.loader import Overlay, load_rules
 from settlement.sources.files import Source
 from settlement.sources.frames import Frame, as_polars
@@ -134,7 +134,7 @@ def _settle_month(
         message = f"monthly charges need all its days. Missing: {some(lacking)}."
         raise InputError(str(month), [Problem("every day of the month", message, absent=True)])
     rules = load_rules(month.first_day, overlay)
-    inputs = with_reference_data_from(validate(read(), rules), [day.inputs for day in days])
+    inputs = with_reference_data(validate(read(), rules), [day.inputs for day in days])
     check_ids(inputs, rules)
     sheet = Month(
         inputs=inputs,

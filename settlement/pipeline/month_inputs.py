@@ -8,23 +8,15 @@ import polars as pl
 from schemas.catalog import TABLES
 from settlement.core.findings import FILE, ROW
 from settlement.core.inputs import Inputs
-from settlement.ledger import Connection
-from settlement.ledger.runs import Run, load_inputs
-
-_STANDING = ("participants", "resources")
 
 
-def with_reference_data(connection: Connection, inputs: Inputs, days: Sequence[Run]) -> Inputs:
-    """Takes participants and resources from the days' runs where the source has none."""
-    if not (lacking := [name for name in _STANDING if name not in inputs]):
-        return inputs
-    return with_reference_data_from(inputs, [load_inputs(connection, run, lacking) for run in days])
+def lacking_reference_data(inputs: Inputs) -> list[str]:
+    return [name for name in ("participants", "resources") if name not in inputs]
 
 
-def with_reference_data_from(inputs: Inputs, days: Sequence[Inputs]) -> Inputs:
-    """The same from the days' inputs, which need not be stored."""
+def with_reference_data(inputs: Inputs, days: Sequence[Inputs]) -> Inputs:
     tables, origins = dict(inputs.tables), dict(inputs.origins)
-    for name in (name for name in _STANDING if name not in inputs):
+    for name in lacking_reference_data(inputs):
         given = [day for day in days if name in day]
         if not given:  # a load's own ledger has no resources
             tables[name] = TABLES[name].empty()

@@ -29,7 +29,7 @@ from settlement.ledger.runs import (
 )
 from settlement.pipeline.calculation import charge
 from settlement.pipeline.history import with_history
-from settlement.pipeline.month_inputs import with_reference_data
+from settlement.pipeline.month_inputs import lacking_reference_data, with_reference_data
 from settlement.pipeline.recording import Review, record_reading, record_run
 from settlement.rulebook.rules import Rules
 from settlement.validation.month import check_ids
@@ -47,7 +47,11 @@ def record_month(
     no later month stale that does not rest on it."""
     with reading(engine) as connection:
         days = _settled_days(connection, inputs.period)
-        inputs = with_history(connection, with_reference_data(connection, inputs, days))
+        if lacking := lacking_reference_data(inputs):
+            inputs = with_reference_data(
+                inputs, [load_inputs(connection, d, lacking) for d in days]
+            )
+        inputs = with_history(connection, inputs)
         check_ids(inputs, rules)
         latest = _Runs(connection, binding_runs(connection))
         result = latest.compute(inputs, rules)

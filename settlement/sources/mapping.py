@@ -93,6 +93,7 @@ class SourceMapping:
 NO_MAPPING = SourceMapping()
 
 
+@lru_cache(4096)
 def as_typed(name: str) -> str:
     """A name apart from its case and spacing. Signs count: `Reg $` is not `Reg`."""
     return re.sub(r"[\s_]+", " ", unicodedata.normalize("NFKC", name).casefold()).strip()

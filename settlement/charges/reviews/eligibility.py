@@ -38,7 +38,7 @@ def review_schedules(day: Day) -> None:
                 "participant", "resource", *times_of_day, **{c: b for c, (b, _) in breaches.items()}
             )
             .filter(pl.any_horizontal(list(breaches)))
-            .collect(engine="streaming")
+            .collect(engine="in-memory")
         )
         for code, (_, fault) in breaches.items() if found.height else ():
             message = f"The {name} schedule of {{resources}} {fault} in {{where}}."

@@ -48,8 +48,7 @@ class CompletenessCheck:
             if find_run(connection, period):
                 problems, is_strict = losses(connection, result.inputs), self.strictness != "none"
             else:
-                own = Figures.of(result.inputs, result.rules, None)
-                problems = late_tables(connection, period, own, self._after(connection, period))
+                problems = late_tables(connection, result.inputs, self._after(connection, period))
                 # Recording a period clears its failure, so a backfill must not undo a nightly run's
                 # wait.
                 is_awaited = self.strictness == "losses" and period in failed_periods(connection)

@@ -9,10 +9,11 @@ from schemas.catalog import TABLES
 from schemas.table import Table
 from settlement.charges.registry import CHARGES
 from settlement.core.errors import Problem
+from settlement.core.inputs import Inputs
 from settlement.core.periods import Period
 from settlement.ledger import Connection
 from settlement.ledger.runs import list_runs
-from settlement.pipeline.figures import Figures, figures_of
+from settlement.pipeline.figures import Figures, awards_of, figures_of
 
 NEIGHBORS = {"day": 7, "month": 3}
 
@@ -20,10 +21,12 @@ Neighbor = tuple[Period, Figures]
 
 
 def late_tables(
-    connection: Connection, period: Period, own: Figures, coming: Iterable[Neighbor] = ()
+    connection: Connection, own: Inputs, coming: Iterable[Neighbor] = ()
 ) -> list[Problem]:
     """`coming` are the unsettled periods after this one. They are drawn on only while the ledger
     has too few, as in its first nightly run."""
+
+    period = own.period
 
     def distance(other: Period) -> tuple[int, Period]:
         return abs((other.first_day - period.first_day).days), other
@@ -35,7 +38,7 @@ def late_tables(
     both = [*settled, *islice(coming, wanted - len(settled))]
     groups = settled, sorted(both, key=lambda other: distance(other[0]))
     files = {
-        name: own.files for _, other in reversed(groups[1]) for name, own in other.tables.items()
+        name: its.files for _, other in reversed(groups[1]) for name, its in other.tables.items()
     }
     return [
         Problem(
@@ -44,14 +47,14 @@ def late_tables(
             absent=True,
         )
         for name, table in TABLES.items()
-        if not (own.rows(name) or table.occasional)
-        if any(_is_awaited(table, period, own, others) for others in groups)
+        if not (own[name].height or table.occasional)
+        if any(_is_awaited(table, own, others) for others in groups)
     ]
 
 
-def _is_awaited(table: Table, period: Period, own: Figures, others: Sequence[Neighbor]) -> bool:
+def _is_awaited(table: Table, own: Inputs, others: Sequence[Neighbor]) -> bool:
     """`others` are nearest first."""
-    name = table.name
+    name, period = table.name, own.period
     has_it = [
         other.rows(name) > 0 and other.tables[name].holds_until >= period.first_day
         for _, other in others
@@ -72,7 +75,10 @@ def _is_awaited(table: Table, period: Period, own: Figures, others: Sequence[Nei
     return len(units) > 1 and (week_before is None or week_before.rows(name) > 0)
 
 
-def _needing(table: Table, own: Figures) -> set[str]:
+def _needing(table: Table, own: Inputs) -> set[str]:
     """The scheduled units; or, if the table mostly serves one product, those that supply it."""
     product = mode([c.product for c in CHARGES.values() if table.name in c.inputs] or [None])
-    return set(own.awards.get(f"rt_schedules.{product}", ())) if product else own.scheduled
+    awards = awards_of(own)
+    if product:
+        return set(awards.get(f"rt_schedules.{product}", ()))
+    return {resource for by_resource in awards.values() for resource in by_resource}

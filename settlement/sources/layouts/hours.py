@@ -130,14 +130,17 @@ def _placed(
     ends_day = pl.col("is_clock") & (number == 0) & is_ending
     work = work.with_columns(n=pl.when(ends_day).then(23).otherwise(number - first))
     days = [work.clear().with_columns(hour_start=_midnight(_DATE))]
-    for (day,), rows in work.group_by("date", maintain_order=True):
-        length = hours_in(Period.day(day))
+    # Ordinary days are placed together, and each day on which the clocks change by itself.
+    lengths = {day: hours_in(Period.day(day)) for day in work["date"].unique()}
+    changing = pl.when(_DATE.is_in([day for day in lengths if lengths[day] != 24])).then(_DATE)
+    for (day,), rows in work.group_by(changing.alias("changing"), maintain_order=True):
+        length = lengths[day] if day else 24
         is_hour = _N.is_between(0, 24 if is_ending else 25) & pl.col("hours").fill_null(way).eq(way)
         exists = (length == 25) | ((_N < 24) & ~pl.col("is_again"))
         findings.reject_rows(
             rows.filter(~(is_hour & (exists | ~pl.col("is_filled"))).fill_null(False)),
             "hour",
-            f"is not an hour {way} of {day}. They run from {first} to {first + 23}.{advice}",
+            f"is not an hour {way} of {{date}}. They run from {first} to {first + 23}.{advice}",
         )
         rows = rows.filter(is_hour & exists)
         try:

@@ -136,6 +136,11 @@ class ReportMatch:
 
 def match_layout(headers: Sequence[str]) -> ReportMatch | None:
     """The layout with most of these headers. Only its own names count, wherever they stand."""
+    return _best_match(tuple(headers))
+
+
+@lru_cache(256)
+def _best_match(headers: tuple[str, ...]) -> ReportMatch | None:
     matches = [_match(headers, layout) for layout in _LAYOUTS]
     fitting = [match for match in matches if match.holds and {"stamp", "end"} & match.found.keys()]
     return max(fitting, key=lambda match: len(match.found), default=None)

@@ -1,5 +1,6 @@
 """Reads numbers exactly, as plain digits or as people format them."""
 
+import re
 from functools import cached_property
 from typing import Literal
 
@@ -30,8 +31,8 @@ class NumberReader:
     def __init__(self, columns: list[pl.Series]) -> None:
         self._text = [column for column in columns if column.dtype == pl.String]
         # One search of a whole column is much quicker than one of each cell.
-        self._joined = {column.name: column.str.join("\n") for column in self._text}
-        self._has_commas = any(text.str.contains(",").any() for text in self._joined.values())
+        self._joined = {column.name: column.str.join("\n").item() for column in self._text}
+        self._has_commas = any("," in text for text in self._joined.values())
 
     @cached_property
     def _marks(self) -> set[Mark]:
@@ -66,8 +67,9 @@ class NumberReader:
         ).to_series()
 
     def _may_need_rounding(self, name: str, places: int) -> bool:
-        text = self._joined.get(name)
-        return text is None or bool(text.str.contains(rf"\.[0-9]{{{places + 1}}}|[eE]").any())
+        if (text := self._joined.get(name)) is None or "e" in text or "E" in text:
+            return True
+        return bool(re.search(rf"\.[0-9]{{{places + 1}}}", text))
 
     def faults(self, cell: pl.Expr) -> list[tuple[pl.Expr, str]]:
         """Ways for a cell to look like a number and still be rejected, and what to say of each."""
