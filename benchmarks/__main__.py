@@ -2,7 +2,17 @@ import importlib
 import os
 import sys
 
-USUAL = ("day", "telemetry", "scale", "month", "clearing", "agc", "reconcile", "monte_carlo")
+USUAL = (
+    "small",
+    "day",
+    "telemetry",
+    "scale",
+    "month",
+    "clearing",
+    "agc",
+    "reconcile",
+    "monte_carlo",
+)
 NAMES = (*USUAL, "year")  # which takes over an hour
 
 if __name__ == "__main__":

@@ -24,7 +24,6 @@ KEPT = ("participant", "resource", "charge", "period_start", "amount")
 
 
 def main() -> None:
-    report("--help", typical(settlement("--help") for _ in range(7)), "0.3 s")
     with scratch() as folder, new_ledger():
         source = sample(folder / "all", DAYS[0], DAYS[2], 700, core_only=False)
         every_table = typical(settlement("settle", day, "--source", source) for day in DAYS[:3])
@@ -49,7 +48,7 @@ def _beside_floor(how: str, source: Path, url: str) -> Timing:
     ours, least = typical(settles), typical(floors)
     report("Floor", least)
     report(f"settle, {how}", ours, "1,000 MB")
-    report("settle over floor", f"{ours.seconds / least.seconds:.2f} times", "3, aim 2")
+    report("settle over floor", f"{ours.seconds / least.seconds:.2f} times", "2.5")
     return ours
 
 
@@ -65,7 +64,7 @@ def _beside_plain_python(source: Path, ours: Timing) -> None:
     lines = {tuple(row[name] for name in KEPT) for row in csv.DictReader(listed)}
     plain = timed(sys.executable, "-m", "benchmarks.plain", source, DAYS[0])
     report("Plain Python", plain)
-    report("Plain Python over settle", f"{plain.seconds / ours.seconds:.1f} times", "10")
+    report("Plain Python over settle", f"{plain.seconds / ours.seconds:.1f} times")
     if lines != set(map(tuple, csv.reader(plain.out.splitlines()))):
         sys.exit("The plain calculation gives other lines.")
     report("Identical lines", f"{len(lines):,}")

@@ -26,7 +26,7 @@ def main() -> None:
         report("Floor", least)
         backfill = settlement("backfill", MONTH, "--source", source)
         report("Backfill, with a first start of Prefect", backfill)
-        report("Per day, over floor", f"{backfill.seconds / DAYS / least.seconds:.1f} times", "2")
+        report("Per day, over floor", f"{backfill.seconds / DAYS / least.seconds:.2f} times", "1.3")
         report("Storage per day", f"{(ledger_megabytes(url) - empty) / DAYS:.1f} MB")
         with lock_watched(url) as held:
             invoiced = settlement("invoice", MONTH, "--format", "csv")

@@ -40,7 +40,7 @@ from settlement.ledger.postgres.database import open_ledger, reading
 from settlement.ledger.runs import Run, list_runs
 from settlement.portal.links import API, home_of, link
 
-TARGET_MS = 200
+TARGET_MS = 100  # for people who pause
 
 PAGES = {
     "overview": "{home}",
@@ -220,7 +220,7 @@ def _measure(
     for kind, taken in [*sorted(timings.items()), ("all pages", pages), ("all together", together)]:
         if ms := sorted(taken):
             median, p95 = (ms[math.ceil(share * len(ms)) - 1] for share in (0.5, 0.95))
-            is_over = p95 >= TARGET_MS and kind in (*PAGES, "all pages")
+            is_over = pause and p95 >= TARGET_MS and kind in (*PAGES, "all pages")
             verdict = f"  over {TARGET_MS}" if is_over else ""
             print(f"{kind:22}{len(ms):9,}{median:9.0f}{p95:9.0f}{ms[-1]:9.0f}{verdict}", flush=True)
     return timings
