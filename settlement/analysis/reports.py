@@ -11,8 +11,9 @@ from settlement.core.errors import SettlementError
 from settlement.core.exact import total
 from settlement.core.periods import Period, midnight
 from settlement.documents.files import write_file
+from settlement.documents.listings import frame_listing
 from settlement.documents.wording import dollars, long_range
-from settlement.documents.xlsx import frames_to_xlsx
+from settlement.documents.xlsx import listings_to_xlsx
 
 
 def write_analysis(found: Answer, path: Path) -> None:
@@ -25,7 +26,8 @@ def write_analysis(found: Answer, path: Path) -> None:
 def _workbook(found: Answer) -> bytes:
     answer = pl.DataFrame({"answer": [found.sentence, *found.notices]})
     sheets = {f"By {found.by}": found.rows, "Trend": found.trend, "Hours": found.hours}
-    return frames_to_xlsx(sheets | {"Answer": answer})
+    sheets["Answer"] = answer
+    return listings_to_xlsx([frame_listing(name, rows) for name, rows in sheets.items()])
 
 
 def _page(found: Answer) -> str:

@@ -11,7 +11,7 @@ from settlement.core.errors import SettlementError
 from settlement.core.exact import total
 from settlement.core.findings import some
 from settlement.core.periods import ONE_DAY, Period
-from settlement.documents.shadow import is_shadow_settlement, shadow_caveats
+from settlement.documents.shadow import shadow_caveats
 from settlement.documents.wording import MADE_UP, dollars
 from settlement.ledger import Connection
 from settlement.ledger.bills import StoredBill, load_variances, stored_bills
@@ -84,7 +84,7 @@ def _bills_of(connection: Connection, month: Period) -> list[StoredBill]:
     """The month's own, or until there is one, those of its days."""
     bills = stored_bills(connection)
     own = [bill for bill in bills if bill.period == month]
-    return own or [bill for bill in bills if bill.period.first_day in month.days]
+    return own or [bill for bill in bills if month.holds(bill.period)]
 
 
 def _whose(
@@ -146,5 +146,4 @@ def _notices(
         yield "The accrual leaves out the monthly charges, which were not settled."
     elif not is_billed and month in stale_months(connection):
         yield f"The monthly charges were settled before a day changed. Resettle {month}."
-    if is_shadow_settlement(connection, runs):
-        yield from shadow_caveats(connection, runs)
+    yield from shadow_caveats(connection, runs)

@@ -11,7 +11,7 @@ from settlement.bills.resettling import Resettling
 from settlement.core.errors import SettlementError
 from settlement.core.findings import some
 from settlement.core.periods import Period
-from settlement.documents.shadow import is_shadow_settlement, shadow_caveats
+from settlement.documents.shadow import shadow_caveats
 from settlement.explain.settled import Covering
 from settlement.ledger import Engine, Writer
 from settlement.ledger.bills import StoredBill, store_bill, stored_bills
@@ -80,8 +80,7 @@ def add_bill(engine: Engine, incoming: IncomingBill, source: Resettling | None =
                 covering, incoming.files, mapping, participant=who, tolerance=tolerance
             )
             _require_a_sound_total(found, last)
-            is_own = is_shadow_settlement(connection, runs)
-            caveats = shadow_caveats(connection, runs) if is_own else []
+            caveats = shadow_caveats(connection, runs)
             return found, ids_of(runs), [*caveats, *found.bill.notices, *found.advice]
 
     if source:

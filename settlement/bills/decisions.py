@@ -9,14 +9,14 @@ import polars as pl
 
 from schemas.results import LINE_KEY
 from settlement.bills import checking
-from settlement.bills.listings import latest_bill, list_bills, list_findings
+from settlement.bills.listings import latest_bill, list_bills
 from settlement.bills.tracking import KEY
 from settlement.core.errors import SettlementError
 from settlement.core.periods import Period
 from settlement.documents.files import write_file
 from settlement.documents.wording import numbers
 from settlement.ledger import Writer
-from settlement.ledger.bills import load_finding_lines, store_decisions
+from settlement.ledger.bills import list_findings, load_finding_lines, store_decisions
 from settlement.ledger.runs import NotFoundError
 from settlement.reconcile.reports.workbook import dispute_workbook
 

@@ -1,10 +1,10 @@
-"""The bills and findings in the ledger, as frames. Nothing here writes."""
+"""Finds and lists the bills in the ledger. Nothing here writes."""
 
 import polars as pl
 
 from settlement.core.periods import Period
 from settlement.ledger import Connection
-from settlement.ledger.bills import StoredBill, listed_bills, listed_findings, stored_bills
+from settlement.ledger.bills import StoredBill, listed_bills, stored_bills
 from settlement.ledger.runs import NotFoundError, ids_of, list_runs
 from settlement.system.settings import Settings
 
@@ -15,12 +15,6 @@ def list_bills(connection: Connection, period: Period | None = None) -> pl.DataF
     deadline = pl.col("first_received_on").dt.offset_by(f"{Settings().challenge_months}mo")
     bills = listed_bills(connection, period)
     return bills.with_columns(deadline).rename({"first_received_on": "deadline"})
-
-
-def list_findings(connection: Connection, period: Period | None = None) -> pl.DataFrame:
-    """`id, cause, lines, difference, status, recovered, place, detail, unverified, note, remark,
-    period, version`. The `remark` is a dispute's ticket, or the reason for accepting it."""
-    return listed_findings(connection, period)
 
 
 def latest_bill(connection: Connection, period: Period) -> StoredBill:

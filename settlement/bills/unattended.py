@@ -12,13 +12,13 @@ import polars as pl
 from settlement.bills import checking
 from settlement.bills.adding import IncomingBill, add_bill
 from settlement.bills.folder import FiledBill, doubt_about, new_bills, subfolders
-from settlement.bills.listings import list_bills, list_findings
+from settlement.bills.listings import list_bills
 from settlement.bills.resettling import Resettling
 from settlement.core.errors import InputError, OutageError, SettlementError, SourceUnreachableError
 from settlement.core.exact import total
 from settlement.documents.wording import dollars
 from settlement.ledger import Engine
-from settlement.ledger.bills import stored_bills
+from settlement.ledger.bills import list_findings, stored_bills
 from settlement.ledger.postgres.database import fetch, reading
 from settlement.reconcile.bill.reader import bill_files, read_bill
 

@@ -9,7 +9,8 @@ from settlement.core.exact import total
 from settlement.core.listing import to_csv
 from settlement.documents import wording
 from settlement.documents.formats import WRITERS
-from settlement.documents.model import Document, DocumentColumn, Listing, Party, Row, Section
+from settlement.documents.listings import frame_listing
+from settlement.documents.model import Document, DocumentColumn, Party, Row, Section
 from settlement.ledger import Connection
 from settlement.ledger.books import accounts
 from settlement.ledger.books.stamps import today
@@ -66,15 +67,9 @@ def render_account(
         summary=summary,
         by_day=[_history(entries)],
         notes=[_SIGNS],
-        listings=[Listing("Entries", _COLUMNS, entries.cast({"date": pl.String}).rows())],
+        listings=[frame_listing("Entries", entries)],
     )
     return WRITERS[file_format](document)
-
-
-_COLUMNS = (
-    *(DocumentColumn(name, "text") for name in ("date", "entry", "invoice", "reference")),
-    *(DocumentColumn(name, "money") for name in ("amount", "balance")),
-)
 
 
 def _entries(invoices: pl.DataFrame, payments: pl.DataFrame, day: date) -> pl.DataFrame:

@@ -35,7 +35,7 @@ def close_month(
     if min(today(), stamped["dated"]) <= month.last_day:
         raise RecordError(f"{month} can be closed only after its last day.")
     unbilled = list(_unbilled(connection, month))
-    holds = [h for h in open_holds(LedgerState(connection)) if h.period.first_day in month.days]
+    holds = [h for h in open_holds(LedgerState(connection)) if month.holds(h.period)]
     # A month may well be closed for its cash alone, with periods that were never settled.
     if (unbilled or any(hold.code != "unsettled" for hold in holds)) and not leave_unbilled:
         advice = "Resolve that and invoice. If it should never be billed, add --leave-unbilled."
@@ -55,7 +55,7 @@ def reopen_month(connection: Writer, month: Period, reason: str, dated: date | N
 
 
 def _unbilled(connection: Connection, month: Period) -> Iterator[str]:
-    if own := [str(p) for p in unbilled_periods(connection) if p.first_day in month.days]:
+    if own := [str(p) for p in unbilled_periods(connection) if month.holds(p)]:
         yield f"These periods have amounts that are not invoiced: {some(own)}."
     adjustments = [row for row in unbilled_adjustments(connection) if row.period == str(month)]
     if waiting := sorted({row.participant for row in adjustments if row.amount}):

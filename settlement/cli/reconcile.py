@@ -173,7 +173,7 @@ def sample_bill(
     ] = 4,
 ) -> None:
     """Write a sample supplier's month: its data, a bill with mistakes, and the true-up."""
-    from settlement.reconcile.sample import BILL, DATA, MAPPING, MONTH, write_sample_bill
+    from settlement.sample.bill import BILL, DATA, MAPPING, MONTH, write_sample_bill
     from settlement.system.progress import showing
 
     with showing("Writing the sample"):

@@ -5,8 +5,9 @@ from collections.abc import Sequence
 import polars as pl
 
 from settlement.charges.operating_reserves.buses import REPORT
+from settlement.core.grouping import grouped
 from settlement.documents.model import DocumentColumn, Row, Section
-from settlement.documents.sections import LineTotal, grouped, label
+from settlement.documents.sections import LineTotal, label
 from settlement.ledger import Connection
 from settlement.ledger.runs import Run, load_report
 from settlement.rulebook.rules import RESERVE_PRODUCTS

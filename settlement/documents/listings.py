@@ -1,6 +1,6 @@
 """The sheets of a workbook that list amounts one to a row."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import polars as pl
 
@@ -8,30 +8,15 @@ from settlement.core.listing import as_text
 from settlement.documents.model import Cell, DocumentColumn, Listing
 from settlement.documents.sections import LineTotal, average_price, entries_of, label
 
-_WHAT = (DocumentColumn("resource", "text"), DocumentColumn("charge", "text"))
-_QUANTITY, _AMOUNT = DocumentColumn("quantity", "quantity"), DocumentColumn("amount", "money")
 _ENTRY = (
     DocumentColumn("period", "text"),
-    *_WHAT,
-    _QUANTITY,
+    DocumentColumn("resource", "text"),
+    DocumentColumn("charge", "text"),
+    DocumentColumn("quantity", "quantity"),
     DocumentColumn("unit", "text"),
     DocumentColumn("average_price", "price"),
-    _AMOUNT,
+    DocumentColumn("amount", "money"),
 )
-
-
-def line_listing(lines: pl.DataFrame) -> Listing:
-    """Times are text: a cell's time has no offset to tell the two 1 a.m. hours in the fall
-    apart."""
-    columns = (
-        DocumentColumn("participant", "text"),
-        *_WHAT,
-        DocumentColumn("period_start", "text"),
-        _QUANTITY,
-        _AMOUNT,
-    )
-    lines = lines.with_columns(*as_text(lines.select("period_start")))
-    return Listing("Lines", columns, lines.select(column.heading for column in columns).rows())
 
 
 def entry_listing(entries: Sequence[LineTotal]) -> Listing:
@@ -57,15 +42,14 @@ def _cells(entry: LineTotal, *, priced: bool = True) -> tuple[Cell, ...]:
     return period, resource, charge, quantity, label(charge).unit, price, amount
 
 
-def frame_listing(name: str, frame: pl.DataFrame) -> Listing:
-    """Any frame, under its own column names."""
+def frame_listing(name: str, frame: pl.DataFrame, heading: Callable[[str], str] = str) -> Listing:
+    """Any frame. Times are text, because a cell's time has no offset to tell apart the two
+    1 a.m. hours in the fall."""
 
     def column(name: str, dtype: pl.DataType) -> DocumentColumn:
         if isinstance(dtype, pl.Decimal):
-            return DocumentColumn(name, "money" if dtype.scale <= 2 else "quantity")
-        return DocumentColumn(name, "text")
+            return DocumentColumn(heading(name), "money" if dtype.scale <= 2 else "quantity")
+        return DocumentColumn(heading(name), "text")
 
-    texts = as_text(frame.select(~pl.selectors.decimal()))
-    return Listing(
-        name, [column(*each) for each in frame.schema.items()], frame.with_columns(texts).rows()
-    )
+    cells = frame.with_columns(*as_text(frame.select(pl.selectors.temporal())))
+    return Listing(name, [column(*each) for each in frame.schema.items()], cells.rows())

@@ -1,20 +1,19 @@
 """The tables that statements and invoices share, in the order of the registry of charges."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from decimal import ROUND_HALF_UP, Decimal
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import polars as pl
 
 from settlement.charges import operating_reserves, regulation
 from settlement.charges.registry import CHARGES, SERVICE_TITLES
+from settlement.core.grouping import grouped
 from settlement.documents.model import Cell, DocumentColumn, Row, Section
 
 NO_RESOURCE = "Load and other amounts not tied to a resource"
 
-_Key = TypeVar("_Key")
-_Item = TypeVar("_Item")
 _PRICE_PLACES = Decimal("0.0001")
 _SELF_SUPPLIED = {
     operating_reserves.POOL: operating_reserves.SERVICE,
@@ -73,13 +72,6 @@ def quantity_of(entries: Sequence[LineTotal]) -> Decimal | None:
 
 def average_price(quantity: Decimal | None, amount: Decimal) -> Decimal | None:
     return (amount / quantity).quantize(_PRICE_PLACES, ROUND_HALF_UP) if quantity else None
-
-
-def grouped(items: Iterable[_Item], key: Callable[[_Item], _Key]) -> dict[_Key, list[_Item]]:
-    groups = defaultdict(list)
-    for item in items:
-        groups[key(item)].append(item)
-    return groups
 
 
 def by_charge(entries: Iterable[LineTotal]) -> list[tuple[Label, list[LineTotal]]]:

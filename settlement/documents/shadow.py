@@ -52,6 +52,9 @@ def load_charges(connection: Connection, runs: Sequence[Run]) -> LoadCharges:
 
 
 def shadow_caveats(connection: Connection, runs: Sequence[Run]) -> list[str]:
+    """Empty unless the runs were settled from one company's data."""
+    if not is_shadow_settlement(connection, runs):
+        return []
     charges, caveats = load_charges(connection, runs), []
     if charges.not_calculated:
         caveats.append(

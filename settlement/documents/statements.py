@@ -5,13 +5,14 @@ from decimal import Decimal
 
 from settlement.core.errors import SettlementError
 from settlement.core.findings import some
+from settlement.core.grouping import grouped
 from settlement.core.listing import to_csv
 from settlement.core.periods import NEW_YORK, Period
 from settlement.documents import sections, wording
 from settlement.documents.bus_prices import bus_prices
 from settlement.documents.files import FILE_FORMATS
 from settlement.documents.formats import WRITERS
-from settlement.documents.listings import entry_listing, line_listing
+from settlement.documents.listings import entry_listing, frame_listing
 from settlement.documents.model import Document, Party, Section
 from settlement.documents.stated_period import OwnNotice, StatedPeriod
 from settlement.ledger import Connection
@@ -38,7 +39,8 @@ def render_statement(
     entries.sort(key=lambda entry: entry.period)
     listings = []
     if file_format == "xlsx":
-        listings = [entry_listing(entries), line_listing(load_lines(connection, runs, participant))]
+        lines = load_lines(connection, runs, participant)
+        listings = [entry_listing(entries), frame_listing("Lines", lines)]
     recipient = Party.of(known.name, known.address, known.email)
     total = sections.total_of(entries)
     by_day = entries and period.kind == "month"
@@ -102,7 +104,7 @@ def _summary(
 
 def _notices(period: Period, notices: Sequence[OwnNotice]) -> list[str]:
     """A notice that recurs through a month is given once, with its days."""
-    by_message = sections.grouped(notices, lambda notice: notice.message)
+    by_message = grouped(notices, lambda notice: notice.message)
     if period.kind == "day":
         return list(by_message)
     return [

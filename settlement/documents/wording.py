@@ -23,8 +23,8 @@ _NUMBERS = ("no", "one", "two", "three", "four", "five", "six", "seven", "eight"
 PATTERNS = {"money": ",.2f", "quantity": ",.4f", "price": ",.4f"}
 
 
-def dollars(amount: Decimal) -> str:
-    return f"{'-' if amount < 0 else ''}${abs(amount):,.2f}"
+def dollars(amount: Decimal, places: int = 2) -> str:
+    return f"{'-' if amount < 0 else ''}${abs(amount):,.{places}f}"
 
 
 def signed(change: Decimal) -> str:
@@ -45,9 +45,10 @@ def who_owes(issuer: str, participant: str, amount: Decimal) -> str:
     )
 
 
-def counted(count: int, noun: str) -> str:
-    spelled = _NUMBERS[count] if count < len(_NUMBERS) else f"{count:,}"
-    return f"{spelled} {noun}{'' if count == 1 else 's'}"
+def counted(count: int, noun: str = "line", *, in_words: bool = False) -> str:
+    """`1,200 lines`. With `in_words`, a count under ten is spelled out."""
+    number = _NUMBERS[count] if in_words and count < len(_NUMBERS) else f"{count:,}"
+    return f"{number} {noun}{'' if count == 1 else 's'}"
 
 
 def numbers(some: Iterable[int]) -> str:

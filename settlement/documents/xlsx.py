@@ -1,15 +1,13 @@
 """A document as a workbook: a summary to read, and listings to filter. It holds no formula."""
 
 import io
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import pairwise
 from typing import Any
 
-import polars as pl
 import xlsxwriter
 
-from settlement.documents.listings import frame_listing
 from settlement.documents.model import Document, Listing, Section
 from settlement.documents.xlsx_rows import with_rows
 
@@ -37,25 +35,19 @@ _STYLES["wrapped_columns"] = _STYLES["columns"]
 
 
 def to_xlsx(document: Document) -> bytes:
-    content = io.BytesIO()
-    with xlsxwriter.Workbook(content, {"in_memory": True}) as workbook:
-        workbook.set_properties({"title": document.reference, "author": document.issuer.name})
-        _write_summary(_SheetWriter(workbook, "Summary"), document)
-        listings = [part for listing in document.listings for part in _sheet_sized(listing)]
-        for listing in listings:
-            _lay_out_listing(_SheetWriter(workbook, listing.name), listing)
-    return with_rows(content.getvalue(), dict(enumerate(listings, 2)))
+    return listings_to_xlsx(document.listings, document)
 
 
-def frames_to_xlsx(frames: Mapping[str, pl.DataFrame]) -> bytes:
-    """A sheet for each frame, by name."""
-    listings = [frame_listing(name, frame) for name, frame in frames.items()]
-    listings = [part for listing in listings for part in _sheet_sized(listing)]
-    content = io.BytesIO()
+def listings_to_xlsx(listings: Sequence[Listing], summary: Document | None = None) -> bytes:
+    """A sheet for each listing, after one for the `summary`, if there is one."""
+    content, sheets = io.BytesIO(), [part for each in listings for part in _sheet_sized(each)]
     with xlsxwriter.Workbook(content, {"in_memory": True}) as workbook:
-        for listing in listings:
+        if summary:
+            workbook.set_properties({"title": summary.reference, "author": summary.issuer.name})
+            _write_summary(_SheetWriter(workbook, "Summary"), summary)
+        for listing in sheets:
             _lay_out_listing(_SheetWriter(workbook, listing.name), listing)
-    return with_rows(content.getvalue(), dict(enumerate(listings, 1)))
+    return with_rows(content.getvalue(), dict(enumerate(sheets, 2 if summary else 1)))
 
 
 class _SheetWriter:

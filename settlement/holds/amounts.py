@@ -7,7 +7,7 @@ clears by itself once the data is fixed, and a second bad day is not excused by 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from datetime import timedelta
 
-from settlement.documents.sections import grouped
+from settlement.core.grouping import grouped
 from settlement.holds import inputs, months, quantities, versions
 from settlement.holds.model import Hold
 from settlement.holds.review import Review

@@ -14,7 +14,7 @@ from settlement.core.periods import Period
 from settlement.documents.shadow import is_shadow_settlement
 from settlement.holds.model import Hold
 from settlement.holds.review import Review
-from settlement.holds.wording import gross, on, times
+from settlement.holds.sizes import gross, on, times
 from settlement.ledger.totals import resource_totals
 from settlement.pipeline.figures import Excess
 
@@ -56,7 +56,7 @@ def unrecovered_pools(review: Review) -> Iterator[Hold]:
     days = [run for run in state.in_effect.values() if run.period.kind == "day"]
     near = sorted(days, key=lambda run: abs(run.period.first_day - review.period.first_day))
     if review.period == month:
-        near = [run for run in near if run.period.first_day in month.days]
+        near = [run for run in near if month.holds(run.period)]
     if not any(f.loads and "market_totals" not in f.tables for f in map(state.figures, near[:14])):
         return
     paid: dict[str, Decimal] = {}

@@ -13,7 +13,7 @@ from settlement.core.findings import some
 from settlement.documents.wording import dollars
 from settlement.holds.model import Hold
 from settlement.holds.review import Review
-from settlement.holds.wording import gross, on
+from settlement.holds.sizes import apart, gross, on
 
 # A recurring charge this far from its earlier totals is held, whatever its rate.
 _FAR = Fraction(2)
@@ -57,8 +57,8 @@ def unusual_month(review: Review) -> Iterator[Hold]:
         elif not now.amount:
             is_unusual = bool(last.amount) and (not review.accepted or charge.name in accepted)
         else:
-            in_total = min((_apart(now.size, each.size) for each in seen), default=Fraction(1))
-            in_rate = min((_apart(now.rate, each.rate) for each in seen), default=Fraction(1))
+            in_total = min((apart(now.size, each.size) for each in seen), default=Fraction(1))
+            in_rate = min((apart(now.rate, each.rate) for each in seen), default=Fraction(1))
             is_unusual = in_total > max(_FAR, ratio) or min(in_total, in_rate) > ratio
         if is_unusual:
             yield from _held(review, charge, now, last)
@@ -81,7 +81,3 @@ def _held(review: Review, charge: Charge, now: _Sum, last: _Sum) -> list[Hold]:
 def _sums(totals: pl.DataFrame) -> dict[str, _Sum]:
     sums = totals.group_by("charge").agg(pl.col("amount", "quantity").sum())
     return {name: _Sum(amount, quantity) for name, amount, quantity in sums.rows() if amount}
-
-
-def _apart(first: Fraction, second: Fraction) -> Fraction:
-    return max(first, second) / min(first, second)

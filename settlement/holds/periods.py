@@ -9,8 +9,8 @@ from settlement.core.inputs import UnreadFile
 from settlement.core.periods import Period
 from settlement.documents.wording import dollars
 from settlement.holds.model import Hold
+from settlement.holds.sizes import at_stake, gross
 from settlement.holds.state import LedgerState
-from settlement.holds.wording import at_stake, gross
 from settlement.ledger.books.adjustments import overtaken_adjustments
 from settlement.ledger.reviews import list_unread_files
 from settlement.ledger.runs import stale_months
@@ -42,7 +42,7 @@ def failed(state: LedgerState) -> Iterator[Hold]:
 def stale(state: LedgerState) -> Iterator[Hold]:
     for month, changed in stale_months(state.connection).items():
         periods = list(map(Period.parse, changed))
-        gone = [p for p in periods if p in state.withdrawn and p.first_day in month.days]
+        gone = [p for p in periods if p in state.withdrawn and month.holds(p)]
         fix = f"Run {settle_command(month)}."
         if gone:
             fix = (

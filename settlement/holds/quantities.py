@@ -14,7 +14,7 @@ from settlement.core.findings import some
 from settlement.core.periods import ONE_DAY, Period
 from settlement.holds.model import Hold
 from settlement.holds.review import Review
-from settlement.holds.wording import gross, mwh, on, times
+from settlement.holds.sizes import apart, gross, mwh, on, times
 from settlement.pipeline.figures import Figures
 
 _WEEK = 7
@@ -39,14 +39,10 @@ def _usual_if_far(review: Review, measure: Measure) -> int | None:
         basis = [*seen, value, *later] if len(seen) + len(later) > 1 else basis
     if review.accepted:
         seen.append(measure(review.state.figures(review.accepted)))
-    if not value or not basis or any(_apart(value, n) <= _PRECEDENT for n in seen if n):
+    if not value or not basis or any(apart(value, n) <= _PRECEDENT for n in seen if n):
         return None
     usual = median_low(basis)
-    return usual if _apart(value, usual) >= review.state.thresholds.quantity_ratio else None
-
-
-def _apart(first: int | Fraction, second: int | Fraction) -> Fraction:
-    return Fraction(max(first, second)) / min(first, second)
+    return usual if apart(value, usual) >= review.state.thresholds.quantity_ratio else None
 
 
 def _days_after(review: Review) -> list[Figures]:
@@ -182,7 +178,7 @@ def _is_unexplained(review: Review, key: str, usual: int) -> bool:
     levels = {u: [Fraction(*award) for award in awards] for u, awards in seen.items() if awards}
     level = sum(Fraction(*own[unit]) for unit in levels)
     # Like for like: the MW of the units that had an award then and now, in the hours that they did.
-    if levels and _apart(level, sum(map(median_low, levels.values()))) >= ratio:
+    if levels and apart(level, sum(map(median_low, levels.values()))) >= ratio:
         return True
     steady = {unit for unit in days[-1] if all(unit in day for day in days)} if days else set()
     short = [unit for unit in steady if unit not in own or own[unit].rows < days[-1][unit].rows]

@@ -12,8 +12,8 @@ import polars as pl
 from settlement.core.exact import to_cents
 from settlement.core.periods import Period
 from settlement.holds.model import Code, Hold
+from settlement.holds.sizes import at_stake
 from settlement.holds.state import LedgerState
-from settlement.holds.wording import at_stake
 from settlement.ledger.runs import Run
 from settlement.pipeline.figures import Figures
 from settlement.system.settings import settle_command

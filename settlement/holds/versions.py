@@ -12,7 +12,7 @@ from settlement.documents.shadow import load_charges
 from settlement.documents.wording import dollars
 from settlement.holds.model import Hold
 from settlement.holds.review import Review
-from settlement.holds.wording import gross
+from settlement.holds.sizes import gross
 from settlement.ledger.runs import Run, frame_hashes, load_run_rules, load_table
 
 

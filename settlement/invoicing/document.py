@@ -18,7 +18,7 @@ from settlement.documents.xlsx import to_xlsx
 from settlement.invoicing import item_tables
 from settlement.invoicing.billing import NewInvoice
 from settlement.invoicing.interest.overdue import OVERDUE_INTEREST
-from settlement.invoicing.manual_adjustments import MANUAL_ADJUSTMENT
+from settlement.invoicing.unbilled import MANUAL_ADJUSTMENT
 
 _DRAFT = "This is a draft. It has not been issued, and nothing is due on it."
 _CSV = (

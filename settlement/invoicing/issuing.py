@@ -14,7 +14,7 @@ from settlement.core.findings import some
 from settlement.core.holidays import business_days_after
 from settlement.core.periods import Period
 from settlement.documents.model import Party
-from settlement.documents.shadow import is_shadow_settlement, shadow_caveats
+from settlement.documents.shadow import shadow_caveats
 from settlement.invoicing import remarks
 from settlement.invoicing.allocation import OpenAccount, OpenInvoice, allocate, load_accounts
 from settlement.invoicing.billing import Billing, NewInvoice
@@ -24,10 +24,14 @@ from settlement.invoicing.interest import corrections
 from settlement.invoicing.interest.overdue import on_overdue_invoices
 from settlement.invoicing.interest.rates import Posted, known_terms, posted_rates
 from settlement.invoicing.interest.terms import InterestTerms
-from settlement.invoicing.manual_adjustments import MANUAL_ADJUSTMENT, manual_adjustment_items
 from settlement.invoicing.recording import record_billing
 from settlement.invoicing.rendering import RenderedInvoices
-from settlement.invoicing.unbilled import Unbilled, unbilled_through
+from settlement.invoicing.unbilled import (
+    MANUAL_ADJUSTMENT,
+    Unbilled,
+    manual_adjustment_items,
+    unbilled_through,
+)
 from settlement.ledger import Connection, Engine, Writer
 from settlement.ledger import invoices as stored
 from settlement.ledger.billings import billing_state
@@ -218,7 +222,7 @@ def _invoices(
     samples = {
         str(run.period) for run in list_runs(connection, latest=True) if run.id in sample_ids
     }
-    caveats = shadow_caveats(connection, runs) if is_shadow_settlement(connection, runs) else []
+    caveats = shadow_caveats(connection, runs)
     causes = remarks.causes_of_adjustments(connection, items)
     invoices = []
     first_number = stored.last_number(connection) + 1

@@ -12,11 +12,9 @@ from settlement.documents import wording
 from settlement.documents.pdf import unprintable
 from settlement.invoicing.billing import Billing, NewInvoice
 from settlement.invoicing.dates import is_later_than
-from settlement.invoicing.manual_adjustments import MANUAL_ADJUSTMENT
-from settlement.invoicing.unbilled import Unbilled
+from settlement.invoicing.unbilled import MANUAL_ADJUSTMENT, Unbilled
 from settlement.ledger import Connection
-from settlement.ledger.billed_versions import billed_versions
-from settlement.ledger.billings import voided_after
+from settlement.ledger.billings import billed_versions, voided_after
 from settlement.ledger.books.lost import LostInvoice
 from settlement.ledger.books.periods import closed_notice, unbilled_periods
 from settlement.ledger.runs import find_run
@@ -43,7 +41,7 @@ def late_corrections(unbilled: Unbilled, billing: Billing) -> pl.DataFrame:
 
 def on_late_corrections(late: pl.DataFrame, billing: Billing) -> list[str]:
     by_month = late.group_by("month").agg(pl.col("first_issued_on").min()).sort("month")
-    months = wording.counted(billing.months_until_final, "month")
+    months = wording.counted(billing.months_until_final, "month", in_words=True)
     return [
         f"The correction of {wording.long_period(Period.parse(month))} comes more than {months}"
         f" after its first bill, of {wording.long_day(first)}."

@@ -1,4 +1,4 @@
-"""The lines that are in effect through a closing day, less all that was billed for them."""
+"""What is not billed yet: the lines in effect less what was billed, and manual adjustments."""
 
 from dataclasses import dataclass
 from datetime import date
@@ -9,10 +9,12 @@ from settlement.core.exact import whole_sum
 from settlement.documents.sections import label
 from settlement.ledger import Connection
 from settlement.ledger.billings import first_bills, unbilled_runs
+from settlement.ledger.books.adjustments import unbilled_adjustments
 from settlement.ledger.invoices import billed_totals, item_frame
 from settlement.ledger.runs import Run, list_runs
 from settlement.ledger.totals import resource_totals
 
+MANUAL_ADJUSTMENT = "agreed_adjustment"
 _ITEM_KEY = ("participant", "period", "resource", "charge")
 
 
@@ -62,3 +64,14 @@ def _less(owed: pl.DataFrame, billed: pl.DataFrame) -> pl.DataFrame:
         .agg(whole_sum(quantity), amount.sum())
         .filter(amount != 0)
     )
+
+
+def manual_adjustment_items(connection: Connection) -> pl.DataFrame:
+    """All that are not invoiced yet, whatever their month. They bear no interest."""
+    fixed = {
+        "kind": "adjustment",
+        "resource": "",
+        "service": "Adjustments",
+        "charge": MANUAL_ADJUSTMENT,
+    }
+    return item_frame(row._asdict() | fixed for row in unbilled_adjustments(connection))

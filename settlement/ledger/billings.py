@@ -53,6 +53,16 @@ WHERE charged_on IS NOT NULL OR was_charged IS NOT TRUE
 """)
 
 
+_VERSIONS = sa.text("""
+WITH own AS (SELECT coalesce((SELECT billing_id FROM invoices WHERE number = :number), 2^62) AS id)
+SELECT period,
+    (array_agg(version ORDER BY billing_id DESC) FILTER (WHERE billing_id < own.id))[1],
+    max(version) FILTER (WHERE billing_id = own.id)
+FROM own, billed_runs JOIN runs ON runs.id = run_id
+WHERE NOT is_reversal AND period = ANY(:periods)
+    AND (billing_id = own.id OR billing_id IN (SELECT id FROM standing_billings))
+GROUP BY period
+""")
 _VOIDED_LATER = sa.text("""
 SELECT number, void.dated FROM report_invoices JOIN voids void ON invoice = number
 WHERE issued_on <= :day AND :day < void.dated AND participant = ANY(:participants) ORDER BY number
@@ -85,6 +95,15 @@ def first_bills(connection: Connection, periods: Sequence[str]) -> pl.DataFrame:
         return _TYPES.to_frame()
     found = connection.execute(_FIRST_BILLS, {"periods": list(periods)})
     return pl.DataFrame([tuple(row) for row in found], _TYPES, orient="row")
+
+
+def billed_versions(
+    connection: Connection, periods: list[str], number: int | None = None
+) -> dict[str, tuple[int | None, int | None]]:
+    """By period: the version billed before that invoice, and the one that it billed. With no
+    `number`, the first is the last version billed so far."""
+    rows = connection.execute(_VERSIONS, {"number": number, "periods": periods})
+    return {period: (before, after) for period, before, after in rows}
 
 
 def unbilled_runs(connection: Connection, closing_day: date) -> dict[int, Row]:

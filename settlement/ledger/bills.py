@@ -241,8 +241,8 @@ def listed_bills(connection: Connection, period: Period | None) -> pl.DataFrame:
     return fetch_frame(connection, query)
 
 
-def listed_findings(connection: Connection, period: Period | None) -> pl.DataFrame:
-    """As of each period's latest version."""
+def list_findings(connection: Connection, period: Period | None = None) -> pl.DataFrame:
+    """The rows of `report_bill_findings` for the latest version of each period's bill."""
     query = sa.select(_listed_findings).filter_by(is_latest=True, **_of(period)).order_by("id")
     return fetch_frame(connection, query).drop("is_latest")
 

@@ -15,7 +15,7 @@ import sqlalchemy as sa
 from settlement.core.errors import SettlementError
 from settlement.core.line_key import LineKey
 from settlement.core.periods import NEW_YORK
-from settlement.ledger import Connection, tables, threads
+from settlement.ledger import Connection, Row, tables, threads
 from settlement.ledger.postgres.bulk import fetch_frame
 from settlement.ledger.runs import NotFoundError, Run
 from settlement.ledger.threads import MOST_MESSAGES, Author, Message
@@ -223,6 +223,16 @@ def open_dispute_on(connection: Connection, *lines: LineKey) -> int | None:
     """The earliest open dispute that has any of these lines, which are one participant's."""
     number: int | None = connection.scalar(_OPEN_ON_LINES, _named(lines))
     return number
+
+
+def openly_disputed(connection: Connection, participant: str) -> Sequence[Row]:
+    """`resource, charge, period_start` of the lines in an open dispute, and its `number`."""
+    query = """
+    SELECT line.resource, line.charge, line.period_start, number
+    FROM disputes JOIN dispute_lines line USING (participant, number)
+    WHERE participant = :participant AND status = 'open'
+    """
+    return connection.execute(sa.text(query), {"participant": participant}).all()
 
 
 def adjusted_elsewhere(connection: Connection, participant: str, number: int) -> list[int]:

@@ -177,13 +177,3 @@ def _ways_to_match(word: str, index: ChargeIndex) -> Iterator[tuple[str, object]
     with suppress(SettlementError):
         amount = parse_dollars(word)
         yield ("amount = {}" if amount < 0 else "abs(amount) = {}"), amount
-
-
-def openly_disputed(connection: Connection, participant: str) -> Sequence[Row]:
-    """`resource, charge, period_start` of the lines in an open dispute, and its `number`."""
-    query = """
-    SELECT line.resource, line.charge, line.period_start, number
-    FROM disputes JOIN dispute_lines line USING (participant, number)
-    WHERE participant = :participant AND status = 'open'
-    """
-    return connection.execute(sa.text(query), {"participant": participant}).all()

@@ -125,7 +125,7 @@ def runs_covering(connection: Connection, period: Period, version: int | None = 
         if not period.is_settleable:
             raise NotFoundError(f"Only a day or a month has versions, and {period} is neither.")
         own = get_run(connection, period, version)
-        days = [run for run in basis_of(connection, own) if run.period.first_day in period.days]
+        days = [run for run in basis_of(connection, own) if period.holds(run.period)]
         return [*days, own]
     if found := list_runs(connection, period, latest=True):
         return found

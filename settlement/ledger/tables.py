@@ -1,4 +1,7 @@
-"""Every table and view that a query is built on. The migrations in `sql/` create them."""
+"""The tables and views that queries are built on. The migrations in `sql/` create them.
+
+A table that only one module reads may be declared there instead.
+"""
 
 from collections.abc import Collection
 from typing import Any
@@ -130,13 +133,6 @@ accrual_journal = declare("report_accrual_journal", **_ENTRY)
 AGES = ("not_due", "days_1_30", "days_31_60", "days_61_90", "over_90")
 _RECORDED = {"dated": Date, **_BY}
 _CASH = {"amount": Money, "reference": Text, "invoice": Integer, "reverses": Integer}
-_ADJUSTMENT = {
-    "id": Integer,
-    "participant": Text,
-    "month": Text,
-    "amount": Money,
-    "dispute": Integer,
-}
 withdrawals = declare("withdrawals", run_id=Integer, **_RECORDED)
 closings = declare("closings", **all_of(Text, "month", "action", "journal_hash"), **_RECORDED)
 closed_months = declare("closed_months", month=Text, dated=Date, journal_hash=Text)
@@ -151,8 +147,13 @@ listed_payments = declare(
     **_BY,
 )
 allocations = declare("allocations", invoice=Integer, applied_on=Date, amount=Money)
-adjustments = declare("adjustments", **_ADJUSTMENT, line_amount=Money, **_RECORDED)
-listed_adjustments = declare("report_adjustments", **_ADJUSTMENT, invoice=Integer, **_RECORDED)
+adjustments = declare(
+    "adjustments",
+    **all_of(Integer, "id", "dispute"),
+    **all_of(Text, "participant", "month"),
+    **all_of(Money, "amount", "line_amount"),
+    **_RECORDED,
+)
 voids = declare("voids", invoice=Integer, credit_note=Integer, **_RECORDED)
 lost_invoices = declare(
     "lost_invoices",

@@ -10,7 +10,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from settlement.ledger.postgres.database import fetch
 from settlement.ledger.tokens import session_principal, token_principal
-from settlement.portal.context import SESSION_COOKIE, RequestContext, WorkerResources
+from settlement.portal.context import LARGEST_BODY, SESSION_COOKIE, RequestContext, WorkerResources
 from settlement.portal.errors import error_response
 from settlement.portal.links import API, routed_path
 from settlement.portal.slips import SlipError
@@ -20,7 +20,6 @@ PUBLIC_PATHS = frozenset(
     {"/health", "/sign-in", "/openapi.json", "/static/portal.css", "/static/icon.svg"}
 )
 
-LARGEST_BODY = 64 * 1024
 
 _READING = ("GET", "HEAD")
 _HEADERS = {

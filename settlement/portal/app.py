@@ -18,7 +18,16 @@ from settlement.portal.access import AccessControl
 from settlement.portal.api import accounts, analysis, books, disputes, downloads, market, status
 from settlement.portal.context import WorkerResources, own_forms_only
 from settlement.portal.errors import ErrorBody, route_error
-from settlement.portal.pages import account, aging, correspondence, holds, lines, login, prices
+from settlement.portal.pages import (
+    account,
+    aging,
+    correspondence,
+    holds,
+    lines,
+    login,
+    prices,
+    static,
+)
 from settlement.portal.pages import analysis as analysis_pages
 from settlement.portal.pages import disputes as dispute_pages
 from settlement.portal.pages import market as market_pages
@@ -102,6 +111,7 @@ def create_app(settings: Settings | None = None, *, warm: bool = False) -> FastA
     ):
         app.include_router(api, dependencies=bearer, responses=_ERRORS)
     app.include_router(login.public, include_in_schema=False)
+    app.include_router(static.public, include_in_schema=False)
     for pages in (
         login.router,
         account.router,

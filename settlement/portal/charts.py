@@ -9,8 +9,8 @@ from math import ceil, floor
 from typing import NamedTuple
 
 from settlement.charges.registry import CHARGES
+from settlement.core.grouping import grouped
 from settlement.core.periods import NEW_YORK, Period
-from settlement.documents.sections import grouped
 from settlement.documents.wording import dollars
 from settlement.ledger import Engine
 from settlement.ledger.runs import Run
@@ -159,9 +159,7 @@ def _place(service: str) -> int:
 @remembered(512)
 def prices_by_region(engine: Engine, run: Run, market: Market, product: Product) -> SvgChart | None:
     """A stepped line for each region, the highest price first."""
-    regions: dict[str, list[RegionPrice]] = defaultdict(list)
-    for price in prices_of(engine, run, market):
-        regions[price.region].append(price)
+    regions = grouped(prices_of(engine, run, market), lambda price: price.region)
     return _stepped(run, regions, product)
 
 
@@ -170,10 +168,9 @@ def prices_by_bus(
     engine: Engine, run: Run, participant: str, market: Market, product: Product
 ) -> SvgChart | None:
     """A stepped line for each of the participant's priced buses, as far as the colors go."""
-    buses: dict[str, list[BusPrice]] = defaultdict(list)
-    if product != "regulation":
-        for price in bus_prices_of(engine, run, participant, market):
-            buses[price.ptid].append(price)
+    if product == "regulation":
+        return None
+    buses = grouped(bus_prices_of(engine, run, participant, market), lambda price: price.ptid)
     return _stepped(run, dict(list(buses.items())[:_COLORS]), product)
 
 

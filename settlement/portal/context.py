@@ -23,6 +23,7 @@ from settlement.portal.views.snapshot import LedgerSnapshot
 
 SESSION_COOKIE = "settlement_session"
 FORM_KEY = "form_key"
+LARGEST_BODY = 64 * 1024
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from http import HTTPStatus
 
 from fastapi import Request, Response
 from fastapi.exceptions import RequestValidationError
-from fastapi.responses import JSONResponse, RedirectResponse
+from fastapi.responses import JSONResponse
 from fastapi.routing import iter_route_contexts
 from starlette.exceptions import HTTPException
 
@@ -17,7 +17,7 @@ from settlement.ledger.runs import NotFoundError
 from settlement.ledger.threads import MessageError
 from settlement.portal.context import ExpiredFormError
 from settlement.portal.links import API
-from settlement.portal.rendering import render
+from settlement.portal.rendering import render, see_other
 from settlement.portal.slips import SlipError, set_slips_aside
 from settlement.portal.unsent import address_of, unsent_form
 
@@ -50,7 +50,7 @@ async def route_error(request: Request, error: Exception) -> Response:
 
 
 async def error_response(request: Request, error: Exception) -> Response:
-    status, detail = _worded(error)
+    status, detail = status_and_detail(error)
     headers = dict(getattr(error, "headers", None) or {})
     if status == HTTPStatus.UNAUTHORIZED:
         headers["WWW-Authenticate"] = "Bearer"
@@ -68,7 +68,7 @@ async def error_response(request: Request, error: Exception) -> Response:
         title = _TITLES.get(status, HTTPStatus(status).phrase.capitalize())
         page = render(request, "error.html", status, title=title, detail=detail)
     elif path == "/":
-        return RedirectResponse("/sign-in", HTTPStatus.SEE_OTHER)
+        return see_other("/sign-in")
     else:
         page = render(
             request,
@@ -82,7 +82,7 @@ async def error_response(request: Request, error: Exception) -> Response:
     return page
 
 
-def _worded(error: Exception) -> tuple[int, str]:
+def status_and_detail(error: Exception) -> tuple[int, str]:
     match error:
         case NotFoundError() | HTTPException(status_code=404):
             return 404, NOT_FOUND

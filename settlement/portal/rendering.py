@@ -3,11 +3,12 @@
 from datetime import datetime
 from decimal import Decimal
 from functools import cache
+from http import HTTPStatus
 from typing import Any
 
 import jinja2
 from fastapi import Request
-from fastapi.responses import HTMLResponse
+from fastapi.responses import HTMLResponse, RedirectResponse, Response
 from markupsafe import Markup
 
 from settlement.core.findings import some
@@ -35,6 +36,10 @@ def render(request: Request, template: str, status: int = 200, **values: Any) ->
     return HTMLResponse(page.render(usual | values), 422 if slips and status == 200 else status)
 
 
+def see_other(address: str) -> Response:
+    return RedirectResponse(address, HTTPStatus.SEE_OTHER)
+
+
 def fragment(template: str, **values: Any) -> Markup:
     """A part of a page that is the same for every visitor who may see it."""
     return Markup(_environment().get_template(template).render(values))
@@ -53,7 +58,7 @@ def _environment() -> jinja2.Environment:
         "dollars": wording.dollars,
         "signed": wording.signed,
         "direction": _direction,
-        "quantity": _quantity,
+        "quantity": lambda quantity: _cell(quantity, wording.PATTERNS["quantity"]),
         "long_day": wording.long_day,
         "long_period": lambda period: wording.long_period(Period.parse(str(period))),
         "weekday": lambda day: f"{Period.parse(day).first_day:%a}",
@@ -65,7 +70,7 @@ def _environment() -> jinja2.Environment:
         "settled_in": lambda period, account: Period.parse(period) in account.snapshot.versions,
         "cell": _cell,
         "price": _price,
-        "counted": _counted,
+        "counted": wording.counted,
         "some": some,
         "tick": selection_key,
         "explanation_link": _explanation_link,
@@ -121,21 +126,9 @@ def _cell(value: object, kind: str) -> str:
     return str(value) if kind == "text" else format(value, kind)
 
 
-def _quantity(quantity: Decimal | None) -> str:
-    return "" if quantity is None else f"{quantity:,.4f}"
-
-
 def _price(line: Line) -> str:
     places = 2 if line.price_kind == "single" else 4
-    return (
-        ""
-        if line.price is None
-        else f"{'-' if line.price < 0 else ''}${abs(line.price):,.{places}f}"
-    )
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+    return "" if line.price is None else wording.dollars(line.price, places)
 
 
 def _moment(instant: datetime) -> str:

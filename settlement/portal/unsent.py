@@ -8,13 +8,12 @@ from fastapi import Request
 from pydantic import TypeAdapter, ValidationError
 from starlette.exceptions import HTTPException
 
-from settlement.portal.context import FORM_KEY
+from settlement.portal.context import FORM_KEY, LARGEST_BODY
 
 # A browser reads `//host` and `/\host` as another site.
 OWN_ADDRESS = re.compile(r"/(?![/\\])[!-~]*")
 TYPED_FIELDS = ("text", "reason")
 """The names of the forms' boxes for prose."""
-_LARGEST_FORM = 64 * 1024
 
 
 @dataclass(frozen=True)
@@ -41,7 +40,7 @@ async def unsent_form(request: Request) -> Unsent | None:
     is_form = request.headers.get("content-type", "").startswith(
         "application/x-www-form-urlencoded"
     )
-    if not is_form or not 0 < int(request.headers.get("content-length", 0)) <= _LARGEST_FORM:
+    if not is_form or not 0 < int(request.headers.get("content-length", 0)) <= LARGEST_BODY:
         return None
     try:
         form = await request.form()

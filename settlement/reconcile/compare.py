@@ -16,6 +16,8 @@ STATUSES = (MATCHED, *DIFFERING, NOT_CHECKED)
 
 DIFFERS = pl.col("status").is_in(DIFFERING)
 
+BY_PERFORMANCE = ("regulation_movement", "regulation_performance")
+"""The charges that the performance factor K enters."""
 _HALF_A_CENT = Decimal("0.005")
 _INTERVALS_PER_HOUR = 12
 
@@ -90,7 +92,7 @@ def _counts_otherwise(is_same_quantity: pl.Expr) -> pl.Expr:
     is_near = (pl.col("their_quantity") - pl.col("our_quantity")).abs() < Decimal("0.1")
     others = (agrees & ~is_same_quantity & ~is_near).sum().over("charge")
     # These may be billed before performance, which `scheduled` allows for.
-    is_indexed = pl.col("charge").is_in(["regulation_movement", "regulation_performance"])
+    is_indexed = pl.col("charge").is_in(BY_PERFORMANCE)
     return (others * 2 > agrees.sum().over("charge")) & ~is_indexed
 
 

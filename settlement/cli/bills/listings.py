@@ -36,7 +36,7 @@ def tell(notices: list[str]) -> None:
 
 def print_findings(connection: "Connection", period: Period, output_format: Format) -> None:
     from settlement.bills.decisions import cautions
-    from settlement.bills.listings import list_findings
+    from settlement.ledger.bills import list_findings
 
     found = list_findings(connection, period)
     if output_format is not Format.TABLE:

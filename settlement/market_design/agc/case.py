@@ -19,11 +19,11 @@ from settlement.market_design.agc.controller.inputs import (
     UNLIMITED,
     ControlFleet,
     Flags,
-    Floats,
     InterchangeChange,
 )
 from settlement.market_design.agc.controller.selection import FACTORS
 from settlement.market_design.agc.tuning import Tuning
+from settlement.market_design.arrays import Floats, floats
 from settlement.rulebook.rules import Rules
 
 _CYCLE_MICROSECONDS = CYCLE_SECONDS * 1_000_000
@@ -160,10 +160,6 @@ class ControlCase:
         opening = [change.desired_mw for cycle, change in changes.items() if cycle <= 0]
         later = {cycle: change for cycle, change in changes.items() if cycle > 0}
         return opening[-1] if opening else 0.0, later
-
-
-def floats(column: pl.Series, empty: float = np.nan) -> Floats:
-    return column.cast(pl.Float64).fill_null(empty).to_numpy()
 
 
 def laid_out(

@@ -15,13 +15,13 @@ from settlement.market_design.agc.controller.inputs import (
     AceMode,
     DispatchRun,
     Flags,
-    Floats,
     Measurement,
     State,
     UnitStatus,
 )
 from settlement.market_design.agc.controller.monitoring import Capability
 from settlement.market_design.agc.controller.standards import Compliance
+from settlement.market_design.arrays import Floats
 
 Track = Callable[[range], Iterable[int]]
 """Wraps the cycles, to show progress."""

@@ -5,17 +5,17 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from settlement.market_design.agc.case import ControlCase, floats, laid_out
+from settlement.market_design.agc.case import ControlCase, laid_out
 from settlement.market_design.agc.controller.inputs import (
     CYCLES_A_MINUTE,
     DispatchRun,
-    Floats,
     Measurement,
     UnitStatus,
 )
 from settlement.market_design.agc.loop import ControlRecord
 from settlement.market_design.agc.schedule import Schedule
 from settlement.market_design.agc.simulated.dispatcher import ScheduledDispatch
+from settlement.market_design.arrays import Floats, floats
 
 # The signal is sent to the nearest tenth of a MW.
 SAME_WITHIN_MW = 0.05 + 1e-9

@@ -5,14 +5,9 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
-from settlement.market_design.agc.case import ControlCase, floats, laid_out
-from settlement.market_design.agc.controller.inputs import (
-    CYCLE_SECONDS,
-    Flags,
-    Floats,
-    Mode,
-    UnitStatus,
-)
+from settlement.market_design.agc.case import ControlCase, laid_out
+from settlement.market_design.agc.controller.inputs import CYCLE_SECONDS, Flags, Mode, UnitStatus
+from settlement.market_design.arrays import Floats, floats
 from settlement.pricing.energy import IS_STORAGE
 from settlement.pricing.intervals import intervals_of
 

@@ -14,15 +14,11 @@ from schemas.catalog import TABLES
 from schemas.columns import QUANTITY
 from settlement.core.exact import from_units
 from settlement.market_design.agc.case import ControlCase
-from settlement.market_design.agc.controller.inputs import (
-    CYCLE_SECONDS,
-    CYCLES_A_MINUTE,
-    Floats,
-    within,
-)
+from settlement.market_design.agc.controller.inputs import CYCLE_SECONDS, CYCLES_A_MINUTE, within
 from settlement.market_design.agc.loop import ControlRecord
 from settlement.market_design.agc.schedule import Schedule
 from settlement.market_design.agc.simulated.system import SimulatedSystem
+from settlement.market_design.arrays import Floats
 from settlement.rulebook.rules import CAPACITY_PRODUCTS
 
 Tables = dict[str, pl.DataFrame]

@@ -9,10 +9,11 @@ from settlement.charges.result import Result
 from settlement.core.errors import SettlementError
 from settlement.market_design.agc import loop, settlement_export
 from settlement.market_design.agc.case import ControlCase
-from settlement.market_design.agc.controller.inputs import Floats, State
+from settlement.market_design.agc.controller.inputs import State
 from settlement.market_design.agc.replay import RecordedSystem
 from settlement.market_design.agc.schedule import Schedule
 from settlement.market_design.agc.simulated.system import SimulatedSystem
+from settlement.market_design.arrays import Floats
 from settlement.pipeline.calculation import NO_SURPLUS, compute_day
 from settlement.sources.reader import read_frames
 from settlement.validation.validator import validate

@@ -9,7 +9,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import ndtr
 
-from settlement.market_design.lost_load.risks import ERRORS_OF, UNITS_PER_MW, Error, Floats, Risks
+from settlement.market_design.arrays import Floats
+from settlement.market_design.lost_load.risks import ERRORS_OF, UNITS_PER_MW, Error, Risks
 
 FINEST_GRID = UNITS_PER_MW // 10
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(96)

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from settlement.market_design.lost_load.risks import ERRORS_OF, UNITS_PER_MW, Floats, Risks
+from settlement.market_design.arrays import Floats
+from settlement.market_design.lost_load.risks import ERRORS_OF, UNITS_PER_MW, Risks
 
 # Draws are tallied a batch at a time, so memory does not grow with their number.
 BATCH = 250_000

@@ -7,17 +7,13 @@ A unit fails with probability 1 − exp(−PF × ORP / MSTUO), where ORP is the 
 from dataclasses import dataclass
 from decimal import Decimal
 
-import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 
 from schemas.studies.shortage import RISK_TABLES, WEATHER_DEPENDENT
 from settlement.core.exact import to_units
 from settlement.core.findings import Findings, Notice
 from settlement.core.inputs import Inputs
 from settlement.market_design.tables import Given, read_tables
-
-Floats = NDArray[np.float64]
 
 # Capacities are added as whole numbers of these, so that a loss equal to the reserve is seen to be.
 UNITS_PER_MW = 10_000

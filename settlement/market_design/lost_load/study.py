@@ -12,9 +12,10 @@ from schemas.studies.shortage import VALUED_REQUIREMENTS
 from settlement.core.errors import SettlementError
 from settlement.core.exact import divide, times
 from settlement.core.findings import show
+from settlement.market_design.arrays import Floats
 from settlement.market_design.lost_load.convolution import convolved_lolp
 from settlement.market_design.lost_load.monte_carlo import simulated_lolp
-from settlement.market_design.lost_load.risks import Floats, Risks, read_risks
+from settlement.market_design.lost_load.risks import Risks, read_risks
 from settlement.market_design.tables import Given
 from settlement.rulebook.loader import Overlay, load_rules
 from settlement.rulebook.rules import Rules

@@ -11,9 +11,10 @@ from schemas.studies import nodal
 from settlement.core.errors import SettlementError
 from settlement.core.findings import Findings, Notice
 from settlement.core.inputs import Inputs
+from settlement.market_design.arrays import floats
 from settlement.market_design.nodal import ramps
 from settlement.market_design.nodal.checks import check_case
-from settlement.market_design.nodal.grid import Grid, floats, make_grid
+from settlement.market_design.nodal.grid import Grid, make_grid
 from settlement.market_design.solver import Floats
 from settlement.market_design.tables import Given, read_tables
 

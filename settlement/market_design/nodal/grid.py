@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from settlement.core.findings import Findings, some
 from settlement.core.inputs import Inputs
+from settlement.market_design.arrays import floats
 from settlement.market_design.solver import Floats
 
 
@@ -35,10 +36,6 @@ def flows_of(factors: Floats, injections: Floats) -> Floats:
     """`factors @ injections`, added up in order of size, and so the same in any order of buses."""
     flows: Floats = np.sort(factors * injections, axis=-1).sum(axis=-1)
     return flows
-
-
-def floats(column: pl.Series, empty: float = np.nan) -> Floats:
-    return column.cast(pl.Float64).fill_null(empty).to_numpy()
 
 
 def make_grid(inputs: Inputs, findings: Findings) -> Grid | None:

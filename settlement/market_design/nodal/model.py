@@ -20,6 +20,7 @@ from numpy.typing import NDArray
 
 from schemas.studies.nodal import PRODUCTS, RESERVES
 from settlement.core.periods import stamp
+from settlement.market_design.arrays import floats
 from settlement.market_design.nodal.case import GridSnapshot
 from settlement.market_design.nodal.flows import (
     DEPLOYMENTS,
@@ -27,7 +28,7 @@ from settlement.market_design.nodal.flows import (
     NodalDispatch,
     branch_flows,
 )
-from settlement.market_design.nodal.grid import floats, flows_of
+from settlement.market_design.nodal.grid import flows_of
 from settlement.market_design.nodal.prices import ShadowPrices
 from settlement.market_design.solver import INFINITY, Block, Program, Solution
 

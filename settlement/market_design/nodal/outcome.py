@@ -9,9 +9,9 @@ import polars as pl
 from schemas.columns import INSTANT
 from schemas.studies.nodal import PRODUCTS, RAMPING, RESERVES
 from settlement.core.exact import rounded
+from settlement.market_design.arrays import floats
 from settlement.market_design.nodal.case import GridSnapshot, NodalCase
 from settlement.market_design.nodal.flows import DEPLOYMENTS, NodalDispatch, branch_flows
-from settlement.market_design.nodal.grid import floats
 from settlement.market_design.nodal.model import NodalModel
 from settlement.market_design.nodal.prices import ShadowPrices, congestion_prices
 

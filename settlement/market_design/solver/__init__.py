@@ -8,10 +8,11 @@ A solution depends only on the program's figures, never on the order in which th
 """
 
 from settlement.core.errors import SettlementError
+from settlement.market_design.arrays import Floats
 
 try:
     from settlement.market_design.solver.program import MIP_GAP, InfeasibleError, Program, Solution
-    from settlement.market_design.solver.standard_form import INFINITY, Block, Floats
+    from settlement.market_design.solver.standard_form import INFINITY, Block
 except ModuleNotFoundError as missing:
     raise SettlementError(
         f"This study needs {missing.name}, which comes with the `studies` extra:"

@@ -8,13 +8,8 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from settlement.core.errors import SettlementError
-from settlement.market_design.solver.standard_form import (
-    INFINITY,
-    TOLERANCE,
-    Block,
-    Floats,
-    StandardForm,
-)
+from settlement.market_design.arrays import Floats
+from settlement.market_design.solver.standard_form import INFINITY, TOLERANCE, Block, StandardForm
 
 TIME_LIMIT_SECONDS = 600
 _STATUS = highspy.HighsModelStatus

@@ -14,14 +14,9 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
 from settlement.core.errors import MOST_PROBLEMS_SHOWN, SettlementError
+from settlement.market_design.arrays import Floats
 from settlement.market_design.solver import highs, symmetry
-from settlement.market_design.solver.standard_form import (
-    INFINITY,
-    TOLERANCE,
-    Block,
-    Floats,
-    StandardForm,
-)
+from settlement.market_design.solver.standard_form import INFINITY, TOLERANCE, Block, StandardForm
 
 Shape = int | tuple[int, ...]
 _Kind = TypeVar("_Kind", bound=np.generic)

@@ -6,8 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
+from settlement.market_design.arrays import Floats
+
 Block = NDArray[np.int32]
-Floats = NDArray[np.float64]
 
 INFINITY = float("inf")
 TOLERANCE = 1e-6

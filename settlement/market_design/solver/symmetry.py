@@ -11,7 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from settlement.market_design.solver.standard_form import Block, Floats, StandardForm
+from settlement.market_design.arrays import Floats
+from settlement.market_design.solver.standard_form import Block, StandardForm
 
 _Prints = NDArray[np.uint64]
 _Index = NDArray[np.intp]

@@ -10,13 +10,8 @@ from settlement.portal.context import CurrentRequest, operator_only, own_account
 from settlement.portal.links import API, PARTICIPANT
 from settlement.portal.parameters import AgainstQuery, NoticeAnswer, RangeQuery
 from settlement.portal.threads import run_on
-from settlement.portal.views.analysis import (
-    RangeAnalysis,
-    SupplierPerformance,
-    analysis_of,
-    performance_of,
-    write_on_notice,
-)
+from settlement.portal.views.analysis import RangeAnalysis, analysis_of
+from settlement.portal.views.performance import SupplierPerformance, performance_of, write_on_notice
 
 own = APIRouter(
     prefix=API + PARTICIPANT, tags=["Analysis"], dependencies=[Depends(own_account_only)]

@@ -14,7 +14,6 @@ from settlement.portal import charts
 from settlement.portal.api.downloads import LONGEST_RANGE_DAYS
 from settlement.portal.context import CurrentRequest, own_account_only
 from settlement.portal.links import API, PARTICIPANT, home_of, link
-from settlement.portal.pages.login import see_other
 from settlement.portal.paging import Paging
 from settlement.portal.parameters import (
     BeforeQuery,
@@ -25,7 +24,7 @@ from settlement.portal.parameters import (
     PeriodPath,
     VersionQuery,
 )
-from settlement.portal.rendering import render
+from settlement.portal.rendering import render, see_other
 from settlement.portal.slips import FieldError
 from settlement.portal.threads import run_on
 from settlement.portal.views.invoices import invoice_detail

@@ -17,17 +17,13 @@ from settlement.portal.context import (
     operator_only,
     own_account_only,
 )
+from settlement.portal.errors import status_and_detail
 from settlement.portal.links import PARTICIPANT, home_of, link
-from settlement.portal.pages.login import see_other
 from settlement.portal.parameters import AgainstQuery, RangeQuery
-from settlement.portal.rendering import render
+from settlement.portal.rendering import render, see_other
 from settlement.portal.threads import run_on
-from settlement.portal.views.analysis import (
-    RangeAnalysis,
-    analysis_of,
-    performance_of,
-    write_on_notice,
-)
+from settlement.portal.views.analysis import RangeAnalysis, analysis_of
+from settlement.portal.views.performance import performance_of, write_on_notice
 from settlement.portal.views.statements import TimedAmount
 
 own = APIRouter(prefix=PARTICIPANT, dependencies=[Depends(own_account_only)])
@@ -93,11 +89,7 @@ def submit_answer(
     try:
         write_on_notice(context.snapshot, context.principal, notice, text, _day(recovery_on))
     except (HTTPException, MessageError) as error:
-        status, problem = (
-            (error.status_code, error.detail)
-            if isinstance(error, HTTPException)
-            else (422, str(error))
-        )
+        status, problem = status_and_detail(error)
         typed = {"notice": notice, "text": text, "recovery_on": recovery_on, "problem": problem}
         return _performance(request, None, status, typed)
     return see_other(link(home_of(participant), "performance"))

@@ -11,11 +11,11 @@ from settlement.ledger.disputes import DisputeStateError, Outcome, RepeatedReque
 from settlement.ledger.threads import MessageError
 from settlement.portal import disputing
 from settlement.portal.context import CurrentRequest, operator_only, own_account_only
+from settlement.portal.errors import status_and_detail
 from settlement.portal.links import PARTICIPANT, home_of, link
-from settlement.portal.pages.login import see_other
 from settlement.portal.paging import Paging
 from settlement.portal.parameters import NewDispute, NumberPath
-from settlement.portal.rendering import render
+from settlement.portal.rendering import render, see_other
 
 router = APIRouter(prefix=f"{PARTICIPANT}/disputes", dependencies=[Depends(own_account_only)])
 
@@ -84,14 +84,7 @@ def _keeping(
         with suppress(RepeatedRequestError):
             send()
     except (MessageError, DisputeStateError) as error:
-        return _page(
-            request,
-            participant,
-            number,
-            422 if isinstance(error, MessageError) else 409,
-            str(error),
-            text,
-        )
+        return _page(request, participant, number, *status_and_detail(error), text)
     return to_dispute(participant, number)
 
 

@@ -11,9 +11,8 @@ from settlement.ledger.reviews import list_waivers
 from settlement.ledger.run_log import last_nightly_run
 from settlement.portal import disputing
 from settlement.portal.context import operator_only
-from settlement.portal.pages.login import see_other
 from settlement.portal.paging import Paging, Window
-from settlement.portal.rendering import render
+from settlement.portal.rendering import render, see_other
 from settlement.portal.views.status import current_status
 from settlement.portal.waiving import waive_hold
 

@@ -22,6 +22,7 @@ from settlement.ledger.runs import NotFoundError
 from settlement.ledger.threads import MessageError
 from settlement.portal import disputing
 from settlement.portal.context import RequestContext, own_account_only
+from settlement.portal.errors import status_and_detail
 from settlement.portal.line_query import LineQuery, query_of
 from settlement.portal.links import PARTICIPANT
 from settlement.portal.pages.disputes import to_dispute
@@ -155,7 +156,7 @@ def submit_lines(
     except RepeatedRequestError as repeated:
         number = repeated.number
     except (MessageError, DisputeStateError) as error:
-        return draft.form(422 if isinstance(error, MessageError) else 409, str(error), **typed)
+        return draft.form(*status_and_detail(error), **typed)
     return to_dispute(participant, number)
 
 

@@ -1,20 +1,16 @@
-"""Signing in and out, and the files that every page uses."""
+"""Signing in and out."""
 
-from functools import cache
-from http import HTTPStatus
 from typing import Annotated
 
 from fastapi import APIRouter, Form, Request, Response
-from fastapi.responses import RedirectResponse
 
 from settlement.ledger import tokens
 from settlement.ledger.postgres.database import writing_unlocked
 from settlement.portal.context import SESSION_COOKIE, CurrentRequest, RequestContext
 from settlement.portal.links import home_of
-from settlement.portal.rendering import render
+from settlement.portal.rendering import render, see_other
 from settlement.portal.unsent import OWN_ADDRESS, unpacked
 from settlement.portal.views.snapshot import LedgerSnapshot
-from settlement.system.assets import asset_folder
 
 public = APIRouter()
 router = APIRouter()
@@ -71,31 +67,7 @@ async def first_page(context: CurrentRequest) -> Response:
     return see_other("/market/holds" if participant is None else home_of(participant))
 
 
-@public.get("/static/portal.css")
-async def styles() -> Response:
-    return _static("text/css", "shared/base.css", "portal/static/portal.css")
-
-
-@public.get("/static/icon.svg")
-async def icon() -> Response:
-    return _static("image/svg+xml", "portal/static/icon.svg")
-
-
-def see_other(address: str) -> Response:
-    return RedirectResponse(address, HTTPStatus.SEE_OTHER)
-
-
 def _is_over_tls(request: Request) -> bool:
     """Any proxy is believed, as a false claim only makes the claimant's own cookie stricter."""
     claims = (request.headers.get(name, "") for name in ("x-forwarded-proto", "origin"))
     return any(claim.startswith("https") for claim in (request.scope["scheme"], *claims))
-
-
-def _static(media_type: str, *names: str) -> Response:
-    content = b"".join(map(_read, names))
-    return Response(content, headers={"Cache-Control": "max-age=600"}, media_type=media_type)
-
-
-@cache
-def _read(name: str) -> bytes:
-    return (asset_folder("templates") / name).read_bytes()

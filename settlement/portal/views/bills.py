@@ -4,8 +4,9 @@ from dataclasses import dataclass, fields
 from datetime import date
 from decimal import Decimal
 
-from settlement.bills.listings import list_bills, list_findings
+from settlement.bills.listings import list_bills
 from settlement.ledger import Engine
+from settlement.ledger.bills import list_findings
 from settlement.ledger.postgres.database import reading
 from settlement.reconcile.causes.model import CAUSES
 

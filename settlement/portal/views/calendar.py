@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from datetime import date, datetime
 from typing import Literal
 
-from settlement.core.periods import NEW_YORK, ONE_DAY, Period
+from settlement.core.periods import NEW_YORK, Period, last_closed_day
 from settlement.ledger.books.periods import closed_months, withdrawn_periods
 from settlement.ledger.failures import open_failures
 from settlement.ledger.postgres.database import reading
@@ -74,7 +74,7 @@ class Calendar:
             if failure.kind != "unreachable" or period not in self._versions
         }
         self._stale = _stale_periods(snapshot)
-        self._last_due = datetime.now(NEW_YORK).date() - ONE_DAY
+        self._last_due = last_closed_day(datetime.now(NEW_YORK))
         self._tried = [period.first_day for period in (*self._versions, *self._failures)]
         self._first_due = min(self._tried, default=date.max)
 

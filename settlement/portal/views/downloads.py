@@ -130,7 +130,7 @@ def _members(
     snapshot, participant = account.snapshot, account.participant
     for total in reversed(account.periods()):
         period = Period.parse(total.period)
-        if span.first_day <= period.first_day and period.last_day <= span.last_day:
+        if span.holds(period):
             file = statement_file(renderer, snapshot, participant, period, file_format, None)
             yield f"{period.kind}s", file
     for invoice in reversed(account.invoices()):

@@ -11,7 +11,7 @@ from settlement.core.periods import Period
 from settlement.documents.sections import label
 from settlement.invoicing.interest.overdue import OVERDUE_INTEREST
 from settlement.ledger import Engine
-from settlement.ledger.billed_versions import billed_versions
+from settlement.ledger.billings import billed_versions
 from settlement.ledger.invoices import load_items
 from settlement.ledger.postgres.database import reading
 from settlement.ledger.runs import NotFoundError

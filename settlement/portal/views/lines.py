@@ -14,13 +14,8 @@ from settlement.charges.registry import BY_PERIOD, CHARGES
 from settlement.core.line_key import LineKey
 from settlement.core.periods import NEW_YORK, Period
 from settlement.documents.sections import label
-from settlement.ledger.line_search import (
-    ChargeIndex,
-    LineChoice,
-    LineSearch,
-    openly_disputed,
-    selection_key,
-)
+from settlement.ledger.disputes import openly_disputed
+from settlement.ledger.line_search import ChargeIndex, LineChoice, LineSearch, selection_key
 from settlement.ledger.postgres.database import fetch
 from settlement.ledger.totals import own_sums_by_charge
 from settlement.portal.views.accounts import ZERO, Account, account_of

@@ -4,8 +4,8 @@ from collections import Counter
 from dataclasses import dataclass
 
 from settlement.core.findings import SAMPLE_NOTICE
+from settlement.core.grouping import grouped
 from settlement.core.periods import Period
-from settlement.documents.sections import grouped
 from settlement.ledger.notices import distinct_notices, notices_by_run, page_of_notices
 from settlement.ledger.postgres.database import fetch
 from settlement.portal.views.snapshot import LedgerSnapshot, remembered

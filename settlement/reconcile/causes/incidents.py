@@ -9,6 +9,7 @@ from decimal import Decimal
 import polars as pl
 
 from schemas.results import LINE_KEY
+from settlement.core.grouping import grouped
 from settlement.core.periods import NEW_YORK, ONE_HOUR
 from settlement.reconcile.bill.model import Bill
 from settlement.reconcile.causes import chance
@@ -113,18 +114,11 @@ def _whose(case: _Case) -> Hashable:
     return case.line.participant, case.line.resource, case.line.is_monthly
 
 
-def _grouped(cases: Iterable[_Case], by: Callable[[_Case], Hashable]) -> list[list[_Case]]:
-    groups = defaultdict(list)
-    for case in cases:
-        groups[by(case)].append(case)
-    return list(groups.values())
-
-
 def _chains(
     cases: Iterable[_Case], by: Callable[[_Case], Hashable], pause: timedelta
 ) -> Iterator[list[_Case]]:
     """The lines that share `by`, split wherever none differs for longer than `pause`."""
-    for group in _grouped(sorted(cases, key=lambda case: case.line.period_start), by):
+    for group in grouped(sorted(cases, key=lambda case: case.line.period_start), by).values():
         chain = group[:1]
         for case in group[1:]:
             if case.line.period_start - chain[-1].line.period_start > pause:
@@ -137,7 +131,7 @@ def _chains(
 def _incidents(cases: Sequence[_Case]) -> list[list[_Case]]:
     """In order of time, with the monthly ones last."""
     found: list[list[_Case]] = []
-    for own in _grouped(cases, lambda case: case.cause):
+    for own in grouped(cases, lambda case: case.cause).values():
         cause = own[0].cause
         if cause in _OF_ONE_CHARGE:
             chains = _chains(own, lambda case: (_whose(case), case.line.charge), _LONGEST_PAUSE)

@@ -14,10 +14,9 @@ from settlement.reconcile.bill.model import Bill
 from settlement.reconcile.causes.evidence import CENTS, EVENTS, FACTOR, UNKNOWN, ZONE, Key, Trial
 from settlement.reconcile.causes.figures import doubled, one_sided, price_or_quantity
 from settlement.reconcile.causes.model import ComparedLine, Diagnosis, Fit, either
-from settlement.reconcile.compare import DIFFERING, NOT_CHECKED
+from settlement.reconcile.compare import BY_PERFORMANCE, DIFFERING, NOT_CHECKED
 
 _HALF_A_CENT = Fraction(1, 200)
-_BY_PERFORMANCE = ("regulation_movement", "regulation_performance")
 
 
 @dataclass
@@ -40,9 +39,8 @@ class Inquiry:
             self._zone_price,
             doubled,
         )
-        return next((found for test in tests if (found := test(line))), None) or price_or_quantity(
-            line
-        )
+        fitting = (found for test in tests if (found := test(line)))
+        return next(fitting, None) or price_or_quantity(line)
 
     def performance_fit(self, line: ComparedLine, detail: str) -> Fit:
         """For a line that another K explains. Two lines that share a K are one coincidence, which
@@ -66,7 +64,7 @@ class Inquiry:
     def _partners(self, line: ComparedLine) -> list[ComparedLine]:
         return [
             other
-            for name in _BY_PERFORMANCE
+            for name in BY_PERFORMANCE
             if (group := self.bill.mapping.groups[name]) != line.charge
             if (other := self.lines.get((*line.key[:2], group, line.period_start)))
         ]

@@ -42,7 +42,7 @@ class Cell:
 
 def report_page(found: BillCheck) -> bytes:
     environment = templates_in("reconcile")
-    environment.filters |= {"dollars": wording.dollars, "counted": summary.counted}
+    environment.filters |= {"dollars": wording.dollars, "counted": wording.counted}
     lines = _placed(found)
     findings = sorted(summary.by_finding(found), key=lambda each: -abs(each.amount))
     differences = found.differences["difference"]

@@ -11,7 +11,7 @@ import polars as pl
 from settlement.charges.registry import CHARGES
 from settlement.core.exact import total
 from settlement.core.findings import some
-from settlement.documents.wording import dollars, long_period
+from settlement.documents.wording import counted, dollars, long_period
 from settlement.explain.model import Explanation
 from settlement.reconcile.causes.model import CAUSES
 from settlement.reconcile.findings import ON_PRICE, depends_on_prices, distinct, place_of
@@ -43,10 +43,6 @@ class Group:
     unverified: str = ""
     """The charges among them whose rule is not verified against a primary text."""
     each_way: str = ""
-
-
-def counted(number: int, noun: str = "line") -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 def when_of(line: Explanation, found: BillCheck) -> tuple[str, str | None]:

@@ -1,15 +1,16 @@
 """A reconciliation as a workbook to send as a dispute. It holds one participant's data."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from decimal import Decimal
 
 import polars as pl
 
 from schemas.results import LINE_KEY
 from settlement.core.exact import total
-from settlement.core.listing import as_text
 from settlement.core.version import __version__
 from settlement.documents import wording
+from settlement.documents.listings import frame_listing
 from settlement.documents.model import Cell, Document, DocumentColumn, Listing, Party, Row, Section
 from settlement.documents.xlsx import to_xlsx
 from settlement.explain.figures import label
@@ -151,16 +152,8 @@ def _plain(lines: pl.DataFrame) -> pl.DataFrame:
 
 
 def _listing(name: str, rows: pl.DataFrame, printed: Mapping[str, int]) -> Listing:
-    def column(name: str, dtype: pl.DataType) -> DocumentColumn:
-        if not isinstance(dtype, pl.Decimal):
-            return DocumentColumn("PTID" if name == "ptid" else label(name), "text")
-        return DocumentColumn(label(name), "money" if dtype.scale == 2 else "quantity")
-
-    rows = rows.select(*printed, pl.exclude(*printed))
-    # A cell's time has no offset, so it could not tell the fall's two one o'clock hours apart.
-    cells = rows.with_columns(*as_text(rows.select(pl.selectors.temporal())))
-    columns = [column(*named) for named in rows.schema.items()]
-    return Listing(name, columns, cells.rows(), printed_widths=list(printed.values()))
+    listing = frame_listing(name, rows.select(*printed, pl.exclude(*printed)), label)
+    return replace(listing, printed_widths=list(printed.values()))
 
 
 def _sections(found: BillCheck, is_selection: bool) -> Iterator[Section]:

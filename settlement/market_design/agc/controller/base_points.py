@@ -8,11 +8,11 @@ from settlement.market_design.agc.controller.inputs import (
     ControlFleet,
     DispatchRun,
     Flags,
-    Floats,
     Mode,
     UnitStatus,
     within,
 )
+from settlement.market_design.arrays import Floats
 
 RAMP_SECONDS = 300
 

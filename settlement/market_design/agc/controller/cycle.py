@@ -13,7 +13,6 @@ from settlement.market_design.agc.controller.inputs import (
     DispatchRun,
     Entries,
     Flags,
-    Floats,
     InterchangeChange,
     Measurement,
     Mode,
@@ -30,6 +29,7 @@ from settlement.market_design.agc.controller.standards import Compliance
 from settlement.market_design.agc.controller.states import REGULATING, SENDING, ControlState
 from settlement.market_design.agc.controller.units import UnitControl
 from settlement.market_design.agc.tuning import Tuning
+from settlement.market_design.arrays import Floats
 
 PICKUP_SECONDS = 600
 # The filters take a few cycles to show a loss. Until they have, a quiet AR ends no pickup.

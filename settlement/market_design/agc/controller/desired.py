@@ -8,12 +8,12 @@ from settlement.market_design.agc.controller.inputs import (
     UNLIMITED,
     ControlFleet,
     Flags,
-    Floats,
     Mode,
     UnitStatus,
     within,
 )
 from settlement.market_design.agc.tuning import Tuning
+from settlement.market_design.arrays import Floats
 
 
 def without_windup(udg: Floats, actual: Floats, ramped: Floats) -> Floats:

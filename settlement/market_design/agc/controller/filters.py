@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from settlement.market_design.agc.controller.inputs import Flags, Floats
+from settlement.market_design.agc.controller.inputs import Flags
+from settlement.market_design.arrays import Floats
 
 
 class InputFilter:

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from schemas.suppliers import SAMPLE_SECONDS
+from settlement.market_design.arrays import Floats
 
-Floats = NDArray[np.float64]
 Flags = NDArray[np.bool_]
 
 CYCLE_SECONDS = SAMPLE_SECONDS

@@ -9,8 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from settlement.market_design.agc.controller.inputs import Flags, Floats
+from settlement.market_design.agc.controller.inputs import Flags
 from settlement.market_design.agc.tuning import Tuning
+from settlement.market_design.arrays import Floats
 
 FACTORS = ("deviation", "ramp", "moving", "usage")
 _NOISE = 1e-6

@@ -9,11 +9,11 @@ from settlement.market_design.agc.controller.inputs import (
     UNLIMITED,
     ControlFleet,
     Flags,
-    Floats,
     UnitStatus,
     within,
 )
 from settlement.market_design.agc.tuning import Tuning
+from settlement.market_design.arrays import Floats
 
 
 class Signals:

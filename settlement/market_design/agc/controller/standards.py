@@ -10,8 +10,9 @@ from math import isnan, sqrt
 import numpy as np
 
 from settlement.market_design.agc.controller.alarms import Alarms
-from settlement.market_design.agc.controller.inputs import CYCLE_SECONDS, CYCLES_A_MINUTE, Floats
+from settlement.market_design.agc.controller.inputs import CYCLE_SECONDS, CYCLES_A_MINUTE
 from settlement.market_design.agc.tuning import Tuning
+from settlement.market_design.arrays import Floats
 
 CPS1_PASS, CPS2_PASS = 100, 90
 PERIOD_CYCLES = 10 * CYCLES_A_MINUTE

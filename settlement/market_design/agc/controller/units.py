@@ -11,7 +11,6 @@ from settlement.market_design.agc.controller.inputs import (
     UNLIMITED,
     ControlFleet,
     Flags,
-    Floats,
     State,
     UnitStatus,
     within,
@@ -20,6 +19,7 @@ from settlement.market_design.agc.controller.monitoring import Capability
 from settlement.market_design.agc.controller.signals import Signals
 from settlement.market_design.agc.controller.states import REGULATING
 from settlement.market_design.agc.tuning import Tuning
+from settlement.market_design.arrays import Floats
 
 _AT_LIMIT_MW = 1e-6
 

@@ -11,8 +11,9 @@ from settlement.charges.result import Result
 from settlement.core.exact import divide, rounded, times
 from settlement.market_design.agc.case import ControlCase
 from settlement.market_design.agc.controller import standards
-from settlement.market_design.agc.controller.inputs import CYCLE_SECONDS, CYCLES_A_MINUTE, Floats
+from settlement.market_design.agc.controller.inputs import CYCLE_SECONDS, CYCLES_A_MINUTE
 from settlement.market_design.agc.loop import ControlRecord
+from settlement.market_design.arrays import Floats
 
 _EARNED = {
     "regulation_day_ahead": "capacity",

@@ -6,9 +6,10 @@ import numpy as np
 import polars as pl
 
 from settlement.core.periods import NEW_YORK
-from settlement.market_design.agc.controller.inputs import CYCLES_A_MINUTE, Floats
+from settlement.market_design.agc.controller.inputs import CYCLES_A_MINUTE
 from settlement.market_design.agc.settlement_export import movement
 from settlement.market_design.agc.study import ControlStudy
+from settlement.market_design.arrays import Floats
 from settlement.market_design.charts import Chart, line_chart
 
 if TYPE_CHECKING:

@@ -14,12 +14,12 @@ from settlement.market_design.agc.controller.inputs import (
     UNLIMITED,
     DispatchRun,
     Flags,
-    Floats,
     Mode,
     UnitStatus,
 )
 from settlement.market_design.agc.controller.monitoring import DISPATCH_GAP_SECONDS
 from settlement.market_design.agc.schedule import Schedule
+from settlement.market_design.arrays import Floats
 
 
 class ScheduledDispatch:

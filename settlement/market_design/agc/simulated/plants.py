@@ -3,12 +3,8 @@
 import numpy as np
 
 from settlement.market_design.agc.case import ControlCase
-from settlement.market_design.agc.controller.inputs import (
-    CYCLE_SECONDS,
-    CYCLES_A_MINUTE,
-    Flags,
-    Floats,
-)
+from settlement.market_design.agc.controller.inputs import CYCLE_SECONDS, CYCLES_A_MINUTE, Flags
+from settlement.market_design.arrays import Floats
 
 _SPELL_CYCLES = 15 * CYCLES_A_MINUTE
 

@@ -16,7 +16,6 @@ from settlement.market_design.agc.controller.inputs import (
     NOMINAL_HZ,
     DispatchRun,
     Flags,
-    Floats,
     Measurement,
     Mode,
     UnitStatus,
@@ -25,6 +24,7 @@ from settlement.market_design.agc.controller.interchange import DesiredInterchan
 from settlement.market_design.agc.schedule import Schedule
 from settlement.market_design.agc.simulated.dispatcher import ScheduledDispatch
 from settlement.market_design.agc.simulated.plants import Plants
+from settlement.market_design.arrays import Floats
 
 _FAST_NOISE_MINUTES = 0.5
 _FREQUENCY_NOISE_MINUTES = 2

@@ -1,4 +1,4 @@
-"""Sizes, as a hold's message gives them."""
+"""Sizes: how the checks compare them, and how a hold's message gives them."""
 
 from decimal import Decimal
 from fractions import Fraction
@@ -40,3 +40,8 @@ def mwh(thousandths: Fraction | int) -> str:
 def _short(number: Fraction) -> str:
     figure = Decimal(number.numerator) / number.denominator
     return f"{figure:,.0f}" if figure >= 10 or not figure else f"{figure:.2g}"
+
+
+def apart(first: int | Fraction, second: int | Fraction) -> Fraction:
+    """The larger over the smaller."""
+    return Fraction(max(first, second)) / min(first, second)
