@@ -1,23 +1,30 @@
-"""`demo`: a sample month, its invoices and their payment, and a late correction."""
+"""`demo`: a sample month, invoiced and paid, then a correction, a billing hold and an analysis."""
 
 import os
+import textwrap
+from collections.abc import Sequence
 from datetime import date
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import typer
 
-from settlement.cli.common import print_frame, progress
+from settlement.cli.common import print_frame, print_notices, progress
 from settlement.core.errors import SettlementError
 from settlement.core.periods import Period
 
 if TYPE_CHECKING:
+    from settlement.holds.model import Hold
     from settlement.ledger import Connection, Engine
+    from settlement.nightly.outcome import Outcome
 
 commands = typer.Typer()
 
 MONTH = Period.parse("2024-07")
-CORRECTED_DAY = date(2024, 7, 16)
+# The bad file is another day's, so that the correction stays between a day's last two versions.
+CORRECTED_DAY, HELD_DAY = date(2024, 7, 16), date(2024, 7, 17)
+WEEK, WEEK_BEFORE = "2024-07-15..2024-07-21", "2024-07-08..2024-07-14"
 FIRST_INVOICES, TRUE_UP = date(2024, 8, 7), date(2024, 12, 6)
 RESOURCES, SEED = 20, 1
 SUPPLIER, RETAILER = "GEN01", "LSE01"
@@ -33,10 +40,9 @@ _ISSUER = {
 @commands.command()
 def demo() -> None:
     """Settle, invoice and correct a sample month."""
-    from flows.hosting.runtime import use_prefect
-    from settlement.ledger.invoices import last_closing_day
+    from settlement.delivery.folders import write_to_folders
+    from settlement.ledger.invoices import list_invoices
     from settlement.ledger.postgres.database import open_ledger, reading
-    from settlement.sample.correction import correct_meter
     from settlement.sample.writer import write_sample
     from settlement.system.settings import Settings
 
@@ -48,20 +54,24 @@ def demo() -> None:
     with open_ledger() as engine:
         with reading(engine) as connection:
             _reject_other_runs(connection)
-            is_invoiced = last_closing_day(connection) is not None
-        progress(f"Making a sample market for {MONTH} ...")
-        write_sample(source, MONTH.first_day, MONTH.last_day, RESOURCES, SEED)
-        use_prefect(home)
-        # A second demo has nothing to add, as the correction below is then already settled.
-        if not is_invoiced:
-            _settle_and_invoice(engine, source, MONTH, FIRST_INVOICES)
-        _pay_first_invoices(engine)
-        progress(f"Correcting {RETAILER}'s meter readings for {CORRECTED_DAY} ...")
-        correct_meter(source / str(CORRECTED_DAY), RETAILER)
-        _settle_and_invoice(engine, source, Period.day(CORRECTED_DAY), TRUE_UP)
+            issued_on = set(list_invoices(connection)["issued_on"])
+        # A second demo does only what the first left undone.
+        holds: Sequence[Hold] = ()
+        if issued_on <= {FIRST_INVOICES}:
+            progress(f"Making a sample market for {MONTH} ...")
+            write_sample(source, MONTH.first_day, MONTH.last_day, RESOURCES, SEED)
+            if not issued_on:
+                _settle_month(home, source)
+                _invoice(engine, FIRST_INVOICES)
+            _pay_first_invoices(engine)
+            holds = _settle_late_meter_files(engine, source)
+            _invoice(engine, TRUE_UP)
+        write_to_folders(engine, ["invoice"])
         with reading(engine) as connection:
-            _write_documents(connection, home)
+            _write_statements(connection, home)
             _print_totals(connection)
+            _print_holds(holds)
+            _print_analysis(connection, home / "analysis.html")
     _print_next_steps(home)
 
 
@@ -78,14 +88,64 @@ def _reject_other_runs(connection: "Connection") -> None:
             )
 
 
-def _settle_and_invoice(engine: "Engine", source: Path, days: Period, issued_on: date) -> None:
-    from flows.backfill import backfill
-    from settlement.invoicing.issuing import issue_invoices
+def _settle_month(home: Path, source: Path) -> None:
+    from flows.hosting.runtime import use_prefect
 
-    outcome = backfill(days.first_day, days.last_day, str(source))
+    use_prefect(home)
+    from flows.backfill import backfill
+
+    _require_settled(backfill(MONTH.first_day, MONTH.last_day, str(source)))
+
+
+def _settle_late_meter_files(engine: "Engine", source: Path) -> Sequence["Hold"]:
+    """One is a correction. Returns the holds that the other raised, until it was fixed."""
+    from settlement.nightly.backfill import run_backfill
+    from settlement.nightly.runner import Runner
+    from settlement.sample.correction import correct_meter, resend_in_kwh
+
+    progress(f"{RETAILER} corrects its meters for {CORRECTED_DAY}, and sends {HELD_DAY} in kWh ...")
+    loads = source / str(HELD_DAY) / "loads.csv"
+    in_mwh = loads.read_bytes()
+    correct_meter(source / str(CORRECTED_DAY), RETAILER)
+    resend_in_kwh(loads.parent, RETAILER)
+    _require_settled(run_backfill(CORRECTED_DAY, HELD_DAY, str(source), None, Runner()))
+    holds = _holds_on_true_up(engine)
+    progress(f"{RETAILER} sends {HELD_DAY} again, in MWh ...")
+    loads.write_bytes(in_mwh)
+    _require_settled(run_backfill(HELD_DAY, HELD_DAY, str(source), None, Runner()))
+    return holds
+
+
+def _require_settled(outcome: "Outcome") -> None:
     if outcome.failed:
         raise SettlementError(outcome.reasons)
-    issued = issue_invoices(engine, MONTH, issued_on=issued_on)
+
+
+def _holds_on_true_up(engine: "Engine") -> Sequence["Hold"]:
+    """As strict as a nightly run. It is a dry run, as a user's own thresholds may pass the file."""
+    from settlement.holds.checks import HeldError
+    from settlement.invoicing.hold_policy import HoldPolicy
+    from settlement.invoicing.issuing import issue_invoices
+
+    try:
+        strict = HoldPolicy(is_strict=True)
+        issue_invoices(engine, MONTH, issued_on=TRUE_UP, dry_run=True, policy=strict)
+    except HeldError as held:
+        progress(f"{held.outcome}.")
+        return held.holds
+    return ()
+
+
+def _invoice(engine: "Engine", issued_on: date) -> None:
+    from settlement.invoicing.issuing import issue_invoices
+    from settlement.registers.invoice_register import guarding_numbers
+    from settlement.system.settings import Settings
+
+    folder = Settings().invoice_folder
+    with guarding_numbers(engine, folder):
+        issued = issue_invoices(
+            engine, MONTH, issued_on=issued_on, folder=folder, announce=print_notices
+        )
     progress(f"Issued {len(issued.numbers)} invoices, dated {issued_on}.")
 
 
@@ -105,18 +165,14 @@ def _pay_first_invoices(engine: "Engine") -> None:
         cashbook.record(connection, "Sample data for the demo")
 
 
-def _write_documents(connection: "Connection", home: Path) -> None:
+def _write_statements(connection: "Connection", home: Path) -> None:
     from settlement.documents.files import statement_file_name, write_file
     from settlement.documents.stated_period import StatedPeriod
     from settlement.documents.statements import render_statement
-    from settlement.invoicing.export import write_documents
-    from settlement.ledger.invoices import list_invoices
 
-    invoices = list_invoices(connection)
-    write_documents(connection, invoices["number"].to_list(), home / "invoices")
     for period in (Period.day(CORRECTED_DAY), MONTH):
         stated = StatedPeriod(connection, period)
-        for participant in invoices["participant"].unique():
+        for participant in (SUPPLIER, RETAILER):
             for form in ("html", "pdf", "csv"):
                 path = home / "statements" / statement_file_name(period, participant, form)
                 write_file(path, render_statement(connection, stated, participant, form))
@@ -135,8 +191,38 @@ def _print_totals(connection: "Connection") -> None:
     print_frame(list_invoices(connection).drop("name", "closing_day", "due_on", "paid"))
 
 
+def _print_holds(holds: Sequence["Hold"]) -> None:
+    if holds:
+        print(f"\nThe true-up was held until {RETAILER} fixed a meter file that was in kWh:")
+    for hold in holds:
+        print(_indented(f"[{hold.id}] {hold.message}"))
+
+
+def _print_analysis(connection: "Connection", report: Path) -> None:
+    from settlement.analysis.answer import answer
+    from settlement.analysis.reports import write_analysis
+    from settlement.analysis.totals import from_ledger
+    from settlement.core.periods import parse_range
+
+    weeks = parse_range(WEEK), parse_range(WEEK_BEFORE)
+    found = answer(partial(from_ledger, connection), *weeks, participant=SUPPLIER)
+    print(f"\nOne week against the week before:\n{_indented(found.sentence)}\n")
+    try:
+        write_analysis(found, report)
+    except SettlementError as lacking:  # its charts need the `studies` extra
+        progress(str(lacking))
+    else:
+        print(f"Analysis:   {report}")
+
+
+def _indented(text: str) -> str:
+    return textwrap.fill(
+        text, 100, initial_indent="  ", subsequent_indent="  ", break_on_hyphens=False
+    )
+
+
 def _print_next_steps(home: Path) -> None:
-    print(f"""
+    print(f"""\
 Statements: {home / "statements"}
 Invoices:   {home / "invoices"}
 Inputs:     {home / "sample"}
@@ -146,6 +232,13 @@ running until `settlement db stop`. In a checkout, the command is .venv/bin/sett
 
 See what the correction changed:
   settlement diff {CORRECTED_DAY}
+
+See what the bad file did to its day, and that no hold is left:
+  settlement diff {HELD_DAY} --from 1 --to 2
+  settlement holds
+
+See why {SUPPLIER}'s week differs from the one before, by service:
+  settlement analyze {WEEK} --against {WEEK_BEFORE} --participant {SUPPLIER}
 
 See who has paid, and what is overdue:
   settlement books balances

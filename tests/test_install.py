@@ -1,6 +1,7 @@
 """The package runs from outside the checkout, installed from a wheel or from git."""
 
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -41,12 +42,20 @@ def test_a_wheel_runs_the_demo_cleanly_and_twice(tmp_path, home):
         assert noise not in first.stdout + first.stderr
     assert list((home / "statements").rglob("*.html"))
     assert list((home / "invoices").rglob("*.pdf"))
-    run(settlement, "verify", cwd=tmp_path)
-    assert run(settlement, "demo", cwd=tmp_path).stdout == first.stdout
+    assert "[unusual-quantity:2024-07-17:LSE01]" in first.stdout
+    assert "GEN01 earned $" in first.stdout
+    # The wheel comes without extras, and the report's charts need one.
+    assert "`studies` extra" in first.stderr
+    assert "Fit to invoice: NO" not in run(settlement, "verify", cwd=tmp_path).stdout
+    runs = run(settlement, "runs", cwd=tmp_path).stdout
+    second = run(settlement, "demo", cwd=tmp_path).stdout
+    assert second == re.sub(r"\nThe true-up was held.*\n(  .*\n)+", "", first.stdout)
+    assert run(settlement, "runs", cwd=tmp_path).stdout == runs
 
 
 @pytest.mark.skipif(not (ROOT / ".git").exists(), reason="this is not a git checkout")
-def test_an_install_from_git_runs_the_demo(tmp_path):
+def test_an_install_from_git_runs_the_demo(tmp_path, home):
     settlement = install(f"ancillary-settlement[all] @ git+{ROOT.as_uri()}", tmp_path)
     assert "Invoices" in run(settlement, "demo", cwd=tmp_path).stdout
+    assert "GEN01 earned $" in (home / "analysis.html").read_text()
     assert "regulation" in run(settlement, "study", "clear", "--help", cwd=tmp_path).stdout
