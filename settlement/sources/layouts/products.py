@@ -39,7 +39,7 @@ def with_blanks_as_zero(rows: pl.DataFrame, table: Table, mapping: SourceMapping
 
 def with_unsold_products(rows: pl.DataFrame) -> pl.DataFrame:
     """A product counts as not sold if it has no column, or no row or tag for a resource."""
-    columns = {}
+    columns: dict[str, pl.Expr] = {}
     for name in PRODUCTS:
         if name not in rows:
             columns |= {name: pl.lit("0"), unsold(name): pl.lit(True)}
