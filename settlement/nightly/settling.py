@@ -50,8 +50,7 @@ class Settling:
                 ahead.append(self._start(waiting.popleft(), planned))
             count = f"[{number:{len(str(len(days)))}}/{len(days)}] "
             with self._attempting(Period.day(day), count):
-                how = self.source, self.rules, self.strictness, days[number : number + 7]
-                self._announce(self.runner.run(steps.record, day, ahead.popleft()(), *how), count)
+                self._announce(self._record(day, ahead.popleft()(), days[number:][:7]), count)
 
     def months(self, months: Iterable[Period], outdated: Callable[[], set[Period]] = set) -> None:
         """In order, and asking again which are `outdated`: settling one can outdate the next."""
@@ -91,6 +90,16 @@ class Settling:
         return self.runner.start(
             steps.compute, day, self.source, self.rules, opening, checkpoint, program_digest()
         )
+
+    def _record(
+        self, day: date, computed: steps.Computed, coming: Sequence[date]
+    ) -> steps.SettledPeriod:
+        how = self.source, self.rules, self.strictness, coming
+        try:
+            return self.runner.run(steps.record, day, computed, *how)
+        finally:
+            # A Prefect future refers to itself, so it would keep the day's frames for a long time.
+            computed.result = None
 
     def _announce(self, settled: steps.SettledPeriod, count: str = "") -> None:
         self.outcome.recorded += settled.recorded

@@ -44,14 +44,14 @@ from settlement.sources.locate import open_source
 from settlement.system.settings import Settings
 
 
-@dataclass(frozen=True)
+@dataclass
 class Computed:
     digest: str
     """Of the files, rules and program that it came from."""
     opening_surplus: Decimal | None
     """As assumed. If that proves wrong, recording computes the charges again."""
     result: Result | None
-    """None if the day is as its checkpoint says."""
+    """None if the day is as its checkpoint says, and once it is recorded."""
 
 
 @dataclass(frozen=True)
