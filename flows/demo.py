@@ -3,6 +3,7 @@
 import os
 import textwrap
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from datetime import date
 from functools import partial
 from pathlib import Path
@@ -40,6 +41,7 @@ _ISSUER = {
 @commands.command()
 def demo() -> None:
     """Settle, invoice and correct a sample month."""
+    from flows.hosting.runtime import use_prefect
     from settlement.delivery.folders import write_to_folders
     from settlement.ledger.invoices import list_invoices
     from settlement.ledger.postgres.database import open_ledger, reading
@@ -59,9 +61,15 @@ def demo() -> None:
         holds: Sequence[Hold] = ()
         if issued_on <= {FIRST_INVOICES}:
             progress(f"Making a sample market for {MONTH} ...")
-            write_sample(source, MONTH.first_day, MONTH.last_day, RESOURCES, SEED)
+            with ThreadPoolExecutor(1) as thread:
+                written = thread.submit(
+                    write_sample, source, MONTH.first_day, MONTH.last_day, RESOURCES, SEED
+                )
+                if not issued_on:
+                    use_prefect(home)  # which mostly waits for its server
+                written.result()
             if not issued_on:
-                _settle_month(home, source)
+                _settle_month(source)
                 _invoice(engine, FIRST_INVOICES)
             _pay_first_invoices(engine)
             holds = _settle_late_meter_files(engine, source)
@@ -88,10 +96,7 @@ def _reject_other_runs(connection: "Connection") -> None:
             )
 
 
-def _settle_month(home: Path, source: Path) -> None:
-    from flows.hosting.runtime import use_prefect
-
-    use_prefect(home)
+def _settle_month(source: Path) -> None:
     from flows.backfill import backfill
 
     _require_settled(backfill(MONTH.first_day, MONTH.last_day, str(source)))

@@ -212,3 +212,21 @@ def test_a_passing_server_records_every_task_and_is_reached_with_no_proxy(
     # The server writes its last batch as it stops, just after the command does.
     wait_until(lambda: "record" in completed(), seconds=60)
     assert completed() == {"compute", "read", "validate", "price", "charge", "record"}
+
+
+@pytest.mark.prefect
+def test_a_recorded_day_is_let_go_with_no_garbage_collection(ledger, prefect_server, tmp_path):
+    source = write_days(tmp_path / "source", *map(regulating_day, ("2023-02-01", "2023-02-02")))
+    script = f"""
+import gc
+from datetime import date
+from flows.backfill import backfill
+from settlement.charges.result import Result
+gc.disable()
+outcome = backfill(date(2023, 2, 1), date(2023, 2, 2), {str(source)!r})
+print(len(outcome.recorded), sum(type(each) is Result for each in gc.get_objects()))
+"""
+    done = subprocess.run(
+        [sys.executable, "-c", script], env=os.environ | prefect_server, capture_output=True
+    )
+    assert done.stdout.split() == [b"2", b"0"], done.stderr

@@ -4,6 +4,7 @@ import shutil
 from datetime import date
 
 from flows import demo
+from flows.hosting import runtime
 from settlement.ledger.deliveries import list_deliveries
 from settlement.ledger.postgres.database import fetch, open_ledger
 from settlement.sample import writer
@@ -15,6 +16,7 @@ def test_a_bad_file_is_held_and_only_the_correction_is_billed(
     source = sample_month.source
     monkeypatch.setenv("SETTLEMENT_DATABASE_URL", new_database(sample_month.url))
     monkeypatch.setattr(writer, "write_sample", lambda folder, *_: shutil.copytree(source, folder))
+    monkeypatch.setattr(runtime, "use_prefect", lambda _: None)
     in_march = {
         "MONTH": sample_month.month,
         "CORRECTED_DAY": date(2024, 3, 16),
