@@ -45,6 +45,8 @@ def demo() -> None:
     from settlement.delivery.folders import write_to_folders
     from settlement.ledger.invoices import list_invoices
     from settlement.ledger.postgres.database import open_ledger, reading
+    from settlement.nightly.backfill import run_backfill
+    from settlement.nightly.runner import Runner
     from settlement.sample.writer import write_sample
     from settlement.system.settings import Settings
 
@@ -61,16 +63,15 @@ def demo() -> None:
         holds: Sequence[Hold] = ()
         if issued_on <= {FIRST_INVOICES}:
             progress(f"Making a sample market for {MONTH} ...")
+            # Prefect's first start is slow, so the month is settled without it meanwhile.
             with ThreadPoolExecutor(1) as thread:
-                written = thread.submit(
-                    write_sample, source, MONTH.first_day, MONTH.last_day, RESOURCES, SEED
-                )
+                started = thread.submit(use_prefect, home)
+                write_sample(source, MONTH.first_day, MONTH.last_day, RESOURCES, SEED)
                 if not issued_on:
-                    use_prefect(home)  # which mostly waits for its server
-                written.result()
-            if not issued_on:
-                _settle_month(source)
-                _invoice(engine, FIRST_INVOICES)
+                    days = MONTH.first_day, MONTH.last_day
+                    _require_settled(run_backfill(*days, str(source), None, Runner()))
+                    _invoice(engine, FIRST_INVOICES)
+                started.result()
             _pay_first_invoices(engine)
             holds = _settle_late_meter_files(engine, source)
             _invoice(engine, TRUE_UP)
@@ -96,16 +97,9 @@ def _reject_other_runs(connection: "Connection") -> None:
             )
 
 
-def _settle_month(source: Path) -> None:
-    from flows.backfill import backfill
-
-    _require_settled(backfill(MONTH.first_day, MONTH.last_day, str(source)))
-
-
 def _settle_late_meter_files(engine: "Engine", source: Path) -> Sequence["Hold"]:
     """One is a correction. Returns the holds that the other raised, until it was fixed."""
-    from settlement.nightly.backfill import run_backfill
-    from settlement.nightly.runner import Runner
+    from flows.backfill import backfill
     from settlement.sample.correction import correct_meter, resend_in_kwh
 
     progress(f"{RETAILER} corrects its meters for {CORRECTED_DAY}, and sends {HELD_DAY} in kWh ...")
@@ -113,11 +107,11 @@ def _settle_late_meter_files(engine: "Engine", source: Path) -> Sequence["Hold"]
     in_mwh = loads.read_bytes()
     correct_meter(source / str(CORRECTED_DAY), RETAILER)
     resend_in_kwh(loads.parent, RETAILER)
-    _require_settled(run_backfill(CORRECTED_DAY, HELD_DAY, str(source), None, Runner()))
+    _require_settled(backfill(CORRECTED_DAY, HELD_DAY, str(source)))
     holds = _holds_on_true_up(engine)
     progress(f"{RETAILER} sends {HELD_DAY} again, in MWh ...")
     loads.write_bytes(in_mwh)
-    _require_settled(run_backfill(HELD_DAY, HELD_DAY, str(source), None, Runner()))
+    _require_settled(backfill(HELD_DAY, HELD_DAY, str(source)))
     return holds
 
 

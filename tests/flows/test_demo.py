@@ -2,11 +2,15 @@
 
 import shutil
 from datetime import date
+from functools import partial
 
-from flows import demo
+from flows import backfill, demo
 from flows.hosting import runtime
 from settlement.ledger.deliveries import list_deliveries
 from settlement.ledger.postgres.database import fetch, open_ledger
+from settlement.nightly import backfill as plain
+from settlement.nightly.backfill import run_backfill
+from settlement.nightly.runner import Runner
 from settlement.sample import writer
 
 
@@ -17,13 +21,16 @@ def test_a_bad_file_is_held_and_only_the_correction_is_billed(
     monkeypatch.setenv("SETTLEMENT_DATABASE_URL", new_database(sample_month.url))
     monkeypatch.setattr(writer, "write_sample", lambda folder, *_: shutil.copytree(source, folder))
     monkeypatch.setattr(runtime, "use_prefect", lambda _: None)
+    # The flow's own function stands in for it, so that no Prefect server is needed.
+    monkeypatch.setattr(backfill, "backfill", partial(run_backfill, rules=None, runner=Runner()))
+    # The days are settled already, so the last one alone brings on the monthly charges.
+    monkeypatch.setattr(plain, "run_backfill", lambda _, last, *how: run_backfill(last, last, *how))
     in_march = {
         "MONTH": sample_month.month,
         "CORRECTED_DAY": date(2024, 3, 16),
         "HELD_DAY": date(2024, 3, 17),
         "WEEK": "2024-03-18..2024-03-24",
         "WEEK_BEFORE": "2024-03-11..2024-03-17",
-        "_settle_month": lambda *_: cli("settle", "2024-03", "--source", source),
     }
     for name, value in in_march.items():
         monkeypatch.setattr(demo, name, value)
