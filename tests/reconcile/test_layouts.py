@@ -76,6 +76,7 @@ def test_real_time_mw_beside_a_balancing_amount_is_no_other_quantity():
     rows = [("spin_balancing", day.at(h), 16, a) for h, a in ((1, -36), (2, -36), (3, "-37.11"))]
     result = day.settle().reconcile(bill(rows, ("charge", "period_start", "quantity", "amount")))
     assert found(result.findings, "cause", "difference") == [("unknown", "-1.11")]
+    assert "may fit only by chance" in repr(result)
 
 
 @pytest.fixture(scope="module")

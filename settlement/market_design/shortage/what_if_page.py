@@ -11,10 +11,11 @@ from settlement.market_design.shortage.counts import REQUIREMENT
 from settlement.market_design.shortage.what_if import WhatIf
 
 MOST_DAYS_CHARTED = 31
-_FIXED = (
-    "Schedules and energy prices are held fixed, since no offers were given. Uplift depends on"
-    " both, so it does not follow the new reserve prices. A real market would"
-    " answer a higher curve by buying more reserve, so this tends to overstate a rise in price."
+_FIXED = "Schedules and energy prices are held fixed, since no offers were given."
+_REPRICED = (
+    "Uplift depends on schedules and energy prices, so it does not follow the new reserve prices. A"
+    " real market would answer a higher curve by buying more reserve, so this tends to overstate a"
+    " rise in price."
 )
 _CLEARED = (
     "Offers were given, so each day's day-ahead market was cleared again and schedules move. Real"
@@ -42,6 +43,8 @@ def what_if_report(study: WhatIf, overlay: str) -> Report:
     change = bills["change"]
     cleared = _CLEARED_TWICE if "rt_costs" in study.clearing else _CLEARED
     notes = [cleared if study.clearing else _FIXED, _MONTHLY, *map(str, study.notices)]
+    if not study.clearing and prices.height:
+        notes[0] += f" {_REPRICED}"
     if not study.clearing and (count := (prices["at_most"] != prices["after"]).sum()):
         notes.insert(1, _UNCERTAIN.format(count=count))
     if len(set(study.closing_surplus)) > 1:

@@ -13,7 +13,7 @@ from settlement.core.exact import total
 from settlement.core.findings import some
 from settlement.documents.wording import counted, dollars, long_period
 from settlement.explain.model import Explanation
-from settlement.reconcile.causes.model import CAUSES
+from settlement.reconcile.causes.model import CAUSES, NO_CAUSE
 from settlement.reconcile.findings import ON_PRICE, depends_on_prices, distinct, place_of
 from settlement.reconcile.reconciliation import BillCheck
 from settlement.reconcile.versions import OUTCOMES
@@ -235,12 +235,15 @@ def in_text(found: BillCheck) -> Iterator[str]:
             sums = f"{counted(group.lines)}, {verb} {dollars(group.amount)}{group.each_way}"
             yield f"  {group.key}: {sums}. {group.where}{mark}. {group.detail}".rstrip()
     findings = by_finding(found)
-    yield from ["Findings:"] if findings else []
+    if findings:
+        yield "Findings:"
     for each in sorted(findings, key=lambda each: -abs(each.amount))[:MOST_FINDINGS_SHOWN]:
         sums = f"{counted(each.lines)}, by {dollars(each.amount)}"
         yield f"  {each.key}. {each.title}: {sums}. {each.where}."
     if (more := len(findings) - MOST_FINDINGS_SHOWN) > 0:
         yield f"  ... and {more:,} smaller ones. --findings lists them all."
+    if NO_CAUSE in found.findings["cause"]:
+        yield "Where no cause is known, the cause on a line may fit only by chance."
     on_price = found.incidents.filter(pl.col("cause").is_in(ON_PRICE))["charge"].unique()
     if any(map(depends_on_prices, on_price)):
         yield "NYISO corrects prices after it posts them. Make sure that yours are not stale."

@@ -173,9 +173,9 @@ def test_each_side_carries_its_own_regulation_surplus(cli, tmp_path):
         {"participant": "GEN", "before": "750.00", "after": "600.00", "change": "-150.00"},
         {"participant": "LSE", "before": "-750.00", "after": "-600.00", "change": "150.00"},
     ]
-    assert "Schedules and energy prices are held fixed" in (
-        tmp_path / "out" / "report.html"
-    ).read_text("utf-8")
+    report = (tmp_path / "out" / "report.html").read_text("utf-8")
+    assert "Schedules and energy prices are held fixed" in report
+    assert "tends to overstate a rise in price" in report
 
 
 def test_stored_days_are_studied_under_their_own_rules_and_the_ledger_is_untouched(
